@@ -1,0 +1,1 @@
+"""The OpenFlow controller that runs a plan on switches."""

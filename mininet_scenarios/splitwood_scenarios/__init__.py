@@ -1,0 +1,1 @@
+"""Emulated and simulated networks that show a plan at work."""

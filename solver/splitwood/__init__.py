@@ -1,0 +1,1 @@
+"""Traffic engineering with a proven worst-case link utilisation."""

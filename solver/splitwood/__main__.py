@@ -1,0 +1,3 @@
+from splitwood.cli.main import main
+
+main()

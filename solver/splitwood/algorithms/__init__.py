@@ -1,0 +1,1 @@
+"""Routing methods. Each turns a problem into a plan."""

@@ -1,0 +1,74 @@
+"""What every routing method shares: its description, its options and its way to report progress."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+if TYPE_CHECKING:
+    from splitwood.model import Plan, Problem
+
+Value = TypeVar("Value")
+
+
+def option(
+    default: Value,
+    help: str,
+    *,
+    choices: Sequence[str] = (),
+    least: float | None = None,
+    metavar: str | None = None,
+) -> Value:
+    """A field of a method's options. The command line offers it as ``--its-name``."""
+    metadata = {"help": help, "choices": tuple(choices), "least": least, "metavar": metavar}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    """For a method that has nothing to set."""
+
+
+class Monitor:
+    """Hears from a running method, and can ask it to stop. This base is silent."""
+
+    def note(self, text: str) -> None:
+        """Something that the user should read."""
+
+    def progress(self, regions: int, bound: float, done: float | None = None) -> None:
+        """The best plan so far; `done` runs from 0 to 1 where the method can tell."""
+
+    def should_stop(self) -> bool:
+        """Whether to return the best plan so far, as after Ctrl-C."""
+        return False
+
+
+@dataclass(frozen=True)
+class Method:
+    """A routing method, as listed in `METHODS` by a package under `splitwood.algorithms`.
+
+    `solver` names, as ``module:function``, a ``solve(problem, options, monitor) -> Plan``. It is
+    imported only when used. `options` is a frozen dataclass whose fields come from `option`.
+    `paths` and `traffic_set` are the defaults of ``--paths`` and ``--set``. A `baseline` is a
+    routing to compare against.
+    """
+
+    name: str
+    summary: str
+    solver: str
+    options: type[Any] = NoOptions
+    paths: str = "disjoint:2"
+    traffic_set: str | None = None
+    needs_traffic: bool = False
+    baseline: bool = False
+
+    @property
+    def option_names(self) -> frozenset[str]:
+        return frozenset(field.name for field in dataclasses.fields(self.options))
+
+    def load(self) -> "Callable[[Problem, Any, Monitor], Plan]":
+        module, _, function = self.solver.partition(":")
+        return cast(
+            "Callable[[Problem, Any, Monitor], Plan]", getattr(importlib.import_module(module), function)
+        )

@@ -1,0 +1,69 @@
+"""Finding methods by name, and running them.
+
+A package here registers by listing `METHODS` in its ``__init__``, which must import nothing slow.
+Another distribution registers a `Method` in the entry-point group ``splitwood.methods``.
+"""
+
+import dataclasses
+import functools
+import importlib
+import math
+import pkgutil
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any
+
+from splitwood import algorithms
+from splitwood.algorithms.method import Method, Monitor
+from splitwood.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from splitwood.model import Plan, Problem
+
+
+@functools.cache
+def methods() -> Mapping[str, Method]:
+    """Every registered method, by name."""
+    found: list[Method] = []
+    for module in pkgutil.iter_modules(algorithms.__path__, f"{algorithms.__name__}."):
+        if module.ispkg:
+            found += getattr(importlib.import_module(module.name), "METHODS", ())
+    found += [entry.load() for entry in entry_points(group="splitwood.methods")]
+    return {method.name: method for method in found}
+
+
+def find_method(name: str) -> Method:
+    if name not in methods():
+        known = ", ".join(sorted(methods()))
+        raise InputError(f"unknown method {name!r}{suggestion(name, methods())}; choose from {known}")
+    return methods()[name]
+
+
+def flag(name: str) -> str:
+    """The command line's spelling of the option `name`."""
+    return "--" + name.replace("_", "-")
+
+
+def make_options(method: Method, values: Mapping[str, Any]) -> Any:
+    """The method's options with `values` set, after checking each."""
+    fields = {field.name: field for field in dataclasses.fields(method.options)}
+    for name, value in values.items():
+        if name not in fields:
+            raise InputError(f"{flag(name)} does not apply to the method {method.name}")
+        choices, least = fields[name].metadata.get("choices"), fields[name].metadata.get("least")
+        if choices and value is not None and value not in choices:
+            raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise InputError(f"{flag(name)} must be a number, not {value}")
+        if least is not None and value is not None and value < least:
+            raise InputError(f"{flag(name)} must be at least {least:g}, not {value:g}")
+    return method.options(**values)
+
+
+def run_method(name: str, problem: "Problem", monitor: Monitor | None = None, **options: Any) -> "Plan":
+    """Solve `problem` with the method called `name`."""
+    method = find_method(name)
+    settings = make_options(method, options)
+    if method.needs_traffic and problem.history is None:
+        raise InputError(f"the method {name} needs measured traffic; give --traffic")
+    return dataclasses.replace(method.load()(problem, settings, monitor or Monitor()), method=name)

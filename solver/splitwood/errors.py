@@ -1,0 +1,37 @@
+"""The errors that users see. The command line prints them as one line and exits with 2."""
+
+import difflib
+import os
+from collections.abc import Iterable
+
+
+class SplitwoodError(Exception):
+    """Base of every error that Splitwood raises on purpose."""
+
+
+class InputError(SplitwoodError):
+    """A file, option or argument is wrong. Reads ``file: place: cause``."""
+
+    def __init__(self, cause: str, file: str | os.PathLike[str] | None = None, place: str | None = None):
+        self.cause = cause
+        self.file = None if file is None else os.fspath(file)
+        self.place = place
+        super().__init__(cause, self.file, place)
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.place, self.cause) if part)
+
+    def in_file(self, file: str | os.PathLike[str]) -> "InputError":
+        """The same error, naming `file` unless it already names one."""
+        return InputError(self.cause, self.file or file, self.place)
+
+
+class SolverError(SplitwoodError):
+    """A linear program ended without an answer that can be trusted."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """`` (did you mean 'x'?)`` for the nearest known name, or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
+    return f" (did you mean {by_folded[nearest[0]]!r}?)" if nearest else ""

@@ -1,0 +1,1 @@
+"""Checks and measurements of finished plans, independent of the methods that made them."""

@@ -1,0 +1,78 @@
+"""A linear program in matrix form, and its solution."""
+
+import enum
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+from ortools.linear_solver.python import model_builder_helper
+
+from splitwood.errors import SolverError
+from splitwood.model import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Optimise ``cost @ x`` with ``row_lower <= matrix @ x <= row_upper`` and ``lower <= x <= upper``.
+
+    `matrix` is dense or SciPy-sparse. Each limit is a vector, or one number for all.
+    """
+
+    cost: Floats
+    matrix: Any
+    row_lower: ArrayLike = -np.inf
+    row_upper: ArrayLike = np.inf
+    lower: ArrayLike = 0.0
+    upper: ArrayLike = np.inf
+    maximise: bool = False
+
+    def limits(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Row lower, row upper, variable lower and variable upper limits, as vectors."""
+        rows, columns = self.matrix.shape
+        return (
+            np.full(rows, self.row_lower, dtype=np.float64),
+            np.full(rows, self.row_upper, dtype=np.float64),
+            np.full(columns, self.lower, dtype=np.float64),
+            np.full(columns, self.upper, dtype=np.float64),
+        )
+
+    def to_model(self) -> Any:
+        """The program as an OR-Tools model."""
+        row_lower, row_upper, lower, upper = self.limits()
+        matrix = scipy.sparse.csr_matrix(self.matrix, dtype=np.float64)
+        matrix.sum_duplicates()
+        model = model_builder_helper.ModelBuilderHelper()
+        cost = np.asarray(self.cost, dtype=np.float64)
+        model.fill_model_from_sparse_data(lower, upper, cost, row_lower, row_upper, matrix)
+        model.set_maximize(self.maximise)
+        return model
+
+
+class Status(enum.Enum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "stopped before it proved an optimum"
+    INFEASIBLE = "has no solution"
+    UNBOUNDED = "is unbounded"
+    FAILED = "failed for numerical reasons or ran out of time"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`duals[i]` is the objective's change for a unit rise in row i's binding limit."""
+
+    status: Status
+    objective: float = np.nan
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    duals: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def optimal(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+    def require(self, purpose: str) -> "Solution":
+        """This solution if it is optimal, else an error that names the program's `purpose`."""
+        if not self.optimal:
+            raise SolverError(f"the linear program for {purpose} {self.status.value}")
+        return self

@@ -1,0 +1,38 @@
+"""Networks, traffic and plans: frozen values that need only numpy. Rates are in bit/s."""
+
+from splitwood.model.arrays import Floats, Indices
+from splitwood.model.buckets import DEFAULT_BUCKETS, bucket_counts, round_to_buckets
+from splitwood.model.network import Arc, Network
+from splitwood.model.pairs import Pair, Path, PathTable
+from splitwood.model.plan import Affine, Plan, Region
+from splitwood.model.problem import Problem
+from splitwood.model.traffic import Traffic
+from splitwood.model.traffic_set import Row, Surge, TrafficSet
+from splitwood.model.tree import Cut, Leaf, Side, Tree
+from splitwood.model.units import format_rate
+
+__all__ = [
+    "DEFAULT_BUCKETS",
+    "Affine",
+    "Arc",
+    "Cut",
+    "Floats",
+    "Indices",
+    "Leaf",
+    "Network",
+    "Pair",
+    "Path",
+    "PathTable",
+    "Plan",
+    "Problem",
+    "Region",
+    "Row",
+    "Side",
+    "Surge",
+    "Traffic",
+    "TrafficSet",
+    "Tree",
+    "bucket_counts",
+    "format_rate",
+    "round_to_buckets",
+]

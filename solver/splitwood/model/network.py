@@ -1,0 +1,104 @@
+"""A network of directed arcs. Parallel links are separate arcs."""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from splitwood.errors import InputError, suggestion
+from splitwood.model.arrays import Floats, frozen
+
+
+@dataclass(frozen=True)
+class Arc:
+    """One direction of a link. `capacity` is in bit/s, `weight` is the IGP metric, `delay` is in ms."""
+
+    source: str
+    target: str
+    capacity: float
+    weight: float = 1.0
+    delay: float | None = None
+    failure_probability: float | None = None
+    cost: float | None = None
+
+    def __post_init__(self) -> None:
+        place = f"link {self.label}"
+        if self.source == self.target:
+            raise InputError("a link must join two different nodes", place=place)
+        if not (math.isfinite(self.capacity) and self.capacity > 0):
+            raise InputError(f"capacity must be a positive number, not {self.capacity:g}", place=place)
+        for name in ("weight", "delay", "cost", "failure_probability"):
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and value >= 0):
+                raise InputError(f"{name} must be a number, zero or more, not {value:g}", place=place)
+        if (self.failure_probability or 0) >= 1:
+            raise InputError("failure_probability must be below 1", place=place)
+
+    @property
+    def label(self) -> str:
+        return f"{self.source}->{self.target}"
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes and arcs. `positions` holds (longitude, latitude) where known.
+
+    In an `undirected` network an arc and its reverse share one capacity: the load of
+    either is the sum of both directions.
+    """
+
+    nodes: tuple[str, ...]
+    arcs: tuple[Arc, ...]
+    name: str = ""
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    undirected: bool = False
+
+    def __post_init__(self) -> None:
+        for node, count in Counter(self.nodes).items():
+            if count > 1:
+                raise InputError(f"node {node!r} is listed {count} times")
+        for arc in self.arcs:
+            self.require_node(arc.source, f"link {arc.label}")
+            self.require_node(arc.target, f"link {arc.label}")
+        if self.undirected:
+            for arc, back in zip(self.arcs, self.reverse, strict=True):
+                if back is not None and self.arcs[back].capacity != arc.capacity:
+                    cause = "the directions of an undirected link need one capacity"
+                    raise InputError(cause, place=f"link {arc.label}")
+
+    def require_node(self, node: str, place: str | None = None) -> int:
+        """The index of `node`, or an error that suggests the nearest name."""
+        if node not in self.node_index:
+            raise InputError(f"unknown node {node!r}{suggestion(node, self.nodes)}", place=place)
+        return self.node_index[node]
+
+    @cached_property
+    def node_index(self) -> Mapping[str, int]:
+        return {node: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def capacities(self) -> Floats:
+        return frozen([arc.capacity for arc in self.arcs])
+
+    @cached_property
+    def reverse(self) -> tuple[int | None, ...]:
+        """For each arc, the arc that is its link's other direction. Parallel links pair up in order."""
+        partner: list[int | None] = [None] * len(self.arcs)
+        waiting: dict[tuple[str, str], deque[int]] = defaultdict(deque)
+        for index, arc in enumerate(self.arcs):
+            if opposite := waiting[arc.target, arc.source]:
+                back = opposite.popleft()
+                partner[index], partner[back] = back, index
+            else:
+                waiting[arc.source, arc.target].append(index)
+        return tuple(partner)
+
+    @cached_property
+    def links(self) -> tuple[tuple[int, ...], ...]:
+        """The physical links, each as its one or two arcs."""
+        return tuple(
+            (index,) if back is None else (index, back)
+            for index, back in enumerate(self.reverse)
+            if back is None or index < back
+        )

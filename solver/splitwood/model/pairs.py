@@ -1,0 +1,125 @@
+"""Source-target pairs, their paths, and the table that turns splits into link loads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.model.arrays import Floats, Indices
+from splitwood.model.network import Network
+
+# Indices into Network.arcs. A path may pass a node twice, as two-phase routing needs.
+Path: TypeAlias = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Traffic from `source` to `target` (the paper's "user"), and the paths that may carry it."""
+
+    source: str
+    target: str
+    paths: tuple[Path, ...]
+
+    @property
+    def label(self) -> str:
+        return f"{self.source}->{self.target}"
+
+
+class PathTable:
+    """All paths of all pairs in one numbering: pair 0's first, then pair 1's, and so on.
+
+    A *split* is a vector with one ratio a path in this order; each pair's ratios sum to 1.
+    *Rates* is a vector with one rate a pair.
+    """
+
+    def __init__(self, network: Network, pairs: Sequence[Pair]) -> None:
+        _check_pairs(network, pairs)
+        self.network = network
+        self.pairs = tuple(pairs)
+        self.paths = tuple(path for pair in pairs for path in pair.paths)
+        self.counts: Indices = np.array([len(pair.paths) for pair in pairs], dtype=np.intp)
+        self.starts: Indices = np.cumsum(self.counts) - self.counts
+        self.pair_of_path: Indices = np.repeat(np.arange(len(pairs)), self.counts)
+
+    @cached_property
+    def crossings(self) -> tuple[Indices, Indices]:
+        """(arcs, paths): one entry each time a path loads an arc, both ways on an undirected network."""
+        arcs = [arc for path in self.paths for arc in path]
+        paths = [index for index, path in enumerate(self.paths) for _ in path]
+        if self.network.undirected:
+            for arc, path in list(zip(arcs, paths, strict=True)):
+                if (back := self.network.reverse[arc]) is not None:
+                    arcs.append(back)
+                    paths.append(path)
+        return np.array(arcs, dtype=np.intp), np.array(paths, dtype=np.intp)
+
+    def span(self, pair: int) -> slice:
+        """Where the paths of `pair` sit in a split."""
+        return slice(int(self.starts[pair]), int(self.starts[pair] + self.counts[pair]))
+
+    def by_pair(self, split: Floats) -> list[Floats]:
+        return np.split(split, self.starts[1:])
+
+    def pair_sums(self, values: Floats) -> Floats:
+        """Sums a per-path last axis over each pair's paths."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def normalise(self, weights: Floats) -> Floats:
+        """The split in proportion to `weights`; a pair with no weight uses its first path."""
+        kept = np.maximum(weights, 0.0)
+        kept[self.starts[self.pair_sums(kept) <= 0]] = 1.0
+        return kept / self.pair_sums(kept)[self.pair_of_path]
+
+    def shares(self, split: Floats) -> Floats:
+        """Arcs by pairs: the part of each pair's rate that loads each arc."""
+        arcs, paths = self.crossings
+        shape = (len(self.network.arcs), len(self.pairs))
+        cells = arcs * shape[1] + self.pair_of_path[paths]
+        return np.bincount(cells, split[paths], shape[0] * shape[1]).astype(np.float64).reshape(shape)
+
+    def loads(self, split: Floats, rates: Floats) -> Floats:
+        """Each arc's load in bit/s. `rates` is one matrix, or one a row."""
+        if rates.ndim > 1:
+            return rates @ self.shares(split).T
+        arcs, paths = self.crossings
+        flows = split * rates[self.pair_of_path]
+        return np.bincount(arcs, flows[paths], len(self.network.arcs)).astype(np.float64)
+
+    def utilisation(self, split: Floats, rates: Floats) -> Floats:
+        """Each arc's load over its capacity."""
+        return self.loads(split, rates) / self.network.capacities
+
+
+def _check_pairs(network: Network, pairs: Sequence[Pair]) -> None:
+    if not pairs:
+        raise InputError("there is no pair to route")
+    seen: set[tuple[str, str]] = set()
+    for pair in pairs:
+        place = f"pair {pair.label}"
+        network.require_node(pair.source, place)
+        network.require_node(pair.target, place)
+        if pair.source == pair.target:
+            raise InputError("source and target are the same node", place=place)
+        if (pair.source, pair.target) in seen:
+            raise InputError("is listed twice", place=place)
+        seen.add((pair.source, pair.target))
+        if not pair.paths:
+            raise InputError("has no path", place=place)
+        for number, path in enumerate(pair.paths):
+            _check_path(network, pair, path, f"{place}, path {number}")
+
+
+def _check_path(network: Network, pair: Pair, path: Path, place: str) -> None:
+    at = pair.source
+    for index in path:
+        if not 0 <= index < len(network.arcs):
+            raise InputError(f"there is no arc {index}", place=place)
+        arc = network.arcs[index]
+        if arc.source != at:
+            raise InputError(f"arc {index} ({arc.label}) does not start at {at!r}", place=place)
+        at = arc.target
+    if at != pair.target:
+        raise InputError(f"ends at {at!r}, not at {pair.target!r}", place=place)

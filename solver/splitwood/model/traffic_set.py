@@ -1,0 +1,89 @@
+"""The traffic matrices for which a plan's bound holds."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.errors import InputError
+from splitwood.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Row:
+    """The weighted sum of the rates of `pairs` is at most `limit`."""
+
+    pairs: tuple[int, ...]
+    weights: tuple[float, ...]
+    limit: float
+
+
+@dataclass(frozen=True)
+class Surge:
+    """rate[k] <= base[k] + z[k] * size[k], with 0 <= z <= 1 and sum(z) <= budget."""
+
+    base: tuple[float, ...]
+    size: tuple[float, ...]
+    budget: float
+
+
+@dataclass(frozen=True)
+class TrafficSet:
+    """The non-negative matrices that meet every limit given.
+
+    `routable` is the paper's T: some split over the paths carries the matrix within capacity.
+    """
+
+    routable: bool = False
+    lower: tuple[float, ...] | None = None
+    upper: tuple[float, ...] | None = None
+    rows: tuple[Row, ...] = ()
+    surge: Surge | None = None
+
+    def check(self, pair_count: int) -> None:
+        """Refuse limits that do not fit `pair_count` pairs."""
+        vectors = {"lower": self.lower, "upper": self.upper}
+        if self.surge:
+            vectors |= {"surge.base": self.surge.base, "surge.size": self.surge.size}
+            _require_amounts([self.surge.budget], "surge.budget")
+        for name, values in vectors.items():
+            if values is None:
+                continue
+            if len(values) != pair_count:
+                cause = f"has {len(values)} values for {pair_count} pairs"
+                raise InputError(cause, place=f"traffic_set.{name}")
+            _require_amounts(values, name)
+        for number, row in enumerate(self.rows):
+            place = f"traffic_set.rows[{number}]"
+            if len(row.pairs) != len(row.weights):
+                raise InputError("needs one weight a pair", place=place)
+            if not all(0 <= pair < pair_count for pair in row.pairs):
+                raise InputError(f"pairs must be indices from 0 to {pair_count - 1}", place=place)
+            if not all(map(math.isfinite, (*row.weights, row.limit))):
+                raise InputError("weights and limit must be numbers", place=place)
+
+    def within_limits(self, rates: Floats, tolerance: float = 1e-9) -> NDArray[np.bool_]:
+        """Whether each matrix (last axis) meets every limit but `routable`, which takes an LP to decide."""
+        eased = rates / (1 + tolerance)
+        inside = np.ones(rates.shape[:-1], dtype=np.bool_)
+        if self.lower is not None:
+            inside &= (rates * (1 + tolerance) >= self.lower).all(axis=-1)
+        if self.upper is not None:
+            inside &= (eased <= self.upper).all(axis=-1)
+        for row in self.rows:
+            terms = rates[..., list(row.pairs)] * row.weights
+            inside &= terms.sum(axis=-1) <= row.limit + tolerance * np.abs(terms).sum(axis=-1)
+        if self.surge:
+            excess = np.maximum(eased - self.surge.base, 0.0)
+            size = np.array(self.surge.size)
+            inside &= (excess <= size).all(axis=-1)
+            inside &= (excess / np.where(size > 0, size, 1.0)).sum(axis=-1) <= self.surge.budget
+        return inside
+
+
+def _require_amounts(values: Iterable[float], name: str) -> None:
+    for value in values:
+        if not (math.isfinite(value) and value >= 0):
+            raise InputError(f"must be a number, zero or more, not {value:g}", place=f"traffic_set.{name}")

@@ -1,0 +1,197 @@
+"""Reading a plan file. A plan that cannot be honoured in full is refused."""
+
+import gzip
+import json
+import os
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from splitwood.errors import InputError
+from splitwood.model import (
+    DEFAULT_BUCKETS,
+    Affine,
+    Arc,
+    Cut,
+    Floats,
+    Leaf,
+    Network,
+    Pair,
+    Plan,
+    Region,
+    Row,
+    Surge,
+    TrafficSet,
+    Tree,
+)
+from splitwood.model.arrays import frozen
+from splitwood.planfile import schema
+
+MAX_BYTES = 1 << 30
+Entry = TypeVar("Entry")
+
+
+def load_plan(path: str | os.PathLike[str], *, check_ratios: bool = True) -> Plan:
+    """Read the plan at `path`, gzipped or not.
+
+    Only a checker should pass ``check_ratios=False``: it lets through ratios that lose traffic.
+    """
+    return parse_plan(_read(path), os.fspath(path), check_ratios=check_ratios)
+
+
+def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True) -> Plan:
+    """The plan that `content` holds; errors call it `name`."""
+    try:
+        _check_header(_decode(content, schema.Header))
+        plan = _plan(_decode(content, schema.PlanFile))
+        if check_ratios and (faults := plan.ratio_faults()):
+            raise InputError(faults[0])
+    except InputError as error:
+        raise error.in_file(name) from None
+    return plan
+
+
+def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSet:
+    """Read a JSON file that is a `traffic_set`, or that has one under that key, as a plan does."""
+    try:
+        content = _read(path)
+        nested = _decode(content, dict[str, msgspec.Raw]).get("traffic_set")
+        traffic_set = _traffic_set(_decode(bytes(nested or content), schema.TrafficSetEntry))
+        traffic_set.check(pair_count)
+    except InputError as error:
+        raise error.in_file(path) from None
+    return traffic_set
+
+
+def _read(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with Path(path).open("rb") as stream:
+            zipped = stream.peek(2)[:2] == b"\x1f\x8b"
+            content = (gzip.GzipFile(fileobj=stream) if zipped else stream).read(MAX_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the compressed file is damaged or cut short", path) from None
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", path) from None
+    if len(content) > MAX_BYTES:
+        raise InputError("is larger than the limit of 1 GiB", path)
+    return content
+
+
+def _decode(content: bytes, layout: type[Entry]) -> Entry:
+    try:
+        encoding = json.detect_encoding(content)
+        text = content if encoding == "utf-8" else content.decode(encoding)
+        return msgspec.json.decode(text, type=layout)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at ")
+        raise InputError(cause[0].lower() + cause[1:], place=place.strip("`$.") or None) from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise _syntax_error(content) from None
+
+
+def _syntax_error(content: bytes) -> InputError:
+    """The standard parser is slower, but knows the line."""
+    try:
+        json.loads(content, parse_constant=int)
+    except json.JSONDecodeError as error:
+        cut_short = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the file is cut short" if cut_short else f"not valid JSON: {error.msg}"
+        return InputError(cause, place=f"line {error.lineno}, column {error.colno}")
+    except UnicodeError:
+        return InputError("not a JSON text")
+    except RecursionError:
+        return InputError("the JSON is nested too deeply")
+    except ValueError:
+        return InputError("holds NaN or Infinity, which are not numbers in JSON")
+    return InputError("not valid JSON")
+
+
+def _check_header(header: schema.Header) -> None:
+    if header.format != schema.FORMAT:
+        raise InputError(f'not a plan: "format" is not "{schema.FORMAT}"; splitwood solve makes one')
+    if isinstance(header.version, int) and header.version > schema.VERSION:
+        cause = f"the plan has version {header.version}, and this Splitwood reads up to {schema.VERSION}"
+        raise InputError(f"{cause}; upgrade Splitwood", place="version")
+    for feature in header.requires:
+        if feature not in schema.FEATURES:
+            cause = f"the plan needs {feature!r}, which this Splitwood cannot honour; upgrade Splitwood"
+            raise InputError(cause, place="requires")
+
+
+def _plan(file: schema.PlanFile) -> Plan:
+    pairs = tuple(Pair(pair.source, pair.target, tuple(map(tuple, pair.paths))) for pair in file.pairs)
+    return Plan(
+        network=_network(file.network),
+        pairs=pairs,
+        traffic_set=_traffic_set(file.traffic_set),
+        tree=Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
+        regions=tuple(_region(entry, pairs, f"regions[{index}]") for index, entry in enumerate(file.regions)),
+        bound=file.bound,
+        method=file.method,
+        buckets=file.buckets or DEFAULT_BUCKETS,
+        installed_bound=file.installed_bound,
+        stale_bound=file.stale_bound,
+        static=_region(file.static, pairs, "static") if file.static else None,
+        growth=tuple(file.growth),
+        limits=file.limits,
+        figures=file.figures,
+    )
+
+
+def _network(entry: schema.NetworkEntry) -> Network:
+    arcs = tuple(
+        Arc(**{name: value for name, value in msgspec.structs.asdict(arc).items() if value is not None})
+        for arc in entry.arcs
+    )
+    return Network(tuple(entry.nodes), arcs, entry.name, entry.positions, entry.undirected)
+
+
+def _traffic_set(entry: schema.TrafficSetEntry) -> TrafficSet:
+    surge = entry.surge
+    return TrafficSet(
+        routable=entry.routable,
+        lower=None if entry.lower is None else tuple(entry.lower),
+        upper=None if entry.upper is None else tuple(entry.upper),
+        rows=tuple(Row(tuple(row.pairs), tuple(row.weights), row.limit) for row in entry.rows),
+        surge=Surge(tuple(surge.base), tuple(surge.size), surge.budget) if surge else None,
+    )
+
+
+def _node(entry: schema.NodeEntry, place: str) -> Cut | Leaf:
+    if entry.region is not None and entry == schema.NodeEntry(region=entry.region):
+        return Leaf(entry.region)
+    if entry.region is None and not (entry.threshold is None or entry.low is None or entry.high is None):
+        if entry.pairs is not None and entry.terms is None:
+            return Cut(tuple(entry.pairs), entry.threshold, entry.low, entry.high)
+        if entry.terms and entry.pairs is None:
+            pairs, weights = zip(*entry.terms, strict=True)
+            return Cut(pairs, entry.threshold, entry.low, entry.high, weights)
+    raise InputError("expected either region, or pairs with threshold, low and high", place=place)
+
+
+def _region(entry: schema.RegionEntry, pairs: Sequence[Pair], place: str) -> Region:
+    if entry.ratios is not None and entry.affine is None:
+        return Region(_flat(entry.ratios, pairs, f"{place}.ratios"), entry.bound)
+    affine = entry.affine
+    if affine is None or entry.ratios is not None or (affine.slopes is None) == (affine.gains is None):
+        raise InputError("expected either ratios, or affine with one of slopes and gains", place=place)
+    if any(len(row) != len(pairs) for rows in affine.gains or () for row in rows):
+        raise InputError(f"expected {len(pairs)} gains a path", place=f"{place}.affine.gains")
+    function = Affine(
+        _flat(affine.slopes or affine.gains or [], pairs, f"{place}.affine"),
+        _flat(affine.offsets, pairs, f"{place}.affine.offsets"),
+    )
+    return Region(_flat(affine.idle_ratios, pairs, f"{place}.affine.idle_ratios"), entry.bound, function)
+
+
+def _flat(nested: Sequence[Sequence[Any]], pairs: Sequence[Pair], place: str) -> Floats:
+    if len(nested) != len(pairs):
+        raise InputError(f"has {len(nested)} entries for {len(pairs)} pairs", place=place)
+    for values, pair in zip(nested, pairs, strict=True):
+        if len(values) != len(pair.paths):
+            cause = f"has {len(values)} values for the {len(pair.paths)} paths of {pair.label}"
+            raise InputError(cause, place=place)
+    return frozen([value for values in nested for value in values])

@@ -1,0 +1,135 @@
+"""The layout of a plan file, version 1.
+
+Affine regions and weighted cuts leave out `ratios` and `pairs`, and are named in `requires`, so a
+reader that does not know them fails instead of misreading them.
+"""
+
+from typing import Annotated, Any, Final, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+FORMAT: Final = "splitwood-plan"
+VERSION: Final = 1
+FEATURES = ("affine", "weighted-cuts", "undirected")
+
+Index = Annotated[int, Meta(ge=0)]
+
+
+class Header(Struct):
+    """What is read first, to tell a foreign or newer file from a damaged one."""
+
+    format: Any = None
+    version: Any = None
+    requires: list[str] = []
+
+
+class ArcEntry(Struct, omit_defaults=True):
+    """One direction of a link. Capacity is in bit/s, delay in ms."""
+
+    source: str
+    target: str
+    capacity: Annotated[float, Meta(gt=0)]
+    weight: float | None = None
+    delay: float | None = None
+    failure_probability: float | None = None
+    cost: float | None = None
+
+
+class NetworkEntry(Struct, omit_defaults=True):
+    """Positions are (longitude, latitude). Where undirected, both directions share a link's capacity."""
+
+    nodes: list[str]
+    arcs: list[ArcEntry]
+    name: str = ""
+    positions: dict[str, tuple[float, float]] = {}
+    undirected: bool = False
+
+
+class PairEntry(Struct):
+    """A path is a list of indices into the network's arcs."""
+
+    source: str
+    target: str
+    paths: list[list[Index]]
+
+
+class RowEntry(Struct, forbid_unknown_fields=True):
+    """The weighted sum of these pairs' rates is at most the limit."""
+
+    pairs: list[Index]
+    weights: list[float]
+    limit: float
+
+
+class SurgeEntry(Struct, forbid_unknown_fields=True):
+    """rate[k] <= base[k] + z[k] * size[k], with 0 <= z <= 1 and sum(z) <= budget."""
+
+    base: list[float]
+    size: list[float]
+    budget: float
+
+
+class TrafficSetEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """The matrices that meet every key present."""
+
+    routable: bool = False
+    lower: list[float] | None = None
+    upper: list[float] | None = None
+    rows: list[RowEntry] = []
+    surge: SurgeEntry | None = None
+
+
+class NodeEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """A leaf names its region. A cut goes low when the sum over pairs (or terms) is at most threshold."""
+
+    region: Index | None = None
+    pairs: list[Index] | None = None
+    terms: list[tuple[Index, float]] | None = None
+    threshold: float | None = None
+    low: Index | None = None
+    high: Index | None = None
+
+
+class AffineEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
+    """Flow = slope * own rate + offset, or gains . all rates + offset. Lists go by pair, then by path."""
+
+    offsets: list[list[float]]
+    idle_ratios: list[list[float]]
+    slopes: list[list[float]] | None = None
+    gains: list[list[list[float]]] | None = None
+
+
+class RegionEntry(Struct, omit_defaults=True, kw_only=True):
+    """Either ratios (by pair, then by path) or an affine function, and the worst utilisation here."""
+
+    ratios: list[list[float]] | None = None
+    affine: AffineEntry | None = None
+    bound: float
+
+
+class PlanFile(Struct, omit_defaults=True, kw_only=True):
+    """A Splitwood plan. Rates are in bit/s. Refuse a plan that requires a feature you do not know."""
+
+    format: Literal["splitwood-plan"]
+    version: Literal[1]
+    requires: list[str] = []
+    method: str = ""
+    bound: float
+    installed_bound: float | None = None
+    stale_bound: float | None = None
+    buckets: Annotated[int, Meta(ge=1)] | None = None
+    limits: dict[str, float] = {}
+    figures: dict[str, Any] = {}
+    network: NetworkEntry
+    pairs: list[PairEntry]
+    traffic_set: TrafficSetEntry
+    tree: list[NodeEntry]
+    regions: list[RegionEntry]
+    static: RegionEntry | None = None
+    growth: list[tuple[int, float]] = []
+
+
+def plan_schema() -> dict[str, Any]:
+    """The JSON Schema of a plan file."""
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(PlanFile)}

@@ -1,0 +1,98 @@
+"""Writing a plan file."""
+
+import dataclasses
+import gzip
+import os
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from splitwood.model import Cut, Floats, Leaf, PathTable, Plan, Region
+from splitwood.output import write_atomically
+from splitwood.planfile import schema
+
+_ONE_ENTRY_A_LINE = ("pairs", "tree", "regions")
+
+
+def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write `plan` to `path` in one step, gzipped if the name ends in ``.gz``."""
+    content = plan_to_json(plan)
+    write_atomically(path, gzip.compress(content, mtime=0) if os.fspath(path).endswith(".gz") else content)
+
+
+def plan_to_json(plan: Plan) -> bytes:
+    """The plan file's content, laid out so that line-based tools can compare two plans."""
+    lines = []
+    for key, value in msgspec.to_builtins(_document(plan), enc_hook=_plain).items():
+        if key in _ONE_ENTRY_A_LINE:
+            text = b"[\n  " + b",\n  ".join(map(msgspec.json.encode, value)) + b"\n ]"
+        else:
+            text = msgspec.json.encode(value)
+        lines.append(b' "%s": %s' % (key.encode(), text))
+    return b"{\n" + b",\n".join(lines) + b"\n}\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"cannot store a {type(value).__name__} in a plan")
+
+
+def _document(plan: Plan) -> schema.PlanFile:
+    network = plan.network
+    weighted = any(isinstance(node, Cut) and node.weights is not None for node in plan.tree.nodes)
+    used = {"affine": plan.is_affine, "weighted-cuts": weighted, "undirected": network.undirected}
+    traffic_set = msgspec.to_builtins(plan.traffic_set, enc_hook=_plain)
+    return schema.PlanFile(
+        format=schema.FORMAT,
+        version=schema.VERSION,
+        requires=[feature for feature in schema.FEATURES if used[feature]],
+        method=plan.method,
+        bound=plan.bound,
+        installed_bound=plan.installed_bound,
+        stale_bound=plan.stale_bound,
+        buckets=plan.buckets,
+        limits=dict(plan.limits),
+        figures=dict(plan.figures),
+        network=schema.NetworkEntry(
+            list(network.nodes),
+            [schema.ArcEntry(**dataclasses.asdict(arc)) for arc in network.arcs],
+            network.name,
+            dict(network.positions),
+            network.undirected,
+        ),
+        pairs=[schema.PairEntry(pair.source, pair.target, [*map(list, pair.paths)]) for pair in plan.pairs],
+        traffic_set=msgspec.convert(traffic_set, schema.TrafficSetEntry),
+        tree=[_node(node) for node in plan.tree.nodes],
+        regions=[_region(plan.table, region) for region in plan.regions],
+        static=_region(plan.table, plan.static) if plan.static else None,
+        growth=list(plan.growth),
+    )
+
+
+def _node(node: Cut | Leaf) -> schema.NodeEntry:
+    if isinstance(node, Leaf):
+        return schema.NodeEntry(region=node.region)
+    entry = schema.NodeEntry(threshold=node.threshold, low=node.low, high=node.high)
+    if node.weights is None:
+        entry.pairs = list(node.pairs)
+    else:
+        entry.terms = list(zip(node.pairs, node.weights, strict=True))
+    return entry
+
+
+def _region(table: PathTable, region: Region) -> schema.RegionEntry:
+    def nested(values: Floats) -> list[Any]:
+        flat = values.tolist()
+        return [flat[start : start + count] for start, count in spans]
+
+    spans = list(zip(table.starts.tolist(), table.counts.tolist(), strict=True))
+    if region.affine is None:
+        return schema.RegionEntry(ratios=nested(region.split), bound=region.bound)
+    affine = schema.AffineEntry(nested(region.affine.offsets), nested(region.split))
+    if region.affine.slopes.ndim == 1:
+        affine.slopes = nested(region.affine.slopes)
+    else:
+        affine.gains = nested(region.affine.slopes)
+    return schema.RegionEntry(affine=affine, bound=region.bound)

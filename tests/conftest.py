@@ -1,0 +1,60 @@
+import contextlib
+import io
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+SHARED = Path(os.environ.get("SPLITWOOD_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data and reference cases, which is not part of the repository."""
+    if not (SHARED / "cases").is_dir():
+        pytest.skip(f"the reference cases are not at {SHARED}")
+    return SHARED
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def assert_refused(self, *words):
+        """Bad input: exit 2 and one message that holds each of `words`."""
+        assert self.status == 2, self
+        errors = [line for line in self.err.splitlines() if line.startswith("splitwood: error:")]
+        assert len(errors) == 1, self.err
+        for word in words:
+            assert word in errors[0]
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs the command line in this process: `cli("verify", path, "--json").json`."""
+    from splitwood.cli.main import main
+
+    def run(*arguments):
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            pytest.raises(SystemExit) as end,
+        ):
+            main([str(argument) for argument in arguments])
+        return Outcome(end.value.code, out.getvalue(), err.getvalue())
+
+    return run
