@@ -1,0 +1,134 @@
+"""Checking the limits that a plan claims for its paths.
+
+A path counts when some region sends any traffic on it. Nothing here is shared with the methods
+that set the limits.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.model import Floats, Plan, Region
+
+_TOLERANCE = 1e-7
+_SHOWN_A_LIMIT = 5
+
+
+class _UnknownValueError(Exception):
+    """A link lacks the attribute that a limit is about."""
+
+
+def limit_faults(plan: Plan) -> list[str]:
+    """One line for each way in which the plan breaks, or cannot show, a limit in `plan.limits`."""
+    faults: list[str] = []
+    for name, limit in plan.limits.items():
+        if name not in _MEASURES:
+            faults.append(f"limits: {name!r} is not a limit that this version can check")
+            continue
+        try:
+            broken = list(_breaches(plan, name, limit))
+        except _UnknownValueError as error:
+            broken = [f"limits.{name}: cannot be checked, since {error}"]
+        faults += broken[:_SHOWN_A_LIMIT]
+        if len(broken) > _SHOWN_A_LIMIT:
+            faults.append(f"limits.{name}: {len(broken) - _SHOWN_A_LIMIT} more pairs break it")
+    return faults
+
+
+def _breaches(plan: Plan, name: str, limit: float) -> Iterator[str]:
+    what, measure = _MEASURES[name]
+    values = measure(plan)
+    margin = _TOLERANCE * abs(limit)
+    within = values >= limit - margin if name.startswith("min_") else values <= limit + margin
+    for pair in np.flatnonzero(~within):
+        yield f"limits.{name} is {limit:g}, but pair {plan.pairs[pair].label} {what.format(values[pair])}"
+
+
+def _regions(plan: Plan) -> Sequence[Region]:
+    return (*plan.regions, plan.static) if plan.static else plan.regions
+
+
+def _in_use(plan: Plan) -> NDArray[np.bool_]:
+    """Regions by paths: whether the path can carry traffic there."""
+    used = np.array([region.split > 0 for region in _regions(plan)])
+    for row, region in zip(used, _regions(plan), strict=True):
+        if region.affine:
+            row |= (region.affine.slopes.reshape(len(row), -1) > 0).any(axis=1) | (region.affine.offsets > 0)
+    return used
+
+
+def _sums(plan: Plan, attribute: str, transform: Callable[[float], float] = float) -> Floats:
+    """Each path's sum of an arc attribute; zero for a path that is never used."""
+    sums = np.zeros(len(plan.table.paths))
+    for path in np.flatnonzero(_in_use(plan).any(axis=0)):
+        for index in plan.table.paths[path]:
+            arc = plan.network.arcs[index]
+            if (value := getattr(arc, attribute)) is None:
+                raise _UnknownValueError(f"link {arc.label} has no {attribute}")
+            sums[path] += transform(value)
+    return sums
+
+
+def _largest(plan: Plan, by_path: Floats) -> Floats:
+    return np.maximum.reduceat(by_path, plan.table.starts, axis=-1)
+
+
+def _delay(plan: Plan) -> Floats:
+    return _largest(plan, _sums(plan, "delay"))
+
+
+def _hops(plan: Plan) -> Floats:
+    return _largest(plan, _sums(plan, "weight", lambda _: 1.0))
+
+
+def _stretch(plan: Plan) -> Floats:
+    arcs = plan.network.arcs
+    attribute = "weight" if any(arc.delay is None for arc in arcs) else "delay"
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from((arc.source, arc.target, getattr(arc, attribute)) for arc in arcs)
+    sources = {pair.source for pair in plan.pairs}
+    distances = {source: nx.single_source_dijkstra_path_length(graph, source) for source in sources}
+    shortest = np.array([distances[pair.source][pair.target] for pair in plan.pairs], dtype=np.float64)
+    longest = _largest(plan, _sums(plan, attribute))
+    return np.divide(longest, shortest, out=np.where(longest > 0, np.inf, 1.0), where=shortest > 0)
+
+
+def _jitter(plan: Plan) -> Floats:
+    delays, used = _sums(plan, "delay"), _in_use(plan)
+    slowest = _largest(plan, np.where(used, delays, -np.inf))
+    fastest = -_largest(plan, np.where(used, -delays, -np.inf))
+    # Equal delays, summed in another order, differ in their last bits.
+    spread: Floats = np.where(np.isclose(slowest, fastest, rtol=1e-9, atol=0), 0.0, slowest - fastest)
+    return np.asarray(spread.max(axis=0))
+
+
+def _reliability(plan: Plan) -> Floats:
+    return np.exp(-_largest(plan, _sums(plan, "failure_probability", lambda p: -math.log1p(-p))))
+
+
+def _path_count(plan: Plan) -> Floats:
+    return np.asarray(plan.table.pair_sums(_in_use(plan).astype(np.float64)).max(axis=0))
+
+
+def _cost(plan: Plan) -> Floats:
+    costs = _sums(plan, "cost")
+    if plan.is_affine:
+        return _largest(plan, costs)
+    return np.asarray(
+        np.max([plan.table.pair_sums(region.split * costs) for region in _regions(plan)], axis=0)
+    )
+
+
+# For each limit: how to say a pair's value, and that value for every pair.
+_MEASURES: dict[str, tuple[str, Callable[[Plan], Floats]]] = {
+    "max_delay": ("uses a path of {:.8g} ms", _delay),
+    "max_hops": ("uses a path of {:g} hops", _hops),
+    "max_stretch": ("uses a path of stretch {:.8g}", _stretch),
+    "max_jitter": ("uses paths that differ by {:.8g} ms", _jitter),
+    "min_reliability": ("uses a path of reliability {:.8g}", _reliability),
+    "max_paths": ("uses {:g} paths at once", _path_count),
+    "max_cost": ("has a mean path cost of {:.8g}", _cost),
+}
