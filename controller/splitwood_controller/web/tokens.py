@@ -1,0 +1,47 @@
+"""Where the bearer token comes from."""
+
+import os
+import re
+import secrets
+from pathlib import Path
+
+from splitwood.errors import InputError
+
+VARIABLE = "SPLITWOOD_TOKEN"
+_FORM = re.compile(r"[!-~]+")
+
+
+def resolve_token(token_file: Path | None = None) -> str:
+    """The token in `token_file`, else in the environment, else a random one.
+
+    A `token_file` that does not exist yet is created, readable by its owner alone.
+    """
+    if token_file is not None and token_file.exists():
+        return _read(token_file)
+    given = os.environ.get(VARIABLE, "").strip()
+    token = _checked(given, f"${VARIABLE}") if given else secrets.token_urlsafe(24)
+    if token_file is not None:
+        _create(token_file, token)
+    return token
+
+
+def _read(token_file: Path) -> str:
+    try:
+        text = token_file.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", token_file) from error
+    return _checked(text.strip(), token_file)
+
+
+def _create(token_file: Path, token: str) -> None:
+    try:
+        with open(os.open(token_file, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as stream:
+            stream.write(token + "\n")
+    except OSError as error:
+        raise InputError(f"cannot write: {error.strerror}", token_file) from error
+
+
+def _checked(token: str, origin: str | Path) -> str:
+    if not _FORM.fullmatch(token):
+        raise InputError("a token is one word of ASCII letters, digits and punctuation", origin)
+    return token
