@@ -1,0 +1,57 @@
+"""The least peak utilisation that any split over the given paths reaches for a known matrix."""
+
+import numpy as np
+import scipy.sparse
+
+from splitwood.lp import Program, WarmSolver
+from splitwood.model import Floats, PathTable
+
+
+def unit_utilisation(table: PathTable) -> scipy.sparse.csr_array:
+    """Arcs by paths: the utilisation that a flow as large as the largest capacity causes."""
+    arcs, paths = table.crossings
+    capacities = table.network.capacities
+    shape = (len(capacities), len(table.paths))
+    return scipy.sparse.csr_array((capacities.max() / capacities[arcs], (arcs, paths)), shape=shape)
+
+
+def pair_membership(table: PathTable) -> scipy.sparse.csr_array:
+    """Pairs by paths: 1 where the path serves the pair."""
+    count = len(table.paths)
+    return scipy.sparse.csr_array((np.ones(count), (table.pair_of_path, np.arange(count))))
+
+
+class Optimiser:
+    """Minimises the peak utilisation for one matrix after another, from the last basis.
+
+    The program is ``min u`` with each pair's path flows summing to its rate, and each arc's load at
+    most ``u`` times its capacity. Only the rates change, so the dual simplex needs few steps.
+    """
+
+    def __init__(self, table: PathTable) -> None:
+        self._table = table
+        self._scale = float(table.network.capacities.max())
+        pair_count, arc_count = len(table.pairs), len(table.network.arcs)
+        matrix = scipy.sparse.block_array(
+            [[pair_membership(table), None], [unit_utilisation(table), -np.ones((arc_count, 1))]]
+        )
+        cost = np.append(np.zeros(len(table.paths)), 1.0)
+        row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
+        self._solver = WarmSolver(Program(cost, matrix, row_lower, 0.0), dual=True)
+
+    def solve(self, rates: Floats) -> tuple[float, Floats]:
+        """The least peak utilisation for `rates`, and a split that reaches it."""
+        largest = float(rates.max())
+        if largest <= 0:
+            return 0.0, self._table.normalise(np.zeros(len(self._table.paths)))
+        # The solver's tolerances are absolute, so every matrix is brought to the same size.
+        for pair, rate in enumerate((rates / largest).tolist()):
+            self._solver.set_row_limits(pair, rate, rate)
+        solution = self._solver.solve().require("the best routing of one matrix")
+        return solution.objective * largest / self._scale, self._table.normalise(solution.values[:-1])
+
+
+def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:
+    """For each row of `rates`, the least peak utilisation on the paths of `table`."""
+    optimiser = Optimiser(table)
+    return np.array([optimiser.solve(row)[0] for row in np.atleast_2d(rates)])
