@@ -1,0 +1,214 @@
+"""A traffic set, or one cell of it, as the rows of a linear program.
+
+Rates here are divided by `Space.unit`, the largest capacity.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+
+from splitwood.errors import InputError
+from splitwood.lp import Program, Status, WarmSolver, solve_once
+from splitwood.model import Floats, Indices, PathTable, Side, TrafficSet
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The summed rate of `pairs` is at least (`high`) or at most `threshold`."""
+
+    pairs: tuple[int, ...]
+    threshold: float
+    high: bool
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.high else 1.0
+
+    def slack(self, rates: Floats) -> Floats:
+        """How far inside the limit each matrix (a row) lies."""
+        slack: Floats = self.sign * (self.threshold - rates[..., list(self.pairs)].sum(axis=-1))
+        return slack
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The part of a traffic set that one leaf of a tree holds."""
+
+    limits: tuple[Limit, ...] = ()
+
+    @classmethod
+    def of_sides(cls, sides: Iterable[Side], unit: float) -> "Cell":
+        cell = cls()
+        for side in sides:
+            cell = cell.within(Limit(side.cut.pairs, side.cut.threshold / unit, side.high))
+        return cell
+
+    def within(self, limit: Limit) -> "Cell":
+        """This cell with one more limit. Of two limits on one side of one sum, the tighter stays."""
+        for index, old in enumerate(self.limits):
+            if old.high == limit.high and old.pairs == limit.pairs:
+                if old.sign * old.threshold <= limit.sign * limit.threshold:
+                    return self
+                return Cell((*self.limits[:index], limit, *self.limits[index + 1 :]))
+        return Cell((*self.limits, limit))
+
+    def halves(self, pairs: tuple[int, ...], threshold: float) -> tuple["Cell", "Cell"]:
+        return self.within(Limit(pairs, threshold, False)), self.within(Limit(pairs, threshold, True))
+
+    def rows(self, pair_count: int) -> tuple[Floats, Floats]:
+        """(A, b) such that the cell's limits read ``A @ rates <= b``."""
+        matrix = np.zeros((len(self.limits), pair_count))
+        for row, limit in zip(matrix, self.limits, strict=True):
+            np.add.at(row, list(limit.pairs), limit.sign)
+        return matrix, np.array([limit.sign * limit.threshold for limit in self.limits])
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron:
+    """The matrices ``rates @ x`` for all ``x >= 0`` with ``matrix @ x <= limits``.
+
+    Each column of x belongs to one pair, its `owner`: a path's flow, or a pair's surge or rate.
+    """
+
+    rates: sparse.csr_array
+    matrix: sparse.csr_array
+    limits: Floats
+    owner: Indices
+
+    def restricted(self, rows: Floats | sparse.csr_array, limits: Floats) -> "Polyhedron":
+        """The part in which ``rows @ rates <= limits``."""
+        if not len(limits):
+            return self
+        matrix = sparse.vstack([self.matrix, sparse.csr_array(rows) @ self.rates], format="csr")
+        return replace(self, matrix=matrix, limits=np.concatenate([self.limits, limits]))
+
+    def program(self, weights: Floats) -> Program:
+        """The LP that maximises a weighted sum of rates."""
+        return Program(weights @ self.rates, self.matrix, row_upper=self.limits, maximise=True)
+
+
+class Space:
+    """A traffic set over a path table, checked to be neither empty nor unbounded.
+
+    `arcs` are the arcs that can be the worst, and `use[i, p]` is the utilisation of ``arcs[i]`` for each
+    unit of flow on path p. An arc is left out where another is at least as loaded under every routing.
+    """
+
+    def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
+        self.table = table
+        self.traffic_set = traffic_set
+        self.unit = float(table.network.capacities.max())
+        self.pair_count = len(table.pairs)
+        arcs, paths = table.crossings
+        shape = (len(table.network.arcs), len(table.paths))
+        use = sparse.csr_array((self.unit / table.network.capacities[arcs], (arcs, paths)), shape=shape)
+        self.arcs = _undominated(use)
+        self.use = use[self.arcs]
+        self.whole = self._polyhedron()
+        self._require_bounded()
+
+    def polyhedron(self, cell: Cell) -> Polyhedron:
+        return self.whole.restricted(*cell.rows(self.pair_count))
+
+    def weights(self, split: Floats) -> Floats:
+        """Arcs by pairs: the utilisation that a unit of each pair's rate causes under `split`."""
+        entries = self._entries
+        size = len(self.arcs) * self.pair_count
+        flat = np.bincount(entries[0], entries[2] * split[entries[1]], size)
+        return np.asarray(flat, dtype=np.float64).reshape(len(self.arcs), self.pair_count)
+
+    @cached_property
+    def membership(self) -> sparse.csr_array:
+        """Pairs by paths: 1 where the path is the pair's."""
+        paths = np.arange(len(self.table.paths))
+        return sparse.csr_array((np.ones(len(paths)), (self.table.pair_of_path, paths)))
+
+    @cached_property
+    def _entries(self) -> tuple[Indices, Indices, Floats]:
+        use = self.use.tocoo()
+        cells = use.row.astype(np.intp) * self.pair_count + self.table.pair_of_path[use.col]
+        return cells, use.col, use.data
+
+    def _polyhedron(self) -> Polyhedron:
+        count, traffic_set = self.pair_count, self.traffic_set
+        identity = sparse.eye_array(count, format="csr")
+        if traffic_set.routable:
+            whole = Polyhedron(self.membership, self.use, np.ones(len(self.arcs)), self.table.pair_of_path)
+        else:
+            whole = Polyhedron(identity, sparse.csr_array((0, count)), np.empty(0), np.arange(count))
+        if traffic_set.surge:
+            whole = self._with_surge(whole)
+        if traffic_set.upper is not None:
+            whole = whole.restricted(identity, np.array(traffic_set.upper) / self.unit)
+        if traffic_set.lower is not None:
+            held = np.flatnonzero(traffic_set.lower)
+            whole = whole.restricted(-identity[held], -np.array(traffic_set.lower)[held] / self.unit)
+        rows, limits = np.zeros((len(traffic_set.rows), count)), np.zeros(len(traffic_set.rows))
+        for index, row in enumerate(traffic_set.rows):
+            np.add.at(rows[index], list(row.pairs), row.weights)
+            largest = np.abs(rows[index]).max() or 1.0
+            rows[index] /= largest
+            limits[index] = row.limit / largest / self.unit
+        return whole.restricted(rows, limits)
+
+    def _with_surge(self, whole: Polyhedron) -> Polyhedron:
+        surge, count = self.traffic_set.surge, self.pair_count
+        assert surge is not None
+        base, size = np.array(surge.base) / self.unit, sparse.diags_array(np.array(surge.size) / self.unit)
+        # Alone, a rate is an ordinary part plus a surge. Otherwise the surge only lifts the rate's ceiling.
+        alone = not self.traffic_set.routable
+        none = sparse.csr_array((count, count))
+        blocks = [[whole.matrix, None], [whole.rates, none if alone else -size], [None, np.ones((1, count))]]
+        limits = [whole.limits, base, np.array([surge.budget])]
+        if surge.budget > 1:
+            blocks.append([None, sparse.eye_array(count)])
+            limits.append(np.ones(count))
+        return Polyhedron(
+            sparse.hstack([whole.rates, size if alone else none], format="csr"),
+            sparse.block_array(blocks, format="csr"),
+            np.concatenate(limits),
+            np.concatenate([whole.owner, np.arange(count)]),
+        )
+
+    def _require_bounded(self) -> None:
+        total = solve_once(self.whole.program(np.ones(self.pair_count)), "primal")
+        if total.status is Status.INFEASIBLE:
+            raise InputError(f"the traffic set is empty: {self._why_empty()}")
+        if total.status is Status.UNBOUNDED:
+            solver = WarmSolver(self.whole.program(np.zeros(self.pair_count)))
+            for index, pair in enumerate(self.table.pairs):
+                solver.set_cost(self.whole.rates[[index]].toarray()[0])
+                if solver.solve().status is Status.UNBOUNDED:
+                    cause = f"nothing limits the rate of {pair.label}"
+                    raise InputError(f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge")
+        total.require("the size of the traffic set")
+
+    def _why_empty(self) -> str:
+        lower, upper = self.traffic_set.lower, self.traffic_set.upper
+        for index, pair in enumerate(self.table.pairs):
+            if lower is not None and upper is not None and lower[index] > upper[index]:
+                return f"the lower limit of {pair.label} is above its upper limit"
+        return "no matrix meets all of its limits at once"
+
+
+def _undominated(use: sparse.csr_array) -> Indices:
+    """The rows that no other row equals or exceeds everywhere, and the first of any equal ones."""
+    columns = use.tocsc()
+    kept = []
+    for row in np.flatnonzero(np.diff(use.indptr)):
+        span = slice(use.indptr[row], use.indptr[row + 1])
+        paths, values = use.indices[span], use.data[span]
+        rivals = columns.indices[columns.indptr[paths[0]] : columns.indptr[paths[0] + 1]]
+        for rival in rivals[rivals != row]:
+            other = slice(use.indptr[rival], use.indptr[rival + 1])
+            places = np.searchsorted(use.indices[other], paths).clip(max=other.stop - other.start - 1)
+            theirs = np.where(use.indices[other][places] == paths, use.data[other][places], 0.0)
+            larger = other.stop - other.start > len(paths) or (theirs > values).any()
+            if (theirs >= values).all() and (larger or rival < row):
+                break
+        else:
+            kept.append(row)
+    return np.array(kept, dtype=np.intp)
