@@ -1,0 +1,128 @@
+"""Finding the matrix that drives one of many linear functions highest, with few linear programs.
+
+Each solve's dual prices give a row ``a . x <= b`` that holds on the whole set. For any t >= 0,
+
+    max c . x  <=  t b + max (c - t a) . x   over the leaf's box,
+
+so the rows remembered for an arc often prove that it cannot be the worst in the next leaf.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.evaluate.verify.program import SetProgram
+from splitwood.lp import Status
+from splitwood.model import Floats, Indices, Side
+
+# Functions within this of the floor are ties, and not worth a solve.
+_TIE = 1e-9
+
+
+class Peak(NamedTuple):
+    value: float
+    function: int
+    rates: Floats
+
+
+class Adversary:
+    """Maximises `count` functions (one an arc, say) that change a little from leaf to leaf."""
+
+    def __init__(self, program: SetProgram, count: int) -> None:
+        self._program = program
+        parts = len(program.unit)
+        memory = int(np.clip(400 // parts, 2, 8))
+        self._rows = np.zeros((count, memory, parts))
+        self._limits = np.zeros((count, memory))
+        self._cut_prices = np.zeros((count, memory, 0))
+        self._newest = np.zeros(count, dtype=np.intp)
+        self._empty = False
+        if len(program.limits):
+            self._rows[:], self._limits[:] = program.rows[-1], program.limits[-1]
+
+    def enter(self, sides: Sequence[Side]) -> None:
+        """Keep to the leaf behind `sides`; no sides mean the whole set."""
+        kept = self._program.enter(sides)
+        self._empty = kept is None
+        if kept is not None:
+            self._cut_prices[:, :, kept:] = 0.0
+            if (missing := len(self._program.cut_limits) - self._cut_prices.shape[2]) > 0:
+                self._cut_prices = np.pad(self._cut_prices, ((0, 0), (0, 0), (0, missing)))
+
+    def above(
+        self, floor: float, slopes: Floats, offsets: Floats | float = 0.0, first: int = 0
+    ) -> Peak | None:
+        """The peak of ``slopes @ rates + offsets`` (functions `first` onwards), if it is above `floor`."""
+        if self._empty:
+            return None
+        program = self._program
+        costs = program.lift(slopes)
+        constants = np.zeros(len(costs)) + offsets
+        boxed = _box_peak(costs, program.lower, program.upper)
+        suspects = np.flatnonzero(boxed + constants > floor + _TIE)
+        if not suspects.size:
+            return None
+        ceilings = self._ceilings(costs[suspects], suspects + first, floor + _TIE - constants[suspects])
+        ceilings += constants[suspects]
+        peak = None
+        for rank in np.argsort(-ceilings).tolist():
+            if ceilings[rank] <= floor + _TIE:
+                break
+            function = int(suspects[rank])
+            scale = float(np.abs(costs[function]).max()) or 1.0
+            solution = program.maximise(costs[function] / scale)
+            if solution.status is Status.INFEASIBLE:
+                self._empty = True
+                break
+            solution.require("a worst-case traffic matrix")
+            self._remember(function + first, scale, *program.implied_row(solution))
+            if (value := solution.objective * scale + float(constants[function])) > floor:
+                floor, peak = value, Peak(value, function, program.rates(solution))
+        return peak
+
+    def _remember(self, function: int, scale: float, row: Floats, limit: float, cut_prices: Floats) -> None:
+        slot = self._newest[function] = (self._newest[function] + 1) % self._limits.shape[1]
+        self._rows[function, slot], self._limits[function, slot] = row * scale, limit * scale
+        self._cut_prices[function, slot, : len(cut_prices)] = cut_prices * scale
+
+    def _ceilings(self, costs: Floats, functions: Indices, enough: Floats) -> Floats:
+        """An upper bound on each function's peak, with no more effort once it is down to `enough`."""
+        lower, upper = self._program.lower, self._program.upper
+        rows, limits = self._recall(functions, self._newest[functions])
+        ceilings = _box_peak(costs - rows, lower, upper) + limits
+        if (left := np.flatnonzero(ceilings > enough)).size:
+            rows, limits = self._recall(functions[left], slice(None))
+            repeated = np.repeat(costs[left], limits.shape[1], axis=0)
+            tighter = _knapsack_peak(repeated, rows.reshape(repeated.shape), limits.ravel(), lower, upper)
+            ceilings[left] = tighter.reshape(limits.shape).min(axis=1)
+        return ceilings
+
+    def _recall(self, functions: Indices, slots: Indices | slice) -> tuple[Floats, Floats]:
+        rows, limits = self._rows[functions, slots], self._limits[functions, slots]
+        if depth := len(self._program.cut_limits):
+            prices = self._cut_prices[functions, slots, :depth]
+            return rows + prices @ self._program.cut_rows, limits + prices @ self._program.cut_limits
+        return rows, limits
+
+
+def _box_peak(costs: Floats, lower: Floats, upper: Floats) -> Floats:
+    return costs @ lower + np.maximum(costs, 0.0) @ (upper - lower)
+
+
+def _knapsack_peak(costs: Floats, rows: Floats, limits: Floats, lower: Floats, upper: Floats) -> Floats:
+    """For each line, the greatest ``cost . x`` in the box with ``row . x <= limit``, through its best t."""
+    width = upper - lower
+    turns = np.divide(costs, rows, out=np.zeros_like(costs), where=np.abs(rows) > 1e-12)
+    # As t falls from infinity, each part that changes sides uses up some of the row's room.
+    room = limits - rows @ lower - np.minimum(rows, 0.0) @ width
+    order = np.argsort(-turns, axis=1)
+    lines = np.arange(len(costs))
+    used = np.cumsum((np.abs(rows) * width)[lines[:, None], order], axis=1)
+    fitting = (used <= room[:, None]).sum(axis=1)
+    last = turns[lines, order[lines, np.minimum(fitting, costs.shape[1] - 1)]]
+    # Any t gives a true bound; a huge one would give it with a large rounding error.
+    steepest = 1e4 * np.abs(costs).max(axis=1) / np.maximum(np.abs(rows).max(axis=1), 1e-12)
+    best = np.clip(np.where(fitting < costs.shape[1], last, 0.0), 0.0, steepest)
+    peaks: Floats = best * limits + _box_peak(costs - best[:, None] * rows, lower, upper)
+    return peaks

@@ -1,0 +1,251 @@
+"""A traffic set, cut down to one leaf, as a linear program that stays warm."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+
+from splitwood.errors import InputError
+from splitwood.lp import Program, Solution, Status, WarmSolver
+from splitwood.model import Floats, Indices, PathTable, Side, TrafficSet
+
+_TOUCHING = 1e-12
+
+
+def essential_arcs(table: PathTable) -> tuple[Indices, Floats]:
+    """The arcs that can be the fullest, and what a bit/s on each path adds to their utilisation.
+
+    An arc is left out when another is at least as full under every routing.
+    """
+    arcs, paths = table.crossings
+    usage = np.zeros((len(table.network.arcs), len(table.paths)))
+    np.add.at(usage, (arcs, paths), 1.0)
+    usage /= table.network.capacities[:, None]
+    kept: list[int] = []
+    for arc in np.argsort(-usage.sum(axis=1), kind="stable").tolist():
+        crossing = np.flatnonzero(usage[arc])
+        if crossing.size and not (usage[:, crossing][kept] >= usage[arc, crossing]).all(axis=1).any():
+            kept.append(arc)
+    kept.sort()
+    return np.array(kept, dtype=np.intp), usage[kept]
+
+
+class SetProgram:
+    """Maximises linear functions of the rates over a traffic set and the cuts of one leaf.
+
+    The variables are *parts* of rates, each in units of its own greatest value. A pair has one part,
+    or in a surge set two: its rate up to the base, and its rate above. A routable set adds a flow
+    for each path.
+    """
+
+    def __init__(self, table: PathTable, traffic_set: TrafficSet, usage: Floats, reach: Floats) -> None:
+        count, surge = len(table.pairs), traffic_set.surge
+        self._table = table
+        self._least = np.array(traffic_set.lower or np.zeros(count), dtype=np.float64)
+        self._reach = reach
+        self.pair_of_part: Indices = np.tile(np.arange(count), 2 if surge else 1)
+        self._start = np.concatenate([np.zeros(count), surge.base]) if surge else np.zeros(count)
+        self._length = np.concatenate([surge.base, surge.size]) if surge else np.full(count, np.inf)
+        greatest = self._parts(reach)
+        self.unit: Floats = np.where((greatest > 0) & (greatest < np.inf), greatest, _typical(reach, table))
+        self.lower, self.upper = self._parts(self._least) / self.unit, greatest / self.unit
+        self.rows, self.limits = self._set_rows(traffic_set)
+        self.cut_rows, self.cut_limits = np.zeros((0, len(self.unit))), np.zeros(0)
+        self.solves = 0
+        self._usage = usage if traffic_set.routable else None
+        program = self._program()
+        self._solver = WarmSolver(program)
+        self._cost = np.zeros(len(program.cost))
+        self._first_cut: int = program.matrix.shape[0]
+        self._sides: list[tuple[int, bool]] = []
+        self._loaded_sides: list[tuple[int, bool] | None] = []
+        self._loaded_rows: list[Floats] = []
+        self._loaded_box = self.lower, self.upper
+        self._stale = False
+
+    def lift(self, by_pair: Floats) -> Floats:
+        """Coefficients of rates (last axis) as coefficients of parts."""
+        doubled = len(self.unit) > by_pair.shape[-1]
+        return (np.concatenate([by_pair, by_pair], axis=-1) if doubled else by_pair) * self.unit
+
+    def rates(self, solution: Solution) -> Floats:
+        parts = np.clip(solution.values[: len(self.unit)], self.lower, self.upper)
+        return np.bincount(self.pair_of_part, parts * self.unit).astype(np.float64)
+
+    def enter(self, sides: Sequence[Side]) -> int | None:
+        """Keep to the leaf behind `sides`. Gives how many cut rows stayed, or None if it is plainly empty."""
+        least, most = self._least.copy(), self._reach.copy()
+        slanted = []
+        for side in sides:
+            cut = side.cut
+            if len(cut.pairs) > 1 or cut.weights is not None:
+                slanted.append(side)
+            elif side.high:
+                least[cut.pairs[0]] = max(least[cut.pairs[0]], cut.threshold)
+            else:
+                most[cut.pairs[0]] = min(most[cut.pairs[0]], cut.threshold)
+        if (least > most * (1 + _TOUCHING)).any():
+            return None
+        self.lower = self._parts(np.minimum(least, most)) / self.unit
+        self.upper = self._parts(most) / self.unit
+        self._stale = True
+        return self._replace_cuts(slanted)
+
+    def maximise(self, cost: Floats) -> Solution:
+        """The optimum for `cost` (one a part, the largest about 1), which may be no solution."""
+        if self._stale:
+            self._load_leaf()
+        self._cost[: len(cost)] = cost
+        self._solver.set_cost(self._cost)
+        self.solves += 1
+        return self._solver.solve()
+
+    def implied_row(self, solution: Solution) -> tuple[Floats, float, Floats]:
+        """The optimum's prices as a row and limit that hold on the whole set, and those of the cut rows.
+
+        With link prices w, no routable matrix pays more than w . capacity on its cheapest paths.
+        """
+        prices = np.maximum(solution.duals, 0.0)
+        own = prices[: len(self.limits)]
+        row, limit = own @ self.rows, float(own @ self.limits)
+        if self._usage is not None:
+            links = prices[len(own) : len(own) + len(self._usage)]
+            row = row + self.lift(np.minimum.reduceat(links @ self._usage, self._table.starts))
+            limit += float(links.sum())
+        return row, limit, prices[self._first_cut : self._first_cut + len(self.cut_limits)]
+
+    def _parts(self, rates: Floats) -> Floats:
+        parts: Floats = np.minimum(np.maximum(rates[self.pair_of_part] - self._start, 0.0), self._length)
+        return parts
+
+    def _set_rows(self, traffic_set: TrafficSet) -> tuple[Floats, Floats]:
+        count = len(self._table.pairs)
+        weights = np.zeros((len(traffic_set.rows), count))
+        for number, row in enumerate(traffic_set.rows):
+            np.add.at(weights[number], list(row.pairs), row.weights)
+        rows, limits = self.lift(weights), [row.limit for row in traffic_set.rows]
+        if surge := traffic_set.surge:
+            size = np.array(surge.size, dtype=np.float64)
+            spent = np.divide(self.unit[count:], size, out=np.zeros(count), where=size > 0)
+            rows = np.vstack([rows, np.concatenate([np.zeros(count), spent])])
+            limits.append(surge.budget)
+        return self._scaled(rows, np.array(limits, dtype=np.float64))
+
+    def _scaled(self, rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
+        """Rows with a largest coefficient of 1, and limits no further out than makes a difference."""
+        rows = rows * (self._parts(self._reach) > 0)
+        scale = np.abs(rows).max(axis=1, initial=0.0)
+        limits = np.where(scale > 0, limits, np.sign(limits))
+        scale[scale == 0] = 1.0
+        far = 2.0 * rows.shape[1] if np.isfinite(self._reach).all() else 1e20
+        return rows / scale[:, None], np.clip(limits / scale, -far, far)
+
+    def _program(self) -> Program:
+        rows, parts = scipy.sparse.csr_array(self.rows), len(self.unit)
+        if self._usage is None:
+            return Program(np.zeros(parts), rows, -np.inf, self.limits, self.lower, self.upper, maximise=True)
+        table, usage = self._table, self._usage
+        count, paths = len(table.pairs), len(table.paths)
+        size = np.where(self._reach > 0, self._reach, self.unit[:count])
+        flow_unit = np.minimum(1 / usage.max(axis=0), size[table.pair_of_path])
+        offered = (self.unit / size[self.pair_of_part], (self.pair_of_part, np.arange(parts)))
+        carried = (-flow_unit / size[table.pair_of_path], (table.pair_of_path, np.arange(paths)))
+        matrix = scipy.sparse.block_array(
+            [
+                [rows, None],
+                [None, scipy.sparse.csr_array(usage * flow_unit)],
+                [scipy.sparse.csr_array(offered), scipy.sparse.csr_array(carried)],
+            ]
+        )
+        return Program(
+            np.zeros(parts + paths),
+            matrix,
+            -np.inf,
+            np.concatenate([self.limits, np.ones(len(usage)), np.zeros(count)]),
+            np.concatenate([self.lower, np.zeros(paths)]),
+            np.concatenate([self.upper, np.full(paths, np.inf)]),
+            maximise=True,
+        )
+
+    def _replace_cuts(self, slanted: Sequence[Side]) -> int:
+        names = [(side.node, side.high) for side in slanted]
+        kept = 0
+        while kept < min(len(names), len(self._sides)) and names[kept] == self._sides[kept]:
+            kept += 1
+        self._sides = names
+        self.cut_rows, self.cut_limits = self.cut_rows[:kept], self.cut_limits[:kept]
+        if fresh := slanted[kept:]:
+            signs = np.array([-1.0 if side.high else 1.0 for side in fresh])
+            normals = np.array([side.cut.normal(len(self._reach)) for side in fresh])
+            thresholds = np.array([side.cut.threshold for side in fresh])
+            rows, limits = self._scaled(self.lift(normals * signs[:, None]), thresholds * signs)
+            self.cut_rows = np.concatenate([self.cut_rows, rows])
+            self.cut_limits = np.concatenate([self.cut_limits, limits])
+        return kept
+
+    def _load_leaf(self) -> None:
+        """Hand the solver what changed. Many leaves need no solve, so this waits until one does."""
+        solver, (lower, upper) = self._solver, self._loaded_box
+        for part in np.flatnonzero((lower != self.lower) | (upper != self.upper)).tolist():
+            solver.set_limits(part, self.lower[part], self.upper[part])
+        self._loaded_box, self._stale = (self.lower, self.upper), False
+        while len(self._loaded_rows) < len(self._sides):
+            solver.add_row((), (), -np.inf, np.inf)
+            self._loaded_rows.append(np.zeros(len(self.unit)))
+            self._loaded_sides.append(None)
+        for slot, loaded in enumerate(self._loaded_sides):
+            side = self._sides[slot] if slot < len(self._sides) else None
+            if side != loaded:
+                self._load_cut(slot, side)
+
+    def _load_cut(self, slot: int, side: tuple[int, bool] | None) -> None:
+        index = self._first_cut + slot
+        self._loaded_sides[slot] = side
+        self._solver.set_row_limits(index, -np.inf, np.inf if side is None else self.cut_limits[slot])
+        if side is not None:
+            row = self.cut_rows[slot]
+            for part in np.flatnonzero(row != self._loaded_rows[slot]).tolist():
+                self._solver.set_coefficient(index, part, row[part])
+            self._loaded_rows[slot] = row
+
+
+def bounded_program(table: PathTable, traffic_set: TrafficSet, usage: Floats) -> SetProgram:
+    """The program of a set, which is refused if it is empty or lets a rate grow without limit."""
+    reach = _plain_reach(table, traffic_set, usage)
+    least = np.array(traffic_set.lower or np.zeros(len(reach)))
+    if (short := np.flatnonzero(least > reach * (1 + _TOUCHING))).size:
+        cause = f"is empty: no rate of pair {table.pairs[short[0]].label} meets all its limits"
+        raise InputError(cause, place="traffic_set")
+    reach = np.maximum(reach, least)
+    program = SetProgram(table, traffic_set, usage, reach)
+    if program.maximise(np.zeros(len(program.unit))).status is Status.INFEASIBLE:
+        raise InputError("is empty: no traffic matrix meets all its limits", place="traffic_set")
+    open_ended = np.flatnonzero(np.isinf(reach)).tolist()
+    for pair in open_ended:
+        solution = program.maximise(1.0 * (program.pair_of_part == pair))
+        if solution.status in (Status.UNBOUNDED, Status.INFEASIBLE):
+            cause = f"is unbounded: nothing limits the rate of pair {table.pairs[pair].label}"
+            raise InputError(cause, place="traffic_set")
+        reach[pair] = program.rates(solution.require("a pair's greatest rate"))[pair] * (1 + 1e-6)
+    return SetProgram(table, traffic_set, usage, reach) if open_ended else program
+
+
+def _plain_reach(table: PathTable, traffic_set: TrafficSet, usage: Floats) -> Floats:
+    """A limit on each pair's rate that takes no linear program to find."""
+    reach = np.array(traffic_set.upper or np.full(len(table.pairs), np.inf), dtype=np.float64)
+    if surge := traffic_set.surge:
+        reach = np.minimum(reach, np.array(surge.base) + min(surge.budget, 1.0) * np.array(surge.size))
+    if traffic_set.routable:
+        reach = np.minimum(reach, table.pair_sums(1 / usage.max(axis=0)))
+    for row in traffic_set.rows:
+        weights = np.array(row.weights, dtype=np.float64)
+        if (weights >= 0).all():
+            pairs = np.array(row.pairs, dtype=np.intp)[weights > 0]
+            np.minimum.at(reach, pairs, row.limit / weights[weights > 0])
+    return reach
+
+
+def _typical(reach: Floats, table: PathTable) -> float:
+    """The unit of a part whose greatest value is zero or not yet known."""
+    known = reach[(reach > 0) & (reach < np.inf)]
+    return float(known.max() if known.size else table.network.capacities.max())

@@ -1,0 +1,1 @@
+"""Polytopes of traffic matrices: their facets, vertices, volumes and pictures."""

@@ -1,0 +1,79 @@
+"""What the installed and stale bounds mean for an affine region.
+
+Its ratios change with the rates, so neither bound belongs to one split. Each is defined by a table
+of shares (arcs by pairs) that no split of the region exceeds.
+"""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.model import Affine, Floats, PathTable, Side, TrafficSet
+
+_UNUSED = 1e-12
+
+
+def rounding_shares(table: PathTable, affine: Affine, buckets: int) -> Floats:
+    """The most that rounding to `buckets` adds to each pair's share of each arc.
+
+    Largest remainders move at most s (n - s) / n buckets onto any s of the n paths in use.
+    """
+    used = _used_paths(table, affine).astype(np.float64)
+    count = np.maximum(table.pair_sums(used), 1.0)
+    crossing = table.shares(used)
+    moved = crossing * (count - crossing) / count if _loads_once(table) else crossing * (count - 1) / count
+    return moved / buckets
+
+
+def widest_shares(table: PathTable, affine: Affine, idle: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The largest share of each arc that each pair can be given while its rate is within the limits."""
+    if affine.slopes.ndim == 1 and _loads_once(table):
+        slope, offset = table.shares(affine.slopes), table.shares(affine.offsets)
+        offset[np.abs(offset) <= _UNUSED * table.network.capacities.max()] = 0.0
+        # A share is slope + offset / rate: greatest at the lowest rate if the offset is positive.
+        rate = np.where(offset > 0, lower, upper)
+        widest = np.clip(slope + np.divide(offset, rate, out=1.0 * (offset > 0), where=rate > 0), 0.0, 1.0)
+        widest[(offset > 0) & (rate <= 0)] = 1.0
+    else:
+        widest = table.shares(_used_paths(table, affine).astype(np.float64))
+        widest = np.minimum(widest, 1.0) if _loads_once(table) else widest
+    shares: Floats = np.maximum(widest, table.shares(idle) * (lower <= 0))
+    return shares
+
+
+def rate_limits(table: PathTable, traffic_set: TrafficSet, sides: Iterable[Side]) -> tuple[Floats, Floats]:
+    """Each pair's least and greatest rate, as far as one-pair limits and one-pair cuts tell."""
+    count = len(table.pairs)
+    lower = np.array(traffic_set.lower or np.zeros(count), dtype=np.float64)
+    upper = np.array(traffic_set.upper or np.full(count, np.inf), dtype=np.float64)
+    if traffic_set.surge:
+        upper = np.minimum(upper, np.add(traffic_set.surge.base, traffic_set.surge.size))
+    if traffic_set.routable:
+        arcs, paths = table.crossings
+        widths = np.full(len(table.paths), np.inf)
+        np.minimum.at(widths, paths, table.network.capacities[arcs])
+        upper = np.minimum(upper, table.pair_sums(widths))
+    for _, cut, high in sides:
+        if len(cut.pairs) == 1 and cut.weights is None:
+            if high:
+                lower[cut.pairs[0]] = max(lower[cut.pairs[0]], cut.threshold)
+            else:
+                upper[cut.pairs[0]] = min(upper[cut.pairs[0]], cut.threshold)
+    return lower, upper
+
+
+def _used_paths(table: PathTable, affine: Affine) -> NDArray[np.bool_]:
+    slopes = np.abs(affine.slopes).reshape(len(table.paths), -1).max(axis=1)
+    used: NDArray[np.bool_] = (slopes > _UNUSED) | (
+        np.abs(affine.offsets) > _UNUSED * table.network.capacities.max()
+    )
+    return used
+
+
+@functools.lru_cache(maxsize=4)
+def _loads_once(table: PathTable) -> bool:
+    """Whether no path loads an arc twice."""
+    arcs, paths = table.crossings
+    return len(np.unique(arcs * len(table.paths) + paths)) == len(arcs)
