@@ -1,0 +1,88 @@
+"""The handle, outside the namespaces, on the emulated network inside them."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from typing import Any, cast
+
+from splitwood.model import Floats
+from splitwood_scenarios.emulated.requirements import UNSHARE, search_path, why_unavailable
+from splitwood_scenarios.lab import Address, Lab, LabError, Sample
+from splitwood_scenarios.wiring import Wiring
+
+
+class MininetLab(Lab):
+    """Real Mininet hosts on real Open vSwitch, with its userspace datapath.
+
+    A worker process is the first of a new process namespace. It ends when this side of its
+    connection closes, however that happens, and the kernel then removes all that it made.
+    """
+
+    def __init__(self, wiring: Wiring, controller: Address, *, shape: bool = True) -> None:
+        super().__init__(wiring, controller, shape=shape)
+        self._worker: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def start(self) -> None:
+        if reason := why_unavailable():
+            raise LabError(f"cannot start Mininet: {reason}")
+        ours, theirs = socket.socketpair()
+        self._connection = Connection(ours.detach())
+        with theirs, open("/proc/self/ns/net", "rb") as outside:
+            passed = (theirs.fileno(), outside.fileno())
+            self._worker = subprocess.Popen(
+                [*UNSHARE, sys.executable, "-Pm", "splitwood_scenarios.emulated.worker", *map(str, passed)],
+                env=os.environ | {"PATH": search_path(), "OPENBLAS_NUM_THREADS": "1"},
+                pass_fds=passed,
+                start_new_session=True,
+            )
+        self._call("build", self.wiring, self.controller, self.shape)
+
+    def close(self) -> None:
+        if self._worker is None:
+            return
+        self._connection.close()
+        try:
+            self._worker.wait(timeout=20)
+        except subprocess.TimeoutExpired:
+            self._worker.kill()
+            self._worker.wait()
+        self._worker = None
+
+    def set_rates(self, rates: Sequence[float] | Floats) -> None:
+        self._call("set_rates", [float(rate) for rate in rates])
+
+    def sample(self) -> Sample:
+        return cast(Sample, self._call("sample"))
+
+    def set_link(self, arc: int, up: bool) -> None:
+        self._call("set_link", arc, up)
+
+    def wipe(self, node: str) -> None:
+        self._call("wipe", node)
+
+    def run(self, command: Sequence[str], host: str | None = None) -> str:
+        """The output of `command`, run beside the switches or on the host of the node `host`."""
+        return cast(str, self._call("run", list(command), host))
+
+    def ofctl(self, node: str, command: str, *arguments: str) -> str:
+        return self.run(["ovs-ofctl", "-O", "OpenFlow13", command, f"s{self.wiring.dpid(node)}", *arguments])
+
+    def set_controller(self, node: str, protocol: str) -> None:
+        """Make a switch reach the controller over `tcp` or `ssl`."""
+        self._call("set_controller", node, protocol)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        with self._lock:
+            try:
+                self._connection.send((name, arguments))
+                fault, result = self._connection.recv()
+            except (EOFError, OSError):
+                raise LabError("the emulated network has stopped") from None
+        if fault:
+            raise LabError(f"Mininet: {fault}")
+        return result

@@ -1,0 +1,107 @@
+"""Open-loop UDP senders and counting receivers, in the hosts' own network stacks."""
+
+import contextlib
+import select
+import socket
+import struct
+import threading
+import time
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from splitwood_scenarios.emulated.system import deepen_buffers, network_of
+from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES
+from splitwood_scenarios.wiring import Wiring
+
+_TICK_SECONDS = 0.004
+_FIRST_PORT = 10000
+_UDP_BYTES = FRAME_BYTES - 14 - 20
+
+
+class _Stream:
+    """One pair's packets. Each has the next source address of the prefix, as switches hash on that."""
+
+    def __init__(self, wiring: Wiring, index: int, sender: socket.socket) -> None:
+        pair = wiring.pairs[index]
+        prefix, target = wiring.prefix(pair.source), wiring.address(pair.target)
+        self._sender = sender
+        self._target = (str(target), 0)
+        self._first, self._count = int(prefix[2]), prefix.num_addresses - 3
+        self._turn = 0
+        port = _FIRST_PORT + wiring.dpid(pair.source)
+        # The kernel fills in the IP header's length and checksum.
+        header = struct.pack(
+            "!B7xBB6x4sHHH2x", 0x45, 64, socket.IPPROTO_UDP, target.packed, port, port, _UDP_BYTES
+        )
+        self._packet = bytearray(header.ljust(20 + _UDP_BYTES, b"\0"))
+
+    def send(self, packets: int) -> int:
+        """Returns how many the host took."""
+        for done in range(packets):
+            self._turn = (self._turn + 1) % self._count
+            struct.pack_into("!I", self._packet, 12, self._first + self._turn)
+            try:
+                self._sender.sendto(self._packet, self._target)
+            except OSError:
+                return done
+        return packets
+
+
+class Senders:
+    """Sends every pair's traffic from one thread. `pids` names a process on each node's host."""
+
+    def __init__(self, wiring: Wiring, pids: Mapping[str, int]) -> None:
+        count = len(wiring.pairs)
+        self.sent, self.received, self.skipped = np.zeros(count), np.zeros(count), np.zeros(count)
+        self._packet_rates = np.zeros(count)
+        self._receivers: dict[int, tuple[int, socket.socket]] = {}
+        self._readable = select.epoll()
+        senders = {}
+        for node, pid in pids.items():
+            with network_of(pid):
+                senders[node] = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW)
+                deepen_buffers(senders[node])
+                for index, pair in enumerate(wiring.pairs):
+                    if pair.target == node:
+                        self._listen(index, _FIRST_PORT + wiring.dpid(pair.source))
+        self._streams = [_Stream(wiring, i, senders[pair.source]) for i, pair in enumerate(wiring.pairs)]
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def set_rates(self, rates: Sequence[float]) -> None:
+        self._packet_rates = np.array(rates) / (8 * FRAME_BYTES)
+
+    def _listen(self, pair: int, port: int) -> None:
+        receiver = socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        deepen_buffers(receiver)
+        receiver.bind(("", port))
+        self._receivers[receiver.fileno()] = (pair, receiver)
+        self._readable.register(receiver, select.EPOLLIN)
+
+    def _run(self) -> None:
+        owed = np.zeros(len(self._streams))
+        last = time.monotonic()
+        while True:
+            time.sleep(_TICK_SECONDS)
+            now, rates = time.monotonic(), self._packet_rates
+            # Catching up on a long pause would be a burst that the programme does not have.
+            made_up = min(now - last, BURST_SECONDS / 2)
+            self.skipped += rates * (now - last - made_up)
+            owed += rates * made_up
+            last = now
+            for index in np.flatnonzero(owed >= 1):
+                due = int(owed[index])
+                done = self._streams[index].send(due)
+                owed[index] -= due
+                self.sent[index] += done
+                self.skipped[index] += due - done
+            self._receive()
+
+    def _receive(self) -> None:
+        for descriptor, _ in self._readable.poll(0):
+            pair, receiver = self._receivers[descriptor]
+            packets = 0
+            with contextlib.suppress(BlockingIOError):
+                while receiver.recv(1):
+                    packets += 1
+            self.received[pair] += packets

@@ -1,0 +1,72 @@
+"""A Mininet network cabled as a `Wiring` says: switch sN and host hN for datapath id N."""
+
+import sys
+import types
+from typing import Any
+
+from splitwood_scenarios.emulated.system import run
+from splitwood_scenarios.wiring import ADDRESS_SPACE, HOST_PORT, Wiring
+
+RELAY_PORT = 6653
+# Room for a label on top of a full-sized packet.
+_CORE_MTU = 1600
+
+
+def build(wiring: Wiring) -> Any:
+    """The started `mininet.net.Mininet`."""
+    _provide_distutils()
+    from mininet.net import Mininet
+    from mininet.node import OVSSwitch
+
+    # Mininet's own first-time set-up would change settings of the whole machine.
+    Mininet.inited = True
+    net = Mininet(switch=OVSSwitch, controller=None)
+    switches = {
+        node: net.addSwitch(f"s{wiring.dpid(node)}", datapath="user", protocols="OpenFlow13", batch=True)
+        for node in wiring.network.nodes
+    }
+    for node in wiring.hosts:
+        address = f"{wiring.address(node)}/{ADDRESS_SPACE.prefixlen}"
+        host = net.addHost(f"h{wiring.dpid(node)}", ip=address)
+        net.addLink(host, switches[node], 0, HOST_PORT, addr1=wiring.mac(node))
+    core = []
+    for arc, *_ in wiring.network.links:
+        (source, out_port), (target, in_port) = wiring.cable(arc)
+        link = net.addLink(switches[source], switches[target], out_port, in_port)
+        core += [link.intf1.name, link.intf2.name]
+    run("ip", "-batch", "-", text="".join(f"link set {name} mtu {_CORE_MTU}\n" for name in core))
+    net.build()
+    for node in wiring.hosts:
+        _configure_host(wiring, node, net[f"h{wiring.dpid(node)}"])
+    net.start()
+    return net
+
+
+def connect(bridges: list[str], protocol: str = "tcp") -> None:
+    """Point switches at the relay, and have them retry each second."""
+    command = ["ovs-vsctl"]
+    for bridge in bridges:
+        target = f'target="{protocol}:127.0.0.1:{RELAY_PORT}"'
+        command += ["--", f"--id=@{bridge}", "create", "Controller", target, "max_backoff=1000"]
+        command += ["--", "set", "Bridge", bridge, f"controller=@{bridge}"]
+    run(*command)
+
+
+def _configure_host(wiring: Wiring, node: str, host: Any) -> None:
+    port = host.defaultIntf().name
+    # The userspace datapath does not finish checksums or segments that a host leaves to the hardware.
+    host.cmd(f"ethtool -K {port} tx off tso off gso off")
+    neighbours = "".join(
+        f"neigh add {wiring.address(other)} lladdr {wiring.mac(other)} dev {port}\n"
+        for other in wiring.hosts
+        if other != node
+    )
+    run("mnexec", "-a", str(host.pid), "ip", "-batch", "-", text=f"link set lo up\n{neighbours}")
+
+
+def _provide_distutils() -> None:
+    """Mininet imports one class of distutils, which Python 3.12 dropped, to compare versions."""
+    version = types.ModuleType("distutils.version")
+    version.__dict__["StrictVersion"] = lambda text: tuple(map(int, text.split(".")))
+    sys.modules.setdefault("distutils", types.ModuleType("distutils"))
+    sys.modules.setdefault("distutils.version", version)

@@ -1,0 +1,119 @@
+"""The first process inside the namespaces: builds the network, then answers `MininetLab`."""
+
+import contextlib
+import os
+import resource
+import select
+import socket
+import subprocess
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from splitwood_scenarios.emulated import relay, switches, topology
+from splitwood_scenarios.emulated.counters import Counters
+from splitwood_scenarios.emulated.senders import Senders
+from splitwood_scenarios.emulated.system import deepen_port_buffers, run
+from splitwood_scenarios.lab import Address, Sample
+from splitwood_scenarios.wiring import Wiring
+
+
+class Worker:
+    """`outside` is a descriptor of the network namespace in which the controller is reached."""
+
+    def __init__(self, outside: int) -> None:
+        self._outside = outside
+
+    def build(self, wiring: Wiring, controller: Address, shape: bool) -> None:
+        self._wiring, self._shape = wiring, shape
+        _prepare_namespace()
+        self._start_relay(controller)
+        self._daemon = switches.start_daemons()
+        self._net = topology.build(wiring)
+        deepen_port_buffers(self._daemon)
+        # Giving a switch its first controller empties its tables, so shaping comes second.
+        topology.connect([self._bridge(node) for node in wiring.network.nodes])
+        for node in wiring.network.nodes if shape else ():
+            switches.shape_links(wiring, node)
+        self._pids = {node: self._net[f"h{wiring.dpid(node)}"].pid for node in wiring.hosts}
+        self._senders = Senders(wiring, self._pids)
+        self._counters = Counters(wiring)
+
+    def set_rates(self, rates: list[float]) -> None:
+        self._senders.set_rates(rates)
+
+    def sample(self) -> Sample:
+        shed, labelled = self._counters.shed_and_labelled()
+        senders = self._senders
+        sent, received, skipped = senders.sent.copy(), senders.received.copy(), senders.skipped.copy()
+        return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, labelled)
+
+    def set_link(self, arc: int, up: bool) -> None:
+        state = "up" if up else "down"
+        lines = [
+            f"link set {self._bridge(node)}-eth{port} {state}\n" for node, port in self._wiring.cable(arc)
+        ]
+        run("ip", "-batch", "-", text="".join(lines))
+
+    def wipe(self, node: str) -> None:
+        bridge = self._bridge(node)
+        run("ovs-vsctl", "del-controller", bridge)
+        for command in ("del-flows", "del-groups", "del-meters"):
+            run("ovs-ofctl", "-O", "OpenFlow13", command, bridge)
+        self.set_controller(node, "tcp")
+        if self._shape:
+            switches.shape_links(self._wiring, node)
+
+    def set_controller(self, node: str, protocol: str) -> None:
+        topology.connect([self._bridge(node)], protocol)
+
+    def run(self, command: list[str], host: str | None) -> str:
+        return run(*([] if host is None else ["mnexec", "-a", str(self._pids[host])]), *command)
+
+    def _bridge(self, node: str) -> str:
+        return f"s{self._wiring.dpid(node)}"
+
+    def _start_relay(self, controller: Address) -> None:
+        with socket.create_server(("127.0.0.1", topology.RELAY_PORT), backlog=1024) as listener:
+            enter = ["nsenter", f"--net=/proc/self/fd/{self._outside}"]
+            script = [sys.executable, "-IS", relay.__file__, str(listener.fileno()), *map(str, controller)]
+            passed = (listener.fileno(), self._outside)
+            subprocess.Popen([*enter, *script], pass_fds=passed, stdin=subprocess.DEVNULL)
+
+
+def _prepare_namespace() -> None:
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 16384), most))
+    run("ip", "link", "set", "lo", "up")
+    # Switch ports must not speak for themselves. This setting is the namespace's own.
+    with contextlib.suppress(OSError):
+        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+
+
+def _end_with(connection: Connection) -> None:
+    """End at once when the other side closes, even in the middle of a request."""
+    hang_up = select.poll()
+    hang_up.register(connection.fileno(), select.POLLHUP)
+    hang_up.poll()
+    os._exit(0)
+
+
+def serve(connection: Connection, worker: Worker) -> None:
+    threading.Thread(target=_end_with, args=(connection,), daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            name, arguments = connection.recv()
+            try:
+                connection.send((None, getattr(worker, name)(*arguments)))
+            except (Exception, SystemExit) as error:
+                connection.send((str(error) or repr(error), None))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    channel, outside = map(int, sys.argv[1:])
+    for descriptor in (channel, outside):
+        os.set_inheritable(descriptor, False)
+    serve(Connection(channel), Worker(outside))

@@ -1,0 +1,52 @@
+"""Which port, address and datapath id each part of a network gets. Both back ends are cabled alike."""
+
+from collections.abc import Sequence
+from ipaddress import IPv4Address, IPv4Network
+
+from splitwood.model import Network, Pair
+
+HOST_PORT = 1
+ADDRESS_SPACE = IPv4Network("10.0.0.0/8")
+
+
+class Wiring:
+    """`out_port[arc]` is the arc's port at its source, and `in_port[arc]` that at its target.
+
+    Each node that ends a pair has one host, on `HOST_PORT`, which owns a whole prefix.
+    """
+
+    def __init__(self, network: Network, pairs: Sequence[Pair]) -> None:
+        self.network = network
+        self.pairs = tuple(pairs)
+        ends = {node for pair in pairs for node in (pair.source, pair.target)}
+        self.hosts = tuple(node for node in network.nodes if node in ends)
+        self.out_port = [0] * len(network.arcs)
+        self.in_port = [0] * len(network.arcs)
+        last_port = dict.fromkeys(network.nodes, HOST_PORT)
+        for arc, *back in network.links:
+            source, target = network.arcs[arc].source, network.arcs[arc].target
+            last_port[source] += 1
+            last_port[target] += 1
+            self.out_port[arc], self.in_port[arc] = last_port[source], last_port[target]
+            for other in back:
+                self.out_port[other], self.in_port[other] = last_port[target], last_port[source]
+
+    def dpid(self, node: str) -> int:
+        return self.network.node_index[node] + 1
+
+    def prefix(self, node: str) -> IPv4Network:
+        """10.N.0.0/16 for the switch with datapath id N; smaller prefixes beyond 255 switches."""
+        host_bits = 24 - max(8, len(self.network.nodes).bit_length())
+        first = ADDRESS_SPACE.network_address + (self.dpid(node) << host_bits)
+        return IPv4Network((first, 32 - host_bits))
+
+    def address(self, node: str) -> IPv4Address:
+        return self.prefix(node)[1]
+
+    def mac(self, node: str) -> str:
+        return (b"\x02\x00" + self.dpid(node).to_bytes(4)).hex(":")
+
+    def cable(self, arc: int) -> tuple[tuple[str, int], tuple[str, int]]:
+        """The (node, port) at each end of the link that holds `arc`."""
+        ends = self.network.arcs[arc]
+        return (ends.source, self.out_port[arc]), (ends.target, self.in_port[arc])
