@@ -1,0 +1,123 @@
+"""What the controller shows of itself, and what an operator can ask of it.
+
+Rates are in the plan's units (bit/s, with the config's `scale` undone), times in seconds since 1970.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, TypeAlias
+
+from splitwood.model import Floats, Plan
+
+# A region's number, or the plan's static split.
+Pin: TypeAlias = int | Literal["static"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One line of the decision log. In a `region` entry, None stands for the static split."""
+
+    id: int
+    time: float
+    kind: Literal["region", "rollback", "pin", "plan", "link", "switch", "alarm", "clear", "note"]
+    text: str
+    from_region: int | None = None
+    to_region: int | None = None
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Something that needs an operator. `subject` is the switch, link or pair, if it is about one."""
+
+    code: str
+    subject: str
+    text: str
+    since: float
+
+
+@dataclass(frozen=True)
+class SwitchState:
+    """`synced` says that the switch has confirmed everything it should hold."""
+
+    node: str
+    dpid: int
+    connected: bool
+    synced: bool
+    flows: int
+    groups: int
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A path outside the plan that carries all of `pair`, none of whose own paths survives."""
+
+    pair: int
+    nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Counts since the controller started."""
+
+    polls: int = 0
+    missed_replies: int = 0
+    region_changes: int = 0
+    group_mods: int = 0
+    flow_mods: int = 0
+    switch_errors: int = 0
+    rollbacks: int = 0
+    rejected_connections: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The controller's state at one moment.
+
+    `time` is that of the last poll. `estimate` has one rate a pair, and is None without fresh counters.
+    `region` is None while the static split is in force. `split` has the installed ratio of each of the
+    plan's paths, after rounding and failures. `measured_split` is the same as counted by the groups'
+    buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN where
+    unknown. `install_seconds` is what the last change took, from the last counter to the last barrier.
+    """
+
+    time: float
+    interval: float
+    estimator: str
+    dry_run: bool
+    ready: bool
+    plan: Plan
+    plan_name: str
+    generation: int
+    can_roll_back: bool
+    estimate: Floats | None
+    region: int | None
+    pinned: Pin | None
+    reason: str
+    split: Floats
+    measured_split: Floats
+    loads: Floats
+    failed_arcs: frozenset[int] = frozenset()
+    repairs: tuple[Repair, ...] = ()
+    switches: tuple[SwitchState, ...] = ()
+    alarms: tuple[Alarm, ...] = ()
+    decisions: tuple[Decision, ...] = ()
+    totals: Totals = field(default_factory=Totals)
+    install_seconds: float | None = None
+
+
+class Control(Protocol):
+    """A running controller. A request that is refused raises `InputError` and changes nothing."""
+
+    def snapshot(self) -> Snapshot:
+        """The same object until something changes."""
+
+    def load_plan(self, content: bytes) -> None:
+        """Move to the plan that `content` holds."""
+
+    def reload(self) -> None:
+        """Read the plan's file again, as SIGHUP does."""
+
+    def rollback(self) -> None:
+        """Return to the plan before this one."""
+
+    def pin(self, region: Pin | None) -> None:
+        """Keep `region` in force whatever the traffic; None follows the tree again."""
