@@ -1,0 +1,1 @@
+"""Repeating the papers' experiments. Each module of `splitwood.reproduce.papers` holds one paper's."""
