@@ -5,7 +5,9 @@ import numpy as np
 from splitwood.model import Floats, PathTable, Plan
 
 _ROUNDS = 60
-_STEP = 1.5
+_SHARPNESS = 25.0
+_STEP = 0.15
+_MEMORY = 0.8
 
 
 def proven_outside(plan: Plan, rates: Floats, split: Floats, peak: float, tolerance: float) -> bool:
@@ -24,25 +26,22 @@ def _overloads(table: PathTable, rates: Floats, split: Floats, limit: float) -> 
     """Whether every split is shown to load some link beyond `limit`.
 
     Give the links prices that sum to 1. No split's peak is below the cost of sending every pair on
-    its cheapest path (LP duality). Optimistic multiplicative weights look for such prices.
+    its cheapest path (LP duality). Prices that rise with the load, while traffic drifts to the
+    cheaper paths, soon come close to the best.
     """
     arcs, paths = table.crossings
     per_rate = 1 / table.network.capacities[arcs]
     split = table.normalise(split + 0.05)
-    scores = np.zeros(len(table.network.arcs))
-    last_regret = np.zeros(len(split))
-    for _ in range(_ROUNDS):
+    smoothed = np.zeros(len(split))
+    for round_number in range(_ROUNDS):
         utilisation = table.utilisation(split, rates)
         if utilisation.max() <= limit:
             return False
-        pressure = _STEP * utilisation / utilisation.max()
-        scores += pressure
-        prices = np.exp(scores + 2 * pressure - (scores + 2 * pressure).max())
+        prices = np.exp(_SHARPNESS * (utilisation / utilisation.max() - 1))
         costs = np.bincount(paths, prices[arcs] * per_rate, len(split)) / prices.sum()
-        cheapest = np.minimum.reduceat(costs, table.starts)
-        if cheapest @ rates > limit:
+        smoothed += (costs - smoothed) * (1 - _MEMORY if round_number else 1)
+        if np.minimum.reduceat(smoothed, table.starts) @ rates > limit:
             return True
-        regret = (costs - cheapest[table.pair_of_path]) / max(costs.max(), 1e-300)
-        split = table.normalise(split * np.exp(-_STEP * (2 * regret - last_regret)))
-        last_regret = regret
+        dearest = np.maximum.reduceat(costs, table.starts)[table.pair_of_path]
+        split = table.normalise(split * np.exp(-_STEP * costs / dearest))
     return False

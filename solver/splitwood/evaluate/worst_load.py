@@ -1,0 +1,72 @@
+"""The worst utilisation of a routing on a traffic set that was defined for other paths or capacities.
+
+The routable set depends on the paths, so routings on different paths are only comparable when one
+table fixes the set for all of them.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from splitwood.errors import SolverError
+from splitwood.evaluate.verify import WorstCase
+from splitwood.evaluate.verify.adversary import Adversary
+from splitwood.evaluate.verify.program import bounded_program, essential_arcs
+from splitwood.model import Affine, Floats, PathTable, Plan, Region, TrafficSet, Tree
+
+# Each arc's utilisation, or load, is slopes @ rates + offsets.
+Linear: TypeAlias = tuple[Floats, Floats]
+
+
+class WorstLoad:
+    """Searches the traffic set that `table` and `traffic_set` define. Each search speeds up the next."""
+
+    def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
+        program = bounded_program(table, traffic_set, essential_arcs(table)[1])
+        self._adversary = Adversary(program, len(table.network.arcs))
+
+    def of_tree(self, tree: Tree, utilisation_in: Callable[[int], Linear]) -> WorstCase:
+        """The worst case when each region of `tree` loads the arcs as `utilisation_in` says."""
+        worst = None
+        for leaf, sides in tree.leaves():
+            self._adversary.enter(sides)
+            floor = worst.utilisation if worst else -np.inf
+            if peak := self._adversary.above(floor, *utilisation_in(leaf.region)):
+                worst = WorstCase(max(peak.value, 0.0), peak.function, peak.rates)
+        if worst is None:
+            raise SolverError("the linear programs found no traffic matrix in any leaf")
+        return worst
+
+    def of_plan(self, plan: Plan) -> WorstCase:
+        """The worst case of a plan for the same pairs."""
+        capacities = plan.network.capacities
+        return self.of_tree(plan.tree, lambda i: per_capacity(loads(plan.table, plan.regions[i]), capacities))
+
+    def of_split(self, table: PathTable, split: Floats) -> WorstCase:
+        linear = per_capacity(loads(table, Region(split, 0.0)), table.network.capacities)
+        return self.of_tree(Tree(), lambda _: linear)
+
+
+def loads(table: PathTable, region: Region) -> Linear:
+    """Each arc's load in `region`."""
+    if region.affine:
+        return affine_loads(table, region.affine)
+    return table.shares(region.split), np.zeros(len(table.network.arcs))
+
+
+def affine_loads(table: PathTable, affine: Affine, carried: Floats | float = 1.0) -> Linear:
+    """The loads of affine flows, counting the share `carried` of each path's flow."""
+    arcs, paths = table.crossings
+    offsets = table.shares(affine.offsets * carried).sum(axis=1)
+    if affine.slopes.ndim == 1:
+        return table.shares(affine.slopes * carried), offsets
+    slopes = np.zeros((len(offsets), len(table.pairs)))
+    np.add.at(slopes, arcs, (affine.slopes.T * carried).T[paths])
+    return slopes, offsets
+
+
+def per_capacity(linear: Linear, capacities: Floats) -> Linear:
+    """Loads as utilisations. An arc with no capacity carries nothing."""
+    inverse = np.divide(1.0, capacities, out=np.zeros(len(capacities)), where=capacities > 0)
+    return linear[0] * inverse[:, None], linear[1] * inverse
