@@ -50,8 +50,8 @@ class Method:
 
     `solver` names, as ``module:function``, a ``solve(problem, options, monitor) -> Plan``. It is
     imported only when used. `options` is a frozen dataclass whose fields come from `option`.
-    `paths` and `traffic_set` are the defaults of ``--paths`` and ``--set``. A `baseline` is a
-    routing to compare against.
+    `paths` and `traffic_set` are the defaults of ``--paths`` and ``--set``. On a network with more
+    than `most_pairs` pairs, ``--pairs`` must be given. A `baseline` is a routing to compare against.
     """
 
     name: str
@@ -60,6 +60,7 @@ class Method:
     options: type[Any] = NoOptions
     paths: str = "disjoint:2"
     traffic_set: str | None = None
+    most_pairs: int = 50_000
     needs_traffic: bool = False
     baseline: bool = False
 

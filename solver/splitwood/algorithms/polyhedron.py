@@ -183,7 +183,9 @@ class Space:
                 solver.set_cost(self.whole.rates[[index]].toarray()[0])
                 if solver.solve().status is Status.UNBOUNDED:
                     cause = f"nothing limits the rate of {pair.label}"
-                    raise InputError(f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge")
+                    raise InputError(
+                        f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
+                    )
         total.require("the size of the traffic set")
 
     def _why_empty(self) -> str:

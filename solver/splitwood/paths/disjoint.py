@@ -55,7 +55,8 @@ class _Router:
                 continue
             settled.append(node)
             onward = [
-                (arc, head, self.costs[arc] + flow[arc] * self.penalty, 1) for arc, head in self.graph.leaving[node]
+                (arc, head, self.costs[arc] + flow[arc] * self.penalty, 1)
+                for arc, head in self.graph.leaving[node]
             ]
             for arc, head, cost, change in (*onward, *undo[node]):
                 reached = distance + cost + potential[node] - potential[head]

@@ -18,7 +18,9 @@ def is_rule(text: str) -> bool:
     return text in RULES or re.fullmatch(r"[A-Za-z]{2,}:[^/\\]*", text) is not None
 
 
-def select_paths(network: Network, ends: Sequence[tuple[str, str]], rule: str = "disjoint:2") -> tuple[Pair, ...]:
+def select_paths(
+    network: Network, ends: Sequence[tuple[str, str]], rule: str = "disjoint:2"
+) -> tuple[Pair, ...]:
     """Each (source, target) of `ends` with up to K paths, chosen by `rule`."""
     name, _, count = rule.partition(":")
     if name not in RULES:
@@ -33,5 +35,7 @@ def select_paths(network: Network, ends: Sequence[tuple[str, str]], rule: str = 
             raise InputError("source and target are the same node", place=place)
         if target not in graph.reachable(source):
             raise InputError(f"no path leads from {source!r} to {target!r}", place=place)
-    pairs: tuple[Pair, ...] = importlib.import_module(f"splitwood.paths.{name}").select(network, ends, int(count))
+    pairs: tuple[Pair, ...] = importlib.import_module(f"splitwood.paths.{name}").select(
+        network, ends, int(count)
+    )
     return pairs

@@ -1,0 +1,33 @@
+"""What can be set for the hybrid and oblivious methods."""
+
+from dataclasses import dataclass
+
+from splitwood.algorithms.method import option
+
+
+@dataclass(frozen=True)
+class ObliviousOptions:
+    buckets: int = option(64, "Buckets in a switch's group, for the installed bound.", least=1, metavar="N")
+    affine: bool = option(False, "Let a path's flow be slope * rate + offset.")
+    max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
+    max_stretch: float | None = option(
+        None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
+    )
+    max_paths: int | None = option(None, "Use at most this many paths a pair.", least=1, metavar="K")
+
+
+@dataclass(frozen=True)
+class HybridOptions(ObliviousOptions):
+    regions: int | None = option(
+        None, "Stop at this many regions. Default: up to 256, fewer on large problems.", least=1, metavar="N"
+    )
+    target: float | None = option(None, "Stop once the bound is this low.", least=0, metavar="BOUND")
+    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
+    search: str = option("best", "Our search, or the paper's Algorithms 1 and 2.", choices=("best", "paper"))
+    depth: int | None = option(None, "With --search paper: stop at this depth.", least=0, metavar="N")
+    cuts: str = option("sums", "Cut on sums of pairs, or on single pairs only.", choices=("sums", "axis"))
+    max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
+    resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")
+    jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
+    cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
+    seed: int = 0
