@@ -75,9 +75,9 @@ def load_problem(
     if traffic is not None:
         _note_unrouted(chosen, traffic, note)
     if not isinstance(traffic_set, TrafficSet):
-        name = traffic_set or defaults.traffic_set or ("routable" if traffic is None else "surge")
+        name = traffic_set or _default_set(defaults.traffic_set, traffic)
         traffic_set = _build_set(table, name, traffic, _SetShape(percentile, margin, surge_budget), note)
-    return Problem(network, chosen, traffic_set, traffic)
+    return Problem(network, chosen, traffic_set, traffic, paths_given=paths is not None)
 
 
 def _listed_pairs(
@@ -178,6 +178,12 @@ def _examples(ends: Sequence[Ends]) -> str:
     return ", ".join(f"{source}->{target}" for source, target in ends[:3]) + (
         ", ..." if len(ends) > 3 else ""
     )
+
+
+def _default_set(preferred: str | None, traffic: Traffic | None) -> str:
+    if traffic is None:
+        return "hose" if preferred == "hose" else "routable"
+    return preferred or "surge"
 
 
 def _build_set(

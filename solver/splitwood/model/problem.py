@@ -11,12 +11,16 @@ from splitwood.model.traffic_set import TrafficSet
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A network, its pairs with their paths, the traffic to guard against, and any measured history."""
+    """A network, its pairs with their paths, the traffic to guard against, and any measured history.
+
+    `paths_given` says that the user chose the paths, so a method that would find its own must keep to them.
+    """
 
     network: Network
     pairs: tuple[Pair, ...]
     traffic_set: TrafficSet = field(default_factory=lambda: TrafficSet(routable=True))
     history: Traffic | None = None
+    paths_given: bool = False
 
     def __post_init__(self) -> None:
         self.traffic_set.check(len(self.table.pairs))
