@@ -74,7 +74,8 @@ def _range(limits: TrafficSet | None) -> Floats | None:
     """Lower and upper limits as two rows, scaled to order 1."""
     if limits is None or limits.lower is None or limits.upper is None or not any(limits.lower):
         return None
-    return np.array([limits.lower, limits.upper]) / max(*limits.upper, *limits.lower)
+    box = np.array([limits.lower, limits.upper], dtype=np.float64)
+    return box / float(box.max())
 
 
 def _links(network: Network) -> tuple[tuple[int, ...], ...]:

@@ -1,7 +1,7 @@
 """A network as arrays for flow programs: shortest paths in bulk, and flows taken apart into paths."""
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
-from splitwood.model import Floats, Indices, Network, Path
+from splitwood.model import Floats, Indices, Network, Pair, Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +85,25 @@ class FlowGraph:
 
     def trees(self, lengths: Floats, roots: Indices | None = None) -> Trees:
         """Shortest paths from `roots` (default: every node) with one length an arc. Ties go to fewer hops."""
-        lengths = np.maximum(lengths, 0.0)
-        lengths = lengths + 1e-13 * (lengths.max() or 1.0)
-        best = np.lexsort((lengths, self._hop_of_arc))[self._first_of_hop]
-        self._matrix.data[:] = lengths[best]
+        best = self._load(lengths)
         distances, previous = dijkstra(self._matrix, indices=roots, return_predecessors=True)
         previous = previous.astype(np.intp)
         hops = np.searchsorted(self._hops, previous * self.node_count + np.arange(self.node_count))
         return Trees(distances, np.where(previous >= 0, best[hops], -1), previous)
+
+    def distances(self, lengths: Floats, roots: Indices | None = None) -> Floats:
+        """The distances of `trees` alone."""
+        self._load(lengths)
+        distances: Floats = dijkstra(self._matrix, indices=roots)
+        return distances
+
+    def _load(self, lengths: Floats) -> Indices:
+        """Put the shortest of each set of parallel arcs in the matrix, and return those arcs."""
+        lengths = np.maximum(lengths, 0.0)
+        lengths = lengths + 1e-13 * (lengths.max() or 1.0)
+        best = np.lexsort((lengths, self._hop_of_arc))[self._first_of_hop]
+        self._matrix.data[:] = lengths[best]
+        return best
 
     def decompose(
         self, flow: Floats, root: int, demands: Mapping[int, float]
@@ -121,6 +132,12 @@ class FlowGraph:
                 tree = self.trees(np.ones(self.arc_count), np.array([root]))
                 routes[node] = {tree.paths(np.array([0]), np.array([node]))[0]: demand}
         return routes
+
+
+def pair_ends(network: Network, pairs: Sequence[Pair]) -> tuple[Indices, Indices]:
+    """The pairs' sources, and their targets, as node indices."""
+    ends = np.array([(network.node_index[p.source], network.node_index[p.target]) for p in pairs], np.intp)
+    return ends[:, 0], ends[:, 1]
 
 
 def _widest(

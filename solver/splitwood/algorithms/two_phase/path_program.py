@@ -1,0 +1,116 @@
+"""The path-based program (5)-(8), with its paths generated from the dual (9)-(10)."""
+
+from collections import Counter
+
+import numpy as np
+import scipy.sparse
+
+from splitwood.algorithms.two_phase.tunnels import Patterns, Routing, Tunnels, significant
+from splitwood.lp import Program, Solution, WarmSolver
+from splitwood.model import Floats, Indices, Path
+from splitwood.paths.flows import FlowGraph, Trees
+
+_TOLERANCE = 1e-8
+_NEW_PATTERNS_A_ROUND = 3
+
+
+def route_on_paths(graph: FlowGraph, patterns: Patterns) -> Routing:
+    """Maximise the sum of the amounts; of the best routings on the paths found, take the shortest."""
+    program = PathProgram(graph, patterns)
+    return program.shortest_routing(program.maximise().objective)
+
+
+class PathProgram:
+    """Under the duals as link lengths, a unit of pattern k costs V(k), the sum of demand times distance.
+
+    The optimum is reached when no V(k) is below 1. Until then the cheapest patterns join the program,
+    and every tunnel in it gains its shortest path.
+    """
+
+    def __init__(self, graph: FlowGraph, patterns: Patterns) -> None:
+        self._graph, self._patterns = graph, patterns
+        limits = np.append(graph.capacities, np.ones(len(patterns.router_use)))
+        self._limit_count = len(limits)
+        matrix = np.vstack([np.zeros((graph.link_count, patterns.count)), patterns.router_use])
+        self._solver = WarmSolver(
+            Program(
+                np.ones(patterns.count),
+                scipy.sparse.csr_array(matrix),
+                row_upper=limits,
+                upper=0.0,
+                maximise=True,
+            ),
+            scale=True,
+        )
+        self._joined: set[int] = set()
+        self._rows: dict[int, int] = {}
+        self._paths: dict[tuple[int, Path], int] = {}
+
+    def maximise(self) -> Solution:
+        """The optimum; its first duals are the links' prices."""
+        graph, patterns = self._graph, self._patterns
+        prices = np.zeros(self._limit_count)
+        prices[: graph.link_count] = 1e-9 / graph.capacities
+        solution = None
+        while True:
+            trees = graph.trees(prices[graph.link_of_arc])
+            costs = patterns.demands.T @ trees.distances.ravel()
+            costs += prices[graph.link_count :] @ patterns.router_use
+            if solution and costs.min() >= 1 - _TOLERANCE:
+                return solution
+            cheapest = np.argsort(costs, kind="stable")[:_NEW_PATTERNS_A_ROUND]
+            joined = [
+                self._join(pattern) for pattern in cheapest.tolist() if not solution or costs[pattern] < 1
+            ]
+            added = self._add_paths(trees, self._improvable(trees, solution))
+            if solution and not (added or any(joined)):
+                return solution
+            solution = self._solver.solve().require("two-phase routing")
+            prices = np.maximum(solution.duals[: self._limit_count], 0.0)
+
+    def shortest_routing(self, total: float) -> Routing:
+        count = self._patterns.count
+        self._solver.add_row(range(count), np.ones(count), total * (1 - 1e-12), np.inf)
+        self._solver.set_cost(np.append(np.zeros(count), [-len(path) for _, path in self._paths]))
+        values = self._solver.solve().require("the shortest two-phase routing").values
+        amounts = significant(values[:count])
+        demands = self._patterns.demands @ amounts
+        tunnels: Tunnels = {}
+        for (tunnel, path), column in self._paths.items():
+            if values[column] > 1e-7 * demands[tunnel] > 0:
+                tunnels.setdefault(tunnel, {})[path] = values[column]
+        for tunnel, path in self._paths:
+            if demands[tunnel] > 0:  # A demand below the solver's tolerance still needs its way.
+                tunnels.setdefault(tunnel, {path: demands[tunnel]})
+        return Routing(amounts, tunnels)
+
+    def _join(self, pattern: int) -> bool:
+        if pattern in self._joined:
+            return False
+        self._joined.add(pattern)
+        self._solver.set_limits(pattern, 0.0, np.inf)
+        column = self._patterns.demands[:, [pattern]]
+        for tunnel, demand in zip(column.indices.tolist(), column.data.tolist(), strict=True):
+            if tunnel not in self._rows:
+                self._rows[tunnel] = self._solver.add_row((), (), 0.0, 0.0)
+            self._solver.set_coefficient(self._rows[tunnel], pattern, demand)
+        return True
+
+    def _improvable(self, trees: Trees, solution: Solution | None) -> Indices:
+        """The tunnels that are new, or dearer in the last solution than their shortest path."""
+        tunnels = np.fromiter(self._rows, dtype=np.intp)
+        paid: Floats = np.full(len(tunnels), np.inf)
+        if solution:
+            known = solution.duals[self._limit_count :]
+            paid[: len(known)] = known
+        return tunnels[trees.distances.ravel()[tunnels] < paid * (1 - _TOLERANCE)]
+
+    def _add_paths(self, trees: Trees, tunnels: Indices) -> bool:
+        before, link_of_arc = len(self._paths), self._graph.link_of_arc.tolist()
+        paths = trees.paths(*np.divmod(tunnels, self._graph.node_count))
+        for tunnel, path in zip(tunnels.tolist(), paths, strict=True):
+            if (tunnel, path) not in self._paths:
+                entries = Counter(link_of_arc[arc] for arc in path)
+                entries[self._rows[tunnel]] = -1
+                self._paths[tunnel, path] = self._solver.add_column(0.0, entries, entries.values())
+        return len(self._paths) > before

@@ -1,0 +1,158 @@
+"""Two-phase routing as a plan."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.static import static_plan
+from splitwood.algorithms.two_phase import Options
+from splitwood.algorithms.two_phase.approximation import approximate
+from splitwood.algorithms.two_phase.efficiency import throughput_ceiling
+from splitwood.algorithms.two_phase.hose import Hose
+from splitwood.algorithms.two_phase.hose_file import read_hose
+from splitwood.algorithms.two_phase.link_program import route_on_links
+from splitwood.algorithms.two_phase.path_program import route_on_paths
+from splitwood.algorithms.two_phase.tunnels import Tunnels
+from splitwood.errors import InputError
+from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
+from splitwood.paths.flows import FlowGraph, pair_ends
+
+# Each arc of each path costs about 150 bytes by the time the plan is written.
+_MOST_HOPS = 15_000_000
+
+
+def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
+    """Send a share alpha[k] of all traffic to node k first, and from there to its target.
+
+    Whatever the matrix within the ingress limits R and egress limits C, the tunnel from i to j then
+    carries at most ``alpha[j] * R[i] + alpha[i] * C[j]``. The *throughput* is the largest multiple
+    of the limits for which those tunnels fit, so the plan's bound is at most its reciprocal.
+
+    Kodialam, Lakshman, Orlin and Sengupta, "Oblivious Routing of Highly Variable Traffic in Service
+    Overlays and IP Backbones", IEEE/ACM Transactions on Networking 17(2), 2009.
+    """
+    hose = _hose(problem, options, monitor)
+    graph = FlowGraph(problem.network)
+    if options.equal_split:
+        hops = graph.distances(np.ones(graph.arc_count))
+        _require_room(2 * len(problem.pairs) * graph.node_count * hops[np.isfinite(hops)].mean())
+    throughput, shares, tunnels = maximise_throughput(graph, hose, options, monitor)
+    pairs, split = _through_relays(graph, problem.pairs, shares, tunnels)
+    # What is routable depends on the paths, so such a set gives way to its hose.
+    own_set = options.hose or problem.traffic_set.routable
+    traffic_set = hose.traffic_set(problem.table) if own_set else problem.traffic_set
+    scale = _scale(graph, hose)
+    ceiling = scale * throughput_ceiling(graph, hose.scaled(scale), pair_ends(problem.network, pairs))
+    figures: dict[str, Any] = {
+        "throughput": throughput,
+        "efficiency": min(throughput / ceiling, 1.0),
+        "throughput_ceiling": ceiling,
+        "intermediate_nodes": int(np.count_nonzero(shares)),
+        "shares": dict(zip(problem.network.nodes, shares.tolist(), strict=True)),
+    }
+    return static_plan(replace(problem, pairs=pairs, traffic_set=traffic_set), split, figures=figures)
+
+
+def maximise_throughput(
+    graph: FlowGraph, hose: Hose, options: Options, monitor: Monitor
+) -> tuple[float, Floats, Tunnels]:
+    """The throughput, each node's share, and the tunnels' paths."""
+    relays, scale = _relays(graph, hose), _scale(graph, hose)
+    if options.equal_split and len(relays) < graph.node_count:
+        monitor.note(f"only {len(relays)} of {graph.node_count} nodes can relay all traffic; they share it")
+    hose = hose.scaled(scale)
+    patterns = hose.patterns(relays, graph.unit)
+    if options.epsilon is not None:
+        routing = approximate(graph, hose, relays, options.epsilon, options.equal_split, monitor)
+    else:
+        route = route_on_links if options.formulation == "link" else route_on_paths
+        routing = route(graph, patterns.averaged() if options.equal_split else patterns)
+        if options.equal_split:
+            routing = replace(routing, amounts=np.ones(len(relays)))
+    shares = np.zeros(graph.node_count)
+    shares[relays] = routing.amounts / routing.amounts.sum()
+    return scale * routing.throughput(graph, patterns), shares, routing.tunnels
+
+
+def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
+    if options.hose:
+        hose = read_hose(options.hose, problem.network, monitor.note).for_pairs(problem.table)
+    else:
+        hose = Hose.around(problem, monitor.note)
+    sources, targets = pair_ends(problem.network, problem.pairs)
+    if not (hose.ingress[sources] * hose.egress[targets]).any():
+        raise InputError("the hose limits allow no traffic between any pair", options.hose)
+    if options.node_capacity is None:
+        return hose
+    return replace(hose, capacity=np.where(np.isfinite(hose.capacity), hose.capacity, options.node_capacity))
+
+
+def _scale(graph: FlowGraph, hose: Hose) -> float:
+    """The factor that brings the limits to the size of a link, for the solver's tolerances."""
+    return graph.unit / float(max(hose.ingress.max(), hose.egress.max()))
+
+
+def _relays(graph: FlowGraph, hose: Hose) -> Indices:
+    """The nodes that every sender can reach, and that can reach every receiver."""
+    reaches = np.isfinite(graph.distances(np.ones(graph.arc_count)))
+    relays = np.flatnonzero(reaches[hose.ingress > 0].all(axis=0) & reaches[:, hose.egress > 0].all(axis=1))
+    if not len(relays):
+        raise InputError(
+            "two-phase routing needs a node that every source can reach and that can reach every target, "
+            "and this network has none; choose --pairs within one connected part"
+        )
+    return relays
+
+
+def _require_room(hops: float) -> None:
+    if hops > _MOST_HOPS:
+        raise InputError(
+            f"the plan's paths would have about {hops / 1e6:,.0f} million hops, too large for memory; "
+            "keep fewer --pairs, merge routers with --pops, or leave out --equal-split and --epsilon"
+        )
+
+
+def _through_relays(
+    graph: FlowGraph, pairs: tuple[Pair, ...], shares: Floats, tunnels: Tunnels
+) -> tuple[tuple[Pair, ...], Floats]:
+    """Each pair's end-to-end paths, busiest first, and the split over them."""
+    count = graph.node_count
+    legs: dict[int, list[tuple[Path, float]]] = {node * (count + 1): [((), 1.0)] for node in range(count)}
+    for tunnel, paths in tunnels.items():
+        total = sum(paths.values())
+        legs[tunnel] = [(path, float(flow / total)) for path, flow in paths.items()]
+    relays = [(relay, float(shares[relay])) for relay in np.flatnonzero(shares).tolist()]
+    mean_hops = sum(len(path) for paths in tunnels.values() for path in paths) / max(len(tunnels), 1)
+    _require_room(2 * len(pairs) * len(relays) * mean_hops)
+    routed, split = [], []
+    for pair, source, target in zip(pairs, *np.array(pair_ends(graph.network, pairs)).tolist(), strict=True):
+        ratios: dict[Path, float] = defaultdict(float)
+        for relay, share in relays:
+            first, second = legs.get(source * count + relay), legs.get(relay * count + target)
+            # Only a pair whose limit is zero lacks a tunnel; it goes directly.
+            for path, ratio in _joined(first, second) if first and second else [(pair.paths[0], 1.0)]:
+                ratios[path] += share * ratio
+        busiest = sorted(ratios, key=ratios.__getitem__, reverse=True)
+        routed.append(replace(pair, paths=tuple(busiest)))
+        split += [ratios[path] for path in busiest]
+    return tuple(routed), np.array(split)
+
+
+def _joined(
+    first: list[tuple[Path, float]], second: list[tuple[Path, float]]
+) -> Iterator[tuple[Path, float]]:
+    """Match the two phases' paths in order, which loads links as all combinations would with fewer paths."""
+    following = iter(second)
+    onward, room = next(following)
+    for path, ratio in first:
+        while ratio > room + 1e-9 and (after := next(following, None)):
+            if room > 1e-9:
+                yield path + onward, room
+            ratio -= room
+            onward, room = after
+        yield path + onward, ratio
+        room -= ratio
