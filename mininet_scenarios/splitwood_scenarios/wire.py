@@ -129,13 +129,3 @@ def parse_match(data: bytes, start: int) -> tuple[Match, int]:
         term, at = parse_term(data, at)
         terms.append(term)
     return frozenset(terms), start + (length + 7) // 8 * 8
-
-
-def label_of(match: Match) -> int | None:
-    """The MPLS or VLAN label that a flow matches, if it matches one."""
-    for field, value, _ in match:
-        if field == Field.MPLS_LABEL:
-            return value
-        if field == Field.VLAN_VID and value > VLAN_PRESENT:
-            return value - VLAN_PRESENT
-    return None

@@ -1,12 +1,23 @@
 """Which port, address and datapath id each part of a network gets. Both back ends are cabled alike."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network
+from typing import Any, NamedTuple
 
 from splitwood.model import Network, Pair
 
 HOST_PORT = 1
 ADDRESS_SPACE = IPv4Network("10.0.0.0/8")
+
+
+class Branch(NamedTuple):
+    """One of the arcs among which a pair's paths part. The branches at one node share a `fork` number."""
+
+    pair: int
+    arc: int
+    fork: int
 
 
 class Wiring:
@@ -50,3 +61,24 @@ class Wiring:
         """The (node, port) at each end of the link that holds `arc`."""
         ends = self.network.arcs[arc]
         return (ends.source, self.out_port[arc]), (ends.target, self.in_port[arc])
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        """Where to count packets in order to see every pair's split."""
+        leaving: dict[tuple[int, str], set[int]] = defaultdict(set)
+        for index, pair in enumerate(self.pairs):
+            for path in pair.paths:
+                for arc in path:
+                    leaving[index, self.network.arcs[arc].source].add(arc)
+        forks = [(pair, sorted(arcs)) for (pair, _), arcs in leaving.items() if len(arcs) > 1]
+        return tuple(Branch(pair, arc, fork) for fork, (pair, arcs) in enumerate(forks) for arc in arcs)
+
+    def config(self, scale: float = 1.0) -> dict[str, Any]:
+        """The controller's config for this cabling, as its file would hold it in JSON."""
+        switches: dict[str, dict[str, Any]] = {node: {"dpid": self.dpid(node)} for node in self.network.nodes}
+        for node in self.hosts:
+            edge = {"port": HOST_PORT, "prefixes": [str(self.prefix(node))], "mac": self.mac(node)}
+            switches[node]["edges"] = [edge]
+        cables = [self.cable(arc) for arc, *_ in self.network.links]
+        links = [{"a": a, "a_port": a_port, "b": b, "b_port": b_port} for (a, a_port), (b, b_port) in cables]
+        return {"scale": scale, "switches": switches, "links": links}

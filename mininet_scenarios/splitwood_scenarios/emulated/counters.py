@@ -9,11 +9,11 @@ import numpy as np
 
 from splitwood.model import Floats
 from splitwood_scenarios import wire
-from splitwood_scenarios.emulated.switches import RUN_FOLDER
+from splitwood_scenarios.emulated.switches import RUN_FOLDER, SHAPING_COOKIE
 from splitwood_scenarios.wire import Message, Part, Type
 from splitwood_scenarios.wiring import Wiring
 
-_FLOWS = wire.FLOW_FILTER.pack(wire.ALL_TABLES, wire.ANY, wire.ANY, 0, 0) + wire.EMPTY_MATCH
+_FLOWS = wire.FLOW_FILTER.pack(wire.ALL_TABLES, wire.ANY, wire.ANY, SHAPING_COOKIE, 0xFFFF) + wire.EMPTY_MATCH
 _METERS = struct.pack("!I4x", wire.ANY)
 _REQUESTS = b"".join(
     Message(Type.MULTIPART_REQUEST, 0, wire.MULTIPART.pack(part, 0) + body).pack()
@@ -37,7 +37,7 @@ class Counters:
         rows = dict(line.strip().split(":") for line in Path("/proc/net/dev").read_text().splitlines()[2:])
         return np.array([float(rows[port].split()[_TRANSMITTED_BYTES]) for port in self._ports])
 
-    def shed_and_labelled(self) -> tuple[Floats, dict[tuple[str, int], float]]:
+    def shed_and_branched(self) -> tuple[Floats, Floats]:
         try:
             return self._ask()
         except OSError:
@@ -47,9 +47,9 @@ class Counters:
             self._channels.clear()
             return self._ask()
 
-    def _ask(self) -> tuple[Floats, dict[tuple[str, int], float]]:
+    def _ask(self) -> tuple[Floats, Floats]:
         shed = np.zeros(len(self._ports))
-        labelled: dict[tuple[str, int], float] = defaultdict(float)
+        branched = np.zeros(len(self._wiring.branches) + 1)
         for node in self._wiring.network.nodes:
             self._channel(node).sendall(_REQUESTS)
         for node, channel in self._channels.items():
@@ -59,9 +59,10 @@ class Counters:
                 if (arc := self._arc_into.get((node, meter))) is not None:
                     shed[arc] = packets
             for record in wire.records(replies[Part.FLOW]):
-                if (label := wire.label_of(wire.parse_match(record, wire.FLOW_STATS.size)[0])) is not None:
-                    labelled[node, label] += wire.FLOW_STATS.unpack_from(record)[-2]
-        return shed, dict(labelled)
+                *_, cookie, packets, _ = wire.FLOW_STATS.unpack_from(record)
+                if cookie >> 16 < len(branched):
+                    branched[cookie >> 16] = packets
+        return shed, branched[1:]
 
     def _channel(self, node: str) -> socket.socket:
         if node not in self._channels:

@@ -43,6 +43,7 @@ def shape_links(wiring: Wiring, node: str) -> None:
     """Meter each arc where it arrives at `node`, so that its sender's port counts what was offered.
 
     The flows that do so mark the packet and hand it back to table 0, where the controller's flows are.
+    Each branch has a flow of its own, which carries its number, from 1, in the cookie's upper bits.
     """
     ofctl, bridge = ("ovs-ofctl", "-O", "OpenFlow13"), f"s{wiring.dpid(node)}"
     flows = []
@@ -52,11 +53,18 @@ def shape_links(wiring: Wiring, node: str) -> None:
             burst = round(max(rate * BURST_SECONDS, 8 * FRAME_BYTES * 8 / 1000))
             meter = f"meter={port},kbps,burst,stats,band=type=drop,rate={rate},burst_size={burst}"
             run(*ofctl, "add-meter", bridge, meter)
-            flows.append(
-                f"cookie={SHAPING_COOKIE},priority=65535,in_port={port},reg7=0,"
-                f"actions=meter:{port},set_field:1->reg7,resubmit(,0)\n"
-            )
+            flows.append(_metering_flow(0, port, "priority=65534"))
+    for number, branch in enumerate(wiring.branches, 1):
+        if wiring.network.arcs[branch.arc].target == node:
+            pair = wiring.pairs[branch.pair]
+            match = f"priority=65535,eth_src={wiring.mac(pair.source)},eth_dst={wiring.mac(pair.target)}"
+            flows.append(_metering_flow(number, wiring.in_port[branch.arc], match))
     run(*ofctl, "add-flows", bridge, "-", text="".join(flows))
+
+
+def _metering_flow(number: int, port: int, match: str) -> str:
+    actions = f"meter:{port},set_field:1->reg7,resubmit(,0)"
+    return f"cookie={number << 16 | SHAPING_COOKIE},{match},in_port={port},reg7=0,actions={actions}\n"
 
 
 def _daemon(*command: str) -> int:

@@ -45,10 +45,10 @@ class Worker:
         self._senders.set_rates(rates)
 
     def sample(self) -> Sample:
-        shed, labelled = self._counters.shed_and_labelled()
+        shed, branched = self._counters.shed_and_branched()
         senders = self._senders
         sent, received, skipped = senders.sent.copy(), senders.received.copy(), senders.skipped.copy()
-        return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, labelled)
+        return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, branched)
 
     def set_link(self, arc: int, up: bool) -> None:
         state = "up" if up else "down"

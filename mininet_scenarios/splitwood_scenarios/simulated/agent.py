@@ -1,0 +1,171 @@
+"""The OpenFlow side of the simulated switches: a message in, messages out."""
+
+import struct
+from collections.abc import Callable, Iterable
+
+from splitwood_scenarios import wire
+from splitwood_scenarios.simulated import actions, statistics
+from splitwood_scenarios.simulated.actions import Action, Refusal, Verb
+from splitwood_scenarios.simulated.fabric import Fabric
+from splitwood_scenarios.simulated.forwarding import Packet
+from splitwood_scenarios.simulated.tables import Counter, Flow, Group, GroupType, Switch
+from splitwood_scenarios.wire import Field, Message, Type
+
+_FLOW_MOD = struct.Struct("!QQBB4xH4xIIH2x")
+_GROUP_MOD = struct.Struct("!HBxI")
+_PACKET_OUT = struct.Struct("!4xIH6x")
+_ADD, _MODIFY, _MODIFY_STRICT, _DELETE, _DELETE_STRICT = range(5)
+_GROUP_ADD, _GROUP_MODIFY, _GROUP_DELETE = range(3)
+_RESET_COUNTS = 4
+_TABLES = 254
+_FLOW_PORT_AND_GROUP_STATS = 0b1101
+_PORT_MODIFIED, _BY_ACTION = 2, 1
+_LONGEST_BODY = 0xFFFF - wire.HEADER.size - wire.MULTIPART.size
+
+
+class Agent:
+    """Answers for every switch of `fabric`, through `send(node, message)`."""
+
+    def __init__(self, fabric: Fabric, send: Callable[[str, Message], None]) -> None:
+        self._fabric = fabric
+        self._send = send
+
+    def receive(self, node: str, message: Message) -> None:
+        try:
+            self._handle(self._fabric.switches[node], message)
+        except (Refusal, struct.error) as error:
+            cause = error.args if isinstance(error, Refusal) else actions.BAD_LENGTH
+            self._send(
+                node, Message(Type.ERROR, message.xid, struct.pack("!HH", *cause) + message.pack()[:64])
+            )
+
+    def set_link(self, arc: int, up: bool) -> None:
+        for node, number in self._fabric.wiring.cable(arc):
+            switch = self._fabric.switches[node]
+            switch.ports[number].up = up
+            body = struct.pack("!B7x", _PORT_MODIFIED) + statistics.port_description(switch, number)
+            self._send(node, Message(Type.PORT_STATUS, 0, body))
+        self._fabric.reroute()
+
+    def _handle(self, switch: Switch, message: Message) -> None:
+        kind, xid, body, version = message
+        if kind in (Type.HELLO, Type.ERROR, Type.ECHO_REPLY, Type.SET_CONFIG, Type.SET_ASYNC):
+            return
+        if version != wire.VERSION:
+            raise Refusal(*actions.BAD_VERSION)
+        answers: dict[int, bytes] = {
+            Type.ECHO_REQUEST: body,
+            Type.FEATURES_REQUEST: struct.pack(
+                "!QIBB2xI4x", switch.dpid, 0, _TABLES, 0, _FLOW_PORT_AND_GROUP_STATS
+            ),
+            Type.GET_CONFIG_REQUEST: struct.pack("!HH", 0, 0xFFFF),
+            Type.BARRIER_REQUEST: b"",
+        }
+        if kind in answers:
+            self._send(switch.node, Message(kind + 1, xid, answers[kind]))
+        elif kind == Type.MULTIPART_REQUEST:
+            self._multipart(switch, xid, body)
+        elif kind == Type.FLOW_MOD:
+            self._flow_mod(switch, body)
+        elif kind == Type.GROUP_MOD:
+            self._group_mod(switch, body)
+        elif kind == Type.PACKET_OUT:
+            self._packet_out(switch, body)
+        else:
+            raise Refusal(*actions.BAD_TYPE)
+
+    def _multipart(self, switch: Switch, xid: int, body: bytes) -> None:
+        part, _ = wire.MULTIPART.unpack_from(body)
+        pieces = [bytearray()]
+        for record in statistics.reply_records(switch, part, body[wire.MULTIPART.size :], self._fabric.now):
+            if len(pieces[-1]) + len(record) > _LONGEST_BODY:
+                pieces.append(bytearray())
+            pieces[-1] += record
+        for piece in pieces:
+            head = wire.MULTIPART.pack(part, 0 if piece is pieces[-1] else wire.REPLY_MORE)
+            self._send(switch.node, Message(Type.MULTIPART_REPLY, xid, head + piece))
+
+    def _flow_mod(self, switch: Switch, body: bytes) -> None:
+        cookie, mask, table, command, priority, port, group, flags = _FLOW_MOD.unpack_from(body)
+        match, end = wire.parse_match(body, _FLOW_MOD.size)
+        steps = actions.parse_instructions(body[end:])
+        if command > _DELETE_STRICT:
+            raise Refusal(*actions.BAD_FLOW_COMMAND)
+        if any(step.verb == Verb.GOTO_TABLE and step.value <= table for step in steps):
+            raise Refusal(*actions.BAD_TABLE)
+        _require_groups(switch, steps)
+        self._fabric.reroute()
+        encoded = body[_FLOW_MOD.size :]
+        if command == _ADD:
+            alike, counter = switch.alike(table, match), Counter(self._fabric.now)
+            if priority in alike and not flags & _RESET_COUNTS:
+                counter.packets, counter.bytes = (
+                    alike[priority].counter.packets,
+                    alike[priority].counter.bytes,
+                )
+            alike[priority] = Flow(table, priority, cookie, match, steps, encoded, counter)
+            return
+        for flow in list(switch.flows()):
+            if command in (_MODIFY_STRICT, _DELETE_STRICT) and (flow.priority, flow.match) != (
+                priority,
+                match,
+            ):
+                continue
+            if not statistics.selects(flow, table, match, cookie, mask):
+                continue
+            if command in (_MODIFY, _MODIFY_STRICT):
+                _, match_end = wire.parse_match(flow.encoded, 0)
+                flow.actions, flow.encoded = steps, flow.encoded[:match_end] + body[end:]
+            elif statistics.sends_to(flow, port, group):
+                del switch.alike(flow.table, flow.match)[flow.priority]
+
+    def _group_mod(self, switch: Switch, body: bytes) -> None:
+        command, kind, number = _GROUP_MOD.unpack_from(body)
+        if command == _GROUP_DELETE:
+            for doomed in list(switch.groups) if number == statistics.ALL_GROUPS else [number]:
+                _delete_group(switch, doomed)
+            self._fabric.reroute()
+            return
+        if command not in (_GROUP_ADD, _GROUP_MODIFY):
+            raise Refusal(*actions.BAD_GROUP_COMMAND)
+        if kind > max(GroupType):
+            raise Refusal(*actions.BAD_GROUP_TYPE)
+        if (number in switch.groups) == (command == _GROUP_ADD):
+            raise Refusal(*(actions.GROUP_EXISTS if command == _GROUP_ADD else actions.UNKNOWN_GROUP))
+        encoded, now = body[_GROUP_MOD.size :], self._fabric.now
+        buckets = actions.parse_buckets(encoded)
+        counters = {bucket: Counter(now) for bucket in dict.fromkeys(buckets)}
+        for bucket in counters:
+            _require_groups(switch, bucket.actions)
+            if bucket.watch_group == number:
+                raise Refusal(*actions.GROUP_LOOP)
+        if number in switch.groups:
+            self._fabric.reroute(through=switch.groups[number].counter)
+        switch.groups[number] = Group(kind, buckets, encoded, Counter(now), counters)
+
+    def _packet_out(self, switch: Switch, body: bytes) -> None:
+        """Enough for link discovery: a frame that reaches the controller again does so unchanged."""
+        in_port, length = _PACKET_OUT.unpack_from(body)
+        frame = body[_PACKET_OUT.size + length :]
+        target, source, eth_type = map(int.from_bytes, (frame[:6], frame[6:12], frame[12:14]))
+        fields: dict[int, int] = {Field.IN_PORT: in_port, Field.VLAN_VID: 0}
+        fields |= {Field.ETH_DST: target, Field.ETH_SRC: source, Field.ETH_TYPE: eth_type}
+        for action in actions.parse_actions(body[_PACKET_OUT.size : _PACKET_OUT.size + length]):
+            for fate in self._fabric.forwarding.apply(switch, (action,), Packet(fields, len(frame))):
+                if fate.end and fate.end[1] == actions.CONTROLLER:
+                    head = struct.pack("!IHBBq", wire.ANY, len(frame), _BY_ACTION, 0, -1)
+                    match = struct.pack("!HHHBBI6x", 1, 12, 0x8000, 0, 4, fate.fields[Field.IN_PORT])
+                    self._send(fate.end[0], Message(Type.PACKET_IN, 0, head + match + frame))
+
+
+def _require_groups(switch: Switch, steps: Iterable[Action]) -> None:
+    if any(step.verb == Verb.GROUP and step.value not in switch.groups for step in steps):
+        raise Refusal(*actions.BAD_OUT_GROUP)
+
+
+def _delete_group(switch: Switch, number: int) -> None:
+    """The flows that send to a group go with it."""
+    switch.groups.pop(number, None)
+    for flow in list(switch.flows()):
+        if statistics.sends_to(flow, wire.ANY, number):
+            del switch.alike(flow.table, flow.match)[flow.priority]

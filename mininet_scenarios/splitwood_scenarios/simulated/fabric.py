@@ -1,0 +1,167 @@
+"""All switches and links, with each pair's traffic flowing through them as a fluid. No sockets, no clock."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from splitwood.model import Floats
+from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES, Sample
+from splitwood_scenarios.simulated.forwarding import Forwarding, Packet
+from splitwood_scenarios.simulated.tables import Counter, Port, Switch
+from splitwood_scenarios.wire import Field
+from splitwood_scenarios.wiring import HOST_PORT, Wiring
+
+_IPV4, _UDP = 0x0800, 17
+_SETTLING_ROUNDS = 6
+
+
+class _Ways:
+    """Every way that traffic takes now, as arrays: one row a way, one column an arc along it."""
+
+    def __init__(self, wiring: Wiring, fates: Sequence[Sequence[Packet]]) -> None:
+        ways = [(index, packet) for index, packets in enumerate(fates) for packet in packets]
+        longest = max(len(packet.crossed) for _, packet in ways)
+        self.pair = np.array([index for index, _ in ways])
+        self.share = np.array([packet.share for _, packet in ways])
+        self.delivered = np.array([_is_delivered(wiring, index, packet) for index, packet in ways])
+        # Short ways are padded with an arc that does not exist and drops nothing.
+        self.arcs = np.full((len(ways), longest), len(wiring.network.arcs))
+        self.sizes = np.zeros((len(ways), longest))
+        # Branches are numbered from 1 here, and other arcs are 0.
+        self.branches = np.zeros((len(ways), longest), dtype=np.intp)
+        numbers = {branch[:2]: number for number, branch in enumerate(wiring.branches, 1)}
+        slots: dict[Counter, int] = {}
+        counts = []
+        for row, (pair, packet) in enumerate(ways):
+            for column, (arc, size) in enumerate(packet.crossed):
+                self.arcs[row, column], self.sizes[row, column] = arc, size
+                self.branches[row, column] = numbers.get((pair, arc), 0)
+            counts += [
+                (slots.setdefault(c, len(slots)), row, stage, size) for c, stage, size in packet.counted
+            ]
+        self.counters = list(slots)
+        self.count_slot, self.count_way, self.count_stage, self.count_size = np.array(counts).T
+        # The packets that passed each stage of each way in the latest step of time.
+        self.passed = np.zeros((len(ways), longest + 1))
+
+    def post(self) -> None:
+        packets = self.passed[self.count_way, self.count_stage]
+        totals = (
+            np.bincount(self.count_slot, weights).tolist() for weights in (packets, packets * self.count_size)
+        )
+        for counter, count, size in zip(self.counters, *totals, strict=True):
+            counter.packets += count
+            counter.bytes += size
+
+
+class Fabric:
+    """Call `advance` before reading a counter or changing a table, and `reroute` after a change."""
+
+    def __init__(self, wiring: Wiring, now: float, *, shape: bool = True) -> None:
+        self.wiring = wiring
+        self.now = now
+        self.switches = _cabled(wiring, now)
+        self.forwarding = Forwarding(self.switches)
+        pairs = len(wiring.pairs)
+        self._packet_rates, self._sent, self._received = np.zeros(pairs), np.zeros(pairs), np.zeros(pairs)
+        self._byte_rates = wiring.network.capacities / 8 if shape else None
+        self._tokens = wiring.network.capacities / 8 * BURST_SECONDS
+        self._shed = np.zeros(len(wiring.network.arcs))
+        self._branched = np.zeros(len(wiring.branches))
+        self._fates: dict[int, list[Packet]] = {}
+        self._users: dict[Counter, set[int]] = {}
+        self._ways: _Ways | None = None
+
+    def set_rates(self, rates: Sequence[float] | Floats) -> None:
+        self._packet_rates = np.array(rates, dtype=np.float64) / (8 * FRAME_BYTES)
+
+    def reroute(self, through: Counter | None = None) -> None:
+        """Forget the ways of the pairs that pass the counter `through`, or of all pairs."""
+        self._ways = None
+        for pair in list(self._fates) if through is None else self._users.get(through, ()):
+            self._fates.pop(pair, None)
+
+    def advance(self, now: float) -> None:
+        seconds, self.now = now - self.now, now
+        if seconds <= 0 or not self._packet_rates.any():
+            return
+        ways = self._ways = self._ways or self._trace()
+        ways.passed[:] = (self._packet_rates[ways.pair] * ways.share * seconds)[:, None]
+        if self._byte_rates is not None:
+            self._enforce_capacity(ways, self._byte_rates, seconds)
+        self._sent += self._packet_rates * seconds
+        self._received += np.bincount(ways.pair, ways.passed[:, -1] * ways.delivered, len(self._sent))
+        self._branched += np.bincount(
+            ways.branches.ravel(), ways.passed[:, :-1].ravel(), len(self._branched) + 1
+        )[1:]
+        ways.post()
+
+    def sample(self) -> Sample:
+        ports = map(self.wiring.cable, range(len(self._shed)))
+        offered = np.array([self.switches[node].ports[port].transmitted.bytes for (node, port), _ in ports])
+        sent, received, shed = self._sent.copy(), self._received.copy(), self._shed.copy()
+        return Sample(self.now, sent, received, np.zeros(len(sent)), offered, shed, self._branched.copy())
+
+    def _enforce_capacity(self, ways: _Ways, byte_rates: Floats, seconds: float) -> None:
+        """Each arc is a token bucket. What it drops relieves later arcs, so settle by repetition."""
+
+        def by_arc(values: Floats) -> Floats:
+            return np.bincount(ways.arcs.ravel(), values.ravel(), len(allowed) + 1)[:-1].astype(np.float64)
+
+        allowed = self._tokens + byte_rates * seconds
+        for _ in range(_SETTLING_ROUNDS):
+            offered = by_arc(ways.passed[:, :-1] * ways.sizes)
+            kept = np.append(allowed / np.maximum(offered, allowed), 1.0)
+            ways.passed[:, 1:] = ways.passed[:, :1] * np.cumprod(kept[ways.arcs], axis=1)
+            if kept.min() == 1:
+                break
+        self._shed += by_arc(-np.diff(ways.passed, axis=1))
+        self._tokens = np.clip(allowed - offered, 0, byte_rates * BURST_SECONDS)
+
+    def _trace(self) -> _Ways:
+        for index, pair in enumerate(self.wiring.pairs):
+            if index not in self._fates:
+                packet = _test_packet(self.wiring, pair.source, pair.target)
+                self._fates[index] = list(self.forwarding.arrive(pair.source, HOST_PORT, packet))
+        self._users = defaultdict(set)
+        for index, fates in self._fates.items():
+            for counter in {counter for fate in fates for counter, _, _ in fate.counted}:
+                self._users[counter].add(index)
+        return _Ways(self.wiring, [self._fates[index] for index in range(len(self.wiring.pairs))])
+
+
+def _cabled(wiring: Wiring, now: float) -> dict[str, Switch]:
+    switches = {node: Switch(node, wiring.dpid(node), {}) for node in wiring.network.nodes}
+    for node in wiring.hosts:
+        switches[node].ports[HOST_PORT] = Port(Counter(now), Counter(now))
+    for arc in range(len(wiring.network.arcs)):
+        near, far = wiring.cable(arc)
+        for (node, port), peer in ((near, far), (far, near)):
+            switches[node].ports.setdefault(port, Port(Counter(now), Counter(now), peer))
+        switches[near[0]].ports[near[1]].arc = arc
+    return switches
+
+
+def _test_packet(wiring: Wiring, source: str, target: str) -> Packet:
+    fields: dict[int, int] = {
+        Field.ETH_SRC: _number(wiring.mac(source)),
+        Field.ETH_DST: _number(wiring.mac(target)),
+        Field.ETH_TYPE: _IPV4,
+        Field.VLAN_VID: 0,
+        Field.IP_PROTO: _UDP,
+        Field.IPV4_SRC: int(wiring.address(source)),
+        Field.IPV4_DST: int(wiring.address(target)),
+    }
+    return Packet(fields, FRAME_BYTES)
+
+
+def _is_delivered(wiring: Wiring, pair: int, packet: Packet) -> bool:
+    """A host takes only bare packets that are addressed to it."""
+    target = wiring.pairs[pair].target
+    addressed = packet.fields[Field.ETH_DST] == _number(wiring.mac(target))
+    return packet.end == (target, HOST_PORT) and addressed and not packet.covered
+
+
+def _number(mac: str) -> int:
+    return int(mac.replace(":", ""), 16)
