@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from splitwood.evaluate.verify import verify, worst_case
+from splitwood.evaluate.verify import verify, worst_case, worst_cases
 from splitwood.model import Affine, Cut, Leaf, Plan, Region, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import plan_to_json, save_plan
 from tests.examples import random_problem, two_users, two_users_plan
@@ -124,6 +124,14 @@ def test_every_bound_equals_that_of_plain_programs(seed, keys):
 def test_the_papers_split_gives_four_thirds_in_any_unit(capacity):
     case = worst_case(two_users(capacity).table, TrafficSet(routable=True), np.array([2 / 3, 1 / 3, 1]))
     assert case.utilisation == pytest.approx(4 / 3, abs=1e-9)
+
+
+def test_each_loaded_arc_has_a_worst_case():
+    cases = worst_cases(two_users().table, TrafficSet(routable=True), np.array([0.75, 0.25, 1]))
+    assert [(case.arc, case.utilisation) for case in cases] == [
+        (3, pytest.approx(1.5)),
+        (1, pytest.approx(1.25)),
+    ]
 
 
 def affine_plan(slopes=(0.0, 1.0, 1.0), offsets=(1e7, -1e7, 0.0)):

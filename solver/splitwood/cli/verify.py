@@ -103,7 +103,9 @@ def _add_oblivious_ratio(plan: Plan, result: dict[str, Any], facts: list[tuple[s
     result["oblivious_ratio"] = found.ratio
     result["oblivious_arc"] = _arc(plan, found.arc)
     result["oblivious_matrix"] = _matrix(plan, found.rates)
-    facts.append(("oblivious ratio", f"{found.ratio:.6f}  (on {plan.network.arcs[found.arc].label})"))
+    result["within_range"] = found.within_range
+    scope = ", within the plan's range" if found.within_range else ""
+    facts.append(("oblivious ratio", f"{found.ratio:.6f}  (on {plan.network.arcs[found.arc].label}{scope})"))
     claim = plan.figures.get("oblivious_ratio")
     if isinstance(claim, int | float) and understates(claim, found.ratio):
         result["faults"].append(f"figures.oblivious_ratio: claims {claim:.8g}, but it is {found.ratio:.8g}")

@@ -4,6 +4,6 @@ The solvers minimise over splits; this package only maximises over traffic matri
 program of its own.
 """
 
-from splitwood.evaluate.verify.checker import Verdict, WorstCase, verify, worst_case
+from splitwood.evaluate.verify.checker import Verdict, WorstCase, verify, worst_case, worst_cases
 
-__all__ = ["Verdict", "WorstCase", "verify", "worst_case"]
+__all__ = ["Verdict", "WorstCase", "verify", "worst_case", "worst_cases"]

@@ -63,6 +63,15 @@ def worst_case(table: PathTable, traffic_set: TrafficSet, split: Floats) -> Wors
     return _found(_Search(table, traffic_set).raised(_NOTHING, table.shares(split)))
 
 
+def worst_cases(table: PathTable, traffic_set: TrafficSet, split: Floats) -> list[WorstCase]:
+    """The worst case of each arc that `split` loads, highest first, without arcs that are never the fullest."""
+    search, cases = _Search(table, traffic_set), []
+    for number, slopes in enumerate(search.slopes(table.shares(split))):
+        if peak := search.adversary.above(0.0, slopes[None], first=number):
+            cases.append(WorstCase(peak.value, int(search.arcs[number]), peak.rates))
+    return sorted(cases, key=lambda case: -case.utilisation)
+
+
 def verify(plan: Plan, buckets: int | None = None) -> Verdict:
     """Recompute every bound of `plan`, the installed one for `buckets` (by default the plan's own).
 
