@@ -1,0 +1,1 @@
+"""Network readers, one module a format. Each fills a `NetworkDraft`."""

@@ -1,0 +1,97 @@
+"""A network as its file gives it, before units, gaps and merging are settled."""
+
+import re
+from dataclasses import dataclass, field
+from numbers import Real
+
+from splitwood.errors import InputError, suggestion
+from splitwood.formats import limits
+from splitwood.formats.options import NetworkOptions, Note
+from splitwood.formats.text.numbers import Numbers, Rate, shorten
+from splitwood.formats.text.units import Unit
+
+
+@dataclass(slots=True)
+class Link:
+    """`source` and `target` are node ids. A `two_way` link becomes two arcs."""
+
+    source: str
+    target: str
+    place: str
+    two_way: bool = False
+    capacity: Rate | None = None
+    weight: float | None = None
+    delay: float | None = None
+    failure_probability: float | None = None
+    cost: float | None = None
+
+
+@dataclass
+class NetworkDraft:
+    """What a reader fills in.
+
+    `unit` is the one that the format or the file gives to bare capacities. With `inverse_weights`, a
+    link with no capacity gets one in inverse proportion to its weight.
+    """
+
+    options: NetworkOptions
+    note: Note
+    name: str = ""
+    unit: Unit | None = None
+    inverse_weights: bool = False
+    undirected: bool = False
+    numbers: Numbers = field(default_factory=Numbers)
+    labels: dict[str, str] = field(default_factory=dict)
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+
+    def add_node(self, node: str, place: str, label: str | None = None) -> None:
+        if node in self.labels:
+            raise InputError(f"node {shorten(node)} is listed twice", place=place)
+        if len(self.labels) >= limits.NODES:
+            raise InputError(f"more than the limit of {limits.NODES:,} nodes", place=place)
+        self.labels[node] = (label or "").strip() or node
+
+    def mention(self, node: str, place: str) -> None:
+        """For formats in which a link may name a node that is not declared."""
+        if node not in self.labels:
+            self.add_node(node, place)
+
+    def add_link(self, link: Link) -> None:
+        for node in (link.source, link.target):
+            if node not in self.labels:
+                cause = f"unknown node {shorten(node)}{suggestion(node, self.labels)}"
+                raise InputError(cause, place=link.place)
+        if len(self.links) >= limits.ARCS:
+            raise InputError(f"more than the limit of {limits.ARCS:,} links", place=link.place)
+        self.links.append(link)
+
+    def settle_directions(self, one_way: bool | None) -> None:
+        """Make every link one-way or two-way. If nobody says which: one-way if most are listed both ways."""
+        if self.options.one_way is not None:
+            one_way = self.options.one_way
+        elif one_way is None:
+            ends = {(link.source, link.target) for link in self.links}
+            one_way = 2 * sum((target, source) in ends for source, target in ends) > len(ends)
+            if one_way:
+                self.note("links are listed in both directions, so each entry is one way (see --two-way)")
+            else:
+                self.note("each link runs both ways, with its full capacity in each (see --one-way)")
+        for link in self.links:
+            link.two_way = not one_way
+
+
+def node_name(value: object, place: str) -> str:
+    """The name of a node that a file or a graph gives as text, a number or a tuple."""
+    if isinstance(value, list | tuple) and all(isinstance(part, str | Real) for part in value):
+        value = "_".join(map(str, value))
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | Real) or not str(value).strip():
+        raise InputError(f"expected a node name, not {shorten(value)}", place=place)
+    return whole_text(str(value).strip())
+
+
+def whole_text(text: str) -> str:
+    """`text` without the half characters that JSON escapes allow, which no file could hold."""
+    return re.sub("[\ud800-\udfff]", "\ufffd", text)

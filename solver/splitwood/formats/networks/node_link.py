@@ -1,0 +1,104 @@
+"""NetworkX's node-link JSON, the network inside a plan, and NetworkX graphs themselves."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from splitwood.errors import InputError
+from splitwood.formats.networks.attributes import add_link, place_node, set_position
+from splitwood.formats.networks.draft import NetworkDraft, node_name
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.numbers import shorten
+
+
+def read(document: Document, draft: NetworkDraft) -> None:
+    data = document.json()
+    if (
+        isinstance(data, dict)
+        and data.get("format") == "splitwood-plan"
+        and isinstance(data.get("network"), dict)
+    ):
+        data = {**data["network"], "directed": True, "graph": data["network"]}
+    if not isinstance(data, dict):
+        raise InputError('expected a JSON object with "nodes" and "links" (or "edges")')
+    fill(data, draft)
+
+
+def read_graph(graph: Any, draft: NetworkDraft) -> None:
+    """`graph` is any NetworkX graph."""
+    names = {node: node if isinstance(node, tuple) else str(node) for node in graph.nodes}
+    data = {
+        "directed": graph.is_directed(),
+        "graph": graph.graph,
+        "nodes": [{**attributes, "id": names[node]} for node, attributes in graph.nodes(data=True)],
+        "edges": [{**more, "source": names[a], "target": names[b]} for a, b, more in graph.edges(data=True)],
+    }
+    fill(data, draft)
+
+
+def fill(data: Mapping[str, Any], draft: NetworkDraft) -> None:
+    data = _lower_keys(data)
+    about = data["graph"] if isinstance(data.get("graph"), dict) else {}
+    draft.name = about["name"] if isinstance(about.get("name"), str) and about["name"] else draft.name
+    draft.undirected = about.get("undirected") is True
+    order = list(_add_nodes(data, draft))
+    if isinstance(about.get("positions"), dict):
+        for node, position in about["positions"].items():
+            if node in draft.labels and isinstance(position, list):
+                place_node(draft, node, position)
+    key = next((key for key in ("links", "edges", "arcs") if key in data), None)
+    if key is None:
+        raise InputError('expected a list of links under "links" or "edges"')
+
+    for place, item in _items(data, key):
+        fields = _lower_keys(item) if isinstance(item, dict) else {}
+        if "source" not in fields or "target" not in fields:
+            raise InputError(
+                f'expected an object with "source" and "target", not {shorten(item)}', place=place
+            )
+        ends = [_end(fields[end], order, draft, place) for end in ("source", "target")]
+        if "capacity" in fields and fields["capacity"] is None:
+            raise InputError(
+                f"expected a number for the capacity of {'->'.join(ends)}, not null", place=place
+            )
+        add_link(draft, ends[0], ends[1], item, place, two_way=False)
+    directed = data.get("directed")
+    if directed is not None and str(directed).lower() not in ("true", "false", "0", "1"):
+        raise InputError(f"expected true or false, not {shorten(directed)}", place="directed")
+    draft.settle_directions(None if directed is None else str(directed).lower() in ("true", "1"))
+
+
+def _add_nodes(data: Mapping[str, Any], draft: NetworkDraft) -> Iterator[str]:
+    for place, item in _items(data, "nodes"):
+        fields = _lower_keys(item) if isinstance(item, dict) else {"id": item}
+        if "id" not in fields and "name" not in fields:
+            raise InputError(f'expected a node with an "id", not {shorten(item)}', place=place)
+        node = node_name(fields.get("id", fields.get("name")), place)
+        draft.add_node(node, place)
+        set_position(draft, node, fields)
+        yield node
+
+
+def _end(value: object, order: list[str], draft: NetworkDraft, place: str) -> str:
+    node = node_name(value, place)
+    if not order:
+        draft.mention(node, place)
+    # D3 and NetworkX 1 name a link's ends by their place in the list of nodes.
+    elif (
+        isinstance(value, int)
+        and 0 <= value < len(order)
+        and not order[0].isdigit()
+        and node not in draft.labels
+    ):
+        return order[value]
+    return node
+
+
+def _items(data: Mapping[str, Any], key: str) -> Iterator[tuple[str, Any]]:
+    items = data.get(key, [])
+    if not isinstance(items, list):
+        raise InputError(f"expected a list, not {shorten(items)}", place=key)
+    return ((f"{key}[{index}]", item) for index, item in enumerate(items))
+
+
+def _lower_keys(fields: Mapping[Any, Any]) -> dict[str, Any]:
+    return {**{str(key).strip().lower(): value for key, value in fields.items()}, **fields}

@@ -1,0 +1,59 @@
+"""Rocketfuel's ``weights.intra`` and ``latencies.intra``: two routers and a number on each line."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from splitwood.errors import InputError
+from splitwood.formats.networks.draft import Link, NetworkDraft
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.numbers import Numbers, shorten
+
+
+def read(document: Document, draft: NetworkDraft) -> None:
+    name = Path(document.name).name.removesuffix(".gz")
+    latencies: Document | None
+    if "latenc" in name.lower():
+        weights, latencies = document.sibling(re.sub("latenc(ies|y)", "weights", name)), document
+        draft.note(
+            f"weights come from {weights.name}"
+            if weights
+            else "with no weights file beside it, every weight is 1"
+        )
+    else:
+        weights, latencies = (
+            document,
+            document.sibling(name.replace("weights", "latencies")) if "weights" in name else None,
+        )
+        if latencies:
+            draft.note(f"delays (ms) come from {latencies.name}")
+    if document.path and (number := document.path.resolve().parent.name).isdigit():
+        draft.name = f"AS{number}"
+    delays = (
+        {(source, target): value for source, target, value, _ in _lines(latencies, "latency")}
+        if latencies
+        else {}
+    )
+    for source, target, value, place in _lines(weights or document, "weight" if weights else "latency"):
+        draft.mention(source, place)
+        draft.mention(target, place)
+        delay = delays.get((source, target), delays.get((target, source)))
+        draft.add_link(Link(source, target, place, weight=value if weights else None, delay=delay))
+    draft.inverse_weights = weights is not None
+    ends = {(link.source, link.target) for link in draft.links}
+    draft.settle_directions(True if all(pair[::-1] in ends for pair in ends) else None)
+
+
+def _lines(document: Document, what: str) -> Iterator[tuple[str, str, float, str]]:
+    numbers = Numbers()
+    with document.blamed():
+        for number, line in document.lines():
+            if line.startswith("#"):
+                continue
+            place, fields = f"line {number}", line.split()
+            if len(fields) != 3:
+                raise InputError(f"expected two routers and a {what}, not {shorten(line)}", place=place)
+            value = numbers.number(fields[2], f"the {what}", place)
+            if value < 0 or (value == 0 and what == "weight"):
+                raise InputError(f"the {what} must be positive, not {value:g}", place=place)
+            yield fields[0], fields[1], value, place

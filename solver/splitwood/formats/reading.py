@@ -1,0 +1,118 @@
+"""Reading a network or traffic: find the format, run its reader, apply the shared rules."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from splitwood.errors import InputError, suggestion
+from splitwood.formats import registry
+from splitwood.formats.networks import builtin, node_link
+from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.finish import capacity_unit, finish
+from splitwood.formats.options import FilePath, NetworkOptions, Note, TrafficOptions, silent
+from splitwood.formats.text.archive import documents
+from splitwood.formats.text.document import Document
+from splitwood.formats.traffic.cleaning import clean
+from splitwood.formats.traffic.series import read_series
+from splitwood.model import Network, Traffic
+
+Content = TypeVar("Content", Network, Traffic)
+_PLAIN_NETWORK, _PLAIN_TRAFFIC = NetworkOptions(), TrafficOptions()
+
+
+@dataclass(frozen=True)
+class Reading(Generic[Content]):
+    """What was read, and how. The first of `assumptions` names the format and the unit."""
+
+    content: Content
+    format: str
+    unit: str
+    assumptions: list[str]
+
+
+def read_network(source: Any, options: NetworkOptions = _PLAIN_NETWORK, note: Note = silent) -> Network:
+    """The network in a file, under a built-in name, or in a NetworkX graph. `note` hears each assumption.
+
+    >>> len(read_network("abilene").arcs)
+    30
+    """
+    return _told(examine_network(source, options), source, note)
+
+
+def read_traffic(
+    path: FilePath,
+    network: Network | None = None,
+    options: TrafficOptions = _PLAIN_TRAFFIC,
+    note: Note = silent,
+) -> Traffic:
+    """The traffic in a file, a folder or an archive, cleaned. `note` hears each assumption and repair.
+
+    With `network`, the pairs take its nodes' names and the rates are checked against its capacities.
+    """
+    return _told(examine_traffic(path, network, options), path, note)
+
+
+def examine_network(source: Any, options: NetworkOptions) -> Reading[Network]:
+    notes: list[str] = []
+    draft = NetworkDraft(options, notes.append)
+    draft.numbers.decimal = options.decimal
+    if hasattr(source, "is_directed"):
+        node_link.read_graph(source, draft)
+        title, network = "NetworkX graph", finish(draft)
+    elif not isinstance(source, str | os.PathLike | Document):
+        raise InputError(f"expected a file, a built-in name or a NetworkX graph, not {type(source).__name__}")
+    elif not isinstance(source, Document) and (name := built_in_name(source)):
+        builtin.read(name, draft)
+        title, network = "built-in network", finish(draft)
+    else:
+        document = source if isinstance(source, Document) else _network_document(source)
+        draft.name = document.stem
+        with document.blamed():
+            format = registry.choose(document, "network", options.format)
+            format.function("read")(document, draft)
+            title, network = format.title, finish(draft)
+    unit = capacity_unit(draft).name
+    return Reading(network, title, unit, [f"read as {title}, capacities in {unit}", *notes])
+
+
+def examine_traffic(
+    path: FilePath | Document, network: Network | None, options: TrafficOptions
+) -> Reading[Traffic]:
+    notes: list[str] = []
+    try:
+        series = read_series(path, network, options, notes.append)
+        traffic = clean(series, network, options, notes.append)
+    except InputError as error:
+        raise error.in_file(path.name if isinstance(path, Document) else path) from None
+    heading = f"read as {series.format}, rates in {series.unit.name}"
+    return Reading(traffic, series.format, series.unit.name, [heading, *notes])
+
+
+def built_in_name(source: FilePath) -> str | None:
+    """A file of the same name comes before a built-in network; a folder does not."""
+    return None if os.path.isfile(source) else builtin.find(os.fspath(source))
+
+
+def _network_document(path: FilePath) -> Document:
+    name = os.fspath(path)
+    if not os.path.lexists(name) and not Path(name).suffix:
+        group = name.lower().partition("/")[0]
+        known = builtin.members(group) if group in ("topozoo", "sndlib") else builtin.BUILT_IN
+        cause = f"no such file or built-in network{suggestion(name, known)}"
+        raise InputError(f"{cause}; the built-in ones are {', '.join(builtin.BUILT_IN)}", name)
+    for usual in ("network.json", "weights.intra"):
+        if os.path.isfile(inside := os.path.join(name, usual)):
+            return Document.open(inside)
+    found = documents(path)
+    first = next(found, None)
+    if first is None or next(found, None):
+        raise InputError(f"holds {'several files' if first else 'no file'}; give one network file", name)
+    return first
+
+
+def _told(reading: Reading[Content], source: object, note: Note) -> Content:
+    prefix = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
+    for assumption in reading.assumptions:
+        note(prefix + assumption)
+    return reading.content

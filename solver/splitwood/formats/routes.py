@@ -1,0 +1,123 @@
+"""Files that list paths or pairs by their nodes' names."""
+
+import itertools
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from splitwood.errors import InputError
+from splitwood.formats.networks.draft import node_name
+from splitwood.formats.options import FilePath
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.names import SOURCE_COLUMNS, TARGET_COLUMNS, NodeNames, split_pair
+from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.table import cell_text, column_key, find_table
+from splitwood.model import Network, Pair, Path
+
+
+def read_paths(path: FilePath, network: Network) -> tuple[Pair, ...]:
+    """The pairs of a file of paths, each path a list of node names from source to target.
+
+    Between parallel links a hop takes the lightest, then the widest. Listing the path again takes
+    the next link.
+    """
+    document, names = Document.open(path), NodeNames(network)
+    between: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for index, arc in sorted(enumerate(network.arcs), key=lambda item: (item[1].weight, -item[1].capacity)):
+        between[arc.source, arc.target].append(index)
+    paths: dict[tuple[str, str], dict[Path, None]] = defaultdict(dict)
+    listings: Counter[tuple[str, ...]] = Counter()
+    with document.blamed():
+        for place, written in _entries(document, names, "path"):
+            nodes = _nodes(written, names, place)
+            arcs = []
+            for hop in itertools.pairwise(nodes):
+                if hop not in between:
+                    raise InputError(f"there is no link from {hop[0]!r} to {hop[1]!r}", place=place)
+                arcs.append(between[hop][listings[nodes] % len(between[hop])])
+            listings[nodes] += 1
+            paths[nodes[0], nodes[-1]][tuple(arcs)] = None
+        if not paths:
+            raise InputError("lists no path")
+    return tuple(Pair(source, target, tuple(found)) for (source, target), found in paths.items())
+
+
+def read_pairs(path: FilePath, network: Network) -> list[tuple[str, str]]:
+    """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves."""
+    document, names = Document.open(path), NodeNames(network)
+    with document.blamed():
+        routes = [_nodes(written, names, place) for place, written in _entries(document, names, "pair")]
+        if not routes:
+            raise InputError("lists no pair")
+    return list(dict.fromkeys((nodes[0], nodes[-1]) for nodes in routes))
+
+
+def _nodes(written: list[str], names: NodeNames, place: str) -> tuple[str, ...]:
+    if len(written) < 2:
+        raise InputError(f"expected at least a source and a target, not {shorten(written)}", place=place)
+    nodes = tuple(names.require(name, place) for name in written)
+    if nodes[0] == nodes[-1]:
+        raise InputError(f"starts and ends at {nodes[0]!r}", place=place)
+    return nodes
+
+
+def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[str, list[str]]]:
+    if not document.head.lstrip().startswith(("[", "{")):
+        yield from _text_entries(document, names)
+        return
+    data = document.json()
+    if isinstance(data, dict):
+        data = data.get(f"{what}s")
+    if not isinstance(data, list):
+        raise InputError(f'expected a JSON list of {what}s, such as [["A", "B"], ["A", "C"]]')
+    for number, entry in enumerate(data, 1):
+        place = f"{what} {number}"
+        if isinstance(entry, dict) and what == "pair":
+            entry = [entry.get("source"), entry.get("target")]
+        elif isinstance(entry, str):
+            entry = _split_arrows(entry, names)
+        if not isinstance(entry, list):
+            raise InputError(f"expected a list of node names, not {shorten(entry)}", place=place)
+        yield place, [node_name(node, place) for node in entry]
+
+
+def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, list[str]]]:
+    def starts_list(cells: list[str]) -> bool:
+        route = _route(cells, names)
+        return _end_columns(cells) is not None or (len(route) > 1 and any(map(names.find, route[:2])))
+
+    table = find_table(document, starts_list) or find_table(document, lambda cells: len(cells) > 1)
+    if table is None:
+        line, text = next(document.lines())
+        raise InputError(
+            f"expected node names such as A,B or A->B, not {shorten(text)}", place=f"line {line}"
+        )
+    columns = _end_columns(table.header)
+    for line, cells in table.rows(with_header=columns is None):
+        if columns:
+            cells = [table.fitted(line, cells, max(columns) + 1)[column] for column in columns]
+        route = _route(cells, names)
+        if route and (not route[0].startswith("#") or names.find(route[0])):
+            yield f"line {line}", route
+
+
+def _end_columns(header: list[str]) -> list[int] | None:
+    keys = [column_key(cell) for cell in header]
+    found = [
+        [index for index, key in enumerate(keys) if key in known]
+        for known in (SOURCE_COLUMNS, TARGET_COLUMNS)
+    ]
+    return [columns[0] for columns in found] if all(found) else None
+
+
+def _route(cells: list[str], names: NodeNames) -> list[str]:
+    return [node for cell in cells for node in _split_arrows(cell_text(cell), names) if node]
+
+
+def _split_arrows(text: str, names: NodeNames) -> list[str]:
+    if names.find(text):
+        return [text]
+    ends = split_pair(text, names)
+    if ends and all(map(names.find, ends)):
+        return list(ends)
+    return [part.strip() for part in re.split("->|\u2192", text)]

@@ -1,0 +1,1 @@
+"""What the readers share: bytes to text, and text to tables, trees, numbers and times."""

@@ -1,0 +1,120 @@
+"""Numbers and rates, with either decimal mark and with or without thousands separators."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from splitwood.errors import InputError
+from splitwood.formats.options import DecimalMark
+from splitwood.formats.text.units import find_unit
+
+MISSING = frozenset(
+    {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "\u2013", "\u2014"}
+)
+
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s].*)?")
+_GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_SHAPES: dict[DecimalMark, re.Pattern[str]] = {
+    "point": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
+    "comma": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+}
+
+
+class Rate(NamedTuple):
+    """In bit/s if it was written with a unit, otherwise as written."""
+
+    value: float
+    has_unit: bool = False
+
+
+def shorten(value: object) -> str:
+    """`value` quoted for a message, cut if it is long."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:56] + "..." + text[-1]
+
+
+def is_number(text: str) -> bool:
+    parts = _split(text)
+    return parts is not None and (not parts[1] or find_unit(parts[1]) is not None)
+
+
+class Numbers:
+    """Reads the numbers of one file, which share one decimal mark."""
+
+    def __init__(self, decimal: DecimalMark | None = None, sample: Iterable[str] = ()) -> None:
+        self.decimal = decimal
+        for cell in sample:
+            if self.decimal:
+                break
+            if ("," in cell or "." in cell) and is_number(cell) and (parts := _split(cell)):
+                marks = _possible_marks(parts[0])
+                self.decimal = marks[0] if len(marks) == 1 else None
+
+    def number(self, value: object, what: str, place: str | None = None) -> float:
+        """A finite number, or an error that says `what` was expected at `place`."""
+        rate = self._read(value, place)
+        if rate is None or rate.has_unit:
+            raise InputError(f"expected a number for {what}, not {shorten(value)}", place=place)
+        return rate.value
+
+    def rate(self, value: object, what: str, place: str | None = None) -> Rate:
+        """Like `number`, but ``10G`` and ``2.5 Gbit/s`` also read."""
+        rate = self._read(value, place)
+        if rate is None:
+            cause = f"expected a number such as 1e10 or 10 Gbps for {what}, not {shorten(value)}"
+            raise InputError(cause, place=place)
+        return rate
+
+    def bare(self, cells: Sequence[str]) -> list[float] | None:
+        """The quick way, for cells that are all plain numbers; otherwise None."""
+        if self.decimal == "comma":
+            joined = "\0".join(cells)
+            if "." in joined:
+                return None
+            cells = joined.replace(",", ".").split("\0")
+        try:
+            return list(map(float, cells))
+        except ValueError:
+            return None
+
+    def _read(self, value: object, place: str | None) -> Rate | None:
+        if isinstance(value, str):
+            rate = self._read_text(value, place)
+        elif isinstance(value, bool):
+            return None
+        else:
+            try:
+                rate = Rate(float(value))  # type: ignore[arg-type]
+            except (TypeError, ValueError, OverflowError):
+                return None
+        return rate if rate and math.isfinite(rate.value) else None
+
+    def _read_text(self, text: str, place: str | None) -> Rate | None:
+        digits, suffix = _split(text) or ("", "")
+        marks = _possible_marks(digits) if digits else []
+        unit = find_unit(suffix) if suffix else None
+        if not marks or (suffix and not unit):
+            return None
+        if self.decimal and self.decimal not in marks:
+            cause = f"{shorten(text)} does not fit the file's decimal {self.decimal}; see --decimal"
+            raise InputError(cause, place=place)
+        if not self.decimal and len(marks) > 1 and "," in digits:
+            cause = f"the comma in {text!r} may mark decimals or thousands; give --decimal comma or point"
+            raise InputError(cause, place=place)
+        if (self.decimal or marks[0]) == "comma":
+            value = float(digits.replace(".", "").replace(",", "."))
+        else:
+            value = float(digits.replace(",", ""))
+        return Rate(value * unit.factor, True) if unit else Rate(value)
+
+
+def _split(text: str) -> tuple[str, str] | None:
+    if len(text) > 400:
+        return None
+    match = _QUANTITY.fullmatch(_GROUP_SPACE.sub("", text.strip().lstrip("'").replace("\u2212", "-")))
+    return (match[1], match[2] or "") if match else None
+
+
+def _possible_marks(digits: str) -> list[DecimalMark]:
+    return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(digits)]

@@ -1,0 +1,1 @@
+"""Traffic readers, one module a format, and the cleaning that every history goes through."""

@@ -1,0 +1,154 @@
+"""Repairs to a measured history. Each is reported with its line; none is silent."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.errors import InputError
+from splitwood.formats.options import Note, TrafficOptions
+from splitwood.formats.text.times import format_duration, format_time
+from splitwood.formats.text.wording import counted, listed
+from splitwood.formats.traffic import plausibility
+from splitwood.formats.traffic.draft import TrafficDraft
+from splitwood.formats.traffic.pairs import settle_pairs
+from splitwood.model import Network, Traffic, format_rate
+
+_GAP = 1.5  # times the usual step
+_SHOWN = 4
+
+
+def clean(draft: TrafficDraft, network: Network | None, options: TrafficOptions, note: Note) -> Traffic:
+    with np.errstate(over="ignore", invalid="ignore"):
+        settle_pairs(draft, network, options, note)
+        if draft.probabilities is None and len(draft.rates) > 1:
+            _clean_history(draft, network, options, note)
+        else:
+            _check_matrices(draft, note)
+        if not draft.rates.any():
+            raise InputError("every rate is zero or missing")
+        if network:
+            plausibility.check_scale(draft, network, options, note)
+    times = draft.stamps.values if draft.stamps and draft.stamps.dated else None
+    return Traffic(tuple(draft.pairs), draft.rates, times, draft.probabilities)
+
+
+def _check_matrices(draft: TrafficDraft, note: Note) -> None:
+    """A lone matrix or a profile has no neighbour in time to repair it from."""
+    for interval, pair in np.argwhere((draft.rates < 0) | np.isinf(draft.rates))[:1]:
+        cause = f"the rate of {'->'.join(draft.pairs[pair])} must be a number, zero or more"
+        raise InputError(f"{cause}, not {draft.rates[interval, pair]:g}", place=draft.place(interval, pair))
+    if (missing := np.isnan(draft.rates)).any():
+        note(f"took {counted(int(missing.sum()), 'missing rate')} as zero: {_cells(draft, missing, False)}")
+        draft.rates[missing] = 0
+
+
+def _clean_history(draft: TrafficDraft, network: Network | None, options: TrafficOptions, note: Note) -> None:
+    if draft.stamps:
+        _order_by_time(draft, note)
+        _report_gaps(draft, note)
+    _drop_empty_intervals(draft, note)
+    if draft.lines.shape[1] > 1 and (absent := draft.lines == 0).any():
+        count = counted(int(absent.sum()), "rate")
+        note(f"took as zero {count} of pairs that an interval does not list: {_cells(draft, absent, False)}")
+    faulty = ~np.isfinite(draft.rates)
+    _report_replaced(draft, faulty, "missing rate", note, with_rates=False)
+    negative = (draft.rates < 0) & ~faulty
+    _report_replaced(draft, negative, "negative rate", note)
+    faulty |= negative
+    draft.rates[faulty] = 0
+    wild = plausibility.wild_rates(draft, network)
+    if options.keep_outliers and wild.any():
+        note(f"kept {counted(int(wild.sum()), 'wild outlier')}: {_cells(draft, wild, True)}")
+    elif wild.any():
+        _report_replaced(draft, wild, "wild outlier", lambda text: note(f"{text} (see --keep-outliers)"))
+        faulty |= wild
+        if len(spoilt := plausibility.spoilt_intervals(draft, wild)):
+            where = _intervals(spoilt, draft.place)
+            note(
+                f"replaced all of {counted(len(spoilt), 'interval')} whose other rates are far too high too: {where}"
+            )
+            faulty[spoilt] = True
+    _fill(draft, faulty)
+
+
+def _order_by_time(draft: TrafficDraft, note: Note) -> None:
+    assert draft.stamps
+    times = draft.stamps.values
+    if (np.diff(times) > 0).all():
+        return
+    if len(early := np.flatnonzero(np.diff(times) < 0) + 1):
+        where = _intervals(early, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
+        note(f"sorted by time, as {counted(len(early), 'time stamp')} came out of order: {where}")
+    _, kept = np.unique(times, return_index=True)
+    if len(repeats := np.setdiff1d(np.arange(len(times)), kept)):
+        if len(kept) == 1 and len(times) > 2:
+            cause = f"every row has the time {_stamp(draft, 0)}; were the times cut short on saving?"
+            raise InputError(cause, place=draft.place(1))
+        where = _intervals(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
+        note(
+            f"left out {counted(len(repeats), 'interval')} with a repeated time stamp, keeping the first: {where}"
+        )
+    draft.keep_intervals(kept)
+
+
+def _report_gaps(draft: TrafficDraft, note: Note) -> None:
+    assert draft.stamps
+    steps, dated = np.diff(draft.stamps.values), draft.stamps.dated
+    if len(steps) < 2:
+        return
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    if len(gaps := np.flatnonzero(steps > _GAP * usual)):
+        length: Callable[[float], str] = format_duration if dated else "{:g}".format
+        where = _intervals(gaps, lambda row: f"{length(steps[row])} before {draft.place(row + 1)}")
+        note(f"{counted(len(gaps), 'gap')} in steps of {length(usual)}, left unfilled: {where}")
+
+
+def _drop_empty_intervals(draft: TrafficDraft, note: Note) -> None:
+    measured = (draft.rates > 0).any(axis=1)
+    if not measured.any():
+        raise InputError("every rate is zero, negative or missing")
+    if len(empty := np.flatnonzero(~measured)):
+        where = _intervals(empty, draft.place)
+        note(f"left out {counted(len(empty), 'interval')} with every rate zero, negative or missing: {where}")
+        draft.keep_intervals(np.flatnonzero(measured))
+
+
+def _report_replaced(
+    draft: TrafficDraft, cells: NDArray[np.bool_], noun: str, note: Note, with_rates: bool = True
+) -> None:
+    if count := int(cells.sum()):
+        note(
+            f"replaced {counted(count, noun)} by the pair's previous rate: {_cells(draft, cells, with_rates)}"
+        )
+
+
+def _fill(draft: TrafficDraft, faulty: NDArray[np.bool_]) -> None:
+    """Give each faulty rate its pair's last good one, or at the start its first good one."""
+    for pair in np.flatnonzero(faulty.any(axis=0)):
+        good, bad = np.flatnonzero(~faulty[:, pair]), np.flatnonzero(faulty[:, pair])
+        if len(good):
+            draft.rates[bad, pair] = draft.rates[good[np.maximum(np.searchsorted(good, bad) - 1, 0)], pair]
+        else:
+            draft.rates[:, pair] = 0
+
+
+def _stamp(draft: TrafficDraft, interval: int) -> str:
+    assert draft.stamps
+    value = draft.stamps.values[interval]
+    return format_time(value) if draft.stamps.dated else f"{value:g}"
+
+
+def _intervals(rows: NDArray[np.intp], describe: Callable[[int], str]) -> str:
+    return listed([describe(row) for row in rows[:_SHOWN].tolist()], len(rows))
+
+
+def _cells(draft: TrafficDraft, cells: NDArray[np.bool_], with_rates: bool) -> str:
+    """Where the first few of `cells` stand, one for each interval: its largest."""
+    described = []
+    for interval in np.flatnonzero(cells.any(axis=1))[:_SHOWN].tolist():
+        pairs = np.flatnonzero(cells[interval])
+        pair = int(pairs[np.abs(draft.rates[interval, pairs]).argmax()])
+        rate = f", {format_rate(draft.rates[interval, pair])}" if with_rates else ""
+        described.append(f"{draft.place(interval, pair)} ({'->'.join(draft.pairs[pair])}{rate})")
+    return listed(described, int(cells.sum()))

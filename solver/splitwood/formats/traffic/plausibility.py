@@ -1,0 +1,86 @@
+"""Telling a faulty measurement or a wrong unit from a real surge."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.errors import InputError
+from splitwood.formats.options import Note, TrafficOptions
+from splitwood.formats.text.units import BIT
+from splitwood.formats.traffic.draft import TrafficDraft
+from splitwood.model import Floats, Network
+
+OVER_CAPACITY = 5  # times what the pair's two ends can carry
+OVER_OWN_LEVEL = 20  # times the pair's median rate
+OVER_TOTAL = 100  # times the median total of all pairs, when no capacities are at hand
+SPOILT_TOTAL = 3  # times the median total
+
+FAR_TOO_HIGH, TOO_HIGH, TOO_LOW = 100, 10, 0.002  # the utilisation of the busiest node's links
+_SAMPLE_INTERVALS = 500
+
+
+def wild_rates(draft: TrafficDraft, network: Network | None) -> NDArray[np.bool_]:
+    """The rates that no surge explains: far above both their pair's level and what links can carry."""
+    rates = draft.rates
+    if len(rates) < 3:
+        return np.zeros(rates.shape, dtype=np.bool_)
+    if network is None:
+        return rates > OVER_TOTAL * np.median(rates.sum(axis=1))
+    sending, receiving = _node_capacities(network)
+    sources, targets = _ends(draft, network)
+    # If capacities and rates are in different units, the busiest node's usual load stands for capacity.
+    stretch = max(1.0, float(np.median(_node_utilisation(draft, network)[0])))
+    ceiling = OVER_CAPACITY * stretch * np.minimum(sending[sources], receiving[targets])
+    ceiling[ceiling == 0] = np.inf
+    for pair in np.flatnonzero(rates.max(axis=0) > ceiling):
+        ceiling[pair] = max(ceiling[pair], OVER_OWN_LEVEL * float(np.median(rates[:, pair])))
+    wild: NDArray[np.bool_] = rates > ceiling
+    return wild
+
+
+def spoilt_intervals(draft: TrafficDraft, wild: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """The intervals whose total stays far too high without their wild rates."""
+    suspects = np.flatnonzero(wild.any(axis=1))
+    rest = draft.rates[suspects].sum(axis=1, where=~wild[suspects])
+    return suspects[rest > SPOILT_TOTAL * np.median(draft.rates.sum(axis=1))]
+
+
+def check_scale(draft: TrafficDraft, network: Network, options: TrafficOptions, note: Note) -> None:
+    """Report rates that look a thousand times off the capacities; refuse the absurd in an unstated unit."""
+    levels, intervals = _node_utilisation(draft, network)
+    middle = int(np.argsort(levels)[len(levels) // 2])
+    level, place = levels[middle], draft.place(int(intervals[middle]))
+    advice = (
+        f"the rates were read in {draft.unit.name}; --traffic-unit or --capacity-unit corrects a wrong unit"
+    )
+    if level > TOO_HIGH:
+        cause = f"the rates look far too high: a typical interval needs {level:,.0f} times a node's capacity"
+        if level > FAR_TOO_HIGH and draft.unit is BIT and not options.unit:
+            raise InputError(f"{cause}; {advice}, and --traffic-unit bit/s confirms this one", place=place)
+        note(f"{place}: {cause}; {advice}")
+    elif 0 < level < TOO_LOW:
+        cause = f"a typical interval fills 1/{1 / level:,.0f} of the busiest node's capacity"
+        note(f"{place}: the rates look a thousand times too low, or more: {cause}; {advice}")
+
+
+def _node_utilisation(draft: TrafficDraft, network: Network) -> tuple[Floats, NDArray[np.intp]]:
+    """In a sample of intervals, the most that any node sends or receives over its links' capacity."""
+    intervals = np.arange(0, len(draft.rates), -(-len(draft.rates) // _SAMPLE_INTERVALS))
+    levels = np.zeros(len(intervals))
+    for capacity, ends in zip(_node_capacities(network), _ends(draft, network), strict=True):
+        usable = np.where(capacity > 0, capacity, np.inf)
+        loads = [(np.bincount(ends, draft.rates[row], len(usable)) / usable).max() for row in intervals]
+        levels = np.maximum(levels, loads)
+    return levels, intervals
+
+
+def _node_capacities(network: Network) -> tuple[Floats, Floats]:
+    sending, receiving = np.zeros((2, len(network.nodes)))
+    for arc in network.arcs:
+        sending[network.node_index[arc.source]] += arc.capacity
+        receiving[network.node_index[arc.target]] += arc.capacity
+    return sending, receiving
+
+
+def _ends(draft: TrafficDraft, network: Network) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    sources, targets = np.array([[network.node_index[node] for node in pair] for pair in draft.pairs]).T
+    return sources, targets

@@ -1,0 +1,90 @@
+"""Splitwood's own formats: node-link JSON or a CSV edge list, and wide CSV. A name ending in .gz compresses."""
+
+import csv
+import gzip
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from splitwood.formats.options import FilePath
+from splitwood.formats.text.times import format_time
+from splitwood.model import Arc, Network, Traffic
+from splitwood.output import spreadsheet_text, write_atomically
+
+_OPTIONAL = ("delay", "failure_probability", "cost")
+
+
+def write_network(network: Network, path: FilePath) -> None:
+    """Write node-link JSON, or an edge list if the name ends in ``.csv``."""
+    as_csv = os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
+    _write(path, _edge_list(network) if as_csv else [_node_link(network)])
+
+
+def write_traffic(traffic: Traffic, path: FilePath) -> None:
+    """Write wide CSV: a row an interval, and an ``A->B`` column a pair, in bit/s."""
+    _write(path, _wide(traffic))
+
+
+def _write(path: FilePath, pieces: Iterable[str]) -> None:
+    buffer = io.BytesIO()
+    if os.fspath(path).lower().endswith(".gz"):
+        with gzip.GzipFile(fileobj=buffer, mode="wb", compresslevel=4, mtime=0) as packed:
+            packed.writelines(map(str.encode, pieces))
+    else:
+        buffer.writelines(map(str.encode, pieces))
+    write_atomically(path, buffer.getvalue())
+
+
+def _node_link(network: Network) -> str:
+    nodes: list[dict[str, Any]] = [{"id": node} for node in network.nodes]
+    for node in nodes:
+        if node["id"] in network.positions:
+            node["longitude"], node["latitude"] = network.positions[node["id"]]
+    about = {"name": network.name, **({"undirected": True} if network.undirected else {})}
+    parallel = len({(arc.source, arc.target) for arc in network.arcs}) < len(network.arcs)
+    head = json.dumps({"directed": True, "multigraph": parallel, "graph": about}, ensure_ascii=False)
+    edges = [_fields(arc) for arc in network.arcs]
+    return f'{head[:-1]},\n "nodes": {_one_a_line(nodes)},\n "edges": {_one_a_line(edges)}}}\n'
+
+
+def _one_a_line(items: list[dict[str, Any]]) -> str:
+    return "[\n  " + ",\n  ".join(json.dumps(item, ensure_ascii=False) for item in items) + "]"
+
+
+def _fields(arc: Arc) -> dict[str, Any]:
+    names = ("source", "target", "capacity", "weight", *_OPTIONAL)
+    return {name: getattr(arc, name) for name in names if getattr(arc, name) is not None}
+
+
+def _edge_list(network: Network) -> Iterator[str]:
+    optional = [name for name in _OPTIONAL if any(getattr(arc, name) is not None for arc in network.arcs)]
+    columns = ["capacity", "weight", *optional]
+    yield _csv_row(["source", "target", *columns, "directed"])
+    for arc in network.arcs:
+        values = ["" if (value := getattr(arc, name)) is None else _number(value) for name in columns]
+        yield _csv_row([spreadsheet_text(arc.source), spreadsheet_text(arc.target), *values, "true"])
+
+
+def _wide(traffic: Traffic) -> Iterator[str]:
+    labels: Iterable[str]
+    if traffic.probabilities is not None:
+        first, labels = "probability", map(_number, traffic.probabilities.tolist())
+    elif traffic.times is not None:
+        first, labels = "time", map(format_time, traffic.times.tolist())
+    else:
+        first, labels = "time", map(str, range(len(traffic.rates)))
+    yield _csv_row([first, *(spreadsheet_text(f"{source}->{target}") for source, target in traffic.pairs)])
+    for label, rates in zip(labels, traffic.rates, strict=True):
+        yield ",".join([label, *map(_number, rates.tolist())]) + "\n"
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
+
+
+def _csv_row(cells: list[str]) -> str:
+    row = io.StringIO()
+    csv.writer(row).writerow(cells)
+    return row.getvalue().removesuffix("\r\n") + "\n"
