@@ -4,7 +4,7 @@
 set -eu
 tools="$(cd "$(dirname "$0")/.." && pwd)/.tools"
 
-if [ ! -x "$tools/bin/docker-compose" ] || [ ! -x "$tools/bin/promtool" ]; then
+if [ ! -x "$tools/bin/docker-compose" ] || [ ! -x "$tools/bin/prometheus" ]; then
     micromamba create --yes --quiet --prefix "$tools" --channel conda-forge docker-compose prometheus
 fi
 if [ ! -x "$tools/bin/dockerfile-utils" ]; then

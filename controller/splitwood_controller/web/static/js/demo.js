@@ -1,0 +1,69 @@
+// The controls that appear while a demo drives the traffic.
+import { post } from "./api.js";
+import { find, setOptions, setText, whenChanged } from "./dom.js";
+import { rate, round } from "./format.js";
+
+const BACKENDS = { mininet: "Mininet and Open vSwitch", sim: "Simulated switches" };
+
+export function mountDemo(view) {
+  const [pairs, slider, links] = [find("#demo-pair"), find("#demo-rate"), find("#demo-link")];
+  const sliderRate = () => (slider.value / slider.max) * view.plan.pairs[view.pair].reach;
+  const link = () => view.plan.links[links.value];
+  const isCut = () => link().some((arc) => view.frame.failed.includes(arc));
+  const [onNewPlan, onNewPair] = [whenChanged(), whenChanged()];
+  let isHeld = false;
+
+  const onClick = (id, command) => find(id).addEventListener("click", () => send(command()));
+  onClick("#surge", () => ({ action: "surge", pair: view.chosen.pair }));
+  onClick("#worst-case", () => ({ action: "worst-case" }));
+  onClick("#cut", () => ({ action: isCut() ? "restore-link" : "cut-link", arc: link()[0] }));
+  onClick("#resume", () => {
+    isHeld = false;
+    return { action: "resume" };
+  });
+  pairs.addEventListener("change", () => {
+    isHeld = false;
+    view.choose({ pair: Number(pairs.value) });
+  });
+  slider.addEventListener("input", () => {
+    isHeld = true;
+    view.choose({ pair: view.pair });
+  });
+  slider.addEventListener("change", () => send({ action: "set-rate", pair: view.pair, rate: sliderRate() }));
+  links.addEventListener("change", view.changed);
+
+  return () => {
+    const { plan, frame, pair } = view;
+    find("#demo").hidden = !frame.demo;
+    if (!frame.demo) return;
+    onNewPlan(plan, () => {
+      setOptions(pairs, plan.pairMenu());
+      pairs.value = pair;
+      setOptions(links, plan.links.map((arcs, at) => [at, plan.linkName(arcs)]));
+    });
+    onNewPair(pair, () => (pairs.value = pair));
+    describe(frame.demo);
+    const measured = frame.rates?.[pair] ?? 0;
+    if (!isHeld) slider.value = (slider.max * measured) / plan.pairs[pair].reach;
+    const text = rate(isHeld ? sliderRate() : measured);
+    setText(find("#demo-rate-text"), text);
+    slider.setAttribute("aria-valuetext", text);
+    setText(find("#cut"), isCut() ? "Restore link" : "Cut link");
+  };
+}
+
+function describe({ title, caption, backend, scale }) {
+  setText(find("#demo-title"), title);
+  setText(find("#demo-caption"), caption);
+  const scaling = scale !== 1 && `real rates are ${round(scale)} times those shown`;
+  setText(find("#demo-note"), [BACKENDS[backend] ?? backend, scaling].filter(Boolean).join("; "));
+}
+
+async function send(command) {
+  try {
+    await post("api/demo/commands", command);
+    setText(find("#demo-error"), "");
+  } catch (error) {
+    setText(find("#demo-error"), `Not done: ${error.message}`);
+  }
+}

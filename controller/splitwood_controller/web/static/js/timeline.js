@@ -1,0 +1,68 @@
+// The busiest link over time: measured, computed for one fixed split, and the proven bound.
+import { find, svg } from "./dom.js";
+import { Room, label, line, points, sizeOf, ticks } from "./drawing.js";
+import { percent } from "./format.js";
+
+const MARGIN = { left: 38, right: 44, top: 16, bottom: 18 };
+const SERIES = [["bound", "bound"], ["static_peak", "static"], ["peak", "measured"]];
+
+export function mountTimeline(view) {
+  const [chart, menu] = [find("#timeline svg"), find("#span")];
+  menu.addEventListener("change", view.changed);
+
+  return () => {
+    const [width, height] = sizeOf(chart);
+    const span = Number(menu.value);
+    const now = view.timeline.at(-1)?.time ?? 0;
+    const shown = view.timeline.filter((point) => point.time >= now - span);
+    const most = (key) => Math.max(0, ...shown.map((point) => point[key]));
+    const top = Math.ceil(4.2 * Math.max(1, ...SERIES.map(([key]) => most(key)))) / 4;
+    const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
+    const x = (time) => right - ((now - time) / span) * (right - left);
+    const y = (share) => bottom - (share / top) * (bottom - MARGIN.top);
+
+    const levels = ticks(top, height / 34).flatMap((share) => [
+      line([left, y(share)], [right, y(share)], { class: share === 1 ? "grid capacity" : "grid" }),
+      label([left - 6, y(share)], percent(share), "end"),
+    ]);
+    const parts = width < 500 ? 2 : span === 300 ? 5 : 4;
+    const ages = Array.from({ length: parts + 1 }, (_, at) => (span * at) / parts);
+    const room = new Room([width, height]);
+    chart.replaceChildren(
+      ...levels,
+      ...ages.map((age) => label([x(now - age), bottom + 11], ago(age), "middle")),
+      ...regionChanges(shown, x, bottom, room),
+      ...SERIES.map(([key, style]) => svg("path", { class: `series ${style}`, d: curve(shown, key, x, y) })),
+      ...SERIES.toReversed().flatMap(([key, style]) => lastReading(shown.at(-1)?.[key] ?? null, style, right, y, room)),
+    );
+    const peaks = `${percent(most("peak"))} measured, and ${percent(most("static_peak"))} computed for one fixed split`;
+    chart.setAttribute("aria-label", `Timeline. In the time shown the busiest link reached ${peaks}.`);
+  };
+}
+
+function ago(seconds) {
+  if (seconds === 0) return "now";
+  return seconds <= 60 ? `${seconds} s ago` : `${seconds / 60} min ago`;
+}
+
+/** A line that breaks where a value is missing. */
+function curve(shown, key, x, y) {
+  const step = (point, at) => ((shown[at - 1]?.[key] ?? null) === null ? "M" : "L") + points([[x(point.time), y(point[key])]]);
+  return shown.map((point, at) => (point[key] === null ? "" : step(point, at))).join("");
+}
+
+function regionChanges(shown, x, bottom, room) {
+  const changes = shown.filter((point, at) => at > 0 && point.region !== shown[at - 1].region);
+  return changes.reverse().flatMap(({ time, region }) => {
+    const text = region === null ? "static" : String(region);
+    const centre = room.claim([[x(time), 7]], 7 * text.length + 5, 12);
+    const rule = line([x(time), MARGIN.top - 2], [x(time), bottom], { class: "change" });
+    return centre ? [rule, label(centre, text, "middle")] : [rule];
+  });
+}
+
+function lastReading(share, style, right, y, room) {
+  if (share === null) return [];
+  const centre = room.claim([0, -7, 7, -13, 13, -20, 20, -26, 26].map((dy) => [right + 23, y(share) + dy]), 38, 13);
+  return centre ? [label(centre, percent(share), `middle reading ${style}`)] : [];
+}

@@ -1,0 +1,58 @@
+// The current walk in words: one row a comparison.
+import { find, gauge, html, setText } from "./dom.js";
+import { count, rate, round, unitFor } from "./format.js";
+
+const ROWS = 6;
+
+export function mountWalk(view, enlarge) {
+  const [list, toggle] = [find("#walk"), find("#all-steps")];
+  let showsAll = false;
+  toggle.addEventListener("click", () => {
+    showsAll = !showsAll;
+    view.changed();
+  });
+  list.addEventListener("click", ({ target }) => {
+    const button = target.closest("button");
+    if (button) enlarge(Number(button.dataset.fork));
+  });
+
+  return () => {
+    const steps = view.walk?.steps ?? [];
+    const shown = showsAll ? steps : mostTelling(steps);
+    // Rows are reused, so that the keyboard's focus outlives an update.
+    while (list.children.length > shown.length) list.lastChild.remove();
+    while (list.children.length < shown.length) list.append(html("li", {}, html("button", { type: "button" })));
+    shown.forEach((step, at) => fillRow(list.children[at].firstChild, view.plan, step));
+    toggle.hidden = steps.length <= ROWS;
+    setText(toggle, showsAll ? "Show fewer" : "Show all");
+    setText(find("#walk-outcome"), outcome(view));
+  };
+}
+
+/** The steps that went over their limit or came closest to it, in walk order. */
+function mostTelling(steps) {
+  const closeness = ({ value, cut, high }) => (high ? Infinity : value / Math.abs(cut.threshold) || 0);
+  const best = steps.toReversed().sort((a, b) => closeness(b) - closeness(a) || 0).slice(0, ROWS);
+  return steps.filter((step) => best.includes(step));
+}
+
+function fillRow(button, plan, { index, cut, value, high }) {
+  const { factor, name } = unitFor(cut.threshold || value);
+  const reading = Number((value / factor).toFixed(2));
+  const texts = [plan.cutName(cut), `${round(reading)} ${high ? ">" : "≤"} ${round(cut.threshold / factor)} ${name}`];
+  if (!button.children.length) button.append(html("span"), html("span"), gauge(0));
+  texts.forEach((text, at) => setText(button.children[at], text));
+  button.lastChild.style.cssText = gauge(0.5 + (value - cut.threshold) / (2 * Math.abs(cut.threshold))).style.cssText;
+  button.className = high ? "high" : "";
+  button.dataset.fork = index;
+  button.title = `${texts[0]}: ${rate(value)} against a limit of ${rate(cut.threshold)}`;
+}
+
+function outcome({ walk, frame: { state } }) {
+  if (!walk) return "Waiting for the first measurement.";
+  if (!walk.steps.length) return "This plan has one region, so its split never changes.";
+  const found = `${count(walk.steps.length, "comparison leads", "comparisons lead")} to region ${walk.region}`;
+  if (state.region === walk.region) return `${found}.`;
+  if (state.region === null) return `${found}; the static split is in force.`;
+  return `${found}; ${state.region} ${state.pinned === null ? "is kept for now" : "is pinned"}.`;
+}

@@ -1,0 +1,162 @@
+"""A controller without switches, whose traffic the test sets, behind the real HTTP server."""
+
+import contextlib
+import dataclasses
+import http.client
+import json
+import queue
+import threading
+
+import eventlet
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.model import Cut, Leaf, Plan, Region, Tree
+from splitwood.planfile import parse_plan
+from splitwood_controller.api import Decision, Snapshot, SwitchState, Totals
+from splitwood_controller.web import serve
+from tests.examples import random_problem
+
+TOKEN = "s3cret+/#"
+
+
+class Stage:
+    def __init__(self, plan):
+        self._earlier = None
+        self.now = Snapshot(
+            time=1_700_000_000.0,
+            interval=1.0,
+            estimator="ports",
+            dry_run=False,
+            ready=False,
+            plan_name="plan.json",
+            generation=1,
+            can_roll_back=False,
+            pinned=None,
+            reason="no counters yet",
+            **_unmeasured(plan),
+        )
+
+    def change(self, **fields):
+        self.now = dataclasses.replace(self.now, **fields)
+
+    def poll(self, rates, **fields):
+        now, rates = self.now, np.array(rates, dtype=float)
+        region, split = now.plan.region_of(rates), now.plan.split_at(rates)
+        news = [Decision(len(now.decisions), now.time + 1, "region", f"Moved to region {region}.")]
+        measured = {
+            "time": now.time + 1,
+            "ready": True,
+            "estimate": rates,
+            "region": region,
+            "split": split,
+            "measured_split": split,
+            "loads": now.plan.table.loads(split, rates),
+            "decisions": (*now.decisions, *(news if region != now.region else ())),
+            "totals": Totals(polls=now.totals.polls + 1),
+        }
+        self.change(**measured | fields)
+
+    def snapshot(self):
+        return self.now
+
+    def load_plan(self, content):
+        self._move_to(parse_plan(content))
+
+    def reload(self):
+        raise InputError("cannot read: No such file or directory", "plan.json")
+
+    def rollback(self):
+        self._move_to(self._earlier)
+
+    def pin(self, region):
+        if isinstance(region, int) and region >= len(self.now.plan.regions):
+            raise InputError(f"there is no region {region}")
+        self.change(pinned=region)
+
+    def _move_to(self, plan):
+        self._earlier = self.now.plan
+        self.change(generation=self.now.generation + 1, can_roll_back=True, **_unmeasured(plan))
+
+
+def _unmeasured(plan):
+    paths = len(plan.table.paths)
+    return {
+        "plan": plan,
+        "estimate": None,
+        "region": None,
+        "split": plan.regions[0].split,
+        "measured_split": np.full(paths, np.nan),
+        "loads": np.full(len(plan.network.arcs), np.nan),
+        "switches": tuple(
+            SwitchState(node, dpid, True, True, 4, 1) for dpid, node in enumerate(plan.network.nodes, 1)
+        ),
+    }
+
+
+@contextlib.contextmanager
+def served(control, host="127.0.0.1", port=0):
+    """The server, in a thread of its own so that the test may block."""
+    started, done = queue.Queue(), threading.Event()
+
+    def run():
+        server = serve(control, host, port, TOKEN)
+        started.put(server)
+        while not done.is_set():
+            eventlet.sleep(0.02)
+        server.stop()
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        yield started.get(timeout=60)
+    finally:
+        done.set()
+        thread.join()
+
+
+@dataclasses.dataclass
+class Answer:
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+def ask(server, method, path, body=None, token=TOKEN, headers=()):
+    sent = dict(headers) | ({"Authorization": f"Bearer {token}"} if token else {})
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+        connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body, sent)
+        response = connection.getresponse()
+        return Answer(response.status, response.headers, response.read())
+
+
+def crowded_plan(leaves=600, regions=512, pairs=132, seed=1):
+    """A random tree with cuts on single pairs, sums and weighted sums, whose leaves share regions."""
+    rng = np.random.default_rng(seed)
+    problem = random_problem(seed, nodes=12, pairs=pairs, paths=3)
+    nodes, open_leaves = [Leaf(0)], [0]
+    while len(open_leaves) < leaves:
+        index = open_leaves.pop(rng.integers(len(open_leaves)))
+        members = tuple(rng.choice(min(pairs, 12), rng.integers(1, 4), replace=False).tolist())
+        weights = tuple(rng.uniform(-1, 2, len(members)).tolist()) if rng.random() < 0.3 else None
+        nodes[index] = Cut(members, rng.uniform(1e8, 2e9), len(nodes), len(nodes) + 1, weights)
+        open_leaves += [len(nodes), len(nodes) + 1]
+        nodes += [Leaf(0), Leaf(0)]
+    for number, index in enumerate(open_leaves):
+        nodes[index] = Leaf(number % regions)
+    table = problem.table
+    splits = [Region(table.normalise(rng.random(len(table.paths)) ** 4), 1.1) for _ in range(regions)]
+    static = Region(splits[0].split, 1.4)
+    return Plan(
+        problem.network,
+        problem.pairs,
+        problem.traffic_set,
+        Tree(tuple(nodes)),
+        tuple(splits),
+        1.1,
+        static=static,
+    )
