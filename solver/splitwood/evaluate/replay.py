@@ -44,6 +44,11 @@ class ReplayOptions:
         if self.buckets is not None and self.buckets < 1:
             raise InputError(f"there must be at least 1 bucket, not {self.buckets}")
 
+    def describe(self) -> str:
+        bases = {0: "its own measurement", 1: "the previous interval's measurement"}
+        basis = bases.get(self.delay, f"the measurement {self.delay} intervals earlier")
+        return f"each routed on {basis}" + (f", with {100 * self.noise:g}% noise" if self.noise else "")
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
@@ -83,8 +88,7 @@ class Replay:
     @property
     def ratio(self) -> Floats:
         """Utilisation over the optimum; not a number where an interval has no traffic."""
-        optimum = self.trace.optimum
-        return np.divide(self.utilisation, optimum, out=np.full(len(optimum), np.nan), where=optimum > 0)
+        return self.utilisation / np.where(self.trace.optimum > 0, self.trace.optimum, np.nan)
 
     @property
     def changes(self) -> list[int]:

@@ -1,0 +1,227 @@
+"""`splitwood explain`: a plan's tree, or where one matrix falls in it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from splitwood.cli.inputs import with_traffic_options
+from splitwood.cli.plan_traffic import read_plan_traffic
+from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
+from splitwood.errors import InputError, suggestion
+from splitwood.evaluate import explain, export
+from splitwood.evaluate.replay import rates_for
+from splitwood.evaluate.verify import verify
+from splitwood.formats.text.numbers import Numbers
+from splitwood.model import Floats, Plan, Region, format_rate
+from splitwood.planfile import load_plan
+from splitwood.switching.wording import routing_name, side_text
+
+if TYPE_CHECKING:
+    from splitwood.formats import TrafficOptions
+
+_SHOWN = 12
+_CUTS_SHOWN = 31
+_SPLITS_SHOWN_UNASKED = 24
+
+
+@click.command("explain")
+@click.argument("plan_file", metavar="PLAN")
+@click.option("--rate", "rates", multiple=True, metavar="A->B=RATE", help="One pair's rate, such as 2.5G.")
+@click.option("--traffic", "--matrix", metavar="FILE", help="Take the matrix from a traffic file.")
+@click.option(
+    "--interval", type=int, metavar="N", help="Which of the file's matrices, from 0. Default: busiest."
+)
+@click.option("--worst", is_flag=True, help="Take the matrix that reaches the plan's bound.")
+@click.option("--region", metavar="N|static", help="Show one region's conditions and splits.")
+@click.option("--depth", type=click.IntRange(min=0), metavar="N", help="Show this many levels of the tree.")
+@click.option("--all", "show_all", is_flag=True, help="Show every cut, link and pair.")
+@with_traffic_options
+@json_option
+def command(
+    plan_file: str,
+    rates: tuple[str, ...],
+    traffic: str | None,
+    interval: int | None,
+    worst: bool,
+    region: str | None,
+    depth: int | None,
+    show_all: bool,
+    traffic_options: "TrafficOptions",
+    as_json: bool,
+) -> None:
+    """Describe PLAN's tree, or the region that a matrix falls in, why, and the link loads.
+
+    A matrix comes from --traffic, --worst or --rate. With either of the first two, --rate changes
+    single pairs; alone, it leaves the other pairs idle.
+    """
+    has_matrix = bool(rates or traffic or worst)
+    if (worst and traffic) or (region is not None and has_matrix):
+        raise InputError("--region, --worst and --traffic exclude each other, and --rate excludes --region")
+    if interval is not None and not traffic:
+        raise InputError("--interval picks a matrix from a file; give --traffic")
+    plan = load_plan(plan_file)
+    if has_matrix:
+        matrix = verify(plan).worst.rates.copy() if worst else np.zeros(len(plan.pairs))
+        if traffic:
+            matrix = _interval(plan, traffic, interval, traffic_options)
+        _set_rates(plan, matrix, rates)
+        placement = explain.place(plan, matrix)
+        if as_json:
+            print_json(_placement_json(plan, placement))
+        else:
+            _print_placement(plan, placement, None if show_all else _SHOWN)
+    elif region is not None:
+        chosen = export.chosen_regions(plan, region)
+        if as_json:
+            print_json(export.export_json(plan, chosen, plan.buckets))
+        else:
+            _print_region(plan, *chosen.popitem())
+    else:
+        whole = show_all or as_json or depth is not None
+        root = explain.outline(plan, len(plan.tree.nodes) if whole else _CUTS_SHOWN, depth)
+        if as_json:
+            print_json(_tree_json(plan, root))
+        else:
+            _print_tree(plan, root, show_all)
+
+
+def _interval(plan: Plan, path: str, interval: int | None, options: "TrafficOptions") -> Floats:
+    traffic = read_plan_traffic(path, plan, options, note)
+    rates = rates_for(plan.pairs, traffic, note)
+    if interval is None:
+        interval = int(rates.sum(axis=1).argmax())
+        if len(rates) > 1:
+            when = "" if traffic.times is None else f" ({export.time_text(traffic.times[interval])})"
+            note(
+                f"showing the busiest of {len(rates):,} intervals, {interval}{when}; --interval picks another"
+            )
+    if not -len(rates) <= interval < len(rates):
+        raise InputError(f"has no interval {interval}, only 0 to {len(rates) - 1}", path)
+    return np.array(rates[interval])
+
+
+def _set_rates(plan: Plan, matrix: Floats, settings: Sequence[str]) -> None:
+    index = {pair.label: number for number, pair in enumerate(plan.pairs)}
+    for setting in settings:
+        label, equals, amount = setting.rpartition("=")
+        if not equals:
+            example = f"{plan.pairs[0].label}=2.5G"
+            raise InputError(f"--rate needs a pair and its rate in bit/s, as in {example!r}, not {setting!r}")
+        if label not in index:
+            raise InputError(f"--rate: the plan has no pair {label!r}{suggestion(label, index)}")
+        matrix[index[label]] = rate = Numbers().rate(amount, f"the rate of {label}").value
+        if not 0 <= rate < 1e30:
+            raise InputError(f"--rate: the rate of {label} must be a number, zero or more, not {amount}")
+
+
+def _tree_json(plan: Plan, root: explain.Branch) -> dict[str, Any]:
+    leaves = [
+        {
+            "region": leaf.region,
+            "bound": plan.regions[leaf.region].bound,
+            "when": [export.side_json(plan, side) for side in sides],
+        }
+        for leaf, sides in plan.tree.leaves()
+    ]
+    return {
+        "bound": plan.bound,
+        "regions": len(plan.regions),
+        "traffic_set": explain.describe_set(plan.traffic_set),
+        "outline": list(explain.outline_lines(root)),
+        "leaves": leaves,
+    }
+
+
+def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
+    facts = [
+        ("routes", f"{len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"),
+        ("covers", explain.describe_set(plan.traffic_set)),
+        ("bound", f"no link above {plan.bound:.1%} of its capacity"),
+    ]
+    if len(plan.regions) > 1 and plan.stale_bound is not None:
+        facts.append(
+            ("stale bound", f"{plan.stale_bound:.1%} until the controller has seen a change of region")
+        )
+    if len(plan.regions) > 1 and plan.static:
+        facts.append(("static bound", f"{plan.static.bound:.1%} with one fixed split"))
+    print_facts(facts)
+    say()
+    lines = list(explain.outline_lines(root))
+    say("\n".join(lines))
+    if len(lines) < len(plan.tree.nodes):
+        say(f"\nShown: {len(lines) // 2:,} of {len(plan.tree.nodes) // 2:,} cuts; see --depth and --all.")
+    if show_all or len(plan.regions) * len(plan.pairs) <= _SPLITS_SHOWN_UNASKED:
+        for number, region in enumerate(plan.regions):
+            say(f"\nregion {number}")
+            _print_region_splits(plan, region)
+    else:
+        say("\n--region N shows a region's splits.")
+
+
+def _print_region(plan: Plan, name: int | str, region: Region) -> None:
+    say(f"{routing_name(name if isinstance(name, int) else None)}: links up to {region.bound:.1%}")
+    leaves = [sides for leaf, sides in plan.tree.leaves() if leaf.region == name and sides]
+    for number, sides in enumerate(leaves):
+        say(f"{'or when' if number else 'when'} " + "\n and ".join(side_text(plan, side) for side in sides))
+    say()
+    _print_region_splits(plan, region)
+
+
+def _print_region_splits(plan: Plan, region: Region) -> None:
+    if region.affine:
+        say("The ratios here follow the rates; --rate shows them for a matrix.")
+    else:
+        print_facts(
+            (pair.label, explain.split_text(plan, region.split, k)) for k, pair in enumerate(plan.pairs)
+        )
+
+
+def _placement_json(plan: Plan, placement: explain.Placement) -> dict[str, Any]:
+    links = [
+        {"source": arc.source, "target": arc.target, "capacity": arc.capacity, "utilisation": share}
+        | {"load": share * arc.capacity}
+        for arc, share in zip(plan.network.arcs, placement.utilisation.tolist(), strict=True)
+    ]
+    ratios = plan.table.by_pair(placement.split)
+    return {
+        "region": placement.region,
+        "why": [export.side_json(plan, s) | {"rate": s.cut.value(placement.rates)} for s in placement.sides],
+        "inside": placement.inside,
+        "utilisation": placement.utilisation.max(),
+        "optimum": placement.optimum,
+        "bound": plan.bound,
+        "links": links,
+        "ratios": {pair.label: values for pair, values in zip(plan.pairs, ratios, strict=True)},
+    }
+
+
+def _print_placement(plan: Plan, placement: explain.Placement, most: int | None) -> None:
+    rates, by_arc = placement.rates, placement.utilisation
+    where = "inside the traffic set" if placement.inside else "OUTSIDE the traffic set, so no bound applies"
+    reasons = [side_text(plan, side, rates) for side in placement.sides] or ["the plan has only this one"]
+    print_facts(
+        [
+            ("traffic", f"{format_rate(rates.sum())} in all, {where}"),
+            ("region", f"{placement.region}, with links up to {plan.regions[placement.region].bound:.1%}"),
+            *(("and" if number else "because", reason) for number, reason in enumerate(reasons)),
+            ("peak", f"{by_arc.max():.1%}; the best split for this matrix gives {placement.optimum:.1%}"),
+        ]
+    )
+    links = []
+    for index in np.argsort(-by_arc, kind="stable")[:most].tolist():
+        arc, heaviest = plan.network.arcs[index], explain.heaviest_pairs(plan, placement, index, 1)
+        users = "".join(f"{plan.pairs[pair].label} ({format_rate(rate)})" for pair, rate in heaviest)
+        load = format_rate(by_arc[index] * arc.capacity)
+        links.append([arc.label, f"{by_arc[index]:.1%}", load, format_rate(arc.capacity), users])
+    say()
+    print_table(["link", "utilisation", "load", "capacity", "heaviest pair"], links, (0, 4))
+    pairs = [
+        [plan.pairs[pair].label, format_rate(rates[pair]), explain.split_text(plan, placement.split, pair)]
+        for pair in np.argsort(-rates, kind="stable")[:most].tolist()
+    ]
+    say()
+    print_table(["pair", "rate", "split"], pairs, (0, 2))
+    if len(links) < len(by_arc) or len(pairs) < len(rates):
+        say("\nShown: the fullest links and the largest pairs. --all shows the rest.")

@@ -1,0 +1,84 @@
+"""`splitwood replay`: run a plan over a traffic trace."""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from splitwood.cli.inputs import with_traffic_options
+from splitwood.cli.plan_traffic import check_output, read_plan_traffic
+from splitwood.cli.printing import json_option, note, print_facts, print_json
+from splitwood.cli.replay_options import with_replay_options
+from splitwood.output import write_atomically
+
+if TYPE_CHECKING:
+    from splitwood.evaluate.replay import Replay, ReplayOptions
+    from splitwood.formats import TrafficOptions
+    from splitwood.model import Plan
+
+
+@click.command("replay")
+@click.argument("plan_file", metavar="PLAN")
+@click.option("--traffic", required=True, metavar="FILE", help="The trace: a file, folder or archive.")
+@with_replay_options
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the noise.")
+@click.option(
+    "--buckets", type=click.IntRange(1, 2**31), metavar="N", help="Round ratios to N buckets, as switches do."
+)
+@click.option("--csv", "csv_file", metavar="FILE", help="Write one line an interval.")
+@with_traffic_options
+@json_option
+def command(
+    plan_file: str,
+    traffic: str,
+    replay_options: "ReplayOptions",
+    seed: int,
+    buckets: int | None,
+    csv_file: str | None,
+    traffic_options: "TrafficOptions",
+    as_json: bool,
+) -> None:
+    """Run PLAN over a trace with the controller's switching policy.
+
+    Each interval's peak link utilisation is compared with the least possible on the plan's paths.
+    """
+    from splitwood.evaluate.export import series_csv
+    from splitwood.evaluate.replay import replay
+    from splitwood.planfile import load_plan
+
+    started = time.perf_counter()
+    if csv_file:
+        check_output(csv_file, plan_file, traffic)
+    plan = load_plan(plan_file)
+    options = dataclasses.replace(replay_options, seed=seed, buckets=buckets)
+    result = replay(plan, read_plan_traffic(traffic, plan, traffic_options, note), options, note)
+    if csv_file:
+        write_atomically(csv_file, series_csv(plan, result))
+    if as_json:
+        print_json({**result.summary(), "bound": plan.bound, "seconds": time.perf_counter() - started})
+    else:
+        print_facts([*_facts(plan, result), *([("series", csv_file)] if csv_file else [])])
+
+
+def _facts(plan: "Plan", result: "Replay") -> Iterator[tuple[str, str]]:
+    from splitwood.evaluate.export import time_text
+
+    figures, trace = result.summary(), result.trace
+    peak = int(result.utilisation.argmax())
+    when = f"in interval {peak}" if trace.times is None else f"at {time_text(trace.times[peak])}"
+    yield "intervals", f"{figures['intervals']:,}, {trace.options.describe()}"
+    yield (
+        "over the optimum",
+        f"mean {figures['mean']:.3f}, p99 {figures['p99']:.3f}, max {figures['max']:.3f}",
+    )
+    yield "mean utilisation", f"{figures['mean_utilisation']:.1%}  (optimum {figures['mean_optimum']:.1%})"
+    arc = plan.network.arcs[result.arcs[peak]]
+    yield "peak utilisation", f"{figures['max_utilisation']:.1%}  on {arc.label} {when}"
+    yield "overloaded", f"{figures['overloaded']:,} intervals"
+    used = len(set(result.regions) - {None})
+    yield "region changes", f"{figures['switches']:,}, among {used:,} of {len(plan.regions):,} regions"
+    yield "traffic moved", f"{figures['moved']:.2%} an interval"
+    yield "path stretch", f"{figures['stretch']:.3f}"
+    yield "outside the set", f"{figures['outside']:.1%}  ({int(trace.outside.sum()):,} intervals)"

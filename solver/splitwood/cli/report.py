@@ -1,0 +1,91 @@
+"""`splitwood report`: a plan's evaluation as one HTML page."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from splitwood.cli.compare import method_names, report_progress
+from splitwood.cli.inputs import with_traffic_options
+from splitwood.cli.plan_traffic import check_output, read_plan_traffic
+from splitwood.cli.printing import json_option, note, print_json, say
+from splitwood.cli.replay_options import with_replay_options
+from splitwood.errors import InputError
+from splitwood.output import write_atomically
+
+if TYPE_CHECKING:
+    from splitwood.evaluate.replay import ReplayOptions
+    from splitwood.formats import TrafficOptions
+
+
+@click.command("report")
+@click.argument("plan_file", metavar="PLAN")
+@click.option("-o", "--output", default="report.html", metavar="FILE", help="Default: report.html.")
+@click.option("--traffic", metavar="FILE", help="Traffic to replay.")
+@click.option("--history", metavar="FILE", help="Traffic to which the other methods are fitted.")
+@click.option(
+    "--methods", multiple=True, metavar="A,B|all", help="What to compare with. Default: the quick baselines."
+)
+@click.option(
+    "--time-limit", type=float, default=20.0, metavar="SECONDS", help="Time for each of those. Default: 20."
+)
+@click.option("--groups", "--srlg", metavar="FILE", help="Shared-risk groups, as for failures.")
+@click.option("--failures/--no-failures", default=True, help="Whether to study failures.")
+@click.option("--title", help="Default: the network's name.")
+@with_replay_options
+@with_traffic_options
+@json_option
+def command(
+    plan_file: str,
+    output: str,
+    traffic: str | None,
+    history: str | None,
+    methods: tuple[str, ...],
+    time_limit: float,
+    groups: str | None,
+    failures: bool,
+    title: str | None,
+    replay_options: "ReplayOptions",
+    traffic_options: "TrafficOptions",
+    as_json: bool,
+) -> int:
+    """Write the verdict on PLAN, its map, tree, replay, comparison and failures as one offline page.
+
+    Exits with 1 if the plan fails verification; the page then says why.
+    """
+    from splitwood.comparison import CompareOptions
+    from splitwood.evaluate.failure_cases import read_groups
+    from splitwood.planfile import load_plan
+    from splitwood.report import ReportOptions, evaluate_plan, render_report
+    from splitwood.report.evaluation import BASELINES
+    from splitwood.report.summary import headline
+
+    files = {"Plan": plan_file, "Traffic": traffic, "History": history, "Shared-risk groups": groups}
+    check_output(output, *files.values())
+    names = method_names(methods) if methods else BASELINES
+    comparison = CompareOptions(names, time_limit, replay=replay_options)
+    plan, notes = load_plan(plan_file), []
+
+    def keep(text: str) -> None:
+        note(text)
+        notes.append(text)
+
+    options = ReportOptions(comparison, failures, read_groups(groups, plan.network) if groups else ())
+    replayed, fitted = (
+        read_plan_traffic(path, plan, traffic_options, keep) if path else None for path in (traffic, history)
+    )
+    try:
+        evaluation = evaluate_plan(plan, replayed, fitted, options, keep, report_progress)
+    except InputError as error:
+        raise error.in_file(plan_file) from None
+    sources = {role: Path(path).name for role, path in files.items() if path}
+    name = title or plan.network.name or Path(plan_file).stem
+    write_atomically(output, render_report(evaluation, name, sources, notes))
+    verdict = evaluation.verdict
+    if as_json:
+        print_json(
+            {"report": output, "ok": verdict.ok, "bound": verdict.bound, "verdict": headline(evaluation)}
+        )
+    else:
+        say(f"{headline(evaluation)}\nwrote {output}")
+    return 0 if verdict.ok else 1

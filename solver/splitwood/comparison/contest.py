@@ -1,0 +1,172 @@
+"""Choosing the methods, giving each its problem, and gathering the rows."""
+
+import dataclasses
+import functools
+import math
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from splitwood.algorithms.baselines.balancer import balancers
+from splitwood.algorithms.method import Method, Monitor
+from splitwood.algorithms.registry import flag, make_options, methods, run_method
+from splitwood.comparison.isolation import Task, run_isolated
+from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan
+from splitwood.errors import InputError, suggestion
+from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
+from splitwood.model import Plan, Problem, Traffic
+from splitwood.paths import select_paths
+from splitwood.problems import load_problem
+
+Note = Callable[[str], None]
+
+# Beyond its time limit, a method gets this long to finish its step and to be judged.
+_GRACE_SECONDS = 20.0
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    """`methods` names the rows; None means all. Each method is asked to stop after `time_limit` seconds.
+
+    A method solves with its own default paths unless the problem's were given, and with `own_set` with
+    its own default traffic set, as ``solve`` would; it is still judged on the common ones. Each of
+    `method_options` goes to the methods that take it. `congestion` adds the probability of congestion.
+    """
+
+    methods: Sequence[str] | None = None
+    time_limit: float = 20.0
+    jobs: int | None = None
+    own_set: bool = True
+    congestion: bool = False
+    method_options: Mapping[str, Any] = field(default_factory=dict)
+    replay: ReplayOptions = field(default_factory=ReplayOptions)
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.time_limit) and 0 <= self.time_limit <= 1e7):
+            raise InputError(f"--time-limit must be from 0 to 10,000,000 seconds, not {self.time_limit:g}")
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs must be at least 1, not {self.jobs}")
+        for name in self.names:
+            if name not in contenders():
+                known = ", ".join(contenders())
+                raise InputError(
+                    f"unknown method {name!r}{suggestion(name, contenders())}; choose from {known}"
+                )
+        chosen = [methods()[name] for name in self.names if name in methods()]
+        for option in self.method_options:
+            if not any(option in method.option_names for method in chosen):
+                raise InputError(f"{flag(option)} applies to none of the methods compared")
+        for method in chosen:
+            make_options(method, self.options_of(method))
+
+    @property
+    def names(self) -> list[str]:
+        return list(contenders() if self.methods is None else dict.fromkeys(self.methods))
+
+    def options_of(self, method: Method) -> dict[str, Any]:
+        given = {"time_limit": self.time_limit, **self.method_options}
+        return {name: value for name, value in given.items() if name in method.option_names}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """One row a method, and the `trace` that all were replayed on, if there was traffic."""
+
+    rows: tuple[MethodRow, ...]
+    trace: Trace | None
+
+
+def contenders() -> dict[str, str]:
+    """The name and summary of all that can be compared: baselines, methods, then balancers."""
+    planned = sorted(methods().values(), key=lambda method: not method.baseline)
+    adaptive = sorted(balancers().values(), key=lambda balancer: balancer.foresight)
+    return {method.name: method.summary for method in planned} | {
+        each.name: each.summary for each in adaptive
+    }
+
+
+def compare(
+    problem: Problem,
+    traffic: Traffic | Trace | None = None,
+    options: CompareOptions | None = None,
+    plans: Mapping[str, Plan] | None = None,
+    note: Note = lambda text: None,
+    finished: Callable[[MethodRow], None] = lambda row: None,
+) -> Comparison:
+    """Solve `problem` with each method, and judge the results and the ready-made `plans`.
+
+    Worst cases are taken on the problem's traffic set, and the optimum on its paths. `traffic` is what
+    to replay, by default the problem's history. `finished` hears of each row as it is done.
+    """
+    options, plans = options or CompareOptions(), plans or {}
+    traffic = traffic or problem.history
+    started = time.process_time()
+    if isinstance(traffic, Traffic):
+        traffic = prepare_trace(problem.table, problem.traffic_set, traffic, options.replay, note)
+    replaying = max(time.process_time() - started, 0 if traffic is None else 1e-5 * traffic.rates.size)
+    contest = _Contest(problem, traffic, options)
+    tasks: dict[str, Task] = {name: functools.partial(contest.run, name) for name in options.names}
+    tasks |= {name: functools.partial(contest.judge, name, plan) for name, plan in plans.items()}
+    rows = {}
+    allowance = 1.25 * options.time_limit + _GRACE_SECONDS + 3 * replaying
+    for row in run_isolated(tasks, options.jobs or min(_cores(), 4), allowance):
+        rows[row.method] = row
+        finished(row)
+    return Comparison(tuple(rows[name] for name in tasks), traffic)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Stopwatch(Monitor):
+    def __init__(self, limit: float) -> None:
+        self.notes: list[str] = []
+        self._limit, self._started = limit, time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def should_stop(self) -> bool:
+        return self.seconds > self._limit
+
+
+@dataclass(frozen=True, eq=False)
+class _Contest:
+    problem: Problem
+    trace: Trace | None
+    options: CompareOptions
+
+    def run(self, name: str) -> MethodRow:
+        if name not in methods():
+            balancer = balancers()[name]
+            return judge_balancer(balancer, self._on_paths(balancer.paths), self.problem, self.trace)
+        method = methods()[name]
+        problem = self._problem_of(method)
+        watch = _Stopwatch(self.options.time_limit)
+        plan = run_method(name, problem, watch, **self.options.options_of(method))
+        seconds = watch.seconds
+        return dataclasses.replace(self.judge(name, plan), seconds=seconds, notes=tuple(watch.notes))
+
+    def judge(self, name: str, plan: Plan) -> MethodRow:
+        return judge_plan(name, plan, self.problem, self.trace)
+
+    def _problem_of(self, method: Method) -> Problem:
+        special = not self.problem.paths_given and method.paths != Method.paths
+        problem = self._on_paths(method.paths if special else None)
+        if not (self.options.own_set and method.traffic_set):
+            return problem
+        own = load_problem(problem.network, paths=problem.pairs, traffic=problem.history, method=method.name)
+        return dataclasses.replace(problem, traffic_set=own.traffic_set)
+
+    def _on_paths(self, rule: str | None) -> Problem:
+        if rule is None:
+            return self.problem
+        ends = [(pair.source, pair.target) for pair in self.problem.pairs]
+        return dataclasses.replace(self.problem, pairs=select_paths(self.problem.network, ends, rule))

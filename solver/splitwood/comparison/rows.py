@@ -1,0 +1,143 @@
+"""Judging one routing: its worst case on the common traffic set, and its replay on the common trace."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from splitwood.algorithms.baselines.balancer import Balancer
+from splitwood.errors import InputError
+from splitwood.evaluate.optimum import optimal_utilisation
+from splitwood.evaluate.replay import Trace, replay_plan, replay_splits
+from splitwood.evaluate.worst_load import WorstLoad
+from splitwood.model import Floats, Plan, Problem, Region, Tree
+
+_REPLAY_FIGURES = ("mean", "p99", "max", "switches", "moved", "stretch", "max_utilisation", "overloaded")
+
+
+@dataclass(frozen=True, eq=False)
+class MethodRow:
+    """One method's results, or in `reason` why it has none.
+
+    `bound` is the worst utilisation on the common set, and `stale_bound` the same before the method has
+    reacted to the matrix. `entries` counts next hops stored in switches. `replay` holds the figures of
+    the replay.
+    """
+
+    method: str
+    reason: str | None = None
+    bound: float | None = None
+    stale_bound: float | None = None
+    regions: int | None = None
+    entries: int | None = None
+    seconds: float | None = None
+    congestion: float | None = None
+    replay: Mapping[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("bound", "stale_bound", "regions", "entries", "seconds", "congestion", "reason", "notes")
+        return {
+            "method": self.method,
+            "ok": self.reason is None,
+            **{name: self.replay.get(name) for name in _REPLAY_FIGURES},
+            **{name: getattr(self, name) for name in names},
+        }
+
+
+def judge_plan(name: str, plan: Plan, problem: Problem, trace: Trace | None) -> MethodRow:
+    """The row of a plan for the pairs of `problem`, on whatever paths and set it was made for."""
+    _require_same_demands(plan, problem)
+    bound: float | None = plan.bound
+    stale = plan.stale_bound
+    same_paths = plan.pairs == problem.pairs or not problem.traffic_set.routable
+    if not (same_paths and plan.traffic_set == problem.traffic_set):
+        bound, stale = _bounds_elsewhere(plan, problem)
+    figures = {} if trace is None else replay_plan(plan, trace).summary()
+    return MethodRow(name, None, bound, stale, len(plan.regions), forwarding_entries(plan), replay=figures)
+
+
+def judge_balancer(balancer: Balancer, own: Problem, problem: Problem, trace: Trace | None) -> MethodRow:
+    """The row of a balancer that routes on the paths of `own`.
+
+    Without foresight it meets a surge with whatever split it has, so its bound is that of its last.
+    """
+    foreseen = _least_possible_bound(problem) if balancer.foresight and own is problem else None
+    if trace is None:
+        if foreseen is None:
+            raise InputError("needs traffic to follow; give --traffic")
+        return MethodRow(balancer.name, bound=foreseen)
+    step, seconds = balancer.start(own), 0.0
+    last, used = np.zeros((2, len(own.table.paths)))
+
+    def splits() -> Iterator[Floats]:
+        nonlocal seconds, last
+        for rates in trace.rates if balancer.foresight else trace.seen:
+            started = time.perf_counter()
+            last = np.array(step(rates))
+            seconds += time.perf_counter() - started
+            np.maximum(used, last, out=used)
+            yield last
+
+    replay = replay_splits(own.table, trace, splits())
+    stale = None
+    if not balancer.foresight:
+        stale = WorstLoad(problem.table, problem.traffic_set).of_split(own.table, last).utilisation
+    entries = sum(len(own.table.paths[path]) for path in np.flatnonzero(used > 1e-9))
+    bound = foreseen if balancer.foresight else stale
+    return MethodRow(balancer.name, None, bound, stale, None, entries, seconds, replay=replay.summary())
+
+
+def forwarding_entries(plan: Plan) -> int:
+    """One entry at each hop of each path in use, unless the method forwards another way and says so."""
+    if isinstance(stated := plan.figures.get("forwarding_entries"), int):
+        return stated
+    used = np.zeros(len(plan.table.paths), dtype=np.bool_)
+    for region in (*plan.regions, *([plan.static] if plan.static else [])):
+        used |= region.split > 1e-9
+        if region.affine:
+            used |= region.affine.slopes.reshape(len(used), -1).any(axis=1) | (region.affine.offsets > 0)
+    return sum(len(plan.table.paths[path]) for path in np.flatnonzero(used))
+
+
+def _require_same_demands(plan: Plan, problem: Problem) -> None:
+    if [(p.source, p.target) for p in plan.pairs] != [(p.source, p.target) for p in problem.pairs]:
+        raise InputError("its plan routes other pairs than the comparison does")
+    links = [[(a.source, a.target, a.capacity) for a in side.network.arcs] for side in (plan, problem)]
+    if links[0] != links[1] or plan.network.undirected != problem.network.undirected:
+        raise InputError("its plan is for another network than the comparison")
+
+
+def _bounds_elsewhere(plan: Plan, problem: Problem) -> tuple[float | None, float | None]:
+    """The bound and stale bound on the problem's set. Affine flows are only valid on their own."""
+    if plan.is_affine:
+        return None, None
+    search = WorstLoad(problem.table, problem.traffic_set)
+    stale = max(search.of_split(plan.table, region.split).utilisation for region in plan.regions)
+    return (search.of_plan(plan).utilisation if len(plan.regions) > 1 else stale), stale
+
+
+def _least_possible_bound(problem: Problem) -> float | None:
+    """The optimum's worst case, for the sets whose highest corners are few enough to try."""
+    limits = problem.traffic_set
+    if limits.lower or limits.rows or sum(map(bool, (limits.routable, limits.upper, limits.surge))) != 1:
+        return None
+    if limits.routable:
+        return 1.0
+    if limits.upper:
+        return float(optimal_utilisation(problem.table, np.array(limits.upper))[0])
+    if not limits.surge or limits.surge.budget > 1:
+        return None
+    corners = limits.surge.base + limits.surge.budget * np.diag(limits.surge.size)
+    return float(optimal_utilisation(problem.table, corners).max())
+
+
+def static_twin(plan: Plan) -> Plan | None:
+    """The plan that always uses the static split of `plan`."""
+    if plan.static is None or len(plan.regions) == 1:
+        return None
+    region = Region(plan.static.split, plan.static.bound)
+    bound = region.bound
+    return Plan(plan.network, plan.pairs, plan.traffic_set, Tree(), (region,), bound, stale_bound=bound)

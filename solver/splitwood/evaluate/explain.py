@@ -1,0 +1,145 @@
+"""A plan in operators' words: its traffic set, its tree, and what it does with one matrix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from splitwood.evaluate.optimum import optimal_utilisation
+from splitwood.model import Cut, Floats, Leaf, Plan, Side, TrafficSet, format_rate
+from splitwood.switching.wording import cut_subject
+
+
+@dataclass
+class Branch:
+    """A subtree: the `condition` that leads to it, and its `regions` with their highest `bound`.
+
+    `children` is empty at a leaf, and where the outline stops.
+    """
+
+    node: int
+    condition: str
+    regions: frozenset[int]
+    bound: float
+    children: list["Branch"] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where a matrix falls: the `sides` taken, the `region`, its `split` and each arc's `utilisation`.
+
+    `optimum` is the least peak that any split on the plan's paths reaches; `inside` is about the set.
+    """
+
+    rates: Floats
+    sides: tuple[Side, ...]
+    region: int
+    split: Floats
+    utilisation: Floats
+    optimum: float
+    inside: bool
+
+
+def place(plan: Plan, rates: Floats) -> Placement:
+    sides, _ = plan.tree.walk(rates)
+    split = plan.split_at(rates)
+    optimum = float(optimal_utilisation(plan.table, rates)[0])
+    routable = not plan.traffic_set.routable or optimum <= 1 + 1e-6
+    inside = bool(plan.traffic_set.within_limits(rates)) and routable
+    utilisation = plan.table.utilisation(split, rates)
+    return Placement(rates, tuple(sides), plan.region_of(rates), split, utilisation, optimum, inside)
+
+
+def outline(plan: Plan, most_cuts: int, depth: int | None = None) -> Branch:
+    """The tree from the root down, level by level, to `depth` and with at most `most_cuts` cuts."""
+    below = _regions_below(plan)
+
+    def branch(node: int, condition: str) -> Branch:
+        return Branch(node, condition, below[node], max(plan.regions[r].bound for r in below[node]))
+
+    opened = [(branch(0, ""), 0)]
+    for parent, level in opened:
+        cut = plan.tree.nodes[parent.node]
+        if isinstance(cut, Cut) and len(opened) < 2 * most_cuts and (depth is None or level < depth):
+            subject, threshold = cut_subject(plan, cut), format_rate(cut.threshold)
+            parent.children = [
+                branch(cut.low, f"{subject} at most {threshold}"),
+                branch(cut.high, f"{subject} above {threshold}"),
+            ]
+            opened += [(child, level + 1) for child in parent.children]
+    return opened[0][0]
+
+
+def outline_lines(root: Branch) -> Iterator[str]:
+    """An outline drawn as text."""
+    pending = [(root, "", "")]
+    while pending:
+        branch, lead, indent = pending.pop()
+        ending = "" if branch.children else f": {regions_text(branch)}"
+        yield f"{lead}{branch.condition or 'all traffic'}{ending}"
+        if branch.children:
+            low, high = branch.children
+            pending += [(high, indent + "`- ", indent + "   "), (low, indent + "|- ", indent + "|  ")]
+
+
+def regions_text(branch: Branch) -> str:
+    which = f"region {min(branch.regions)}" if len(branch.regions) == 1 else f"{len(branch.regions)} regions"
+    return f"{which}, links up to {branch.bound:.1%}"
+
+
+def describe_set(limits: TrafficSet) -> str:
+    """The traffic that a bound covers, as a noun phrase."""
+    parts = []
+    if surge := limits.surge:
+        surges = "one full surge" if surge.budget == 1 else f"{surge.budget:g} full surges"
+        base = f"each pair up to its busy rate ({format_rate(sum(surge.base))} in all)"
+        parts.append(f"{base}, plus {surges} on any pair or spread over several" if any(surge.size) else base)
+    if limits.routable:
+        parts.append("any traffic that some split over the paths could carry within capacity")
+    if limits.upper is not None:
+        between = "between its lower and upper limit" if any(limits.lower or ()) else "up to its limit"
+        parts.append(f"each pair {between} ({format_rate(sum(limits.upper))} in all)")
+    elif limits.lower is not None:
+        parts.append("each pair at or above its lower limit")
+    if limits.rows:
+        count = f"{len(limits.rows)} limits on sums" if len(limits.rows) > 1 else "a limit on a sum"
+        parts.append(f"any traffic within {count} of pairs")
+    return "; and ".join(parts) or "any traffic"
+
+
+def path_nodes(plan: Plan, path: int) -> list[str]:
+    """The nodes along the path with the number `path` in the plan's table."""
+    arcs = [plan.network.arcs[arc] for arc in plan.table.paths[path]]
+    return [arcs[0].source, *(arc.target for arc in arcs)]
+
+
+def split_text(plan: Plan, split: Floats, pair: int) -> str:
+    """``70% direct, 30% via B > C`` for one pair."""
+    span = plan.table.span(pair)
+    parts = []
+    for path in sorted(range(span.start, span.stop), key=lambda path: -split[path]):
+        via = path_nodes(plan, path)[1:-1]
+        if split[path] >= 0.0005:
+            parts.append(f"{100 * split[path]:.3g}% " + (f"via {' > '.join(via)}" if via else "direct"))
+    return ", ".join(parts)
+
+
+def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> list[tuple[int, float]]:
+    """The pairs that put most on `arc`, each with that rate."""
+    carried = plan.table.shares(placement.split)[arc] * placement.rates
+    ranked = np.argsort(-carried, kind="stable")[:count].tolist()
+    return [(pair, float(carried[pair])) for pair in ranked if carried[pair] > 0]
+
+
+def _regions_below(plan: Plan) -> dict[int, frozenset[int]]:
+    nodes, order = plan.tree.nodes, [0]
+    for index in order:
+        if isinstance(cut := nodes[index], Cut):
+            order += [cut.low, cut.high]
+    below: dict[int, frozenset[int]] = {}
+    for index in reversed(order):
+        node = nodes[index]
+        below[index] = (
+            frozenset({node.region}) if isinstance(node, Leaf) else below[node.low] | below[node.high]
+        )
+    return below

@@ -1,0 +1,205 @@
+"""The network drawn as a weather map: each half of a link has the colour of the traffic leaving that end."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from splitwood.model import Floats, Network, format_rate
+from splitwood.report.evaluation import Evaluation, Showing
+from splitwood.report.summary import percent
+
+WIDTH, HEIGHT = 520, 380
+LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
+_MARGIN = np.array([44.0, 26.0])
+_LETTER, _LINE = 6.4, 13.0
+_LONGEST_NAME = 16
+_MOST_FOR_STRESS_LAYOUT = 300
+
+
+class Stroke(NamedTuple):
+    """An arc's part of its link, as ``x1 y1 x2 y2``."""
+
+    ends: str
+    width: float
+
+
+class Spot(NamedTuple):
+    """A node, and where its `label` fits, if anywhere."""
+
+    name: str
+    x: float
+    y: float
+    label: tuple[str, float, float] | None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One routing's loads: (stroke, colour level, tip) for each arc, the fullest last."""
+
+    title: str
+    peak: str
+    arcs: list[tuple[Stroke, int, str]]
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    caption: str
+    panels: list[Panel]
+
+
+def level(utilisation: float) -> int:
+    return int(np.searchsorted(LEVELS, utilisation - 1e-6))
+
+
+def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
+    network = evaluation.ours.plan.network
+    points = _layout(network)
+    strokes = _strokes(network, points)
+    showings = [showing for showing in (evaluation.ours, evaluation.rival) if showing]
+    replays = [(showing.name, showing.replay) for showing in showings if showing.replay]
+    views = (
+        (
+            "Average load",
+            "Each link's mean over the measured traffic.",
+            [(n, r.mean_by_arc) for n, r in replays],
+        ),
+        (
+            "Highest load",
+            "Each link's highest in the measured traffic.",
+            [(n, r.peak_by_arc) for n, r in replays],
+        ),
+        (
+            "Worst case",
+            "Each routing under the covered traffic that is hardest for it.",
+            [(showing.name, _worst_loads(showing, evaluation)) for showing in showings],
+        ),
+    )
+    return _spots(network, points), [
+        View(title, caption, [_panel(name, network, strokes, by_arc) for name, by_arc in loads])
+        for title, caption, loads in views
+        if loads
+    ]
+
+
+def _worst_loads(showing: Showing, evaluation: Evaluation) -> Floats:
+    # The worst matrix often lies on a cut, where the walk would pick the neighbouring region.
+    plan, rates = showing.plan, showing.worst.rates
+    region = plan.regions[evaluation.verdict.region if showing is evaluation.ours else 0]
+    return plan.table.utilisation(region.split_at(plan.table, rates), rates)
+
+
+def _panel(title: str, network: Network, strokes: list[Stroke], by_arc: Floats) -> Panel:
+    arcs = []
+    for index in np.argsort(by_arc, kind="stable").tolist():
+        arc, share = network.arcs[index], float(by_arc[index])
+        arcs.append(
+            (strokes[index], level(share), f"{arc.label}: {percent(share)} of {format_rate(arc.capacity)}")
+        )
+    fullest = int(by_arc.argmax())
+    return Panel(title, f"{percent(by_arc[fullest])} on {network.arcs[fullest].label}", arcs)
+
+
+def _layout(network: Network) -> Floats:
+    """Each node's place: by geography where all have one, else by hop distance."""
+    places = [network.positions.get(node, (math.nan, math.nan)) for node in network.nodes]
+    points = np.array(places, dtype=np.float64)
+    if np.isfinite(points).all() and len(set(places)) > len(places) / 2:
+        points[:, 1] *= -1
+    else:
+        points = _by_distance(network)
+    return _fit(_spread(_fit(points)))
+
+
+def _by_distance(network: Network) -> Floats:
+    graph = nx.empty_graph(len(network.nodes))
+    graph.add_edges_from(
+        (network.node_index[arc.source], network.node_index[arc.target]) for arc in network.arcs
+    )
+    if len(graph) > _MOST_FOR_STRESS_LAYOUT:
+        placed = nx.spring_layout(graph, seed=0)
+    else:
+        hops = nx.floyd_warshall_numpy(graph)
+        hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
+        placed = nx.kamada_kawai_layout(graph, dist={a: dict(enumerate(row)) for a, row in enumerate(hops)})
+    points = np.array([placed[node] for node in graph], dtype=np.float64)
+    points -= points.mean(axis=0)
+    widest_first: Floats = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    return widest_first
+
+
+def _fit(points: Floats) -> Floats:
+    """Stretch to the picture, but one way no more than twice as much as the other."""
+    size = np.array([WIDTH, HEIGHT])
+    factors = (size - 2 * _MARGIN) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    fitted: Floats = (points - middle) * np.minimum(factors, 2 * factors.min()) + size / 2
+    return fitted
+
+
+def _spread(points: Floats) -> Floats:
+    """Push apart nodes that would hide each other, as those of one city do."""
+    if len(points) > _MOST_FOR_STRESS_LAYOUT:
+        return points
+    room = min(46.0, 0.6 * math.sqrt(WIDTH * HEIGHT / len(points)))
+    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
+    for _ in range(40):
+        apart = points[:, None] - points[None]
+        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
+        points = points + 0.25 * (apart / distance * np.maximum(room - distance, 0.0)).sum(axis=1)
+    return points
+
+
+def _strokes(network: Network, points: Floats) -> list[Stroke]:
+    strokes: dict[int, Stroke] = {}
+    seen: Counter[tuple[int, ...]] = Counter()
+    thickest = 6.0 if len(network.links) <= 45 else 4.0 if len(network.links) <= 150 else 2.5
+    for link in network.links:
+        ends = [
+            [network.node_index[n] for n in (network.arcs[a].source, network.arcs[a].target)] for a in link
+        ]
+        seen[key := tuple(sorted(ends[0]))] += 1
+        along = points[key[1]] - points[key[0]]
+        lane = (seen[key] // 2) * (-1) ** seen[key] * (thickest + 1)
+        shift = lane * np.array([-along[1], along[0]]) / max(float(np.hypot(*along)), 1e-9)
+        for arc, (source, target) in zip(link, ends, strict=True):
+            start = points[source] + shift
+            end = start + (points[target] - points[source]) / len(link)
+            width = thickest * (0.45 + 0.55 * math.sqrt(network.capacities[arc] / network.capacities.max()))
+            strokes[arc] = Stroke(" ".join(f"{value:.1f}" for value in (*start, *end)), round(width, 1))
+    return [strokes[arc] for arc in range(len(network.arcs))]
+
+
+def _spots(network: Network, points: Floats) -> list[Spot]:
+    """Labels go where they cover no node or label, and as little of the links as they can."""
+    taken = np.column_stack([points, np.full((len(points), 2), 4.0)])
+    ends = np.array(
+        [[network.node_index[arc.source], network.node_index[arc.target]] for arc in network.arcs]
+    )
+    shares = np.linspace(0.04, 0.5, 12)[:, None, None]
+    on_links = (points[ends[:, 0]] * (1 - shares) + points[ends[:, 1]] * shares).reshape(-1, 2)
+    spots = []
+    for node in np.argsort(-np.bincount(ends.ravel(), minlength=len(points)), kind="stable").tolist():
+        name = network.nodes[node]
+        text = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
+        half = np.array([_LETTER * len(text) / 2 + 1, _LINE / 2])
+        free = list(_free_places(points[node], half, taken))
+        label = None
+        if free:
+            centre = min(free, key=lambda c: int((np.abs(on_links - c) < half + 2).all(axis=1).sum()))
+            taken = np.vstack([taken, [*centre, *half]])
+            label = (text, round(float(centre[0]), 1), round(float(centre[1]), 1))
+        spots.append(Spot(name, round(float(points[node, 0]), 1), round(float(points[node, 1]), 1), label))
+    return spots
+
+
+def _free_places(point: Floats, half: Floats, taken: Floats) -> Iterator[Floats]:
+    for way in ((0, -1), (0, 1), (1, 0), (-1, 0), (0.8, -1), (-0.8, -1), (0.8, 1), (-0.8, 1)):
+        centre = np.clip(point + np.array(way) * (half + 7), half, np.array([WIDTH, HEIGHT]) - half)
+        if not (np.abs(taken[:, :2] - centre) < taken[:, 2:] + half).all(axis=1).any():
+            yield centre
