@@ -1,0 +1,171 @@
+"""The least congestion with the delays of a pair's paths close together (RDJM).
+
+Packets that take paths of different delay arrive out of order. For one pair, try each window
+``[L, L + J]`` of delays and keep the least congested. Banner and Orda, section 5. Their paths may loop to
+gather delay. Loop-free paths, and windows for many pairs, are our additions.
+"""
+
+import heapq
+import math
+from typing import Any
+
+import numpy as np
+
+from splitwood.algorithms.constrained import JitterOptions
+from splitwood.algorithms.constrained.labels import advice
+from splitwood.algorithms.constrained.layered import LayeredProgram
+from splitwood.algorithms.constrained.limits import Gauge, Limit, distances_to, gauge_of, plain_limit
+from splitwood.algorithms.constrained.task import Task
+from splitwood.algorithms.constrained.windows import Windows, best_window
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.pathflow.decomposition import loop_free, without_loops
+from splitwood.algorithms.pathflow.demands import Routing, path_sums
+from splitwood.errors import InputError, SolverError
+from splitwood.model import Floats, Path, Plan, Problem
+from splitwood.paths.limits import SLACK, arc_values
+
+_MOST_VARIABLES = 30_000
+_CANDIDATES_IN_ALL = 5000
+_LEAST_CANDIDATES = 8
+_STEPS_A_CANDIDATE = 50
+
+
+def jitter_limited(problem: Problem, options: JitterOptions, monitor: Monitor) -> Plan:
+    if options.max_jitter is None:
+        raise InputError("the method jitter-limited needs --max-jitter")
+    delays = arc_values(problem.network, "delay", "--max-jitter")
+    task = Task(problem, options, monitor)
+    if options.loops == "avoid":
+        if options.epsilon is not None:
+            monitor.note(
+                "--epsilon applies with --loops keep or buffer; loop-free paths meet the limits exactly"
+            )
+        return _on_loop_free_paths(task, delays, options.max_jitter)
+    if len(problem.pairs) > 1:
+        raise InputError(
+            f"--loops {options.loops} routes one pair, not {len(problem.pairs):,}; use --loops avoid"
+        )
+    if task.listed is not None:
+        raise InputError(f"--loops {options.loops} chooses among all paths; leave out --paths")
+    return _on_walks(task, delays, options.max_jitter, options)
+
+
+def _on_loop_free_paths(task: Task, delays: Floats, jitter: float) -> Plan:
+    task.begin()
+    relaxed = task.relax(task.finder())
+    routing, proven = relaxed.routing, False
+    if _jitter(routing, delays) > _width(jitter, delays):
+        found = [_candidates(task, pair, delays) for pair in range(len(routing))]
+        candidates = [
+            list(dict.fromkeys([*paths, *used])) for (paths, _), used in zip(found, routing, strict=True)
+        ]
+        windows = Windows(task.demands, candidates, delays, _width(jitter, delays))
+        if len(routing) == 1:
+            routing, proven = windows.best_for_one_pair(task.stop)
+            proven &= found[0][1]
+        else:
+            routing = windows.good_for_many_pairs(routing, task.stop)
+    figures = {"jitter": _jitter(routing, delays)}
+    return task.plan(
+        routing, relaxed.lower_bound, proven=proven, limits={"max_jitter": jitter}, figures=figures
+    )
+
+
+def _candidates(task: Task, pair: int, delays: Floats) -> tuple[list[Path], bool]:
+    """The pair's fastest loop-free paths within the limits, and whether these are all of them."""
+    if task.listed is not None:
+        return [
+            path for path in task.listed[pair] if all(limit.admits(pair, path) for limit in task.limits)
+        ], True
+    graph, most = task.demands.graph, max(_CANDIDATES_IN_ALL // task.demands.pair_count, _LEAST_CANDIDATES)
+    gauge = gauge_of(task.demands, pair, [_any_delay(task, delays), *task.limits])
+    ahead = distances_to(graph, delays, gauge.target).tolist()
+    queue: list[tuple[float, tuple[float, ...], tuple[int, ...], Path]] = [
+        (0.0, gauge.nothing, (gauge.source,), ())
+    ]
+    paths: list[Path] = []
+    for _ in range(most * _STEPS_A_CANDIDATE):
+        if not queue or len(paths) == most:
+            break
+        _, used, nodes, path = heapq.heappop(queue)
+        if nodes[-1] == gauge.target:
+            paths.append(path)
+            continue
+        for arc, head in graph.leaving[nodes[-1]]:
+            if head not in nodes and (after := gauge.extend(used, arc, head)) is not None:
+                heapq.heappush(queue, (after[0] + ahead[head], after, (*nodes, head), (*path, arc)))
+    return paths, not queue
+
+
+def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions) -> Plan:
+    """Algorithm RDJM, or with `epsilon` the approximation scheme of Theorem 5.3."""
+    node_count = task.demands.graph.node_count
+    hops = min(options.max_hops or node_count - 1, node_count - 1)
+    timed = [limit for limit in task.limits if limit.name in ("max_delay", "max_stretch")]
+    longest = min([float(limit.allowed[0]) for limit in timed], default=math.inf)
+    limits = [
+        plain_limit(task.demands, "max_delay", longest, delays),
+        plain_limit(task.demands, "max_hops", hops, np.ones(len(delays))),
+        *(limit for limit in task.limits if limit.name == "min_reliability"),
+    ]
+    step = min(jitter, longest) * (options.epsilon or 0.0) / (2 * node_count)
+    width = math.ceil(jitter / step) + hops if step else _width(jitter, delays)
+    gauge = Gauge(
+        task.demands, 0, limits, [step, *(limit.step(0, options.epsilon, node_count) for limit in limits[1:])]
+    )
+    remedy = f"{advice(options.epsilon)}, lower --max-hops or --max-delay, or use --loops avoid"
+    program = LayeredProgram(task.demands, [gauge], _MOST_VARIABLES, remedy)
+    task.begin()
+    lower_bound = task.relax(task.finder()).lower_bound
+    walks, proven = best_window(
+        task.demands,
+        program.arrivals,
+        width,
+        lambda low, high: program.solve(low, high, task.seconds_left),
+        task.stop,
+    )
+    if walks is None:
+        raise SolverError(f"the layered LP did not end within the time limit; {remedy}")
+    routing, figures = walks, {"lp_variables": program.variable_count}
+    if options.loops == "buffer":
+        routing = [loop_free(task.demands.graph, walks[0])]
+        figures |= _holds(task, walks[0], delays)
+    reached = _jitter(routing, delays)
+    claimed = jitter if reached <= _width(jitter, delays) else reached
+    if claimed != jitter:
+        task.monitor.note(f"on the links alone the jitter is {reached:.6g} ms, which is what the plan claims")
+    return task.plan(
+        routing,
+        lower_bound,
+        proven=proven,
+        limits={"max_jitter": claimed},
+        figures={"jitter": reached, **figures},
+    )
+
+
+def _holds(task: Task, walks: dict[Path, float], delays: Floats) -> dict[str, Any]:
+    """Section 5.4: traffic waits at the source instead of looping, in a buffer of rate times wait."""
+    holds: list[dict[str, Any]] = []
+    for walk, share in walks.items():
+        if (path := without_loops(task.demands.graph, walk)) != walk:
+            wait = float(delays[list(walk)].sum() - delays[list(path)].sum())
+            holds.append({"path": list(path), "share": share, "wait_ms": wait})
+    if holds:
+        task.monitor.note(
+            "OpenFlow switches cannot hold packets back: the source must add the waits under 'holds'"
+        )
+    bits = float(task.demands.rates[0, 0]) * sum(hold["share"] * hold["wait_ms"] / 1e3 for hold in holds)
+    return {"holds": holds, "buffer_bits": bits, "jitter_with_holds": _jitter([walks], delays)}
+
+
+def _any_delay(task: Task, delays: Floats) -> Limit:
+    return plain_limit(task.demands, "max_delay", math.inf, delays)
+
+
+def _width(jitter: float, delays: Floats) -> float:
+    """`jitter`, with room for the rounding errors in sums of delays."""
+    return jitter * SLACK + 1e-13 * float(delays.max())
+
+
+def _jitter(routing: Routing, delays: Floats) -> float:
+    return max(float(np.ptp(path_sums(list(shares), delays))) for shares in routing)

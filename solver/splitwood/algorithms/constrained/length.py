@@ -1,0 +1,58 @@
+"""The least congestion with every path within a length (RMP) or above a reliability (ReMP).
+
+Minimise the largest link utilisation over flows whose paths p all have ``sum_{e in p} w[e] <= W``.
+With `epsilon` the lengths are rounded down to ``W * epsilon / N``. The congestion is then at most the
+optimum, and no path is longer than ``(1 + epsilon) * W``. Banner and Orda, sections 4.2 to 4.4.
+"""
+
+from splitwood.algorithms.constrained import LengthOptions
+from splitwood.algorithms.constrained.labels import advice
+from splitwood.algorithms.constrained.layered import LayeredProgram
+from splitwood.algorithms.constrained.limits import gauge_of
+from splitwood.algorithms.constrained.task import Task
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.pathflow.decomposition import loop_free
+from splitwood.algorithms.pathflow.generation import shortened
+from splitwood.errors import InputError, SolverError
+from splitwood.model import Plan, Problem
+
+_MOST_VARIABLES = 100_000
+
+
+def delay_limited(problem: Problem, options: LengthOptions, monitor: Monitor) -> Plan:
+    if options.max_delay is None and options.max_stretch is None and options.max_hops is None:
+        raise InputError("the method delay-limited needs --max-delay, --max-stretch or --max-hops")
+    return _solve(Task(problem, options, monitor), options)
+
+
+def reliable(problem: Problem, options: LengthOptions, monitor: Monitor) -> Plan:
+    if options.min_reliability is None:
+        raise InputError("the method reliable needs --min-reliability")
+    return _solve(Task(problem, options, monitor), options)
+
+
+def _solve(task: Task, options: LengthOptions) -> Plan:
+    if options.lp == "layered":
+        return _solve_layered(task, options.epsilon)
+    task.begin()
+    relaxed = task.relax(task.finder(options.epsilon))
+    return task.plan(relaxed.routing, relaxed.lower_bound)
+
+
+def _solve_layered(task: Task, epsilon: float | None) -> Plan:
+    if task.listed is not None:
+        raise InputError("--lp layered chooses among all paths; leave out --paths")
+    gauges = (gauge_of(task.demands, pair, task.limits, epsilon) for pair in range(task.demands.pair_count))
+    program = LayeredProgram(task.demands, gauges, _MOST_VARIABLES, f"{advice(epsilon)}, or use --lp paths")
+    task.begin()
+    walks = program.solve(seconds=task.seconds_left)
+    if walks is None:
+        raise SolverError(
+            f"the layered LP did not end within the time limit; {advice(epsilon)}, or use --lp paths"
+        )
+    routing = shortened(
+        task.demands, [loop_free(task.demands.graph, shares) for shares in walks], task.lengths
+    )
+    return task.plan(
+        routing, task.demands.congestion(routing), figures={"lp_variables": program.variable_count}
+    )

@@ -1,0 +1,104 @@
+"""What the constrained methods share: the demand, the limits, the clock and the plan's figures."""
+
+import dataclasses
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from splitwood.algorithms.constrained import LimitOptions
+from splitwood.algorithms.constrained.labels import finder_within, require_paths
+from splitwood.algorithms.constrained.limits import Limit, limits_of
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.pathflow.demands import Routing, in_use, unsplit
+from splitwood.algorithms.pathflow.generation import Relaxed, deadline, least_congestion, shortened
+from splitwood.algorithms.pathflow.master import Budget
+from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
+from splitwood.algorithms.pathflow.pricing import PathFinder, shortest_paths
+from splitwood.model import Floats, Plan, Problem
+from splitwood.paths.limits import stretch_metric
+
+DEFAULT_SECONDS = 120.0
+
+
+class Task:
+    """One traffic matrix to route within the options' limits, which every pair can meet."""
+
+    def __init__(self, problem: Problem, options: LimitOptions, monitor: Monitor) -> None:
+        self.problem, self.monitor = problem, monitor
+        seconds = DEFAULT_SECONDS if options.time_limit is None else options.time_limit
+        self._end, self.stop = time.monotonic() + seconds, deadline(seconds, monitor)
+        rates = _rates(problem, options.demand)
+        self._in_proportion = rates is None
+        self.demands = demands_of(problem, np.ones(len(problem.pairs)) if rates is None else rates)
+        self.listed = given_paths(problem)
+        self.lengths = stretch_metric(problem.network)
+        self.limits = limits_of(self.demands, options)
+        require_paths(self.demands, self.limits, self.listed)
+
+    def begin(self) -> None:
+        """Solve without limits, for comparison. Call this once nothing more can be refused."""
+        anywhere = finder_within(self.demands, (), self.listed)
+        start = unsplit(shortest_paths(self.demands, anywhere, self.lengths))
+        stop = deadline(self.seconds_left / 3, self.monitor)
+        self._unlimited = least_congestion(self.demands, start, anywhere, stop=stop)
+        if self._in_proportion:
+            self.monitor.note(
+                "with no --traffic, all pairs send at one rate: the most that fits without the limits"
+            )
+            scale = self._unlimited.congestion
+            self.demands = dataclasses.replace(self.demands, rates=self.demands.rates / scale)
+            self._unlimited = Relaxed(self._unlimited.routing, 1.0, self._unlimited.lower_bound / scale)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+    def finder(self, epsilon: float | None = None, extra: Sequence[Limit] = ()) -> PathFinder:
+        return finder_within(self.demands, [*self.limits, *extra], self.listed, epsilon)
+
+    def relax(self, finder: PathFinder, budget: Budget | None = None) -> Relaxed:
+        """The least congestion on any number of the finder's paths, with no needless detour."""
+        first = shortest_paths(self.demands, finder, budget.costs if budget else self.lengths)
+        stop = deadline(self.seconds_left * 2 / 3, self.monitor)
+        relaxed = least_congestion(self.demands, unsplit(first), finder, budget=budget, stop=stop)
+        candidates = [{path: 0.0, **shares} for path, shares in zip(first, relaxed.routing, strict=True)]
+        return dataclasses.replace(relaxed, routing=shortened(self.demands, candidates, self.lengths, budget))
+
+    def plan(
+        self,
+        routing: Routing,
+        lower_bound: float,
+        *,
+        proven: bool = False,
+        limits: Mapping[str, float] | None = None,
+        figures: Mapping[str, Any] | None = None,
+    ) -> Plan:
+        """The plan, claiming only the limits that it meets. `proven` says that `routing` is the optimum."""
+        routing = [in_use(shares) for shares in routing]
+        congestion = self.demands.congestion(routing)
+        optimal = proven or Relaxed(routing, congestion, lower_bound).optimal
+        if not optimal and (self.stop() or not self._unlimited.optimal):
+            self.monitor.note(
+                "stopped early, with the best routing so far; a longer --time-limit may improve it"
+            )
+        met = {limit.name: limit.met_by(routing) for limit in self.limits}
+        for limit in self.limits:
+            if met[limit.name] != limit.value:
+                self.monitor.note(f"--epsilon let a path pass {limit}: the plan claims {met[limit.name]:.6g}")
+        summary = {
+            "utilisation": congestion,
+            "unlimited_utilisation": min(self._unlimited.congestion, congestion),
+            "lp_bound": min(lower_bound, congestion),
+            "optimal": optimal,
+            "most_paths": max(map(len, routing)),
+        }
+        return routing_plan(self.problem, routing, summary | dict(figures or {}), met | dict(limits or {}))
+
+
+def _rates(problem: Problem, demand: str) -> Floats | None:
+    if (history := problem.history) is None:
+        return None if problem.traffic_set.upper is None else np.array(problem.traffic_set.upper)
+    rates = history.for_pairs(problem.pairs)
+    return np.asarray(rates.max(axis=0) if demand == "peak" else np.average(rates, 0, history.probabilities))

@@ -1,0 +1,103 @@
+"""One fixed path a pair, with the least expected peak utilisation.
+
+For profiles ``T[k]`` of probability ``p[k]``, minimise ``sum_k p[k] * max_l utilisation(l, T[k])``. With
+free splitting this is an LP, whose value bounds every single-path routing from below; its answer is
+then rounded. Kashyap, Bhattacharjee, La, Shayman and Tabatabaee, "Single-path routing of time-varying
+traffic", ISR TR 2006-5. The paper's LP (4) has a variable for each pair and arc. Generating paths
+reaches the same optimum, already decomposed.
+"""
+
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.pathflow.demands import Demands, Routing, unsplit
+from splitwood.algorithms.pathflow.generation import Relaxed, Stop, deadline, least_congestion, never
+from splitwood.algorithms.pathflow.integer import beat_in_whole_parts, variable_count
+from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
+from splitwood.algorithms.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
+from splitwood.algorithms.single_path import SinglePathOptions
+from splitwood.algorithms.single_path.profiles import profiles_of
+from splitwood.algorithms.single_path.rounding import Rounder
+from splitwood.algorithms.single_path.search import improve
+from splitwood.errors import InputError
+from splitwood.model import Path, Plan, Problem
+
+DEFAULT_SECONDS = 120.0
+_MOST_INTEGERS = 5000
+
+
+def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Plan:
+    if problem.history is None:
+        raise InputError("the method single-path needs measured traffic; give --traffic")
+    profiles = profiles_of(
+        problem.history, problem.pairs, options.profiles, options.profiles_by, options.seed, monitor.note
+    )
+    demands, listed = demands_of(problem, *profiles), given_paths(problem)
+    if options.rounding == "exact" and (size := variable_count(demands, listed)) > _MOST_INTEGERS:
+        raise InputError(
+            f"--rounding exact would need {size:,} integer variables, and stops at {_MOST_INTEGERS:,}; "
+            "choose fewer --pairs or --paths, or leave --rounding at search"
+        )
+    seconds = DEFAULT_SECONDS if options.time_limit is None else options.time_limit
+    end, stop = time.monotonic() + seconds, deadline(seconds, monitor)
+    finder = AnyPath(demands) if listed is None else ListedPaths(listed)
+    # The LP may take half of the time, so that some is left for rounding it well.
+    relaxed = relax(demands, finder, deadline(seconds / 2, monitor))
+    rng = np.random.default_rng(options.seed)
+    routing = unsplit(choose_paths(demands, relaxed, finder, options.rounding, rng, stop))
+    optimal = dataclasses.replace(relaxed, congestion=demands.congestion(routing)).optimal
+    if options.rounding == "exact" and not optimal and not stop():
+        routing, optimal = beat_in_whole_parts(demands, routing, 1, end - time.monotonic(), listed=listed)
+    if not optimal and (stop() or not relaxed.optimal):
+        monitor.note("stopped early, with the best paths so far; a longer --time-limit may find better ones")
+    expected = demands.congestion(routing)
+    figures: dict[str, Any] = {
+        "rounding": options.rounding,
+        "profiles": len(demands.rates),
+        "expected_utilisation": expected,
+        "lp_bound": min(relaxed.lower_bound, expected),
+        "optimal": optimal,
+    }
+    if (ratio := profile_ratio(demands, routing, finder, stop)) is not None:
+        figures["profile_oblivious_ratio"] = ratio
+    return routing_plan(problem, routing, figures, {"max_paths": 1})
+
+
+def relax(demands: Demands, finder: PathFinder, stop: Stop = never) -> Relaxed:
+    """The best routing that may split."""
+    start = unsplit(shortest_paths(demands, finder, demands.graph.weights))
+    return least_congestion(demands, start, finder, stop=stop)
+
+
+def choose_paths(
+    demands: Demands,
+    relaxed: Relaxed,
+    finder: PathFinder,
+    rounding: str,
+    rng: np.random.Generator,
+    stop: Stop = never,
+) -> list[Path]:
+    """One path a pair by one of the paper's roundings, or else by a search from its iterated one."""
+    rounder = Rounder(demands, relaxed.routing, finder, rng, stop)
+    if rounding not in ("search", "exact"):
+        return rounder.round(rounding)
+    paths = rounder.round("iterated-utilisation")
+    return improve(demands, paths, relaxed.routing, finder, rng, lower_bound=relaxed.lower_bound, stop=stop)
+
+
+def profile_ratio(demands: Demands, routing: Routing, finder: PathFinder, stop: Stop = never) -> float | None:
+    """The paper's oblivious ratio, equation (5), or None if stopped: the worst, over the profiles, of the
+    routing's peak utilisation over the least that a routing for that profile alone can reach."""
+    worst = 1.0
+    for rates, peak in zip(demands.rates, demands.utilisations(routing).max(axis=1), strict=True):
+        if peak > 0:
+            alone = dataclasses.replace(demands, rates=rates[None, :], probabilities=np.ones(1))
+            best = least_congestion(alone, routing, finder, stop=stop)
+            if not best.optimal:
+                return None
+            worst = max(worst, float(peak / best.congestion))
+    return worst
