@@ -57,7 +57,12 @@ class Server:
 
     def _watch(self) -> None:
         while True:
-            self._feed.refresh()
+            try:
+                self._feed.refresh()
+            except Exception:
+                # If this loop ended, dashboards would freeze while they still looked live.
+                _log.exception("cannot update the dashboard")
+                eventlet.sleep(_IDLE_SECONDS)
             eventlet.sleep(TICK)
 
     def _accept(self) -> None:

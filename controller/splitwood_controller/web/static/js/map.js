@@ -5,9 +5,10 @@ import { count, percent, rate, shorten } from "./format.js";
 import { arrange, fit } from "./layout.js";
 import { routesOf } from "./paths.js";
 
-const MARGIN = [44, 20];
+const MARGIN = [44, 24];
 const PARALLEL_GAP = 7;
-const LABELLED_ARCS = 6;
+const LABELLED_ARCS = 5;
+const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
 
 export function mountMap(view) {
   const chart = find("#map svg");
@@ -115,10 +116,14 @@ function nodeName(plan, spots, node, room, style) {
   const text = shorten(plan.nodes[node].name, 18);
   const width = text.length * LETTER_WIDTH + 2;
   const [x, y] = spots[node];
-  const outward = y < room.size[1] / 2 ? -14 : 14;
-  const side = width / 2 + 9;
-  const offsets = [[0, outward], [0, -outward], [side, 0], [-side, 0], [side - 6, outward], [6 - side, outward]];
-  const centre = room.claim(offsets.map(([dx, dy]) => [x + dx, y + dy]), width, 13);
+  const bearings = plan.arcs
+    .filter(({ source, target }) => source === node || target === node)
+    .map(({ source, target }) => spots[source + target - node])
+    .map(([u, v]) => Math.atan2(v - y, u - x));
+  // The side that points farthest away from the node's links is tried first.
+  const crowding = ([dx, dy]) => Math.max(0.3, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
+  const sides = SIDES.toSorted((a, b) => crowding(a) - crowding(b));
+  const centre = room.claim(sides.map(([dx, dy]) => [x + dx * (width / 2 + (dy ? 2 : 9)), y + 15 * dy]), width, 13);
   return centre && label(centre, text, `middle haloed ${style}`);
 }
 
@@ -129,7 +134,7 @@ function routeName(route, routes, spots, room) {
   const users = (hop) => routes.flatMap(hopsOf).filter((other) => String(other) === String(hop)).length;
   const centres = hopsOf(route).sort((a, b) => users(a) - users(b)).flatMap((hop) => {
     const segment = hop.map((node) => spots[node]);
-    return [0, 20, -20].map((length) => moved(along(segment, 0.5), normal(segment), length));
+    return [24, -24, 32, -32, 0].map((length) => moved(along(segment, 0.5), normal(segment), length));
   });
   const centre = room.claim(centres, chipWidth(text), 18);
   return centre && chip(centre, text, "route-name");
@@ -138,6 +143,6 @@ function routeName(route, routes, spots, room) {
 function reading(utilisation, segment, room) {
   if (!(utilisation >= 0.25)) return null;
   const middle = along(segment, segment.share * 0.6);
-  const centre = room.claim([-17, 17].map((length) => moved(middle, normal(segment), length)), 30, 13);
+  const centre = room.claim([-19, 19, -25, 25].map((length) => moved(middle, normal(segment), length)), 30, 13);
   return centre && label(centre, percent(utilisation), "middle strong haloed");
 }

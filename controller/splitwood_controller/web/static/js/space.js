@@ -25,8 +25,8 @@ export function mountSpace(view) {
         menu.value = view.chosen[axis] ?? "";
       }
       find("#space .axes").hidden = plan.pairs.length <= 2;
-      const others = plan.pairs.length > 2 ? `, seen along 2 of ${plan.pairs.length} pairs` : "";
-      setText(find("#space-note"), `The dot is the traffic now${others}. Each tile is a region.`);
+      const others = plan.pairs.length > 2 ? `, along 2 of ${plan.pairs.length} pairs` : "";
+      setText(find("#space-note"), `The dot is the traffic now${others}.`);
     });
 
     const extent = axes.map((pair) =>

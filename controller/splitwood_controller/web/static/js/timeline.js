@@ -13,27 +13,28 @@ export function mountTimeline(view) {
   return () => {
     const [width, height] = sizeOf(chart);
     const span = Number(menu.value);
-    const now = view.timeline.at(-1)?.time ?? 0;
+    const now = view.timeline.at(-1).time;
     const shown = view.timeline.filter((point) => point.time >= now - span);
     const most = (key) => Math.max(0, ...shown.map((point) => point[key]));
-    const top = Math.ceil(4.2 * Math.max(1, ...SERIES.map(([key]) => most(key)))) / 4;
+    const values = shown.flatMap((point) => SERIES.map(([key]) => point[key] ?? 1));
+    const top = Math.ceil(10.2 * Math.max(1, ...values)) / 10;
+    const floor = Math.floor(4 * Math.min(0.5, ...values)) / 4;
     const [left, right, bottom] = [MARGIN.left, width - MARGIN.right, height - MARGIN.bottom];
     const x = (time) => right - ((now - time) / span) * (right - left);
-    const y = (share) => bottom - (share / top) * (bottom - MARGIN.top);
+    const y = (share) => bottom - ((share - floor) / (top - floor)) * (bottom - MARGIN.top);
 
-    const levels = ticks(top, height / 34).flatMap((share) => [
+    const levels = ticks(top, (height / 26) * (top / (top - floor))).filter((share) => share >= floor).flatMap((share) => [
       line([left, y(share)], [right, y(share)], { class: share === 1 ? "grid capacity" : "grid" }),
       label([left - 6, y(share)], percent(share), "end"),
     ]);
     const parts = width < 500 ? 2 : span === 300 ? 5 : 4;
     const ages = Array.from({ length: parts + 1 }, (_, at) => (span * at) / parts);
-    const room = new Room([width, height]);
     chart.replaceChildren(
       ...levels,
       ...ages.map((age) => label([x(now - age), bottom + 11], ago(age), "middle")),
-      ...regionChanges(shown, x, bottom, room),
+      ...regionChanges(shown, x, bottom, new Room([width, height])),
       ...SERIES.map(([key, style]) => svg("path", { class: `series ${style}`, d: curve(shown, key, x, y) })),
-      ...SERIES.toReversed().flatMap(([key, style]) => lastReading(shown.at(-1)?.[key] ?? null, style, right, y, room)),
+      ...lastReadings(shown.at(-1), right + 23, y),
     );
     const peaks = `${percent(most("peak"))} measured, and ${percent(most("static_peak"))} computed for one fixed split`;
     chart.setAttribute("aria-label", `Timeline. In the time shown the busiest link reached ${peaks}.`);
@@ -61,8 +62,12 @@ function regionChanges(shown, x, bottom, room) {
   });
 }
 
-function lastReading(share, style, right, y, room) {
-  if (share === null) return [];
-  const centre = room.claim([0, -7, 7, -13, 13, -20, 20, -26, 26].map((dy) => [right + 23, y(share) + dy]), 38, 13);
-  return centre ? [label(centre, percent(share), `middle reading ${style}`)] : [];
+/** Each line's latest value at its end, moved down where it would cover the one above. */
+function lastReadings(point, x, y) {
+  let above = -Infinity;
+  const known = SERIES.filter(([key]) => point[key] !== null).sort(([a], [b]) => point[b] - point[a]);
+  return known.map(([key, style]) => {
+    above = Math.max(y(point[key]), above + 13);
+    return label([x, above], percent(point[key]), `middle reading ${style}`);
+  });
 }

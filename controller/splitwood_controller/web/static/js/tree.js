@@ -1,11 +1,13 @@
 // The decision tree with the current walk lit. Any subtree can be enlarged until its leaves have names.
 import { find, svg, whenChanged } from "./dom.js";
-import { chip, chipWidth, label, points, sizeOf } from "./drawing.js";
-import { count, percent, rate } from "./format.js";
+import { LETTER_WIDTH, chip, chipWidth, label, points, sizeOf } from "./drawing.js";
+import { count, percent, rate, shorten } from "./format.js";
 import { isLeaf } from "./plan.js";
 
 const MARGIN = 16;
-const TALLEST_LEVEL = 70;
+const TALLEST_LEVEL = 80;
+// Leaves this far apart leave room to name the forks.
+const NAMED_GAP = 36;
 
 export function mountTree(view) {
   const chart = find("#tree svg");
@@ -50,8 +52,9 @@ function arrange(plan, root, [width, height]) {
   const leaves = nodes.filter(([index]) => isLeaf(plan.tree[index])).map(([index]) => index);
   const deepest = nodes.reduce((most, [, depth]) => Math.max(most, depth), 0);
   const gap = (width - 2 * MARGIN) / leaves.length;
-  const level = Math.min(TALLEST_LEVEL, (height - 2 * MARGIN) / Math.max(deepest, 1));
-  const top = (height - level * deepest) / 2;
+  const headroom = gap < NAMED_GAP ? 0 : 18;
+  const level = Math.min(TALLEST_LEVEL, (height - headroom - 2 * MARGIN) / Math.max(deepest, 1));
+  const top = (height + headroom - level * deepest) / 2;
   const rank = new Map(leaves.map((index, at) => [index, at]));
   const spots = new Map();
   for (const [index, depth] of nodes.reverse()) {
@@ -82,5 +85,7 @@ function mark(plan, { spots, gap, level }, index) {
   if (shoulders < 14 || level < 5) return [];
   const title = svg("title", {}, `${plan.cutName(node)} over ${rate(node.threshold)}?`);
   const fork = svg("circle", { cx, cy, r: level < 14 ? 2.5 : 4, class: "fork", "data-fork": index }, title);
-  return gap > 70 && level > 30 ? [fork, label([cx, cy - 11], rate(node.threshold), "middle haloed")] : [fork];
+  if (gap < NAMED_GAP || level < 40) return [fork];
+  const name = shorten(plan.cutName(node), Math.floor((2 * shoulders) / LETTER_WIDTH));
+  return [fork, label([cx, cy - 24], name, "middle haloed"), label([cx, cy - 12], rate(node.threshold), "middle haloed")];
 }

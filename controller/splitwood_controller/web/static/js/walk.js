@@ -1,11 +1,12 @@
 // The current walk in words: one row a comparison.
-import { find, gauge, html, setText } from "./dom.js";
+import { find, gauge, html, setText, whenChanged } from "./dom.js";
 import { count, rate, round, unitFor } from "./format.js";
 
-const ROWS = 6;
+const ROWS = 5;
 
 export function mountWalk(view, enlarge) {
   const [list, toggle] = [find("#walk"), find("#all-steps")];
+  const onNewPlan = whenChanged();
   let showsAll = false;
   toggle.addEventListener("click", () => {
     showsAll = !showsAll;
@@ -17,6 +18,10 @@ export function mountWalk(view, enlarge) {
   });
 
   return () => {
+    onNewPlan(view.plan, () => {
+      const deepest = view.plan.subtree(0).reduce((most, [, depth]) => Math.max(most, depth), 0);
+      list.style.setProperty("--rows", Math.min(deepest, ROWS));
+    });
     const steps = view.walk?.steps ?? [];
     const shown = showsAll ? steps : mostTelling(steps);
     // Rows are reused, so that the keyboard's focus outlives an update.
@@ -37,7 +42,7 @@ function mostTelling(steps) {
 }
 
 function fillRow(button, plan, { index, cut, value, high }) {
-  const { factor, name } = unitFor(cut.threshold || value);
+  const { factor, name } = unitFor(Math.max(Math.abs(cut.threshold), Math.abs(value)));
   const reading = Number((value / factor).toFixed(2));
   const texts = [plan.cutName(cut), `${round(reading)} ${high ? ">" : "≤"} ${round(cut.threshold / factor)} ${name}`];
   if (!button.children.length) button.append(html("span"), html("span"), gauge(0));
