@@ -138,7 +138,7 @@ def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
     facts = [
         ("routes", f"{len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"),
         ("covers", explain.describe_set(plan.traffic_set)),
-        ("bound", f"no link above {plan.bound:.1%} of its capacity"),
+        ("bound", f"the fullest link reaches at worst {plan.bound:.1%} of its capacity"),
     ]
     if len(plan.regions) > 1 and plan.stale_bound is not None:
         facts.append(

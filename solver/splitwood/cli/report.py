@@ -79,7 +79,8 @@ def command(
     except InputError as error:
         raise error.in_file(plan_file) from None
     sources = {role: Path(path).name for role, path in files.items() if path}
-    name = title or plan.network.name or Path(plan_file).stem
+    # A network with no name of its own is called after its file.
+    name = title or (Path(plan_file).stem if plan.network.name in ("", "network") else plan.network.name)
     write_atomically(output, render_report(evaluation, name, sources, notes))
     verdict = evaluation.verdict
     if as_json:

@@ -6,6 +6,9 @@ import scipy.sparse
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, PathTable
 
+# The weight of the mean utilisation beside the peak.
+_THRIFT = 1e-3
+
 
 def unit_utilisation(table: PathTable) -> scipy.sparse.csr_array:
     """Arcs by paths: the utilisation that a flow as large as the largest capacity causes."""
@@ -26,16 +29,18 @@ class Optimiser:
 
     The program is ``min u`` with each pair's path flows summing to its rate, and each arc's load at
     most ``u`` times its capacity. Only the rates change, so the dual simplex needs few steps.
+
+    Many splits reach the least peak. A `thrifty` optimiser picks one that also loads the other links
+    little, as one would install; its peak can be a hair above the least.
     """
 
-    def __init__(self, table: PathTable) -> None:
+    def __init__(self, table: PathTable, thrifty: bool = False) -> None:
         self._table = table
         self._scale = float(table.network.capacities.max())
         pair_count, arc_count = len(table.pairs), len(table.network.arcs)
-        matrix = scipy.sparse.block_array(
-            [[pair_membership(table), None], [unit_utilisation(table), -np.ones((arc_count, 1))]]
-        )
-        cost = np.append(np.zeros(len(table.paths)), 1.0)
+        usage = unit_utilisation(table)
+        matrix = scipy.sparse.block_array([[pair_membership(table), None], [usage, -np.ones((arc_count, 1))]])
+        cost = np.append(thrifty * _THRIFT * usage.sum(axis=0) / arc_count, 1.0)
         row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
         self._solver = WarmSolver(Program(cost, matrix, row_lower, 0.0), dual=True)
 
@@ -48,7 +53,7 @@ class Optimiser:
         for pair, rate in enumerate((rates / largest).tolist()):
             self._solver.set_row_limits(pair, rate, rate)
         solution = self._solver.solve().require("the best routing of one matrix")
-        return solution.objective * largest / self._scale, self._table.normalise(solution.values[:-1])
+        return float(solution.values[-1]) * largest / self._scale, self._table.normalise(solution.values[:-1])
 
 
 def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:

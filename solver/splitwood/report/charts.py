@@ -54,8 +54,8 @@ class _Scale:
         span = max(high - low, 0.02 * high, 1e-9)
         unit = 10 ** math.floor(math.log10(span / 5))
         self._step: float = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * 5.001 >= span)
-        self._first = math.floor(low / self._step + 1e-6)
-        self._count = max(math.ceil(high / self._step - 1e-6) - self._first, 1)
+        self._first: int = math.floor(low / self._step + 1e-6)
+        self._count: int = max(math.ceil(high / self._step - 1e-6) - self._first, 1)
 
     def at(self, value: float) -> float:
         return round(100 * (1 - (value / self._step - self._first) / self._count), 2)

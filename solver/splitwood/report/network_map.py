@@ -22,9 +22,10 @@ _MOST_FOR_STRESS_LAYOUT = 300
 
 
 class Stroke(NamedTuple):
-    """An arc's part of its link, as ``x1 y1 x2 y2``."""
+    """An arc's `half` of its link and the `whole` of it, each as ``x1 y1 x2 y2``."""
 
-    ends: str
+    half: str
+    whole: str
     width: float
 
 
@@ -39,11 +40,11 @@ class Spot(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
-    """One routing's loads: (stroke, colour level, tip) for each arc, the fullest last."""
+    """One routing's loads: (ends, width, colour level, tip) for each arc, the fullest last."""
 
     title: str
     peak: str
-    arcs: list[tuple[Stroke, int, str]]
+    arcs: list[tuple[str, float, int, str]]
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,11 @@ def _panel(title: str, network: Network, strokes: list[Stroke], by_arc: Floats) 
     arcs = []
     for index in np.argsort(by_arc, kind="stable").tolist():
         arc, share = network.arcs[index], float(by_arc[index])
-        arcs.append(
-            (strokes[index], level(share), f"{arc.label}: {percent(share)} of {format_rate(arc.capacity)}")
-        )
+        stroke, back = strokes[index], network.reverse[index]
+        # Traffic that goes one way only is easier to follow along the whole link.
+        alone = back is None or by_arc[back] <= 1e-9 < share
+        tip = f"{arc.label}: {percent(share)} of {format_rate(arc.capacity)}"
+        arcs.append((stroke.whole if alone else stroke.half, stroke.width, level(share), tip))
     fullest = int(by_arc.argmax())
     return Panel(title, f"{percent(by_arc[fullest])} on {network.arcs[fullest].label}", arcs)
 
@@ -168,10 +171,10 @@ def _strokes(network: Network, points: Floats) -> list[Stroke]:
         lane = (seen[key] // 2) * (-1) ** seen[key] * (thickest + 1)
         shift = lane * np.array([-along[1], along[0]]) / max(float(np.hypot(*along)), 1e-9)
         for arc, (source, target) in zip(link, ends, strict=True):
-            start = points[source] + shift
-            end = start + (points[target] - points[source]) / len(link)
+            start, end = points[source] + shift, points[target] + shift
+            half, whole = (" ".join(f"{x:.1f}" for x in (*start, *to)) for to in ((start + end) / 2, end))
             width = thickest * (0.45 + 0.55 * math.sqrt(network.capacities[arc] / network.capacities.max()))
-            strokes[arc] = Stroke(" ".join(f"{value:.1f}" for value in (*start, *end)), round(width, 1))
+            strokes[arc] = Stroke(half, whole, round(width, 1))
     return [strokes[arc] for arc in range(len(network.arcs))]
 
 

@@ -41,8 +41,8 @@ def headline(evaluation: Evaluation) -> str:
     if not evaluation.verdict.ok:
         return "This plan does not keep its claims. Do not deploy it."
     if bound <= 1 + 1e-6:
-        return f"No link is overloaded, even in the worst case: the fullest reaches {percent(bound)}."
-    return f"In the worst case, the fullest link reaches {percent(bound)} of its capacity."
+        return f"No traffic that this plan covers overloads a link: the fullest reaches {percent(bound)}."
+    return f"The worst traffic that this plan covers fills a link to {percent(bound)} of its capacity."
 
 
 def lead(evaluation: Evaluation) -> str:
@@ -50,7 +50,9 @@ def lead(evaluation: Evaluation) -> str:
     ours, rival = evaluation.ours, evaluation.rival
     sentences = []
     if rival:
-        sentences.append(f"With ECMP, the usual routing, it reaches {percent(rival.worst.utilisation)}.")
+        sentences.append(
+            f"With ECMP, the usual routing, the worst case is {percent(rival.worst.utilisation)}."
+        )
     if ours.replay:
         figures = ours.replay.summary()
         against = ""
@@ -70,7 +72,7 @@ def lead(evaluation: Evaluation) -> str:
 def tiles(evaluation: Evaluation) -> Iterator[Tile]:
     ours, rival, verdict = evaluation.ours, evaluation.rival, evaluation.verdict
     if ours.replay:
-        yield from _replay_tiles(ours.replay, rival.replay if rival else None)
+        yield from _replay_tiles(ours.replay, rival.replay if rival else None, verdict.bound)
     static = verdict.static if len(ours.plan.regions) > 1 else None
     least = next((row.bound for row in evaluation.rows if row.method == "optimum"), None)
     worst = [
@@ -94,13 +96,16 @@ def cautions(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
         yield "Reaction time.", f"Until the controller has seen a sudden change, a link can reach {stale}."
     if replay and (outside := int(replay.trace.outside.sum())):
         share = f"{outside:,} of {len(replay.utilisation):,} measured intervals"
-        yield "Coverage.", f"{share} lie outside the traffic that the bound covers."
+        yield "Not covered.", f"{share} lie outside the traffic that the bound covers."
     if verdict.installed_bound > verdict.bound * 1.001:
         installed = f"{verdict.installed_bound:.1%}"
-        yield "Rounding.", f"Switches round ratios to {verdict.buckets} buckets, which makes it {installed}."
+        yield (
+            "Rounding.",
+            f"Switches round ratios to {verdict.buckets} buckets, for a worst case of {installed}.",
+        )
     if damages := evaluation.damages:
         worst = damages[0]
-        text = f"Losing {worst.failure.kind} {worst.failure.name} makes it {percent(worst.utilisation)}."
+        text = f"Losing {worst.failure.kind} {worst.failure.name} takes the worst case to {percent(worst.utilisation)}."
         if stranding := sum(bool(damage.stranded) for damage in damages):
             text += (
                 f" {stranding} of the {len(damages)} failures studied leave some pairs with no planned path."
@@ -108,10 +113,15 @@ def cautions(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
         yield "Failures.", text
 
 
-def _replay_tiles(ours: Replay, rival: Replay | None) -> Iterator[Tile]:
+def _replay_tiles(ours: Replay, rival: Replay | None, bound: float) -> Iterator[Tile]:
+    peak, circumstance = int(ours.utilisation.argmax()), "at its highest"
+    if ours.utilisation[peak] > bound * (1 + 1e-6):
+        circumstance = (
+            "on traffic that is not covered" if ours.trace.outside[peak] else "before the plan reacted"
+        )
     for title, caption, statistic in (
         ("Ordinary day", "fullest link, on average", "mean"),
-        ("Busiest moment", "fullest link, at its highest", "max"),
+        ("Busiest moment", f"fullest link, {circumstance}", "max"),
     ):
         series = [
             ("This plan", "ours", ours.utilisation),

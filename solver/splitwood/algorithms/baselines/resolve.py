@@ -7,5 +7,5 @@ from splitwood.model import Floats, Problem
 
 
 def start(problem: Problem) -> Callable[[Floats], Floats]:
-    optimiser = Optimiser(problem.table)
+    optimiser = Optimiser(problem.table, thrifty=True)
     return lambda rates: optimiser.solve(rates)[1]
