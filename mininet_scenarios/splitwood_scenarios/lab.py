@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 from splitwood.errors import SplitwoodError
 from splitwood.model import Floats
@@ -38,6 +38,13 @@ class Sample:
     offered: Floats
     shed: Floats
     branched: Floats
+
+
+class TcpResult(NamedTuple):
+    """`goodput` is in bit/s. `retransmissions` has (start, end, count) for each stretch of the transfer."""
+
+    goodput: float
+    retransmissions: tuple[tuple[float, float, int], ...] | None
 
 
 class Lab(ABC):
@@ -84,6 +91,13 @@ class Lab(ABC):
     @abstractmethod
     def wipe(self, node: str) -> None:
         """Restart a switch with empty tables."""
+
+    @abstractmethod
+    def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
+        """Open `flows` connections that together try to carry `rate` bit/s of data."""
+
+    @abstractmethod
+    def finish_tcp(self) -> TcpResult: ...
 
     def cut(self, arc: int) -> None:
         self.set_link(arc, up=False)

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from splitwood.model import Floats
 from splitwood_scenarios.emulated.requirements import UNSHARE, search_path, why_unavailable
-from splitwood_scenarios.lab import Address, Lab, LabError, Sample
+from splitwood_scenarios.lab import Address, Lab, LabError, Sample, TcpResult
 from splitwood_scenarios.wiring import Wiring
 
 
@@ -26,6 +26,7 @@ class MininetLab(Lab):
         super().__init__(wiring, controller, shape=shape)
         self._worker: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
+        self._interrupted = False
 
     def start(self) -> None:
         if reason := why_unavailable():
@@ -64,6 +65,24 @@ class MininetLab(Lab):
 
     def wipe(self, node: str) -> None:
         self._call("wipe", node)
+
+    def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
+        self._call("start_tcp", pair, flows, rate, seconds)
+
+    def finish_tcp(self) -> TcpResult:
+        return cast(TcpResult, self._call("finish_tcp"))
+
+    def open_prompt(self) -> None:
+        """Hand standard input to Mininet's prompt, and return at once."""
+        self._call("open_prompt")
+
+    def interrupt_prompt(self) -> None:
+        """Pass Ctrl-C on with the next `prompt_is_open`. Safe in a signal handler."""
+        self._interrupted = True
+
+    def prompt_is_open(self) -> bool:
+        interrupted, self._interrupted = self._interrupted, False
+        return cast(bool, self._call("prompt_is_open", interrupted))
 
     def run(self, command: Sequence[str], host: str | None = None) -> str:
         """The output of `command`, run beside the switches or on the host of the node `host`."""

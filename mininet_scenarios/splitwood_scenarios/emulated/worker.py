@@ -4,6 +4,7 @@ import contextlib
 import os
 import resource
 import select
+import signal
 import socket
 import subprocess
 import sys
@@ -12,11 +13,12 @@ import time
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from splitwood_scenarios.emulated import relay, switches, topology
+from splitwood_scenarios.emulated import prompt, relay, switches, topology
 from splitwood_scenarios.emulated.counters import Counters
 from splitwood_scenarios.emulated.senders import Senders
 from splitwood_scenarios.emulated.system import deepen_port_buffers, run
-from splitwood_scenarios.lab import Address, Sample
+from splitwood_scenarios.emulated.tcp import Transfer
+from splitwood_scenarios.lab import Address, Sample, TcpResult
 from splitwood_scenarios.wiring import Wiring
 
 
@@ -25,6 +27,7 @@ class Worker:
 
     def __init__(self, outside: int) -> None:
         self._outside = outside
+        self._prompting = threading.Event()
 
     def build(self, wiring: Wiring, controller: Address, shape: bool) -> None:
         self._wiring, self._shape = wiring, shape
@@ -69,6 +72,33 @@ class Worker:
     def set_controller(self, node: str, protocol: str) -> None:
         topology.connect([self._bridge(node)], protocol)
 
+    def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
+        ends = self._wiring.pairs[pair]
+        address = str(self._wiring.address(ends.target))
+        self._transfer = Transfer(
+            self._pids[ends.source], self._pids[ends.target], address, flows, rate, seconds
+        )
+
+    def finish_tcp(self) -> TcpResult:
+        return self._transfer.finish()
+
+    def open_prompt(self) -> None:
+        self._prompting.set()
+
+    def prompt_is_open(self, interrupt: bool) -> bool:
+        if interrupt and self._prompting.is_set():
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        return self._prompting.is_set()
+
+    def keep_prompt(self) -> None:
+        """The main thread's job, since only it hears signals."""
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        while self._prompting.wait():
+            try:
+                prompt.converse(self._net)
+            finally:
+                self._prompting.clear()
+
     def run(self, command: list[str], host: str | None) -> str:
         return run(*([] if host is None else ["mnexec", "-a", str(self._pids[host])]), *command)
 
@@ -87,6 +117,9 @@ def _prepare_namespace() -> None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 16384), most))
     run("ip", "link", "set", "lo", "up")
+    # Switches and senders stand for hardware, which does not wait for other programs.
+    with contextlib.suppress(OSError):
+        os.nice(-10)
     # Switch ports must not speak for themselves. This setting is the namespace's own.
     with contextlib.suppress(OSError):
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
@@ -101,7 +134,6 @@ def _end_with(connection: Connection) -> None:
 
 
 def serve(connection: Connection, worker: Worker) -> None:
-    threading.Thread(target=_end_with, args=(connection,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
             name, arguments = connection.recv()
@@ -116,4 +148,7 @@ if __name__ == "__main__":
     channel, outside = map(int, sys.argv[1:])
     for descriptor in (channel, outside):
         os.set_inheritable(descriptor, False)
-    serve(Connection(channel), Worker(outside))
+    connection, worker = Connection(channel), Worker(outside)
+    threading.Thread(target=serve, args=(connection, worker), daemon=True).start()
+    threading.Thread(target=_end_with, args=(connection,), daemon=True).start()
+    worker.keep_prompt()

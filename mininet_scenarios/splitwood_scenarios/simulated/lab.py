@@ -7,9 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from splitwood.model import Floats
 from splitwood_scenarios import wire
-from splitwood_scenarios.lab import Address, Lab, Sample
+from splitwood_scenarios.lab import Address, Lab, Sample, TcpResult
 from splitwood_scenarios.simulated.agent import Agent
 from splitwood_scenarios.simulated.fabric import Fabric
 from splitwood_scenarios.wire import Message, Type
@@ -18,6 +20,8 @@ from splitwood_scenarios.wiring import Wiring
 Result = TypeVar("Result")
 
 _RETRY_SECONDS = 0.25
+# The part of a full-sized TCP frame that is data.
+_TCP_PAYLOAD = 1448 / 1514
 # Requests that come this close together see the same moment, so that a poll of all switches is one step.
 _STEP_SECONDS = 0.005
 
@@ -31,6 +35,7 @@ class SimulatedLab(Lab):
         self._agent = Agent(self._fabric, self._send)
         self._writers: dict[str, asyncio.StreamWriter] = {}
         self._stepped = 0.0
+        self._udp_rates, self._tcp_rates = np.zeros(len(wiring.pairs)), np.zeros(len(wiring.pairs))
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
 
@@ -51,7 +56,22 @@ class SimulatedLab(Lab):
         self._loop.close()
 
     def set_rates(self, rates: Sequence[float] | Floats) -> None:
-        self._inside(lambda: self._fabric.set_rates(rates))
+        self._udp_rates = np.array(rates, dtype=np.float64)
+        self._inside(lambda: self._fabric.set_rates(self._udp_rates + self._tcp_rates))
+
+    def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
+        """The connections are one more steady stream, which loses what its pair loses and never resends."""
+        self._tcp_start = self.sample()
+        self._tcp_rates[pair] = rate / _TCP_PAYLOAD
+        self.set_rates(self._udp_rates)
+
+    def finish_tcp(self) -> TcpResult:
+        first, last, pair = self._tcp_start, self.sample(), self._tcp_rates.argmax()
+        delivered = (last.received - first.received)[pair] / (last.sent - first.sent)[pair]
+        goodput = float(self._tcp_rates[pair] * _TCP_PAYLOAD * delivered)
+        self._tcp_rates[pair] = 0
+        self.set_rates(self._udp_rates)
+        return TcpResult(goodput, None)
 
     def sample(self) -> Sample:
         return self._inside(self._fabric.sample)

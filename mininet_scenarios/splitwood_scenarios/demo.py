@@ -1,0 +1,141 @@
+"""Bringing up the controller and the switches for a stage, and taking them down whatever happens."""
+
+import contextlib
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from types import FrameType
+from typing import NoReturn
+
+from splitwood.errors import InputError
+from splitwood_scenarios.controller_process import ControllerProcess
+from splitwood_scenarios.display import Display
+from splitwood_scenarios.emulated import MininetLab, why_unavailable
+from splitwood_scenarios.lab import Address, Lab
+from splitwood_scenarios.measures import measure
+from splitwood_scenarios.outcome import Backend, Outcome, Run
+from splitwood_scenarios.player import Player
+from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.staging import Stage
+from splitwood_scenarios.watcher import Watcher
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+@dataclass(frozen=True)
+class OutsideController:
+    openflow: Address
+    url: str
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a demo runs. `controller` is one that is already running, or where ours serves its dashboard."""
+
+    backend: Backend
+    controller: OutsideController | Address
+    token: str
+
+
+def choose_backend(wanted: str | None) -> Backend:
+    if wanted == "sim":
+        return Backend("sim", "asked for with --backend sim")
+    obstacle = why_unavailable()
+    if obstacle is None:
+        return Backend("mininet", "asked for with --backend mininet" if wanted else "it can run here")
+    if wanted:
+        raise InputError(f"cannot use Mininet: {obstacle}; --backend sim runs anywhere")
+    return Backend("sim", obstacle)
+
+
+def compare(stage: Stage, setting: Setting) -> Outcome:
+    """Play the programme under the tree, and again under the static split."""
+    with _running(stage, setting) as (player, _, display):
+        display.begin(
+            "Run 1 of 2: the tree chooses the split" if stage.has_tree else "One run: the plan has one split"
+        )
+        recordings = [player.play(static=False)]
+        if stage.has_tree:
+            display.begin("Run 2 of 2: the same traffic under the best static split")
+            recordings.append(player.play(static=True))
+            player.wait_until_ready()
+    runs = [Run(recording, measure(stage.plan, stage.wiring, recording)) for recording in recordings]
+    return Outcome(stage, setting.backend, runs[0], runs[-1])
+
+
+def loop(stage: Stage, setting: Setting) -> None:
+    with contextlib.suppress(KeyboardInterrupt), _running(stage, setting) as (player, _, display):
+        display.begin("Playing until Ctrl-C")
+        player.play_forever()
+
+
+def interact(stage: Stage, setting: Setting) -> None:
+    with _running(stage, setting) as (player, lab, display):
+        assert isinstance(lab, MininetLab)
+        player.wait_until_ready()
+        wiring = stage.wiring
+        for node in wiring.network.nodes:
+            host = f", host h{wiring.dpid(node)} at {wiring.address(node)}" if node in wiring.hosts else ""
+            display.say(f"  {node}: switch s{wiring.dpid(node)}{host}")
+        if threading.current_thread() is threading.main_thread():
+            # Ctrl-C now belongs to the prompt, where it stops the command that is running.
+            signal.signal(signal.SIGINT, lambda *_: lab.interrupt_prompt())
+        lab.open_prompt()
+        player.stand_by(lab.prompt_is_open)
+
+
+@contextlib.contextmanager
+def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Display]]:
+    with _ending_cleanly(), contextlib.ExitStack() as stack:
+        display = Display(stage)
+        stack.callback(display.close)
+        _introduce(stage, setting, display)
+        ours = None
+        if isinstance(setting.controller, OutsideController):
+            openflow, url = setting.controller.openflow, setting.controller.url
+        else:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="splitwood-demo-")))
+            ours = ControllerProcess(stage, folder, setting.controller, setting.token)
+            stack.callback(ours.kill)
+            ours.start()
+            openflow, url = ours.openflow, ours.url
+        display.say(f"Dashboard: {url}#token={setting.token}")
+        watcher = Watcher(url, setting.token, stage.scenario.title, setting.backend.name, stage.scale)
+        stack.callback(watcher.close)
+        kind = MininetLab if setting.backend.name == "mininet" else SimulatedLab
+        lab = stack.enter_context(kind(stage.wiring, openflow))
+        yield Player(stage, lab, watcher, ours, display), lab, display
+
+
+def _introduce(stage: Stage, setting: Setting, display: Display) -> None:
+    plan = stage.plan
+    display.say(f"{stage.scenario.title}: {len(plan.network.nodes)} switches, {len(plan.pairs)} pairs")
+    proof = f"Proven worst link load: {plan.bound:.0%}"
+    if stage.has_tree and plan.static:
+        proof += (
+            f" with a tree of {len(plan.regions)} regions, {plan.static.bound:.0%} with the best static split"
+        )
+    display.say(proof)
+    display.say(f"Back end: {setting.backend}, with rates and capacities scaled by {stage.scale:g}")
+    if isinstance(setting.controller, OutsideController) and any(
+        "controller" in cue.action for cue in stage.cues
+    ):
+        display.say("note: the controller is not the demo's own, so it is not killed or restarted")
+
+
+@contextlib.contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """The first signal to end unwinds the demo, and later ones cannot cut that short."""
+
+    def unwind(number: int, frame: FrameType | None) -> NoReturn:
+        for ending in _ENDING_SIGNALS:
+            signal.signal(ending, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as stack:
+        for number in _ENDING_SIGNALS if threading.current_thread() is threading.main_thread() else ():
+            stack.callback(signal.signal, number, signal.signal(number, unwind))
+        yield

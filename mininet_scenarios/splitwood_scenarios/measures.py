@@ -1,0 +1,209 @@
+"""What a run recorded, and the figures that follow from it. No clock and no switches."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.model import Floats, Plan
+from splitwood_scenarios.lab import FRAME_BYTES, Sample, TcpResult
+from splitwood_scenarios.programmes.programme import static_split
+from splitwood_scenarios.wiring import Wiring
+
+WINDOW_SECONDS = 1.0
+# A hash gives each packet a bucket by chance. Over this many, a ratio is off by 0.6 points as a rule.
+SPLIT_PACKETS = 8000
+_FEWEST_SPLIT_PACKETS = 2500
+PREDICTION_SECONDS = 5.0
+
+
+class Frame(NamedTuple):
+    """The counters at one moment, with the routing that the controller then reported.
+
+    `region` is None for the static split. `settled` says that the controller had its switches in step.
+    """
+
+    sample: Sample
+    region: int | None
+    settled: bool
+    down: frozenset[int] = frozenset()
+
+
+class Entry(NamedTuple):
+    """Something that happened, `time` seconds into a run."""
+
+    time: float
+    kind: str
+    text: str
+
+
+@dataclass(eq=False)
+class Recording:
+    frames: list[Frame] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    tcp: TcpResult | None = None
+
+    @property
+    def changes(self) -> list[float]:
+        return [entry.time for entry in self.entries if entry.kind == "region"]
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """`peaks[i]` is the busiest link's utilisation in the window that ends at `times[i]`.
+
+    `link_peaks` is each arc's own highest. Errors are in units of 1, and None where too little was seen.
+    """
+
+    times: Floats
+    peaks: Floats
+    link_peaks: Floats
+    sent: int
+    received: int
+    shed: int
+    skipped: int
+    split_error: float | None
+    load_error: float | None
+    backlog_seconds: float
+
+    @property
+    def peak(self) -> float:
+        return float(self.link_peaks.max())
+
+    @property
+    def lost_otherwise(self) -> int:
+        return max(self.sent - self.received - self.shed, 0)
+
+
+def utilisation(wiring: Wiring, first: Sample, last: Sample) -> Floats:
+    """The load offered to each arc between two samples, over its capacity."""
+    network = wiring.network
+    loads = 8 * (last.offered - first.offered) / (last.time - first.time)
+    if network.undirected:
+        loads = loads + [0.0 if back is None else loads[back] for back in network.reverse]
+    return loads / network.capacities
+
+
+def windows(frames: Sequence[Frame]) -> Iterator[tuple[Sample, Sample]]:
+    """Each sample with the earlier one that is nearest to a window before it."""
+    times = np.array([frame.sample.time for frame in frames])
+    for end, frame in enumerate(frames):
+        if times[end] - times[0] >= 0.9 * WINDOW_SECONDS:
+            start = np.searchsorted(times, times[end] - 0.9 * WINDOW_SECONDS, side="right") - 1
+            yield frames[start].sample, frame.sample
+
+
+def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
+    """`wiring` holds the scaled network, and `plan` the one in its own units."""
+    frames = recording.frames
+    first, last = frames[0].sample, frames[-1].sample
+    spans = list(windows(frames))
+    loads = np.array([utilisation(wiring, *span) for span in spans])
+    # The prediction knows of the UDP senders only.
+    stretches = [] if recording.tcp else list(_steady_stretches(plan, wiring, frames))
+    totals = (getattr(last, name) - getattr(first, name) for name in ("sent", "received", "shed", "skipped"))
+    sent, received, shed, skipped = (round(float(total.sum())) for total in totals)
+    return Figures(
+        times=np.array([end.time - first.time for _, end in spans]),
+        peaks=loads.max(axis=1),
+        link_peaks=loads.max(axis=0),
+        sent=sent,
+        received=received,
+        shed=shed,
+        skipped=skipped,
+        split_error=_split_error(wiring, stretches),
+        load_error=_load_error(wiring, stretches),
+        backlog_seconds=_longest_backlog(frames),
+    )
+
+
+class _Stretch(NamedTuple):
+    """Two samples, and the packets that the plan puts on each arc and each branch between them."""
+
+    first: Sample
+    last: Sample
+    arcs: Floats
+    branches: Floats
+
+
+def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> Iterator[_Stretch]:
+    """The steps between samples in which it is certain which split was in force.
+
+    The controller's reports and the switches' flow counters both lag, so the neighbours must agree too.
+    """
+    table = plan.table
+    branch_arcs, branch_pairs = ([branch[part] for branch in wiring.branches] for part in (1, 0))
+    scale = wiring.network.capacities[0] / plan.network.capacities[0]
+    for index in range(1, len(frames) - 2):
+        around, frame = frames[index - 1 : index + 3], frames[index]
+        if any(
+            not other.settled or (other.region, other.down) != (frame.region, frame.down) for other in around
+        ):
+            continue
+        first, last = frame.sample, frames[index + 1].sample
+        packets = last.sent - first.sent
+        rates = packets * 8 * FRAME_BYTES / (last.time - first.time) / scale
+        split = (
+            static_split(plan) if frame.region is None else plan.regions[frame.region].split_at(table, rates)
+        )
+        if frame.down:
+            split = split * [frame.down.isdisjoint(path) for path in table.paths]
+            if (table.pair_sums(split) < 1 / plan.buckets)[packets > 0].any():
+                continue
+            split = table.normalise(split)
+        planned = table.shares(split) * packets
+        yield _Stretch(first, last, planned.sum(axis=1), planned[branch_arcs, branch_pairs])
+
+
+def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
+    """The largest gap between a planned and a counted ratio, each over `SPLIT_PACKETS` at its fork."""
+    forks = np.array([branch.fork for branch in wiring.branches], dtype=np.intp)
+    counted, planned = np.zeros(len(forks)), np.zeros(len(forks))
+
+    def gaps(fewest: int) -> tuple[list[float], Floats]:
+        counts, plans = np.bincount(forks, counted)[forks], np.bincount(forks, planned)[forks]
+        full = (counts >= fewest) & (plans > 0)
+        return np.abs(counted[full] / counts[full] - planned[full] / plans[full]).tolist(), np.where(
+            full, 0.0, 1.0
+        )
+
+    errors: list[float] = []
+    # On an undirected network the plan's shares merge the two directions of a link.
+    for stretch in () if wiring.network.undirected else stretches:
+        counted += stretch.last.branched - stretch.first.branched
+        planned += stretch.branches
+        found, unfinished = gaps(SPLIT_PACKETS)
+        errors += found
+        counted *= unfinished
+        planned *= unfinished
+    return max(errors or gaps(_FEWEST_SPLIT_PACKETS)[0], default=None)
+
+
+def _load_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
+    """The largest gap between a link's measured and predicted utilisation, each over `PREDICTION_SECONDS`.
+
+    Stretches in which a link dropped packets are left out: the plan does not predict what follows a drop.
+    """
+    errors, excess, seconds = [], np.zeros(len(wiring.network.arcs)), 0.0
+    for first, last, planned, _ in stretches:
+        if (last.shed - first.shed).sum() >= 1:
+            continue
+        excess += utilisation(wiring, first, last) * (last.time - first.time)
+        excess -= planned * 8 * FRAME_BYTES / wiring.network.capacities
+        seconds += last.time - first.time
+        if seconds >= PREDICTION_SECONDS:
+            errors.append(float(np.abs(excess).max() / seconds))
+            excess, seconds = np.zeros(len(excess)), 0.0
+    return max(errors, default=None)
+
+
+def _longest_backlog(frames: Sequence[Frame]) -> float:
+    """The most traffic, in seconds of the busiest sending, that was queued at once and arrived later."""
+    samples = [frame.sample for frame in frames]
+    away = np.array([sample.sent.sum() - sample.received.sum() - sample.shed.sum() for sample in samples])
+    queued = away - np.minimum.accumulate(away[::-1])[::-1]
+    fastest = max(
+        (last.sent - first.sent).sum() / (last.time - first.time) for first, last in windows(frames)
+    )
+    return float(queued.max() / fastest) if fastest else 0.0

@@ -1,0 +1,197 @@
+"""The result of a demo, as JSON and in words."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from splitwood.model import PathTable, format_rate
+from splitwood.paths import select_paths
+from splitwood_scenarios.lab import FRAME_BYTES
+from splitwood_scenarios.measures import WINDOW_SECONDS, Figures, Recording
+from splitwood_scenarios.programmes.programme import static_peak, tree_peak
+from splitwood_scenarios.staging import Stage
+
+_SKIPPED_SHARE = 0.01
+_BACKLOG_SECONDS = 0.1
+_COARSE_PACKETS = 100
+_NEAR_A_CHANGE_SECONDS = 0.5
+
+
+class Backend(NamedTuple):
+    name: str
+    reason: str
+
+    def __str__(self) -> str:
+        what = "Mininet and Open vSwitch" if self.name == "mininet" else "simulated switches"
+        return f"{what} ({self.reason})"
+
+
+class Run(NamedTuple):
+    recording: Recording
+    figures: Figures
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A plan with one region is played once: `static` is then the same run as `adaptive`."""
+
+    stage: Stage
+    backend: Backend
+    adaptive: Run
+    static: Run
+
+    @property
+    def runs(self) -> dict[str, Run]:
+        return (
+            {"tree": self.adaptive, "static split": self.static}
+            if self.stage.has_tree
+            else {"plan": self.adaptive}
+        )
+
+    @property
+    def gain(self) -> float:
+        static = self.static.figures.peak
+        return 1 - self.adaptive.figures.peak / static if static else 0.0
+
+    @cached_property
+    def predicted(self) -> dict[str, float]:
+        """Peaks computed for the programme, with the traffic known at once and no link cut."""
+        plan, matrices = self.stage.plan, self.stage.matrices
+        ends = [(pair.source, pair.target) for pair in plan.pairs]
+        direct = PathTable(plan.network, select_paths(plan.network, ends, "shortest:1"))
+        return {
+            "adaptive": max(tree_peak(plan, rates) for rates in matrices),
+            "static": max(static_peak(plan, rates) for rates in matrices),
+            "shortest_paths": float(direct.utilisation(np.ones(len(ends)), matrices).max()),
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        stage, figures = self.stage, self.adaptive.figures
+        return {
+            "scenario": stage.scenario.title,
+            "backend": self.backend.name,
+            "backend_reason": self.backend.reason,
+            "switches": len(self.adaptive.recording.changes),
+            "peak": {"adaptive": figures.peak, "static": self.static.figures.peak},
+            "predicted_peak": self.predicted,
+            "window": WINDOW_SECONDS,
+            "sent": figures.sent,
+            "received": figures.received,
+            "split_error": figures.split_error,
+            "load_error": figures.load_error,
+            "scale": stage.scale,
+            "duration": stage.programme.duration,
+            "estimator": stage.scenario.controller.estimator,
+            "nodes": len(stage.plan.network.nodes),
+            "pairs": len(stage.plan.pairs),
+            "regions": len(stage.plan.regions),
+            "bound": stage.plan.bound,
+            "static_bound": (stage.plan.static or stage.plan).bound,
+            "runs": {"adaptive": self._run_json(self.adaptive), "static": self._run_json(self.static)},
+            "warnings": list(self.warnings()),
+        }
+
+    def table(self) -> list[list[str]]:
+        """A header, then a row a figure with a column a run."""
+        runs = list(self.runs.values())
+        predicted = [self.predicted["adaptive"], self.predicted["static"]][: len(runs)]
+        bounds = [self.stage.plan.bound, (self.stage.plan.static or self.stage.plan).bound][: len(runs)]
+
+        def row(name: str, cell: Callable[[Run], str]) -> list[str]:
+            return [name, *map(cell, runs)]
+
+        rows = [
+            ["", *self.runs],
+            row("peak link load, measured", lambda run: f"{run.figures.peak:.1%}"),
+            ["peak link load, computed", *(f"{peak:.1%}" for peak in predicted)],
+            ["proven bound", *(f"{bound:.1%}" for bound in bounds)],
+            row("region changes", lambda run: f"{len(run.recording.changes)}"),
+            row("packets sent", lambda run: f"{run.figures.sent:,}"),
+            row("packets received", lambda run: f"{run.figures.received:,}"),
+            row("dropped by full links", lambda run: f"{run.figures.shed:,}"),
+        ]
+        if not self.stage.scenario.tcp:
+            return [*rows, row("lost in any other way", lambda run: f"{run.figures.lost_otherwise:,}")]
+        tcp = [self._tcp_json(run) for run in runs]
+        rows.append(["TCP goodput", *(format_rate(result["goodput"]) for result in tcp)])
+        for name, key in (
+            ("TCP retransmissions", "retransmissions"),
+            ("  near a region change", "near_changes"),
+        ):
+            rows.append([name, *("not simulated" if r[key] is None else f"{r[key]:,}" for r in tcp)])
+        return rows
+
+    def sentences(self) -> Iterator[str]:
+        stage, figures = self.stage, self.adaptive.figures
+        if stage.has_tree:
+            side = "below" if self.gain >= 0 else "above"
+            yield f"The tree's peak is {abs(self.gain):.0%} {side} the static split's."
+        else:
+            direct = self.predicted["shortest_paths"]
+            yield f"The peak is {figures.peak:.0%}, where shortest paths would give {direct:.0%} (computed)."
+        yield (
+            f"A peak is the most that a switch port offered its link in any {WINDOW_SECONDS:g} s, moments of "
+            "change included. A link drops what exceeds 100%."
+        )
+        if figures.split_error is not None:
+            yield f"Measured splits were within {100 * figures.split_error:.1f} points of the plan's."
+        if figures.load_error is not None:
+            yield f"Measured link loads were within {100 * figures.load_error:.1f} points of the plan's."
+        if tcp := stage.scenario.tcp:
+            yield f"{tcp.flows} TCP flows of {tcp.pair} tried to send {format_rate(tcp.rate)} in all."
+        yield f"Back end: {self.backend}. Rates and capacities were scaled by {stage.scale:g}."
+
+    def warnings(self) -> Iterator[str]:
+        for name, (_, figures) in self.runs.items():
+            if figures.skipped > _SKIPPED_SHARE * (figures.sent + figures.skipped):
+                share = figures.skipped / (figures.sent + figures.skipped)
+                yield f"under the {name}, the senders could not keep their rate: {share:.1%} was not sent"
+            if figures.backlog_seconds > _BACKLOG_SECONDS:
+                yield (
+                    f"under the {name}, the switches fell {figures.backlog_seconds:.1f} s behind, which can "
+                    "raise the measured peak; is the machine busy?"
+                )
+        busiest = self.stage.wiring.network.arcs[int(self.adaptive.figures.link_peaks.argmax())]
+        packets = busiest.capacity * WINDOW_SECONDS / (8 * FRAME_BYTES)
+        if packets < _COARSE_PACKETS and self.backend.name == "mininet":
+            yield f"the peak is coarse: scaled, link {busiest.label} holds {packets:.0f} packets a window"
+        if any(entry.kind == "viewer" for run in self.runs.values() for entry in run.recording.entries):
+            yield "the traffic was changed from the dashboard, so the figures are not those of the scenario"
+
+    def _run_json(self, run: Run) -> dict[str, Any]:
+        figures = run.figures
+        return {
+            "peak": figures.peak,
+            "busiest_link": self.stage.plan.network.arcs[int(figures.link_peaks.argmax())].label,
+            "link_peaks": figures.link_peaks,
+            "switches": len(run.recording.changes),
+            "sent": figures.sent,
+            "received": figures.received,
+            "dropped_by_full_links": figures.shed,
+            "lost_otherwise": None if run.recording.tcp else figures.lost_otherwise,
+            "not_sent": figures.skipped,
+            "split_error": figures.split_error,
+            "load_error": figures.load_error,
+            "tcp": self._tcp_json(run) if run.recording.tcp else None,
+            "log": [entry._asdict() for entry in run.recording.entries],
+        }
+
+    def _tcp_json(self, run: Run) -> dict[str, Any]:
+        tcp, changes = run.recording.tcp, run.recording.changes
+        assert tcp
+        result: dict[str, Any] = {
+            "goodput": tcp.goodput / self.stage.scale,
+            "retransmissions": None,
+            "near_changes": None,
+        }
+        if tcp.retransmissions is not None:
+            result["retransmissions"] = sum(count for _, _, count in tcp.retransmissions)
+            result["near_changes"] = sum(
+                count
+                for start, end, count in tcp.retransmissions
+                if any(start - _NEAR_A_CHANGE_SECONDS <= change <= end for change in changes)
+            )
+        return result

@@ -1,0 +1,189 @@
+"""Plays a programme and its events against the clock, and records the counters."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from splitwood.model import Floats
+from splitwood_controller.web.demo_commands import CutLink, RestoreLink
+from splitwood_scenarios.controller_process import ControllerProcess
+from splitwood_scenarios.display import Display
+from splitwood_scenarios.lab import Lab
+from splitwood_scenarios.measures import Entry, Frame, Recording
+from splitwood_scenarios.overrides import Overrides
+from splitwood_scenarios.programmes.programme import static_split
+from splitwood_scenarios.staging import Cue, Stage
+from splitwood_scenarios.watcher import Watcher
+
+_TICK_SECONDS = 0.04
+_SAMPLE_SECONDS = 0.25
+_LONGEST_DRAIN_SECONDS = 5.0
+_FRAMES_KEPT_WHEN_ENDLESS = 16
+
+
+class Player:
+    """`controller` is None when the controller is not ours to stop."""
+
+    def __init__(
+        self, stage: Stage, lab: Lab, watcher: Watcher, controller: ControllerProcess | None, display: Display
+    ) -> None:
+        self._stage, self._lab, self._watcher = stage, lab, watcher
+        self._controller, self._display = controller, display
+        self._overrides = Overrides(stage.plan)
+        self._down: frozenset[int] = frozenset()
+        self._recording, self._static, self._started = Recording(), False, 0.0
+        self._rates: Floats = np.zeros(len(stage.plan.pairs))
+
+    def play(self, static: bool) -> Recording:
+        """One run, under the static split or the tree, from an idle network to an idle network."""
+        stage = self._stage
+        self._prepare(static)
+        self._overrides = Overrides(stage.plan)
+        if stage.scenario.tcp and stage.tcp_pair is not None:
+            tcp = stage.scenario.tcp
+            self._lab.start_tcp(stage.tcp_pair, tcp.flows, tcp.rate * stage.scale, stage.programme.duration)
+        self._play_once()
+        self._lab.set_rates(np.zeros(len(self._rates)))
+        if stage.scenario.tcp:
+            self._recording.tcp = self._lab.finish_tcp()
+        self._drain()
+        self._restore_all()
+        return self._recording
+
+    def play_forever(self) -> None:
+        self._prepare(static=False)
+        while True:
+            self._play_once(endless=True)
+            self._restore_all()
+            self._started = time.monotonic()
+
+    def stand_by(self, wanted: Callable[[], bool]) -> None:
+        """Send only what the dashboard asks for, while `wanted`."""
+        self._started = time.monotonic()
+        while wanted():
+            self._send(np.zeros(len(self._rates)), "Quiet until you send traffic")
+            self._watcher.new_decisions()
+            self._recording.entries.clear()
+            time.sleep(_TICK_SECONDS)
+
+    def wait_until_ready(self, static: bool = False) -> None:
+        watcher, pin = self._watcher, "static" if static else None
+        if watcher.wait_until(lambda state: True, self._check).pinned != pin:
+            watcher.pin("static" if static else None)
+        watcher.wait_until(
+            lambda state: state.pinned == pin and (state.region is None) == static, self._check
+        )
+
+    def _prepare(self, static: bool) -> None:
+        self._static = static
+        self.wait_until_ready(static)
+        # Let the last decisions of the run before come in, so that they are not counted in this one.
+        self._watcher.wait_until(lambda state: True, self._check)
+        self._watcher.new_decisions()
+        self._recording = Recording()
+        self._started = time.monotonic()
+        self._record()
+
+    def _play_once(self, endless: bool = False) -> None:
+        programme, cues = self._stage.programme, list(self._stage.cues)
+        frames, told = self._recording.frames, ""
+        while (elapsed := time.monotonic() - self._started) < programme.duration:
+            caption = programme.caption_at(elapsed)
+            if caption != told:
+                self._display.narrate(elapsed, told := caption)
+            self._send(programme.rates_at(elapsed), caption)
+            while cues and cues[0].time <= elapsed:
+                self._perform(cues.pop(0))
+            if time.monotonic() - frames[-1].sample.time >= _SAMPLE_SECONDS - _TICK_SECONDS / 2:
+                self._record()
+                self._display.show(self._recording, elapsed, self._overrides.caption(time.monotonic()))
+                if endless:
+                    del (
+                        frames[:-_FRAMES_KEPT_WHEN_ENDLESS],
+                        self._recording.entries[:-_FRAMES_KEPT_WHEN_ENDLESS],
+                    )
+            time.sleep(_TICK_SECONDS)
+
+    def _send(self, rates: Floats, caption: str) -> None:
+        self._check()
+        now = time.monotonic()
+        for command in self._watcher.new_commands():
+            if isinstance(command, CutLink | RestoreLink):
+                self._set_link(command.arc, up=isinstance(command, RestoreLink))
+            else:
+                self._log("viewer", self._overrides.obey(command, self._rates, now))
+        self._rates = self._overrides.apply(rates, now)
+        self._lab.set_rates(self._rates * self._stage.scale)
+        again = "Again, under the best static split. " if self._static else ""
+        self._watcher.caption = again + (self._overrides.caption(now) or caption)
+
+    def _record(self) -> None:
+        state = self._watcher.state
+        frames = self._recording.frames
+        region = state.region if state else frames[-1].region if frames else None
+        frames.append(Frame(self._lab.sample(), region, bool(state and state.ready), self._down))
+        for decision in self._watcher.new_decisions():
+            # After a restart, each switch says that it is back.
+            if decision.kind not in ("switch", "note", "plan", "pin"):
+                self._log(decision.kind, decision.text, ago=max(time.time() - decision.time, 0.0))
+
+    def _drain(self) -> None:
+        """Wait for the packets under way, so that what is missing afterwards was lost."""
+        frames = self._recording.frames
+        deadline, before = time.monotonic() + _LONGEST_DRAIN_SECONDS, -1.0
+        while True:
+            time.sleep(_SAMPLE_SECONDS)
+            last = self._lab.sample()
+            if last.received.sum() == before or time.monotonic() > deadline:
+                break
+            before = last.received.sum()
+        frames.append(Frame(last, frames[-1].region, False, self._down))
+
+    def _perform(self, cue: Cue) -> None:
+        if cue.action == "cut":
+            self._set_link(self._busiest_arc() if cue.arc is None else cue.arc, up=False)
+        elif cue.action == "restore":
+            for arc in sorted(self._down) if cue.arc is None else [cue.arc]:
+                self._set_link(arc, up=True)
+        elif self._controller and cue.action == "kill-controller":
+            self._controller.kill()
+            self._log("event", "The controller is killed; the switches carry on with what they hold")
+        elif self._controller:
+            self._controller.launch(pin_static=self._static)
+            self._log("event", "The controller is started again")
+
+    def _busiest_arc(self) -> int:
+        """By the static split, so that both runs lose the same link."""
+        plan = self._stage.plan
+        elapsed = time.monotonic() - self._started
+        due = max(cue.time for cue in self._stage.cues if cue.time <= elapsed)
+        loads = plan.table.utilisation(static_split(plan), self._stage.programme.rates_at(due))
+        loads[list(self._down)] = -1
+        return int(loads.round(9).argmax())
+
+    def _set_link(self, arc: int, up: bool) -> None:
+        network = self._stage.plan.network
+        if (arc in self._down) == up:
+            both = {arc, back} if (back := network.reverse[arc]) is not None else {arc}
+            self._down = self._down - both if up else self._down | both
+            self._lab.set_link(arc, up)
+            ends = network.arcs[arc]
+            self._log(
+                "event", f"The link between {ends.source} and {ends.target} is {'restored' if up else 'cut'}"
+            )
+
+    def _restore_all(self) -> None:
+        for arc in sorted(self._down):
+            self._set_link(arc, up=True)
+        if self._controller:
+            self._controller.launch()
+
+    def _log(self, kind: str, text: str, ago: float = 0.0) -> None:
+        entry = Entry(max(time.monotonic() - self._started - ago, 0.0), kind, text)
+        self._recording.entries.append(entry)
+        self._display.log(entry)
+
+    def _check(self) -> None:
+        if self._controller:
+            self._controller.check()

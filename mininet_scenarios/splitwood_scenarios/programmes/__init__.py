@@ -1,0 +1,1 @@
+"""Traffic programmes: what each pair sends at each moment of a scenario."""

@@ -1,0 +1,82 @@
+"""The matrices that hurt the static split most, found from the plan itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.evaluate.verify import worst_cases
+from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, static_split, swell
+
+_CANDIDATES = 40
+_LEVELS = np.linspace(1.0, 0.05, 96)
+# The controller's estimate is off by about this much, so it may settle in a neighbouring region.
+_ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
+_CALM = 0.4
+_SECONDS_A_PEAK, _FEWEST_PEAKS = 5.0, 2
+_MOMENTS_A_PEAK = 40
+
+
+class Peak(NamedTuple):
+    """`rates` is `level` times the matrix that is worst for `arc`, and loads it to `static`."""
+
+    rates: Floats
+    level: float
+    arc: int
+    static: float
+
+
+def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
+    """Up to `count` different peaks, the worst for the static split first.
+
+    Each is a link's worst matrix, turned down until the tree keeps every link within `ceiling`.
+    """
+    peaks = []
+    for case in worst_cases(plan.table, plan.traffic_set, static_split(plan))[:_CANDIDATES]:
+        if case.utilisation > 0:
+            level = fitting_level(plan, np.zeros(len(plan.pairs)), case.rates, ceiling)
+            peaks.append(Peak(level * case.rates, level, case.arc, static_peak(plan, level * case.rates)))
+    if not peaks:
+        raise InputError("the plan's traffic set holds no traffic to play")
+    chosen: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.static):
+        if all(np.abs(peak.rates - other.rates).sum() > 0.2 * peak.rates.sum() for other in chosen):
+            chosen.append(peak)
+    return chosen[:count]
+
+
+def fitting_level(plan: Plan, base: Floats, extra: Floats, ceiling: float) -> float:
+    """The largest share of `extra` that, on top of `base`, the tree carries within `ceiling`."""
+    table = plan.table
+
+    def fits(rates: Floats) -> bool:
+        splits = (round_to_buckets(table, plan.split_at(rates * e), plan.buckets) for e in _ESTIMATE_ERRORS)
+        return all(table.utilisation(split, rates).max() <= ceiling for split in splits)
+
+    return next((float(level) for level in _LEVELS if fits(base + level * extra)), float(_LEVELS[-1]))
+
+
+def worst_case_programme(plan: Plan, count: int, ceiling: float, duration: float) -> Programme:
+    """Calm traffic that swells to each peak in turn. A short run gets fewer peaks, not only faster ones."""
+    count = min(count, max(int(duration / _SECONDS_A_PEAK), _FEWEST_PEAKS))
+    peaks = find_peaks(plan, count, ceiling)
+    calm = _CALM * np.mean([peak.rates for peak in peaks], axis=0)
+    calm = np.maximum(calm, plan.traffic_set.lower or 0.0)
+    moments = []
+    for turn in range(count):
+        peak = peaks[turn % len(peaks)]
+        for step, share in enumerate(np.linspace(0, 1, _MOMENTS_A_PEAK)):
+            rates = calm + swell(share) * (peak.rates - calm)
+            moments.append(
+                Moment((turn + share) * duration / count, rates, "" if step else _caption(plan, peak))
+            )
+    return Programme(moments, duration)
+
+
+def _caption(plan: Plan, peak: Peak) -> str:
+    link = plan.network.arcs[peak.arc].label
+    return (
+        f"Traffic rises to {peak.level:.0%} of the worst case for link {link}, "
+        f"where the static split reaches {peak.static:.0%}"
+    )
