@@ -5,7 +5,7 @@ const KEY = "splitwood-token";
 const dialog = find("#sign-in");
 
 function takeFromLink() {
-  const given = new URLSearchParams(location.hash.slice(1)).get("token");
+  const given = new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B")).get("token");
   if (!/^[!-~]+$/.test(given ?? "")) return;
   sessionStorage.setItem(KEY, given);
   history.replaceState(null, "", location.pathname + location.search);

@@ -1,0 +1,30 @@
+# Two images: "splitwood" solves and controls, and "mininet" adds what the emulated network needs.
+
+FROM python:3.11-slim-bookworm AS build
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY solver solver
+COPY controller controller
+COPY mininet_scenarios mininet_scenarios
+RUN python -m venv /opt/splitwood \
+    && /opt/splitwood/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster]"
+
+FROM python:3.11-slim-bookworm AS splitwood
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends curl \
+    && rm -rf /var/lib/apt/lists/* \
+    && install --directory --owner=nobody /data
+COPY --from=build /opt/splitwood /opt/splitwood
+ENV PATH=/opt/splitwood/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1
+WORKDIR /data
+# Prometheus' image runs as this user too, so it can read the token.
+USER nobody
+EXPOSE 6653 8080
+CMD ["splitwood", "--help"]
+
+FROM splitwood AS mininet
+USER root
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends \
+        mininet openvswitch-switch iproute2 net-tools ethtool iperf3 iputils-ping \
+    && rm -rf /var/lib/apt/lists/*
