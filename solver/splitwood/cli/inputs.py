@@ -1,6 +1,7 @@
 """The options of every command that reads a network or traffic."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -102,6 +103,17 @@ _TRAFFIC = (
     _flag("--keep-outliers", is_flag=True, help="Keep rates far beyond what the links can carry."),
     _flag("--skip-unknown", is_flag=True, help="Leave out the traffic of nodes that the network lacks."),
 )
+
+
+network_for_traffic = click.option(
+    "--network", metavar="NETWORK", help="Read FILE as traffic, with this network's names and capacities."
+)
+
+
+def refuse_overwriting(output: str, *inputs: str | None) -> None:
+    for name in inputs:
+        if name and os.path.isfile(name) and os.path.isfile(output) and os.path.samefile(name, output):
+            raise InputError("is also an input; write to another file", output)
 
 
 def with_network_options(command: Command) -> Command:

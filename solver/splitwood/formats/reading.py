@@ -62,7 +62,7 @@ def examine_network(source: Any, options: NetworkOptions) -> Reading[Network]:
         title, network = "NetworkX graph", finish(draft)
     elif not isinstance(source, str | os.PathLike | Document):
         raise InputError(f"expected a file, a built-in name or a NetworkX graph, not {type(source).__name__}")
-    elif not isinstance(source, Document) and (name := built_in_name(source)):
+    elif not isinstance(source, Document) and (name := _built_in_name(source)):
         builtin.read(name, draft)
         title, network = "built-in network", finish(draft)
     else:
@@ -89,21 +89,36 @@ def examine_traffic(
     return Reading(traffic, series.format, series.unit.name, [heading, *notes])
 
 
-def built_in_name(source: FilePath) -> str | None:
+def names_network(source: FilePath) -> bool:
+    """Whether `source` is a built-in name, an attempt at one, or a network's folder."""
+    return bool(_built_in_name(source) or _usual_file(source)) or _is_bare_name(source)
+
+
+def _is_bare_name(source: FilePath) -> bool:
+    name = os.fspath(source)
+    in_collection = name.lower().partition("/")[0] in builtin.COLLECTIONS
+    return not os.path.lexists(name) and (in_collection or not ("/" in name or "." in name))
+
+
+def _usual_file(folder: FilePath) -> str | None:
+    files = (os.path.join(folder, name) for name in ("network.json", "weights.intra"))
+    return next(filter(os.path.isfile, files), None)
+
+
+def _built_in_name(source: FilePath) -> str | None:
     """A file of the same name comes before a built-in network; a folder does not."""
     return None if os.path.isfile(source) else builtin.find(os.fspath(source))
 
 
 def _network_document(path: FilePath) -> Document:
     name = os.fspath(path)
-    if not os.path.lexists(name) and not Path(name).suffix:
+    if _is_bare_name(name):
         group = name.lower().partition("/")[0]
-        known = builtin.members(group) if group in ("topozoo", "sndlib") else builtin.BUILT_IN
+        known = builtin.members(group) if group in builtin.COLLECTIONS else builtin.BUILT_IN
         cause = f"no such file or built-in network{suggestion(name, known)}"
         raise InputError(f"{cause}; the built-in ones are {', '.join(builtin.BUILT_IN)}", name)
-    for usual in ("network.json", "weights.intra"):
-        if os.path.isfile(inside := os.path.join(name, usual)):
-            return Document.open(inside)
+    if usual := _usual_file(name):
+        return Document.open(usual)
     found = documents(path)
     first = next(found, None)
     if first is None or next(found, None):

@@ -7,80 +7,129 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from splitwood.errors import InputError, suggestion
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.numbers import shorten
 
 Kind: TypeAlias = Literal["network", "traffic"]
 
 
 class Format(NamedTuple):
-    """`module` has the reader. A format with no `signature` is a table, which its module recognises."""
+    """A format shows by its `signature`, or, if it is a table, by its module's ``recognises``.
+
+    The module is imported on first use. `suffix` picks among several formats in one module.
+    """
 
     title: str
     module: str
     signature: str | None = None
+    suffix: str = ""
 
     def function(self, name: str) -> Callable[..., Any]:
-        function: Callable[..., Any] = getattr(
-            importlib.import_module(f"splitwood.formats.{self.module}"), name
-        )
+        module = importlib.import_module(f"splitwood.formats.{self.module}")
+        function: Callable[..., Any] = getattr(module, name + self.suffix)
         return function
 
-    def matches(self, document: Document) -> bool:
-        if self.signature:
-            return re.search(self.signature, document.head, re.IGNORECASE | re.MULTILINE) is not None
-        return not _is_structured(document) and bool(self.function("recognises")(document))
+    def is_signed(self, document: Document) -> bool:
+        return bool(self.signature and re.search(self.signature, document.head, re.IGNORECASE | re.MULTILINE))
 
 
-_SNDLIB = r"^\?SNDlib native|^[ \t]*(NODES|LINKS|DEMANDS)[ \t]*\(|<(\w+:)?networkStructure\b|sndlib\.zib\.de/network"
+def _xml(root: str) -> str:
+    return rf"\A\s*+(?=<)(?s:.){{0,8000}}?<(\w{{1,20}}:)?{root}[\s>]"
 
-# In the order in which they are tried.
+
+_SNDLIB = r"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|" + _xml(
+    "(networkStructure|demands)"
+)
+_DOT = r"""^[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+("[^"\n]{0,999}"|[\w.-]{1,999})?\s{0,99}+\{"""
+
+# Within each kind, formats with a signature are tried first, and then the others in this order.
 FORMATS: dict[Kind, dict[str, Format]] = {
     "network": {
-        "node-link": Format("node-link JSON", "networks.node_link", r"\A\s*\{"),
-        "rocketfuel": Format("Rocketfuel", "networks.rocketfuel", r"\A\s*\S+ \S+ [\d.]+$"),
+        "node-link": Format("node-link JSON", "networks.node_link", r"\A\s*+\{"),
+        "graphml": Format("GraphML", "networks.graphml", _xml("graphml")),
+        "totem": Format("TOTEM XML", "networks.totem", _xml("domain")),
+        "sndlib": Format("SNDlib", "networks.sndlib", _SNDLIB),
+        "dot": Format("DOT", "networks.dot", _DOT),
+        "gml": Format("GML", "networks.gml", r"^[ \t]*+graph\s{0,99}+\["),
+        "lemon": Format("LEMON", "networks.lemon", r"^[ \t]*+@nodes\b"),
+        "repetita": Format("REPETITA", "networks.repetita", r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"),
+        "rocketfuel": Format("Rocketfuel", "networks.rocketfuel"),
+        "csv": Format("CSV edge list", "networks.edge_list"),
     },
     "traffic": {
+        "totem": Format("TOTEM XML", "traffic.totem", _xml("TrafficMatrixFile")),
+        "sndlib": Format("SNDlib", "traffic.sndlib", _SNDLIB),
+        "repetita": Format("REPETITA", "traffic.repetita", r"^[ \t]*+DEMANDS[ \t]++\d++[ \t]*+$"),
         "wide": Format("wide CSV", "traffic.wide"),
+        "long": Format("long CSV", "traffic.long"),
+        "matrix": Format("square matrix", "traffic.matrix"),
+        "abilene": Format("Abilene matrices", "traffic.flat", suffix="_abilene"),
+        "flat": Format("one matrix a line", "traffic.flat"),
     },
 }
-_ALIASES = {
-    "json": "node-link",
-    "nodelink": "node-link",
-    "lgf": "lemon",
-    "edge-list": "csv",
-    "edgelist": "csv",
+_ALIASES: dict[Kind, dict[str, str]] = {
+    "network": {"json": "node-link", "lgf": "lemon", "yates": "dot", "edge-list": "csv", "edgelist": "csv"},
+    "traffic": {
+        "yates": "flat",
+        "figret": "flat",
+        "square": "matrix",
+        "wide-csv": "wide",
+        "long-csv": "long",
+    },
 }
 
 
 def format_name(name: str, kind: Kind) -> str | None:
     """The registered spelling of `name`, if it is a format of this `kind`."""
     name = name.strip().lower().replace("_", "-")
-    name = _ALIASES.get(name, name)
+    name = _ALIASES[kind].get(name, name)
     return name if name in FORMATS[kind] else None
 
 
 def detect(document: Document, kind: Kind) -> str | None:
+    """The format of this `kind` that the content shows, if any."""
     with document.blamed():
-        return next((name for name, format in FORMATS[kind].items() if format.matches(document)), None)
+        if name := _signed(document, kind):
+            return name
+        if _signed(document, _other(kind)) or re.match(r"\s*+(<[?!]|\[\s*+[\[{\"])", document.head):
+            return None
+        tables = (name for name, format in FORMATS[kind].items() if not format.signature)
+        name = next((name for name in tables if FORMATS[kind][name].function("recognises")(document)), None)
+        # Rows of a few numbers fit both kinds. Of any other table, the header tells which it is.
+        if name == "csv" and detect(document, "traffic") in ("wide", "long", "matrix"):
+            return None
+        if name == "flat" and FORMATS["network"]["csv"].function("has_header")(document):
+            return None
+        return name
 
 
 def choose(document: Document, kind: Kind, wanted: str | None) -> Format:
     """The format that the user names, or else the one that the content shows."""
     formats = FORMATS[kind]
-    if wanted:
-        if name := format_name(wanted, kind):
-            return formats[name]
+    if wanted and not format_name(wanted, kind):
         raise InputError(
             f"unknown {kind} format {wanted!r}{suggestion(wanted, formats)}; use {', '.join(formats)}"
         )
-    if name := detect(document, kind):
+    if name := format_name(wanted, kind) if wanted else detect(document, kind):
         return formats[name]
-    raise InputError(f"expected a {kind} in one of these formats: {', '.join(formats)}", document.name)
+    if name := detect(document, _other(kind)):
+        found, expected = ("a network", "traffic") if kind == "traffic" else ("traffic", "a network")
+        raise InputError(
+            f"holds {found} ({FORMATS[_other(kind)][name].title}), not {expected}", document.name
+        )
+    raise unrecognised(document, kind)
 
 
-def _is_structured(document: Document) -> bool:
-    return re.match(r"\s*(<[?!]|<\w+[^\n]*>\s*(\n|<)|\{\s*\"|\[\s*[\[{\"])", document.head[:4000]) is not None
+def unrecognised(document: Document, *kinds: Kind) -> InputError:
+    expected = " or ".join(f"a {kind} format ({', '.join(FORMATS[kind])})" for kind in kinds)
+    line, text = next(document.lines(), (1, ""))
+    return InputError(
+        f"expected {expected}, not {shorten(text)}; see --format", document.name, f"line {line}"
+    )
 
 
-def holds_traffic(document: Document, wanted: str | None) -> bool:
-    """Whether a file among others is traffic, and not a README or a topology kept with it."""
-    return wanted is not None or detect(document, "traffic") is not None
+def _signed(document: Document, kind: Kind) -> str | None:
+    return next((name for name, format in FORMATS[kind].items() if format.is_signed(document)), None)
+
+
+def _other(kind: Kind) -> Kind:
+    return "traffic" if kind == "network" else "network"

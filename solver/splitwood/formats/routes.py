@@ -9,9 +9,9 @@ from splitwood.errors import InputError
 from splitwood.formats.networks.draft import node_name
 from splitwood.formats.options import FilePath
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.names import SOURCE_COLUMNS, TARGET_COLUMNS, NodeNames, split_pair
+from splitwood.formats.text.names import NodeNames, end_columns, split_pair
 from splitwood.formats.text.numbers import shorten
-from splitwood.formats.text.table import cell_text, column_key, find_table
+from splitwood.formats.text.table import cell_text, find_table
 from splitwood.model import Network, Pair, Path
 
 
@@ -65,13 +65,14 @@ def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[
     if not document.head.lstrip().startswith(("[", "{")):
         yield from _text_entries(document, names)
         return
-    data = document.json()
-    if isinstance(data, dict):
-        data = data.get(f"{what}s")
-    if not isinstance(data, list):
+    data, lines = document.json()
+    key = f"{what}s" if isinstance(data, dict) else ""
+    if not isinstance(data := data.get(key) if key else data, list):
         raise InputError(f'expected a JSON list of {what}s, such as [["A", "B"], ["A", "C"]]')
-    for number, entry in enumerate(data, 1):
-        place = f"{what} {number}"
+    for number, (entry, line) in enumerate(
+        zip(data, itertools.chain(lines[key], itertools.repeat(1)), strict=False), 1
+    ):
+        place = f"line {line}, {what} {number}"
         if isinstance(entry, dict) and what == "pair":
             entry = [entry.get("source"), entry.get("target")]
         elif isinstance(entry, str):
@@ -84,7 +85,7 @@ def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[
 def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, list[str]]]:
     def starts_list(cells: list[str]) -> bool:
         route = _route(cells, names)
-        return _end_columns(cells) is not None or (len(route) > 1 and any(map(names.find, route[:2])))
+        return end_columns(cells) is not None or (len(route) > 1 and any(map(names.find, route[:2])))
 
     table = find_table(document, starts_list) or find_table(document, lambda cells: len(cells) > 1)
     if table is None:
@@ -92,22 +93,13 @@ def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, l
         raise InputError(
             f"expected node names such as A,B or A->B, not {shorten(text)}", place=f"line {line}"
         )
-    columns = _end_columns(table.header)
+    columns = end_columns(table.header)
     for line, cells in table.rows(with_header=columns is None):
         if columns:
             cells = [table.fitted(line, cells, max(columns) + 1)[column] for column in columns]
         route = _route(cells, names)
         if route and (not route[0].startswith("#") or names.find(route[0])):
             yield f"line {line}", route
-
-
-def _end_columns(header: list[str]) -> list[int] | None:
-    keys = [column_key(cell) for cell in header]
-    found = [
-        [index for index, key in enumerate(keys) if key in known]
-        for known in (SOURCE_COLUMNS, TARGET_COLUMNS)
-    ]
-    return [columns[0] for columns in found] if all(found) else None
 
 
 def _route(cells: list[str], names: NodeNames) -> list[str]:

@@ -1,4 +1,4 @@
-"""Splitwood's own formats: node-link JSON or a CSV edge list, and wide CSV. A name ending in .gz compresses."""
+"""Splitwood's own formats: node-link JSON or a CSV edge list, and wide CSV."""
 
 import csv
 import gzip
@@ -28,6 +28,7 @@ def write_traffic(traffic: Traffic, path: FilePath) -> None:
 
 
 def _write(path: FilePath, pieces: Iterable[str]) -> None:
+    """A name that ends in ``.gz`` gets a compressed file."""
     buffer = io.BytesIO()
     if os.fspath(path).lower().endswith(".gz"):
         with gzip.GzipFile(fileobj=buffer, mode="wb", compresslevel=4, mtime=0) as packed:

@@ -47,7 +47,7 @@ def add_link(
 ) -> Link:
     link = Link(source, target, place, two_way)
     given = {str(name): value for name, value in attributes.items() if not _is_blank(value)}
-    meant = [(meaning, value) for name, value in given.items() if (meaning := meaning_of(name))]
+    meant = [(found, value) for name, value in given.items() if (found := meaning_of(name))]
     for (meaning, _, unit), value in sorted(meant, key=lambda item: -item[0][1]):
         what = f"the {meaning.removesuffix('_us').removesuffix('_s')} of {source}->{target}"
         if meaning == "capacity":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.numbers import Rate
 
-_CREDITS = {
+COLLECTIONS = {
     "sndlib": "SNDlib (Orlowski, Wess\u00e4ly, Pi\u00f3ro and Tomaszewski)",
     "topozoo": "the Internet Topology Zoo (Knight, Nguyen, Falkner, Bowden and Roughan; CC BY 4.0)",
 }
@@ -35,7 +35,7 @@ def find(name: str) -> str | None:
     if name.lower() in BUILT_IN:
         return name.lower()
     group, _, member = name.lower().partition("/")
-    if group not in _CREDITS:
+    if group not in COLLECTIONS:
         return None
     return next((key for key in members(group) if key.lower() == f"{group}/{member}"), None)
 
@@ -53,7 +53,7 @@ def read(name: str, draft: NetworkDraft) -> None:
     import topohub
 
     key = BUILT_IN[name].key if name in BUILT_IN else name
-    draft.note(f"the map is from {_CREDITS[key.partition('/')[0]]}, through TopoHub (Jurkiewicz)")
+    draft.note(f"the map is from {COLLECTIONS[key.partition('/')[0]]}, through TopoHub (Jurkiewicz)")
     data = topohub.get(key)
     for node in data["nodes"]:
         draft.add_node(str(node["id"]), name, node.get("name"))

@@ -66,6 +66,15 @@ class NetworkDraft:
             raise InputError(f"more than the limit of {limits.ARCS:,} links", place=link.place)
         self.links.append(link)
 
+    def weigh_by_cost(self) -> None:
+        """For formats whose "cost" is the routing metric. Costs that are all zero say nothing."""
+        if all(link.cost and link.weight is None for link in self.links):
+            for link in self.links:
+                link.weight = link.cost
+        elif not any(link.cost for link in self.links):
+            for link in self.links:
+                link.cost = None
+
     def settle_directions(self, one_way: bool | None) -> None:
         """Make every link one-way or two-way. If nobody says which: one-way if most are listed both ways."""
         if self.options.one_way is not None:

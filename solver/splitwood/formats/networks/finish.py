@@ -114,6 +114,8 @@ def _capacities(draft: NetworkDraft, links: list[Link]) -> list[float]:
     else:
         default = statistics.median_low([capacity for capacity in known if capacity > 0] or [USUAL_CAPACITY])
         rule = ", the median of the others" if known else ""
+        first = next(link.place for link in links if link.capacity is None)
+        rule += f"; the first is at {first}" if known else ""
         draft.note(f"{lacking} {format_rate(default)}{rule} (see --default-capacity)")
     return [default if capacity is None else capacity for capacity in given]
 

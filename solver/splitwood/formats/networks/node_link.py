@@ -11,16 +11,12 @@ from splitwood.formats.text.numbers import shorten
 
 
 def read(document: Document, draft: NetworkDraft) -> None:
-    data = document.json()
-    if (
-        isinstance(data, dict)
-        and data.get("format") == "splitwood-plan"
-        and isinstance(data.get("network"), dict)
-    ):
-        data = {**data["network"], "directed": True, "graph": data["network"]}
+    data, lines = document.json()
     if not isinstance(data, dict):
         raise InputError('expected a JSON object with "nodes" and "links" (or "edges")')
-    fill(data, draft)
+    if data.get("format") == "splitwood-plan" and isinstance(data.get("network"), dict):
+        data = {**data["network"], "directed": True, "graph": data["network"]}
+    _fill(data, lines, draft)
 
 
 def read_graph(graph: Any, draft: NetworkDraft) -> None:
@@ -32,15 +28,15 @@ def read_graph(graph: Any, draft: NetworkDraft) -> None:
         "nodes": [{**attributes, "id": names[node]} for node, attributes in graph.nodes(data=True)],
         "edges": [{**more, "source": names[a], "target": names[b]} for a, b, more in graph.edges(data=True)],
     }
-    fill(data, draft)
+    _fill(data, {}, draft)
 
 
-def fill(data: Mapping[str, Any], draft: NetworkDraft) -> None:
+def _fill(data: Mapping[str, Any], lines: Mapping[str, list[int]], draft: NetworkDraft) -> None:
     data = _lower_keys(data)
     about = data["graph"] if isinstance(data.get("graph"), dict) else {}
     draft.name = about["name"] if isinstance(about.get("name"), str) and about["name"] else draft.name
     draft.undirected = about.get("undirected") is True
-    order = list(_add_nodes(data, draft))
+    order = list(_add_nodes(_items(data, "nodes", lines), draft))
     if isinstance(about.get("positions"), dict):
         for node, position in about["positions"].items():
             if node in draft.labels and isinstance(position, list):
@@ -49,7 +45,7 @@ def fill(data: Mapping[str, Any], draft: NetworkDraft) -> None:
     if key is None:
         raise InputError('expected a list of links under "links" or "edges"')
 
-    for place, item in _items(data, key):
+    for place, item in _items(data, key, lines):
         fields = _lower_keys(item) if isinstance(item, dict) else {}
         if "source" not in fields or "target" not in fields:
             raise InputError(
@@ -67,8 +63,8 @@ def fill(data: Mapping[str, Any], draft: NetworkDraft) -> None:
     draft.settle_directions(None if directed is None else str(directed).lower() in ("true", "1"))
 
 
-def _add_nodes(data: Mapping[str, Any], draft: NetworkDraft) -> Iterator[str]:
-    for place, item in _items(data, "nodes"):
+def _add_nodes(items: Iterator[tuple[str, Any]], draft: NetworkDraft) -> Iterator[str]:
+    for place, item in items:
         fields = _lower_keys(item) if isinstance(item, dict) else {"id": item}
         if "id" not in fields and "name" not in fields:
             raise InputError(f'expected a node with an "id", not {shorten(item)}', place=place)
@@ -93,11 +89,13 @@ def _end(value: object, order: list[str], draft: NetworkDraft, place: str) -> st
     return node
 
 
-def _items(data: Mapping[str, Any], key: str) -> Iterator[tuple[str, Any]]:
+def _items(data: Mapping[str, Any], key: str, lines: Mapping[str, list[int]]) -> Iterator[tuple[str, Any]]:
     items = data.get(key, [])
     if not isinstance(items, list):
         raise InputError(f"expected a list, not {shorten(items)}", place=key)
-    return ((f"{key}[{index}]", item) for index, item in enumerate(items))
+    known = lines.get(key, [])
+    for index, item in enumerate(items):
+        yield (f"line {known[index]}, " if len(known) == len(items) else "") + f"{key}[{index}]", item
 
 
 def _lower_keys(fields: Mapping[Any, Any]) -> dict[str, Any]:

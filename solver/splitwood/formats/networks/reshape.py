@@ -69,9 +69,7 @@ def share_capacity(network: Network, note: Note) -> Network:
     if added := len(arcs) - len(network.arcs):
         note(f"made {counted(added, 'one-way link')} usable both ways, as the network is undirected")
     if uneven:
-        note(
-            f"took the smaller capacity of {counted(len(uneven), 'link')} whose directions differ: {listed(uneven)}"
-        )
+        note(f"took the smaller capacity where a link's two directions differ: {listed(uneven)}")
     return replace(network, arcs=tuple(arcs), undirected=True)
 
 
@@ -83,6 +81,7 @@ def report_unreachable(network: Network, note: Note) -> None:
         onward[arc.source].append(arc.target)
         backward[arc.target].append(arc.source)
     size = len(network.nodes)
+    pairs = size * (size - 1)
     if len(_reached(hub, onward)) == size == len(_reached(hub, backward)):
         return
     if None in network.reverse:
@@ -90,9 +89,7 @@ def report_unreachable(network: Network, note: Note) -> None:
             note("some pairs have no path, as some links are one-way")
             return
         joined = sum(len(_reached(node, onward)) - 1 for node in network.nodes)
-        note(
-            f"{size * (size - 1) - joined:,} of {size * (size - 1):,} pairs have no path; some links are one-way"
-        )
+        note(f"{pairs - joined:,} of {pairs:,} pairs have no path; some links are one-way")
         return
     parts: list[list[str]] = []
     seen: set[str] = set()
@@ -101,11 +98,9 @@ def report_unreachable(network: Network, note: Note) -> None:
             parts.append(_reached(node, onward))
             seen.update(parts[-1])
     parts.sort(key=len, reverse=True)
-    apart = size * (size - 1) - sum(len(part) * (len(part) - 1) for part in parts)
+    apart = pairs - sum(len(part) * (len(part) - 1) for part in parts)
     cut_off = listed([node for part in parts[1:] for node in part])
-    note(
-        f"the network is in {len(parts)} parts, so {apart:,} pairs have no path; outside the largest: {cut_off}"
-    )
+    note(f"{apart:,} pairs have no path, as the network is in {len(parts)} parts; cut off are {cut_off}")
 
 
 def _reached(start: str, neighbours: dict[str, list[str]]) -> list[str]:

@@ -7,7 +7,18 @@ from pathlib import Path
 from splitwood.errors import InputError
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.numbers import Numbers, shorten
+from splitwood.formats.text.numbers import Numbers, is_number, shorten
+
+_ROUTER = re.compile(r"[^\W\d][^,;]*(,\+[^,;]*)+\d|[^\W\d_]{3}[^,;]*\d\d")
+
+
+def recognises(document: Document) -> bool:
+    """By routers named like ``San+Jose,+CA4062``, or by the file's usual name."""
+    rows = [line.split() for line in document.head_lines[:200] if line.strip() and not line.startswith("#")]
+    if Path(document.name).name.removesuffix(".gz").endswith(".intra"):
+        return True
+    routers = sum(len(row) == 3 and bool(_ROUTER.fullmatch(row[0]) and is_number(row[2])) for row in rows)
+    return 2 * routers > len(rows)
 
 
 def read(document: Document, draft: NetworkDraft) -> None:

@@ -20,6 +20,9 @@ from typing import IO, Any, cast
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import limits
 from splitwood.formats.options import FilePath
+from splitwood.formats.text.json_lines import item_lines
+
+EMPTY, NOT_TEXT = "is empty", "is not a text file"
 
 _BLOCK = 1 << 18
 _HEAD_LINES = 60
@@ -156,16 +159,22 @@ class Document:
         for piece in self._pieces():
             head += piece
             if "\0" in piece:
-                raise InputError("is not a text file", self.name)
+                raise InputError(NOT_TEXT, self.name)
             if len(head) >= _BLOCK and (head.count("\n") > _HEAD_LINES or len(head) > 32 * _BLOCK):
                 return head.rpartition("\n")[0] or head
         if not head.strip():
-            raise InputError("is empty", self.name)
+            raise InputError(EMPTY, self.name)
         return head
 
-    def json(self) -> Any:
+    @cached_property
+    def head_lines(self) -> list[str]:
+        return self.head.split("\n", 2000)[:2000]
+
+    def json(self) -> tuple[Any, dict[str, list[int]]]:
+        """The value, and the lines on which its lists' items begin."""
+        text = self.text()
         try:
-            return json.loads(self.text())
+            return json.loads(text), item_lines(text)
         except json.JSONDecodeError as error:
             cut = "; the file looks cut short" if error.pos >= len(error.doc.rstrip()) else ""
             place = f"line {error.lineno}, column {error.colno}"

@@ -6,6 +6,7 @@ from collections import Counter
 
 from splitwood.errors import InputError, suggestion
 from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.table import column_key
 from splitwood.model import Network
 
 
@@ -15,8 +16,8 @@ def _column_names(words: str) -> frozenset[str]:
     )
 
 
-SOURCE_COLUMNS = _column_names("source src from origin ingress node1 nodea aend tail")
-TARGET_COLUMNS = _column_names("target dst dest destination to egress sink node2 nodeb nodez zend bend head")
+_SOURCES = _column_names("source src from origin ingress node1 nodea aend tail")
+_TARGETS = _column_names("target dst dest destination to egress sink node2 nodeb nodez zend bend head")
 
 _ARROW = re.compile("->|\u2192|=>")
 
@@ -40,6 +41,13 @@ class NodeNames:
 
     def unknown(self, name: str) -> str:
         return f"unknown node {shorten(name)}{suggestion(name[:200], self._nodes)}"
+
+
+def end_columns(header: list[str]) -> tuple[int, int] | None:
+    """The columns of the source and the target, if `header` names both."""
+    keys = [column_key(cell) for cell in header[:200]]
+    sources, targets = ([at for at, key in enumerate(keys) if key in known] for known in (_SOURCES, _TARGETS))
+    return (sources[0], targets[0]) if sources and targets else None
 
 
 def split_pair(label: str, names: NodeNames) -> tuple[str, str] | None:

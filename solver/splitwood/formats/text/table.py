@@ -16,6 +16,7 @@ from splitwood.formats.text.numbers import Numbers
 Row: TypeAlias = tuple[int, list[str]]
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_FILLER = " \t,;"
 _HEADER_WITHIN = 40
 _SAMPLE_CELLS = 20_000
 _ESCAPED = re.compile(r"'+[-=+@\t\r]")
@@ -44,6 +45,17 @@ class Table:
     @property
     def place(self) -> str:
         return f"line {self.line}"
+
+    def preview(self, count: int) -> list[list[str]]:
+        """The first rows under the header, as far as they can be read."""
+        lines = (line for line in self.document.head_lines[self.line :] if line.strip(_FILLER))
+        rows = (_first_row([line], self.delimiter) for line in itertools.islice(lines, count))
+        return [row for row in rows if row]
+
+    def is_regular(self) -> bool:
+        """Whether most of the next rows are as wide as the header."""
+        widths = [len(row) for row in self.preview(10)]
+        return 2 * widths.count(len(self.header)) >= len(widths)
 
     def rows(self, with_header: bool = False) -> Iterator[Row]:
         """The rows that hold something, each with its line number."""
@@ -86,8 +98,13 @@ class Table:
 
 def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Table | None:
     """The table that starts at the first row which `is_header` accepts under some separator."""
-    lines = document.head.split("\n", 50 * _HEADER_WITHIN)[: 50 * _HEADER_WITHIN]
-    filled = (index for index, line in enumerate(lines) if line.strip(" \t,;"))
+    return next(find_tables(document, is_header), None)
+
+
+def find_tables(document: Document, is_header: Callable[[list[str]], bool]) -> Iterator[Table]:
+    """Each way to find a header near the top: the earliest line first, and there the likeliest separator."""
+    lines = document.head_lines
+    filled = (index for index, line in enumerate(lines) if line.strip(_FILLER))
     for index in itertools.islice(filled, _HEADER_WITHIN):
         found = []
         for delimiter in _DELIMITERS:
@@ -95,18 +112,12 @@ def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Ta
                 header = _first_row(lines[index : index + 5], delimiter)
                 if header and is_header(header):
                     found.append(Table(document, delimiter, index + 1, header))
-        if found:
-            return max(found, key=lambda table: (_fits_next_row(table, lines), _separation(table)))
-    return None
+        yield from sorted(found, key=_likelihood, reverse=True)
 
 
-def _separation(table: Table) -> int:
-    return 1 if table.delimiter == " " else len(table.header) * 2 - 2
-
-
-def _fits_next_row(table: Table, lines: list[str]) -> bool:
-    following = [line for line in lines[table.line :] if line.strip(" \t,;")][:1]
-    return len(_first_row(following, table.delimiter)) == len(table.header)
+def _likelihood(table: Table) -> tuple[bool, int]:
+    fits = [len(row) for row in table.preview(1)] == [len(table.header)]
+    return fits, 1 if table.delimiter == " " else 2 * len(table.header) - 2
 
 
 def _first_row(lines: list[str], delimiter: str) -> list[str]:

@@ -71,7 +71,7 @@ def parse_times(
         cause = f"expected a time such as 2024-03-01T12:00:00, not {shorten(texts[row])}"
         raise InputError(cause, place=f"line {lines[row]}")
     order = min(complete, key=lambda order: float(np.ptp(complete[order])))
-    if len(complete) > 1 and not np.array_equal(*complete.values()):
+    if len(complete) > 1 and (complete["dmy"] != complete["mdy"]).any():
         first = "day" if order == "dmy" else "month"
         note(f"line {lines[0]}: dates such as {texts[0]!r} are read {first} first; --date-order changes that")
     values = complete[order]
@@ -155,14 +155,14 @@ def _midnight(date: str, order: str) -> float | None:
         return _from_fields(year, second, first) if order == "dmy" else _from_fields(year, first, second)
     if len(re.findall(r"\d+|[^\W\d]{3,}", date)) < 2:
         return None
-    from dateutil import parser
+    from dateutil import parser  # type: ignore[import-untyped,unused-ignore]
 
     try:
         with warnings.catch_warnings(action="ignore"):
             moment = parser.parse(re.sub("[\u5e74\u6708\u65e5]", " ", date), default=datetime(2000, 1, 1))
     except (ValueError, ArithmeticError):
         return None
-    return moment.replace(tzinfo=UTC).timestamp()
+    return float(moment.replace(tzinfo=UTC).timestamp())
 
 
 def _from_fields(*fields: int) -> float | None:

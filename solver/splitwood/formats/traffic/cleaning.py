@@ -25,6 +25,8 @@ def clean(draft: TrafficDraft, network: Network | None, options: TrafficOptions,
             _clean_history(draft, network, options, note)
         else:
             _check_matrices(draft, note)
+        if not np.isfinite(draft.rates.sum()):
+            raise InputError("the rates are too large to add up")
         if not draft.rates.any():
             raise InputError("every rate is zero or missing")
         if network:
@@ -57,19 +59,37 @@ def _clean_history(draft: TrafficDraft, network: Network | None, options: Traffi
     _report_replaced(draft, negative, "negative rate", note)
     faulty |= negative
     draft.rates[faulty] = 0
-    wild = plausibility.wild_rates(draft, network)
-    if options.keep_outliers and wild.any():
-        note(f"kept {counted(int(wild.sum()), 'wild outlier')}: {_cells(draft, wild, True)}")
-    elif wild.any():
-        _report_replaced(draft, wild, "wild outlier", lambda text: note(f"{text} (see --keep-outliers)"))
-        faulty |= wild
-        if len(spoilt := plausibility.spoilt_intervals(draft, wild)):
-            where = _intervals(spoilt, draft.place)
-            note(
-                f"replaced all of {counted(len(spoilt), 'interval')} whose other rates are far too high too: {where}"
-            )
-            faulty[spoilt] = True
+    faulty |= _outliers(draft, network, options, note)
     _fill(draft, faulty)
+    if (
+        not options.keep_outliers
+        and (doubtful := plausibility.beyond_capacity(draft, network, plausibility.DOUBTFUL)).any()
+    ):
+        count = counted(int(doubtful.sum()), "rate")
+        note(
+            f"kept as surges {count} well above what the pair's links carry: {_cells(draft, doubtful, True)}"
+        )
+    if len(faint := plausibility.faint_intervals(draft)):
+        where = _intervals(faint, lambda row: _total(draft, row))
+        note(f"kept {counted(len(faint), 'interval')} far below the others, maybe in another unit: {where}")
+
+
+def _outliers(
+    draft: TrafficDraft, network: Network | None, options: TrafficOptions, note: Note
+) -> NDArray[np.bool_]:
+    """The rates to replace as wild."""
+    wild = plausibility.wild_rates(draft, network)
+    if not wild.any():
+        return wild
+    if options.keep_outliers:
+        note(f"kept {counted(int(wild.sum()), 'wild outlier')}: {_cells(draft, wild, True)}")
+        return np.zeros_like(wild)
+    _report_replaced(draft, wild, "wild outlier", lambda text: note(f"{text} (see --keep-outliers)"))
+    if len(spoilt := plausibility.spoilt_intervals(draft, wild)):
+        where = _intervals(spoilt, lambda row: _total(draft, row))
+        note(f"replaced all of {counted(len(spoilt), 'interval')} with other rates far too high too: {where}")
+        wild[spoilt] = True
+    return wild
 
 
 def _order_by_time(draft: TrafficDraft, note: Note) -> None:
@@ -86,9 +106,7 @@ def _order_by_time(draft: TrafficDraft, note: Note) -> None:
             cause = f"every row has the time {_stamp(draft, 0)}; were the times cut short on saving?"
             raise InputError(cause, place=draft.place(1))
         where = _intervals(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
-        note(
-            f"left out {counted(len(repeats), 'interval')} with a repeated time stamp, keeping the first: {where}"
-        )
+        note(f"left out {counted(len(repeats), 'interval')} with a repeated time stamp: {where}")
     draft.keep_intervals(kept)
 
 
@@ -139,6 +157,16 @@ def _stamp(draft: TrafficDraft, interval: int) -> str:
     return format_time(value) if draft.stamps.dated else f"{value:g}"
 
 
+def _total(draft: TrafficDraft, interval: int) -> str:
+    return (
+        f"{draft.place(interval)} ({format_rate(draft.rates[interval].sum())} in all{_when(draft, interval)})"
+    )
+
+
+def _when(draft: TrafficDraft, interval: int) -> str:
+    return f" at {_stamp(draft, interval)}" if draft.stamps and draft.stamps.dated else ""
+
+
 def _intervals(rows: NDArray[np.intp], describe: Callable[[int], str]) -> str:
     return listed([describe(row) for row in rows[:_SHOWN].tolist()], len(rows))
 
@@ -149,6 +177,6 @@ def _cells(draft: TrafficDraft, cells: NDArray[np.bool_], with_rates: bool) -> s
     for interval in np.flatnonzero(cells.any(axis=1))[:_SHOWN].tolist():
         pairs = np.flatnonzero(cells[interval])
         pair = int(pairs[np.abs(draft.rates[interval, pairs]).argmax()])
-        rate = f", {format_rate(draft.rates[interval, pair])}" if with_rates else ""
+        rate = f", {format_rate(draft.rates[interval, pair])}{_when(draft, interval)}" if with_rates else ""
         described.append(f"{draft.place(interval, pair)} ({'->'.join(draft.pairs[pair])}{rate})")
     return listed(described, int(cells.sum()))

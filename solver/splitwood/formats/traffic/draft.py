@@ -58,6 +58,8 @@ class TrafficDraft:
     def place(self, interval: int, pair: int | None = None) -> str:
         lines = self.lines[interval]
         line = lines[pair] if pair is not None and len(lines) > 1 else 0
+        if self.files and not line and len(np.unique(lines[lines > 0])) != 1:
+            return Path(self.files[interval]).name
         line = line or (lines[lines > 0].min() if lines.any() else 1)
         return f"{Path(self.files[interval]).name}, line {line}" if self.files else f"line {line}"
 
@@ -83,6 +85,8 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
     """One rate in bit/s, or NaN if the cell says that there is none."""
     if cell.strip().lower() in MISSING:
         return math.nan
+    if plain := numbers.bare([cell]):
+        return plain[0] * unit.factor
     rate = numbers.rate(cell, what, place)
     return rate.value if rate.has_unit else rate.value * unit.factor
 
@@ -110,11 +114,18 @@ class RateRows:
 
     def rates(self) -> Floats:
         """In bit/s. Call it once, after the last row."""
-        if not self.lines:
+        if not self._values:
             raise InputError("has no row of rates")
         rates = np.frombuffer(self._values).reshape(len(self.lines), -1)
         rates *= [unit.factor for unit in self._units]
         return rates
+
+    def as_one_matrix(self, sources: Sequence[str], targets: Sequence[str]) -> TrafficDraft:
+        """For rows that are the sources of one matrix, and not intervals."""
+        rates = self.rates().reshape(1, -1)
+        lines = np.repeat(self.line_column(), len(targets))
+        pairs = [(source, target) for source in sources for target in targets]
+        return TrafficDraft(pairs, [f"line {line}" for line in lines], rates, lines[None, :], self._units[0])
 
     def line_column(self) -> NDArray[np.int32]:
         return np.array(self.lines, dtype=np.int32)[:, None]

@@ -20,7 +20,7 @@ def settle_pairs(draft: TrafficDraft, network: Network | None, options: TrafficO
     names = NodeNames(network)
     spelled = {name: names.find(name) or name for name in set(itertools.chain(*draft.pairs))}
     draft.pairs = [(spelled[source], spelled[target]) for source, target in draft.pairs]
-    _refuse_repeats(draft)
+    refuse_repeats(draft)
     own = [index for index, (source, target) in enumerate(draft.pairs) if source == target]
     if len(own) == len(draft.pairs):
         raise InputError("has no traffic between two different nodes")
@@ -32,7 +32,7 @@ def settle_pairs(draft: TrafficDraft, network: Network | None, options: TrafficO
         _report_unmeasured(draft, network, note)
 
 
-def _refuse_repeats(draft: TrafficDraft) -> None:
+def refuse_repeats(draft: TrafficDraft) -> None:
     first: dict[tuple[str, str], str] = {}
     for pair, place in zip(draft.pairs, draft.pair_places, strict=True):
         if pair in first:
@@ -88,7 +88,6 @@ def _report_unmeasured(draft: TrafficDraft, network: Network, note: Note) -> Non
             "->".join(pair) for pair in itertools.permutations(network.nodes, 2) if pair not in measured
         )
         where = listed(list(itertools.islice(absent, 4)), total - len(measured))
-        header = f"{draft.pair_places[0].partition(',')[0]}: " if "column" in draft.pair_places[0] else ""
-        note(
-            f"{header}{total - len(measured):,} of the network's {total:,} pairs are missing, so have no traffic: {where}"
-        )
+        header = f"{draft.pair_places[0].rpartition(',')[0]}: " if ", column" in draft.pair_places[0] else ""
+        missing = f"{total - len(measured):,} of the network's {total:,} pairs are missing"
+        note(f"{header}{missing}, so have no traffic: {where}")

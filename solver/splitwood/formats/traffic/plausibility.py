@@ -9,39 +9,59 @@ from splitwood.formats.text.units import BIT
 from splitwood.formats.traffic.draft import TrafficDraft
 from splitwood.model import Floats, Network
 
-OVER_CAPACITY = 5  # times what the pair's two ends can carry
-OVER_OWN_LEVEL = 20  # times the pair's median rate
-OVER_TOTAL = 100  # times the median total of all pairs, when no capacities are at hand
-SPOILT_TOTAL = 3  # times the median total
-
+WILD, DOUBTFUL = 5, 2  # a rate over what its pair's ends can carry
+OVER_OWN_LEVEL = 20  # a rate over its pair's median
+WILD_TOTAL, SPOILT_TOTAL, FAINT_TOTAL = 100, 3, 1 / 300  # an interval's total over the median total
+RARE = 0.05  # of the intervals
 FAR_TOO_HIGH, TOO_HIGH, TOO_LOW = 100, 10, 0.002  # the utilisation of the busiest node's links
 _SAMPLE_INTERVALS = 500
 
 
 def wild_rates(draft: TrafficDraft, network: Network | None) -> NDArray[np.bool_]:
-    """The rates that no surge explains: far above both their pair's level and what links can carry."""
+    """The rates that no surge explains.
+
+    They are far beyond both the links and their pair's own level, or they lead an interval whose
+    total is far beyond the others. With no capacities to go by, such intervals must also be rare.
+    """
     rates = draft.rates
-    if len(rates) < 3:
-        return np.zeros(rates.shape, dtype=np.bool_)
+    wild = beyond_capacity(draft, network, WILD)
+    totals = rates.sum(axis=1)
+    ceiling = max(WILD_TOTAL * float(np.median(totals)), network.capacities.sum() if network else 0.0)
+    rows = np.flatnonzero(totals > ceiling)
+    if network or len(rows) <= max(1, RARE * len(rates)):
+        wild[rows, rates[rows].argmax(axis=1)] = True
+        wild[rows] |= rates[rows] > ceiling
+    return wild
+
+
+def beyond_capacity(draft: TrafficDraft, network: Network | None, factor: float) -> NDArray[np.bool_]:
+    """The rates that are unusual for their pair, and `factor` times what its ends' links can carry."""
+    rates = draft.rates
     if network is None:
-        return rates > OVER_TOTAL * np.median(rates.sum(axis=1))
+        return np.zeros(rates.shape, dtype=np.bool_)
     sending, receiving = _node_capacities(network)
     sources, targets = _ends(draft, network)
     # If capacities and rates are in different units, the busiest node's usual load stands for capacity.
-    stretch = max(1.0, float(np.median(_node_utilisation(draft, network)[0])))
-    ceiling = OVER_CAPACITY * stretch * np.minimum(sending[sources], receiving[targets])
+    stretch = max(1.0, _median(_node_utilisation(draft, network)[0]))
+    ceiling = factor * stretch * np.minimum(sending[sources], receiving[targets])
     ceiling[ceiling == 0] = np.inf
     for pair in np.flatnonzero(rates.max(axis=0) > ceiling):
-        ceiling[pair] = max(ceiling[pair], OVER_OWN_LEVEL * float(np.median(rates[:, pair])))
-    wild: NDArray[np.bool_] = rates > ceiling
-    return wild
+        ceiling[pair] = max(ceiling[pair], OVER_OWN_LEVEL * _median(rates[:, pair]))
+    beyond: NDArray[np.bool_] = rates > ceiling
+    return beyond
 
 
 def spoilt_intervals(draft: TrafficDraft, wild: NDArray[np.bool_]) -> NDArray[np.intp]:
     """The intervals whose total stays far too high without their wild rates."""
     suspects = np.flatnonzero(wild.any(axis=1))
     rest = draft.rates[suspects].sum(axis=1, where=~wild[suspects])
-    return suspects[rest > SPOILT_TOTAL * np.median(draft.rates.sum(axis=1))]
+    return suspects.compress(rest > SPOILT_TOTAL * _median(draft.rates.sum(axis=1)))
+
+
+def faint_intervals(draft: TrafficDraft) -> NDArray[np.intp]:
+    """The intervals whose total is so far below the others that they may be in another unit."""
+    totals = draft.rates.sum(axis=1)
+    return np.flatnonzero(totals < FAINT_TOTAL * np.median(totals))
 
 
 def check_scale(draft: TrafficDraft, network: Network, options: TrafficOptions, note: Note) -> None:
@@ -49,17 +69,20 @@ def check_scale(draft: TrafficDraft, network: Network, options: TrafficOptions, 
     levels, intervals = _node_utilisation(draft, network)
     middle = int(np.argsort(levels)[len(levels) // 2])
     level, place = levels[middle], draft.place(int(intervals[middle]))
-    advice = (
-        f"the rates were read in {draft.unit.name}; --traffic-unit or --capacity-unit corrects a wrong unit"
-    )
+    advice = f"they were read in {draft.unit.name}; --unit or --capacity-unit corrects a wrong unit"
     if level > TOO_HIGH:
-        cause = f"the rates look far too high: a typical interval needs {level:,.0f} times a node's capacity"
+        cause = f"the rates look far too high: a typical interval needs {level:.4g} times a node's capacity"
         if level > FAR_TOO_HIGH and draft.unit is BIT and not options.unit:
-            raise InputError(f"{cause}; {advice}, and --traffic-unit bit/s confirms this one", place=place)
+            raise InputError(f"{cause}; {advice}, and --unit bit/s confirms this one", place=place)
         note(f"{place}: {cause}; {advice}")
     elif 0 < level < TOO_LOW:
-        cause = f"a typical interval fills 1/{1 / level:,.0f} of the busiest node's capacity"
+        cause = f"a typical interval fills {100 * level:.2g}% of the busiest node's capacity"
         note(f"{place}: the rates look a thousand times too low, or more: {cause}; {advice}")
+
+
+def _median(values: Floats) -> float:
+    """Never a mean of two, which one outlier could drag along."""
+    return float(np.quantile(values, 0.5, method="lower"))
 
 
 def _node_utilisation(draft: TrafficDraft, network: Network) -> tuple[Floats, NDArray[np.intp]]:

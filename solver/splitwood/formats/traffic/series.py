@@ -2,19 +2,40 @@
 
 import itertools
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.formats import registry
 from splitwood.formats.options import FilePath, Note, TrafficOptions
 from splitwood.formats.text.archive import documents, natural_key
-from splitwood.formats.text.document import Document
+from splitwood.formats.text.document import EMPTY, NOT_TEXT, Document
 from splitwood.formats.text.times import Stamps, time_in_name
 from splitwood.formats.text.wording import counted, listed
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
-from splitwood.model import Network
+from splitwood.formats.traffic.pairs import refuse_repeats
+from splitwood.model import Floats, Network
+
+_NOTES_SHOWN = 20
+
+
+class _Part(NamedTuple):
+    """One file's draft. Its pairs, which would outweigh its rates, are kept as columns of the whole."""
+
+    file: str
+    draft: TrafficDraft
+    columns: NDArray[np.int32]
+
+    def times(self) -> Floats | None:
+        """From the file's content, or else from its name."""
+        if self.draft.stamps and self.draft.stamps.dated:
+            return self.draft.stamps.values
+        time = time_in_name(Path(self.file).name) if len(self.draft.rates) == 1 else None
+        return None if time is None else np.array([time])
 
 
 def read_series(
@@ -24,94 +45,95 @@ def read_series(
     first = list(itertools.islice(found, 2))
     if not first:
         raise InputError("holds no file")
-    request = Request(network, options, note)
     with np.errstate(over="ignore", invalid="ignore"):
         if len(first) == 1:
-            return _read(first[0], request)
-        return _joined(_read_each(itertools.chain(first, found), request), note)
+            return _read(first[0], Request(network, options, note))
+        series = _Series(network, options)
+        series.read(itertools.chain(first, found), note)
+        return series.joined(note)
 
 
 def _read(document: Document, request: Request) -> TrafficDraft:
     with document.blamed():
         format = registry.choose(document, "traffic", request.options.format)
         draft: TrafficDraft = format.function("read")(document, request)
-    draft.format = draft.format or format.title
+    draft.format = format.title
     return draft
 
 
-def _read_each(files: Iterable[Document], request: Request) -> list[TrafficDraft]:
-    note, drafts, skipped, size = request.note, [], [], 0
-    heard: list[str] = []
-    said: dict[str, list[str]] = {}
-    request.note = heard.append
-    for document in files:
-        name = Path(document.name).name
-        if not registry.holds_traffic(document, request.options.format):
-            skipped.append(name)
-            continue
-        draft = _read(document, request)
-        draft.files = [document.name] * len(draft.rates)
-        if drafts and draft.pairs == drafts[-1].pairs:  # shared, as they outweigh the rates
-            draft.pairs, draft.pair_places = drafts[-1].pairs, []
-        drafts.append(draft)
-        check_size(1, size := size + draft.rates.size)
-        for text in heard:
-            said.setdefault(text, []).append(name)
-        heard.clear()
-    if not drafts:
-        raise InputError(f"holds no traffic file, only {listed(skipped)}")
-    if skipped:
-        note(f"left out {counted(len(skipped), 'file')} with no traffic: {listed(skipped)}")
-    for text, names in itertools.islice(said.items(), 20):
-        note(f"{listed(names, shown=1)}: {text}")
-    if len(said) > 20:
-        note(f"{len(said) - 20:,} more notes on single files are not shown")
-    return drafts
+class _Series:
+    def __init__(self, network: Network | None, options: TrafficOptions) -> None:
+        self._heard: list[str] = []
+        self._request = Request(network, options, self._heard.append)
+        self._parts: list[_Part] = []
+        self._columns: dict[tuple[str, str], int] = {}
+        self._places: list[str] = []
+        self._intervals = 0
 
+    def read(self, files: Iterable[Document], note: Note) -> None:
+        skipped = []
+        said: dict[str, list[str]] = {}
+        for document in files:
+            if self._is_companion(document):
+                skipped.append(Path(document.name).name)
+                continue
+            with document.blamed():
+                self._add(document.name, _read(document, self._request))
+            for text in self._heard:
+                said.setdefault(text, []).append(Path(document.name).name)
+            self._heard.clear()
+        if not self._parts:
+            raise InputError(f"holds no traffic file, only {listed(skipped)}")
+        if skipped:
+            note(f"left out {counted(len(skipped), 'file')} with no traffic: {listed(skipped)}")
+        for text, names in itertools.islice(said.items(), _NOTES_SHOWN):
+            note(f"{listed(names, shown=1)}: {text}")
+        if len(said) > _NOTES_SHOWN:
+            note(f"{len(said) - _NOTES_SHOWN:,} more notes on single files are not shown")
 
-def _joined(drafts: list[TrafficDraft], note: Note) -> TrafficDraft:
-    places: dict[tuple[str, str], str] = {}
-    for draft in drafts:
+    def _is_companion(self, document: Document) -> bool:
+        """Whether this is a README, a picture or a topology that is kept with the matrices."""
+        try:
+            return not self._request.options.format and registry.detect(document, "traffic") is None
+        except InputError as error:
+            if error.cause in (EMPTY, NOT_TEXT):
+                return True
+            raise
+
+    def _add(self, file: str, draft: TrafficDraft) -> None:
         if draft.probabilities is not None:
-            raise InputError("profiles with probabilities must all be in one file", draft.files[0])
-        if len(set(draft.pairs)) < len(draft.pairs):
-            raise InputError("lists a pair twice", draft.files[0])
-        for pair, place in zip(draft.pairs, draft.pair_places, strict=False):
-            if pair not in places:
-                places[pair] = f"{Path(draft.files[0]).name}, {place}"
-    drafts.sort(key=lambda draft: natural_key(draft.files[0]))
-    stamps = _stamps(drafts)
-    if stamps is None:
-        note("the files carry no times, so they are taken in the order of their names")
-    else:
-        drafts = [drafts[index] for index in np.argsort([values[0] for values in stamps], kind="stable")]
-        stamps.sort(key=lambda values: values[0])
-    files = [file for draft in drafts for file in draft.files]
-    check_size(len(files), len(places))
-    column = {pair: index for index, pair in enumerate(places)}
-    rates = np.zeros((len(files), len(places)))
-    lines = np.zeros(rates.shape, dtype=np.int32)
-    start = 0
-    for draft in drafts:
-        cells = slice(start, start := start + len(draft.rates)), [column[pair] for pair in draft.pairs]
-        rates[cells], lines[cells] = draft.rates, draft.lines
-    times = Stamps(np.concatenate(stamps)) if stamps else None
-    title = (
-        f"{' and '.join(dict.fromkeys(draft.format for draft in drafts))} ({counted(len(drafts), 'file')})"
-    )
-    return TrafficDraft(
-        list(places), list(places.values()), rates, lines, drafts[0].unit, times, None, files, title
-    )
+            raise InputError("profiles with probabilities must all be in one file")
+        refuse_repeats(draft)
+        for pair, place in zip(draft.pairs, draft.pair_places, strict=True):
+            if pair not in self._columns:
+                self._columns[pair] = len(self._columns)
+                self._places.append(f"{Path(file).name}, {place}")
+        self._intervals += len(draft.rates)
+        check_size(self._intervals, len(self._columns))
+        columns = np.array([self._columns[pair] for pair in draft.pairs], dtype=np.int32)
+        self._parts.append(_Part(file, replace(draft, pairs=[], pair_places=[]), columns))
+
+    def joined(self, note: Note) -> TrafficDraft:
+        parts, stamps = _in_order(self._parts, note)
+        rates = np.zeros((self._intervals, len(self._columns)))
+        lines = np.zeros(rates.shape, dtype=np.int32)
+        files: list[str] = []
+        for file, draft, columns in parts:
+            rows = slice(len(files), len(files) + len(draft.rates))
+            rates[rows, columns], lines[rows, columns] = draft.rates, draft.lines
+            files += [file] * len(draft.rates)
+        whole = TrafficDraft(list(self._columns), self._places, rates, lines, parts[0].draft.unit, stamps)
+        formats = " and ".join(dict.fromkeys(part.draft.format for part in parts))
+        return replace(whole, files=files, format=f"{formats} ({counted(len(parts), 'file')})")
 
 
-def _stamps(drafts: list[TrafficDraft]) -> list[list[float]] | None:
-    """Each file's times, from its content or else its name. None unless every file has them."""
-    stamps = []
-    for draft in drafts:
-        if draft.stamps and draft.stamps.dated:
-            stamps.append(draft.stamps.values.tolist())
-        elif len(draft.rates) == 1 and (time := time_in_name(Path(draft.files[0]).name)) is not None:
-            stamps.append([time])
-        else:
-            return None
-    return None if len(stamps) > 1 and all(values == stamps[0] for values in stamps) else stamps
+def _in_order(parts: list[_Part], note: Note) -> tuple[list[_Part], Stamps | None]:
+    parts = sorted(parts, key=lambda part: natural_key(part.file))
+    times = [values for part in parts if (values := part.times()) is not None]
+    if len(times) < len(parts) or (
+        len(times) > 1 and all(np.array_equal(times[0], other) for other in times)
+    ):
+        note("the files do not each carry their own time, so they are taken in the order of their names")
+        return parts, None
+    order = np.argsort([values[0] for values in times], kind="stable").tolist()
+    return [parts[index] for index in order], Stamps(np.concatenate([times[index] for index in order]))

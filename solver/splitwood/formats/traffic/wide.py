@@ -89,4 +89,4 @@ def _probabilities(cells: list[str], lines: list[int], numbers: Numbers, request
         raise InputError(f"the probabilities sum to {total:g}")
     if abs(total - 1) > 1e-6:
         request.note(f"the probabilities sum to {total:g}, so they are scaled to sum to 1")
-    return np.array(values) / total
+    return np.array([value / total for value in values])

@@ -1,0 +1,67 @@
+"""GML, including what NetworkX refuses: parallel links, repeated labels, raw quotes and accents."""
+
+import html
+import re
+from dataclasses import dataclass, field
+
+from splitwood.errors import InputError
+from splitwood.formats.networks.attributes import add_link, set_position
+from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.ordering import sort_links
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.tokens import Tokens
+
+_TOKEN = re.compile(r'(?P<skip>#.*)|"(?P<string>[^"]*)"|(?P<mark>[]["])|(?P<word>[^]["\s]+)')
+_QUOTES_INSIDE = re.compile(r'^([ \t]*\w+[ \t]+")([^"\n]*".*)("[ \t]*)$', re.MULTILINE)
+_ENTITY = re.compile(r"&#?\w{1,10};")
+
+
+@dataclass(slots=True)
+class _Block:
+    key: str
+    place: str
+    values: dict[str, str] = field(default_factory=dict)
+    blocks: list["_Block"] = field(default_factory=list)
+
+    def required(self, key: str) -> str:
+        if key not in self.values:
+            raise InputError(f"expected {key!r} in this {self.key}", place=self.place)
+        return self.values[key]
+
+
+def read(document: Document, draft: NetworkDraft) -> None:
+    graph = next((block for block in _parse(document.text()).blocks if block.key == "graph"), None)
+    if graph is None:
+        raise InputError("expected graph [ ... ]", place="line 1")
+    draft.name = graph.values.get("label") or graph.values.get("name") or draft.name
+    for node in (block for block in graph.blocks if block.key == "node"):
+        draft.add_node(node.required("id"), node.place, node.values.get("label") or node.values.get("name"))
+        set_position(draft, node.required("id"), node.values)
+    for edge in (block for block in graph.blocks if block.key == "edge"):
+        add_link(draft, edge.required("source"), edge.required("target"), edge.values, edge.place, True)
+    draft.settle_directions(graph.values.get("directed", "0").lower() in ("1", "true"))
+    sort_links(draft)
+
+
+def _parse(text: str) -> _Block:
+    try:
+        return _fill(_Block("file", "line 1"), Tokens(text, _TOKEN), 0)
+    except InputError as error:
+        mended, count = _QUOTES_INSIDE.subn(lambda m: m[1] + m[2].replace('"', "&quot;") + m[3], text)
+        if not count:
+            raise error from None
+    return _fill(_Block("file", "line 1"), Tokens(mended, _TOKEN), 0)
+
+
+def _fill(block: _Block, tokens: Tokens, depth: int) -> _Block:
+    tokens.check_depth(depth)
+    while not (tokens.accept("]") if depth else tokens.ahead.kind == "end"):
+        if tokens.ahead.kind != "word" or not re.match(r"[^\W\d]", tokens.ahead.text):
+            tokens.fail("a key or ']'" if depth else "a key")
+        key = tokens.take()
+        if tokens.accept("["):
+            block.blocks.append(_fill(_Block(key.text.lower(), key.place), tokens, depth + 1))
+        else:
+            value = tokens.word(f"a value for {key.text[:40]!r}").text
+            block.values[key.text.lower()] = _ENTITY.sub(lambda match: html.unescape(match[0]), value).strip()
+    return block

@@ -1,0 +1,36 @@
+"""TOTEM's domain XML: one ``<link>`` an arc, with metrics in a separate ``<igp>`` section."""
+
+from splitwood.errors import InputError
+from splitwood.formats.networks.attributes import add_link, set_position
+from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.totem import bandwidth_unit, stated_unit
+from splitwood.formats.text.xml_tree import Element, parse_xml
+
+
+def read(document: Document, draft: NetworkDraft) -> None:
+    root = parse_xml(document, "domain")
+    draft.unit = bandwidth_unit(root)
+    delay_unit = unit.required("value") if (unit := stated_unit(root, "delay")) else "ms"
+    for node in root.all("topology/nodes/node"):
+        draft.add_node(node.required("id"), node.place)
+        for location in node.all("location"):
+            set_position(draft, node.required("id"), location.attributes)
+    igp = {link.required("id"): link for link in root.all("igp/links/link")}
+    for link in root.all("topology/links/link"):
+        routing = igp.get(link.attributes.get("id", ""), link)
+        added = [capacity.attributes.get("value", capacity.text) for capacity in link.all("capacity")]
+        delay = link.text_at("delay")
+        attributes = {
+            "capacity": link.text_at("bw") or next(iter(added), None) or routing.text_at("static/mbw"),
+            "weight": routing.text_at("static/metric"),
+            "delay": delay and f"{delay} {delay_unit}",
+        }
+        add_link(draft, _end(link, "from"), _end(link, "to"), attributes, link.place, two_way=False)
+    draft.settle_directions(True)
+
+
+def _end(link: Element, tag: str) -> str:
+    for end in link.all(tag):
+        return end.required("node")
+    raise InputError(f'expected <{tag} node="..."/> in <link>', place=link.place)

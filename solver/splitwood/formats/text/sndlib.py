@@ -1,0 +1,132 @@
+"""SNDlib's native and XML formats. One file holds a network, its demands, or both."""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from splitwood.errors import InputError
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.tokens import Tokens
+from splitwood.formats.text.units import MEGABIT, Unit, parse_unit
+from splitwood.formats.text.xml_tree import parse_xml
+
+_TOKEN = re.compile(r"(?P<skip>[#?].*)|(?P<mark>[()])|(?P<word>[^\s()]+)")
+
+
+class Node(NamedTuple):
+    place: str
+    name: str
+    coordinates: list[str]
+
+
+class Link(NamedTuple):
+    place: str
+    source: str
+    target: str
+    installed: str
+    routing_cost: str
+    modules: list[str]
+
+
+class Demand(NamedTuple):
+    place: str
+    source: str
+    target: str
+    routing_unit: str
+    value: str
+
+
+@dataclass
+class Instance:
+    """The file's entries, with their numbers still as text."""
+
+    nodes: list[Node] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    meta: dict[str, str] = field(default_factory=dict)
+
+    def unit(self) -> Unit:
+        stated = self.meta.get("unit")
+        return parse_unit(stated, "the unit in the meta section") if stated else MEGABIT
+
+
+def parse(document: Document) -> Instance:
+    return _from_xml(document) if document.head.lstrip().startswith("<") else _from_native(document)
+
+
+def _from_xml(document: Document) -> Instance:
+    root, instance = parse_xml(document, "network"), Instance()
+    instance.meta = {entry.tag: entry.text for meta in root.all("meta") for entry in meta.children}
+    for nodes in root.all("networkstructure/nodes"):
+        on_earth = nodes.attributes.get("coordinatestype") != "pixel"
+        for node in nodes.all("node"):
+            position = [node.text_at(f"coordinates/{axis}") or "" for axis in "xy" if on_earth]
+            instance.nodes.append(Node(node.place, node.required("id"), position))
+    for link in root.all("networkstructure/links/link"):
+        source, target = link.required_text("source"), link.required_text("target")
+        installed, cost = link.text_at("preinstalledmodule/capacity"), link.text_at("routingcost")
+        modules = [capacity.text for capacity in link.all("additionalmodules/addmodule/capacity")]
+        instance.links.append(Link(link.place, source, target, installed or "0", cost or "0", modules))
+    for demand in root.all("demands/demand"):
+        source, target, value = map(demand.required_text, ("source", "target", "demandvalue"))
+        instance.demands.append(
+            Demand(demand.place, source, target, demand.text_at("routingunit") or "1", value)
+        )
+    return instance
+
+
+def _from_native(document: Document) -> Instance:
+    text = document.text()
+    instance = Instance()
+    # The meta section is free text, with brackets of its own, so it is read by the line.
+    if meta := re.search(
+        r"^[ \t]*META[ \t]*\((.*?)(?:^[ \t]*\)|\Z)", text, re.MULTILINE | re.DOTALL | re.IGNORECASE
+    ):
+        entries = (line.partition("=") for line in meta[1].split("\n"))
+        instance.meta = {key.strip().lower(): value.strip() for key, _, value in entries}
+        text = text[: meta.start()] + "\n" * meta[0].count("\n") + text[meta.end() :]
+    tokens = Tokens(text, _TOKEN)
+    while tokens.ahead.kind != "end":
+        section = tokens.word("a section such as NODES (").text.upper()
+        tokens.expect("(")
+        while not tokens.accept(")"):
+            _read_entry(section, tokens, instance)
+    return instance
+
+
+def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
+    if section not in ("NODES", "LINKS", "DEMANDS"):
+        _skip(tokens, 1)
+        return
+    name = tokens.word("a name or ')'")
+    if section == "NODES":
+        instance.nodes.append(Node(name.place, name.text, _group(tokens) if tokens.at("(") else []))
+        return
+    ends = _group(tokens)
+    if len(ends) != 2:
+        raise InputError(f"expected ( source target ) after {name.text[:40]!r}", place=name.place)
+    if section == "LINKS":
+        fields = ("the installed capacity", "its cost", "the routing cost", "the set-up cost")
+        installed, _, cost, _ = (tokens.word(expected).text for expected in fields)
+        instance.links.append(Link(name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
+    else:
+        parts = ("the routing unit", "the demand's value", "the longest path or UNLIMITED")
+        unit, value, _ = (tokens.word(expected).text for expected in parts)
+        instance.demands.append(Demand(name.place, ends[0], ends[1], unit, value))
+
+
+def _group(tokens: Tokens) -> list[str]:
+    tokens.expect("(")
+    words = []
+    while not tokens.accept(")"):
+        words.append(tokens.word("')'").text)
+    return words
+
+
+def _skip(tokens: Tokens, depth: int) -> None:
+    tokens.check_depth(depth)
+    if tokens.accept("("):
+        while not tokens.accept(")"):
+            _skip(tokens, depth + 1)
+    else:
+        tokens.word("')'")

@@ -1,0 +1,105 @@
+"""One flattened matrix a line, row by row, with no names: YATES, FIGRET, and Abilene in both layouts."""
+
+import itertools
+import math
+import re
+
+from splitwood.errors import InputError
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.table import Table, find_table
+from splitwood.formats.text.units import Unit
+from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
+from splitwood.formats.traffic.node_order import hosts_among, listed_nodes
+
+ABILENE_UNIT = Unit("100 bytes per 5 minutes", 8 / 3)
+ABILENE_NODES = "ATLAM5 ATLAng CHINng DNVRng HSTNng IPLSng KSCYng LOSAng NYCMng SNVAng STTLng WASHng"
+_ABILENE_WIDTHS = (144, 720)  # the measured rate alone, or followed by four estimates
+_ABILENE_NUMBER = re.compile(r"\d[.,]\d{7}[eE][-+]\d\d")
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]{0,40}\d|\d\.?|\.\d+)([eE][-+]?\d+)?|nan|")
+
+
+def recognises(document: Document) -> bool:
+    return _find(document) is not None
+
+
+def recognises_abilene(document: Document) -> bool:
+    table = _find(document)
+    if table is None or len(table.header) not in _ABILENE_WIDTHS:
+        return False
+    return len(table.header) == 720 or sum(map(bool, map(_ABILENE_NUMBER.fullmatch, table.header))) > 140
+
+
+def _find(document: Document) -> Table | None:
+    def is_matrix(cells: list[str]) -> bool:
+        sample = cells[:200]
+        return len(cells) >= 4 and sum(map(bool, map(_NUMBER.fullmatch, sample))) >= 0.75 * len(sample)
+
+    return find_table(document, is_matrix)
+
+
+def _require(document: Document) -> Table:
+    if table := _find(document):
+        return table
+    raise InputError("expected the n x n numbers of one matrix on each line", place="line 1")
+
+
+def read(document: Document, request: Request) -> TrafficDraft:
+    table, nodes = _require(document), listed_nodes(document, request)
+    width = len(table.header)
+    size = math.isqrt(width)
+    could_be_one = size * size != width or len(nodes) == width
+    if could_be_one and sum(1 for _ in itertools.islice(table.rows(with_header=True), width + 1)) == width:
+        return _one_matrix(table, _fitting(nodes, width, table, request), request)
+    if size * size != width:
+        count = f"{len(nodes) ** 2:,}" if nodes else "n x n"
+        raise InputError(f"expected the {count} numbers of one matrix, found {width:,}", place=table.place)
+    return _series(table, _fitting(nodes, size, table, request), 1, request.unit(None), request)
+
+
+def read_abilene(document: Document, request: Request) -> TrafficDraft:
+    table, nodes = _require(document), listed_nodes(document, request)
+    if len(table.header) not in _ABILENE_WIDTHS:
+        raise InputError(f"expected 144 or 720 numbers, found {len(table.header):,}", place=table.place)
+    usual = ABILENE_NODES.split()
+    if not request.options.node_order and (not nodes or all(map(request.names.find, usual))):
+        nodes = usual
+    else:
+        nodes = _fitting(nodes, len(usual), table, request)
+    if (stride := len(table.header) // 144) > 1:
+        request.note("of each pair's five values, the first is used: the measured one")
+    return _series(table, nodes, stride, request.unit(ABILENE_UNIT), request)
+
+
+def _fitting(nodes: list[str], size: int, table: Table, request: Request) -> list[str]:
+    if not nodes:
+        return [str(index) for index in range(size)]
+    if len(nodes) != size and len(hosts_among(nodes)) == size:
+        nodes = hosts_among(nodes)
+    if len(nodes) != size:
+        cause = f"the matrix is {size} x {size}, but there are {len(nodes)} nodes; see --node-order"
+        raise InputError(cause, place=table.place)
+    request.note(f"the matrix has no names; its rows are taken as {', '.join(nodes[:3])} and so on")
+    return nodes
+
+
+def _series(table: Table, nodes: list[str], stride: int, unit: Unit, request: Request) -> TrafficDraft:
+    pairs = [(source, target) for source in nodes for target in nodes]
+    rows = _rows(table, ["->".join(pair) for pair in pairs], stride, unit, request)
+    places = [f"{table.place}, column {stride * index + 1}" for index in range(len(pairs))]
+    return TrafficDraft(pairs, places, rows.rates(), rows.line_column(), unit)
+
+
+def _one_matrix(table: Table, nodes: list[str], request: Request) -> TrafficDraft:
+    unit = request.unit(None)
+    rows = _rows(table, [f"the pair in column {index + 1}" for index in range(len(nodes))], 1, unit, request)
+    return rows.as_one_matrix(nodes, nodes)
+
+
+def _rows(table: Table, labels: list[str], stride: int, unit: Unit, request: Request) -> RateRows:
+    if any(map(str.strip, table.document.head_lines[: table.line - 1])):
+        request.note(f"what stands above {table.place} is taken as a title")
+    numbers = table.numbers(range(len(table.header)), request.options.decimal)
+    rows = RateRows(labels, [unit] * len(labels), numbers)
+    for line, cells in table.rows(with_header=True):
+        rows.add(line, table.fitted(line, cells)[::stride])
+    return rows
