@@ -17,7 +17,11 @@ async function request(path, options = {}) {
 
 export async function post(path, body) {
   if (!currentToken() && !(await askForToken(false))) return;
-  await request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+  await request(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  });
 }
 
 /** Calls `handlers[name](data)` for each pushed event, and reconnects for ever. */
@@ -37,7 +41,7 @@ async function* events(path) {
   let watchdog;
   try {
     const reader = (await request(path)).body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let pending = ""; ; ) {
+    for (let pending = ""; ;) {
       watchdog = setTimeout(() => reader.cancel(), SILENCE_LIMIT);
       const { value, done } = await reader.read();
       clearTimeout(watchdog);

@@ -39,7 +39,10 @@ export function mountDemo(view) {
     onNewPlan(plan, () => {
       setOptions(pairs, plan.pairMenu());
       pairs.value = pair;
-      setOptions(links, plan.links.map((arcs, at) => [at, plan.linkName(arcs)]));
+      setOptions(
+        links,
+        plan.links.map((arcs, at) => [at, plan.linkName(arcs)]),
+      );
     });
     onNewPair(pair, () => (pairs.value = pair));
     describe(frame.demo);

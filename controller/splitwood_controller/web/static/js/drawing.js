@@ -44,7 +44,9 @@ export class Room {
     const inside = ([x, y]) =>
       x >= width / 2 && x <= this.size[0] - width / 2 && y >= height / 2 && y <= this.size[1] - height / 2;
     const clear = ([x, y]) =>
-      this.#taken.every(([u, v, w, h]) => Math.abs(x - u) >= (width + w) / 2 || Math.abs(y - v) >= (height + h) / 2);
+      this.#taken.every(
+        ([u, v, w, h]) => Math.abs(x - u) >= (width + w) / 2 || Math.abs(y - v) >= (height + h) / 2,
+      );
     const centre = centres.find((candidate) => inside(candidate) && clear(candidate));
     if (centre) this.take(centre, width, height);
     return centre;

@@ -1,4 +1,9 @@
-const PREFIXES = [[1e12, "T"], [1e9, "G"], [1e6, "M"], [1e3, "k"]];
+const PREFIXES = [
+  [1e12, "T"],
+  [1e9, "G"],
+  [1e6, "M"],
+  [1e3, "k"],
+];
 
 /** The factor and the name of the unit that suits `value` bit/s. */
 export function unitFor(value) {

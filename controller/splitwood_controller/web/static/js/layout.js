@@ -27,7 +27,9 @@ export function fit({ spots, isGeographic }, size, margin) {
   const room = ranges.map(([low, high], axis) => (size[axis] - 2 * margin[axis]) / (high - low || 1e-9));
   const scales = room.map((scale) => Math.min(scale, Math.min(...room) * (isGeographic ? 1.25 : 2.2)));
   const placed = spots.map((spot) =>
-    spot.map((value, axis) => size[axis] / 2 + (value - (ranges[axis][0] + ranges[axis][1]) / 2) * scales[axis]),
+    spot.map(
+      (value, axis) => size[axis] / 2 + (value - (ranges[axis][0] + ranges[axis][1]) / 2) * scales[axis],
+    ),
   );
   separate(placed, Math.min(LEAST_GAP, 0.4 * Math.sqrt((size[0] * size[1]) / spots.length)));
   return placed.map((spot) => spot.map((value, axis) => Math.max(8, Math.min(size[axis] - 8, value))));
@@ -35,7 +37,9 @@ export function fit({ spots, isGeographic }, size, margin) {
 
 function project(positions) {
   const given = positions.filter(Boolean);
-  const onGlobe = given.every(([longitude, latitude]) => Math.abs(longitude) <= 180 && Math.abs(latitude) <= 90);
+  const onGlobe = given.every(
+    ([longitude, latitude]) => Math.abs(longitude) <= 180 && Math.abs(latitude) <= 90,
+  );
   const latitude = given.reduce((sum, position) => sum + position[1], 0) / given.length;
   const squeeze = onGlobe ? Math.cos((latitude * Math.PI) / 180) : 1;
   return positions.map((position) => position && [position[0] * squeeze, -position[1]]);
@@ -50,7 +54,8 @@ function hopCounts(count, arcs) {
   const apart = Math.ceil(Math.sqrt(count)) + 1;
   return neighbours.map((_, start) => {
     const hops = new Map([[start, 0]]);
-    for (const [node, far] of hops) for (const next of neighbours[node]) if (!hops.has(next)) hops.set(next, far + 1);
+    for (const [node, far] of hops)
+      for (const next of neighbours[node]) if (!hops.has(next)) hops.set(next, far + 1);
     return neighbours.map((_, node) => hops.get(node) ?? apart);
   });
 }
@@ -62,9 +67,11 @@ const nudged = ([x, y], node, reach) => [x + reach * Math.cos(node * 2.4), y + r
 
 function lengthOfHop(known, hops) {
   let [length, count] = [0, 0];
-  known.forEach((a, i) => known.forEach((b, j) => {
-    if (a && b) [length, count] = [length + distance(a, b), count + hops[i][j]];
-  }));
+  known.forEach((a, i) =>
+    known.forEach((b, j) => {
+      if (a && b) [length, count] = [length + distance(a, b), count + hops[i][j]];
+    }),
+  );
   return length / count;
 }
 
@@ -84,7 +91,9 @@ function byLandmarks(hops) {
   };
   const marks = [farthest(0)];
   while (marks.length < 4) marks.push(farthest(...marks));
-  return hops.map((row, node) => nudged([(row[marks[0]] - row[marks[1]]) / 2, (row[marks[2]] - row[marks[3]]) / 2], node, 0.2));
+  return hops.map((row, node) =>
+    nudged([(row[marks[0]] - row[marks[1]]) / 2, (row[marks[2]] - row[marks[3]]) / 2], node, 0.2),
+  );
 }
 
 /** One round of stress majorisation: each free node moves to where its hop distances fit best. */
@@ -108,7 +117,11 @@ function relax(spots, fixed, hops, unit) {
 function turnWide(spots) {
   const mean = (value) => spots.reduce((sum, spot) => sum + value(spot), 0) / spots.length;
   const [cx, cy] = [mean(([x]) => x), mean(([, y]) => y)];
-  const angle = Math.atan2(2 * mean(([x, y]) => (x - cx) * (y - cy)), mean(([x, y]) => (x - cx) ** 2 - (y - cy) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      2 * mean(([x, y]) => (x - cx) * (y - cy)),
+      mean(([x, y]) => (x - cx) ** 2 - (y - cy) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   return spots.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
 }

@@ -10,11 +10,22 @@ export function mountLinks(view) {
     if (!section.open) return;
     const { plan, frame } = view;
     const urgency = (arc) => (frame.failed.includes(arc) ? 1e9 : frame.utilisation[arc]);
-    const rows = [...plan.arcs.keys()].sort((a, b) => urgency(b) - urgency(a)).map((arc) => {
-      const [{ capacity }, share] = [plan.arcs[arc], frame.utilisation[arc]];
-      const cells = [rate(capacity), rate(share && share * capacity), frame.failed.includes(arc) ? "down" : percent(share)];
-      return html("tr", {}, html("th", { scope: "row" }, plan.arcName(arc)), cells.map((text) => html("td", {}, text)));
-    });
+    const rows = [...plan.arcs.keys()]
+      .sort((a, b) => urgency(b) - urgency(a))
+      .map((arc) => {
+        const [{ capacity }, share] = [plan.arcs[arc], frame.utilisation[arc]];
+        const cells = [
+          rate(capacity),
+          rate(share && share * capacity),
+          frame.failed.includes(arc) ? "down" : percent(share),
+        ];
+        return html(
+          "tr",
+          {},
+          html("th", { scope: "row" }, plan.arcName(arc)),
+          cells.map((text) => html("td", {}, text)),
+        );
+      });
     section.querySelector("tbody").replaceChildren(...rows);
   };
 }

@@ -9,7 +9,9 @@ export function mountLog(view) {
 
   return () => {
     const alarms = view.frame.state.alarms.map((alarm) => alarm.text);
-    onNewAlarms(alarms.join("\n"), () => find("#alarms").replaceChildren(...alarms.map((text) => html("li", {}, text))));
+    onNewAlarms(alarms.join("\n"), () =>
+      find("#alarms").replaceChildren(...alarms.map((text) => html("li", {}, text))),
+    );
 
     // Rows stay in place, so that a screen reader announces only the new ones.
     const wanted = view.decisions;

@@ -5,10 +5,19 @@ import { count, percent, rate, shorten } from "./format.js";
 import { arrange, fit } from "./layout.js";
 import { routesOf } from "./paths.js";
 
-const MARGIN = [44, 24];
+const MARGIN = [34, 24];
 const PARALLEL_GAP = 7;
 const LABELLED_ARCS = 5;
-const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+const SIDES = [
+  [0, -1],
+  [0, 1],
+  [1, 0],
+  [-1, 0],
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+];
 
 export function mountMap(view) {
   const chart = find("#map svg");
@@ -35,20 +44,29 @@ export function mountMap(view) {
     for (const spot of spots) room.take(spot, 11, 11);
     const byLoad = [...plan.arcs.keys()].sort((a, b) => frame.utilisation[a] - frame.utilisation[b]);
     const others = [...plan.nodes.keys()].filter((node) => node !== source && node !== target);
-    const crosses = plan.links.filter((link) => link.some((arc) => failed.has(arc))).map(([arc]) => cross(along(segments[arc], 0.5), room));
+    const crosses = plan.links
+      .filter((link) => link.some((arc) => failed.has(arc)))
+      .map(([arc]) => cross(along(segments[arc], 0.5), room));
     // Labels claim room in this order, and those that find none are left out.
     const labels = [
       ...[source, target].map((node) => nodeName(plan, spots, node, room, "strong")),
       ...routes.map((route) => routeName(route, routes, spots, room)),
-      ...byLoad.slice(-LABELLED_ARCS).reverse().map((arc) => reading(frame.utilisation[arc], segments[arc], room)),
+      ...byLoad
+        .slice(-LABELLED_ARCS)
+        .reverse()
+        .map((arc) => reading(frame.utilisation[arc], segments[arc], room)),
       ...others.map((node) => nodeName(plan, spots, node, room, "")),
     ];
-    const absent = new Set(frame.state.switches.filter((entry) => !entry.connected).map((entry) => entry.node));
+    const absent = new Set(
+      frame.state.switches.filter((entry) => !entry.connected).map((entry) => entry.node),
+    );
     chart.replaceChildren(
       ...routes.map((route) => ribbon(route, spots)),
       ...byLoad.map((arc) => drawArc(plan, arc, segments[arc], frame.utilisation[arc], failed.has(arc))),
       ...crosses,
-      ...plan.nodes.map(({ name }, node) => drawNode(name, spots[node], node === source || node === target, absent.has(name))),
+      ...plan.nodes.map(({ name }, node) =>
+        drawNode(name, spots[node], node === source || node === target, absent.has(name)),
+      ),
       ...labels.filter(Boolean),
     );
     const summary = `${count(plan.nodes.length, "node")} and ${count(plan.links.length, "link")}, ${crosses.length} down`;
@@ -66,7 +84,10 @@ function segmentsOf(plan, spots) {
       const shift = (at - (bundle.length - 1) / 2) * PARALLEL_GAP;
       for (const arc of link) {
         const { source, target } = plan.arcs[arc];
-        segments[arc] = Object.assign([source, target].map((node) => moved(spots[node], across, shift)), { share: 1 / link.length });
+        segments[arc] = Object.assign(
+          [source, target].map((node) => moved(spots[node], across, shift)),
+          { share: 1 / link.length },
+        );
       }
     });
   }
@@ -90,7 +111,11 @@ function drawArc(plan, arc, segment, utilisation, isFailed) {
   group.append(line(segment[0], along(segment, segment.share), { class: `arc ${style}` }));
   if (!isFailed && (level > 0 || segment.share === 1)) {
     const [across, base, size] = [normal(segment), along(segment, segment.share * 0.62), 3.5 + level];
-    const corners = [moved(base, across, size), moved(base, [across[1], -across[0]], 1.6 * size), moved(base, across, -size)];
+    const corners = [
+      moved(base, across, size),
+      moved(base, [across[1], -across[0]], 1.6 * size),
+      moved(base, across, -size),
+    ];
     group.append(svg("polygon", { points: points(corners), class: "arrow" }));
   }
   return group;
@@ -121,9 +146,14 @@ function nodeName(plan, spots, node, room, style) {
     .map(({ source, target }) => spots[source + target - node])
     .map(([u, v]) => Math.atan2(v - y, u - x));
   // The side that points farthest away from the node's links is tried first.
-  const crowding = ([dx, dy]) => Math.max(0.3, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
+  const crowding = ([dx, dy]) =>
+    Math.max(0.3, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
   const sides = SIDES.toSorted((a, b) => crowding(a) - crowding(b));
-  const centre = room.claim(sides.map(([dx, dy]) => [x + dx * (width / 2 + (dy ? 2 : 9)), y + 15 * dy]), width, 13);
+  const centre = room.claim(
+    sides.map(([dx, dy]) => [x + dx * (width / 2 + (dy ? 2 : 9)), y + 15 * dy]),
+    width,
+    13,
+  );
   return centre && label(centre, text, `middle haloed ${style}`);
 }
 
@@ -132,10 +162,12 @@ function routeName(route, routes, spots, room) {
   const text = `${route.letter} ${percent(route.planned)}`;
   const hopsOf = ({ stops }) => stops.slice(1).map((stop, at) => [stops[at], stop]);
   const users = (hop) => routes.flatMap(hopsOf).filter((other) => String(other) === String(hop)).length;
-  const centres = hopsOf(route).sort((a, b) => users(a) - users(b)).flatMap((hop) => {
-    const segment = hop.map((node) => spots[node]);
-    return [24, -24, 32, -32, 0].map((length) => moved(along(segment, 0.5), normal(segment), length));
-  });
+  const centres = hopsOf(route)
+    .sort((a, b) => users(a) - users(b))
+    .flatMap((hop) => {
+      const segment = hop.map((node) => spots[node]);
+      return [24, -24, 32, -32, 0].map((length) => moved(along(segment, 0.5), normal(segment), length));
+    });
   const centre = room.claim(centres, chipWidth(text), 18);
   return centre && chip(centre, text, "route-name");
 }
@@ -143,6 +175,10 @@ function routeName(route, routes, spots, room) {
 function reading(utilisation, segment, room) {
   if (!(utilisation >= 0.25)) return null;
   const middle = along(segment, segment.share * 0.6);
-  const centre = room.claim([-19, 19, -25, 25].map((length) => moved(middle, normal(segment), length)), 30, 13);
+  const centre = room.claim(
+    [-19, 19, -25, 25].map((length) => moved(middle, normal(segment), length)),
+    30,
+    13,
+  );
   return centre && label(centre, percent(utilisation), "middle strong haloed");
 }

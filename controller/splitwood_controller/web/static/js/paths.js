@@ -44,7 +44,12 @@ function row(plan, { stops, isDown, letter, planned, measured }) {
   return html(
     "tr",
     { class: planned > 0 ? "" : "idle" },
-    html("th", { scope: "row", title: names.join(" → ") }, html("b", {}, letter), isDown ? `down: ${way}` : way),
+    html(
+      "th",
+      { scope: "row", title: names.join(" → ") },
+      html("b", {}, letter),
+      isDown ? `down: ${way}` : way,
+    ),
     html("td", {}, gauge(planned), percent(planned)),
     html("td", {}, percent(measured)),
   );

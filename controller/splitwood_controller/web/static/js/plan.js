@@ -1,4 +1,5 @@
 // The plan's outline, with the names and walks that the panels need.
+import { round } from "./format.js";
 
 export const isLeaf = (node) => node.region !== undefined;
 
@@ -32,15 +33,27 @@ export class Plan {
   }
 
   cutName({ pairs, weights }) {
-    if (weights) return pairs.length === 1 ? `Weighted ${this.pairNames[pairs[0]]}` : `Weighted sum of ${pairs.length} pairs`;
+    if (weights)
+      return pairs.length === 1
+        ? `Weighted ${this.pairNames[pairs[0]]}`
+        : `Weighted sum of ${pairs.length} pairs`;
     if (pairs.length <= 2) return pairs.map((pair) => this.pairNames[pair]).join(" + ");
-    for (const [end, word] of [["source", "from"], ["target", "to"]]) {
+    for (const [end, word] of [
+      ["source", "from"],
+      ["target", "to"],
+    ]) {
       const node = this.pairs[pairs[0]][end];
       if (pairs.every((pair) => this.pairs[pair][end] === node)) {
         return `${pairs.length} pairs ${word} ${this.nodes[node].name}`;
       }
     }
     return `Sum of ${pairs.length} pairs`;
+  }
+
+  /** A cut in full, for a tooltip. */
+  cutTerms({ pairs, weights }) {
+    const weight = (at) => (weights ? `${round(weights[at])} × ` : "");
+    return pairs.map((pair, at) => weight(at) + this.pairNames[pair]).join(" + ");
   }
 
   /** The comparisons that lead from the root to the leaf of `rates`. */
@@ -59,7 +72,7 @@ export class Plan {
   /** [index, depth] of every node below `root`, parents first and low before high. */
   subtree(root) {
     const found = [];
-    for (const pending = [[root, 0]]; pending.length; ) {
+    for (const pending = [[root, 0]]; pending.length;) {
       const [index, depth] = pending.pop();
       const node = this.tree[index];
       found.push([index, depth]);

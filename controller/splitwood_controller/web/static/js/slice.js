@@ -8,7 +8,8 @@ function clip(polygon, [a, b, limit]) {
     const to = polygon[(at + 1) % polygon.length];
     const [start, end] = [from, to].map(([x, y]) => a * x + b * y - limit);
     if (start <= 0) kept.push(from);
-    if (start * end < 0) kept.push(from.map((value, axis) => value + ((to[axis] - value) * start) / (start - end)));
+    if (start * end < 0)
+      kept.push(from.map((value, axis) => value + ((to[axis] - value) * start) / (start - end)));
   });
   return kept.length > 2 ? kept : [];
 }
@@ -17,7 +18,12 @@ export class Slice {
   constructor(axes, rates, [width, height]) {
     this.axes = axes;
     this.others = rates.map((rate, pair) => (axes.includes(pair) ? 0 : rate));
-    this.box = [[0, 0], [width, 0], [width, height], [0, height]];
+    this.box = [
+      [0, 0],
+      [width, 0],
+      [width, height],
+      [0, height],
+    ];
   }
 
   #halfPlane(sum, limit) {
@@ -27,7 +33,7 @@ export class Slice {
   /** The leaves that the slice meets, each as {region, polygon}. */
   cells(tree) {
     const found = [];
-    for (const pending = [[0, this.box]]; pending.length; ) {
+    for (const pending = [[0, this.box]]; pending.length;) {
       const [index, polygon] = pending.pop();
       const node = tree[index];
       if (!polygon.length) continue;
@@ -37,7 +43,17 @@ export class Slice {
       }
       const side = this.#halfPlane(node, node.threshold);
       if (side[0] === 0 && side[1] === 0) pending.push([side[2] >= 0 ? node.low : node.high, polygon]);
-      else pending.push([node.low, clip(polygon, side)], [node.high, clip(polygon, side.map((term) => -term))]);
+      else
+        pending.push(
+          [node.low, clip(polygon, side)],
+          [
+            node.high,
+            clip(
+              polygon,
+              side.map((term) => -term),
+            ),
+          ],
+        );
     }
     return found;
   }

@@ -13,7 +13,9 @@ export function mountSpace(view) {
   chart.append(scene, dot);
   const menus = { x: find("#axis-x"), y: find("#axis-y") };
   for (const [axis, menu] of Object.entries(menus)) {
-    menu.addEventListener("change", () => view.choose({ [axis]: menu.value === "" ? null : Number(menu.value) }));
+    menu.addEventListener("change", () =>
+      view.choose({ [axis]: menu.value === "" ? null : Number(menu.value) }),
+    );
   }
   const onNewPlan = whenChanged();
 
@@ -51,7 +53,9 @@ export function mountSpace(view) {
 
     dot.style.display = frame.rates ? "" : "none";
     if (frame.rates) dot.style.transform = `translate(${place(frame.rates).join("px,")}px)`;
-    const readings = axes.filter((pair) => pair !== null).map((pair) => `${plan.pairNames[pair]}: ${rate(frame.rates?.[pair] ?? null)}`);
+    const readings = axes
+      .filter((pair) => pair !== null)
+      .map((pair) => `${plan.pairNames[pair]}: ${rate(frame.rates?.[pair] ?? null)}`);
     chart.setAttribute("aria-label", `The traffic space. ${readings.join(", ")}.`);
   };
 }
@@ -102,7 +106,9 @@ function beyondLimits(slice, trafficSet, plot) {
   const { lower, upper, rows, surge } = trafficSet;
   if (!(lower || upper || rows.length || surge)) return [];
   const inside = slice.withinLimits(trafficSet).map(plot.at);
-  const outline = [slice.box.map(plot.at), inside].filter((shape) => shape.length).map((shape) => `M${points(shape)}Z`);
+  const outline = [slice.box.map(plot.at), inside]
+    .filter((shape) => shape.length)
+    .map((shape) => `M${points(shape)}Z`);
   const [right, top] = plot.at(plot.extent);
   return [
     svg("path", { d: outline.join(""), class: "outside" }),
@@ -112,4 +118,8 @@ function beyondLimits(slice, trafficSet, plot) {
 }
 
 const tail = (spots) =>
-  spots.slice(1).map((spot, at) => line(spots[at], spot, { class: "trail", opacity: 0.08 + 0.7 * ((at + 1) / spots.length) ** 2 }));
+  spots
+    .slice(1)
+    .map((spot, at) =>
+      line(spots[at], spot, { class: "trail", opacity: 0.08 + 0.7 * ((at + 1) / spots.length) ** 2 }),
+    );

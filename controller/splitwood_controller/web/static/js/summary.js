@@ -16,14 +16,19 @@ export function mountSummary(view) {
     ];
     setText(find("#facts"), facts.filter(Boolean).join(" · "));
 
-    const busiest = state.peak_arc === null ? "not measured yet" : `measured on ${plan.arcName(state.peak_arc)}`;
+    const busiest = state.peak_arc === null ? "not measured yet" : `on ${plan.arcName(state.peak_arc)}`;
     show("peak", percent(state.peak), busiest);
     const hasStatic = plan.static_bound !== null;
     show("static", percent(state.static_peak), hasStatic ? "computed for this traffic" : "not in this plan");
     const fixed = hasStatic && plan.region_bounds.length > 1;
-    show("bound", percent(state.bound), fixed ? `one fixed split: ${percent(plan.static_bound)}` : "over the plan’s traffic set");
+    show(
+      "bound",
+      percent(state.bound),
+      fixed ? `one fixed split: ${percent(plan.static_bound)}` : "over the plan’s traffic set",
+    );
     const among = `of ${plan.region_bounds.length} in the plan`;
-    if (state.region === null) show("region", "Static", state.pinned === null ? "the plan’s safe split" : "pinned by an operator");
+    if (state.region === null)
+      show("region", "Static", state.pinned === null ? "the plan’s safe split" : "pinned by an operator");
     else show("region", String(state.region), state.pinned === null ? among : "pinned by an operator");
   };
 }

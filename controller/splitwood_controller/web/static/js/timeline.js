@@ -4,7 +4,11 @@ import { Room, label, line, points, sizeOf, ticks } from "./drawing.js";
 import { percent } from "./format.js";
 
 const MARGIN = { left: 38, right: 44, top: 16, bottom: 18 };
-const SERIES = [["bound", "bound"], ["static_peak", "static"], ["peak", "measured"]];
+const SERIES = [
+  ["bound", "bound"],
+  ["static_peak", "static"],
+  ["peak", "measured"],
+];
 
 export function mountTimeline(view) {
   const [chart, menu] = [find("#timeline svg"), find("#span")];
@@ -23,10 +27,12 @@ export function mountTimeline(view) {
     const x = (time) => right - ((now - time) / span) * (right - left);
     const y = (share) => bottom - ((share - floor) / (top - floor)) * (bottom - MARGIN.top);
 
-    const levels = ticks(top, (height / 26) * (top / (top - floor))).filter((share) => share >= floor).flatMap((share) => [
-      line([left, y(share)], [right, y(share)], { class: share === 1 ? "grid capacity" : "grid" }),
-      label([left - 6, y(share)], percent(share), "end"),
-    ]);
+    const levels = ticks(top, (height / 26) * (top / (top - floor)))
+      .filter((share) => share >= floor)
+      .flatMap((share) => [
+        line([left, y(share)], [right, y(share)], { class: share === 1 ? "grid capacity" : "grid" }),
+        label([left - 6, y(share)], percent(share), "end"),
+      ]);
     const parts = width < 500 ? 2 : span === 300 ? 5 : 4;
     const ages = Array.from({ length: parts + 1 }, (_, at) => (span * at) / parts);
     chart.replaceChildren(
@@ -48,7 +54,8 @@ function ago(seconds) {
 
 /** A line that breaks where a value is missing. */
 function curve(shown, key, x, y) {
-  const step = (point, at) => ((shown[at - 1]?.[key] ?? null) === null ? "M" : "L") + points([[x(point.time), y(point[key])]]);
+  const step = (point, at) =>
+    ((shown[at - 1]?.[key] ?? null) === null ? "M" : "L") + points([[x(point.time), y(point[key])]]);
   return shown.map((point, at) => (point[key] === null ? "" : step(point, at))).join("");
 }
 

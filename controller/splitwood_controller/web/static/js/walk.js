@@ -26,7 +26,8 @@ export function mountWalk(view, enlarge) {
     const shown = showsAll ? steps : mostTelling(steps);
     // Rows are reused, so that the keyboard's focus outlives an update.
     while (list.children.length > shown.length) list.lastChild.remove();
-    while (list.children.length < shown.length) list.append(html("li", {}, html("button", { type: "button" })));
+    while (list.children.length < shown.length)
+      list.append(html("li", {}, html("button", { type: "button" })));
     shown.forEach((step, at) => fillRow(list.children[at].firstChild, view.plan, step));
     toggle.hidden = steps.length <= ROWS;
     setText(toggle, showsAll ? "Show fewer" : "Show all");
@@ -37,20 +38,28 @@ export function mountWalk(view, enlarge) {
 /** The steps that went over their limit or came closest to it, in walk order. */
 function mostTelling(steps) {
   const closeness = ({ value, cut, high }) => (high ? Infinity : value / Math.abs(cut.threshold) || 0);
-  const best = steps.toReversed().sort((a, b) => closeness(b) - closeness(a) || 0).slice(0, ROWS);
+  const best = steps
+    .toReversed()
+    .sort((a, b) => closeness(b) - closeness(a) || 0)
+    .slice(0, ROWS);
   return steps.filter((step) => best.includes(step));
 }
 
 function fillRow(button, plan, { index, cut, value, high }) {
   const { factor, name } = unitFor(Math.max(Math.abs(cut.threshold), Math.abs(value)));
   const reading = Number((value / factor).toFixed(2));
-  const texts = [plan.cutName(cut), `${round(reading)} ${high ? ">" : "≤"} ${round(cut.threshold / factor)} ${name}`];
+  const texts = [
+    plan.cutName(cut),
+    `${round(reading)} ${high ? ">" : "≤"} ${round(cut.threshold / factor)} ${name}`,
+  ];
   if (!button.children.length) button.append(html("span"), html("span"), gauge(0));
   texts.forEach((text, at) => setText(button.children[at], text));
-  button.lastChild.style.cssText = gauge(0.5 + (value - cut.threshold) / (2 * Math.abs(cut.threshold))).style.cssText;
+  button.lastChild.style.cssText = gauge(
+    0.5 + (value - cut.threshold) / (2 * Math.abs(cut.threshold)),
+  ).style.cssText;
   button.className = high ? "high" : "";
   button.dataset.fork = index;
-  button.title = `${texts[0]}: ${rate(value)} against a limit of ${rate(cut.threshold)}`;
+  button.title = `${plan.cutTerms(cut)}: ${rate(value)} against a limit of ${rate(cut.threshold)}`;
 }
 
 function outcome({ walk, frame: { state } }) {
