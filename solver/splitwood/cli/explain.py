@@ -63,11 +63,12 @@ def command(
         raise InputError("--interval picks a matrix from a file; give --traffic")
     plan = load_plan(plan_file)
     if has_matrix:
-        matrix = verify(plan).worst.rates.copy() if worst else np.zeros(len(plan.pairs))
+        verdict = verify(plan) if worst else None
+        matrix = verdict.worst.rates.copy() if verdict else np.zeros(len(plan.pairs))
         if traffic:
             matrix = _interval(plan, traffic, interval, traffic_options)
         _set_rates(plan, matrix, rates)
-        placement = explain.place(plan, matrix)
+        placement = explain.place(plan, matrix, verdict.region if verdict and not rates else None)
         if as_json:
             print_json(_placement_json(plan, placement))
         else:

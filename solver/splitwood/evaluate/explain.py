@@ -40,14 +40,19 @@ class Placement:
     inside: bool
 
 
-def place(plan: Plan, rates: Floats) -> Placement:
-    sides, _ = plan.tree.walk(rates)
-    split = plan.split_at(rates)
+def place(plan: Plan, rates: Floats, region: int | None = None) -> Placement:
+    """Where `rates` falls. `region` settles the side for a matrix on a cut, as worst cases often are."""
+    if region is None:
+        region, sides = plan.region_of(rates), tuple(plan.tree.walk(rates)[0])
+    else:
+        leaves = (sides for leaf, sides in plan.tree.leaves() if leaf.region == region)
+        sides = min(leaves, key=lambda sides: sum(_shortfall(side, rates) for side in sides))
+    split = plan.regions[region].split_at(plan.table, rates)
     optimum = float(optimal_utilisation(plan.table, rates)[0])
     routable = not plan.traffic_set.routable or optimum <= 1 + 1e-6
-    inside = bool(plan.traffic_set.within_limits(rates)) and routable
+    inside = bool(plan.traffic_set.within_limits(rates, 1e-6)) and routable
     utilisation = plan.table.utilisation(split, rates)
-    return Placement(rates, tuple(sides), plan.region_of(rates), split, utilisation, optimum, inside)
+    return Placement(rates, sides, region, split, utilisation, optimum, inside)
 
 
 def outline(plan: Plan, most_cuts: int, depth: int | None = None) -> Branch:
@@ -129,6 +134,11 @@ def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> li
     carried = plan.table.shares(placement.split)[arc] * placement.rates
     ranked = np.argsort(-carried, kind="stable")[:count].tolist()
     return [(pair, float(carried[pair])) for pair in ranked if carried[pair] > 0]
+
+
+def _shortfall(side: Side, rates: Floats) -> float:
+    """How far `rates` lies on the wrong side."""
+    return max((side.cut.threshold - side.cut.value(rates)) * (1 if side.high else -1), 0.0)
 
 
 def _regions_below(plan: Plan) -> dict[int, frozenset[int]]:

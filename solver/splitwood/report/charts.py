@@ -47,7 +47,7 @@ class Chart:
     strips: list[tuple[str, str, list[float]]] = field(default_factory=list)
 
 
-class _Scale:
+class Scale:
     """A vertical axis with round steps."""
 
     def __init__(self, low: float, high: float) -> None:
@@ -81,7 +81,7 @@ def growth_chart(plan: Plan) -> Chart | None:
     if most < 2:
         return None
     counts, bounds = np.array(grown, dtype=np.float64).T
-    scale = _Scale(min(1.0, bounds.min()) if bounds.min() > 0.8 else 0.0, bounds.max())
+    scale = Scale(min(1.0, bounds.min()) if bounds.min() > 0.8 else 0.0, bounds.max())
     across = 100 * np.log2(counts) / math.log2(most)
     line = scale.line("Worst case", "ours", np.repeat(across, 2)[1:], np.repeat(bounds, 2)[:-1])
     powers = range(0, most.bit_length(), 1 + most.bit_length() // 8)
@@ -102,7 +102,7 @@ def replay_chart(ours: Replay, rival: Replay | None) -> Chart:
         series.insert(0, ("ECMP", "rival", rival.utilisation))
     starts = np.arange(0, count, math.ceil(count / _POINTS))
     peaks = [np.maximum.reduceat(values, starts) for _, _, values in series]
-    scale = _Scale(0.0, max(float(values.max()) for values in peaks))
+    scale = Scale(0.0, max(float(values.max()) for values in peaks))
     edges = 100 * np.append(starts, count) / count
     # A short trace is drawn as steps, since each interval has one value.
     stepped = count <= _POINTS // 4

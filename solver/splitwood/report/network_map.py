@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,10 +58,14 @@ def level(utilisation: float) -> int:
     return int(np.searchsorted(LEVELS, utilisation - 1e-6))
 
 
-def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
-    network = evaluation.ours.plan.network
+def draw_loads(network: Network, loads: Sequence[tuple[str, Floats]]) -> tuple[list[Spot], list[Panel]]:
+    """The nodes, and a panel for each title with its utilisation by arc."""
     points = _layout(network)
     strokes = _strokes(network, points)
+    return _spots(network, points), [_panel(title, network, strokes, by_arc) for title, by_arc in loads]
+
+
+def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
     showings = [showing for showing in (evaluation.ours, evaluation.rival) if showing]
     replays = [(showing.name, showing.replay) for showing in showings if showing.replay]
     views = (
@@ -81,10 +85,10 @@ def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
             [(showing.name, _worst_loads(showing, evaluation)) for showing in showings],
         ),
     )
-    return _spots(network, points), [
-        View(title, caption, [_panel(name, network, strokes, by_arc) for name, by_arc in loads])
-        for title, caption, loads in views
-        if loads
+    spots, panels = draw_loads(evaluation.ours.plan.network, [load for *_, loads in views for load in loads])
+    drawn = iter(panels)
+    return spots, [
+        View(title, caption, [next(drawn) for _ in loads]) for title, caption, loads in views if loads
     ]
 
 

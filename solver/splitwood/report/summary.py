@@ -105,7 +105,9 @@ def cautions(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
         )
     if damages := evaluation.damages:
         worst = damages[0]
-        text = f"Losing {worst.failure.kind} {worst.failure.name} takes the worst case to {percent(worst.utilisation)}."
+        text = (
+            f"Losing {worst.failure.kind} {worst.failure.name} gives at worst {percent(worst.utilisation)}."
+        )
         if stranding := sum(bool(damage.stranded) for damage in damages):
             text += (
                 f" {stranding} of the {len(damages)} failures studied leave some pairs with no planned path."

@@ -8,7 +8,6 @@ replay still compares them with the best routing on those paths.
 """
 
 import dataclasses
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
@@ -63,17 +62,19 @@ def _igp_weights(network: Network) -> Floats:
 def _next_hops(problem: Problem, weights: Floats) -> dict[str, NextHops]:
     """For each target and node, the arcs that begin a shortest path."""
     arcs = problem.network.arcs
-    # A weight of zero would let traffic circle, so it counts as very small instead.
-    lengths = np.maximum(weights, 1e-9 * (weights.max() or 1.0)).tolist()
+    # A weight of zero counts as very small, so that of two such paths the one with fewer hops wins.
+    lengths = np.where(weights > 0, weights, 1e-6 * weights[weights > 0].min(initial=1.0)).tolist()
     towards = nx.MultiDiGraph()
     towards.add_weighted_edges_from((a.target, a.source, w) for a, w in zip(arcs, lengths, strict=True))
     tables: dict[str, NextHops] = {}
     for target in {pair.target for pair in problem.pairs}:
         distance = nx.single_source_dijkstra_path_length(towards, target)
         hops: dict[str, list[int]] = {node: [] for node in distance}
+        # Going only to nodes that Dijkstra settled earlier rules out loops, whatever the rounding.
+        settled = {node: rank for rank, node in enumerate(distance)}
         for index, arc in enumerate(arcs):
-            through = lengths[index] + distance.get(arc.target, math.inf)
-            if math.isfinite(through) and through <= distance[arc.source] * (1 + _TIE):
+            closer = arc.target in settled and settled[arc.target] < settled[arc.source]
+            if closer and lengths[index] + distance[arc.target] <= distance[arc.source] * (1 + _TIE):
                 hops[arc.source].append(index)
         tables[target] = hops
     return tables

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from splitwood.algorithms.baselines import ecmp
+from splitwood.algorithms.registry import run_method
+from splitwood.errors import InputError
+from splitwood.evaluate.verify import verify
+from splitwood.model import Arc, Network, Pair, Problem, TrafficSet
+
+
+def problem_of(arcs, listed):
+    """One pair from s to t, at a rate of at most 1."""
+    network = Network(
+        tuple(dict.fromkeys(node for arc in arcs for node in arc[:2])), tuple(Arc(*a) for a in arcs)
+    )
+    return Problem(network, (Pair("s", "t", listed),), TrafficSet(upper=(1.0,)))
+
+
+def ratios(plan):
+    return dict(zip(plan.table.paths, plan.regions[0].split.tolist(), strict=True))
+
+
+FORK = problem_of(
+    [("s", "a", 1), ("s", "b", 1), ("a", "t", 1), ("b", "t", 1), ("b", "t", 1), ("s", "t", 1, 5)],
+    ((5,), (1, 3)),
+)
+
+
+def test_ecmp_splits_at_each_hop_and_keeps_the_listed_paths():
+    plan = run_method("ecmp", FORK)
+    assert ratios(plan) == {(5,): 0, (1, 3): 0.25, (0, 2): 0.5, (1, 4): 0.25}
+    assert (plan.bound, plan.figures["forwarding_entries"]) == (pytest.approx(0.5), 5)
+    assert verify(plan).ok
+
+
+def test_shortest_path_prefers_a_listed_one():
+    assert ratios(run_method("shortest-path", FORK)) == {(5,): 0, (1, 3): 1}
+
+
+def test_inverse_capacity_avoids_the_thin_link():
+    problem = problem_of([("s", "t", 1), ("s", "a", 10), ("a", "t", 10)], ((0,),))
+    assert ratios(run_method("ecmp-inverse-capacity", problem)) == {(0,): 0, (1, 2): 1}
+
+
+def test_rounding_does_not_break_a_tie():
+    problem = problem_of([("s", "t", 1, 0.3), ("s", "a", 1, 0.1), ("a", "t", 1, 0.2)], ((0,),))
+    assert ratios(run_method("ecmp", problem)) == {(0,): 0.5, (1, 2): 0.5}
+
+
+def test_weights_of_zero_make_no_loop():
+    problem = problem_of([("s", "a", 1, 0), ("a", "s", 1, 0), ("a", "t", 1, 1), ("t", "a", 1, 0)], ((0, 2),))
+    assert ratios(run_method("ecmp", problem)) == {(0, 2): 1}
+
+
+def test_a_huge_weight_elsewhere_changes_nothing():
+    arcs = [("s", "t", 1, 1), ("s", "a", 1, 0.5), ("a", "t", 1, 0.5), ("t", "s", 1, 1e12)]
+    assert ratios(run_method("ecmp", problem_of(arcs, ((0,),)))) == {(0,): 0.5, (1, 2): 0.5}
+
+
+def test_too_many_equal_paths_are_refused(monkeypatch):
+    monkeypatch.setattr(ecmp, "_MOST_PATHS", 2)
+    with pytest.raises(InputError, match="equal-cost paths"):
+        ecmp.ecmp_plan(FORK, np.array([1.0, 1, 1, 1, 1, 5]))

@@ -1,0 +1,79 @@
+import dataclasses
+
+import pytest
+
+from splitwood.evaluate.explain import outline, outline_lines
+from splitwood.model import Cut, Leaf, Tree
+from splitwood.switching.wording import cut_subject
+from tests.examples import two_users_plan
+from tests.plans import affine_plan, write_plan, write_trace
+
+
+def test_the_tree_in_words(cli, tmp_path):
+    text = cli("explain", write_plan(tmp_path)).out
+    assert "|- 3->4 at most 10 Mbit/s: region 0, links up to 100.0%" in text
+    assert "`- 3->4 above 10 Mbit/s: region 1, links up to 150.0%" in text
+    assert "3->4  50% direct, 50% via 2" in text
+    leaves = cli("explain", tmp_path / "plan.json", "--json").json["leaves"]
+    assert leaves[1]["when"] == [{"pairs": ["3->4"], "relation": "above", "threshold": 1e7}]
+
+
+def test_a_matrix_gets_its_region_reason_and_loads(cli, tmp_path):
+    arguments = ("explain", write_plan(tmp_path), "--rate", "3->4=12M", "--rate", "1->4=5 Mbit/s")
+    found = cli(*arguments, "--json").json
+    assert (found["region"], found["inside"], found["optimum"]) == (1, True, pytest.approx(0.85))
+    assert [link["load"] for link in found["links"]] == pytest.approx([5e6, 11e6, 6e6, 6e6])
+    assert "3->4 at 12 Mbit/s is above 10 Mbit/s" in cli(*arguments).out
+    assert "OUTSIDE" in cli(*arguments, "--rate", "1->4=9M").out
+
+
+def test_a_matrix_from_a_file(cli, tmp_path):
+    arguments = (
+        "explain",
+        write_plan(tmp_path, affine_plan()),
+        "--traffic",
+        write_trace(tmp_path, [(1, 1), (16, 0)]),
+    )
+    assert cli(*arguments, "--json").json["ratios"]["3->4"] == [0.625, 0.375]
+    assert cli(*arguments, "--interval", 0, "--json").json["region"] == 0
+    cli(*arguments, "--interval", 2).assert_refused("trace.csv", "0 to 1")
+
+
+def test_the_worst_matrix_reaches_the_bound_although_it_lies_on_a_cut(cli, tmp_path):
+    found = cli("explain", write_plan(tmp_path), "--worst", "--json").json
+    assert (found["region"], found["utilisation"]) == (1, pytest.approx(1.5))
+
+
+def test_one_region(cli, tmp_path):
+    assert "when 3->4 is above 10 Mbit/s" in cli("explain", write_plan(tmp_path), "--region", 1).out
+    assert "66.7% direct" in cli("explain", tmp_path / "plan.json", "--region", "static").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "word"),
+    [
+        (["--rate", "3->5=1M"], "did you mean"),
+        (["--rate", "3->4"], "pair and its rate"),
+        (["--rate", "3->4=fast"], "fast"),
+        (["--rate", "3->4=-1M"], "-1M"),
+        (["--region", "2"], "no region"),
+        (["--interval", "2"], "--traffic"),
+    ],
+)
+def test_bad_input_is_refused(cli, tmp_path, arguments, word):
+    cli("explain", write_plan(tmp_path), *arguments).assert_refused(word)
+
+
+def test_a_deep_tree_is_outlined_to_a_limit():
+    steps = [(Cut((0,), 1e3 * step, 2 * step + 1, 2 * step + 2), Leaf(0)) for step in range(1500)]
+    plan = dataclasses.replace(two_users_plan(), tree=Tree((*sum(steps, ()), Leaf(1))))
+    assert len(list(outline_lines(outline(plan, 10**6)))) == 3001
+    assert len(list(outline_lines(outline(plan, 5)))) == 11
+    assert list(outline_lines(outline(plan, 99, depth=0))) == ["all traffic: 2 regions, links up to 150.0%"]
+
+
+def test_sums_and_weights_are_spelled_out():
+    plan = two_users_plan()
+    assert cut_subject(plan, Cut((0, 1), 0, 1, 2)) == "3->4 + 1->4"
+    assert cut_subject(plan, Cut((0, 1), 0, 1, 2, (1.0, -0.5))) == "1 x 3->4 - 0.5 x 1->4"
+    assert cut_subject(plan, Cut((0, 1, 0, 1, 0), 0, 1, 2)) == "3->4 + 1->4 + 3 more pairs"

@@ -1,0 +1,131 @@
+import dataclasses
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from splitwood.evaluate.failure_cases import link_failures
+from splitwood.evaluate.failures import rescale, study_failures
+from splitwood.model import Affine, Arc, Cut, Leaf, Network, Plan, Region, TrafficSet, Tree
+from tests.examples import random_problem, two_users_plan
+from tests.plans import affine_plan, write_plan, write_trace
+
+
+def by_name(damages):
+    return {damage.failure.name: (pytest.approx(damage.utilisation), damage.cut_off) for damage in damages}
+
+
+def box_plan(seed):
+    """Two regions with random splits, on a box whose corners can be listed."""
+    problem, rng = random_problem(seed, paths=3), np.random.default_rng(seed)
+    table = problem.table
+    splits = [table.normalise(rng.random(len(table.paths)) - 0.3) for _ in range(2)]
+    tree = Tree((Cut((0,), 4e8, 1, 2), Leaf(0), Leaf(1)))
+    regions = tuple(Region(split, 9.0) for split in splits)
+    return Plan(problem.network, problem.pairs, TrafficSet(upper=(1e9,) * 4), tree, regions, 9.0)
+
+
+def loads_by_hand(plan, split, rates, dead):
+    loads = np.zeros(len(plan.network.arcs))
+    for pair, ratios, rate in zip(plan.pairs, plan.table.by_pair(split), rates, strict=True):
+        left = {path: ratio for path, ratio in zip(pair.paths, ratios, strict=True) if not dead & set(path)}
+        for path, ratio in left.items():
+            loads[list(path)] += rate * (ratio / sum(left.values()) if any(left.values()) else 1 / len(left))
+    return (loads / plan.network.capacities).max()
+
+
+def test_the_running_example():
+    assert by_name(study_failures(two_users_plan())) == {
+        "3->4": (2, ()),
+        "3->2": (2, ()),
+        "2->4": (2, (1,)),
+        "2": (2, (1,)),
+        "1->2": (1, (1,)),
+        "1": (1, (1,)),
+        "3": (1, (0,)),
+        "4": (0, (0, 1)),
+    }
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_matches_the_corners_of_each_region(seed):
+    plan = box_plan(seed)
+    corners = [np.array([first, 1e9, 1e9, 1e9]) for first in (4e8, 1e9)]
+    damages = study_failures(plan, rates=np.array(corners))
+    assert all(a.utilisation >= b.utilisation - 1e-9 for a, b in itertools.pairwise(damages))
+    for damage in damages:
+        peak = max(
+            loads_by_hand(plan, region.split, rates, damage.failure.arcs)
+            for region, rates in zip(plan.regions, corners, strict=True)
+        )
+        assert (damage.utilisation, damage.measured) == pytest.approx((peak, peak))
+
+
+@pytest.mark.parametrize("centralized", [False, True])
+def test_affine_figures_are_exact_or_marked_as_upper_limits(centralized):
+    plan = box_plan(1)
+    owner = np.eye(4)[plan.table.pair_of_path]
+    flows = [Affine((r.split * owner.T).T if centralized else r.split, 0 * r.split) for r in plan.regions]
+    regions = tuple(dataclasses.replace(r, affine=f) for r, f in zip(plan.regions, flows, strict=True))
+    truth = {damage.failure: damage.utilisation for damage in study_failures(plan)}
+    damages = study_failures(dataclasses.replace(plan, regions=regions))
+    assert not all(damage.exact for damage in damages)
+    for damage in damages:
+        excess = damage.utilisation - truth[damage.failure]
+        assert -1e-9 <= excess <= (1e-9 if damage.exact else np.inf)
+    assert by_name(study_failures(affine_plan()))["3->4"] == (2, ())
+
+
+def test_a_partial_loss_keeps_the_paths():
+    assert by_name(study_failures(two_users_plan(), capacity_loss=0.6))["2->4"] == (1.5 / 0.4, ())
+
+
+def test_rescaling_falls_back_on_paths_that_had_no_traffic():
+    table = two_users_plan().table
+    assert rescale(table, np.array([1.0, 0, 1]), np.array([False, True, False])).tolist() == [0, 1, 0]
+
+
+def test_parallel_links_fail_one_at_a_time():
+    network = Network(("a", "b"), (Arc("a", "b", 1), Arc("b", "a", 1)) * 2)
+    assert {f.name: f.arcs for f in link_failures(network)} == {"a<->b": {0, 1}, "a<->b #2": {2, 3}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [json.dumps({"duct": [[4, 3], "3->2"]}), "\ufeffgroup,source,target\r\nduct,4,3\r\n\r\nduct, 3, 2\r\n"],
+)
+def test_shared_risk_groups(cli, tmp_path, text):
+    (tmp_path / "groups").write_text(text)
+    found = cli(
+        "failures", write_plan(tmp_path), "--groups", tmp_path / "groups", "--only", "groups", "--json"
+    )
+    (duct,) = found.json["failures"]
+    assert (duct["name"], duct["arcs"], duct["cut_off"], duct["utilisation"]) == ("duct", [2, 3], ["3->4"], 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("duct,3,4\nduct,3,5", ["line 2", "unknown node '5'"]),
+        ("duct,1,3", ["line 1", "no link joins"]),
+        ("duct", ["line 1", "two ends"]),
+        ('{"duct": []}', ["group 'duct'", "expected a list"]),
+        ('{"a": ["1"], "a": ["2"]}', ["group 'a'", "2 times"]),
+        ('{"duct": ', ["line 1", "JSON"]),
+        ("", ["no shared-risk group"]),
+    ],
+)
+def test_bad_groups_are_refused(cli, tmp_path, text, words):
+    (tmp_path / "groups").write_text(text)
+    cli("failures", write_plan(tmp_path), "--groups", tmp_path / "groups").assert_refused("groups", *words)
+
+
+def test_the_command_lists_the_worst_first(cli, tmp_path):
+    plan, trace = write_plan(tmp_path), write_trace(tmp_path, [(4, 3), (12, 1)])
+    lines = [" ".join(line.split()) for line in cli("failures", plan, "--traffic", trace).out.splitlines()]
+    assert lines[2] == "link 2->4 3->4 2.000 1.200 1->4"
+    assert lines[9] == "node 4 - 0.000 0.000 the node's own 2"
+    ranked = cli("failures", plan, "--sort", "cut-off", "--top", 3, "--json").json["failures"]
+    assert [failure["name"] for failure in ranked] == ["2->4", "2", "1->2"]
+    cli("failures", plan, "--capacity-loss", 50).assert_refused("capacity loss")

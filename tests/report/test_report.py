@@ -1,0 +1,115 @@
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+
+from splitwood.evaluate.replay import replay
+from splitwood.model import Arc, Network, Traffic
+from splitwood.report import network_map
+from splitwood.report.charts import replay_chart
+from splitwood.report.summary import percent
+from tests.browser import LAPTOP, PHONE, chromium, open_tab
+from tests.examples import two_users_plan
+from tests.plans import AWKWARD_NAMES, affine_plan, renamed, write_plan, write_trace
+
+SURGE = [(4, 4), (16, 0), (16, 0), (6, 6), (6, 6), (15, 9)]
+SECTIONS = ["verdict", "map", "tree", "growth", "replay", "comparison", "failures"]
+
+
+@pytest.fixture(scope="module")
+def page(cli, tmp_path_factory):
+    """The report of a plan whose node names are markup and formulas."""
+    folder, plan = tmp_path_factory.mktemp("report"), renamed(two_users_plan(), AWKWARD_NAMES)
+    trace = write_trace(folder, SURGE, [pair.label for pair in plan.pairs])
+    assert (
+        cli("report", write_plan(folder, plan), "--traffic", trace, "-o", folder / "report.html").status == 0
+    )
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+def test_the_page_stands_alone_with_the_verdict_first(page):
+    html = page.read_text()
+    assert re.findall(r'<section id="(\w+)"', html) == SECTIONS
+    assert not re.search(r"https?:|<script|<img", html)
+    assert "fills a link to 150% of its capacity" in html
+    assert "With ECMP, the usual routing, the worst case is 200%" in html
+    assert "1 of 6 measured intervals" in html
+    assert "before the plan reacted" in html
+
+
+def test_a_false_claim_is_the_verdict(cli, tmp_path):
+    plan = write_plan(tmp_path, dataclasses.replace(two_users_plan(), bound=1.1))
+    outcome = cli("report", plan, "-o", tmp_path / "r.html", "--json")
+    assert (outcome.status, outcome.json["ok"], outcome.json["bound"]) == (1, False, pytest.approx(1.5))
+    html = (tmp_path / "r.html").read_text()
+    assert "Do not deploy" in html
+    assert "1.100" not in html
+
+
+def test_an_affine_plan_without_traffic(cli, tmp_path):
+    outcome = cli("report", write_plan(tmp_path, affine_plan()), "-o", tmp_path / "r.html", "--no-failures")
+    assert "No traffic that this plan covers overloads a link" in outcome.out
+    assert "No traffic was given" in (tmp_path / "r.html").read_text()
+
+
+def test_a_bad_destination_is_refused(cli, tmp_path):
+    plan = write_plan(tmp_path)
+    cli("report", plan, "-o", plan).assert_refused("overwritten")
+    cli("report", plan, "-o", tmp_path / "absent" / "r.html").assert_refused("does not exist")
+
+
+def test_a_long_trace_keeps_its_one_spike():
+    rates = np.full((1500, 2), 1e6)
+    rates[701, 0] = 8e6
+    chart = replay_chart(replay(two_users_plan(), Traffic((("3", "4"), ("1", "4")), rates)), None)
+    heights = [float(point.split(",")[1]) for point in chart.lines[-1].points.split()]
+    assert len(heights) < 400
+    assert (min(heights), chart.up[-1].text) == (0, "80%")
+
+
+@pytest.mark.parametrize(
+    ("share", "text"),
+    [(0, "0%"), (0.0004, "0.04%"), (0.042, "4.2%"), (1, "100%"), (1.004, "100.4%"), (12, "1,200%")],
+)
+def test_percentages_hide_no_overload(share, text):
+    assert percent(share) == text
+
+
+@pytest.mark.parametrize("positions", [{}, {"a": (0, 0), "b": (0, 0), "c": (0, 5), "d": (0, 9)}])
+def test_nodes_stay_apart_and_in_the_picture(positions):
+    network = Network(
+        tuple("abcd"), (Arc("a", "b", 1), Arc("a", "b", 2), Arc("b", "c", 1)), positions=positions
+    )
+    spots, (panel,) = network_map.draw_loads(network, [("loads", np.array([1.2, 1.0, 0.1]))])
+    points = np.array([(spot.x, spot.y) for spot in spots])
+    assert ((points > 0) & (points < (network_map.WIDTH, network_map.HEIGHT))).all()
+    assert np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)[:, 1].min() > 20
+    assert [level for _, _, level, _ in panel.arcs] == [0, 4, 5]
+    assert len({ends for ends, *_ in panel.arcs}) == 3
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize(("size", "scheme"), [(LAPTOP, "light"), (PHONE, "dark")])
+def test_in_chromium(browser, page, size, scheme):
+    with open_tab(browser, page.as_uri(), size, scheme, offline=True) as tab:
+        view = tab.page
+        assert view.locator("h1").bounding_box()["y"] < size[1] / 2
+        background = view.evaluate("getComputedStyle(document.body).backgroundColor")
+        assert (int(re.findall(r"\d+", background)[0]) < 128) == (scheme == "dark")
+        assert view.title().startswith(AWKWARD_NAMES["2"])
+        assert all(name in view.inner_text("#failures") for name in AWKWARD_NAMES.values())
+        view.get_by_text("Worst case", exact=True).and_(view.locator("label")).click()
+        shown = view.locator(".view:visible")
+        assert "150% on" in shown.inner_text()
+        assert shown.locator("svg").first.bounding_box()["width"] > 300
+        view.locator(".tree summary").first.click()
+        assert view.locator(".tree .leaf:visible").count() == 0
+        assert view.locator("#replay polyline.ours").bounding_box()["height"] > 50
+        assert (tab.overflow(), tab.faults) == (0, [])
