@@ -173,6 +173,7 @@ def _prepare(stage: "Stage", folder: Path, as_json: bool) -> None:
         raise InputError(f"cannot make this folder: {error.strerror}", folder) from None
     run = ["splitwood", "run", *write_inputs(stage, folder), "--token-file", str(folder / "token")]
     resolve_token(folder / "token")
+    write_atomically(folder / "run.args", "".join(f"{argument}\n" for argument in run[2:]))
     if as_json:
         print_json({"folder": str(folder), "command": run, "bound": stage.plan.bound, "scale": stage.scale})
     else:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from splitwood.synthetic import generate_traffic
 from splitwood_scenarios import scenario as files
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.programmes import traces
-from splitwood_scenarios.programmes.permutations import permutation_programme
+from splitwood_scenarios.programmes.permutations import permutation_programme, with_fitted_hose
 from splitwood_scenarios.programmes.programme import Moment, Programme, pair_named
 from splitwood_scenarios.programmes.worst import worst_case_programme
 from splitwood_scenarios.scenario import Scenario
@@ -89,9 +90,11 @@ class _Builder:
     def build(self) -> Stage:
         scenario, choices = self._scenario, self._choices
         plan = self._given_plan(choices.plan) if choices.plan else self._solved_plan()
-        if choices.plan and plan.network.name != self._scenario.plan.network:
-            title = f"{plan.network.name or Path(choices.plan).name}, from {Path(choices.plan).name}"
-            scenario = msgspec.structs.replace(scenario, title=title)
+        if not choices.plan and isinstance(scenario.traffic, files.Permutations):
+            plan = with_fitted_hose(plan, scenario.traffic.ceiling)
+        if choices.plan and not self._is_own_network(plan.network):
+            title = plan.network.name or Path(choices.plan).name
+            scenario = msgspec.structs.replace(scenario, title=title, description="")
         if choices.estimator:
             tuning = msgspec.structs.replace(scenario.controller, estimator=choices.estimator)
             scenario = msgspec.structs.replace(scenario, controller=tuning)
@@ -114,13 +117,20 @@ class _Builder:
         self._read_traffic(plan.network, plan.pairs)
         return _with_static(plan)
 
-    def _solved_plan(self) -> Plan:
+    def _network(self, note: Callable[[str], None]) -> Network:
         section = self._scenario.plan
-        options = _typed_options(section.method, section.options)
         reading = formats.NetworkOptions(
             default_capacity=section.default_capacity, pops=section.pops, drop_leaves=section.drop_leaves
         )
-        network = formats.read_network(self._located(section.network), reading, self._monitor.note)
+        return formats.read_network(self._located(section.network), reading, note)
+
+    def _is_own_network(self, network: Network) -> bool:
+        return set(network.nodes) == set(self._network(lambda text: None).nodes)
+
+    def _solved_plan(self) -> Plan:
+        section = self._scenario.plan
+        options = _typed_options(section.method, section.options)
+        network = self._network(self._monitor.note)
         pairs = self._located(section.pairs) if isinstance(section.pairs, str) else section.pairs
 
         def problem(traffic_set: str | None) -> Problem:

@@ -1,24 +1,38 @@
 """Permutation traffic: the hardest kind within a hose, since each node's whole rate goes to one other."""
 
+import dataclasses
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from splitwood.errors import InputError
-from splitwood.model import Floats, Plan
+from splitwood.model import Floats, Plan, Region, TrafficSet, Tree
 from splitwood_scenarios.programmes.programme import Moment, Programme
 
 _CHANGE_SHARE = 0.15
 
 
+def with_fitted_hose(plan: Plan, ceiling: float) -> Plan:
+    """A static plan for a hose, with its limits scaled to make the bound `ceiling`; others as they are."""
+    rows = plan.traffic_set.rows
+    if len(plan.regions) > 1 or plan.is_affine or plan.traffic_set != TrafficSet(rows=rows) or not plan.bound:
+        return plan
+    hose = TrafficSet(
+        rows=tuple(dataclasses.replace(row, limit=row.limit * ceiling / plan.bound) for row in rows)
+    )
+    region = Region(plan.regions[0].split, ceiling)
+    return Plan(plan.network, plan.pairs, hose, Tree(), (region,), ceiling, plan.method, plan.buckets)
+
+
 def permutation_programme(plan: Plan, count: int, ceiling: float, duration: float, seed: int) -> Programme:
-    """Random permutations, all scaled by the one factor that makes the plan's bound `ceiling`."""
+    """Random permutations, at the set's limits, or as far below them as makes the plan's bound `ceiling`."""
     rng = np.random.default_rng(seed)
-    factor = ceiling / plan.bound
+    factor = ceiling / max(plan.bound, ceiling)
     moments = []
     for turn in range(count):
         rates = factor * _permutation(plan, rng)
         partners = [plan.pairs[pair].label for pair in np.argsort(-rates, kind="stable")[:3] if rates[pair]]
-        caption = f"Permutation {turn + 1} of {count}: {', '.join(partners)} and so on"
+        caption = f"Permutation {turn + 1} of {count}: {'; '.join(partners)}; and so on"
         moments.append(Moment(turn * duration / count, rates, caption))
         moments.append(Moment((turn + 1 - _CHANGE_SHARE) * duration / count, rates))
     return Programme(moments, duration)

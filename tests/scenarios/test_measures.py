@@ -1,0 +1,86 @@
+"""The demo's figures, from counters made up to have known answers."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from splitwood_scenarios.lab import FRAME_BYTES, Sample
+from splitwood_scenarios.measures import Frame, Recording, measure, utilisation
+from splitwood_scenarios.wiring import Wiring
+from tests.examples import two_users_plan
+
+PLAN = two_users_plan()
+WIRING = Wiring(PLAN.network, PLAN.pairs)
+STEP = 0.25
+DIRECT, HALVES = [1.0, 0.0, 1.0], [0.5, 0.5, 1.0]
+
+
+def recorded(steps):
+    """Each step is (rates, the split that the switches really use, the region reported)."""
+    sample = Sample(100.0, *(np.zeros(size) for size in (2, 2, 2, 4, 4, 2)))
+    frames = [Frame(sample, steps[0][2], True)]
+    for rates, split, region in steps:
+        packets = np.array(rates) * STEP / (8 * FRAME_BYTES)
+        on_arcs = PLAN.table.loads(np.array(split), packets)
+        sample = dataclasses.replace(
+            sample,
+            time=sample.time + STEP,
+            sent=sample.sent + packets,
+            received=sample.received + packets,
+            offered=sample.offered + on_arcs * FRAME_BYTES,
+            branched=sample.branched + on_arcs[[2, 3]],
+        )
+        frames.append(Frame(sample, region, True))
+    return Recording(frames)
+
+
+def test_the_peak_includes_the_moment_before_the_split_changes():
+    calm, late, settled = ([5e6, 0], DIRECT, 0), ([1.6e7, 0], DIRECT, 0), ([1.6e7, 0], HALVES, 1)
+    figures = measure(PLAN, WIRING, recorded([calm] * 7 + [late] * 2 + [settled] * 8))
+    assert figures.peak == pytest.approx((2 * 1.6 + 2 * 0.8) / 4)
+    assert figures.peaks[-1] == pytest.approx(0.8)
+
+
+def test_switches_that_follow_the_plan_show_no_error():
+    steps = [([9e6, 1e6], DIRECT, 0)] * 50 + [([1.6e7, 1e6], HALVES, 1)] * 50
+    figures = measure(PLAN, WIRING, recorded(steps))
+    assert (figures.split_error, figures.load_error) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_switches_that_do_not_follow_the_plan_are_caught():
+    figures = measure(PLAN, WIRING, recorded([([1.6e7, 0], [0.6, 0.4, 1.0], 1)] * 40))
+    assert (figures.split_error, figures.load_error) == pytest.approx((0.1, 0.16))
+
+
+def test_too_few_packets_give_no_verdict():
+    figures = measure(PLAN, WIRING, recorded([([1e6, 0], DIRECT, 0)] * 8))
+    assert (figures.split_error, figures.load_error) == (None, None)
+
+
+def test_loss_that_no_full_link_explains_is_kept_apart():
+    recording = recorded([([1.12e6, 0], DIRECT, 0)] * 8)
+    last = recording.frames[-1]
+    lossy = dataclasses.replace(last.sample, received=np.array([190.0, 0]), shed=np.array([0, 0, 0, 7.0]))
+    recording.frames[-1] = last._replace(sample=lossy)
+    figures = measure(PLAN, WIRING, recording)
+    assert (figures.sent, figures.received, figures.shed, figures.lost_otherwise) == (200, 190, 7, 3)
+    assert figures.backlog_seconds == 0
+
+
+def test_packets_that_arrive_late_are_a_backlog():
+    recording = recorded([([1.12e6, 0], DIRECT, 0)] * 8)
+    frames = recording.frames
+    frames[4] = frames[4]._replace(
+        sample=dataclasses.replace(frames[4].sample, received=frames[2].sample.received)
+    )
+    assert measure(PLAN, WIRING, recording).backlog_seconds == pytest.approx(2 * STEP)
+
+
+def test_an_undirected_link_carries_both_directions():
+    forth = PLAN.network.arcs[3]
+    back = dataclasses.replace(forth, source=forth.target, target=forth.source)
+    wiring = Wiring(dataclasses.replace(PLAN.network, arcs=(forth, back), undirected=True), [])
+    first = Sample(0.0, *[np.zeros(2)] * 6)
+    last = dataclasses.replace(first, time=1.0, offered=np.array([2e6, 3e6]) / 8)
+    assert utilisation(wiring, first, last).tolist() == [0.5, 0.5]
