@@ -64,7 +64,7 @@ def worst_case(table: PathTable, traffic_set: TrafficSet, split: Floats) -> Wors
 
 
 def worst_cases(table: PathTable, traffic_set: TrafficSet, split: Floats) -> list[WorstCase]:
-    """The worst case of each arc that `split` loads, highest first, without arcs that are never the fullest."""
+    """The worst case of each arc that `split` loads, highest first. Dominated arcs are left out."""
     search, cases = _Search(table, traffic_set), []
     for number, slopes in enumerate(search.slopes(table.shares(split))):
         if peak := search.adversary.above(0.0, slopes[None], first=number):

@@ -1,0 +1,27 @@
+"""Centralized routing (Németh and Rétvári): a piecewise-affine function that never congests a link."""
+
+from dataclasses import dataclass
+
+from splitwood.algorithms.method import Method, option
+
+
+@dataclass(frozen=True)
+class CentralizedOptions:
+    construction: str = option(
+        "auto",
+        "Multiparametric programming with a linear or quadratic objective, or boundary triangulation. "
+        "Default: quadratic while that is small, else linear.",
+        choices=("auto", "linear", "quadratic", "triangulation"),
+    )
+    buckets: int = option(64, "Buckets in a switch's group, for the installed bound.", least=1, metavar="N")
+
+
+METHODS = (
+    Method(
+        "centralized",
+        "Carries every routable matrix without congestion. For about 10 pairs at most.",
+        "splitwood.algorithms.centralized.solve:solve",
+        CentralizedOptions,
+        traffic_set="routable",
+    ),
+)

@@ -1,0 +1,110 @@
+"""Centralized routing by boundary triangulation: Theorem 2 of Németh and Rétvári.
+
+Each vertex of T gets one routing within capacity. A matrix inside a simplex is a mix of its corners,
+and takes the same mix of their routings.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.algorithms.centralized.laws import INSIDE, Division, Law, path_lengths
+from splitwood.errors import SolverError
+from splitwood.geometry.polytope import NEAR, Polytope, heights
+from splitwood.geometry.throughput import Capacity
+from splitwood.lp import Program, WarmSolver
+from splitwood.model import Floats, Indices
+
+_CANDIDATES = 64
+_JUDGES = 300
+# A subtree over n simplices is taken to need n to this power leaves.
+_GROWTH = 1.2
+
+
+class Piece(NamedTuple):
+    """The part of one simplex that lies in a cell."""
+
+    law: Law
+    polytope: Polytope
+
+
+class Simplices:
+    """The simplices of one cell. Cuts leave few of them on either side."""
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self._pieces = pieces
+
+    @classmethod
+    def of(cls, capacity: Capacity, vertices: Floats, simplices: Indices) -> "Simplices":
+        flows, pieces = _vertex_flows(capacity, vertices), []
+        noise = 1e-12 * capacity.unit[capacity.table.pair_of_path, None]
+        for corners in simplices:
+            simplex = Polytope.simplex(vertices[corners])
+            law = np.linalg.solve(
+                np.column_stack([simplex.vertices, np.ones(len(corners))]), flows[corners]
+            ).T
+            pieces.append(Piece(Law(np.where(np.abs(law) < noise, 0.0, law), simplex.rows), simplex))
+        return cls(pieces)
+
+    def examine(self, cell: Polytope) -> Law | Division:
+        row = self._best_cut(cell) if len(self._pieces) > 1 else None
+        if row is not None:
+            return Division(row, *self._divide(row))
+        for piece in self._pieces:
+            if piece.law.overstep(cell).max() <= 10 * INSIDE:
+                return piece.law
+        raise SolverError("rounding left a gap between simplices; try another --construction")
+
+    def _best_cut(self, cell: Polytope) -> Floats | None:
+        judges = self._pieces[:: len(self._pieces) // _JUDGES + 1]
+        rows = np.concatenate([piece.polytope.rows for piece in judges])
+        # A hyperplane has one name whichever way it faces. Those that many simplices lean on come first.
+        names = np.round(np.abs(rows @ np.sqrt(np.arange(rows.shape[1]) + np.pi)), 7)
+        _, first, uses = np.unique(names, return_index=True, return_counts=True)
+        rows = rows[first[np.argsort(-uses, kind="stable")][: _CANDIDATES + len(cell.rows)]]
+        height = heights(rows, cell.vertices)
+        rows = rows[(height.max(axis=0) > INSIDE) & (height.min(axis=0) < -INSIDE)]
+        if not len(rows):
+            return None
+        least, most = _spans(judges, rows)
+        below, above = (least < -NEAR).sum(axis=0), (most > NEAR).sum(axis=0)
+        best: Floats = rows[np.argmin(below**_GROWTH + above**_GROWTH)]
+        return best
+
+    def _divide(self, row: Floats) -> tuple["Simplices", "Simplices"]:
+        below: list[Piece] = []
+        above: list[Piece] = []
+        least, most = _spans(self._pieces, row)
+        for piece, lowest, highest in zip(self._pieces, least.tolist(), most.tolist(), strict=True):
+            if highest <= NEAR or lowest >= -NEAR:
+                (below if highest <= NEAR else above).append(piece)
+                continue
+            for side, part in zip((below, above), piece.polytope.split(row), strict=True):
+                if part is not None:
+                    side.append(Piece(piece.law, part))
+        return Simplices(below), Simplices(above)
+
+
+def _spans(pieces: Sequence[Piece], rows: Floats) -> tuple[Floats, Floats]:
+    """Each piece's least and greatest height above each row."""
+    vertices = [piece.polytope.vertices for piece in pieces]
+    starts = np.cumsum([0, *map(len, vertices[:-1])])
+    height = heights(rows, np.concatenate(vertices))
+    return np.minimum.reduceat(height, starts), np.maximum.reduceat(height, starts)
+
+
+def _vertex_flows(capacity: Capacity, vertices: Floats) -> Floats:
+    """Each vertex's cheapest routing within capacity, in bit/s."""
+    table = capacity.table
+    unit = capacity.unit[table.pair_of_path]
+    sums = table.pair_of_path == np.arange(len(table.pairs))[:, None]
+    cost = path_lengths(table) * unit / unit.max()
+    solver = WarmSolver(Program(cost, np.vstack([sums, capacity.usage * unit]), row_upper=1.0), dual=True)
+    flows = []
+    for vertex in np.maximum(vertices, 0.0):
+        for pair, rate in enumerate(vertex.tolist()):
+            solver.set_row_limits(pair, rate, rate)
+        split = table.normalise(solver.solve().require("the routing of a vertex").values)
+        flows.append(split * vertex[table.pair_of_path] * unit)
+    return np.array(flows)

@@ -1,0 +1,96 @@
+"""A traffic set as a polytope. Rates here are in units of each pair's `unit`, in bit/s."""
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.geometry.envelope import rate_limits
+from splitwood.geometry.polytope import NEAR, Polytope, unit_rows
+from splitwood.geometry.throughput import Capacity, require_few_pairs, routable_part
+from splitwood.lp import Program, Status, solve_once
+from splitwood.model import Floats, PathTable, TrafficSet
+
+_EMPTY = "the traffic set is empty: no matrix meets all of its limits at once"
+
+
+def set_polytope(table: PathTable, traffic_set: TrafficSet) -> tuple[Polytope, Floats]:
+    """The set, and the unit of each of its coordinates."""
+    lower, upper = enclosing_box(table, traffic_set)
+    require_few_pairs(int((upper > lower).sum()))
+    unit = units_of(upper)
+    polytope = limited_part(Polytope.box(lower / unit, upper / unit), traffic_set, unit)
+    if polytope is not None and traffic_set.routable:
+        polytope = routable_part(polytope, Capacity(table, unit))
+    if polytope is None:
+        raise InputError(_EMPTY)
+    return polytope, unit
+
+
+def units_of(upper: Floats) -> Floats:
+    return np.where(upper > 0, upper, upper.max() or 1.0)
+
+
+def enclosing_box(table: PathTable, traffic_set: TrafficSet) -> tuple[Floats, Floats]:
+    """Finite limits on each pair's rate, in bit/s."""
+    lower, upper = rate_limits(table, traffic_set, ())
+    for row in traffic_set.rows:
+        if min(row.weights, default=0.0) >= 0:
+            for pair, weight in zip(row.pairs, row.weights, strict=True):
+                upper[pair] = min(upper[pair], row.limit / weight if weight else np.inf)
+    if (lower > upper * (1 + NEAR)).any():
+        raise InputError(_EMPTY)
+    upper = np.maximum(upper, lower)
+    if np.isinf(upper).any():
+        unit = np.full(len(upper), table.network.capacities.max())
+        rows = plain_rows(traffic_set, unit)
+        limits = {"row_upper": -rows[:, -1], "lower": lower / unit, "upper": upper / unit}
+        for pair in np.flatnonzero(np.isinf(upper)).tolist():
+            solution = solve_once(
+                Program(np.eye(1, len(unit), pair)[0], rows[:, :-1], maximise=True, **limits)
+            )
+            if solution.status is Status.INFEASIBLE:
+                raise InputError(_EMPTY)
+            if solution.status is Status.UNBOUNDED:
+                label = table.pairs[pair].label
+                raise InputError(f"the traffic set is unbounded: nothing limits the rate of {label}")
+            upper[pair] = solution.require("a pair's greatest rate").objective * unit[pair]
+    return lower, upper
+
+
+def plain_rows(traffic_set: TrafficSet, unit: Floats) -> Floats:
+    """The set's `rows`, as unit rows."""
+    rows = np.zeros((len(traffic_set.rows), len(unit) + 1))
+    for line, row in zip(rows, traffic_set.rows, strict=True):
+        np.add.at(line, list(row.pairs), row.weights)
+        line[:-1] *= unit
+        line[-1] = -row.limit
+        line /= np.abs(line[:-1]).max() or 1.0
+    return unit_rows(rows)
+
+
+def _plain_limits(traffic_set: TrafficSet, unit: Floats) -> tuple[Floats, Floats]:
+    """The least and greatest rates that the set states for single pairs."""
+    lower = np.array(traffic_set.lower or np.zeros(len(unit)), dtype=np.float64)
+    upper = np.array(traffic_set.upper or np.full(len(unit), np.inf), dtype=np.float64)
+    if surge := traffic_set.surge:
+        upper = np.minimum(upper, np.add(surge.base, surge.size))
+    return lower / unit, upper / unit
+
+
+def limited_part(start: Polytope, traffic_set: TrafficSet, unit: Floats) -> Polytope | None:
+    """The part that meets every limit of the set but `routable`."""
+    if traffic_set == TrafficSet(routable=True):
+        return start
+    (lower, upper), axes = _plain_limits(traffic_set, unit), np.eye(len(unit))
+    box = np.vstack([np.column_stack([-axes, lower]), np.column_stack([axes, -upper])[upper < np.inf]])
+    polytope = start.clip(np.vstack([box, plain_rows(traffic_set, unit)]))
+    if surge := traffic_set.surge:
+        base, size = np.array(surge.base) / unit, np.array(surge.size) / unit
+        per_size = np.divide(1.0, size, out=np.zeros(len(size)), where=size > NEAR)
+        while polytope is not None:
+            # The budget holds for each subset of pairs. A vertex tests it hardest on those above base.
+            weights = np.unique(polytope.vertices > base, axis=0) * per_size
+            before = polytope
+            polytope = polytope.clip(unit_rows(np.column_stack([weights, -weights @ base - surge.budget])))
+            if polytope is before:
+                break
+    return polytope
