@@ -130,7 +130,8 @@ class _Builder:
     def _solved_plan(self) -> Plan:
         section = self._scenario.plan
         options = _typed_options(section.method, section.options)
-        network = self._network(self._monitor.note)
+        # What was assumed about a built-in scenario's network is its author's business.
+        network = self._network((lambda text: None) if self._folder == files.LIBRARY else self._monitor.note)
         pairs = self._located(section.pairs) if isinstance(section.pairs, str) else section.pairs
 
         def problem(traffic_set: str | None) -> Problem:
