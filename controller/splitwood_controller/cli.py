@@ -1,0 +1,57 @@
+"""`splitwood run`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from splitwood.cli.printing import json_option
+
+_FILE = click.Path(path_type=Path, readable=False)
+
+
+def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(flag, type=_FILE, metavar="FILE", help=text)
+
+
+@click.command("run", context_settings={"show_default": True})
+@click.argument("plan", type=_FILE)
+@_file("--config", "Switches, links and prefixes, as TOML or JSON.")
+@click.option("--listen", default="127.0.0.1:6653", metavar="HOST:PORT", help="Where switches connect.")
+@click.option(
+    "--http", default="127.0.0.1:8080", metavar="HOST:PORT|off", help="REST, metrics and dashboard."
+)
+@_file("--token-file", "The HTTP token; created if missing. Default: $SPLITWOOD_TOKEN, or a random one.")
+@click.option(
+    "--estimator",
+    type=click.Choice(["ports", "flows", "fused"]),
+    default="ports",
+    help="Estimate the matrix from port counters, flow counters, or both.",
+)
+@_file("--history", "Past traffic, as the estimator's prior.")
+@click.option("--interval", default=1.0, metavar="SECONDS", help="Time between polls.")
+@click.option("--hysteresis", default=0.03, metavar="SHARE", help="How far past a cut traffic must go.")
+@click.option("--hold-down", default=3.0, metavar="SECONDS", help="Least time between changes of region.")
+@click.option("--pin", metavar="REGION|static", help="Keep one split in force, whatever the traffic.")
+@click.option("--dry-run", is_flag=True, help="Measure and log, but write nothing to the switches.")
+@click.option("--check", is_flag=True, help="Check the plan against the config, and exit.")
+@_file("--draft-config", "Find the cabling by LLDP, write a config, and exit.")
+@_file("--decision-log", "Append each decision as a line of JSON.")
+@_file("--record", "Append each estimate to a traffic CSV that `solve --traffic` reads.")
+@click.option(
+    "--framework", type=click.Choice(["os-ken", "ryu"]), default="os-ken", help="The OpenFlow library."
+)
+@_file("--tls-cert", "The controller's certificate, for TLS on the OpenFlow channel.")
+@_file("--tls-key", "Its private key.")
+@_file("--tls-ca", "The authority that must have signed each switch's certificate.")
+@json_option
+def command(**flags: Any) -> None:
+    """Run the OpenFlow controller on PLAN.
+
+    It polls the switches' counters, estimates the traffic matrix, walks the plan's tree, and rewrites
+    the groups that change. SIGHUP reloads PLAN. When it stops, the switches keep forwarding.
+    """
+    from splitwood_controller.launch import Flags, launch
+
+    launch(Flags(**flags))

@@ -1,0 +1,1 @@
+"""The controller's logic: `Engine.handle(event, now)` returns commands. No sockets, clock or Ryu."""

@@ -1,0 +1,280 @@
+"""The controller as a function of events and time."""
+
+import math
+
+from splitwood.errors import InputError
+from splitwood.model import Plan
+from splitwood.switching.wording import routing_name
+from splitwood_controller.api import Pin
+from splitwood_controller.config import Config
+from splitwood_controller.core import events, packets
+from splitwood_controller.core.binding import Binding
+from splitwood_controller.core.commands import Command, SetGroup
+from splitwood_controller.core.deployment import Deployment
+from splitwood_controller.core.fabric import Fabric
+from splitwood_controller.core.journal import Journal
+from splitwood_controller.core.links import PROBE_INTERVAL, Links
+from splitwood_controller.core.neighbours import Neighbours
+from splitwood_controller.core.options import Options
+from splitwood_controller.core.pipeline import Pipeline
+from splitwood_controller.core.poller import Poller
+from splitwood_controller.core.roster import Roster
+from splitwood_controller.core.sweeper import DRAIN, Sweeper
+from splitwood_controller.core.switch import Switch
+
+# How long after the latest arrival the first write waits for switches that are still missing. Where
+# traffic already flows, the wait outlasts the 8 s that Open vSwitch may take to dial again.
+WAIT_WHEN_EMPTY, WAIT_WHEN_RUNNING = 3.0, 10.0
+SILENCE = 10.0
+
+
+class Engine:
+    """Every method that takes `now` returns the commands to carry out. Send a `Tick` at `wake_at`."""
+
+    def __init__(self, plan: Plan, config: Config, options: Options, now: float, name: str = "plan") -> None:
+        self.options, self.journal, self.fabric = options, Journal(now), Fabric(config)
+        binding = Binding(plan, self.fabric, name)
+        self._roster = Roster(self.fabric, self.journal)
+        self.switches = self._roster.switches
+        self._pipeline = Pipeline(self.fabric)
+        self.poller = Poller(self.fabric, self.switches, self.journal, options)
+        self._links = Links(self.fabric, self.switches, self.journal, options.secret)
+        self._neighbours = Neighbours(self._pipeline, self.journal)
+        self._sweeper = Sweeper(self._pipeline, self.switches)
+        self.deployment = self._deploy(binding)
+        self.previous: Binding | None = None
+        self.generation = 1
+        self.started = self.programmed = False
+        self.install_seconds: float | None = None
+        self._on_trial = False
+        self._start_at = self._sweep_at = self._probe_at = self._change_began = math.inf
+        self._wake_at = now
+
+    @property
+    def wake_at(self) -> float:
+        rerouting = self.started and self.deployment.installer.must_reroute
+        return self.journal.now if rerouting else self._wake_at
+
+    def handle(self, event: events.Event, now: float) -> list[Command]:
+        self.journal.now = now
+        if isinstance(event, events.Tick):
+            self._tick()
+        elif isinstance(event, events.Connected):
+            self._connected(event)
+        elif isinstance(event, events.Rejected):
+            self._roster.reject("bad-peer", event.cause, f"hung up on {event.address}: {event.cause}")
+        elif switch := self._roster.by_connection.get(event.connection):
+            switch.heard_at = now
+            if isinstance(event, events.PortsCounted | events.FlowsCounted):
+                self.poller.counted(switch.node, event)
+                if not self.poller.complete:
+                    return self.journal.take()
+            elif isinstance(event, events.BucketsCounted):
+                self.deployment.sampler.counted(event)
+                return self.journal.take()
+            elif isinstance(event, events.Reply):
+                self._replied(switch, event)
+            else:
+                self._notified(switch, event)
+        return self._advance()
+
+    def load_plan(self, plan: Plan, name: str, now: float) -> list[Command]:
+        self.journal.now = now
+        try:
+            binding = Binding(plan, self.fabric, name)
+        except InputError as error:
+            raise InputError(f"does not fit the config: {error}", name) from None
+        self._replace_plan(binding, f"loaded {name}")
+        self._on_trial = True
+        return self._advance()
+
+    def roll_back(self, now: float) -> list[Command]:
+        if self.previous is None:
+            raise InputError("there is no earlier plan to return to")
+        self.journal.now = now
+        self._replace_plan(self.previous, f"rolled back to {self.previous.name}")
+        return self._advance()
+
+    def pin(self, region: Pin | None, now: float) -> list[Command]:
+        self.deployment.steering.pin(region)
+        self.journal.now = now
+        pinned = routing_name(region if isinstance(region, int) else None)
+        self.journal.log("pin", "released the pin" if region is None else f"pinned {pinned}")
+        self.deployment.steer()
+        return self._advance()
+
+    def _deploy(self, binding: Binding) -> Deployment:
+        return Deployment(binding, self._pipeline, self.switches, self.poller, self.journal, self.options)
+
+    def _replace_plan(self, binding: Binding, what: str) -> None:
+        old, plan = self.deployment, binding.plan
+        unpinned = "" if old.steering.pinned is None else "; the pin is released"
+        self.journal.log("plan", f"{what}: {len(plan.regions)} regions, bound {plan.bound:.4g}{unpinned}")
+        self.deployment = self._deploy(binding)
+        self.deployment.take_over_from(old)
+        self.previous, self._on_trial = old.binding, False
+        self.generation += 1
+
+    def _connected(self, event: events.Connected) -> None:
+        if switch := self._roster.admit(event):
+            self.poller.restart(switch.node, switch.ports)
+            self._review_links()
+
+    def _drop(self, switch: Switch, cause: str) -> None:
+        self._roster.drop(switch, cause)
+        self.deployment.installer.must_reroute = True
+
+    def _notified(self, switch: Switch, event: events.SwitchEvent) -> None:
+        if isinstance(event, events.Disconnected):
+            self._drop(switch, "disconnected")
+        elif isinstance(event, events.PortChanged):
+            if switch.ports.get(event.port.number) != event.port.up:
+                switch.ports[event.port.number] = event.port.up
+                self.poller.restart(switch.node, [event.port.number])
+                self._review_links()
+                self._probe_at = min(self._probe_at, self.journal.now + 0.5)
+        elif isinstance(event, events.FlowRemoved):
+            if event.key in switch.flows:
+                text = f"something else removed flows of ours from switch {switch.node}; putting them back"
+                self.journal.alarm("tampered", switch.node, text, lasts=30.0)
+                switch.read_again()
+        elif isinstance(event, events.PacketReceived) and not self.options.dry_run:
+            packet = packets.parse(event.frame)
+            if isinstance(packet, packets.Neighbour):
+                self._neighbours.heard(switch, event.port, packet)
+            elif isinstance(packet, packets.Datagram):
+                self._neighbours.undeliverable(switch, packet)
+            elif packet and self._links.heard(switch.node, event.port, packet):
+                self._review_links()
+
+    def _replied(self, switch: Switch, event: events.Reply) -> None:
+        if isinstance(event, events.FlowsListed | events.GroupsListed):
+            if switch.listed(event):
+                self._tables_read(switch)
+        elif isinstance(event, events.Refused):
+            self._refused(switch, event)
+        elif isinstance(event, events.Confirmed):
+            done, abandoned = switch.confirmed(event.xid)
+            self.deployment.monitor.splits_will_change(self.journal.now)
+            self.deployment.installer.confirmed(switch, done)
+            if abandoned and self._on_trial and self.previous:
+                self.journal.totals["rollbacks"] += 1
+                self._replace_plan(
+                    self.previous, f"switch {switch.node} refused the new plan: back to the old"
+                )
+                self.previous = None
+            elif any(isinstance(write, SetGroup) and not write.new for write in abandoned):
+                self.deployment.steering.roll_back(switch.node)
+                self.deployment.installer.steer(self.deployment.steering.split)
+
+    def _refused(self, switch: Switch, event: events.Refused) -> None:
+        self.journal.totals["switch_errors"] += 1
+        if switch.listing_of(event.xid) == "groups":
+            self._replied(switch, events.GroupsListed(event.connection, event.xid, ()))
+        elif switch.listing_of(event.xid) == "flows":
+            self._drop(switch, f"cannot list table {self.fabric.config.table} ({event.cause})")
+        elif not switch.refused(event.xid, event.cause):
+            self.poller.refused(event.xid)
+            text = f"switch {switch.node} answered a request with an error ({event.cause})"
+            self.journal.alarm("switch-error", switch.node, text, lasts=60.0)
+
+    def _tables_read(self, switch: Switch) -> None:
+        self.deployment.installer.tables_read(switch)
+        self._neighbours.adopt(switch)
+        if not self.started:
+            running = any(other.flows for other in self.switches.values())
+            wait = WAIT_WHEN_RUNNING if running else WAIT_WHEN_EMPTY
+            everyone = all(other.ever_read for other in self.switches.values())
+            self._start_at = self.journal.now + (0.0 if everyone else wait)
+        self._probe_at = min(self._probe_at, self.journal.now + 0.5)
+
+    def _review_links(self) -> None:
+        if self._links.review():
+            self.deployment.installer.links_changed(self._links.down)
+
+    def _start(self) -> None:
+        self.started, self._start_at = True, math.inf
+        steering, installer = self.deployment.steering, self.deployment.installer
+        for switch in self.switches.values():
+            # Again, since what a group means depends on the labels of switches that were read after it.
+            installer.tables_read(switch)
+            if not switch.ever_read:
+                self.journal.alarm("disconnected", switch.node, f"switch {switch.node} has not connected")
+        if steering.pinned is None and any(switch.groups for switch in self.switches.values()):
+            steering.resume(installer.installed)
+        installer.steer(steering.split)
+        self.deployment.monitor.begin(self.journal.now)
+
+    def _tick(self) -> None:
+        now, installer = self.journal.now, self.deployment.installer
+        if now >= self._start_at:
+            self._start()
+        for switch in list(self._roster.by_connection.values()):
+            if now - switch.heard_at > (silence := max(SILENCE, 3 * self.options.interval)):
+                self._drop(switch, f"has not answered for {silence:g} s")
+            elif now >= switch.forgive_at:
+                switch.forgive()
+                installer.must_reroute = True
+        if now >= self._links.wake_at:
+            self._review_links()
+        if self.started and installer.must_reroute:
+            installer.reroute()
+            self._sweeper.start_over()
+            self._sweep_at = now + DRAIN
+        if now >= self._sweep_at:
+            self._sweep()
+        if now >= self._probe_at:
+            self._probe()
+        if now >= self.poller.next_at and self.poller.closes_at == math.inf:
+            self.journal.let_alarms_lapse()
+            self.deployment.sampler.ask()
+            self.poller.open_round()
+
+    def _sweep(self) -> None:
+        # A switch that was never read may be sending labels that we know nothing of.
+        unread = [node for node, switch in self.switches.items() if not switch.ever_read]
+        labels_too = all(self._links.down.issuperset(self.fabric.arriving[node]) for node in unread)
+        more = not self.options.dry_run and (
+            not self.deployment.installer.settled or self._sweeper.sweep(labels_too)
+        )
+        self.deployment.installer.routing.doubt()
+        self._sweep_at = self.journal.now + DRAIN if more else math.inf
+
+    def _probe(self) -> None:
+        self._probe_at = self.journal.now + PROBE_INTERVAL
+        self._review_links()
+        if not self.options.dry_run:
+            for switch in self._roster.by_connection.values():
+                self._links.probe(switch)
+
+    def _advance(self) -> list[Command]:
+        """Do whatever the last event has made possible."""
+        now, deployment, totals = self.journal.now, self.deployment, self.journal.totals
+        written, polled = totals["group_mods"], self.poller.complete
+        if polled:
+            self.poller.close_round()
+            self.journal.changed = True
+            if self.started:
+                deployment.follow_counters()
+        may_write = self.started and not self.options.dry_run
+        if may_write:
+            deployment.installer.advance()
+        for switch in self._roster.by_connection.values():
+            switch.advance(may_write)
+        if polled and totals["group_mods"] > written:
+            self._change_began = now
+        if may_write and deployment.installer.settled:
+            self._settled()
+        timers = [self._start_at, self._sweep_at, self._probe_at, self._links.wake_at]
+        timers.append(self.poller.next_at if self.poller.closes_at == math.inf else self.poller.closes_at)
+        self._wake_at = min(*timers, *(switch.retry_at for switch in self.switches.values()))
+        return self.journal.take()
+
+    def _settled(self) -> None:
+        self.deployment.steering.confirm()
+        if self._change_began < math.inf:
+            self.install_seconds, self._change_began = self.journal.now - self._change_began, math.inf
+            self.journal.changed = True
+        if not self.programmed:
+            self.journal.log("note", f"{len(self._roster.by_connection)} switches are programmed")
+        self.programmed, self._on_trial = True, False

@@ -1,0 +1,90 @@
+"""The physical network that the config describes."""
+
+import heapq
+from collections.abc import Container, Sequence
+from typing import NamedTuple, TypeAlias
+
+from splitwood_controller.config import Address, Config, Edge, Prefix
+
+# Indices into Fabric.lanes.
+Route: TypeAlias = tuple[int, ...]
+
+
+class Lane(NamedTuple):
+    """One direction of a cable. Link k of the config has lanes 2k and 2k + 1."""
+
+    source: str
+    out_port: int
+    target: str
+    in_port: int
+
+
+class Attachment(NamedTuple):
+    prefix: Prefix
+    node: str
+    edge: Edge
+
+
+class Fabric:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.nodes = tuple(config.switches)
+        self.index = {node: number for number, node in enumerate(self.nodes)}
+        self.dpids = {node: switch.datapath_id for node, switch in config.switches.items()}
+        self.lanes = tuple(
+            lane
+            for link in config.links
+            for lane in (
+                Lane(link.a, link.a_port, link.b, link.b_port),
+                Lane(link.b, link.b_port, link.a, link.a_port),
+            )
+        )
+        self.leaving = {(lane.source, lane.out_port): number for number, lane in enumerate(self.lanes)}
+        self.arriving: dict[str, list[int]] = {node: [] for node in self.nodes}
+        for number, lane in enumerate(self.lanes):
+            self.arriving[lane.target].append(number)
+        self.edges = {(node, e.port): e for node, switch in config.switches.items() for e in switch.edges}
+        self.attachments = sorted(
+            (Attachment(net, node, edge) for (node, _), edge in self.edges.items() for net in edge.networks),
+            key=lambda attachment: -attachment.prefix.prefixlen,
+        )
+        self.prefixes: dict[str, list[Prefix]] = {node: [] for node in self.nodes}
+        for attachment in self.attachments:
+            self.prefixes[attachment.node].append(attachment.prefix)
+        self.families = {attachment.prefix.version for attachment in self.attachments}
+
+    def group_id(self, target: str) -> int:
+        """The group that carries traffic towards `target`, on whichever switch it enters."""
+        return self.config.first_group + self.index[target]
+
+    def owns_group(self, group: int) -> bool:
+        return 0 <= group - self.config.first_group < 1 << 16
+
+    def attachment_of(self, address: Address) -> Attachment | None:
+        """Where the longest prefix that holds `address` is attached."""
+        return next((found for found in self.attachments if address in found.prefix), None)
+
+    def link_name(self, lane: int) -> str:
+        link = self.config.links[lane // 2]
+        return f"{link.a}:{link.a_port} - {link.b}:{link.b_port}"
+
+    def nodes_on(self, route: Route) -> tuple[str, ...]:
+        return (self.lanes[route[0]].source, *(self.lanes[lane].target for lane in route))
+
+    def routes_to(
+        self, target: str, weights: Sequence[float], down: Container[int], avoid: Container[str]
+    ) -> dict[str, Route]:
+        """Each node's shortest route to `target` that uses no `down` lane and crosses no node in `avoid`."""
+        routes: dict[str, Route] = {}
+        queue: list[tuple[float, int, Route, str]] = [(0.0, 0, (), target)]
+        while queue:
+            distance, hops, route, node = heapq.heappop(queue)
+            if node in routes:
+                continue
+            routes[node] = route
+            if route and node in avoid:
+                continue
+            for lane in self.arriving[node]:
+                if lane not in down and (source := self.lanes[lane].source) not in routes:
+                    heapq.heappush(queue, (distance + weights[lane], hops + 1, (lane, *route), source))
+        return routes

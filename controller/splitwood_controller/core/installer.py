@@ -1,0 +1,198 @@
+"""Turning a split into what each switch should hold, in an order that loses no packet.
+
+Labels go in first. A group or an ingress flow is pointed at a route only once every switch on it has
+confirmed its label, and an ingress flow at a group only once that exists. The sweeper removes the rest.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from splitwood.model import Floats, bucket_counts
+from splitwood_controller.core import buckets
+from splitwood_controller.core.binding import Binding
+from splitwood_controller.core.commands import AddFlow, SetGroup, Write
+from splitwood_controller.core.fabric import Route
+from splitwood_controller.core.journal import Journal
+from splitwood_controller.core.pipeline import Pipeline, Segment
+from splitwood_controller.core.routing import Routing, Status
+from splitwood_controller.core.rules import Action, Actions, Bucket, Role, bucket
+from splitwood_controller.core.switch import Switch
+
+
+class Installer:
+    """`installed` is the split that the switches have confirmed; a repaired pair's ratios are all 0."""
+
+    def __init__(
+        self,
+        binding: Binding,
+        pipeline: Pipeline,
+        switches: Mapping[str, Switch],
+        journal: Journal,
+        split: Floats,
+    ) -> None:
+        self.binding, self.routing = binding, Routing(binding, pipeline, switches)
+        self.split, self.installed = split, split.copy()
+        self.must_reroute = True
+        self._pipeline, self._switches, self._journal = pipeline, switches, journal
+        self._counts = np.zeros(len(split), dtype=np.intp)
+        self._buckets: dict[int, Bucket] = {}
+        self._open: set[tuple[str, str]] = set()
+        self._worth_trying = False
+
+    @property
+    def settled(self) -> bool:
+        """Whether every connected switch has confirmed all that it can take."""
+        connected = (switch for switch in self._switches.values() if switch.connection is not None)
+        return not (self._open or self.must_reroute) and all(switch.synced for switch in connected)
+
+    def steer(self, split: Floats) -> None:
+        """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
+        plan = self.binding.plan
+        counts = bucket_counts(plan.table, self.routing.rescale(split), plan.buckets)
+        for pair in np.unique(plan.table.pair_of_path[counts != self._counts]).tolist():
+            self._open.add((plan.pairs[pair].source, plan.pairs[pair].target))
+        self.split, self._counts, self._worth_trying = split, counts, True
+
+    def links_changed(self, down: frozenset[int]) -> None:
+        """Rescale at once. Repair paths take longer to find, and follow in `reroute`."""
+        self.routing.set_down(down)
+        self.steer(self.split)
+        self.must_reroute = True
+
+    def tables_read(self, switch: Switch) -> None:
+        self._pipeline.adopt(switch.node, switch.flows)
+        self.routing.doubt()
+        self._buckets.clear()
+        self.must_reroute = True
+        self._recognise(switch, switch.groups)
+
+    def confirmed(self, switch: Switch, writes: list[Write]) -> None:
+        self._recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
+        self._worth_trying |= any(
+            isinstance(w, AddFlow) or (isinstance(w, SetGroup) and w.new) for w in writes
+        )
+
+    def reroute(self) -> None:
+        """Work out every switch's flows afresh."""
+        self.must_reroute = False
+        self.routing.recompute()
+        for node, switch in self._switches.items():
+            hosts = {key: flow for key, flow in switch.wanted_flows.items() if flow.has_role(Role.HOST)}
+            switch.wanted_flows = self._pipeline.fixed_flows(node) | hosts
+            switch.wanted_groups, switch.dirty = {}, True
+        seen: set[Segment] = set()
+        for route in (*self.binding.routes, *self.routing.single.values()):
+            segment = self._pipeline.segment(route)
+            while segment and segment.rest and segment not in seen:
+                seen.add(segment)
+                self._switches[segment.node].wanted_flows.update(segment.flows)
+                segment = segment.rest
+        self._open = {*self.binding.pair_index, *self.binding.unplanned}
+        self.steer(self.split)
+        self._report()
+
+    def advance(self) -> None:
+        """Point at their routes those pairs whose routes are ready."""
+        if self._worth_trying:
+            self._worth_trying = False
+            self._open = {ends for ends in self._open if not self._point(*ends)}
+
+    def _point(self, source: str, target: str) -> bool:
+        """Returns False if the pair has to wait."""
+        switch, pair = self._switches[source], self.binding.pair_index.get((source, target))
+        if switch.connection is None:
+            return True
+        shares = self._shares(pair, source, target)
+        if not shares:
+            # With nowhere to send it, whatever is there stays: it may work again before we hear of it.
+            self._enter(switch, target, Role.UNPLANNED, None)
+            return True
+        if any(self.routing.status(route) is not Status.READY for route, _ in shares.values()):
+            return False
+        if pair is None:
+            self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)
+            return True
+        group = self.binding.fabric.group_id(target)
+        if group in switch.given_up and group not in switch.groups:
+            self._enter_without_group(switch, pair, shares)
+            return True
+        wanted: Counter[Bucket] = Counter()
+        for path, (route, count) in shares.items():
+            wanted[self._bucket(path, route)] += count
+        if self.binding.fabric.config.switches[source].weighted:
+            switch.wanted_groups[group] = buckets.weighted(wanted)
+        else:
+            switch.wanted_groups[group] = buckets.reassign(switch.groups.get(group, ()), wanted)
+        switch.dirty = True
+        if group in switch.groups:
+            self._enter(switch, target, Role.PLANNED, (Action("group", group),))
+        return group in switch.groups
+
+    def _shares(self, pair: int | None, source: str, target: str) -> dict[int, tuple[Route, int]]:
+        """The route and bucket count of each path in use. A route outside the plan is path -1."""
+        span = () if pair is None else self.binding.spans[pair]
+        paths = [path for path in span if self._counts[path] and self.routing.usable[path]]
+        if paths:
+            return {path: (self.binding.routes[path], int(self._counts[path])) for path in paths}
+        route = self.routing.single.get((source, target))
+        return {-1: (route, self.binding.plan.buckets)} if route else {}
+
+    def _enter(self, switch: Switch, target: str, role: Role, actions: Actions | None) -> None:
+        flows = self._pipeline.ingress(target, role, actions or ())
+        if actions is None:
+            flows = {key: switch.flows[key] for key in flows if key in switch.flows}
+        switch.wanted_flows.update(flows)
+        switch.dirty = True
+
+    def _enter_without_group(self, switch: Switch, pair: int, shares: dict[int, tuple[Route, int]]) -> None:
+        path = max(shares, key=lambda path: shares[path][1])
+        target = self.binding.plan.pairs[pair].target
+        self._enter(switch, target, Role.PLANNED, self._segment(shares[path][0]).entry)
+        for other in self.binding.spans[pair]:
+            self.installed[other] = other == path
+        text = f"switch {switch.node} takes no group: pairs without one use a single path, outside the bound"
+        self._journal.alarm("no-groups", switch.node, text, lasts=60.0)
+
+    def _segment(self, route: Route) -> Segment:
+        segment = self._pipeline.segment(route)
+        assert segment is not None
+        return segment
+
+    def _bucket(self, path: int, route: Route) -> Bucket:
+        if path < 0 or path not in self._buckets:
+            segment = self._segment(route)
+            self._buckets[path] = bucket(1, segment.out_port, segment.entry)
+        return self._buckets[path]
+
+    def paths_by_actions(self, pair: int) -> dict[Actions, int]:
+        segments = (
+            (path, self._pipeline.segment(self.binding.routes[path])) for path in self.binding.spans[pair]
+        )
+        return {segment.entry: path for path, segment in segments if segment}
+
+    def _recognise(self, switch: Switch, groups: Iterable[int]) -> None:
+        """Update `installed` from what `groups` hold."""
+        fabric = self.binding.fabric
+        for group in groups:
+            position = group - fabric.config.first_group
+            ends = (switch.node, fabric.nodes[position] if position < len(fabric.nodes) else "")
+            if (pair := self.binding.pair_index.get(ends)) is None:
+                continue
+            paths, span = self.paths_by_actions(pair), self.binding.spans[pair]
+            weights = [(held.actions, held.weight * n) for held, n in Counter(switch.groups[group]).items()]
+            total = sum(weight for _, weight in weights) or 1
+            self.installed[span.start : span.stop] = 0.0
+            for actions, weight in weights:
+                if actions in paths:
+                    self.installed[paths[actions]] += weight / total
+            self._journal.changed = True
+
+    def _report(self) -> None:
+        if lost := self.routing.cut_off:
+            text = f"no route is left for {len(lost)} pairs, such as {lost[0][0]}->{lost[0][1]}"
+            self._journal.alarm("no-route", "", text)
+        else:
+            self._journal.clear("no-route", "", "every pair has a route again")
+        self._journal.changed = True

@@ -1,0 +1,48 @@
+"""Which connection is which switch."""
+
+from splitwood_controller.core import events
+from splitwood_controller.core.commands import HangUp
+from splitwood_controller.core.fabric import Fabric
+from splitwood_controller.core.journal import Journal
+from splitwood_controller.core.switch import Switch
+
+_REMEMBERED = 60.0
+
+
+class Roster:
+    def __init__(self, fabric: Fabric, journal: Journal) -> None:
+        self.switches = {
+            node: Switch(node, dpid, journal, fabric.owns_group) for node, dpid in fabric.dpids.items()
+        }
+        self.by_connection: dict[int, Switch] = {}
+        self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
+        self._journal = journal
+
+    def admit(self, event: events.Connected) -> Switch | None:
+        """The first to claim a datapath id keeps it, until it falls silent."""
+        switch, dpid = self._by_dpid.get(event.dpid), f"{event.dpid:016x}"
+        if switch is None:
+            text = f"refused a switch at {event.address}: its datapath id {dpid} is not in the config"
+            self.reject("unknown-switch", dpid, text)
+        elif switch.connection is not None:
+            text = f"refused a second switch with {switch.node}'s datapath id {dpid}, at {event.address}"
+            self.reject("duplicate-switch", switch.node, text)
+        else:
+            self.by_connection[event.connection] = switch
+            switch.connect(event.connection, event.ports)
+            self._journal.log("switch", f"switch {switch.node} connected from {event.address}")
+            self._journal.clear("disconnected", switch.node, f"switch {switch.node} is back")
+            return switch
+        self._journal.command(HangUp(event.connection))
+        return None
+
+    def reject(self, code: str, subject: str, text: str) -> None:
+        self._journal.totals["rejected_connections"] += 1
+        self._journal.alarm(code, subject, text, lasts=_REMEMBERED)
+
+    def drop(self, switch: Switch, cause: str) -> None:
+        assert switch.connection is not None
+        self._journal.command(HangUp(switch.connection))
+        del self.by_connection[switch.connection]
+        switch.disconnect()
+        self._journal.alarm("disconnected", switch.node, f"switch {switch.node} {cause}")

@@ -1,0 +1,89 @@
+"""Which routes should exist, given the plan and what has failed."""
+
+import enum
+from collections.abc import Mapping
+
+import numpy as np
+
+from splitwood.model import Floats
+from splitwood_controller.core.binding import Binding
+from splitwood_controller.core.fabric import Route
+from splitwood_controller.core.pipeline import Pipeline
+from splitwood_controller.core.switch import Switch
+
+
+class Status(enum.Enum):
+    READY = "every switch on the route has confirmed its label"
+    PENDING = "some label is on its way"
+    BLOCKED = "some switch cannot take its label"
+
+
+class Routing:
+    """`single` has the one route of each unplanned pair, and of each planned pair that needs a repair."""
+
+    def __init__(self, binding: Binding, pipeline: Pipeline, switches: Mapping[str, Switch]) -> None:
+        self.binding = binding
+        self.down: frozenset[int] = frozenset()
+        self.usable = np.ones(len(binding.routes), dtype=np.bool_)
+        self.single: dict[tuple[str, str], Route] = {}
+        self.cut_off: list[tuple[str, str]] = []
+        self._pipeline, self._switches = pipeline, switches
+        self._ready: set[Route] = set()
+        self._blocked = np.zeros(len(binding.routes), dtype=np.bool_)
+
+    def status(self, route: Route) -> Status:
+        if route in self._ready:
+            return Status.READY
+        if (segment := self._pipeline.segment(route)) is None:
+            return Status.BLOCKED
+        status = Status.READY
+        for hop in segment.hops():
+            switch = self._switches[hop.node]
+            for key, flow in hop.flows:
+                if switch.flows.get(key) != flow:
+                    if not switch.accepts(key):
+                        return Status.BLOCKED
+                    status = Status.PENDING
+        if status is Status.READY:
+            self._ready.add(route)
+        return status
+
+    def doubt(self) -> None:
+        """Forget which routes were ready, as some switch may have lost flows."""
+        self._ready.clear()
+
+    def set_down(self, down: frozenset[int]) -> None:
+        """The quick part of a failure: find the plan's paths that survive."""
+        self.down = down
+        self.usable = np.array([down.isdisjoint(route) for route in self.binding.routes]) & ~self._blocked
+
+    def recompute(self) -> None:
+        """Find the blocked paths, and a shortest route for each pair that the plan does not serve."""
+        binding = self.binding
+        self._blocked = np.array([self.status(route) is Status.BLOCKED for route in binding.routes])
+        self.set_down(self.down)
+        stranded = binding.plan.table.pair_sums(self.usable.astype(np.float64)) == 0
+        repairs = [binding.plan.pairs[k] for k in np.flatnonzero(stranded)]
+        trees: dict[tuple[str, bool], dict[str, Route]] = {}
+        troubled = {s.node for s in self._switches.values() if s.connection is None or s.given_up}
+        self.single, self.cut_off = {}, []
+        for source, target in [*((pair.source, pair.target) for pair in repairs), *binding.unplanned]:
+            for wary in (False, True):
+                if (target, wary) not in trees:
+                    avoid = troubled if wary else ()
+                    trees[target, wary] = binding.fabric.routes_to(target, binding.weights, self.down, avoid)
+                route = trees[target, wary].get(source)
+                if route and self.status(route) is not Status.BLOCKED:
+                    self.single[source, target] = route
+                    break
+            else:
+                self.cut_off.append((source, target))
+        self._ready &= {*binding.routes, *self.single.values()}
+
+    def rescale(self, split: Floats) -> Floats:
+        """`split` on the surviving paths, in proportion; equally, where they had no share before."""
+        if self.usable.all():
+            return split
+        table = self.binding.plan.table
+        kept = np.maximum(split, 0.0) * self.usable
+        return table.normalise(np.where(table.pair_sums(kept)[table.pair_of_path] > 1e-9, kept, self.usable))

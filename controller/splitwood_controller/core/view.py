@@ -1,0 +1,56 @@
+"""The engine's state as a snapshot."""
+
+import numpy as np
+
+from splitwood.model.arrays import frozen
+from splitwood_controller.api import Repair, Snapshot, SwitchState, Totals
+from splitwood_controller.core.engine import Engine
+
+
+def snapshot_of(engine: Engine) -> Snapshot:
+    deployment, journal, options = engine.deployment, engine.journal, engine.options
+    binding, steering, routing = deployment.binding, deployment.steering, deployment.installer.routing
+    estimate, network = deployment.monitor.estimate, binding.plan.network
+    lanes = engine.poller.lane_rates(journal.now - options.stale_after)
+    loads = lanes[binding.lane_of_arc] + (lanes[binding.lane_of_arc ^ 1] if network.undirected else 0.0)
+    switches = engine.switches.values()
+    present = all(switch.connection is not None and switch.ever_read for switch in switches)
+    return Snapshot(
+        time=engine.poller.opened_at if journal.totals["polls"] else journal.now,
+        interval=options.interval,
+        estimator=options.estimator,
+        dry_run=options.dry_run,
+        ready=present and (engine.programmed or options.dry_run),
+        plan=binding.plan,
+        plan_name=binding.name,
+        generation=engine.generation,
+        can_roll_back=engine.previous is not None,
+        estimate=None if estimate is None else frozen(estimate),
+        region=steering.region,
+        pinned=steering.pinned,
+        reason=steering.reason,
+        split=frozen(deployment.installer.installed),
+        measured_split=frozen(deployment.sampler.split),
+        loads=frozen(loads),
+        failed_arcs=frozenset(np.flatnonzero(np.isin(binding.lane_of_arc, list(routing.down))).tolist()),
+        repairs=tuple(
+            Repair(pair, engine.fabric.nodes_on(routing.single[ends]))
+            for ends, pair in binding.pair_index.items()
+            if ends in routing.single
+        ),
+        switches=tuple(
+            SwitchState(
+                s.node,
+                s.dpid,
+                s.connection is not None,
+                s.synced and not s.given_up,
+                len(s.flows),
+                len(s.groups),
+            )
+            for s in switches
+        ),
+        alarms=tuple(journal.alarms.values()),
+        decisions=tuple(journal.decisions),
+        totals=Totals(**journal.totals),
+        install_seconds=engine.install_seconds,
+    )

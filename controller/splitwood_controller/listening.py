@@ -1,0 +1,76 @@
+"""Addresses to listen on, and TLS for the OpenFlow channel."""
+
+import errno
+import ipaddress
+import socket
+import ssl
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from splitwood.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+
+def parse_endpoint(text: str, flag: str) -> Endpoint:
+    """``HOST:PORT``, ``[IPV6]:PORT``, or a port alone, which means loopback."""
+    host, _, port = text.rpartition(":")
+    bracketed = host.startswith("[") and host.endswith("]")
+    if (
+        not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 1 << 16)
+        or (":" in host) > bracketed
+    ):
+        raise InputError(f"expected HOST:PORT or a port from 0 to 65535, not {text!r}", place=flag)
+    return Endpoint(host.strip("[]") or LOOPBACK, int(port))
+
+
+def address_text(address: Any) -> str:
+    host, port = address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def listen(endpoint: Endpoint) -> socket.socket:
+    family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
+    try:
+        return socket.create_server(endpoint, family=family, backlog=1024)
+    except (OSError, TypeError, UnicodeError) as error:
+        in_use = getattr(error, "errno", None) == errno.EADDRINUSE
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        cause = "the port is in use; choose another with --listen" if in_use else reason
+        raise InputError(f"cannot listen for switches on {address_text(endpoint)}: {cause}") from None
+
+
+def is_loopback(listener: socket.socket) -> bool:
+    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+
+
+def tls_context(certificate: Path | None, key: Path | None, authority: Path | None) -> ssl.SSLContext | None:
+    """A context for green sockets that admits only switches with a certificate signed by `authority`."""
+    if not (certificate or key or authority):
+        return None
+    if not (certificate and key and authority):
+        raise InputError("TLS needs all three of --tls-cert, --tls-key and --tls-ca")
+    from eventlet.green import ssl as green_ssl
+
+    context: ssl.SSLContext = green_ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.verify_mode = ssl.CERT_REQUIRED
+    for path in (certificate, key, authority):
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}", path) from None
+    try:
+        context.load_verify_locations(authority)
+    except ssl.SSLError:
+        raise InputError("holds no certificate in PEM form", authority) from None
+    try:
+        context.load_cert_chain(certificate, key, password="")
+    except ssl.SSLError:
+        cause = f"expected a PEM certificate, with its unencrypted PEM key in {key}"
+        raise InputError(cause, certificate) from None
+    return context

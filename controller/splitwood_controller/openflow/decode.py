@@ -1,0 +1,161 @@
+"""A switch's replies as events.
+
+Flow and group lists are cut into entries here, and the framework parses the parts. Left to itself it
+loses a whole reply to one vendor action in somebody else's flow, and parses each equal bucket anew.
+"""
+
+import ipaddress
+import struct
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+from splitwood_controller.core import events, rules
+from splitwood_controller.core.rules import Action, Actions, Bucket, Flow, FlowKey, Group
+from splitwood_controller.openflow.encode import ofp, parser
+
+_FLOW = struct.Struct("!HBxIIHHHH4xQQQ")
+_GROUP = struct.Struct("!HBxI")
+_BUCKET = struct.Struct("!HHII4x")
+_GROUP_COUNTS = struct.Struct("!H2xI32x")
+_UNSUPPORTED_32, _UNSUPPORTED_64 = (1 << 32) - 1, (1 << 64) - 1
+_UNREADABLE = (Action("unreadable"),)
+_PLAIN_ACTIONS = {
+    ofp.OFPAT_DEC_NW_TTL: "dec_nw_ttl",
+    ofp.OFPAT_PUSH_MPLS: "push_mpls",
+    ofp.OFPAT_PUSH_VLAN: "push_vlan",
+    ofp.OFPAT_POP_VLAN: "pop_vlan",
+}
+_VALUED_ACTIONS = {
+    ofp.OFPAT_OUTPUT: ("output", "port"),
+    ofp.OFPAT_GROUP: ("group", "group_id"),
+    ofp.OFPAT_POP_MPLS: ("pop_mpls", "ethertype"),
+}
+LISTS = (ofp.OFPMP_FLOW, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_GROUP)
+
+
+def list_reply(connection: int, xid: int, data: bytes, counting_flows: bool) -> events.Reply:
+    """The event for a multipart reply whose type is one of `LISTS`. Raises ValueError if it is malformed."""
+    kind, flags = struct.unpack_from("!HH", data, ofp.OFP_HEADER_SIZE)
+    more, body = bool(flags & ofp.OFPMPF_REPLY_MORE), data[ofp.OFP_MULTIPART_REPLY_SIZE :]
+    if kind == ofp.OFPMP_GROUP_DESC:
+        return events.GroupsListed(connection, xid, list(map(_group, _entries(body, _GROUP.size))), more)
+    if kind == ofp.OFPMP_GROUP:
+        counts = list(map(_bucket_counts, _entries(body, _GROUP_COUNTS.size)))
+        return events.BucketsCounted(connection, xid, counts, more)
+    entries = _entries(body, _FLOW.size + 8)
+    if counting_flows:
+        return events.FlowsCounted(connection, xid, list(map(_flow_count, entries)), more)
+    return events.FlowsListed(connection, xid, list(map(_flow, entries)), more)
+
+
+def port(description: Any) -> events.Port:
+    down = description.state & ofp.OFPPS_LINK_DOWN or description.config & ofp.OFPPC_PORT_DOWN
+    return events.Port(description.port_no, not down, description.name.decode(errors="replace"))
+
+
+def port_count(entry: Any) -> events.PortCount:
+    age = _age(entry.duration_sec, entry.duration_nsec)
+    return events.PortCount(entry.port_no, _count(entry.rx_bytes), _count(entry.tx_bytes), age)
+
+
+def error_text(message: Any) -> str:
+    if message.type == ofp.OFPET_EXPERIMENTER:
+        return "a vendor's error"
+    name: str = ofp.ofp_error_code_to_str(message.type, message.code)
+    return name.partition("(")[0] if name.startswith("OFP") else f"type {message.type}, code {message.code}"
+
+
+def flow_key(priority: int, match: Any) -> FlowKey:
+    return FlowKey(priority, tuple(sorted((name, _field(name, value)) for name, value in match.items())))
+
+
+def _entries(body: bytes, least: int, length_at: int = 0) -> Iterator[bytes]:
+    offset = 0
+    while offset < len(body):
+        length = int.from_bytes(body[offset + length_at : offset + length_at + 2])
+        if not least <= length <= len(body) - offset:
+            raise ValueError("an entry has an impossible length")
+        yield body[offset : offset + length]
+        offset += length
+
+
+def _count(value: int) -> int | None:
+    return None if value == _UNSUPPORTED_64 else value
+
+
+def _age(seconds: int, nanoseconds: int) -> float | None:
+    """Switches that keep no duration send all ones, or zero. Whole seconds alone are too coarse to use."""
+    if seconds == _UNSUPPORTED_32 or nanoseconds >= 10**9 or nanoseconds == 0:
+        return None
+    return seconds + nanoseconds * 1e-9
+
+
+def _flow_count(entry: bytes) -> events.FlowCount:
+    _, _, seconds, nanoseconds, _, _, _, _, cookie, _, matched = _FLOW.unpack_from(entry)
+    return events.FlowCount(cookie, _count(matched), _age(seconds, nanoseconds))
+
+
+def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
+    _, _, _, _, priority, _, _, _, cookie, _, _ = _FLOW.unpack_from(entry)
+    match_length = int.from_bytes(entry[_FLOW.size + 2 : _FLOW.size + 4])
+    end = _FLOW.size + -(-match_length // 8) * 8
+    key, ours = FlowKey(priority, _match(entry[_FLOW.size : end])), cookie & rules.OWNER_MASK == rules.OWNER
+    instructions = list(_entries(entry[end:], 8, length_at=2)) if ours else []
+    if len(instructions) != 1 or int.from_bytes(instructions[0][:2]) != ofp.OFPIT_APPLY_ACTIONS:
+        return key, Flow(cookie, _UNREADABLE)
+    return key, Flow(cookie, _actions(instructions[0][8:]))
+
+
+@lru_cache(1 << 12)
+def _match(data: bytes) -> tuple[tuple[str, int | str], ...]:
+    try:
+        return flow_key(0, parser.OFPMatch.parser(data, 0)).match
+    except Exception:  # The framework raises all sorts on fields that it does not know.
+        return (("unreadable", data.hex()),)
+
+
+def _field(name: str, value: Any) -> int | str:
+    if name in ("ipv4_dst", "ipv6_dst"):
+        address, mask = map(ipaddress.ip_address, value) if isinstance(value, tuple) else (value, None)
+        if mask is None:
+            return str(ipaddress.ip_network(address))
+        bits = f"{int(mask):0{mask.max_prefixlen}b}".rstrip("0")
+        return f"{address}/{mask if '0' in bits else len(bits)}"
+    return value if isinstance(value, int | str) else str(value)
+
+
+@lru_cache(1 << 12)
+def _actions(data: bytes) -> Actions:
+    return tuple(map(_action, _entries(data, 8, length_at=2)))
+
+
+def _action(data: bytes) -> Action:
+    kind = int.from_bytes(data[:2])
+    if kind in _PLAIN_ACTIONS:
+        return Action(_PLAIN_ACTIONS[kind])
+    if kind in _VALUED_ACTIONS:
+        name, attribute = _VALUED_ACTIONS[kind]
+        return Action(name, getattr(parser.OFPAction.parser(data, 0), attribute))
+    if kind == ofp.OFPAT_SET_FIELD and int.from_bytes(data[4:6]) == ofp.OFPXMC_OPENFLOW_BASIC:
+        action = parser.OFPAction.parser(data, 0)
+        return Action(action.key, _field(action.key, action.value))
+    return Action("unreadable", data.hex())
+
+
+def _group(entry: bytes) -> tuple[int, Group | None]:
+    _, kind, group = _GROUP.unpack_from(entry)
+    if kind != ofp.OFPGT_SELECT:
+        return group, None
+    return group, tuple(map(_bucket, _entries(entry[_GROUP.size :], _BUCKET.size)))
+
+
+@lru_cache(1 << 12)
+def _bucket(data: bytes) -> Bucket:
+    _, weight, watch_port, _ = _BUCKET.unpack_from(data)
+    return rules.bucket(weight, watch_port, _actions(data[_BUCKET.size :]))
+
+
+def _bucket_counts(entry: bytes) -> tuple[int, list[int | None]]:
+    _, group = _GROUP_COUNTS.unpack_from(entry)
+    return group, [_count(matched) for _, matched in struct.iter_unpack("!QQ", entry[_GROUP_COUNTS.size :])]
