@@ -1,12 +1,13 @@
 """`splitwood verify`."""
 
+import dataclasses
 import time
 from typing import Any
 
 import click
 import numpy as np
 
-from splitwood.cli.printing import json_option, print_facts, print_json, say
+from splitwood.cli.printing import json_option, note, print_facts, print_json, say
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
 from splitwood.evaluate.verify.checker import understates
@@ -22,8 +23,21 @@ _LISTED = 8
     "--buckets", type=click.IntRange(1, 2**31), help="Buckets a pair for the installed bound [the plan's]."
 )
 @click.option("--oblivious-ratio", is_flag=True, help="Also compare with the best routing over all paths.")
+@click.option(
+    "--congestion", is_flag=True, help="Also give the share of the set on which a link is overloaded."
+)
+@click.option("--samples", type=click.IntRange(1, 10**7), help="Estimate that share from this many matrices.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of those samples.")
 @json_option
-def command(plan_file: str, buckets: int | None, oblivious_ratio: bool, as_json: bool) -> int:
+def command(
+    plan_file: str,
+    buckets: int | None,
+    oblivious_ratio: bool,
+    congestion: bool,
+    samples: int | None,
+    seed: int,
+    as_json: bool,
+) -> int:
     """Recompute the bounds of PLAN from the file alone, and name the worst arc and traffic matrix.
 
     Exits with 1 if the plan claims anything that is not true.
@@ -32,11 +46,14 @@ def command(plan_file: str, buckets: int | None, oblivious_ratio: bool, as_json:
     plan = load_plan(plan_file, check_ratios=False)
     try:
         verdict = verify(plan, buckets)
+        result, facts = _result(plan, verdict), _facts(plan, verdict)
+        # Ratios that lose traffic are no routing to measure.
+        if oblivious_ratio and not plan.ratio_faults():
+            _add_oblivious_ratio(plan, result, facts)
+        if (congestion or samples) and not plan.ratio_faults():
+            _add_congestion(plan, samples, seed, result, facts)
     except InputError as error:
         raise error.in_file(plan_file) from None
-    result, facts = _result(plan, verdict), _facts(plan, verdict)
-    if oblivious_ratio and not plan.ratio_faults():
-        _add_oblivious_ratio(plan, result, facts)
     result |= {"ok": not result["faults"], "seconds": time.perf_counter() - started}
     if as_json:
         print_json(result)
@@ -109,6 +126,19 @@ def _add_oblivious_ratio(plan: Plan, result: dict[str, Any], facts: list[tuple[s
     claim = plan.figures.get("oblivious_ratio")
     if isinstance(claim, int | float) and understates(claim, found.ratio):
         result["faults"].append(f"figures.oblivious_ratio: claims {claim:.8g}, but it is {found.ratio:.8g}")
+
+
+def _add_congestion(
+    plan: Plan, samples: int | None, seed: int, result: dict[str, Any], facts: list[tuple[str, str]]
+) -> None:
+    from splitwood.evaluate.congestion import congestion_probability
+
+    found = congestion_probability(plan, samples, seed)
+    result |= {"congestion_probability": found.probability, "congestion": dataclasses.asdict(found)}
+    basis = f"95% interval {found.low:.2%} to {found.high:.2%}, {found.samples:,} samples"
+    facts.append(("congestion", f"{found.probability:.2%} of the set  ({'exact' if found.exact else basis})"))
+    if not found.converged:
+        note(f"the sampler has not converged (R-hat {found.r_hat:.2f}), so the interval may be too narrow")
 
 
 def _print_outcome(faults: list[str]) -> None:
