@@ -93,7 +93,11 @@ def test_parallel_links_fail_one_at_a_time():
 
 @pytest.mark.parametrize(
     "text",
-    [json.dumps({"duct": [[4, 3], "3->2"]}), "\ufeffgroup,source,target\r\nduct,4,3\r\n\r\nduct, 3, 2\r\n"],
+    [
+        json.dumps({"duct": [[4, 3], "3->2"]}),
+        "\ufeffgroup,source,target\r\nduct,4,3\r\n\r\nduct, 3, 2\r\n",
+        "Ducts\nfrom;to;SRLG\n3;4;duct\n3;2;DUCT\n",
+    ],
 )
 def test_shared_risk_groups(cli, tmp_path, text):
     (tmp_path / "groups").write_text(text)
@@ -109,11 +113,12 @@ def test_shared_risk_groups(cli, tmp_path, text):
     [
         ("duct,3,4\nduct,3,5", ["line 2", "unknown node '5'"]),
         ("duct,1,3", ["line 1", "no link joins"]),
-        ("duct", ["line 1", "two ends"]),
+        ("duct", ["two ends"]),
+        ("duct,3,4\n,3,2", ["line 2", "no name"]),
         ('{"duct": []}', ["group 'duct'", "expected a list"]),
         ('{"a": ["1"], "a": ["2"]}', ["group 'a'", "2 times"]),
         ('{"duct": ', ["line 1", "JSON"]),
-        ("", ["no shared-risk group"]),
+        ("{}", ["no shared-risk group"]),
     ],
 )
 def test_bad_groups_are_refused(cli, tmp_path, text, words):
