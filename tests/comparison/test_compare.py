@@ -84,6 +84,15 @@ def test_a_plan_for_another_set_is_judged_again():
     assert found["affine"].bound is None
 
 
+@pytest.mark.usefixtures("registered")
+def test_congestion_is_measured_on_the_common_set():
+    exact, sampled = compare(
+        two_users(), options=CompareOptions(["oblivious", "equal"], congestion=True)
+    ).rows
+    assert (exact.congestion.probability, exact.congestion.exact) == (pytest.approx(1 / 4), True)
+    assert sampled.congestion.probability == pytest.approx(1 / 3, abs=0.03)
+
+
 def test_a_plan_for_other_pairs_gets_a_reason():
     problem = dataclasses.replace(two_users(), pairs=(Pair("1", "2", ((0,),)),))
     assert "other pairs" in rows(problem, [], tree=two_users_plan())["tree"].reason

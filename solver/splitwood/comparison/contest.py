@@ -13,8 +13,11 @@ from splitwood.algorithms.baselines.balancer import balancers
 from splitwood.algorithms.method import Method, Monitor
 from splitwood.algorithms.registry import flag, make_options, methods, run_method
 from splitwood.comparison.isolation import Task, run_isolated
-from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan
+from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan, shares_set
 from splitwood.errors import InputError, suggestion
+from splitwood.evaluate.congestion import congestion_probability
+from splitwood.evaluate.congestion.probability import congestion_on
+from splitwood.evaluate.congestion.sampling import Sample, sample_set
 from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
 from splitwood.model import Plan, Problem, Traffic
 from splitwood.paths import select_paths
@@ -24,6 +27,8 @@ Note = Callable[[str], None]
 
 # Beyond its time limit, a method gets this long to finish its step and to be judged.
 _GRACE_SECONDS = 20.0
+# With so few pairs, the probability of congestion is found from exact volumes.
+_FEW_PAIRS = 4
 
 
 @dataclass(frozen=True)
@@ -101,12 +106,17 @@ def compare(
     to replay, by default the problem's history. `finished` hears of each row as it is done.
     """
     options, plans = options or CompareOptions(), plans or {}
+    sample = None
+    if options.congestion:
+        sample = sample_set(problem.table, problem.traffic_set, seed=options.replay.seed)
+        if not sample.converged:
+            note("the chains that sampled the traffic set do not agree, so the congestion figures are rough")
     traffic = traffic or problem.history
     started = time.process_time()
     if isinstance(traffic, Traffic):
         traffic = prepare_trace(problem.table, problem.traffic_set, traffic, options.replay, note)
     replaying = max(time.process_time() - started, 0 if traffic is None else 1e-5 * traffic.rates.size)
-    contest = _Contest(problem, traffic, options)
+    contest = _Contest(problem, traffic, sample, options)
     tasks: dict[str, Task] = {name: functools.partial(contest.run, name) for name in options.names}
     tasks |= {name: functools.partial(contest.judge, name, plan) for name, plan in plans.items()}
     rows = {}
@@ -141,6 +151,7 @@ class _Stopwatch(Monitor):
 class _Contest:
     problem: Problem
     trace: Trace | None
+    sample: Sample | None
     options: CompareOptions
 
     def run(self, name: str) -> MethodRow:
@@ -155,7 +166,12 @@ class _Contest:
         return dataclasses.replace(self.judge(name, plan), seconds=seconds, notes=tuple(watch.notes))
 
     def judge(self, name: str, plan: Plan) -> MethodRow:
-        return judge_plan(name, plan, self.problem, self.trace)
+        row = judge_plan(name, plan, self.problem, self.trace)
+        if self.sample is None:
+            return row
+        if len(plan.pairs) <= _FEW_PAIRS and shares_set(plan, self.problem):
+            return dataclasses.replace(row, congestion=congestion_probability(plan))
+        return dataclasses.replace(row, congestion=congestion_on(plan, self.sample))
 
     def _problem_of(self, method: Method) -> Problem:
         special = not self.problem.paths_given and method.paths != Method.paths

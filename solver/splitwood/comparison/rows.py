@@ -9,6 +9,7 @@ import numpy as np
 
 from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.errors import InputError
+from splitwood.evaluate.congestion import Congestion
 from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.evaluate.replay import Trace, replay_plan, replay_splits
 from splitwood.evaluate.worst_load import WorstLoad
@@ -33,17 +34,19 @@ class MethodRow:
     regions: int | None = None
     entries: int | None = None
     seconds: float | None = None
-    congestion: float | None = None
+    congestion: Congestion | None = None
     replay: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
-        names = ("bound", "stale_bound", "regions", "entries", "seconds", "congestion", "reason", "notes")
+        names = ("bound", "stale_bound", "regions", "entries", "seconds", "reason", "notes")
         return {
             "method": self.method,
             "ok": self.reason is None,
             **{name: self.replay.get(name) for name in _REPLAY_FIGURES},
             **{name: getattr(self, name) for name in names},
+            "congestion": self.congestion and self.congestion.probability,
+            "congestion_interval": self.congestion and [self.congestion.low, self.congestion.high],
         }
 
 
@@ -52,8 +55,7 @@ def judge_plan(name: str, plan: Plan, problem: Problem, trace: Trace | None) -> 
     _require_same_demands(plan, problem)
     bound: float | None = plan.bound
     stale = plan.stale_bound
-    same_paths = plan.pairs == problem.pairs or not problem.traffic_set.routable
-    if not (same_paths and plan.traffic_set == problem.traffic_set):
+    if not shares_set(plan, problem):
         bound, stale = _bounds_elsewhere(plan, problem)
     figures = {} if trace is None else replay_plan(plan, trace).summary()
     return MethodRow(name, None, bound, stale, len(plan.regions), forwarding_entries(plan), replay=figures)
@@ -88,6 +90,12 @@ def judge_balancer(balancer: Balancer, own: Problem, problem: Problem, trace: Tr
     entries = sum(len(own.table.paths[path]) for path in np.flatnonzero(used > 1e-9))
     bound = foreseen if balancer.foresight else stale
     return MethodRow(balancer.name, None, bound, stale, None, entries, seconds, replay=replay.summary())
+
+
+def shares_set(plan: Plan, problem: Problem) -> bool:
+    """Whether both guard against the same matrices. The routable ones depend on the paths."""
+    same_paths = plan.pairs == problem.pairs or not problem.traffic_set.routable
+    return same_paths and plan.traffic_set == problem.traffic_set
 
 
 def forwarding_entries(plan: Plan) -> int:

@@ -31,7 +31,12 @@ _COLUMNS = (
     Column("stretch", "mean path length over the shortest", lambda row: row.replay.get("stretch"), ".2f"),
     Column("bound", "worst utilisation on the traffic set", lambda row: row.bound, ".3f", True),
     Column("stale", "the same before the method has reacted", lambda row: row.stale_bound, ".3f"),
-    Column("congested", "share of the set that overloads a link", lambda row: row.congestion, ".1%"),
+    Column(
+        "congested",
+        "share of the set that overloads a link",
+        lambda row: row.congestion.probability if row.congestion else None,
+        ".1%",
+    ),
     Column("entries", "next hops stored in all switches", lambda row: row.entries, ","),
     Column("time", "seconds spent solving", lambda row: row.seconds, ".1f"),
 )
