@@ -89,7 +89,7 @@ def test_nodes_stay_apart_and_in_the_picture(positions):
     )
     spots, (panel,) = network_map.draw_loads(network, [("loads", np.array([1.2, 1.0, 0.1]))])
     points = np.array([(spot.x, spot.y) for spot in spots])
-    assert ((points > 0) & (points < (network_map.WIDTH, network_map.HEIGHT))).all()
+    assert ((points > 0) & (points < network_map.SIZE)).all()
     assert np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)[:, 1].min() > 20
     assert [level for _, _, level, _ in panel.arcs] == [0, 4, 5]
     assert len({ends for ends, *_ in panel.arcs}) == 3

@@ -6,19 +6,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from splitwood.model import Floats, Network, format_rate
 from splitwood.report.evaluation import Evaluation, Showing
+from splitwood.report.layout import HEIGHT, WIDTH, lay_out
 from splitwood.report.summary import percent
 
-WIDTH, HEIGHT = 520, 380
+SIZE = (WIDTH, HEIGHT)
 LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
-_MARGIN = np.array([44.0, 26.0])
 _LETTER, _LINE = 6.4, 13.0
 _LONGEST_NAME = 16
-_MOST_FOR_STRESS_LAYOUT = 300
 
 
 class Stroke(NamedTuple):
@@ -60,7 +58,7 @@ def level(utilisation: float) -> int:
 
 def draw_loads(network: Network, loads: Sequence[tuple[str, Floats]]) -> tuple[list[Spot], list[Panel]]:
     """The nodes, and a panel for each title with its utilisation by arc."""
-    points = _layout(network)
+    points = lay_out(network)
     strokes = _strokes(network, points)
     return _spots(network, points), [_panel(title, network, strokes, by_arc) for title, by_arc in loads]
 
@@ -110,56 +108,6 @@ def _panel(title: str, network: Network, strokes: list[Stroke], by_arc: Floats) 
         arcs.append((stroke.whole if alone else stroke.half, stroke.width, level(share), tip))
     fullest = int(by_arc.argmax())
     return Panel(title, f"{percent(by_arc[fullest])} on {network.arcs[fullest].label}", arcs)
-
-
-def _layout(network: Network) -> Floats:
-    """Each node's place: by geography where all have one, else by hop distance."""
-    places = [network.positions.get(node, (math.nan, math.nan)) for node in network.nodes]
-    points = np.array(places, dtype=np.float64)
-    if np.isfinite(points).all() and len(set(places)) > len(places) / 2:
-        points[:, 1] *= -1
-    else:
-        points = _by_distance(network)
-    return _fit(_spread(_fit(points)))
-
-
-def _by_distance(network: Network) -> Floats:
-    graph = nx.empty_graph(len(network.nodes))
-    graph.add_edges_from(
-        (network.node_index[arc.source], network.node_index[arc.target]) for arc in network.arcs
-    )
-    if len(graph) > _MOST_FOR_STRESS_LAYOUT:
-        placed = nx.spring_layout(graph, seed=0)
-    else:
-        hops = nx.floyd_warshall_numpy(graph)
-        hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
-        placed = nx.kamada_kawai_layout(graph, dist={a: dict(enumerate(row)) for a, row in enumerate(hops)})
-    points = np.array([placed[node] for node in graph], dtype=np.float64)
-    points -= points.mean(axis=0)
-    widest_first: Floats = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    return widest_first
-
-
-def _fit(points: Floats) -> Floats:
-    """Stretch to the picture, but one way no more than twice as much as the other."""
-    size = np.array([WIDTH, HEIGHT])
-    factors = (size - 2 * _MARGIN) / np.maximum(np.ptp(points, axis=0), 1e-9)
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    fitted: Floats = (points - middle) * np.minimum(factors, 2 * factors.min()) + size / 2
-    return fitted
-
-
-def _spread(points: Floats) -> Floats:
-    """Push apart nodes that would hide each other, as those of one city do."""
-    if len(points) > _MOST_FOR_STRESS_LAYOUT:
-        return points
-    room = min(46.0, 0.6 * math.sqrt(WIDTH * HEIGHT / len(points)))
-    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
-    for _ in range(40):
-        apart = points[:, None] - points[None]
-        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
-        points = points + 0.25 * (apart / distance * np.maximum(room - distance, 0.0)).sum(axis=1)
-    return points
 
 
 def _strokes(network: Network, points: Floats) -> list[Stroke]:

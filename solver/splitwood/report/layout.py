@@ -1,0 +1,78 @@
+"""Where the nodes of a network go in a picture."""
+
+import math
+
+import networkx as nx
+import numpy as np
+
+from splitwood.model import Floats, Network
+
+WIDTH, HEIGHT = 520, 380
+_MARGIN = np.array([44.0, 26.0])
+_MOST_FOR_STRESS_LAYOUT = 300
+
+
+def lay_out(network: Network) -> Floats:
+    """Each node's place: by geography where all have one, else by hop distance."""
+    places = [network.positions.get(node, (math.nan, math.nan)) for node in network.nodes]
+    points = np.array(places, dtype=np.float64)
+    if np.isfinite(points).all() and len(set(places)) > len(places) / 2:
+        points[:, 1] *= -1
+    else:
+        points = _by_distance(network)
+    return _fit(_spread(_fit(points)))
+
+
+def _by_distance(network: Network) -> Floats:
+    graph = nx.empty_graph(len(network.nodes))
+    graph.add_edges_from(
+        (network.node_index[arc.source], network.node_index[arc.target]) for arc in network.arcs
+    )
+    if len(graph) > _MOST_FOR_STRESS_LAYOUT:
+        points = np.array(list(nx.spring_layout(graph, seed=0).values()), dtype=np.float64)
+    else:
+        hops = nx.floyd_warshall_numpy(graph)
+        hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
+        tries = (_least_stress(graph, hops, seed) for seed in range(int(np.clip(200 // len(graph), 1, 8))))
+        points = min(tries, key=lambda tried: _crossings(tried[np.array(graph.edges)]))
+    points -= points.mean(axis=0)
+    widest_first: Floats = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    return widest_first
+
+
+def _least_stress(graph: nx.Graph, hops: Floats, seed: int) -> Floats:
+    start = nx.random_layout(graph, seed=seed) if seed else None
+    placed = nx.kamada_kawai_layout(
+        graph, {node: dict(enumerate(row)) for node, row in enumerate(hops)}, start
+    )
+    return np.array([placed[node] for node in graph], dtype=np.float64)
+
+
+def _crossings(segments: Floats) -> int:
+    """How often two of the first thousand segments cross."""
+    starts, ends = (segments[:1000, end] @ [1, 1j] for end in (0, 1))
+    sides = [((others - starts[:, None]) * (ends - starts).conj()[:, None]).imag for others in (starts, ends)]
+    straddles = sides[0] * sides[1] < -1e-12
+    return int((straddles & straddles.T).sum()) // 2
+
+
+def _fit(points: Floats) -> Floats:
+    """Stretch to the picture, but one way no more than twice as much as the other."""
+    size = np.array([WIDTH, HEIGHT])
+    factors = (size - 2 * _MARGIN) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    fitted: Floats = (points - middle) * np.minimum(factors, 2 * factors.min()) + size / 2
+    return fitted
+
+
+def _spread(points: Floats) -> Floats:
+    """Push apart nodes that would hide each other, as those of one city do."""
+    if len(points) > _MOST_FOR_STRESS_LAYOUT:
+        return points
+    room = min(46.0, 0.6 * math.sqrt(WIDTH * HEIGHT / len(points)))
+    points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
+    for _ in range(40):
+        apart = points[:, None] - points[None]
+        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
+        points = points + 0.25 * (apart / distance * np.maximum(room - distance, 0.0)).sum(axis=1)
+    return points
