@@ -100,6 +100,9 @@ class Stack:
     def finished(self, name):
         """The output of a service that ends by itself."""
         assert self._running[name].wait(_PATIENCE) == 0, self.logs()
+        return self.log(name)
+
+    def log(self, name):
         return (self._folder / f"{name}.log").read_text()
 
     def fetch(self, url, *options):
@@ -109,7 +112,7 @@ class Stack:
         return {}
 
     def logs(self):
-        return "\n".join(f"--- {log.stem}\n{log.read_text()[-2000:]}" for log in self._folder.glob("*.log"))
+        return "\n".join(f"--- {name}\n{self.log(name)[-2000:]}" for name in self._running)
 
     def _wait_until_healthy(self, name):
         kind, test = self._services[name]["healthcheck"]["test"]

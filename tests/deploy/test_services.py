@@ -37,4 +37,4 @@ def test_the_cluster_solves_a_plan(stack):
     stack.up("cluster-solver")
     stack.finished("cluster-solver")
     assert len(load_plan(stack.volume / "cluster-plan.json").regions) > 1
-    assert "Receive client connection" in stack.logs()
+    assert "Receive client connection" in stack.log("scheduler")

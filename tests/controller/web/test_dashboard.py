@@ -65,7 +65,7 @@ def test_the_demo_is_driven_by_keyboard(browser, stage, server):
         while page.is_hidden("#demo"):
             demo.sync()
         page.keyboard.press("Tab")
-        for keys in ("Tab Enter", "Tab Space", "Tab Tab End", "Tab ArrowDown Tab Enter", "Tab Enter"):
+        for keys in ("Tab Enter", "Tab Space", "Tab Tab End", "Tab ArrowUp Tab Enter", "Tab Enter"):
             with page.expect_response("**/demo/commands"):
                 for key in keys.split():
                     commands += demo.sync()
@@ -74,7 +74,7 @@ def test_the_demo_is_driven_by_keyboard(browser, stage, server):
         demo_commands.Surge(),
         demo_commands.WorstCase(),
         demo_commands.SetRate(0, 2e7),
-        demo_commands.CutLink(1),
+        demo_commands.CutLink(2),
         demo_commands.Resume(),
     ]
 

@@ -1,7 +1,7 @@
 // The controls that appear while a demo drives the traffic.
 import { post } from "./api.js";
 import { find, setOptions, setText, whenChanged } from "./dom.js";
-import { rate, round } from "./format.js";
+import { rate, round, sentence } from "./format.js";
 
 const BACKENDS = { mininet: "Mininet and Open vSwitch", sim: "Simulated switches" };
 
@@ -43,6 +43,7 @@ export function mountDemo(view) {
         links,
         plan.links.map((arcs, at) => [at, plan.linkName(arcs)]),
       );
+      links.value = plan.links.findIndex((arcs) => arcs.includes(plan.pairs[pair].paths[0][0]));
     });
     onNewPair(pair, () => (pairs.value = pair));
     describe(frame.demo);
@@ -57,7 +58,7 @@ export function mountDemo(view) {
 
 function describe({ title, caption, backend, scale }) {
   setText(find("#demo-title"), title);
-  setText(find("#demo-caption"), caption);
+  setText(find("#demo-caption"), sentence(caption));
   const scaling = scale !== 1 && `real rates are ${round(scale)} times those shown`;
   setText(find("#demo-note"), [BACKENDS[backend] ?? backend, scaling].filter(Boolean).join("; "));
 }

@@ -1,6 +1,6 @@
 // Alarms, and the controller's decisions with the newest first.
 import { find, html, whenChanged } from "./dom.js";
-import { clock } from "./format.js";
+import { clock, sentence } from "./format.js";
 
 export function mountLog(view) {
   const list = find("#decisions");
@@ -8,7 +8,7 @@ export function mountLog(view) {
   const rows = new Map();
 
   return () => {
-    const alarms = view.frame.state.alarms.map((alarm) => alarm.text);
+    const alarms = view.frame.state.alarms.map((alarm) => sentence(alarm.text));
     onNewAlarms(alarms.join("\n"), () =>
       find("#alarms").replaceChildren(...alarms.map((text) => html("li", {}, text))),
     );
@@ -22,7 +22,7 @@ export function mountLog(view) {
     }
     for (const [key, { time, text }] of wanted) {
       if (rows.has(key)) continue;
-      rows.set(key, html("li", {}, html("time", {}, clock(time)), html("span", {}, text)));
+      rows.set(key, html("li", {}, html("time", {}, clock(time)), html("span", {}, sentence(text))));
       list.prepend(rows.get(key));
     }
   };

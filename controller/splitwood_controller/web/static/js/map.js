@@ -138,8 +138,6 @@ function ribbon({ stops, planned }, spots) {
 }
 
 function nodeName(plan, spots, node, room, style) {
-  const text = shorten(plan.nodes[node].name, 18);
-  const width = text.length * LETTER_WIDTH + 2;
   const [x, y] = spots[node];
   const bearings = plan.arcs
     .filter(({ source, target }) => source === node || target === node)
@@ -149,12 +147,14 @@ function nodeName(plan, spots, node, room, style) {
   const crowding = ([dx, dy]) =>
     Math.max(0.3, ...bearings.map((bearing) => Math.cos(bearing - Math.atan2(dy, dx))));
   const sides = SIDES.toSorted((a, b) => crowding(a) - crowding(b));
-  const centre = room.claim(
-    sides.map(([dx, dy]) => [x + dx * (width / 2 + (dy ? 2 : 9)), y + 15 * dy]),
-    width,
-    13,
-  );
-  return centre && label(centre, text, `middle haloed ${style}`);
+  for (const letters of [18, 10, 6]) {
+    const text = shorten(plan.nodes[node].name, letters);
+    const width = text.length * LETTER_WIDTH + 2;
+    const centres = sides.map(([dx, dy]) => [x + dx * (width / 2 + (dy ? 2 : 9)), y + 15 * dy]);
+    const centre = room.claim(centres, width, 13);
+    if (centre) return label(centre, text, `middle haloed ${style}`);
+  }
+  return null;
 }
 
 /** A path's letter and share, on a hop that the pair's other paths avoid if there is one. */

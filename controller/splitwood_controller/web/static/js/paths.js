@@ -2,6 +2,8 @@
 import { find, gauge, html, setOptions, setText, whenChanged } from "./dom.js";
 import { percent } from "./format.js";
 
+const ROWS = 4;
+
 const letter = (index) => (index < 26 ? String.fromCharCode(65 + index) : String(index + 1));
 
 /** The chosen pair's paths, and its repair path if it has one. */
@@ -31,6 +33,9 @@ export function mountPaths(view) {
     onNewPlan(plan, () => {
       setOptions(menu, [["", ""], ...plan.pairMenu()]);
       showChoice();
+      // Room for the pair with the most paths, so that the map keeps its size from pair to pair.
+      const most = plan.pairs.reduce((count, { paths }) => Math.max(count, paths.length), 0);
+      find(".paths").style.setProperty("--rows", Math.min(most, ROWS));
     });
     onNewChoice(chosen.pair, showChoice);
     setText(menu.options[0], chosen.pair === null ? `${plan.pairNames[view.pair]} (automatic)` : "Automatic");

@@ -16,10 +16,12 @@ export function mountSummary(view) {
     ];
     setText(find("#facts"), facts.filter(Boolean).join(" · "));
 
-    const busiest = state.peak_arc === null ? "not measured yet" : `on ${plan.arcName(state.peak_arc)}`;
-    show("peak", percent(state.peak), busiest);
+    const highest = (key) =>
+      `1-minute high ${percent(Math.max(...view.recent(60).map((point) => point[key])))}`;
+    show("peak", percent(state.peak), state.peak === null ? "not measured yet" : highest("peak"));
     const hasStatic = plan.static_bound !== null;
-    show("static", percent(state.static_peak), hasStatic ? "computed for this traffic" : "not in this plan");
+    const lack = hasStatic ? "no estimate yet" : "not in this plan";
+    show("static", percent(state.static_peak), state.static_peak === null ? lack : highest("static_peak"));
     const fixed = hasStatic && plan.region_bounds.length > 1;
     show(
       "bound",

@@ -4,6 +4,7 @@ import { Room, label, line, points, sizeOf, ticks } from "./drawing.js";
 import { percent } from "./format.js";
 
 const MARGIN = { left: 38, right: 44, top: 16, bottom: 18 };
+const SHORTEST_SPAN = 20;
 const SERIES = [
   ["bound", "bound"],
   ["static_peak", "static"],
@@ -16,9 +17,9 @@ export function mountTimeline(view) {
 
   return () => {
     const [width, height] = sizeOf(chart);
-    const span = Number(menu.value);
     const now = view.timeline.at(-1).time;
-    const shown = view.timeline.filter((point) => point.time >= now - span);
+    const span = Math.min(Number(menu.value), Math.max(SHORTEST_SPAN, now - view.timeline[0].time));
+    const shown = view.recent(span);
     const most = (key) => Math.max(0, ...shown.map((point) => point[key]));
     const values = shown.flatMap((point) => SERIES.map(([key]) => point[key] ?? 1));
     const top = Math.ceil(10.2 * Math.max(1, ...values)) / 10;
@@ -33,11 +34,11 @@ export function mountTimeline(view) {
         line([left, y(share)], [right, y(share)], { class: share === 1 ? "grid capacity" : "grid" }),
         label([left - 6, y(share)], percent(share), "end"),
       ]);
-    const parts = width < 500 ? 2 : span === 300 ? 5 : 4;
-    const ages = Array.from({ length: parts + 1 }, (_, at) => (span * at) / parts);
+    const unit = span > 150 ? 60 : 1;
+    const ages = ticks(span / unit, width / 130).map((age) => age * unit);
     chart.replaceChildren(
       ...levels,
-      ...ages.map((age) => label([x(now - age), bottom + 11], ago(age), "middle")),
+      ...ages.map((age) => label([x(now - age), bottom + 11], ago(age, unit), "middle")),
       ...regionChanges(shown, x, bottom, new Room([width, height])),
       ...SERIES.map(([key, style]) => svg("path", { class: `series ${style}`, d: curve(shown, key, x, y) })),
       ...lastReadings(shown.at(-1), right + 23, y),
@@ -47,9 +48,9 @@ export function mountTimeline(view) {
   };
 }
 
-function ago(seconds) {
+function ago(seconds, unit) {
   if (seconds === 0) return "now";
-  return seconds <= 60 ? `${seconds} s ago` : `${seconds / 60} min ago`;
+  return unit === 1 ? `${seconds} s ago` : `${seconds / 60} min ago`;
 }
 
 /** A line that breaks where a value is missing. */

@@ -32,6 +32,12 @@ export class View {
     return this.chosen.pair ?? this.#followed[this.#newest];
   }
 
+  /** The timeline's last `seconds`. */
+  recent(seconds) {
+    const now = this.timeline.at(-1).time;
+    return this.timeline.filter((point) => point.time >= now - seconds);
+  }
+
   choose(choices) {
     Object.assign(this.chosen, choices);
     this.changed();

@@ -65,8 +65,9 @@ function fillRow(button, plan, { index, cut, value, high }) {
 function outcome({ walk, frame: { state } }) {
   if (!walk) return "Waiting for the first measurement.";
   if (!walk.steps.length) return "This plan has one region, so its split never changes.";
-  const found = `${count(walk.steps.length, "comparison leads", "comparisons lead")} to region ${walk.region}`;
-  if (state.region === walk.region) return `${found}.`;
-  if (state.region === null) return `${found}; the static split is in force.`;
-  return `${found}; ${state.region} ${state.pinned === null ? "is kept for now" : "is pinned"}.`;
+  if (state.region === walk.region) {
+    return `${count(walk.steps.length, "comparison leads", "comparisons lead")} to region ${walk.region}.`;
+  }
+  const inForce = state.region ?? "the static split";
+  return `In region ${walk.region}, but ${inForce} is ${state.pinned === null ? "kept for now" : "pinned"}.`;
 }
