@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.errors import InputError
+from splitwood.evaluate.survivors import survivors
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Network, PathTable, Plan, TrafficSet
 
@@ -33,13 +34,27 @@ def oblivious_ratio(plan: Plan, *, within_range: bool = True) -> ObliviousRatio:
     Where the plan's traffic set has lower and upper limits, as after ``--margin``, the adversary
     keeps to multiples of that range unless `within_range` is off.
     """
+    return adversary(plan.table, static_split(plan), plan.traffic_set if within_range else None)
+
+
+def ratio_after(plan: Plan, remaining: Floats, split: Floats) -> float:
+    """The oblivious ratio of `split` when each arc has the share `remaining` of its capacity left.
+
+    The best routing suffers the same damage. Pairs with no path left are not counted.
+    """
+    left = survivors(plan, remaining)
+    return adversary(left.table, left.table.normalise(split[left.paths]), left.limits).ratio if left else 1.0
+
+
+def static_split(plan: Plan) -> Floats:
+    """The plan's one split."""
     split = plan.regions[0].split
     if plan.is_affine or any(not np.array_equal(region.split, split) for region in plan.regions):
         raise InputError(
             "the oblivious ratio is defined for a static plan, and this one adapts to the traffic; "
             "solve with --regions 1 or a static method"
         )
-    return adversary(plan.table, split, plan.traffic_set if within_range else None)
+    return split
 
 
 def adversary(table: PathTable, split: Floats, limits: TrafficSet | None = None) -> ObliviousRatio:
@@ -50,12 +65,8 @@ def adversary(table: PathTable, split: Floats, limits: TrafficSet | None = None)
     """
     network = table.network
     links = _links(network)
-    if len({pair.source for pair in table.pairs}) * len(network.arcs) * len(links) > _MOST_WORK:
-        raise InputError(
-            f"a network of {len(network.nodes)} nodes and {len(network.arcs)} arcs is too large for the "
-            "oblivious ratio; keep fewer pairs, or merge routers with --pops"
-        )
-    box = _range(limits)
+    require_adversary_room(table)
+    box = traffic_range(limits)
     unit = float(np.median(network.capacities))
     program = _carried_matrices(table, unit, box)
     solver = WarmSolver(program, scale=True)
@@ -70,8 +81,17 @@ def adversary(table: PathTable, split: Floats, limits: TrafficSet | None = None)
     return worst
 
 
-def _range(limits: TrafficSet | None) -> Floats | None:
-    """Lower and upper limits as two rows, scaled to order 1."""
+def require_adversary_room(table: PathTable) -> None:
+    network = table.network
+    if len({pair.source for pair in table.pairs}) * len(network.arcs) * len(_links(network)) > _MOST_WORK:
+        raise InputError(
+            f"a network of {len(network.nodes)} nodes and {len(network.arcs)} arcs is too large for the "
+            "oblivious ratio; keep fewer --pairs, or merge routers with --pops"
+        )
+
+
+def traffic_range(limits: TrafficSet | None) -> Floats | None:
+    """Lower and upper limits as two rows, scaled to order 1; None if their multiples say nothing."""
     if limits is None or limits.lower is None or limits.upper is None or not any(limits.lower):
         return None
     box = np.array([limits.lower, limits.upper], dtype=np.float64)

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,13 +62,24 @@ class FlowGraph:
         for number, link in enumerate(links):
             self.link_of_arc[list(link)] = number
         self.unit = float(np.median(network.capacities))
-        self.capacities: Floats = network.capacities[[link[0] for link in links]] / self.unit
+        self.first_arcs: Indices = np.array([link[0] for link in links], dtype=np.intp)
+        self.capacities: Floats = network.capacities[self.first_arcs] / self.unit
         self._hop_of_arc = self.tails * self.node_count + self.heads
         self._hops, self._first_of_hop = np.unique(np.sort(self._hop_of_arc), return_index=True)
         self._matrix = scipy.sparse.csr_array(
             (np.ones(len(self._hops)), tuple(np.array(divmod(self._hops, self.node_count), dtype=np.int32))),
             shape=(self.node_count, self.node_count),
         )
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether every arc has a reverse of the same capacity, up to rounding."""
+        back, capacities = self.network.reverse, self.network.capacities
+        return None not in back and np.allclose(capacities, capacities[np.array(back)], rtol=1e-12, atol=0)
+
+    def turned(self, path: Path) -> Path:
+        """`path` in the other direction, on a symmetric network."""
+        return tuple(back for arc in reversed(path) if (back := self.network.reverse[arc]) is not None)
 
     def incidence(self) -> Any:
         """Nodes by arcs: 1 where the arc arrives and -1 where it leaves."""

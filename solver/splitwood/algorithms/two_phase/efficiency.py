@@ -34,9 +34,14 @@ def throughput_ceiling(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indice
 
 def pipe_throughput(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
     """The throughput when each pair gets a pipe of its own for the most that it could ever send."""
+    return 1 / least_utilisation(graph, ends, np.minimum(hose.ingress[ends[0]], hose.egress[ends[1]]))
+
+
+def least_utilisation(graph: FlowGraph, ends: tuple[Indices, Indices], rates: Floats) -> float:
+    """The largest link utilisation under the best routing of `rates` over all paths."""
     matrix = np.zeros((graph.node_count, graph.node_count))
-    matrix[ends] = np.minimum(hose.ingress[ends[0]], hose.egress[ends[1]]) / graph.unit
-    return PathProgram(graph, Patterns.single(matrix)).maximise().objective
+    matrix[ends] = np.where(rates > 1e-10 * rates.max(), rates / rates.max(), 0.0)
+    return float(rates.max()) / graph.unit / PathProgram(graph, Patterns.single(matrix)).maximise().objective
 
 
 def _heaviest_matrix(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indices], lengths: Floats) -> Floats:

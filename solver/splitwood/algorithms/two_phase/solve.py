@@ -81,6 +81,7 @@ def maximise_throughput(
 def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
     if options.hose:
         hose = read_hose(options.hose, problem.network, monitor.note).for_pairs(problem.table)
+        monitor.note(f"the limits in {options.hose} take the place of any other traffic set")
     else:
         hose = Hose.around(problem, monitor.note)
     sources, targets = pair_ends(problem.network, problem.pairs)

@@ -1,0 +1,75 @@
+"""The methods `more` and `arc-oblivious`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.more import ArcOptions, PathOptions
+from splitwood.algorithms.more.arc_flows import optimal_flows
+from splitwood.algorithms.more.focus import focus_pairs
+from splitwood.algorithms.more.margin import gravity_matrix, measured_rates, range_around
+from splitwood.algorithms.more.ratio_program import RatioProgram
+from splitwood.algorithms.more.routings import Routings
+from splitwood.algorithms.static import static_plan
+from splitwood.evaluate.oblivious_ratio import adversary, require_adversary_room, traffic_range
+from splitwood.model import Floats, Plan, Problem
+from splitwood.paths.flows import FlowGraph, pair_ends
+
+
+def on_paths(problem: Problem, options: PathOptions, monitor: Monitor) -> Plan:
+    """The split over the problem's paths with the least *oblivious ratio*.
+
+    That is the largest factor, over all matrices, by which the worst link's utilisation exceeds what
+    the best routing over all paths achieves: LP (15). With a margin W only multiples of the matrices
+    between ``base / W`` and ``base * W`` count: LP (14).
+
+    Li, Bai, Harms and Holte, "Multipath Oblivious Routing for Traffic Engineering".
+    """
+    problem = _with_margin(problem, options.margin, monitor)
+    box = traffic_range(problem.traffic_set)
+    if options.refocus:
+        ends = [(pair.source, pair.target) for pair in problem.pairs]
+        pairs = focus_pairs(problem.network, ends, options.refocus, box, options.time_limit)
+        problem = replace(problem, pairs=pairs)
+    best = RatioProgram(Routings.on_paths(problem.table), box, options.time_limit).solve()
+    return _plan(problem, best.routing, {} if options.margin is None else {"margin": options.margin})
+
+
+def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
+    """As `on_paths`, over all paths: Applegate and Cohen's LP (16), taken apart into loop-free paths.
+
+    The figure `ratio_floor` is a proven lower bound on the ratio of every static routing.
+    """
+    problem = _with_margin(problem, options.margin, monitor)
+    graph, ends = FlowGraph(problem.network), pair_ends(problem.network, problem.pairs)
+    best = optimal_flows(graph, *ends, traffic_range(problem.traffic_set), options.time_limit, monitor)
+    routes = best.cheapest(np.ones_like(best.flows)).paths()
+    pairs = tuple(
+        replace(pair, paths=tuple(ratios)) for pair, ratios in zip(problem.pairs, routes, strict=True)
+    )
+    split = np.array([ratio for ratios in routes for ratio in ratios.values()])
+    figures = {"ratio_floor": best.floor} | ({} if options.margin is None else {"margin": options.margin})
+    return _plan(replace(problem, pairs=pairs), split, figures)
+
+
+def _with_margin(problem: Problem, margin: float | None, monitor: Monitor) -> Problem:
+    require_adversary_room(problem.table)
+    if margin is None:
+        return problem
+    if (rates := measured_rates(problem)) is not None:
+        base, origin = rates.mean(axis=0), "the mean of the measured traffic"
+    else:
+        base = gravity_matrix(problem) / margin
+        origin = (
+            "a gravity matrix, as there is no --traffic; the best routing just fits the top of that range"
+        )
+    monitor.note(f"the traffic set is every rate within a factor {margin:g} of {origin}")
+    return replace(problem, traffic_set=range_around(base, margin))
+
+
+def _plan(problem: Problem, split: Floats, figures: dict[str, float]) -> Plan:
+    # The figure is measured on the split as saved, so it does not rest on the program's tolerances.
+    split = problem.table.normalise(np.where(split > 1e-9, split, 0.0))
+    ratio = adversary(problem.table, split, problem.traffic_set).ratio
+    return static_plan(problem, split, figures={"oblivious_ratio": ratio, **figures})
