@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from splitwood.formats import NetworkOptions, read_network
+from splitwood.formats.reading import examine_network
 from splitwood.model import Network
 from splitwood.reproduce.experiment import Paper
 
@@ -19,10 +20,13 @@ def read_maps(
     chosen = {name: value for name, value in vars(options).items() if value != getattr(plain, name)}
     maps: dict[str, Network] = {}
     for source in dict.fromkeys(sources):
-        rocketfuel = options.format == "rocketfuel" or ".intra" in Path(source).suffixes
-        own = dataclasses.replace(paper.network_options, pops=paper.network_options.pops and rocketfuel)
-        network = read_network(source, dataclasses.replace(own, **chosen), note=note)
-        name = _short_name(source)
+        name, own = _short_name(source), paper.network_options
+        if own.pops and examine_network(source, options).format != "Rocketfuel":
+            own = dataclasses.replace(own, pops=False)
+        assumptions: list[str] = []
+        network = read_network(source, dataclasses.replace(own, **chosen), assumptions.append)
+        for text in assumptions:
+            note(f"{name}: {text}")
         maps[source if name in maps else name] = paper.prepare(network) if paper.prepare else network
     return maps
 
