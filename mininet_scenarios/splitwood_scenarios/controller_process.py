@@ -101,7 +101,7 @@ class ControllerProcess:
                     stdout=subprocess.PIPE,
                     stderr=log,
                     text=True,
-                    start_new_session=True,
+                    process_group=0,
                 )
         return self._process
 

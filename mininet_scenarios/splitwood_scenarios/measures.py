@@ -100,7 +100,7 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
     first, last = frames[0].sample, frames[-1].sample
     spans = list(windows(frames))
     loads = np.array([utilisation(wiring, *span) for span in spans])
-    # The prediction knows of the UDP senders only.
+    # The prediction and the backlog rest on knowing all that was sent, and TCP does not tell.
     stretches = [] if recording.tcp else list(_steady_stretches(plan, wiring, frames))
     totals = (getattr(last, name) - getattr(first, name) for name in ("sent", "received", "shed", "skipped"))
     sent, received, shed, skipped = (round(float(total.sum())) for total in totals)
@@ -114,7 +114,7 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
         skipped=skipped,
         split_error=_split_error(wiring, stretches),
         load_error=_load_error(wiring, stretches),
-        backlog_seconds=_longest_backlog(frames),
+        backlog_seconds=0.0 if recording.tcp else _longest_backlog(frames),
     )
 
 

@@ -103,14 +103,15 @@ class Outcome:
         def row(name: str, cell: Callable[[Run], str]) -> list[str]:
             return [name, *map(cell, runs)]
 
+        udp = "UDP " if self.stage.scenario.tcp and self.backend.name == "mininet" else ""
         rows = [
             ["", *self.runs],
             row("peak link load, measured", lambda run: f"{run.figures.peak:.1%}"),
             ["peak link load, computed", *(f"{peak:.1%}" for peak in predicted)],
             ["proven bound", *(f"{bound:.1%}" for bound in bounds)],
             row("region changes", lambda run: f"{len(run.recording.changes)}"),
-            row("packets sent", lambda run: f"{run.figures.sent:,}"),
-            row("packets received", lambda run: f"{run.figures.received:,}"),
+            row(f"{udp}packets sent", lambda run: f"{run.figures.sent:,}"),
+            row(f"{udp}packets received", lambda run: f"{run.figures.received:,}"),
             row("dropped by full links", lambda run: f"{run.figures.shed:,}"),
         ]
         if not self.stage.scenario.tcp:
@@ -136,6 +137,8 @@ class Outcome:
             f"A peak is the most that a switch port offered its link in any {WINDOW_SECONDS:g} s, moments of "
             "change included. A link drops what exceeds 100%."
         )
+        if any(frame.down for frame in self.adaptive.recording.frames):
+            yield "The computed peak and the bound are for the network with no link cut."
         if figures.split_error is not None:
             yield f"Measured splits were within {100 * figures.split_error:.1f} points of the plan's."
         if figures.load_error is not None:

@@ -78,8 +78,8 @@ class Player:
     def _prepare(self, static: bool) -> None:
         self._static = static
         self.wait_until_ready(static)
-        # Let the last decisions of the run before come in, so that they are not counted in this one.
-        self._watcher.wait_until(lambda state: True, self._check)
+        # Let the run before come to its end, so that none of it is counted in this one.
+        self._watcher.wait_until(lambda state: not self._watcher.down, self._check)
         self._watcher.new_decisions()
         self._recording = Recording()
         self._started = time.monotonic()
@@ -121,8 +121,9 @@ class Player:
     def _record(self) -> None:
         state = self._watcher.state
         frames = self._recording.frames
-        region = state.region if state else frames[-1].region if frames else None
-        frames.append(Frame(self._lab.sample(), region, bool(state and state.ready), self._down))
+        region = state.region if state and state.ready else frames[-1].region if frames else None
+        settled = state is not None and state.ready and self._watcher.down == self._down
+        frames.append(Frame(self._lab.sample(), region, settled, self._down))
         for decision in self._watcher.new_decisions():
             # After a restart, each switch says that it is back.
             if decision.kind not in ("switch", "note", "plan", "pin"):

@@ -8,6 +8,7 @@ import numpy as np
 
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
+from splitwood.report.layout import HEIGHT, WIDTH
 from splitwood.report.summary import percent
 from splitwood_scenarios.measures import WINDOW_SECONDS
 from splitwood_scenarios.outcome import Outcome
@@ -35,7 +36,7 @@ def render(outcome: Outcome) -> str:
         chart=_timeline(outcome),
         spots=spots,
         panels=panels,
-        map_size=(network_map.WIDTH, network_map.HEIGHT),
+        map_size=(WIDTH, HEIGHT),
         levels=network_map.LEVELS,
         version=version("splitwood"),
     )

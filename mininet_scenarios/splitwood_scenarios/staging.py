@@ -28,7 +28,7 @@ from splitwood_scenarios.scenario import Scenario
 from splitwood_scenarios.wiring import Wiring
 
 # Packets through a switch, each second. Open vSwitch's userspace datapath manages some 80,000 on one core.
-HOPS_A_SECOND = 30_000
+HOPS_A_SECOND = 25_000
 _ROUND_FACTORS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
@@ -84,6 +84,8 @@ def build_stage(file: Path, choices: Choices, monitor: Monitor) -> Stage:
 class _Builder:
     def __init__(self, scenario: Scenario, folder: Path, choices: Choices, monitor: Monitor) -> None:
         self._scenario, self._folder, self._choices, self._monitor = scenario, folder, choices, monitor
+        # What was assumed in a built-in scenario is its author's business.
+        self._authors_note = (lambda text: None) if folder == files.LIBRARY else monitor.note
         self._history: Traffic | None = None
         self._trace: Traffic | None = None
 
@@ -130,8 +132,7 @@ class _Builder:
     def _solved_plan(self) -> Plan:
         section = self._scenario.plan
         options = _typed_options(section.method, section.options)
-        # What was assumed about a built-in scenario's network is its author's business.
-        network = self._network((lambda text: None) if self._folder == files.LIBRARY else self._monitor.note)
+        network = self._network(self._authors_note)
         pairs = self._located(section.pairs) if isinstance(section.pairs, str) else section.pairs
 
         def problem(traffic_set: str | None) -> Problem:
@@ -143,7 +144,7 @@ class _Builder:
                 traffic_set=traffic_set and self._located(traffic_set),
                 seed=section.seed,
                 method=section.method,
-                note=self._monitor.note,
+                note=self._authors_note,
             )
 
         self._read_traffic(network, None)

@@ -14,7 +14,7 @@ import msgspec
 from splitwood_controller.api import Decision, Pin
 from splitwood_controller.web.demo_client import DemoClient
 from splitwood_controller.web.demo_commands import DemoCommand
-from splitwood_controller.web.documents import Decisions, State
+from splitwood_controller.web.documents import Decisions, Links, State
 from splitwood_scenarios.lab import LabError
 
 Item = TypeVar("Item")
@@ -26,10 +26,14 @@ _AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
 
 
 class Watcher:
-    """`state` is the controller's latest, or None while it is away. Set `caption` to narrate."""
+    """`state` is the controller's latest, or None while it is away, and `down` the arcs that it avoids.
+
+    Set `caption` to narrate.
+    """
 
     def __init__(self, url: str, token: str, title: str, backend: str, scale: float) -> None:
         self.state: State | None = None
+        self.down: frozenset[int] = frozenset()
         self.caption = ""
         self._url, self._token = url.rstrip("/"), token
         self._title, self._backend, self._scale = title[:_LONGEST_TEXT], backend, scale
@@ -82,6 +86,9 @@ class Watcher:
                 log = msgspec.json.decode(
                     self._request("GET", f"/api/decisions?since={last_id}"), type=Decisions
                 )
+                if not last_id or any(decision.kind == "link" for decision in log.decisions):
+                    links = msgspec.json.decode(self._request("GET", "/api/links"), type=Links).links
+                    self.down = frozenset(link.arc for link in links if not link.up)
             except _AWAY as error:
                 # A restarted controller numbers its decisions from the beginning.
                 self.state, self._trouble, last_id = None, error, 0

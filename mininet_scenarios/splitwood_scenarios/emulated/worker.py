@@ -120,6 +120,8 @@ def _prepare_namespace() -> None:
     # Switches and senders stand for hardware, which does not wait for other programs.
     with contextlib.suppress(OSError):
         os.nice(-10)
+        # Linux shares the processor among sessions first, and ours is a new one.
+        Path("/proc/self/autogroup").write_text("-10")
     # Switch ports must not speak for themselves. This setting is the namespace's own.
     with contextlib.suppress(OSError):
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
