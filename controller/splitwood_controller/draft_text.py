@@ -23,9 +23,9 @@ def name_switches(survey: Survey, network: Network) -> tuple[dict[int, str], str
         "the order of their datapath ids": dict(zip(dpids, network.nodes, strict=False)),
     }
     for basis, names in guesses.items():
-        if len(names) == len(dpids) and sorted(names.values()) == sorted(network.nodes):
-            if wanted <= Counter(frozenset((names[a[0]], names[b[0]])) for a, b in survey.cables):
-                return names, f"the switches are named by {basis}, and the cabling agrees with the plan"
+        complete = len(names) == len(dpids) and sorted(names.values()) == sorted(network.nodes)
+        if complete and wanted <= Counter(frozenset((names[a[0]], names[b[0]])) for a, b in survey.cables):
+            return names, f"the switches are named by {basis}, and the cabling agrees with the plan"
     found, planned = nx.MultiGraph(), nx.MultiGraph()
     found.add_nodes_from(dpids)
     found.add_edges_from((a[0], b[0]) for a, b in survey.cables)

@@ -30,6 +30,7 @@ def choose(name: str) -> str:
     os.environ.setdefault("EVENTLET_NO_GREENDNS", "yes")
     warnings.filterwarnings("ignore", message=r"(?s)\s*Eventlet is deprecated")
     if name == "ryu":
+        warnings.filterwarnings("ignore", category=SyntaxWarning)
         # Ryu imports this name, which eventlet 0.30.3 dropped, for a web server that we do not use.
         vars(importlib.import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
     if not hasattr(hub := module("lib.hub"), "eventlet"):
