@@ -119,7 +119,7 @@ def _introduce(stage: Stage, setting: Setting, display: Display) -> None:
             f" with a tree of {len(plan.regions)} regions, {plan.static.bound:.0%} with the best static split"
         )
     display.say(proof)
-    display.say(f"Back end: {setting.backend}, with rates and capacities scaled by {stage.scale:g}")
+    display.say(f"Back end: {setting.backend}; rates scaled by {stage.scale:g}")
     if isinstance(setting.controller, OutsideController) and any(
         "controller" in cue.action for cue in stage.cues
     ):

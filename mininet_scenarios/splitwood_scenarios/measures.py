@@ -53,12 +53,14 @@ class Recording:
 class Figures:
     """`peaks[i]` is the busiest link's utilisation in the window that ends at `times[i]`.
 
-    `link_peaks` is each arc's own highest. Errors are in units of 1, and None where too little was seen.
+    `link_peaks` and `link_means` have one value an arc.
+    Errors are in units of 1, and None where too little was seen.
     """
 
     times: Floats
     peaks: Floats
     link_peaks: Floats
+    link_means: Floats
     sent: int
     received: int
     shed: int
@@ -108,6 +110,7 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
         times=np.array([end.time - first.time for _, end in spans]),
         peaks=loads.max(axis=1),
         link_peaks=loads.max(axis=0),
+        link_means=utilisation(wiring, first, frames[-2].sample),
         sent=sent,
         received=received,
         shed=shed,

@@ -165,11 +165,14 @@ class Outcome:
             yield "the traffic was changed from the dashboard, so the figures are not those of the scenario"
 
     def _run_json(self, run: Run) -> dict[str, Any]:
-        figures = run.figures
+        figures, arcs = run.figures, self.stage.plan.network.arcs
         return {
             "peak": figures.peak,
-            "busiest_link": self.stage.plan.network.arcs[int(figures.link_peaks.argmax())].label,
-            "link_peaks": figures.link_peaks,
+            "busiest_link": arcs[int(figures.link_peaks.argmax())].label,
+            "links": [
+                {"link": arc.label, "peak": peak, "mean": mean}
+                for arc, peak, mean in zip(arcs, figures.link_peaks, figures.link_means, strict=True)
+            ],
             "switches": len(run.recording.changes),
             "sent": figures.sent,
             "received": figures.received,

@@ -8,7 +8,6 @@ import numpy as np
 
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
-from splitwood.report.layout import HEIGHT, WIDTH
 from splitwood.report.summary import percent
 from splitwood_scenarios.measures import WINDOW_SECONDS
 from splitwood_scenarios.outcome import Outcome
@@ -36,7 +35,7 @@ def render(outcome: Outcome) -> str:
         chart=_timeline(outcome),
         spots=spots,
         panels=panels,
-        map_size=(WIDTH, HEIGHT),
+        map_size=network_map.SIZE,
         levels=network_map.LEVELS,
         version=version("splitwood"),
     )

@@ -78,5 +78,5 @@ def _caption(plan: Plan, peak: Peak) -> str:
     link = plan.network.arcs[peak.arc].label
     return (
         f"Traffic rises to {peak.level:.0%} of the worst case for link {link}, "
-        f"where the static split reaches {peak.static:.0%}"
+        f"which the static split loads to {peak.static:.0%}"
     )

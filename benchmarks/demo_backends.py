@@ -1,0 +1,66 @@
+"""How closely Mininet follows the plan, and the simulated switches follow Mininet. Needs root.
+
+usage: python -m benchmarks.demo_backends [--duration SECONDS] [SCENARIO...]
+
+Each scenario is solved once and played on both back ends. Gaps are in points of utilisation.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from splitwood.cli.printing import print_table
+from splitwood_scenarios.scenario import built_in, load_scenario
+
+HEADER = ("scenario", "tree", "static", "changes", "lost", "split gap", "load gap", "sim peaks", "sim links")
+
+
+def demo(*arguments):
+    command = [sys.executable, "-m", "splitwood", "demo", *map(str, arguments), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
+
+
+def points(gap):
+    return "-" if gap is None else f"{100 * gap:.1f}"
+
+
+def compare(name, flags):
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        demo(name, "--prepare", folder)
+        common = (name, "--plan", Path(folder, "plan.json"), "--http", "127.0.0.1:0", *flags)
+        real, simulated = pool.map(lambda backend: demo(*common, "--backend", backend), ("mininet", "sim"))
+    for warning in real["warnings"]:
+        print(f"{name}: {warning}", file=sys.stderr)
+    runs = [(real["runs"][run], simulated["runs"][run]) for run in ("adaptive", "static")]
+    links = [pair for ours, theirs in runs for pair in zip(ours["links"], theirs["links"], strict=True)]
+    return [
+        name,
+        *(f"{ours['peak']:.1%}" for ours, _ in runs),
+        str(real["switches"]),
+        f"{real['sent'] - real['received']:,} of {real['sent']:,}",
+        points(real["split_error"]),
+        points(real["load_error"]),
+        points(max(abs(ours["peak"] - theirs["peak"]) for ours, theirs in runs)),
+        points(max(abs(ours["mean"] - theirs["mean"]) for ours, theirs in links)),
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*")
+    parser.add_argument("--duration")
+    arguments = parser.parse_args()
+    names = arguments.scenarios or [name for name, file in built_in().items() if not load_scenario(file).tcp]
+    flags = ("--duration", arguments.duration) if arguments.duration else ()
+    print_table(HEADER, [compare(name, flags) for name in names])
+
+
+if __name__ == "__main__":
+    main()
