@@ -135,6 +135,7 @@ def _with(
     @functools.wraps(command)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
         context = click.get_current_context()
+        _check_format_applies(context.meta[_STORE])
         options = build(context.meta[_STORE], _reads_two_files(context))
         return command(*arguments, **keywords, **{keyword: options})
 
@@ -145,6 +146,12 @@ def _with(
     for flag in reversed(flags if has_shared else _SHARED + flags):
         decorated = flag(decorated)
     return decorated
+
+
+def _check_format_applies(given: dict[str, Any]) -> None:
+    name = given["file_format"]
+    if name and not any(f"{kind}_format" in given and format_name(name, kind) for kind in FORMATS):
+        raise InputError(f"--format {name} fits no file that this command reads")
 
 
 def _reads_two_files(context: click.Context) -> bool:

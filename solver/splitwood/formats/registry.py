@@ -44,7 +44,7 @@ _DOT = r"""^[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+("[^"\n]{0,999}"|[\w.-]{
 # Within each kind, formats with a signature are tried first, and then the others in this order.
 FORMATS: dict[Kind, dict[str, Format]] = {
     "network": {
-        "node-link": Format("node-link JSON", "networks.node_link", r"\A\s*+\{"),
+        "node-link": Format("node-link JSON", "networks.node_link", r"\A(\s*+(//|```).*+){0,9}\s*+\{"),
         "graphml": Format("GraphML", "networks.graphml", _xml("graphml")),
         "totem": Format("TOTEM XML", "networks.totem", _xml("domain")),
         "sndlib": Format("SNDlib", "networks.sndlib", _SNDLIB),
@@ -121,9 +121,11 @@ def choose(document: Document, kind: Kind, wanted: str | None) -> Format:
 
 def unrecognised(document: Document, *kinds: Kind) -> InputError:
     expected = " or ".join(f"a {kind} format ({', '.join(FORMATS[kind])})" for kind in kinds)
+    if "traffic" in kinds:
+        expected += "; traffic in CSV needs columns named A->B, or time, source, target and rate"
     line, text = next(document.lines(), (1, ""))
     return InputError(
-        f"expected {expected}, not {shorten(text)}; see --format", document.name, f"line {line}"
+        f"cannot tell the format from {shorten(text)}; expected {expected}", document.name, f"line {line}"
     )
 
 

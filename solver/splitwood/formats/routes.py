@@ -87,7 +87,9 @@ def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, l
         route = _route(cells, names)
         return end_columns(cells) is not None or (len(route) > 1 and any(map(names.find, route[:2])))
 
-    table = find_table(document, starts_list) or find_table(document, lambda cells: len(cells) > 1)
+    table = find_table(document, starts_list)
+    if table is None or (end_columns(table.header) is None and table.follows_header()):
+        table = find_table(document, lambda cells: len(_route(cells, names)) > 1 and cells[0][:1] != "#")
     if table is None:
         line, text = next(document.lines())
         raise InputError(

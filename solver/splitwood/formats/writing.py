@@ -65,7 +65,7 @@ def _edge_list(network: Network) -> Iterator[str]:
     yield _csv_row(["source", "target", *columns, "directed"])
     for arc in network.arcs:
         values = ["" if (value := getattr(arc, name)) is None else _number(value) for name in columns]
-        yield _csv_row([spreadsheet_text(arc.source), spreadsheet_text(arc.target), *values, "true"])
+        yield _csv_row([_name(arc.source), _name(arc.target), *values, "true"])
 
 
 def _wide(traffic: Traffic) -> Iterator[str]:
@@ -79,6 +79,11 @@ def _wide(traffic: Traffic) -> Iterator[str]:
     yield _csv_row([first, *(spreadsheet_text(f"{source}->{target}") for source, target in traffic.pairs)])
     for label, rates in zip(labels, traffic.rates, strict=True):
         yield ",".join([label, *map(_number, rates.tolist())]) + "\n"
+
+
+def _name(node: str) -> str:
+    """Escaped, so that it is taken neither for a formula nor for a comment."""
+    return "'" + node if node.lstrip("'").startswith("#") else spreadsheet_text(node)
 
 
 def _number(value: float) -> str:

@@ -28,6 +28,7 @@ _MEANINGS = {
     for rank, spelling in enumerate(spellings.split())
 }
 _MILLISECONDS = {"ms": 1.0, "us": 1e-3, "\u00b5s": 1e-3, "\u03bcs": 1e-3, "s": 1e3}
+_NAMED_SPEED = re.compile(r"\d+ ?x ?[\w./-]+( [\w/]+)?|(oc|stm|ds|t|e)-?\d+c?", re.IGNORECASE)
 _LABELS = ("linklabel", "linktype", "linknote", "label")
 
 
@@ -46,13 +47,13 @@ def add_link(
     draft: NetworkDraft, source: str, target: str, attributes: Mapping[Any, Any], place: str, two_way: bool
 ) -> Link:
     link = Link(source, target, place, two_way)
-    given = {str(name): value for name, value in attributes.items() if not _is_blank(value)}
+    given = {str(name): value for name, value in attributes.items() if not _is_blank(str(name), value)}
     meant = [(found, value) for name, value in given.items() if (found := meaning_of(name))]
     for (meaning, _, unit), value in sorted(meant, key=lambda item: -item[0][1]):
         what = f"the {meaning.removesuffix('_us').removesuffix('_s')} of {source}->{target}"
         if meaning == "capacity":
-            if not any(column_key(name) in ("linkspeedraw", "linkspeedunits") for name in given):
-                link.capacity = draft.numbers.rate(value, what, place)
+            if not _is_from_zoo(given):
+                link.capacity = _capacity(draft, value, what, place)
                 draft.unit = unit or draft.unit
         elif meaning.startswith("delay"):
             link.delay = _delay(draft, value, meaning.partition("_")[2] or "ms", what, place)
@@ -85,14 +86,30 @@ def place_node(draft: NetworkDraft, node: str, coordinates: Iterable[Any]) -> No
     draft.positions[node] = (east, north)
 
 
-def _is_blank(value: object) -> bool:
-    return value is None or (isinstance(value, str) and value.strip().lower() in MISSING - {"nan"})
+def _is_blank(name: str, value: object) -> bool:
+    """A capacity may be left out, but one that reads "n/a" is a fault to report."""
+    if not isinstance(value, str):
+        return value is None
+    is_capacity = (meaning_of(name) or [""])[0] == "capacity"
+    return not value.strip() or (not is_capacity and value.strip().lower() in MISSING - {"nan"})
+
+
+def _capacity(draft: NetworkDraft, value: object, what: str, place: str) -> Rate:
+    if isinstance(value, str) and _NAMED_SPEED.fullmatch(value.strip()) and (speed := speed_in_label(value)):
+        return Rate(speed, has_unit=True)
+    return draft.numbers.rate(value, what, place)
 
 
 def _delay(draft: NetworkDraft, value: object, unit: str, what: str, place: str) -> float:
     if isinstance(value, str) and (match := re.fullmatch(r"(.*[\d\s])([mu\u00b5\u03bc]?s)", value.strip())):
         value, unit = match[1], match[2]
     return draft.numbers.number(value, what, place) * _MILLISECONDS[unit]
+
+
+def _is_from_zoo(attributes: Mapping[str, Any]) -> bool:
+    """The Zoo's LinkSpeed is a piece of its label, such as "<10", and no capacity by itself."""
+    keys = {column_key(name) for name in attributes}
+    return "linkspeed" in keys and not keys.isdisjoint(("linkspeedraw", "linkspeedunits", "linklabel"))
 
 
 def _zoo_speed(draft: NetworkDraft, attributes: Mapping[str, Any], place: str) -> Rate | None:

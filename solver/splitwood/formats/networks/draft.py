@@ -1,6 +1,7 @@
 """A network as its file gives it, before units, gaps and merging are settled."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -50,7 +51,7 @@ class NetworkDraft:
             raise InputError(f"node {shorten(node)} is listed twice", place=place)
         if len(self.labels) >= limits.NODES:
             raise InputError(f"more than the limit of {limits.NODES:,} nodes", place=place)
-        self.labels[node] = (label or "").strip() or node
+        self.labels[node] = whole_text((label or "").strip() or node)
 
     def mention(self, node: str, place: str) -> None:
         """For formats in which a link may name a node that is not declared."""
@@ -102,5 +103,5 @@ def node_name(value: object, place: str) -> str:
 
 
 def whole_text(text: str) -> str:
-    """`text` without the half characters that JSON escapes allow, which no file could hold."""
-    return re.sub("[\ud800-\udfff]", "\ufffd", text)
+    """`text` with composed accents, and without the half characters that JSON escapes allow."""
+    return unicodedata.normalize("NFC", re.sub("[\ud800-\udfff]", "\ufffd", text))

@@ -1,5 +1,7 @@
 """A table with one link a row: its source, its target and its attributes."""
 
+import re
+
 from splitwood.errors import InputError
 from splitwood.formats.networks.attributes import add_link, meaning_of
 from splitwood.formats.networks.draft import NetworkDraft
@@ -7,7 +9,7 @@ from splitwood.formats.networks.ordering import sort_nodes
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import end_columns
 from splitwood.formats.text.numbers import is_number, shorten
-from splitwood.formats.text.table import Table, cell_text, column_key, find_table
+from splitwood.formats.text.table import Table, cell_text, column_key, find_header, find_table
 from splitwood.formats.text.wording import listed
 
 _UNNAMED = ["source", "target", "capacity", "weight", "delay"]
@@ -23,12 +25,15 @@ def has_header(document: Document) -> bool:
 
 
 def _with_header(document: Document) -> Table | None:
-    return find_table(document, lambda cells: end_columns(cells) is not None)
+    return find_header(document, lambda cells: end_columns(cells) is not None)
 
 
 def _without_header(document: Document) -> Table | None:
     def is_link(cells: list[str]) -> bool:
-        return 3 <= len(cells) <= len(_UNNAMED) and all(cells) and all(map(is_number, cells[2:]))
+        if not (3 <= len(cells) <= len(_UNNAMED) and all(cells) and all(map(is_number, cells[2:]))):
+            return False
+        are_names = not any(is_number(cell) or re.match(r"\d+[-/:]\d", cell) for cell in cells[:2])
+        return are_names or all(cell.isdecimal() and len(cell) < 8 for cell in cells[:2])
 
     table = find_table(document, is_link)
     return table if table and table.is_regular() else None
@@ -51,12 +56,10 @@ def read(document: Document, draft: NetworkDraft) -> None:
         repr(name) for index, name in enumerate(header) if name and index not in (*ends, *meant, directed)
     ]:
         draft.note(f"{table.place}: columns not used: {listed(unused)}")
-    draft.numbers = table.numbers(meant, draft.options.decimal)
-    for line, cells in table.rows(with_header=not named):
+    draft.numbers = table.numbers(meant, draft.options.decimal, draft.note)
+    for line, cells in table.rows(not named, draft.note):
         place, row = f"line {line}", table.fitted(line, cells, max(ends) + 1)
         source, target = (cell_text(row[index]) for index in ends)
-        if named and [source, target] == [header[index] for index in ends]:
-            continue
         if not source or not target:
             raise InputError("expected a source and a target", place=place)
         draft.mention(source, place)

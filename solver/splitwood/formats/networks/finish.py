@@ -77,6 +77,9 @@ def _names(draft: NetworkDraft) -> dict[str, str]:
         names[node] = name
     if renamed:
         draft.note(f"{len(renamed)} nodes share a label and are told apart by their id: {listed(renamed)}")
+    folded = Counter(name.casefold() for name in names.values())
+    if alike := [name for name in names.values() if folded[name.casefold()] > 1]:
+        draft.note(f"these are different nodes, though only letter case tells them apart: {listed(alike)}")
     return names
 
 

@@ -12,7 +12,8 @@ from splitwood.formats.text.document import Document
 from splitwood.formats.text.tokens import Tokens
 
 _TOKEN = re.compile(r'(?P<skip>#.*)|"(?P<string>[^"]*)"|(?P<mark>[]["])|(?P<word>[^]["\s]+)')
-_QUOTES_INSIDE = re.compile(r'^([ \t]*\w+[ \t]+")([^"\n]*".*)("[ \t]*)$', re.MULTILINE)
+_LINE_WITH_QUOTES = re.compile(r'^([ \t]*\w+[ \t]+")([^"\n]*".*)("[ \t]*)$', re.MULTILINE)
+_SEVERAL_ENTRIES = re.compile(r'[^"]*+("[\s\]][^"]*+(?<=\s)"[^"]*+)++')
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
@@ -44,13 +45,14 @@ def read(document: Document, draft: NetworkDraft) -> None:
 
 
 def _parse(text: str) -> _Block:
-    try:
-        return _fill(_Block("file", "line 1"), Tokens(text, _TOKEN), 0)
-    except InputError as error:
-        mended, count = _QUOTES_INSIDE.subn(lambda m: m[1] + m[2].replace('"', "&quot;") + m[3], text)
-        if not count:
-            raise error from None
-    return _fill(_Block("file", "line 1"), Tokens(mended, _TOKEN), 0)
+    return _fill(_Block("file", "line 1"), Tokens(_LINE_WITH_QUOTES.sub(_mend_quotes, text), _TOKEN), 0)
+
+
+def _mend_quotes(line: re.Match[str]) -> str:
+    """Escape the quotes inside a string, unless they part several entries on one line."""
+    if _SEVERAL_ENTRIES.fullmatch(line[2]):
+        return line[0]
+    return line[1] + line[2].replace('"', "&quot;") + line[3]
 
 
 def _fill(block: _Block, tokens: Tokens, depth: int) -> _Block:

@@ -9,16 +9,17 @@ from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import Numbers, is_number, shorten
 
-_ROUTER = re.compile(r"[^\W\d][^,;]*(,\+[^,;]*)+\d|[^\W\d_]{3}[^,;]*\d\d")
+_ROUTER = re.compile(r"[^,;]+(,\+[^,;]*)+\d")
 
 
 def recognises(document: Document) -> bool:
     """By routers named like ``San+Jose,+CA4062``, or by the file's usual name."""
     rows = [line.split() for line in document.head_lines[:200] if line.strip() and not line.startswith("#")]
-    if Path(document.name).name.removesuffix(".gz").endswith(".intra"):
+    name = Path(document.name).name.removesuffix(".gz")
+    sources = [row[0] for row in rows if len(row) == 3 and is_number(row[2])]
+    if name.endswith(".intra") or (name.startswith(("weights", "latencies")) and len(sources) == len(rows)):
         return True
-    routers = sum(len(row) == 3 and bool(_ROUTER.fullmatch(row[0]) and is_number(row[2])) for row in rows)
-    return 2 * routers > len(rows)
+    return 2 * sum(_ROUTER.fullmatch(source[:200]) is not None for source in sources) > len(rows)
 
 
 def read(document: Document, draft: NetworkDraft) -> None:

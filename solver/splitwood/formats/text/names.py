@@ -47,7 +47,8 @@ def end_columns(header: list[str]) -> tuple[int, int] | None:
     """The columns of the source and the target, if `header` names both."""
     keys = [column_key(cell) for cell in header[:200]]
     sources, targets = ([at for at, key in enumerate(keys) if key in known] for known in (_SOURCES, _TARGETS))
-    return (sources[0], targets[0]) if sources and targets else None
+    is_period = any(re.match(r"\d+[-/.]\d", cell) for cell in header[:200])  # from,2024-01-01,to,2024-02-01
+    return (sources[0], targets[0]) if sources and targets and not is_period else None
 
 
 def split_pair(label: str, names: NodeNames) -> tuple[str, str] | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -40,14 +41,14 @@ def is_number(text: str) -> bool:
 
 
 class Numbers:
-    """Reads the numbers of one file, which share one decimal mark."""
+    """Reads the numbers of one file. Its decimal mark settles those, like 1,234, that read two ways."""
 
     def __init__(self, decimal: DecimalMark | None = None, sample: Iterable[str] = ()) -> None:
         self.decimal = decimal
         for cell in sample:
             if self.decimal:
                 break
-            if ("," in cell or "." in cell) and is_number(cell) and (parts := _split(cell)):
+            if ("," in cell or "." in cell) and (parts := _split(cell)) and not parts[1]:
                 marks = _possible_marks(parts[0])
                 self.decimal = marks[0] if len(marks) == 1 else None
 
@@ -96,13 +97,10 @@ class Numbers:
         unit = find_unit(suffix) if suffix else None
         if not marks or (suffix and not unit):
             return None
-        if self.decimal and self.decimal not in marks:
-            cause = f"{shorten(text)} does not fit the file's decimal {self.decimal}; see --decimal"
-            raise InputError(cause, place=place)
         if not self.decimal and len(marks) > 1 and "," in digits:
             cause = f"the comma in {text!r} may mark decimals or thousands; give --decimal comma or point"
             raise InputError(cause, place=place)
-        if (self.decimal or marks[0]) == "comma":
+        if (self.decimal if self.decimal in marks else marks[0]) == "comma":
             value = float(digits.replace(".", "").replace(",", "."))
         else:
             value = float(digits.replace(",", ""))
@@ -112,6 +110,7 @@ class Numbers:
 def _split(text: str) -> tuple[str, str] | None:
     if len(text) > 400:
         return None
+    text = unicodedata.normalize("NFKC", text)
     match = _QUANTITY.fullmatch(_GROUP_SPACE.sub("", text.strip().lstrip("'").replace("\u2212", "-")))
     return (match[1], match[2] or "") if match else None
 

@@ -63,10 +63,10 @@ def parse_times(
     complete = {order: values for order, values in readings.items() if not np.isnan(values).any()}
     if not complete:
         unread = min((np.isnan(values) for values in readings.values()), key=np.count_nonzero)
-        if unread.all() and not any(re.search(r"\d[-/.:]\d", text) for text in texts):
-            return None
         if unread.all() and sum(map(_is_float, texts)) > len(texts) / 2:
             unread = np.array([not _is_float(text) for text in texts])
+        elif unread.all() and not any(re.search(r"\d[-/.:]\d", text) for text in texts):
+            return None
         row = int(unread.argmax())
         cause = f"expected a time such as 2024-03-01T12:00:00, not {shorten(texts[row])}"
         raise InputError(cause, place=f"line {lines[row]}")
@@ -108,12 +108,11 @@ def _orders(texts: Sequence[str], date_order: str | None) -> list[str]:
     if date_order:
         return [date_order]
     for text in texts:
-        if match := _YEAR_LAST.fullmatch(_without_clock(text)):
+        if not text[:4].isdigit() and (match := _YEAR_LAST.fullmatch(_without_clock(text))):
             if match[2] == ".":
                 return ["dmy"]
-            return ["mdy", "dmy"] if text.lower().endswith("m") else ["dmy", "mdy"]
-        if not text[:4].isdigit():
-            break
+            american = text.lower().endswith("m") or (match[2] == "/" and len(match[1] + match[3]) < 4)
+            return ["mdy", "dmy"] if american else ["dmy", "mdy"]
     return ["dmy"]
 
 

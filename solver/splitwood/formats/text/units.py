@@ -54,7 +54,7 @@ def parse_unit(text: str, place: str | None = None) -> Unit:
 
 def split_unit(header: str) -> tuple[str, Unit | None]:
     """A column's name and the unit in it: ``rate (Mbps)``, ``rate [Mbit/s]`` or ``rate_mbps``."""
-    match = _HEADER_UNIT.fullmatch(header)
+    match = _HEADER_UNIT.fullmatch(header.replace("\uff08", "(").replace("\uff09", ")"))
     if match and len(spelled := match[2] or match[3] or match[4]) > 2 and (unit := find_unit(spelled)):
         return match[1].strip().removesuffix(" in"), unit
     return header, None

@@ -54,6 +54,10 @@ def _clean_history(draft: TrafficDraft, network: Network | None, options: Traffi
         count = counted(int(absent.sum()), "rate")
         note(f"took as zero {count} of pairs that an interval does not list: {_cells(draft, absent, False)}")
     faulty = ~np.isfinite(draft.rates)
+    if len(never := np.flatnonzero(faulty.all(axis=0))):
+        where = _first_few(never, lambda pair: f"{draft.pair_places[pair]} ({'->'.join(draft.pairs[pair])})")
+        note(f"took as zero {counted(len(never), 'pair')} whose every rate is missing: {where}")
+        draft.rates[:, never], faulty[:, never] = 0, False
     _report_replaced(draft, faulty, "missing rate", note, with_rates=False)
     negative = (draft.rates < 0) & ~faulty
     _report_replaced(draft, negative, "negative rate", note)
@@ -70,7 +74,7 @@ def _clean_history(draft: TrafficDraft, network: Network | None, options: Traffi
             f"kept as surges {count} well above what the pair's links carry: {_cells(draft, doubtful, True)}"
         )
     if len(faint := plausibility.faint_intervals(draft)):
-        where = _intervals(faint, lambda row: _total(draft, row))
+        where = _first_few(faint, lambda row: _total(draft, row))
         note(f"kept {counted(len(faint), 'interval')} far below the others, maybe in another unit: {where}")
 
 
@@ -86,7 +90,7 @@ def _outliers(
         return np.zeros_like(wild)
     _report_replaced(draft, wild, "wild outlier", lambda text: note(f"{text} (see --keep-outliers)"))
     if len(spoilt := plausibility.spoilt_intervals(draft, wild)):
-        where = _intervals(spoilt, lambda row: _total(draft, row))
+        where = _first_few(spoilt, lambda row: _total(draft, row))
         note(f"replaced all of {counted(len(spoilt), 'interval')} with other rates far too high too: {where}")
         wild[spoilt] = True
     return wild
@@ -98,14 +102,14 @@ def _order_by_time(draft: TrafficDraft, note: Note) -> None:
     if (np.diff(times) > 0).all():
         return
     if len(early := np.flatnonzero(np.diff(times) < 0) + 1):
-        where = _intervals(early, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
+        where = _first_few(early, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
         note(f"sorted by time, as {counted(len(early), 'time stamp')} came out of order: {where}")
     _, kept = np.unique(times, return_index=True)
     if len(repeats := np.setdiff1d(np.arange(len(times)), kept)):
         if len(kept) == 1 and len(times) > 2:
             cause = f"every row has the time {_stamp(draft, 0)}; were the times cut short on saving?"
             raise InputError(cause, place=draft.place(1))
-        where = _intervals(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
+        where = _first_few(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
         note(f"left out {counted(len(repeats), 'interval')} with a repeated time stamp: {where}")
     draft.keep_intervals(kept)
 
@@ -118,7 +122,7 @@ def _report_gaps(draft: TrafficDraft, note: Note) -> None:
     usual = float(np.quantile(steps, 0.5, method="lower"))
     if len(gaps := np.flatnonzero(steps > _GAP * usual)):
         length: Callable[[float], str] = format_duration if dated else "{:g}".format
-        where = _intervals(gaps, lambda row: f"{length(steps[row])} before {draft.place(row + 1)}")
+        where = _first_few(gaps, lambda row: f"{length(steps[row])} before {draft.place(row + 1)}")
         note(f"{counted(len(gaps), 'gap')} in steps of {length(usual)}, left unfilled: {where}")
 
 
@@ -127,7 +131,7 @@ def _drop_empty_intervals(draft: TrafficDraft, note: Note) -> None:
     if not measured.any():
         raise InputError("every rate is zero, negative or missing")
     if len(empty := np.flatnonzero(~measured)):
-        where = _intervals(empty, draft.place)
+        where = _first_few(empty, draft.place)
         note(f"left out {counted(len(empty), 'interval')} with every rate zero, negative or missing: {where}")
         draft.keep_intervals(np.flatnonzero(measured))
 
@@ -167,7 +171,7 @@ def _when(draft: TrafficDraft, interval: int) -> str:
     return f" at {_stamp(draft, interval)}" if draft.stamps and draft.stamps.dated else ""
 
 
-def _intervals(rows: NDArray[np.intp], describe: Callable[[int], str]) -> str:
+def _first_few(rows: NDArray[np.intp], describe: Callable[[int], str]) -> str:
     return listed([describe(row) for row in rows[:_SHOWN].tolist()], len(rows))
 
 

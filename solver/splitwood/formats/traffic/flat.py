@@ -34,7 +34,8 @@ def _find(document: Document) -> Table | None:
         sample = cells[:200]
         return len(cells) >= 4 and sum(map(bool, map(_NUMBER.fullmatch, sample))) >= 0.75 * len(sample)
 
-    return find_table(document, is_matrix)
+    table = find_table(document, is_matrix)
+    return None if table is None or table.follows_header() else table
 
 
 def _require(document: Document) -> Table:
@@ -98,8 +99,8 @@ def _one_matrix(table: Table, nodes: list[str], request: Request) -> TrafficDraf
 def _rows(table: Table, labels: list[str], stride: int, unit: Unit, request: Request) -> RateRows:
     if any(map(str.strip, table.document.head_lines[: table.line - 1])):
         request.note(f"what stands above {table.place} is taken as a title")
-    numbers = table.numbers(range(len(table.header)), request.options.decimal)
+    numbers = table.numbers(range(len(table.header)), request.options.decimal, request.note)
     rows = RateRows(labels, [unit] * len(labels), numbers)
-    for line, cells in table.rows(with_header=True):
+    for line, cells in table.rows(True, request.note):
         rows.add(line, table.fitted(line, cells)[::stride])
     return rows

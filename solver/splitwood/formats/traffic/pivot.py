@@ -1,12 +1,13 @@
 """From rows of (time, source, target, rate) to a table of intervals by pairs."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.formats.text.columns import Labels, distinct
+from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.table import cell_text
 from splitwood.formats.text.times import Stamps, parse_times
 from splitwood.formats.text.units import Unit
@@ -15,18 +16,10 @@ from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
 from splitwood.model import Floats, Indices
 
 
-class _Numbering(dict[str, int]):
-    """Numbers texts as they first appear. Spellings that differ only in padding share a number."""
-
-    def __init__(self) -> None:
-        self.texts: dict[str, int] = {}
-
-    def __missing__(self, cell: str) -> int:
-        self[cell] = self.texts.setdefault(cell_text(cell), len(self.texts))
-        return self[cell]
-
-    def of(self, cells: Sequence[str]) -> Indices:
-        return np.fromiter(map(self.__getitem__, cells), np.intp, len(cells))
+def _numbered(labels: Labels, numbers: dict[str, int]) -> Indices:
+    """Each row's number in `numbers`, which takes in new texts."""
+    known = [numbers.setdefault(cell_text(text), len(numbers)) for text in labels.texts]
+    return np.array(known, dtype=np.intp)[labels.which]
 
 
 class _Rows(NamedTuple):
@@ -40,35 +33,36 @@ class _Rows(NamedTuple):
 
 
 class Pivot:
-    def __init__(self) -> None:
-        self._stamps, self._nodes = _Numbering(), _Numbering()
+    def __init__(self, names: NodeNames) -> None:
+        self._names = names
+        self._stamps: dict[str, int] = {}
+        self._nodes: dict[str, int] = {}
         self._stamp_lines: list[int] = []
         self._pairs: dict[int, int] = {}
         self._pair_lines: list[int] = []
         self._batches: list[_Rows] = []
 
     def add(
-        self,
-        lines: NDArray[np.int32],
-        stamps: Sequence[str],
-        sources: Sequence[str],
-        targets: Sequence[str],
-        rates: Floats,
+        self, lines: NDArray[np.int32], stamps: Labels, sources: Labels, targets: Labels, rates: Floats
     ) -> None:
-        times = self._stamps.of(stamps)
-        distinct, first = np.unique(times, return_index=True)
-        self._stamp_lines += lines[first[distinct >= len(self._stamp_lines)]].tolist()
-        codes = self._nodes.of(sources) << 32 | self._nodes.of(targets)
-        distinct, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-        for row in np.sort(first).tolist():
-            if (code := int(codes[row])) not in self._pairs:
+        times = _numbered(stamps, self._stamps)
+        highest = np.maximum.accumulate(np.append(len(self._stamp_lines) - 1, times))
+        self._stamp_lines += lines[np.diff(highest) > 0].tolist()
+        codes = self._node_numbers(sources) << 32 | self._node_numbers(targets)
+        first, which = distinct(codes)
+        for code, line in zip(codes[first].tolist(), lines[first].tolist(), strict=True):
+            if code not in self._pairs:
                 self._pairs[code] = len(self._pairs)
-                self._pair_lines.append(int(lines[row]))
-        pairs = np.array([self._pairs[code] for code in distinct.tolist()])[inverse]
+                self._pair_lines.append(line)
+        pairs = np.array([self._pairs[code] for code in codes[first].tolist()])[which]
         check_size(len(self._stamp_lines), len(self._pairs))
         self._batches.append(
             _Rows(int(lines[0]), _small(lines - lines[0]), _small(times), _small(pairs), rates)
         )
+
+    def _node_numbers(self, column: Labels) -> Indices:
+        spelled = [self._names.find(cell_text(text)) or text for text in column.texts]
+        return _numbered(Labels(spelled, column.which), self._nodes)
 
     def draft(self, unit: Unit, request: Request) -> TrafficDraft:
         if not self._batches:
@@ -82,15 +76,15 @@ class Pivot:
             batch = self._batches.pop()
             cells = interval_of[batch.stamps] * shape[1] + batch.pairs
             at = batch.first_line + batch.line_offsets.astype(np.int32)
-            fresh = np.zeros(len(cells), dtype=np.bool_)
-            fresh[np.unique(cells, return_index=True)[1]] = True
-            fresh &= lines.ravel()[cells] == 0
-            rates.ravel()[cells[fresh]], lines.ravel()[cells[fresh]] = batch.rates[fresh], at[fresh]
+            lines.ravel()[cells[lines.ravel()[cells] == 0]] = np.iinfo(np.int32).max
+            np.minimum.at(lines.ravel(), cells, at)
+            fresh = lines.ravel()[cells] == at
+            rates.ravel()[cells[fresh]] = batch.rates[fresh]
             repeats += at[~fresh].tolist()
         if repeats:
             where = listed([f"line {line}" for line in repeats[:4]], len(repeats))
             request.note(f"left out {counted(len(repeats), 'row')} with a repeated time and pair: {where}")
-        names = list(self._nodes.texts)
+        names = list(self._nodes)
         pairs = [(names[code >> 32], names[code & 0xFFFFFFFF]) for code in self._pairs]
         places = [f"line {line}" for line in self._pair_lines]
         for pair, place in zip(pairs, places, strict=True):
@@ -100,7 +94,7 @@ class Pivot:
 
     def _intervals(self, request: Request) -> tuple[Indices, Stamps | None]:
         """The interval of each stamp's text. Two spellings of one time are one interval."""
-        texts = list(self._stamps.texts)
+        texts = list(self._stamps)
         stamps = parse_times(texts, self._stamp_lines, request.options.date_order, request.note)
         if stamps is None:
             return np.arange(len(texts)), None
