@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.failure_cases import link_failures
 from splitwood.evaluate.failures import rescale, study_failures
 from splitwood.model import Affine, Arc, Cut, Leaf, Network, Plan, Region, TrafficSet, Tree
@@ -124,6 +125,26 @@ def test_shared_risk_groups(cli, tmp_path, text):
 def test_bad_groups_are_refused(cli, tmp_path, text, words):
     (tmp_path / "groups").write_text(text)
     cli("failures", write_plan(tmp_path), "--groups", tmp_path / "groups").assert_refused("groups", *words)
+
+
+@pytest.mark.parametrize("loss", [1, 0.5])
+def test_each_freer_response_has_a_lower_oblivious_ratio(cli, tmp_path, loss):
+    plan = write_plan(tmp_path, run_method("more", random_problem(3, nodes=5, pairs=8, paths=3)))
+
+    def ratios(*options):
+        found = cli("failures", plan, "--only", "links", "--capacity-loss", loss, *options, "--json").json
+        return np.array([f["oblivious_ratio"] for f in sorted(found["failures"], key=lambda f: f["name"])])
+
+    unchanged = ratios("--oblivious-ratio")
+    augmented, reoptimised = ratios("--response", "augment"), ratios("--response", "reoptimise")
+    assert (unchanged >= augmented - 1e-6).all()
+    assert (augmented >= reoptimised - 1e-6).all()
+    assert unchanged.sum() > reoptimised.sum() + 0.01
+
+
+def test_a_tree_has_no_oblivious_ratio(cli, tmp_path):
+    cli("failures", write_plan(tmp_path), "--oblivious-ratio").assert_refused("static plan")
+    cli("failures", write_plan(tmp_path), "--response", "augment").assert_refused("static plan")
 
 
 def test_the_command_lists_the_worst_first(cli, tmp_path):

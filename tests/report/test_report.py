@@ -82,7 +82,10 @@ def test_percentages_hide_no_overload(share, text):
     assert percent(share) == text
 
 
-@pytest.mark.parametrize("positions", [{}, {"a": (0, 0), "b": (0, 0), "c": (0, 5), "d": (0, 9)}])
+@pytest.mark.parametrize(
+    "positions",
+    [{}, {"a": (0, 0), "b": (0, 0), "c": (0, 5), "d": (0, 9)}, {"a": (0, 0), "c": (1, 1), "d": (3, 0)}],
+)
 def test_nodes_stay_apart_and_in_the_picture(positions):
     network = Network(
         tuple("abcd"), (Arc("a", "b", 1), Arc("a", "b", 2), Arc("b", "c", 1)), positions=positions

@@ -1,6 +1,8 @@
 """`splitwood failures`: what each link, node and shared-risk failure does to a plan."""
 
-from collections.abc import Sequence
+import functools
+import time
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
 
 _NAMED_PAIRS = 2
+_SECONDS_BETWEEN_LOG_LINES = 5.0
+_SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
 
 
 @click.command("failures")
@@ -41,6 +45,19 @@ _NAMED_PAIRS = 2
     help="The share of its capacity that a failed link loses. Default: 1, all.",
 )
 @click.option(
+    "--response",
+    type=click.Choice(["rescale", "reoptimise", "augment", *_SPELLINGS]),
+    default="rescale",
+    metavar="NAME",
+    help="rescale (default, no change to the plan); reoptimise every pair for the least oblivious ratio; "
+    "or augment, which does so for only the pairs affected.",
+)
+@click.option(
+    "--oblivious-ratio",
+    is_flag=True,
+    help="Also compare a static plan with the best routing on the damaged network, and rank by that.",
+)
+@click.option(
     "--sort",
     type=click.Choice(["utilisation", "cut-off"]),
     default="utilisation",
@@ -55,6 +72,8 @@ def command(
     only: tuple[str, ...],
     traffic: str | None,
     capacity_loss: float,
+    response: str,
+    oblivious_ratio: bool,
     sort: str,
     top: int | None,
     traffic_options: "TrafficOptions",
@@ -70,17 +89,25 @@ def command(
     rates = None
     if traffic:
         rates = rates_for(plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note)
-    damages = study_failures(plan, failures, rates, capacity_loss)
-    worst = damages[0]
+    response, responder = _SPELLINGS.get(response, response), None
+    if response != "rescale":
+        from splitwood.algorithms.more.failures import respond
+
+        responder = functools.partial(
+            respond, plan, response="augment" if response == "augment" else "reoptimise"
+        )
+    with_ratio = oblivious_ratio or responder is not None
+    damages = study_failures(plan, _counted(failures), rates, capacity_loss, responder, with_ratio)
+    worst = max(damage.utilisation for damage in damages)
     if sort == "cut-off":
         damages.sort(key=lambda damage: (-len(damage.stranded), -len(damage.cut_off)))
     if as_json:
         listed = [_json(plan, damage) for damage in damages[:top]]
-        print_json({"bound": plan.bound, "worst": worst.utilisation, "failures": listed})
+        print_json({"bound": plan.bound, "worst": worst, "response": response, "failures": listed})
         return
     _print(plan, damages[:top])
     stranding = sum(bool(damage.stranded) for damage in damages)
-    say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst.utilisation:.3f} after the worst.")
+    say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst:.3f} after the worst.")
     say(f"Failures that cut off a pair whose own ends still work: {stranding:,} of {len(damages):,}.")
 
 
@@ -95,6 +122,16 @@ def _failures(plan: Plan, groups: str | None, only: Sequence[str]) -> list[Failu
     return [failure for kind, listed in kinds.items() if not only or kind in only for failure in listed]
 
 
+def _counted(failures: Sequence[Failure]) -> Iterator[Failure]:
+    """`failures`, with a line of progress now and then."""
+    logged = time.monotonic()
+    for done, failure in enumerate(failures):
+        if time.monotonic() - logged > _SECONDS_BETWEEN_LOG_LINES:
+            logged = time.monotonic()
+            click.echo(f"studied {done:,} of {len(failures):,} failures", err=True)
+        yield failure
+
+
 def _json(plan: Plan, damage: Damage) -> dict[str, Any]:
     return {
         "kind": damage.failure.kind,
@@ -104,6 +141,7 @@ def _json(plan: Plan, damage: Damage) -> dict[str, Any]:
         "exact": damage.exact,
         "worst_arc": plan.network.arcs[damage.arc].label if damage.utilisation > 0 else None,
         "measured": damage.measured,
+        "oblivious_ratio": damage.oblivious_ratio,
         "cut_off": [plan.pairs[pair].label for pair in damage.cut_off],
         "stranded": [plan.pairs[pair].label for pair in damage.stranded],
     }
@@ -115,14 +153,18 @@ def _print(plan: Plan, damages: Sequence[Damage]) -> None:
             f"{damage.failure.kind} {damage.failure.name}",
             plan.network.arcs[damage.arc].label if damage.utilisation > 0 else "-",
             f"{'' if damage.exact else '<= '}{damage.utilisation:.3f}",
-            *([] if damage.measured is None else [f"{damage.measured:.3f}"]),
+            *(f"{value:.3f}" for value in _extras(damage).values()),
             _cut_off(plan, damage),
         ]
         for damage in damages
     ]
-    measured = [] if damages[0].measured is None else ["measured"]
-    header = ["failure", "fullest link", "worst case", *measured, "pairs cut off"]
+    header = ["failure", "fullest link", "worst case", *_extras(damages[0]), "pairs cut off"]
     print_table(header, rows, (0, 1, len(header) - 1))
+
+
+def _extras(damage: Damage) -> dict[str, float]:
+    figures = {"measured": damage.measured, "oblivious ratio": damage.oblivious_ratio}
+    return {title: value for title, value in figures.items() if value is not None}
 
 
 def _cut_off(plan: Plan, damage: Damage) -> str:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures
+from splitwood.evaluate.oblivious_ratio import ratio_after, static_split
 from splitwood.evaluate.worst_load import Linear, WorstLoad, affine_loads, per_capacity
 from splitwood.model import Affine, Floats, Indices, PathTable, Plan, Region, Tree
 
@@ -25,7 +26,8 @@ class Damage:
 
     `cut_off` lists the pairs left with no path, and `stranded` those of them whose own ends still work.
     `measured` is the worst utilisation in the traffic given. Unless `exact`, both figures are upper
-    limits: affine flows cannot be rescaled linearly onto several paths.
+    limits: affine flows cannot be rescaled linearly onto several paths. `oblivious_ratio` compares
+    with the best routing on the damaged network, for any traffic.
     """
 
     failure: Failure
@@ -36,6 +38,11 @@ class Damage:
     stranded: tuple[int, ...]
     measured: float | None = None
     exact: bool = True
+    oblivious_ratio: float | None = None
+
+    @property
+    def severity(self) -> float:
+        return self.utilisation if self.oblivious_ratio is None else self.oblivious_ratio
 
 
 def study_failures(
@@ -44,21 +51,23 @@ def study_failures(
     rates: Floats | None = None,
     capacity_loss: float = 1.0,
     respond: Callable[[Floats], Floats] | None = None,
+    oblivious_ratio: bool = False,
 ) -> list[Damage]:
     """The damage of each of `failures` (by default every link and node), highest utilisation first.
 
     `rates` holds measured matrices, one a row. A failed arc loses the share `capacity_loss` of its
     capacity. `respond`, given the share left of each arc, returns one split to use in place of the plan.
+    With `oblivious_ratio`, which needs one split, that figure is added and decides the order.
     """
     if not 0 < capacity_loss <= 1:
         raise InputError(f"the capacity loss must be above 0 and at most 1, not {capacity_loss:g}")
     if failures is None:
         failures = [*link_failures(plan.network), *node_failures(plan.network)]
-    study = _Study(plan, rates, respond)
+    study = _Study(plan, rates, respond, oblivious_ratio)
     damages = [
         study.damage(failure, remaining_capacity(plan, failure, capacity_loss)) for failure in failures
     ]
-    return sorted(damages, key=lambda d: (-round(d.utilisation, 9), -len(d.stranded), -len(d.cut_off)))
+    return sorted(damages, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 
 def remaining_capacity(plan: Plan, failure: Failure, capacity_loss: float) -> Floats:
@@ -83,7 +92,12 @@ def rescale(table: PathTable, split: Floats, alive: NDArray[np.bool_]) -> Floats
 
 
 class _Study:
-    def __init__(self, plan: Plan, rates: Floats | None, respond: Callable[[Floats], Floats] | None) -> None:
+    def __init__(
+        self, plan: Plan, rates: Floats | None, respond: Callable[[Floats], Floats] | None, with_ratio: bool
+    ) -> None:
+        if with_ratio and not respond:
+            static_split(plan)
+        self._with_ratio = with_ratio
         self._plan, self._rates, self._respond = plan, rates, respond
         self._tree = Tree() if respond else plan.tree
         self._search = WorstLoad(plan.table, plan.traffic_set)
@@ -108,7 +122,14 @@ class _Study:
         shared_out = ((survivors > 1) & (survivors < table.counts)).any()
         exact = not (shared_out and any(region.affine for region in regions))
         measured = self._measured(utilisation_in)
-        return Damage(failure, worst.utilisation, worst.arc, worst.rates, cut_off, stranded, measured, exact)
+        ratio = (
+            ratio_after(plan, remaining, rescale(table, regions[0].split, alive))
+            if self._with_ratio
+            else None
+        )
+        return Damage(
+            failure, worst.utilisation, worst.arc, worst.rates, cut_off, stranded, measured, exact, ratio
+        )
 
     def _measured(self, utilisation_in: Callable[[int], Linear]) -> float | None:
         if self._rates is None:

@@ -9,7 +9,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from splitwood.errors import SolverError
 from splitwood.evaluate.verify import WorstCase
 from splitwood.evaluate.verify.adversary import Adversary
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
@@ -25,17 +24,15 @@ class WorstLoad:
     def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
         program = bounded_program(table, traffic_set, essential_arcs(table)[1])
         self._adversary = Adversary(program, len(table.network.arcs))
+        self._idle = WorstCase(0.0, 0, np.zeros(len(table.pairs)))
 
     def of_tree(self, tree: Tree, utilisation_in: Callable[[int], Linear]) -> WorstCase:
         """The worst case when each region of `tree` loads the arcs as `utilisation_in` says."""
-        worst = None
+        worst = self._idle
         for leaf, sides in tree.leaves():
             self._adversary.enter(sides)
-            floor = worst.utilisation if worst else -np.inf
-            if peak := self._adversary.above(floor, *utilisation_in(leaf.region)):
-                worst = WorstCase(max(peak.value, 0.0), peak.function, peak.rates)
-        if worst is None:
-            raise SolverError("the linear programs found no traffic matrix in any leaf")
+            if peak := self._adversary.above(worst.utilisation, *utilisation_in(leaf.region)):
+                worst = WorstCase(peak.value, peak.function, peak.rates)
         return worst
 
     def of_plan(self, plan: Plan) -> WorstCase:

@@ -13,14 +13,24 @@ _MOST_FOR_STRESS_LAYOUT = 300
 
 
 def lay_out(network: Network) -> Floats:
-    """Each node's place: by geography where all have one, else by hop distance."""
-    places = [network.positions.get(node, (math.nan, math.nan)) for node in network.nodes]
-    points = np.array(places, dtype=np.float64)
-    if np.isfinite(points).all() and len(set(places)) > len(places) / 2:
-        points[:, 1] *= -1
-    else:
-        points = _by_distance(network)
+    """Each node's place: by geography where most have one, else by hop distance."""
+    points = _by_geography(network)
+    points = _by_distance(network) if points is None else points
     return _fit(_spread(_fit(points)))
+
+
+def _by_geography(network: Network) -> Floats | None:
+    """A node with no position goes among its neighbours."""
+    known = {node: np.array(place) * [1, -1] for node, place in network.positions.items()}
+    known = {node: place for node, place in known.items() if np.isfinite(place).all()}
+    if len({tuple(place) for place in known.values()}) < 0.7 * len(network.nodes):
+        return None
+    graph = nx.Graph((arc.source, arc.target) for arc in network.arcs)
+    for _, node in nx.bfs_edges(nx.compose(graph, nx.star_graph([0, *known])), 0):
+        if node not in known:
+            known[node] = np.mean([known[near] for near in graph[node] if near in known], axis=0)
+    middle = np.mean(list(known.values()), axis=0)
+    return np.array([known.get(node, middle) for node in network.nodes], dtype=np.float64)
 
 
 def _by_distance(network: Network) -> Floats:
