@@ -9,7 +9,7 @@ from splitwood.model import Floats
 from splitwood_controller.web.demo_commands import CutLink, RestoreLink
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
-from splitwood_scenarios.lab import Lab
+from splitwood_scenarios.lab import Lab, LabError
 from splitwood_scenarios.measures import Entry, Frame, Recording
 from splitwood_scenarios.overrides import Overrides
 from splitwood_scenarios.programmes.programme import static_split
@@ -69,7 +69,10 @@ class Player:
 
     def wait_until_ready(self, static: bool = False) -> None:
         watcher, pin = self._watcher, "static" if static else None
-        if watcher.wait_until(lambda state: True, self._check).pinned != pin:
+        plan, first = self._stage.plan, watcher.wait_until(lambda state: True, self._check)
+        if (first.plan.pairs, first.plan.regions) != (len(plan.pairs), len(plan.regions)):
+            raise LabError("the controller runs another plan; give the demo the same one with --plan")
+        if first.pinned != pin:
             watcher.pin("static" if static else None)
         watcher.wait_until(
             lambda state: state.pinned == pin and (state.region is None) == static, self._check

@@ -160,7 +160,7 @@ def _document(file: Path) -> Any:
             content = stream.read(_MOST_BYTES + 1)
         if len(content) > _MOST_BYTES:
             raise InputError("is too large to be a scenario")
-        text = content.decode(json.detect_encoding(content))
+        text = content.decode(json.detect_encoding(content)).replace("\r\n", "\n").replace("\r", "\n")
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}") from None

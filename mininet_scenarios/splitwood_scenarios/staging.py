@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from splitwood import formats
 from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import find_method, make_options, run_method
 from splitwood.errors import InputError, suggestion
+from splitwood.formats.options import Note, silent
 from splitwood.model import Floats, Network, Pair, Plan, Problem, Traffic
 from splitwood.planfile import load_plan
 from splitwood.problems import load_problem
@@ -85,7 +85,7 @@ class _Builder:
     def __init__(self, scenario: Scenario, folder: Path, choices: Choices, monitor: Monitor) -> None:
         self._scenario, self._folder, self._choices, self._monitor = scenario, folder, choices, monitor
         # What was assumed in a built-in scenario is its author's business.
-        self._authors_note = (lambda text: None) if folder == files.LIBRARY else monitor.note
+        self._authors_note = silent if folder == files.LIBRARY else monitor.note
         self._history: Traffic | None = None
         self._trace: Traffic | None = None
 
@@ -101,16 +101,21 @@ class _Builder:
             tuning = msgspec.structs.replace(scenario.controller, estimator=choices.estimator)
             scenario = msgspec.structs.replace(scenario, controller=tuning)
         duration = choices.duration or scenario.duration
-        programme = self._programme(plan, duration)
+        programme = self._programme(plan, duration, self._monitor.note)
         cues = tuple(
             Cue(event.at * duration / scenario.duration, event.action, _arc_named(plan, event.link, index))
             for index, event in enumerate(scenario.events)
         )
-        tcp_pair, matrices = None, programme.sampled()
+        tcp_pair, tcp_rates = None, np.zeros(len(plan.pairs))
         if scenario.tcp:
             tcp_pair = pair_named(plan, scenario.tcp.pair, "tcp.pair")
-            matrices[:, tcp_pair] += scenario.tcp.rate
-        scale = fitting_scale(plan, matrices)
+            tcp_rates[tcp_pair] = scenario.tcp.rate
+        matrices = programme.sampled() + tcp_rates
+        # An outside controller has the scale in its config, so --duration must not change it.
+        usual = (
+            programme if duration == scenario.duration else self._programme(plan, scenario.duration, silent)
+        )
+        scale = fitting_scale(plan, usual.sampled() + tcp_rates)
         wiring = Wiring(_scaled(plan.network, scale), plan.pairs)
         return Stage(scenario, plan, self._history, programme, cues, tcp_pair, matrices, scale, wiring)
 
@@ -119,7 +124,7 @@ class _Builder:
         self._read_traffic(plan.network, plan.pairs)
         return _with_static(plan)
 
-    def _network(self, note: Callable[[str], None]) -> Network:
+    def _network(self, note: Note) -> Network:
         section = self._scenario.plan
         reading = formats.NetworkOptions(
             default_capacity=section.default_capacity, pops=section.pops, drop_leaves=section.drop_leaves
@@ -127,7 +132,7 @@ class _Builder:
         return formats.read_network(self._located(section.network), reading, note)
 
     def _is_own_network(self, network: Network) -> bool:
-        return set(network.nodes) == set(self._network(lambda text: None).nodes)
+        return set(network.nodes) == set(self._network(silent).nodes)
 
     def _solved_plan(self) -> Plan:
         section = self._scenario.plan
@@ -171,8 +176,8 @@ class _Builder:
                 network, pairs, utilisation=0.5, intervals=288, daily=0.5, seed=self._scenario.plan.seed
             )
 
-    def _programme(self, plan: Plan, duration: float) -> Programme:
-        section, note = self._scenario.traffic, self._monitor.note
+    def _programme(self, plan: Plan, duration: float, note: Note) -> Programme:
+        section = self._scenario.traffic
         if self._trace and not isinstance(section, files.Day):
             start, count = (
                 (section.start, section.intervals) if isinstance(section, files.Trace) else (0, None)

@@ -1,0 +1,50 @@
+"""Whole demos: the real controller and the simulated switches."""
+
+import json
+import signal
+import urllib.request
+
+import pytest
+
+from tests.scenarios.running import finished, started
+
+pytestmark = pytest.mark.live
+
+NAME = "<script>[red]$(x)"
+
+
+def test_the_tree_beats_the_static_split_and_the_page_keeps_names_as_text(tmp_path):
+    links = [("1", "2"), ("2", "4"), (NAME, "2"), (NAME, "4")]
+    edges = [{"source": a, "target": b, "capacity": 1e10} for a, b in links]
+    network = {"directed": True, "nodes": [{"id": node} for node in ("1", "2", NAME, "4")], "edges": edges}
+    planning = {"network": "net.json", "pairs": [[NAME, "4"], ["1", "4"]], "options": {"regions": 8}}
+    (tmp_path / "net.json").write_text(json.dumps(network))
+    (tmp_path / "own.json").write_text(
+        json.dumps({"title": NAME, "plan": planning, "traffic": {"kind": "worst-case"}})
+    )
+    page = tmp_path / "run.html"
+
+    result = finished(tmp_path / "own.json", "--backend", "sim", "--duration", 7, "--report", page)
+
+    assert (result["backend"], result["scale"] < 1) == ("sim", True)
+    assert result["switches"] >= 2
+    assert result["runs"]["static"]["switches"] == 0
+    assert result["peak"]["static"] == pytest.approx(result["predicted_peak"]["static"], abs=0.05)
+    assert result["peak"]["adaptive"] < result["peak"]["static"] - 0.05
+    assert result["sent"] > 1000
+    assert result["runs"]["adaptive"]["lost_otherwise"] <= 1
+    assert "<script>" not in page.read_text()
+    assert "&lt;script&gt;[red]$(x)" in page.read_text()
+
+
+def test_the_dashboards_controls_reach_the_switches_and_a_signal_ends_the_loop():
+    with started("two-users", "--backend", "sim", "--loop") as demo:
+        url, token = demo.wait_for("Dashboard:").split()[1].split("#token=")
+        demo.wait_for("busiest link")
+        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+        request = urllib.request.Request(f"{url}api/demo/commands", b'{"action":"cut-link","arc":3}', headers)
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).close()
+        demo.wait_for("between 3 and 4 is cut")
+        demo.process.send_signal(signal.SIGTERM)
+        assert demo.process.wait() == 0
+        assert (demo.processes_left(), list(demo.folder.iterdir())) == ([], [])
