@@ -62,7 +62,7 @@ class Loop:
         )
 
     def settle(self, rates):
-        """The estimate after two polls, whether it is in the true region, and the utilisation that follows."""
+        """The estimate after two polls, whether it is in the true region, and the resulting utilisation."""
         self.poll(rates)
         estimate = self.poll(rates)
         right = self.plan.region_of(estimate) == self.plan.region_of(rates)

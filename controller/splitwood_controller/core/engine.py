@@ -64,7 +64,8 @@ class Engine:
         elif isinstance(event, events.Rejected):
             self._roster.reject("bad-peer", event.cause, f"hung up on {event.address}: {event.cause}")
         elif switch := self._roster.by_connection.get(event.connection):
-            switch.heard_at = now
+            if isinstance(event, events.Reply):
+                switch.heard_at = now
             if isinstance(event, events.PortsCounted | events.FlowsCounted):
                 self.poller.counted(switch.node, event)
                 if not self.poller.complete:
@@ -134,7 +135,7 @@ class Engine:
                 self._review_links()
                 self._probe_at = min(self._probe_at, self.journal.now + 0.5)
         elif isinstance(event, events.FlowRemoved):
-            if event.key in switch.flows:
+            if event.key in switch.flows and not self.options.dry_run:
                 text = f"something else removed flows of ours from switch {switch.node}; putting them back"
                 self.journal.alarm("tampered", switch.node, text, lasts=30.0)
                 switch.read_again()
@@ -210,7 +211,7 @@ class Engine:
         if now >= self._start_at:
             self._start()
         for switch in list(self._roster.by_connection.values()):
-            if now - switch.heard_at > (silence := max(SILENCE, 3 * self.options.interval)):
+            if switch.silence > (silence := max(SILENCE, 3 * self.options.interval)):
                 self._drop(switch, f"has not answered for {silence:g} s")
             elif now >= switch.forgive_at:
                 switch.forgive()

@@ -42,7 +42,7 @@ class Estimator:
         self._last = self._padded(rates, 0.0)
 
     def estimate(self, readings: Readings, matrix: sparse.csr_array) -> Floats:
-        """One rate for each of the plan's pairs. `matrix` is the model under the splits that were in force."""
+        """One rate for each of the plan's pairs. `matrix` is the model under the splits in force."""
         flows = self._padded(readings.flows, np.nan)
         exact = flows if self._kind == "flows" else self._padded(readings.own, np.nan)
         known = ~np.isnan(exact)
@@ -104,7 +104,7 @@ class Estimator:
         return rates
 
     def _first_guess(self, surprise: Floats, readings: Readings) -> Floats:
-        """A pair may have moved as far as both its ends are surprised; or as any link, if an end is unseen."""
+        """A pair may have moved as far as both its ends are surprised; an unseen end sets no limit."""
         model, lanes, nodes = self._model, len(readings.lanes), len(readings.entering)
         unseen = np.isnan(np.concatenate([readings.entering, readings.leaving]))
         ends = np.where(unseen, np.abs(surprise).max(), np.abs(surprise[lanes:]))

@@ -17,7 +17,7 @@ from splitwood_controller.core.fabric import Route
 from splitwood_controller.core.journal import Journal
 from splitwood_controller.core.pipeline import Pipeline, Segment
 from splitwood_controller.core.routing import Routing, Status
-from splitwood_controller.core.rules import Action, Actions, Bucket, Role, bucket
+from splitwood_controller.core.rules import Action, Actions, Bucket, Flows, Role, bucket
 from splitwood_controller.core.switch import Switch
 
 
@@ -63,6 +63,7 @@ class Installer:
 
     def tables_read(self, switch: Switch) -> None:
         self._pipeline.adopt(switch.node, switch.flows)
+        _want_only_hosts(switch)
         self.routing.doubt()
         self._buckets.clear()
         self.must_reroute = True
@@ -79,9 +80,8 @@ class Installer:
         self.must_reroute = False
         self.routing.recompute()
         for node, switch in self._switches.items():
-            hosts = {key: flow for key, flow in switch.wanted_flows.items() if flow.has_role(Role.HOST)}
-            switch.wanted_flows = self._pipeline.fixed_flows(node) | hosts
-            switch.wanted_groups, switch.dirty = {}, True
+            _want_only_hosts(switch)
+            switch.wanted_flows |= self._pipeline.fixed_flows(node)
         seen: set[Segment] = set()
         for route in (*self.binding.routes, *self.routing.single.values()):
             segment = self._pipeline.segment(route)
@@ -92,6 +92,8 @@ class Installer:
         self._open = {*self.binding.pair_index, *self.binding.unplanned}
         self.steer(self.split)
         self._report()
+        for switch in self._switches.values():
+            self._report_conflicts(switch, switch.wanted_flows)
 
     def advance(self) -> None:
         """Point at their routes those pairs whose routes are ready."""
@@ -144,6 +146,7 @@ class Installer:
         if actions is None:
             flows = {key: switch.flows[key] for key in flows if key in switch.flows}
         switch.wanted_flows.update(flows)
+        self._report_conflicts(switch, flows)
         switch.dirty = True
 
     def _enter_without_group(self, switch: Switch, pair: int, shares: dict[int, tuple[Route, int]]) -> None:
@@ -189,6 +192,14 @@ class Installer:
                     self.installed[paths[actions]] += weight / total
             self._journal.changed = True
 
+    def _report_conflicts(self, switch: Switch, flows: Flows) -> None:
+        if not switch.foreign:
+            self._journal.clear("conflict", switch.node)
+        elif key := next((key for key in switch.foreign if key in flows), None):
+            match = ",".join(f"{field}={value}" for field, value in key.match)
+            text = f"another's flow is in the place of ours on {switch.node}: priority={key.priority},{match}"
+            self._journal.alarm("conflict", switch.node, text)
+
     def _report(self) -> None:
         if lost := self.routing.cut_off:
             text = f"no route is left for {len(lost)} pairs, such as {lost[0][0]}->{lost[0][1]}"
@@ -196,3 +207,9 @@ class Installer:
         else:
             self._journal.clear("no-route", "", "every pair has a route again")
         self._journal.changed = True
+
+
+def _want_only_hosts(switch: Switch) -> None:
+    """Learned hosts are the one thing that `reroute` cannot work out again."""
+    switch.wanted_flows = {key: flow for key, flow in switch.wanted_flows.items() if flow.has_role(Role.HOST)}
+    switch.wanted_groups, switch.dirty = {}, True

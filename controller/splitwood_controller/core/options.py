@@ -8,6 +8,8 @@ from splitwood.model import Traffic
 from splitwood.switching import SwitchingOptions
 
 ESTIMATORS = ("ports", "flows", "fused")
+# Open vSwitch advances flow counters only twice a second, so their rates need a longer base.
+FLOW_WINDOW = 2.0
 _STALE_POLLS = 3
 
 
@@ -31,4 +33,4 @@ class Options:
     @property
     def stale_after(self) -> float:
         """Seconds without a reading after which a pair's rate counts as unknown."""
-        return max((_STALE_POLLS + 0.25) * self.interval, 1.5)
+        return max((_STALE_POLLS + 0.25) * self.interval, 1.5) + FLOW_WINDOW * (self.estimator == "flows")

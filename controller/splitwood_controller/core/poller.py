@@ -14,12 +14,10 @@ from splitwood_controller.core.counters import Counter
 from splitwood_controller.core.fabric import Fabric
 from splitwood_controller.core.journal import Journal
 from splitwood_controller.core.labels import digest_of
-from splitwood_controller.core.options import Options
+from splitwood_controller.core.options import FLOW_WINDOW, Options
 from splitwood_controller.core.rules import Role
 from splitwood_controller.core.switch import Switch
 
-# Open vSwitch advances flow counters only twice a second, so their rates need a longer base.
-FLOW_WINDOW = 2.0
 # A port that counts this many times the whole network's capacity has glitched.
 _IMPOSSIBLE = 10.0
 
@@ -42,8 +40,8 @@ class Readings:
 class Poller:
     def __init__(self, fabric: Fabric, switches: Mapping[str, Switch], journal: Journal, options: Options):
         self._fabric, self._switches, self._journal, self._options = fabric, switches, journal, options
-        self._received = {port: Counter() for port in (*fabric.leaving, *fabric.edges)}
-        self._sent = {port: Counter() for port in self._received}
+        self._received = {port: Counter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)}
+        self._sent = {port: Counter(options.interval / 2) for port in self._received}
         self._flows: dict[tuple[str, int], Counter] = {}
         self._cookies = {
             node: [Role.PLANNED.cookie(digest_of(str(prefix))) for prefix in prefixes]

@@ -75,7 +75,8 @@ class Steering:
             # Leaving the split that only stood in until the first estimate is not a change of region.
             journal.totals["region_changes"] += self._counts_changes
             verb = "would move" if self._dry_run else "moved"
-            text = f"{verb} from {routing_name(self.region)} to {routing_name(region)}: {reason}"
+            cause = reason.removeprefix(f"traffic is in region {region}: ")
+            text = f"{verb} from {routing_name(self.region)} to {routing_name(region)}: {cause}"
             journal.log("region", text, self.region, region)
         self.region, self.split, self.reason = region, split, reason
         self._counts_changes |= rates is not None

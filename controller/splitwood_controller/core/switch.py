@@ -15,6 +15,8 @@ from splitwood_controller.core.rules import FlowKey, Flows, Group
 
 ATTEMPTS = 3
 RETRY_DELAY = 0.1
+# Keeps each barrier well within the time that a slow switch is given to answer.
+BATCH = 1000
 # How long what was refused on every attempt is left alone.
 BACK_OFF = 30.0
 
@@ -24,6 +26,7 @@ class Switch:
         self.node, self.dpid = node, dpid
         self.connection: int | None = None
         self.heard_at = -math.inf
+        self._asked_at = math.inf
         self.ports: dict[int, bool] = {}
         self.ever_read = False
         self.flows: Flows = {}
@@ -53,6 +56,12 @@ class Switch:
     @property
     def synced(self) -> bool:
         return self.connection is not None and not (self.busy or self.dirty)
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last reply, or since the request that is still unanswered if that is longer."""
+        waiting = self._barrier is not None
+        return self._journal.now - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
 
     def accepts(self, key: FlowKey) -> bool:
         """Whether a flow with `key` can be expected to arrive on the switch."""
@@ -153,8 +162,9 @@ class Switch:
 
     def _write(self) -> None:
         # Deletions go in a batch of their own: a switch may reorder what lies between two barriers.
-        writes: list[Write] = [*self._doomed] or [*self._group_writes(), *self._flow_writes()]
-        self.dirty, self._doomed = bool(self._doomed), []
+        due: list[Write] = [*self._doomed] or [*self._group_writes(), *self._flow_writes()]
+        writes = due[:BATCH]
+        self.dirty, self._doomed = bool(self._doomed) or len(due) > BATCH, self._doomed[BATCH:]
         if not writes:
             return
         for write in writes:
@@ -162,7 +172,7 @@ class Switch:
             self._journal.totals[
                 "flow_mods" if isinstance(write, AddFlow | DeleteFlow) else "group_mods"
             ] += 1
-        self._barrier = self.send(commands.Barrier())
+        self._barrier, self._asked_at = self.send(commands.Barrier()), self._journal.now
 
     def _group_writes(self) -> Iterable[SetGroup]:
         for id_, buckets in self.wanted_groups.items():

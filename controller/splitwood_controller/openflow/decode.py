@@ -85,10 +85,10 @@ def _count(value: int) -> int | None:
 
 
 def _age(seconds: int, nanoseconds: int) -> float | None:
-    """Switches that keep no duration send all ones, or zero. Whole seconds alone are too coarse to use."""
-    if seconds == _UNSUPPORTED_32 or nanoseconds >= 10**9 or nanoseconds == 0:
+    """Switches that keep no duration send all ones, or zero."""
+    if seconds == _UNSUPPORTED_32 or seconds == nanoseconds == 0:
         return None
-    return seconds + nanoseconds * 1e-9
+    return seconds + (nanoseconds * 1e-9 if nanoseconds < 10**9 else 0.0)
 
 
 def _flow_count(entry: bytes) -> events.FlowCount:
