@@ -35,7 +35,10 @@ def say(text):
 
 
 def succeeds(*command):
-    return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
+    try:
+        return subprocess.run(list(map(str, command)), capture_output=True).returncode == 0
+    except OSError:
+        return False
 
 
 def run(*command, **options):

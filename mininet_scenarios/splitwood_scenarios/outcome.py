@@ -17,6 +17,7 @@ from splitwood_scenarios.staging import Stage
 _SKIPPED_SHARE = 0.01
 _BACKLOG_SECONDS = 0.1
 _COARSE_PACKETS = 100
+_SHORT_SECONDS = 6.0
 _NEAR_A_CHANGE_SECONDS = 0.5
 
 
@@ -157,6 +158,8 @@ class Outcome:
                     f"under the {name}, the switches fell {figures.backlog_seconds:.1f} s behind, which can "
                     "raise the measured peak; is the machine busy?"
                 )
+        if self.stage.has_tree and self.stage.programme.duration < _SHORT_SECONDS:
+            yield "in so short a run, traffic shifts faster than the controller can follow"
         busiest = self.stage.wiring.network.arcs[int(self.adaptive.figures.link_peaks.argmax())]
         packets = busiest.capacity * WINDOW_SECONDS / (8 * FRAME_BYTES)
         if packets < _COARSE_PACKETS and self.backend.name == "mininet":

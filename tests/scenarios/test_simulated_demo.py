@@ -24,10 +24,10 @@ def test_the_tree_beats_the_static_split_and_the_page_keeps_names_as_text(tmp_pa
     )
     page = tmp_path / "run.html"
 
-    result = finished(tmp_path / "own.json", "--backend", "sim", "--duration", 7, "--report", page)
+    result = finished(tmp_path / "own.json", "--backend", "sim", "--duration", 6, "--report", page)
 
     assert (result["backend"], result["scale"] < 1) == ("sim", True)
-    assert result["switches"] >= 2
+    assert result["switches"] >= 1
     assert result["runs"]["static"]["switches"] == 0
     assert result["peak"]["static"] == pytest.approx(result["predicted_peak"]["static"], abs=0.05)
     assert result["peak"]["adaptive"] < result["peak"]["static"] - 0.05

@@ -14,7 +14,7 @@ _LEVELS = np.linspace(1.0, 0.05, 96)
 # The controller's estimate is off by about this much, so it may settle in a neighbouring region.
 _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
 _CALM = 0.4
-_SECONDS_A_PEAK, _FEWEST_PEAKS = 5.0, 2
+_SECONDS_A_PEAK = 6.0
 _MOMENTS_A_PEAK = 40
 
 
@@ -59,7 +59,7 @@ def fitting_level(plan: Plan, base: Floats, extra: Floats, ceiling: float) -> fl
 
 def worst_case_programme(plan: Plan, count: int, ceiling: float, duration: float) -> Programme:
     """Calm traffic that swells to each peak in turn. A short run gets fewer peaks, not only faster ones."""
-    count = min(count, max(int(duration / _SECONDS_A_PEAK), _FEWEST_PEAKS))
+    count = min(count, max(int(duration / _SECONDS_A_PEAK), 1))
     peaks = find_peaks(plan, count, ceiling)
     calm = _CALM * np.mean([peak.rates for peak in peaks], axis=0)
     calm = np.maximum(calm, plan.traffic_set.lower or 0.0)
