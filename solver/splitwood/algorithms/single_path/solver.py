@@ -86,7 +86,7 @@ def choose_paths(
     if rounding not in ("search", "exact"):
         return rounder.round(rounding)
     paths = rounder.round("iterated-utilisation")
-    return improve(demands, paths, relaxed.routing, finder, rng, lower_bound=relaxed.lower_bound, stop=stop)
+    return improve(demands, paths, relaxed.routing, finder, relaxed.lower_bound, rng, stop)
 
 
 def profile_ratio(demands: Demands, routing: Routing, finder: PathFinder, stop: Stop = never) -> float | None:
