@@ -75,12 +75,13 @@ class Polytope:
 
     def _crossing(self, height: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Where edges cross height 0, and the rows on which each such point lies."""
-        below, above = np.flatnonzero(height < -NEAR), height > NEAR
+        fewer, more = sorted((height < -NEAR, height > NEAR), key=np.count_nonzero)
+        starts = np.flatnonzero(fewer)
         on = self.tight.astype(np.float32)
         step = max(1, _BLOCK // len(on))
-        blocks = (below[start : start + step] for start in range(0, len(below), step))
+        blocks = (starts[at : at + step] for at in range(0, len(starts), step))
         none = np.zeros((2, 0), dtype=np.intp)
-        low, high = np.concatenate([none, *(self._edges(block, above, on) for block in blocks)], axis=1)
+        low, high = np.concatenate([none, *(self._edges(block, more, on) for block in blocks)], axis=1)
         shared = self.tight[low] & self.tight[high]
         part = (height[low] / (height[low] - height[high]))[:, None]
         return self.vertices[low] + part * (self.vertices[high] - self.vertices[low]), shared
