@@ -11,9 +11,9 @@ from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion.sampling import sample_set
 from splitwood.evaluate.verify import verify
-from splitwood.model import Row, Surge, TrafficSet, round_to_buckets
+from splitwood.model import Cut, Leaf, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import parse_plan, plan_to_json, save_plan
-from tests.examples import random_problem, two_users
+from tests.examples import random_problem, two_users, two_users_plan
 
 SETS = [
     TrafficSet(routable=True),
@@ -103,6 +103,13 @@ def test_a_plan_resumes_and_a_foreign_one_is_refused(tmp_path):
     assert grown.bound < first.bound
     with pytest.raises(InputError, match="another network"):
         run_method("hybrid", random_problem(1), affine=True, resume=file)
+
+
+def test_a_tree_with_an_empty_leaf_and_a_shared_region_resumes(tmp_path):
+    nodes = Cut((0,), 1e7, 1, 2), Leaf(0), Cut((0, 1), 3e7, 3, 4), Leaf(0), Leaf(1)
+    save_plan(dataclasses.replace(two_users_plan(), tree=Tree(nodes)), tmp_path / "plan.json")
+    plan = verified(run_method("hybrid", two_users(), affine=True, resume=str(tmp_path / "plan.json")))
+    assert (len(plan.regions), plan.bound) == (2, pytest.approx(1))
 
 
 @pytest.mark.parametrize("search", ["best", "paper"])

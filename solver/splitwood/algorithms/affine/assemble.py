@@ -21,7 +21,7 @@ def region_of(space: Space, routing: AffineRouting) -> Region:
 def assemble(space: Space, base: Plan, tree: Tree, regions: Sequence[Region]) -> Plan:
     """`base` with this tree. The bounds are measured on the routings as they are stored."""
     table, whole = space.table, Adversary(space, Cell())
-    reach = np.array([whole.maximise(axis)[0] for axis in np.eye(space.pair_count)])
+    reach = space.whole.rates @ space.peaks
     per_capacity = space.unit / table.network.capacities[space.arcs, None]
     bounds, installed, stale = np.zeros(len(regions)), 0.0, 0.0
     for leaf, sides in tree.leaves():
@@ -37,8 +37,9 @@ def assemble(space: Space, base: Plan, tree: Tree, regions: Sequence[Region]) ->
         else:
             offsets = np.zeros(len(weights))
             rounded, widest = space.weights(round_to_buckets(table, region.split, base.buckets)), weights
-        bounds[leaf.region] = _peak(cell, weights, offsets, most, bounds[leaf.region])
-        installed = _peak(cell, rounded, offsets, most, installed)
+        if not cell.is_empty():
+            bounds[leaf.region] = _peak(cell, weights, offsets, most, bounds[leaf.region])
+            installed = _peak(cell, rounded, offsets, most, installed)
         stale = _peak(whole, widest, np.zeros(len(weights)), reach, stale)
     measured = (
         dataclasses.replace(one, bound=bound) for one, bound in zip(regions, bounds.tolist(), strict=True)

@@ -16,18 +16,24 @@ _BISECTIONS = 3
 _BETTER_HALF = 0.3
 
 
+def cells_by_region(space: Space, tree: Tree) -> dict[int, dict[int, Cell]]:
+    """Each region's cells that are not empty, by the index of their leaf."""
+    regions: dict[int, dict[int, Cell]] = {}
+    for leaf, sides in tree.leaves():
+        node = 0 if not sides else sides[-1].cut.high if sides[-1].high else sides[-1].cut.low
+        if not Adversary(space, cell := Cell.of_sides(sides, space.unit)).is_empty():
+            regions.setdefault(leaf.region, {})[node] = cell
+    return regions
+
+
 class BestFirst:
     """Starts from `tree`, whose leaves may share regions."""
 
     def __init__(self, space: Space, solve: Callable[[Sequence[Cell]], AffineRouting], tree: Tree) -> None:
         self._space, self._solve = space, solve
-        self._nodes = list(tree.nodes)
+        self._nodes = [Leaf(0) if isinstance(node, Leaf) else node for node in tree.nodes]
         self._waiting: list[tuple[float, int, dict[int, Cell], AffineRouting]] = []
-        regions: dict[int, dict[int, Cell]] = {}
-        for leaf, sides in tree.leaves():
-            node = 0 if not sides else sides[-1].cut.high if sides[-1].high else sides[-1].cut.low
-            regions.setdefault(leaf.region, {})[node] = Cell.of_sides(sides, space.unit)
-        for cells in regions.values():
+        for cells in cells_by_region(space, tree).values():
             self._add(cells, solve(list(cells.values())))
 
     def __len__(self) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.algorithms.adversary import Adversary
-from splitwood.algorithms.hybrid.region_lp import Guarantee
+from splitwood.algorithms.hybrid.guarantee import Guarantee
 from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats

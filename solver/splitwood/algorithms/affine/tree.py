@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from splitwood.algorithms.affine.assemble import assemble, region_of
-from splitwood.algorithms.affine.best_first import BestFirst
+from splitwood.algorithms.affine.best_first import BestFirst, cells_by_region
 from splitwood.algorithms.affine.region_lp import AffineRouting, least_affine_worst_case
 from splitwood.algorithms.hybrid.options import HybridOptions
 from splitwood.algorithms.hybrid.paper import PaperSearch
@@ -95,14 +95,12 @@ class _Run:
 
     def _refit(self, linear: Plan) -> Plan:
         """Give offsets to the worst regions, until the next one would not lower the bound."""
-        cells: dict[int, list[Cell]] = {}
-        for leaf, sides in linear.tree.leaves():
-            cells.setdefault(leaf.region, []).append(Cell.of_sides(sides, self._space.unit))
+        cells = cells_by_region(self._space, linear.tree)
         solve, regions, reached = self._solver(linear), list(linear.regions), self._target
         for index in sorted(cells, key=lambda index: -regions[index].bound):
             if regions[index].bound <= reached + _EQUAL or self._should_stop():
                 break
-            if (routing := solve(cells[index])).bound < regions[index].bound - _EQUAL:
+            if (routing := solve(list(cells[index].values()))).bound < regions[index].bound - _EQUAL:
                 regions[index] = region_of(self._space, routing)
             reached = max(reached, regions[index].bound)
         if max(region.bound for region in regions) >= linear.bound - _EQUAL:
