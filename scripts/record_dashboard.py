@@ -13,13 +13,16 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
+from scipy.spatial import KDTree
 
 from tests.browser import chromium, open_tab
 
-SIZE = (1280, 850)
+SIZE = (1366, 850)
 SECONDS_A_FRAME = 1.0
 SPEED_UP = 2
+COLOURS = 160
 
 
 @contextlib.contextmanager
@@ -51,19 +54,23 @@ def record(page, count):
 
 def save(frames, path):
     """One palette for all frames, so that only what changes is stored."""
-    samples = frames[:: max(1, len(frames) // 8)]
-    sheet = Image.new("RGB", (SIZE[0], SIZE[1] * len(samples)))
-    for row, frame in enumerate(samples):
-        sheet.paste(frame, (0, row * SIZE[1]))
-    palette = sheet.quantize(127, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    pixels = np.stack(frames).astype(np.int32)
+    codes = pixels @ (1 << 16, 1 << 8, 1)
+    colours, counts = np.unique(codes, return_counts=True)
+    # The commonest colours are kept exactly: Pillow's own quantisers merge the regions' pale tints.
+    channels = np.stack([colours >> 16, colours >> 8 & 255, colours & 255], axis=1)
+    palette = channels[np.argsort(-counts)[:COLOURS]]
+    nearest = KDTree(palette).query(channels)[1].astype(np.uint8)
+    first, *rest = images = [Image.fromarray(nearest[np.searchsorted(colours, code)]) for code in codes]
+    for image in images:
+        image.putpalette(palette.astype(np.uint8).tobytes())
     first.save(path, save_all=True, append_images=rest, duration=1000 * SECONDS_A_FRAME / SPEED_UP, loop=0)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="two-users")
-    parser.add_argument("--lead-in", type=float, default=50, help="seconds to let the timeline fill")
+    parser.add_argument("--lead-in", type=float, default=20, help="seconds to let the timeline fill")
     parser.add_argument("--frames", type=int, default=20)
     parser.add_argument(
         "--output", type=Path, default=Path(__file__).parents[1] / "docs/images/dashboard.gif"

@@ -53,6 +53,7 @@ def test_every_panel_follows_a_surge_and_a_failure(browser, stage, server):
         page.select_option("#pair", label="1 → 4")
         shows(tab, "#paths", "Repairvia 3100%.*down: via 2")
         assert page.locator("#map .cross").count() == 1
+        assert page.inner_text("#bound-note") == "not with a link down"
 
 
 def test_the_demo_is_driven_by_keyboard(browser, stage, server):

@@ -1,9 +1,7 @@
 // The controls that appear while a demo drives the traffic.
 import { post } from "./api.js";
 import { find, setOptions, setText, whenChanged } from "./dom.js";
-import { rate, round, sentence } from "./format.js";
-
-const BACKENDS = { mininet: "Mininet and Open vSwitch", sim: "Simulated switches" };
+import { rate, sentence } from "./format.js";
 
 export function mountDemo(view) {
   const [pairs, slider, links] = [find("#demo-pair"), find("#demo-rate"), find("#demo-link")];
@@ -46,7 +44,8 @@ export function mountDemo(view) {
       links.value = plan.links.findIndex((arcs) => arcs.includes(plan.pairs[pair].paths[0][0]));
     });
     onNewPair(pair, () => (pairs.value = pair));
-    describe(frame.demo);
+    setText(find("#demo-title"), frame.demo.title);
+    setText(find("#demo-caption"), sentence(frame.demo.caption));
     const measured = frame.rates?.[pair] ?? 0;
     if (!isHeld) slider.value = (slider.max * measured) / plan.pairs[pair].reach;
     const text = rate(isHeld ? sliderRate() : measured);
@@ -54,13 +53,6 @@ export function mountDemo(view) {
     slider.setAttribute("aria-valuetext", text);
     setText(find("#cut"), isCut() ? "Restore link" : "Cut link");
   };
-}
-
-function describe({ title, caption, backend, scale }) {
-  setText(find("#demo-title"), title);
-  setText(find("#demo-caption"), sentence(caption));
-  const scaling = scale !== 1 && `real rates are ${round(scale)} times those shown`;
-  setText(find("#demo-note"), [BACKENDS[backend] ?? backend, scaling].filter(Boolean).join("; "));
 }
 
 async function send(command) {

@@ -1,6 +1,8 @@
 // The header's facts and the four headline figures.
 import { find, setText } from "./dom.js";
-import { count, percent } from "./format.js";
+import { count, percent, round } from "./format.js";
+
+const BACKENDS = { mininet: "on Mininet and Open vSwitch", sim: "on simulated switches" };
 
 export function mountSummary(view) {
   return () => {
@@ -11,6 +13,8 @@ export function mountSummary(view) {
       plan.name,
       `${connected} of ${count(state.switches.length, "switch", "switches")} connected`,
       count(plan.pairs.length, "pair"),
+      frame.demo && (BACKENDS[frame.demo.backend] ?? frame.demo.backend),
+      frame.demo && frame.demo.scale !== 1 && `real rates are ${round(frame.demo.scale)} × those shown`,
       state.dry_run && "dry run: nothing is installed",
       state.alarms.length > 0 && `⚠ ${count(state.alarms.length, "alarm")}`,
     ];
@@ -22,17 +26,21 @@ export function mountSummary(view) {
     const hasStatic = plan.static_bound !== null;
     const lack = hasStatic ? "no estimate yet" : "not in this plan";
     show("static", percent(state.static_peak), state.static_peak === null ? lack : highest("static_peak"));
-    const fixed = hasStatic && plan.region_bounds.length > 1;
-    show(
-      "bound",
-      percent(state.bound),
-      fixed ? `one fixed split: ${percent(plan.static_bound)}` : "over the plan’s traffic set",
-    );
+    show("bound", percent(state.bound), aboutBound(plan, frame));
     const among = `of ${plan.region_bounds.length} in the plan`;
     if (state.region === null)
       show("region", "Static", state.pinned === null ? "the plan’s safe split" : "pinned by an operator");
     else show("region", String(state.region), state.pinned === null ? among : "pinned by an operator");
   };
+}
+
+function aboutBound(plan, { failed, state }) {
+  if (failed.length) return "not with a link down";
+  if (plan.region_bounds.length === 1) return "over the plan’s traffic set";
+  if (state.pinned !== null) return "not while pinned";
+  return plan.static_bound === null
+    ? "over the plan’s traffic set"
+    : `one fixed split: ${percent(plan.static_bound)}`;
 }
 
 function show(id, figure, note) {
