@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.model import Floats, Plan
+from splitwood.model import Floats, PathTable, Plan
 from splitwood_scenarios.lab import FRAME_BYTES, Sample, TcpResult
 from splitwood_scenarios.programmes.programme import static_split
 from splitwood_scenarios.wiring import Wiring
@@ -156,7 +156,25 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
                 continue
             split = table.normalise(split)
         planned = table.shares(split) * packets
-        yield _Stretch(first, last, planned.sum(axis=1), planned[branch_arcs, branch_pairs])
+        flows = split * packets[table.pair_of_path]
+        yield _Stretch(
+            first,
+            last,
+            planned.sum(axis=1) - _never_arriving(table, flows, first, last),
+            planned[branch_arcs, branch_pairs],
+        )
+
+
+def _never_arriving(table: PathTable, flows: Floats, first: Sample, last: Sample) -> Floats:
+    """The packets meant for each arc that a full link before it dropped."""
+    missing = np.zeros(len(first.shed))
+    dropped = (last.shed - first.shed) * FRAME_BYTES / np.maximum(last.offered - first.offered, 1.0)
+    for path, flow in zip(table.paths, flows.tolist(), strict=True) if dropped.any() else ():
+        left = flow
+        for arc in path:
+            missing[arc] += flow - left
+            left *= 1 - min(dropped[arc], 1.0)
+    return missing
 
 
 def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
@@ -184,14 +202,9 @@ def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
 
 
 def _load_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
-    """The largest gap between a link's measured and predicted utilisation, each over `PREDICTION_SECONDS`.
-
-    Stretches in which a link dropped packets are left out: the plan does not predict what follows a drop.
-    """
+    """The largest gap between a link's measured and predicted utilisation, each over `PREDICTION_SECONDS`."""
     errors, excess, seconds = [], np.zeros(len(wiring.network.arcs)), 0.0
     for first, last, planned, _ in stretches:
-        if (last.shed - first.shed).sum() >= 1:
-            continue
         excess += utilisation(wiring, first, last) * (last.time - first.time)
         excess -= planned * 8 * FRAME_BYTES / wiring.network.capacities
         seconds += last.time - first.time

@@ -28,7 +28,7 @@ from splitwood_scenarios.scenario import Scenario
 from splitwood_scenarios.wiring import Wiring
 
 # Packets through a switch, each second. Open vSwitch's userspace datapath manages some 80,000 on one core.
-HOPS_A_SECOND = 25_000
+HOPS_A_SECOND = 30_000
 _ROUND_FACTORS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 

@@ -84,3 +84,13 @@ def test_an_undirected_link_carries_both_directions():
     first = Sample(0.0, *[np.zeros(2)] * 6)
     last = dataclasses.replace(first, time=1.0, offered=np.array([2e6, 3e6]) / 8)
     assert utilisation(wiring, first, last).tolist() == [0.5, 0.5]
+
+
+def test_what_a_full_link_dropped_is_not_expected_on_the_next():
+    recording = recorded([([0, 2e7], DIRECT, 0)] * 30)
+    for index, frame in enumerate(recording.frames):
+        offered, shed = frame.sample.offered * [1, 0.5, 1, 1], frame.sample.sent[1] * np.array([0.5, 0, 0, 0])
+        recording.frames[index] = frame._replace(
+            sample=dataclasses.replace(frame.sample, offered=offered, shed=shed)
+        )
+    assert measure(PLAN, WIRING, recording).load_error == pytest.approx(0, abs=1e-9)
