@@ -15,9 +15,10 @@ from splitwood.model import Floats, Indices
 from splitwood.paths.flows import FlowGraph, Trees
 
 _WHOLE = 2**28  # One unit of flow, as SciPy's maximum flow needs integers.
-_UNLIMITED = 100.0
-# How far from the known lengths towards the current ones to look, and whether to pass over slack links.
-_SEARCHES = ((0.03, True), (0.3, True), (1.0, True), (1.0, False))
+# Where to look for a violated constraint, likeliest first: how far from the known lengths towards the
+# current ones, what to add against the known worst matrices' direction, and what to add for slack links.
+# The last search is the exact one.
+_SEARCHES = ((0.03, 1e-3, 100.0), (0.03, 0.0, 100.0), (0.3, 0.0, 100.0), (1.0, 0.0, 100.0), (1.0, 0.0, 0.0))
 
 
 def rising_floors(start: LinearRouting) -> Iterator[float]:
@@ -26,28 +27,28 @@ def rising_floors(start: LinearRouting) -> Iterator[float]:
     Given the lengths pi[l], pair (i, j) can be routed if and only if every cut between them has
     ``sum(capacity[l] * distance under pi[l]) >= 1``. So the flows drop out, and what is left is a
     program in pi with a constraint for each cut and choice of paths. Each round finds violated ones by
-    maximum flow, close to the lengths of `start`: what binds near an
-    optimum is all that a proof needs. The program is held as its dual, so they join as columns.
+    maximum flow, close to the lengths of `start`: what binds near an optimum is all that a proof needs.
+    `start` only guides the search. The program is held as its dual, so constraints join as columns.
     """
     yield 1.0
     graph = start.graph
-    links, capacities = graph.link_count, graph.capacities
-    sources, targets = _core_pairs(graph)
+    links, (sources, targets) = graph.link_count, _core_pairs(graph)
     if not len(sources):
         return
     budgets = sparse.vstack([-sparse.kron(sparse.eye_array(links), np.ones((links, 1))), np.ones((1, links))])
     limits = np.append(np.zeros(links**2), 1.0)
     solver = WarmSolver(Program(np.zeros(links), budgets, row_upper=limits, maximise=True))
     # Lengths are held times capacity, so that each link's row sums to its ratio.
-    known = _filled(start.lengths(graph) * capacities, start.ratio)
-    slack = _UNLIMITED * ~start.binding[:, None]
+    known = _filled(start.lengths(graph) * graph.capacities, start.ratio)
     current = np.zeros((links, links))
+    slack = ~start.pressed.any(axis=1, keepdims=True)
     seen: set[bytes] = set()
     while True:
         before = len(seen)
-        for pull, skip_slack in _SEARCHES:
-            point = known + pull * (current - known) + skip_slack * slack
-            cuts = _violated_cuts(graph, point / capacities, sources, targets)
+        for pull, against, unneeded in _SEARCHES:
+            point = (known + pull * (current - known))[:, graph.link_of_arc]
+            point += against * ~start.pressed + unneeded * slack
+            cuts = _violated_cuts(graph, point / graph.capacities[graph.link_of_arc], sources, targets)
             for row in np.flatnonzero(cuts @ current.ravel() < 1 - 1e-8).tolist():
                 span = slice(cuts.indptr[row], cuts.indptr[row + 1])
                 if (key := cuts.indices[span].tobytes()) not in seen:
@@ -79,12 +80,17 @@ def _core_pairs(graph: FlowGraph) -> tuple[Indices, Indices]:
 
 
 def _violated_cuts(graph: FlowGraph, lengths: Floats, sources: Indices, targets: Indices) -> Any:
-    """One row for each cut that holds less than its pair's unit, on the variables ``pi * capacity``."""
-    trees = [graph.trees(own[graph.link_of_arc]) for own in lengths]
-    room = np.array([tree.distances[sources, targets] for tree in trees]).T * graph.capacities
+    """One row for each cut that holds less than its pair's unit, on the variables ``pi * capacity``.
+
+    `lengths` is links by arcs. A pair that crosses a link against its first arc is measured backwards.
+    """
+    trees = [graph.trees(own) for own in lengths]
+    distances = np.array([tree.distances for tree in trees]) * graph.capacities[:, None, None]
+    room = distances[:, targets, sources][graph.link_of_arc]
+    room[graph.first_arcs] = distances[:, sources, targets]
     rows = [
         _cut_rows(graph, trees, sides, sources[pairs], targets[pairs])
-        for pairs, sides in _minimum_cuts(graph, room, sources, targets)
+        for pairs, sides in _minimum_cuts(graph, room.T, sources, targets)
     ]
     return sparse.vstack(rows, format="csr")
 
@@ -102,7 +108,7 @@ def _minimum_cuts(
         [(offsets[:, None] + graph.tails).ravel(), np.full(count, start), offsets + targets]
     )
     heads = np.concatenate([(offsets[:, None] + graph.heads).ravel(), offsets + sources, np.full(count, end)])
-    widths = np.append(room[:, graph.link_of_arc], np.ones(2 * count))
+    widths = np.append(room, np.ones(2 * count))
     copies = sparse.csr_array(
         (widths, (tails.astype(np.int32), heads.astype(np.int32))), shape=(end + 1,) * 2
     )
@@ -121,11 +127,12 @@ def _minimum_cuts(
 def _cut_rows(
     graph: FlowGraph, trees: list[Trees], sides: NDArray[np.bool_], sources: Indices, targets: Indices
 ) -> Any:
-    crossed = sides[:, graph.tails[graph.first_arcs]] != sides[:, graph.heads[graph.first_arcs]]
+    at_tail, at_head = sides[:, graph.tails[graph.first_arcs]], sides[:, graph.heads[graph.first_arcs]]
     rows, columns, values = [], [], []
     for link, tree in enumerate(trees):
-        cuts = np.flatnonzero(crossed[:, link])
-        positions, arcs = tree.crossings(sources[cuts], targets[cuts])
+        cuts = np.flatnonzero(at_tail[:, link] != at_head[:, link])
+        ends = np.array([sources[cuts], targets[cuts]])
+        positions, arcs = tree.crossings(*np.where(at_tail[cuts, link], ends, ends[::-1]))
         rows.append(cuts[positions])
         columns.append(link * graph.link_count + graph.link_of_arc[arcs])
         values.append(graph.capacities[link] / graph.capacities[graph.link_of_arc[arcs]])

@@ -16,19 +16,18 @@ from splitwood.paths.flows import FlowGraph
 class LinearRouting:
     """`flows[v]` is a unit flow from node 0 to v, with one signed value a link, positive along its first arc.
 
-    `binding` marks the links that keep the ratio from falling.
+    `pressed` (links by arcs) marks the arcs along which the matrices that keep a link's ratio from falling
+    send traffic.
     """
 
     graph: FlowGraph
     ratio: float
     flows: Floats
-    binding: NDArray[np.bool_]
+    pressed: NDArray[np.bool_]
 
     def arc_flows(self, sources: Indices, targets: Indices) -> Floats:
         """Pairs by arcs."""
-        along = np.where(np.isin(np.arange(self.graph.arc_count), self.graph.first_arcs), 1.0, -1.0)
-        signed = (self.flows[targets] - self.flows[sources])[:, self.graph.link_of_arc] * along
-        return np.where(signed > 1e-10, signed, 0.0)
+        return _on_arcs(self.graph, self.flows[targets] - self.flows[sources])
 
     def lengths(self, graph: FlowGraph) -> Floats:
         """The link lengths that prove the ratio on `graph`: this network, directed or not."""
@@ -85,7 +84,15 @@ def best_linear_routing(network: Network, seconds: float | None) -> LinearRoutin
     )
     solution = solve_in_time(program, seconds)
     flows = solution.values[: nodes * links].reshape(nodes, links)
-    return LinearRouting(graph, solution.objective, flows, np.abs(solution.duals[-links:]) > 1e-9)
+    forwards, backwards = -solution.duals[nodes**2 : -links].reshape(2, links, links)
+    return LinearRouting(graph, solution.objective, flows, _on_arcs(graph, (forwards - backwards).T) > 0)
+
+
+def _on_arcs(graph: FlowGraph, signed: Floats) -> Floats:
+    """Rows of signed values a link as rows of values an arc, none negative."""
+    along = np.where(np.isin(np.arange(graph.arc_count), graph.first_arcs), 1.0, -1.0)
+    values = signed[:, graph.link_of_arc] * along
+    return np.where(values > 1e-10, values, 0.0)
 
 
 def undirected(network: Network) -> Network:

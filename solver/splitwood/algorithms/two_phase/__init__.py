@@ -15,8 +15,10 @@ class Options:
         "Each node's limits in bit/s: a CSV (node,ingress,egress[,capacity]) or JSON file.",
         metavar="FILE",
     )
-    node_capacity: float | None = option(
-        None, "What a node's router can pass each way, in bit/s, relayed traffic included.", metavar="RATE"
+    node_capacity: str | None = option(
+        None,
+        "What a node's router can pass each way, relayed traffic included, such as 100G.",
+        metavar="RATE",
     )
     equal_split: bool = option(False, "Give every intermediate node the same share, as Valiant does.")
     formulation: str | None = option(
@@ -32,8 +34,6 @@ class Options:
             )
         if self.epsilon is not None and self.formulation is not None:
             raise InputError("--epsilon solves no linear program, so --formulation does not apply")
-        if self.node_capacity is not None and not self.node_capacity > 0:
-            raise InputError(f"--node-capacity must be a positive rate in bit/s, not {self.node_capacity:g}")
 
 
 METHODS = (

@@ -18,6 +18,7 @@ from splitwood.algorithms.two_phase.link_program import route_on_links
 from splitwood.algorithms.two_phase.path_program import route_on_paths
 from splitwood.algorithms.two_phase.tunnels import Tunnels
 from splitwood.errors import InputError
+from splitwood.formats.text.numbers import Numbers
 from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
 from splitwood.paths.flows import FlowGraph, pair_ends
 
@@ -89,7 +90,10 @@ def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
         raise InputError("the hose limits allow no traffic between any pair", options.hose)
     if options.node_capacity is None:
         return hose
-    return replace(hose, capacity=np.where(np.isfinite(hose.capacity), hose.capacity, options.node_capacity))
+    capacity = Numbers().rate(options.node_capacity, "--node-capacity").value
+    if capacity <= 0:
+        raise InputError(f"--node-capacity must be above zero, not {capacity:g}")
+    return replace(hose, capacity=np.where(np.isfinite(hose.capacity), hose.capacity, capacity))
 
 
 def _scale(graph: FlowGraph, hose: Hose) -> float:
