@@ -20,6 +20,11 @@ def test_decomposition_drops_circles_and_noise():
     assert paths == pytest.approx({(0, 3): 2.0, (4,): 1.0})
 
 
+def test_flow_that_returns_from_the_sink_is_not_delivered_twice():
+    tails, heads = np.array([0, 0, 1]), np.array([1, 1, 0])
+    assert decompose(tails, heads, np.ones(3), 0, 1) == {(0,): 1.0}
+
+
 def test_loops_are_cut_out():
     assert without_loops(GRAPH, (0, 1, 2, 1, 2, 3)) == (0, 3)
 

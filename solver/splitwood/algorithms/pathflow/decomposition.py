@@ -31,7 +31,9 @@ def decompose(tails: Indices, heads: Indices, flows: Floats, source: int, sink: 
         return amount
 
     paths: dict[Path, float] = {}
-    while leaving[source]:
+    # Flow may circle through the sink and back to the source, so only the net flow is due.
+    due = float(flows[tails == source].sum() - flows[heads == source].sum())
+    while leaving[source] and due > _NOISE:
         walk: list[int] = []
         node, reached = source, {source: 0}
         while node != sink and leaving[node]:
@@ -45,7 +47,8 @@ def decompose(tails: Indices, heads: Indices, flows: Floats, source: int, sink: 
             # A walk that ends short of the sink followed the solver's noise.
             amount = take(walk if node == sink else walk[-1:])
             if node == sink:
-                paths[tuple(walk)] = paths.get(tuple(walk), 0.0) + amount
+                paths[tuple(walk)] = paths.get(tuple(walk), 0.0) + min(amount, due)
+                due -= amount
     return paths
 
 
