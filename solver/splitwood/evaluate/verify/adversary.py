@@ -18,6 +18,9 @@ from splitwood.model import Floats, Indices, Side
 
 # Functions within this of the floor are ties, and not worth a solve.
 _TIE = 1e-9
+# Up to this many coefficients, a rough first bound takes longer than it saves.
+_FEW_COSTS = 200
+_STEEPEST = 1e3
 
 
 class Peak(NamedTuple):
@@ -60,7 +63,7 @@ class Adversary:
         costs = program.lift(slopes)
         constants = np.zeros(len(costs)) + offsets
         boxed = _box_peak(costs, program.lower, program.upper)
-        suspects = np.flatnonzero(boxed + constants > floor + _TIE)
+        suspects = (boxed + constants > floor + _TIE).nonzero()[0]
         if not suspects.size:
             return None
         ceilings = self._ceilings(costs[suspects], suspects + first, floor + _TIE - constants[suspects])
@@ -89,11 +92,13 @@ class Adversary:
     def _ceilings(self, costs: Floats, functions: Indices, enough: Floats) -> Floats:
         """An upper bound on each function's peak, with no more effort once it is down to `enough`."""
         lower, upper = self._program.lower, self._program.upper
-        rows, limits = self._recall(functions, self._newest[functions])
-        ceilings = _box_peak(costs - rows, lower, upper) + limits
-        if (left := np.flatnonzero(ceilings > enough)).size:
+        ceilings = np.full(len(costs), np.inf)
+        if costs.size > _FEW_COSTS:
+            rows, limits = self._recall(functions, self._newest[functions])
+            ceilings = _box_peak(costs - rows, lower, upper) + limits
+        if (left := (ceilings > enough).nonzero()[0]).size:
             rows, limits = self._recall(functions[left], slice(None))
-            repeated = np.repeat(costs[left], limits.shape[1], axis=0)
+            repeated = costs[left].repeat(limits.shape[1], axis=0)
             tighter = _knapsack_peak(repeated, rows.reshape(repeated.shape), limits.ravel(), lower, upper)
             ceilings[left] = tighter.reshape(limits.shape).min(axis=1)
         return ceilings
@@ -113,16 +118,16 @@ def _box_peak(costs: Floats, lower: Floats, upper: Floats) -> Floats:
 def _knapsack_peak(costs: Floats, rows: Floats, limits: Floats, lower: Floats, upper: Floats) -> Floats:
     """For each line, the greatest ``cost . x`` in the box with ``row . x <= limit``, through its best t."""
     width = upper - lower
-    turns = np.divide(costs, rows, out=np.zeros_like(costs), where=np.abs(rows) > 1e-12)
+    size = np.abs(rows)
+    turns = costs / np.where(size > 1e-12, rows, np.inf)
     # As t falls from infinity, each part that changes sides uses up some of the row's room.
     room = limits - rows @ lower - np.minimum(rows, 0.0) @ width
-    order = np.argsort(-turns, axis=1)
+    order = (-turns).argsort(axis=1)
     lines = np.arange(len(costs))
-    used = np.cumsum((np.abs(rows) * width)[lines[:, None], order], axis=1)
+    used = (size * width)[lines[:, None], order].cumsum(axis=1)
     fitting = (used <= room[:, None]).sum(axis=1)
     last = turns[lines, order[lines, np.minimum(fitting, costs.shape[1] - 1)]]
     # Any t gives a true bound; a huge one would give it with a large rounding error.
-    steepest = 1e4 * np.abs(costs).max(axis=1) / np.maximum(np.abs(rows).max(axis=1), 1e-12)
-    best = np.clip(np.where(fitting < costs.shape[1], last, 0.0), 0.0, steepest)
+    best = np.minimum(np.maximum(last, 0.0) * (fitting < costs.shape[1]), _STEEPEST)
     peaks: Floats = best * limits + _box_peak(costs - best[:, None] * rows, lower, upper)
     return peaks

@@ -49,9 +49,10 @@ class SetProgram:
         greatest = self._parts(reach)
         self.unit: Floats = np.where((greatest > 0) & (greatest < np.inf), greatest, _typical(reach, table))
         self.lower, self.upper = self._parts(self._least) / self.unit, greatest / self.unit
+        self._live = greatest > 0
+        self._far = 2.0 * len(greatest) if np.isfinite(reach).all() else 1e20
         self.rows, self.limits = self._set_rows(traffic_set)
         self.cut_rows, self.cut_limits = np.zeros((0, len(self.unit))), np.zeros(0)
-        self.solves = 0
         self._usage = usage if traffic_set.routable else None
         program = self._program()
         self._solver = WarmSolver(program)
@@ -97,7 +98,6 @@ class SetProgram:
             self._load_leaf()
         self._cost[: len(cost)] = cost
         self._solver.set_cost(self._cost)
-        self.solves += 1
         return self._solver.solve()
 
     def implied_row(self, solution: Solution) -> tuple[Floats, float, Floats]:
@@ -133,12 +133,11 @@ class SetProgram:
 
     def _scaled(self, rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
         """Rows with a largest coefficient of 1, and limits no further out than makes a difference."""
-        rows = rows * (self._parts(self._reach) > 0)
+        rows = rows * self._live
         scale = np.abs(rows).max(axis=1, initial=0.0)
         limits = np.where(scale > 0, limits, np.sign(limits))
         scale[scale == 0] = 1.0
-        far = 2.0 * rows.shape[1] if np.isfinite(self._reach).all() else 1e20
-        return rows / scale[:, None], np.clip(limits / scale, -far, far)
+        return rows / scale[:, None], (limits / scale).clip(-self._far, self._far)
 
     def _program(self) -> Program:
         rows, parts = scipy.sparse.csr_array(self.rows), len(self.unit)
