@@ -4,7 +4,7 @@ Labels go in first. A group or an ingress flow is pointed at a route only once e
 confirmed its label, and an ingress flow at a group only once that exists. The sweeper removes the rest.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -12,11 +12,11 @@ import numpy as np
 from splitwood.model import Floats, bucket_counts
 from splitwood_controller.core import buckets
 from splitwood_controller.core.binding import Binding
-from splitwood_controller.core.commands import AddFlow, SetGroup, Write
+from splitwood_controller.core.commands import SetGroup, Write
 from splitwood_controller.core.fabric import Route
 from splitwood_controller.core.journal import Journal
 from splitwood_controller.core.pipeline import Pipeline, Segment
-from splitwood_controller.core.routing import Routing, Status
+from splitwood_controller.core.routing import Routing
 from splitwood_controller.core.rules import Action, Actions, Bucket, Flows, Role, bucket
 from splitwood_controller.core.switch import Switch
 
@@ -39,13 +39,14 @@ class Installer:
         self._counts = np.zeros(len(split), dtype=np.intp)
         self._buckets: dict[int, Bucket] = {}
         self._open: set[tuple[str, str]] = set()
-        self._worth_trying = False
+        self._waiting: dict[str, set[tuple[str, str]]] = defaultdict(set)
 
     @property
     def settled(self) -> bool:
         """Whether every connected switch has confirmed all that it can take."""
         connected = (switch for switch in self._switches.values() if switch.connection is not None)
-        return not (self._open or self.must_reroute) and all(switch.synced for switch in connected)
+        under_way = self._open or self._waiting or self.must_reroute
+        return not under_way and all(switch.synced for switch in connected)
 
     def steer(self, split: Floats) -> None:
         """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
@@ -53,7 +54,7 @@ class Installer:
         counts = bucket_counts(plan.table, self.routing.rescale(split), plan.buckets)
         for pair in np.unique(plan.table.pair_of_path[counts != self._counts]).tolist():
             self._open.add((plan.pairs[pair].source, plan.pairs[pair].target))
-        self.split, self._counts, self._worth_trying = split, counts, True
+        self.split, self._counts = split, counts
 
     def links_changed(self, down: frozenset[int]) -> None:
         """Rescale at once. Repair paths take longer to find, and follow in `reroute`."""
@@ -71,9 +72,7 @@ class Installer:
 
     def confirmed(self, switch: Switch, writes: list[Write]) -> None:
         self._recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
-        self._worth_trying |= any(
-            isinstance(w, AddFlow) or (isinstance(w, SetGroup) and w.new) for w in writes
-        )
+        self._open |= self._waiting.pop(switch.node, set())
 
     def reroute(self) -> None:
         """Work out every switch's flows afresh."""
@@ -90,6 +89,7 @@ class Installer:
                 self._switches[segment.node].wanted_flows.update(segment.flows)
                 segment = segment.rest
         self._open = {*self.binding.pair_index, *self.binding.unplanned}
+        self._waiting.clear()
         self.steer(self.split)
         self._report()
         for switch in self._switches.values():
@@ -97,29 +97,31 @@ class Installer:
 
     def advance(self) -> None:
         """Point at their routes those pairs whose routes are ready."""
-        if self._worth_trying:
-            self._worth_trying = False
-            self._open = {ends for ends in self._open if not self._point(*ends)}
+        for ends in self._open:
+            if (awaited := self._point(*ends)) is not None:
+                self._waiting[awaited].add(ends)
+        self._open = set()
 
-    def _point(self, source: str, target: str) -> bool:
-        """Returns False if the pair has to wait."""
+    def _point(self, source: str, target: str) -> str | None:
+        """Returns the switch that the pair has to wait for, if any."""
         switch, pair = self._switches[source], self.binding.pair_index.get((source, target))
         if switch.connection is None:
-            return True
+            return None
         shares = self._shares(pair, source, target)
         if not shares:
             # With nowhere to send it, whatever is there stays: it may work again before we hear of it.
             self._enter(switch, target, Role.UNPLANNED, None)
-            return True
-        if any(self.routing.status(route) is not Status.READY for route, _ in shares.values()):
-            return False
+            return None
+        for route, _ in shares.values():
+            if (awaited := self.routing.waits_for(route)) is not None:
+                return awaited
         if pair is None:
             self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)
-            return True
+            return None
         group = self.binding.fabric.group_id(target)
         if group in switch.given_up and group not in switch.groups:
             self._enter_without_group(switch, pair, shares)
-            return True
+            return None
         wanted: Counter[Bucket] = Counter()
         for path, (route, count) in shares.items():
             wanted[self._bucket(path, route)] += count
@@ -128,9 +130,10 @@ class Installer:
         else:
             switch.wanted_groups[group] = buckets.reassign(switch.groups.get(group, ()), wanted)
         switch.dirty = True
-        if group in switch.groups:
-            self._enter(switch, target, Role.PLANNED, (Action("group", group),))
-        return group in switch.groups
+        if group not in switch.groups:
+            return source
+        self._enter(switch, target, Role.PLANNED, (Action("group", group),))
+        return None
 
     def _shares(self, pair: int | None, source: str, target: str) -> dict[int, tuple[Route, int]]:
         """The route and bucket count of each path in use. A route outside the plan is path -1."""
@@ -146,7 +149,8 @@ class Installer:
         if actions is None:
             flows = {key: switch.flows[key] for key in flows if key in switch.flows}
         switch.wanted_flows.update(flows)
-        self._report_conflicts(switch, flows)
+        if switch.foreign:
+            self._report_conflicts(switch, flows)
         switch.dirty = True
 
     def _enter_without_group(self, switch: Switch, pair: int, shares: dict[int, tuple[Route, int]]) -> None:

@@ -1,21 +1,15 @@
 """Which routes should exist, given the plan and what has failed."""
 
-import enum
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from splitwood.model import Floats
 from splitwood_controller.core.binding import Binding
 from splitwood_controller.core.fabric import Route
-from splitwood_controller.core.pipeline import Pipeline
+from splitwood_controller.core.pipeline import Pipeline, Segment
+from splitwood_controller.core.rules import FlowKey
 from splitwood_controller.core.switch import Switch
-
-
-class Status(enum.Enum):
-    READY = "every switch on the route has confirmed its label"
-    PENDING = "some label is on its way"
-    BLOCKED = "some switch cannot take its label"
 
 
 class Routing:
@@ -31,22 +25,29 @@ class Routing:
         self._ready: set[Route] = set()
         self._blocked = np.zeros(len(binding.routes), dtype=np.bool_)
 
-    def status(self, route: Route) -> Status:
-        if route in self._ready:
-            return Status.READY
-        if (segment := self._pipeline.segment(route)) is None:
-            return Status.BLOCKED
-        status = Status.READY
+    def waits_for(self, route: Route) -> str | None:
+        """A switch that has yet to confirm its label for `route`, or None if the route is ready."""
+        if route not in self._ready:
+            if (segment := self._pipeline.segment(route)) is None:
+                return self.binding.fabric.lanes[route[0]].target
+            for switch, _ in self._missing(segment):
+                return switch.node
+            self._ready.add(route)
+        return None
+
+    def is_blocked(self, route: Route) -> bool:
+        """Whether some switch cannot take its label for `route`."""
+        if self.waits_for(route) is None:
+            return False
+        segment = self._pipeline.segment(route)
+        return segment is None or not all(switch.accepts(key) for switch, key in self._missing(segment))
+
+    def _missing(self, segment: Segment) -> Iterator[tuple[Switch, FlowKey]]:
         for hop in segment.hops():
             switch = self._switches[hop.node]
             for key, flow in hop.flows:
                 if switch.flows.get(key) != flow:
-                    if not switch.accepts(key):
-                        return Status.BLOCKED
-                    status = Status.PENDING
-        if status is Status.READY:
-            self._ready.add(route)
-        return status
+                    yield switch, key
 
     def doubt(self) -> None:
         """Forget which routes were ready, as some switch may have lost flows."""
@@ -60,7 +61,7 @@ class Routing:
     def recompute(self) -> None:
         """Find the blocked paths, and a shortest route for each pair that the plan does not serve."""
         binding = self.binding
-        self._blocked = np.array([self.status(route) is Status.BLOCKED for route in binding.routes])
+        self._blocked = np.array([self.is_blocked(route) for route in binding.routes])
         self.set_down(self.down)
         stranded = binding.plan.table.pair_sums(self.usable.astype(np.float64)) == 0
         repairs = [binding.plan.pairs[k] for k in np.flatnonzero(stranded)]
@@ -73,7 +74,7 @@ class Routing:
                     avoid = troubled if wary else ()
                     trees[target, wary] = binding.fabric.routes_to(target, binding.weights, self.down, avoid)
                 route = trees[target, wary].get(source)
-                if route and self.status(route) is not Status.BLOCKED:
+                if route and not self.is_blocked(route):
                     self.single[source, target] = route
                     break
             else:

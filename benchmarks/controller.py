@@ -1,0 +1,126 @@
+"""The controller's speed, with `splitwood run` in a process of its own.
+
+    python -m benchmarks.controller change abilene [CHANGES]   # root; also as1239-all
+    python -m benchmarks.controller failover [CUTS]            # root
+    python -m benchmarks.controller polling [ROUNDS]
+
+`change` is the worst case: both regions have random splits, so each change rewrites nearly every group.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import SHARED
+from splitwood.cli.printing import print_facts
+from splitwood.formats import read_network, read_paths
+from splitwood.model import Problem
+from splitwood_scenarios.emulated import MininetLab
+from splitwood_scenarios.lab import FRAME_BYTES
+from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.wiring import Wiring
+from tests.controller.plans import M, config_of, random_plan
+from tests.controller.running import Controller, until
+from tests.examples import random_problem
+
+
+def case_plan(name):
+    network = read_network(SHARED / "cases" / name / "network.json")
+    return random_plan(Problem(network, read_paths(SHARED / "cases" / name / "paths.json", network)), seed=0)
+
+
+def running(folder, plan, *flags):
+    return Controller(folder, plan, config_of(plan), *flags)
+
+
+def change(folder, name, changes="100"):
+    """From the last counter reply to the last barrier reply, estimation included."""
+    plan, seconds = case_plan(name), []
+    rates = np.full(len(plan.pairs), 2 * M / len(plan.pairs))
+    with (
+        running(folder, plan, "--hold-down", 0, "--interval", 0.5) as controller,
+        MininetLab(Wiring(plan.network, plan.pairs), controller.address, shape=False) as lab,
+    ):
+        controller.wait_until(ready=True)
+        lab.set_rates(rates)
+        first = state = controller.wait_until(region=0)
+        for step in range(1, int(changes) + 1):
+            rates[0] = 12 * M if step % 2 else 0.0
+            lab.set_rates(rates)
+            last = controller.state["install_seconds"]
+            state = until(lambda: (now := controller.state)["install_seconds"] != last and now)  # noqa: B023
+            seconds.append(state["install_seconds"])
+    rewritten = (state["totals"]["group_mods"] - first["totals"]["group_mods"]) / len(seconds)
+    milliseconds = 1000 * np.percentile(seconds, [50, 99, 100])
+    return [
+        ("pairs", f"{len(plan.pairs)}, with {rewritten:.0f} groups rewritten in each of {changes} changes"),
+        ("median, 99th percentile, most", ", ".join(f"{value:.0f} ms" for value in milliseconds)),
+    ]
+
+
+def failover(folder, cuts="10"):
+    """The packets lost when a far link of a pair's only used path fails, as time at the pair's rate."""
+    plan, rate, outages = case_plan("abilene"), 10 * M, []
+    pair = max(range(len(plan.pairs)), key=lambda k: len(plan.pairs[k].paths[0]))
+    for region in plan.regions:
+        region.split[plan.table.span(pair)] = np.eye(len(plan.pairs[pair].paths))[0]
+    arc = plan.pairs[pair].paths[0][-2]
+    with (
+        running(folder, plan, "--interval", 1) as controller,
+        MininetLab(Wiring(plan.network, plan.pairs), controller.address, shape=False) as lab,
+    ):
+        controller.wait_until(ready=True)
+        for _ in range(int(cuts)):
+            before = lab.sample()
+            lab.set_rates(rate * np.eye(len(plan.pairs))[pair])
+            time.sleep(0.5)
+            lab.cut(arc)
+            time.sleep(0.7)
+            lab.set_rates(np.zeros(len(plan.pairs)))
+            lab.restore(arc)
+            time.sleep(1.5)
+            after = lab.sample()
+            lost = (after.sent - before.sent - after.received + before.received)[pair]
+            outages.append(1000 * lost * FRAME_BYTES * 8 / rate)
+    return [(f"loss in {cuts} cuts: median, most", f"{np.median(outages):.0f} ms, {max(outages):.0f} ms")]
+
+
+def usage(pid):
+    """A process's CPU seconds and resident megabytes."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    ticks, pages = int(fields[11]) + int(fields[12]), int(fields[21])
+    return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def polling(folder, rounds="500"):
+    """200 simulated switches and 870 pairs, with hosts at every switch, polled each second."""
+    plan, marks = random_plan(random_problem(0, nodes=200, pairs=870), seed=0), []
+    with (
+        running(folder, plan, "--interval", 1) as controller,
+        SimulatedLab(Wiring(plan.network, plan.pairs), controller.address, shape=False) as lab,
+    ):
+        until(lambda: "switches are programmed" in controller.log, seconds=600)
+        start_up = usage(controller.process.pid)[0]
+        lab.set_rates(np.random.default_rng(0).uniform(0, 0.1 * M, len(plan.pairs)))
+        time.sleep(10)
+        for _ in range(6):
+            marks.append((controller.state["totals"]["polls"], *usage(controller.process.pid)))
+            time.sleep(int(rounds) / 5 * (len(marks) < 6))
+        totals = controller.state["totals"]
+    polls, seconds = np.subtract(marks[-1], marks[0])[:2]
+    return [
+        ("start-up", f"{totals['flow_mods']} flows in {start_up:.0f} s of CPU"),
+        ("polls", f"{200 * polls:.0f} in {polls:.0f} rounds"),
+        ("share of a core", f"{seconds / polls:.2f}"),
+        ("memory, at each fifth", ", ".join(f"{mark[2]:.1f}" for mark in marks) + " MB"),
+    ]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        benchmark = {"change": change, "failover": failover, "polling": polling}[sys.argv[1]]
+        print_facts(benchmark(Path(scratch), *sys.argv[2:]))
