@@ -36,7 +36,7 @@ class _AppendedFile:
 
     def append(self, line: str, header: str = "") -> None:
         try:
-            with self.path.open("ab+" if self.path.is_file() else "ab", buffering=0) as stream:
+            with self.path.open("ab", buffering=0) as stream:
                 size = stream.tell() if stream.seekable() else 0
                 data = (line if size else header + line).encode()
                 if stream.write(data) < len(data):
@@ -52,6 +52,8 @@ class _AppendedFile:
 class DecisionLog:
     def __init__(self, path: Path) -> None:
         self._file = _AppendedFile(path)
+        if not _is_new_or_begins(path, '{"id": '):
+            raise InputError("exists, and is not a decision log; name another file", path)
 
     def write(self, decision: Decision) -> None:
         self._file.append(json.dumps(dataclasses.asdict(decision)) + "\n")
@@ -64,7 +66,7 @@ class Recorder:
         self._first = path
         self._file, self._header = _AppendedFile(path), _header(pairs)
         self._pairs = pairs
-        if not self._continues(path):
+        if not _is_new_or_begins(path, self._header):
             raise InputError("exists, and is not a record of this plan's pairs; name another file", path)
         if path.suffix == ".gz":
             raise InputError("a record is plain CSV; name it without .gz", path)
@@ -79,22 +81,23 @@ class Recorder:
         """A plan with other pairs needs other columns, and so a file of its own."""
         self._pairs, self._header = pairs, _header(pairs)
         path, number = self._first, 1
-        while not self._continues(path):
+        while not _is_new_or_begins(path, self._header):
             number += 1
             path = self._first.with_stem(f"{self._first.stem}-{number}")
         if path != self._file.path:
             log("note", f"the plan has other pairs: recording to {path}")
             self._file.path = path
 
-    def _continues(self, path: Path) -> bool:
-        header = self._header.encode()
-        try:
-            if not path.is_file():
-                return not path.is_dir()
-            with path.open("rb") as stream:
-                return stream.read(len(header)) in (b"", header)
-        except OSError:
-            return False
+
+def _is_new_or_begins(path: Path, text: str) -> bool:
+    """Whether appending to `path` would continue a file of ours, rather than spoil another."""
+    try:
+        if not path.is_file():
+            return not path.is_dir()
+        with path.open("rb") as stream:
+            return stream.read(len(text.encode())) in (b"", text.encode())
+    except OSError:
+        return False
 
 
 def _header(pairs: Sequence[Pair]) -> str:
