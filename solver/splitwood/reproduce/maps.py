@@ -23,10 +23,7 @@ def read_maps(
         name, own = _short_name(source), paper.network_options
         if own.pops and examine_network(source, options).format != "Rocketfuel":
             own = dataclasses.replace(own, pops=False)
-        assumptions: list[str] = []
-        network = read_network(source, dataclasses.replace(own, **chosen), assumptions.append)
-        for text in assumptions:
-            note(f"{name}: {text}")
+        network = read_network(source, dataclasses.replace(own, **chosen), note)
         maps[source if name in maps else name] = paper.prepare(network) if paper.prepare else network
     return maps
 

@@ -64,18 +64,17 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
     for key, members in grouped(rows, plot.series).items():
         number, by_x = series.index(key), grouped(members, [plot.x])
         xs = [name for name in (names if bars else sorted(names)) if (name,) in by_x]
-        means, margins = np.array([mean_and_margin(numbers(by_x[x,], plot.y)) for x in xs]).T
+        means, low, high = np.array([_interval(numbers(by_x[x,], plot.y)) for x in xs]).T
         style: dict[str, Any] = {"color": _COLOURS[number % len(_COLOURS)], "label": _label(plot.series, key)}
         if bars:
             width = 0.8 / len(series)
             at = [names.index(x) - 0.4 + width * (number + 0.5) for x in xs]
-            axes.bar(at, means, width, yerr=margins if margins.any() else None, **style)
+            axes.bar(
+                at, means, width, yerr=[means - low, high - means] if (high > low).any() else None, **style
+            )
             continue
         marker, dashes = _MARKERS[number % len(_MARKERS)], _DASHES[number % len(_DASHES)]
         axes.plot(xs, means, marker=marker, markersize=4, linestyle=dashes, **style)
-        # An interval from a few runs can reach far past anything measured.
-        values = numbers(members, plot.y)
-        low, high = (np.clip(means + sign * margins, min(values), max(values)) for sign in (-1, 1))
         axes.fill_between(xs, low, high, color=style["color"], alpha=0.12, linewidth=0)
     if bars:
         axes.set_xticks(range(len(names)), map(str, names), rotation=25, ha="right")
@@ -90,6 +89,13 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
     axes.set_axisbelow(True)
     axes.grid(alpha=0.3, axis="y" if bars else "both")
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _interval(values: Sequence[float]) -> tuple[float, float, float]:
+    """The mean and its interval. From a few runs that can reach far past anything measured, and is cut."""
+    mean, margin = mean_and_margin(values)
+    mean = min(max(mean, min(values)), max(values))
+    return mean, max(mean - margin, min(values)), min(mean + margin, max(values))
 
 
 def _label(columns: Sequence[str], key: Sequence[Any]) -> str:
