@@ -5,7 +5,7 @@ import pytest
 
 from splitwood.algorithms.static import static_plan
 from splitwood.errors import InputError
-from splitwood.evaluate.oblivious_ratio import oblivious_ratio, ratio_after
+from splitwood.evaluate.oblivious_ratio import adversary, oblivious_ratio, ratio_after
 from splitwood.evaluate.optimum import Optimiser
 from splitwood.model import Pair, TrafficSet
 from splitwood.problems import load_problem
@@ -27,6 +27,16 @@ def test_the_matrix_reaches_the_ratio(undirected):
     found = oblivious_ratio(plan)
     assert plan.table.utilisation(plan.regions[0].split, found.rates)[found.arc] == pytest.approx(found.ratio)
     assert Optimiser(every_path.table).solve(found.rates)[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_generated_paths_agree_with_flows_in_a_very_wide_range(seed):
+    problem = load_problem(
+        replace(random_problem(seed, 8).network, undirected=seed % 2 == 0), paths="shortest:3"
+    )
+    split = problem.table.normalise(np.random.default_rng(seed).random(len(problem.table.paths)) ** 4)
+    wide = TrafficSet(lower=(1e-9,) + (0.0,) * (len(problem.pairs) - 1), upper=(1.0,) * len(problem.pairs))
+    assert adversary(problem.table, split).ratio == pytest.approx(adversary(problem.table, split, wide).ratio)
 
 
 def test_a_range_holds_the_adversary_to_its_multiples():

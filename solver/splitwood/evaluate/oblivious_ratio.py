@@ -1,6 +1,8 @@
 """The adversary: the matrix on which a static routing falls furthest behind the best routing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -8,10 +10,14 @@ import scipy.sparse
 from splitwood.errors import InputError
 from splitwood.evaluate.survivors import survivors
 from splitwood.lp import Program, WarmSolver
-from splitwood.model import Floats, Network, PathTable, Plan, TrafficSet
+from splitwood.model import Floats, Indices, Path, PathTable, Plan, TrafficSet
+from splitwood.paths.flows import FlowGraph, pair_ends
 
 # Sources times arcs times links: beyond this the programs take hours.
 _MOST_WORK = 2e7
+
+# The routable matrix with the largest weighted sum. It may give up once that cannot exceed the number.
+_Search: TypeAlias = Callable[[Floats, float], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,33 +67,18 @@ def adversary(table: PathTable, split: Floats, limits: TrafficSet | None = None)
     """Maximise each link's utilisation under `split` over the matrices that some flow can carry.
 
     This is LP (19) of Li, Bai, Harms and Holte, "Multipath Oblivious Routing for Traffic
-    Engineering": one flow a source, and ``scale * lower <= rates <= scale * upper`` if `limits` has both.
+    Engineering", with ``scale * lower <= rates <= scale * upper`` if `limits` has both.
     """
-    network = table.network
-    links = _links(network)
-    require_adversary_room(table)
-    box = traffic_range(limits)
-    unit = float(np.median(network.capacities))
-    program = _carried_matrices(table, unit, box)
-    solver = WarmSolver(program, scale=True)
-    shares = table.shares(split) * (unit / network.capacities)[:, None]
-    worst = ObliviousRatio(0.0, 0, np.zeros(len(table.pairs)), box is not None)
-    for arc in (link[0] for link in links if shares[link[0]].any()):
-        solver.set_cost(np.pad(shares[arc], (0, len(program.cost) - len(table.pairs))))
-        solution = solver.solve().require("the adversary's matrix")
-        if solution.objective > worst.ratio:
-            rates = np.maximum(solution.values[: len(table.pairs)], 0.0) * unit
-            worst = ObliviousRatio(solution.objective, arc, rates, box is not None)
+    graph, box = FlowGraph(table.network), traffic_range(limits)
+    ends = pair_ends(table.network, table.pairs)
+    search = _any_matrix(graph, ends) if box is None else _matrix_in_range(graph, ends, box)
+    weights = table.shares(split)[graph.first_arcs] / graph.capacities[:, None]
+    worst = ObliviousRatio(0.0, 0, np.zeros(len(table.pairs)))
+    for link in np.argsort(-weights.sum(axis=1), kind="stable")[: np.count_nonzero(weights.any(axis=1))]:
+        rates = search(weights[link], worst.ratio)
+        if (ratio := float(weights[link] @ rates)) > worst.ratio:
+            worst = ObliviousRatio(ratio, int(graph.first_arcs[link]), rates * graph.unit, box is not None)
     return worst
-
-
-def require_adversary_room(table: PathTable) -> None:
-    network = table.network
-    if len({pair.source for pair in table.pairs}) * len(network.arcs) * len(_links(network)) > _MOST_WORK:
-        raise InputError(
-            f"a network of {len(network.nodes)} nodes and {len(network.arcs)} arcs is too large for the "
-            "oblivious ratio; keep fewer --pairs, or merge routers with --pops"
-        )
 
 
 def traffic_range(limits: TrafficSet | None) -> Floats | None:
@@ -98,36 +89,71 @@ def traffic_range(limits: TrafficSet | None) -> Floats | None:
     return box / float(box.max())
 
 
-def _links(network: Network) -> tuple[tuple[int, ...], ...]:
-    return network.links if network.undirected else tuple((arc,) for arc in range(len(network.arcs)))
+def _any_matrix(graph: FlowGraph, ends: tuple[Indices, Indices]) -> _Search:
+    """Packs paths into the links, adding those whose pair's weight exceeds their length under the duals."""
+
+    def search(weights: Floats, to_beat: float) -> Floats:
+        pairs = np.flatnonzero(weights > 1e-12 * weights.max())
+        roots, rows = np.unique(ends[0][pairs], return_inverse=True)
+        targets, worth = ends[1][pairs], weights[pairs]
+        empty = scipy.sparse.csr_array((graph.link_count, 0))
+        solver = WarmSolver(Program(np.zeros(0), empty, row_upper=graph.capacities, maximise=True))
+        columns: dict[Path, int] = {}
+        flows, prices = np.zeros(0), 1e-9 * worth.min() / graph.capacities
+        while True:
+            trees = graph.trees(prices[graph.link_of_arc], roots)
+            gain = worth / trees.distances[rows, targets]
+            # Scaled up by the largest gain, the prices are feasible for the dual, and so bound the optimum.
+            if gain.max() * (prices @ graph.capacities) <= to_beat:
+                break
+            best = np.argsort(-gain)[: min(np.count_nonzero(gain > 1 + 1e-9), 2 * graph.link_count)]
+            before = len(columns)
+            for pair, path in zip(pairs[best].tolist(), trees.paths(rows[best], targets[best]), strict=True):
+                if path not in columns:
+                    columns[path] = pair
+                    solver.add_column(
+                        weights[pair], graph.link_of_arc[list(path)].tolist(), [1.0] * len(path)
+                    )
+            if len(columns) == before:
+                break
+            solution = solver.solve().require("the adversary's matrix")
+            flows, prices = np.maximum(solution.values, 0.0), np.maximum(solution.duals, 0.0)
+        return np.bincount(np.fromiter(columns.values(), np.intp), flows, len(weights)).astype(np.float64)
+
+    return search
 
 
-def _carried_matrices(table: PathTable, unit: float, box: Floats | None) -> Program:
+def _matrix_in_range(graph: FlowGraph, ends: tuple[Indices, Indices], box: Floats) -> _Search:
     """Columns: each pair's rate, each source's flow on each arc, then the range's scale."""
-    network, index = table.network, table.network.node_index
-    nodes, arcs, pairs = len(network.nodes), len(network.arcs), len(table.pairs)
-    sources, source_of = np.unique([index[pair.source] for pair in table.pairs], return_inverse=True)
-    gain = scipy.sparse.lil_array((nodes, arcs))
-    for number, arc in enumerate(network.arcs):
-        gain[index[arc.target], number], gain[index[arc.source], number] = 1.0, -1.0
-    links = _links(network)
-    use = scipy.sparse.lil_array((len(links), arcs))
-    for number, link in enumerate(links):
-        use[number, list(link)] = 1.0
-    arrival = source_of * nodes + [index[pair.target] for pair in table.pairs]
+    nodes, pairs = graph.node_count, len(ends[0])
+    sources, source_of = np.unique(ends[0], return_inverse=True)
+    if len(sources) * graph.arc_count * graph.link_count > _MOST_WORK:
+        raise InputError(
+            f"a network of {nodes} nodes and {graph.arc_count} arcs is too large for the oblivious ratio "
+            "within a range; keep fewer --pairs, or merge routers with --pops"
+        )
     wanted = scipy.sparse.csr_array(
-        (np.ones(pairs), (arrival, np.arange(pairs))), shape=(len(sources) * nodes, pairs)
+        (np.ones(pairs), (source_of * nodes + ends[1], np.arange(pairs))), shape=(len(sources) * nodes, pairs)
     )
     away = np.delete(np.arange(len(sources) * nodes), np.arange(len(sources)) * nodes + sources)
-    gains = scipy.sparse.block_diag([gain] * len(sources), format="csr")
-    blocks = [
-        [None, scipy.sparse.hstack([use] * len(sources)), scipy.sparse.csr_array((len(links), 1))],
-        [wanted[away], -gains[away], None],
-    ]
-    if box is not None:
-        identity = scipy.sparse.eye_array(pairs)
-        blocks += [[-identity, None, box[0][:, None]], [identity, None, -box[1][:, None]]]
-    matrix = scipy.sparse.block_array(blocks, format="csr")
-    row_upper = np.zeros(matrix.shape[0])
-    row_upper[: len(links)] = [network.capacities[link[0]] / unit for link in links]
-    return Program(np.zeros(matrix.shape[1]), matrix, row_upper=row_upper, maximise=True)
+    gains = scipy.sparse.block_diag([graph.incidence()] * len(sources), format="csr")
+    identity = scipy.sparse.eye_array(pairs)
+    matrix = scipy.sparse.block_array(
+        [
+            [None, scipy.sparse.hstack([graph.link_use()] * len(sources)), None],
+            [wanted[away], -gains[away], None],
+            [-identity, None, box[0][:, None]],
+            [identity, None, -box[1][:, None]],
+        ],
+        format="csr",
+    )
+    limits = np.pad(graph.capacities, (0, matrix.shape[0] - graph.link_count))
+    solver = WarmSolver(
+        Program(np.zeros(matrix.shape[1]), matrix, row_upper=limits, maximise=True), scale=True
+    )
+
+    def search(weights: Floats, to_beat: float) -> Floats:
+        solver.set_cost(np.pad(weights, (0, matrix.shape[1] - pairs)))
+        return np.maximum(solver.solve().require("the adversary's matrix").values[:pairs], 0.0)
+
+    return search

@@ -54,7 +54,7 @@ METHODS = (
     ),
     Method(
         "ecmp-optimised",
-        "equal splits at each hop, with weights tuned by Fortz and Thorup's search",
+        "Equal splits at each hop, with weights tuned by Fortz and Thorup's search.",
         f"{__name__}.igp_weights:solve",
         WeightOptions,
         baseline=True,
@@ -64,13 +64,13 @@ METHODS = (
 BALANCERS = (
     Balancer(
         "texcp",
-        "each ingress shifts traffic in steps to its less loaded of 10 paths",
+        "Each ingress shifts traffic in steps to the less loaded of its 10 paths.",
         f"{__name__}.texcp:start",
         "shortest:10",
     ),
     Balancer(
         "adaptive-k",
-        "the best split on 20 shortest paths for each matrix, known ahead",
+        "The best split on 20 shortest paths for each matrix, known ahead.",
         "splitwood.algorithms.baselines.resolve:start",
         "shortest:20",
         foresight=True,

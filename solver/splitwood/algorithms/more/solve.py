@@ -12,7 +12,7 @@ from splitwood.algorithms.more.margin import gravity_matrix, measured_rates, ran
 from splitwood.algorithms.more.ratio_program import RatioProgram
 from splitwood.algorithms.more.routings import Routings
 from splitwood.algorithms.static import static_plan
-from splitwood.evaluate.oblivious_ratio import adversary, require_adversary_room, traffic_range
+from splitwood.evaluate.oblivious_ratio import adversary, traffic_range
 from splitwood.model import Floats, Plan, Problem
 from splitwood.paths.flows import FlowGraph, pair_ends
 
@@ -54,7 +54,6 @@ def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
 
 
 def _with_margin(problem: Problem, margin: float | None, monitor: Monitor) -> Problem:
-    require_adversary_room(problem.table)
     if margin is None:
         return problem
     if (rates := measured_rates(problem)) is not None:
