@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from splitwood.cli.evaluating import now_and_then
 from splitwood.cli.method_options import MethodCommand, method_flags
-from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, printable, say
+from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.errors import InputError
@@ -78,7 +79,7 @@ def command(
         traffic = read_traffic(replayed, problem.network, problem_options.traffic_options, note)
     elif problem.history is not None:
         note("replaying the traffic that the methods were fitted to; --replay FILE tests them on other days")
-    rows = compare(problem, traffic, options, plans, note, report_progress).rows
+    rows = compare(problem, traffic, options, plans, note, now_and_then()).rows
     if as_json:
         print_json({"rows": [row.to_json() for row in rows]})
     else:
@@ -95,10 +96,6 @@ def method_names(values: Sequence[str]) -> list[str] | None:
     if values and not names:
         raise InputError("--methods names no method")
     return None if not names or "all" in names else names
-
-
-def report_progress(row: "MethodRow") -> None:
-    click.echo(f"{'judged' if row.reason is None else 'no result for'} {printable(row.method)}", err=True)
 
 
 def _load(flags: ProblemOptions, options: "CompareOptions") -> "tuple[Problem, CompareOptions]":

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from splitwood.cli.evaluating import read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.plan_traffic import read_plan_traffic
 from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.errors import InputError, suggestion
 from splitwood.evaluate import explain, export

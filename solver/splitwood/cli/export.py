@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from splitwood.cli.plan_traffic import check_output
+from splitwood.cli.evaluating import check_output
 from splitwood.cli.printing import json_option, note, print_json, say
 from splitwood.errors import InputError
 from splitwood.evaluate import export

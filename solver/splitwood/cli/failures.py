@@ -1,14 +1,13 @@
 """`splitwood failures`: what each link, node and shared-risk failure does to a plan."""
 
 import functools
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.plan_traffic import read_plan_traffic
 from splitwood.cli.printing import json_option, note, print_json, print_table, say
 from splitwood.errors import InputError
 from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures, read_groups
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
 
 _NAMED_PAIRS = 2
-_SECONDS_BETWEEN_LOG_LINES = 5.0
 _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
 
 
@@ -97,7 +95,7 @@ def command(
             respond, plan, response="augment" if response == "augment" else "reoptimise"
         )
     with_ratio = oblivious_ratio or responder is not None
-    damages = study_failures(plan, _counted(failures), rates, capacity_loss, responder, with_ratio)
+    damages = study_failures(plan, failures, rates, capacity_loss, responder, with_ratio, now_and_then())
     worst = max(damage.utilisation for damage in damages)
     if sort == "cut-off":
         damages.sort(key=lambda damage: (-len(damage.stranded), -len(damage.cut_off)))
@@ -120,16 +118,6 @@ def _failures(plan: Plan, groups: str | None, only: Sequence[str]) -> list[Failu
         "groups": read_groups(groups, plan.network) if groups else [],
     }
     return [failure for kind, listed in kinds.items() if not only or kind in only for failure in listed]
-
-
-def _counted(failures: Sequence[Failure]) -> Iterator[Failure]:
-    """`failures`, with a line of progress now and then."""
-    logged = time.monotonic()
-    for done, failure in enumerate(failures):
-        if time.monotonic() - logged > _SECONDS_BETWEEN_LOG_LINES:
-            logged = time.monotonic()
-            click.echo(f"studied {done:,} of {len(failures):,} failures", err=True)
-        yield failure
 
 
 def _json(plan: Plan, damage: Damage) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from splitwood.cli.evaluating import check_output, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.plan_traffic import check_output, read_plan_traffic
 from splitwood.cli.printing import json_option, note, print_facts, print_json
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.output import write_atomically

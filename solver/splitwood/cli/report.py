@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from splitwood.cli.compare import method_names, report_progress
+from splitwood.cli.compare import method_names
+from splitwood.cli.evaluating import check_output, now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.plan_traffic import check_output, read_plan_traffic
 from splitwood.cli.printing import json_option, note, print_json, say
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.errors import InputError
@@ -75,7 +75,7 @@ def command(
         read_plan_traffic(path, plan, traffic_options, keep) if path else None for path in (traffic, history)
     )
     try:
-        evaluation = evaluate_plan(plan, replayed, fitted, options, keep, report_progress)
+        evaluation = evaluate_plan(plan, replayed, fitted, options, keep, now_and_then())
     except InputError as error:
         raise error.in_file(plan_file) from None
     sources = {role: Path(path).name for role, path in files.items() if path}

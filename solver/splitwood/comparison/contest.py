@@ -98,12 +98,12 @@ def compare(
     options: CompareOptions | None = None,
     plans: Mapping[str, Plan] | None = None,
     note: Note = lambda text: None,
-    finished: Callable[[MethodRow], None] = lambda row: None,
+    progress: Note = lambda text: None,
 ) -> Comparison:
     """Solve `problem` with each method, and judge the results and the ready-made `plans`.
 
     Worst cases are taken on the problem's traffic set, and the optimum on its paths. `traffic` is what
-    to replay, by default the problem's history. `finished` hears of each row as it is done.
+    to replay, by default the problem's history. `progress` hears as each row is done.
     """
     options, plans = options or CompareOptions(), plans or {}
     sample = None
@@ -123,7 +123,7 @@ def compare(
     allowance = 1.25 * options.time_limit + _GRACE_SECONDS + 3 * replaying
     for row in run_isolated(tasks, options.jobs or min(_cores(), 4), allowance):
         rows[row.method] = row
-        finished(row)
+        progress(f"compared {len(rows)} of {len(tasks)} methods, the last being {row.method}")
     return Comparison(tuple(rows[name] for name in tasks), traffic)
 
 

@@ -7,7 +7,7 @@ worst case over the traffic set is found exactly, as for the bound.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,11 +47,12 @@ class Damage:
 
 def study_failures(
     plan: Plan,
-    failures: Iterable[Failure] | None = None,
+    failures: Sequence[Failure] | None = None,
     rates: Floats | None = None,
     capacity_loss: float = 1.0,
     respond: Callable[[Floats], Floats] | None = None,
     oblivious_ratio: bool = False,
+    progress: Callable[[str], None] = lambda text: None,
 ) -> list[Damage]:
     """The damage of each of `failures` (by default every link and node), highest utilisation first.
 
@@ -64,9 +65,10 @@ def study_failures(
     if failures is None:
         failures = [*link_failures(plan.network), *node_failures(plan.network)]
     study = _Study(plan, rates, respond, oblivious_ratio)
-    damages = [
-        study.damage(failure, remaining_capacity(plan, failure, capacity_loss)) for failure in failures
-    ]
+    damages = []
+    for done, failure in enumerate(failures, 1):
+        damages.append(study.damage(failure, remaining_capacity(plan, failure, capacity_loss)))
+        progress(f"studied {done:,} of {len(failures):,} failures")
     return sorted(damages, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 

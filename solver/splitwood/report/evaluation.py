@@ -55,7 +55,7 @@ def evaluate_plan(
     history: Traffic | None = None,
     options: ReportOptions | None = None,
     note: Callable[[str], None] = lambda text: None,
-    finished: Callable[[MethodRow], None] = lambda row: None,
+    progress: Callable[[str], None] = lambda text: None,
 ) -> Evaluation:
     """Verify `plan`, replay it on `traffic`, compare it and study its failures.
 
@@ -75,11 +75,11 @@ def evaluate_plan(
         bound = verdict.static.utilisation
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
         rows.append(judge_plan("its static split", twin, problem, trace))
-    rows += compare(problem, trace, options.comparison, finished=finished).rows
+    rows += compare(problem, trace, options.comparison, progress=progress).rows
     damages = []
     if options.failures:
         failures = [*link_failures(plan.network), *node_failures(plan.network), *options.groups]
-        damages = study_failures(plan, failures, None if trace is None else trace.rates)
+        damages = study_failures(plan, failures, None if trace is None else trace.rates, progress=progress)
     ours = Showing("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None)
     return Evaluation(verdict, ours, _rival(problem, trace, note), tuple(rows), tuple(damages))
 

@@ -1,9 +1,13 @@
-"""Reading a traffic file for a plan, and keeping outputs off the inputs."""
+"""What the commands that evaluate a plan share."""
 
 import os
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import click
+
+from splitwood.cli.printing import printable
 from splitwood.errors import InputError
 from splitwood.output import check_writable
 
@@ -22,6 +26,19 @@ def read_plan_traffic(
     if not traffic.for_pairs(plan.pairs).any():
         raise InputError(f"has no traffic for any pair of the plan, such as {plan.pairs[0].label}", path)
     return traffic
+
+
+def now_and_then(seconds: float = 3.0) -> Callable[[str], None]:
+    """A listener for progress, which prints at most one line every so many `seconds`."""
+    printed = time.monotonic()
+
+    def hear(text: str) -> None:
+        nonlocal printed
+        if time.monotonic() - printed >= seconds:
+            printed = time.monotonic()
+            click.echo(printable(text), err=True)
+
+    return hear
 
 
 def check_output(output: str, *inputs: str | None) -> None:
