@@ -78,16 +78,31 @@ class Polyhedron:
     limits: Floats
     owner: Indices
 
+    @cached_property
+    def scale(self) -> Floats:
+        """What a unit of each column adds to its owner's rate."""
+        return np.bincount(self.rates.indices, self.rates.data, len(self.owner)).astype(np.float64)
+
     def restricted(self, rows: Floats | sparse.csr_array, limits: Floats) -> "Polyhedron":
         """The part in which ``rows @ rates <= limits``."""
         if not len(limits):
             return self
-        matrix = sparse.vstack([self.matrix, sparse.csr_array(rows) @ self.rates], format="csr")
+        if isinstance(rows, np.ndarray):
+            # By hand, because SciPy's stacking takes longer than a small region's LP.
+            lifted = rows[:, self.owner] * self.scale
+            row, column = np.nonzero(lifted)
+            old = self.matrix
+            ends = old.nnz + np.cumsum(np.bincount(row, minlength=len(limits)))
+            parts = ((old.data, lifted[row, column]), (old.indices, column), (old.indptr, ends))
+            shape = (old.shape[0] + len(limits), old.shape[1])
+            matrix = sparse.csr_array(tuple(map(np.concatenate, parts)), shape=shape)
+        else:
+            matrix = sparse.vstack([self.matrix, rows @ self.rates], format="csr")
         return replace(self, matrix=matrix, limits=np.concatenate([self.limits, limits]))
 
     def program(self, weights: Floats) -> Program:
         """The LP that maximises a weighted sum of rates."""
-        return Program(weights @ self.rates, self.matrix, row_upper=self.limits, maximise=True)
+        return Program(weights[self.owner] * self.scale, self.matrix, row_upper=self.limits, maximise=True)
 
 
 class Space:
@@ -108,7 +123,7 @@ class Space:
         self.arcs = _undominated(use)
         self.use = use[self.arcs]
         self.whole = self._polyhedron()
-        self._require_bounded()
+        self._largest_total = self._require_bounded()
 
     def polyhedron(self, cell: Cell) -> Polyhedron:
         return self.whole.restricted(*cell.rows(self.pair_count))
@@ -119,6 +134,48 @@ class Space:
         size = len(self.arcs) * self.pair_count
         flat = np.bincount(entries[0], entries[2] * split[entries[1]], size)
         return np.asarray(flat, dtype=np.float64).reshape(len(self.arcs), self.pair_count)
+
+    def exposure(
+        self, polyhedron: Polyhedron, arcs: Indices | None = None
+    ) -> tuple[Indices, Indices, Indices, Floats]:
+        """(arc, column, path, value): a unit of the column adds value * the path's ratio to the arc.
+
+        Arcs are numbered by their place in `arcs`, where that is given.
+        """
+        if arcs is None and polyhedron.rates is self.whole.rates:
+            return self._usual_exposure
+        use = (self.use if arcs is None else self.use[arcs]).tocoo()
+        loaded = polyhedron.rates[self.table.pair_of_path[use.col]].tocoo()
+        return use.row[loaded.row], loaded.col, use.col[loaded.row], loaded.data * use.data[loaded.row]
+
+    def lift(self, arcs: Indices, matrices: Floats) -> Floats:
+        """One row for each arc with its matrix: times a split, it gives that arc's utilisation."""
+        rows: Floats = self._dense_use[arcs] * matrices[:, self.table.pair_of_path]
+        return rows
+
+    @cached_property
+    def _dense_use(self) -> Floats:
+        return np.asarray(self.use.toarray())
+
+    @cached_property
+    def _usual_exposure(self) -> tuple[Indices, Indices, Indices, Floats]:
+        return self.exposure(self.whole, np.arange(len(self.arcs)))
+
+    @cached_property
+    def peaks(self) -> Floats:
+        """For each column of the polyhedron, a value that it never exceeds."""
+        matrix = self.whole.matrix.tocoo()
+        mixed = np.bincount(matrix.row, matrix.data < 0, matrix.shape[0]) > 0
+        capping = (matrix.data > 0) & ~mixed[matrix.row]
+        peaks = np.full(matrix.shape[1], np.inf)
+        np.minimum.at(
+            peaks, matrix.col[capping], self.whole.limits[matrix.row[capping]] / matrix.data[capping]
+        )
+        return np.where(
+            np.isfinite(peaks),
+            peaks,
+            self._largest_total / np.where(self.whole.scale > 0, self.whole.scale, 1),
+        )
 
     @cached_property
     def membership(self) -> sparse.csr_array:
@@ -173,7 +230,7 @@ class Space:
             np.concatenate([whole.owner, np.arange(count)]),
         )
 
-    def _require_bounded(self) -> None:
+    def _require_bounded(self) -> float:
         total = solve_once(self.whole.program(np.ones(self.pair_count)), "primal")
         if total.status is Status.INFEASIBLE:
             raise InputError(f"the traffic set is empty: {self._why_empty()}")
@@ -186,7 +243,7 @@ class Space:
                     raise InputError(
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
                     )
-        total.require("the size of the traffic set")
+        return total.require("the size of the traffic set").objective
 
     def _why_empty(self) -> str:
         lower, upper = self.traffic_set.lower, self.traffic_set.upper

@@ -26,6 +26,7 @@ SUMMARIES = {
     "failures": "Rank link, node and shared-risk failures by their damage.",
     "report": "Write a plan's evaluation as one offline HTML page.",
     "export": "Write paths and splits as CSV or JSON.",
+    "hashing": "Compare weighted hashing with the bucket table on a plan's splits.",
     "run": "Run the OpenFlow controller on a plan.",
     "polytope": "List or draw the routable traffic of a small problem.",
     "reproduce": "Repeat the papers' experiments.",

@@ -84,5 +84,9 @@ def _facts(plan: "Plan") -> Iterator[tuple[str, str]]:
     for name, value in plan.figures.items():
         if isinstance(value, bool | int | str):
             yield name.replace("_", " "), str(value)
+        elif isinstance(value, dict) and all(isinstance(part, float) for part in value.values()):
+            parts = sorted((item for item in value.items() if item[1]), key=lambda item: -item[1])
+            listed = ", ".join(f"{key} {part:.3g}" for key, part in parts[:8])
+            yield name.replace("_", " "), listed + (f" and {len(parts) - 8} more" if len(parts) > 8 else "")
         elif isinstance(value, float):
             yield name.replace("_", " "), f"{value:.4f}" if 0.1 <= abs(value) < 1e4 else f"{value:.4g}"

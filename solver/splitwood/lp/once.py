@@ -32,8 +32,11 @@ def solve_once(
     for column in integers:
         model.set_var_integrality(int(column), True)
     solver = model_builder_helper.ModelSolverHelper("scip" if engine == "integer" else "glop")
-    if engine == "dual":
-        solver.set_solver_specific_parameters("use_dual_simplex: true")
+    if engine != "integer":
+        # The limit ends a rare cycle, after which HiGHS takes over.
+        steps = 10_000 + 10 * sum(program.matrix.shape)
+        dual = "true" if engine == "dual" else "false"
+        solver.set_solver_specific_parameters(f"use_dual_simplex: {dual} max_number_of_iterations: {steps}")
     if seconds is not None:
         solver.set_time_limit_in_seconds(max(seconds, 1e-3))
     solver.solve(model)

@@ -21,7 +21,7 @@ from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
-from splitwood.model import Cut, Plan, Problem, TrafficSet, Tree
+from splitwood.model import Cut, Plan, Problem, Tree
 from splitwood.paths.limits import allowed_paths
 from splitwood.planfile import load_plan
 
@@ -38,6 +38,8 @@ def solve(problem: Problem, options: HybridOptions, monitor: Monitor) -> Plan:
     plan = run.paper() if options.search == "paper" else run.resume() if options.resume else run.best()
     if not plan.is_affine:
         monitor.note("no offsets lowered the bound, so the plan holds plain ratios")
+    elif problem.history is not None:
+        monitor.note("regions with offsets have the least worst case, and are not fitted to the history")
     return plan
 
 
@@ -46,10 +48,9 @@ class _Run:
         self._problem, self._options, self._monitor = problem, options, monitor
         self._deadline = math.inf if options.time_limit is None else time.monotonic() + options.time_limit
         self._space = Space(problem.table, problem.traffic_set)
-        self._regions = options.regions or (_REGIONS if options.depth is None else 2**options.depth)
-        # No controller can keep the whole routable set below 1.
-        whole = problem.traffic_set == TrafficSet(routable=True)
-        self._target = max(options.target or 0.0, 1.0 if whole else 0.0)
+        self._regions = options.regions or (
+            _REGIONS if options.depth is None else 2 ** min(options.depth, 30)
+        )
 
     def paper(self) -> Plan:
         if self._options.resume:
@@ -58,7 +59,7 @@ class _Run:
         solve = self._solver(base)
         search = PaperSearch(self._space, lambda cell: solve([cell]))
         growth = [self._report(1, search.bound)]
-        for count in search.grow(self._regions, self._options.target or 1.0, self._should_stop):
+        for count in search.grow(self._regions, self._goal(base), self._should_stop, self._options.depth):
             growth.append(self._report(count, search.bound))
         tree, leaves = search.result()
         return self._plan(base, tree, [routing for _, routing in leaves], growth)
@@ -75,6 +76,10 @@ class _Run:
         if any(isinstance(node, Cut) and node.weights is not None for node in earlier.tree.nodes):
             raise InputError("is a centralized plan, which cannot be grown", file)
         regions = self._options.regions or max(_REGIONS, 2 * len(earlier.regions))
+        if regions < len(earlier.regions):
+            raise InputError(
+                f"already has {len(earlier.regions)} regions, more than --regions {regions}", file
+            )
         return self._grow(self._one_region(), earlier.tree, regions, earlier.growth)
 
     def best(self) -> Plan:
@@ -84,19 +89,18 @@ class _Run:
         linear = run_method("hybrid", self._problem, self._monitor, **settings)
         plans = [self._refit(linear)]
         if small and not self._should_stop():
-            self._target = max(self._target, linear.figures.get("least_bound", 0.0))
             plans.append(
                 self._grow(linear, Tree(), options.regions or max(_REGIONS, len(linear.regions)), ())
             )
         cap = math.inf if options.max_stale is None else options.max_stale
         plans = [linear, *(plan for plan in plans if (plan.stale_bound or 0.0) <= cap)]
-        enough = max(self._target, min(plan.bound for plan in plans)) + _EQUAL
+        enough = max(self._goal(linear), min(plan.bound for plan in plans)) + _EQUAL
         return min((plan for plan in plans if plan.bound <= enough), key=lambda plan: len(plan.regions))
 
     def _refit(self, linear: Plan) -> Plan:
         """Give offsets to the worst regions, until the next one would not lower the bound."""
         cells = cells_by_region(self._space, linear.tree)
-        solve, regions, reached = self._solver(linear), list(linear.regions), self._target
+        solve, regions, reached = self._solver(linear), list(linear.regions), self._goal(linear)
         for index in sorted(cells, key=lambda index: -regions[index].bound):
             if regions[index].bound <= reached + _EQUAL or self._should_stop():
                 break
@@ -115,11 +119,15 @@ class _Run:
             *(step for step in earlier if step[0] < len(search)),
             self._report(len(search), search.bound),
         ]
-        while len(search) < regions and search.bound > self._target + _EQUAL and not self._should_stop():
+        while len(search) < regions and search.bound > self._goal(base) and not self._should_stop():
             if not search.divide_worst(self._should_stop):
                 break
             growth.append(self._report(len(search), search.bound))
         return self._plan(base, *search.result(), growth)
+
+    def _goal(self, linear: Plan) -> float:
+        """The user's target, or else the least bound that any controller can reach."""
+        return max(self._options.target or 0.0, float(linear.figures["least_bound"]) * (1 + 1e-7))
 
     def _one_region(self) -> Plan:
         names = ("buckets", "max_delay", "max_stretch", "max_paths")
@@ -140,8 +148,7 @@ class _Run:
         self, base: Plan, tree: Tree, routings: Sequence[AffineRouting], growth: Sequence[tuple[int, float]]
     ) -> Plan:
         plan = assemble(self._space, base, tree, [region_of(self._space, routing) for routing in routings])
-        figures = {name: value for name, value in base.figures.items() if name == "least_bound"}
-        return dataclasses.replace(plan, growth=tuple(growth), figures=figures)
+        return dataclasses.replace(plan, growth=tuple(growth))
 
     def _report(self, regions: int, bound: float) -> tuple[int, float]:
         self._monitor.progress(regions, bound, min(regions / self._regions, 1.0))

@@ -80,6 +80,7 @@ class PaperSearch(Generic[Routing]):
         self._space, self._solve = space, solve
         self.root = solve(Cell())
         self._cuts: dict[int, Cut] = {}
+        self._depths = [0]
         self._leaves: dict[int, tuple[Cell, Routing]] = {0: (Cell(), self.root)}
 
     @property
@@ -87,14 +88,18 @@ class PaperSearch(Generic[Routing]):
         return max(routing.bound for _, routing in self._leaves.values())
 
     def grow(
-        self, regions: int, target: float = 1.0, should_stop: Callable[[], bool] = lambda: False
+        self,
+        regions: int,
+        target: float = 1.0,
+        should_stop: Callable[[], bool] = lambda: False,
+        depth: int | None = None,
     ) -> Iterator[int]:
         """Cut until one of the limits is met, yielding the number of regions after each cut."""
         waiting = deque(sorted(self._leaves))
         while waiting and len(self._leaves) < regions and not should_stop():
             node = waiting.popleft()
             cell, routing = self._leaves[node]
-            if routing.bound <= target + 1e-9:
+            if routing.bound <= target + 1e-9 or self._depths[node] == depth:
                 continue
             if (halves := generate_cut(self._space, cell, self._solve, should_stop)) is None:
                 continue
@@ -103,6 +108,7 @@ class PaperSearch(Generic[Routing]):
             cells = cell.halves((halves.pair,), halves.threshold)
             del self._leaves[node]
             self._leaves |= {low: (cells[0], halves.low), low + 1: (cells[1], halves.high)}
+            self._depths += [self._depths[node] + 1] * 2
             waiting += (low, low + 1)
             yield len(self._leaves)
 

@@ -1,105 +1,132 @@
-"""The split with the least worst case on one cell, as one linear program.
+"""The split with the least worst case on a region, as one linear program."""
 
-This is LP (11)-(15) of Németh and Rétvári for linear routing. Each arc's worst case is itself an LP
-over the cell; its dual enters as a block of prices, so that "for every matrix" becomes a few rows.
-"""
-
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.algorithms.polyhedron import Polyhedron, Space
-from splitwood.lp import Program, solve_once
+from splitwood.algorithms.hybrid.guarantee import Entries, Guarantee
+from splitwood.algorithms.polyhedron import Cell, Space
+from splitwood.lp import Program, Solution, solve_once
 from splitwood.model import Floats, Indices
+
+# A cut's price is capped, so that a cell which is empty only by rounding still gets a sound split.
+_DEAREST_CUT = 1e4
+
+
+class StoppedError(Exception):
+    """Time ran out, or the user asked to stop."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """The adversary's best answer within one cell: `matrices[i]` aimed at `arcs[i]`, at weight `mix[i]`.
+
+    `slopes[j]` is how fast the bound rises as the cell's limit j is eased, and `ceilings` bounds each
+    arc's utilisation under the split.
+    """
+
+    arcs: Indices
+    mix: Floats
+    matrices: Floats
+    slopes: Floats
+    ceilings: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Saddle:
-    """An optimal split, with the adversary's best reply: `matrices[i]` on `arcs[i]`, at weight `mix[i]`."""
+    """An optimal split, its worst case, and one reply for each cell of its region."""
 
     bound: float
     split: Floats
-    arcs: Indices
-    mix: Floats
-    matrices: Floats
+    replies: tuple[Reply, ...]
 
 
-class Guarantee:
-    """Rows that hold each of `arcs` at or below a bound on all of `polyhedron`.
+class RegionProgram:
+    """The rows that keep a split within a bound on some cells. Column `bound_column` is that bound."""
 
-    With prices y >= 0 they read ``on_split @ split + on_prices @ y <= 0`` and ``costs @ y <= bound``.
-    """
+    def __init__(self, solver: "RegionSolver", cells: Sequence[Cell]) -> None:
+        space = self.space = solver.space
+        paths, pairs = len(space.table.paths), space.pair_count
+        self.bound_column = paths
+        self.row_count, self.column_count = pairs, paths + 1
+        self._entries = [Entries(space.table.pair_of_path, np.arange(paths), np.ones(paths))]
+        self._row_upper = [np.ones(pairs)]
+        self._upper = [solver.ceiling, np.array([np.inf])]
+        self._blocks = [self._add(Guarantee(space, space.polyhedron(cell)), None) for cell in cells]
+        if solver.max_stale is not None:
+            self._add(Guarantee(space, space.whole), solver.max_stale)
 
-    def __init__(self, space: Space, polyhedron: Polyhedron, arcs: Indices) -> None:
-        self.polyhedron, self.arcs = polyhedron, arcs
-        matrix = polyhedron.matrix.tocoo()
-        use = space.use[arcs].tocoo()
-        # A pair that misses an arc is best left idle there, unless some row pushes its rate up.
-        matters = np.zeros((len(arcs), space.pair_count), dtype=np.bool_)
-        matters[use.row, space.table.pair_of_path[use.col]] = True
-        pushed = (matrix.data < 0) & (polyhedron.rates.sum(axis=0)[matrix.col] > 0)
-        matters[:, polyhedron.owner[matrix.col[pushed]]] = True
-        self._kept = matters[:, polyhedron.owner]
-        row_of = np.cumsum(self._kept).reshape(self._kept.shape) - 1
-        rows = int(self._kept.sum())
-
-        block, entry = np.nonzero(self._kept[:, matrix.col])
-        priced = np.zeros((len(arcs), matrix.shape[0]), dtype=np.bool_)
-        priced[block, matrix.row[entry]] = True
-        price_of = np.cumsum(priced).reshape(priced.shape) - 1
-        self._priced = priced
-        price_block, price_row = np.nonzero(priced)
-        prices = len(price_row)
-        places = (row_of[block, matrix.col[entry]], price_of[block, matrix.row[entry]])
-        self.on_prices = sparse.csr_array((-matrix.data[entry], places), shape=(rows, prices))
-        self.costs = sparse.csr_array(
-            (polyhedron.limits[price_row], (price_block, np.arange(prices))), shape=(len(arcs), prices)
-        )
-        loaded = polyhedron.rates[space.table.pair_of_path[use.col]].tocoo()
-        places = (row_of[use.row[loaded.row], loaded.col], use.col[loaded.row])
-        self.on_split = sparse.csr_array(
-            (loaded.data * use.data[loaded.row], places), shape=(rows, len(space.table.paths))
+    def program(self) -> Program:
+        """The program that minimises the bound."""
+        rows, columns, values = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        matrix = sparse.csr_matrix((values, (rows, columns)), shape=(self.row_count, self.column_count))
+        cost = np.zeros(self.column_count)
+        cost[self.bound_column] = 1.0
+        row_lower = np.full(self.row_count, -np.inf)
+        row_lower[: self.space.pair_count] = 1.0
+        return Program(
+            cost, matrix, row_lower, np.concatenate(self._row_upper), upper=np.concatenate(self._upper)
         )
 
-    def replies(self, duals: Floats) -> tuple[Indices, Floats, Floats]:
-        """The binding arcs, their weights and their matrices, from the duals of both groups of rows."""
-        weights = np.abs(duals)
-        mix = weights[self.on_split.shape[0] :][: len(self.arcs)]
-        lifted = np.zeros(self._kept.shape)
-        lifted[self._kept] = weights[: self.on_split.shape[0]]
-        binding = np.flatnonzero(mix > 1e-7)
-        return (
-            self.arcs[binding],
-            mix[binding],
-            (lifted[binding] / mix[binding, None]) @ self.polyhedron.rates.T,
+    def saddle(self, solution: Solution) -> Saddle:
+        replies = []
+        for guarantee, row, column in self._blocks:
+            arcs, mix, matrices = guarantee.replies(solution.duals[row:])
+            prices = solution.values[column : column + guarantee.price_count]
+            weight = np.zeros(len(guarantee.arcs))
+            weight[arcs] = mix
+            limit_count = len(guarantee.polyhedron.limits)
+            slopes = np.bincount(
+                guarantee.limit_of_price, prices * weight[guarantee.block_of_price], limit_count
+            )
+            ceilings = np.bincount(
+                guarantee.block_of_price, prices * guarantee.cost_entries.values, len(weight)
+            )
+            own = slopes[len(self.space.whole.limits) :].astype(np.float64)
+            replies.append(Reply(arcs, mix, matrices, own, ceilings.astype(np.float64)))
+        return Saddle(float(solution.values[self.bound_column]), self.split(solution), tuple(replies))
+
+    def split(self, solution: Solution) -> Floats:
+        ratios = solution.values[: self.bound_column]
+        return self.space.table.normalise(np.where(ratios > 1e-11, ratios, 0.0))
+
+    def _add(self, guarantee: Guarantee, fixed_bound: float | None) -> tuple[Guarantee, int, int]:
+        row, column, arcs = self.row_count, self.column_count, len(guarantee.arcs)
+        first_arc_row = row + guarantee.row_count
+        self._entries += (
+            guarantee.split_entries.moved(row, 0),
+            guarantee.price_entries.moved(row, column),
+            guarantee.cost_entries.moved(first_arc_row, column),
         )
+        if fixed_bound is None:
+            self._entries.append(
+                Entries(first_arc_row + guarantee.arcs, np.full(arcs, self.bound_column), -np.ones(arcs))
+            )
+        self._row_upper += (np.zeros(guarantee.row_count), np.full(arcs, fixed_bound or 0.0))
+        of_cut = guarantee.limit_of_price >= len(self.space.whole.limits)
+        self._upper.append(np.where(of_cut, _DEAREST_CUT * self.space.use.data.max(), np.inf))
+        self.row_count = first_arc_row + arcs
+        self.column_count += guarantee.price_count
+        return guarantee, row, column
 
 
-def least_worst_case(
-    space: Space, polyhedron: Polyhedron, ceiling: Floats, arcs: Indices | None = None, engine: str = "dual"
-) -> Saddle:
-    """The best split with each ratio at most its `ceiling`, judged on `arcs` (default: all)."""
-    arcs = np.arange(len(space.arcs)) if arcs is None else arcs
-    guarantee = Guarantee(space, polyhedron, arcs)
-    matrix = sparse.block_array(
-        [
-            [guarantee.on_split, guarantee.on_prices, None],
-            [None, guarantee.costs, -np.ones((len(arcs), 1))],
-            [space.membership, None, None],
-        ],
-        format="csr",
-    )
-    inequalities = matrix.shape[0] - space.pair_count
-    cost = np.zeros(matrix.shape[1])
-    cost[-1] = 1.0
-    program = Program(
-        cost,
-        matrix,
-        row_lower=np.concatenate([np.full(inequalities, -np.inf), np.ones(space.pair_count)]),
-        row_upper=np.concatenate([np.zeros(inequalities), np.ones(space.pair_count)]),
-        upper=np.concatenate([ceiling, np.full(matrix.shape[1] - len(ceiling), np.inf)]),
-    )
-    solution = solve_once(program, engine).require("a region's split")  # type: ignore[arg-type]
-    split = space.table.normalise(solution.values[: len(ceiling)])
-    return Saddle(solution.objective, split, *guarantee.replies(solution.duals))
+@dataclass(frozen=True, eq=False)
+class RegionSolver:
+    """Finds splits whose ratios stay at or below `ceiling`, and whose stale bound is at most `max_stale`."""
+
+    space: Space
+    ceiling: Floats
+    max_stale: float | None = None
+    should_stop: Callable[[], bool] | None = None
+
+    def check(self) -> None:
+        if self.should_stop and self.should_stop():
+            raise StoppedError
+
+    def solve(self, *cells: Cell) -> Saddle:
+        """The best single split for all of `cells` together. Empty cells have the bound 0."""
+        self.check()
+        region = RegionProgram(self, cells)
+        return region.saddle(solve_once(region.program()).require("a region's split"))

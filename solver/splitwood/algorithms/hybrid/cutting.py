@@ -1,0 +1,134 @@
+"""Choosing the cut of one cell, from what its LP already knows.
+
+The adversary wins by aiming different matrices at different arcs, so a cut must tell those matrices
+apart. The pairs on which they differ the most are tried; each trial's duals give the slope of both
+halves' bounds, and with it a Newton step to the threshold at which they meet.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
+from splitwood.algorithms.polyhedron import Cell, Space
+from splitwood.model import Floats
+
+# The better half counts too: it will need fewer cuts of its own.
+_BETTER_HALF = 1 / 3
+# Sums look better after one cut than they prove to be after many, unless they span many pairs.
+_LEAST_SUM = 10
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How many single pairs and sums to try, and how many further steps the best `finalists` get."""
+
+    pairs: int
+    sums: int
+    finalists: int
+    steps: int
+    good_enough: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """A cut with both halves solved. `width` is the range over which its threshold matters."""
+
+    pairs: tuple[int, ...]
+    threshold: float
+    width: float
+    low: Saddle
+    high: Saddle
+
+    @property
+    def bound(self) -> float:
+        return max(self.low.bound, self.high.bound)
+
+    @property
+    def score(self) -> float:
+        return _score(self.low.bound, self.high.bound)
+
+
+def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort) -> Division | None:
+    """The best cut found for `cell`, or None where its worst case is one matrix that no cut can split."""
+    trials = []
+    for pairs in _candidates(solver.space, saddle.split, reply, effort):
+        totals = reply.matrices[:, pairs].sum(axis=1)
+        if totals.max() - totals.min() <= 1e-7 * totals.max():
+            continue
+        trials.append(_Trial(solver, cell, saddle.bound, pairs, float(totals.min()), float(totals.max())))
+        if trials[-1].best.bound <= effort.good_enough:
+            return trials[-1].best
+    finalists = sorted(trials, key=lambda trial: round(trial.promise, 8))[: effort.finalists]
+    for _ in range(effort.steps):
+        for trial in finalists:
+            trial.step()
+            if trial.best.bound <= effort.good_enough:
+                return trial.best
+    return min((trial.best for trial in trials), key=lambda best: round(best.score, 8), default=None)
+
+
+def _score(low: float, high: float) -> float:
+    return (1 - _BETTER_HALF) * max(low, high) + _BETTER_HALF * min(low, high)
+
+
+def _candidates(space: Space, split: Floats, reply: Reply, effort: Effort) -> list[tuple[int, ...]]:
+    weights = space.weights(split)[reply.arcs]
+    mix = reply.mix / reply.mix.sum()
+    spread = np.abs(reply.matrices - mix @ reply.matrices)
+    regret = np.round(mix @ ((weights + 1e-6) * spread), 12)
+    singles = [(pair,) for pair in np.argsort(-regret, kind="stable").tolist() if regret[pair] > 0]
+    sums: dict[tuple[int, ...], None] = {}
+    for loads in weights[np.argsort(-np.round(mix * (weights * spread).sum(axis=1), 12), kind="stable")]:
+        if (loads > 1e-9).sum() >= _LEAST_SUM:
+            sums[tuple(np.flatnonzero(loads >= 0.5 * loads.max()).tolist())] = None
+            sums[tuple(np.flatnonzero(loads > 1e-9).tolist())] = None
+    chosen = list(sums)[: effort.sums]
+    return list(dict.fromkeys(singles[: max(1, effort.pairs - len(chosen) // 2)] + chosen))
+
+
+class _Trial:
+    """The search for one sum's threshold: Newton's method, kept within a shrinking bracket."""
+
+    def __init__(
+        self,
+        solver: RegionSolver,
+        cell: Cell,
+        parent: float,
+        pairs: tuple[int, ...],
+        least: float,
+        most: float,
+    ) -> None:
+        self._solver, self._cell, self._parent, self._pairs = solver, cell, parent, pairs
+        self._least, self._most, self._width = least, most, most - least
+        self._next: float | None = None
+        self.promise = np.inf
+        self.best = self._try((least + most) / 2)
+
+    def step(self) -> None:
+        if self._next is not None:
+            self.best = min(self.best, self._try(self._next), key=lambda division: round(division.score, 8))
+
+    def _try(self, threshold: float) -> Division:
+        cells = self._cell.halves(self._pairs, threshold)
+        low, high = map(self._solver.solve, cells)
+        division = Division(self._pairs, threshold, self._width, low, high)
+        gap = low.bound - high.bound
+        self.promise, self._next = min(self.promise, division.score), None
+        if abs(gap) > 1e-5 * self._parent:
+            self._least, self._most = (self._least, threshold) if gap > 0 else (threshold, self._most)
+            rise, fall = self._slope(cells[0], low, False), self._slope(cells[1], high, True)
+            self._next = self._bracketed(threshold - gap / (rise + fall) if rise + fall > 1e-9 else np.inf)
+            move = self._next - threshold
+            expected = min(low.bound + rise * move, self._parent), min(high.bound - fall * move, self._parent)
+            self.promise = min(self.promise, _score(*expected))
+        return division
+
+    def _slope(self, cell: Cell, saddle: Saddle, high: bool) -> float:
+        sides = [(limit.pairs, limit.high) for limit in cell.limits]
+        return float(saddle.replies[0].slopes[sides.index((self._pairs, high))])
+
+    def _bracketed(self, threshold: float) -> float:
+        margin = 0.01 * (self._most - self._least)
+        inside = self._least + margin < threshold < self._most - margin
+        return threshold if inside else (self._least + self._most) / 2

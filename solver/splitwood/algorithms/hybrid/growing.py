@@ -1,0 +1,85 @@
+"""Best-first growth: always work on the region that holds the bound."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splitwood.algorithms.hybrid.cutting import Division, Effort, divide
+from splitwood.algorithms.hybrid.layout import Layout, Leaves
+from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
+from splitwood.algorithms.hybrid.workers import Workers
+from splitwood.algorithms.polyhedron import Cell
+
+
+@dataclass(frozen=True, eq=False)
+class _Relief:
+    """One region made into two: the leaf at `position` leaves it, whole or as one half of `division`."""
+
+    position: int
+    remaining: Saddle
+    departing: Saddle
+    division: Division | None = None
+    high_departs: bool = True
+
+    @property
+    def bound(self) -> float:
+        return round(max(self.remaining.bound, self.departing.bound), 8)
+
+
+def grow(layout: Layout, workers: Workers, effort: Effort, regions: int, goal: float) -> Iterator[None]:
+    """Add regions to `layout`, pausing after each, until it has `regions` or its bound is at `goal`.
+
+    Idle workers prepare the next few regions, but results are applied in the same order regardless.
+    """
+    queue = [_entry(layout, leaves) for leaves in layout.regions]
+    heapq.heapify(queue)
+    ready: dict[Leaves, _Relief | None] = {}
+    while len(layout.regions) < regions and layout.regions[leaves := queue[0][1]].bound > goal:
+        if leaves not in ready:
+            count = workers.count
+            ahead = 1 if count == 1 else count * max(1, min(len(queue) // 8, regions - len(queue)) // count)
+            waiting = (other for _, other in heapq.nsmallest(ahead + len(ready), queue) if other not in ready)
+            batch = [other for other in waiting if layout.regions[other].bound > goal][:ahead]
+            tasks = [(layout.cells_of(other), layout.regions[other], effort) for other in batch]
+            ready |= zip(batch, workers.map(_relieve, tasks), strict=True)
+        if (relief := ready.pop(leaves)) is None:
+            return
+        heapq.heappop(queue)
+        for added in _apply(layout, leaves, relief):
+            heapq.heappush(queue, _entry(layout, added))
+        yield
+
+
+def _entry(layout: Layout, leaves: Leaves) -> tuple[float, Leaves]:
+    return -round(layout.regions[leaves].bound, 8), leaves
+
+
+def _apply(layout: Layout, leaves: Leaves, relief: _Relief) -> tuple[Leaves, Leaves]:
+    departing = leaves[relief.position]
+    remaining = tuple(leaf for leaf in leaves if leaf != departing)
+    if division := relief.division:
+        low, high = layout.cut(departing, division.pairs, division.threshold, division.width)
+        staying, departing = (low, high) if relief.high_departs else (high, low)
+        remaining += (staying,)
+    del layout.regions[leaves]
+    layout.regions |= {remaining: relief.remaining, (departing,): relief.departing}
+    return remaining, (departing,)
+
+
+def _relieve(solver: RegionSolver, cells: Sequence[Cell], saddle: Saddle, effort: Effort) -> _Relief | None:
+    if len(cells) == 1:
+        division = divide(solver, cells[0], saddle, saddle.replies[0], effort)
+        return _Relief(0, division.low, division.high, division) if division else None
+    position = int(np.argmax([round(reply.mix.sum(), 8) for reply in saddle.replies]))
+    cell, others = cells[position], [*cells[:position], *cells[position + 1 :]]
+    alone = solver.solve(cell)
+    options = [_Relief(position, solver.solve(*others), alone)]
+    if alone.bound > options[0].remaining.bound and (
+        division := divide(solver, cell, alone, alone.replies[0], replace(effort, finalists=1))
+    ):
+        low, high = cell.halves(division.pairs, division.threshold)
+        options.append(_Relief(position, solver.solve(*others, low), division.high, division, True))
+        options.append(_Relief(position, solver.solve(*others, high), division.low, division, False))
+    return min(options, key=lambda option: option.bound)
