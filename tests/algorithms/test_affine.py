@@ -90,8 +90,8 @@ def test_limits_on_paths_are_kept():
     plan = verified(
         run_method("hybrid", random_problem(1, paths=3), affine=True, search="paper", regions=4, max_paths=2)
     )
-    assert verify(dataclasses.replace(plan, static=None, limits={"max_paths": 2})).ok
-    assert not verify(dataclasses.replace(plan, static=None, limits={"max_paths": 1})).ok
+    assert plan.limits == {"max_paths": 2}
+    assert not verify(dataclasses.replace(plan, limits={"max_paths": 1})).ok
 
 
 def test_a_plan_resumes_and_a_foreign_one_is_refused(tmp_path):
