@@ -72,6 +72,21 @@ def test_a_deep_tree_is_outlined_to_a_limit():
     assert list(outline_lines(outline(plan, 99, depth=0))) == ["all traffic: 2 regions, links up to 150.0%"]
 
 
+def test_a_chain_of_cuts_reads_as_a_list(cli, tmp_path):
+    steps = [(Cut((step % 2,), 1e6 * (9 - step), 2 * step + 2, 2 * step + 1), Leaf(1)) for step in range(8)]
+    plan = dataclasses.replace(two_users_plan(), tree=Tree((*sum(steps, ()), Leaf(0))))
+    assert list(outline_lines(outline(plan, 3))) == [
+        "all traffic",
+        "|- none of the next 3: 2 regions, links up to 150.0%",
+        "|- if 3->4 above 9 Mbit/s: region 1, links up to 150.0%",
+        "|- else if 1->4 above 8 Mbit/s: region 1, links up to 150.0%",
+        "`- else if 3->4 above 7 Mbit/s: region 1, links up to 150.0%",
+    ]
+    text = cli("explain", write_plan(tmp_path, plan), "--rate", "1->4=3M").out
+    assert "1->4 at 3 Mbit/s is above 2 Mbit/s" in text
+    assert "further below 3 other cuts" in text
+
+
 def test_sums_and_weights_are_spelled_out():
     plan = two_users_plan()
     assert cut_subject(plan, Cut((0, 1), 0, 1, 2)) == "3->4 + 1->4"

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _SHOWN = 12
 _CUTS_SHOWN = 31
+_SIDES_SHOWN = 5
 _SPLITS_SHOWN_UNASKED = 24
 
 
@@ -149,10 +150,9 @@ def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
         facts.append(("static bound", f"{plan.static.bound:.1%} with one fixed split"))
     print_facts(facts)
     say()
-    lines = list(explain.outline_lines(root))
-    say("\n".join(lines))
-    if len(lines) < len(plan.tree.nodes):
-        say(f"\nShown: {len(lines) // 2:,} of {len(plan.tree.nodes) // 2:,} cuts; see --depth and --all.")
+    say("\n".join(explain.outline_lines(root)))
+    if (shown := explain.cuts_shown(root)) < (cuts := len(plan.tree.nodes) // 2):
+        say(f"\nShown: {shown:,} of {cuts:,} cuts; see --depth and --all.")
     if show_all or len(plan.regions) * len(plan.pairs) <= _SPLITS_SHOWN_UNASKED:
         for number, region in enumerate(plan.regions):
             say(f"\nregion {number}")
@@ -201,7 +201,10 @@ def _placement_json(plan: Plan, placement: explain.Placement) -> dict[str, Any]:
 def _print_placement(plan: Plan, placement: explain.Placement, most: int | None) -> None:
     rates, by_arc = placement.rates, placement.utilisation
     where = "inside the traffic set" if placement.inside else "OUTSIDE the traffic set, so no bound applies"
-    reasons = [side_text(plan, side, rates) for side in placement.sides] or ["the plan has only this one"]
+    sides = explain.telling_sides(placement, most and _SIDES_SHOWN)
+    reasons = [side_text(plan, side, rates) for side in sides] or ["the plan has only this one"]
+    if hidden := len(placement.sides) - len(sides):
+        reasons.append(f"the traffic is further below {hidden:,} other cuts")
     print_facts(
         [
             ("traffic", f"{format_rate(rates.sum())} in all, {where}"),

@@ -56,21 +56,26 @@ def place(plan: Plan, rates: Floats, region: int | None = None) -> Placement:
 
 
 def outline(plan: Plan, most_cuts: int, depth: int | None = None) -> Branch:
-    """The tree from the root down, level by level, to `depth` and with at most `most_cuts` cuts."""
+    """The tree from the root down, level by level, to `depth` and with at most `most_cuts` cuts.
+
+    Cuts that follow each other on their low sides make one level, read as "if, else if". Trees for
+    surges are mostly such a chain: one cut for each pair that may surge.
+    """
     below = _regions_below(plan)
 
     def branch(node: int, condition: str) -> Branch:
         return Branch(node, condition, below[node], max(plan.regions[r].bound for r in below[node]))
 
-    opened = [(branch(0, ""), 0)]
+    opened, cuts_left = [(branch(0, ""), 0)], most_cuts
     for parent, level in opened:
-        cut = plan.tree.nodes[parent.node]
-        if isinstance(cut, Cut) and len(opened) < 2 * most_cuts and (depth is None or level < depth):
-            subject, threshold = cut_subject(plan, cut), format_rate(cut.threshold)
-            parent.children = [
-                branch(cut.low, f"{subject} at most {threshold}"),
-                branch(cut.high, f"{subject} above {threshold}"),
-            ]
+        chain: list[Cut] = []
+        node = plan.tree.nodes[parent.node]
+        while isinstance(node, Cut) and len(chain) < cuts_left and (depth is None or level < depth):
+            chain.append(node)
+            node = plan.tree.nodes[node.low]
+        if chain:
+            cuts_left -= len(chain)
+            parent.children = [branch(*way) for way in _ways(plan, chain)]
             opened += [(child, level + 1) for child in parent.children]
     return opened[0][0]
 
@@ -82,9 +87,28 @@ def outline_lines(root: Branch) -> Iterator[str]:
         branch, lead, indent = pending.pop()
         ending = "" if branch.children else f": {regions_text(branch)}"
         yield f"{lead}{branch.condition or 'all traffic'}{ending}"
-        if branch.children:
-            low, high = branch.children
-            pending += [(high, indent + "`- ", indent + "   "), (low, indent + "|- ", indent + "|  ")]
+        pending += [(last, indent + "`- ", indent + "   ") for last in branch.children[-1:]]
+        pending += [(child, indent + "|- ", indent + "|  ") for child in branch.children[-2::-1]]
+
+
+def cuts_shown(root: Branch) -> int:
+    branches = [root]
+    for branch in branches:
+        branches += branch.children
+    return sum(len(branch.children) - 1 for branch in branches if branch.children)
+
+
+def telling_sides(placement: Placement, most: int | None) -> list[Side]:
+    """The cuts that the matrix is above, and those it comes closest to, in the order of the walk."""
+
+    def interest(side: Side) -> tuple[bool, float]:
+        return side.high, (side.cut.value(placement.rates) - side.cut.threshold) / (
+            abs(side.cut.threshold) or 1
+        )
+
+    count = most and max(most, sum(side.high for side in placement.sides))
+    kept = {side.node for side in sorted(placement.sides, key=interest, reverse=True)[:count]}
+    return [side for side in placement.sides if side.node in kept]
 
 
 def regions_text(branch: Branch) -> str:
@@ -134,6 +158,19 @@ def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> li
     carried = plan.table.shares(placement.split)[arc] * placement.rates
     ranked = np.argsort(-carried, kind="stable")[:count].tolist()
     return [(pair, float(carried[pair])) for pair in ranked if carried[pair] > 0]
+
+
+def _ways(plan: Plan, chain: list[Cut]) -> list[tuple[int, str]]:
+    """The nodes that a chain of cuts leads to, each with its condition. Ordinary traffic comes first."""
+    tests = [(cut.high, cut_subject(plan, cut), format_rate(cut.threshold)) for cut in chain]
+    high, subject, threshold = tests[0]
+    if len(chain) == 1:
+        return [(chain[0].low, f"{subject} at most {threshold}"), (high, f"{subject} above {threshold}")]
+    return [
+        (chain[-1].low, f"none of the next {len(chain)}"),
+        (high, f"if {subject} above {threshold}"),
+        *((high, f"else if {subject} above {threshold}") for high, subject, threshold in tests[1:]),
+    ]
 
 
 def _shortfall(side: Side, rates: Floats) -> float:
