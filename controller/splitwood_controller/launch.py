@@ -1,6 +1,7 @@
 """What `splitwood run` does with its flags: check, draft a config, or control the network."""
 
 import contextlib
+import gc
 import os
 import secrets
 import signal
@@ -156,6 +157,8 @@ def _serve(
         if not tls and not listening.is_loopback(listener):
             log("note", "without TLS, anything that reaches that port can pose as a switch")
         runner.start(listener, tls, engine.fabric.config.table)
+        # Keeps all that is loaded by now out of full collections, which would pause a change.
+        gc.freeze()
         stack.callback(runner.stop)
         if flags.as_json:
             print_json({"openflow": address, "http": web and web.url, "framework": framework_name})

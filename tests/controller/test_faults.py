@@ -4,6 +4,7 @@ import copy
 
 import pytest
 
+from splitwood_controller.config import config_from
 from splitwood_controller.core import commands, events, labels, rules
 from splitwood_controller.core.rules import Action, Flow, FlowKey
 from tests.controller.fakes import Bench
@@ -95,6 +96,22 @@ def test_a_restart_writes_nothing_when_nothing_differs(rate, label_kind):
     assert bench.writes == []
 
 
+def test_reordering_the_config_changes_nothing_on_the_switches(bench):
+    config = config_of(bench.plan)
+    config["switches"] = dict(reversed(config["switches"].items()))
+    bench.config = config_from(config)
+    bench.restart()
+    bench.run(5)
+    assert bench.writes == []
+
+
+def test_datapath_ids_that_end_alike_get_groups_of_their_own():
+    plan = static_plan({"AB": 1.0, "AC": 1.0})
+    config = config_of(plan)
+    config["switches"]["C"]["dpid"] = 1 << 32 | config["switches"]["B"]["dpid"]
+    Bench(plan, config).assert_all_reachable()
+
+
 def test_a_restart_changes_only_what_differs(bench):
     lost = next(key for key, flow in bench.switches["C"].flows.items() if flow.has_role(rules.Role.TRANSIT))
     flow = bench.switches["C"].flows.pop(lost)
@@ -151,7 +168,7 @@ def test_flows_and_groups_of_others_are_never_touched(bench):
     theirs = Flow(7, (Action("output", 1),))
     in_our_place = next(key for key, f in bench.switches["C"].flows.items() if f.has_role(rules.Role.TRANSIT))
     flows = {FlowKey.of(5, eth_type=0x1234): theirs, in_our_place: theirs}
-    groups = {9: (rules.bucket(1, 1, ()),), bench.config.first_group: None}
+    groups = {9: (rules.bucket(1, 1, ()),), bench.config.first_group + 1: None}
     bench.switches["C"].flows |= flows
     bench.switches["C"].groups |= groups
     bench.restart()
@@ -173,6 +190,13 @@ def test_unknown_and_duplicate_datapath_ids_are_hung_up_on(bench):
     assert bench.run(2, [12 * M, M]).region == 1
     bench.run(70)
     assert bench.alarms() == set()
+
+
+def test_an_edge_port_that_the_switch_lacks_is_reported(bench):
+    del bench.switches["A"].ports[1]
+    bench.rates.clear()
+    bench.restart()
+    assert bench.logged("switch A lacks the edge port 1")
 
 
 def test_strangers_cannot_pile_up_alarms(bench):

@@ -25,7 +25,8 @@ def bench():
 def test_new_paths_come_before_old_ones_go_and_nothing_is_left_over(bench):
     plan = static_plan(OTHER)
     bench.load(plan)
-    bench.run(0.9)
+    assert not any(switch.synced for switch in bench.snapshot.switches)
+    assert all(switch.synced for switch in bench.run(0.9).switches)
     assert bench.routes("A", "D") == {"AEFD": 0.5, "ABCD": 0.5}
     assert not any(isinstance(write, commands.DeleteFlow | commands.DeleteGroup) for write in bench.writes)
     assert bench.run(5).generation == 2

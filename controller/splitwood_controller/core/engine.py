@@ -53,7 +53,15 @@ class Engine:
     @property
     def wake_at(self) -> float:
         rerouting = self.started and self.deployment.installer.must_reroute
-        return self.journal.now if rerouting else self._wake_at
+        return self.journal.now if rerouting or self._has_writes else self._wake_at
+
+    @property
+    def _may_write(self) -> bool:
+        return self.started and not self.options.dry_run
+
+    @property
+    def _has_writes(self) -> bool:
+        return self._may_write and self.deployment.installer.has_more
 
     def handle(self, event: events.Event, now: float) -> list[Command]:
         self.journal.now = now
@@ -62,7 +70,7 @@ class Engine:
         elif isinstance(event, events.Connected):
             self._connected(event)
         elif isinstance(event, events.Rejected):
-            self._roster.reject("bad-peer", event.cause, f"hung up on {event.address}: {event.cause}")
+            self._roster.turned_away(event)
         elif switch := self._roster.by_connection.get(event.connection):
             if isinstance(event, events.Reply):
                 switch.heard_at = now
@@ -218,7 +226,7 @@ class Engine:
                 installer.must_reroute = True
         if now >= self._links.wake_at:
             self._review_links()
-        if self.started and installer.must_reroute:
+        if self.started and installer.must_reroute and not self._has_writes:
             installer.reroute()
             self._sweeper.start_over()
             self._sweep_at = now + DRAIN
@@ -257,12 +265,11 @@ class Engine:
             self.journal.changed = True
             if self.started:
                 deployment.follow_counters()
-        may_write = self.started and not self.options.dry_run
-        if may_write:
+        if may_write := self._may_write:
             deployment.installer.advance()
         for switch in self._roster.by_connection.values():
             switch.advance(may_write)
-        if polled and totals["group_mods"] > written:
+        if polled and (totals["group_mods"] > written or self._has_writes):
             self._change_began = now
         if may_write and deployment.installer.settled:
             self._settled()

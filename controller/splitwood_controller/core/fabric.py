@@ -1,13 +1,14 @@
 """The physical network that the config describes."""
 
 import heapq
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from splitwood_controller.config import Address, Config, Edge, Prefix
 
 # Indices into Fabric.lanes.
 Route: TypeAlias = tuple[int, ...]
+GROUP_RANGE = 1 << 16
 
 
 class Lane(NamedTuple):
@@ -31,6 +32,8 @@ class Fabric:
         self.nodes = tuple(config.switches)
         self.index = {node: number for number, node in enumerate(self.nodes)}
         self.dpids = {node: switch.datapath_id for node, switch in config.switches.items()}
+        self.group_targets = _number_groups(self.dpids, config.first_group)
+        self.group_ids = {target: group for group, target in self.group_targets.items()}
         self.lanes = tuple(
             lane
             for link in config.links
@@ -53,12 +56,8 @@ class Fabric:
             self.prefixes[attachment.node].append(attachment.prefix)
         self.families = {attachment.prefix.version for attachment in self.attachments}
 
-    def group_id(self, target: str) -> int:
-        """The group that carries traffic towards `target`, on whichever switch it enters."""
-        return self.config.first_group + self.index[target]
-
     def owns_group(self, group: int) -> bool:
-        return 0 <= group - self.config.first_group < 1 << 16
+        return 0 <= group - self.config.first_group < GROUP_RANGE
 
     def attachment_of(self, address: Address) -> Attachment | None:
         """Where the longest prefix that holds `address` is attached."""
@@ -88,3 +87,12 @@ class Fabric:
                 if lane not in down and (source := self.lanes[lane].source) not in routes:
                     heapq.heappush(queue, (distance + weights[lane], hops + 1, (lane, *route), source))
         return routes
+
+
+def _number_groups(dpids: Mapping[str, int], first: int) -> dict[int, str]:
+    """Each target's group id comes from its datapath id, so that reordering the config changes none."""
+    targets: dict[int, str] = {}
+    for node in sorted(dpids, key=dpids.__getitem__):
+        ids = (first + (dpids[node] + step) % GROUP_RANGE for step in range(GROUP_RANGE))
+        targets[next(group for group in ids if group not in targets)] = node
+    return targets

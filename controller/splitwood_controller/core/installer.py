@@ -20,6 +20,9 @@ from splitwood_controller.core.routing import Routing
 from splitwood_controller.core.rules import Action, Actions, Bucket, Flows, Role, bucket
 from splitwood_controller.core.switch import Switch
 
+# The first switches can be at work on a change while we prepare it for the next.
+PAIRS_AT_ONCE = 30
+
 
 class Installer:
     """`installed` is the split that the switches have confirmed; a repaired pair's ratios are all 0."""
@@ -38,22 +41,31 @@ class Installer:
         self._pipeline, self._switches, self._journal = pipeline, switches, journal
         self._counts = np.zeros(len(split), dtype=np.intp)
         self._buckets: dict[int, Bucket] = {}
-        self._open: set[tuple[str, str]] = set()
+        self._open: dict[str, set[str]] = defaultdict(set)
         self._waiting: dict[str, set[tuple[str, str]]] = defaultdict(set)
 
     @property
     def settled(self) -> bool:
         """Whether every connected switch has confirmed all that it can take."""
         connected = (switch for switch in self._switches.values() if switch.connection is not None)
-        under_way = self._open or self._waiting or self.must_reroute
-        return not under_way and all(switch.synced for switch in connected)
+        return not self.under_way and all(switch.synced for switch in connected)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether `advance` has work that it can do now."""
+        return bool(self._open)
+
+    @property
+    def under_way(self) -> bool:
+        """Whether some pair has yet to be pointed at its routes."""
+        return bool(self._open or self._waiting or self.must_reroute)
 
     def steer(self, split: Floats) -> None:
         """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
         plan = self.binding.plan
         counts = bucket_counts(plan.table, self.routing.rescale(split), plan.buckets)
         for pair in np.unique(plan.table.pair_of_path[counts != self._counts]).tolist():
-            self._open.add((plan.pairs[pair].source, plan.pairs[pair].target))
+            self._open[plan.pairs[pair].source].add(plan.pairs[pair].target)
         self.split, self._counts = split, counts
 
     def links_changed(self, down: frozenset[int]) -> None:
@@ -72,7 +84,8 @@ class Installer:
 
     def confirmed(self, switch: Switch, writes: list[Write]) -> None:
         self._recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
-        self._open |= self._waiting.pop(switch.node, set())
+        self._reopen(self._waiting.pop(switch.node, ()))
+        self._journal.changed = True
 
     def reroute(self) -> None:
         """Work out every switch's flows afresh."""
@@ -88,7 +101,7 @@ class Installer:
                 seen.add(segment)
                 self._switches[segment.node].wanted_flows.update(segment.flows)
                 segment = segment.rest
-        self._open = {*self.binding.pair_index, *self.binding.unplanned}
+        self._reopen((*self.binding.pair_index, *self.binding.unplanned))
         self._waiting.clear()
         self.steer(self.split)
         self._report()
@@ -96,11 +109,18 @@ class Installer:
             self._report_conflicts(switch, switch.wanted_flows)
 
     def advance(self) -> None:
-        """Point at their routes those pairs whose routes are ready."""
-        for ends in self._open:
-            if (awaited := self._point(*ends)) is not None:
-                self._waiting[awaited].add(ends)
-        self._open = set()
+        """Point pairs at their routes where these are ready, a few switches at a time."""
+        done = 0
+        while self._open and done < PAIRS_AT_ONCE:
+            source, targets = self._open.popitem()
+            done += len(targets)
+            for target in targets:
+                if (awaited := self._point(source, target)) is not None:
+                    self._waiting[awaited].add((source, target))
+
+    def _reopen(self, pairs: Iterable[tuple[str, str]]) -> None:
+        for source, target in pairs:
+            self._open[source].add(target)
 
     def _point(self, source: str, target: str) -> str | None:
         """Returns the switch that the pair has to wait for, if any."""
@@ -118,7 +138,7 @@ class Installer:
         if pair is None:
             self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)
             return None
-        group = self.binding.fabric.group_id(target)
+        group = self.binding.fabric.group_ids[target]
         if group in switch.given_up and group not in switch.groups:
             self._enter_without_group(switch, pair, shares)
             return None
@@ -181,10 +201,8 @@ class Installer:
 
     def _recognise(self, switch: Switch, groups: Iterable[int]) -> None:
         """Update `installed` from what `groups` hold."""
-        fabric = self.binding.fabric
         for group in groups:
-            position = group - fabric.config.first_group
-            ends = (switch.node, fabric.nodes[position] if position < len(fabric.nodes) else "")
+            ends = (switch.node, self.binding.fabric.group_targets.get(group, ""))
             if (pair := self.binding.pair_index.get(ends)) is None:
                 continue
             paths, span = self.paths_by_actions(pair), self.binding.spans[pair]

@@ -16,27 +16,38 @@ class Roster:
         }
         self.by_connection: dict[int, Switch] = {}
         self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
-        self._journal = journal
+        self._config, self._journal = fabric.config, journal
 
     def admit(self, event: events.Connected) -> Switch | None:
         """The first to claim a datapath id keeps it, until it falls silent."""
         switch, dpid = self._by_dpid.get(event.dpid), f"{event.dpid:016x}"
         if switch is None:
             text = f"refused a switch at {event.address}: its datapath id {dpid} is not in the config"
-            self.reject("unknown-switch", dpid, text)
+            self._reject("unknown-switch", dpid, text)
         elif switch.connection is not None:
             text = f"refused a second switch with {switch.node}'s datapath id {dpid}, at {event.address}"
-            self.reject("duplicate-switch", switch.node, text)
+            self._reject("duplicate-switch", switch.node, text)
         else:
             self.by_connection[event.connection] = switch
             switch.connect(event.connection, event.ports)
             self._journal.log("switch", f"switch {switch.node} connected from {event.address}")
             self._journal.clear("disconnected", switch.node, f"switch {switch.node} is back")
+            self._check_edges(switch)
             return switch
         self._journal.command(HangUp(event.connection))
         return None
 
-    def reject(self, code: str, subject: str, text: str) -> None:
+    def turned_away(self, event: events.Rejected) -> None:
+        """A peer dials again from another port, so only its host tells a repeat from news."""
+        host = event.address.rpartition(":")[0]
+        self._reject("bad-peer", f"{host}: {event.cause}", f"hung up on {event.address}: {event.cause}")
+
+    def _check_edges(self, switch: Switch) -> None:
+        edges = self._config.switches[switch.node].edges
+        if missing := [str(edge.port) for edge in edges if edge.port not in switch.ports]:
+            self._journal.log("switch", f"switch {switch.node} lacks the edge port {', '.join(missing)}")
+
+    def _reject(self, code: str, subject: str, text: str) -> None:
         self._journal.totals["rejected_connections"] += 1
         self._journal.alarm(code, subject, text, lasts=_REMEMBERED)
 

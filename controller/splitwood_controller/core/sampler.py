@@ -28,7 +28,7 @@ class Sampler:
         self._asked.clear()
         for _ in range(min(GROUPS_A_POLL, len(pairs))):
             pair, self._next = self._next, (self._next + 1) % len(pairs)
-            switch, group = self._switches[pairs[pair].source], binding.fabric.group_id(pairs[pair].target)
+            switch, group = self._switches[pairs[pair].source], binding.fabric.group_ids[pairs[pair].target]
             if switch.connection is not None and not switch.busy and group in switch.groups:
                 self._asked[switch.send(commands.CountBuckets(group))] = (pair, switch.groups[group])
 

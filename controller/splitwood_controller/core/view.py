@@ -43,7 +43,7 @@ def snapshot_of(engine: Engine) -> Snapshot:
                 s.node,
                 s.dpid,
                 s.connection is not None,
-                s.synced and not s.given_up,
+                s.synced and not (s.given_up or deployment.installer.under_way),
                 len(s.flows),
                 len(s.groups),
             )
