@@ -47,9 +47,9 @@ class Programme:
 
 
 def swell(share: float) -> float:
-    """How far a peak has risen, from 0 to 1, at `share` of its time: up, a hold, and down."""
-    edge = min(share / 0.45, (1 - share) / 0.25, 1.0)
-    return float(1 - np.cos(np.pi * max(edge, 0.0))) / 2
+    """How far a peak has risen, from 0 to 1, at `share` of its time: up ever more slowly, a hold, down."""
+    edge = min(share / 0.55, (1 - share) / 0.22, 1.0)
+    return float(np.sin(np.pi / 2 * max(edge, 0.0)))
 
 
 def pair_named(plan: Plan, label: str, place: str) -> int:

@@ -1,5 +1,6 @@
 """The matrices that hurt the static split most, found from the plan itself."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ _CANDIDATES = 40
 _LEVELS = np.linspace(1.0, 0.05, 96)
 # The controller's estimate is off by about this much, so it may settle in a neighbouring region.
 _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
+_WAY_UP = [swell(share) for share in np.linspace(0, 0.6, 16)]
+_PASSING_EXCESS = 0.16
 _CALM = 0.4
 _SECONDS_A_PEAK = 6.0
 _MOMENTS_A_PEAK = 40
@@ -47,14 +50,25 @@ def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
 
 
 def fitting_level(plan: Plan, base: Floats, extra: Floats, ceiling: float) -> float:
-    """The largest share of `extra` that, on top of `base`, the tree carries within `ceiling`."""
+    """The largest share of `extra` that, on top of `base`, the tree carries within `ceiling`.
+
+    On the way up, where the split is always a little out of date, a link may briefly go above that.
+    """
     table = plan.table
 
-    def fits(rates: Floats) -> bool:
-        splits = (round_to_buckets(table, plan.split_at(rates * e), plan.buckets) for e in _ESTIMATE_ERRORS)
-        return all(table.utilisation(split, rates).max() <= ceiling for split in splits)
+    def peak(rates: Floats, seen: Floats) -> float:
+        return float(
+            table.utilisation(round_to_buckets(table, plan.split_at(seen), plan.buckets), rates).max()
+        )
 
-    return next((float(level) for level in _LEVELS if fits(base + level * extra)), float(_LEVELS[-1]))
+    def fits(added: Floats) -> bool:
+        top = base + added
+        return all(peak(top, top * error) <= ceiling for error in _ESTIMATE_ERRORS) and all(
+            peak(base + now * added, base + before * added) <= ceiling + _PASSING_EXCESS
+            for before, now in itertools.pairwise(_WAY_UP)
+        )
+
+    return next((float(level) for level in _LEVELS if fits(level * extra)), float(_LEVELS[-1]))
 
 
 def worst_case_programme(plan: Plan, count: int, ceiling: float, duration: float) -> Programme:
