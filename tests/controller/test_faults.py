@@ -143,6 +143,14 @@ def test_a_restart_keeps_labels_that_collided(monkeypatch):
     assert bench.writes == []
 
 
+def test_a_controller_that_was_held_up_blames_no_switch(bench):
+    bench.now += 1
+    bench.tell(events.Tick())
+    bench.now += 60
+    bench.tell(events.Tick())
+    assert not any(entry.kind == "alarm" for entry in bench.log)
+
+
 def test_a_switch_that_restarts_empty_is_refilled(bench):
     before = tables(bench)["B"][0]
     bench.disconnect("B")

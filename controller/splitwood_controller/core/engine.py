@@ -64,7 +64,7 @@ class Engine:
         return self._may_write and self.deployment.installer.has_more
 
     def handle(self, event: events.Event, now: float) -> list[Command]:
-        self.journal.now = now
+        self._set_clock(now)
         if isinstance(event, events.Tick):
             self._tick()
         elif isinstance(event, events.Connected):
@@ -88,7 +88,7 @@ class Engine:
         return self._advance()
 
     def load_plan(self, plan: Plan, name: str, now: float) -> list[Command]:
-        self.journal.now = now
+        self._set_clock(now)
         try:
             binding = Binding(plan, self.fabric, name)
         except InputError as error:
@@ -100,17 +100,25 @@ class Engine:
     def roll_back(self, now: float) -> list[Command]:
         if self.previous is None:
             raise InputError("there is no earlier plan to return to")
-        self.journal.now = now
+        self._set_clock(now)
         self._replace_plan(self.previous, f"rolled back to {self.previous.name}")
         return self._advance()
 
     def pin(self, region: Pin | None, now: float) -> list[Command]:
         self.deployment.steering.pin(region)
-        self.journal.now = now
+        self._set_clock(now)
         pinned = routing_name(region if isinstance(region, int) else None)
         self.journal.log("pin", "released the pin" if region is None else f"pinned {pinned}")
         self.deployment.steer()
         return self._advance()
+
+    def _set_clock(self, now: float) -> None:
+        """If we were held up, replies may be waiting unread: that is no fault of the switches."""
+        if (late := now - max(self.wake_at, self.journal.now)) > self.options.interval / 4:
+            self.poller.closes_at += late
+            for switch in self._roster.by_connection.values():
+                switch.excuse(late)
+        self.journal.now = now
 
     def _deploy(self, binding: Binding) -> Deployment:
         return Deployment(binding, self._pipeline, self.switches, self.poller, self.journal, self.options)

@@ -63,6 +63,10 @@ class Switch:
         waiting = self._barrier is not None
         return self._journal.now - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
 
+    def excuse(self, seconds: float) -> None:
+        self.heard_at += seconds
+        self._asked_at += seconds
+
     def accepts(self, key: FlowKey) -> bool:
         """Whether a flow with `key` can be expected to arrive on the switch."""
         return self.connection is not None and key not in self.given_up and key not in self.foreign
