@@ -115,7 +115,7 @@ class Engine:
     def _set_clock(self, now: float) -> None:
         """If we were held up, replies may be waiting unread: that is no fault of the switches."""
         if (late := now - max(self.wake_at, self.journal.now)) > self.options.interval / 4:
-            self.poller.closes_at += late
+            self.poller.closes_at = max(self.poller.closes_at, now + self.options.interval / 4)
             for switch in self._roster.by_connection.values():
                 switch.excuse(late)
         self.journal.now = now
