@@ -40,6 +40,10 @@ def test_worst_cases_stay_in_the_set_and_within_the_ceiling(seed):
     assert share_outside(plan.table, plan.traffic_set, programme.sampled(10)[::5]) == 0
 
 
+def test_the_first_peak_changes_the_region():
+    assert PLAN.region_of(find_peaks(PLAN, 1, ceiling=2)[0].rates) == 1
+
+
 def test_a_short_run_plays_fewer_peaks():
     def peaks(duration):
         return sum(bool(moment.caption) for moment in worst_case_programme(PLAN, 6, 0.95, duration).moments)

@@ -17,7 +17,7 @@ _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
 _WAY_UP = [swell(share) for share in np.linspace(0, 0.6, 16)]
 _PASSING_EXCESS = 0.16
 _CALM = 0.4
-_SECONDS_A_PEAK = 6.0
+_SECONDS_A_PEAK = 5.0
 _MOMENTS_A_PEAK = 40
 
 
@@ -31,7 +31,7 @@ class Peak(NamedTuple):
 
 
 def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
-    """Up to `count` different peaks, the worst for the static split first.
+    """Up to `count` different peaks, by their harm to the static split; but the first changes region.
 
     Each is a link's worst matrix, turned down until the tree keeps every link within `ceiling`.
     """
@@ -46,7 +46,9 @@ def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
     for peak in sorted(peaks, key=lambda peak: -peak.static):
         if all(np.abs(peak.rates - other.rates).sum() > 0.2 * peak.rates.sum() for other in chosen):
             chosen.append(peak)
-    return chosen[:count]
+    idle = plan.region_of(np.zeros(len(plan.pairs)))
+    opening = next((index for index, peak in enumerate(chosen) if plan.region_of(peak.rates) != idle), 0)
+    return [chosen.pop(opening), *chosen][:count]
 
 
 def fitting_level(plan: Plan, base: Floats, extra: Floats, ceiling: float) -> float:

@@ -1,0 +1,59 @@
+"""Whole demos on real Mininet and Open vSwitch."""
+
+import os
+import signal
+import socket
+
+import pytest
+
+from splitwood_scenarios.scenario import LIBRARY
+from tests.scenarios.running import finished, require_mininet, started
+
+pytestmark = pytest.mark.dataplane
+
+
+@pytest.fixture(autouse=True)
+def _mininet():
+    require_mininet()
+
+
+def test_the_default_demo_keeps_its_promises():
+    result = finished("--duration", 14)
+    assert (result["backend"], result["estimator"]) == ("mininet", "ports")
+    assert result["nodes"] >= 10
+    assert result["switches"] >= 3
+    assert result["peak"]["adaptive"] <= 0.85 * result["peak"]["static"]
+    assert result["split_error"] <= 0.03
+    assert result["load_error"] <= 0.05
+    assert result["sent"] > 10_000
+    assert result["runs"]["adaptive"]["lost_otherwise"] == 0
+    assert result["runs"]["static"]["dropped_by_full_links"] > result["sent"] - result["received"]
+
+
+def test_tcp_keeps_flowing_across_region_changes():
+    result = finished(LIBRARY / "tcp.toml", "--duration", 6)
+    tcp = result["runs"]["adaptive"]["tcp"]
+    assert result["switches"] >= 1
+    assert tcp["goodput"] == pytest.approx(6e6, rel=0.2)
+    assert 0 <= tcp["near_changes"] <= tcp["retransmissions"]
+
+
+def test_hosts_reach_each_other_from_the_prompt():
+    with started("two-users", "--interactive") as demo:
+        out, err = demo.process.communicate("h3 ping -c 1 -W 10 h4\n")
+        assert (demo.process.returncode, demo.processes_left()) == (0, [])
+    assert "1 received" in out + err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_ending_a_demo_early_leaves_nothing(number):
+    interfaces = socket.if_nameindex()
+    with started("two-users") as demo:
+        demo.wait_for("busiest link")
+        assert "ovs-vswitchd" in demo.processes()
+        assert socket.if_nameindex() == interfaces
+        os.killpg(demo.process.pid, number)
+        assert demo.process.wait() == (130 if number == signal.SIGINT else -number)
+        assert demo.processes_left() == []
+        assert "Traceback" not in demo.process.stderr.read()
+        assert number == signal.SIGKILL or not list(demo.folder.iterdir())
