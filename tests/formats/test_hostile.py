@@ -176,6 +176,13 @@ def test_sizes(limit, name, reader, samples, monkeypatch):
         reader(samples / name)
 
 
+def test_a_bomb_is_refused_before_its_rows_are_parsed(saved):
+    padding = gzip.compress(random.Random(0).randbytes(1 << 20), 1)
+    bomb = gzip.compress(b"time,a->b\n1,wrong\n") + gzip.compress(b"\n" * (4 << 20)) * 50 + padding
+    with pytest.raises(InputError, match="500 times"):
+        read_traffic(saved(bomb))
+
+
 def test_a_workbook_asks_for_csv(saved):
     with pytest.raises(InputError, match="save the sheet as CSV"):
         read_traffic(saved(packed("zip", {"[Content_Types].xml": b"<Types/>"})))

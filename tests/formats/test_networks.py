@@ -8,6 +8,7 @@ import pytest
 from splitwood.errors import InputError
 from splitwood.formats import NetworkOptions, read_network, write_network
 from splitwood.formats.networks.builtin import BUILT_IN
+from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Arc, Network
 
 LINKS = [("Oslo", "Bern", 1e10, 5), ("Oslo", "Riga", 2.5e9, 20), ("Bern", "Riga", 1e10, 7)]
@@ -235,6 +236,11 @@ def test_a_wrong_file_says_where_and_why(text, words, saved):
     assert str(refusal.value).startswith(str(path))
     for word in words:
         assert word in str(refusal.value)
+
+
+def test_only_two_users_has_pairs_of_its_own():
+    assert built_in_pairs("two-users") == [("3", "4"), ("1", "4")]
+    assert built_in_pairs("abilene") is built_in_pairs(nx.path_graph(2)) is None
 
 
 def test_a_missing_file_or_name_suggests_the_nearest(samples):

@@ -10,7 +10,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.formats import TrafficOptions, read_network, read_traffic, write_traffic
-from splitwood.model import Traffic
+from splitwood.model import Arc, Network, Traffic
 
 PAIRS = ["Oslo->Bern", "Oslo->Riga", "Bern->Oslo", "Bern->Riga", "Riga->Oslo", "Riga->Bern"]
 MATRIX = np.array([1200.5, 300, 800, 150, 90, 60]) * 1e6
@@ -165,6 +165,12 @@ def test_abilene_in_both_layouts(saved):
             8,
             8 * 142,
         )
+
+
+@pytest.mark.parametrize(("nodes", "pair"), [("201", ("0", "1")), ("312", ("1", "2")), ("759", ("7", "5"))])
+def test_numbered_nodes_are_positions_only_if_they_count(nodes, pair, samples):
+    network = Network(tuple(nodes), tuple(Arc(a, b, 1e10) for a in nodes for b in nodes if a != b))
+    assert read_traffic(samples / "traffic.demands", network).pairs[0] == pair
 
 
 def test_a_hosts_file_orders_the_matrix(samples, saved):

@@ -7,6 +7,7 @@ import click
 from splitwood.cli.inputs import refuse_overwriting, with_network_options
 from splitwood.cli.printing import json_option, note, print_json, say
 from splitwood.formats import NetworkOptions, read_network, write_traffic
+from splitwood.formats.reading import built_in_pairs
 from splitwood.formats.summary import traffic_figures
 from splitwood.formats.text.wording import counted
 from splitwood.model import format_rate
@@ -52,10 +53,11 @@ def command(
     check_writable(output)
     refuse_overwriting(output, network, paths, pairs)
     loaded, routed = read_network(network, network_options, note), None
-    if paths or pairs:
+    ends = pairs or (None if paths else built_in_pairs(network))
+    if paths or ends:
         from splitwood.problems import load_problem
 
-        routed = load_problem(loaded, paths=paths, pairs=pairs, seed=max(shape["seed"], 0), note=note).pairs
+        routed = load_problem(loaded, paths=paths, pairs=ends, seed=max(shape["seed"], 0), note=note).pairs
     traffic = generate_traffic(loaded, routed, note=note, **shape)
     write_traffic(traffic, output)
     figures = traffic_figures(traffic)

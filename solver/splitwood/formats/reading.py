@@ -89,6 +89,12 @@ def examine_traffic(
     return Reading(traffic, series.format, series.unit.name, [heading, *notes])
 
 
+def built_in_pairs(source: object) -> list[tuple[str, str]] | None:
+    """The pairs that belong to a built-in network, if `source` names one that has its own."""
+    name = _built_in_name(source) if isinstance(source, str | os.PathLike) else None
+    return list(builtin.PAIRS[name]) if name in builtin.PAIRS else None
+
+
 def names_network(source: FilePath) -> bool:
     """Whether `source` is a built-in name, an attempt at one, or a network's folder."""
     return bool(_built_in_name(source) or _usual_file(source)) or _is_bare_name(source)

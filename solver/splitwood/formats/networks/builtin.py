@@ -1,7 +1,6 @@
 """Networks that need no file. The maps come from the topohub package, which gives no link speeds."""
 
 from importlib import resources
-from typing import NamedTuple
 
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.numbers import Rate
@@ -12,22 +11,18 @@ COLLECTIONS = {
 }
 
 
-class BuiltIn(NamedTuple):
-    key: str
-    about: str
-
-
 BUILT_IN = {
-    "two-users": BuiltIn("", "the running example of N\u00e9meth and R\u00e9tv\u00e1ri"),
-    "abilene": BuiltIn("sndlib/abilene", "Internet2's backbone in 2004"),
-    "geant": BuiltIn("sndlib/geant", "Europe's research backbone in 2005"),
-    "nsfnet": BuiltIn("sndlib/nobel-us", "the 14-node NSFNET"),
-    "sprint": BuiltIn("topozoo/Sprint", "Sprint's US backbone"),
-    "att": BuiltIn("topozoo/AttMpls", "AT&T's US MPLS backbone"),
-    "bt-north-america": BuiltIn("topozoo/BtNorthAmerica", "BT's North American backbone"),
-    "uunet": BuiltIn("topozoo/Uunet", "UUNET's North American backbone"),
-    "germany50": BuiltIn("sndlib/germany50", "a German reference network"),
+    "two-users": "",
+    "abilene": "sndlib/abilene",
+    "geant": "sndlib/geant",
+    "nsfnet": "sndlib/nobel-us",
+    "sprint": "topozoo/Sprint",
+    "att": "topozoo/AttMpls",
+    "bt-north-america": "topozoo/BtNorthAmerica",
+    "uunet": "topozoo/Uunet",
+    "germany50": "sndlib/germany50",
 }
+PAIRS = {"two-users": (("3", "4"), ("1", "4"))}
 
 
 def find(name: str) -> str | None:
@@ -52,7 +47,7 @@ def read(name: str, draft: NetworkDraft) -> None:
         return
     import topohub
 
-    key = BUILT_IN[name].key if name in BUILT_IN else name
+    key = BUILT_IN.get(name, name)
     draft.note(f"the map is from {COLLECTIONS[key.partition('/')[0]]}, through TopoHub (Jurkiewicz)")
     data = topohub.get(key)
     for node in data["nodes"]:

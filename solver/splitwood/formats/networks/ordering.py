@@ -1,18 +1,12 @@
 """One order of nodes and links, for formats whose writers shuffle them."""
 
-from collections.abc import Iterable
-
 from splitwood.formats.networks.draft import NetworkDraft
 
 
-def by_number(names: Iterable[str]) -> list[str]:
-    """`names` in numeric order if all are whole numbers, and otherwise as they are."""
-    given = list(names)
-    return sorted(given, key=int) if all(name.isdecimal() and len(name) < 20 for name in given) else given
-
-
 def sort_nodes(draft: NetworkDraft) -> None:
-    draft.labels = {node: draft.labels[node] for node in by_number(draft.labels)}
+    """Put the nodes in numeric order, if all their ids are whole numbers."""
+    if all(node.isdecimal() and len(node) < 20 for node in draft.labels):
+        draft.labels = {node: draft.labels[node] for node in sorted(draft.labels, key=int)}
 
 
 def sort_links(draft: NetworkDraft) -> None:

@@ -28,5 +28,9 @@ def read(document: Document, draft: NetworkDraft) -> None:
             f"{counted(unbuilt, 'link')} with no installed capacity: each gets its largest module "
             "(see --default-capacity)"
         )
+    if instance.demands:
+        draft.note(
+            f"it also holds {counted(len(instance.demands), 'demand')}, read only if it is given as traffic"
+        )
     draft.weigh_by_cost()
     draft.settle_directions(None)

@@ -33,6 +33,7 @@ def documents(path: FilePath) -> Iterator[Document]:
 
 
 def _members(document: Document) -> Iterator[Document]:
+    document.check_packing()
     with document.binary() as stream:
         start = stream.read(512)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -35,6 +35,11 @@ class Batch(NamedTuple):
 
 def distinct(keys: NDArray[Any]) -> tuple[Indices, Indices]:
     """The rows at which each key first appears, in order, and for each row which of those it repeats."""
+    starts = np.append(True, keys[1:] != keys[:-1])
+    if 4 * np.count_nonzero(starts) < len(keys):  # a time or a source stands on many rows in succession
+        heads = np.flatnonzero(starts)
+        first, which = distinct(keys[heads])
+        return heads[first], np.repeat(which, np.diff(heads, append=len(keys)))
     ordered = np.sort(keys)
     known = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     which = np.searchsorted(known, keys)
@@ -70,18 +75,20 @@ class ColumnReader:
             if line < first_line:
                 *skipped, block = block.split("\n", first_line - line)
                 line += len(skipped)
-            while block.count('"') % 2 and len(block) < 1 << 20 and (more := next(blocks, "")):
+            while (
+                '"' in block and block.count('"') % 2 and len(block) < 1 << 20 and (more := next(blocks, ""))
+            ):
                 block += more  # a quoted cell with a line break in it
-            count = block.count("\n")
-            if batch := self._plain(block, line, count):
+            if batch := self._plain(block, line):
                 yield batch
+                line += len(batch.lines)
             else:
                 yield from self._row_by_row(self._table.parse(io.StringIO(block), line, has_header, note))
-            line += count
+                line += block.count("\n")
 
-    def _plain(self, block: str, line: int, count: int) -> Batch | None:
+    def _plain(self, block: str, line: int) -> Batch | None:
         """The batch of a block in which every line is one full row with a plain number."""
-        if (rows := self._load(block)) is None or len(rows) != count or not count:
+        if (rows := self._load(block)) is None:
             return None
         values = rows[f"f{self._value}"]
         if self._decimal_comma:
@@ -96,7 +103,7 @@ class ColumnReader:
             text.startswith("#") or text.lower() in TOTALS for column in labels for text in column.texts
         ):
             return None
-        return Batch(np.arange(line, line + count, dtype=np.int32), labels, values * self._factor)
+        return Batch(np.arange(line, line + len(rows), dtype=np.int32), labels, values * self._factor)
 
     def _load(self, block: str) -> NDArray[Any] | None:
         # As Latin-1, each byte of the UTF-8 text is one character, which numpy stores unchanged.
@@ -112,7 +119,7 @@ class ColumnReader:
                 return None
             full = [at for at, width in self._widths.items() if _bytes(rows[f"f{at}"])[:, width - 1].any()]
             if not full:
-                return rows
+                return rows if len(rows) == len(lines) > 0 else None
             self._widths.update({at: 2 * self._widths[at] for at in full})
         return None
 

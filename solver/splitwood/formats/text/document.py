@@ -26,6 +26,7 @@ EMPTY, NOT_TEXT = "is empty", "is not a text file"
 
 _BLOCK = 1 << 18
 _HEAD_LINES = 60
+_ORDINARY_EXPANSION = 12
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 
 
@@ -42,7 +43,8 @@ def check_expansion(size: int, stored: int) -> None:
     if size > limits.STREAM_BYTES:
         raise InputError(f"holds more than the limit of {limits.STREAM_BYTES // limits.MEGABYTE} MB")
     if size > max(limits.EXPANSION_FREE_BYTES, limits.EXPANSION * stored):
-        raise InputError(f"decompresses to more than the limit of {limits.EXPANSION} times its size")
+        cause = f"decompresses to more than the limit of {limits.EXPANSION} times its size"
+        raise InputError(f"{cause}; if that is right, unpack it first")
 
 
 class Document:
@@ -96,24 +98,38 @@ class Document:
             raise InputError(f"cannot read: {cause}", self.name) from error
 
     @contextlib.contextmanager
-    def binary(self) -> Iterator[IO[bytes]]:
-        """The decompressed bytes."""
+    def _streams(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The bytes as stored, and decompressed."""
         content = self._content
         with self.blamed(), content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as raw:
             magic = raw.read(10)
             raw.seek(0)
             unpack = _unpacker(magic)
             with cast(IO[bytes], unpack(raw) if unpack else raw) as stream:
-                yield stream
+                yield raw, stream
+
+    @contextlib.contextmanager
+    def binary(self) -> Iterator[IO[bytes]]:
+        """The decompressed bytes."""
+        with self._streams() as (_, stream):
+            yield stream
+
+    def check_packing(self) -> None:
+        """Decompress for as long as the file looks like a bomb, which is far quicker than parsing it."""
+        with self._streams() as (raw, stream):
+            size = 0
+            while raw is not stream and (data := stream.read(8 * _BLOCK)):
+                check_expansion(size := size + len(data), raw.tell())
+                if size < _ORDINARY_EXPANSION * raw.tell():
+                    return
 
     def _pieces(self) -> Iterator[str]:
-        with self.binary() as stream:
+        with self._streams() as (raw, stream):
             data = stream.read(_BLOCK)
             decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
             size = 0
             while data:
-                size += len(data)
-                check_expansion(size, self.size)
+                check_expansion(size := size + len(data), raw.tell())
                 yield decoder.decode(data)
                 data = stream.read(_BLOCK)
             yield decoder.decode(b"", final=True)

@@ -130,7 +130,7 @@ def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Ta
 
 
 def find_header(document: Document, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """Like `find_table`, for a header that no row of data resembles. Words above another header are a title."""
+    """For a header that no row of data resembles, so that words above another header are a title."""
     found = None
     for found in itertools.islice(find_tables(document, is_header), 5):
         if found.delimiter != " " or any(is_number(cell) for row in found.preview(1) for cell in row):

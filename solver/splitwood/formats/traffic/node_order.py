@@ -3,7 +3,6 @@
 import re
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.ordering import by_number
 from splitwood.formats.text.archive import natural_key
 from splitwood.formats.text.document import Document
 from splitwood.formats.traffic.draft import Request
@@ -13,7 +12,7 @@ _HOST = re.compile(r"h\d+")
 
 def listed_nodes(document: Document, request: Request) -> list[str]:
     """The order that ``--node-order`` or a YATES hosts file beside `document` gives, else the network's."""
-    nodes = by_number(request.network.nodes) if request.network else []
+    nodes = _counted_order(request.network.nodes) if request.network else []
     given = request.options.node_order
     order = Document.open(given) if given else document.sibling(f"{document.stem}.hosts")
     if order is None:
@@ -34,6 +33,15 @@ def listed_nodes(document: Document, request: Request) -> list[str]:
         return [switch[name] for name in names]
     with order.blamed():
         return [request.names.require(name, f"line {line}") for line, name in lines] if nodes else names
+
+
+def _counted_order(nodes: tuple[str, ...]) -> list[str]:
+    """Names that count from 0 or 1 are positions themselves, in whatever order the network lists them."""
+    for start in (0, 1):
+        counted = [str(start + index) for index in range(len(nodes))]
+        if set(counted) == set(nodes):
+            return counted
+    return list(nodes)
 
 
 def hosts_among(nodes: list[str]) -> list[str]:
