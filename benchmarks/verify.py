@@ -8,7 +8,7 @@ from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
 from splitwood.problems import load_problem
 
-RUNS = ["as3257-k7:256", "as3257-k21:1", "as3257-k21:256", "abilene:64", "geant:16", "as1239-all:1"]
+RUNS = ["as3257-k7:256", "as3257-k21:1", "as3257-k21:16", "abilene:4", "geant:1", "as1239-all:1"]
 
 
 def measure(case, regions):

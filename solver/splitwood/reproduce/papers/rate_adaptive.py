@@ -22,7 +22,7 @@ from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, S
 _SAMPLES = 2000
 _EXACT_PAIRS = 5
 # With --quick: the greatest depth for each search and number of pairs.
-_QUICK_DEPTH = {"paper": {7: 4, 14: 3, 21: 2}, "best": {7: 6, 14: 5, 21: 4}}
+_QUICK_DEPTH = {"paper": {7: 3, 14: 2, 21: 1}, "best": {7: 4, 14: 3, 21: 2}}
 
 
 def _scenario(network: Network, pairs: int, seed: int) -> Problem:
