@@ -212,13 +212,13 @@ class _Builder:
 
 
 def fitting_scale(plan: Plan, matrices: Floats) -> float:
-    """The largest round factor, 1 at most, that keeps these matrices within what the switches can forward."""
+    """The largest round factor that keeps these matrices within what the switches can forward."""
     hops = np.array([len(path) + 1 for path in plan.table.paths])
     busiest = max(float(plan.split_at(rates) * hops @ rates[plan.table.pair_of_path]) for rates in matrices)
     most = HOPS_A_SECOND * FRAME_BYTES * 8 / max(busiest, float(plan.network.capacities.min()))
     decade = math.floor(math.log10(most))
     factor = max(factor for factor in _ROUND_FACTORS if factor * 10.0**decade <= most * (1 + 1e-9))
-    return min(float(f"{factor}e{decade}"), 1.0)
+    return float(f"{factor}e{decade}")
 
 
 def _scaled(network: Network, scale: float) -> Network:

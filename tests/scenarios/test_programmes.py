@@ -83,11 +83,11 @@ def test_permutations_fill_the_hose_that_the_plan_is_proven_for():
         )
 
 
-def test_rates_are_scaled_down_by_a_round_factor_and_never_up():
-    assert fitting_scale(PLAN, np.array([CALM])) == 1
+def test_rates_are_scaled_down_or_up_by_a_round_factor():
     # 1->4 passes three switches.
     most = HOPS_A_SECOND * 1400 * 8 / 3
     assert fitting_scale(PLAN, np.array([[0, most / 0.0037]])) == 0.003
+    assert fitting_scale(PLAN, np.array([[0, most / 7]])) == 6
 
 
 def test_a_held_rate_lasts_until_resumed_and_cannot_swamp_the_machine():
