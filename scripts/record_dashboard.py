@@ -81,7 +81,7 @@ def main():
         running_demo(options.scenario) as link,
         open_tab(browser, link, size=SIZE, reduced_motion="reduce") as tab,
     ):
-        tab.page.locator("#walk button").first.wait_for(timeout=120_000)
+        tab.page.locator('#peak:has-text("%")').first.wait_for(timeout=120_000)
         tab.page.wait_for_timeout(1000 * options.lead_in)
         frames = record(tab.page, options.frames)
         if tab.faults:
