@@ -1,5 +1,6 @@
 """The time that replaying a week takes, and how the warm optimum compares with cold solves."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,15 +17,19 @@ from splitwood.problems import load_problem
 COLD_SAMPLE = 50
 
 
+def children_seconds():
+    return os.times().children_user + os.times().children_system
+
+
 def measure(name, folder):
     case = SHARED / "cases" / name
     problem = load_problem(case / "network.json", paths=case / "paths.json", traffic=case / "train.csv.gz")
-    plan = run_method("hybrid", problem, regions=16, time_limit=30)
+    plan = run_method("oblivious", problem)
     save_plan(plan, folder / "plan.json")
     command = ["replay", folder / "plan.json", "--traffic", case / "test.csv.gz"]
-    started = time.perf_counter()
+    started, spent = time.perf_counter(), children_seconds()
     subprocess.run([sys.executable, "-m", "splitwood", *command], check=True, capture_output=True)
-    whole = time.perf_counter() - started
+    whole, busy = time.perf_counter() - started, children_seconds() - spent
 
     rates = read_traffic(case / "test.csv.gz", problem.network).for_pairs(problem.pairs)
     started = time.process_time()
@@ -35,7 +40,7 @@ def measure(name, folder):
         Optimiser(problem.table).solve(row)
     cold = (time.process_time() - started) / COLD_SAMPLE
     print(
-        f"{name}: {len(rates):,} intervals, {len(plan.regions)} regions, the command in {whole:.1f} s; "
+        f"{name}: {len(rates):,} intervals, the command in {whole:.1f} s ({busy:.1f} s of CPU); "
         f"an optimum takes {1e3 * warm:.2f} ms, {cold / warm:.0f} times less than a cold solve"
     )
 
