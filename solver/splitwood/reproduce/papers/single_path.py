@@ -60,7 +60,7 @@ class Simulation:
         return {
             "routing": name,
             "over_lp_bound": ratio,
-            "percent_over": 100 * (ratio - 1),
+            "percent_over": round(100 * (ratio - 1), 4),
             "oblivious_ratio": profile_ratio(self.demands, routing, self._finder) if oblivious else None,
         }
 
