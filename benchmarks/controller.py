@@ -2,7 +2,7 @@
 
     python -m benchmarks.controller change abilene [CHANGES]   # root; also as1239-all
     python -m benchmarks.controller failover [CUTS]            # root
-    python -m benchmarks.controller polling [ROUNDS]
+    python -m benchmarks.controller polling [ROUNDS [INTERVAL]]
 
 `change` is the worst case: both regions have random splits, so each change rewrites nearly every group.
 """
@@ -96,26 +96,26 @@ def usage(pid):
     return ticks / os.sysconf("SC_CLK_TCK"), pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-def polling(folder, rounds="500"):
-    """200 simulated switches and 870 pairs, with hosts at every switch, polled each second."""
+def polling(folder, rounds="500", interval="1"):
+    """200 simulated switches and 870 pairs, with hosts at every switch."""
     plan, marks = random_plan(random_problem(0, nodes=200, pairs=870), seed=0), []
     with (
-        running(folder, plan, "--interval", 1) as controller,
+        running(folder, plan, "--interval", interval) as controller,
         SimulatedLab(Wiring(plan.network, plan.pairs), controller.address, shape=False) as lab,
     ):
         until(lambda: "switches are programmed" in controller.log, seconds=600)
         start_up = usage(controller.process.pid)[0]
         lab.set_rates(np.random.default_rng(0).uniform(0, 0.1 * M, len(plan.pairs)))
-        time.sleep(10)
+        time.sleep(5)
         for _ in range(6):
             marks.append((controller.state["totals"]["polls"], *usage(controller.process.pid)))
-            time.sleep(int(rounds) / 5 * (len(marks) < 6))
+            time.sleep(int(rounds) * float(interval) / 5 * (len(marks) < 6))
         totals = controller.state["totals"]
     polls, seconds = np.subtract(marks[-1], marks[0])[:2]
     return [
         ("start-up", f"{totals['flow_mods']} flows in {start_up:.0f} s of CPU"),
         ("polls", f"{200 * polls:.0f} in {polls:.0f} rounds"),
-        ("share of a core", f"{seconds / polls:.2f}"),
+        ("CPU seconds a round", f"{seconds / polls:.3f}"),
         ("memory, at each fifth", ", ".join(f"{mark[2]:.1f}" for mark in marks) + " MB"),
     ]
 

@@ -8,6 +8,7 @@ half of each is still the poll before, as their two-second window makes it. Each
 """
 
 import sys
+import tempfile
 import time
 
 import numpy as np
@@ -76,9 +77,10 @@ def ordinary(loop, matrices):
 
 
 def surges(loop, matrices):
-    """Each pair in turn rises by all that the plan's set allows it, from a measured matrix."""
+    """Each pair in turn rises from a measured matrix, by 25 to 100% of what the plan's set allows it."""
     results = []
-    for pair, size in enumerate(loop.plan.traffic_set.surge.size):
+    sizes = loop.plan.traffic_set.surge.size
+    for pair, size in enumerate(sizes * np.random.default_rng(1).uniform(0.25, 1, len(sizes))):
         rates = matrices[pair % len(matrices)].copy()
         calm, *_ = loop.settle(rates)
         rates[pair] += size
@@ -89,12 +91,10 @@ def surges(loop, matrices):
 
 
 def solved(case):
-    import tempfile
-
     with tempfile.TemporaryDirectory() as folder:
         inputs = [case / "network.json", "--paths", case / "paths.json", "--traffic", case / "train.csv.gz"]
         cli.main(
-            ["solve", *map(str, inputs), "--regions", "64", "-o", f"{folder}/plan"], standalone_mode=False
+            ["solve", *map(str, inputs), "--regions", "16", "-o", f"{folder}/plan"], standalone_mode=False
         )
         return load_plan(f"{folder}/plan")
 

@@ -5,7 +5,7 @@ import copy
 import pytest
 
 from splitwood_controller.config import config_from
-from splitwood_controller.core import commands, events, labels, rules
+from splitwood_controller.core import commands, engine, events, labels, rules
 from splitwood_controller.core.rules import Action, Flow, FlowKey
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, static_plan
@@ -149,6 +149,20 @@ def test_a_controller_that_was_held_up_blames_no_switch(bench):
     bench.now += 60
     bench.tell(events.Tick())
     assert not any(entry.kind == "alarm" for entry in bench.log)
+
+
+def test_switches_are_filled_a_few_at_a_time(monkeypatch):
+    monkeypatch.setattr(engine, "MAX_IN_FLIGHT", 100)
+    plan = ladder_plan()
+    config = config_of(plan)
+    config["switches"]["D"]["edges"][0]["prefixes"] += [f"172.16.{n}.0/24" for n in range(120)]
+    config["switches"]["B"]["edges"][0]["prefixes"] += [f"172.17.{n}.0/24" for n in range(120)]
+    bench, queued = Bench(plan, config, connect=False), []
+    bench.after_each_write = lambda: queued.append(sum(len(s.inbox) for s in bench.switches.values()))
+    for node in bench.switches:
+        bench.connect(node)
+    assert bench.run(0).ready
+    assert max(queued) < len(bench.writes) / 2
 
 
 def test_a_switch_that_restarts_empty_is_refilled(bench):

@@ -26,6 +26,8 @@ from splitwood_controller.core.switch import Switch
 # traffic already flows, the wait outlasts the 8 s that Open vSwitch may take to dial again.
 WAIT_WHEN_EMPTY, WAIT_WHEN_RUNNING = 3.0, 10.0
 SILENCE = 10.0
+# Filling every switch at once would queue polls and barriers for longer than the silence allows.
+MAX_IN_FLIGHT = 2500
 
 
 class Engine:
@@ -275,8 +277,11 @@ class Engine:
                 deployment.follow_counters()
         if may_write := self._may_write:
             deployment.installer.advance()
+        room = MAX_IN_FLIGHT - sum(switch.in_flight for switch in self.switches.values())
         for switch in self._roster.by_connection.values():
-            switch.advance(may_write)
+            room += switch.in_flight
+            switch.advance(may_write and (room > 0 or not switch.filling))
+            room -= switch.in_flight
         if polled and (totals["group_mods"] > written or self._has_writes):
             self._change_began = now
         if may_write and deployment.installer.settled:

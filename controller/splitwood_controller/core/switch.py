@@ -17,6 +17,8 @@ ATTEMPTS = 3
 RETRY_DELAY = 0.1
 # Keeps each barrier well within the time that a slow switch is given to answer.
 BATCH = 1000
+# A switch that lacks this many flows is being filled, which can wait its turn.
+_BULK = 50
 # How long what was refused on every attempt is left alone.
 BACK_OFF = 30.0
 
@@ -62,6 +64,14 @@ class Switch:
         """Seconds since the last reply, or since the request that is still unanswered if that is longer."""
         waiting = self._barrier is not None
         return self._journal.now - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
+
+    @property
+    def in_flight(self) -> int:
+        return len(self._batch)
+
+    @property
+    def filling(self) -> bool:
+        return len(self.wanted_flows) - len(self.flows) > _BULK
 
     def excuse(self, seconds: float) -> None:
         self.heard_at += seconds
