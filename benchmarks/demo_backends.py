@@ -31,15 +31,20 @@ def points(gap):
     return "-" if gap is None else f"{100 * gap:.1f}"
 
 
-def compare(name, flags):
+def link_gap(ours, theirs):
+    return max(abs(a["mean"] - b["mean"]) for a, b in zip(ours["links"], theirs["links"], strict=True))
+
+
+def compare(name, flags, keep):
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
         demo(name, "--prepare", folder)
         common = (name, "--plan", Path(folder, "plan.json"), "--http", "127.0.0.1:0", *flags)
         real, simulated = pool.map(lambda backend: demo(*common, "--backend", backend), ("mininet", "sim"))
+    if keep:
+        Path(keep, f"{name}.json").write_text(json.dumps([real, simulated]))
     for warning in real["warnings"]:
         print(f"{name}: {warning}", file=sys.stderr)
     runs = [(real["runs"][run], simulated["runs"][run]) for run in ("adaptive", "static")]
-    links = [pair for ours, theirs in runs for pair in zip(ours["links"], theirs["links"], strict=True)]
     return [
         name,
         *(f"{ours['peak']:.1%}" for ours, _ in runs),
@@ -48,7 +53,7 @@ def compare(name, flags):
         points(real["split_error"]),
         points(real["load_error"]),
         points(max(abs(ours["peak"] - theirs["peak"]) for ours, theirs in runs)),
-        points(max(abs(ours["mean"] - theirs["mean"]) for ours, theirs in links)),
+        " / ".join(points(link_gap(*run)) for run in runs),
     ]
 
 
@@ -56,10 +61,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*")
     parser.add_argument("--duration")
+    parser.add_argument("--keep", metavar="FOLDER", help="save each pair of results here")
     arguments = parser.parse_args()
     names = arguments.scenarios or [name for name, file in built_in().items() if not load_scenario(file).tcp]
     flags = ("--duration", arguments.duration) if arguments.duration else ()
-    print_table(HEADER, [compare(name, flags) for name in names])
+    print_table(HEADER, [compare(name, flags, arguments.keep) for name in names])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ WINDOW_SECONDS = 1.0
 # A hash gives each packet a bucket by chance. Over this many, a ratio is off by 0.6 points as a rule.
 SPLIT_PACKETS = 8000
 _FEWEST_SPLIT_PACKETS = 2500
-PREDICTION_SECONDS = 5.0
+_PREDICTION_SECONDS = (5.0, 15.0)
 
 
 class Frame(NamedTuple):
@@ -155,24 +155,19 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
             if (table.pair_sums(split) < 1 / plan.buckets)[packets > 0].any():
                 continue
             split = table.normalise(split)
-        planned = table.shares(split) * packets
         flows = split * packets[table.pair_of_path]
-        yield _Stretch(
-            first,
-            last,
-            planned.sum(axis=1) - _never_arriving(table, flows, first, last),
-            planned[branch_arcs, branch_pairs],
-        )
+        planned = table.shares(split) * packets - _never_arriving(table, flows, first, last)
+        yield _Stretch(first, last, planned.sum(axis=1), planned[branch_arcs, branch_pairs])
 
 
 def _never_arriving(table: PathTable, flows: Floats, first: Sample, last: Sample) -> Floats:
-    """The packets meant for each arc that a full link before it dropped."""
-    missing = np.zeros(len(first.shed))
+    """Arcs by pairs: the packets meant for an arc that a full link before it dropped."""
+    missing = np.zeros((len(first.shed), len(table.pairs)))
     dropped = (last.shed - first.shed) * FRAME_BYTES / np.maximum(last.offered - first.offered, 1.0)
-    for path, flow in zip(table.paths, flows.tolist(), strict=True) if dropped.any() else ():
+    for path, flow in enumerate(flows.tolist() if dropped.any() else ()):
         left = flow
-        for arc in path:
-            missing[arc] += flow - left
+        for arc in table.paths[path]:
+            missing[arc, table.pair_of_path[path]] += flow - left
             left *= 1 - min(dropped[arc], 1.0)
     return missing
 
@@ -202,13 +197,17 @@ def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
 
 
 def _load_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
-    """The largest gap between a link's measured and predicted utilisation, each over `PREDICTION_SECONDS`."""
+    """The largest gap between a link's measured and predicted utilisation.
+
+    Each is taken over the time in which the slowest link holds `SPLIT_PACKETS`, within limits.
+    """
+    span = np.clip(SPLIT_PACKETS * 8 * FRAME_BYTES / wiring.network.capacities.min(), *_PREDICTION_SECONDS)
     errors, excess, seconds = [], np.zeros(len(wiring.network.arcs)), 0.0
     for first, last, planned, _ in stretches:
         excess += utilisation(wiring, first, last) * (last.time - first.time)
         excess -= planned * 8 * FRAME_BYTES / wiring.network.capacities
         seconds += last.time - first.time
-        if seconds >= PREDICTION_SECONDS:
+        if seconds >= span:
             errors.append(float(np.abs(excess).max() / seconds))
             excess, seconds = np.zeros(len(excess)), 0.0
     return max(errors, default=None)

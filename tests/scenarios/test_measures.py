@@ -49,7 +49,7 @@ def test_switches_that_follow_the_plan_show_no_error():
 
 
 def test_switches_that_do_not_follow_the_plan_are_caught():
-    figures = measure(PLAN, WIRING, recorded([([1.6e7, 0], [0.6, 0.4, 1.0], 1)] * 40))
+    figures = measure(PLAN, WIRING, recorded([([1.6e7, 0], [0.6, 0.4, 1.0], 1)] * 44))
     assert (figures.split_error, figures.load_error) == pytest.approx((0.1, 0.16))
 
 
@@ -87,7 +87,7 @@ def test_an_undirected_link_carries_both_directions():
 
 
 def test_what_a_full_link_dropped_is_not_expected_on_the_next():
-    recording = recorded([([0, 2e7], DIRECT, 0)] * 30)
+    recording = recorded([([0, 2e7], DIRECT, 0)] * 44)
     for index, frame in enumerate(recording.frames):
         offered, shed = frame.sample.offered * [1, 0.5, 1, 1], frame.sample.sent[1] * np.array([0.5, 0, 0, 0])
         recording.frames[index] = frame._replace(

@@ -109,4 +109,11 @@ def test_a_surge_changes_the_region_and_passes():
 def test_the_worst_case_reaches_the_static_bound():
     overrides = Overrides(PLAN)
     overrides.obey(WorstCase(), CALM, 0)
-    assert static_peak(PLAN, overrides.apply(CALM, EPISODE_SECONDS / 2)) == pytest.approx(4 / 3)
+    assert static_peak(PLAN, overrides.apply(CALM, 0.6 * EPISODE_SECONDS)) == pytest.approx(4 / 3)
+
+
+@pytest.mark.parametrize("base", [[3e6, 3e6], [6e6, 6e6], [1e6, 0.0]])
+def test_a_surge_that_changes_the_region_is_preferred(base):
+    plan, base = run_method("hybrid", two_users(), regions=8), np.array(base)
+    _, extra = traces.best_surge(plan, base, [0, 1])
+    assert plan.region_of(base + extra) != plan.region_of(base)

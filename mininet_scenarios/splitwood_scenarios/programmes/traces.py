@@ -54,11 +54,17 @@ def surge_sizes(plan: Plan, base: Floats) -> Floats:
 
 
 def best_surge(plan: Plan, base: Floats, among: list[int]) -> tuple[int, Floats]:
-    """The pair, and its added traffic, that the tree can carry and that hurts the static split most."""
+    """A pair and a surge that the tree can carry: one that changes the region, and hurts the static most."""
     extras = np.diag(surge_sizes(plan, base))
     likely = sorted(among, key=lambda pair: -static_peak(plan, base + extras[pair]))[:24]
     fitted = {pair: extras[pair] * fitting_level(plan, base, extras[pair], _CEILING) for pair in likely}
-    return max(fitted.items(), key=lambda item: static_peak(plan, base + item[1]))
+
+    def interest(pair: int) -> tuple[bool, float]:
+        rates = base + fitted[pair]
+        return plan.region_of(rates) != plan.region_of(base), static_peak(plan, rates)
+
+    pair = max(fitted, key=interest)
+    return pair, fitted[pair]
 
 
 def with_flash_crowds(plan: Plan, day: Programme, count: int) -> Programme:
