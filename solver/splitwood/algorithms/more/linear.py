@@ -44,8 +44,8 @@ def has_linear_routing(graph: FlowGraph) -> bool:
 
 
 def linear_rows(network: Network) -> int:
-    """The size of the program, in rows of the general one, which are cheaper."""
-    return 8 * len(network.links) ** 2
+    """The rows that the general program would need to take as long; this one factorises densely."""
+    return len(network.links) ** 3 // 8
 
 
 def best_linear_routing(network: Network, seconds: float | None) -> LinearRouting:

@@ -11,7 +11,6 @@ from splitwood.model import Floats, Indices, Path
 from splitwood.paths.flows import FlowGraph, Trees
 
 _TOLERANCE = 1e-8
-_NEW_PATTERNS_A_ROUND = 3
 
 
 def route_on_paths(graph: FlowGraph, patterns: Patterns) -> Routing:
@@ -23,7 +22,7 @@ def route_on_paths(graph: FlowGraph, patterns: Patterns) -> Routing:
 class PathProgram:
     """Under the duals as link lengths, a unit of pattern k costs V(k), the sum of demand times distance.
 
-    The optimum is reached when no V(k) is below 1. Until then the cheapest patterns join the program,
+    The optimum is reached when no V(k) is below 1. Until then the cheapest pattern joins the program,
     and every tunnel in it gains its shortest path.
     """
 
@@ -58,12 +57,9 @@ class PathProgram:
             costs += prices[graph.link_count :] @ patterns.router_use
             if solution and costs.min() >= 1 - _TOLERANCE:
                 return solution
-            cheapest = np.argsort(costs, kind="stable")[:_NEW_PATTERNS_A_ROUND]
-            joined = [
-                self._join(pattern) for pattern in cheapest.tolist() if not solution or costs[pattern] < 1
-            ]
+            joined = self._join(int(costs.argmin()))
             added = self._add_paths(trees, self._improvable(trees, solution))
-            if solution and not (added or any(joined)):
+            if solution and not (added or joined):
                 return solution
             solution = self._solver.solve().require("two-phase routing")
             prices = np.maximum(solution.duals[: self._limit_count], 0.0)

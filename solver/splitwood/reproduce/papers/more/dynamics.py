@@ -130,17 +130,7 @@ EXPERIMENTS = (
         _attack_cases,
         _attack,
         ("map", "traffic", "routing"),
-        (
-            Plot(
-                "attack",
-                "Under attack",
-                "attack",
-                "over_optimum",
-                ("routing",),
-                ("map", "traffic"),
-                log_y=True,
-            ),
-        ),
+        (Plot("attack", "Under attack", "attack", "over_optimum", ("routing",), ("map", "traffic")),),
     ),
     Experiment(
         "texcp",

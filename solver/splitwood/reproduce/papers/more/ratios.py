@@ -26,7 +26,7 @@ def _selection_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
 
 
 def _margin_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
-    for margin in (2.0,) if size.quick else (1.5, 2.0, 3.0, 5.0):
+    for margin in (2.0,) if size.quick and len(network.links) > 25 else (1.5, 2.0, 3.0, 5.0):
         for routing in _ROUTINGS[2:4] if size.quick else _ROUTINGS[1:]:
             yield {
                 "margin": margin,
