@@ -4,6 +4,7 @@ import json
 import numpy as np
 import pytest
 
+from splitwood.algorithms.affine import tree
 from splitwood.algorithms.affine.region_lp import least_affine_worst_case
 from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.polyhedron import Cell, Space
@@ -33,7 +34,7 @@ def verified(plan):
 
 @pytest.mark.parametrize("search", ["best", "paper"])
 def test_two_affine_regions_route_the_running_example_without_congestion(search):
-    plan = verified(run_method("hybrid", two_users(), affine=True, search=search, regions=8))
+    plan = verified(run_method("hybrid", two_users(), affine=True, search=search))
     assert (len(plan.regions), plan.bound) == (2, pytest.approx(1))
     assert plan.split_at(np.array([1.6e7, 0.2e7])) == pytest.approx([1 / 1.6, 0.6 / 1.6, 1])
 
@@ -84,6 +85,20 @@ def test_one_routing_serves_several_cells():
     high = Cell().halves((0,), 1.0)[1]
     assert least_affine_worst_case(space, high.halves((1,), 0.5), np.ones(3)).bound == pytest.approx(1)
     assert least_affine_worst_case(space, Cell().halves((0,), 1.0), np.ones(3)).bound == pytest.approx(4 / 3)
+
+
+def test_a_large_problem_refits_the_linear_tree(monkeypatch):
+    monkeypatch.setattr(tree, "_MOST_ENTRIES", 0)
+    linear = run_method("hybrid", random_problem(0), regions=3)
+    affine = verified(run_method("hybrid", random_problem(0), regions=3, affine=True))
+    assert affine.tree == linear.tree
+    assert affine.bound <= linear.bound
+
+
+def test_the_stale_bound_stays_within_its_cap():
+    plan = verified(run_method("hybrid", two_users(), affine=True, regions=2, max_stale=1.7))
+    assert plan.stale_bound <= 1.7
+    assert plan.bound < 1.2
 
 
 def test_limits_on_paths_are_kept():

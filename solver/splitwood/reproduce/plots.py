@@ -45,7 +45,7 @@ def _figure(plot: Plot, rows: Sequence[Row]) -> Figure:
         handles |= dict(zip(labels, drawn, strict=True))
     figure.suptitle(plot.title)
     if plot.series:
-        columns = min(len(handles), max(2 * across, 3))
+        columns = min(len(handles), max(2 * across, 4))
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False)
     return figure
 
@@ -81,7 +81,8 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
     elif all(isinstance(name, int) for name in names):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if plot.log_y:
-        axes.set_yscale("log")
+        values = numbers(rows, plot.y)
+        axes.set_yscale("log", base=10 if max(values) > 100 * min(values) else 2)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
     axes.set_xlabel(plot.x_label or plot.x.replace("_", " "))

@@ -1,8 +1,8 @@
 """The hybrid and oblivious methods with ``--affine``.
 
-The default search makes two plans and keeps the better. One is the linear search's tree with its
-worst regions refitted, so that affine routing never loses to linear routing. The other is grown with
-affine routings from the start, which finds cuts that pay only with offsets.
+The default search makes two plans and keeps the better. One is grown with affine routings from the
+start, which finds cuts that pay only with offsets. The other is the linear search's tree with its
+worst regions refitted, so that affine routing never loses to linear routing.
 """
 
 import dataclasses
@@ -29,6 +29,8 @@ _REGIONS = 256
 # Above this many arcs times paths, growing a tree from affine programs alone is too slow to try.
 _MOST_ENTRIES = 2500
 _EQUAL = 1e-9
+# Of the time left, the linear search gets this much, and the refit the rest.
+_LINEAR_SHARE = 0.7
 
 
 def solve(problem: Problem, options: HybridOptions, monitor: Monitor) -> Plan:
@@ -83,17 +85,20 @@ class _Run:
         return self._grow(self._one_region(), earlier.tree, regions, earlier.growth)
 
     def best(self) -> Plan:
-        options, small = self._options, self._space.use.shape[0] * self._space.use.shape[1] <= _MOST_ENTRIES
-        share = None if options.time_limit is None else options.time_limit * (0.4 if small else 0.7)
-        settings = {**vars(options), "affine": False, "time_limit": share}
+        cap = math.inf if self._options.max_stale is None else self._options.max_stale
+        plans, end = [], self._deadline
+        if self._space.use.shape[0] * self._space.use.shape[1] <= _MOST_ENTRIES:
+            self._deadline = (time.monotonic() + end) / 2
+            grown = self._grow(self._one_region(), Tree(), self._regions, ())
+            self._deadline = end
+            plans = [grown] if (grown.stale_bound or 0.0) <= cap else []
+            if plans and (grown.bound <= self._goal(grown) or self._should_stop()):
+                return grown
+        share = None if end == math.inf else max(end - time.monotonic(), 0.0) * _LINEAR_SHARE
+        settings = {**vars(self._options), "affine": False, "time_limit": share}
         linear = run_method("hybrid", self._problem, self._monitor, **settings)
-        plans = [self._refit(linear)]
-        if small and not self._should_stop():
-            plans.append(
-                self._grow(linear, Tree(), options.regions or max(_REGIONS, len(linear.regions)), ())
-            )
-        cap = math.inf if options.max_stale is None else options.max_stale
-        plans = [linear, *(plan for plan in plans if (plan.stale_bound or 0.0) <= cap)]
+        refitted = self._refit(linear)
+        plans = [linear, *([refitted] if (refitted.stale_bound or 0.0) <= cap else []), *plans]
         enough = max(self._goal(linear), min(plan.bound for plan in plans)) + _EQUAL
         return min((plan for plan in plans if plan.bound <= enough), key=lambda plan: len(plan.regions))
 
