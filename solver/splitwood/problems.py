@@ -13,6 +13,7 @@ import numpy as np
 from splitwood import formats, history_sets
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import InputError, suggestion
+from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
 from splitwood.paths import is_rule, select_paths
 from splitwood.paths.graph import ArcGraph
@@ -55,6 +56,8 @@ def load_problem(
     """
     defaults = find_method(method)
     file = network if isinstance(network, str | os.PathLike) else None
+    if pairs is None and traffic is None:
+        pairs = built_in_pairs(network) if paths is None or is_rule(str(paths)) else None
     if not isinstance(network, Network):
         network = formats.read_network(network, network_options or formats.NetworkOptions(), note)
     if traffic is not None and not isinstance(traffic, Traffic):

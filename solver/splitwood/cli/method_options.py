@@ -41,7 +41,7 @@ class MethodCommand(click.Command):
         sections: dict[str, list[tuple[str, str]]] = defaultdict(list, {"Options": []})
         sections["Methods"] = [(method.name, method.summary) for method in methods().values()]
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
                 owners = ", ".join(parameter.methods) if isinstance(parameter, MethodFlag) else ""
                 sections[f"Options of {owners}" if owners else "Options"].append(record)
         for title, records in sections.items():

@@ -1,8 +1,8 @@
-"""The default search: grow best-first, tune the thresholds, then overgrow and merge."""
+"""The default search: grow best-first, tune the thresholds, then merge regions and grow again."""
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from splitwood.algorithms.hybrid.tuning import Tuner
 from splitwood.algorithms.hybrid.workers import Workers
 
 # Smaller trees keep one leaf a region: they are the ones that people read.
-LEAST_REGIONS_TO_MERGE = 32
-OVERGROWTH = (0.3, 0.3, 0.2, 0.1)
-# Softness of successive tuning steps, in units of what twice the regions would gain.
+_LEAST_REGIONS_TO_MERGE = 32
+# All of these are in units of what twice the regions would gain. First, how far a merged region may
+# exceed the bound, in the first round and the last; then the softness of successive tuning steps.
+_MERGE_ALLOWANCE = (0.4, 0.1)
 _WHILE_GROWING = (0.7, 0.7, 0.5, 0.3)
-_AFTER_MERGING = (0.5, 0.3, 0.2)
-_LAST = (0.15, 0.1, 0.07, 0.05, 0.03, 0.02)
+_AFTER_MERGING = (0.5, 0.3)
+_AFTER_REGROWING = (0.3, 0.2)
+_SHARPENING = (0.15, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01)
 
 
 class BestSearch:
@@ -40,35 +42,60 @@ class BestSearch:
         self._regions, self._goal, self._floor, self._report = budget.regions, goal, floor, report
         self._tuner = Tuner(workers)
         self._bounds = {len(start.regions): start.bound}
-        self._share_of_growth, self._done = 1.0, 0.0
+        self._merging = budget.regions >= _LEAST_REGIONS_TO_MERGE and budget.rounds > 0
+        self._share_of_growth = 1 / (1 + 0.5 * budget.rounds * self._merging)
+        self._polished = 0.0
 
     def run(self) -> Layout:
-        merging = self._regions >= LEAST_REGIONS_TO_MERGE
-        self._share_of_growth = 1 / (1 + 0.5 * self._budget.rounds) if merging else 1.0
         with contextlib.suppress(StoppedError):
-            while self._unfinished() and len(self._layout.regions) < self._regions:
-                size = min(self._regions, 2 ** len(self._layout.regions).bit_length())
-                if not self._grow(size):
-                    return self.best
-                self._bounds[size] = self._layout.bound
-                if self._budget.tune_while_growing and size.bit_count() == 1:
-                    self._tune(_WHILE_GROWING)
-            if merging:
-                self._polish(np.linspace(0.3, 0.1, self._budget.rounds).tolist())
+            if self._grow_to_limit():
+                if self._merging:
+                    self._polish()
+                if not self._sharpens_every_size():
+                    self._sharpen(self.best)
         return self.best
 
-    def _polish(self, overgrowth: Sequence[float]) -> None:
-        for number, factor in enumerate(overgrowth):
+    def _grow_to_limit(self) -> bool:
+        """Nothing here depends on the limit, so a larger tree passes through every smaller one."""
+        tuned = len(self._layout.regions)
+        while self._unfinished() and (count := len(self._layout.regions)) < self._regions:
+            milestone = 2 ** tuned.bit_length()
+            size = count + 1 if self._sharpens_every_size() else min(self._regions, milestone)
+            if not self._grow(size):
+                return False
+            self._bounds.setdefault(size, self._layout.bound)
+            if self._sharpens_every_size():
+                self._sharpen(self._layout)
+            if size == milestone:
+                tuned = size
+                if self._budget.tune_while_growing and size > 2:
+                    self._tune(_WHILE_GROWING)
+        return self._unfinished()
+
+    def _sharpens_every_size(self) -> bool:
+        return self._budget.cheap and self._regions < _LEAST_REGIONS_TO_MERGE
+
+    def _polish(self) -> None:
+        rounds = self._budget.rounds
+        for number, allowance in enumerate(np.linspace(*_MERGE_ALLOWANCE, rounds).tolist()):
             if not self._unfinished():
                 return
-            Merger(self._layout, self._workers, self._layout.bound + factor * self._gain()).run()
+            Merger(self._layout, self._workers, self._layout.bound + allowance * self._gain()).run()
             self._simplify()
-            self._tune(_AFTER_MERGING[:2])
-            self._grow(self._regions)
             self._tune(_AFTER_MERGING)
-            self._done = (number + 1) / (len(overgrowth) + 1)
-        self._layout = self.best.copy()
-        self._tune(_LAST, caution=0.3)
+            self._grow(self._regions)
+            self._tune(_AFTER_REGROWING)
+            self._grow(self._regions)
+            self._polished = (number + 1) / (rounds + 1)
+
+    def _sharpen(self, layout: Layout) -> None:
+        """Tune a copy for the bound itself, rather than for the growth to come."""
+        softness = _SHARPENING if self._budget.cheap else _SHARPENING[::3]
+        if self._unfinished():
+            for tuned in Tuner(self._workers).steps(layout, [part * self._gain() for part in softness]):
+                self._consider(tuned)
+                if not self._unfinished():
+                    return
 
     def _unfinished(self) -> bool:
         return self.best.bound > self._goal
@@ -78,12 +105,12 @@ class BestSearch:
             self._consider(self._layout)
         return len(self._layout.regions) >= regions
 
-    def _tune(self, softness: Iterable[float], caution: float = 1.0) -> None:
+    def _tune(self, softness: Iterable[float]) -> None:
         if not self._unfinished():
             return
         steps = [part * self._gain() for part in softness]
         found = [self._layout]
-        for layout in self._tuner.steps(self._layout, steps, caution):
+        for layout in self._tuner.steps(self._layout, steps):
             self._consider(layout)
             found.append(layout)
         self._layout = min(found, key=lambda layout: round(_soft_bound(layout, steps[-1]), 8))
@@ -102,13 +129,14 @@ class BestSearch:
 
     def _gain(self) -> float:
         """About how much twice the regions would lower the bound."""
-        sizes = sorted(self._bounds)[-4:]
+        largest = max(self._bounds)
+        sizes = [size for size in sorted(self._bounds) if 8 * size >= largest]
         doublings = math.log2(sizes[-1] / sizes[0])
         excess = self.best.bound - self._floor
         if not doublings:
             return 0.1 * excess
         before = self._bounds[sizes[0]] - self._floor
-        shrinkage = (max(self._bounds[sizes[-1]] - self._floor, 0.0) / before) ** (1 / doublings)
+        shrinkage = (max(self._bounds[sizes[-1]] - self._floor, 0.0) / max(before, 1e-12)) ** (1 / doublings)
         return excess * min(max(1 - shrinkage, 0.01), 0.5)
 
     def _consider(self, layout: Layout) -> None:
@@ -116,7 +144,7 @@ class BestSearch:
             self.best = layout.copy()
         grown = min(1.0, len(layout.regions) / self._regions)
         share = self._share_of_growth
-        self._report(self.best, share * grown + (1 - share) * self._done)
+        self._report(self.best, share * grown + (1 - share) * self._polished)
 
 
 def _soft_bound(layout: Layout, soft: float) -> float:

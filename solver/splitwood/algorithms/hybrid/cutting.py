@@ -21,13 +21,17 @@ _LEAST_SUM = 10
 
 @dataclass(frozen=True)
 class Effort:
-    """How many single pairs and sums to try, and how many further steps the best `finalists` get."""
+    """How many single pairs and sums to try, and how many further steps the best `finalists` get.
+
+    With `aims`, falling levels for the bound, cells are peeled instead of halved.
+    """
 
     pairs: int
     sums: int
     finalists: int
     steps: int
     good_enough: float = 0.0
+    aims: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,12 @@ def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effor
             if trial.best.bound <= effort.good_enough:
                 return trial.best
     return min((trial.best for trial in trials), key=lambda best: round(best.score, 8), default=None)
+
+
+def slope_of(cell: Cell, saddle: Saddle, pairs: tuple[int, ...], high: bool) -> float:
+    """How fast the bound of `cell` rises as its limit on the sum of `pairs` is eased."""
+    sides = [(limit.pairs, limit.high) for limit in cell.limits]
+    return float(saddle.replies[0].slopes[sides.index((pairs, high))])
 
 
 def _score(low: float, high: float) -> float:
@@ -117,16 +127,15 @@ class _Trial:
         self.promise, self._next = min(self.promise, division.score), None
         if abs(gap) > 1e-5 * self._parent:
             self._least, self._most = (self._least, threshold) if gap > 0 else (threshold, self._most)
-            rise, fall = self._slope(cells[0], low, False), self._slope(cells[1], high, True)
+            rise, fall = (
+                slope_of(cells[0], low, self._pairs, False),
+                slope_of(cells[1], high, self._pairs, True),
+            )
             self._next = self._bracketed(threshold - gap / (rise + fall) if rise + fall > 1e-9 else np.inf)
             move = self._next - threshold
             expected = min(low.bound + rise * move, self._parent), min(high.bound - fall * move, self._parent)
             self.promise = min(self.promise, _score(*expected))
         return division
-
-    def _slope(self, cell: Cell, saddle: Saddle, high: bool) -> float:
-        sides = [(limit.pairs, limit.high) for limit in cell.limits]
-        return float(saddle.replies[0].slopes[sides.index((self._pairs, high))])
 
     def _bracketed(self, threshold: float) -> float:
         margin = 0.01 * (self._most - self._least)

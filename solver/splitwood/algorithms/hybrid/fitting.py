@@ -20,7 +20,7 @@ from splitwood.model import Floats, Indices, Traffic, Tree
 # Rows of the history that are given an optimum, and how many of them stand for all of it.
 _MOST_INTERVALS = 400
 _TYPICAL_INTERVALS = 6
-_WEIGHT_OF_TYPICAL = 12.0
+_WEIGHT_OF_TYPICAL = 0.03
 # The weight of the mean utilisation beside the peak: it keeps paths short where the peak does not care.
 _THRIFT = 0.05
 _ROUNDS = 5
@@ -36,29 +36,35 @@ class Sample:
     share: float
 
 
-def samples(space: Space, history: Traffic, tree: Tree, region_count: int) -> list[Sample]:
-    """What each region is fitted to; nothing where the history is all zero."""
-    rates = history.for_pairs(space.table.pairs)
-    busy = np.flatnonzero(rates.any(axis=1))
-    if not len(busy):
-        return []
-    rows = busy[_spread(len(busy), _MOST_INTERVALS)]
-    matrices = rates[rows] / optimal_utilisation(space.table, rates[rows])[:, None] / space.unit
-    if history.probabilities is None:
-        weights, seen = np.ones(len(rows)), rates[np.maximum(rows - 1, 0)]
-    else:
-        weights, seen = history.probabilities[rows] * len(rows), rates[rows]
-    region_of = np.array([tree.region_of(matrix) for matrix in seen])
-    typical = np.zeros(len(rows))
-    typical[_spread(len(rows), _TYPICAL_INTERVALS)] = min(
-        _WEIGHT_OF_TYPICAL / _TYPICAL_INTERVALS, len(rows) / 200
-    )
-    found = []
-    for region in range(region_count):
-        own = weights * (region_of == region)
-        used = np.flatnonzero(own + typical)
-        found.append(Sample(matrices[used], (own + typical)[used], float(own.sum() / (weights.sum() or 1.0))))
-    return found
+class Sampler:
+    """Chooses the intervals to which each region is fitted."""
+
+    def __init__(self, space: Space, history: Traffic) -> None:
+        rates = history.for_pairs(space.table.pairs)
+        busy = np.flatnonzero(rates.any(axis=1))
+        rows = busy[spread(len(busy), _MOST_INTERVALS)]
+        self.is_empty = not len(rows)
+        self._matrices = rates[rows] / optimal_utilisation(space.table, rates[rows])[:, None] / space.unit
+        if history.probabilities is None:
+            self._weights, self._seen = np.ones(len(rows)), rates[np.maximum(rows - 1, 0)]
+        else:
+            self._weights, self._seen = history.probabilities[rows] * len(rows), rates[rows]
+        self._typical = np.zeros(len(rows))
+        self._typical[spread(len(rows), _TYPICAL_INTERVALS)] = (
+            _WEIGHT_OF_TYPICAL * len(rows) / _TYPICAL_INTERVALS
+        )
+
+    def by_region(self, tree: Tree, region_count: int) -> list[Sample]:
+        region_of = np.array([tree.region_of(matrix) for matrix in self._seen])
+        return [self._sample(self._weights * (region_of == region)) for region in range(region_count)]
+
+    def typical(self) -> Sample:
+        return self._sample(np.zeros(len(self._weights)))
+
+    def _sample(self, own: Floats) -> Sample:
+        weights = own + self._typical
+        used = np.flatnonzero(weights)
+        return Sample(self._matrices[used], weights[used], float(own.sum() / (self._weights.sum() or 1.0)))
 
 
 def fit(solver: RegionSolver, cells: Sequence[Cell], split: Floats, level: float, sample: Sample) -> Floats:
@@ -72,12 +78,14 @@ def fit(solver: RegionSolver, cells: Sequence[Cell], split: Floats, level: float
     weights = sample.weights / sample.weights.sum()
     loads = sample.matrices @ space.weights(split).T
     best, least = split, float(weights @ loads.max(axis=1))
-    watched = np.full(loads.shape, len(weights) <= 2 * _TYPICAL_INTERVALS)
+    few = len(weights) <= 2 * _TYPICAL_INTERVALS
+    watched = np.full(loads.shape, few)
     for _ in range(_ROUNDS):
         np.put_along_axis(watched, np.argsort(-loads.round(9), axis=1, kind="stable")[:, :3], True, axis=1)
         program = _program(space, guarded, region.bound_column, level, sample, *np.nonzero(watched))
         solver.check()
-        solution = solve_once(program)
+        # On the dense rows of many intervals, GLOP takes tens of times longer than HiGHS.
+        solution = solve_once(program, "dual" if few else "highs")
         if not solution.optimal:
             break
         split = region.split(solution)
@@ -119,7 +127,7 @@ def _program(
     )
 
 
-def _spread(count: int, most: int) -> Indices:
+def spread(count: int, most: int) -> Indices:
     """Up to `most` of `count` indices, at steps of the golden ratio, which no daily cycle can match."""
     if count <= most:
         return np.arange(count)

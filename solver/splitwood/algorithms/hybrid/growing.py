@@ -8,6 +8,7 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.cutting import Division, Effort, divide
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
+from splitwood.algorithms.hybrid.peeling import peel
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
 from splitwood.algorithms.hybrid.workers import Workers
 from splitwood.algorithms.polyhedron import Cell
@@ -70,7 +71,7 @@ def _apply(layout: Layout, leaves: Leaves, relief: _Relief) -> tuple[Leaves, Lea
 
 def _relieve(solver: RegionSolver, cells: Sequence[Cell], saddle: Saddle, effort: Effort) -> _Relief | None:
     if len(cells) == 1:
-        division = divide(solver, cells[0], saddle, saddle.replies[0], effort)
+        division = (peel if effort.aims else divide)(solver, cells[0], saddle, saddle.replies[0], effort)
         return _Relief(0, division.low, division.high, division) if division else None
     position = int(np.argmax([round(reply.mix.sum(), 8) for reply in saddle.replies]))
     cell, others = cells[position], [*cells[:position], *cells[position + 1 :]]

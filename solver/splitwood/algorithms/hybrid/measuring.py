@@ -24,10 +24,10 @@ class Routed:
 
 @dataclass(frozen=True)
 class Bounds:
-    """Each region's bound; and for each of its cells, whether it holds no matrix at all."""
+    """Each region's bound; and for each cell in turn, whether it holds no matrix at all."""
 
     regions: list[float]
-    empty: list[list[bool]]
+    empty: list[bool]
     installed: float
     stale: float
 
@@ -46,7 +46,7 @@ def measure(workers: Workers, regions: Sequence[Routed], buckets: int) -> Bounds
 def _measure_batch(solver: RegionSolver, regions: Sequence[Routed], buckets: int) -> Bounds:
     space = solver.space
     whole = Adversary(space, Cell())
-    bounds, empty, installed, stale = [], [], 0.0, 0.0
+    bounds, empty, installed, stale = [], list[bool](), 0.0, 0.0
     for region in regions:
         rounded = round_to_buckets(space.table, region.split, buckets)
         bound, missing = 0.0, []
@@ -59,5 +59,5 @@ def _measure_batch(solver: RegionSolver, regions: Sequence[Routed], buckets: int
                 installed = adversary.worst(rounded, installed, eased)
         stale = whole.worst(region.split, stale)
         bounds.append(bound)
-        empty.append(missing)
+        empty += missing
     return Bounds(bounds, empty, installed, stale)

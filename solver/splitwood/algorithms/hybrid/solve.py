@@ -1,30 +1,27 @@
 """The hybrid and oblivious methods: from a problem, through a search, to a plan."""
 
-import contextlib
 import dataclasses
 import importlib
 from typing import Any
 
-from splitwood.algorithms.adversary import Adversary
-from splitwood.algorithms.hybrid import fitting
+from splitwood.algorithms.hybrid.assembly import assemble
 from splitwood.algorithms.hybrid.best import BestSearch
 from splitwood.algorithms.hybrid.budget import Budget, Deadline, choose_budget
 from splitwood.algorithms.hybrid.floor import least_bound
+from splitwood.algorithms.hybrid.history import HistoryFit
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
-from splitwood.algorithms.hybrid.measuring import Routed, measure
 from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
 from splitwood.algorithms.hybrid.paper import PaperSearch
-from splitwood.algorithms.hybrid.region_lp import RegionSolver, StoppedError
+from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.start import load_earlier, start
 from splitwood.algorithms.hybrid.workers import Workers, open_workers
 from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.errors import InputError
-from splitwood.model import Plan, Problem, Region
+from splitwood.model import Floats, Plan, Problem
 
 _EQUAL = 1e-7
 # Time kept back from a time limit, in units of what the first LP took.
-_TO_MEASURE_A_LEAF, _TO_FIT_A_REGION, _TO_FIT_THE_HISTORY = 0.3, 2.5, 60.0
+_TO_MEASURE_A_LEAF, _TO_FIT_A_REGION, _TO_FIT_THE_HISTORY = 0.3, 4.0, 25.0
 
 
 def solve_oblivious(problem: Problem, options: ObliviousOptions, monitor: Monitor) -> Plan:
@@ -53,27 +50,39 @@ class _Run:
         self._growth = [(1, self._start.root.bound)]
         monitor.progress(*self._growth[0])
         self._floor = least_bound(self._start.solver, self._start.root, self._deadline)
-        self._goal = max(options.target or 0.0, self._floor * (1 + _EQUAL))
 
     def plan(self) -> Plan:
-        options = self._options
+        problem, options, start = self._problem, self._options, self._start
         existing = len(self._earlier.regions) if self._earlier else 1
-        budget = choose_budget(self._start.solver, options, existing, self._problem.history is not None)
+        budget = choose_budget(start, options, existing, self._floor, problem.history is not None)
+        goal = max(budget.enough, self._floor * (1 + _EQUAL))
         with open_workers(
-            self._start.solver, options.jobs if budget.regions > 1 else 1, options.cluster
+            start.solver, options.jobs if budget.regions > 1 else 1, options.cluster
         ) as workers:
             layout = self._first_layout(workers)
             workers.stop_when(self._deadline)
             if options.search == "paper":
-                layout = self._paper_search(budget)
+                layout = self._paper_search(budget.regions, goal)
             else:
-                layout = BestSearch(layout, workers, budget, self._goal, self._floor, self._report).run()
+                layout = BestSearch(layout, workers, budget, goal, self._floor, self._report).run()
+            if budget.capped and layout.bound > goal and not self._deadline():
+                self._monitor.note(
+                    f"stopped short of --regions {options.regions}: on a surge set of this size more would take "
+                    "long. Give --time-limit or --target to go on"
+                )
             self._deadline.reserve = self._lp_seconds * _TO_MEASURE_A_LEAF * len(layout.cells)
-            routed = self._fitted(layout, workers)
+            layout, fitted = self._fitted(layout, budget, workers)
             workers.stop_when(None)
-            plan = self._finish(layout, routed, workers)
+            plan = assemble(problem, layout, fitted, start.root, options.buckets, workers)
         self._explain(plan)
-        return plan
+        count = len(plan.regions)
+        growth = (
+            *(step for step in self._growth if step[0] < count and step[1] >= plan.bound),
+            (count, plan.bound),
+        )
+        return dataclasses.replace(
+            plan, growth=growth, limits=start.limits, figures=self._figures(plan.bound)
+        )
 
     def _first_layout(self, workers: Workers) -> Layout:
         if self._earlier is None:
@@ -86,11 +95,12 @@ class _Run:
         self._report(layout, 0.0)
         return layout
 
-    def _paper_search(self, budget: Budget) -> Layout:
+    def _paper_search(self, regions: int, goal: float) -> Layout:
         options = self._options
-        regions = budget.regions if options.depth is None else options.regions or 2 ** min(options.depth, 30)
+        if options.depth is not None:
+            regions = options.regions or 2 ** min(options.depth, 30)
         search = PaperSearch(self._space, self._start.solver.solve)
-        for count in search.grow(regions, self._goal, self._deadline, options.depth):
+        for count in search.grow(regions, goal, self._deadline, options.depth):
             self._record(count, count, search.bound, count / regions)
         tree, leaves = search.result()
         layout, groups = Layout.of_tree(tree, self._space.unit)
@@ -107,68 +117,16 @@ class _Run:
         self._deadline.reserve = self._lp_seconds * (_TO_MEASURE_A_LEAF * leaves + fit / self._options.jobs)
         self._monitor.progress(regions, bound, max(done, self._deadline.part_used))
 
-    def _fitted(self, layout: Layout, workers: Workers) -> dict[Leaves, Routed]:
-        """Each region's split: where there is a history and time, the best on it that keeps the bound."""
-        routed = {
-            leaves: Routed(
-                layout.cells_of(leaves), saddle.split, [reply.ceilings for reply in saddle.replies]
-            )
-            for leaves, saddle in layout.regions.items()
-        }
+    def _fitted(
+        self, layout: Layout, budget: Budget, workers: Workers
+    ) -> tuple[Layout, dict[Leaves, Floats]]:
+        """Where there is a history and time, each region's best split on it that keeps the bound."""
         if (history := self._problem.history) is None:
-            return routed
-        tree, regions = layout.tree(self._space.unit)
+            return layout, {}
         level = max(layout.bound * (1 + 1e-9), (self._options.target or 0.0) * (1 - _EQUAL))
-        samples = dict(zip(regions, fitting.samples(self._space, history, tree, len(regions)), strict=False))
-        waiting = sorted(samples, key=lambda leaves: -samples[leaves].share)
-        with contextlib.suppress(StoppedError):
-            while batch := waiting[: workers.count]:
-                tasks = [
-                    (routed[leaves].cells, routed[leaves].split, level, samples[leaves]) for leaves in batch
-                ]
-                for leaves, split in zip(batch, workers.map(fitting.fit, tasks), strict=True):
-                    routed[leaves] = Routed(routed[leaves].cells, split, [None] * len(leaves))
-                del waiting[: len(batch)]
-                self._monitor.progress(len(regions), layout.bound, 1 - len(waiting) / len(regions))
-        if waiting:
-            share = sum(samples[leaves].share for leaves in waiting)
-            self._monitor.note(
-                f"stopped before {len(waiting):,} of {len(regions):,} regions, which hold {share:.0%} of the "
-                "history, were fitted to it; they keep the split with the least worst case"
-            )
-        return routed
-
-    def _finish(self, layout: Layout, routed: dict[Leaves, Routed], workers: Workers) -> Plan:
-        bounds = measure(workers, list(routed.values()), self._options.buckets)
-        bound_of = dict(zip(routed, bounds.regions, strict=True))
-        empty = [
-            leaf
-            for leaves, flags in zip(routed, bounds.empty, strict=True)
-            for leaf, flag in zip(leaves, flags, strict=True)
-            if flag
-        ]
-        simple, origins = layout.simplified(empty)
-        simple.regions = {new: layout.regions[old] for new, old in origins.items()}
-        tree, order = simple.tree(self._space.unit)
-        regions = tuple(Region(routed[origins[leaves]].split, bound_of[origins[leaves]]) for leaves in order)
-        bound, root = max(bounds.regions), self._start.root
-        static = Adversary(self._space, Cell()).worst(root.split, ceilings=root.replies[0].ceilings)
-        growth = [step for step in self._growth if step[0] < len(regions) and step[1] >= bound]
-        return Plan(
-            self._problem.network,
-            self._problem.pairs,
-            self._problem.traffic_set,
-            tree,
-            regions,
-            bound,
-            buckets=self._options.buckets,
-            installed_bound=bounds.installed,
-            stale_bound=max(bounds.stale, bound),
-            static=Region(root.split, static),
-            growth=(*growth, (len(regions), bound)),
-            limits=self._start.limits,
-            figures=self._figures(bound),
-        )
+        fit = HistoryFit(layout, history, level, workers)
+        fit.run(budget.home, self._monitor)
+        return fit.layout, fit.splits
 
     def _figures(self, bound: float) -> dict[str, Any]:
         figures = {"least_bound": min(self._floor, bound)}

@@ -18,7 +18,8 @@ from splitwood.model import Floats
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.08, 0.02, 0.2
 # A bound has kinks; its last few linear models together see them.
 _MODELS_KEPT = 3
-_STRIDE = 1.5
+# One threshold's first step changes no region's bound by more than this many times the softness.
+_STRIDE = 2.0
 
 _Model = tuple[float, list[int], list[float]]
 
@@ -28,13 +29,13 @@ class Tuner:
         self._workers = workers
         self._radius: dict[int, float] = {}
 
-    def steps(self, layout: Layout, softness: Sequence[float], caution: float = 1.0) -> Iterator[Layout]:
+    def steps(self, layout: Layout, softness: Sequence[float]) -> Iterator[Layout]:
         """One solved layout for each of `softness`: how far below the bound a region still counts."""
         nodes = list(layout.branches)
         place = {node: index for index, node in enumerate(nodes)}
         width = np.array([layout.branches[node].width for node in nodes])
-        known = np.array([self._radius.get(node, _FIRST_RADIUS * caution) for node in nodes])
-        radius, last = known.clip(min=_LEAST_RADIUS * caution), np.zeros(len(nodes))
+        known = np.array([self._radius.get(node, _FIRST_RADIUS) for node in nodes])
+        radius, last = known.clip(min=_LEAST_RADIUS), np.zeros(len(nodes))
         models: dict[Leaves, list[_Model]] = {leaves: [] for leaves in layout.regions}
         for soft in softness if nodes else ():
             thresholds = np.array([layout.branches[node].threshold for node in nodes])
@@ -45,7 +46,7 @@ class Tuner:
                 for _, columns, slopes in kept:
                     np.maximum.at(steepest, columns, np.abs(slopes))
             # High in the tree, a small part of the width is already much for the small cells below.
-            reach = np.minimum(radius * width, _STRIDE * soft / steepest * radius / _FIRST_RADIUS / caution)
+            reach = np.minimum(radius * width, _STRIDE * soft / steepest * radius / _FIRST_RADIUS)
             move = _best_move(layout, models, thresholds, reach, soft)
             layout = self._solved(layout, dict(zip(nodes, (thresholds + move * reach).tolist(), strict=True)))
             radius *= np.where(move * last < -0.05, 0.55, np.where(move * last > 0.5, 1.3, 1.0))
@@ -99,4 +100,5 @@ def _best_move(
     limits = np.tile([-1.0, 1.0], (len(reach), 1))
     found = minimize(soft_maximum, np.zeros(len(reach)), jac=True, bounds=limits, options={"maxiter": 50})
     # Rounded, so that noise in the last digits neither re-solves a region nor changes the plan.
-    return np.round(np.asarray(found.x, dtype=np.float64), 2)
+    move: Floats = np.round(found.x, 2)
+    return move

@@ -8,6 +8,7 @@ import dataclasses
 import math
 import multiprocessing
 import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...]]
 
 _POLL_SECONDS = 0.1
+_CLUSTER_POLL_SECONDS = 0.003
 _BATCHES_A_WORKER = 12
 _CONNECT_SECONDS = 10
 
@@ -133,9 +135,13 @@ class _Cluster(_Pooled):
         return self._client.submit(_Batch(task, arguments), self._remote_solver, pure=False)
 
     def _result(self, batch: Any) -> Any:
+        # A time-out on the result itself could cancel its transfer half-way.
+        if not batch.done():
+            time.sleep(_CLUSTER_POLL_SECONDS)
+            raise TimeoutError
         try:
-            return batch.result(_POLL_SECONDS)
-        except (SolverError, TimeoutError):
+            return batch.result()
+        except SolverError:
             raise
         except Exception as error:
             raise SolverError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from splitwood.errors import SolverError
+from splitwood.lp import Program, Status, WarmSolver, solve_once
+
+ENGINES = ["dual", "primal", "highs", "interior"]
+
+
+def program(row_lower=(-np.inf, 1), row_upper=(4, np.inf)):
+    return Program(
+        np.array([1.0, 2.0]), np.array([[1.0, 1.0], [1.0, -1.0]]), row_lower, row_upper, maximise=True
+    )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_every_engine_gives_the_same_values_and_duals(engine):
+    solution = solve_once(program(), engine)
+    assert [solution.objective, *solution.values, *solution.duals] == pytest.approx(
+        [5.5, 2.5, 1.5, 1.5, -0.5]
+    )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_unbounded_and_infeasible_are_told_apart(engine):
+    assert solve_once(program(row_upper=np.inf), engine).status is Status.UNBOUNDED
+    with pytest.raises(SolverError, match="for a test has no solution"):
+        solve_once(program(row_lower=(-np.inf, 5)), engine).require("a test")
+
+
+def test_integers():
+    assert solve_once(program(), "integer", integers=[0, 1]).values == pytest.approx([3, 1])
+
+
+def test_a_warm_solver_follows_each_change():
+    solver = WarmSolver(program())
+    solver.set_cost(np.array([3.0, 2.0]))
+    assert solver.solve().objective == pytest.approx(12)
+    row = solver.add_row([0], [1.0], 0, 3)
+    assert solver.solve().objective == pytest.approx(11)
+    solver.add_column(5.0, [0], [1.0], upper=1)
+    assert solver.solve().objective == pytest.approx(14)
+    solver.set_row_limits(row, -2, -1)
+    assert solver.solve().status is Status.INFEASIBLE
