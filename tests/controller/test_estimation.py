@@ -101,6 +101,17 @@ def test_misbehaving_counters_leave_the_estimate_and_the_region_alone():
     assert bench.writes == []
 
 
+def test_a_switch_that_always_answers_after_the_round_has_closed_still_counts():
+    bench = Bench(ladder_plan())
+    bench.run(2.9, [4 * M, M])
+    for _ in range(6):
+        bench.switches["A"].mute = True
+        bench.run(0.9)
+        bench.switches["A"].mute = False
+        snapshot = bench.run(0.1)
+    assert (snapshot.estimate, bench.alarms()) == (pytest.approx([4 * M, M], rel=0.02), set())
+
+
 def test_a_pairs_own_port_is_its_rate():
     plan = dumbbell()
     config = config_of(plan)

@@ -1,5 +1,7 @@
 """Following the traffic from region to region, and what happens when a switch will not."""
 
+import gc
+
 import pytest
 
 from splitwood.errors import InputError
@@ -43,6 +45,22 @@ def test_a_change_moves_only_the_buckets_that_must_and_loses_nothing(bench):
 def test_steady_traffic_writes_nothing(bench):
     bench.run(30)
     assert bench.writes == []
+
+
+def test_nothing_piles_up_as_polls_and_changes_go_by(bench):
+    def objects_after(polls):
+        for step in range(polls):
+            bench.run(1, [19 * M if step % 2 else 2 * M, 4 * M])
+        for record in (bench.log, bench.records, *(switch.packets for switch in bench.switches.values())):
+            record.clear()
+        bench.forget_writes()
+        bench.engine.journal.decisions.clear()
+        gc.collect()
+        return len(gc.get_objects())
+
+    before = objects_after(40)
+    assert objects_after(400) - before < 100
+    assert bench.snapshot.totals.region_changes > 100
 
 
 def test_traffic_that_hovers_at_a_cut_does_not_flap(bench):

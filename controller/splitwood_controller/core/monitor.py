@@ -72,7 +72,9 @@ class Monitor:
         fabric, poller = self._installer.binding.fabric, self._poller
         unknown = {fabric.lanes[lane].source for lane in np.flatnonzero(np.isnan(lanes))}
         answered = poller.answered_at
-        return np.array([node not in unknown and answered[node] >= poller.opened_at for node in fabric.nodes])
+        return np.array(
+            [node not in unknown and answered[node] >= poller.fresh_after for node in fabric.nodes]
+        )
 
     def _cut_off(self) -> np.typing.NDArray[np.bool_]:
         """Nodes whose every link is down send nothing, whatever their counters would say."""

@@ -51,7 +51,8 @@ class Poller:
         self._ceiling = math.inf
         self._sources: set[str] = set()
         self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
-        self.opened_at = -math.inf
+        self.opened_at = self._closed_at = -math.inf
+        self.fresh_after = -math.inf
         self.next_at = journal.now
         self.closes_at = math.inf
 
@@ -83,6 +84,7 @@ class Poller:
         self._journal.totals["missed_replies"] += len(self._awaited)
         self._awaited.clear()
         self.closes_at = math.inf
+        self.fresh_after, self._closed_at = math.nextafter(self._closed_at, math.inf), self._journal.now
 
     def counted(self, node: str, event: events.PortsCounted | events.FlowsCounted) -> None:
         now, ceiling = self._journal.now, self._ceiling
@@ -118,8 +120,8 @@ class Poller:
         return sent / self._fabric.config.scale
 
     def readings(self, binding: Binding) -> Readings:
-        """The rates of this round alone: mixing in older ones would show traffic that never was."""
-        fabric, since, pairs = self._fabric, self.opened_at, binding.plan.pairs
+        """The rates that came in since the round before: older ones would show traffic that never was."""
+        fabric, since, pairs = self._fabric, self.fresh_after, binding.plan.pairs
         entering, leaving = np.zeros(len(fabric.nodes)), np.zeros(len(fabric.nodes))
         by_pair: dict[int, float] = defaultdict(float)
         for (node, port), edge in fabric.edges.items():

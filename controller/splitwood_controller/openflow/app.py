@@ -9,6 +9,7 @@ from splitwood_controller.openflow.encode import ofp
 
 app_manager = framework.module("base.app_manager")
 handler = framework.module("controller.handler")
+hub = framework.module("lib.hub")
 ofp_event = framework.module("controller.ofp_event")
 App: Any = getattr(app_manager, "RyuApp", None) or app_manager.OSKenApp
 EventBase: Any = framework.module("controller.event").EventBase
@@ -35,6 +36,9 @@ class SplitwoodApp(App):  # type: ignore[misc]
     def __init__(self, deliver: Callable[[events.Event], None]) -> None:
         super().__init__()
         self._deliver = deliver
+        # With hundreds of switches, readers form a convoy at the framework's queue of 128 events and
+        # pass one message a turn. Each reader yields after each read instead, which bounds the queue.
+        self.events, self._events_sem = hub.Queue(), hub.Semaphore(1 << 40)
         self.register_handler(Decoded, lambda decoded: deliver(decoded.event))
 
     def post(self, event: events.Event) -> None:

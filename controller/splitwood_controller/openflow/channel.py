@@ -113,8 +113,7 @@ class Channel(Datapath):  # type: ignore[misc]
             pending = pending[offset:]
             if self.state == handler.MAIN_DISPATCHER:
                 handshake_limit.cancel()
-            if len(received) > 1 << 15:
-                eventlet.sleep(0)
+            eventlet.sleep(0)
 
     def _receive(self, kind: int, xid: int, data: bytes) -> None:
         if not self._greeted:
