@@ -231,9 +231,14 @@ class Space:
         )
 
     def _require_bounded(self) -> float:
+        lower, upper = self.traffic_set.lower, self.traffic_set.upper
+        for index, pair in enumerate(self.table.pairs):
+            if lower is not None and upper is not None and lower[index] > upper[index]:
+                cause = f"the lower limit of {pair.label} is above its upper limit"
+                raise InputError(f"the traffic set is empty: {cause}")
         total = solve_once(self.whole.program(np.ones(self.pair_count)), "primal")
         if total.status is Status.INFEASIBLE:
-            raise InputError(f"the traffic set is empty: {self._why_empty()}")
+            raise InputError("the traffic set is empty: no matrix meets all of its limits at once")
         if total.status is Status.UNBOUNDED:
             solver = WarmSolver(self.whole.program(np.zeros(self.pair_count)))
             for index, pair in enumerate(self.table.pairs):
@@ -244,13 +249,6 @@ class Space:
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
                     )
         return total.require("the size of the traffic set").objective
-
-    def _why_empty(self) -> str:
-        lower, upper = self.traffic_set.lower, self.traffic_set.upper
-        for index, pair in enumerate(self.table.pairs):
-            if lower is not None and upper is not None and lower[index] > upper[index]:
-                return f"the lower limit of {pair.label} is above its upper limit"
-        return "no matrix meets all of its limits at once"
 
 
 def _undominated(use: sparse.csr_array) -> Indices:

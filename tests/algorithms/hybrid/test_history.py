@@ -23,7 +23,7 @@ def measured():
 def test_a_looser_target_is_spent_on_the_history():
     # 3->4 alone is best split in half; the target 1.4 allows a direct share from 0.6 to 0.7.
     problem = dataclasses.replace(two_users(), history=Traffic((("3", "4"),), np.full((3, 1), 1e6)))
-    plan = splitwood.solve(problem, target=1.4)
+    plan = splitwood.solve(problem, target=1.4, regions=1)
     assert plan.regions[0].split == pytest.approx([0.6, 0.4, 1], abs=1e-5)
     assert plan.bound <= 1.4
 

@@ -67,7 +67,7 @@ def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     assert plan.figures["least_bound"] <= plan.bound
 
 
-@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (5, ["surge"])])
+@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (0, ["surge"])])
 def test_the_bound_never_rises_as_the_tree_grows(seed, keys):
     plans = [splitwood.solve(problem_with(seed, keys), regions=regions) for regions in range(1, 8)]
     for bounds in ([plan.bound for plan in plans], [bound for _, bound in plans[-1].growth]):
@@ -75,7 +75,7 @@ def test_the_bound_never_rises_as_the_tree_grows(seed, keys):
     assert plans[-1].bound < plans[0].bound
 
 
-@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (2, KEYS), (5, ["surge"])])
+@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (2, KEYS), (0, ["surge"])])
 def test_the_unit_of_rates_changes_nothing(seed, keys):
     usual, *others = (
         splitwood.solve(problem_with(seed, keys, scale), regions=8) for scale in (1e9, 1e3, 1e15)

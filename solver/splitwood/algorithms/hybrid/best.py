@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -92,7 +92,7 @@ class BestSearch:
         """Tune a copy for the bound itself, rather than for the growth to come."""
         softness = _SHARPENING if self._budget.cheap else _SHARPENING[::3]
         if self._unfinished():
-            for tuned in Tuner(self._workers).steps(layout, [part * self._gain() for part in softness]):
+            for tuned in Tuner(self._workers).steps(layout, self._gain(), softness):
                 self._consider(tuned)
                 if not self._unfinished():
                     return
@@ -105,15 +105,15 @@ class BestSearch:
             self._consider(self._layout)
         return len(self._layout.regions) >= regions
 
-    def _tune(self, softness: Iterable[float]) -> None:
+    def _tune(self, softness: Sequence[float]) -> None:
         if not self._unfinished():
             return
-        steps = [part * self._gain() for part in softness]
+        gain = self._gain()
         found = [self._layout]
-        for layout in self._tuner.steps(self._layout, steps):
+        for layout in self._tuner.steps(self._layout, gain, softness):
             self._consider(layout)
             found.append(layout)
-        self._layout = min(found, key=lambda layout: round(_soft_bound(layout, steps[-1]), 8))
+        self._layout = min(found, key=lambda layout: round(_soft_bound(layout, gain * softness[-1]), 8))
         self._simplify()
 
     def _simplify(self) -> None:

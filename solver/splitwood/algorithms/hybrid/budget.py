@@ -66,7 +66,7 @@ def choose_budget(
     return Budget(
         regions=regions - home,
         enough=enough,
-        effort=_effort(options, cheap, aims),
+        effort=_effort(options, cheap, floor, aims),
         tune_while_growing=options.target is None and not peeling,
         rounds=0 if peeling else rounds if options.regions else min(rounds, _MOST_DEFAULT_ROUNDS),
         cheap=cheap,
@@ -75,13 +75,13 @@ def choose_budget(
     )
 
 
-def _effort(options: HybridOptions, cheap: bool, aims: tuple[float, ...]) -> Effort:
+def _effort(options: HybridOptions, cheap: bool, floor: float, aims: tuple[float, ...]) -> Effort:
     sums = 4 if options.cuts == "sums" else 0
     if aims:
-        return Effort(6 if cheap else 3, sums, 1, 2, aims=aims)
+        return Effort(6 if cheap else 3, sums, 1, 2, floor, aims=aims)
     if options.target is not None:
-        return Effort(2, sums, 1, 2, options.target)
-    return Effort(4, sums, 2, 2) if cheap else Effort(2, sums, 1, 1)
+        return Effort(2, sums, 1, 1, floor, options.target, worthwhile=0.4)
+    return Effort(4, sums, 2, 2, floor) if cheap else Effort(2, sums, 1, 1, floor)
 
 
 def _aims(bound: float, floor: float, target: float | None) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ apart. The pairs on which they differ the most are tried; each trial's duals giv
 halves' bounds, and with it a Newton step to the threshold at which they meet.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,16 +14,20 @@ from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
 from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.model import Floats
 
-# The better half counts too: it will need fewer cuts of its own.
-_BETTER_HALF = 1 / 3
+# The better half counts too, as it will need fewer cuts of its own: a cut's score is a soft maximum,
+# with this part of the cell's excess over the floor as its softness.
+_SOFTNESS = 0.15
 # Sums look better after one cut than they prove to be after many, unless they span many pairs.
 _LEAST_SUM = 10
+# Balanced thresholds tend to lie above the middle of their range.
+_FIRST_GUESS = 0.62
 
 
 @dataclass(frozen=True)
 class Effort:
     """How many single pairs and sums to try, and how many further steps the best `finalists` get.
 
+    A step is taken only while a `worthwhile` part of the gain it promises is still missing.
     With `aims`, falling levels for the bound, cells are peeled instead of halved.
     """
 
@@ -30,7 +35,9 @@ class Effort:
     sums: int
     finalists: int
     steps: int
+    floor: float
     good_enough: float = 0.0
+    worthwhile: float = 0.0
     aims: tuple[float, ...] = ()
 
 
@@ -48,10 +55,6 @@ class Division:
     def bound(self) -> float:
         return max(self.low.bound, self.high.bound)
 
-    @property
-    def score(self) -> float:
-        return _score(self.low.bound, self.high.bound)
-
 
 def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort) -> Division | None:
     """The best cut found for `cell`, or None where its worst case is one matrix that no cut can split."""
@@ -60,26 +63,24 @@ def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effor
         totals = reply.matrices[:, pairs].sum(axis=1)
         if totals.max() - totals.min() <= 1e-7 * totals.max():
             continue
-        trials.append(_Trial(solver, cell, saddle.bound, pairs, float(totals.min()), float(totals.max())))
+        trials.append(
+            _Trial(solver, cell, saddle.bound, effort.floor, pairs, float(totals.min()), float(totals.max()))
+        )
         if trials[-1].best.bound <= effort.good_enough:
             return trials[-1].best
     finalists = sorted(trials, key=lambda trial: round(trial.promise, 8))[: effort.finalists]
     for _ in range(effort.steps):
         for trial in finalists:
-            trial.step()
+            trial.step(effort.worthwhile)
             if trial.best.bound <= effort.good_enough:
                 return trial.best
-    return min((trial.best for trial in trials), key=lambda best: round(best.score, 8), default=None)
+    return min(trials, key=lambda trial: trial.score(trial.best)).best if trials else None
 
 
 def slope_of(cell: Cell, saddle: Saddle, pairs: tuple[int, ...], high: bool) -> float:
     """How fast the bound of `cell` rises as its limit on the sum of `pairs` is eased."""
     sides = [(limit.pairs, limit.high) for limit in cell.limits]
     return float(saddle.replies[0].slopes[sides.index((pairs, high))])
-
-
-def _score(low: float, high: float) -> float:
-    return (1 - _BETTER_HALF) * max(low, high) + _BETTER_HALF * min(low, high)
 
 
 def _candidates(space: Space, split: Floats, reply: Reply, effort: Effort) -> list[tuple[int, ...]]:
@@ -105,26 +106,38 @@ class _Trial:
         solver: RegionSolver,
         cell: Cell,
         parent: float,
+        floor: float,
         pairs: tuple[int, ...],
         least: float,
         most: float,
     ) -> None:
         self._solver, self._cell, self._parent, self._pairs = solver, cell, parent, pairs
         self._least, self._most, self._width = least, most, most - least
+        self._softness = _SOFTNESS * max(parent - floor, 1e-6 * parent)
         self._next: float | None = None
         self.promise = np.inf
-        self.best = self._try((least + most) / 2)
+        self.best = self._try(least + _FIRST_GUESS * (most - least))
 
-    def step(self) -> None:
-        if self._next is not None:
-            self.best = min(self.best, self._try(self._next), key=lambda division: round(division.score, 8))
+    def step(self, worthwhile: float) -> None:
+        uncut = self._soft_maximum(self._parent, self._parent)
+        gained, promised = uncut - self.score(self.best), uncut - self.promise
+        if self._next is not None and (not worthwhile or gained < (1 - worthwhile) * promised + 1e-7):
+            self.best = min(self.best, self._try(self._next), key=self.score)
+
+    def score(self, division: Division) -> float:
+        return self._soft_maximum(division.low.bound, division.high.bound)
+
+    def _soft_maximum(self, low: float, high: float) -> float:
+        return round(
+            max(low, high) + self._softness * math.log1p(math.exp(-abs(low - high) / self._softness)), 8
+        )
 
     def _try(self, threshold: float) -> Division:
         cells = self._cell.halves(self._pairs, threshold)
         low, high = map(self._solver.solve, cells)
         division = Division(self._pairs, threshold, self._width, low, high)
         gap = low.bound - high.bound
-        self.promise, self._next = min(self.promise, division.score), None
+        self.promise, self._next = min(self.promise, self.score(division)), None
         if abs(gap) > 1e-5 * self._parent:
             self._least, self._most = (self._least, threshold) if gap > 0 else (threshold, self._most)
             rise, fall = (
@@ -134,7 +147,7 @@ class _Trial:
             self._next = self._bracketed(threshold - gap / (rise + fall) if rise + fall > 1e-9 else np.inf)
             move = self._next - threshold
             expected = min(low.bound + rise * move, self._parent), min(high.bound - fall * move, self._parent)
-            self.promise = min(self.promise, _score(*expected))
+            self.promise = min(self.promise, self._soft_maximum(*expected))
         return division
 
     def _bracketed(self, threshold: float) -> float:

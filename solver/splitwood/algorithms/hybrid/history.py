@@ -18,7 +18,7 @@ _LEAST_SHARE_FOR_A_HOME = 0.25
 
 
 class HistoryFit:
-    """`splits` gains the regions of `layout` that have been fitted. Each keeps its worst case within `level`."""
+    """`splits` gains each region of `layout` once it is fitted, with its worst case within `level`."""
 
     def __init__(self, layout: Layout, history: Traffic, level: float, workers: Workers) -> None:
         self.layout = layout

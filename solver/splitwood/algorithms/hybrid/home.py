@@ -33,7 +33,7 @@ class Home:
 def find_home(
     solver: RegionSolver, cell: Cell, split: Floats, level: float, sample: Sample, residents: Floats
 ) -> Home | None:
-    """A home within `cell` for nearly all of `residents`, its measured matrices; `split` keeps `level` there."""
+    """A home in `cell` for nearly all of `residents`, its measured matrices. `split` keeps `level`."""
     for looseness in _LOOSENESS:
         fitted = fit(solver, [cell], split, level * looseness, sample)
         if (fences := _fences(solver.space, cell, fitted, level, residents)) is not None:

@@ -67,8 +67,8 @@ class _Run:
                 layout = BestSearch(layout, workers, budget, goal, self._floor, self._report).run()
             if budget.capped and layout.bound > goal and not self._deadline():
                 self._monitor.note(
-                    f"stopped short of --regions {options.regions}: on a surge set of this size more would take "
-                    "long. Give --time-limit or --target to go on"
+                    f"stopped short of --regions {options.regions}: on a surge set of this size "
+                    "more would take long. Give --time-limit or --target to go on"
                 )
             self._deadline.reserve = self._lp_seconds * _TO_MEASURE_A_LEAF * len(layout.cells)
             layout, fitted = self._fitted(layout, budget, workers)
@@ -145,9 +145,8 @@ class _Run:
                 f"could reach a bound below {self._floor:.4f} on these paths"
             )
         if (unlimited := self._start.unlimited) is not None:
-            note(
-                f"the limits on paths move the one-region bound from {unlimited:.4f} to {self._start.root.bound:.4f}"
-            )
+            limited = self._start.root.bound
+            note(f"the limits on paths move the one-region bound from {unlimited:.4f} to {limited:.4f}")
         if target is not None and plan.bound > target * (1 + _EQUAL):
             cause = f": no controller can get below {self._floor:.4f}" if target < self._floor else ""
             note(f"the bound {plan.bound:.4f} has not reached --target {target:g}{cause}")

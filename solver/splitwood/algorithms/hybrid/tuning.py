@@ -18,8 +18,8 @@ from splitwood.model import Floats
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.08, 0.02, 0.2
 # A bound has kinks; its last few linear models together see them.
 _MODELS_KEPT = 3
-# One threshold's first step changes no region's bound by more than this many times the softness.
-_STRIDE = 2.0
+# With no softness, a threshold's first step changes no region's bound by more than this part of the gain.
+_STRIDE = 0.15
 
 _Model = tuple[float, list[int], list[float]]
 
@@ -29,15 +29,18 @@ class Tuner:
         self._workers = workers
         self._radius: dict[int, float] = {}
 
-    def steps(self, layout: Layout, softness: Sequence[float]) -> Iterator[Layout]:
-        """One solved layout for each of `softness`: how far below the bound a region still counts."""
+    def steps(self, layout: Layout, gain: float, softness: Sequence[float]) -> Iterator[Layout]:
+        """One solved layout for each of `softness`: how far below the bound a region still counts.
+
+        Softness is in units of `gain`, which is about what twice the regions would take off the bound.
+        """
         nodes = list(layout.branches)
         place = {node: index for index, node in enumerate(nodes)}
         width = np.array([layout.branches[node].width for node in nodes])
         known = np.array([self._radius.get(node, _FIRST_RADIUS) for node in nodes])
         radius, last = known.clip(min=_LEAST_RADIUS), np.zeros(len(nodes))
         models: dict[Leaves, list[_Model]] = {leaves: [] for leaves in layout.regions}
-        for soft in softness if nodes else ():
+        for soft in (part * gain for part in softness) if nodes else ():
             thresholds = np.array([layout.branches[node].threshold for node in nodes])
             for leaves, kept in models.items():
                 kept[:] = [*kept[1 - _MODELS_KEPT :], _linearise(layout, leaves, place, thresholds)]
@@ -46,7 +49,9 @@ class Tuner:
                 for _, columns, slopes in kept:
                     np.maximum.at(steepest, columns, np.abs(slopes))
             # High in the tree, a small part of the width is already much for the small cells below.
-            reach = np.minimum(radius * width, _STRIDE * soft / steepest * radius / _FIRST_RADIUS)
+            reach = np.minimum(
+                radius * width, (_STRIDE * gain + 2 * soft) / steepest * radius / _FIRST_RADIUS
+            )
             move = _best_move(layout, models, thresholds, reach, soft)
             layout = self._solved(layout, dict(zip(nodes, (thresholds + move * reach).tolist(), strict=True)))
             radius *= np.where(move * last < -0.05, 0.55, np.where(move * last > 0.5, 1.3, 1.0))
