@@ -20,7 +20,7 @@ def test_the_tree_beats_the_static_split_and_the_page_keeps_names_as_text(tmp_pa
     planning = {"network": "net.json", "pairs": [[NAME, "4"], ["1", "4"]], "options": {"regions": 8}}
     (tmp_path / "net.json").write_text(json.dumps(network))
     (tmp_path / "own.json").write_text(
-        json.dumps({"title": NAME, "plan": planning, "traffic": {"kind": "worst-case"}})
+        json.dumps({"title": NAME, "plan": planning, "traffic": {"kind": "worst-case", "ceiling": 2}})
     )
     page = tmp_path / "run.html"
 
