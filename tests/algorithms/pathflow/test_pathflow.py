@@ -3,11 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 
+from splitwood.algorithms.method import Monitor
+from splitwood.algorithms.pathflow import master
 from splitwood.algorithms.pathflow.decomposition import decompose, without_loops
 from splitwood.algorithms.pathflow.demands import Graph, unsplit
-from splitwood.algorithms.pathflow.generation import least_congestion
+from splitwood.algorithms.pathflow.generation import Deadline, least_congestion
 from splitwood.algorithms.pathflow.plans import demands_of
 from splitwood.algorithms.pathflow.pricing import AnyPath
+from splitwood.lp import Solution, Status
 from splitwood.model import Arc, Network
 from splitwood.reproduce.papers.constrained import exact
 
@@ -47,3 +50,18 @@ def test_the_lower_bound_is_true_when_stopped_early(rounds):
     relaxed = least_congestion(demands, start, AnyPath(demands), stop=lambda: next(answers))
     assert relaxed.lower_bound <= exact.optimum(problem, exact.every_path(problem)) < relaxed.congestion
     assert not relaxed.optimal
+
+
+def test_a_single_lp_gets_only_the_time_that_is_left(monkeypatch):
+    allowed = []
+
+    def out_of_time(program, engine=None, *, seconds):
+        allowed.append(seconds)
+        return Solution(Status.FAILED)
+
+    monkeypatch.setattr(master, "solve_once", out_of_time)
+    problem = exact.random_problem(1, pairs=2)
+    demands, start = demands_of(problem, problem.history.rates), unsplit([p.paths[0] for p in problem.pairs])
+    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(1e4, Monitor()).share(0.5))
+    assert (relaxed.routing, relaxed.optimal) == (start, False)
+    assert 0 < allowed[0] <= 5e3

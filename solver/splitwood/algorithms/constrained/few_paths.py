@@ -78,7 +78,7 @@ class _Router:
             if shares is not None:
                 routing, proven = min(routing, self._refitted([shares]), key=congestion), True
         elif congestion(routing) > aim and small and not task.limits and not task.stop():
-            seconds = min(task.seconds_left, _INTEGER_SECONDS)
+            seconds = min(task.stop.seconds_left, _INTEGER_SECONDS)
             routing, proven = beat_in_whole_parts(
                 self.demands, routing, count, seconds, listed=task.listed, budget=self._budget
             )

@@ -121,7 +121,7 @@ def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions)
         task.demands,
         program.arrivals,
         width,
-        lambda low, high: program.solve(low, high, task.seconds_left),
+        lambda low, high: program.solve(low, high, task.stop.seconds_left),
         task.stop,
     )
     if walks is None:

@@ -45,7 +45,7 @@ def _solve_layered(task: Task, epsilon: float | None) -> Plan:
     gauges = (gauge_of(task.demands, pair, task.limits, epsilon) for pair in range(task.demands.pair_count))
     program = LayeredProgram(task.demands, gauges, _MOST_VARIABLES, f"{advice(epsilon)}, or use --lp paths")
     task.begin()
-    walks = program.solve(seconds=task.seconds_left)
+    walks = program.solve(seconds=task.stop.seconds_left)
     if walks is None:
         raise SolverError(
             f"the layered LP did not end within the time limit; {advice(epsilon)}, or use --lp paths"

@@ -1,7 +1,6 @@
 """What the constrained methods share: the demand, the limits, the clock and the plan's figures."""
 
 import dataclasses
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from splitwood.algorithms.constrained.labels import finder_within, require_paths
 from splitwood.algorithms.constrained.limits import Limit, limits_of
 from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.pathflow.demands import Routing, in_use, unsplit
-from splitwood.algorithms.pathflow.generation import Relaxed, deadline, least_congestion, shortened
+from splitwood.algorithms.pathflow.generation import Deadline, Relaxed, least_congestion, shortened
 from splitwood.algorithms.pathflow.master import Budget
 from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
 from splitwood.algorithms.pathflow.pricing import PathFinder, shortest_paths
@@ -27,8 +26,7 @@ class Task:
 
     def __init__(self, problem: Problem, options: LimitOptions, monitor: Monitor) -> None:
         self.problem, self.monitor = problem, monitor
-        seconds = DEFAULT_SECONDS if options.time_limit is None else options.time_limit
-        self._end, self.stop = time.monotonic() + seconds, deadline(seconds, monitor)
+        self.stop = Deadline(DEFAULT_SECONDS if options.time_limit is None else options.time_limit, monitor)
         rates = _rates(problem, options.demand)
         self._in_proportion = rates is None
         self.demands = demands_of(problem, np.ones(len(problem.pairs)) if rates is None else rates)
@@ -41,7 +39,7 @@ class Task:
         """Solve without limits, for comparison. Call this once nothing more can be refused."""
         anywhere = finder_within(self.demands, (), self.listed)
         start = unsplit(shortest_paths(self.demands, anywhere, self.lengths))
-        stop = deadline(self.seconds_left / 3, self.monitor)
+        stop = self.stop.share(1 / 3)
         self._unlimited = least_congestion(self.demands, start, anywhere, stop=stop)
         if self._in_proportion:
             self.monitor.note(
@@ -51,17 +49,13 @@ class Task:
             self.demands = dataclasses.replace(self.demands, rates=self.demands.rates / scale)
             self._unlimited = Relaxed(self._unlimited.routing, 1.0, self._unlimited.lower_bound / scale)
 
-    @property
-    def seconds_left(self) -> float:
-        return max(self._end - time.monotonic(), 0.0)
-
     def finder(self, epsilon: float | None = None, extra: Sequence[Limit] = ()) -> PathFinder:
         return finder_within(self.demands, [*self.limits, *extra], self.listed, epsilon)
 
     def relax(self, finder: PathFinder, budget: Budget | None = None) -> Relaxed:
         """The least congestion on any number of the finder's paths, with no needless detour."""
         first = shortest_paths(self.demands, finder, budget.costs if budget else self.lengths)
-        stop = deadline(self.seconds_left * 2 / 3, self.monitor)
+        stop = self.stop.share(2 / 3)
         relaxed = least_congestion(self.demands, unsplit(first), finder, budget=budget, stop=stop)
         candidates = [{path: 0.0, **shares} for path, shares in zip(first, relaxed.routing, strict=True)]
         return dataclasses.replace(relaxed, routing=shortened(self.demands, candidates, self.lengths, budget))

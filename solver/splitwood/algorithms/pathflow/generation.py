@@ -17,6 +17,8 @@ from splitwood.model import Floats, Indices
 GAP = 1e-6
 # Links this near to their profile's peak get a row from the start.
 _NEAR_PEAK = 0.9
+# With several profiles a path fills many rows, and the LP must not grow too fast.
+_NEW_PATHS_A_ROUND = 200
 
 Stop = Callable[[], bool]
 
@@ -25,10 +27,22 @@ def never() -> bool:
     return False
 
 
-def deadline(seconds: float | None, monitor: Monitor) -> Stop:
-    """Whether `seconds` have passed since this call, or the user has asked to stop."""
-    end = math.inf if seconds is None else time.monotonic() + seconds
-    return lambda: time.monotonic() >= end or monitor.should_stop()
+class Deadline:
+    """A `Stop` that is true once `seconds` have passed, or the user has asked to stop."""
+
+    def __init__(self, seconds: float, monitor: Monitor) -> None:
+        self._end, self._monitor = time.monotonic() + seconds, monitor
+
+    def __call__(self) -> bool:
+        return not self.seconds_left or self._monitor.should_stop()
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
+    def share(self, part: float) -> "Deadline":
+        """A deadline for one step, which leaves the rest of the time to those after it."""
+        return Deadline(part * self.seconds_left, self._monitor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +79,9 @@ def least_congestion(
     watched = use >= use.max(axis=1, keepdims=True) * (_NEAR_PEAK if len(use) > 1 else 0.0)
     last_objective = math.inf
     while not stop():
-        optimum = Master(demands, routing, watched, budget).least_congestion()
+        seconds = stop.seconds_left if isinstance(stop, Deadline) else None
+        if (optimum := Master(demands, routing, watched, budget).least_congestion(seconds)) is None:
+            break
         routing, use = optimum.routing, demands.utilisations(optimum.routing)
         if (congestion := float(demands.probabilities @ use.max(axis=1))) <= least * (1 + 1e-9):
             best, least = [dict(shares) for shares in routing], congestion
@@ -76,7 +92,9 @@ def least_congestion(
             if not overlooked and optimum.objective < last_objective * (1 - 1e-4):
                 _forget_dear_paths(routing, growing, prices)
                 last_objective = optimum.objective
-            gain, added = _add_paths(routing, growing, prices, finder, optimum.objective * GAP / len(growing))
+            least_gain = optimum.objective * GAP / len(growing)
+            most = _NEW_PATHS_A_ROUND if len(use) > 1 else None
+            gain, added = _add_paths(routing, growing, prices, finder, least_gain, most)
         lower = max(lower, optimum.objective - gain)
         if least <= lower * (1 + GAP) or not (added or overlooked):
             break
@@ -133,12 +151,13 @@ def _forget_dear_paths(routing: Routing, pairs: Indices, prices: Floats) -> None
 
 
 def _add_paths(
-    routing: Routing, pairs: Indices, prices: Floats, finder: PathFinder, least_gain: float
+    routing: Routing, pairs: Indices, prices: Floats, finder: PathFinder, least_gain: float, most: int | None
 ) -> tuple[float, bool]:
     """List each pair's cheapest path if it gains enough. Returns all gains, and whether any was listed."""
     found = finder.cheapest(pairs, prices)
     gains = _listed_prices(routing, pairs, prices)[1] - path_prices(found, prices, np.arange(len(pairs)))
     worthwhile = np.flatnonzero(gains > least_gain / 2)
+    worthwhile = worthwhile[np.argsort(-gains[worthwhile])[:most]]
     for index in worthwhile:
         routing[pairs[index]].setdefault(found[index], 0.0)
     return float(np.maximum(gains, 0.0).sum()), bool(len(worthwhile))

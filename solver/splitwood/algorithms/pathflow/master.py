@@ -6,6 +6,7 @@ the variables are the shares moved away from it. So the program starts near its 
 with one path costs nothing.
 """
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,10 +65,17 @@ class Master:
         self._limits = np.concatenate([limits for _, limits in blocks])
         self._peak_cost = np.concatenate([np.zeros(len(moves)), demands.probabilities])
 
-    def least_congestion(self) -> Optimum:
+    def least_congestion(self, seconds: float | None = None) -> Optimum | None:
+        """None if `seconds` were not enough."""
         program = Program(self._peak_cost, self._matrix, row_upper=self._limits)
-        solution = solve_once(program).require("the least congestion")
-        duals = np.maximum(-solution.duals, 0.0)
+        started = time.monotonic()
+        solution = solve_once(program, seconds=seconds)
+        if seconds is not None and not solution.optimal:
+            # The cause may be numerical, so a second solver gets whatever time is left.
+            solution = solve_once(program, "highs", seconds=seconds - (time.monotonic() - started))
+            if not solution.optimal:
+                return None
+        duals = np.maximum(-solution.require("the least congestion").duals, 0.0)
         link_prices = np.zeros((len(self._demands.rates), len(self._demands.graph.capacities)))
         link_prices[self._profiles, self._links] = duals[: len(self._links)]
         cost_prices = np.zeros(self._demands.pair_count)

@@ -8,14 +8,13 @@ reaches the same optimum, already decomposed.
 """
 
 import dataclasses
-import time
 from typing import Any
 
 import numpy as np
 
 from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.pathflow.demands import Demands, Routing, unsplit
-from splitwood.algorithms.pathflow.generation import Relaxed, Stop, deadline, least_congestion, never
+from splitwood.algorithms.pathflow.generation import Deadline, Relaxed, Stop, least_congestion, never
 from splitwood.algorithms.pathflow.integer import beat_in_whole_parts, variable_count
 from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
 from splitwood.algorithms.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
@@ -42,16 +41,14 @@ def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Pla
             f"--rounding exact would need {size:,} integer variables, and stops at {_MOST_INTEGERS:,}; "
             "choose fewer --pairs or --paths, or leave --rounding at search"
         )
-    seconds = DEFAULT_SECONDS if options.time_limit is None else options.time_limit
-    end, stop = time.monotonic() + seconds, deadline(seconds, monitor)
+    stop = Deadline(DEFAULT_SECONDS if options.time_limit is None else options.time_limit, monitor)
     finder = AnyPath(demands) if listed is None else ListedPaths(listed)
-    # The LP may take half of the time, so that some is left for rounding it well.
-    relaxed = relax(demands, finder, deadline(seconds / 2, monitor))
+    relaxed = relax(demands, finder, stop.share(0.5))
     rng = np.random.default_rng(options.seed)
     routing = unsplit(choose_paths(demands, relaxed, finder, options.rounding, rng, stop))
     optimal = dataclasses.replace(relaxed, congestion=demands.congestion(routing)).optimal
     if options.rounding == "exact" and not optimal and not stop():
-        routing, optimal = beat_in_whole_parts(demands, routing, 1, end - time.monotonic(), listed=listed)
+        routing, optimal = beat_in_whole_parts(demands, routing, 1, stop.seconds_left, listed=listed)
     if not optimal and (stop() or not relaxed.optimal):
         monitor.note("stopped early, with the best paths so far; a longer --time-limit may find better ones")
     expected = demands.congestion(routing)
@@ -82,10 +79,10 @@ def choose_paths(
     stop: Stop = never,
 ) -> list[Path]:
     """One path a pair by one of the paper's roundings, or else by a search from its iterated one."""
-    rounder = Rounder(demands, relaxed.routing, finder, rng, stop)
     if rounding not in ("search", "exact"):
-        return rounder.round(rounding)
-    paths = rounder.round("iterated-utilisation")
+        return Rounder(demands, relaxed.routing, finder, rng, stop).round(rounding)
+    sooner = stop.share(0.5) if isinstance(stop, Deadline) else stop
+    paths = Rounder(demands, relaxed.routing, finder, rng, sooner).round("iterated-utilisation")
     return improve(demands, paths, relaxed.routing, finder, relaxed.lower_bound, rng, stop)
 
 
