@@ -24,10 +24,17 @@ def by_regions():
 
 def main(picture=None):
     figure = Figure(figsize=(8, 3), layout="constrained")
-    for axes, name, series in zip(figure.subplots(1, 2), ("Pairs", "Regions"), (by_pairs, by_regions), strict=True):
+    for axes, name, series in zip(
+        figure.subplots(1, 2), ("Pairs", "Regions"), (by_pairs, by_regions), strict=True
+    ):
         points = []
         for size, found in series():
-            row(f"{size:,}", f"{found['bound']:.4f}", f"{found['seconds']:.1f} s", f"{found['megabytes']:.0f} MB")
+            row(
+                f"{size:,}",
+                f"{found['bound']:.4f}",
+                f"{found['seconds']:.1f} s",
+                f"{found['megabytes']:.0f} MB",
+            )
             points.append((size, found["seconds"], found["megabytes"]))
         sizes, seconds, megabytes = zip(*points, strict=True)
         axes.loglog(sizes, seconds, "o-", label="time (s)")

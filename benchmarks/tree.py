@@ -29,7 +29,14 @@ def quality(plan):
     for case, target in (("as3257-k7", 1.02), ("as3257-k14", 1.18), ("as3257-k21", 1.33)):
         found = solve(case, "--regions", 256, "--jobs", 2, plan=plan)
         bounds = f"{found['static_bound']:.4f}", f"{found['bound']:.4f}"
-        row(case, *bounds, target, found["leaves"], f"{found['seconds']:.0f} s", f"{verify_seconds(plan):.1f} s")
+        row(
+            case,
+            *bounds,
+            target,
+            found["leaves"],
+            f"{found['seconds']:.0f} s",
+            f"{verify_seconds(plan):.1f} s",
+        )
 
 
 def speed(plan):
@@ -47,7 +54,10 @@ def isp(plan):
     one = solve("as1239-all", "--regions", 1, plan=plan)
     checked = verify_seconds(plan)
     lower = solve("as1239-all", "--target", 0.97 * one["bound"], "--time-limit", 600, "--jobs", 2, plan=plan)
-    for name, found, seconds in (("one region", one, checked), ("3% lower, 2 jobs", lower, verify_seconds(plan))):
+    for name, found, seconds in (
+        ("one region", one, checked),
+        ("3% lower, 2 jobs", lower, verify_seconds(plan)),
+    ):
         times = f"{found['seconds']:.1f} s", f"{seconds:.1f} s"
         row(name, f"{found['bound']:.4f}", found["regions"], *times, f"{found['megabytes']:.0f} MB")
 
@@ -56,7 +66,13 @@ def jobs(plan):
     header("as3257-k21, 64 regions", "1 job", "2 jobs", "Ratio", "Target")
     one, two = (solve("as3257-k21", "--regions", 64, "--jobs", count) for count in (1, 2))
     same = "same bound" if one["bound"] == two["bound"] else "DIFFERENT BOUNDS"
-    row(same, f"{one['seconds']:.0f} s", f"{two['seconds']:.0f} s", f"{one['seconds'] / two['seconds']:.2f}", 1.6)
+    row(
+        same,
+        f"{one['seconds']:.0f} s",
+        f"{two['seconds']:.0f} s",
+        f"{one['seconds'] / two['seconds']:.2f}",
+        1.6,
+    )
 
 
 def walk(plan):
@@ -70,19 +86,37 @@ def walk(plan):
     matrices = list(np.random.default_rng(0).random((2000, len(reach))) * reach)
     deepest = max(matrices, key=lambda rates: len(loaded.tree.walk(rates)[0]))
     mean, most = (
-        min(timeit.repeat(lambda batch=batch: [loaded.region_of(rates) for rates in batch], number=1)) / len(batch)
+        min(timeit.repeat(lambda batch=batch: [loaded.region_of(rates) for rates in batch], number=1))
+        / len(batch)
         for batch in (matrices, [deepest] * 2000)
     )
     row(f"{len(loaded.regions):,} regions", f"{mean * 1e6:.1f} µs", f"{most * 1e6:.1f} µs", "20 µs")
 
 
 def measured(plan):
-    header("Case", "Regions", "Bound", "Target", "Replay mean", "Target", "Stale bound", "Solve", "Verify", "Memory")
+    header(
+        "Case",
+        "Regions",
+        "Bound",
+        "Target",
+        "Replay mean",
+        "Target",
+        "Stale bound",
+        "Solve",
+        "Verify",
+        "Memory",
+    )
     for case, bound, mean in (("abilene", 1.28, 1.12), ("geant", 1.12, 1.045)):
         folder = SHARED / "cases" / case
         found = solve(case, "--traffic", folder / "train.csv.gz", plan=plan)
         replayed = runs.splitwood("replay", plan, "--traffic", folder / "test.csv.gz")
-        figures = f"{found['bound']:.3f}", bound, f"{replayed['mean']:.3f}", mean, f"{found['stale_bound']:.2f}"
+        figures = (
+            f"{found['bound']:.3f}",
+            bound,
+            f"{replayed['mean']:.3f}",
+            mean,
+            f"{found['stale_bound']:.2f}",
+        )
         costs = f"{found['seconds']:.0f} s", f"{verify_seconds(plan):.1f} s", f"{found['megabytes']:.0f} MB"
         row(case, found["regions"], *figures, *costs)
 

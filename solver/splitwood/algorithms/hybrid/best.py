@@ -18,11 +18,11 @@ from splitwood.algorithms.hybrid.workers import Workers
 _LEAST_REGIONS_TO_MERGE = 32
 # All of these are in units of what twice the regions would gain. First, how far a merged region may
 # exceed the bound, in the first round and the last; then the softness of successive tuning steps.
-_MERGE_ALLOWANCE = (0.4, 0.1)
+_MERGE_ALLOWANCE = (1.1, 0.3)
 _WHILE_GROWING = (0.7, 0.7, 0.5, 0.3)
-_AFTER_MERGING = (0.5, 0.3)
-_AFTER_REGROWING = (0.3, 0.2)
-_SHARPENING = (0.15, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01)
+_AFTER_MERGING = (0.7, 0.7, 0.5, 0.5)
+_AFTER_REGROWING = (0.5, 0.4, 0.3, 0.2)
+_SHARPENING = (0.2, 0.15, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01, 0.01)
 
 
 class BestSearch:
@@ -52,7 +52,7 @@ class BestSearch:
                 if self._merging:
                     self._polish()
                 if not self._sharpens_every_size():
-                    self._sharpen(self.best)
+                    self._sharpen(self._layout)
         return self.best
 
     def _grow_to_limit(self) -> bool:

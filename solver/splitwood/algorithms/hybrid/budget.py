@@ -19,8 +19,8 @@ MOST_REGIONS = 4096
 # In nominal seconds of one core.
 _DEFAULT_WORK, _MOST_PEELING_WORK, _POLISHING_WORK = 40.0, 240.0, 200.0
 _CHEAP_LP = 0.02
-_LPS_A_CUT, _LPS_A_PEEL, _LPS_A_REGION_A_ROUND = 24, 12, 14
-_MOST_ROUNDS, _MOST_DEFAULT_ROUNDS = 10, 2
+_LPS_A_CUT, _LPS_A_PEEL, _LPS_A_REGION_A_ROUND = 32, 12, 20
+_MOST_ROUNDS, _MOST_DEFAULT_ROUNDS = 8, 2
 _LEAST_REGIONS_FOR_A_HOME = 8
 _AIM_STEP = 0.6
 
@@ -80,8 +80,8 @@ def _effort(options: HybridOptions, cheap: bool, floor: float, aims: tuple[float
     if aims:
         return Effort(6 if cheap else 3, sums, 1, 2, floor, aims=aims)
     if options.target is not None:
-        return Effort(2, sums, 1, 1, floor, options.target, worthwhile=0.4)
-    return Effort(4, sums, 2, 2, floor) if cheap else Effort(2, sums, 1, 1, floor)
+        return Effort(2, sums, 1, 2, floor, options.target, ample=0.08)
+    return Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 1, floor)
 
 
 def _aims(bound: float, floor: float, target: float | None) -> tuple[float, ...]:

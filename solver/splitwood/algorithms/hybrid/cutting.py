@@ -6,6 +6,7 @@ halves' bounds, and with it a Newton step to the threshold at which they meet.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,18 +17,18 @@ from splitwood.model import Floats
 
 # The better half counts too, as it will need fewer cuts of its own: a cut's score is a soft maximum,
 # with this part of the cell's excess over the floor as its softness.
-_SOFTNESS = 0.15
+_SOFTNESS = 0.07
 # Sums look better after one cut than they prove to be after many, unless they span many pairs.
 _LEAST_SUM = 10
 # Balanced thresholds tend to lie above the middle of their range.
-_FIRST_GUESS = 0.62
+_FIRST_GUESS = 0.68
 
 
 @dataclass(frozen=True)
 class Effort:
     """How many single pairs and sums to try, and how many further steps the best `finalists` get.
 
-    A step is taken only while a `worthwhile` part of the gain it promises is still missing.
+    The first cut that reaches `good_enough`, or takes an `ample` part off the excess over `floor`, is taken.
     With `aims`, falling levels for the bound, cells are peeled instead of halved.
     """
 
@@ -37,7 +38,7 @@ class Effort:
     steps: int
     floor: float
     good_enough: float = 0.0
-    worthwhile: float = 0.0
+    ample: float = 1.0
     aims: tuple[float, ...] = ()
 
 
@@ -58,23 +59,29 @@ class Division:
 
 def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort) -> Division | None:
     """The best cut found for `cell`, or None where its worst case is one matrix that no cut can split."""
+    enough = max(effort.good_enough, saddle.bound - effort.ample * (saddle.bound - effort.floor))
     trials = []
-    for pairs in _candidates(solver.space, saddle.split, reply, effort):
-        totals = reply.matrices[:, pairs].sum(axis=1)
-        if totals.max() - totals.min() <= 1e-7 * totals.max():
-            continue
-        trials.append(
-            _Trial(solver, cell, saddle.bound, effort.floor, pairs, float(totals.min()), float(totals.max()))
-        )
-        if trials[-1].best.bound <= effort.good_enough:
-            return trials[-1].best
+    for trial in _trials(solver, cell, saddle, reply, effort):
+        trials.append(trial)
+        if trial.best.bound <= enough:
+            return trial.best
     finalists = sorted(trials, key=lambda trial: round(trial.promise, 8))[: effort.finalists]
     for _ in range(effort.steps):
         for trial in finalists:
-            trial.step(effort.worthwhile)
-            if trial.best.bound <= effort.good_enough:
+            trial.step()
+            if trial.best.bound <= enough:
                 return trial.best
     return min(trials, key=lambda trial: trial.score(trial.best)).best if trials else None
+
+
+def _trials(
+    solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort
+) -> Iterator["_Trial"]:
+    for pairs in _candidates(solver.space, saddle.split, reply, effort):
+        totals = reply.matrices[:, pairs].sum(axis=1)
+        least, most = float(totals.min()), float(totals.max())
+        if most - least > 1e-7 * most:
+            yield _Trial(solver, cell, saddle.bound, effort.floor, pairs, least, most)
 
 
 def slope_of(cell: Cell, saddle: Saddle, pairs: tuple[int, ...], high: bool) -> float:
@@ -118,10 +125,8 @@ class _Trial:
         self.promise = np.inf
         self.best = self._try(least + _FIRST_GUESS * (most - least))
 
-    def step(self, worthwhile: float) -> None:
-        uncut = self._soft_maximum(self._parent, self._parent)
-        gained, promised = uncut - self.score(self.best), uncut - self.promise
-        if self._next is not None and (not worthwhile or gained < (1 - worthwhile) * promised + 1e-7):
+    def step(self) -> None:
+        if self._next is not None:
             self.best = min(self.best, self._try(self._next), key=self.score)
 
     def score(self, division: Division) -> float:
