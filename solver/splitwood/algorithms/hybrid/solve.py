@@ -73,7 +73,9 @@ class _Run:
             self._deadline.reserve = self._lp_seconds * _TO_MEASURE_A_LEAF * len(layout.cells)
             layout, fitted = self._fitted(layout, budget, workers)
             workers.stop_when(None)
-            plan = assemble(problem, layout, fitted, start.root, options.buckets, workers)
+            # Not on a cluster: it may have lost every worker, and nothing can stop this last step.
+            finishers = Workers(start.solver) if options.cluster else workers
+            plan = assemble(problem, layout, fitted, start.root, options.buckets, finishers)
         self._explain(plan)
         count = len(plan.regions)
         growth = (
