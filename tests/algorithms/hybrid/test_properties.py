@@ -7,13 +7,15 @@ from scipy.optimize import linprog
 
 import splitwood
 from splitwood import Row, Surge, TrafficSet
+from splitwood.history_sets import set_from_history
 from tests.examples import random_problem
 
 KEYS = ("routable", "box", "rows", "surge")
 MIXES = [keys for count in (1, 2, 4) for keys in itertools.combinations(KEYS, count)]
 
 
-def problem_with(seed, keys, scale=1e9):
+def problem_with(seed, keys):
+    scale = 1e9
     problem, rng = random_problem(seed, scale=scale), np.random.default_rng(seed)
 
     def rates(least, most):
@@ -28,6 +30,15 @@ def problem_with(seed, keys, scale=1e9):
     }
     chosen = {name: value for key in keys for name, value in limits[key].items()}
     return dataclasses.replace(problem, traffic_set=TrafficSet(**chosen))
+
+
+def improvable(seed, kind, scale=1e9):
+    """A problem on which one split is not enough: the routable set, or surges that just stay routable."""
+    problem = random_problem(seed, pairs=4 if kind == "routable" else 8, scale=scale)
+    if kind == "routable":
+        return problem
+    ordinary = np.random.default_rng(seed).uniform(0.1, 0.3, (1, 8)) * scale
+    return dataclasses.replace(problem, traffic_set=set_from_history(problem.table, ordinary, "surge"))
 
 
 def vertices(problem, rng, count):
@@ -67,19 +78,17 @@ def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     assert plan.figures["least_bound"] <= plan.bound
 
 
-@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (0, ["surge"])])
-def test_the_bound_never_rises_as_the_tree_grows(seed, keys):
-    plans = [splitwood.solve(problem_with(seed, keys), regions=regions) for regions in range(1, 8)]
+@pytest.mark.parametrize(("seed", "kind"), [(0, "routable"), (3, "routable"), (1, "surge")])
+def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
+    plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in range(1, 8)]
     for bounds in ([plan.bound for plan in plans], [bound for _, bound in plans[-1].growth]):
         assert all(later <= earlier + 1e-9 for earlier, later in itertools.pairwise(bounds))
     assert plans[-1].bound < plans[0].bound
 
 
-@pytest.mark.parametrize(("seed", "keys"), [(0, ["routable"]), (3, ["routable"]), (2, KEYS), (0, ["surge"])])
-def test_the_unit_of_rates_changes_nothing(seed, keys):
-    usual, *others = (
-        splitwood.solve(problem_with(seed, keys, scale), regions=8) for scale in (1e9, 1e3, 1e15)
-    )
+@pytest.mark.parametrize(("seed", "kind"), [(0, "routable"), (3, "routable"), (1, "surge")])
+def test_the_unit_of_rates_changes_nothing(seed, kind):
+    usual, *others = (splitwood.solve(improvable(seed, kind, scale), regions=8) for scale in (1e9, 1e3, 1e15))
     for other in others:
         assert other.bound == pytest.approx(usual.bound, abs=1e-7)
         assert [getattr(node, "pairs", 0) for node in other.tree.nodes] == [

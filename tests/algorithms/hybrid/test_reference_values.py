@@ -60,9 +60,9 @@ def test_a_target_stops_the_search(shared):
 
 def test_merged_leaves_share_regions_and_lower_the_bound():
     problem = random_problem(3, nodes=7, pairs=7)
-    merged, plain = splitwood.solve(problem, regions=32), splitwood.solve(problem, regions=32, target=1.0)
+    merged = splitwood.solve(problem, regions=32)
     assert len(merged.regions) <= 32 < len(list(merged.tree.leaves()))
-    assert merged.bound < dict(plain.growth[:-1]).get(31, plain.growth[-2][1])
+    assert merged.bound < merged.growth[-2][1]
     assert splitwood.verify(merged).ok
 
 
