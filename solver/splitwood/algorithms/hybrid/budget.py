@@ -18,7 +18,7 @@ DEFAULT_REGIONS = 256
 MOST_REGIONS = 4096
 # In nominal seconds of one core.
 _DEFAULT_WORK, _MOST_PEELING_WORK, _POLISHING_WORK = 40.0, 240.0, 200.0
-_CHEAP_LP = 0.02
+_CHEAP_LP, _HEAVY_LP = 0.02, 1.0
 _LPS_A_CUT, _LPS_A_PEEL, _LPS_A_REGION_A_ROUND = 32, 12, 20
 _MOST_ROUNDS, _MOST_DEFAULT_ROUNDS = 8, 2
 _LEAST_REGIONS_FOR_A_HOME = 8
@@ -66,22 +66,24 @@ def choose_budget(
     return Budget(
         regions=regions - home,
         enough=enough,
-        effort=_effort(options, cheap, floor, aims),
-        tune_while_growing=options.target is None and not peeling,
+        effort=_effort(options, seconds, floor, aims),
+        tune_while_growing=options.target is None and not peeling and seconds < _HEAVY_LP,
         rounds=0 if peeling else rounds if options.regions else min(rounds, _MOST_DEFAULT_ROUNDS),
         cheap=cheap,
         home=home,
-        capped=regions < (options.regions or 0),
+        capped=regions < wished,
     )
 
 
-def _effort(options: HybridOptions, cheap: bool, floor: float, aims: tuple[float, ...]) -> Effort:
-    sums = 4 if options.cuts == "sums" else 0
+def _effort(options: HybridOptions, seconds: float, floor: float, aims: tuple[float, ...]) -> Effort:
+    sums, cheap = (4 if options.cuts == "sums" else 0), seconds < _CHEAP_LP
     if aims:
         return Effort(6 if cheap else 3, sums, 1, 2, floor, aims=aims)
+    if seconds >= _HEAVY_LP:
+        return Effort(2, min(sums, 3), 1, 1, floor, options.target or 0.0, ample=0.006)
     if options.target is not None:
         return Effort(2, sums, 1, 2, floor, options.target, ample=0.08)
-    return Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 1, floor)
+    return Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 2, floor)
 
 
 def _aims(bound: float, floor: float, target: float | None) -> tuple[float, ...]:

@@ -18,6 +18,10 @@ from splitwood.model import Floats
 # The better half counts too, as it will need fewer cuts of its own: a cut's score is a soft maximum,
 # with this part of the cell's excess over the floor as its softness.
 _SOFTNESS = 0.07
+# With more pairs than this, a cut gains less, and the softness shrinks with it.
+_FEW_PAIRS = 25
+# Among this many pairs, no single one matters enough to be worth an LP where there are sums to try.
+_MANY_PAIRS = 300
 # Sums look better after one cut than they prove to be after many, unless they span many pairs.
 _LEAST_SUM = 10
 # Balanced thresholds tend to lie above the middle of their range.
@@ -102,6 +106,8 @@ def _candidates(space: Space, split: Floats, reply: Reply, effort: Effort) -> li
             sums[tuple(np.flatnonzero(loads >= 0.5 * loads.max()).tolist())] = None
             sums[tuple(np.flatnonzero(loads > 1e-9).tolist())] = None
     chosen = list(sums)[: effort.sums]
+    if chosen and space.pair_count >= _MANY_PAIRS:
+        return chosen
     return list(dict.fromkeys(singles[: max(1, effort.pairs - len(chosen) // 2)] + chosen))
 
 
@@ -120,7 +126,8 @@ class _Trial:
     ) -> None:
         self._solver, self._cell, self._parent, self._pairs = solver, cell, parent, pairs
         self._least, self._most, self._width = least, most, most - least
-        self._softness = _SOFTNESS * max(parent - floor, 1e-6 * parent)
+        softness = _SOFTNESS * min(1.0, math.sqrt(_FEW_PAIRS / solver.space.pair_count))
+        self._softness = softness * max(parent - floor, 1e-6 * parent)
         self._next: float | None = None
         self.promise = np.inf
         self.best = self._try(least + _FIRST_GUESS * (most - least))
@@ -152,6 +159,9 @@ class _Trial:
             self._next = self._bracketed(threshold - gap / (rise + fall) if rise + fall > 1e-9 else np.inf)
             move = self._next - threshold
             expected = min(low.bound + rise * move, self._parent), min(high.bound - fall * move, self._parent)
+            if len(self._pairs) > 1 and min(rise, fall) <= 1e-9:
+                # A sum has no hold on one half until it binds there, and then gains quickly.
+                expected = (min(expected) + self._parent) / 2, min(expected)
             self.promise = min(self.promise, self._soft_maximum(*expected))
         return division
 

@@ -67,8 +67,8 @@ class _Run:
                 layout = BestSearch(layout, workers, budget, goal, self._floor, self._report).run()
             if budget.capped and layout.bound > goal and not self._deadline():
                 self._monitor.note(
-                    f"stopped short of --regions {options.regions}: on a surge set of this size "
-                    "more would take long. Give --time-limit or --target to go on"
+                    "stopped here, as more regions take long on a problem of this size; "
+                    "give --time-limit or --target to go on"
                 )
             self._deadline.reserve = self._lp_seconds * _TO_MEASURE_A_LEAF * len(layout.cells)
             layout, fitted = self._fitted(layout, budget, workers)
