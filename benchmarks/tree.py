@@ -28,7 +28,7 @@ def quality(plan):
     header("Case", "One region", "256 regions", "Target", "Leaves", "Solve, 2 jobs", "Verify")
     for case, target in (("as3257-k7", 1.02), ("as3257-k14", 1.18), ("as3257-k21", 1.33)):
         found = solve(case, "--regions", 256, "--jobs", 2, plan=plan)
-        bounds = f"{found['static_bound']:.4f}", f"{found['bound']:.4f}"
+        bounds = f"{found['static_bound']:.4f}", f"{found['bound']:.5f}"
         row(
             case,
             *bounds,

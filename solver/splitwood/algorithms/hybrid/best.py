@@ -16,6 +16,7 @@ from splitwood.algorithms.hybrid.workers import Workers
 
 # Smaller trees keep one leaf a region: they are the ones that people read.
 _LEAST_REGIONS_TO_MERGE = 32
+_ROUNDS_TO_SHARPEN_TWICE = 4
 # All of these are in units of what twice the regions would gain. First, how far a merged region may
 # exceed the bound, in the first round and the last; then the softness of successive tuning steps.
 _MERGE_ALLOWANCE = (1.1, 0.3)
@@ -53,6 +54,8 @@ class BestSearch:
                     self._polish()
                 if not self._sharpens_every_size():
                     self._sharpen(self._layout)
+                if self._merging and self._budget.rounds >= _ROUNDS_TO_SHARPEN_TWICE:
+                    self._sharpen(self.best)
         return self.best
 
     def _grow_to_limit(self) -> bool:
