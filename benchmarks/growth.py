@@ -1,6 +1,6 @@
 """How time and memory grow with pairs and regions: `python -m benchmarks.growth [PICTURE]`.
 
-Runs give `--target 1`, which grows the tree without tuning it on the way.
+Runs give `--target 1`, which grows the tree the quick way, and then tunes and merges it once at the end.
 """
 
 import sys

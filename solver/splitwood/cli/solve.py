@@ -40,6 +40,8 @@ def command(
         problem = problem_options.load_resumed(note, options["resume"])
     else:
         problem = problem_options.load(note, method)
+    # Imported before the clock starts, so that `seconds` is the solve alone.
+    find_method(method).load()
     started = time.monotonic()
     with terminal_monitor() as monitor:
         plan = run_method(method, problem, monitor, **options)
