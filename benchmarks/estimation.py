@@ -85,8 +85,9 @@ def surges(loop, matrices):
         calm, *_ = loop.settle(rates)
         rates[pair] += size
         estimate, right, utilisation = loop.settle(rates)
-        found = np.argmax(estimate - calm) == pair and abs(estimate[pair] - calm[pair] - size) <= 0.2 * size
-        results.append((found, right, utilisation))
+        risen = estimate - calm
+        singled_out = np.argmax(risen) == pair and abs(risen[pair] - size) <= 0.2 * size
+        results.append((risen[pair] >= 0.5 * size, singled_out, right, utilisation))
     return np.mean(results, axis=0)
 
 
@@ -117,20 +118,21 @@ def main(name, plan_file=None):
         began = time.process_time()
         error, right, utilisation = ordinary(Loop(model, kind, prior), matrices)
         seconds = (time.process_time() - began) / (2 * len(matrices))
-        found, right_in_surge, in_surge = surges(Loop(model, kind, prior), matrices)
+        detected, singled_out, right_in_surge, in_surge = surges(Loop(model, kind, prior), matrices)
         perfect = perfect or (utilisation, in_surge)
         shares = (
             error,
             right,
             utilisation / perfect[0] - 1,
-            found,
+            detected,
+            singled_out,
             right_in_surge,
             in_surge / perfect[1] - 1,
         )
         rows.append([title, *(f"{share:.1%}" for share in shares), f"{1000 * seconds:.1f}"])
     print(f"{name}: {len(plan.pairs)} pairs, {len(plan.regions)} regions, {len(matrices)} matrices")
-    header = ["estimator", "error", "true region", "cost", "surges found", "true region", "cost", "ms a poll"]
-    print_table(header, rows)
+    of_surges = ["surges detected", "singled out", "true region", "cost"]
+    print_table(["estimator", "error", "true region", "cost", *of_surges, "ms a poll"], rows)
 
 
 if __name__ == "__main__":

@@ -154,6 +154,18 @@ def test_a_surge_of_one_pair_among_all_is_found_in_one_poll(pair):
     assert bench.run(1, rates).estimate - calm == pytest.approx(40 * M * (np.arange(30) == pair), abs=2 * M)
 
 
+def test_the_estimate_holds_still_under_steady_traffic_so_a_small_surge_stands_out():
+    plan = random_plan(random_problem(3, nodes=6, pairs=30), 3)
+    bench, rates = Bench(plan), np.random.default_rng(0).uniform(M, 3 * M, 30)
+    bench.run(2, rates)
+    rates[7] += 40 * M
+    settled = bench.run(3, rates).estimate
+    rates[19] += M
+    risen = bench.run(2, rates).estimate - settled
+    assert np.argmax(np.abs(risen)) == 19
+    assert bench.run(10, rates).estimate - settled == pytest.approx(risen, abs=0.25 * M)
+
+
 def test_traffic_outside_the_plan_is_not_taken_for_a_pairs():
     bench = Bench(ladder_plan())
     bench.rates["A", "B"] = 6 * M

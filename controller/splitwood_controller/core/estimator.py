@@ -6,8 +6,9 @@ With readings y = A x, the estimate is the x >= 0 that minimises
 
 That is tomogravity (Zhang, Roughan, Duffield and Greenberg, "Fast accurate computation of large-scale IP
 traffic matrices from link loads", SIGMETRICS 2003), with two changes. The prior is the last estimate,
-drawn a little towards the gravity model or the history. And each pair's variance is re-estimated from
-how far it has moved, so a surge is laid on the one pair that explains it rather than spread over many.
+drawn towards the gravity model or the history as far as traffic has changed. And each pair's variance is
+re-estimated from how far it has moved, so a surge is laid on the one pair that explains it rather than
+spread over many.
 """
 
 import numpy as np
@@ -22,8 +23,8 @@ from splitwood_controller.core.poller import Readings
 LINK_NOISE, EDGE_NOISE, DRIFT, FLOW_NOISE = 0.02, 0.01, 0.3, 0.1
 # Beyond a full link, counters show what survived rather than what was offered.
 _FULL, _LOSSY_NOISE = 0.97, 0.3
-# How much of the prior comes from the gravity model or the history.
-_ANCHORING = 0.1
+# The most of the prior that comes from the gravity model or the history.
+_MOST_ANCHORING = 0.2
 # Traffic outside the plan is taken to be rarer than the plan's own.
 _UNPLANNED_ODDS = 0.1
 _ROUNDS, _FEWER_ROUNDS, _MANY_ROWS, _DENSE_CELLS = 8, 4, 400, 100_000
@@ -33,6 +34,7 @@ class Estimator:
     def __init__(self, observations: Observations, kind: str, history: Traffic | None = None) -> None:
         self._model, self._kind = observations, kind
         self._last: Floats | None = None
+        self._last_edges = np.full(2 * len(observations.binding.fabric.nodes), np.nan)
         self._planned = np.arange(observations.shape[1]) < observations.pair_count
         self._shape = self._planned.astype(np.float64)
         if history and (mean := history.for_pairs(observations.binding.plan.pairs).mean(axis=0)).any():
@@ -45,18 +47,18 @@ class Estimator:
         """One rate for each of the plan's pairs. `matrix` is the model under the splits in force."""
         flows = self._padded(readings.flows, np.nan)
         exact = flows if self._kind == "flows" else self._padded(readings.own, np.nan)
-        known = ~np.isnan(exact)
+        known, edges = ~np.isnan(exact), np.concatenate([readings.entering, readings.leaving])
         if self._kind == "flows" or known[self._planned].all():
             rates = np.where(known, exact, 0.0 if self._last is None else self._last)
         else:
             prior = self._anchor(readings)
             if self._last is not None:
-                prior = _ANCHORING * prior + (1 - _ANCHORING) * self._last
+                prior = self._last + self._anchoring(edges) * (prior - self._last)
             spread = DRIFT * np.sqrt(prior * prior[self._planned].mean())
             counted = ~np.isnan(flows)
             prior, spread = np.where(counted, flows, prior), np.where(counted, FLOW_NOISE * flows, spread)
             rates = self._fit(readings, matrix, np.where(known, exact, prior), spread, ~known)
-        self._last = rates
+        self._last, self._last_edges = rates, np.where(np.isnan(edges), self._last_edges, edges)
         return rates[self._planned]
 
     def _padded(self, values: Floats, others: float) -> Floats:
@@ -73,6 +75,15 @@ class Estimator:
             anchor = anchor * np.nan_to_num(totals / np.where(sums > 0, sums, 1.0), nan=1.0)[nodes]
         blind = model.has_own_port | np.isnan(readings.entering)[model.sources]
         return np.where(blind, 0.0 if last is None else last, anchor)
+
+    def _anchoring(self, edges: Floats) -> float:
+        """The share of the edges' traffic that has changed since the last poll.
+
+        Errors enter when traffic changes, so that is when the anchor must wash them out. A pull on steady
+        traffic would move the large pairs by more than a small pair's surge.
+        """
+        changed = np.nansum(np.abs(edges - self._last_edges))
+        return min(_MOST_ANCHORING, float(changed / max(np.nansum(edges), 1.0)))
 
     def _fit(
         self,
