@@ -14,6 +14,8 @@ from splitwood.errors import InputError
 from splitwood.lp import Program, Status, WarmSolver, solve_once
 from splitwood.model import Floats, Indices, PathTable, Side, TrafficSet
 
+_BITS = 40
+
 
 @dataclass(frozen=True)
 class Limit:
@@ -100,6 +102,11 @@ class Polyhedron:
             matrix = sparse.vstack([self.matrix, rows @ self.rates], format="csr")
         return replace(self, matrix=matrix, limits=np.concatenate([self.limits, limits]))
 
+    def tidied(self) -> "Polyhedron":
+        rates, matrix = self.rates.copy(), self.matrix.copy()
+        rates.data, matrix.data = _tidy(rates.data), _tidy(matrix.data)
+        return Polyhedron(rates, matrix, _tidy(self.limits), self.owner)
+
     def program(self, weights: Floats) -> Program:
         """The LP that maximises a weighted sum of rates."""
         return Program(weights[self.owner] * self.scale, self.matrix, row_upper=self.limits, maximise=True)
@@ -119,10 +126,11 @@ class Space:
         self.pair_count = len(table.pairs)
         arcs, paths = table.crossings
         shape = (len(table.network.arcs), len(table.paths))
-        use = sparse.csr_array((self.unit / table.network.capacities[arcs], (arcs, paths)), shape=shape)
+        per_capacity = _tidy(self.unit / table.network.capacities[arcs])
+        use = sparse.csr_array((per_capacity, (arcs, paths)), shape=shape)
         self.arcs = _undominated(use)
         self.use = use[self.arcs]
-        self.whole = self._polyhedron()
+        self.whole = self._polyhedron().tidied()
         self._largest_total = self._require_bounded()
 
     def polyhedron(self, cell: Cell) -> Polyhedron:
@@ -142,9 +150,17 @@ class Space:
 
         Arcs are numbered by their place in `arcs`, where that is given.
         """
-        if arcs is None and polyhedron.rates is self.whole.rates:
-            return self._usual_exposure
-        use = (self.use if arcs is None else self.use[arcs]).tocoo()
+        usual = polyhedron.rates is self.whole.rates
+        arc, column, path, value = self._usual_exposure if usual else self._exposure(polyhedron)
+        if arcs is None:
+            return arc, column, path, value
+        place = np.full(len(self.arcs), -1)
+        place[arcs] = np.arange(len(arcs))
+        kept = place[arc] >= 0
+        return place[arc[kept]], column[kept], path[kept], value[kept]
+
+    def _exposure(self, polyhedron: Polyhedron) -> tuple[Indices, Indices, Indices, Floats]:
+        use = self.use.tocoo()
         loaded = polyhedron.rates[self.table.pair_of_path[use.col]].tocoo()
         return use.row[loaded.row], loaded.col, use.col[loaded.row], loaded.data * use.data[loaded.row]
 
@@ -159,7 +175,7 @@ class Space:
 
     @cached_property
     def _usual_exposure(self) -> tuple[Indices, Indices, Indices, Floats]:
-        return self.exposure(self.whole, np.arange(len(self.arcs)))
+        return self._exposure(self.whole)
 
     @cached_property
     def peaks(self) -> Floats:
@@ -249,6 +265,16 @@ class Space:
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
                     )
         return total.require("the size of the traffic set").objective
+
+
+def _tidy(values: Floats) -> Floats:
+    """Without the last bits, in which the same problem differs when it is given in another unit.
+
+    A long search would magnify them into another tree.
+    """
+    mantissas, exponents = np.frexp(values)
+    tidied: Floats = np.ldexp(np.round(mantissas * 2.0**_BITS), exponents - _BITS)
+    return tidied
 
 
 def _undominated(use: sparse.csr_array) -> Indices:

@@ -20,7 +20,12 @@ _STATUSES = {
 
 
 def solve_once(
-    program: Program, engine: Engine = "dual", *, integers: Iterable[int] = (), seconds: float | None = None
+    program: Program,
+    engine: Engine = "dual",
+    *,
+    integers: Iterable[int] = (),
+    seconds: float | None = None,
+    presolve: bool = True,
 ) -> Solution:
     """Solve with GLOP's `dual` or `primal` simplex, HiGHS' simplex or `interior` point method, or SCIP.
 
@@ -35,8 +40,10 @@ def solve_once(
     if engine != "integer":
         # The limit ends a rare cycle, after which HiGHS takes over.
         steps = 10_000 + 10 * sum(program.matrix.shape)
-        dual = "true" if engine == "dual" else "false"
-        solver.set_solver_specific_parameters(f"use_dual_simplex: {dual} max_number_of_iterations: {steps}")
+        solver.set_solver_specific_parameters(
+            f"use_dual_simplex: {engine == 'dual'} use_preprocessing: {presolve} "
+            f"max_number_of_iterations: {steps}".lower()
+        )
     if seconds is not None:
         solver.set_time_limit_in_seconds(max(seconds, 1e-3))
     solver.solve(model)

@@ -86,9 +86,12 @@ def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
     assert plans[-1].bound < plans[0].bound
 
 
-@pytest.mark.parametrize(("seed", "kind"), [(0, "routable"), (3, "routable"), (1, "surge")])
-def test_the_unit_of_rates_changes_nothing(seed, kind):
-    usual, *others = (splitwood.solve(improvable(seed, kind, scale), regions=8) for scale in (1e9, 1e3, 1e15))
+@pytest.mark.parametrize(
+    ("seed", "kind", "regions"), [(0, "routable", 8), (3, "routable", 32), (1, "surge", 8)]
+)
+def test_the_unit_of_rates_changes_nothing(seed, kind, regions):
+    problems = (improvable(seed, kind, scale) for scale in (1e9, 1e3, 1e15))
+    usual, *others = (splitwood.solve(problem, regions=regions) for problem in problems)
     for other in others:
         assert other.bound == pytest.approx(usual.bound, abs=1e-7)
         assert [getattr(node, "pairs", 0) for node in other.tree.nodes] == [

@@ -100,7 +100,7 @@ def test_a_set_of_no_traffic_has_the_bound_zero():
 
 
 def test_a_failed_lp_is_an_error_and_never_a_plan(monkeypatch):
-    monkeypatch.setattr(region_lp, "solve_once", lambda program: Solution(Status.FAILED))
+    monkeypatch.setattr(region_lp, "solve_once", lambda program, **_: Solution(Status.FAILED))
     with pytest.raises(SolverError, match="a region's split failed"):
         splitwood.solve(two_users())
 

@@ -5,7 +5,7 @@ Work is judged by the size of the region LP, never by a clock, so that a plan is
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from splitwood.algorithms.hybrid.cutting import Effort
 from splitwood.algorithms.hybrid.options import HybridOptions
@@ -17,10 +17,15 @@ from splitwood.algorithms.polyhedron import Cell
 DEFAULT_REGIONS = 256
 MOST_REGIONS = 4096
 # In nominal seconds of one core.
-_DEFAULT_WORK, _MOST_PEELING_WORK, _POLISHING_WORK = 40.0, 240.0, 100.0
+_DEFAULT_WORK, _MOST_PEELING_WORK = 40.0, 240.0
+_DEFAULT_POLISHING_WORK, _POLISHING_WORK = 30.0, 300.0
 _CHEAP_LP, _HEAVY_LP = 0.02, 1.0
-_LPS_A_CUT, _LPS_A_PEEL, _LPS_A_REGION_A_ROUND = 32, 12, 20
-_MOST_ROUNDS, _MOST_DEFAULT_ROUNDS = 8, 2
+_LPS_A_CUT, _LPS_A_PEEL, _LPS_A_REGION_A_ROUND, _LPS_A_REGION_A_PASS = 32, 12, 30, 35
+_MOST_PASSES, _MOST_ROUNDS = 6, 2
+# Smaller trees keep one leaf a region: they are the ones that people read.
+_LEAST_REGIONS_TO_POLISH = 32
+# With fewer pairs, a few levels of single cuts reach them all.
+_LEAST_PAIRS_TO_EXPLORE = 9
 _LEAST_REGIONS_FOR_A_HOME = 8
 _AIM_STEP = 0.6
 
@@ -29,17 +34,31 @@ _AIM_STEP = 0.6
 class Budget:
     """The search stops at `regions` or at the bound `enough`. A `home` is one region more.
 
-    `rounds` of merging and regrowing follow the growth. `capped` says that `regions` is below the wish.
+    Each doubling gets `passes` of reshaping, and `rounds` of merging follow the last. `capped` says that
+    `regions` is below the wish. A `draft` is a quick tree made first, which may be good enough or all that
+    there is time for. `exploring` is the budget instead where small sums turn out to pay.
     """
 
     regions: int
     enough: float
     effort: Effort
-    tune_while_growing: bool
-    rounds: int
+    seed: int
     cheap: bool
     home: bool
     capped: bool
+    tune_while_growing: bool = False
+    passes: int = 0
+    rounds: int = 0
+    sharpens_every_size: bool = False
+    draft: "Budget | None" = None
+    exploring: "Budget | None" = None
+    # Its part of the whole search's work.
+    share: float = 1.0
+
+    def part_done(self, regions: int, polished: float) -> float:
+        """From the tree's regions, and the sum of the regions of every pass and round so far."""
+        whole = self.regions * (1 + 2.5 * self.passes + self.rounds)
+        return self.share * min(1.0, (regions + polished) / whole)
 
 
 def choose_budget(
@@ -62,28 +81,41 @@ def choose_budget(
         regions = min(wished, max(affordable, 2 * existing if options.resume else 1))
     home = has_history and options.search == "best" and options.cuts == "sums"
     home = home and regions > max(existing, _LEAST_REGIONS_FOR_A_HOME - 1)
-    rounds = min(_MOST_ROUNDS, int(_POLISHING_WORK / (_LPS_A_REGION_A_ROUND * regions * seconds)))
-    return Budget(
-        regions=regions - home,
-        enough=enough,
-        effort=_effort(options, seconds, floor, aims),
-        tune_while_growing=options.target is None and not peeling and seconds < _HEAVY_LP,
-        rounds=0 if peeling else rounds if options.regions else min(rounds, _MOST_DEFAULT_ROUNDS),
-        cheap=cheap,
-        home=home,
-        capped=regions < wished,
-    )
-
-
-def _effort(options: HybridOptions, seconds: float, floor: float, aims: tuple[float, ...]) -> Effort:
-    sums, cheap = (4 if options.cuts == "sums" else 0), seconds < _CHEAP_LP
-    if aims:
-        return Effort(6 if cheap else 3, sums, 1, 2, floor, aims=aims)
+    sums = 4 if options.cuts == "sums" else 0
+    small = cheap and regions - home < _LEAST_REGIONS_TO_POLISH
+    effort = Effort(6 if cheap else 3, sums, 1, 2, floor, aims=aims)
+    plain = Budget(regions - home, enough, effort, options.seed, cheap, home, regions < wished)
+    if peeling:
+        return replace(plain, sharpens_every_size=small)
     if seconds >= _HEAVY_LP:
-        return Effort(2, min(sums, 3), 1, 1, floor, options.target or 0.0, ample=0.006)
-    if options.target is not None:
-        return Effort(2, sums, 1, 2, floor, options.target, ample=0.08)
-    return Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 2, floor)
+        return replace(plain, effort=Effort(2, min(sums, 3), 1, 1, floor, enough, ample=0.006))
+    quick = replace(plain, effort=Effort(2, sums, 1, 2, floor, enough, ample=0.08))
+    if not cheap and options.target is not None:
+        return quick
+    work = _POLISHING_WORK if options.regions else 0.0 if open_ended else _DEFAULT_POLISHING_WORK
+    effort = Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 2, floor)
+    careful = replace(plain, effort=effort, tune_while_growing=True, sharpens_every_size=small)
+    pairs = start.solver.space.pair_count
+    budget = _polishing(careful, work / seconds, pairs)
+    if cheap and sums and pairs >= _LEAST_PAIRS_TO_EXPLORE:
+        exploring = replace(careful, effort=replace(effort, sums=6, exploring=4))
+        budget = replace(budget, exploring=_polishing(exploring, work / seconds / 3, pairs))
+    if options.target is not None and not (options.regions or budget.exploring):
+        return quick
+    if options.target is not None or (open_ended and budget.passes):
+        most = quick.regions if options.regions else min(quick.regions, DEFAULT_REGIONS)
+        budget = replace(budget, draft=replace(quick, regions=most, share=0.1))
+    return budget
+
+
+def _polishing(budget: Budget, lps: float, pairs: int) -> Budget:
+    """`budget` with the passes that `lps` pay for, and rounds for the rest. A pass gains more."""
+    if budget.regions < _LEAST_REGIONS_TO_POLISH:
+        return budget
+    # Few pairs leave few shapes to choose from.
+    passes = min(_MOST_PASSES, pairs - 1, int(lps / (_LPS_A_REGION_A_PASS * budget.regions)))
+    left = lps / budget.regions - passes * _LPS_A_REGION_A_PASS
+    return replace(budget, passes=passes, rounds=min(_MOST_ROUNDS, int(left / _LPS_A_REGION_A_ROUND)))
 
 
 def _aims(bound: float, floor: float, target: float | None) -> tuple[float, ...]:

@@ -1,31 +1,16 @@
-"""Choosing the cut of one cell, from what its LP already knows.
+"""Choosing the cut of one cell among its candidates."""
 
-The adversary wins by aiming different matrices at different arcs, so a cut must tell those matrices
-apart. The pairs on which they differ the most are tried; each trial's duals give the slope of both
-halves' bounds, and with it a Newton step to the threshold at which they meet.
-"""
+from dataclasses import dataclass, replace
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from splitwood.algorithms.hybrid.candidates import Candidates
+from splitwood.algorithms.hybrid.threshold import Conflict, Division, Pairs, Trial
 
-import numpy as np
-
-from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
-from splitwood.algorithms.polyhedron import Cell, Space
-from splitwood.model import Floats
-
-# The better half counts too, as it will need fewer cuts of its own: a cut's score is a soft maximum,
-# with this part of the cell's excess over the floor as its softness.
-_SOFTNESS = 0.07
-# With more pairs than this, a cut gains less, and the softness shrinks with it.
-_FEW_PAIRS = 25
 # Among this many pairs, no single one matters enough to be worth an LP where there are sums to try.
 _MANY_PAIRS = 300
-# Sums look better after one cut than they prove to be after many, unless they span many pairs.
-_LEAST_SUM = 10
-# Balanced thresholds tend to lie above the middle of their range.
-_FIRST_GUESS = 0.68
+# A sum looks better after one cut than it proves to be after many. In parts of the cell's excess.
+_HANDICAP_OF_A_SUM = 0.01
+# In each round of exploring, this many of the best sums have their neighbours tried.
+_ROUNDS, _LEADERS = 2, 2
 
 
 @dataclass(frozen=True)
@@ -33,7 +18,8 @@ class Effort:
     """How many single pairs and sums to try, and how many further steps the best `finalists` get.
 
     The first cut that reaches `good_enough`, or takes an `ample` part off the excess over `floor`, is taken.
-    With `aims`, falling levels for the bound, cells are peeled instead of halved.
+    With `aims`, falling levels for the bound, cells are peeled instead of halved. `known` are the sums that
+    the tree has found useful, and `exploring` new ones are tried at a time.
     """
 
     pairs: int
@@ -44,28 +30,18 @@ class Effort:
     good_enough: float = 0.0
     ample: float = 1.0
     aims: tuple[float, ...] = ()
+    known: tuple[Pairs, ...] = ()
+    exploring: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Division:
-    """A cut with both halves solved. `width` is the range over which its threshold matters."""
-
-    pairs: tuple[int, ...]
-    threshold: float
-    width: float
-    low: Saddle
-    high: Saddle
-
-    @property
-    def bound(self) -> float:
-        return max(self.low.bound, self.high.bound)
-
-
-def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort) -> Division | None:
-    """The best cut found for `cell`, or None where its worst case is one matrix that no cut can split."""
-    enough = max(effort.good_enough, saddle.bound - effort.ample * (saddle.bound - effort.floor))
+def divide(conflict: Conflict, effort: Effort) -> Division | None:
+    """The best cut found, or None where the cell's worst case is one matrix that no cut can split."""
+    if effort.exploring:
+        return _explore(conflict, effort)
+    bound = conflict.saddle.bound
+    enough = max(effort.good_enough, bound - effort.ample * (bound - effort.floor))
     trials = []
-    for trial in _trials(solver, cell, saddle, reply, effort):
+    for trial in filter(None, map(conflict.trial, shortlist(conflict, Candidates(conflict), effort))):
         trials.append(trial)
         if trial.best.bound <= enough:
             return trial.best
@@ -75,97 +51,49 @@ def divide(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effor
             trial.step()
             if trial.best.bound <= enough:
                 return trial.best
-    return min(trials, key=lambda trial: trial.score(trial.best)).best if trials else None
+    return min(trials, key=lambda trial: trial.score).best if trials else None
 
 
-def _trials(
-    solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort
-) -> Iterator["_Trial"]:
-    for pairs in _candidates(solver.space, saddle.split, reply, effort):
-        totals = reply.matrices[:, pairs].sum(axis=1)
-        least, most = float(totals.min()), float(totals.max())
-        if most - least > 1e-7 * most:
-            yield _Trial(solver, cell, saddle.bound, effort.floor, pairs, least, most)
+def shortlist(conflict: Conflict, candidates: Candidates, effort: Effort) -> list[Pairs]:
+    arcs = candidates.whole_arcs()[: effort.sums]
+    if arcs and conflict.solver.space.pair_count >= _MANY_PAIRS:
+        return arcs
+    singles = candidates.singles()[: max(1, effort.pairs - len(arcs) // 2)]
+    return list(dict.fromkeys(singles + arcs + candidates.ranked(effort.known)[: effort.sums]))
 
 
-def slope_of(cell: Cell, saddle: Saddle, pairs: tuple[int, ...], high: bool) -> float:
-    """How fast the bound of `cell` rises as its limit on the sum of `pairs` is eased."""
-    sides = [(limit.pairs, limit.high) for limit in cell.limits]
-    return float(saddle.replies[0].slopes[sides.index((pairs, high))])
+def _explore(conflict: Conflict, effort: Effort) -> Division | None:
+    """Search sums of a few pairs by adding and dropping one at a time.
 
+    Where pairs can stand in for each other on an arc, a cut on one of them gains nothing, and a cut on
+    their sum does. Trials watch the cell's binding arcs alone, which makes them several times cheaper.
+    """
+    candidates = Candidates(conflict)
+    narrow = replace(conflict, solver=conflict.solver.watching(conflict.reply.arcs))
+    handicap = _HANDICAP_OF_A_SUM * (conflict.saddle.bound - effort.floor)
+    trials: dict[Pairs, Trial | None] = {}
 
-def _candidates(space: Space, split: Floats, reply: Reply, effort: Effort) -> list[tuple[int, ...]]:
-    weights = space.weights(split)[reply.arcs]
-    mix = reply.mix / reply.mix.sum()
-    spread = np.abs(reply.matrices - mix @ reply.matrices)
-    regret = np.round(mix @ ((weights + 1e-6) * spread), 12)
-    singles = [(pair,) for pair in np.argsort(-regret, kind="stable").tolist() if regret[pair] > 0]
-    sums: dict[tuple[int, ...], None] = {}
-    for loads in weights[np.argsort(-np.round(mix * (weights * spread).sum(axis=1), 12), kind="stable")]:
-        if (loads > 1e-9).sum() >= _LEAST_SUM:
-            sums[tuple(np.flatnonzero(loads >= 0.5 * loads.max()).tolist())] = None
-            sums[tuple(np.flatnonzero(loads > 1e-9).tolist())] = None
-    chosen = list(sums)[: effort.sums]
-    if chosen and space.pair_count >= _MANY_PAIRS:
-        return chosen
-    return list(dict.fromkeys(singles[: max(1, effort.pairs - len(chosen) // 2)] + chosen))
+    def attempt(sums: list[Pairs]) -> list[Trial]:
+        for pairs in sums:
+            if pairs not in trials:
+                trial = trials[pairs] = narrow.trial(pairs)
+                if trial:
+                    trial.step()
+        found = filter(None, trials.values())
+        return sorted(found, key=lambda trial: trial.score + handicap * (len(trial.pairs) > 1))
 
-
-class _Trial:
-    """The search for one sum's threshold: Newton's method, kept within a shrinking bracket."""
-
-    def __init__(
-        self,
-        solver: RegionSolver,
-        cell: Cell,
-        parent: float,
-        floor: float,
-        pairs: tuple[int, ...],
-        least: float,
-        most: float,
-    ) -> None:
-        self._solver, self._cell, self._parent, self._pairs = solver, cell, parent, pairs
-        self._least, self._most, self._width = least, most, most - least
-        softness = _SOFTNESS * min(1.0, math.sqrt(_FEW_PAIRS / solver.space.pair_count))
-        self._softness = softness * max(parent - floor, 1e-6 * parent)
-        self._next: float | None = None
-        self.promise = np.inf
-        self.best = self._try(least + _FIRST_GUESS * (most - least))
-
-    def step(self) -> None:
-        if self._next is not None:
-            self.best = min(self.best, self._try(self._next), key=self.score)
-
-    def score(self, division: Division) -> float:
-        return self._soft_maximum(division.low.bound, division.high.bound)
-
-    def _soft_maximum(self, low: float, high: float) -> float:
-        return round(
-            max(low, high) + self._softness * math.log1p(math.exp(-abs(low - high) / self._softness)), 8
-        )
-
-    def _try(self, threshold: float) -> Division:
-        cells = self._cell.halves(self._pairs, threshold)
-        low, high = map(self._solver.solve, cells)
-        division = Division(self._pairs, threshold, self._width, low, high)
-        gap = low.bound - high.bound
-        self.promise, self._next = min(self.promise, self.score(division)), None
-        if abs(gap) > 1e-5 * self._parent:
-            self._least, self._most = (self._least, threshold) if gap > 0 else (threshold, self._most)
-            rise, fall = (
-                slope_of(cells[0], low, self._pairs, False),
-                slope_of(cells[1], high, self._pairs, True),
-            )
-            self._next = self._bracketed(threshold - gap / (rise + fall) if rise + fall > 1e-9 else np.inf)
-            move = self._next - threshold
-            expected = min(low.bound + rise * move, self._parent), min(high.bound - fall * move, self._parent)
-            if len(self._pairs) > 1 and min(rise, fall) <= 1e-9:
-                # A sum has no hold on one half until it binds there, and then gains quickly.
-                expected = (min(expected) + self._parent) / 2, min(expected)
-            self.promise = min(self.promise, self._soft_maximum(*expected))
-        return division
-
-    def _bracketed(self, threshold: float) -> float:
-        margin = 0.01 * (self._most - self._least)
-        inside = self._least + margin < threshold < self._most - margin
-        return threshold if inside else (self._least + self._most) / 2
+    ranking = attempt(
+        shortlist(conflict, candidates, effort) + candidates.parts_of_arcs()[: effort.exploring]
+    )
+    expanded = set()
+    for _ in range(_ROUNDS):
+        for leader in ranking[:_LEADERS]:
+            if leader not in expanded:
+                expanded.add(leader)
+                fresh = [pairs for pairs in candidates.neighbours(leader.pairs) if pairs not in trials]
+                ranking = attempt(fresh[: effort.exploring])
+    if not ranking:
+        return None
+    ranking[0].step()
+    cut = ranking[0].best
+    return conflict.divided(cut.pairs, cut.threshold, cut.width)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.cutting import Division, Effort, divide
+from splitwood.algorithms.hybrid.cutting import Effort, divide
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.peeling import peel
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
+from splitwood.algorithms.hybrid.threshold import Conflict, Division
 from splitwood.algorithms.hybrid.workers import Workers
 from splitwood.algorithms.polyhedron import Cell
 
@@ -71,14 +72,14 @@ def _apply(layout: Layout, leaves: Leaves, relief: _Relief) -> tuple[Leaves, Lea
 
 def _relieve(solver: RegionSolver, cells: Sequence[Cell], saddle: Saddle, effort: Effort) -> _Relief | None:
     if len(cells) == 1:
-        division = (peel if effort.aims else divide)(solver, cells[0], saddle, saddle.replies[0], effort)
+        division = (peel if effort.aims else divide)(Conflict(solver, cells[0], saddle, effort.floor), effort)
         return _Relief(0, division.low, division.high, division) if division else None
     position = int(np.argmax([round(reply.mix.sum(), 8) for reply in saddle.replies]))
     cell, others = cells[position], [*cells[:position], *cells[position + 1 :]]
     alone = solver.solve(cell)
     options = [_Relief(position, solver.solve(*others), alone)]
     if alone.bound > options[0].remaining.bound and (
-        division := divide(solver, cell, alone, alone.replies[0], replace(effort, finalists=1))
+        division := divide(Conflict(solver, cell, alone, effort.floor), replace(effort, finalists=1))
     ):
         low, high = cell.halves(division.pairs, division.threshold)
         options.append(_Relief(position, solver.solve(*others, low), division.high, division, True))

@@ -8,8 +8,9 @@ questions "does the traffic over this bottleneck surge?".
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.cutting import Division, Effort, divide, slope_of
-from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
+from splitwood.algorithms.hybrid.cutting import Effort, divide
+from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply
+from splitwood.algorithms.hybrid.threshold import Conflict, Division, slope_of
 from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.model import Floats
 
@@ -19,8 +20,9 @@ _SLACK = 0.12
 _SHARES_OF_HEAVIEST = (0.95, 0.7, 0.3)
 
 
-def peel(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort: Effort) -> Division | None:
+def peel(conflict: Conflict, effort: Effort) -> Division | None:
     """The cut whose high side meets the next aim and whose low side gains the most."""
+    solver, cell, saddle, reply = conflict.solver, conflict.cell, conflict.saddle, conflict.reply
     aim = next((aim for aim in effort.aims if aim < saddle.bound * (1 - 1e-7)), None)
     found = []
     for pairs in _groups(solver.space, saddle.split, reply, effort) if aim else ():
@@ -30,7 +32,7 @@ def peel(solver: RegionSolver, cell: Cell, saddle: Saddle, reply: Reply, effort:
             if division.bound <= aim:
                 break
     if not found:
-        return divide(solver, cell, saddle, reply, effort)
+        return divide(conflict, effort)
     return min(found, key=lambda division: (round(division.low.bound, 6), -len(division.pairs)))
 
 

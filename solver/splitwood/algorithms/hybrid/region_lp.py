@@ -1,7 +1,7 @@
 """The split with the least worst case on a region, as one linear program."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sparse
@@ -54,7 +54,8 @@ class RegionProgram:
         self._entries = [Entries(space.table.pair_of_path, np.arange(paths), np.ones(paths))]
         self._row_upper = [np.ones(pairs)]
         self._upper = [solver.ceiling, np.array([np.inf])]
-        self._blocks = [self._add(Guarantee(space, space.polyhedron(cell)), None) for cell in cells]
+        guarantees = [Guarantee(space, space.polyhedron(cell), solver.watched) for cell in cells]
+        self._blocks = [self._add(guarantee, None) for guarantee in guarantees]
         if solver.max_stale is not None:
             self._add(Guarantee(space, space.whole), solver.max_stale)
 
@@ -76,7 +77,7 @@ class RegionProgram:
             arcs, mix, matrices = guarantee.replies(solution.duals[row:])
             prices = solution.values[column : column + guarantee.price_count]
             weight = np.zeros(len(guarantee.arcs))
-            weight[arcs] = mix
+            weight[np.searchsorted(guarantee.arcs, arcs)] = mix
             limit_count = len(guarantee.polyhedron.limits)
             slopes = np.bincount(
                 guarantee.limit_of_price, prices * weight[guarantee.block_of_price], limit_count
@@ -102,7 +103,7 @@ class RegionProgram:
         )
         if fixed_bound is None:
             self._entries.append(
-                Entries(first_arc_row + guarantee.arcs, np.full(arcs, self.bound_column), -np.ones(arcs))
+                Entries(first_arc_row + np.arange(arcs), np.full(arcs, self.bound_column), -np.ones(arcs))
             )
         self._row_upper += (np.zeros(guarantee.row_count), np.full(arcs, fixed_bound or 0.0))
         of_cut = guarantee.limit_of_price >= len(self.space.whole.limits)
@@ -120,6 +121,11 @@ class RegionSolver:
     ceiling: Floats
     max_stale: float | None = None
     should_stop: Callable[[], bool] | None = None
+    watched: Indices | None = None
+
+    def watching(self, arcs: Indices) -> "RegionSolver":
+        """A solver that ignores the other arcs. It is quicker, and its bounds may be too low."""
+        return replace(self, watched=np.unique(arcs))
 
     def check(self) -> None:
         if self.should_stop and self.should_stop():
@@ -129,4 +135,4 @@ class RegionSolver:
         """The best single split for all of `cells` together. Empty cells have the bound 0."""
         self.check()
         region = RegionProgram(self, cells)
-        return region.saddle(solve_once(region.program()).require("a region's split"))
+        return region.saddle(solve_once(region.program(), presolve=False).require("a region's split"))

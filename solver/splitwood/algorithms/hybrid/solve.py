@@ -5,7 +5,7 @@ import importlib
 from typing import Any
 
 from splitwood.algorithms.hybrid.assembly import assemble
-from splitwood.algorithms.hybrid.best import BestSearch
+from splitwood.algorithms.hybrid.best import search
 from splitwood.algorithms.hybrid.budget import Budget, Deadline, choose_budget
 from splitwood.algorithms.hybrid.floor import least_bound
 from splitwood.algorithms.hybrid.history import HistoryFit
@@ -64,7 +64,7 @@ class _Run:
             if options.search == "paper":
                 layout = self._paper_search(budget.regions, goal)
             else:
-                layout = BestSearch(layout, workers, budget, goal, self._floor, self._report).run()
+                layout = search(layout, workers, budget, goal, self._report)
             if budget.capped and layout.bound > goal and not self._deadline():
                 self._monitor.note(
                     "stopped here, as more regions take long on a problem of this size; "
