@@ -10,8 +10,7 @@ from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, Problem
-
-Ends = tuple[str, str]
+from splitwood.problems import Ends
 
 
 @dataclass(frozen=True, eq=False)

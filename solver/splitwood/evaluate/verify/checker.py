@@ -1,7 +1,9 @@
 """Recomputing a plan's bounds, and comparing them with what it claims."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, f
 TOLERANCE = 1e-6
 # Beyond this a slope is no routing, and would overflow the sums.
 _STEEPEST = 1e12
+_REGIONS_REMEMBERED = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +128,18 @@ class _Search:
         return self.above(case.utilisation, self.slopes(shares)) or case
 
 
+class _Loads(NamedTuple):
+    """A region's arc utilisations as functions of the rates, also `rounded` to each number of buckets.
+
+    An affine region has `flow_checks` too: slopes and offsets of functions that must not be positive.
+    """
+
+    slopes: Floats
+    offsets: Floats | float
+    rounded: dict[int, Floats]
+    flow_checks: tuple[Floats, Floats] | None
+
+
 class _Audit:
     def __init__(self, plan: Plan, buckets: int) -> None:
         self._plan, self._table, self._buckets = plan, plan.table, buckets
@@ -134,31 +149,25 @@ class _Audit:
         self._understated: dict[int, float] = {}
         self._flow_faults: dict[int, str] = {}
         self._affine_leaves: list[tuple[int, Sequence[Side]]] = []
+        self._loads = functools.lru_cache(_REGIONS_REMEMBERED)(self._region_loads)
+        self._per_width = self._search.usage.max(axis=0)
+        self._per_pair = np.maximum.reduceat(self._per_width, plan.table.starts)
 
     def check_leaf(self, index: int, sides: Sequence[Side]) -> None:
-        table, search, region = self._table, self._search, self._plan.regions[index]
+        search, region, loads = self._search, self._plan.regions[index], self._loads(index)
         search.adversary.enter(sides)
-        split = np.clip(region.split, 0.0, 1.0)
-        offsets: Floats | float = 0.0
-        if region.affine:
-            gains, constants = self._gains(region.affine)
-            slopes, offsets = search.usage @ gains, search.usage @ constants
-            self._check_flows(index, gains, constants)
+        if loads.flow_checks:
+            self._check_flows(index, *loads.flow_checks)
             self._affine_leaves.append((index, sides))
-        else:
-            slopes = search.slopes(table.shares(split))
         allowed = self._understated.get(index, _allowance(region.bound))
-        if case := search.above(min(allowed, self._worst.utilisation), slopes, offsets):
+        if case := search.above(min(allowed, self._worst.utilisation), loads.slopes, loads.offsets):
             if case.utilisation > allowed:
                 self._understated[index] = case.utilisation
             if case.utilisation > self._worst.utilisation:
                 self._worst, self._worst_region = case, index
         for buckets, known in self._installed.items():
-            if region.affine:
-                rounded = slopes + search.slopes(rounding_shares(table, region.affine, buckets))
-            else:
-                rounded = search.slopes(table.shares(round_to_buckets(table, split, buckets)))
-            self._installed[buckets] = search.above(known.utilisation, rounded, offsets) or known
+            case = search.above(known.utilisation, loads.rounded[buckets], loads.offsets)
+            self._installed[buckets] = case or known
 
     def finish(self) -> Verdict:
         plan, search = self._plan, self._search
@@ -210,6 +219,23 @@ class _Audit:
             stale = self._search.raised(stale, widest_shares(table, region.affine, idle, *limits))
         return stale
 
+    def _region_loads(self, index: int) -> _Loads:
+        table, search, region = self._table, self._search, self._plan.regions[index]
+        if not (affine := region.affine):
+            split = np.clip(region.split, 0.0, 1.0)
+            rounded = {
+                buckets: search.slopes(table.shares(round_to_buckets(table, split, buckets)))
+                for buckets in self._installed
+            }
+            return _Loads(search.slopes(table.shares(split)), 0.0, rounded, None)
+        gains, constants = self._gains(affine)
+        slopes = search.usage @ gains
+        rounded = {
+            buckets: slopes + search.slopes(rounding_shares(table, affine, buckets))
+            for buckets in self._installed
+        }
+        return _Loads(slopes, search.usage @ constants, rounded, self._flow_checks(gains, constants))
+
     def _gains(self, affine: Affine) -> tuple[Floats, Floats]:
         """Path flows as a matrix over all rates, and offsets."""
         table = self._table
@@ -220,25 +246,26 @@ class _Audit:
         largest = _STEEPEST * table.network.capacities.max()
         return np.clip(gains, -_STEEPEST, _STEEPEST), np.clip(affine.offsets, -largest, largest)
 
-    def _check_flows(self, index: int, gains: Floats, constants: Floats) -> None:
+    def _flow_checks(self, gains: Floats, constants: Floats) -> tuple[Floats, Floats]:
         """Flows must be zero or more and add up to their pair's rate, to within a share of a path's width."""
-        if index in self._flow_faults:
-            return
-        table, search = self._table, self._search
-        per_width = search.usage.max(axis=0)
-        per_pair = np.maximum.reduceat(per_width, table.starts)
+        table, per_width, per_pair = self._table, self._per_width, self._per_pair
         extra = (np.add.reduceat(gains, table.starts) - np.eye(len(table.pairs))) * per_pair[:, None]
         surplus = table.pair_sums(constants) * per_pair
-        slopes = np.vstack([-gains * per_width[:, None], extra, -extra])
-        offsets = np.concatenate([-constants * per_width, surplus, -surplus])
+        slopes = np.concatenate([-gains * per_width[:, None], extra, -extra])
+        return slopes, np.concatenate([-constants * per_width, surplus, -surplus])
+
+    def _check_flows(self, index: int, slopes: Floats, offsets: Floats) -> None:
+        if index in self._flow_faults:
+            return
+        table, search, per_width, per_pair = self._table, self._search, self._per_width, self._per_pair
         if not (peak := search.adversary.above(TOLERANCE, slopes, offsets, first=len(search.arcs))):
             return
-        if peak.function < len(gains):
+        if peak.function < len(table.paths):
             pair = int(table.pair_of_path[peak.function])
             flow = format_rate(-peak.value / per_width[peak.function])
             cause = f"path {peak.function - table.starts[pair]} of pair {table.pairs[pair].label} gets {flow}"
         else:
-            pair = (peak.function - len(gains)) % len(table.pairs)
+            pair = (peak.function - len(table.paths)) % len(table.pairs)
             missed = format_rate(peak.value / per_pair[pair])
             cause = f"the flows of pair {table.pairs[pair].label} miss its rate by {missed}"
         self._flow_faults[index] = f"regions[{index}]: {cause}"

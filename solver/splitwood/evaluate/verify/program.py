@@ -1,6 +1,7 @@
 """A traffic set, cut down to one leaf, as a linear program that stays warm."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -28,6 +29,16 @@ def essential_arcs(table: PathTable) -> tuple[Indices, Floats]:
             kept.append(arc)
     kept.sort()
     return np.array(kept, dtype=np.intp), usage[kept]
+
+
+class _Stop(NamedTuple):
+    """The way to a leaf up to `side`: each pair's least and greatest rate, and the rows of other cuts."""
+
+    side: Side | None
+    least: Floats
+    most: Floats
+    rows: Floats
+    limits: Floats
 
 
 class SetProgram:
@@ -58,8 +69,9 @@ class SetProgram:
         self._solver = WarmSolver(program)
         self._cost = np.zeros(len(program.cost))
         self._first_cut: int = program.matrix.shape[0]
-        self._sides: list[tuple[int, bool]] = []
-        self._loaded_sides: list[tuple[int, bool] | None] = []
+        self._way = [_Stop(None, self._least, reach, self.cut_rows, self.cut_limits)]
+        # How many cut rows are as in the last leaf, are as in the solver, and have a limit there.
+        self._kept = self._loaded_cuts = self._limited_rows = 0
         self._loaded_rows: list[Floats] = []
         self._loaded_box = self.lower, self.upper
         self._stale = False
@@ -75,22 +87,23 @@ class SetProgram:
 
     def enter(self, sides: Sequence[Side]) -> int | None:
         """Keep to the leaf behind `sides`. Gives how many cut rows stayed, or None if it is plainly empty."""
-        least, most = self._least.copy(), self._reach.copy()
-        slanted = []
-        for side in sides:
-            cut = side.cut
-            if len(cut.pairs) > 1 or cut.weights is not None:
-                slanted.append(side)
-            elif side.high:
-                least[cut.pairs[0]] = max(least[cut.pairs[0]], cut.threshold)
-            else:
-                most[cut.pairs[0]] = min(most[cut.pairs[0]], cut.threshold)
+        # Leaves come in order, so most of the way to one is the way to the last.
+        way, shared = self._way, min(len(sides), len(self._way) - 1)
+        while shared and way[shared].side is not sides[shared - 1]:
+            shared -= 1
+        del way[shared + 1 :]
+        self._kept = min(self._kept, len(way[-1].limits))
+        for side in sides[shared:]:
+            way.append(self._beyond(way[-1], side))
+        _, least, most, rows, limits = way[-1]
         if (least > most * (1 + _TOUCHING)).any():
             return None
         self.lower = self._parts(np.minimum(least, most)) / self.unit
         self.upper = self._parts(most) / self.unit
-        self._stale = True
-        return self._replace_cuts(slanted)
+        self.cut_rows, self.cut_limits, self._stale = rows, limits, True
+        kept, self._kept = self._kept, len(limits)
+        self._loaded_cuts = min(self._loaded_cuts, kept)
+        return kept
 
     def maximise(self, cost: Floats) -> Solution:
         """The optimum for `cost` (one a part, the largest about 1), which may be no solution."""
@@ -166,46 +179,38 @@ class SetProgram:
             maximise=True,
         )
 
-    def _replace_cuts(self, slanted: Sequence[Side]) -> int:
-        names = [(side.node, side.high) for side in slanted]
-        kept = 0
-        while kept < min(len(names), len(self._sides)) and names[kept] == self._sides[kept]:
-            kept += 1
-        self._sides = names
-        self.cut_rows, self.cut_limits = self.cut_rows[:kept], self.cut_limits[:kept]
-        if fresh := slanted[kept:]:
-            signs = np.array([-1.0 if side.high else 1.0 for side in fresh])
-            normals = np.array([side.cut.normal(len(self._reach)) for side in fresh])
-            thresholds = np.array([side.cut.threshold for side in fresh])
-            rows, limits = self._scaled(self.lift(normals * signs[:, None]), thresholds * signs)
-            self.cut_rows = np.concatenate([self.cut_rows, rows])
-            self.cut_limits = np.concatenate([self.cut_limits, limits])
-        return kept
+    def _beyond(self, stop: _Stop, side: Side) -> _Stop:
+        cut, (_, least, most, rows, limits) = side.cut, stop
+        if len(cut.pairs) > 1 or cut.weights is not None:
+            sign = -1.0 if side.high else 1.0
+            normal = self.lift(sign * cut.normal(len(self._reach)))
+            row, limit = self._scaled(normal[None], np.array([sign * cut.threshold]))
+            return _Stop(side, least, most, np.concatenate([rows, row]), np.concatenate([limits, limit]))
+        least, most, pair = least.copy(), most.copy(), cut.pairs[0]
+        if side.high:
+            least[pair] = max(least[pair], cut.threshold)
+        else:
+            most[pair] = min(most[pair], cut.threshold)
+        return _Stop(side, least, most, rows, limits)
 
     def _load_leaf(self) -> None:
         """Hand the solver what changed. Many leaves need no solve, so this waits until one does."""
-        solver, (lower, upper) = self._solver, self._loaded_box
-        for part in np.flatnonzero((lower != self.lower) | (upper != self.upper)).tolist():
+        solver, (lower, upper), count = self._solver, self._loaded_box, len(self.cut_limits)
+        for part in ((lower != self.lower) | (upper != self.upper)).nonzero()[0].tolist():
             solver.set_limits(part, self.lower[part], self.upper[part])
         self._loaded_box, self._stale = (self.lower, self.upper), False
-        while len(self._loaded_rows) < len(self._sides):
+        while len(self._loaded_rows) < count:
             solver.add_row((), (), -np.inf, np.inf)
             self._loaded_rows.append(np.zeros(len(self.unit)))
-            self._loaded_sides.append(None)
-        for slot, loaded in enumerate(self._loaded_sides):
-            side = self._sides[slot] if slot < len(self._sides) else None
-            if side != loaded:
-                self._load_cut(slot, side)
-
-    def _load_cut(self, slot: int, side: tuple[int, bool] | None) -> None:
-        index = self._first_cut + slot
-        self._loaded_sides[slot] = side
-        self._solver.set_row_limits(index, -np.inf, np.inf if side is None else self.cut_limits[slot])
-        if side is not None:
+        for slot in range(self._loaded_cuts, count):
             row = self.cut_rows[slot]
-            for part in np.flatnonzero(row != self._loaded_rows[slot]).tolist():
-                self._solver.set_coefficient(index, part, row[part])
+            solver.set_row_limits(self._first_cut + slot, -np.inf, self.cut_limits[slot])
+            for part in (row != self._loaded_rows[slot]).nonzero()[0].tolist():
+                solver.set_coefficient(self._first_cut + slot, part, row[part])
             self._loaded_rows[slot] = row
+        for slot in range(count, self._limited_rows):
+            solver.set_row_limits(self._first_cut + slot, -np.inf, np.inf)
+        self._loaded_cuts = self._limited_rows = count
 
 
 def bounded_program(table: PathTable, traffic_set: TrafficSet, usage: Floats) -> SetProgram:
