@@ -1,6 +1,6 @@
 """The tree engine against its targets: `python -m benchmarks.tree [PART...]`.
 
-The parts are quality, speed, isp, jobs, walk and measured. All of them take about half an hour.
+The parts are quality, speed, isp, jobs, walk and measured. All of them take about 25 minutes.
 """
 
 import sys
@@ -63,8 +63,8 @@ def isp(plan):
 
 
 def jobs(plan):
-    header("as3257-k21, 64 regions", "1 job", "2 jobs", "Ratio", "Target")
-    one, two = (solve("as3257-k21", "--regions", 64, "--jobs", count) for count in (1, 2))
+    header("as3257-k21, 256 regions", "1 job", "2 jobs", "Ratio", "Target")
+    one, two = (solve("as3257-k21", "--regions", 256, "--jobs", count) for count in (1, 2))
     same = "same bound" if one["bound"] == two["bound"] else "DIFFERENT BOUNDS"
     row(
         same,

@@ -112,10 +112,11 @@ def _polishing(budget: Budget, lps: float, pairs: int) -> Budget:
     """`budget` with the passes that `lps` pay for, and rounds for the rest. A pass gains more."""
     if budget.regions < _LEAST_REGIONS_TO_POLISH:
         return budget
-    # Few pairs leave few shapes to choose from.
-    passes = min(_MOST_PASSES, pairs - 1, int(lps / (_LPS_A_REGION_A_PASS * budget.regions)))
-    left = lps / budget.regions - passes * _LPS_A_REGION_A_PASS
-    return replace(budget, passes=passes, rounds=min(_MOST_ROUNDS, int(left / _LPS_A_REGION_A_ROUND)))
+    # A smaller tree takes less time, rather than more passes. Few pairs leave few shapes to choose from.
+    each = lps / max(budget.regions, DEFAULT_REGIONS)
+    passes = min(_MOST_PASSES, pairs - 1, int(each / _LPS_A_REGION_A_PASS))
+    rounds = min(_MOST_ROUNDS, int((each - passes * _LPS_A_REGION_A_PASS) / _LPS_A_REGION_A_ROUND))
+    return replace(budget, passes=passes, rounds=rounds)
 
 
 def _aims(bound: float, floor: float, target: float | None) -> tuple[float, ...]:

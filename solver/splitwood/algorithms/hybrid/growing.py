@@ -41,7 +41,8 @@ def grow(layout: Layout, workers: Workers, effort: Effort, regions: int, goal: f
     while len(layout.regions) < regions and layout.regions[leaves := queue[0][1]].bound > goal:
         if leaves not in ready:
             count = workers.count
-            ahead = 1 if count == 1 else count * max(1, min(len(queue) // 8, regions - len(queue)) // count)
+            likely = min(len(queue) // (8 if effort.good_enough else 3), (regions - len(queue)) // 2)
+            ahead = 1 if count == 1 else count * max(1, likely // count)
             waiting = (other for _, other in heapq.nsmallest(ahead + len(ready), queue) if other not in ready)
             batch = [other for other in waiting if layout.regions[other].bound > goal][:ahead]
             tasks = [(layout.cells_of(other), layout.regions[other], effort) for other in batch]

@@ -76,6 +76,9 @@ def reshaped(
     tops = [subtree for subtree in small if subtree.root not in inner]
     bank = _Bank(subtrees)
     tasks = [(top, bank.donors(top, random), terms, int(random.integers(2**32))) for top in tops]
+    # The largest first, so that no worker is left with a long task at the end.
+    tasks.sort(key=lambda task: -len(task[0].regions))
+    tops = [task[0] for task in tasks]
     offers = [[top, *rivals] for top, rivals in zip(tops, workers.map(_rivals, tasks), strict=True)]
     elsewhere = len(layout.regions) - sum(len(top.regions) for top in tops)
     chosen = zip(tops, _auction(offers, terms, regions - elsewhere), strict=True)
