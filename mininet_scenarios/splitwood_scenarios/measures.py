@@ -12,6 +12,9 @@ from splitwood_scenarios.programmes.programme import static_split
 from splitwood_scenarios.wiring import Wiring
 
 WINDOW_SECONDS = 1.0
+# On a slower link, the peak of one second would be more the hash's chance than the link's load.
+_WINDOW_PACKETS = 2000
+_LEAST_WINDOWS_A_RUN = 15
 # A hash gives each packet a bucket by chance. Over this many, a ratio is off by 0.6 points as a rule.
 SPLIT_PACKETS = 8000
 _FEWEST_SPLIT_PACKETS = 2500
@@ -53,7 +56,7 @@ class Recording:
 class Figures:
     """`peaks[i]` is the busiest link's utilisation in the window that ends at `times[i]`.
 
-    `link_peaks` and `link_means` have one value an arc.
+    `link_peaks`, `link_means` and `link_windows`, in seconds, have one value an arc.
     Errors are in units of 1, and None where too little was seen.
     """
 
@@ -61,6 +64,7 @@ class Figures:
     peaks: Floats
     link_peaks: Floats
     link_means: Floats
+    link_windows: Floats
     sent: int
     received: int
     shed: int
@@ -72,6 +76,11 @@ class Figures:
     @property
     def peak(self) -> float:
         return float(self.link_peaks.max())
+
+    @property
+    def window_text(self) -> str:
+        least, most = self.link_windows.min(), self.link_windows.max()
+        return f"{least:g} s" + (f" ({most:g} s on the slowest links)" if most > least else "")
 
     @property
     def lost_otherwise(self) -> int:
@@ -87,13 +96,19 @@ def utilisation(wiring: Wiring, first: Sample, last: Sample) -> Floats:
     return loads / network.capacities
 
 
-def windows(frames: Sequence[Frame]) -> Iterator[tuple[Sample, Sample]]:
-    """Each sample with the earlier one that is nearest to a window before it."""
+def windows(frames: Sequence[Frame], seconds: float = WINDOW_SECONDS) -> Iterator[tuple[Sample, Sample]]:
+    """Each sample after the run's first second, with the earlier one that is nearest to `seconds` before."""
     times = np.array([frame.sample.time for frame in frames])
     for end, frame in enumerate(frames):
         if times[end] - times[0] >= 0.9 * WINDOW_SECONDS:
-            start = np.searchsorted(times, times[end] - 0.9 * WINDOW_SECONDS, side="right") - 1
-            yield frames[start].sample, frame.sample
+            start = int(np.searchsorted(times, times[end] - seconds + 0.1 * WINDOW_SECONDS, side="right")) - 1
+            yield frames[max(start, 0)].sample, frame.sample
+
+
+def link_windows(wiring: Wiring, run_seconds: float) -> Floats:
+    """For each arc, the whole seconds over which its peak is taken."""
+    holding = np.round(_WINDOW_PACKETS * 8 * FRAME_BYTES / wiring.network.capacities)
+    return np.maximum(np.minimum(holding, round(run_seconds / _LEAST_WINDOWS_A_RUN)), WINDOW_SECONDS)
 
 
 def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
@@ -101,7 +116,10 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
     frames = recording.frames
     first, last = frames[0].sample, frames[-1].sample
     spans = list(windows(frames))
-    loads = np.array([utilisation(wiring, *span) for span in spans])
+    lengths, loads = link_windows(wiring, last.time - first.time), np.zeros((len(spans), len(first.offered)))
+    for seconds in np.unique(lengths).tolist():
+        found = np.array([utilisation(wiring, *span) for span in windows(frames, seconds)])
+        loads = np.where(lengths == seconds, found, loads)
     # The prediction and the backlog rest on knowing all that was sent, and TCP does not tell.
     stretches = [] if recording.tcp else list(_steady_stretches(plan, wiring, frames))
     totals = (getattr(last, name) - getattr(first, name) for name in ("sent", "received", "shed", "skipped"))
@@ -111,6 +129,7 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
         peaks=loads.max(axis=1),
         link_peaks=loads.max(axis=0),
         link_means=utilisation(wiring, first, frames[-2].sample),
+        link_windows=lengths,
         sent=sent,
         received=received,
         shed=shed,

@@ -10,7 +10,7 @@ import numpy as np
 from splitwood.model import PathTable, format_rate
 from splitwood.paths import select_paths
 from splitwood_scenarios.lab import FRAME_BYTES
-from splitwood_scenarios.measures import WINDOW_SECONDS, Figures, Recording
+from splitwood_scenarios.measures import Figures, Recording
 from splitwood_scenarios.programmes.programme import static_peak, tree_peak
 from splitwood_scenarios.staging import Stage
 
@@ -78,7 +78,7 @@ class Outcome:
             "switches": len(self.adaptive.recording.changes),
             "peak": {"adaptive": figures.peak, "static": self.static.figures.peak},
             "predicted_peak": self.predicted,
-            "window": WINDOW_SECONDS,
+            "window": float(figures.link_windows.min()),
             "sent": figures.sent,
             "received": figures.received,
             "split_error": figures.split_error,
@@ -135,8 +135,8 @@ class Outcome:
             direct = self.predicted["shortest_paths"]
             yield f"The peak is {figures.peak:.0%}, where shortest paths would give {direct:.0%} (computed)."
         yield (
-            f"A peak is the most that a switch port offered its link in any {WINDOW_SECONDS:g} s, moments of "
-            "change included. A link drops what exceeds 100%."
+            f"A peak is the most that a switch port offered its link in any {figures.window_text}, "
+            "moments of change included. A link drops what exceeds 100%."
         )
         if any(frame.down for frame in self.adaptive.recording.frames):
             yield "The computed peak and the bound are for the network with no link cut."
@@ -160,8 +160,9 @@ class Outcome:
                 )
         if self.stage.has_tree and self.stage.programme.duration < _SHORT_SECONDS:
             yield "in so short a run, traffic shifts faster than the controller can follow"
-        busiest = self.stage.wiring.network.arcs[int(self.adaptive.figures.link_peaks.argmax())]
-        packets = busiest.capacity * WINDOW_SECONDS / (8 * FRAME_BYTES)
+        arc = int(self.adaptive.figures.link_peaks.argmax())
+        busiest = self.stage.wiring.network.arcs[arc]
+        packets = busiest.capacity * self.adaptive.figures.link_windows[arc] / (8 * FRAME_BYTES)
         if packets < _COARSE_PACKETS and self.backend.name == "mininet":
             yield f"the peak is coarse: scaled, link {busiest.label} holds {packets:.0f} packets a window"
         if any(entry.kind == "viewer" for run in self.runs.values() for entry in run.recording.entries):
@@ -173,8 +174,10 @@ class Outcome:
             "peak": figures.peak,
             "busiest_link": arcs[int(figures.link_peaks.argmax())].label,
             "links": [
-                {"link": arc.label, "peak": peak, "mean": mean}
-                for arc, peak, mean in zip(arcs, figures.link_peaks, figures.link_means, strict=True)
+                {"link": arc.label, "peak": peak, "mean": mean, "window": window}
+                for arc, peak, mean, window in zip(
+                    arcs, figures.link_peaks, figures.link_means, figures.link_windows, strict=True
+                )
             ],
             "switches": len(run.recording.changes),
             "sent": figures.sent,

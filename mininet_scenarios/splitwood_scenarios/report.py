@@ -9,7 +9,6 @@ import numpy as np
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
 from splitwood.report.summary import percent
-from splitwood_scenarios.measures import WINDOW_SECONDS
 from splitwood_scenarios.outcome import Outcome
 
 _TIME_MARKS = 6
@@ -31,7 +30,7 @@ def render(outcome: Outcome) -> str:
         outcome=outcome,
         scenario=outcome.stage.scenario,
         plan=outcome.stage.plan,
-        window=f"{WINDOW_SECONDS:g} s",
+        window=outcome.adaptive.figures.window_text,
         chart=_timeline(outcome),
         spots=spots,
         panels=panels,

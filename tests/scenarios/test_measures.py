@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from splitwood_scenarios.emulated.senders import interleaved
 from splitwood_scenarios.lab import FRAME_BYTES, Sample
 from splitwood_scenarios.measures import Frame, Recording, measure, utilisation
 from splitwood_scenarios.wiring import Wiring
@@ -40,6 +41,20 @@ def test_the_peak_includes_the_moment_before_the_split_changes():
     figures = measure(PLAN, WIRING, recorded([calm] * 7 + [late] * 2 + [settled] * 8))
     assert figures.peak == pytest.approx((2 * 1.6 + 2 * 0.8) / 4)
     assert figures.peaks[-1] == pytest.approx(0.8)
+
+
+def test_in_a_long_run_a_slow_links_peak_is_taken_over_enough_packets():
+    calm, burst = ([5e6, 0], DIRECT, 0), ([9e6, 0], DIRECT, 0)
+    figures = measure(PLAN, WIRING, recorded([calm] * 100 + [burst] * 4 + [calm] * 100))
+    assert figures.link_windows.tolist() == [2.0] * 4
+    assert figures.peak == pytest.approx((0.9 + 0.5) / 2)
+
+
+def test_no_pair_always_leads_the_packets_of_a_tick():
+    random = np.random.default_rng(0)
+    ticks = np.array([interleaved(np.array([3, 0, 1]), random) for _ in range(400)])
+    assert (np.sort(ticks) == [0, 0, 0, 2]).all()
+    assert (ticks == 2).mean(axis=0) == pytest.approx([0.25] * 4, abs=0.06)
 
 
 def test_switches_that_follow_the_plan_show_no_error():

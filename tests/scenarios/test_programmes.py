@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
 from splitwood.history_sets import share_outside
-from splitwood.model import Traffic
+from splitwood.model import Cut, Leaf, Traffic, Tree
 from splitwood_controller.web.demo_commands import Resume, SetRate, Surge, WorstCase
 from splitwood_scenarios.overrides import EPISODE_SECONDS, Overrides
 from splitwood_scenarios.programmes import traces
@@ -114,6 +116,7 @@ def test_the_worst_case_reaches_the_static_bound():
 
 @pytest.mark.parametrize("base", [[3e6, 3e6], [6e6, 6e6], [1e6, 0.0]])
 def test_a_surge_that_changes_the_region_is_preferred(base):
-    plan, base = run_method("hybrid", two_users(), regions=8), np.array(base)
+    tree = Tree((Cut((1,), 7e6, 1, 2), Leaf(0), Leaf(1)))
+    plan, base = dataclasses.replace(PLAN, tree=tree, regions=PLAN.regions[:1] * 2), np.array(base)
     _, extra = traces.best_surge(plan, base, [0, 1])
     assert plan.region_of(base + extra) != plan.region_of(base)

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from splitwood.model import Indices
 from splitwood_scenarios.emulated.system import deepen_buffers, network_of
 from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES
 from splitwood_scenarios.wiring import Wiring
@@ -36,16 +37,20 @@ class _Stream:
         )
         self._packet = bytearray(header.ljust(20 + _UDP_BYTES, b"\0"))
 
-    def send(self, packets: int) -> int:
-        """Returns how many the host took."""
-        for done in range(packets):
-            self._turn = (self._turn + 1) % self._count
-            struct.pack_into("!I", self._packet, 12, self._first + self._turn)
-            try:
-                self._sender.sendto(self._packet, self._target)
-            except OSError:
-                return done
-        return packets
+    def send(self) -> bool:
+        """Whether the host took the packet."""
+        self._turn = (self._turn + 1) % self._count
+        struct.pack_into("!I", self._packet, 12, self._first + self._turn)
+        try:
+            self._sender.sendto(self._packet, self._target)
+        except OSError:
+            return False
+        return True
+
+
+def interleaved(due: Indices, random: np.random.Generator) -> Indices:
+    """Each pair's index, `due` times, in random order. A full link would favour a pair that always led."""
+    return random.permutation(np.repeat(np.arange(len(due)), due))
 
 
 class Senders:
@@ -79,7 +84,7 @@ class Senders:
         self._readable.register(receiver, select.EPOLLIN)
 
     def _run(self) -> None:
-        owed = np.zeros(len(self._streams))
+        owed, random = np.zeros(len(self._streams)), np.random.default_rng(0)
         last = time.monotonic()
         while True:
             time.sleep(_TICK_SECONDS)
@@ -89,12 +94,13 @@ class Senders:
             self.skipped += rates * (now - last - made_up)
             owed += rates * made_up
             last = now
-            for index in np.flatnonzero(owed >= 1):
-                due = int(owed[index])
-                done = self._streams[index].send(due)
-                owed[index] -= due
-                self.sent[index] += done
-                self.skipped[index] += due - done
+            due = owed.astype(np.intp)
+            owed -= due
+            order = interleaved(due, random)
+            taken = [self._streams[index].send() for index in order.tolist()]
+            done = np.bincount(order, taken, len(due))
+            self.sent += done
+            self.skipped += due - done
             self._receive()
 
     def _receive(self) -> None:
