@@ -17,7 +17,7 @@ from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, f
 TOLERANCE = 1e-6
 # Beyond this a slope is no routing, and would overflow the sums.
 _STEEPEST = 1e12
-_REGIONS_REMEMBERED = 32
+_REGIONS_REMEMBERED = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +107,12 @@ def _found(case: WorstCase) -> WorstCase:
 
 
 class _Search:
-    """Worst cases of arcs over a traffic set. For affine plans it also has room for their flow checks."""
+    """Worst cases of arcs over a traffic set. For affine plans it also has room for their other checks."""
 
     def __init__(self, table: PathTable, traffic_set: TrafficSet, affine: bool = False) -> None:
         self.arcs, self.usage = essential_arcs(table)
         self._per_capacity = 1 / table.network.capacities[self.arcs, None]
-        count = len(self.arcs) + affine * (len(table.paths) + 2 * len(table.pairs))
+        count = len(self.arcs) + affine * (len(table.paths) + 2 * len(table.pairs) + 2 * len(self.arcs))
         self.adversary = Adversary(bounded_program(table, traffic_set, self.usage), count)
 
     def slopes(self, shares: Floats) -> Floats:
@@ -135,7 +135,7 @@ class _Loads(NamedTuple):
     """
 
     slopes: Floats
-    offsets: Floats | float
+    offsets: Floats
     rounded: dict[int, Floats]
     flow_checks: tuple[Floats, Floats] | None
 
@@ -156,11 +156,14 @@ class _Audit:
     def check_leaf(self, index: int, sides: Sequence[Side]) -> None:
         search, region, loads = self._search, self._plan.regions[index], self._loads(index)
         search.adversary.enter(sides)
-        if loads.flow_checks:
-            self._check_flows(index, *loads.flow_checks)
-            self._affine_leaves.append((index, sides))
         allowed = self._understated.get(index, _allowance(region.bound))
-        if case := search.above(min(allowed, self._worst.utilisation), loads.slopes, loads.offsets):
+        floor = min(allowed, self._worst.utilisation)
+        if loads.flow_checks:
+            self._affine_leaves.append((index, sides))
+            if self._worst is not _NOTHING and self._holds_no_news(loads, *loads.flow_checks, floor):
+                return
+            self._check_flows(index, *loads.flow_checks)
+        if case := search.above(floor, loads.slopes, loads.offsets):
             if case.utilisation > allowed:
                 self._understated[index] = case.utilisation
             if case.utilisation > self._worst.utilisation:
@@ -168,6 +171,13 @@ class _Audit:
         for buckets, known in self._installed.items():
             case = search.above(known.utilisation, loads.rounded[buckets], loads.offsets)
             self._installed[buckets] = case or known
+
+    def _holds_no_news(self, loads: _Loads, flow_slopes: Floats, flow_offsets: Floats, floor: float) -> bool:
+        """Every check of an affine leaf in one search. Such trees have many leaves, and few hold any news."""
+        slopes = [loads.slopes, flow_slopes, *loads.rounded.values()]
+        offsets = [loads.offsets - floor, flow_offsets - TOLERANCE]
+        offsets += [loads.offsets - known.utilisation for known in self._installed.values()]
+        return self._search.adversary.above(0.0, np.concatenate(slopes), np.concatenate(offsets)) is None
 
     def finish(self) -> Verdict:
         plan, search = self._plan, self._search
@@ -227,7 +237,7 @@ class _Audit:
                 buckets: search.slopes(table.shares(round_to_buckets(table, split, buckets)))
                 for buckets in self._installed
             }
-            return _Loads(search.slopes(table.shares(split)), 0.0, rounded, None)
+            return _Loads(search.slopes(table.shares(split)), np.zeros(len(search.arcs)), rounded, None)
         gains, constants = self._gains(affine)
         slopes = search.usage @ gains
         rounded = {
