@@ -112,8 +112,9 @@ def _polishing(budget: Budget, lps: float, pairs: int) -> Budget:
     """`budget` with the passes that `lps` pay for, and rounds for the rest. A pass gains more."""
     if budget.regions < _LEAST_REGIONS_TO_POLISH:
         return budget
-    # A smaller tree takes less time, rather than more passes. Few pairs leave few shapes to choose from.
-    each = lps / max(budget.regions, DEFAULT_REGIONS)
+    # A smaller tree takes less time rather than more passes, and a larger one is wanted for its size.
+    each = lps * DEFAULT_REGIONS / max(budget.regions, DEFAULT_REGIONS) ** 2
+    # Few pairs leave few shapes to choose from.
     passes = min(_MOST_PASSES, pairs - 1, int(each / _LPS_A_REGION_A_PASS))
     rounds = min(_MOST_ROUNDS, int((each - passes * _LPS_A_REGION_A_PASS) / _LPS_A_REGION_A_ROUND))
     return replace(budget, passes=passes, rounds=rounds)

@@ -35,7 +35,7 @@ class Adversary:
     def __init__(self, program: SetProgram, count: int) -> None:
         self._program = program
         parts = len(program.unit)
-        memory = int(np.clip(400 // parts, 2, 8))
+        memory = int(np.clip(400 // parts, 2, 4))
         self._rows = np.zeros((count, memory, parts))
         self._limits = np.zeros((count, memory))
         self._cut_prices = np.zeros((count, memory, 0))
