@@ -1,6 +1,7 @@
 """How time and memory grow with pairs and regions: `python -m benchmarks.growth [PICTURE]`.
 
-Runs give `--target 1`, which grows the tree the quick way, and then tunes and merges it once at the end.
+Runs give `--target 1`, which none can reach. So a small problem gets a quick tree and then the full search,
+and a large one the quick tree alone.
 """
 
 import sys
