@@ -79,3 +79,17 @@ def test_a_target_that_the_draft_misses_gets_the_careful_search():
     problem = random_problem(3, nodes=7, pairs=7)
     careful = splitwood.solve(problem, regions=6)
     assert splitwood.solve(problem, regions=6, target=careful.bound).bound <= careful.bound * (1 + 1e-7)
+
+
+def test_exploring_cuts_the_same_regions_with_any_number_of_workers(workers):
+    class Several(Workers):
+        count = 3
+
+    trees = []
+    for crew in (workers, Several(workers.solver)):
+        layout = Layout({}, {(0,): workers.solver.solve(Cell())})
+        bounds = [layout.bound for _ in grow(layout, crew, Effort(2, 2, 1, 1, 1.0, exploring=1), 13, 1.0)]
+        assert len(bounds) == 12
+        assert np.diff(bounds).max() <= 1e-9
+        trees.append(layout.tree(1.0)[0])
+    assert trees[0] == trees[1]

@@ -34,25 +34,31 @@ def grow(layout: Layout, workers: Workers, effort: Effort, regions: int, goal: f
     """Add regions to `layout`, pausing after each, until it has `regions` or its bound is at `goal`.
 
     Idle workers prepare the next few regions, but results are applied in the same order regardless.
+    Exploring costs too much to be done in vain, so there several of the worst regions are due at once.
     """
     queue = [_entry(layout, leaves) for leaves in layout.regions]
     heapq.heapify(queue)
     ready: dict[Leaves, _Relief | None] = {}
-    while len(layout.regions) < regions and layout.regions[leaves := queue[0][1]].bound > goal:
-        if leaves not in ready:
-            count = workers.count
-            likely = min(len(queue) // (8 if effort.good_enough else 3), (regions - len(queue)) // 2)
-            ahead = 1 if count == 1 else count * max(1, likely // count)
-            waiting = (other for _, other in heapq.nsmallest(ahead + len(ready), queue) if other not in ready)
-            batch = [other for other in waiting if layout.regions[other].bound > goal][:ahead]
+    while (wanted := regions - len(queue)) > 0 and layout.regions[queue[0][1]].bound > goal:
+        count = min(wanted, 2 * (len(queue) // 5) or 1) if effort.exploring else 1
+        due = [heapq.heappop(queue)[1] for _ in range(count)]
+        if batch := [leaves for leaves in due if leaves not in ready]:
+            likely = 0 if workers.count == 1 or effort.exploring else min(len(queue) // 8, wanted - 1)
+            spare = likely + -(len(batch) + likely) % workers.count
+            waiting = (other for _, other in heapq.nsmallest(spare + len(ready), queue) if other not in ready)
+            batch += [other for other in waiting if layout.regions[other].bound > goal][:spare]
             tasks = [(layout.cells_of(other), layout.regions[other], effort) for other in batch]
             ready |= zip(batch, workers.map(_relieve, tasks), strict=True)
-        if (relief := ready.pop(leaves)) is None:
+        if ready[due[0]] is None:
             return
-        heapq.heappop(queue)
-        for added in _apply(layout, leaves, relief):
-            heapq.heappush(queue, _entry(layout, added))
-        yield
+        for leaves in due:
+            if layout.regions[leaves].bound <= goal or (relief := ready[leaves]) is None:
+                heapq.heappush(queue, _entry(layout, leaves))
+                continue
+            del ready[leaves]
+            for added in _apply(layout, leaves, relief):
+                heapq.heappush(queue, _entry(layout, added))
+            yield
 
 
 def _entry(layout: Layout, leaves: Leaves) -> tuple[float, Leaves]:
