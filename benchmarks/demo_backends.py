@@ -2,7 +2,8 @@
 
 usage: python -m benchmarks.demo_backends [--duration SECONDS] [SCENARIO...]
 
-Each scenario is solved once and played on both back ends. Gaps are in points of utilisation.
+Each scenario is solved once and played on both back ends. Gaps are in points of utilisation, and two in
+one cell are the tree's run and the static one.
 """
 
 import argparse
@@ -51,7 +52,7 @@ def compare(name, flags, keep):
         str(real["switches"]),
         f"{real['sent'] - real['received']:,} of {real['sent']:,}",
         points(real["split_error"]),
-        points(real["load_error"]),
+        " / ".join(points(ours["load_error"]) for ours, _ in runs),
         points(max(abs(ours["peak"] - theirs["peak"]) for ours, theirs in runs)),
         " / ".join(points(link_gap(*run)) for run in runs),
     ]
