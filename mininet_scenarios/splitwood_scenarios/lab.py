@@ -28,7 +28,7 @@ class Sample:
     `sent`, `received` and `skipped` count each pair's packets; a sender skips those that it is too
     late to send. `offered` is the bytes that each arc's switch port has transmitted, before the link's
     capacity is enforced, and `shed` the packets that the arc then dropped for lack of capacity.
-    `branched` counts the packets that took each of the wiring's `branches`.
+    `hopped` counts the packets that took each of the wiring's `hops`.
     """
 
     time: float
@@ -37,7 +37,7 @@ class Sample:
     skipped: Floats
     offered: Floats
     shed: Floats
-    branched: Floats
+    hopped: Floats
 
 
 class TcpResult(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.model import Floats, PathTable, Plan
+from splitwood.model import Floats, Plan
+from splitwood_scenarios.drops import never_arriving
 from splitwood_scenarios.lab import FRAME_BYTES, Sample, TcpResult
 from splitwood_scenarios.programmes.programme import static_split
 from splitwood_scenarios.wiring import Wiring
@@ -141,12 +142,12 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
 
 
 class _Stretch(NamedTuple):
-    """Two samples, and the packets that the plan puts on each arc and each branch between them."""
+    """Two samples, and the packets that the plan puts on each arc and each hop between them."""
 
     first: Sample
     last: Sample
     arcs: Floats
-    branches: Floats
+    hops: Floats
 
 
 def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> Iterator[_Stretch]:
@@ -155,7 +156,7 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
     The controller's reports and the switches' flow counters both lag, so the neighbours must agree too.
     """
     table = plan.table
-    branch_arcs, branch_pairs = ([branch[part] for branch in wiring.branches] for part in (1, 0))
+    hop_arcs, hop_pairs = ([hop[part] for hop in wiring.hops] for part in (1, 0))
     scale = wiring.network.capacities[0] / plan.network.capacities[0]
     for index in range(1, len(frames) - 2):
         around, frame = frames[index - 1 : index + 3], frames[index]
@@ -175,30 +176,19 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
                 continue
             split = table.normalise(split)
         flows = split * packets[table.pair_of_path]
-        planned = table.shares(split) * packets - _never_arriving(table, flows, first, last)
-        yield _Stretch(first, last, planned.sum(axis=1), planned[branch_arcs, branch_pairs])
-
-
-def _never_arriving(table: PathTable, flows: Floats, first: Sample, last: Sample) -> Floats:
-    """Arcs by pairs: the packets meant for an arc that a full link before it dropped."""
-    missing = np.zeros((len(first.shed), len(table.pairs)))
-    dropped = (last.shed - first.shed) * FRAME_BYTES / np.maximum(last.offered - first.offered, 1.0)
-    for path, flow in enumerate(flows.tolist() if dropped.any() else ()):
-        left = flow
-        for arc in table.paths[path]:
-            missing[arc, table.pair_of_path[path]] += flow - left
-            left *= 1 - min(dropped[arc], 1.0)
-    return missing
+        planned = table.shares(split) * packets - never_arriving(table, wiring, flows, first, last)
+        yield _Stretch(first, last, planned.sum(axis=1), planned[hop_arcs, hop_pairs])
 
 
 def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
     """The largest gap between a planned and a counted ratio, each over `SPLIT_PACKETS` at its fork."""
-    forks = np.array([branch.fork for branch in wiring.branches], dtype=np.intp)
+    forks = np.array([hop.fork for hop in wiring.hops], dtype=np.intp)
+    parting = np.bincount(forks)[forks] > 1
     counted, planned = np.zeros(len(forks)), np.zeros(len(forks))
 
     def gaps(fewest: int) -> tuple[list[float], Floats]:
         counts, plans = np.bincount(forks, counted)[forks], np.bincount(forks, planned)[forks]
-        full = (counts >= fewest) & (plans > 0)
+        full = parting & (counts >= fewest) & (plans > 0)
         return np.abs(counted[full] / counts[full] - planned[full] / plans[full]).tolist(), np.where(
             full, 0.0, 1.0
         )
@@ -206,8 +196,8 @@ def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
     errors: list[float] = []
     # On an undirected network the plan's shares merge the two directions of a link.
     for stretch in () if wiring.network.undirected else stretches:
-        counted += stretch.last.branched - stretch.first.branched
-        planned += stretch.branches
+        counted += stretch.last.hopped - stretch.first.hopped
+        planned += stretch.hops
         found, unfinished = gaps(SPLIT_PACKETS)
         errors += found
         counted *= unfinished

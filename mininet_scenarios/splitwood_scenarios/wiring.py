@@ -12,8 +12,8 @@ HOST_PORT = 1
 ADDRESS_SPACE = IPv4Network("10.0.0.0/8")
 
 
-class Branch(NamedTuple):
-    """One of the arcs among which a pair's paths part. The branches at one node share a `fork` number."""
+class Hop(NamedTuple):
+    """An arc on a pair's paths. The pair's hops that leave one node share a `fork` number."""
 
     pair: int
     arc: int
@@ -63,15 +63,15 @@ class Wiring:
         return (ends.source, self.out_port[arc]), (ends.target, self.in_port[arc])
 
     @cached_property
-    def branches(self) -> tuple[Branch, ...]:
-        """Where to count packets in order to see every pair's split."""
+    def hops(self) -> tuple[Hop, ...]:
+        """Where to count packets in order to see every pair's split, and where it loses packets."""
         leaving: dict[tuple[int, str], set[int]] = defaultdict(set)
         for index, pair in enumerate(self.pairs):
             for path in pair.paths:
                 for arc in path:
                     leaving[index, self.network.arcs[arc].source].add(arc)
-        forks = [(pair, sorted(arcs)) for (pair, _), arcs in leaving.items() if len(arcs) > 1]
-        return tuple(Branch(pair, arc, fork) for fork, (pair, arcs) in enumerate(forks) for arc in arcs)
+        forks = [(pair, sorted(arcs)) for (pair, _), arcs in leaving.items()]
+        return tuple(Hop(pair, arc, fork) for fork, (pair, arcs) in enumerate(forks) for arc in arcs)
 
     def config(self, scale: float = 1.0) -> dict[str, Any]:
         """The controller's config for this cabling, as its file would hold it in JSON."""

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from splitwood.model import Arc, Leaf, Network, Pair, Plan, Region, TrafficSet, Tree
 from splitwood_scenarios.emulated.senders import interleaved
 from splitwood_scenarios.lab import FRAME_BYTES, Sample
 from splitwood_scenarios.measures import Frame, Recording, measure, utilisation
@@ -19,18 +20,18 @@ DIRECT, HALVES = [1.0, 0.0, 1.0], [0.5, 0.5, 1.0]
 
 def recorded(steps):
     """Each step is (rates, the split that the switches really use, the region reported)."""
-    sample = Sample(100.0, *(np.zeros(size) for size in (2, 2, 2, 4, 4, 2)))
+    sample = Sample(100.0, *(np.zeros(size) for size in (2, 2, 2, 4, 4, 5)))
     frames = [Frame(sample, steps[0][2], True)]
     for rates, split, region in steps:
         packets = np.array(rates) * STEP / (8 * FRAME_BYTES)
-        on_arcs = PLAN.table.loads(np.array(split), packets)
+        by_pair = PLAN.table.shares(np.array(split)) * packets
         sample = dataclasses.replace(
             sample,
             time=sample.time + STEP,
             sent=sample.sent + packets,
             received=sample.received + packets,
-            offered=sample.offered + on_arcs * FRAME_BYTES,
-            branched=sample.branched + on_arcs[[2, 3]],
+            offered=sample.offered + by_pair.sum(axis=1) * FRAME_BYTES,
+            hopped=sample.hopped + [by_pair[hop.arc, hop.pair] for hop in WIRING.hops],
         )
         frames.append(Frame(sample, region, True))
     return Recording(frames)
@@ -101,11 +102,33 @@ def test_an_undirected_link_carries_both_directions():
     assert utilisation(wiring, first, last).tolist() == [0.5, 0.5]
 
 
-def test_what_a_full_link_dropped_is_not_expected_on_the_next():
-    recording = recorded([([0, 2e7], DIRECT, 0)] * 44)
-    for index, frame in enumerate(recording.frames):
-        offered, shed = frame.sample.offered * [1, 0.5, 1, 1], frame.sample.sent[1] * np.array([0.5, 0, 0, 0])
-        recording.frames[index] = frame._replace(
-            sample=dataclasses.replace(frame.sample, offered=offered, shed=shed)
+def through_one_full_link(arriving, shed):
+    """Two pairs each offer one link its capacity and then part. Both arguments are in capacities."""
+    network = Network(tuple("smxy"), tuple(Arc(a, b, 1e7) for a, b in ("sm", "mx", "my")))
+    pairs = (Pair("s", "x", ((0, 1),)), Pair("s", "y", ((0, 2),)))
+    plan = Plan(network, pairs, TrafficSet(routable=True), Tree((Leaf(0),)), (Region(np.ones(2), 1.0),), 1.0)
+    frames = []
+    for step in range(44):
+        full = step * STEP * 1e7 / (8 * FRAME_BYTES)
+        x, y = full * np.array(arriving)
+        sample = Sample(
+            step * STEP,
+            sent=np.full(2, full),
+            received=np.array([x, y]),
+            skipped=np.zeros(2),
+            offered=np.array([2 * full, x, y]) * FRAME_BYTES,
+            shed=np.array([shed * full, 0, 0]),
+            hopped=np.array([full, x, full, y]),
         )
-    assert measure(PLAN, WIRING, recording).load_error == pytest.approx(0, abs=1e-9)
+        frames.append(Frame(sample, 0, True))
+    return measure(plan, Wiring(network, pairs), Recording(frames))
+
+
+@pytest.mark.parametrize("arriving", [(0.5, 0.5), (0.9, 0.1), (0.0, 1.0)])
+def test_what_a_full_link_dropped_of_each_pair_is_not_expected_on_the_next(arriving):
+    assert through_one_full_link(arriving, shed=1.0).load_error == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("shed", "gap"), [(0.0, 0.5), (0.6, 0.2)])
+def test_a_loss_that_no_meter_counted_is_a_load_gap(shed, gap):
+    assert through_one_full_link((0.5, 0.5), shed).load_error == pytest.approx(gap)

@@ -98,14 +98,14 @@ def test_counters_follow_the_buckets_and_count_the_label(bench):
     assert (ports.body[0].duration_sec, ports.body[0].duration_nsec) == (2, 500_000_000)
     assert [bucket.packet_count for bucket in groups.body[0].bucket_stats] == [250] * 4
     assert sample.offered[TWO_TO_FOUR] == 250 * 1400
-    assert (sample.received.tolist(), sample.branched.tolist()) == ([1000, 0], [250, 750])
+    assert (sample.received.tolist(), sample.hopped.tolist()) == ([1000, 0], [250, 750, 250, 0, 0])
 
 
 def test_changing_a_group_moves_traffic_and_resets_its_counters(bench):
     bench.play([400 * PACKET_BITS, 0], 1)
     bench.group(0, 4)
     sample = bench.play([400 * PACKET_BITS, 0], 1)
-    assert sample.branched.tolist() == [100 + 400, 300]
+    assert sample.hopped[:2].tolist() == [100 + 400, 300]
     assert bench.ask("3", parser.OFPGroupStatsRequest(DP))[0].body[0].packet_count == 400
 
 
@@ -128,7 +128,7 @@ def test_a_cut_is_reported_at_both_ends_and_its_buckets_are_skipped(bench):
     assert [(node, status.desc.state) for node, status in bench.inbox] == [
         (n, of.OFPPS_LINK_DOWN) for n in "34"
     ]
-    assert bench.play([100 * PACKET_BITS, 0], 1).branched.tolist() == [100, 0]
+    assert bench.play([100 * PACKET_BITS, 0], 1).hopped[:2].tolist() == [100, 0]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def test_parallel_and_one_way_links_get_ports_of_their_own():
         (("b", 4), ("c", 2)),
     ]
     assert wiring.hosts == ("a", "c")
-    assert [branch.arc for branch in wiring.branches] == [0, 1]
+    assert [(hop.arc, hop.fork) for hop in wiring.hops] == [(0, 0), (1, 0), (3, 1)]
 
 
 @pytest.mark.parametrize("nodes", [6, 255, 256, 600])

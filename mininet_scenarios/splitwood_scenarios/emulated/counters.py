@@ -37,7 +37,7 @@ class Counters:
         rows = dict(line.strip().split(":") for line in Path("/proc/net/dev").read_text().splitlines()[2:])
         return np.array([float(rows[port].split()[_TRANSMITTED_BYTES]) for port in self._ports])
 
-    def shed_and_branched(self) -> tuple[Floats, Floats]:
+    def shed_and_hopped(self) -> tuple[Floats, Floats]:
         try:
             return self._ask()
         except OSError:
@@ -49,7 +49,7 @@ class Counters:
 
     def _ask(self) -> tuple[Floats, Floats]:
         shed = np.zeros(len(self._ports))
-        branched = np.zeros(len(self._wiring.branches) + 1)
+        hopped = np.zeros(len(self._wiring.hops) + 1)
         for node in self._wiring.network.nodes:
             self._channel(node).sendall(_REQUESTS)
         for node, channel in self._channels.items():
@@ -60,9 +60,9 @@ class Counters:
                     shed[arc] = packets
             for record in wire.records(replies[Part.FLOW]):
                 *_, cookie, packets, _ = wire.FLOW_STATS.unpack_from(record)
-                if cookie >> 16 < len(branched):
-                    branched[cookie >> 16] = packets
-        return shed, branched[1:]
+                if cookie >> 16 < len(hopped):
+                    hopped[cookie >> 16] = packets
+        return shed, hopped[1:]
 
     def _channel(self, node: str) -> socket.socket:
         if node not in self._channels:

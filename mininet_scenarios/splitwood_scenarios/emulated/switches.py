@@ -43,7 +43,7 @@ def shape_links(wiring: Wiring, node: str) -> None:
     """Meter each arc where it arrives at `node`, so that its sender's port counts what was offered.
 
     The flows that do so mark the packet and hand it back to table 0, where the controller's flows are.
-    Each branch has a flow of its own, which carries its number, from 1, in the cookie's upper bits.
+    Each hop has a flow of its own, which carries its number, from 1, in the cookie's upper bits.
     """
     ofctl, bridge = ("ovs-ofctl", "-O", "OpenFlow13"), f"s{wiring.dpid(node)}"
     flows = []
@@ -54,11 +54,11 @@ def shape_links(wiring: Wiring, node: str) -> None:
             meter = f"meter={port},kbps,burst,stats,band=type=drop,rate={rate},burst_size={burst}"
             run(*ofctl, "add-meter", bridge, meter)
             flows.append(_metering_flow(0, port, "priority=65534"))
-    for number, branch in enumerate(wiring.branches, 1):
-        if wiring.network.arcs[branch.arc].target == node:
-            pair = wiring.pairs[branch.pair]
+    for number, hop in enumerate(wiring.hops, 1):
+        if wiring.network.arcs[hop.arc].target == node:
+            pair = wiring.pairs[hop.pair]
             match = f"priority=65535,eth_src={wiring.mac(pair.source)},eth_dst={wiring.mac(pair.target)}"
-            flows.append(_metering_flow(number, wiring.in_port[branch.arc], match))
+            flows.append(_metering_flow(number, wiring.in_port[hop.arc], match))
     run(*ofctl, "add-flows", bridge, "-", text="".join(flows))
 
 

@@ -48,10 +48,10 @@ class Worker:
         self._senders.set_rates(rates)
 
     def sample(self) -> Sample:
-        shed, branched = self._counters.shed_and_branched()
+        shed, hopped = self._counters.shed_and_hopped()
         senders = self._senders
         sent, received, skipped = senders.sent.copy(), senders.received.copy(), senders.skipped.copy()
-        return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, branched)
+        return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, hopped)
 
     def set_link(self, arc: int, up: bool) -> None:
         state = "up" if up else "down"

@@ -28,15 +28,15 @@ class _Ways:
         # Short ways are padded with an arc that does not exist and drops nothing.
         self.arcs = np.full((len(ways), longest), len(wiring.network.arcs))
         self.sizes = np.zeros((len(ways), longest))
-        # Branches are numbered from 1 here, and other arcs are 0.
-        self.branches = np.zeros((len(ways), longest), dtype=np.intp)
-        numbers = {branch[:2]: number for number, branch in enumerate(wiring.branches, 1)}
+        # Hops are numbered from 1 here, and an arc off the pair's paths is 0.
+        self.hops = np.zeros((len(ways), longest), dtype=np.intp)
+        numbers = {hop[:2]: number for number, hop in enumerate(wiring.hops, 1)}
         slots: dict[Counter, int] = {}
         counts = []
         for row, (pair, packet) in enumerate(ways):
             for column, (arc, size) in enumerate(packet.crossed):
                 self.arcs[row, column], self.sizes[row, column] = arc, size
-                self.branches[row, column] = numbers.get((pair, arc), 0)
+                self.hops[row, column] = numbers.get((pair, arc), 0)
             counts += [
                 (slots.setdefault(c, len(slots)), row, stage, size) for c, stage, size in packet.counted
             ]
@@ -68,7 +68,7 @@ class Fabric:
         self._byte_rates = wiring.network.capacities / 8 if shape else None
         self._tokens = wiring.network.capacities / 8 * BURST_SECONDS
         self._shed = np.zeros(len(wiring.network.arcs))
-        self._branched = np.zeros(len(wiring.branches))
+        self._hopped = np.zeros(len(wiring.hops))
         self._fates: dict[int, list[Packet]] = {}
         self._users: dict[Counter, set[int]] = {}
         self._ways: _Ways | None = None
@@ -92,16 +92,14 @@ class Fabric:
             self._enforce_capacity(ways, self._byte_rates, seconds)
         self._sent += self._packet_rates * seconds
         self._received += np.bincount(ways.pair, ways.passed[:, -1] * ways.delivered, len(self._sent))
-        self._branched += np.bincount(
-            ways.branches.ravel(), ways.passed[:, :-1].ravel(), len(self._branched) + 1
-        )[1:]
+        self._hopped += np.bincount(ways.hops.ravel(), ways.passed[:, :-1].ravel(), len(self._hopped) + 1)[1:]
         ways.post()
 
     def sample(self) -> Sample:
         ports = map(self.wiring.cable, range(len(self._shed)))
         offered = np.array([self.switches[node].ports[port].transmitted.bytes for (node, port), _ in ports])
         sent, received, shed = self._sent.copy(), self._received.copy(), self._shed.copy()
-        return Sample(self.now, sent, received, np.zeros(len(sent)), offered, shed, self._branched.copy())
+        return Sample(self.now, sent, received, np.zeros(len(sent)), offered, shed, self._hopped.copy())
 
     def _enforce_capacity(self, ways: _Ways, byte_rates: Floats, seconds: float) -> None:
         """Each arc is a token bucket. What it drops relieves later arcs, so settle by repetition."""
