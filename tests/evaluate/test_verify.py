@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify, worst_case, worst_cases
+from splitwood.evaluate.verify.program import SetProgram
 from splitwood.model import Affine, Cut, Leaf, Plan, Region, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import plan_to_json, save_plan
 from tests.examples import random_problem, two_users, two_users_plan
@@ -118,6 +120,34 @@ def test_every_bound_equals_that_of_plain_programs(seed, keys):
     reached = table.utilisation(plan.regions[verdict.region].split, worst.rates)[worst.arc]
     assert reached == pytest.approx(verdict.bound)
     assert len(claiming(0.9999).faults) == sum(value > 0 for value in by_region.values())
+
+
+@pytest.mark.parametrize("price", [0.0, 0.3, -1.0, 1e18, np.inf, np.nan])
+def test_a_wrong_hint_for_a_proof_changes_no_bound(monkeypatch, price):
+    plans = [random_plan(seed, "routable", leaves=12) for seed in range(3)]
+    plans = [
+        dataclasses.replace(plan, regions=tuple(Region(r.split, 0.5) for r in plan.regions)) for plan in plans
+    ]
+    expected, asked = [verify(plan) for plan in plans], []
+
+    def wrong(columns, claim):
+        asked.append(claim)
+        return np.full(columns.shape[1], price), 0.0
+
+    monkeypatch.setattr("scipy.optimize.nnls", wrong)
+    for plan, truth in zip(plans, expected, strict=True):
+        verdict = verify(plan)
+        assert (verdict.bound, verdict.installed_bound) == pytest.approx((truth.bound, truth.installed_bound))
+        assert len(verdict.faults) == len(truth.faults) > 0
+    assert asked
+
+
+def test_most_leaves_of_a_centralized_plan_need_no_linear_program(monkeypatch):
+    plan = run_method("centralized", random_problem(1, pairs=5), construction="triangulation")
+    solves, maximise = [], SetProgram.maximise
+    monkeypatch.setattr(SetProgram, "maximise", lambda *given: solves.append(1) or maximise(*given))
+    assert verify(plan).ok
+    assert len(solves) < len(list(plan.tree.leaves())) / 4
 
 
 @pytest.mark.parametrize("capacity", [1e-6, 1.0, 1e13])

@@ -4,7 +4,8 @@ Each solve's dual prices give a row ``a . x <= b`` that holds on the whole set. 
 
     max c . x  <=  t b + max (c - t a) . x   over the leaf's box,
 
-so the rows remembered for an arc often prove that it cannot be the worst in the next leaf.
+so the rows remembered for an arc often prove that it cannot be the worst in the next leaf. Behind cuts on
+sums, and with few pairs, a `Prover` mixes a new row where they do not.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.evaluate.verify.program import SetProgram
+from splitwood.evaluate.verify.proofs import Prover
 from splitwood.lp import Status
 from splitwood.model import Floats, Indices, Side
 
@@ -21,6 +23,8 @@ _TIE = 1e-9
 # Up to this many coefficients, a rough first bound takes longer than it saves.
 _FEW_COSTS = 200
 _STEEPEST = 1e3
+# Up to this many variables, least squares finds a proof sooner than a linear program does.
+_FEW_PARTS = 16
 
 
 class Peak(NamedTuple):
@@ -41,6 +45,7 @@ class Adversary:
         self._cut_prices = np.zeros((count, memory, 0))
         self._newest = np.zeros(count, dtype=np.intp)
         self._empty = False
+        self._prover = Prover(program) if parts <= _FEW_PARTS else None
         if len(program.limits):
             self._rows[:], self._limits[:] = program.rows[-1], program.limits[-1]
 
@@ -48,6 +53,8 @@ class Adversary:
         """Keep to the leaf behind `sides`; no sides mean the whole set."""
         kept = self._program.enter(sides)
         self._empty = kept is None
+        if self._prover:
+            self._prover.leave()
         if kept is not None:
             self._cut_prices[:, :, kept:] = 0.0
             if (missing := len(self._program.cut_limits) - self._cut_prices.shape[2]) > 0:
@@ -79,29 +86,41 @@ class Adversary:
                 self._empty = True
                 break
             solution.require("a worst-case traffic matrix")
-            self._remember(function + first, scale, *program.implied_row(solution))
+            row, limit, prices = program.implied_row(solution)
+            self._remember(function + first, row * scale, limit * scale, prices * scale)
+            if self._prover:
+                self._prover.learn(row, limit)
             if (value := solution.objective * scale + float(constants[function])) > floor:
                 floor, peak = value, Peak(value, function, program.rates(solution))
         return peak
 
-    def _remember(self, function: int, scale: float, row: Floats, limit: float, cut_prices: Floats) -> None:
-        slot = self._newest[function] = (self._newest[function] + 1) % self._limits.shape[1]
-        self._rows[function, slot], self._limits[function, slot] = row * scale, limit * scale
-        self._cut_prices[function, slot, : len(cut_prices)] = cut_prices * scale
+    def _remember(self, which: Indices | int, row: Floats, limit: Floats | float, cut_prices: Floats) -> None:
+        slot = self._newest[which] = (self._newest[which] + 1) % self._limits.shape[1]
+        self._rows[which, slot], self._limits[which, slot] = row, limit
+        self._cut_prices[which, slot, : cut_prices.shape[-1]] = cut_prices
 
     def _ceilings(self, costs: Floats, functions: Indices, enough: Floats) -> Floats:
         """An upper bound on each function's peak, with no more effort once it is down to `enough`."""
         lower, upper = self._program.lower, self._program.upper
         ceilings = np.full(len(costs), np.inf)
-        if costs.size > _FEW_COSTS:
-            rows, limits = self._recall(functions, self._newest[functions])
-            ceilings = _box_peak(costs - rows, lower, upper) + limits
-        if (left := (ceilings > enough).nonzero()[0]).size:
+        prover = self._prover if len(self._program.cut_limits) else None
+        if prover or costs.size > _FEW_COSTS:
+            ceilings = self._by_newest(costs, functions)
+        if not (left := (ceilings > enough).nonzero()[0]).size:
+            return ceilings
+        if prover:
+            self._remember(functions[left], *prover.mixes(costs[left], enough[left] - _TIE / 2))
+            ceilings[left] = self._by_newest(costs[left], functions[left])
+        else:
             rows, limits = self._recall(functions[left], slice(None))
             repeated = costs[left].repeat(limits.shape[1], axis=0)
             tighter = _knapsack_peak(repeated, rows.reshape(repeated.shape), limits.ravel(), lower, upper)
             ceilings[left] = tighter.reshape(limits.shape).min(axis=1)
         return ceilings
+
+    def _by_newest(self, costs: Floats, functions: Indices) -> Floats:
+        rows, limits = self._recall(functions, self._newest[functions])
+        return _box_peak(costs - rows, self._program.lower, self._program.upper) + limits
 
     def _recall(self, functions: Indices, slots: Indices | slice) -> tuple[Floats, Floats]:
         rows, limits = self._rows[functions, slots], self._limits[functions, slots]

@@ -217,14 +217,14 @@ class _Audit:
         for region in plan.regions:
             if not region.affine:
                 stale = self._search.raised(stale, table.shares(np.clip(region.split, 0.0, 1.0)))
-        seen = set()
+        whole, seen = rate_limits(table, plan.traffic_set, ()), set()
         for index, sides in self._affine_leaves:
             region = plan.regions[index]
             assert region.affine
             if region.affine.slopes.ndim == 2 and index in seen:
                 continue
             seen.add(index)
-            limits = rate_limits(table, plan.traffic_set, sides if region.affine.slopes.ndim == 1 else ())
+            limits = rate_limits(table, plan.traffic_set, sides) if region.affine.slopes.ndim == 1 else whole
             idle = np.clip(region.split, 0.0, 1.0)
             stale = self._search.raised(stale, widest_shares(table, region.affine, idle, *limits))
         return stale
