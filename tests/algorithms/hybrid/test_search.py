@@ -1,13 +1,18 @@
 """The steps of the default search, each on a case that needs it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import splitwood
+from splitwood.algorithms.hybrid.best import search
+from splitwood.algorithms.hybrid.budget import Budget
 from splitwood.algorithms.hybrid.cutting import Effort
 from splitwood.algorithms.hybrid.growing import grow
+from splitwood.algorithms.hybrid.judging import Judge
 from splitwood.algorithms.hybrid.layout import Layout
-from splitwood.algorithms.hybrid.region_lp import RegionSolver
+from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
 from splitwood.algorithms.hybrid.reshaping import reshaped
 from splitwood.algorithms.hybrid.workers import Workers
 from splitwood.algorithms.polyhedron import Cell, Space
@@ -93,3 +98,35 @@ def test_exploring_cuts_the_same_regions_with_any_number_of_workers(workers):
         assert np.diff(bounds).max() <= 1e-9
         trees.append(layout.tree(1.0)[0])
     assert trees[0] == trees[1]
+
+
+def leaves_at(*bounds):
+    return Layout({}, {(leaf,): Saddle(bound, np.ones(1), ()) for leaf, bound in enumerate(bounds)})
+
+
+def test_a_low_leaf_that_cannot_relieve_a_high_one_earns_a_subtree_nothing():
+    even, lopsided = leaves_at(1.2, 1.2), leaves_at(1.203, 1.1)
+    assert lopsided.soft_bound(0.01) < even.soft_bound(0.01)
+    judge = Judge(level=1.2, gain=0.02, softness=0.5)
+    assert judge.loss(lopsided, even) == pytest.approx(2 * np.expm1(0.003 / 0.02), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("cuts", "explores"), [([(0,), (1,), (2,), (3, 4)], False), ([(0, 1), (2,), (3, 4)], True)]
+)
+def test_a_resumed_tree_explores_sums_only_if_it_was_built_on_them(workers, cuts, explores):
+    class Watched(Workers):
+        def map(self, task, arguments):
+            explored.extend(
+                item.exploring > 0 for items in arguments for item in items if isinstance(item, Effort)
+            )
+            return super().map(task, arguments)
+
+    explored, earlier, leaf = [], Layout({}, {}), 0
+    for pairs in cuts:
+        _, leaf = earlier.cut(leaf, pairs, 0.05, 1.0)
+    earlier.regions = {(leaf,): workers.solver.solve(cell) for leaf, cell in earlier.cells.items()}
+    plain = Budget(len(cuts) + 2, 0.0, HASTY, seed=0, cheap=True, home=False, capped=False)
+    budget = replace(plain, exploring=replace(plain, effort=replace(HASTY, exploring=1)))
+    search(earlier, Watched(workers.solver), budget, 1.0, lambda *_: None)
+    assert set(explored) == {explores}

@@ -1,17 +1,20 @@
-"""One tree's way to the limit: grow, tune and reshape at each doubling, then merge regions and grow again."""
+"""One tree's way to the limit: grow, tune and reshape at each doubling, then let leaves share splits."""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.budget import Budget
+from splitwood.algorithms.hybrid.budget import LENDING_IN_PASSES, Budget
 from splitwood.algorithms.hybrid.cutting import Effort
-from splitwood.algorithms.hybrid.growing import grow
+from splitwood.algorithms.hybrid.fine_tuning import FineTuner
+from splitwood.algorithms.hybrid.growing import add_region, grow
 from splitwood.algorithms.hybrid.layout import Layout
+from splitwood.algorithms.hybrid.lending import lent
 from splitwood.algorithms.hybrid.merging import Merger
+from splitwood.algorithms.hybrid.record import Record
 from splitwood.algorithms.hybrid.reshaping import reshaped
 from splitwood.algorithms.hybrid.tuning import Tuner
 from splitwood.algorithms.hybrid.updating import pruned
@@ -32,27 +35,13 @@ _AFTER_MERGING = (0.7, 0.7, 0.5, 0.5)
 _AFTER_REGROWING = (0.5, 0.4, 0.3, 0.2)
 _SHARPENING = (0.2, 0.15, 0.1, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01, 0.01)
 # The last passes, as subtree size and softness, move leaves to the few regions that hold the bound.
-_LEVELLING = ((2, 0.3), (4, 0.2), (3, 0.12), (2, 0.08))
-
-
-class Record:
-    """`best` is always a whole tree within the limit on regions, and its bound never rises."""
-
-    def __init__(
-        self, start: Layout, regions: int, goal: float, report: Callable[[Layout, float], None]
-    ) -> None:
-        self.best, self.goal = start.copy(), goal
-        self._regions, self._report, self._done = regions, report, 0.0
-
-    @property
-    def reached(self) -> bool:
-        return self.best.bound <= self.goal
-
-    def offer(self, layout: Layout, done: float) -> None:
-        if len(layout.regions) <= self._regions and layout.bound < self.best.bound * (1 - 1e-9):
-            self.best = layout.copy()
-        self._done = max(self._done, done)
-        self._report(self.best, self._done)
+_LEVELLING = ((4, 0.4), (8, 0.3), (3, 0.25))
+_LENDING, _COOLING = (0.25, 0.14, 0.07), 0.7
+# Lending leaves a few regions stranded above the rest. Each round, and the end, has this part of the regions
+# to spend on them, which merging frees beforehand, within this allowance.
+_SPARE_A_ROUND, _ALLOWANCE_FOR_SPARES = 1 / 128, 0.9
+_AFTER_THE_LAST_SPARES = (0.04, 0.04)
+_SHARPENING_AFTER_LENDING = (0.03, 0.02, 0.02, 0.01, 0.01, 0.005, 0.005)
 
 
 class Attempt:
@@ -76,7 +65,7 @@ class Attempt:
             self._size = size
             self._bounds.setdefault(size, self._layout.bound)
             if budget.sharpens_every_size:
-                self._sharpen(self._layout)
+                self._sharpen()
             if size == milestone and size > 2 and budget.tune_while_growing:
                 self._tune(_WHILE_GROWING)
         return not self._record.reached
@@ -85,13 +74,17 @@ class Attempt:
         budget = self._budget
         if not self.grow_to(budget.regions) or budget.sharpens_every_size:
             return
+        if budget.lends:
+            self._tuner = FineTuner(self._workers)
         self._refine()
         for allowance in np.linspace(*_MERGE_ALLOWANCE, budget.rounds).tolist():
             self._merge(allowance)
         for size, softness in _LEVELLING[: budget.passes]:
             self._reshape(size, softness)
+        if budget.lends:
+            self._lend()
         self._grow(self._size)
-        self._sharpen(self._layout)
+        self._sharpen()
 
     def lead_over(self, other: "Attempt") -> float:
         """How much better this tree is than another of its size, in doublings."""
@@ -127,21 +120,52 @@ class Attempt:
     def _merge(self, allowance: float) -> None:
         if self._record.reached:
             return
-        gain = self._gain()
-        Merger(self._layout, self._workers, self._layout.soft_mean(0.3 * gain) + allowance * gain).run()
-        self._layout = pruned(self._layout, self._workers)
+        self._join(allowance)
         for softness in (_AFTER_MERGING, _AFTER_REGROWING):
             self._tune(softness)
             self._grow(self._size)
         self._work += self._size
 
-    def _sharpen(self, layout: Layout) -> None:
-        """Tune a copy for the bound itself, rather than for the growth to come."""
-        softness = _SHARPENING if self._budget.cheap else _SHARPENING[1::3]
-        for tuned in Tuner(self._workers).steps(layout, self._gain(), softness):
-            self._offer(tuned)
+    def _lend(self) -> None:
+        if self._record.reached:
+            return
+        spare, sums = math.ceil(_SPARE_A_ROUND * self._size), self._budget.effort.sums > 0
+        regions = self._size - spare * (len(_LENDING) + 1)
+        self._join(_ALLOWANCE_FOR_SPARES, regions)
+        self._tune([_LENDING[0]] * _STEPS_AFTER_RESHAPING)
+        for softness in _LENDING:
             if self._record.reached:
                 return
+            self._layout = lent(self._layout, self._workers, self._gain(), softness, sums)
+            self._tune([softness] * 2)
+            regions += spare
+            self._spend(regions, [_COOLING * softness])
+            self._work += LENDING_IN_PASSES * self._size / len(_LENDING)
+        self._spend(self._size, _AFTER_THE_LAST_SPARES)
+
+    def _spend(self, regions: int, softness: Sequence[float]) -> None:
+        """Add regions up to `regions`, and tune after each."""
+        for _ in range(regions - len(self._layout.regions)):
+            if not self._record.reached:
+                add_region(self._layout, self._workers, self._effort(), softness[0] * self._gain())
+                self._tune(softness)
+
+    def _join(self, allowance: float, least: int = 1) -> None:
+        gain = self._gain()
+        Merger(
+            self._layout, self._workers, self._layout.soft_mean(0.3 * gain) + allowance * gain, least
+        ).run()
+        self._layout = pruned(self._layout, self._workers)
+
+    def _sharpen(self) -> None:
+        """Tune a copy for the bound itself, rather than for the growth to come."""
+        if isinstance(self._tuner, FineTuner):
+            steps = self._tuner.steps(self._layout, self._gain(), _SHARPENING_AFTER_LENDING)
+        else:
+            softness = _SHARPENING if self._budget.cheap else _SHARPENING[1::3]
+            steps = Tuner(self._workers).steps(self._layout, self._gain(), softness)
+        while not self._record.reached and (tuned := next(steps, None)):
+            self._offer(tuned)
 
     def _effort(self) -> Effort:
         effort = self._budget.effort

@@ -3,9 +3,10 @@
 import contextlib
 from collections.abc import Callable
 
-from splitwood.algorithms.hybrid.attempt import Attempt, Record
+from splitwood.algorithms.hybrid.attempt import Attempt
 from splitwood.algorithms.hybrid.budget import Budget
 from splitwood.algorithms.hybrid.layout import Layout
+from splitwood.algorithms.hybrid.record import Record
 from splitwood.algorithms.hybrid.region_lp import StoppedError
 from splitwood.algorithms.hybrid.workers import Workers
 
@@ -13,6 +14,8 @@ from splitwood.algorithms.hybrid.workers import Workers
 _PILOT_REGIONS = 16
 # It costs several times the LPs, so it must win by this part of a doubling's gain.
 _LEAD_TO_EXPLORE = 0.3
+# Any tree may have a few cuts on sums. One that was made by exploring has more than this part.
+_SUMS_OF_AN_EXPLORED_TREE = 1 / 3
 
 
 def search(
@@ -34,7 +37,8 @@ def _after_pilot(start: Layout, workers: Workers, budget: Budget, record: Record
         return plain
     explorer = Attempt(start, workers, exploring, record)
     if len(start.regions) > 1:
-        return explorer if start.sums else plain
+        sums = sum(len(branch.pairs) > 1 for branch in start.branches.values())
+        return explorer if sums > _SUMS_OF_AN_EXPLORED_TREE * len(start.branches) else plain
     for attempt in (plain, explorer):
         attempt.grow_to(min(_PILOT_REGIONS, budget.regions))
     return explorer if explorer.lead_over(plain) > _LEAD_TO_EXPLORE else plain

@@ -5,6 +5,7 @@ Work is judged by the size of the region LP, never by a clock, so that a plan is
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from splitwood.algorithms.hybrid.cutting import Effort
@@ -16,6 +17,7 @@ from splitwood.algorithms.polyhedron import Cell
 
 DEFAULT_REGIONS = 256
 MOST_REGIONS = 4096
+LENDING_IN_PASSES = 10
 # In nominal seconds of one core.
 _DEFAULT_WORK, _MOST_PEELING_WORK = 40.0, 240.0
 _DEFAULT_POLISHING_WORK, _POLISHING_WORK = 30.0, 300.0
@@ -34,9 +36,9 @@ _AIM_STEP = 0.6
 class Budget:
     """The search stops at `regions` or at the bound `enough`. A `home` is one region more.
 
-    Each doubling gets `passes` of reshaping, and `rounds` of merging follow the last. `capped` says that
-    `regions` is below the wish. A `draft` is a quick tree made first, which may be good enough or all that
-    there is time for. `exploring` is the budget instead where small sums turn out to pay.
+    Each doubling gets `passes` of reshaping, and `rounds` of merging follow the last, unless it `lends`.
+    `capped` says that `regions` is below the wish. A `draft` is a quick tree made first, which may be good
+    enough or all that there is time for. `exploring` is the budget instead where small sums turn out to pay.
     """
 
     regions: int
@@ -49,6 +51,7 @@ class Budget:
     tune_while_growing: bool = False
     passes: int = 0
     rounds: int = 0
+    lends: bool = False
     sharpens_every_size: bool = False
     draft: "Budget | None" = None
     exploring: "Budget | None" = None
@@ -57,7 +60,7 @@ class Budget:
 
     def part_done(self, regions: int, polished: float) -> float:
         """From the tree's regions, and the sum of the regions of every pass and round so far."""
-        whole = self.regions * (1 + 2.5 * self.passes + self.rounds)
+        whole = self.regions * (1 + 2.5 * self.passes + self.rounds + self.lends * LENDING_IN_PASSES)
         return self.share * min(1.0, (regions + polished) / whole)
 
 
@@ -69,16 +72,7 @@ def choose_budget(
     cheap = seconds < _CHEAP_LP
     peeling = start.solver.space.traffic_set.surge is not None and options.search == "best"
     aims = _aims(start.root.bound, floor, options.target) if peeling else ()
-    open_ended = options.target is not None or options.time_limit is not None
-    wished = options.regions or max(MOST_REGIONS if open_ended else DEFAULT_REGIONS, 2 * existing)
-    regions, enough = wished, options.target or 0.0
-    if peeling and not open_ended:
-        regions = min(wished, existing + int(_MOST_PEELING_WORK / (_LPS_A_PEEL * seconds)))
-        if options.regions is None and options.resume is None:
-            enough = aims[1 if cheap else 0]
-    elif options.regions is None and not open_ended:
-        affordable = 2 ** max(0, math.floor(math.log2(_DEFAULT_WORK / (_LPS_A_CUT * seconds))))
-        regions = min(wished, max(affordable, 2 * existing if options.resume else 1))
+    wished, regions, enough = _limits(options, existing, seconds, aims)
     home = has_history and options.search == "best" and options.cuts == "sums"
     home = home and regions > max(existing, _LEAST_REGIONS_FOR_A_HOME - 1)
     sums = 4 if options.cuts == "sums" else 0
@@ -87,6 +81,34 @@ def choose_budget(
     plain = Budget(regions - home, enough, effort, options.seed, cheap, home, regions < wished)
     if peeling:
         return replace(plain, sharpens_every_size=small)
+    return _halving(plain, options, seconds, start.solver.space.pair_count, small)
+
+
+def _limits(
+    options: HybridOptions, existing: int, seconds: float, aims: Sequence[float]
+) -> tuple[int, int, float]:
+    """The regions wished for, those that the work allows, and the bound that is enough."""
+    open_ended = _is_open_ended(options)
+    wished = options.regions or max(MOST_REGIONS if open_ended else DEFAULT_REGIONS, 2 * existing)
+    regions, enough = wished, options.target or 0.0
+    if aims and not open_ended:
+        regions = min(wished, existing + int(_MOST_PEELING_WORK / (_LPS_A_PEEL * seconds)))
+        if options.regions is None and options.resume is None:
+            enough = aims[1 if seconds < _CHEAP_LP else 0]
+    elif options.regions is None and not open_ended:
+        affordable = 2 ** max(0, math.floor(math.log2(_DEFAULT_WORK / (_LPS_A_CUT * seconds))))
+        regions = min(wished, max(affordable, 2 * existing if options.resume else 1))
+    return wished, regions, enough
+
+
+def _is_open_ended(options: HybridOptions) -> bool:
+    return options.target is not None or options.time_limit is not None
+
+
+def _halving(plain: Budget, options: HybridOptions, seconds: float, pairs: int, small: bool) -> Budget:
+    """`plain` with the effort that an LP of `seconds` allows, on a set whose cells are halved."""
+    sums, floor, enough, cheap = plain.effort.sums, plain.effort.floor, plain.enough, plain.cheap
+    open_ended = _is_open_ended(options)
     if seconds >= _HEAVY_LP:
         return replace(plain, effort=Effort(2, min(sums, 3), 1, 1, floor, enough, ample=0.006))
     quick = replace(plain, effort=Effort(2, sums, 1, 2, floor, enough, ample=0.08))
@@ -95,7 +117,6 @@ def choose_budget(
     work = _POLISHING_WORK if options.regions else 0.0 if open_ended else _DEFAULT_POLISHING_WORK
     effort = Effort(5, sums, 3, 3, floor) if cheap else Effort(2, sums, 1, 2, floor)
     careful = replace(plain, effort=effort, tune_while_growing=True, sharpens_every_size=small)
-    pairs = start.solver.space.pair_count
     budget = _polishing(careful, work / seconds, pairs)
     if cheap and sums and pairs >= _LEAST_PAIRS_TO_EXPLORE:
         exploring = replace(careful, effort=replace(effort, sums=6, exploring=4))
@@ -117,6 +138,9 @@ def _polishing(budget: Budget, lps: float, pairs: int) -> Budget:
     # Few pairs leave few shapes to choose from.
     passes = min(_MOST_PASSES, pairs - 1, int(each / _LPS_A_REGION_A_PASS))
     rounds = min(_MOST_ROUNDS, int((each - passes * _LPS_A_REGION_A_PASS) / _LPS_A_REGION_A_ROUND))
+    if (passes, rounds) == (_MOST_PASSES, _MOST_ROUNDS):
+        # Lending nearly doubles the time, so it is for problems that have work to spare.
+        return replace(budget, passes=passes, lends=True)
     return replace(budget, passes=passes, rounds=rounds)
 
 

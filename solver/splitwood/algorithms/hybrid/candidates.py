@@ -5,8 +5,10 @@ apart. A pair's *regret* is the load that it causes by differing between them.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splitwood.algorithms.hybrid.threshold import Conflict, Pairs
 
@@ -18,13 +20,17 @@ class Candidates:
     """Each list is ranked, the most promising first."""
 
     def __init__(self, conflict: Conflict) -> None:
-        space, reply = conflict.solver.space, conflict.reply
-        self._weights = conflict.weights
-        self._crossing = space.weights(np.ones(len(conflict.saddle.split)))[reply.arcs] > 0
+        self._conflict, self._weights, reply = conflict, conflict.weights, conflict.reply
         self._mix = reply.mix / reply.mix.sum()
         self._deviations = reply.matrices - self._mix @ reply.matrices
         regret = np.round(self._mix @ ((self._weights + 1e-6) * np.abs(self._deviations)), 12)
         self._pairs: list[int] = [k for k in np.argsort(-regret, kind="stable").tolist() if regret[k] > 0]
+
+    @cached_property
+    def _crossing(self) -> NDArray[np.bool_]:
+        """The reply's arcs by pairs: whether any path of the pair crosses the arc."""
+        conflict = self._conflict
+        return conflict.solver.space.weights(np.ones(len(conflict.saddle.split)))[conflict.reply.arcs] > 0
 
     def singles(self) -> list[Pairs]:
         return [(pair,) for pair in self._pairs]

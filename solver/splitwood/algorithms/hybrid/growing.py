@@ -1,6 +1,7 @@
 """Best-first growth: always work on the region that holds the bound."""
 
 import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,8 @@ from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
 from splitwood.algorithms.hybrid.threshold import Conflict, Division
 from splitwood.algorithms.hybrid.workers import Workers
 from splitwood.algorithms.polyhedron import Cell
+
+_WORST_TRIED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,27 @@ def grow(layout: Layout, workers: Workers, effort: Effort, regions: int, goal: f
             for added in _apply(layout, leaves, relief):
                 heapq.heappush(queue, _entry(layout, added))
             yield
+
+
+def add_region(layout: Layout, workers: Workers, effort: Effort, softness: float) -> None:
+    """Add a region among the worst, where it gains the most once tuning has passed the gain on.
+
+    In a level tree, the very worst region is often one that no single cut can help.
+    """
+    worst = [
+        leaves for _, leaves in sorted(_entry(layout, leaves) for leaves in layout.regions)[:_WORST_TRIED]
+    ]
+    tasks = [(layout.cells_of(leaves), layout.regions[leaves], effort) for leaves in worst]
+    reliefs = {leaves: r for leaves, r in zip(worst, workers.map(_relieve, tasks), strict=True) if r}
+    top = layout.bound
+
+    def gain(leaves: Leaves) -> float:
+        bound = layout.regions[leaves].bound
+        return round(math.exp((bound - top) / softness) * (bound - reliefs[leaves].bound), 9)
+
+    if reliefs:
+        best = max(reliefs, key=gain)
+        _apply(layout, best, reliefs[best])
 
 
 def _entry(layout: Layout, leaves: Leaves) -> tuple[float, Leaves]:

@@ -76,12 +76,15 @@ class Guarantee:
     def costs(self) -> sparse.csr_array:
         return self.cost_entries.matrix((len(self.arcs), self.price_count))
 
-    def replies(self, duals: Floats) -> tuple[Indices, Floats, Floats]:
-        """The binding arcs, their weights and their matrices, from the duals of both groups of rows."""
+    def replies(self, duals: Floats, nudge: float = 0.0) -> tuple[Indices, Floats, Floats]:
+        """The binding arcs, their weights and their matrices, from the duals of both groups of rows.
+
+        Where the objective gave every arc the weight `nudge`, all are listed, with their weights beyond it.
+        """
         weights = np.abs(duals[: self.row_count + len(self.arcs)])
         mix = weights[self.row_count :]
         lifted = np.zeros(self._kept.shape)
         lifted[self._kept] = weights[: self.row_count]
-        binding = np.flatnonzero(mix > 1e-7)
-        matrices = (self.polyhedron.rates @ (lifted[binding].T / mix[binding])).T
+        binding = np.flatnonzero(mix + nudge > 1e-7)
+        matrices = (self.polyhedron.rates @ (lifted[binding].T / (mix[binding] + nudge))).T
         return self.arcs[binding], mix[binding], matrices

@@ -68,6 +68,10 @@ class Layout:
         return np.array([saddle.bound for saddle in self.regions.values()])
 
     @property
+    def widths(self) -> Floats:
+        return np.array([branch.width for branch in self.branches.values()])
+
+    @property
     def sums(self) -> tuple[tuple[int, ...], ...]:
         """The sums of several pairs that its cuts use."""
         return tuple(sorted({branch.pairs for branch in self.branches.values() if len(branch.pairs) > 1}))

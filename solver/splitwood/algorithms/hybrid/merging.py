@@ -24,10 +24,10 @@ _Couple = tuple[Leaves, Leaves]
 
 
 class Merger:
-    """Merges regions of `layout`, in place. A merged region's bound is at most `level`."""
+    """Merges regions of `layout`, in place, down to `least` at most. No merged bound exceeds `level`."""
 
-    def __init__(self, layout: Layout, workers: Workers, level: float) -> None:
-        self._layout, self._workers, self._level = layout, workers, level
+    def __init__(self, layout: Layout, workers: Workers, level: float, least: int = 1) -> None:
+        self._layout, self._workers, self._level, self._least = layout, workers, level, least
         self._rows: dict[Leaves, Floats] = {}
         self._estimates: dict[_Couple, float] = {}
         self._exact: dict[_Couple, Saddle] = {}
@@ -38,7 +38,7 @@ class Merger:
         mean = np.mean([saddle.split for saddle in layout.regions.values()], axis=0)
         tasks = [(layout.cells_of(leaves), layout.regions[leaves], mean, self._level) for leaves in regions]
         self._rows = dict(zip(regions, self._workers.map(_summarise, tasks), strict=True))
-        while regions:
+        while regions and len(layout.regions) > self._least:
             self._estimate(regions)
             regions = self._merge_best()
 
@@ -98,7 +98,7 @@ class Merger:
             if taken.isdisjoint(couple):
                 chosen.append(couple)
                 taken.update(couple)
-        return chosen
+        return chosen[: len(regions) - self._least]
 
 
 def _reply_rows(solver: RegionSolver, saddle: Saddle) -> list[Floats]:

@@ -9,10 +9,9 @@ questions "does the traffic over this bottleneck surge?".
 import numpy as np
 
 from splitwood.algorithms.hybrid.cutting import Effort, divide
-from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply
+from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.threshold import Conflict, Division, slope_of
-from splitwood.algorithms.polyhedron import Cell, Space
-from splitwood.model import Floats
+from splitwood.algorithms.polyhedron import Cell
 
 _STEPS = 4
 # A peel within this part of the way from the aim to the cell's own bound is deep enough.
@@ -25,7 +24,7 @@ def peel(conflict: Conflict, effort: Effort) -> Division | None:
     solver, cell, saddle, reply = conflict.solver, conflict.cell, conflict.saddle, conflict.reply
     aim = next((aim for aim in effort.aims if aim < saddle.bound * (1 - 1e-7)), None)
     found = []
-    for pairs in _groups(solver.space, saddle.split, reply, effort) if aim else ():
+    for pairs in _groups(conflict, effort) if aim else ():
         totals = reply.matrices[:, pairs].sum(axis=1)
         if aim and (division := _deepest(solver, cell, pairs, totals.min(), totals.max(), aim, saddle.bound)):
             found.append(division)
@@ -36,8 +35,8 @@ def peel(conflict: Conflict, effort: Effort) -> Division | None:
     return min(found, key=lambda division: (round(division.low.bound, 6), -len(division.pairs)))
 
 
-def _groups(space: Space, split: Floats, reply: Reply, effort: Effort) -> list[tuple[int, ...]]:
-    weights = space.weights(split)[reply.arcs]
+def _groups(conflict: Conflict, effort: Effort) -> list[tuple[int, ...]]:
+    space, reply, weights = conflict.solver.space, conflict.reply, conflict.weights
     reach = space.whole.rates @ space.peaks
     groups: dict[tuple[int, ...], None] = {}
     for index in np.argsort(-np.round(reply.mix, 9), kind="stable"):

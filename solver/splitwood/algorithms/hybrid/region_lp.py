@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -15,10 +16,19 @@ from splitwood.model import Floats, Indices
 _DEAREST_CUT = 1e4
 # Up to here, presolve takes longer than it saves. On hundreds of pairs it makes the LP three times faster.
 _FEW_PAIRS = 25
+# A survey gives each arc this weight in the objective: too little to move the bound, enough for a dual.
+_NUDGE = 1e-4
 
 
 class StoppedError(Exception):
     """Time ran out, or the user asked to stop."""
+
+
+class Survey(NamedTuple):
+    """Every arc's worst matrix in one cell, and by arc and limit, how fast easing the limit loads the arc."""
+
+    matrices: Floats
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +36,7 @@ class Reply:
     """The adversary's best answer within one cell: `matrices[i]` aimed at `arcs[i]`, at weight `mix[i]`.
 
     `slopes[j]` is how fast the bound rises as the cell's limit j is eased, and `ceilings` bounds each
-    arc's utilisation under the split.
+    arc's utilisation under the split. With a `survey`, the ceilings are exact.
     """
 
     arcs: Indices
@@ -34,6 +44,12 @@ class Reply:
     matrices: Floats
     slopes: Floats
     ceilings: Floats
+    survey: Survey | None = None
+
+    @property
+    def proves_empty(self) -> bool:
+        """No matrix gives an arc a negative load."""
+        return bool(self.ceilings.min() < -1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +67,7 @@ class RegionProgram:
     def __init__(self, solver: "RegionSolver", cells: Sequence[Cell]) -> None:
         space = self.space = solver.space
         paths, pairs = len(space.table.paths), space.pair_count
-        self.bound_column = paths
+        self.bound_column, self._nudge = paths, _NUDGE * solver.surveys
         self.row_count, self.column_count = pairs, paths + 1
         self._entries = [Entries(space.table.pair_of_path, np.arange(paths), np.ones(paths))]
         self._row_upper = [np.ones(pairs)]
@@ -67,6 +83,8 @@ class RegionProgram:
         matrix = sparse.csr_matrix((values, (rows, columns)), shape=(self.row_count, self.column_count))
         cost = np.zeros(self.column_count)
         cost[self.bound_column] = 1.0
+        for guarantee, _, column in self._blocks if self._nudge else ():
+            cost[column : column + guarantee.price_count] = self._nudge * guarantee.cost_entries.values
         row_lower = np.full(self.row_count, -np.inf)
         row_lower[: self.space.pair_count] = 1.0
         return Program(
@@ -74,26 +92,26 @@ class RegionProgram:
         )
 
     def saddle(self, solution: Solution) -> Saddle:
-        replies = []
-        for guarantee, row, column in self._blocks:
-            arcs, mix, matrices = guarantee.replies(solution.duals[row:])
-            prices = solution.values[column : column + guarantee.price_count]
-            weight = np.zeros(len(guarantee.arcs))
-            weight[np.searchsorted(guarantee.arcs, arcs)] = mix
-            limit_count = len(guarantee.polyhedron.limits)
-            slopes = np.bincount(
-                guarantee.limit_of_price, prices * weight[guarantee.block_of_price], limit_count
-            )
-            ceilings = np.bincount(
-                guarantee.block_of_price, prices * guarantee.cost_entries.values, len(weight)
-            )
-            own = slopes[len(self.space.whole.limits) :].astype(np.float64)
-            replies.append(Reply(arcs, mix, matrices, own, ceilings.astype(np.float64)))
-        return Saddle(float(solution.values[self.bound_column]), self.split(solution), tuple(replies))
+        replies = tuple(self._reply(solution, *block) for block in self._blocks)
+        return Saddle(float(solution.values[self.bound_column]), self.split(solution), replies)
 
     def split(self, solution: Solution) -> Floats:
         ratios = solution.values[: self.bound_column]
         return self.space.table.normalise(np.where(ratios > 1e-11, ratios, 0.0))
+
+    def _reply(self, solution: Solution, guarantee: Guarantee, row: int, column: int) -> Reply:
+        arcs, mix, matrices = guarantee.replies(solution.duals[row:], self._nudge)
+        limits = guarantee.polyhedron.limits
+        prices = np.zeros((len(guarantee.arcs), len(limits)))
+        prices[guarantee.block_of_price, guarantee.limit_of_price] = solution.values[
+            column : column + guarantee.price_count
+        ]
+        slopes = prices[:, len(self.space.whole.limits) :]
+        survey = Survey(matrices, slopes.copy()) if self._nudge else None
+        binding = mix > 1e-7
+        arcs, mix, matrices = arcs[binding], mix[binding], matrices[binding]
+        weighted = mix @ slopes[np.searchsorted(guarantee.arcs, arcs)]
+        return Reply(arcs, mix, matrices, weighted, prices @ limits, survey)
 
     def _add(self, guarantee: Guarantee, fixed_bound: float | None) -> tuple[Guarantee, int, int]:
         row, column, arcs = self.row_count, self.column_count, len(guarantee.arcs)
@@ -124,10 +142,15 @@ class RegionSolver:
     max_stale: float | None = None
     should_stop: Callable[[], bool] | None = None
     watched: Indices | None = None
+    surveys: bool = False
 
     def watching(self, arcs: Indices) -> "RegionSolver":
         """A solver that ignores the other arcs. It is quicker, and its bounds may be too low."""
-        return replace(self, watched=np.unique(arcs))
+        return replace(self, watched=np.unique(arcs), surveys=False)
+
+    def surveying(self) -> "RegionSolver":
+        """A solver whose replies describe every arc, not only those that hold the bound."""
+        return replace(self, watched=None, surveys=True)
 
     def check(self) -> None:
         if self.should_stop and self.should_stop():

@@ -5,7 +5,7 @@ usually better. Each region's LP gives the slope of its bound in every threshold
 soft maximum of those linear models, within a radius for each threshold that shrinks when it turns.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,29 +47,31 @@ class Tuner:
         """
         if not layout.branches:
             return
-        nodes = list(layout.branches)
         names = [(node, branch.pairs, branch.low) for node, branch in layout.branches.items()]
-        width = np.array([branch.width for branch in layout.branches.values()])
         radius, last = np.array([self._strides.get(name, (_FIRST_RADIUS, 0.0)) for name in names]).T
         radius = radius.clip(min=_LEAST_RADIUS)
         for soft in (part * gain for part in softness):
-            heights, slopes = self._linearise(layout, nodes)
-            steepest = np.full(len(nodes), 1e-12)
-            np.maximum.at(steepest, slopes.indices, np.abs(slopes.data))
-            # High in the tree, a small part of the width is already much for the small cells below.
-            reach = radius * np.minimum(width, (_STRIDE * gain + _SOFT_STRIDE * soft) / steepest)
-            slopes.data *= reach[slopes.indices] / soft
-            move = _best_move(heights / soft, slopes)
-            moved = layout.moved(dict(zip(nodes, (move * reach).tolist(), strict=True)))
+            move, reach = self._step(layout, radius, gain, soft)
+            moved = layout.moved(dict(zip(layout.branches, (move * reach).tolist(), strict=True)))
             layout = solved(moved, {leaves: leaves for leaves in layout.regions}, layout, self._workers)
             radius = radius * np.where(move * last < -0.05, 0.55, np.where(move * last > 0.5, 1.3, 1.0))
             radius, last = radius.clip(max=_MOST_RADIUS), move
             self._strides = dict(zip(names, zip(radius.tolist(), last.tolist(), strict=True), strict=True))
             yield layout
 
-    def _linearise(self, layout: Layout, nodes: Sequence[int]) -> tuple[Floats, sparse.csr_array]:
+    def _step(self, layout: Layout, radius: Floats, gain: float, soft: float) -> tuple[Floats, Floats]:
+        """For each threshold, its move from -1 to 1, and how far a whole move takes it."""
+        heights, slopes = self._linearise(layout)
+        steepest = np.full(len(radius), 1e-12)
+        np.maximum.at(steepest, slopes.indices, np.abs(slopes.data))
+        # High in the tree, a small part of the width is already much for the small cells below.
+        reach = radius * np.minimum(layout.widths, (_STRIDE * gain + _SOFT_STRIDE * soft) / steepest)
+        slopes.data *= reach[slopes.indices] / soft
+        return _best_move(heights / soft, slopes), reach
+
+    def _linearise(self, layout: Layout) -> tuple[Floats, sparse.csr_array]:
         """One row for each model of each region: its present height, and its slope in each threshold."""
-        place = {node: index for index, node in enumerate(nodes)} | {ABOVE: -1}
+        place = {node: index for index, node in enumerate(layout.branches)} | {ABOVE: -1}
         models: dict[Hashable, list[_Model]] = {}
         heights, columns, slopes = [], [], []
         for leaves, saddle in layout.regions.items():
@@ -88,7 +90,7 @@ class Tuner:
                 slopes.append(model.slopes[movable])
         self._models = models
         rows = np.concatenate(slopes), np.concatenate(columns), np.cumsum([0, *map(len, columns)])
-        return np.array(heights), sparse.csr_array(rows, shape=(len(heights), len(nodes)))
+        return np.array(heights), sparse.csr_array(rows, shape=(len(heights), len(layout.branches)))
 
 
 def _best_move(heights: Floats, slopes: sparse.csr_array) -> Floats:

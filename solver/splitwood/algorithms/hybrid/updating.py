@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
-from splitwood.algorithms.hybrid.workers import Workers
+from splitwood.algorithms.hybrid.workers import Surveyors, Workers
 
 
 def solved(new: Layout, origins: Mapping[Leaves, Leaves], old: Layout, workers: Workers) -> Layout:
@@ -16,7 +16,21 @@ def solved(new: Layout, origins: Mapping[Leaves, Leaves], old: Layout, workers: 
     return new
 
 
+def surveyed(layout: Layout, workers: Workers) -> Layout:
+    """`layout` with a survey of every leaf."""
+    lacking = [leaves for leaves, saddle in layout.regions.items() if not saddle.replies[0].survey]
+    saddles = Surveyors(workers).map(RegionSolver.solve, [layout.cells_of(leaves) for leaves in lacking])
+    layout = layout.copy()
+    layout.regions |= zip(lacking, saddles, strict=True)
+    return layout
+
+
 def pruned(layout: Layout, workers: Workers) -> Layout:
-    """`layout` without its empty regions, and without cuts inside one region."""
-    empty = [leaf for leaves, saddle in layout.regions.items() if saddle.bound <= 0 for leaf in leaves]
+    """`layout` without its empty leaves, and without cuts inside one region."""
+    empty = [
+        leaf
+        for leaves, saddle in layout.regions.items()
+        for leaf, reply in zip(leaves, saddle.replies, strict=True)
+        if saddle.bound <= 0 or reply.proves_empty
+    ]
     return solved(*layout.simplified(empty), layout, workers)

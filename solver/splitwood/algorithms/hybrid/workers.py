@@ -51,6 +51,25 @@ class Workers:
         pass
 
 
+class Surveyors(Workers):
+    """The same workers, with a solver that surveys every arc."""
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__(workers.solver.surveying())
+        self._workers = workers
+
+    @property
+    def count(self) -> int:
+        return self._workers.count
+
+    def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
+        return self._workers.map(_surveying, [(task, *item) for item in arguments])
+
+
+def _surveying(solver: RegionSolver, task: Callable[..., Result], *arguments: Any) -> Result:
+    return task(solver.surveying(), *arguments)
+
+
 class _Pooled(Workers):
     def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
         size = max(1, math.ceil(len(arguments) / (_BATCHES_A_WORKER * self.count)))
