@@ -50,7 +50,7 @@ class _Flags:
 @click.option("--list", "listing", is_flag=True, help="Describe the built-in scenarios.")
 @click.option("--backend", type=click.Choice(["mininet", "sim"]), help="Default: Mininet where it can run.")
 @click.option("--duration", type=float, metavar="SECONDS", help="The length of each of the two runs.")
-@click.option("--estimator", type=click.Choice(["ports", "flows", "fused"]), help="Default: ports.")
+@click.option("--estimator", type=click.Choice(["ports", "flows", "fused"]), help="Default: the scenario's.")
 @click.option("--plan", metavar="FILE", help="Use this plan, and its network, instead of solving.")
 @click.option("--traffic", metavar="FILE", help="Play a day of this trace instead of the scenario's traffic.")
 @click.option("--report", metavar="FILE", help="Save the run as an HTML page.")
@@ -155,10 +155,11 @@ def _list(as_json: bool) -> None:
             for name, file, scenario in scenarios
         ]
         return print_json({"scenarios": listed})
+    indent = max(len(name) for name, _, _ in scenarios) + 2
     for name, _, scenario in scenarios:
         default = " (the default)" if name == DEFAULT else ""
-        say(f"{name:<11} {scenario.title}{default}; {scenario.duration:g} s a run")
-        say(textwrap.indent(textwrap.fill(scenario.description, _WIDTH - 12), " " * 12))
+        say(f"{name:<{indent}}{scenario.title}{default}; {scenario.duration:g} s a run")
+        say(textwrap.indent(textwrap.fill(scenario.description, _WIDTH - indent), " " * indent))
     say(f"\nTo write your own, copy a file from {scenarios[0][1].parent}")
     return None
 

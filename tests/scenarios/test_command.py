@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 import socket
 
 import pytest
@@ -48,7 +49,12 @@ def test_the_list_describes_every_scenario(cli):
     assert [entry["name"] for entry in listed] == list(built_in())
     assert [entry["name"] for entry in listed if entry["default"]] == ["isp"]
     assert all(entry["description"] for entry in listed)
-    assert "two-users" in cli("demo", "--list").out
+
+
+def test_the_list_starts_all_titles_and_descriptions_in_one_column(cli):
+    lines = cli("demo", "--list").out.split("\n\n")[0].splitlines()
+    assert [line.split()[0] for line in lines if not line.startswith(" ")] == list(built_in())
+    assert {re.match(r"\S* +", line).end() for line in lines} == {max(map(len, built_in())) + 2}
 
 
 def test_a_scenario_file_finds_its_network_beside_it_and_stretches(own):
