@@ -1,6 +1,6 @@
 """The tree engine against its targets: `python -m benchmarks.tree [PART...]`.
 
-The parts are quality, speed, isp, jobs, walk and measured. All of them take about 25 minutes.
+The parts are quality, speed, isp, jobs, walk and measured. All of them take about half an hour.
 """
 
 import sys
