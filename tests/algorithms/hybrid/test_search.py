@@ -12,21 +12,15 @@ from splitwood.algorithms.hybrid.cutting import Effort
 from splitwood.algorithms.hybrid.growing import grow
 from splitwood.algorithms.hybrid.judging import Judge
 from splitwood.algorithms.hybrid.layout import Layout
-from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
+from splitwood.algorithms.hybrid.region_lp import Saddle
 from splitwood.algorithms.hybrid.reshaping import reshaped
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell, Space
+from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Cut
 from tests.algorithms.hybrid.test_reference_values import case
 from tests.examples import random_problem
 
 HASTY = Effort(pairs=1, sums=0, finalists=1, steps=0, floor=1.0)
-
-
-@pytest.fixture(scope="module")
-def workers():
-    problem = random_problem(3, nodes=7, pairs=7)
-    return Workers(RegionSolver(Space(problem.table, problem.traffic_set), np.ones(len(problem.table.paths))))
 
 
 @pytest.fixture

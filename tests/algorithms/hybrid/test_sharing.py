@@ -11,20 +11,12 @@ from splitwood.algorithms.hybrid.growing import add_region, grow
 from splitwood.algorithms.hybrid.layout import Layout
 from splitwood.algorithms.hybrid.lending import lent
 from splitwood.algorithms.hybrid.merging import Merger
-from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.tuning import Tuner
 from splitwood.algorithms.hybrid.updating import pruned
-from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell, Limit, Space
+from splitwood.algorithms.polyhedron import Cell, Limit
 from tests.examples import random_problem
 
 GAIN = 0.07
-
-
-@pytest.fixture(scope="module")
-def workers():
-    problem = random_problem(3, nodes=7, pairs=7)
-    return Workers(RegionSolver(Space(problem.table, problem.traffic_set), np.ones(len(problem.table.paths))))
 
 
 @pytest.fixture
