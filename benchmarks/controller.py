@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED
-from splitwood.cli.printing import print_facts
 from splitwood.formats import read_network, read_paths
 from splitwood.model import Problem
+from splitwood.printing import print_facts
 from splitwood_scenarios.emulated import MininetLab
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.simulated import SimulatedLab

@@ -14,7 +14,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from splitwood.cli.printing import print_table
+from splitwood.printing import print_table
 from splitwood_scenarios.scenario import built_in, load_scenario
 
 HEADER = ("scenario", "tree", "static", "changes", "lost", "split gap", "load gap", "sim peaks", "sim links")

@@ -15,17 +15,17 @@ import numpy as np
 
 from benchmarks.common import SHARED
 from splitwood.cli.main import cli
-from splitwood.cli.printing import print_table
 from splitwood.formats import read_traffic
 from splitwood.model import round_to_buckets
 from splitwood.planfile import load_plan
+from splitwood.printing import print_table
 from splitwood.switching import Switcher, SwitchingOptions
 from splitwood_controller.config import config_from
-from splitwood_controller.core.binding import Binding
-from splitwood_controller.core.estimator import Estimator
-from splitwood_controller.core.fabric import Fabric
-from splitwood_controller.core.observations import Observations
-from splitwood_controller.core.poller import Readings
+from splitwood_controller.core.telemetry.estimator import Estimator
+from splitwood_controller.core.telemetry.observations import Observations
+from splitwood_controller.core.telemetry.poller import Readings
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_scenarios.wiring import Wiring
 
 PORT_NOISE, FLOW_NOISE = 0.01, 0.05

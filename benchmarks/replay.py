@@ -9,10 +9,10 @@ from pathlib import Path
 
 from benchmarks.common import SHARED
 from splitwood.algorithms.registry import run_method
-from splitwood.evaluate.optimum import Optimiser, optimal_utilisation
 from splitwood.formats import read_traffic
 from splitwood.planfile import save_plan
 from splitwood.problems import load_problem
+from splitwood.programs.optimum import Optimiser, optimal_utilisation
 
 COLD_SAMPLE = 50
 

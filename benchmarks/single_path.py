@@ -6,9 +6,9 @@ import time
 
 from benchmarks.common import SHARED
 from splitwood.algorithms.registry import run_method
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.formats import read_traffic
 from splitwood.problems import load_problem
+from splitwood.programs.optimum import optimal_utilisation
 
 
 def measure(name):

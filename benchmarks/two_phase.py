@@ -9,12 +9,12 @@ import time
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.two_phase import Options
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.solve import maximise_throughput
+from splitwood.graph.flows import FlowGraph
 from splitwood.model import Arc, Network
-from splitwood.paths.flows import FlowGraph
+from splitwood.running.monitor import Monitor
 
 SOLVERS = {
     "epsilon 0.3": Options(epsilon=0.3),

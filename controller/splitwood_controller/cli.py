@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from splitwood.cli.printing import json_option
+from splitwood.printing import json_option
 
 _FILE = click.Path(path_type=Path, readable=False)
 

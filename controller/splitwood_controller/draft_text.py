@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import networkx as nx
 
 from splitwood.model import Network
-from splitwood_controller.core.rules import IN_PORT, LOCAL
-from splitwood_controller.core.survey import Survey
+from splitwood_controller.core.protocol.rules import IN_PORT, LOCAL
+from splitwood_controller.core.topology.survey import Survey
 
 
 def name_switches(survey: Survey, network: Network) -> tuple[dict[int, str], str]:

@@ -7,11 +7,11 @@ from pathlib import Path
 import click
 import eventlet
 
-from splitwood.cli.printing import note, print_facts, print_json
 from splitwood.errors import InputError
+from splitwood.files import check_writable, write_atomically
 from splitwood.model import Plan
-from splitwood.output import check_writable, write_atomically
-from splitwood_controller.core.survey import WAIT_FOR_FIRST, Survey
+from splitwood.printing import note, print_facts, print_json
+from splitwood_controller.core.topology.survey import WAIT_FOR_FIRST, Survey
 from splitwood_controller.draft_text import config_text, name_switches
 from splitwood_controller.listening import Endpoint, address_text, listen
 from splitwood_controller.records import log

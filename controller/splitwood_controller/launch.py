@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from splitwood.cli.printing import note, print_facts, print_json
 from splitwood.errors import InputError
 from splitwood.planfile import load_plan
+from splitwood.printing import note, print_facts, print_json
 from splitwood.switching import SwitchingOptions
 from splitwood_controller import listening
 from splitwood_controller.api import Pin
@@ -105,7 +105,7 @@ def _engine(flags: Flags) -> Engine:
         raise error.in_file(flags.config) from None
     if flags.pin is not None:
         for command in engine.pin(_pin(flags.pin), now()):
-            engine.journal.command(command)
+            engine.context.outbox.add(command)
     return engine
 
 

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from splitwood.cli.printing import printable
 from splitwood.errors import InputError
+from splitwood.files import check_writable, spreadsheet_text
 from splitwood.model import Pair
-from splitwood.output import check_writable, spreadsheet_text
+from splitwood.printing import printable
 from splitwood_controller.api import Decision
-from splitwood_controller.core.commands import Record
+from splitwood_controller.core.protocol.commands import Record
 
 
 def log(kind: str, text: str, time: float | None = None) -> None:

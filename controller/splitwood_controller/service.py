@@ -17,9 +17,9 @@ import eventlet.greenio
 from splitwood.errors import InputError
 from splitwood.planfile import load_plan, parse_plan
 from splitwood_controller.api import Decision, Pin, Snapshot
-from splitwood_controller.core import events
-from splitwood_controller.core.commands import Command, Record
 from splitwood_controller.core.engine import Engine
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol.commands import Command, Record
 from splitwood_controller.core.view import snapshot_of
 from splitwood_controller.records import DecisionLog, Recorder, log
 
@@ -100,8 +100,7 @@ class Service:
         self._snapshot = snapshot_of(engine)
 
     def snapshot(self) -> Snapshot:
-        if self._engine.journal.changed:
-            self._engine.journal.changed = False
+        if self._engine.context.changes.take():
             self._snapshot = snapshot_of(self._engine)
         return self._snapshot
 
@@ -124,10 +123,10 @@ class Service:
         try:
             self._runner.carry_out(change())
         except InputError as error:
-            journal = self._engine.journal
-            journal.now = now()
-            journal.log("plan", f"refused a new plan, and the old one stays: {error}")
-            self._runner.carry_out(journal.take())
+            context = self._engine.context
+            context.clock.set(now())
+            context.log.add("plan", f"refused a new plan, and the old one stays: {error}")
+            self._runner.carry_out(context.outbox.take())
             raise
 
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import click
 
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.printing import json_option, note, print_json, print_table, printable, say
 from splitwood.errors import InputError
+from splitwood.files import check_writable, write_atomically
 from splitwood.formats import TrafficOptions
-from splitwood.output import check_writable, write_atomically
+from splitwood.printing import json_option, note, print_json, print_table, printable, say
 from splitwood_scenarios.scenario import DEFAULT, built_in, find_scenario, load_scenario
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from splitwood.errors import InputError
+from splitwood.files import write_atomically
 from splitwood.formats import write_traffic
-from splitwood.output import write_atomically
 from splitwood.planfile import save_plan
 from splitwood_controller.web.tokens import VARIABLE
 from splitwood_scenarios.lab import Address, LabError

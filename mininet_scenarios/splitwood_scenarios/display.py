@@ -6,8 +6,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from splitwood.cli.printing import printable
 from splitwood.model import Floats
+from splitwood.printing import printable
 from splitwood_scenarios.measures import Entry, Recording, utilisation, windows
 from splitwood_scenarios.staging import Stage
 

@@ -10,14 +10,14 @@ import msgspec
 import numpy as np
 
 from splitwood import formats
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import find_method, make_options, run_method
 from splitwood.errors import InputError, suggestion
 from splitwood.formats.options import Note, silent
 from splitwood.model import Floats, Network, Pair, Plan, Problem, Traffic
 from splitwood.planfile import load_plan
 from splitwood.problems import load_problem
-from splitwood.synthetic import generate_traffic
+from splitwood.running.monitor import Monitor
+from splitwood.traffic.synthetic import generate_traffic
 from splitwood_scenarios import scenario as files
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.programmes import traces

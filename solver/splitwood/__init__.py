@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from splitwood.algorithms.method import Method, Monitor
+    from splitwood.algorithms.method import Method
     from splitwood.api import route, solve
     from splitwood.errors import InputError, SolverError, SplitwoodError
     from splitwood.evaluate.replay import replay
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from splitwood.model import Arc, Network, Pair, Plan, Problem, Row, Surge, Traffic, TrafficSet
     from splitwood.planfile import load_plan, save_plan
     from splitwood.problems import load_problem
+    from splitwood.running.monitor import Monitor
 
 __all__ = [
     "Arc",
@@ -47,7 +48,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "algorithms.method": ("Method", "Monitor"),
+    "algorithms.method": ("Method",),
+    "running.monitor": ("Monitor",),
     "api": ("route", "solve"),
     "errors": ("InputError", "SolverError", "SplitwoodError"),
     "evaluate.replay": ("replay",),

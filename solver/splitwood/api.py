@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, Problem
 from splitwood.problems import Ends
+from splitwood.running.monitor import Monitor
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from splitwood import formats, history_sets
+from splitwood import formats
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import InputError, suggestion
 from splitwood.formats.reading import built_in_pairs
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
 from splitwood.paths import is_rule, select_paths
-from splitwood.paths.graph import ArcGraph
 from splitwood.planfile import load_traffic_set
+from splitwood.traffic import sets
 
 File: TypeAlias = str | os.PathLike[str]
 Ends: TypeAlias = tuple[str, str]
@@ -194,9 +195,7 @@ def _build_set(
 ) -> TrafficSet:
     if isinstance(name, str) and name in SET_NAMES[1:] and traffic is not None:
         rates = traffic.for_pairs(table.pairs)
-        return history_sets.set_from_history(
-            table, rates, name, shape.percentile, shape.margin, shape.budget, note
-        )
+        return sets.set_from_history(table, rates, name, shape.percentile, shape.margin, shape.budget, note)
     if name in ("surge", "box"):
         raise InputError(f"--set {name} is built from measured traffic; give --traffic")
     if shape != _SetShape(None, None, None):
@@ -207,7 +206,7 @@ def _build_set(
         return TrafficSet(routable=True)
     if name == "hose":
         note("with no --traffic, each node may send and receive as much as its links carry")
-        return history_sets.capacity_hose(table)
+        return sets.capacity_hose(table)
     if not Path(name).exists():
         cause = f"--set must be {', '.join(SET_NAMES)} or a JSON file, and there is no such file"
         raise InputError(cause + suggestion(os.fspath(name), SET_NAMES), name)

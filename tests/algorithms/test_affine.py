@@ -6,14 +6,14 @@ import pytest
 
 from splitwood.algorithms.affine import tree
 from splitwood.algorithms.affine.region_lp import least_affine_worst_case
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion.sampling import sample_set
 from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import parse_plan, plan_to_json, save_plan
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.running.monitor import Monitor
 from tests.examples import random_problem, two_users, two_users_plan
 
 SETS = [

@@ -10,11 +10,11 @@ import pytest
 from splitwood.algorithms.baselines.balancer import Balancer, balancers
 from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import methods
-from splitwood.algorithms.static import static_plan
 from splitwood.comparison import CompareOptions, MethodRow, compare, contenders
 from splitwood.comparison.isolation import run_isolated
 from splitwood.formats import write_network
 from splitwood.model import Pair, Traffic, TrafficSet
+from splitwood.programs.static_plan import static_plan
 from tests.examples import two_users, two_users_plan
 from tests.plans import affine_plan, write_plan, write_trace
 

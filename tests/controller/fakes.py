@@ -11,9 +11,9 @@ import numpy as np
 
 from splitwood_controller.api import Decision
 from splitwood_controller.config import config_from
-from splitwood_controller.core import commands, events, rules
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.options import Options
+from splitwood_controller.core.protocol import commands, events, rules
 from splitwood_controller.core.view import snapshot_of
 from splitwood_scenarios.wiring import Wiring
 

@@ -12,8 +12,8 @@ from splitwood.errors import InputError
 from splitwood.formats import read_traffic
 from splitwood.planfile import save_plan
 from splitwood_controller.config import config_from
-from splitwood_controller.core import commands, events, rules
-from splitwood_controller.core.survey import Survey
+from splitwood_controller.core.protocol import commands, events, rules
+from splitwood_controller.core.topology.survey import Survey
 from splitwood_controller.draft_text import config_text, name_switches
 from splitwood_controller.records import Recorder
 from tests.controller.fakes import Bench

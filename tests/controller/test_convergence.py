@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from splitwood_controller.core import commands
+from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, random_plan
 from tests.examples import random_problem

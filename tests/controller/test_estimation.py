@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from splitwood.model import Cut, Leaf, Traffic, Tree
-from splitwood_controller.core import events
-from splitwood_controller.core.counters import Counter
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.telemetry.counters import Counter
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem

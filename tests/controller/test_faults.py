@@ -5,8 +5,10 @@ import copy
 import pytest
 
 from splitwood_controller.config import config_from
-from splitwood_controller.core import commands, engine, events, labels, rules
-from splitwood_controller.core.rules import Action, Flow, FlowKey
+from splitwood_controller.core import engine
+from splitwood_controller.core.forwarding import labels
+from splitwood_controller.core.protocol import commands, events, rules
+from splitwood_controller.core.protocol.rules import Action, Flow, FlowKey
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, static_plan
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from splitwood.model import Affine, Arc, Network, Pair, Region, round_to_buckets
-from splitwood_controller.core import rules
-from splitwood_controller.core.buckets import reassign
+from splitwood_controller.core.forwarding.buckets import reassign
+from splitwood_controller.core.protocol import rules
 from tests.controller.fakes import Bench, Fate
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem, two_users_plan

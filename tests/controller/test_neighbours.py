@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from splitwood_controller.config import ROUTER_MAC
-from splitwood_controller.core import events, neighbours, packets, rules
+from splitwood_controller.core.forwarding import neighbours
+from splitwood_controller.core.protocol import events, packets, rules
 from tests.controller.fakes import Bench, Fate
 from tests.controller.plans import config_of, dual_stack, ladder_plan
 

@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 from splitwood.errors import InputError
-from splitwood_controller.core import commands
+from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem

@@ -6,7 +6,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.switching import SwitchingOptions
-from splitwood_controller.core import commands
+from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, ladder_plan
 from tests.examples import two_users_plan
@@ -54,7 +54,7 @@ def test_nothing_piles_up_as_polls_and_changes_go_by(bench):
         for record in (bench.log, bench.records, *(switch.packets for switch in bench.switches.values())):
             record.clear()
         bench.forget_writes()
-        bench.engine.journal.decisions.clear()
+        bench.engine.context.log.recent.clear()
         gc.collect()
         return len(gc.get_objects())
 

@@ -4,8 +4,8 @@ import struct
 
 import pytest
 
-from splitwood_controller.core import commands, rules
-from splitwood_controller.core.rules import Action, Flow, FlowKey
+from splitwood_controller.core.protocol import commands, rules
+from splitwood_controller.core.protocol.rules import Action, Flow, FlowKey
 from splitwood_controller.openflow import decode
 from splitwood_controller.openflow.encode import encode
 from tests.controller.fakes import Bench

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from splitwood.algorithms.static import static_plan
 from splitwood.evaluate.hashing import compare_schemes, multipliers, refill, shifted
 from splitwood.planfile import save_plan
+from splitwood.programs.static_plan import static_plan
 from tests.examples import random_problem, two_users, two_users_plan
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.formats import write_network
 from splitwood.geometry.polytope import Polytope, unit_rows
 from splitwood.geometry.throughput import Capacity, throughput_polytope
@@ -12,6 +11,7 @@ from splitwood.geometry.traffic_polytope import set_polytope
 from splitwood.geometry.triangulation import Triangulation, directions, volume
 from splitwood.model import Surge, TrafficSet
 from splitwood.planfile import save_plan
+from splitwood.programs.optimum import optimal_utilisation
 from tests.examples import random_problem, two_users, two_users_plan
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
+from splitwood.graph.flows import FlowGraph
 from splitwood.model import Arc, Network
 from splitwood.paths import select_paths
-from splitwood.paths.flows import FlowGraph
 from splitwood.problems import load_problem
 from tests.examples import random_problem
 

@@ -8,8 +8,8 @@ import socket
 
 import pytest
 
-from splitwood.algorithms.method import Monitor
 from splitwood.planfile import load_plan, save_plan
+from splitwood.running.monitor import Monitor
 from splitwood_scenarios import demo
 from splitwood_scenarios.scenario import built_in, find_scenario
 from splitwood_scenarios.staging import Choices, build_stage

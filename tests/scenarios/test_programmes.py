@@ -3,11 +3,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
-from splitwood.history_sets import share_outside
 from splitwood.model import Cut, Leaf, Traffic, Tree
+from splitwood.running.monitor import Monitor
+from splitwood.traffic.sets import share_outside
 from splitwood_controller.web.demo_commands import Resume, SetRate, Surge, WorstCase
 from splitwood_scenarios.overrides import EPISODE_SECONDS, Overrides
 from splitwood_scenarios.programmes import traces

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from splitwood.errors import InputError
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.model import Affine, Plan, Region, TrafficSet, Tree
+from splitwood.programs.optimum import optimal_utilisation
 from splitwood.switching import Alarm, Switcher, SwitchingOptions
 from splitwood.switching.membership import proven_outside
 from tests.examples import random_problem, two_users_plan

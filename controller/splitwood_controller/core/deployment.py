@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 
-from splitwood_controller.core.binding import Binding
-from splitwood_controller.core.commands import Record
-from splitwood_controller.core.installer import Installer
-from splitwood_controller.core.journal import Journal
-from splitwood_controller.core.monitor import Monitor
-from splitwood_controller.core.observability import describe_observability
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.decision.steering import Steering
+from splitwood_controller.core.forwarding.installer import Installer
+from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.pipeline import Pipeline
-from splitwood_controller.core.poller import Poller
-from splitwood_controller.core.sampler import Sampler
-from splitwood_controller.core.steering import Steering
-from splitwood_controller.core.switch import Switch
+from splitwood_controller.core.protocol.commands import Record
+from splitwood_controller.core.telemetry.monitor import Monitor
+from splitwood_controller.core.telemetry.observability import describe_observability
+from splitwood_controller.core.telemetry.poller import Poller
+from splitwood_controller.core.telemetry.sampler import Sampler
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.switch import Switch
 
 
 class Deployment:
@@ -23,28 +23,30 @@ class Deployment:
         pipeline: Pipeline,
         switches: Mapping[str, Switch],
         poller: Poller,
-        journal: Journal,
+        context: Context,
         options: Options,
     ) -> None:
-        self.binding, self._journal = binding, journal
-        self.steering = Steering(binding.plan, options, journal)
-        self.installer = Installer(binding, pipeline, switches, journal, self.steering.split)
-        self.monitor = Monitor(self.installer, poller, options, journal.now)
+        self.binding, self._context = binding, context
+        self.steering = Steering(binding.plan, options, context)
+        self.installer = Installer(binding, pipeline, switches, context, self.steering.split)
+        self.monitor = Monitor(self.installer, poller, options, context.clock.now)
         self.sampler = Sampler(self.installer, switches)
         poller.follow(binding)
         for switch in switches.values():
             self.installer.tables_read(switch)
-        journal.log("note", describe_observability(self.monitor.observations, self.steering.split, options))
+        context.log.add(
+            "note", describe_observability(self.monitor.observations, self.steering.split, options)
+        )
         for warning in binding.warnings():
-            journal.log("note", warning)
+            context.log.add("note", warning)
 
     def follow_counters(self) -> None:
         """Estimate from the round that has just closed, and steer by it."""
-        if self.monitor.update(self._journal.now):
+        if self.monitor.update(self._context.clock.now):
             self.steer()
             if self.monitor.estimate is not None:
-                self._journal.command(
-                    Record(self._journal.now, self.binding.plan.pairs, self.monitor.estimate)
+                self._context.outbox.add(
+                    Record(self._context.clock.now, self.binding.plan.pairs, self.monitor.estimate)
                 )
 
     def steer(self) -> None:

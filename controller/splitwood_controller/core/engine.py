@@ -7,20 +7,20 @@ from splitwood.model import Plan
 from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Pin
 from splitwood_controller.config import Config
-from splitwood_controller.core import events, packets
-from splitwood_controller.core.binding import Binding
-from splitwood_controller.core.commands import Command, SetGroup
+from splitwood_controller.core.context import Context
 from splitwood_controller.core.deployment import Deployment
-from splitwood_controller.core.fabric import Fabric
-from splitwood_controller.core.journal import Journal
-from splitwood_controller.core.links import PROBE_INTERVAL, Links
-from splitwood_controller.core.neighbours import Neighbours
+from splitwood_controller.core.forwarding.neighbours import Neighbours
+from splitwood_controller.core.forwarding.pipeline import Pipeline
+from splitwood_controller.core.forwarding.sweeper import DRAIN, Sweeper
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.pipeline import Pipeline
-from splitwood_controller.core.poller import Poller
-from splitwood_controller.core.roster import Roster
-from splitwood_controller.core.sweeper import DRAIN, Sweeper
-from splitwood_controller.core.switch import Switch
+from splitwood_controller.core.protocol import events, packets
+from splitwood_controller.core.protocol.commands import Command, SetGroup
+from splitwood_controller.core.telemetry.poller import Poller
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.links import PROBE_INTERVAL, Links
+from splitwood_controller.core.topology.roster import Roster
+from splitwood_controller.core.topology.switch import Switch
 
 # How long after the latest arrival the first write waits for switches that are still missing. Where
 # traffic already flows, the wait outlasts the 8 s that Open vSwitch may take to dial again.
@@ -34,14 +34,14 @@ class Engine:
     """Every method that takes `now` returns the commands to carry out. Send a `Tick` at `wake_at`."""
 
     def __init__(self, plan: Plan, config: Config, options: Options, now: float, name: str = "plan") -> None:
-        self.options, self.journal, self.fabric = options, Journal(now), Fabric(config)
+        self.options, self.context, self.fabric = options, Context.at(now), Fabric(config)
         binding = Binding(plan, self.fabric, name)
-        self._roster = Roster(self.fabric, self.journal)
+        self._roster = Roster(self.fabric, self.context)
         self.switches = self._roster.switches
         self._pipeline = Pipeline(self.fabric)
-        self.poller = Poller(self.fabric, self.switches, self.journal, options)
-        self._links = Links(self.fabric, self.switches, self.journal, options.secret)
-        self._neighbours = Neighbours(self._pipeline, self.journal)
+        self.poller = Poller(self.fabric, self.switches, self.context, options)
+        self._links = Links(self.fabric, self.switches, self.context, options.secret)
+        self._neighbours = Neighbours(self._pipeline, self.context)
         self._sweeper = Sweeper(self._pipeline, self.switches)
         self.deployment = self._deploy(binding)
         self.previous: Binding | None = None
@@ -55,7 +55,7 @@ class Engine:
     @property
     def wake_at(self) -> float:
         rerouting = self.started and self.deployment.installer.must_reroute
-        return self.journal.now if rerouting or self._has_writes else self._wake_at
+        return self.context.clock.now if rerouting or self._has_writes else self._wake_at
 
     @property
     def _may_write(self) -> bool:
@@ -79,10 +79,10 @@ class Engine:
             if isinstance(event, events.PortsCounted | events.FlowsCounted):
                 self.poller.counted(switch.node, event)
                 if not self.poller.complete:
-                    return self.journal.take()
+                    return self.context.outbox.take()
             elif isinstance(event, events.BucketsCounted):
                 self.deployment.sampler.counted(event)
-                return self.journal.take()
+                return self.context.outbox.take()
             elif isinstance(event, events.Reply):
                 self._replied(switch, event)
             else:
@@ -110,25 +110,25 @@ class Engine:
         self.deployment.steering.pin(region)
         self._set_clock(now)
         pinned = routing_name(region if isinstance(region, int) else None)
-        self.journal.log("pin", "released the pin" if region is None else f"pinned {pinned}")
+        self.context.log.add("pin", "released the pin" if region is None else f"pinned {pinned}")
         self.deployment.steer()
         return self._advance()
 
     def _set_clock(self, now: float) -> None:
         """If we were held up, replies may be waiting unread: that is no fault of the switches."""
-        if (late := now - max(self.wake_at, self.journal.now)) > self.options.interval / 4:
+        if (late := now - max(self.wake_at, self.context.clock.now)) > self.options.interval / 4:
             self.poller.closes_at = max(self.poller.closes_at, now + self.options.interval / 4)
             for switch in self._roster.by_connection.values():
                 switch.excuse(late)
-        self.journal.now = now
+        self.context.clock.set(now)
 
     def _deploy(self, binding: Binding) -> Deployment:
-        return Deployment(binding, self._pipeline, self.switches, self.poller, self.journal, self.options)
+        return Deployment(binding, self._pipeline, self.switches, self.poller, self.context, self.options)
 
     def _replace_plan(self, binding: Binding, what: str) -> None:
         old, plan = self.deployment, binding.plan
         unpinned = "" if old.steering.pinned is None else "; the pin is released"
-        self.journal.log("plan", f"{what}: {len(plan.regions)} regions, bound {plan.bound:.4g}{unpinned}")
+        self.context.log.add("plan", f"{what}: {len(plan.regions)} regions, bound {plan.bound:.4g}{unpinned}")
         self.deployment = self._deploy(binding)
         self.deployment.take_over_from(old)
         self.previous, self._on_trial = old.binding, False
@@ -151,11 +151,11 @@ class Engine:
                 switch.ports[event.port.number] = event.port.up
                 self.poller.restart(switch.node, [event.port.number])
                 self._review_links()
-                self._probe_at = min(self._probe_at, self.journal.now + 0.5)
+                self._probe_at = min(self._probe_at, self.context.clock.now + 0.5)
         elif isinstance(event, events.FlowRemoved):
             if event.key in switch.flows and not self.options.dry_run:
                 text = f"something else removed flows of ours from switch {switch.node}; putting them back"
-                self.journal.alarm("tampered", switch.node, text, lasts=30.0)
+                self.context.alarms.start("tampered", switch.node, text, lasts=30.0)
                 switch.read_again()
         elif isinstance(event, events.PacketReceived) and not self.options.dry_run:
             packet = packets.parse(event.frame)
@@ -174,10 +174,10 @@ class Engine:
             self._refused(switch, event)
         elif isinstance(event, events.Confirmed):
             done, abandoned = switch.confirmed(event.xid)
-            self.deployment.monitor.splits_will_change(self.journal.now)
+            self.deployment.monitor.splits_will_change(self.context.clock.now)
             self.deployment.installer.confirmed(switch, done)
             if abandoned and self._on_trial and self.previous:
-                self.journal.totals["rollbacks"] += 1
+                self.context.totals["rollbacks"] += 1
                 self._replace_plan(
                     self.previous, f"switch {switch.node} refused the new plan: back to the old"
                 )
@@ -187,7 +187,7 @@ class Engine:
                 self.deployment.installer.steer(self.deployment.steering.split)
 
     def _refused(self, switch: Switch, event: events.Refused) -> None:
-        self.journal.totals["switch_errors"] += 1
+        self.context.totals["switch_errors"] += 1
         if switch.listing_of(event.xid) == "groups":
             self._replied(switch, events.GroupsListed(event.connection, event.xid, ()))
         elif switch.listing_of(event.xid) == "flows":
@@ -195,7 +195,7 @@ class Engine:
         elif not switch.refused(event.xid, event.cause):
             self.poller.refused(event.xid)
             text = f"switch {switch.node} answered a request with an error ({event.cause})"
-            self.journal.alarm("switch-error", switch.node, text, lasts=60.0)
+            self.context.alarms.start("switch-error", switch.node, text, lasts=60.0)
 
     def _tables_read(self, switch: Switch) -> None:
         self.deployment.installer.tables_read(switch)
@@ -204,8 +204,8 @@ class Engine:
             running = any(other.flows for other in self.switches.values())
             wait = WAIT_WHEN_RUNNING if running else WAIT_WHEN_EMPTY
             everyone = all(other.ever_read for other in self.switches.values())
-            self._start_at = self.journal.now + (0.0 if everyone else wait)
-        self._probe_at = min(self._probe_at, self.journal.now + 0.5)
+            self._start_at = self.context.clock.now + (0.0 if everyone else wait)
+        self._probe_at = min(self._probe_at, self.context.clock.now + 0.5)
 
     def _review_links(self) -> None:
         if self._links.review():
@@ -218,14 +218,16 @@ class Engine:
             # Again, since what a group means depends on the labels of switches that were read after it.
             installer.tables_read(switch)
             if not switch.ever_read:
-                self.journal.alarm("disconnected", switch.node, f"switch {switch.node} has not connected")
+                self.context.alarms.start(
+                    "disconnected", switch.node, f"switch {switch.node} has not connected"
+                )
         if steering.pinned is None and any(switch.groups for switch in self.switches.values()):
             steering.resume(installer.installed)
         installer.steer(steering.split)
-        self.deployment.monitor.begin(self.journal.now)
+        self.deployment.monitor.begin(self.context.clock.now)
 
     def _tick(self) -> None:
-        now, installer = self.journal.now, self.deployment.installer
+        now, installer = self.context.clock.now, self.deployment.installer
         if now >= self._start_at:
             self._start()
         for switch in list(self._roster.by_connection.values()):
@@ -245,7 +247,7 @@ class Engine:
         if now >= self._probe_at:
             self._probe()
         if now >= self.poller.next_at and self.poller.closes_at == math.inf:
-            self.journal.let_alarms_lapse()
+            self.context.alarms.let_lapse()
             self.deployment.sampler.ask()
             self.poller.open_round()
 
@@ -257,10 +259,10 @@ class Engine:
             not self.deployment.installer.settled or self._sweeper.sweep(labels_too)
         )
         self.deployment.installer.routing.doubt()
-        self._sweep_at = self.journal.now + DRAIN if more else math.inf
+        self._sweep_at = self.context.clock.now + DRAIN if more else math.inf
 
     def _probe(self) -> None:
-        self._probe_at = self.journal.now + PROBE_INTERVAL
+        self._probe_at = self.context.clock.now + PROBE_INTERVAL
         self._review_links()
         if not self.options.dry_run:
             for switch in self._roster.by_connection.values():
@@ -268,11 +270,11 @@ class Engine:
 
     def _advance(self) -> list[Command]:
         """Do whatever the last event has made possible."""
-        now, deployment, totals = self.journal.now, self.deployment, self.journal.totals
+        now, deployment, totals = self.context.clock.now, self.deployment, self.context.totals
         written, polled = totals["group_mods"], self.poller.complete
         if polled:
             self.poller.close_round()
-            self.journal.changed = True
+            self.context.changes.note()
             if self.started:
                 deployment.follow_counters()
         if may_write := self._may_write:
@@ -289,13 +291,13 @@ class Engine:
         timers = [self._start_at, self._sweep_at, self._probe_at, self._links.wake_at]
         timers.append(self.poller.next_at if self.poller.closes_at == math.inf else self.poller.closes_at)
         self._wake_at = min(*timers, *(switch.retry_at for switch in self.switches.values()))
-        return self.journal.take()
+        return self.context.outbox.take()
 
     def _settled(self) -> None:
         self.deployment.steering.confirm()
         if self._change_began < math.inf:
-            self.install_seconds, self._change_began = self.journal.now - self._change_began, math.inf
-            self.journal.changed = True
+            self.install_seconds, self._change_began = self.context.clock.now - self._change_began, math.inf
+            self.context.changes.note()
         if not self.programmed:
-            self.journal.log("note", f"{len(self._roster.by_connection)} switches are programmed")
+            self.context.log.add("note", f"{len(self._roster.by_connection)} switches are programmed")
         self.programmed, self._on_trial = True, False

@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from splitwood_controller.core.binding import Binding
 from splitwood_controller.core.deployment import Deployment
-from splitwood_controller.core.observability import describe_observability, hidden_cuts
+from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.pipeline import Pipeline
+from splitwood_controller.core.telemetry.observability import describe_observability, hidden_cuts
+from splitwood_controller.core.topology.binding import Binding
 
 
 @dataclass(frozen=True)

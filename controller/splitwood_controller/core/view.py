@@ -8,15 +8,15 @@ from splitwood_controller.core.engine import Engine
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
-    deployment, journal, options = engine.deployment, engine.journal, engine.options
+    deployment, context, options = engine.deployment, engine.context, engine.options
     binding, steering, routing = deployment.binding, deployment.steering, deployment.installer.routing
     estimate, network = deployment.monitor.estimate, binding.plan.network
-    lanes = engine.poller.lane_rates(journal.now - options.stale_after)
+    lanes = engine.poller.lane_rates(context.clock.now - options.stale_after)
     loads = lanes[binding.lane_of_arc] + (lanes[binding.lane_of_arc ^ 1] if network.undirected else 0.0)
     switches = engine.switches.values()
     present = all(switch.connection is not None and switch.ever_read for switch in switches)
     return Snapshot(
-        time=engine.poller.opened_at if journal.totals["polls"] else journal.now,
+        time=engine.poller.opened_at if context.totals["polls"] else context.clock.now,
         interval=options.interval,
         estimator=options.estimator,
         dry_run=options.dry_run,
@@ -49,8 +49,8 @@ def snapshot_of(engine: Engine) -> Snapshot:
             )
             for s in switches
         ),
-        alarms=tuple(journal.alarms.values()),
-        decisions=tuple(journal.decisions),
-        totals=Totals(**journal.totals),
+        alarms=tuple(context.alarms.standing),
+        decisions=tuple(context.log.recent),
+        totals=Totals(**context.totals),
         install_seconds=engine.install_seconds,
     )

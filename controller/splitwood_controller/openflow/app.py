@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from splitwood_controller.core import events
+from splitwood_controller.core.protocol import events
 from splitwood_controller.openflow import decode, framework
 from splitwood_controller.openflow.encode import ofp
 

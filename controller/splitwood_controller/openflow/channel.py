@@ -15,7 +15,7 @@ from typing import Any
 import eventlet
 import eventlet.queue
 
-from splitwood_controller.core import commands, events
+from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.openflow import decode, framework
 from splitwood_controller.openflow.encode import encode, ofp, parser
 

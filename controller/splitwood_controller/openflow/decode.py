@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from splitwood_controller.core import events, rules
-from splitwood_controller.core.rules import Action, Actions, Bucket, Flow, FlowKey, Group
+from splitwood_controller.core.protocol import events, rules
+from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, Flow, FlowKey, Group
 from splitwood_controller.openflow.encode import ofp, parser
 
 _FLOW = struct.Struct("!HBxIIHHHH4xQQQ")

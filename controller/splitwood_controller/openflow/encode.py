@@ -4,8 +4,8 @@ import ipaddress
 from functools import lru_cache
 from typing import Any
 
-from splitwood_controller.core import commands, rules
-from splitwood_controller.core.rules import Action, Actions, Bucket, FlowKey, Role
+from splitwood_controller.core.protocol import commands, rules
+from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, FlowKey, Role
 from splitwood_controller.openflow import framework
 
 ofp = framework.module("ofproto.ofproto_v1_3")

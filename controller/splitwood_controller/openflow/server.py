@@ -8,7 +8,7 @@ from typing import Any
 import eventlet
 import eventlet.greenio
 
-from splitwood_controller.core import commands, events
+from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.listening import address_text
 from splitwood_controller.openflow.app import start_app
 from splitwood_controller.openflow.channel import HANDSHAKE_SECONDS, BadPeer, Channel

@@ -1,4 +1,4 @@
-"""What every routing method shares: its description, its options and its way to report progress."""
+"""What every routing method shares: its description and its options."""
 
 import dataclasses
 import importlib
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 if TYPE_CHECKING:
     from splitwood.model import Plan, Problem
+    from splitwood.running.monitor import Monitor
 
 Value = TypeVar("Value")
 
@@ -28,20 +29,6 @@ def option(
 @dataclass(frozen=True)
 class NoOptions:
     """For a method that has nothing to set."""
-
-
-class Monitor:
-    """Hears from a running method, and can ask it to stop. This base is silent."""
-
-    def note(self, text: str) -> None:
-        """Something that the user should read."""
-
-    def progress(self, regions: int, bound: float, done: float | None = None) -> None:
-        """The best plan so far; `done` runs from 0 to 1 where the method can tell."""
-
-    def should_stop(self) -> bool:
-        """Whether to return the best plan so far, as after Ctrl-C."""
-        return False
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
 from splitwood import algorithms
-from splitwood.algorithms.method import Method, Monitor
+from splitwood.algorithms.method import Method
 from splitwood.errors import InputError, suggestion
+from splitwood.running.monitor import Monitor
 
 if TYPE_CHECKING:
     from splitwood.model import Plan, Problem
@@ -66,4 +67,5 @@ def run_method(name: str, problem: "Problem", monitor: Monitor | None = None, **
     settings = make_options(method, options)
     if method.needs_traffic and problem.history is None:
         raise InputError(f"the method {name} needs measured traffic; give --traffic")
-    return dataclasses.replace(method.load()(problem, settings, monitor or Monitor()), method=name)
+    plan = method.load()(problem, settings, monitor or Monitor())
+    return dataclasses.replace(plan, method=name, warnings=problem.warnings)

@@ -8,10 +8,10 @@ import click
 
 from splitwood.cli.evaluating import now_and_then
 from splitwood.cli.method_options import MethodCommand, method_flags
-from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.errors import InputError
+from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
 
 if TYPE_CHECKING:
     from splitwood.comparison import CompareOptions, MethodRow

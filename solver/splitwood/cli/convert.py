@@ -8,14 +8,14 @@ from splitwood.cli.inputs import (
     with_network_options,
     with_traffic_options,
 )
-from splitwood.cli.printing import json_option, note, print_json, say
+from splitwood.files import check_writable
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network, write_network, write_traffic
 from splitwood.formats.reading import examine_network
 from splitwood.formats.summary import network_figures, traffic_figures
 from splitwood.formats.survey import examine
 from splitwood.formats.text.wording import counted
 from splitwood.model import Network, Plan
-from splitwood.output import check_writable
+from splitwood.printing import json_option, note, print_json, say
 
 
 @click.command()

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from splitwood.cli.printing import printable
 from splitwood.errors import InputError
-from splitwood.output import check_writable
+from splitwood.files import check_writable
+from splitwood.printing import printable
 
 if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions

@@ -8,7 +8,6 @@ import numpy as np
 
 from splitwood.cli.evaluating import read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.errors import InputError, suggestion
 from splitwood.evaluate import explain, export
 from splitwood.evaluate.replay import rates_for
@@ -16,6 +15,7 @@ from splitwood.evaluate.verify import verify
 from splitwood.formats.text.numbers import Numbers
 from splitwood.model import Floats, Plan, Region, format_rate
 from splitwood.planfile import load_plan
+from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.switching.wording import routing_name, side_text
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 
 from splitwood.cli.evaluating import check_output
-from splitwood.cli.printing import json_option, note, print_json, say
 from splitwood.errors import InputError
 from splitwood.evaluate import export
-from splitwood.output import write_atomically
+from splitwood.files import write_atomically
 from splitwood.planfile import load_plan
+from splitwood.printing import json_option, note, print_json, say
 
 
 @click.command("export")

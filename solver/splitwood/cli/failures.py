@@ -8,13 +8,13 @@ import click
 
 from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.printing import json_option, note, print_json, print_table, say
 from splitwood.errors import InputError
 from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures, read_groups
 from splitwood.evaluate.failures import Damage, study_failures
 from splitwood.evaluate.replay import rates_for
 from splitwood.model import Plan
 from splitwood.planfile import load_plan
+from splitwood.printing import json_option, note, print_json, print_table, say
 
 if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions

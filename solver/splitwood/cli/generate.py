@@ -5,14 +5,15 @@ from typing import Any
 import click
 
 from splitwood.cli.inputs import refuse_overwriting, with_network_options
-from splitwood.cli.printing import json_option, note, print_json, say
+from splitwood.files import check_writable
 from splitwood.formats import NetworkOptions, read_network, write_traffic
 from splitwood.formats.reading import built_in_pairs
 from splitwood.formats.summary import traffic_figures
 from splitwood.formats.text.wording import counted
 from splitwood.model import format_rate
-from splitwood.output import check_writable
-from splitwood.synthetic import MODELS, generate_traffic
+from splitwood.printing import json_option, note, print_json, say
+from splitwood.traffic.models import MODELS
+from splitwood.traffic.synthetic import generate_traffic
 
 
 @click.command(context_settings={"show_default": True})

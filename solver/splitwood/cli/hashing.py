@@ -4,11 +4,11 @@ from dataclasses import asdict
 
 import click
 
-from splitwood.cli.printing import json_option, print_json, print_table, say
 from splitwood.errors import InputError
 from splitwood.evaluate.hashing import compare_schemes, shifted
 from splitwood.model import Floats, Plan
 from splitwood.planfile import load_plan
+from splitwood.printing import json_option, print_json, print_table, say
 
 _SHIFT = 0.05
 _MOST_REGIONS = 16

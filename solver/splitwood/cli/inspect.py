@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from splitwood.cli.inputs import network_for_traffic, with_network_options, with_traffic_options
-from splitwood.cli.printing import json_option, note, print_facts, print_json
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network
 from splitwood.formats.summary import network_figures, plan_figures, traffic_figures
 from splitwood.formats.survey import examine
 from splitwood.formats.text.times import format_duration
 from splitwood.model import Network, Plan, format_rate
+from splitwood.printing import json_option, note, print_facts, print_json
 
 Facts = Iterator[tuple[str, str]]
 

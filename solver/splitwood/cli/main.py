@@ -9,25 +9,30 @@ from typing import NoReturn, cast
 
 import click
 
-from splitwood.cli.printing import printable
 from splitwood.errors import SplitwoodError, suggestion
+from splitwood.printing import printable
 
 # Listed here, in the order of use, so that --help imports none of them.
 SUMMARIES = {
     "demo": "Watch a plan switch regions on an emulated network.",
     "inspect": "Summarise a network, traffic or plan file.",
+    "discover": "Find a running network's switches, cables and hosts.",
     "convert": "Rewrite a network or traffic file in Splitwood's own format.",
     "generate": "Make synthetic traffic for a network.",
     "solve": "Compute a plan with a proven worst-case link utilisation.",
     "verify": "Recompute a plan's bounds from its file alone.",
     "explain": "Describe a plan's tree, or where one matrix falls in it.",
     "replay": "Run a plan over a traffic trace.",
+    "drill": "Play every pair's surge against a plan, at several speeds.",
     "compare": "Tabulate every method on one network and its traffic.",
     "failures": "Rank link, node and shared-risk failures by their damage.",
+    "what-if": "Show what a change of links or traffic would do to a plan.",
+    "upgrade": "Find how far traffic can grow, and which links to enlarge.",
     "report": "Write a plan's evaluation as one offline HTML page.",
     "export": "Write paths and splits as CSV or JSON.",
     "hashing": "Compare weighted hashing with the bucket table on a plan's splits.",
     "run": "Run the OpenFlow controller on a plan.",
+    "ctl": "Ask a running controller for its status, or tell it what to do.",
     "polytope": "List or draw the routable traffic of a small problem.",
     "reproduce": "Repeat the papers' experiments.",
 }
@@ -39,7 +44,9 @@ class LazyCommands(click.Group):
         return [*SUMMARIES, *sorted(added)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name in SUMMARIES and importlib.util.find_spec(module := f"splitwood.cli.{cmd_name}"):
+        if cmd_name in SUMMARIES and importlib.util.find_spec(
+            module := f"splitwood.cli.{cmd_name.replace('-', '_')}"
+        ):
             return cast(click.Command, importlib.import_module(module).command)
         for entry in entry_points(group="splitwood.commands", name=cmd_name):
             return cast(click.Command, entry.load())

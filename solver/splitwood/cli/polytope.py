@@ -8,15 +8,15 @@ import click
 import numpy as np
 
 from splitwood.algorithms.registry import run_method
-from splitwood.cli.printing import json_option, note, print_facts, print_json, print_table, say
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
 from splitwood.errors import InputError
+from splitwood.files import check_writable, write_atomically
 from splitwood.formats.survey import examine
 from splitwood.geometry.polytope import NEAR, Polytope
 from splitwood.geometry.throughput import TooLargeError
 from splitwood.geometry.traffic_polytope import set_polytope
 from splitwood.model import Floats, Plan, Problem, format_rate
-from splitwood.output import check_writable, write_atomically
+from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
 
 _FORMATS = ("png", "svg", "pdf")
 _LISTED = 40

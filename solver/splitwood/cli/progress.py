@@ -11,8 +11,8 @@ from types import FrameType
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from splitwood.algorithms.method import Monitor
-from splitwood.cli.printing import note, printable
+from splitwood.printing import note, printable
+from splitwood.running.monitor import Monitor
 
 _SECONDS_BETWEEN_LOG_LINES = 10.0
 

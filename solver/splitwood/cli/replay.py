@@ -9,9 +9,9 @@ import click
 
 from splitwood.cli.evaluating import check_output, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.printing import json_option, note, print_facts, print_json
 from splitwood.cli.replay_options import with_replay_options
-from splitwood.output import write_atomically
+from splitwood.files import write_atomically
+from splitwood.printing import json_option, note, print_facts, print_json
 
 if TYPE_CHECKING:
     from splitwood.evaluate.replay import Replay, ReplayOptions

@@ -12,10 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from splitwood.cli.inputs import with_network_options
-from splitwood.cli.printing import json_option, note, print_json, print_table, say
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import NetworkOptions
 from splitwood.model import Network
+from splitwood.printing import json_option, note, print_json, print_table, say
 from splitwood.reproduce.experiment import Experiment, Paper, Size, papers
 from splitwood.reproduce.maps import read_maps
 from splitwood.reproduce.runner import Outcome, run_experiment

@@ -8,9 +8,9 @@ import click
 
 from splitwood.algorithms.registry import find_method, make_options, run_method
 from splitwood.cli.method_options import MethodCommand, method_flags
-from splitwood.cli.printing import json_option, note, print_facts, print_json
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
-from splitwood.output import check_writable
+from splitwood.files import check_writable
+from splitwood.printing import json_option, note, print_facts, print_json
 
 if TYPE_CHECKING:
     from splitwood.model import Plan

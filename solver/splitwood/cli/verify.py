@@ -7,12 +7,12 @@ from typing import Any
 import click
 import numpy as np
 
-from splitwood.cli.printing import json_option, note, print_facts, print_json, say
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
 from splitwood.evaluate.verify.checker import understates
 from splitwood.model import Floats, Plan, format_rate
 from splitwood.planfile import load_plan
+from splitwood.printing import json_option, note, print_facts, print_json, say
 
 _LISTED = 8
 
@@ -114,7 +114,7 @@ def _facts(plan: Plan, verdict: Verdict) -> list[tuple[str, str]]:
 
 
 def _add_oblivious_ratio(plan: Plan, result: dict[str, Any], facts: list[tuple[str, str]]) -> None:
-    from splitwood.evaluate.oblivious_ratio import oblivious_ratio
+    from splitwood.programs.oblivious.adversary import oblivious_ratio
 
     found = oblivious_ratio(plan)
     result["oblivious_ratio"] = found.ratio

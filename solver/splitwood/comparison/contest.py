@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from splitwood.algorithms.baselines.balancer import balancers
-from splitwood.algorithms.method import Method, Monitor
+from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import flag, make_options, methods, run_method
 from splitwood.comparison.isolation import Task, run_isolated
 from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan, shares_set
@@ -22,6 +22,7 @@ from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
 from splitwood.model import Plan, Problem, Traffic
 from splitwood.paths import select_paths
 from splitwood.problems import load_problem
+from splitwood.running.monitor import Monitor
 
 Note = Callable[[str], None]
 

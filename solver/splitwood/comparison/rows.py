@@ -10,10 +10,10 @@ import numpy as np
 from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion import Congestion
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.evaluate.replay import Trace, replay_plan, replay_splits
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.model import Floats, Plan, Problem, Region, Tree
+from splitwood.programs.optimum import optimal_utilisation
 
 _REPLAY_FIGURES = ("mean", "p99", "max", "switches", "moved", "stretch", "max_utilisation", "overloaded")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.model import Cut, Floats, Leaf, Plan, Side, TrafficSet, format_rate
+from splitwood.programs.optimum import optimal_utilisation
 from splitwood.switching.wording import cut_subject
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from splitwood.errors import InputError
 from splitwood.evaluate.explain import path_nodes
+from splitwood.files import spreadsheet_text
 from splitwood.model import Plan, Region, Side, bucket_counts
-from splitwood.output import spreadsheet_text
 
 if TYPE_CHECKING:
     from splitwood.evaluate.replay import Replay

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures
-from splitwood.evaluate.oblivious_ratio import ratio_after, static_split
 from splitwood.evaluate.worst_load import Linear, WorstLoad, affine_loads, per_capacity
 from splitwood.model import Affine, Floats, Indices, PathTable, Plan, Region, Tree
+from splitwood.programs.oblivious.adversary import ratio_after, static_split
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
-from splitwood.evaluate.optimum import optimal_utilisation
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Floats, Pair, PathTable, Plan, Traffic, TrafficSet, round_to_buckets
-from splitwood.paths.graph import ArcGraph
+from splitwood.programs.optimum import optimal_utilisation
 from splitwood.switching import Switcher, SwitchingOptions
 
 # What the hold-down takes an interval to last when the trace has no time stamps.

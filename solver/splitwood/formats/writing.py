@@ -8,10 +8,10 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from splitwood.files import spreadsheet_text, write_atomically
 from splitwood.formats.options import FilePath
 from splitwood.formats.text.times import format_time
 from splitwood.model import Arc, Network, Traffic
-from splitwood.output import spreadsheet_text, write_atomically
 
 _OPTIONAL = ("delay", "failure_probability", "cost")
 

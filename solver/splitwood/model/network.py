@@ -12,7 +12,10 @@ from splitwood.model.arrays import Floats, frozen
 
 @dataclass(frozen=True)
 class Arc:
-    """One direction of a link. `capacity` is in bit/s, `weight` is the IGP metric, `delay` is in ms."""
+    """One direction of a link. `capacity` is in bit/s, `weight` is the IGP metric, `delay` is in ms.
+
+    `risk_groups` names the shared-risk link groups that it belongs to.
+    """
 
     source: str
     target: str
@@ -21,6 +24,7 @@ class Arc:
     delay: float | None = None
     failure_probability: float | None = None
     cost: float | None = None
+    risk_groups: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         place = f"link {self.label}"

@@ -12,6 +12,7 @@ from splitwood.model.arrays import Floats
 from splitwood.model.buckets import DEFAULT_BUCKETS
 from splitwood.model.network import Network
 from splitwood.model.pairs import Pair, PathTable
+from splitwood.model.protection import Protection
 from splitwood.model.traffic_set import TrafficSet
 from splitwood.model.tree import Tree
 
@@ -63,6 +64,7 @@ class Plan:
     rounding to `buckets`; `stale_bound` is that of any region's split on the whole set. `static` is
     the single split with the least worst case. `growth` lists (regions, bound) as the tree grew.
     `limits` holds what the paths claim to respect, and `figures` the method's own results.
+    `protection` holds the backup splits, and `warnings` the guesses about the input that changed a number.
     """
 
     network: Network
@@ -79,6 +81,8 @@ class Plan:
     growth: tuple[tuple[int, float], ...] = ()
     limits: Mapping[str, float] = field(default_factory=dict)
     figures: Mapping[str, Any] = field(default_factory=dict)
+    protection: Protection | None = None
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         path_count, pair_count = len(self.table.paths), len(self.pairs)

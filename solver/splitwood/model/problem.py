@@ -14,6 +14,7 @@ class Problem:
     """A network, its pairs with their paths, the traffic to guard against, and any measured history.
 
     `paths_given` says that the user chose the paths, so a method that would find its own must keep to them.
+    `warnings` lists the guesses about the input files that changed a number.
     """
 
     network: Network
@@ -21,6 +22,7 @@ class Problem:
     traffic_set: TrafficSet = field(default_factory=lambda: TrafficSet(routable=True))
     history: Traffic | None = None
     paths_given: bool = False
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.traffic_set.check(len(self.table.pairs))

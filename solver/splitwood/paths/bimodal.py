@@ -9,8 +9,8 @@ import itertools
 import numpy as np
 
 from splitwood.errors import InputError
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network
-from splitwood.paths.graph import ArcGraph
 
 
 def choose(network: Network, count: int, seed: int) -> list[tuple[str, str]]:

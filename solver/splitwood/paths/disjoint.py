@@ -10,8 +10,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network, Pair, Path
-from splitwood.paths.graph import ArcGraph
 
 _RESOLUTION = 1 << 30
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from splitwood.algorithms.more.focus import focus_pairs
-from splitwood.algorithms.more.ratio_program import TooLargeError
 from splitwood.errors import InputError
 from splitwood.model import Network, Pair
+from splitwood.programs.oblivious.focus import focus_pairs
+from splitwood.programs.oblivious.ratio_program import TooLargeError
 
 
 def select(network: Network, ends: Sequence[tuple[str, str]], count: int) -> tuple[Pair, ...]:

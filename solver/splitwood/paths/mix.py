@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network, Pair, Path
-from splitwood.paths.graph import ArcGraph
 
 # The paper's M: how many hops a disjoint path may have beyond its base path.
 _EXTRA_HOPS = 3

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 
 from splitwood.errors import InputError, suggestion
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network, Pair
-from splitwood.paths.graph import ArcGraph
 
 # Each is a module here with select(network, ends, count).
 RULES = ("disjoint", "shortest", "mix", "focus")

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import islice
 
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Network, Pair
-from splitwood.paths.graph import ArcGraph
 
 
 def select(network: Network, ends: Sequence[tuple[str, str]], count: int) -> tuple[Pair, ...]:

@@ -20,6 +20,7 @@ from splitwood.model import (
     Leaf,
     Network,
     Pair,
+    PathTable,
     Plan,
     Region,
     Row,
@@ -29,6 +30,7 @@ from splitwood.model import (
 )
 from splitwood.model.arrays import frozen
 from splitwood.planfile import schema
+from splitwood.planfile.protection import read_protection
 
 MAX_BYTES = 1 << 30
 Entry = TypeVar("Entry")
@@ -123,8 +125,9 @@ def _check_header(header: schema.Header) -> None:
 
 def _plan(file: schema.PlanFile) -> Plan:
     pairs = tuple(Pair(pair.source, pair.target, tuple(map(tuple, pair.paths))) for pair in file.pairs)
+    network = _network(file.network)
     return Plan(
-        network=_network(file.network),
+        network=network,
         pairs=pairs,
         traffic_set=_traffic_set(file.traffic_set),
         tree=Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
@@ -138,15 +141,20 @@ def _plan(file: schema.PlanFile) -> Plan:
         growth=tuple(file.growth),
         limits=file.limits,
         figures=file.figures,
+        protection=read_protection(file.protection, PathTable(network, pairs)) if file.protection else None,
+        warnings=tuple(file.warnings),
     )
 
 
 def _network(entry: schema.NetworkEntry) -> Network:
-    arcs = tuple(
-        Arc(**{name: value for name, value in msgspec.structs.asdict(arc).items() if value is not None})
-        for arc in entry.arcs
-    )
+    arcs = tuple(map(_arc, entry.arcs))
     return Network(tuple(entry.nodes), arcs, entry.name, entry.positions, entry.undirected)
+
+
+def _arc(entry: schema.ArcEntry) -> Arc:
+    given = {name: value for name, value in msgspec.structs.asdict(entry).items() if value is not None}
+    given["risk_groups"] = tuple(entry.risk_groups)
+    return Arc(**given)
 
 
 def _traffic_set(entry: schema.TrafficSetEntry) -> TrafficSet:

@@ -9,6 +9,8 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from splitwood.planfile.protection import ProtectionEntry
+
 FORMAT: Final = "splitwood-plan"
 VERSION: Final = 1
 FEATURES = ("affine", "weighted-cuts", "undirected")
@@ -34,6 +36,7 @@ class ArcEntry(Struct, omit_defaults=True):
     delay: float | None = None
     failure_probability: float | None = None
     cost: float | None = None
+    risk_groups: list[str] = []
 
 
 class NetworkEntry(Struct, omit_defaults=True):
@@ -128,6 +131,8 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     regions: list[RegionEntry]
     static: RegionEntry | None = None
     growth: list[tuple[int, float]] = []
+    protection: ProtectionEntry | None = None
+    warnings: list[str] = []
 
 
 def plan_schema() -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Writing a plan file."""
 
-import dataclasses
 import gzip
 import os
 from typing import Any
@@ -8,9 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from splitwood.model import Cut, Floats, Leaf, PathTable, Plan, Region
-from splitwood.output import write_atomically
+from splitwood.files import write_atomically
+from splitwood.model import Arc, Cut, Floats, Leaf, PathTable, Plan, Region
 from splitwood.planfile import schema
+from splitwood.planfile.protection import protection_entry
 
 _ONE_ENTRY_A_LINE = ("pairs", "tree", "regions")
 
@@ -57,7 +57,7 @@ def _document(plan: Plan) -> schema.PlanFile:
         figures=dict(plan.figures),
         network=schema.NetworkEntry(
             list(network.nodes),
-            [schema.ArcEntry(**dataclasses.asdict(arc)) for arc in network.arcs],
+            [_arc(arc) for arc in network.arcs],
             network.name,
             dict(network.positions),
             network.undirected,
@@ -68,7 +68,14 @@ def _document(plan: Plan) -> schema.PlanFile:
         regions=[_region(plan.table, region) for region in plan.regions],
         static=_region(plan.table, plan.static) if plan.static else None,
         growth=list(plan.growth),
+        protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
+        warnings=list(plan.warnings),
     )
+
+
+def _arc(arc: Arc) -> schema.ArcEntry:
+    fields: dict[str, Any] = vars(arc) | {"risk_groups": list(arc.risk_groups)}
+    return schema.ArcEntry(**fields)
 
 
 def _node(node: Cut | Leaf) -> schema.NodeEntry:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitwood.graph.layout import HEIGHT, WIDTH, lay_out
 from splitwood.model import Floats, Network, format_rate
 from splitwood.report.evaluation import Evaluation, Showing
-from splitwood.report.layout import HEIGHT, WIDTH, lay_out
 from splitwood.report.summary import percent
 
 SIZE = (WIDTH, HEIGHT)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from splitwood.errors import InputError, SplitwoodError
+from splitwood.files import write_atomically
 from splitwood.model import Network
-from splitwood.output import write_atomically
 from splitwood.reproduce.experiment import Case, Experiment, Row, Size
 from splitwood.reproduce.journal import Journal, case_key
 from splitwood.reproduce.plots import draw

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from splitwood.output import spreadsheet_text
+from splitwood.files import spreadsheet_text
 from splitwood.reproduce.experiment import Row
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from splitwood.algorithms.constrained.integral import in_equal_parts
-from splitwood.algorithms.pathflow.master import Budget
-from splitwood.algorithms.pathflow.plans import demands_of
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
+from splitwood.programs.pathflow.master import Budget
+from splitwood.programs.pathflow.plans import demands_of
 from splitwood.reproduce.papers.constrained import exact
 
 CLOSE = 1 + 1e-5

@@ -3,7 +3,7 @@ import pytest
 
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Space
+from splitwood.programs.polyhedron import Space
 from tests.examples import random_problem
 
 

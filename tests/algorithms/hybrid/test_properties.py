@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import splitwood
 from splitwood import Row, Surge, TrafficSet
-from splitwood.history_sets import set_from_history
+from splitwood.traffic.sets import set_from_history
 from tests.examples import random_problem
 
 KEYS = ("routable", "box", "rows", "surge")

@@ -15,8 +15,8 @@ from splitwood.algorithms.hybrid.layout import Layout
 from splitwood.algorithms.hybrid.region_lp import Saddle
 from splitwood.algorithms.hybrid.reshaping import reshaped
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Cut
+from splitwood.programs.polyhedron import Cell
 from tests.algorithms.hybrid.test_reference_values import case
 from tests.examples import random_problem
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import splitwood
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.cutting import Effort
 from splitwood.algorithms.hybrid.fine_tuning import FineTuner
 from splitwood.algorithms.hybrid.growing import add_region, grow
@@ -13,7 +12,8 @@ from splitwood.algorithms.hybrid.lending import lent
 from splitwood.algorithms.hybrid.merging import Merger
 from splitwood.algorithms.hybrid.tuning import Tuner
 from splitwood.algorithms.hybrid.updating import pruned
-from splitwood.algorithms.polyhedron import Cell, Limit
+from splitwood.programs.polyhedron import Cell, Limit
+from splitwood.programs.worst_case import Adversary
 from tests.examples import random_problem
 
 GAIN = 0.07

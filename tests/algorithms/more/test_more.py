@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 
 from benchmarks.literal_oblivious import literal_program
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.more import arc_flows
 from splitwood.algorithms.more.failures import respond
-from splitwood.algorithms.more.floor import rising_floors
-from splitwood.algorithms.more.linear import best_linear_routing
-from splitwood.algorithms.more.routings import Routings
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
-from splitwood.evaluate.oblivious_ratio import ratio_after, traffic_range
 from splitwood.evaluate.verify import verify
 from splitwood.formats import NetworkOptions
 from splitwood.lp import solve_once
 from splitwood.model import Arc, Network, Traffic
 from splitwood.problems import load_problem
+from splitwood.programs.oblivious import arc_flows
+from splitwood.programs.oblivious.adversary import ratio_after, traffic_range
+from splitwood.programs.oblivious.linear import best_linear_routing
+from splitwood.programs.oblivious.lower_bound import rising_floors
+from splitwood.programs.oblivious.routings import Routings
+from splitwood.running.monitor import Monitor
 from tests.examples import random_problem, two_users
 
 

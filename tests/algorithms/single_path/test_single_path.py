@@ -4,10 +4,6 @@ import itertools
 import numpy as np
 import pytest
 
-from splitwood.algorithms.pathflow.demands import unsplit
-from splitwood.algorithms.pathflow.integer import beat_in_whole_parts
-from splitwood.algorithms.pathflow.plans import demands_of
-from splitwood.algorithms.pathflow.pricing import ListedPaths
 from splitwood.algorithms.registry import run_method
 from splitwood.algorithms.single_path import PAPER_ROUNDINGS
 from splitwood.algorithms.single_path.rounding import Rounder
@@ -16,6 +12,10 @@ from splitwood.evaluate.verify import verify
 from splitwood.formats import read_network
 from splitwood.lp import Program, solve_once
 from splitwood.model import Arc, Network, Pair, PathTable, Problem, Traffic, TrafficSet
+from splitwood.programs.pathflow.demands import unsplit
+from splitwood.programs.pathflow.integer import beat_in_whole_parts
+from splitwood.programs.pathflow.plans import demands_of
+from splitwood.programs.pathflow.pricing import ListedPaths
 from splitwood.reproduce.papers.constrained import exact
 from splitwood.reproduce.papers.single_path import Simulation, uniform_links
 

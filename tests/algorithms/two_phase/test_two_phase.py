@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.algorithms.two_phase import Options
 from splitwood.algorithms.two_phase.hose import Hose
@@ -15,9 +14,10 @@ from splitwood.algorithms.two_phase.solve import maximise_throughput
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.formats import NetworkOptions
+from splitwood.graph.flows import FlowGraph
 from splitwood.model import Arc, Network, Traffic, TrafficSet
-from splitwood.paths.flows import FlowGraph
 from splitwood.problems import load_problem
+from splitwood.running.monitor import Monitor
 from tests.examples import random_problem, two_users
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.affine.region_lp import AffineRouting
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.model import Affine, Floats, Plan, Region, Tree, round_to_buckets
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
 
 
 def region_of(space: Space, routing: AffineRouting) -> Region:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.affine.region_lp import AffineRouting
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.model import Cut, Leaf, Tree
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
 
 _PAIRS_TRIED = 3
 _BISECTIONS = 3

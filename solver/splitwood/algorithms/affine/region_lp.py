@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.guarantee import Guarantee
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,13 @@ from splitwood.algorithms.affine.best_first import BestFirst, cells_by_region
 from splitwood.algorithms.affine.region_lp import AffineRouting, least_affine_worst_case
 from splitwood.algorithms.hybrid.options import HybridOptions
 from splitwood.algorithms.hybrid.paper import PaperSearch
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.model import Cut, Plan, Problem, Tree
 from splitwood.paths.limits import allowed_paths
 from splitwood.planfile import load_plan
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.running.monitor import Monitor
 
 _REGIONS = 256
 # Above this many arcs times paths, growing a tree from affine programs alone is too slow to try.

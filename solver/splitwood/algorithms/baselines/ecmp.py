@@ -14,10 +14,11 @@ from typing import TypeAlias
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.method import Monitor, NoOptions
-from splitwood.algorithms.static import static_plan
+from splitwood.algorithms.method import NoOptions
 from splitwood.errors import InputError
 from splitwood.model import Floats, Network, Pair, Path, Plan, Problem
+from splitwood.programs.static_plan import static_plan
+from splitwood.running.monitor import Monitor
 
 NextHops: TypeAlias = Mapping[str, Sequence[int]]
 

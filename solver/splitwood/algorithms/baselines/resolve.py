@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from splitwood.evaluate.optimum import Optimiser
 from splitwood.model import Floats, Problem
+from splitwood.programs.optimum import Optimiser
 
 
 def start(problem: Problem) -> Callable[[Floats], Floats]:

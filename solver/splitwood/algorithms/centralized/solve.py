@@ -9,13 +9,13 @@ from splitwood.algorithms.centralized.ledger import Ledger
 from splitwood.algorithms.centralized.multiparametric import Multiparametric
 from splitwood.algorithms.centralized.search_tree import Node, Tip, estimate_leaves, walk
 from splitwood.algorithms.centralized.simplices import Simplices
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError, SolverError
 from splitwood.geometry.polytope import Polytope
 from splitwood.geometry.throughput import Capacity, TooLargeError, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation
 from splitwood.model import Plan, Problem
+from splitwood.running.monitor import Monitor
 
 MOST_PAIRS = 12
 MOST_PATHS = 100

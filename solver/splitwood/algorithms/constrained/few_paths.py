@@ -13,15 +13,15 @@ from splitwood.algorithms.constrained.integral import in_equal_parts
 from splitwood.algorithms.constrained.labels import require_paths
 from splitwood.algorithms.constrained.limits import plain_limit
 from splitwood.algorithms.constrained.task import Task
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.pathflow.demands import Routing, in_use, path_sums, unsplit
-from splitwood.algorithms.pathflow.generation import GAP, least_congestion
-from splitwood.algorithms.pathflow.integer import beat_in_whole_parts, variable_count
-from splitwood.algorithms.pathflow.master import Budget
 from splitwood.algorithms.single_path.solver import choose_paths
 from splitwood.errors import InputError
 from splitwood.model import Path, Plan, Problem
 from splitwood.paths.limits import SLACK, arc_values
+from splitwood.programs.pathflow.demands import Routing, in_use, path_sums, unsplit
+from splitwood.programs.pathflow.generation import GAP, least_congestion
+from splitwood.programs.pathflow.integer import beat_in_whole_parts, variable_count
+from splitwood.programs.pathflow.master import Budget
+from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
 _MOST_INTEGERS = 1000

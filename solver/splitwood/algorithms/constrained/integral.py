@@ -9,12 +9,12 @@ import functools
 
 import numpy as np
 
-from splitwood.algorithms.pathflow.decomposition import decompose
-from splitwood.algorithms.pathflow.demands import Demands, in_use
-from splitwood.algorithms.pathflow.master import Budget
 from splitwood.lp import Program, solve_once
 from splitwood.model import Path
 from splitwood.paths.limits import SLACK
+from splitwood.programs.pathflow.decomposition import decompose
+from splitwood.programs.pathflow.demands import Demands, in_use
+from splitwood.programs.pathflow.master import Budget
 
 
 def in_equal_parts(demands: Demands, parts: int, budget: Budget | None = None) -> dict[Path, float] | None:

@@ -17,12 +17,12 @@ from splitwood.algorithms.constrained.layered import LayeredProgram
 from splitwood.algorithms.constrained.limits import Gauge, Limit, distances_to, gauge_of, plain_limit
 from splitwood.algorithms.constrained.task import Task
 from splitwood.algorithms.constrained.windows import Windows, best_window
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.pathflow.decomposition import loop_free, without_loops
-from splitwood.algorithms.pathflow.demands import Routing, path_sums
 from splitwood.errors import InputError, SolverError
 from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.paths.limits import SLACK, arc_values
+from splitwood.programs.pathflow.decomposition import loop_free, without_loops
+from splitwood.programs.pathflow.demands import Routing, path_sums
+from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 30_000
 _CANDIDATES_IN_ALL = 5000

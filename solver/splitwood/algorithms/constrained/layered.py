@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.algorithms.constrained.limits import Gauge
-from splitwood.algorithms.pathflow.decomposition import decompose
-from splitwood.algorithms.pathflow.demands import Demands, Routing, in_use
 from splitwood.errors import InputError
 from splitwood.lp import Program, solve_once
+from splitwood.programs.pathflow.decomposition import decompose
+from splitwood.programs.pathflow.demands import Demands, Routing, in_use
 
 _SINK = 0
 

@@ -10,11 +10,11 @@ from splitwood.algorithms.constrained.labels import advice
 from splitwood.algorithms.constrained.layered import LayeredProgram
 from splitwood.algorithms.constrained.limits import gauge_of
 from splitwood.algorithms.constrained.task import Task
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.pathflow.decomposition import loop_free
-from splitwood.algorithms.pathflow.generation import shortened
 from splitwood.errors import InputError, SolverError
 from splitwood.model import Plan, Problem
+from splitwood.programs.pathflow.decomposition import loop_free
+from splitwood.programs.pathflow.generation import shortened
+from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 100_000
 

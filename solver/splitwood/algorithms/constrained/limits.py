@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.algorithms.constrained import LimitOptions
-from splitwood.algorithms.pathflow.demands import Demands, Graph, Routing, path_sums
-from splitwood.algorithms.pathflow.pricing import AnyPath, shortest_paths
 from splitwood.algorithms.registry import flag
 from splitwood.errors import InputError
 from splitwood.model import Floats, Path
 from splitwood.paths.limits import SLACK, arc_values, stretch_metric
+from splitwood.programs.pathflow.demands import Demands, Graph, Routing, path_sums
+from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
 
 
 @dataclass(frozen=True, eq=False)

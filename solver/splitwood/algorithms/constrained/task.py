@@ -9,14 +9,15 @@ import numpy as np
 from splitwood.algorithms.constrained import LimitOptions
 from splitwood.algorithms.constrained.labels import finder_within, require_paths
 from splitwood.algorithms.constrained.limits import Limit, limits_of
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.pathflow.demands import Routing, in_use, unsplit
-from splitwood.algorithms.pathflow.generation import Deadline, Relaxed, least_congestion, shortened
-from splitwood.algorithms.pathflow.master import Budget
-from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
-from splitwood.algorithms.pathflow.pricing import PathFinder, shortest_paths
 from splitwood.model import Floats, Plan, Problem
 from splitwood.paths.limits import stretch_metric
+from splitwood.programs.pathflow.demands import Routing, in_use, unsplit
+from splitwood.programs.pathflow.generation import Relaxed, least_congestion, shortened
+from splitwood.programs.pathflow.master import Budget
+from splitwood.programs.pathflow.plans import demands_of, given_paths, routing_plan
+from splitwood.programs.pathflow.pricing import PathFinder, shortest_paths
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
 
 DEFAULT_SECONDS = 120.0
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.pathflow.demands import Demands, Routing, in_use, path_sums
-from splitwood.algorithms.pathflow.generation import GAP, Stop, least_congestion
-from splitwood.algorithms.pathflow.pricing import ListedPaths
 from splitwood.model import Floats, Path
+from splitwood.programs.pathflow.demands import Demands, Routing, in_use, path_sums
+from splitwood.programs.pathflow.generation import GAP, Stop, least_congestion
+from splitwood.programs.pathflow.pricing import ListedPaths
 
 _RECENTRINGS = 4
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.measuring import Routed, measure
 from splitwood.algorithms.hybrid.region_lp import Saddle
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Floats, Plan, Problem, Region
+from splitwood.programs.polyhedron import Cell
+from splitwood.programs.worst_case import Adversary
 
 
 def assemble(

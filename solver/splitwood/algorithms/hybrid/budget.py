@@ -12,8 +12,8 @@ from splitwood.algorithms.hybrid.cutting import Effort
 from splitwood.algorithms.hybrid.options import HybridOptions
 from splitwood.algorithms.hybrid.region_lp import RegionProgram
 from splitwood.algorithms.hybrid.start import Start
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.polyhedron import Cell
+from splitwood.programs.polyhedron import Cell
+from splitwood.running.monitor import Monitor
 
 DEFAULT_REGIONS = 256
 MOST_REGIONS = 4096

@@ -7,8 +7,8 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.region_lp import Reply
 from splitwood.algorithms.hybrid.threshold import Pairs
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell
 
 _LEAST_SLOPE = 1e-4
 _NEAR_THE_TOP = 0.97

@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.algorithms.hybrid.region_lp import RegionProgram, RegionSolver
-from splitwood.algorithms.polyhedron import Cell, Space
-from splitwood.evaluate.optimum import optimal_utilisation
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Traffic, Tree
+from splitwood.programs.optimum import optimal_utilisation
+from splitwood.programs.polyhedron import Cell, Space
 
 # Rows of the history that are given an optimum, and how many of them stand for all of it.
 _MOST_INTERVALS = 400

@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, TrafficSet
+from splitwood.programs.polyhedron import Cell
+from splitwood.programs.worst_case import Adversary
 
 _STEPS = 8
 _MOST_STARTS = 24

@@ -13,7 +13,7 @@ from splitwood.algorithms.hybrid.peeling import peel
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
 from splitwood.algorithms.hybrid.threshold import Conflict, Division
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell
+from splitwood.programs.polyhedron import Cell
 
 _WORST_TRIED = 12
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.algorithms.polyhedron import Polyhedron, Space
 from splitwood.model import Floats, Indices
+from splitwood.programs.polyhedron import Polyhedron, Space
 
 
 class Entries(NamedTuple):

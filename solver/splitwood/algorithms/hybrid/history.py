@@ -10,8 +10,8 @@ from splitwood.algorithms.hybrid.home import find_home
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.region_lp import StoppedError
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.method import Monitor
 from splitwood.model import Floats, Traffic
+from splitwood.running.monitor import Monitor
 
 _MOST_RESIDENTS = 4000
 _LEAST_SHARE_FOR_A_HOME = 0.25

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.fitting import Sample, fit
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
-from splitwood.algorithms.polyhedron import Cell, Limit, Space
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell, Limit, Space
+from splitwood.programs.worst_case import Adversary
 
 # Looser guards are tried first. Some guard helps: it stops the fit from trusting quiet pairs to stay quiet.
 _LOOSENESS = (1.35, 1.1)

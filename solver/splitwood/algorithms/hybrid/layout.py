@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from splitwood.algorithms.hybrid.region_lp import Saddle
-from splitwood.algorithms.polyhedron import Cell, Limit
 from splitwood.model import Cut, Floats, Leaf, Tree
+from splitwood.programs.polyhedron import Cell, Limit
 
 Leaves = tuple[int, ...]
 

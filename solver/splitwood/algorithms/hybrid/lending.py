@@ -16,8 +16,8 @@ from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
 from splitwood.algorithms.hybrid.updating import surveyed
 from splitwood.algorithms.hybrid.workers import Surveyors, Workers
-from splitwood.algorithms.polyhedron import Cell, Limit
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell, Limit
 
 _MOST_LEAVES = 8
 # An edge is thick enough to take this many gains off the bound, but at most this part of its sum.

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Floats, round_to_buckets
+from splitwood.programs.polyhedron import Cell
+from splitwood.programs.worst_case import Adversary
 
 # Regions of one batch share what is known of the largest bounds so far.
 _BATCH = 32

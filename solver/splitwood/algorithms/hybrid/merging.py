@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.adversary import Adversary
 from splitwood.algorithms.hybrid.layout import Layout, Leaves
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
 from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell
+from splitwood.programs.worst_case import Adversary
 
 _PARTNERS = 8
 _MOST_LEAVES = 8

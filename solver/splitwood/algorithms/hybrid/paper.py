@@ -12,9 +12,9 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from splitwood.algorithms.adversary import Adversary
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.model import Cut, Leaf, Tree
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
 
 BISECTIONS = 6
 _TIE = 1e-6

@@ -11,7 +11,7 @@ import numpy as np
 from splitwood.algorithms.hybrid.cutting import Effort, divide
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.threshold import Conflict, Division, slope_of
-from splitwood.algorithms.polyhedron import Cell
+from splitwood.programs.polyhedron import Cell
 
 _STEPS = 4
 # A peel within this part of the way from the aim to the cell's own bound is deep enough.

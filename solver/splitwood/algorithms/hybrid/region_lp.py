@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.algorithms.hybrid.guarantee import Entries, Guarantee
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.lp import Program, Solution, solve_once
 from splitwood.model import Floats, Indices
+from splitwood.programs.polyhedron import Cell, Space
 
 # A cut's price is capped, so that a cell which is empty only by rounding still gets a sound split.
 _DEAREST_CUT = 1e4

@@ -15,9 +15,9 @@ from splitwood.algorithms.hybrid.paper import PaperSearch
 from splitwood.algorithms.hybrid.region_lp import RegionSolver
 from splitwood.algorithms.hybrid.start import load_earlier, start
 from splitwood.algorithms.hybrid.workers import Workers, open_workers
-from splitwood.algorithms.method import Monitor
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, Problem
+from splitwood.running.monitor import Monitor
 
 _EQUAL = 1e-7
 # Time kept back from a time limit, in units of what the first LP took.

@@ -6,11 +6,11 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.options import HybridOptions
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Saddle
-from splitwood.algorithms.polyhedron import Cell, Space
 from splitwood.errors import InputError
 from splitwood.model import Cut, Plan, Problem
 from splitwood.paths.limits import allowed_paths
 from splitwood.planfile import load_plan
+from splitwood.programs.polyhedron import Cell, Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from splitwood.algorithms.hybrid.region_lp import RegionSolver, Reply, Saddle
-from splitwood.algorithms.polyhedron import Cell
 from splitwood.model import Floats
+from splitwood.programs.polyhedron import Cell
 
 Pairs = tuple[int, ...]
 

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from splitwood.algorithms.more.ratio_program import RatioProgram
-from splitwood.algorithms.more.routings import Routings
-from splitwood.evaluate.oblivious_ratio import static_split, traffic_range
-from splitwood.evaluate.survivors import survivors
 from splitwood.model import Floats, Plan
+from splitwood.programs.oblivious.adversary import static_split, traffic_range
+from splitwood.programs.oblivious.ratio_program import RatioProgram
+from splitwood.programs.oblivious.routings import Routings
+from splitwood.programs.survivors import survivors
 
 
 def respond(plan: Plan, remaining: Floats, response: Literal["reoptimise", "augment"]) -> Floats:

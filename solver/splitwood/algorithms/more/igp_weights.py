@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.algorithms.baselines.ecmp import ecmp_plan
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.more import WeightOptions
 from splitwood.algorithms.more.margin import gravity_matrix, measured_rates
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Floats, Plan, Problem
-from splitwood.paths.flows import FlowGraph, pair_ends
+from splitwood.running.monitor import Monitor
 
 _HEAVIEST = 20
 _MATRICES = 5

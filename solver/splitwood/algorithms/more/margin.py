@@ -4,8 +4,8 @@ import numpy as np
 
 from splitwood.algorithms.two_phase.efficiency import least_utilisation
 from splitwood.errors import InputError
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Floats, Problem, TrafficSet
-from splitwood.paths.flows import FlowGraph, pair_ends
 
 
 def gravity_matrix(problem: Problem) -> Floats:

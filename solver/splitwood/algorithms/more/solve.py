@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.more import ArcOptions, PathOptions
-from splitwood.algorithms.more.arc_flows import optimal_flows
-from splitwood.algorithms.more.focus import focus_pairs
 from splitwood.algorithms.more.margin import gravity_matrix, measured_rates, range_around
-from splitwood.algorithms.more.ratio_program import RatioProgram
-from splitwood.algorithms.more.routings import Routings
-from splitwood.algorithms.static import static_plan
-from splitwood.evaluate.oblivious_ratio import adversary, traffic_range
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Floats, Plan, Problem
-from splitwood.paths.flows import FlowGraph, pair_ends
+from splitwood.programs.oblivious.adversary import adversary, traffic_range
+from splitwood.programs.oblivious.arc_flows import optimal_flows
+from splitwood.programs.oblivious.focus import focus_pairs
+from splitwood.programs.oblivious.ratio_program import RatioProgram
+from splitwood.programs.oblivious.routings import Routings
+from splitwood.programs.static_plan import static_plan
+from splitwood.running.monitor import Monitor
 
 
 def on_paths(problem: Problem, options: PathOptions, monitor: Monitor) -> Plan:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitwood.algorithms.pathflow.demands import Demands, Routing, in_use, unsplit
-from splitwood.algorithms.pathflow.generation import Stop, least_congestion, never
-from splitwood.algorithms.pathflow.pricing import PathFinder
 from splitwood.model import Path
+from splitwood.programs.pathflow.demands import Demands, Routing, in_use, unsplit
+from splitwood.programs.pathflow.generation import Stop, least_congestion, never
+from splitwood.programs.pathflow.pricing import PathFinder
 
 # The paper's constants.
 _NEAR_MOST_DECIDED = 0.9

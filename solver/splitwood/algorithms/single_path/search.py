@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.pathflow.demands import Demands, unsplit
-from splitwood.algorithms.pathflow.generation import Stop, never
-from splitwood.algorithms.pathflow.pricing import PathFinder
 from splitwood.algorithms.single_path.walk import LARGEST_EXPONENT, Walk, pressure, scales
 from splitwood.model import Floats, Path
+from splitwood.programs.pathflow.demands import Demands, unsplit
+from splitwood.programs.pathflow.generation import Stop, never
+from splitwood.programs.pathflow.pricing import PathFinder
 
 # A round's sharpness is its first number over the gap to the LP's bound, and the least effect of a
 # move its second number times that gap. Bold rounds cross ridges, and fine ones finish.

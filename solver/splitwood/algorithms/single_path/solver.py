@@ -12,18 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.pathflow.demands import Demands, Routing, unsplit
-from splitwood.algorithms.pathflow.generation import Deadline, Relaxed, Stop, least_congestion, never
-from splitwood.algorithms.pathflow.integer import beat_in_whole_parts, variable_count
-from splitwood.algorithms.pathflow.plans import demands_of, given_paths, routing_plan
-from splitwood.algorithms.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
 from splitwood.algorithms.single_path import SinglePathOptions
 from splitwood.algorithms.single_path.profiles import profiles_of
 from splitwood.algorithms.single_path.rounding import Rounder
 from splitwood.algorithms.single_path.search import improve
 from splitwood.errors import InputError
 from splitwood.model import Path, Plan, Problem
+from splitwood.programs.pathflow.demands import Demands, Routing, unsplit
+from splitwood.programs.pathflow.generation import Relaxed, Stop, least_congestion, never
+from splitwood.programs.pathflow.integer import beat_in_whole_parts, variable_count
+from splitwood.programs.pathflow.plans import demands_of, given_paths, routing_plan
+from splitwood.programs.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
 
 DEFAULT_SECONDS = 120.0
 _MOST_INTEGERS = 5000

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.algorithms.pathflow.demands import Demands, unsplit
 from splitwood.model import Floats, Indices, Path
+from splitwood.programs.pathflow.demands import Demands, unsplit
 
 # Two moves at once: one of the best few, with a partner among the best many.
 _LEADERS, _PARTNERS = 60, 300

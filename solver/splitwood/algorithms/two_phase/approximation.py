@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.tunnels import Routing, Tunnels
+from splitwood.graph.flows import FlowGraph
 from splitwood.model import Floats, Indices
-from splitwood.paths.flows import FlowGraph
+from splitwood.running.monitor import Monitor
 
 
 @dataclass(frozen=True, eq=False)

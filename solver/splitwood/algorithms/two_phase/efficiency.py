@@ -6,9 +6,9 @@ import scipy.sparse
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.path_program import PathProgram
 from splitwood.algorithms.two_phase.tunnels import Patterns
+from splitwood.graph.flows import FlowGraph
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices
-from splitwood.paths.flows import FlowGraph
 
 _TIGHTENING_ROUNDS = 3
 

@@ -5,8 +5,8 @@ import scipy.sparse
 
 from splitwood.algorithms.two_phase.tunnels import Patterns, Routing, Tunnels, significant
 from splitwood.errors import InputError
+from splitwood.graph.flows import FlowGraph
 from splitwood.lp import Program, solve_once
-from splitwood.paths.flows import FlowGraph
 
 _MOST_VARIABLES = 2_000_000
 

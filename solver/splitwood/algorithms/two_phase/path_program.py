@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.algorithms.two_phase.tunnels import Patterns, Routing, Tunnels, significant
+from splitwood.graph.flows import FlowGraph, Trees
 from splitwood.lp import Program, Solution, WarmSolver
 from splitwood.model import Floats, Indices, Path
-from splitwood.paths.flows import FlowGraph, Trees
 
 _TOLERANCE = 1e-8
 

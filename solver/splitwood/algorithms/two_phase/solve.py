@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
-from splitwood.algorithms.static import static_plan
 from splitwood.algorithms.two_phase import Options
 from splitwood.algorithms.two_phase.approximation import approximate
 from splitwood.algorithms.two_phase.efficiency import throughput_ceiling
@@ -19,8 +17,10 @@ from splitwood.algorithms.two_phase.path_program import route_on_paths
 from splitwood.algorithms.two_phase.tunnels import Tunnels
 from splitwood.errors import InputError
 from splitwood.formats.text.numbers import Numbers
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
-from splitwood.paths.flows import FlowGraph, pair_ends
+from splitwood.programs.static_plan import static_plan
+from splitwood.running.monitor import Monitor
 
 # Each arc of each path costs about 150 bytes by the time the plan is written.
 _MOST_HOPS = 15_000_000

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
+from splitwood.graph.flows import FlowGraph
 from splitwood.model import Floats, Path
-from splitwood.paths.flows import FlowGraph
 
 # Keyed by source * node_count + target: the flow on each path between the two.
 Tunnels: TypeAlias = dict[int, dict[Path, float]]

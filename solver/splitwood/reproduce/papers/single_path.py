@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.pathflow.demands import Demands, Routing, unsplit
-from splitwood.algorithms.pathflow.pricing import AnyPath, shortest_paths
 from splitwood.algorithms.single_path import PAPER_ROUNDINGS
 from splitwood.algorithms.single_path.solver import choose_paths, profile_ratio, relax
 from splitwood.errors import InputError
+from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Arc, Network
-from splitwood.paths.graph import ArcGraph
+from splitwood.programs.pathflow.demands import Demands, Routing, unsplit
+from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 
 _PROFILES = 20

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.two_phase import Options
 from splitwood.algorithms.two_phase.efficiency import pipe_throughput, throughput_ceiling
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.solve import maximise_throughput
 from splitwood.formats import NetworkOptions
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Network
-from splitwood.paths.flows import FlowGraph, pair_ends
 from splitwood.problems import load_problem
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
+from splitwood.running.monitor import Monitor
 
 
 class _Printed(NamedTuple):

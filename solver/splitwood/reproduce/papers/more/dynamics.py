@@ -11,10 +11,10 @@ from splitwood.algorithms.more.texcp import StepBalancer
 from splitwood.algorithms.two_phase.path_program import route_on_paths
 from splitwood.algorithms.two_phase.tunnels import Patterns
 from splitwood.evaluate.hashing import compare_schemes, shifted
-from splitwood.evaluate.oblivious_ratio import adversary, ratio_after
-from splitwood.evaluate.optimum import Optimiser
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Floats, Network, PathTable, Problem
-from splitwood.paths.flows import FlowGraph, pair_ends
+from splitwood.programs.oblivious.adversary import adversary, ratio_after
+from splitwood.programs.optimum import Optimiser
 from splitwood.reproduce.experiment import Case, Experiment, Plot, Row, Size
 from splitwood.reproduce.papers.more.routings import all_pairs, over_optimum, plan_of
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from splitwood.algorithms.baselines.ecmp import ecmp_plan
-from splitwood.algorithms.method import Monitor
 from splitwood.algorithms.more.igp_weights import optimise_weights
 from splitwood.algorithms.more.margin import gravity_matrix
 from splitwood.algorithms.registry import run_method
 from splitwood.algorithms.two_phase.efficiency import least_utilisation
+from splitwood.graph.flows import FlowGraph, pair_ends
 from splitwood.model import Arc, Floats, Network, PathTable, Plan, Problem
-from splitwood.paths.flows import FlowGraph, pair_ends
 from splitwood.problems import load_problem
+from splitwood.running.monitor import Monitor
 
 _RULES = {"sp20": "shortest:20", "mix20": "mix:20", "focus20": "focus:20"}
 

@@ -1,0 +1,1 @@
+"""Which split should be in force: regions, failures, pins and drains."""

@@ -1,0 +1,1 @@
+"""What each switch should hold, and the order in which it gets there."""

@@ -1,0 +1,237 @@
+"""Turning a split into what each switch should hold, in an order that loses no packet.
+
+Labels go in first. A group or an ingress flow is pointed at a route only once every switch on it has
+confirmed its label, and an ingress flow at a group only once that exists. The sweeper removes the rest.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from splitwood.model import Floats, bucket_counts
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.forwarding import buckets
+from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
+from splitwood_controller.core.forwarding.routing import Routing
+from splitwood_controller.core.protocol.commands import SetGroup, Write
+from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, Flows, Role, bucket
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Route
+from splitwood_controller.core.topology.switch import Switch
+
+# The first switches can be at work on a change while we prepare it for the next.
+PAIRS_AT_ONCE = 30
+
+
+class Installer:
+    """`installed` is the split that the switches have confirmed; a repaired pair's ratios are all 0."""
+
+    def __init__(
+        self,
+        binding: Binding,
+        pipeline: Pipeline,
+        switches: Mapping[str, Switch],
+        context: Context,
+        split: Floats,
+    ) -> None:
+        self.binding, self.routing = binding, Routing(binding, pipeline, switches)
+        self.split, self.installed = split, split.copy()
+        self.must_reroute = True
+        self._pipeline, self._switches, self._context = pipeline, switches, context
+        self._counts = np.zeros(len(split), dtype=np.intp)
+        self._buckets: dict[int, Bucket] = {}
+        self._open: dict[str, set[str]] = defaultdict(set)
+        self._waiting: dict[str, set[tuple[str, str]]] = defaultdict(set)
+
+    @property
+    def settled(self) -> bool:
+        """Whether every connected switch has confirmed all that it can take."""
+        connected = (switch for switch in self._switches.values() if switch.connection is not None)
+        return not self.under_way and all(switch.synced for switch in connected)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether `advance` has work that it can do now."""
+        return bool(self._open)
+
+    @property
+    def under_way(self) -> bool:
+        """Whether some pair has yet to be pointed at its routes."""
+        return bool(self._open or self._waiting or self.must_reroute)
+
+    def steer(self, split: Floats) -> None:
+        """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
+        plan = self.binding.plan
+        counts = bucket_counts(plan.table, self.routing.rescale(split), plan.buckets)
+        for pair in np.unique(plan.table.pair_of_path[counts != self._counts]).tolist():
+            self._open[plan.pairs[pair].source].add(plan.pairs[pair].target)
+        self.split, self._counts = split, counts
+
+    def links_changed(self, down: frozenset[int]) -> None:
+        """Rescale at once. Repair paths take longer to find, and follow in `reroute`."""
+        self.routing.set_down(down)
+        self.steer(self.split)
+        self.must_reroute = True
+
+    def tables_read(self, switch: Switch) -> None:
+        self._pipeline.adopt(switch.node, switch.flows)
+        _want_only_hosts(switch)
+        self.routing.doubt()
+        self._buckets.clear()
+        self.must_reroute = True
+        self._recognise(switch, switch.groups)
+
+    def confirmed(self, switch: Switch, writes: list[Write]) -> None:
+        self._recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
+        self._reopen(self._waiting.pop(switch.node, ()))
+        self._context.changes.note()
+
+    def reroute(self) -> None:
+        """Work out every switch's flows afresh."""
+        self.must_reroute = False
+        self.routing.recompute()
+        for node, switch in self._switches.items():
+            _want_only_hosts(switch)
+            switch.wanted_flows |= self._pipeline.fixed_flows(node)
+        seen: set[Segment] = set()
+        for route in (*self.binding.routes, *self.routing.single.values()):
+            segment = self._pipeline.segment(route)
+            while segment and segment.rest and segment not in seen:
+                seen.add(segment)
+                self._switches[segment.node].wanted_flows.update(segment.flows)
+                segment = segment.rest
+        self._reopen((*self.binding.pair_index, *self.binding.unplanned))
+        self._waiting.clear()
+        self.steer(self.split)
+        self._report()
+        for switch in self._switches.values():
+            self._report_conflicts(switch, switch.wanted_flows)
+
+    def advance(self) -> None:
+        """Point pairs at their routes where these are ready, a few switches at a time."""
+        done = 0
+        while self._open and done < PAIRS_AT_ONCE:
+            source, targets = self._open.popitem()
+            done += len(targets)
+            for target in targets:
+                if (awaited := self._point(source, target)) is not None:
+                    self._waiting[awaited].add((source, target))
+
+    def _reopen(self, pairs: Iterable[tuple[str, str]]) -> None:
+        for source, target in pairs:
+            self._open[source].add(target)
+
+    def _point(self, source: str, target: str) -> str | None:
+        """Returns the switch that the pair has to wait for, if any."""
+        switch, pair = self._switches[source], self.binding.pair_index.get((source, target))
+        if switch.connection is None:
+            return None
+        shares = self._shares(pair, source, target)
+        if not shares:
+            # With nowhere to send it, whatever is there stays: it may work again before we hear of it.
+            self._enter(switch, target, Role.UNPLANNED, None)
+            return None
+        for route, _ in shares.values():
+            if (awaited := self.routing.waits_for(route)) is not None:
+                return awaited
+        if pair is None:
+            self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)
+            return None
+        group = self.binding.fabric.group_ids[target]
+        if group in switch.given_up and group not in switch.groups:
+            self._enter_without_group(switch, pair, shares)
+            return None
+        wanted: Counter[Bucket] = Counter()
+        for path, (route, count) in shares.items():
+            wanted[self._bucket(path, route)] += count
+        if self.binding.fabric.config.switches[source].weighted:
+            switch.wanted_groups[group] = buckets.weighted(wanted)
+        else:
+            switch.wanted_groups[group] = buckets.reassign(switch.groups.get(group, ()), wanted)
+        switch.dirty = True
+        if group not in switch.groups:
+            return source
+        self._enter(switch, target, Role.PLANNED, (Action("group", group),))
+        return None
+
+    def _shares(self, pair: int | None, source: str, target: str) -> dict[int, tuple[Route, int]]:
+        """The route and bucket count of each path in use. A route outside the plan is path -1."""
+        span = () if pair is None else self.binding.spans[pair]
+        paths = [path for path in span if self._counts[path] and self.routing.usable[path]]
+        if paths:
+            return {path: (self.binding.routes[path], int(self._counts[path])) for path in paths}
+        route = self.routing.single.get((source, target))
+        return {-1: (route, self.binding.plan.buckets)} if route else {}
+
+    def _enter(self, switch: Switch, target: str, role: Role, actions: Actions | None) -> None:
+        flows = self._pipeline.ingress(target, role, actions or ())
+        if actions is None:
+            flows = {key: switch.flows[key] for key in flows if key in switch.flows}
+        switch.wanted_flows.update(flows)
+        if switch.foreign:
+            self._report_conflicts(switch, flows)
+        switch.dirty = True
+
+    def _enter_without_group(self, switch: Switch, pair: int, shares: dict[int, tuple[Route, int]]) -> None:
+        path = max(shares, key=lambda path: shares[path][1])
+        target = self.binding.plan.pairs[pair].target
+        self._enter(switch, target, Role.PLANNED, self._segment(shares[path][0]).entry)
+        for other in self.binding.spans[pair]:
+            self.installed[other] = other == path
+        text = f"switch {switch.node} takes no group: pairs without one use a single path, outside the bound"
+        self._context.alarms.start("no-groups", switch.node, text, lasts=60.0)
+
+    def _segment(self, route: Route) -> Segment:
+        segment = self._pipeline.segment(route)
+        assert segment is not None
+        return segment
+
+    def _bucket(self, path: int, route: Route) -> Bucket:
+        if path < 0 or path not in self._buckets:
+            segment = self._segment(route)
+            self._buckets[path] = bucket(1, segment.out_port, segment.entry)
+        return self._buckets[path]
+
+    def paths_by_actions(self, pair: int) -> dict[Actions, int]:
+        segments = (
+            (path, self._pipeline.segment(self.binding.routes[path])) for path in self.binding.spans[pair]
+        )
+        return {segment.entry: path for path, segment in segments if segment}
+
+    def _recognise(self, switch: Switch, groups: Iterable[int]) -> None:
+        """Update `installed` from what `groups` hold."""
+        for group in groups:
+            ends = (switch.node, self.binding.fabric.group_targets.get(group, ""))
+            if (pair := self.binding.pair_index.get(ends)) is None:
+                continue
+            paths, span = self.paths_by_actions(pair), self.binding.spans[pair]
+            weights = [(held.actions, held.weight * n) for held, n in Counter(switch.groups[group]).items()]
+            total = sum(weight for _, weight in weights) or 1
+            self.installed[span.start : span.stop] = 0.0
+            for actions, weight in weights:
+                if actions in paths:
+                    self.installed[paths[actions]] += weight / total
+            self._context.changes.note()
+
+    def _report_conflicts(self, switch: Switch, flows: Flows) -> None:
+        if not switch.foreign:
+            self._context.alarms.clear("conflict", switch.node)
+        elif key := next((key for key in switch.foreign if key in flows), None):
+            match = ",".join(f"{field}={value}" for field, value in key.match)
+            text = f"another's flow is in the place of ours on {switch.node}: priority={key.priority},{match}"
+            self._context.alarms.start("conflict", switch.node, text)
+
+    def _report(self) -> None:
+        if lost := self.routing.cut_off:
+            text = f"no route is left for {len(lost)} pairs, such as {lost[0][0]}->{lost[0][1]}"
+            self._context.alarms.start("no-route", "", text)
+        else:
+            self._context.alarms.clear("no-route", "", "every pair has a route again")
+        self._context.changes.note()
+
+
+def _want_only_hosts(switch: Switch) -> None:
+    """Learned hosts are the one thing that `reroute` cannot work out again."""
+    switch.wanted_flows = {key: flow for key, flow in switch.wanted_flows.items() if flow.has_role(Role.HOST)}
+    switch.wanted_groups, switch.dirty = {}, True

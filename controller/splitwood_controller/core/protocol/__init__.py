@@ -1,0 +1,1 @@
+"""The core's conversation with a switch, as plain values."""

@@ -1,0 +1,1 @@
+"""Polls, counters and the estimate of the traffic matrix."""

@@ -1,0 +1,147 @@
+"""Polling counters in rounds, and turning them into the rates that the estimator reads."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from splitwood.model import Floats
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.forwarding.labels import digest_of
+from splitwood_controller.core.options import FLOW_WINDOW, Options
+from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol.rules import Role
+from splitwood_controller.core.telemetry.counters import Counter
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.switch import Switch
+
+# A port that counts this many times the whole network's capacity has glitched.
+_IMPOSSIBLE = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One round's rates in the plan's units, NaN where unknown.
+
+    `entering` and `leaving` have one rate a node, and `entering` leaves out ports that belong to a pair.
+    `own` (by such ports) and `flows` (by flow counters) have one rate a pair.
+    """
+
+    lanes: Floats
+    entering: Floats
+    leaving: Floats
+    own: Floats
+    flows: Floats
+
+
+class Poller:
+    def __init__(self, fabric: Fabric, switches: Mapping[str, Switch], context: Context, options: Options):
+        self._fabric, self._switches, self._context, self._options = fabric, switches, context, options
+        self._received = {port: Counter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)}
+        self._sent = {port: Counter(options.interval / 2) for port in self._received}
+        self._flows: dict[tuple[str, int], Counter] = {}
+        self._cookies = {
+            node: [Role.PLANNED.cookie(digest_of(str(prefix))) for prefix in prefixes]
+            for node, prefixes in fabric.prefixes.items()
+        }
+        self._awaited: set[int] = set()
+        self._ceiling = math.inf
+        self._sources: set[str] = set()
+        self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
+        self.opened_at = self._closed_at = -math.inf
+        self.fresh_after = -math.inf
+        self.next_at = context.clock.now
+        self.closes_at = math.inf
+
+    def follow(self, binding: Binding) -> None:
+        plan = binding.plan
+        self._ceiling = _IMPOSSIBLE * float(plan.network.capacities.sum()) * self._fabric.config.scale
+        counted = () if self._options.estimator == "ports" else plan.pairs
+        keys = [(pair.source, cookie) for pair in counted for cookie in self._cookies[pair.target]]
+        self._flows = {key: self._flows.get(key) or Counter(FLOW_WINDOW) for key in keys}
+        self._sources = {pair.source for pair in counted}
+
+    def open_round(self) -> None:
+        now, interval = self._context.clock.now, self._options.interval
+        self.opened_at, self.closes_at = now, now + interval / 2
+        self.next_at = self.next_at + interval if self.next_at + interval / 2 > now else now + interval
+        for switch in self._switches.values():
+            if switch.connection is not None:
+                self._awaited.add(switch.send(commands.CountPorts()))
+                if switch.node in self._sources:
+                    self._awaited.add(switch.send(commands.CountFlows()))
+
+    @property
+    def complete(self) -> bool:
+        """Whether a round is open, and has all its replies or has waited long enough."""
+        return self.closes_at < math.inf and (not self._awaited or self._context.clock.now >= self.closes_at)
+
+    def close_round(self) -> None:
+        self._context.totals["polls"] += 1
+        self._context.totals["missed_replies"] += len(self._awaited)
+        self._awaited.clear()
+        self.closes_at = math.inf
+        self.fresh_after, self._closed_at = math.nextafter(self._closed_at, math.inf), self._context.clock.now
+
+    def counted(self, node: str, event: events.PortsCounted | events.FlowsCounted) -> None:
+        now, ceiling = self._context.clock.now, self._ceiling
+        prompt = event.xid in self._awaited and now - self.opened_at < self._options.interval / 4
+        if isinstance(event, events.PortsCounted):
+            self.answered_at[node] = now
+            for port, received, sent, age in event.counts:
+                if (node, port) in self._received:
+                    self._received[node, port].read(received, age, now, prompt, ceiling)
+                    self._sent[node, port].read(sent, age, now, prompt, ceiling)
+        else:
+            for cookie, matched, age in event.counts:
+                if counter := self._flows.get((node, cookie)):
+                    counter.read(matched, age, now, prompt, ceiling)
+        if not event.more:
+            self._awaited.discard(event.xid)
+
+    def refused(self, xid: int) -> None:
+        self._awaited.discard(xid)
+
+    def restart(self, node: str, ports: Iterable[int]) -> None:
+        for port in ports:
+            if (node, port) in self._received:
+                self._received[node, port].restart()
+                self._sent[node, port].restart()
+
+    def lane_rates(self, since: float) -> Floats:
+        """What each lane's first port sent, or failing that what its second received."""
+        lanes = self._fabric.lanes
+        sent: Floats = np.array([self._sent[lane.source, lane.out_port].rate_since(since) for lane in lanes])
+        for number in np.flatnonzero(np.isnan(sent)):
+            sent[number] = self._received[lanes[number].target, lanes[number].in_port].rate_since(since)
+        return sent / self._fabric.config.scale
+
+    def readings(self, binding: Binding) -> Readings:
+        """The rates that came in since the round before: older ones would show traffic that never was."""
+        fabric, since, pairs = self._fabric, self.fresh_after, binding.plan.pairs
+        entering, leaving = np.zeros(len(fabric.nodes)), np.zeros(len(fabric.nodes))
+        by_pair: dict[int, float] = defaultdict(float)
+        for (node, port), edge in fabric.edges.items():
+            switch = self._switches[node]
+            idle = switch.connection is not None and not switch.ports.get(port, False)
+            received = 0.0 if idle else self._received[node, port].rate_since(since)
+            leaving[fabric.index[node]] += 0.0 if idle else self._sent[node, port].rate_since(since)
+            if (pair := binding.pair_index.get((node, edge.target or ""))) is None:
+                entering[fabric.index[node]] += received
+            else:
+                by_pair[pair] += received
+        own, flows = np.full(len(pairs), np.nan), np.full(len(pairs), np.nan)
+        own[list(by_pair)] = list(by_pair.values())
+        if self._flows:
+            flows[:] = [
+                sum(
+                    self._flows[pair.source, cookie].rate_since(since)
+                    for cookie in self._cookies[pair.target]
+                )
+                for pair in pairs
+            ]
+        scale = fabric.config.scale
+        return Readings(self.lane_rates(since), entering / scale, leaving / scale, own / scale, flows / scale)

@@ -1,0 +1,1 @@
+"""The physical network: its cabling, its switches, and which links are alive."""

@@ -1,0 +1,59 @@
+"""Which connection is which switch."""
+
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol.commands import HangUp
+from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.switch import Switch
+
+_REMEMBERED = 60.0
+
+
+class Roster:
+    def __init__(self, fabric: Fabric, context: Context) -> None:
+        self.switches = {
+            node: Switch(node, dpid, context, fabric.owns_group) for node, dpid in fabric.dpids.items()
+        }
+        self.by_connection: dict[int, Switch] = {}
+        self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
+        self._config, self._context = fabric.config, context
+
+    def admit(self, event: events.Connected) -> Switch | None:
+        """The first to claim a datapath id keeps it, until it falls silent."""
+        switch, dpid = self._by_dpid.get(event.dpid), f"{event.dpid:016x}"
+        if switch is None:
+            text = f"refused a switch at {event.address}: its datapath id {dpid} is not in the config"
+            self._reject("unknown-switch", dpid, text)
+        elif switch.connection is not None:
+            text = f"refused a second switch with {switch.node}'s datapath id {dpid}, at {event.address}"
+            self._reject("duplicate-switch", switch.node, text)
+        else:
+            self.by_connection[event.connection] = switch
+            switch.connect(event.connection, event.ports)
+            self._context.log.add("switch", f"switch {switch.node} connected from {event.address}")
+            self._context.alarms.clear("disconnected", switch.node, f"switch {switch.node} is back")
+            self._check_edges(switch)
+            return switch
+        self._context.outbox.add(HangUp(event.connection))
+        return None
+
+    def turned_away(self, event: events.Rejected) -> None:
+        """A peer dials again from another port, so only its host tells a repeat from news."""
+        host = event.address.rpartition(":")[0]
+        self._reject("bad-peer", f"{host}: {event.cause}", f"hung up on {event.address}: {event.cause}")
+
+    def _check_edges(self, switch: Switch) -> None:
+        edges = self._config.switches[switch.node].edges
+        if missing := [str(edge.port) for edge in edges if edge.port not in switch.ports]:
+            self._context.log.add("switch", f"switch {switch.node} lacks the edge port {', '.join(missing)}")
+
+    def _reject(self, code: str, subject: str, text: str) -> None:
+        self._context.totals["rejected_connections"] += 1
+        self._context.alarms.start(code, subject, text, lasts=_REMEMBERED)
+
+    def drop(self, switch: Switch, cause: str) -> None:
+        assert switch.connection is not None
+        self._context.outbox.add(HangUp(switch.connection))
+        del self.by_connection[switch.connection]
+        switch.disconnect()
+        self._context.alarms.start("disconnected", switch.node, f"switch {switch.node} {cause}")

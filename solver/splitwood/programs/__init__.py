@@ -1,0 +1,1 @@
+"""Linear programs that several layers need."""

@@ -1,0 +1,1 @@
+"""The oblivious ratio: programs that minimise it, and the adversary that measures it."""

@@ -1,0 +1,157 @@
+"""The least oblivious ratio as one linear program: the paper's (14) to (18)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from splitwood.errors import InputError
+from splitwood.graph.flows import FlowGraph
+from splitwood.lp import Program, Solution, Status, solve_once
+from splitwood.model import Floats, Indices
+from splitwood.programs.oblivious.distances import DistanceRows
+from splitwood.programs.oblivious.routings import Routings
+
+# This many rows take about _PATIENCE seconds, and time grows with their square. MOST_ROWS need some 10 GB.
+PATIENT_ROWS = 150_000
+_PATIENCE = 300.0
+MOST_ROWS = 4_000_000
+ADVICE = "keep fewer --pairs, or shrink the network with --undirected, --drop-leaves or --pops"
+
+
+class TooLargeError(InputError):
+    """A program that is refused for its size."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """A routing, its ratio, and for each link the lengths (the paper's pi) that prove it."""
+
+    ratio: float
+    routing: Floats
+    lengths: Floats
+
+
+def require_room(rows: float, seconds: float | None) -> None:
+    """Refuse a program that would exhaust memory, or outlast both a few minutes and `seconds`."""
+    if rows > MOST_ROWS:
+        raise TooLargeError(
+            f"the oblivious ratio's program has {rows:,.0f} rows, too large for memory; {ADVICE}"
+        )
+    if _PATIENCE * (rows / PATIENT_ROWS) ** 2 > max(seconds or 0.0, _PATIENCE):
+        raise TooLargeError(
+            f"the oblivious ratio's program has {rows:,.0f} rows, too large to solve in a few minutes; "
+            f"{ADVICE}, or give --time-limit {math.ceil(_PATIENCE * (rows / PATIENT_ROWS) ** 2)}"
+        )
+
+
+def require_room_for_arcs(graph: FlowGraph, pair_count: int, seconds: float | None) -> None:
+    """`require_room` on the least that the arc-based program can need, before anything is built."""
+    require_room(pair_count * (graph.node_count + graph.link_count / 2), seconds)
+
+
+def solve_in_time(program: Program, seconds: float | None) -> Solution:
+    solution = solve_once(program, "interior", seconds=seconds)
+    if solution.status is Status.FAILED and seconds is not None:
+        raise InputError(f"no routing was found in {seconds:g} s; raise --time-limit, or {ADVICE}")
+    return solution.require("the oblivious ratio")
+
+
+class RatioProgram:
+    """By duality, link l is never above r times the optimum if and only if there are link lengths with
+    ``capacities @ lengths <= r`` under which each pair's distance is at least its share of l over
+    l's capacity.
+
+    `box` has a row of lower and a row of upper rates. With it a pair's share may exceed its distance
+    by some kappa, as long as ``lower @ (shares - distances) + (upper - lower) @ kappa <= 0``.
+    """
+
+    def __init__(self, routings: Routings, box: Floats | None = None, seconds: float | None = None) -> None:
+        self._routings, self._seconds = routings, seconds
+        self._box = None if box is None else box / box.mean()
+        self._distances = DistanceRows(routings.graph)
+        graph, pair_count = routings.graph, len(routings.sources)
+        self._mirror = routings.mirror if self._box_is_symmetric() else None
+        crossing = np.diff(routings.shares.indptr).reshape(graph.link_count, pair_count) > 0
+        links = np.flatnonzero(crossing.any(axis=1))
+        if self._mirror is not None:
+            # The mean of an optimum and its mirror image is one too, so one direction speaks for both.
+            links = links[links < np.array(graph.network.reverse)[links]]
+        self._blocks: dict[int, tuple[Indices, Indices]] = {}
+        self.rows = len(routings.totals)
+        for link in links.tolist():
+            pairs = np.flatnonzero(crossing[link])
+            measured = pairs if box is None else np.union1d(pairs, np.flatnonzero(box[0]))
+            rows = self._distances.needed_for(routings.sources[measured], routings.targets[measured])
+            self._blocks[link] = pairs, rows
+            self.rows += len(pairs) + len(rows)
+            if self.rows > MOST_ROWS:
+                require_room(self.rows * len(links) / len(self._blocks), seconds)
+
+    def solve(self, cost: Floats | None = None) -> Optimum:
+        """Minimise the ratio, plus ``cost @ routing`` where given."""
+        require_room(self.rows, self._seconds)
+        graph, count = self._routings.graph, self._routings.shares.shape[1]
+        equations, totals = self._equations()
+        on_routing, on_ratio, own = zip(*map(self._link_rows, self._blocks), strict=True)
+        matrix = sparse.block_array(
+            [
+                [equations, None, None],
+                [sparse.vstack(on_routing), sparse.vstack(on_ratio), sparse.block_diag(own)],
+            ],
+            format="csr",
+        )
+        objective = np.zeros(matrix.shape[1])
+        objective[:count], objective[count] = 0.0 if cost is None else cost, 1.0
+        rest = (0, matrix.shape[0] - len(totals))
+        program = Program(
+            objective, matrix, np.pad(totals, rest, constant_values=-np.inf), np.pad(totals, rest)
+        )
+        values = np.maximum(solve_in_time(program, self._seconds).values, 0.0)
+        lengths, start = np.zeros((graph.link_count, graph.link_count)), count + 1
+        for link, block in zip(self._blocks, own, strict=True):
+            lengths[link] = values[start : start + graph.link_count] / graph.capacities[link]
+            if self._mirror is not None:
+                lengths[graph.network.reverse[link]] = lengths[link, np.array(graph.network.reverse)]
+            start += block.shape[1]
+        return Optimum(float(values[count]), values[:count], lengths)
+
+    def _box_is_symmetric(self) -> bool:
+        if self._box is None:
+            return True
+        opposite = self._routings.opposite_pairs()
+        return opposite is not None and np.allclose(self._box, self._box[:, opposite], rtol=1e-9, atol=0)
+
+    def _equations(self) -> tuple[Any, Floats]:
+        routings = self._routings
+        if self._mirror is None:
+            return routings.equations, routings.totals
+        identity = sparse.eye_array(len(self._mirror), format="csr")
+        first = np.flatnonzero(np.arange(len(self._mirror)) < self._mirror)
+        ties = identity[first] - identity[self._mirror[first]]
+        return sparse.vstack([routings.equations, ties]), np.pad(routings.totals, (0, len(first)))
+
+    def _link_rows(self, link: int) -> tuple[Any, Any, Any]:
+        """The link's rows, all ``<= 0`` and multiplied by its capacity: on the routing, on the ratio, and
+        on its own lengths, distances and kappas."""
+        routings, (pairs, rows) = self._routings, self._blocks[link]
+        graph, count = routings.graph, len(routings.sources)
+        shares = routings.shares[link * count : (link + 1) * count]
+        on_distances, on_lengths = self._distances.matrices(rows)
+        columns = self._distances.column(routings.sources, routings.targets)
+        used = np.union1d(on_distances.indices, columns)
+        distances = sparse.eye_array(len(used), format="csr")[np.searchsorted(used, columns)]
+        budget = graph.capacities[None] / graph.capacities[link]
+        blocks: list[list[Any]] = [
+            [None, -np.ones((1, 1)), sparse.csr_array(budget), None],
+            [None, None, -on_lengths, on_distances[:, used]],
+            [shares[pairs], None, None, -distances[pairs]],
+        ]
+        if self._box is not None:
+            lower, spread = sparse.csr_array(self._box[:1]), np.diff(self._box[:, pairs], axis=0)
+            blocks = [[*blocks[0], None], [*blocks[1], None], [*blocks[2], -sparse.eye_array(len(pairs))]]
+            blocks.append([lower @ shares, None, None, -lower @ distances, sparse.csr_array(spread)])
+        matrix, width = sparse.block_array(blocks, format="csr"), shares.shape[1]
+        return matrix[:, :width], matrix[:, [width]], matrix[:, width + 1 :]

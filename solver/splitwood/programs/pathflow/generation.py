@@ -1,0 +1,144 @@
+"""The least congestion over all allowed paths, by generating paths and link rows as they matter."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.model import Floats, Indices
+from splitwood.programs.pathflow.demands import Demands, Routing, in_use
+from splitwood.programs.pathflow.master import Budget, Master, Optimum
+from splitwood.programs.pathflow.pricing import PathFinder, path_prices
+from splitwood.running.deadline import Deadline
+
+GAP = 1e-6
+# Links this near to their profile's peak get a row from the start.
+_NEAR_PEAK = 0.9
+# With several profiles a path fills many rows, and the LP must not grow too fast.
+_NEW_PATHS_A_ROUND = 200
+
+Stop = Callable[[], bool]
+
+
+def never() -> bool:
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """A routing that may split freely, and a congestion below which no routing on these paths can go."""
+
+    routing: Routing
+    congestion: float
+    lower_bound: float
+
+    @property
+    def optimal(self) -> bool:
+        return self.congestion <= self.lower_bound * (1 + 10 * GAP)
+
+
+def least_congestion(
+    demands: Demands,
+    start: Routing,
+    finder: PathFinder | None,
+    *,
+    pairs: Iterable[int] | None = None,
+    budget: Budget | None = None,
+    stop: Stop = never,
+) -> Relaxed:
+    """Improve `start`. `pairs` (default: all) may gain paths from `finder`; others keep to those listed.
+
+    The duals price every link in every profile. A pair gains its cheapest path if that undercuts
+    its present ones, and the sum of these gains bounds what is left to win (Lagrangian duality).
+    """
+    growing = np.arange(demands.pair_count) if pairs is None else np.fromiter(pairs, dtype=np.intp)
+    growing = growing[demands.rates[:, growing].any(axis=0)]
+    routing, use = start, demands.utilisations(start)
+    best, least, lower = start, demands.congestion(start), 0.0
+    watched = use >= use.max(axis=1, keepdims=True) * (_NEAR_PEAK if len(use) > 1 else 0.0)
+    last_objective = math.inf
+    while not stop():
+        seconds = stop.seconds_left if isinstance(stop, Deadline) else None
+        if (optimum := Master(demands, routing, watched, budget).least_congestion(seconds)) is None:
+            break
+        routing, use = optimum.routing, demands.utilisations(optimum.routing)
+        if (congestion := float(demands.probabilities @ use.max(axis=1))) <= least * (1 + 1e-9):
+            best, least = [dict(shares) for shares in routing], congestion
+        overlooked = _watch_busiest(watched, use)
+        gain, added = 0.0, False
+        if finder is not None and len(growing):
+            prices = _arc_prices(demands, optimum, use, growing, budget)
+            if not overlooked and optimum.objective < last_objective * (1 - 1e-4):
+                _forget_dear_paths(routing, growing, prices)
+                last_objective = optimum.objective
+            least_gain = optimum.objective * GAP / len(growing)
+            most = _NEW_PATHS_A_ROUND if len(use) > 1 else None
+            gain, added = _add_paths(routing, growing, prices, finder, least_gain, most)
+        lower = max(lower, optimum.objective - gain)
+        if least <= lower * (1 + GAP) or not (added or overlooked):
+            break
+    return Relaxed(best, least, min(lower, least))
+
+
+def shortened(demands: Demands, routing: Routing, lengths: Floats, budget: Budget | None = None) -> Routing:
+    """A routing on the same candidates that is as little congested, and takes no needless detour."""
+    congestion = demands.congestion(routing)
+    watched = np.ones((len(demands.rates), len(demands.graph.capacities)), dtype=np.bool_)
+    shorter = Master(demands, routing, watched, budget).shortest(lengths, congestion * (1 + 1e-10))
+    if shorter is None or demands.congestion(shorter) > congestion * (1 + GAP):
+        shorter = routing
+    return [in_use(shares) for shares in shorter]
+
+
+def _watch_busiest(watched: NDArray[np.bool_], use: Floats) -> bool:
+    """Give a row to each link that is busier than all those that have one. Says whether there was any."""
+    peaks = np.where(watched, use, 0.0).max(axis=1, keepdims=True)
+    above = use > peaks * (1 + 1e-9)
+    watched |= above
+    return bool(above.any())
+
+
+def _arc_prices(
+    demands: Demands, optimum: Optimum, use: Floats, pairs: Indices, budget: Budget | None
+) -> Floats:
+    graph = demands.graph
+    # Most links have no price. Among paths of one price, this prefers those that avoid busy links.
+    crowding = 1e-10 * (0.05 + (use / (use.max() or 1.0)) ** 4) * demands.probabilities[:, None]
+    by_link = (optimum.link_prices + crowding) / graph.capacities
+    prices: Floats = demands.rates[:, pairs].T @ by_link[:, graph.link_of_arc]
+    if budget:
+        prices += np.outer(optimum.cost_prices[pairs], budget.costs)
+    return prices
+
+
+def _listed_prices(routing: Routing, pairs: Indices, prices: Floats) -> tuple[Floats, Floats]:
+    """The price of every listed path of `pairs` in order, and each pair's least."""
+    counts = [len(routing[pair]) for pair in pairs]
+    paths = [path for pair in pairs for path in routing[pair]]
+    listed = path_prices(paths, prices, np.repeat(np.arange(len(pairs)), counts))
+    return listed, np.minimum.reduceat(listed, np.cumsum(counts) - counts)
+
+
+def _forget_dear_paths(routing: Routing, pairs: Indices, prices: Floats) -> None:
+    """Drop idle paths that cost far more than their pair's best. They can be found again."""
+    listed, least = _listed_prices(routing, pairs, prices)
+    in_order = iter(listed.tolist())
+    for pair, limit in zip(pairs.tolist(), (1.2 * least).tolist(), strict=True):
+        routing[pair] = {
+            path: share for path, share in routing[pair].items() if next(in_order) <= limit or share
+        }
+
+
+def _add_paths(
+    routing: Routing, pairs: Indices, prices: Floats, finder: PathFinder, least_gain: float, most: int | None
+) -> tuple[float, bool]:
+    """List each pair's cheapest path if it gains enough. Returns all gains, and whether any was listed."""
+    found = finder.cheapest(pairs, prices)
+    gains = _listed_prices(routing, pairs, prices)[1] - path_prices(found, prices, np.arange(len(pairs)))
+    worthwhile = np.flatnonzero(gains > least_gain / 2)
+    worthwhile = worthwhile[np.argsort(-gains[worthwhile])[:most]]
+    for index in worthwhile:
+        routing[pairs[index]].setdefault(found[index], 0.0)
+    return float(np.maximum(gains, 0.0).sum()), bool(len(worthwhile))

@@ -1,0 +1,51 @@
+"""From a problem to demands, and from a routing back to a plan."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.model import Floats, Pair, Path, Plan, Problem
+from splitwood.programs.pathflow.demands import Demands, Routing, in_use
+from splitwood.programs.static_plan import static_plan
+
+# Each pair has its own price on each arc, and one round of path generation fills that table.
+_MOST_PRICES = 5_000_000
+
+
+def demands_of(problem: Problem, rates: Floats, probabilities: Floats | None = None) -> Demands:
+    """The problem's pairs with `rates`, unless they are too many or all idle."""
+    pairs, arcs = len(problem.pairs), len(problem.network.arcs)
+    if pairs * arcs > _MOST_PRICES:
+        raise InputError(
+            f"{pairs:,} pairs on {arcs:,} arcs are too many for this method; "
+            f"choose at most {_MOST_PRICES // arcs:,} with --pairs"
+        )
+    if not rates.any():
+        raise InputError("the chosen pairs have no traffic to route")
+    ends = [(pair.source, pair.target) for pair in problem.pairs]
+    return Demands.between(problem.network, ends, rates, probabilities)
+
+
+def given_paths(problem: Problem) -> list[tuple[Path, ...]] | None:
+    """Each pair's paths if the user chose them; otherwise any path of the network may be used."""
+    return [pair.paths for pair in problem.pairs] if problem.paths_given else None
+
+
+def routing_plan(
+    problem: Problem, routing: Routing, figures: Mapping[str, Any], limits: Mapping[str, float]
+) -> Plan:
+    """The plan for `routing`.
+
+    The problem's own paths stay in it at ratio 0. Without them the routable set, and the optimum that a
+    replay compares with, would shrink to whatever the routing itself can do.
+    """
+    pairs, split = [], []
+    for pair, shares in zip(problem.pairs, map(in_use, routing), strict=True):
+        paths = tuple(dict.fromkeys([*pair.paths, *shares]))
+        pairs.append(Pair(pair.source, pair.target, paths))
+        split += [shares.get(path, 0.0) for path in paths]
+    widened = dataclasses.replace(problem, pairs=tuple(pairs))
+    return static_plan(widened, np.array(split), figures=figures, limits=limits)

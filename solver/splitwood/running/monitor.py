@@ -1,0 +1,27 @@
+"""How long work reports progress and hears that it should stop."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from splitwood.model import Plan
+
+
+class Monitor:
+    """Hears from a running method, and can ask it to stop. This base is silent."""
+
+    def note(self, text: str) -> None:
+        """Something that the user should read."""
+
+    def step(self, text: str, done: float | None = None) -> None:
+        """What is being worked on, such as "sizing the surges"; `done` runs from 0 to 1 where it is known."""
+
+    def progress(self, regions: int, bound: float, done: float | None = None) -> None:
+        """The best plan so far; `done` runs from 0 to 1 where the method can tell."""
+
+    def offer(self, build: Callable[[], "Plan"]) -> None:
+        """A better plan is at hand. To keep it, call `build` before returning; that can take a while."""
+
+    def should_stop(self) -> bool:
+        """Whether to return the best plan so far, as after Ctrl-C."""
+        return False

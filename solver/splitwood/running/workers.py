@@ -1,0 +1,196 @@
+"""Running independent tasks here, on local cores, or on a Dask cluster.
+
+A task's result depends only on its arguments, so the plan does not depend on where it ran.
+"""
+
+import contextlib
+import math
+import multiprocessing
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any, TypeVar
+
+from splitwood.errors import InputError, SolverError
+
+Result = TypeVar("Result")
+Arguments = Sequence[tuple[Any, ...]]
+
+_POLL_SECONDS = 0.1
+_CLUSTER_POLL_SECONDS = 0.003
+_BATCHES_A_WORKER = 12
+_CONNECT_SECONDS = 10
+
+
+class StoppedError(Exception):
+    """The work was told to stop before every task had ended."""
+
+
+class Workers:
+    """Runs ``task(shared, *arguments)`` in this process. `shared` is sent to each worker once."""
+
+    def __init__(self, shared: Any) -> None:
+        self.shared = shared
+        self._should_stop: Callable[[], bool] | None = None
+
+    def stop_when(self, should_stop: Callable[[], bool] | None) -> None:
+        self._should_stop = should_stop
+
+    def _check(self) -> None:
+        if self._should_stop and self._should_stop():
+            raise StoppedError
+
+    @property
+    def count(self) -> int:
+        return 1
+
+    def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
+        """Each task's result in order, or `StoppedError`."""
+        results = []
+        for item in arguments:
+            self._check()
+            results.append(task(self.shared, *item))
+        return results
+
+    def close(self) -> None:
+        pass
+
+
+class _Pooled(Workers):
+    def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
+        size = max(1, math.ceil(len(arguments) / (_BATCHES_A_WORKER * self.count)))
+        self._check()
+        batches = [
+            self._submit(task, arguments[start : start + size]) for start in range(0, len(arguments), size)
+        ]
+        try:
+            return [result for batch in batches for result in self._wait(batch)]
+        finally:
+            for batch in batches:
+                if not batch.done():
+                    batch.cancel()
+
+    def _wait(self, batch: Any) -> list[Any]:
+        while True:
+            with contextlib.suppress(TimeoutError):
+                return list(self._result(batch))
+            self._check()
+
+    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
+        raise NotImplementedError
+
+    def _result(self, batch: Any) -> Any:
+        raise NotImplementedError
+
+
+class _Processes(_Pooled):
+    def __init__(self, shared: Any, jobs: int) -> None:
+        super().__init__(shared)
+        self._jobs = jobs
+        context = multiprocessing.get_context("spawn")
+        self._pool = futures.ProcessPoolExecutor(jobs, context, _start_process, (shared,))
+
+    @property
+    def count(self) -> int:
+        return self._jobs
+
+    def close(self) -> None:
+        # A worker may be deep in an LP that nobody waits for any more.
+        processes = list(self._pool._processes.values())
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        for process in processes:
+            process.kill()
+
+    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
+        # Processes start here, and inherit the mask: Ctrl-C is for the parent alone.
+        with _interrupts_held():
+            return self._pool.submit(_run_in_process, task, arguments)
+
+    def _result(self, batch: Any) -> Any:
+        try:
+            return batch.result(_POLL_SECONDS)
+        except BrokenProcessPool:
+            raise SolverError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+
+
+class _Cluster(_Pooled):
+    def __init__(self, shared: Any, address: str) -> None:
+        super().__init__(shared)
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "--cluster needs Dask: install Splitwood with its extra, as in '.[cluster]'"
+            ) from None
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
+        # A task rather than scattered data, so that the scheduler can make it again when a worker dies.
+        self._remote_shared = self._client.submit(_same, shared, pure=False)
+
+    @property
+    def count(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
+        return self._client.submit(_Batch(task, arguments), self._remote_shared, pure=False)
+
+    def _result(self, batch: Any) -> Any:
+        # A time-out on the result itself could cancel its transfer half-way.
+        if not batch.done():
+            time.sleep(_CLUSTER_POLL_SECONDS)
+            raise TimeoutError
+        try:
+            return batch.result()
+        except SolverError:
+            raise
+        except Exception as error:
+            raise SolverError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
+
+
+class _Batch:
+    def __init__(self, task: Callable[..., Any], arguments: Arguments) -> None:
+        self.task, self.arguments = task, arguments
+
+    def __call__(self, shared: Any) -> list[Any]:
+        return [self.task(shared, *item) for item in self.arguments]
+
+
+_process_shared: list[Any] = []
+
+
+def _start_process(shared: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _process_shared.append(shared)
+
+
+def _run_in_process(task: Callable[..., Any], arguments: Arguments) -> list[Any]:
+    return _Batch(task, arguments)(_process_shared[0])
+
+
+def _same(shared: Any) -> Any:
+    return shared
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def open_workers(shared: Any, jobs: int, cluster: str | None) -> contextlib.closing[Workers]:
+    if cluster:
+        return contextlib.closing(_Cluster(shared, cluster))
+    return contextlib.closing(_Processes(shared, jobs) if jobs > 1 else Workers(shared))

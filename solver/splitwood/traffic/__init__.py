@@ -1,0 +1,1 @@
+"""Traffic sets built from history, and synthetic traffic."""

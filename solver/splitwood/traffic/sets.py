@@ -1,0 +1,127 @@
+"""Traffic sets built from measured history.
+
+`rates` has one row an interval and one column for each pair of the table, in bit/s.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse
+
+from splitwood.errors import InputError, suggestion
+from splitwood.lp import Program, WarmSolver
+from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
+from splitwood.programs.optimum import Optimiser, optimal_utilisation, pair_membership, unit_utilisation
+
+DEFAULT_PERCENTILES = {"surge": 95.0, "box": 100.0, "hose": 100.0}
+_TOLERANCE = 1e-6
+
+
+def set_from_history(
+    table: PathTable,
+    rates: Floats,
+    kind: str,
+    percentile: float | None = None,
+    margin: float | None = None,
+    budget: float | None = None,
+    note: Callable[[str], None] = lambda text: None,
+) -> TrafficSet:
+    """The `surge`, `box` or `hose` set around a history.
+
+    The base is the `percentile` of each pair's rate (for `hose`, of each node's total in and out)
+    times `margin`. In a surge set each pair may add what it alone can add and stay routable, and
+    `budget` pairs' worth may do so at once.
+    """
+    _check_options(kind, percentile, margin, budget)
+    level = DEFAULT_PERCENTILES[kind] if percentile is None else percentile
+    factor = 1.0 if margin is None else margin
+    if kind == "hose":
+        groups = [pairs for _, pairs in _hose_groups(table)]
+        limits = [factor * np.percentile(rates[:, list(pairs)].sum(axis=1), level) for pairs in groups]
+        return _hose(groups, limits)
+    base = factor * np.percentile(rates, level, axis=0)
+    if kind == "box":
+        return TrafficSet(upper=tuple(base.tolist()))
+    size = _surge_sizes(table, base, note)
+    return TrafficSet(
+        surge=Surge(tuple(base.tolist()), tuple(size.tolist()), 1.0 if budget is None else budget)
+    )
+
+
+def capacity_hose(table: PathTable) -> TrafficSet:
+    """Each node may send, and receive, as much as the capacity of the links that leave it."""
+    leaving = dict.fromkeys(table.network.nodes, 0.0)
+    entering = dict(leaving)
+    for arc in table.network.arcs:
+        leaving[arc.source] += arc.capacity
+        entering[arc.target] += arc.capacity
+    groups = _hose_groups(table)
+    # A node that no link leaves can still receive what its links bring.
+    limits = [leaving[node] or entering[node] for node, _ in groups]
+    return _hose([pairs for _, pairs in groups], limits)
+
+
+def share_outside(table: PathTable, traffic_set: TrafficSet, rates: Floats) -> float:
+    """The share of the intervals in `rates` that lie outside `traffic_set`."""
+    inside = traffic_set.within_limits(rates)
+    if traffic_set.routable and inside.any():
+        inside[inside] = optimal_utilisation(table, rates[inside]) <= 1 + _TOLERANCE
+    return float((~inside).mean())
+
+
+def _check_options(kind: str, percentile: float | None, margin: float | None, budget: float | None) -> None:
+    if kind not in DEFAULT_PERCENTILES:
+        raise InputError(f"no set {kind!r} can be built from traffic{suggestion(kind, DEFAULT_PERCENTILES)}")
+    if percentile is not None and not 0 <= percentile <= 100:
+        raise InputError(f"the percentile must be from 0 to 100, not {percentile:g}")
+    if margin is not None and not (math.isfinite(margin) and margin >= 1):
+        raise InputError(f"the margin is a factor of at least 1 (1.2 adds 20%), not {margin:g}")
+    if budget is not None and kind != "surge":
+        raise InputError(f"a surge budget does not apply to the {kind} set")
+    if budget is not None and not (math.isfinite(budget) and budget >= 0):
+        raise InputError(f"the surge budget must be a number, zero or more, not {budget:g}")
+
+
+def _hose_groups(table: PathTable) -> list[tuple[str, tuple[int, ...]]]:
+    """(node, pairs) for the pairs that start, and that end, at each node."""
+    groups: dict[tuple[str, str], list[int]] = {
+        (node, end): [] for node in table.network.nodes for end in ("source", "target")
+    }
+    for index, pair in enumerate(table.pairs):
+        groups[pair.source, "source"].append(index)
+        groups[pair.target, "target"].append(index)
+    return [(node, tuple(pairs)) for (node, _), pairs in groups.items() if pairs]
+
+
+def _hose(groups: list[tuple[int, ...]], limits: list[float]) -> TrafficSet:
+    rows = (
+        Row(pairs, (1.0,) * len(pairs), float(limit)) for pairs, limit in zip(groups, limits, strict=True)
+    )
+    return TrafficSet(rows=tuple(rows))
+
+
+def _surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None]) -> Floats:
+    """The most that each pair alone can add to `base` while some split keeps within capacity."""
+    needed, _ = Optimiser(table).solve(base)
+    if needed > 1 + _TOLERANCE:
+        note(
+            f"the base of the surge set already loads a link to {needed:.0%} at best, so no pair has room "
+            "to surge; lower --percentile, or check the units of rates and capacities"
+        )
+        return np.zeros(len(base))
+    scale = float(table.network.capacities.max())
+    membership, arc_count = pair_membership(table), len(table.network.arcs)
+    program = Program(
+        np.zeros(len(table.paths)),
+        scipy.sparse.vstack([membership, unit_utilisation(table)]),
+        np.append(base / scale, np.full(arc_count, -np.inf)),
+        np.append(np.full(len(base), np.inf), np.full(arc_count, max(needed, 1.0))),
+        maximise=True,
+    )
+    solver = WarmSolver(program)
+    sizes = np.empty(len(base))
+    for pair in range(len(base)):
+        solver.set_cost((table.pair_of_path == pair).astype(np.float64))
+        sizes[pair] = solver.solve().require("the size of a surge").objective * scale - base[pair]
+    return np.where(sizes > 1e-9 * scale, sizes, 0.0)

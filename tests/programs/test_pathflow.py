@@ -1,0 +1,68 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from splitwood.lp import Solution, Status
+from splitwood.model import Arc, Network
+from splitwood.programs.pathflow import master
+from splitwood.programs.pathflow.decomposition import decompose, without_loops
+from splitwood.programs.pathflow.demands import Graph, unsplit
+from splitwood.programs.pathflow.generation import least_congestion
+from splitwood.programs.pathflow.plans import demands_of
+from splitwood.programs.pathflow.pricing import AnyPath
+from splitwood.reproduce.papers.constrained import exact
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
+
+GRAPH = Graph(Network(tuple("sabt"), tuple(Arc(a, b, 1.0) for a, b in ["sa", "ab", "ba", "at", "st", "sb"])))
+
+
+def test_decomposition_drops_circles_and_noise():
+    flows = np.array([2.0, 5.0, 5.0, 2.0, 1.0, 1e-8])
+    paths = decompose(GRAPH.tails, GRAPH.heads, flows, 0, 3)
+    assert paths == pytest.approx({(0, 3): 2.0, (4,): 1.0})
+
+
+def test_flow_that_returns_from_the_sink_is_not_delivered_twice():
+    tails, heads = np.array([0, 0, 1]), np.array([1, 1, 0])
+    assert decompose(tails, heads, np.ones(3), 0, 1) == {(0,): 1.0}
+
+
+def test_loops_are_cut_out():
+    assert without_loops(GRAPH, (0, 1, 2, 1, 2, 3)) == (0, 3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_generated_paths_reach_the_optimum_over_all_paths_at_any_scale(seed):
+    problem = exact.random_problem(seed, pairs=6, undirected=bool(seed % 2))
+    demands, scale = demands_of(problem, problem.history.rates), 1000.0 ** (seed - 3)
+    demands = dataclasses.replace(demands, rates=demands.rates * scale)
+    relaxed = least_congestion(demands, unsplit([pair.paths[0] for pair in problem.pairs]), AnyPath(demands))
+    best = exact.optimum(problem, exact.every_path(problem)) * scale
+    assert (relaxed.congestion, relaxed.lower_bound) == pytest.approx((best, best), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("rounds", range(4))
+def test_the_lower_bound_is_true_when_stopped_early(rounds):
+    problem = exact.random_problem(1, pairs=8)
+    demands, answers = demands_of(problem, problem.history.rates), iter([False] * rounds + [True])
+    start = unsplit([pair.paths[0] for pair in problem.pairs])
+    relaxed = least_congestion(demands, start, AnyPath(demands), stop=lambda: next(answers))
+    assert relaxed.lower_bound <= exact.optimum(problem, exact.every_path(problem)) < relaxed.congestion
+    assert not relaxed.optimal
+
+
+def test_a_single_lp_gets_only_the_time_that_is_left(monkeypatch):
+    allowed = []
+
+    def out_of_time(program, engine=None, *, seconds):
+        allowed.append(seconds)
+        return Solution(Status.FAILED)
+
+    monkeypatch.setattr(master, "solve_once", out_of_time)
+    problem = exact.random_problem(1, pairs=2)
+    demands, start = demands_of(problem, problem.history.rates), unsplit([p.paths[0] for p in problem.pairs])
+    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(1e4, Monitor()).share(0.5))
+    assert (relaxed.routing, relaxed.optimal) == (start, False)
+    assert 0 < allowed[0] <= 5e3
