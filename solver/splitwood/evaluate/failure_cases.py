@@ -5,7 +5,6 @@ import os
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from splitwood.errors import InputError
@@ -13,34 +12,9 @@ from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import NodeNames, end_columns, split_pair
 from splitwood.formats.text.table import cell_text, find_table
 from splitwood.model import Network
+from splitwood.model.failures import Failure, link_failures, node_failures
 
-
-@dataclass(frozen=True)
-class Failure:
-    """A `link`, `node` or `group`, with the `arcs` and `nodes` that it takes down."""
-
-    kind: str
-    name: str
-    arcs: frozenset[int]
-    nodes: frozenset[str] = frozenset()
-
-
-def link_failures(network: Network) -> list[Failure]:
-    """Each physical link, with both its directions. Parallel links are numbered from the second on."""
-    failures = []
-    seen: Counter[frozenset[str]] = Counter()
-    for link in network.links:
-        arc = network.arcs[link[0]]
-        seen[ends := frozenset((arc.source, arc.target))] += 1
-        name = arc.label if len(link) == 1 else f"{arc.source}<->{arc.target}"
-        failures.append(
-            Failure("link", name + (f" #{seen[ends]}" if seen[ends] > 1 else ""), frozenset(link))
-        )
-    return failures
-
-
-def node_failures(network: Network) -> list[Failure]:
-    return [Failure("node", node, _arcs_at(network, node), frozenset({node})) for node in network.nodes]
+__all__ = ["Failure", "link_failures", "node_failures", "read_groups"]
 
 
 def read_groups(path: str | os.PathLike[str], network: Network) -> list[Failure]:
