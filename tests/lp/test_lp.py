@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import scipy.sparse
 
 from splitwood.errors import SolverError
-from splitwood.lp import Program, Status, WarmSolver, solve_once
+from splitwood.lp import HighsSolver, Program, Status, StoppedError, WarmSolver, solve_once, stop_when
 
 ENGINES = ["dual", "primal", "highs", "interior"]
 
@@ -42,3 +43,31 @@ def test_a_warm_solver_follows_each_change():
     assert solver.solve().objective == pytest.approx(14)
     solver.set_row_limits(row, -2, -1)
     assert solver.solve().status is Status.INFEASIBLE
+
+
+@pytest.mark.parametrize("algorithm", ["dual", "primal", "interior"])
+def test_highs_follows_each_change(algorithm):
+    solver = HighsSolver(program())
+    solver.set_cost(np.array([3.0, 2.0]))
+    assert solver.solve(algorithm).objective == pytest.approx(12)
+    rows = solver.add_rows(np.array([[1.0]]), 0, 3)
+    assert solver.solve(algorithm).objective == pytest.approx(11)
+    [column] = solver.add_columns(np.array([5.0]), np.array([[1.0]]), upper=1)
+    assert solver.solve(algorithm).objective == pytest.approx(14)
+    solver.set_limits(column, 0, 2)
+    solver.set_coefficient(0, column, 0.5)
+    assert solver.solve(algorithm).objective == pytest.approx(19)
+    solver.set_row_limits(rows, -2, -1)
+    assert solver.solve(algorithm).status is Status.INFEASIBLE
+    solver.delete_rows(rows)
+    solver.add_columns(np.array([1.0]), upper=7)
+    assert solver.solve(algorithm).objective == pytest.approx(26)
+
+
+@pytest.mark.parametrize("engine", [*ENGINES, "warm"])
+def test_a_long_solve_stops_when_asked(engine):
+    matrix = scipy.sparse.random_array((3000, 3000), density=0.004, rng=np.random.default_rng(0))
+    long = Program(np.ones(3000), matrix.tocsr(), row_upper=1.0, upper=1.0, maximise=True)
+    answers = iter([False, False, True])
+    with stop_when(lambda: next(answers)), pytest.raises(StoppedError):
+        WarmSolver(long).solve() if engine == "warm" else solve_once(long, engine)

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
-import scipy.sparse
 from ortools.linear_solver.python import model_builder_helper
 
+from splitwood.lp.highs import HighsSolver
 from splitwood.lp.program import Program, Solution, Status
+from splitwood.lp.stopping import LARGE, run_stoppably
 
 Engine: TypeAlias = Literal["dual", "primal", "highs", "interior", "integer"]
 
@@ -32,7 +33,7 @@ def solve_once(
     Only the `integer` engine honours `integers`, and it gives no duals.
     """
     if engine in ("highs", "interior"):
-        return _solve_with_highs(program, "highs-ipm" if engine == "interior" else "highs-ds", seconds)
+        return HighsSolver(program).solve("interior" if engine == "interior" else "dual", seconds)
     model = program.to_model()
     for column in integers:
         model.set_var_integrality(int(column), True)
@@ -46,7 +47,8 @@ def solve_once(
         )
     if seconds is not None:
         solver.set_time_limit_in_seconds(max(seconds, 1e-3))
-    solver.solve(model)
+    large = engine == "integer" or program.matrix.size > LARGE
+    run_stoppably(lambda: solver.solve(model), solver.interrupt_solve, large)
     status = _STATUSES.get(solver.status().name, Status.FAILED)
     if status is Status.OPTIMAL or (status is Status.FEASIBLE and engine == "integer"):
         duals = np.empty(0) if engine == "integer" else solver.dual_values()
@@ -54,32 +56,4 @@ def solve_once(
     if engine == "integer" or (seconds is not None and status is not Status.INFEASIBLE):
         return Solution(Status.FAILED if status is Status.FEASIBLE else status)
     # GLOP's presolve calls an unbounded program infeasible, so a second solver names the cause.
-    return _solve_with_highs(program, "highs-ds", seconds)
-
-
-def _solve_with_highs(program: Program, method: str, seconds: float | None) -> Solution:
-    # SciPy's build, because OR-Tools' HiGHS wrapper returns row activities in place of duals.
-    from scipy.optimize import linprog
-
-    row_lower, row_upper, lower, upper = program.limits()
-    matrix = scipy.sparse.csr_array(program.matrix)
-    equal = row_lower == row_upper
-    below, above = np.isfinite(row_upper) & ~equal, np.isfinite(row_lower) & ~equal
-    sign = -1.0 if program.maximise else 1.0
-    result = linprog(
-        sign * np.asarray(program.cost),
-        A_ub=scipy.sparse.vstack([matrix[below], -matrix[above]]),
-        b_ub=np.concatenate([row_upper[below], -row_lower[above]]),
-        A_eq=matrix[equal],
-        b_eq=row_upper[equal],
-        bounds=np.column_stack([lower, upper]),
-        method=method,
-        options={} if seconds is None else {"time_limit": max(seconds, 1e-3)},
-    )
-    if result.status != 0:
-        return Solution({2: Status.INFEASIBLE, 3: Status.UNBOUNDED}.get(result.status, Status.FAILED))
-    duals = np.zeros(len(equal))
-    duals[equal] = result.eqlin.marginals
-    duals[below] += result.ineqlin.marginals[: below.sum()]
-    duals[above] -= result.ineqlin.marginals[below.sum() :]
-    return Solution(Status.OPTIMAL, sign * result.fun, result.x, sign * duals)
+    return HighsSolver(program).solve("dual", seconds)

@@ -11,6 +11,7 @@ from ortools.linear_solver.python import model_builder_helper
 from splitwood.errors import SolverError
 from splitwood.lp.once import solve_once
 from splitwood.lp.program import Program, Solution, Status
+from splitwood.lp.stopping import LARGE, run_stoppably
 from splitwood.model import Floats
 
 _ITERATIONS_A_LINE = 50
@@ -37,6 +38,7 @@ class WarmSolver:
         self._rows = list(self._solver.constraints())
         self._objective = self._solver.Objective()
         self._cost = np.array(program.cost, dtype=np.float64)
+        self._size = int(program.matrix.size)
 
     def set_cost(self, cost: Floats) -> None:
         changed = np.flatnonzero(cost != self._cost)
@@ -60,6 +62,7 @@ class WarmSolver:
         put, known = row.SetCoefficient, self._columns
         for column, value in zip(columns, values, strict=True):
             put(known[column], float(value))
+            self._size += 1
         self._rows.append(row)
         return len(self._rows) - 1
 
@@ -76,12 +79,13 @@ class WarmSolver:
         self._objective.SetCoefficient(column, float(cost))
         for row, value in zip(rows, values, strict=True):
             self._rows[row].SetCoefficient(column, float(value))
+            self._size += 1
         self._columns.append(column)
         self._cost = np.append(self._cost, cost)
         return len(self._columns) - 1
 
     def solve(self) -> Solution:
-        status = self._solver.Solve()
+        status = run_stoppably(self._solver.Solve, self._solver.InterruptSolve, self._size > LARGE)
         if status == pywraplp.Solver.INFEASIBLE:
             return Solution(Status.INFEASIBLE)
         if status != pywraplp.Solver.OPTIMAL:

@@ -1,0 +1,152 @@
+"""HiGHS with its model and basis kept between solves."""
+
+import threading
+from typing import Any, Literal, TypeAlias
+
+import highspy
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from splitwood.errors import SolverError
+from splitwood.lp.program import Program, Solution, Status
+from splitwood.lp.stopping import LARGE, run_stoppably
+from splitwood.model import Floats, Indices
+
+Algorithm: TypeAlias = Literal["dual", "primal", "interior"]
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Status.UNBOUNDED,
+}
+_SETTINGS: dict[Algorithm, dict[str, Any]] = {
+    "dual": {"solver": "simplex", "simplex_strategy": 1},
+    "primal": {"solver": "simplex", "simplex_strategy": 4},
+    "interior": {"solver": "ipm", "simplex_strategy": 1},
+}
+_INTERRUPTS = (
+    highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
+    highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
+)
+
+
+class HighsSolver:
+    """A program that is changed in blocks and solved again from its last basis.
+
+    It suits large programs, and those that grow by many rows at a time. `options` are HiGHS' own.
+    """
+
+    def __init__(self, program: Program, **options: Any) -> None:
+        self._highs = highspy._core._Highs()
+        # One thread, so that a result does not depend on the machine.
+        self._set({"output_flag": False, "threads": 1, **options})
+        row_lower, row_upper, lower, upper = program.limits()
+        matrix = _by_rows(program.matrix)
+        rows, columns = matrix.shape
+        sense = highspy.ObjSense.kMaximize if program.maximise else highspy.ObjSense.kMinimize
+        header = (columns, rows, matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(sense), 0.0)
+        vectors = (program.cost, lower, upper, row_lower, row_upper)
+        entries = (matrix.indptr, matrix.indices, matrix.data)
+        _require(self._highs.passModel(*header, *vectors, *entries, np.zeros(columns, dtype=np.int32)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._highs.getNumRow(), self._highs.getNumCol()
+
+    def set_cost(self, cost: Floats) -> None:
+        _require(self._highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
+
+    def set_row_limits(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """`rows` is one index or several, and each limit is a vector or one number for all."""
+        _require(self._highs.changeRowsBounds(*_limits(rows, lower, upper)))
+
+    def set_limits(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """As `set_row_limits`, for variables."""
+        _require(self._highs.changeColsBounds(*_limits(columns, lower, upper)))
+
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        _require(self._highs.changeCoeff(int(row), int(column), float(value)))
+
+    def add_rows(self, matrix: Any, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Indices:
+        """Add the rows of `matrix`, which may leave out trailing columns, and return their indices."""
+        rows, first = _by_rows(matrix), self.shape[0]
+        count, _, lower, upper = _limits(np.arange(rows.shape[0]), lower, upper)
+        _require(self._highs.addRows(count, lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data))
+        return first + np.arange(count)
+
+    def add_columns(
+        self, cost: Floats, matrix: Any = None, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
+    ) -> Indices:
+        """Add variables, with the columns of `matrix` in the present rows, and return their indices."""
+        first = self.shape[1]
+        count, _, lower, upper = _limits(np.arange(len(cost)), lower, upper)
+        if matrix is None:
+            entries = (0, np.zeros(count), np.empty(0), np.empty(0))
+        else:
+            columns = _by_rows(matrix.T)
+            entries = (columns.nnz, columns.indptr, columns.indices, columns.data)
+        _require(self._highs.addCols(count, cost, lower, upper, *entries))
+        return first + np.arange(count)
+
+    def delete_rows(self, rows: Indices) -> None:
+        """Later rows move up. The basis is kept if none of `rows` was binding."""
+        _require(self._highs.deleteRows(len(rows), np.sort(rows)))
+
+    def solve(self, algorithm: Algorithm = "dual", seconds: float | None = None) -> Solution:
+        """Choose `dual` after limits changed or rows were added, and `primal` after costs or columns.
+
+        `interior` ignores the last basis and leaves a new one: it is the fastest start on a large program.
+        """
+        limit = np.inf if seconds is None else self._highs.getRunTime() + max(seconds, 1e-3)
+        self._set({**_SETTINGS[algorithm], "time_limit": limit})
+        status = self._run()
+        if status is Status.FAILED and self._highs.getRunTime() < limit:
+            # A stale basis can be ill-conditioned where the program itself is not.
+            self._highs.clearSolver()
+            self._set(_SETTINGS["dual" if algorithm == "interior" else "interior"])
+            status = self._run()
+        if status is not Status.OPTIMAL:
+            return Solution(status)
+        found = self._highs.getSolution()
+        return Solution(
+            status, self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
+        )
+
+    def _run(self) -> Status:
+        highs, interrupted = self._highs, threading.Event()
+        if large := highs.getNumNz() > LARGE:
+            highs.setCallback(_pass_on_interrupt, interrupted)
+            for kind in _INTERRUPTS:
+                highs.startCallback(kind)
+        try:
+            run_stoppably(highs.run, interrupted.set, large)
+        finally:
+            if large:
+                highs.setCallback(None, None)
+        return _STATUSES.get(highs.getModelStatus(), Status.FAILED)
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            _require(self._highs.setOptionValue(name, value))
+
+
+def _pass_on_interrupt(kind: int, text: str, state: Any, answer: Any, interrupted: threading.Event) -> None:
+    answer.user_interrupt = interrupted.is_set()
+
+
+def _by_rows(matrix: Any) -> scipy.sparse.csr_array:
+    rows = matrix if isinstance(matrix, scipy.sparse.csr_array) else scipy.sparse.csr_array(matrix)
+    rows.sum_duplicates()
+    return rows
+
+
+def _limits(indices: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[int, Any, Floats, Floats]:
+    chosen = np.atleast_1d(indices)
+    count = len(chosen)
+    return count, chosen, np.full(count, lower, dtype=np.float64), np.full(count, upper, dtype=np.float64)
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("a linear program is malformed, or holds numbers too far apart to solve")
