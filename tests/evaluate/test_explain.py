@@ -1,11 +1,12 @@
 import dataclasses
 
+import numpy as np
 import pytest
 
 from splitwood.evaluate.explain import outline, outline_lines
-from splitwood.model import Cut, Leaf, Tree
-from splitwood.switching.wording import cut_subject
-from tests.examples import two_users_plan
+from splitwood.model import Cut, Leaf, Plan, Region, Side, Tree
+from splitwood.switching.wording import cut_subject, side_text
+from tests.examples import random_problem, two_users_plan
 from tests.plans import affine_plan, write_plan, write_trace
 
 
@@ -77,7 +78,7 @@ def test_a_chain_of_cuts_reads_as_a_list(cli, tmp_path):
     plan = dataclasses.replace(two_users_plan(), tree=Tree((*sum(steps, ()), Leaf(0))))
     assert list(outline_lines(outline(plan, 3))) == [
         "all traffic",
-        "|- none of the next 3: 2 regions, links up to 150.0%",
+        "|- traffic within all 3 limits below: 2 regions, links up to 150.0%",
         "|- if 3->4 above 9 Mbit/s: region 1, links up to 150.0%",
         "|- else if 1->4 above 8 Mbit/s: region 1, links up to 150.0%",
         "`- else if 3->4 above 7 Mbit/s: region 1, links up to 150.0%",
@@ -91,4 +92,23 @@ def test_sums_and_weights_are_spelled_out():
     plan = two_users_plan()
     assert cut_subject(plan, Cut((0, 1), 0, 1, 2)) == "3->4 + 1->4"
     assert cut_subject(plan, Cut((0, 1), 0, 1, 2, (1.0, -0.5))) == "1 x 3->4 - 0.5 x 1->4"
-    assert cut_subject(plan, Cut((0, 1, 0, 1, 0), 0, 1, 2)) == "3->4 + 1->4 + 3 more pairs"
+    assert cut_subject(plan, Cut((0, 1, 0, 1, 0), 0, 1, 2)) == "the sum of 5 pairs to 4"
+
+
+def test_a_reason_names_the_pair_that_moved_and_not_the_first_of_the_sum():
+    problem = random_problem(1, nodes=12, pairs=132, paths=1)
+    plan = Plan(problem.network, problem.pairs, problem.traffic_set, Tree(), (Region(np.ones(132), 1),), 1)
+    calm, cut = np.full(132, 1e6), Cut(tuple(range(100)), 1.5e8, 1, 2)
+    calm[3] = 4e7
+    surge = calm + 2e7 * np.eye(132)[77]
+    assert side_text(plan, Side(0, cut, True), surge, calm) == (
+        f"the sum of 100 pairs at 159 Mbit/s is above 150 Mbit/s, mainly through {plan.pairs[77].label} "
+        "at 21 Mbit/s"
+    )
+    assert side_text(plan, Side(0, cut, False), calm, surge).endswith(f"{plan.pairs[77].label} at 1 Mbit/s")
+    assert side_text(plan, Side(0, cut, True), surge).endswith(f"{plan.pairs[3].label} at 40 Mbit/s")
+
+
+def test_a_rate_is_never_said_to_be_above_itself():
+    side = Side(0, Cut((0,), 1.3e7, 1, 2), True)
+    assert side_text(two_users_plan(), side, np.array([1.3001e7, 0])) == "3->4 is just above 13 Mbit/s"

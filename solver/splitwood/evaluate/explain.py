@@ -161,13 +161,13 @@ def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> li
 
 
 def _ways(plan: Plan, chain: list[Cut]) -> list[tuple[int, str]]:
-    """The nodes that a chain of cuts leads to, each with its condition. Ordinary traffic comes first."""
+    """The nodes that a chain of cuts leads to, each with its condition. The lightest traffic comes first."""
     tests = [(cut.high, cut_subject(plan, cut), format_rate(cut.threshold)) for cut in chain]
     high, subject, threshold = tests[0]
     if len(chain) == 1:
         return [(chain[0].low, f"{subject} at most {threshold}"), (high, f"{subject} above {threshold}")]
     return [
-        (chain[-1].low, f"none of the next {len(chain)}"),
+        (chain[-1].low, f"traffic within all {len(chain)} limits below"),
         (high, f"if {subject} above {threshold}"),
         *((high, f"else if {subject} above {threshold}") for high, subject, threshold in tests[1:]),
     ]
