@@ -1,7 +1,9 @@
 """Networks, traffic and plans: frozen values that need only numpy. Rates are in bit/s."""
 
 from splitwood.model.arrays import Floats, Indices
+from splitwood.model.blend import Blend, Vertex
 from splitwood.model.buckets import DEFAULT_BUCKETS, bucket_counts, round_to_buckets
+from splitwood.model.live import DEFAULT_DRIFT, DEFAULT_HYSTERESIS
 from splitwood.model.network import Arc, Network
 from splitwood.model.pairs import Pair, Path, PathTable
 from splitwood.model.plan import Affine, Plan, Region
@@ -13,8 +15,11 @@ from splitwood.model.units import format_rate
 
 __all__ = [
     "DEFAULT_BUCKETS",
+    "DEFAULT_DRIFT",
+    "DEFAULT_HYSTERESIS",
     "Affine",
     "Arc",
+    "Blend",
     "Cut",
     "Floats",
     "Indices",
@@ -32,6 +37,7 @@ __all__ = [
     "Traffic",
     "TrafficSet",
     "Tree",
+    "Vertex",
     "bucket_counts",
     "format_rate",
     "round_to_buckets",

@@ -1,6 +1,7 @@
 """A plan: the only thing that passes from a solver to the checker and the controller."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,14 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model.arrays import Floats
+from splitwood.model.blend import Blend
 from splitwood.model.buckets import DEFAULT_BUCKETS
+from splitwood.model.live import clamp_to_surge, rise
 from splitwood.model.network import Network
 from splitwood.model.pairs import Pair, PathTable
 from splitwood.model.protection import Protection
-from splitwood.model.traffic_set import TrafficSet
-from splitwood.model.tree import Tree
+from splitwood.model.traffic_set import Surge, TrafficSet
+from splitwood.model.tree import Cut, Tree
 
 _RATIO_TOLERANCE = 1e-6
 
@@ -65,6 +68,13 @@ class Plan:
     the single split with the least worst case. `growth` lists (regions, bound) as the tree grew.
     `limits` holds what the paths claim to respect, and `figures` the method's own results.
     `protection` holds the backup splits, and `warnings` the guesses about the input that changed a number.
+
+    `live_bound` is the largest utilisation, with buckets, while the true traffic has risen by at most `drift`
+    above the estimate, and a split stays until the estimate is `hysteresis` beyond its cell. Drift is
+    counted in shares of each pair's range: its surge size, or else its entry in `ranges`. `onset_bound` is
+    the ordinary split's worst case on the whole set. Without a surge set, the ordinary split is that of
+    `usual_region`. With a `blend`, the one region holds the ordinary split, and the installed, stale and
+    live bounds are upper limits.
     """
 
     network: Network
@@ -83,6 +93,14 @@ class Plan:
     figures: Mapping[str, Any] = field(default_factory=dict)
     protection: Protection | None = None
     warnings: tuple[str, ...] = ()
+    live_bound: float | None = None
+    drift: float = 0.0
+    hysteresis: float = 0.0
+    ranges: tuple[float, ...] | None = None
+    onset_bound: float | None = None
+    usual_region: int | None = None
+    static_installed_bound: float | None = None
+    blend: Blend | None = None
 
     def __post_init__(self) -> None:
         path_count, pair_count = len(self.table.paths), len(self.pairs)
@@ -97,6 +115,9 @@ class Plan:
                 fits &= region.affine.slopes.shape in ((path_count,), (path_count, pair_count))
             if not fits:
                 raise InputError(f"does not fit {pair_count} pairs with {path_count} paths", place=place)
+        self._check_live()
+        if self.blend:
+            self._check_blend(self.blend)
 
     @cached_property
     def table(self) -> PathTable:
@@ -106,27 +127,117 @@ class Plan:
     def is_affine(self) -> bool:
         return any(region.affine for region in self.regions)
 
+    @property
+    def is_static(self) -> bool:
+        """Whether one split serves all traffic, so that no estimate is needed."""
+        return len(self.regions) == 1 and not self.is_affine and self.blend is None
+
+    @property
+    def clamping_surge(self) -> Surge | None:
+        """The surge set that estimates are clamped to: a plain one, in a blend or under a live bound."""
+        return self.traffic_set.plain_surge if self.blend or self.live_bound is not None else None
+
+    @cached_property
+    def pair_ranges(self) -> Floats | None:
+        """The rate that counts as a drift of 1 for each pair, where the plan knows it."""
+        if self.traffic_set.surge:
+            return self.traffic_set.surge.arrays[1]
+        return None if self.ranges is None else np.array(self.ranges)
+
+    @cached_property
+    def ordinary_rates(self) -> Floats:
+        """The base of a surge set, or else the least traffic that the set allows."""
+        surge = self.traffic_set.surge
+        return np.array(surge.base if surge else self.traffic_set.lower or np.zeros(len(self.pairs)))
+
+    @cached_property
+    def ordinary_region(self) -> int:
+        """The region in force on an ordinary day."""
+        if self.usual_region is None or self.traffic_set.surge:
+            return self.tree.region_of(self.ordinary_rates)
+        return self.usual_region
+
+    @cached_property
+    def ordinary_split(self) -> Floats:
+        """The split in force on an ordinary day, which a sudden surge meets."""
+        return self.regions[self.ordinary_region].split_at(self.table, self.ordinary_rates)
+
+    def clamp(self, rates: Floats) -> Floats:
+        """The estimate `rates` as the plan reads it: see `clamping_surge`. Other plans take it as it is."""
+        surge = self.clamping_surge
+        return clamp_to_surge(surge, rates) if surge else rates
+
+    def drift_between(self, estimate: Floats, rates: Floats) -> float | None:
+        """How far the true `rates` have risen above `estimate`, or None if the plan has no ranges."""
+        return None if self.pair_ranges is None else rise(rates, self.clamp(estimate), self.pair_ranges)
+
+    def band(self, cut: Cut, hysteresis: float) -> float:
+        """How far past `cut` an estimate may lie while the split stays, in bit/s.
+
+        That is the share `hysteresis` of the threshold, counted from the base where estimates are clamped.
+        """
+        start = cut.value(self.ordinary_rates) if self.clamping_surge else 0.0
+        return hysteresis * abs(cut.threshold - start)
+
     def region_of(self, rates: Floats | Sequence[float]) -> int:
         """The region that holds the matrix `rates` (one rate a pair)."""
-        return self.tree.region_of(rates)
+        surge = self.clamping_surge
+        return self.tree.region_of(clamp_to_surge(surge, np.asarray(rates)) if surge else rates)
 
     def split_at(self, rates: Floats) -> Floats:
         """The ratios that the plan prescribes for the matrix `rates`."""
-        return self.regions[self.tree.region_of(rates)].split_at(self.table, rates)
+        if self.blend and (surge := self.clamping_surge):
+            return self.blend.split_at(self.table, surge, self.regions[0].split, rates)
+        clamped = self.clamp(rates)
+        return self.regions[self.tree.region_of(clamped)].split_at(self.table, clamped)
 
     def ratio_faults(self) -> list[str]:
         """Where ratios are negative or do not sum to 1, so that traffic would be lost or invented."""
-        faults = []
-        for place, region in self._named_regions():
-            sums = self.table.pair_sums(region.split)
-            least = np.minimum.reduceat(region.split, self.table.starts)
-            for pair in np.flatnonzero(~(np.abs(sums - 1) <= _RATIO_TOLERANCE) | (least < -1e-9)):
-                cause = (
-                    f"sum to {sums[pair]:.6g}, not 1" if least[pair] >= -1e-9 else "include a negative one"
-                )
-                faults.append(f"{place}: the ratios of pair {self.pairs[pair].label} {cause}")
-        return faults
+        return [
+            f"{place}: {fault}"
+            for place, split in self._named_splits()
+            for fault in split_faults(self.table, split)
+        ]
 
     def _named_regions(self) -> list[tuple[str, Region]]:
         named = [(f"regions[{index}]", region) for index, region in enumerate(self.regions)]
         return [*named, ("static", self.static)] if self.static else named
+
+    def _named_splits(self) -> Iterator[tuple[str, Floats]]:
+        for place, region in self._named_regions():
+            yield place, region.split
+        for number, vertex in enumerate(self.blend.vertices if self.blend else ()):
+            yield f"blend.vertices[{number}]", vertex.split(self.regions[0].split)
+
+    def _check_live(self) -> None:
+        if not (math.isfinite(self.drift) and self.drift >= 0):
+            raise InputError(f"must be a number, zero or more, not {self.drift:g}", place="drift")
+        if not 0 <= self.hysteresis < 1:
+            raise InputError(f"must be at least 0 and below 1, not {self.hysteresis:g}", place="hysteresis")
+        if self.usual_region is not None and not 0 <= self.usual_region < len(self.regions):
+            raise InputError(f"there is no region {self.usual_region}", place="usual_region")
+        ranges = self.ranges
+        if ranges is not None and (len(ranges) != len(self.pairs) or not all(size >= 0 for size in ranges)):
+            cause = f"needs a rate, zero or more, for each of the {len(self.pairs)} pairs"
+            raise InputError(cause, place="ranges")
+        if self.live_bound is not None and self.drift and self.pair_ranges is None:
+            raise InputError("a live bound without a surge set needs each pair's range", place="ranges")
+        if self.hysteresis and self.is_affine:
+            raise InputError("must be 0, since affine flows hold only inside their cell", place="hysteresis")
+
+    def _check_blend(self, blend: Blend) -> None:
+        if self.traffic_set.plain_surge is None:
+            raise InputError("needs a traffic set that is a surge set and nothing else", place="blend")
+        if len(self.tree.nodes) > 1 or len(self.regions) > 1 or self.is_affine:
+            raise InputError("needs a tree of one leaf, whose ratios are the ordinary split", place="blend")
+        blend.check(self.table)
+
+
+def split_faults(table: PathTable, split: Floats) -> list[str]:
+    """One sentence for each pair whose ratios in `split` are negative or do not sum to 1."""
+    sums, least = table.pair_sums(split), np.minimum.reduceat(split, table.starts)
+    faults = []
+    for pair in np.flatnonzero(~(np.abs(sums - 1) <= _RATIO_TOLERANCE) | (least < -1e-9)):
+        cause = "include a negative one" if least[pair] < -1e-9 else f"sum to {sums[pair]:.6g}, not 1"
+        faults.append(f"the ratios of pair {table.pairs[pair].label} {cause}")
+    return faults

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
-from splitwood.model.arrays import Floats
+from splitwood.model.arrays import Floats, frozen
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Surge:
     size: tuple[float, ...]
     budget: float
 
+    @cached_property
+    def arrays(self) -> tuple[Floats, Floats]:
+        """`base` and `size` as vectors."""
+        return frozen(self.base), frozen(self.size)
+
 
 @dataclass(frozen=True)
 class TrafficSet:
@@ -41,6 +47,12 @@ class TrafficSet:
     upper: tuple[float, ...] | None = None
     rows: tuple[Row, ...] = ()
     surge: Surge | None = None
+
+    @property
+    def plain_surge(self) -> Surge | None:
+        """The surge, if it is the set's only limit. Raising a matrix to its base then keeps it in the set."""
+        others = self.routable or self.rows or self.lower is not None or self.upper is not None
+        return None if others else self.surge
 
     def check(self, pair_count: int) -> None:
         """Refuse limits that do not fit `pair_count` pairs."""

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import (
     DEFAULT_BUCKETS,
     Affine,
     Arc,
+    Blend,
     Cut,
     Floats,
     Leaf,
@@ -27,6 +29,7 @@ from splitwood.model import (
     Surge,
     TrafficSet,
     Tree,
+    Vertex,
 )
 from splitwood.model.arrays import frozen
 from splitwood.planfile import schema
@@ -143,7 +146,24 @@ def _plan(file: schema.PlanFile) -> Plan:
         figures=file.figures,
         protection=read_protection(file.protection, PathTable(network, pairs)) if file.protection else None,
         warnings=tuple(file.warnings),
+        live_bound=file.live_bound,
+        drift=file.drift,
+        hysteresis=file.hysteresis,
+        ranges=None if file.ranges is None else tuple(file.ranges),
+        onset_bound=file.onset_bound,
+        usual_region=file.usual_region,
+        static_installed_bound=file.static_installed_bound,
+        blend=_blend(file),
     )
+
+
+def _blend(file: schema.PlanFile) -> Blend | None:
+    if (file.blend is not None) != ("blend" in file.requires):
+        raise InputError('must list "blend" if the plan has a blend, and only then', place="requires")
+    if file.blend is None:
+        return None
+    vertices = (Vertex(np.array(each.paths, np.intp), frozen(each.ratios)) for each in file.blend.vertices)
+    return Blend(tuple(vertices), file.blend.keep_level)
 
 
 def _network(entry: schema.NetworkEntry) -> Network:

@@ -1,7 +1,7 @@
 """The layout of a plan file, version 1.
 
-Affine regions and weighted cuts leave out `ratios` and `pairs`, and are named in `requires`, so a
-reader that does not know them fails instead of misreading them.
+What a reader must not ignore, such as affine regions or a blend, is named in `requires`, so that a
+reader that does not know it fails instead of misreading the plan.
 """
 
 from typing import Annotated, Any, Final, Literal
@@ -13,7 +13,7 @@ from splitwood.planfile.protection import ProtectionEntry
 
 FORMAT: Final = "splitwood-plan"
 VERSION: Final = 1
-FEATURES = ("affine", "weighted-cuts", "undirected")
+FEATURES = ("affine", "weighted-cuts", "undirected", "blend")
 
 Index = Annotated[int, Meta(ge=0)]
 
@@ -111,6 +111,20 @@ class RegionEntry(Struct, omit_defaults=True, kw_only=True):
     bound: float
 
 
+class VertexEntry(Struct, forbid_unknown_fields=True):
+    """The ratios that differ from the ordinary split's. Paths are numbered through all pairs, from 0."""
+
+    paths: list[Annotated[int, Meta(ge=0, lt=2**31)]]
+    ratios: list[float]
+
+
+class BlendEntry(Struct, forbid_unknown_fields=True):
+    """One vertex a pair. The ordinary split stays while it loads no link above keep_level."""
+
+    keep_level: float
+    vertices: list[VertexEntry]
+
+
 class PlanFile(Struct, omit_defaults=True, kw_only=True):
     """A Splitwood plan. Rates are in bit/s. Refuse a plan that requires a feature you do not know."""
 
@@ -121,14 +135,22 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     bound: float
     installed_bound: float | None = None
     stale_bound: float | None = None
+    live_bound: float | None = None
+    drift: float = 0.0
+    hysteresis: float = 0.0
+    onset_bound: float | None = None
+    static_installed_bound: float | None = None
     buckets: Annotated[int, Meta(ge=1)] | None = None
     limits: dict[str, float] = {}
     figures: dict[str, Any] = {}
     network: NetworkEntry
     pairs: list[PairEntry]
     traffic_set: TrafficSetEntry
+    ranges: list[float] | None = None
     tree: list[NodeEntry]
     regions: list[RegionEntry]
+    usual_region: Index | None = None
+    blend: BlendEntry | None = None
     static: RegionEntry | None = None
     growth: list[tuple[int, float]] = []
     protection: ProtectionEntry | None = None

@@ -1,14 +1,16 @@
 """Writing a plan file."""
 
 import gzip
+import math
 import os
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from splitwood.errors import InputError
 from splitwood.files import write_atomically
-from splitwood.model import Arc, Cut, Floats, Leaf, PathTable, Plan, Region
+from splitwood.model import Arc, Blend, Cut, Floats, Leaf, PathTable, Plan, Region
 from splitwood.planfile import schema
 from splitwood.planfile.protection import protection_entry
 
@@ -23,14 +25,32 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def plan_to_json(plan: Plan) -> bytes:
     """The plan file's content, laid out so that line-based tools can compare two plans."""
+    _require_finite_bounds(plan)
     lines = []
     for key, value in msgspec.to_builtins(_document(plan), enc_hook=_plain).items():
         if key in _ONE_ENTRY_A_LINE:
-            text = b"[\n  " + b",\n  ".join(map(msgspec.json.encode, value)) + b"\n ]"
+            text = _one_a_line(value)
+        elif key == "blend":
+            level = msgspec.json.encode(value["keep_level"])
+            text = b'{"keep_level": %s, "vertices": %s}' % (level, _one_a_line(value["vertices"]))
         else:
             text = msgspec.json.encode(value)
         lines.append(b' "%s": %s' % (key.encode(), text))
     return b"{\n" + b",\n".join(lines) + b"\n}\n"
+
+
+def _one_a_line(entries: list[Any]) -> bytes:
+    return b"[\n  " + b",\n  ".join(map(msgspec.json.encode, entries)) + b"\n ]"
+
+
+def _require_finite_bounds(plan: Plan) -> None:
+    """JSON has no infinity, so such a plan would be written but could not be read again."""
+    bounds = {name: value for name, value in vars(plan).items() if name.endswith("bound")}
+    bounds |= {f"regions[{index}].bound": region.bound for index, region in enumerate(plan.regions)}
+    bounds["static.bound"] = plan.static.bound if plan.static else None
+    for place, bound in bounds.items():
+        if bound is not None and not math.isfinite(bound):
+            raise InputError(f"a plan with a bound of {bound} cannot be saved", place=place)
 
 
 def _plain(value: Any) -> Any:
@@ -42,7 +62,12 @@ def _plain(value: Any) -> Any:
 def _document(plan: Plan) -> schema.PlanFile:
     network = plan.network
     weighted = any(isinstance(node, Cut) and node.weights is not None for node in plan.tree.nodes)
-    used = {"affine": plan.is_affine, "weighted-cuts": weighted, "undirected": network.undirected}
+    used = {
+        "affine": plan.is_affine,
+        "weighted-cuts": weighted,
+        "undirected": network.undirected,
+        "blend": plan.blend is not None,
+    }
     traffic_set = msgspec.to_builtins(plan.traffic_set, enc_hook=_plain)
     return schema.PlanFile(
         format=schema.FORMAT,
@@ -70,7 +95,20 @@ def _document(plan: Plan) -> schema.PlanFile:
         growth=list(plan.growth),
         protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
         warnings=list(plan.warnings),
+        live_bound=plan.live_bound,
+        drift=plan.drift,
+        hysteresis=plan.hysteresis,
+        ranges=None if plan.ranges is None else list(plan.ranges),
+        onset_bound=plan.onset_bound,
+        usual_region=plan.usual_region,
+        static_installed_bound=plan.static_installed_bound,
+        blend=_blend(plan.blend) if plan.blend else None,
     )
+
+
+def _blend(blend: Blend) -> schema.BlendEntry:
+    vertices = [schema.VertexEntry(each.paths.tolist(), each.ratios.tolist()) for each in blend.vertices]
+    return schema.BlendEntry(blend.keep_level, vertices)
 
 
 def _arc(arc: Arc) -> schema.ArcEntry:

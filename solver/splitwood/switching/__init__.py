@@ -3,6 +3,7 @@
 It needs only numpy, and keeps no clock: the caller says what time it is.
 """
 
+from splitwood.switching.guarantee import guarantee_sentence
 from splitwood.switching.policy import Alarm, Decision, Switcher, SwitchingOptions
 
-__all__ = ["Alarm", "Decision", "Switcher", "SwitchingOptions"]
+__all__ = ["Alarm", "Decision", "Switcher", "SwitchingOptions", "guarantee_sentence"]
