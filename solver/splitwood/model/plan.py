@@ -193,11 +193,12 @@ class Plan:
 
     def ratio_faults(self) -> list[str]:
         """Where ratios are negative or do not sum to 1, so that traffic would be lost or invented."""
-        return [
+        faults = [
             f"{place}: {fault}"
             for place, split in self._named_splits()
             for fault in split_faults(self.table, split)
         ]
+        return faults + (self.protection.ratio_faults(self.table) if self.protection else [])
 
     def _named_regions(self) -> list[tuple[str, Region]]:
         named = [(f"regions[{index}]", region) for index, region in enumerate(self.regions)]

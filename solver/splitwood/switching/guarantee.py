@@ -28,7 +28,9 @@ def set_name(plan: Plan) -> str:
     if traffic_set.surge:
         parts["surge"] = _surge_text(traffic_set.surge)
     if traffic_set.routable:
-        parts["routable"] = f"whatever the plan's {len(plan.table.paths):,} paths could carry if it were known"
+        parts["routable"] = (
+            f"whatever the plan's {len(plan.table.paths):,} paths could carry if it were known"
+        )
     if traffic_set.rows and _is_hose(plan):
         parts["hose"] = "each node sends and receives up to its own limit"
     elif traffic_set.rows:
