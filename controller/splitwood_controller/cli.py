@@ -34,6 +34,12 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 @click.option("--hysteresis", default=0.03, metavar="SHARE", help="How far past a cut traffic must go.")
 @click.option("--hold-down", default=3.0, metavar="SECONDS", help="Least time between changes of region.")
 @click.option("--pin", metavar="REGION|static", help="Keep one split in force, whatever the traffic.")
+@click.option(
+    "--state",
+    metavar="FOLDER|off",
+    help="Where plans, pins and drains outlast a restart. Default: one a config.",
+)
+@click.option("--no-verify", is_flag=True, help="Take plans on trust, and mark them as unverified.")
 @click.option("--dry-run", is_flag=True, help="Measure and log, but write nothing to the switches.")
 @click.option("--check", is_flag=True, help="Check the plan against the config, and exit.")
 @_file("--draft-config", "Find the cabling by LLDP, write a config, and exit.")

@@ -38,6 +38,8 @@ class Flags:
     hysteresis: float
     hold_down: float
     pin: str | None
+    state: str | None
+    no_verify: bool
     dry_run: bool
     check: bool
     draft_config: Path | None
