@@ -3,7 +3,7 @@ import os
 import pytest
 
 from splitwood.errors import InputError
-from splitwood.files import spreadsheet_text, write_atomically
+from splitwood.files import decode_blocks, decode_text, read_text, spreadsheet_text, write_atomically
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -27,3 +27,28 @@ def test_links_and_permissions_are_kept(tmp_path):
 
 def test_formulas_stay_text():
     assert [spreadsheet_text(text) for text in ("=1+1", "'=1", "Oslo")] == ["'=1+1", "''=1", "Oslo"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("text", ["", "A,B\n", "Nîmes,Bern\n", "duct,Århus,€5\n", "a;b\nZürich;Genève\n"])
+def test_each_documented_encoding_reads(text, encoding):
+    assert decode_text(text.replace("\n", "\r\n").encode(encoding)) == text
+
+
+def test_the_first_accent_may_come_late_in_a_stream():
+    for encoding in ("utf-8", "cp1252"):
+        assert (
+            "".join(decode_blocks([b"a,b\r", b"\nc,d\n", "Köln,b\n".encode(encoding)]))
+            == "a,b\nc,d\nKöln,b\n"
+        )
+    with pytest.raises(InputError, match="line 3: is not utf-8 throughout"):
+        list(decode_blocks(["Köln,b\n".encode(), "a,b\nKöln,c\n".encode("cp1252")]))
+
+
+def test_another_encoding_must_be_named(tmp_path):
+    (tmp_path / "sites").write_bytes("東京、大阪".encode("shift-jis"))
+    assert read_text(tmp_path / "sites", "shift-jis") == "東京、大阪"
+    with pytest.raises(InputError, match=r"sites: is not a text file.*--encoding"):
+        read_text(tmp_path / "sites")
+    with pytest.raises(InputError, match="unknown encoding 'hex'"):
+        read_text(tmp_path / "sites", "hex")

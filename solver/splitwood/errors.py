@@ -30,6 +30,14 @@ class SolverError(SplitwoodError):
     """A linear program ended without an answer that can be trusted."""
 
 
+class Caution(str):
+    """A note that is a warning: a guess about an input, or a repair to it, that changed a number.
+
+    It travels through any `note` callback as the text it is. Commands repeat it at the end of their
+    output, plans record it, and ``--strict`` refuses the input.
+    """
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """`` (did you mean 'x'?)`` for the nearest known name, or nothing."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

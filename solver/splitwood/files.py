@@ -1,11 +1,79 @@
-"""Writing files so that a failure never leaves half of one, and text stays text."""
+"""Reading bytes as text, and writing files so that a failure never leaves half of one."""
 
+import codecs
+import io
 import os
 import secrets
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from splitwood.errors import InputError
+
+NOT_TEXT = "is not a text file in UTF-8, UTF-16 or Windows-1252; --encoding names another encoding"
+# Where several encodings fit, the lowest rank is taken: bytes that are valid UTF-8 are so by design.
+_RANKS = {"ascii": 0, "utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "utf_16_le": 2, "utf_16_be": 2}
+_MESS = 2.0  # the library's default of 0.2 suits prose, and turns down tables of names and numbers
+_LEAST_SAMPLE = 256  # bytes; the library's statistics say little about a line or two
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The text of the file at `path`, as `decode_text` gives it. Errors name the file."""
+    try:
+        return decode_text(Path(path).read_bytes(), encoding)
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", path) from error
+    except InputError as error:
+        raise error.in_file(path) from None
+
+
+def decode_text(content: bytes, encoding: str | None = None) -> str:
+    """`content` as text, with no byte-order mark and with plain newlines.
+
+    Without `encoding`, it may be UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    >>> decode_text("Oslo,Bern".encode("utf-16"))
+    'Oslo,Bern'
+    """
+    return "".join(decode_blocks([content], encoding))
+
+
+def decode_blocks(blocks: Iterable[bytes], encoding: str | None = None) -> Iterator[str]:
+    """`decode_text` for a stream. The first block that is not ASCII must end with a whole character."""
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    decoder, name, line = None, "", 1
+    for block in blocks:
+        if decoder is None or name == "ascii":  # ASCII leaves open what the rest is written in
+            name = check_encoding(encoding) if encoding else _detect(block)
+            decoder = codecs.getincrementaldecoder(name)()
+        try:
+            text = newlines.decode(decoder.decode(block).removeprefix("\ufeff"))
+        except UnicodeError as error:
+            line += block.count(b"\n", 0, getattr(error, "start", 0))
+            cause = f"is not {name.replace('_', '-')} throughout; save it as UTF-8, or see --encoding"
+            raise InputError(cause, place=f"line {line}") from None
+        line += text.count("\n")
+        yield text
+    yield newlines.decode("", final=True)
+
+
+def check_encoding(name: str) -> str:
+    """`name`, if it is that of a text encoding."""
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {name!r}; use one such as utf-8 or iso-8859-2") from None
+    return name
+
+
+def _detect(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = content * (1 + _LEAST_SAMPLE // (len(content) + 1))
+    fitting = from_bytes(sample, cp_isolation=list(_RANKS), threshold=_MESS, preemptive_behaviour=False)
+    if not fitting:
+        raise InputError(NOT_TEXT)
+    return min(fitting, key=lambda match: _RANKS.get(match.encoding, 0)).encoding
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
