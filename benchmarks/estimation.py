@@ -21,6 +21,7 @@ from splitwood.planfile import load_plan
 from splitwood.printing import print_table
 from splitwood.switching import Switcher, SwitchingOptions
 from splitwood_controller.config import config_from
+from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.estimator import Estimator
 from splitwood_controller.core.telemetry.observations import Observations
 from splitwood_controller.core.telemetry.poller import Readings
@@ -106,7 +107,9 @@ def main(name, plan_file=None):
     history, week = (read_traffic(case / file, plan.network) for file in ("train.csv.gz", "test.csv.gz"))
     matrices = week.for_pairs(plan.pairs)
     matrices = matrices[:: max(1, len(matrices) // MATRICES)]
-    model = Observations(Binding(plan, Fabric(config_from(Wiring(plan.network, plan.pairs).config()))))
+    model = Observations(
+        Routing(Binding(plan, Fabric(config_from(Wiring(plan.network, plan.pairs).config()))))
+    )
     rows, perfect = [], None
     for title, kind, prior in [
         ("perfect", None, None),

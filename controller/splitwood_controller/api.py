@@ -10,6 +10,12 @@ from splitwood.model import Floats, Plan
 
 # A region's number, or the plan's static split.
 Pin: TypeAlias = int | Literal["static"]
+DecisionKind: TypeAlias = Literal[
+    "region", "rollback", "pin", "plan", "drain", "link", "switch", "alarm", "clear", "note"
+]
+# Whether an independent check has confirmed the plan's bounds.
+Verification: TypeAlias = Literal["verified", "pending", "unverified", "refuted"]
+SwitchStatus: TypeAlias = Literal["missing", "disconnected", "silent", "refusing", "syncing", "ok"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Decision:
 
     id: int
     time: float
-    kind: Literal["region", "rollback", "pin", "plan", "link", "switch", "alarm", "clear", "note"]
+    kind: DecisionKind
     text: str
     from_region: int | None = None
     to_region: int | None = None
@@ -26,7 +32,10 @@ class Decision:
 
 @dataclass(frozen=True)
 class Alarm:
-    """Something that needs an operator. `subject` is the switch, link or pair, if it is about one."""
+    """Something that needs an operator. `subject` is the switch, link or pair, if it is about one.
+
+    `text` has the newest figures, and `since` is when the alarm began.
+    """
 
     code: str
     subject: str
@@ -44,14 +53,74 @@ class SwitchState:
     synced: bool
     flows: int
     groups: int
+    status: SwitchStatus = "ok"
+
+
+@dataclass(frozen=True)
+class PortState:
+    """A port that the config names. `link` is None for an edge port.
+
+    `dropped` and `errors` count packets in both directions, and are None where the switch does not say.
+    """
+
+    node: str
+    port: int
+    link: str | None
+    up: bool
+    dropped: int | None
+    errors: int | None
 
 
 @dataclass(frozen=True)
 class Repair:
-    """A path outside the plan that carries all of `pair`, none of whose own paths survives."""
+    """A path that is not one of `pair`'s own, but carries `share` of it during a failure or a drain."""
 
     pair: int
     nodes: tuple[str, ...]
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The bound on link utilisation that applies at this moment, and whether it `holds`.
+
+    `kind` says which of the plan's bounds it is. Each of the `doubts` is a reason why it does not hold.
+    """
+
+    holds: bool = False
+    kind: Literal["live", "installed", "failure"] | None = None
+    bound: float | None = None
+    doubts: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a change would do: the utilisation `peak` of the fullest `link`, against `peak_now` without it.
+
+    These are None if no traffic is known. `cut_off` names the pairs that it would leave no other way. It is
+    `safe` if it disconnects no pair and overloads no link by more than one is overloaded now.
+    """
+
+    peak: float | None
+    link: str | None
+    peak_now: float | None
+    cut_off: tuple[str, ...]
+    safe: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What must outlast the controller's process."""
+
+    plan: Plan
+    plan_name: str
+    previous: Plan | None
+    previous_name: str | None
+    generation: int
+    pin: Pin | None
+    drains: tuple[str, ...]
+    last_decision_id: int
 
 
 @dataclass(frozen=True)
@@ -77,6 +146,8 @@ class Snapshot:
     plan's paths, after rounding and failures. `measured_split` is the same as counted by the groups'
     buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN where
     unknown. `install_seconds` is what the last change took, from the last counter to the last barrier.
+    `state` is one of `core.states.State`. `failure` names the planned failure whose backup is in force.
+    `weights` has, while a blend is in force, the weight of each pair's surge split in it.
     """
 
     time: float
@@ -102,6 +173,17 @@ class Snapshot:
     decisions: tuple[Decision, ...] = ()
     totals: Totals = field(default_factory=Totals)
     install_seconds: float | None = None
+    state: str = "steering"
+    role: Literal["leader", "standby", "deposed"] = "leader"
+    leader: str | None = None
+    verification: Verification = "unverified"
+    previous_plan_name: str | None = None
+    drains: tuple[str, ...] = ()
+    drained_arcs: frozenset[int] = frozenset()
+    failure: str | None = None
+    guarantee: Guarantee = field(default_factory=Guarantee)
+    weights: Floats | None = None
+    ports: tuple[PortState, ...] = ()
 
 
 class Control(Protocol):

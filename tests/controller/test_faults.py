@@ -5,7 +5,7 @@ import copy
 import pytest
 
 from splitwood_controller.config import config_from
-from splitwood_controller.core import engine
+from splitwood_controller.core import dataplane
 from splitwood_controller.core.forwarding import labels
 from splitwood_controller.core.protocol import commands, events, rules
 from splitwood_controller.core.protocol.rules import Action, Flow, FlowKey
@@ -154,7 +154,7 @@ def test_a_controller_that_was_held_up_blames_no_switch(bench):
 
 
 def test_switches_are_filled_a_few_at_a_time(monkeypatch):
-    monkeypatch.setattr(engine, "MAX_IN_FLIGHT", 100)
+    monkeypatch.setattr(dataplane, "MAX_IN_FLIGHT", 100)
     plan = ladder_plan()
     config = config_of(plan)
     config["switches"]["D"]["edges"][0]["prefixes"] += [f"172.16.{n}.0/24" for n in range(120)]

@@ -1,11 +1,15 @@
 """Everything that belongs to one plan while it is in force."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
+from splitwood.model import Floats
+from splitwood_controller.api import Pin, Prediction
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.decision.steering import Steering
+from splitwood_controller.core.dataplane import Dataplane
+from splitwood_controller.core.decision import prediction
+from splitwood_controller.core.decision.steering import Steering, split_for
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.forwarding.pipeline import Pipeline
+from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol.commands import Record
 from splitwood_controller.core.telemetry.monitor import Monitor
@@ -13,22 +17,16 @@ from splitwood_controller.core.telemetry.observability import describe_observabi
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.telemetry.sampler import Sampler
 from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.switch import Switch
 
 
 class Deployment:
     def __init__(
-        self,
-        binding: Binding,
-        pipeline: Pipeline,
-        switches: Mapping[str, Switch],
-        poller: Poller,
-        context: Context,
-        options: Options,
+        self, binding: Binding, dataplane: Dataplane, poller: Poller, context: Context, options: Options
     ) -> None:
-        self.binding, self._context = binding, context
+        self.binding, self._context, self._options = binding, context, options
+        self._switches = switches = dataplane.switches
         self.steering = Steering(binding.plan, options, context)
-        self.installer = Installer(binding, pipeline, switches, context, self.steering.split)
+        self.installer = Installer(binding, dataplane.pipeline, switches, context, self.steering.split)
         self.monitor = Monitor(self.installer, poller, options, context.clock.now)
         self.sampler = Sampler(self.installer, switches)
         poller.follow(binding)
@@ -40,23 +38,91 @@ class Deployment:
         for warning in binding.warnings():
             context.log.add("note", warning)
 
-    def follow_counters(self) -> None:
-        """Estimate from the round that has just closed, and steer by it."""
-        if self.monitor.update(self._context.clock.now):
+    @property
+    def settled(self) -> bool:
+        """Whether every connected switch has confirmed the split."""
+        return self.installer.settled
+
+    @property
+    def has_more(self) -> bool:
+        """Whether `advance` has work that it can do now."""
+        return self.installer.has_more
+
+    def take_over_from(self, earlier: "Deployment") -> None:
+        """Start in the region of the last estimate, so that a new plan moves traffic once, not twice."""
+        self.monitor.inherit(earlier.monitor)
+        if self.monitor.estimate is not None:
+            self.steering.start_at(self.monitor.estimate)
+            self.installer.steer(self.steering.split)
+
+    def start(self) -> None:
+        """Begin from what the switches hold, and follow the traffic at once if it is known."""
+        for switch in self._switches.values():
+            # Again, since what a group means depends on the labels of switches that were read after it.
+            self.installer.tables_read(switch)
+        if self.steering.pinned is None and any(switch.groups for switch in self._switches.values()):
+            self.steering.resume(self._found)
+            self._context.log.add("note", self.steering.reason)
+        self.monitor.begin(self._context.clock.now)
+        if self.monitor.estimate is None and self.steering.pinned is None:
+            self.installer.steer(self.steering.split)
+        else:
             self.steer()
-            if self.monitor.estimate is not None:
-                self._context.outbox.add(
-                    Record(self._context.clock.now, self.binding.plan.pairs, self.monitor.estimate)
-                )
+
+    def stop_deciding(self) -> None:
+        self.steering.stop()
+
+    def follow_counters(self, decides: bool) -> None:
+        """Estimate from the round that has just closed. Steer by it, or else follow whoever does."""
+        now = self._context.clock.now
+        news = self.monitor.update(now)
+        if not decides:
+            self.steering.observe(self._found)
+        elif news:
+            self.steer()
+        if news and self.monitor.estimate is not None:
+            self._context.outbox.add(Record(now, self.binding.plan.pairs, self.monitor.estimate))
 
     def steer(self) -> None:
         self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes)
         self.installer.steer(self.steering.split)
 
-    def take_over_from(self, earlier: "Deployment") -> None:
-        """Start in the region of the last estimate, so that a new plan moves traffic once, not twice."""
-        self.installer.routing.set_down(earlier.installer.routing.down)
-        self.monitor.inherit(earlier.monitor)
-        if self.monitor.estimate is not None:
-            self.steering.start_at(self.monitor.estimate)
-            self.installer.steer(self.steering.split)
+    def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
+        self.installer.avoid(down, drained)
+
+    def advance(self) -> None:
+        self.installer.advance()
+
+    def confirm(self) -> None:
+        self.steering.confirm()
+
+    def roll_back(self, node: str) -> None:
+        self.steering.roll_back(node)
+        self.installer.steer(self.steering.split)
+
+    def predict(
+        self, what: str, binding: Binding, pin: Pin | None, drained: Collection[int] | None = None
+    ) -> Prediction:
+        """The effect of putting the plan of `binding` in force with `pin`, and with the lanes `drained`."""
+        routing = present = self.installer.routing
+        if binding is not self.binding:
+            routing = Routing(binding)
+            routing.avoid(present.down, present.drained)
+        drained = present.drained if drained is None else drained
+        after = now = None
+        if (rates := self._traffic_on(binding)) is not None:
+            after = prediction.fullest_link(routing, split_for(binding.plan, pin, rates), rates, drained)
+        if (rates := self._traffic_on(self.binding)) is not None:
+            now, _ = prediction.fullest_link(present, self.steering.split, rates, present.drained)
+        cut_off = prediction.disconnected(binding, present.down.union(drained))
+        cut_off -= prediction.disconnected(binding, present.down | present.drained)
+        return prediction.prediction_of(what, after, now, self.monitor.estimate is not None, cut_off)
+
+    def _traffic_on(self, binding: Binding) -> Floats | None:
+        measured = self.monitor.estimate_for(binding)
+        return prediction.usual_traffic(binding.plan) if measured is None else measured
+
+    @property
+    def _found(self) -> Floats:
+        """The ratios of the plan's own paths on the switches."""
+        return self.installer.installed[self.installer.routing.failover.own]

@@ -1,56 +1,89 @@
 """The engine's state as a snapshot."""
 
-import numpy as np
+from collections.abc import Iterator
 
 from splitwood.model.arrays import frozen
-from splitwood_controller.api import Repair, Snapshot, SwitchState, Totals
+from splitwood_controller.api import Repair, Snapshot, SwitchState, SwitchStatus, Totals
 from splitwood_controller.core.engine import Engine
+from splitwood_controller.core.forwarding.installer import Installer
+from splitwood_controller.core.topology.switch import Switch
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
-    deployment, context, options = engine.deployment, engine.context, engine.options
-    binding, steering, routing = deployment.binding, deployment.steering, deployment.installer.routing
-    estimate, network = deployment.monitor.estimate, binding.plan.network
-    lanes = engine.poller.lane_rates(context.clock.now - options.stale_after)
-    loads = lanes[binding.lane_of_arc] + (lanes[binding.lane_of_arc ^ 1] if network.undirected else 0.0)
-    switches = engine.switches.values()
+    deployment, context, options, poller = (
+        engine.deployment,
+        engine.context,
+        engine.options,
+        engine.loop.poller,
+    )
+    binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
+    estimate, routing, plans = deployment.monitor.estimate, installer.routing, engine.plans
+    lanes = poller.lane_rates(context.clock.now - options.stale_after)
+    loads = lanes[binding.lane_of_arc]
+    if binding.plan.network.undirected:
+        loads += lanes[binding.lane_of_arc ^ 1]
+    switches, backup = engine.loop.dataplane.switches.values(), routing.rerouting.backup
     present = all(switch.connection is not None and switch.ever_read for switch in switches)
     return Snapshot(
-        time=engine.poller.opened_at if context.totals["polls"] else context.clock.now,
+        time=poller.opened_at if poller.opened_at > 0 else context.clock.now,
         interval=options.interval,
         estimator=options.estimator,
         dry_run=options.dry_run,
-        ready=present and (engine.programmed or options.dry_run),
+        ready=present and engine.lifecycle.rules.ready and not engine.loop.dataplane.unreachable,
         plan=binding.plan,
-        plan_name=binding.name,
-        generation=engine.generation,
-        can_roll_back=engine.previous is not None,
+        plan_name=plans.current.name,
+        generation=plans.generation,
+        can_roll_back=plans.previous is not None,
         estimate=None if estimate is None else frozen(estimate),
         region=steering.region,
         pinned=steering.pinned,
         reason=steering.reason,
-        split=frozen(deployment.installer.installed),
-        measured_split=frozen(deployment.sampler.split),
+        split=frozen(installer.installed[routing.failover.own]),
+        measured_split=frozen(deployment.sampler.split[routing.failover.own]),
         loads=frozen(loads),
-        failed_arcs=frozenset(np.flatnonzero(np.isin(binding.lane_of_arc, list(routing.down))).tolist()),
-        repairs=tuple(
-            Repair(pair, engine.fabric.nodes_on(routing.single[ends]))
-            for ends, pair in binding.pair_index.items()
-            if ends in routing.single
-        ),
-        switches=tuple(
-            SwitchState(
-                s.node,
-                s.dpid,
-                s.connection is not None,
-                s.synced and not (s.given_up or deployment.installer.under_way),
-                len(s.flows),
-                len(s.groups),
-            )
-            for s in switches
-        ),
+        failed_arcs=routing.arcs_on(routing.down),
+        repairs=tuple(_repairs(installer)),
+        switches=tuple(_state_of(switch, engine) for switch in switches),
         alarms=tuple(context.alarms.standing),
         decisions=tuple(context.log.recent),
         totals=Totals(**context.totals),
-        install_seconds=engine.install_seconds,
+        install_seconds=engine.loop.install_seconds,
+        state=engine.lifecycle.state.value,
+        role=engine.lifecycle.rules.role,
+        leader=engine.leader,
+        verification=plans.current.verification,
+        previous_plan_name=plans.previous.name if plans.previous else None,
+        drains=engine.loop.drains.names,
+        drained_arcs=routing.arcs_on(routing.drained),
+        failure=backup.failure.label if backup else None,
+    )
+
+
+def _repairs(installer: Installer) -> Iterator[Repair]:
+    routing, binding = installer.routing, installer.binding
+    for ends, pair in binding.pair_index.items():
+        if ends in routing.single:
+            yield Repair(pair, binding.fabric.nodes_on(routing.single[ends]))
+    on_backups = installer.installed.copy()
+    on_backups[routing.failover.own] = 0.0
+    for path in on_backups.nonzero()[0].tolist():
+        nodes = binding.fabric.nodes_on(routing.routes[path])
+        yield Repair(int(routing.table.pair_of_path[path]), nodes, float(on_backups[path]))
+
+
+def _state_of(switch: Switch, engine: Engine) -> SwitchState:
+    if engine.lifecycle.rules.role == "leader":
+        synced = switch.synced and not (switch.given_up or engine.deployment.installer.under_way)
+    else:
+        synced = switch.connection is not None and not switch.reading
+    status: SwitchStatus = "ok" if synced or engine.options.dry_run else "syncing"
+    if switch.connection is None:
+        status = "disconnected" if switch.ever_read else "missing"
+    elif switch.silence > engine.options.stale_after:
+        status = "silent"
+    elif switch.given_up:
+        status = "refusing"
+    connected = switch.connection is not None
+    return SwitchState(
+        switch.node, switch.dpid, connected, synced, len(switch.flows), len(switch.groups), status
     )

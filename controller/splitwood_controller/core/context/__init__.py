@@ -1,4 +1,4 @@
-"""What every part of the core shares: the time, and where its commands, log lines, alarms and counts go."""
+"""What every part of the core shares: the time, the timers, and where commands, log lines and alarms go."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ from splitwood_controller.core.context.changes import Changes
 from splitwood_controller.core.context.clock import Clock
 from splitwood_controller.core.context.log import Log
 from splitwood_controller.core.context.outbox import Outbox
+from splitwood_controller.core.context.timers import Timers
 
 
 @dataclass(frozen=True)
 class Context:
     clock: Clock
+    timers: Timers
     outbox: Outbox
     changes: Changes
     log: Log
@@ -23,4 +25,4 @@ class Context:
     def at(cls, now: float) -> "Context":
         clock, outbox, changes = Clock(now), Outbox(), Changes()
         log = Log(clock, outbox, changes)
-        return cls(clock, outbox, changes, log, Alarms(clock, log), Counter())
+        return cls(clock, Timers(clock), outbox, changes, log, Alarms(clock, log, changes), Counter())

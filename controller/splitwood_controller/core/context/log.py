@@ -17,6 +17,10 @@ class Log:
         self.last_id = 0
         self._clock, self._outbox, self._changes = clock, outbox, changes
 
+    def continue_after(self, last_id: int) -> None:
+        """Number on from an earlier run, or from another controller."""
+        self.last_id = max(self.last_id, last_id)
+
     def add(self, kind: Any, text: str, from_region: int | None = None, to_region: int | None = None) -> None:
         self.last_id += 1
         decision = Decision(self.last_id, self._clock.now, kind, text, from_region, to_region)

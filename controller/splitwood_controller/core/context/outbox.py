@@ -2,6 +2,9 @@
 
 from splitwood_controller.core.protocol.commands import Command, Message, Send
 
+# The top bit is left to the OpenFlow layer, to tell our replies from those of other apps.
+_LAST_XID = 0x7FFFFFFF
+
 
 class Outbox:
     def __init__(self) -> None:
@@ -13,7 +16,7 @@ class Outbox:
 
     def send(self, connection: int, message: Message) -> int:
         """Returns the transaction id that the reply will carry."""
-        self._xid = self._xid % 0xFFFFFFFF + 1
+        self._xid = self._xid % _LAST_XID + 1
         self._commands.append(Send(connection, self._xid, message))
         return self._xid
 

@@ -14,6 +14,24 @@ from splitwood_controller.core.options import Options
 from splitwood_controller.core.topology.switch import BACK_OFF
 
 
+def split_for(plan: Plan, pin: Pin | None, rates: Floats) -> Floats:
+    """The split that `plan` settles on at `rates` under `pin`."""
+    switcher = Switcher(plan)
+    _pin(switcher, pin)
+    if pin == "static" and plan.static:
+        return plan.static.split_at(plan.table, rates)
+    return switcher.decide(rates, 0.0).split
+
+
+def _pin(switcher: Switcher, pin: Pin | None) -> None:
+    if pin != "static":
+        switcher.pin(pin)
+    elif switcher.plan.static is None and not switcher.plan.is_static:
+        raise InputError("this plan has no static split to pin")
+    else:
+        switcher.pin(None if switcher.plan.static else 0)
+
+
 class Steering:
     """`region` is None for the static split. Until there is an estimate, the split is the safe one."""
 
@@ -25,6 +43,7 @@ class Steering:
         self.region, self.split = first.region, first.split
         self.reason = f"{routing_name(self.region)} serves until the first estimate"
         self._confirmed: tuple[int | None, Floats] | None = None
+        self._observed: Floats | None = None
         self._frozen_until = -math.inf
         self._counts_changes = False
 
@@ -43,7 +62,18 @@ class Steering:
             self.reason = f"{routing_name(self.region)} was found on the switches"
         else:
             self.reason = "the split found on the switches stays until the first estimate"
-        self._context.log.add("note", self.reason)
+
+    def observe(self, found: Floats) -> None:
+        """Follow the split `found` on the switches, while this controller does not decide."""
+        if self._observed is None or not np.array_equal(found, self._observed):
+            self._observed = found
+            self.resume(found)
+
+    def stop(self) -> None:
+        """The alarms that come with deciding would go stale."""
+        self._observed = None
+        for code in ("outside", "stale"):
+            self._context.alarms.clear(code, "")
 
     def start_at(self, rates: Floats) -> None:
         decision = self._switcher.decide(rates, self._context.clock.now)
@@ -51,12 +81,7 @@ class Steering:
         self._counts_changes = True
 
     def pin(self, region: Pin | None) -> None:
-        if region == "static" and self._plan.static is None and len(self._plan.regions) > 1:
-            raise InputError("this plan has no static split to pin")
-        if region == "static":
-            self._switcher.pin(None if self._plan.static else 0)
-        else:
-            self._switcher.pin(region)
+        _pin(self._switcher, region)
         self.pinned, self._frozen_until = region, -math.inf
 
     def decide(self, rates: Floats | None, stale_nodes: list[str]) -> None:

@@ -9,10 +9,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from splitwood.model import Floats, bucket_counts
+from splitwood.model import Floats
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding import buckets
 from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
+from splitwood_controller.core.forwarding.readiness import Readiness
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.protocol.commands import SetGroup, Write
 from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, Flows, Role, bucket
@@ -25,7 +26,10 @@ PAIRS_AT_ONCE = 30
 
 
 class Installer:
-    """`installed` is the split that the switches have confirmed; a repaired pair's ratios are all 0."""
+    """`installed` is the split that the switches have confirmed.
+
+    It has one ratio for each of `routing.routes`, backup paths included. A repaired pair's are all 0.
+    """
 
     def __init__(
         self,
@@ -35,11 +39,12 @@ class Installer:
         context: Context,
         split: Floats,
     ) -> None:
-        self.binding, self.routing = binding, Routing(binding, pipeline, switches)
-        self.split, self.installed = split, split.copy()
-        self.must_reroute = True
+        self.binding, self.routing = binding, Routing(binding)
+        self.split, self.installed = split, self.routing.failover.widen(split).copy()
+        self._must_reroute = True
+        self._readiness = Readiness(pipeline, switches)
         self._pipeline, self._switches, self._context = pipeline, switches, context
-        self._counts = np.zeros(len(split), dtype=np.intp)
+        self._counts = np.zeros(len(self.installed), dtype=np.intp)
         self._buckets: dict[int, Bucket] = {}
         self._open: dict[str, set[str]] = defaultdict(set)
         self._waiting: dict[str, set[tuple[str, str]]] = defaultdict(set)
@@ -58,48 +63,61 @@ class Installer:
     @property
     def under_way(self) -> bool:
         """Whether some pair has yet to be pointed at its routes."""
-        return bool(self._open or self._waiting or self.must_reroute)
+        return bool(self._open or self._waiting or self._must_reroute)
+
+    @property
+    def must_reroute(self) -> bool:
+        return self._must_reroute
+
+    def doubt_routes(self) -> None:
+        """What the switches can take has changed, so a `reroute` is due."""
+        self._must_reroute = True
+
+    def doubt_labels(self) -> None:
+        """Some switch may have lost flows."""
+        self._readiness.doubt()
 
     def steer(self, split: Floats) -> None:
         """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
-        plan = self.binding.plan
-        counts = bucket_counts(plan.table, self.routing.rescale(split), plan.buckets)
-        for pair in np.unique(plan.table.pair_of_path[counts != self._counts]).tolist():
-            self._open[plan.pairs[pair].source].add(plan.pairs[pair].target)
+        table, counts = self.routing.table, self.routing.follow(split)
+        for pair in np.unique(table.pair_of_path[counts != self._counts]).tolist():
+            self._open[table.pairs[pair].source].add(table.pairs[pair].target)
         self.split, self._counts = split, counts
 
-    def links_changed(self, down: frozenset[int]) -> None:
-        """Rescale at once. Repair paths take longer to find, and follow in `reroute`."""
-        self.routing.set_down(down)
+    def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
+        """Move to the backup, or rescale, at once. Repair paths need new labels, and follow in `reroute`."""
+        self.routing.avoid(down, drained)
         self.steer(self.split)
-        self.must_reroute = True
+        self._must_reroute = True
 
     def tables_read(self, switch: Switch) -> None:
         self._pipeline.adopt(switch.node, switch.flows)
-        _want_only_hosts(switch)
-        self.routing.doubt()
+        switch.want_only_hosts()
+        self._readiness.doubt()
         self._buckets.clear()
-        self.must_reroute = True
-        self._recognise(switch, switch.groups)
+        self._must_reroute = True
+        self.recognise(switch, switch.groups)
 
     def confirmed(self, switch: Switch, writes: list[Write]) -> None:
-        self._recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
+        self.recognise(switch, (write.group for write in writes if isinstance(write, SetGroup)))
         self._reopen(self._waiting.pop(switch.node, ()))
         self._context.changes.note()
 
     def reroute(self) -> None:
         """Work out every switch's flows afresh."""
-        self.must_reroute = False
-        self.routing.recompute()
+        self._must_reroute = False
+        self.routing.recompute(self.split, self._readiness.is_blocked, self._readiness.troubled)
+        routes = (*self.routing.routes, *self.routing.single.values())
+        self._readiness.keep_only(routes)
         for node, switch in self._switches.items():
-            _want_only_hosts(switch)
-            switch.wanted_flows |= self._pipeline.fixed_flows(node)
+            switch.want_only_hosts()
+            switch.want_flows(self._pipeline.fixed_flows(node))
         seen: set[Segment] = set()
-        for route in (*self.binding.routes, *self.routing.single.values()):
+        for route in routes:
             segment = self._pipeline.segment(route)
             while segment and segment.rest and segment not in seen:
                 seen.add(segment)
-                self._switches[segment.node].wanted_flows.update(segment.flows)
+                self._switches[segment.node].want_flows(segment.flows)
                 segment = segment.rest
         self._reopen((*self.binding.pair_index, *self.binding.unplanned))
         self._waiting.clear()
@@ -133,7 +151,7 @@ class Installer:
             self._enter(switch, target, Role.UNPLANNED, None)
             return None
         for route, _ in shares.values():
-            if (awaited := self.routing.waits_for(route)) is not None:
+            if (awaited := self._readiness.waits_for(route)) is not None:
                 return awaited
         if pair is None:
             self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)
@@ -146,10 +164,9 @@ class Installer:
         for path, (route, count) in shares.items():
             wanted[self._bucket(path, route)] += count
         if self.binding.fabric.config.switches[source].weighted:
-            switch.wanted_groups[group] = buckets.weighted(wanted)
+            switch.want_group(group, buckets.weighted(wanted))
         else:
-            switch.wanted_groups[group] = buckets.reassign(switch.groups.get(group, ()), wanted)
-        switch.dirty = True
+            switch.want_group(group, buckets.reassign(switch.groups.get(group, ()), wanted))
         if group not in switch.groups:
             return source
         self._enter(switch, target, Role.PLANNED, (Action("group", group),))
@@ -157,10 +174,10 @@ class Installer:
 
     def _shares(self, pair: int | None, source: str, target: str) -> dict[int, tuple[Route, int]]:
         """The route and bucket count of each path in use. A route outside the plan is path -1."""
-        span = () if pair is None else self.binding.spans[pair]
-        paths = [path for path in span if self._counts[path] and self.routing.usable[path]]
+        span = () if pair is None else self.routing.spans[pair]
+        paths = [path for path in span if self._counts[path]]
         if paths:
-            return {path: (self.binding.routes[path], int(self._counts[path])) for path in paths}
+            return {path: (self.routing.routes[path], int(self._counts[path])) for path in paths}
         route = self.routing.single.get((source, target))
         return {-1: (route, self.binding.plan.buckets)} if route else {}
 
@@ -168,16 +185,15 @@ class Installer:
         flows = self._pipeline.ingress(target, role, actions or ())
         if actions is None:
             flows = {key: switch.flows[key] for key in flows if key in switch.flows}
-        switch.wanted_flows.update(flows)
+        switch.want_flows(flows)
         if switch.foreign:
             self._report_conflicts(switch, flows)
-        switch.dirty = True
 
     def _enter_without_group(self, switch: Switch, pair: int, shares: dict[int, tuple[Route, int]]) -> None:
         path = max(shares, key=lambda path: shares[path][1])
         target = self.binding.plan.pairs[pair].target
         self._enter(switch, target, Role.PLANNED, self._segment(shares[path][0]).entry)
-        for other in self.binding.spans[pair]:
+        for other in self.routing.spans[pair]:
             self.installed[other] = other == path
         text = f"switch {switch.node} takes no group: pairs without one use a single path, outside the bound"
         self._context.alarms.start("no-groups", switch.node, text, lasts=60.0)
@@ -195,17 +211,17 @@ class Installer:
 
     def paths_by_actions(self, pair: int) -> dict[Actions, int]:
         segments = (
-            (path, self._pipeline.segment(self.binding.routes[path])) for path in self.binding.spans[pair]
+            (path, self._pipeline.segment(self.routing.routes[path])) for path in self.routing.spans[pair]
         )
         return {segment.entry: path for path, segment in segments if segment}
 
-    def _recognise(self, switch: Switch, groups: Iterable[int]) -> None:
+    def recognise(self, switch: Switch, groups: Iterable[int]) -> None:
         """Update `installed` from what `groups` hold."""
         for group in groups:
             ends = (switch.node, self.binding.fabric.group_targets.get(group, ""))
-            if (pair := self.binding.pair_index.get(ends)) is None:
+            if (pair := self.binding.pair_index.get(ends)) is None or group not in switch.groups:
                 continue
-            paths, span = self.paths_by_actions(pair), self.binding.spans[pair]
+            paths, span = self.paths_by_actions(pair), self.routing.spans[pair]
             weights = [(held.actions, held.weight * n) for held, n in Counter(switch.groups[group]).items()]
             total = sum(weight for _, weight in weights) or 1
             self.installed[span.start : span.stop] = 0.0
@@ -229,9 +245,3 @@ class Installer:
         else:
             self._context.alarms.clear("no-route", "", "every pair has a route again")
         self._context.changes.note()
-
-
-def _want_only_hosts(switch: Switch) -> None:
-    """Learned hosts are the one thing that `reroute` cannot work out again."""
-    switch.wanted_flows = {key: flow for key, flow in switch.wanted_flows.items() if flow.has_role(Role.HOST)}
-    switch.wanted_groups, switch.dirty = {}, True

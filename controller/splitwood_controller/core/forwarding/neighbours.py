@@ -29,7 +29,7 @@ class Neighbours:
                 prefix = next(str(value) for field, value in key.match if field.endswith("_dst"))
                 home = self._learning_home(switch, ipaddress.ip_network(prefix).network_address)
                 if home and home.edge.port == dict(flow.actions).get("output"):
-                    switch.wanted_flows.setdefault(key, flow)
+                    switch.want_flows({key: switch.wanted_flows.get(key, flow)})
 
     def heard(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
         edge = self._fabric.edges.get((switch.node, port))
@@ -75,4 +75,4 @@ class Neighbours:
                 text = f"switch {switch.node} has {MAX_HOSTS} hosts and learns no more; give its edges a mac"
                 self._context.alarms.start("too-many-hosts", switch.node, text, lasts=60.0)
                 return
-        switch.wanted_flows[key], switch.dirty = flow, True
+        switch.want_flows({key: flow})

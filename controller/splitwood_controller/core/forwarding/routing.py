@@ -1,90 +1,95 @@
-"""Which routes should exist, given the plan and what has failed."""
+"""Which routes should carry each pair, given the plan and the lanes that are down or drained."""
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Collection, Container, Iterator
 
 import numpy as np
 
-from splitwood.model import Floats
-from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
-from splitwood_controller.core.protocol.rules import FlowKey
+from splitwood.model import Floats, Indices, Path, bucket_counts
+from splitwood.switching.failover import Failover, Rerouting
 from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Route
-from splitwood_controller.core.topology.switch import Switch
 
 
 class Routing:
-    """`single` has the one route of each unplanned pair, and of each planned pair that needs a repair."""
+    """The library's `Failover`, laid onto lanes.
 
-    def __init__(self, binding: Binding, pipeline: Pipeline, switches: Mapping[str, Switch]) -> None:
-        self.binding = binding
+    `routes` holds the plan's paths and its backup paths, numbered as in `table`. `single` has the one route
+    of each unplanned pair, and of each planned pair that needs a repair. `rerouting` is what the last split
+    became, and `cut_off` lists the pairs that have no route at all.
+    """
+
+    def __init__(self, binding: Binding) -> None:
+        self.binding, self.failover = binding, Failover(binding.plan)
+        self.table = table = self.failover.table
+        self._lane_of_arc: list[int] = binding.lane_of_arc.tolist()
+        self.routes = tuple(map(self._route, table.paths))
+        self.spans = [range(*table.span(k).indices(len(self.routes))) for k in range(len(table.pairs))]
         self.down: frozenset[int] = frozenset()
-        self.usable = np.ones(len(binding.routes), dtype=np.bool_)
+        self.drained: frozenset[int] = frozenset()
+        self.rerouting = Rerouting(table, np.zeros(len(self.routes)))
         self.single: dict[tuple[str, str], Route] = {}
         self.cut_off: list[tuple[str, str]] = []
-        self._pipeline, self._switches = pipeline, switches
-        self._ready: set[Route] = set()
-        self._blocked = np.zeros(len(binding.routes), dtype=np.bool_)
+        self._blocked = np.zeros(len(self.routes), dtype=np.bool_)
 
-    def waits_for(self, route: Route) -> str | None:
-        """A switch that has yet to confirm its label for `route`, or None if the route is ready."""
-        if route not in self._ready:
-            if (segment := self._pipeline.segment(route)) is None:
-                return self.binding.fabric.lanes[route[0]].target
-            for switch, _ in self._missing(segment):
-                return switch.node
-            self._ready.add(route)
-        return None
+    @property
+    def intact(self) -> bool:
+        """Whether every one of the plan's own paths can be used."""
+        return bool(
+            self.failover.usable(self.arcs_on(self.down | self.drained), self._blocked)[
+                self.failover.own
+            ].all()
+        )
 
-    def is_blocked(self, route: Route) -> bool:
-        """Whether some switch cannot take its label for `route`."""
-        if self.waits_for(route) is None:
-            return False
-        segment = self._pipeline.segment(route)
-        return segment is None or not all(switch.accepts(key) for switch, key in self._missing(segment))
+    def arcs_on(self, lanes: Collection[int]) -> frozenset[int]:
+        """The plan's arcs that run on `lanes`."""
+        return frozenset(arc for arc, lane in enumerate(self._lane_of_arc) if lane in lanes)
 
-    def _missing(self, segment: Segment) -> Iterator[tuple[Switch, FlowKey]]:
-        for hop in segment.hops():
-            switch = self._switches[hop.node]
-            for key, flow in hop.flows:
-                if switch.flows.get(key) != flow:
-                    yield switch, key
+    def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
+        self.down, self.drained = down, drained
 
-    def doubt(self) -> None:
-        """Forget which routes were ready, as some switch may have lost flows."""
-        self._ready.clear()
+    def reroute(self, split: Floats, down: Collection[int], drained: Collection[int]) -> Rerouting:
+        """What `split` would become with these lanes out of use."""
+        if not (down or drained or self._blocked.any()):
+            return Rerouting(self.table, self.failover.widen(split))
+        return self.failover.reroute(split, self.arcs_on(down), self.arcs_on(drained), self._blocked)
 
-    def set_down(self, down: frozenset[int]) -> None:
-        """The quick part of a failure: find the plan's paths that survive."""
-        self.down = down
-        self.usable = np.array([down.isdisjoint(route) for route in self.binding.routes]) & ~self._blocked
+    def follow(self, split: Floats) -> Indices:
+        """Make `split` the one in force. Returns how many of its pair's buckets each route gets."""
+        self.rerouting = self.reroute(split, self.down, self.drained)
+        ratios = self.rerouting.split
+        counts: Indices = bucket_counts(self.table, ratios, self.binding.plan.buckets) * (ratios > 0)
+        return counts
 
-    def recompute(self) -> None:
-        """Find the blocked paths, and a shortest route for each pair that the plan does not serve."""
+    def recompute(self, split: Floats, is_blocked: Callable[[Route], bool], troubled: Container[str]) -> None:
+        """Find the paths that the switches cannot take, and a route for each pair that has no other."""
         binding = self.binding
-        self._blocked = np.array([self.is_blocked(route) for route in binding.routes])
-        self.set_down(self.down)
-        stranded = binding.plan.table.pair_sums(self.usable.astype(np.float64)) == 0
-        repairs = [binding.plan.pairs[k] for k in np.flatnonzero(stranded)]
-        trees: dict[tuple[str, bool], dict[str, Route]] = {}
-        troubled = {s.node for s in self._switches.values() if s.connection is None or s.given_up}
-        self.single, self.cut_off = {}, []
-        for source, target in [*((pair.source, pair.target) for pair in repairs), *binding.unplanned]:
-            for wary in (False, True):
-                if (target, wary) not in trees:
-                    avoid = troubled if wary else ()
-                    trees[target, wary] = binding.fabric.routes_to(target, binding.weights, self.down, avoid)
-                route = trees[target, wary].get(source)
-                if route and not self.is_blocked(route):
-                    self.single[source, target] = route
-                    break
-            else:
-                self.cut_off.append((source, target))
-        self._ready &= {*binding.routes, *self.single.values()}
+        self._blocked = np.array([is_blocked(route) for route in self.routes])
+        self.follow(split)
+        pairs, rerouting = self.table.pairs, self.rerouting
+        repairs = {(pairs[k].source, pairs[k].target): path for k, path in rerouting.repairs.items()}
+        stranded = [(pairs[k].source, pairs[k].target) for k in rerouting.cut_off]
 
-    def rescale(self, split: Floats) -> Floats:
-        """`split` on the surviving paths, in proportion; equally, where they had no share before."""
-        if self.usable.all():
-            return split
-        table = self.binding.plan.table
-        kept = np.maximum(split, 0.0) * self.usable
-        return table.normalise(np.where(table.pair_sums(kept)[table.pair_of_path] > 1e-9, kept, self.usable))
+        @functools.cache
+        def tree(target: str, out_of_use: frozenset[int], wary: bool) -> dict[str, Route]:
+            return binding.fabric.routes_to(target, binding.weights, out_of_use, troubled if wary else ())
+
+        # A drained lane is better than no route at all.
+        lanes_to_avoid = dict.fromkeys((self.down | self.drained, self.down))
+
+        def candidates(source: str, target: str) -> Iterator[Route | None]:
+            if path := repairs.get((source, target)):
+                yield self._route(path)
+            for out_of_use in lanes_to_avoid:
+                for wary in (False, True):
+                    yield tree(target, out_of_use, wary).get(source)
+
+        self.single, self.cut_off = {}, []
+        for ends in (*repairs, *stranded, *binding.unplanned):
+            if route := next((route for route in candidates(*ends) if route and not is_blocked(route)), None):
+                self.single[ends] = route
+            else:
+                self.cut_off.append(ends)
+
+    def _route(self, path: Path) -> Route:
+        return tuple(self._lane_of_arc[arc] for arc in path)

@@ -10,6 +10,10 @@ from splitwood_controller.core.options import Options
 from splitwood_controller.core.telemetry.estimator import Estimator
 from splitwood_controller.core.telemetry.observations import Observations
 from splitwood_controller.core.telemetry.poller import Poller
+from splitwood_controller.core.topology.binding import Binding
+
+# Bursts overflow a queue before the mean rate fills the link.
+_BUSY = 0.8
 
 
 class Monitor:
@@ -18,7 +22,7 @@ class Monitor:
     def __init__(self, installer: Installer, poller: Poller, options: Options, now: float) -> None:
         self.estimate: Floats | None = None
         self.stale_nodes: list[str] = []
-        self.observations = Observations(installer.binding)
+        self.observations = Observations(installer.routing)
         self._installer, self._poller, self._options = installer, poller, options
         self._estimator = Estimator(self.observations, options.estimator, options.history)
         pair_count = self.observations.pair_count
@@ -31,15 +35,24 @@ class Monitor:
         self._mixed += self._installer.installed * (now - self._mixed_to)
         self._mixed_to = now
 
+    def is_full(self, lane: int) -> bool:
+        """Whether so much arrives over `lane` that it may be dropping packets, and is clearly not dead."""
+        arriving = self._poller.arriving_rate(lane, self._poller.opened_at - self._options.stale_after)
+        return bool(arriving >= _BUSY * self.observations.capacities[lane])
+
     def begin(self, now: float) -> None:
         self._began = now
 
+    def estimate_for(self, binding: Binding) -> Floats | None:
+        if self.estimate is None:
+            return None
+        known = dict(zip(self.observations.ends, self.estimate.tolist(), strict=False))
+        return np.array([known.get(ends, 0.0) for ends in binding.pair_index])
+
     def inherit(self, earlier: "Monitor") -> None:
         """Carry an estimate over to a new plan. Pairs that are new start at zero."""
-        if earlier.estimate is not None:
-            known = dict(zip(earlier.observations.ends, earlier.estimate.tolist(), strict=False))
-            pairs = self.observations.ends[: self.observations.pair_count]
-            self.estimate = np.array([known.get(ends, 0.0) for ends in pairs])
+        self.estimate = earlier.estimate_for(self._installer.binding)
+        if self.estimate is not None:
             self._estimator.start_from(self.estimate)
             self._measured_at[:] = self._began
 

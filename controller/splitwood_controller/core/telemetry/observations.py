@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from splitwood.model import Floats
+from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.poller import Readings
-from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Route
 
 # Past this many, pairs outside the plan are left out of the model, and their traffic counts as noise.
@@ -21,8 +21,9 @@ class Observations:
     unplanned pairs, and what stays between two edges of one node.
     """
 
-    def __init__(self, binding: Binding) -> None:
-        self.binding = binding
+    def __init__(self, routing: Routing) -> None:
+        self.binding = binding = routing.binding
+        self._table, self._widen = routing.table, routing.failover.widen
         fabric, plan = binding.fabric, binding.plan
         local = [(node, node) for node, switch in fabric.config.switches.items() if len(switch.edges) > 1]
         others = binding.unplanned if len(binding.unplanned) <= MAX_UNPLANNED else []
@@ -36,8 +37,8 @@ class Observations:
         shared = np.flatnonzero(~self.has_own_port)
         self._edge_rows = np.concatenate([lanes + self.sources[shared], lanes + nodes + self.targets])
         self._edge_columns = np.concatenate([shared, np.arange(len(self.ends))])
-        self._lanes = np.array([lane for route in binding.routes for lane in route])
-        self._paths = np.array([path for path, route in enumerate(binding.routes) for _ in route])
+        self._lanes = np.array([lane for route in routing.routes for lane in route])
+        self._paths = np.array([path for path, route in enumerate(routing.routes) for _ in route])
         self._column = {ends: column for column, ends in enumerate(self.ends)}
         self._single: Mapping[tuple[str, str], Route] | None = None
         self._single_cells = np.zeros((0, 2), dtype=np.intp)
@@ -46,7 +47,7 @@ class Observations:
 
     def matrix(self, split: Floats, single: Mapping[tuple[str, str], Route]) -> sparse.csr_array:
         """`split` covers the plan's paths; what it leaves of a pair takes the pair's `single` route."""
-        table = self.binding.plan.table
+        table, split = self._table, self._widen(split)
         if single is not self._single:
             columns = ((self._column.get(ends), route) for ends, route in single.items())
             cells = [(lane, column) for column, route in columns if column is not None for lane in route]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +38,16 @@ class Readings:
 
 
 class Poller:
-    def __init__(self, fabric: Fabric, switches: Mapping[str, Switch], context: Context, options: Options):
+    """`opening` is called as each round of polls begins."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        switches: Mapping[str, Switch],
+        context: Context,
+        options: Options,
+        opening: Callable[[], None],
+    ) -> None:
         self._fabric, self._switches, self._context, self._options = fabric, switches, context, options
         self._received = {port: Counter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)}
         self._sent = {port: Counter(options.interval / 2) for port in self._received}
@@ -53,8 +62,10 @@ class Poller:
         self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
         self.opened_at = self._closed_at = -math.inf
         self.fresh_after = -math.inf
-        self.next_at = context.clock.now
-        self.closes_at = math.inf
+        self.faults: dict[tuple[str, int], tuple[int | None, int | None]] = {}
+        self._opening, self._open, self._next_at = opening, False, context.clock.now
+        self._next_round, self._patience = context.timers.new(self._open_round), context.timers.new()
+        self._next_round.at(self._next_at)
 
     def follow(self, binding: Binding) -> None:
         plan = binding.plan
@@ -64,10 +75,12 @@ class Poller:
         self._flows = {key: self._flows.get(key) or Counter(FLOW_WINDOW) for key in keys}
         self._sources = {pair.source for pair in counted}
 
-    def open_round(self) -> None:
+    def _open_round(self) -> None:
         now, interval = self._context.clock.now, self._options.interval
-        self.opened_at, self.closes_at = now, now + interval / 2
-        self.next_at = self.next_at + interval if self.next_at + interval / 2 > now else now + interval
+        self.opened_at, self._open = now, True
+        self._patience.after(interval / 2)
+        self._next_at = self._next_at + interval if self._next_at + interval / 2 > now else now + interval
+        self._opening()
         for switch in self._switches.values():
             if switch.connection is not None:
                 self._awaited.add(switch.send(commands.CountPorts()))
@@ -77,13 +90,20 @@ class Poller:
     @property
     def complete(self) -> bool:
         """Whether a round is open, and has all its replies or has waited long enough."""
-        return self.closes_at < math.inf and (not self._awaited or self._context.clock.now >= self.closes_at)
+        return self._open and not (self._awaited and self._patience.running)
+
+    def wait_longer(self) -> None:
+        """We were held up, so replies may be waiting unread."""
+        if self._open:
+            self._patience.after(self._options.interval / 4)
 
     def close_round(self) -> None:
         self._context.totals["polls"] += 1
         self._context.totals["missed_replies"] += len(self._awaited)
         self._awaited.clear()
-        self.closes_at = math.inf
+        self._open = False
+        self._patience.cancel()
+        self._next_round.at(self._next_at)
         self.fresh_after, self._closed_at = math.nextafter(self._closed_at, math.inf), self._context.clock.now
 
     def counted(self, node: str, event: events.PortsCounted | events.FlowsCounted) -> None:
@@ -91,10 +111,10 @@ class Poller:
         prompt = event.xid in self._awaited and now - self.opened_at < self._options.interval / 4
         if isinstance(event, events.PortsCounted):
             self.answered_at[node] = now
-            for port, received, sent, age in event.counts:
-                if (node, port) in self._received:
-                    self._received[node, port].read(received, age, now, prompt, ceiling)
-                    self._sent[node, port].read(sent, age, now, prompt, ceiling)
+            for count in event.counts:
+                if (port := (node, count.port)) in self._received:
+                    self._received[port].read(count.received, count.age, now, prompt, ceiling)
+                    self._sent[port].read(count.sent, count.age, now, prompt, ceiling)
         else:
             for cookie, matched, age in event.counts:
                 if counter := self._flows.get((node, cookie)):
@@ -110,6 +130,11 @@ class Poller:
             if (node, port) in self._received:
                 self._received[node, port].restart()
                 self._sent[node, port].restart()
+
+    def arriving_rate(self, lane: int, since: float) -> float:
+        """What the far end of `lane` received, if that was measured since the time `since`, else NaN."""
+        ends = self._fabric.lanes[lane]
+        return self._received[ends.target, ends.in_port].rate_since(since) / self._fabric.config.scale
 
     def lane_rates(self, since: float) -> Floats:
         """What each lane's first port sent, or failing that what its second received."""

@@ -39,7 +39,7 @@ class Sampler:
         counts = [count for count in event.counts[0][1] if count is not None]
         if len(counts) != len(group):
             return
-        span = self._installer.binding.spans[pair]
+        span = self._installer.routing.spans[pair]
         first_group, first = self._first.get(pair, ((), ()))
         if first_group != group or any(now < then for now, then in zip(counts, first, strict=True)):
             self._first[pair] = (group, counts)

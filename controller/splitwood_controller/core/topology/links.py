@@ -1,7 +1,7 @@
 """Which links can be used: by port status, and by LLDP probes checked against the config."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import packets
@@ -16,21 +16,24 @@ _PROBE_MEMORY = 3.5 * PROBE_INTERVAL
 
 
 class Links:
-    """`down` holds both lanes of every link that cannot be used."""
+    """`down` holds both lanes of every link that cannot be used. `changed` is told each new `down`."""
 
-    def __init__(self, fabric: Fabric, switches: Mapping[str, Switch], context: Context, secret: str) -> None:
+    def __init__(
+        self,
+        fabric: Fabric,
+        switches: Mapping[str, Switch],
+        context: Context,
+        secret: str,
+        changed: Callable[[frozenset[int]], None],
+    ) -> None:
         self.down: frozenset[int] = frozenset()
         self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
         self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
         self._recovers_at: dict[int, float] = {}
         self._miscabled_until: dict[int, float] = {}
+        self._changed, self._recovery = changed, context.timers.new(self.review)
 
-    @property
-    def wake_at(self) -> float:
-        return min(self._recovers_at.values(), default=math.inf)
-
-    def review(self) -> bool:
-        """Returns whether `down` changed."""
+    def review(self) -> None:
         now, down = self._context.clock.now, set(self.down)
         for link in range(len(self._fabric.config.links)):
             lane, fault = 2 * link, self._fault(link)
@@ -43,8 +46,11 @@ class Links:
                 del self._recovers_at[link]
                 down -= {lane, lane + 1}
                 self._context.log.add("link", f"link {self._fabric.link_name(lane)} is up again")
-        changed, self.down = down != self.down, frozenset(down)
-        return changed
+        if self._recovers_at:
+            self._recovery.at(min(self._recovers_at.values()))
+        if down != self.down:
+            self.down = frozenset(down)
+            self._changed(self.down)
 
     def probe(self, switch: Switch) -> None:
         for lane in self._fabric.arriving[switch.node]:

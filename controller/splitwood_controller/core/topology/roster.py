@@ -1,5 +1,7 @@
 """Which connection is which switch."""
 
+from collections.abc import Callable
+
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import HangUp
@@ -10,9 +12,10 @@ _REMEMBERED = 60.0
 
 
 class Roster:
-    def __init__(self, fabric: Fabric, context: Context) -> None:
+    def __init__(self, fabric: Fabric, context: Context, forgiven: Callable[[], None]) -> None:
         self.switches = {
-            node: Switch(node, dpid, context, fabric.owns_group) for node, dpid in fabric.dpids.items()
+            node: Switch(node, dpid, context, fabric.owns_group, forgiven)
+            for node, dpid in fabric.dpids.items()
         }
         self.by_connection: dict[int, Switch] = {}
         self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
@@ -36,6 +39,17 @@ class Roster:
             return switch
         self._context.outbox.add(HangUp(event.connection))
         return None
+
+    def take_over_from(self, earlier: "Roster") -> None:
+        """Keep the connections of the switches that are in both configs, and hang up on the others."""
+        for connection, old in earlier.by_connection.items():
+            if switch := self._by_dpid.get(old.dpid):
+                self.by_connection[connection] = switch
+                switch.connect(connection, [events.Port(*port) for port in old.ports.items()])
+            else:
+                self._context.outbox.add(HangUp(connection))
+        for node in earlier.switches.keys() - self.switches.keys():
+            self._context.alarms.clear("disconnected", node, f"switch {node} is no longer in the config")
 
     def turned_away(self, event: events.Rejected) -> None:
         """A peer dials again from another port, so only its host tells a repeat from news."""

@@ -6,12 +6,12 @@ held. After any refusal the tables are read again, since the cause may be that w
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.protocol.commands import AddFlow, DeleteFlow, DeleteGroup, SetGroup, Write
-from splitwood_controller.core.protocol.rules import FlowKey, Flows, Group
+from splitwood_controller.core.protocol.rules import Flow, FlowKey, Flows, Group, Role
 
 ATTEMPTS = 3
 RETRY_DELAY = 0.1
@@ -24,7 +24,16 @@ BACK_OFF = 30.0
 
 
 class Switch:
-    def __init__(self, node: str, dpid: int, context: Context, owns_group: Callable[[int], bool]) -> None:
+    """`forgiven` is called when what the switch refused for good may be tried again."""
+
+    def __init__(
+        self,
+        node: str,
+        dpid: int,
+        context: Context,
+        owns_group: Callable[[int], bool],
+        forgiven: Callable[[], None],
+    ) -> None:
         self.node, self.dpid = node, dpid
         self.connection: int | None = None
         self.heard_at = -math.inf
@@ -36,10 +45,10 @@ class Switch:
         self.foreign: set[FlowKey] = set()
         self.wanted_flows: Flows = {}
         self.wanted_groups: dict[int, Group] = {}
-        self.dirty = True
+        self._dirty = True
         self.given_up: set[FlowKey | int] = set()
-        self.retry_at = math.inf
-        self.forgive_at = math.inf
+        self._retry, self._back_off = context.timers.new(), context.timers.new(self._try_again)
+        self._forgiven = forgiven
         self._context, self._owns_group = context, owns_group
         self._strikes: Counter[FlowKey | int] = Counter()
         self._doomed: list[DeleteFlow | DeleteGroup] = []
@@ -53,17 +62,22 @@ class Switch:
 
     @property
     def busy(self) -> bool:
-        return self._barrier is not None or bool(self._listings) or self._must_read
+        return self._barrier is not None or self.reading
+
+    @property
+    def reading(self) -> bool:
+        """Whether its tables are being read, so that `flows` and `groups` may be out of date."""
+        return bool(self._listings) or self._must_read
 
     @property
     def synced(self) -> bool:
-        return self.connection is not None and not (self.busy or self.dirty)
+        return self.connection is not None and not (self.busy or self._dirty)
 
     @property
     def silence(self) -> float:
         """Seconds since the last reply, or since the request that is still unanswered if that is longer."""
         waiting = self._barrier is not None
-        return self._context.clock.now - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
+        return self._context.clock.awake - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
 
     @property
     def in_flight(self) -> int:
@@ -73,9 +87,25 @@ class Switch:
     def filling(self) -> bool:
         return len(self.wanted_flows) - len(self.flows) > _BULK
 
-    def excuse(self, seconds: float) -> None:
-        self.heard_at += seconds
-        self._asked_at += seconds
+    def heard(self) -> None:
+        self.heard_at = self._context.clock.awake
+
+    def port_changed(self, port: events.Port) -> bool:
+        """Returns whether that is news."""
+        news, self.ports[port.number] = self.ports.get(port.number) != port.up, port.up
+        return news
+
+    def want_flows(self, flows: Mapping[FlowKey, Flow] | Iterable[tuple[FlowKey, Flow]]) -> None:
+        self.wanted_flows.update(flows)
+        self._dirty = True
+
+    def want_group(self, group: int, buckets: Group) -> None:
+        self.wanted_groups[group], self._dirty = buckets, True
+
+    def want_only_hosts(self) -> None:
+        """Start afresh. Learned hosts are the one thing that cannot be worked out again."""
+        self.wanted_flows = {key: flow for key, flow in self.wanted_flows.items() if flow.has_role(Role.HOST)}
+        self.wanted_groups, self._dirty = {}, True
 
     def accepts(self, key: FlowKey) -> bool:
         """Whether a flow with `key` can be expected to arrive on the switch."""
@@ -86,20 +116,27 @@ class Switch:
         return self._context.outbox.send(self.connection, message)
 
     def connect(self, connection: int, ports: Iterable[events.Port]) -> None:
-        self.connection, self.heard_at = connection, self._context.clock.now
+        self.connection = connection
+        self.heard()
         self.ports = {port.number: port.up for port in ports}
-        self.forgive()
+        self._forgive()
         self.read_again()
 
     def disconnect(self) -> None:
         self.connection = self._barrier = None
         self._batch, self._refused, self._listings, self._doomed = {}, {}, {}, []
-        self._must_read, self.retry_at = False, math.inf
+        self._must_read = False
+        self._retry.cancel()
+        self._back_off.cancel()
 
-    def forgive(self) -> None:
+    def _try_again(self) -> None:
+        self._forgive()
+        self._forgiven()
+
+    def _forgive(self) -> None:
         self.given_up.clear()
         self._strikes.clear()
-        self.forgive_at, self.dirty = math.inf, True
+        self._dirty = True
 
     def read_again(self) -> None:
         self._must_read = True
@@ -111,22 +148,19 @@ class Switch:
         else:
             del self.groups[doomed.group]
         self._doomed.append(doomed)
-        self.dirty = True
+        self._dirty = True
 
     def advance(self, may_write: bool) -> None:
         """Send the next request, unless one is outstanding."""
-        if self.connection is None or self._barrier is not None or self._listings:
+        if self.connection is None or self._barrier is not None or self._listings or self._retry.running:
             return
-        if self._context.clock.now < self.retry_at < math.inf:
-            return
-        self.retry_at = math.inf
         if self._must_read:
             self._must_read, self._listed_flows, self._listed_groups, self._doomed = False, {}, {}, []
             self._listings = {
                 self.send(commands.ListFlows()): "flows",
                 self.send(commands.ListGroups()): "groups",
             }
-        elif self.dirty and may_write:
+        elif self._dirty and may_write:
             self._write()
 
     def listed(self, event: events.FlowsListed | events.GroupsListed) -> bool:
@@ -146,7 +180,7 @@ class Switch:
         self.flows = {key: flow for key, flow in self._listed_flows.items() if flow.ours}
         self.foreign = self._listed_flows.keys() - self.flows.keys()
         self.groups, self._listed_flows, self._listed_groups = self._listed_groups, {}, {}
-        self.ever_read = self.dirty = True
+        self.ever_read = self._dirty = True
         return True
 
     def listing_of(self, xid: int) -> str | None:
@@ -178,7 +212,7 @@ class Switch:
         # Deletions go in a batch of their own: a switch may reorder what lies between two barriers.
         due: list[Write] = [*self._doomed] or [*self._group_writes(), *self._flow_writes()]
         writes = due[:BATCH]
-        self.dirty, self._doomed = bool(self._doomed) or len(due) > BATCH, self._doomed[BATCH:]
+        self._dirty, self._doomed = bool(self._doomed) or len(due) > BATCH, self._doomed[BATCH:]
         if not writes:
             return
         for write in writes:
@@ -186,7 +220,7 @@ class Switch:
             self._context.totals[
                 "flow_mods" if isinstance(write, AddFlow | DeleteFlow) else "group_mods"
             ] += 1
-        self._barrier, self._asked_at = self.send(commands.Barrier()), self._context.clock.now
+        self._barrier, self._asked_at = self.send(commands.Barrier()), self._context.clock.awake
 
     def _group_writes(self) -> Iterable[SetGroup]:
         for id_, buckets in self.wanted_groups.items():
@@ -206,12 +240,13 @@ class Switch:
         text = f"switch {self.node} refused {len(refused)} of {len(self._batch)} changes ({causes})"
         if abandoned:
             self.given_up.update(map(_subject, abandoned))
-            self.forgive_at = self._context.clock.now + BACK_OFF
+            self._back_off.after(BACK_OFF)
             text = f"{text} {ATTEMPTS} times; trying again in {BACK_OFF:g} s"
             self._context.alarms.start("refused", self.node, text, lasts=BACK_OFF + 5)
         elif ("refused", self.node) not in self._context.alarms:
             self._context.log.add("switch", f"{text}; reading its tables and trying again")
-        self._must_read, self.retry_at = True, self._context.clock.now + RETRY_DELAY
+        self._must_read = True
+        self._retry.after(RETRY_DELAY)
         return abandoned
 
 

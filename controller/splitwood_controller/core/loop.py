@@ -1,0 +1,176 @@
+"""The control loop on one config: from counters to a split, and from the split to the switches."""
+
+import math
+from collections.abc import Iterable
+
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.dataplane import Counted, Dataplane
+from splitwood_controller.core.decision.drains import Drains
+from splitwood_controller.core.decision.plans import Plans
+from splitwood_controller.core.deployment import Deployment
+from splitwood_controller.core.forwarding.sweeper import DRAIN
+from splitwood_controller.core.gathering import Gathering
+from splitwood_controller.core.options import Options
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol.commands import SetGroup, Write
+from splitwood_controller.core.states import Lifecycle, State, Trigger
+from splitwood_controller.core.telemetry.poller import Poller
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.switch import Switch
+
+# Seconds for which the alarm about a second controller outlasts taking the switches back.
+_RIVAL_MEMORY = 60.0
+
+
+class Loop:
+    """It is the data plane's `Listener`. `install_seconds` is what the last change of split took."""
+
+    def __init__(
+        self, binding: Binding, plans: Plans, lifecycle: Lifecycle, context: Context, options: Options
+    ) -> None:
+        self._plans, self._lifecycle, self._context, self._options = plans, lifecycle, context, options
+        self.dataplane = Dataplane(binding.fabric, context, options, self)
+        self.poller = Poller(binding.fabric, self.dataplane.switches, context, options, self._poll_begins)
+        self.drains = Drains(binding.fabric)
+        self.deployment = Deployment(binding, self.dataplane, self.poller, context, options)
+        self.install_seconds: float | None = None
+        self._change_began = math.inf
+        self._gathering = Gathering(self.dataplane.switches, context, self._start)
+        self._work, self._sweeping = context.timers.new(self._reroute), context.timers.new(self._sweep)
+
+    def take_over_from(self, earlier: "Loop") -> None:
+        """Carry on from the loop of the config before this one, with its connections and its estimate."""
+        self.dataplane.take_over_from(earlier.dataplane)
+        self._gathering.take_over_from(earlier._gathering)
+        self.deployment.take_over_from(earlier.deployment)
+        self.install_seconds = earlier.install_seconds
+
+    def lead(self, generation: int | None) -> None:
+        self._lifecycle.fire(Trigger.ELECTED)
+        self.dataplane.lead(generation)
+        self._gathering.review()
+
+    def stop_leading(self, trigger: Trigger) -> bool:
+        """Returns whether `trigger` applied."""
+        if applies := self._lifecycle.fire(trigger):
+            self.dataplane.stand_by()
+            self.deployment.stop_deciding()
+        return applies
+
+    def deploy(self, binding: Binding) -> None:
+        """Put another plan in force."""
+        earlier = self.deployment
+        self.deployment = Deployment(binding, self.dataplane, self.poller, self._context, self._options)
+        self.avoid_lanes()
+        self.deployment.take_over_from(earlier)
+
+    def avoid_lanes(self) -> None:
+        """Take the lanes that are down or drained out of use, and the others back into it."""
+        self.deployment.avoid(self.dataplane.down, self.drains.lanes)
+
+    def advance(self) -> None:
+        """Do whatever the last event has made possible."""
+        now, totals, rules = self._context.clock.now, self._context.totals, self._lifecycle.rules
+        deployment, installer = self.deployment, self.deployment.installer
+        written, polled = totals["group_mods"], self.poller.complete
+        if polled:
+            self.poller.close_round()
+            self._context.changes.note()
+            if self._lifecycle.state is not State.GATHERING:
+                deployment.follow_counters(rules.decides)
+        if rules.writes:
+            deployment.advance()
+        self.dataplane.advance(rules.writes)
+        if polled and (totals["group_mods"] > written or self._has_writes):
+            self._change_began = now
+        if rules.writes and deployment.settled:
+            self._settled()
+        if self._has_writes or (installer.must_reroute and self._lifecycle.state is not State.GATHERING):
+            self._work.at(now)
+
+    def tables_read(self, switch: Switch) -> None:
+        self.deployment.installer.tables_read(switch)
+        self._gathering.arrived(switch)
+
+    def groups_read(self, switch: Switch, groups: Iterable[int]) -> None:
+        self.deployment.monitor.splits_will_change(self._context.clock.now)
+        self.deployment.installer.recognise(switch, groups)
+
+    def confirmed(self, switch: Switch, done: list[Write], abandoned: list[Write]) -> None:
+        self.deployment.monitor.splits_will_change(self._context.clock.now)
+        self.deployment.installer.confirmed(switch, done)
+        if abandoned and self._plans.previous and self._lifecycle.fire(Trigger.PLAN_RETURNED):
+            self._context.totals["rollbacks"] += 1
+            self._plans.withdraw(f"switch {switch.node} refused the new plan: back to the old")
+            self.deploy(self._plans.current.bound_to(self.dataplane.fabric))
+        elif any(isinstance(write, SetGroup) and not write.new for write in abandoned):
+            self.deployment.roll_back(switch.node)
+
+    def links_changed(self, down: frozenset[int]) -> None:
+        self.deployment.avoid(down, self.drains.lanes)
+
+    def routes_in_doubt(self) -> None:
+        self.deployment.installer.doubt_routes()
+        self._gathering.review()
+
+    def ports_restarted(self, node: str, ports: Iterable[int]) -> None:
+        self.poller.restart(node, ports)
+
+    def counted(self, node: str, event: Counted | events.Refused) -> None:
+        if isinstance(event, events.BucketsCounted):
+            self.deployment.sampler.counted(event)
+        elif isinstance(event, events.Refused):
+            self.poller.refused(event.xid)
+        else:
+            self.poller.counted(node, event)
+
+    def deposed(self, node: str) -> None:
+        if self.stop_leading(Trigger.DEPOSED):
+            self._report_rival()
+
+    def is_full(self, lane: int) -> bool:
+        return self.deployment.monitor.is_full(lane)
+
+    def _report_rival(self) -> None:
+        text = "another controller took the switches over, and it is not this one's standby"
+        self._context.alarms.start("second-controller", "", text, lasts=_RIVAL_MEMORY)
+
+    @property
+    def _has_writes(self) -> bool:
+        return self._lifecycle.rules.writes and self.deployment.has_more
+
+    def _poll_begins(self) -> None:
+        if self._lifecycle.state is State.DEPOSED:
+            self._report_rival()
+        self._context.alarms.let_lapse()
+        self.deployment.sampler.ask()
+
+    def _start(self) -> None:
+        if self._lifecycle.fire(Trigger.GATHERED_DRY if self._options.dry_run else Trigger.GATHERED):
+            self._gathering.report_missing()
+            self.deployment.start()
+
+    def _reroute(self) -> None:
+        """The groups of a failure go out first: working out every route again can take seconds."""
+        installer = self.deployment.installer
+        if installer.must_reroute and not self._has_writes:
+            installer.reroute()
+            self.dataplane.sweeper.start_over()
+            self._sweeping.after(DRAIN)
+
+    def _sweep(self) -> None:
+        if self._lifecycle.rules.writes:
+            if not self.deployment.settled or self.dataplane.sweep():
+                self._sweeping.after(DRAIN)
+            self.deployment.installer.doubt_labels()
+
+    def _settled(self) -> None:
+        self.deployment.confirm()
+        if self._change_began < math.inf:
+            self.install_seconds, self._change_began = self._context.clock.now - self._change_began, math.inf
+            self._context.changes.note()
+        if self._lifecycle.state is State.PROGRAMMING:
+            connected = sum(switch.connection is not None for switch in self.dataplane.switches.values())
+            self._context.log.add("note", f"{connected} switches are programmed")
+        if self._lifecycle.fire(Trigger.CONFIRMED):
+            self._context.changes.note()
