@@ -29,17 +29,25 @@ class _Entry(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Edge(_Entry, frozen=True):
-    """A port towards hosts. With `target`, all that enters here belongs to the pair towards that node."""
+    """A port towards hosts. With `target`, all that enters here belongs to the pair towards that node.
+
+    With `vlan`, the hosts' frames carry that tag, and other edges may share the port.
+    """
 
     port: PortNumber
     prefixes: tuple[str, ...] = ()
     mac: str | None = None
     gateways: tuple[str, ...] = ()
     target: str | None = None
+    vlan: Annotated[int, msgspec.Meta(ge=1, le=4094)] | None = None
 
     @property
     def networks(self) -> tuple[Prefix, ...]:
         return tuple(map(ipaddress.ip_network, self.prefixes))
+
+    @property
+    def gateway_addresses(self) -> tuple[Address, ...]:
+        return tuple(map(ipaddress.ip_address, self.gateways))
 
 
 class Switch(_Entry, frozen=True):
@@ -64,7 +72,9 @@ class Link(_Entry, frozen=True):
 class Config(_Entry, frozen=True):
     switches: dict[str, Switch]
     links: tuple[Link, ...] = ()
-    labels: Literal["mpls", "vlan"] = "mpls"
+    labels: Literal["vlan", "mpls"] = "mpls"
+    # The hosts' largest packet. A probe of that size must fit one OpenFlow message.
+    mtu: Annotated[int, msgspec.Meta(ge=576, le=65000)] = 1500
     table: Annotated[int, msgspec.Meta(ge=0, le=254)] = 0
     first_group: Annotated[int, msgspec.Meta(ge=0, le=0xFFFE0000)] = 0x53570000
     scale: float = 1.0
@@ -150,7 +160,7 @@ def _check_switch(config: Config, name: str, switch: Switch) -> None:
     for number, edge in enumerate(switch.edges):
         place = f"switches.{name}.edges[{number}]"
         try:
-            _ = edge.networks, [ipaddress.ip_address(gateway) for gateway in edge.gateways]
+            _ = edge.networks, edge.gateway_addresses
         except ValueError as error:
             raise InputError(str(error), place=place) from None
         if any("%" in text for text in (*edge.prefixes, *edge.gateways)):
@@ -159,6 +169,8 @@ def _check_switch(config: Config, name: str, switch: Switch) -> None:
             raise InputError(f"{edge.mac!r} is not a MAC address like {ROUTER_MAC}", place=f"{place}.mac")
         if edge.target is not None:
             _require_switch(config, edge.target, f"{place}.target")
+        if edge.target is not None and sum(other.port == edge.port for other in switch.edges) > 1:
+            raise InputError("needs a port that no other edge shares", place=f"{place}.target")
         if edge.target == name:
             raise InputError("must be another switch", place=f"{place}.target")
 
@@ -170,7 +182,16 @@ def _check_unique(config: Config) -> None:
         for name, switch in switches
         for number, edge in enumerate(switch.edges)
     ]
-    ports = [(name, edge.port, place) for name, edge, place in edges]
+    _require_once(
+        (
+            (name, e.port, e.vlan),
+            f"port {e.port} of {name!r}" + (f" with vlan {e.vlan}" if e.vlan else ""),
+            place,
+        )
+        for name, e, place in edges
+    )
+    places = {(name, edge.port): place for name, edge, place in edges}
+    ports = [(name, port, place) for (name, port), place in places.items()]
     for number, link in enumerate(config.links):
         ports += [(link.a, link.a_port, f"links[{number}]"), (link.b, link.b_port, f"links[{number}]")]
     _require_once((s.datapath_id, f"dpid {s.datapath_id:#x}", f"switches.{name}") for name, s in switches)

@@ -1,8 +1,10 @@
 """Switches made of dicts, which can say where a packet goes, and a bench that joins them to the core."""
 
+import dataclasses
 import functools
 import ipaddress
 import itertools
+import math
 import random
 from collections import Counter, deque
 from typing import NamedTuple
@@ -10,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood_controller.api import Decision
-from splitwood_controller.config import config_from
+from splitwood_controller.config import ROUTER_MAC, config_from
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events, rules
@@ -18,18 +20,25 @@ from splitwood_controller.core.view import snapshot_of
 from splitwood_scenarios.wiring import Wiring
 
 PART = 5  # Entries in each part of a multipart reply.
+_connections = itertools.count(1)
 network = functools.cache(ipaddress.ip_network)
 
 
 class FakeSwitch:
-    """`refuses(message)` may return an error's name; `edit_count` may falsify a port's counters."""
+    """`refuses(message)` may return an error's name; `edit_count` may falsify a port's counters.
+
+    `roles` has the role of each open connection, and `connection` is the one to the bench's own controller.
+    """
 
     def __init__(self, node, dpid, ports):
         self.node, self.dpid = node, dpid
         self.ports = dict.fromkeys(ports, True)
         self.flows, self.groups = {}, {}
         self.received, self.sent, self.matched, self.bucket_bytes = Counter(), Counter(), Counter(), Counter()
-        self.connection = None
+        self.dropped, self.port_errors = Counter(), Counter()
+        self.connection, self.roles, self.generation = None, {}, None
+        self.group_features = {}
+        self.leads_to_our_table = True
         self.refuses = lambda message: None
         self.edit_count = lambda count: count
         self.mute = False
@@ -37,13 +46,19 @@ class FakeSwitch:
         self.writes, self.errors, self.packets = [], [], []
 
     def answer(self, send, now):
-        message, head, now = send.message, (self.connection, send.xid), now + 0.123
-        if error := self.refuses(message) or self._apply(message):
+        message, head, now = send.message, (send.connection, send.xid), now + 0.123
+        if error := self.refuses(message) or self._forbids(send) or self._apply(message):
             self.errors.append(error)
             return [events.Refused(*head, error)]
         match message:
             case commands.Barrier():
                 return [events.Confirmed(*head)]
+            case commands.Echo():
+                return [events.Echoed(*head)]
+            case commands.RequestRole():
+                return self._assign_role(head, message)
+            case commands.ListGroupFeatures():
+                return [events.GroupFeaturesListed(*head, **self.group_features)]
             case commands.ListFlows():
                 return in_parts(events.FlowsListed, head, self.flows.items())
             case commands.ListGroups():
@@ -52,7 +67,9 @@ class FakeSwitch:
                 counts = (
                     events.PortCount(p, int(self.received[p]), int(self.sent[p]), now) for p in self.ports
                 )
-                return in_parts(events.PortsCounted, head, map(self.edit_count, counts))
+                *parts, last = in_parts(events.PortsCounted, head, map(self.edit_count, counts))
+                faults = [events.PortFaults(p, self.dropped[p], self.port_errors[p]) for p in self.ports]
+                return [*parts, dataclasses.replace(last, faults=faults)]
             case commands.CountFlows():
                 planned = [
                     (key, flow) for key, flow in self.flows.items() if flow.has_role(rules.Role.PLANNED)
@@ -63,6 +80,35 @@ class FakeSwitch:
                 counts = [int(self.bucket_bytes[group, slot]) for slot in range(len(self.groups[group]))]
                 return [events.BucketsCounted(*head, [(group, counts)])]
         return []
+
+    def _forbids(self, send):
+        message = send.message
+        if (
+            isinstance(message, commands.Write | commands.SendPacket)
+            and self.roles[send.connection] == "slave"
+        ):
+            return "OFPBRC_IS_SLAVE"
+        numbered = isinstance(message, commands.RequestRole) and message.role in ("master", "slave")
+        return "OFPRRFC_STALE" if numbered and message.generation < (self.generation or 0) else None
+
+    def _assign_role(self, head, request):
+        """As Open vSwitch does, it tells a master that is deposed."""
+        connection, deposed = head[0], []
+        if request.role in ("master", "slave"):
+            self.generation = request.generation
+        if request.role == "master":
+            deposed = [
+                other for other, role in self.roles.items() if role == "master" and other != connection
+            ]
+        self.roles |= dict.fromkeys(deposed, "slave") | {connection: request.role or self.roles[connection]}
+        notices = [events.RoleChanged(other, "slave", self.generation) for other in deposed]
+        return [events.RoleAssigned(*head, self.roles[connection], self.generation), *notices]
+
+    def close(self, connection):
+        self.roles.pop(connection, None)
+        self.inbox = deque(send for send in self.inbox if send.connection != connection)
+        if connection == self.connection:
+            self.connection = None
 
     def _apply(self, message):
         match message:
@@ -100,6 +146,9 @@ def in_parts(kind, head, entries):
 def matches(packet, field, value):
     if field in ("ipv4_dst", "ipv6_dst"):
         return packet["destination"] in network(value)
+    if field == "eth_dst" and "/" in value:
+        wanted, mask, actual = (int(mac.replace(":", ""), 16) for mac in (*value.split("/"), packet[field]))
+        return actual & mask == wanted
     return packet.get(field) == value
 
 
@@ -109,17 +158,101 @@ class Fate(NamedTuple):
     nodes: tuple[str, ...]
     port: int | None
     mac: str | None = None
+    vlan: int | None = None
 
 
-class Bench:
-    """The core and fake switches, on a clock that the test moves. Switches answer in a random order."""
+class Controller:
+    """One core with its connections to a bench's switches. While `frozen`, what it is told waits."""
+
+    def __init__(self, bench, options):
+        self.bench, self.options = bench, options
+        self.engine, self.connections = None, {}
+        self.log, self.records = [], []
+        self.frozen, self._unread = False, deque()
+
+    def kill(self):
+        for node, connection in self.connections.items():
+            self.bench.switches[node].close(connection)
+        self.engine, self.connections, self.frozen = None, {}, False
+        self._unread.clear()
+
+    def start(self, connect=True, **arguments):
+        """Replace the core with one that knows nothing. `arguments` go to its `Engine`."""
+        self.kill()
+        self.engine = Engine(self.bench.plan, self.bench.config, self.options, self.bench.now, **arguments)
+        for node in self.bench.switches if connect else ():
+            self.connect(node)
+
+    def connect(self, node):
+        switch = self.bench.switches[node]
+        self.connections[node] = connection = next(_connections)
+        switch.roles[connection] = "equal"
+        if self is self.bench:
+            switch.connection = connection
+        ports = [events.Port(*port) for port in switch.ports.items()]
+        self.tell(events.Connected(connection, switch.dpid, "test", ports))
+
+    def disconnect(self, node):
+        connection = self.connections.pop(node)
+        self.bench.switches[node].close(connection)
+        self.tell(events.Disconnected(connection))
+
+    def tell(self, event):
+        if self.frozen:
+            self._unread.append(event)
+        else:
+            self.carry_out(self.engine.handle(event, self.bench.now))
+
+    def wake(self):
+        self.frozen = False
+        while self._unread:
+            self.tell(self._unread.popleft())
+
+    def load(self, plan):
+        self.carry_out(self.engine.load_plan(plan, "new", self.bench.now))
+
+    def pin(self, region):
+        self.carry_out(self.engine.pin(region, self.bench.now))
+
+    def carry_out(self, issued):
+        nodes = {connection: node for node, connection in self.connections.items()}
+        for command in issued:
+            if isinstance(command, Decision):
+                self.log.append(command)
+            elif isinstance(command, commands.Send) and command.connection in nodes:
+                self.bench.switches[nodes[command.connection]].inbox.append(command)
+            elif isinstance(command, commands.HangUp) and (node := nodes.pop(command.connection, None)):
+                self.bench.switches[node].close(self.connections.pop(node))
+            elif isinstance(command, commands.Record):
+                self.records.append(command)
+
+    @property
+    def snapshot(self):
+        return snapshot_of(self.engine)
+
+    def alarms(self):
+        return {alarm.code for alarm in self.snapshot.alarms}
+
+    def logged(self, *words):
+        return [entry for entry in self.log if all(word in entry.text for word in words)]
+
+
+class Bench(Controller):
+    """A core and fake switches, on a clock that the test moves. Switches answer in a random order.
+
+    `flows[source, target] = n` sends a pair as n equal flows, each hashed to one bucket. `loses(node, port,
+    frame)` says whether the cable from that port loses a frame of the controller's, and `black_holes` has the
+    (node, port) whose cables lose everything with their carrier up.
+    """
 
     def __init__(self, plan, config=None, seed=0, connect=True, **options):
-        self.plan, self.options = plan, Options(secret="s", **options)
+        super().__init__(self, Options(secret="s", **options))
+        self.plan, self.controllers = plan, [self]
         self.config = config_from(config or Wiring(plan.network, plan.pairs).config())
-        self.now, self.log, self.records = 1000.0, [], []
-        self.rates = {}
+        self.now = 1000.0
+        self.rates, self.flows = {}, {}
         self.after_each_write = lambda: None
+        self.loses, self.black_holes = lambda node, port, frame: False, set()
         self.cables = {}
         for link in self.config.links:
             self.join((link.a, link.a_port), (link.b, link.b_port))
@@ -131,61 +264,34 @@ class Bench:
             )
             for node, switch in self.config.switches.items()
         }
-        self._random, self._connections = random.Random(seed), itertools.count(1)
+        self._random = random.Random(seed)
         self.restart(connect)
 
     def join(self, one, other):
         self.cables |= {one: other, other: one}
 
-    def restart(self, connect=True):
-        """Replace the controller with one that knows nothing."""
-        self.engine = Engine(self.plan, self.config, self.options, self.now)
-        for switch in self.switches.values():
-            switch.connection = None
-            switch.inbox.clear()
-            switch.writes.clear()
-        for node in self.switches if connect else ():
-            self.connect(node)
+    def restart(self, connect=True, **arguments):
+        self.forget_writes()
+        self.start(connect, **arguments)
         self.run(0)
 
-    def connect(self, node):
-        switch = self.switches[node]
-        switch.connection = next(self._connections)
-        ports = [events.Port(*port) for port in switch.ports.items()]
-        self.tell(events.Connected(switch.connection, switch.dpid, "test", ports))
+    def add_controller(self, connect=True, **arguments):
+        """Another core on the same switches, with the same options but a secret of its own."""
+        other = Controller(self, dataclasses.replace(self.options, secret=f"s{len(self.controllers)}"))
+        self.controllers.append(other)
+        other.start(connect, **arguments)
+        return other
 
-    def disconnect(self, node):
-        self.tell(events.Disconnected(self.switches[node].connection))
+    def ends(self, a, b):
+        """The (node, port) at `a` and at `b` of the first cable between them."""
+        return next((one, other) for one, other in self.cables.items() if (one[0], other[0]) == (a, b))
 
     def set_link(self, a, b, up, report=True):
-        ends = next((one, other) for one, other in self.cables.items() if (one[0], other[0]) == (a, b))
-        for node, port in ends:
+        for node, port in self.ends(a, b):
             self.switches[node].ports[port] = up
-        for node, port in ends if report else ():
-            self.tell(events.PortChanged(self.switches[node].connection, events.Port(port, up)))
-
-    def tell(self, event):
-        self.carry_out(self.engine.handle(event, self.now))
-
-    def load(self, plan):
-        self.carry_out(self.engine.load_plan(plan, "new", self.now))
-
-    def pin(self, region):
-        self.carry_out(self.engine.pin(region, self.now))
-
-    def carry_out(self, issued):
-        by_connection = {switch.connection: switch for switch in self.switches.values()}
-        for command in issued:
-            if isinstance(command, Decision):
-                self.log.append(command)
-            elif isinstance(command, commands.Record):
-                self.records.append(command)
-            elif switch := by_connection.get(command.connection):
-                if isinstance(command, commands.HangUp):
-                    switch.connection = None
-                    switch.inbox.clear()
-                else:
-                    switch.inbox.append(command)
+        for node, port in self.ends(a, b) if report else ():
+            for connection in list(self.switches[node].roles):
+                self._deliver(node, events.PortChanged(connection, events.Port(port, up)))
 
     def run(self, seconds, rates=None):
         """`rates` has one rate for each of the plan's pairs, in bit/s; they stay until changed."""
@@ -196,34 +302,52 @@ class Bench:
         end = self.now + seconds
         for _ in range(100_000):
             self._exchange()
-            wake_at = max(self.engine.wake_at, self.now)
+            running = [one for one in self.controllers if one.engine and not one.frozen]
+            first = min(running, key=lambda one: one.engine.wake_at, default=None)
+            wake_at = max(first.engine.wake_at, self.now) if first else math.inf
             self._send_traffic(min(wake_at, end) - self.now)
             self.now = min(wake_at, end)
             if wake_at > end:
-                return self.snapshot
-            self.tell(events.Tick())
+                return self.engine and self.snapshot
+            first.tell(events.Tick())
         raise AssertionError("the core keeps asking to be woken")
+
+    def _deliver(self, node, event):
+        for controller in self.controllers:
+            if controller.connections.get(node) == event.connection:
+                controller.tell(event)
 
     def _exchange(self):
         while waiting := [switch for switch in self.switches.values() if switch.inbox and not switch.mute]:
             switch = self._random.choice(waiting)
             send = switch.inbox.popleft()
-            for event in switch.answer(send, self.now):
-                self.tell(event)
+            answers = switch.answer(send, self.now)
+            for event in answers:
+                self._deliver(switch.node, event)
             if isinstance(send.message, commands.Write):
                 self.after_each_write()
-            elif isinstance(send.message, commands.SendPacket):
-                node, port = self.cables.get((switch.node, send.message.port), (None, None))
-                if node and self.switches[node].connection:
-                    self.tell(events.PacketReceived(self.switches[node].connection, port, send.message.frame))
+            elif isinstance(send.message, commands.SendPacket) and not answers:
+                self._carry(switch, send.message)
+
+    def _carry(self, switch, packet):
+        """Takes a frame of the controller's to the next switch, which hands it back."""
+        start = (switch.node, packet.port)
+        if packet.port == rules.TABLE:
+            node, port = switch.node, packet.in_port
+        elif start in self.cables and switch.ports[packet.port] and start not in self.black_holes:
+            node, port = self.cables[start]
+        else:
+            return
+        far = self.switches[node]
+        if far.leads_to_our_table and not far.mute and not self.loses(*start, packet.frame):
+            for connection in [connection for connection, role in far.roles.items() if role != "slave"]:
+                self._deliver(node, events.PacketReceived(connection, port, packet.frame))
 
     def _send_traffic(self, seconds):
         for (source, target), rate in self.rates.items() if seconds else ():
-            self.fates(source, target, size=rate * seconds / 8)
-
-    @property
-    def snapshot(self):
-        return snapshot_of(self.engine)
+            flows = self.flows.get((source, target))
+            for flow in range(flows) if flows else [None]:
+                self.fates(source, target, size=rate * seconds / 8 / (flows or 1), flow=flow)
 
     @property
     def writes(self):
@@ -232,12 +356,6 @@ class Bench:
     def forget_writes(self):
         for switch in self.switches.values():
             switch.writes.clear()
-
-    def alarms(self):
-        return {alarm.code for alarm in self.snapshot.alarms}
-
-    def logged(self, *words):
-        return [entry for entry in self.log if all(word in entry.text for word in words)]
 
     def routes(self, source, target, address=None):
         """The share of the pair's flows on each sequence of nodes; fails if any is not delivered."""
@@ -251,8 +369,11 @@ class Bench:
         for source, target in itertools.permutations(hosts, 2):
             self.routes(source, target)
 
-    def fates(self, source, target, address=None, size=0.0):
-        """What becomes of the flows from `source`'s hosts to `address`, by default one of `target`'s."""
+    def fates(self, source, target, address=None, size=0.0, flow=None, **fields):
+        """What becomes of the flows from `source`'s hosts to `address`, by default one of `target`'s.
+
+        A numbered `flow` takes one bucket of a group. `fields` replace those of the packet.
+        """
         edges = self.config.switches[source].edges
         edge = next((edge for edge in edges if edge.target == target), edges[0])
         address = ipaddress.ip_address(address or self.config.switches[target].edges[0].networks[0][1])
@@ -261,8 +382,11 @@ class Bench:
             "in_port": edge.port,
             "eth_type": kind,
             "inner": kind,
-            "vlan_vid": 0,
+            "vlan_vid": 0 if edge.vlan is None else edge.vlan | rules.VLAN_PRESENT,
+            "eth_dst": ROUTER_MAC,
             "destination": address,
+            "flow": flow,
+            **fields,
         }
         fates = Counter()
         for fate, share in self._arrive((source,), packet, size):
@@ -295,7 +419,12 @@ class Bench:
 
     def _select(self, nodes, packet, group, size):
         switch = self.switches[nodes[-1]]
-        live = [(slot, b) for slot, b in enumerate(switch.groups[group]) if switch.ports[b.watch_port]]
+        live = [
+            (slot, b) for slot, b in enumerate(switch.groups[group]) if switch.ports.get(b.watch_port, True)
+        ]
+        if live and packet["flow"] is not None:
+            hashed = random.Random(f"{nodes[0]} {group} {packet['flow']}")
+            live = hashed.choices(live, [bucket.weight for _, bucket in live])
         total, weights = sum(bucket.weight for _, bucket in live), Counter()
         for slot, bucket in live:
             weights[bucket.actions] += bucket.weight / total
@@ -317,10 +446,12 @@ class Bench:
             return [(Fate(nodes, None), 1.0)]
         switch.sent[port] += size
         if (switch.node, port) not in self.cables:
-            assert (packet["eth_type"], packet["vlan_vid"]) == (packet["inner"], 0), (
-                "a label left the network"
-            )
-            return [(Fate(nodes, port, packet.get("eth_dst")), 1.0)]
+            assert packet["eth_type"] == packet["inner"], "a label left the network"
+            tag = packet["vlan_vid"] & ~rules.VLAN_PRESENT or None
+            assert tag in [e.vlan for e in self.config.switches[switch.node].edges if e.port == port]
+            return [(Fate(nodes, port, packet["eth_dst"], tag), 1.0)]
+        if (switch.node, port) in self.black_holes:
+            return [(Fate(nodes, None), 1.0)]
         node, packet["in_port"] = self.cables[switch.node, port]
         return self._arrive((*nodes, node), packet, size)
 

@@ -5,7 +5,6 @@ zero length, and in os-ken 5 never report that a switch has gone.
 """
 
 import contextlib
-import itertools
 import socket
 import struct
 from collections import deque
@@ -15,22 +14,29 @@ from typing import Any
 import eventlet
 import eventlet.queue
 
-from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.openflow import decode, framework
-from splitwood_controller.openflow.encode import encode, ofp, parser
+from splitwood_controller.openflow import framework
+from splitwood_controller.openflow.encode import ofp, parser
 
+framework.module("base.app_manager")  # First, or its import and the next one's form a cycle.
 handler = framework.module("controller.handler")
 ofp_event = framework.module("controller.ofp_event")
 Datapath: Any = framework.module("controller.controller").Datapath
 
 HANDSHAKE_SECONDS = 10.0
 _HEADER = struct.Struct("!BBHI")
-_PARSED = {
+# A peer that garbles one of these is hung up on. Any other message concerns only the user's apps.
+_ESSENTIAL = {
     *(ofp.OFPT_ERROR, ofp.OFPT_ECHO_REQUEST, ofp.OFPT_FEATURES_REPLY, ofp.OFPT_PACKET_IN),
-    *(ofp.OFPT_FLOW_REMOVED, ofp.OFPT_PORT_STATUS, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_BARRIER_REPLY),
+    *(ofp.OFPT_FLOW_REMOVED, ofp.OFPT_PORT_STATUS, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_ROLE_REPLY),
+}
+# Our app reads these from their bytes, so the framework parses them only for another app.
+_LISTS = {
+    ofp.OFPMP_PORT_STATS: parser.OFPPortStatsReply,
+    ofp.OFPMP_FLOW: parser.OFPFlowStatsReply,
+    ofp.OFPMP_GROUP_DESC: parser.OFPGroupDescStatsReply,
+    ofp.OFPMP_GROUP: parser.OFPGroupStatsReply,
 }
 _WRITTEN_AT_ONCE = 200
-_numbers = itertools.count(1)
 
 
 class BadPeer(Exception):
@@ -38,23 +44,24 @@ class BadPeer(Exception):
 
 
 class Channel(Datapath):  # type: ignore[misc]
-    def __init__(self, connection: Any, address: str, table: int, post: Callable[[events.Event], None]):
+    """`reader` names the app that reads lists from their bytes."""
+
+    def __init__(self, connection: Any, address: Any, reader: str) -> None:
         super().__init__(connection, address)
-        self.number = next(_numbers)
-        self._table, self._post = table, post
-        self._outbox: deque[bytes | commands.Send] = deque()
+        self._reader = reader
+        self._outbox: deque[bytes | Callable[[], bytes]] = deque()
         self._bell = eventlet.queue.LightQueue()
-        self._flow_counts: deque[int] = deque(maxlen=64)
         self._greeted = False
 
-    def send(self, buf: bytes | commands.Send, close_socket: bool = False) -> bool:
-        """Never blocks. A command is encoded when its turn comes."""
-        if not self._outbox:
-            self._bell.put(None)
-        self._outbox.append(buf)
-        return True
+    def send(self, buf: bytes | Callable[[], bytes], close_socket: bool = False) -> bool:
+        """Never blocks. A function is called for its bytes when its turn comes."""
+        if self.is_active:
+            if not self._outbox:
+                self._bell.put(None)
+            self._outbox.append(buf)
+        return bool(self.is_active)
 
-    def hang_up(self) -> None:
+    def close(self) -> None:
         with contextlib.suppress(OSError):
             socket.socket.shutdown(
                 self.socket.fd if hasattr(self.socket, "fd") else self.socket, socket.SHUT_RDWR
@@ -72,6 +79,7 @@ class Channel(Datapath):  # type: ignore[misc]
                 self._read(limit)
         finally:
             writer.kill()
+            self.is_active = False
             self.set_state(handler.DEAD_DISPATCHER)
 
     def _write(self) -> None:
@@ -80,20 +88,13 @@ class Channel(Datapath):  # type: ignore[misc]
                 self._bell.get()
                 while self._outbox:
                     batch = [self._outbox.popleft() for _ in range(min(len(self._outbox), _WRITTEN_AT_ONCE))]
-                    self.socket.sendall(b"".join(map(self._bytes, batch)))
+                    self.socket.sendall(b"".join(item() if callable(item) else item for item in batch))
                     if self._outbox:
                         eventlet.sleep(0)
         except OSError:
             pass
         finally:
-            self.hang_up()
-
-    def _bytes(self, item: bytes | commands.Send) -> bytes:
-        if not isinstance(item, commands.Send):
-            return item
-        if isinstance(item.message, commands.CountFlows):
-            self._flow_counts.append(item.xid)
-        return encode(item.message, item.xid, self._table)
+            self.close()
 
     def _read(self, handshake_limit: Any) -> None:
         pending = b""
@@ -120,17 +121,32 @@ class Channel(Datapath):  # type: ignore[misc]
             self._greet(xid, data)
             return
         part = int.from_bytes(data[8:10]) if kind == ofp.OFPT_MULTIPART_REPLY else None
-        try:
-            if part in decode.LISTS:
-                self._post(decode.list_reply(self.number, xid, data, xid in self._flow_counts))
-            elif kind in _PARSED and part in (None, ofp.OFPMP_PORT_STATS, ofp.OFPMP_PORT_DESC):
-                self._dispatch(parser.msg_parser(self, ofp.OFP_VERSION, kind, len(data), xid, data))
-        except BadPeer:
-            raise
-        except Exception as error:  # The framework's parsers raise all sorts.
-            raise BadPeer(f"it sent a malformed message of type {kind}") from error
+        if part in _LISTS:
+            self._pass_list(_LISTS[part](self), xid, data)
+        elif message := self._parse(kind, xid, data):
+            self._dispatch(message)
+        elif kind in _ESSENTIAL or part == ofp.OFPMP_PORT_DESC:
+            raise BadPeer(f"it sent a malformed message of type {kind}")
         if len(self._outbox) > 1 << 20:
             raise BadPeer("it does not read what we send")
+
+    def _parse(self, kind: int, xid: int, data: bytes) -> Any:
+        try:
+            return parser.msg_parser(self, ofp.OFP_VERSION, kind, len(data), xid, data)
+        except Exception:  # The framework's parsers raise all sorts.
+            return None
+
+    def _pass_list(self, unparsed: Any, xid: int, data: bytes) -> None:
+        if self.state != handler.MAIN_DISPATCHER:
+            raise BadPeer(f"it sent a malformed message of type {ofp.OFPT_MULTIPART_REPLY}")
+        unparsed.set_headers(ofp.OFP_VERSION, ofp.OFPT_MULTIPART_REPLY, len(data), xid)
+        unparsed.set_buf(data)
+        event = ofp_event.ofp_msg_to_ev(unparsed)
+        shared = self.ofp_brick.get_observers(event, self.state) != [self._reader]
+        if shared and (message := self._parse(ofp.OFPT_MULTIPART_REPLY, xid, data)):
+            self._dispatch(message)
+        else:
+            self.ofp_brick.send_event(self._reader, event, self.state)
 
     def _greet(self, xid: int, hello: bytes) -> None:
         if not _offers_our_version(hello):

@@ -1,6 +1,6 @@
 """A switch's replies as events.
 
-Flow and group lists are cut into entries here, and the framework parses the parts. Left to itself it
+Port, flow and group lists are cut into entries here, and the framework parses the parts. Left to itself it
 loses a whole reply to one vendor action in somebody else's flow, and parses each equal bucket anew.
 """
 
@@ -11,13 +11,25 @@ from functools import lru_cache
 from typing import Any
 
 from splitwood_controller.core.protocol import events, rules
-from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, Flow, FlowKey, Group
-from splitwood_controller.openflow.encode import ofp, parser
+from splitwood_controller.core.protocol.rules import (
+    Action,
+    Actions,
+    Bucket,
+    ControllerRole,
+    Flow,
+    FlowKey,
+    Group,
+)
+from splitwood_controller.openflow.encode import ROLES, ofp, parser
 
 _FLOW = struct.Struct("!HBxIIHHHH4xQQQ")
 _GROUP = struct.Struct("!HBxI")
 _BUCKET = struct.Struct("!HHII4x")
 _GROUP_COUNTS = struct.Struct("!H2xI32x")
+_PORT_COUNTS = struct.Struct("!I20xQQQQQQ32xII")
+_ROLE = struct.Struct("!I4xQ")
+_ONF_ROLE_STATUS = (0x4F4E4600, 1911)
+_ROLE_NAMES = {number: name for name, number in ROLES.items()}
 _UNSUPPORTED_32, _UNSUPPORTED_64 = (1 << 32) - 1, (1 << 64) - 1
 _UNREADABLE = (Action("unreadable"),)
 _PLAIN_ACTIONS = {
@@ -31,13 +43,14 @@ _VALUED_ACTIONS = {
     ofp.OFPAT_GROUP: ("group", "group_id"),
     ofp.OFPAT_POP_MPLS: ("pop_mpls", "ethertype"),
 }
-LISTS = (ofp.OFPMP_FLOW, ofp.OFPMP_GROUP_DESC, ofp.OFPMP_GROUP)
 
 
 def list_reply(connection: int, xid: int, data: bytes, counting_flows: bool) -> events.Reply:
-    """The event for a multipart reply whose type is one of `LISTS`. Raises ValueError if it is malformed."""
+    """The event for a multipart reply about ports, flows or groups. Raises ValueError if it is malformed."""
     kind, flags = struct.unpack_from("!HH", data, ofp.OFP_HEADER_SIZE)
     more, body = bool(flags & ofp.OFPMPF_REPLY_MORE), data[ofp.OFP_MULTIPART_REPLY_SIZE :]
+    if kind == ofp.OFPMP_PORT_STATS:
+        return _ports_counted(connection, xid, body, more)
     if kind == ofp.OFPMP_GROUP_DESC:
         return events.GroupsListed(connection, xid, list(map(_group, _entries(body, _GROUP.size))), more)
     if kind == ofp.OFPMP_GROUP:
@@ -51,15 +64,39 @@ def list_reply(connection: int, xid: int, data: bytes, counting_flows: bool) -> 
 
 def port(description: Any) -> events.Port:
     down = description.state & ofp.OFPPS_LINK_DOWN or description.config & ofp.OFPPC_PORT_DOWN
-    return events.Port(description.port_no, not down, description.name.decode(errors="replace"))
+    name, live = description.name.decode(errors="replace"), bool(description.state & ofp.OFPPS_LIVE)
+    return events.Port(description.port_no, not down, name, live, 1000 * description.curr_speed)
 
 
-def port_count(entry: Any) -> events.PortCount:
-    age = _age(entry.duration_sec, entry.duration_nsec)
-    return events.PortCount(entry.port_no, _count(entry.rx_bytes), _count(entry.tx_bytes), age)
+def reply(connection: int, xid: int, message: Any) -> events.Reply:
+    """The event for a reply that the framework has parsed."""
+    match message.msg_type:
+        case ofp.OFPT_BARRIER_REPLY:
+            return events.Confirmed(connection, xid)
+        case ofp.OFPT_ECHO_REPLY:
+            return events.Echoed(connection, xid)
+        case ofp.OFPT_ROLE_REPLY:
+            return events.RoleAssigned(connection, xid, *_role(message.role, message.generation_id))
+        case ofp.OFPT_MULTIPART_REPLY:
+            select = bool(message.body.types & 1 << ofp.OFPGT_SELECT)
+            weights = bool(message.body.capabilities & ofp.OFPGFC_SELECT_WEIGHT)
+            liveness = bool(message.body.capabilities & ofp.OFPGFC_SELECT_LIVENESS)
+            return events.GroupFeaturesListed(connection, xid, select, weights, liveness)
+    return events.Refused(connection, xid, _error_text(message))
 
 
-def error_text(message: Any) -> str:
+def role_status(connection: int, message: Any) -> events.RoleChanged | None:
+    """The event in an experimenter message, if that is the ONF's role status for OpenFlow 1.3."""
+    if (message.experimenter, message.exp_type) != _ONF_ROLE_STATUS or len(message.data) < _ROLE.size:
+        return None
+    return events.RoleChanged(connection, *_role(*_ROLE.unpack_from(message.data)))
+
+
+def _role(role: int, generation: int) -> tuple[ControllerRole, int | None]:
+    return _ROLE_NAMES.get(role, "equal"), _count(generation)
+
+
+def _error_text(message: Any) -> str:
     if message.type == ofp.OFPET_EXPERIMENTER:
         return "a vendor's error"
     name: str = ofp.ofp_error_code_to_str(message.type, message.code)
@@ -91,6 +128,22 @@ def _age(seconds: int, nanoseconds: int) -> float | None:
     return seconds + (nanoseconds * 1e-9 if nanoseconds < 10**9 else 0.0)
 
 
+def _ports_counted(connection: int, xid: int, body: bytes, more: bool) -> events.PortsCounted:
+    if len(body) % _PORT_COUNTS.size:
+        raise ValueError("an entry has an impossible length")
+    counts, faults = [], []
+    for number, received, sent, *lost, seconds, nanoseconds in _PORT_COUNTS.iter_unpack(body):
+        counts.append(events.PortCount(number, _count(received), _count(sent), _age(seconds, nanoseconds)))
+        faults.append(events.PortFaults(number, _both_ways(*lost[:2]), _both_ways(*lost[2:])))
+    return events.PortsCounted(connection, xid, counts, more, faults)
+
+
+def _both_ways(received: int, sent: int) -> int | None:
+    if received == _UNSUPPORTED_64:
+        return _count(sent)
+    return received + (_count(sent) or 0)
+
+
 def _flow_count(entry: bytes) -> events.FlowCount:
     _, _, seconds, nanoseconds, _, _, _, _, cookie, _, matched = _FLOW.unpack_from(entry)
     return events.FlowCount(cookie, _count(matched), _age(seconds, nanoseconds))
@@ -102,6 +155,8 @@ def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
     end = _FLOW.size + -(-match_length // 8) * 8
     key, ours = FlowKey(priority, _match(entry[_FLOW.size : end])), cookie & rules.OWNER_MASK == rules.OWNER
     instructions = list(_entries(entry[end:], 8, length_at=2)) if ours else []
+    if ours and not instructions:
+        return key, Flow(cookie, ())
     if len(instructions) != 1 or int.from_bytes(instructions[0][:2]) != ofp.OFPIT_APPLY_ACTIONS:
         return key, Flow(cookie, _UNREADABLE)
     return key, Flow(cookie, _actions(instructions[0][8:]))
@@ -122,6 +177,8 @@ def _field(name: str, value: Any) -> int | str:
             return str(ipaddress.ip_network(address))
         bits = f"{int(mask):0{mask.max_prefixlen}b}".rstrip("0")
         return f"{address}/{mask if '0' in bits else len(bits)}"
+    if isinstance(value, tuple):
+        return "/".join(map(str, value))
     return value if isinstance(value, int | str) else str(value)
 
 
@@ -143,6 +200,7 @@ def _action(data: bytes) -> Action:
     return Action("unreadable", data.hex())
 
 
+@lru_cache(1 << 10)
 def _group(entry: bytes) -> tuple[int, Group | None]:
     _, kind, group = _GROUP.unpack_from(entry)
     if kind != ofp.OFPGT_SELECT:
@@ -152,8 +210,9 @@ def _group(entry: bytes) -> tuple[int, Group | None]:
 
 @lru_cache(1 << 12)
 def _bucket(data: bytes) -> Bucket:
-    _, weight, watch_port, _ = _BUCKET.unpack_from(data)
-    return rules.bucket(weight, watch_port, _actions(data[_BUCKET.size :]))
+    _, weight, watch_port, watch_group = _BUCKET.unpack_from(data)
+    actions = _actions(data[_BUCKET.size :]) if watch_group == ofp.OFPG_ANY else _UNREADABLE
+    return rules.bucket(weight, watch_port, actions)
 
 
 def _bucket_counts(entry: bytes) -> tuple[int, list[int | None]]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from splitwood_controller.core.protocol import commands, rules
-from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, FlowKey, Role
+from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, ControllerRole, FlowKey, Role
 from splitwood_controller.openflow import framework
 
 ofp = framework.module("ofproto.ofproto_v1_3")
@@ -13,6 +13,17 @@ parser = framework.module("ofproto.ofproto_v1_3_parser")
 PROTOCOL = framework.module("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)
 _VLAN = 0x8100
 _CACHED = 1 << 15
+ROLES: dict[ControllerRole, int] = {
+    "equal": ofp.OFPCR_ROLE_EQUAL,
+    "master": ofp.OFPCR_ROLE_MASTER,
+    "slave": ofp.OFPCR_ROLE_SLAVE,
+}
+_PLAIN_REQUESTS = {
+    commands.Barrier: parser.OFPBarrierRequest,
+    commands.Echo: parser.OFPEchoRequest,
+    commands.ListGroups: parser.OFPGroupDescStatsRequest,
+    commands.ListGroupFeatures: parser.OFPGroupFeaturesStatsRequest,
+}
 
 
 class _Serialised:
@@ -59,15 +70,15 @@ def _build(message: commands.Message, table: int) -> Any:
             return built
         case commands.DeleteFlow(key, cookie):
             return _flow_mod(key, table, ofp.OFPFC_DELETE_STRICT, cookie=cookie, cookie_mask=(1 << 64) - 1)
-        case commands.SendPacket(port, frame):
-            output = [parser.OFPActionOutput(port)]
-            return parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, ofp.OFPP_CONTROLLER, output, frame)
-        case commands.Barrier():
-            return parser.OFPBarrierRequest(PROTOCOL)
+        case commands.SendPacket(port, frame, in_port):
+            output = [_action(Action("output", port))]
+            return parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, in_port, output, frame)
+        case commands.RequestRole(role, generation):
+            return parser.OFPRoleRequest(
+                PROTOCOL, ROLES[role] if role else ofp.OFPCR_ROLE_NOCHANGE, generation
+            )
         case commands.ListFlows():
             return parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
-        case commands.ListGroups():
-            return parser.OFPGroupDescStatsRequest(PROTOCOL)
         case commands.CountPorts():
             return parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
         case commands.CountFlows():
@@ -75,6 +86,7 @@ def _build(message: commands.Message, table: int) -> Any:
             return parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
         case commands.CountBuckets(group):
             return parser.OFPGroupStatsRequest(PROTOCOL, 0, group)
+    return _PLAIN_REQUESTS[type(message)](PROTOCOL)
 
 
 def _flow_mod(key: FlowKey, table: int, command: int, **fields: int) -> Any:
@@ -93,6 +105,8 @@ def _match(fields: tuple[tuple[str, int | str], ...]) -> _Serialised:
         prefix = ipaddress.ip_network(values[name])
         address = str(prefix.network_address)
         values[name] = address if prefix.num_addresses == 1 else (address, str(prefix.netmask))
+    if "/" in values.get("eth_dst", ""):
+        values["eth_dst"] = tuple(values["eth_dst"].split("/"))
     return _Serialised(parser.OFPMatch(**values))
 
 

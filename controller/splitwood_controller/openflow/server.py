@@ -2,7 +2,7 @@
 
 import socket
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import eventlet
@@ -10,33 +10,32 @@ import eventlet.greenio
 
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.listening import address_text
-from splitwood_controller.openflow.app import start_app
+from splitwood_controller.openflow.app import close_apps, start_apps
 from splitwood_controller.openflow.channel import HANDSHAKE_SECONDS, BadPeer, Channel
 
 
 class OpenFlowServer:
+    """`apps` names the modules or files of the user's own apps, which share the switches with ours."""
+
     def __init__(
         self,
         listener: socket.socket,
         tls: ssl.SSLContext | None,
         table: int,
         deliver: Callable[[events.Event], None],
+        apps: Sequence[str] = (),
     ) -> None:
-        self._listener, self._tls, self._table = eventlet.greenio.GreenSocket(listener), tls, table
-        self._channels: dict[int, Channel] = {}
-        self._app = start_app(deliver)
+        self._listener, self._tls = eventlet.greenio.GreenSocket(listener), tls
+        self._app = start_apps(deliver, table, apps)
         self._accepting = eventlet.spawn(self._accept)
 
     def carry_out(self, command: commands.Send | commands.HangUp) -> None:
-        if channel := self._channels.get(command.connection):
-            if isinstance(command, commands.Send):
-                channel.send(command)
-            else:
-                channel.hang_up()
+        self._app.carry_out(command)
 
     def stop(self) -> None:
         self._accepting.kill()
         self._listener.close()
+        close_apps()
 
     def _accept(self) -> None:
         while True:
@@ -46,10 +45,10 @@ class OpenFlowServer:
                 self._app.post(events.Rejected("a new connection", error.strerror or str(error)))
                 eventlet.sleep(0.5)
             else:
-                eventlet.spawn_n(self._serve, connection, address_text(peer))
+                eventlet.spawn_n(self._serve, connection, peer)
 
-    def _serve(self, connection: Any, address: str) -> None:
-        channel = None
+    def _serve(self, connection: Any, peer: Any) -> None:
+        address = address_text(peer)
         try:
             if self._tls:
                 connection.settimeout(HANDSHAKE_SECONDS)
@@ -57,9 +56,7 @@ class OpenFlowServer:
                     connection, server_side=True, do_handshake_on_connect=False
                 )
                 connection.do_handshake()
-            channel = Channel(connection, address, self._table, self._app.post)
-            self._channels[channel.number] = channel
-            channel.serve()
+            Channel(connection, peer, self._app.name).serve()
         except BadPeer as error:
             self._app.post(events.Rejected(address, str(error)))
         except ssl.SSLError as error:
@@ -69,6 +66,4 @@ class OpenFlowServer:
         except (OSError, EOFError):
             pass  # The peer has gone; if it was a switch of ours, the core says so.
         finally:
-            if channel:
-                del self._channels[channel.number]
             connection.close()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from splitwood_scenarios import wire
 
 IN_PORT = 0xFFFFFFF8
+TABLE = 0xFFFFFFF9
 CONTROLLER = 0xFFFFFFFD
 
 
@@ -17,7 +18,7 @@ class Refusal(Exception):
 
 BAD_VERSION, BAD_TYPE, BAD_MULTIPART, BAD_LENGTH = (1, 0), (1, 1), (1, 2), (1, 6)
 BAD_ACTION, BAD_OUT_GROUP, UNSUPPORTED_INSTRUCTION, BAD_TABLE = (2, 0), (2, 9), (3, 1), (3, 2)
-BAD_FLOW_COMMAND = (5, 6)
+BAD_FLOW_COMMAND, IS_SLAVE, STALE_GENERATION = (5, 6), (1, 10), (11, 0)
 GROUP_EXISTS, GROUP_LOOP, UNKNOWN_GROUP, BAD_GROUP_TYPE, BAD_GROUP_COMMAND = (
     (6, 0),
     (6, 7),

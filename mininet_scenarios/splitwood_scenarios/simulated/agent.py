@@ -16,8 +16,12 @@ _GROUP_MOD = struct.Struct("!HBxI")
 _PACKET_OUT = struct.Struct("!4xIH6x")
 _ADD, _MODIFY, _MODIFY_STRICT, _DELETE, _DELETE_STRICT = range(5)
 _GROUP_ADD, _GROUP_MODIFY, _GROUP_DELETE = range(3)
+_ROLE = struct.Struct("!I4xQ")
+_NO_CHANGE, _EQUAL, _MASTER, _SLAVE = range(4)
+_NO_GENERATION = (1 << 64) - 1
 _RESET_COUNTS = 4
 _TABLES = 254
+_VLAN = 0x8100
 _FLOW_PORT_AND_GROUP_STATS = 0b1101
 _PORT_MODIFIED, _BY_ACTION = 2, 1
 _LONGEST_BODY = 0xFFFF - wire.HEADER.size - wire.MULTIPART.size
@@ -29,6 +33,8 @@ class Agent:
     def __init__(self, fabric: Fabric, send: Callable[[str, Message], None]) -> None:
         self._fabric = fabric
         self._send = send
+        self._roles: dict[str, int] = {}
+        self._generations: dict[str, int] = {}
 
     def receive(self, node: str, message: Message) -> None:
         try:
@@ -49,6 +55,8 @@ class Agent:
 
     def _handle(self, switch: Switch, message: Message) -> None:
         kind, xid, body, version = message
+        if kind == Type.HELLO:
+            self._roles[switch.node] = _EQUAL
         if kind in (Type.HELLO, Type.ERROR, Type.ECHO_REPLY, Type.SET_CONFIG, Type.SET_ASYNC):
             return
         if version != wire.VERSION:
@@ -61,10 +69,14 @@ class Agent:
             Type.GET_CONFIG_REQUEST: struct.pack("!HH", 0, 0xFFFF),
             Type.BARRIER_REQUEST: b"",
         }
+        if kind == Type.ROLE_REQUEST:
+            answers[kind] = self._assign_role(switch.node, *_ROLE.unpack_from(body))
         if kind in answers:
             self._send(switch.node, Message(kind + 1, xid, answers[kind]))
         elif kind == Type.MULTIPART_REQUEST:
             self._multipart(switch, xid, body)
+        elif self._roles.get(switch.node) == _SLAVE:
+            raise Refusal(*actions.IS_SLAVE)
         elif kind == Type.FLOW_MOD:
             self._flow_mod(switch, body)
         elif kind == Type.GROUP_MOD:
@@ -73,6 +85,16 @@ class Agent:
             self._packet_out(switch, body)
         else:
             raise Refusal(*actions.BAD_TYPE)
+
+    def _assign_role(self, node: str, role: int, generation: int) -> bytes:
+        """A switch has one connection at a time here, but its generation id outlasts each."""
+        if role in (_MASTER, _SLAVE):
+            if generation < self._generations.get(node, 0):
+                raise Refusal(*actions.STALE_GENERATION)
+            self._generations[node] = generation
+        if role != _NO_CHANGE:
+            self._roles[node] = role
+        return _ROLE.pack(self._roles.get(node, _EQUAL), self._generations.get(node, _NO_GENERATION))
 
     def _multipart(self, switch: Switch, xid: int, body: bytes) -> None:
         part, _ = wire.MULTIPART.unpack_from(body)
@@ -149,6 +171,9 @@ class Agent:
         frame = body[_PACKET_OUT.size + length :]
         target, source, eth_type = map(int.from_bytes, (frame[:6], frame[6:12], frame[12:14]))
         fields: dict[int, int] = {Field.IN_PORT: in_port, Field.VLAN_VID: 0}
+        if eth_type == _VLAN:
+            tag, eth_type = struct.unpack_from("!HH", frame, 14)
+            fields[Field.VLAN_VID] = tag & 0xFFF | wire.VLAN_PRESENT
         fields |= {Field.ETH_DST: target, Field.ETH_SRC: source, Field.ETH_TYPE: eth_type}
         for action in actions.parse_actions(body[_PACKET_OUT.size : _PACKET_OUT.size + length]):
             for fate in self._fabric.forwarding.apply(switch, (action,), Packet(fields, len(frame))):

@@ -4,7 +4,7 @@ import collections
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from splitwood_scenarios.simulated.actions import CONTROLLER, IN_PORT, Action, Bucket, Verb
+from splitwood_scenarios.simulated.actions import CONTROLLER, IN_PORT, TABLE, Action, Bucket, Verb
 from splitwood_scenarios.simulated.tables import Counter, Group, GroupType, Switch
 from splitwood_scenarios.wire import VLAN_PRESENT, Field
 
@@ -79,6 +79,8 @@ class Forwarding:
     def _output(self, switch: Switch, number: int, packet: Packet) -> Iterator[Packet]:
         if number == CONTROLLER:
             return iter([replace(packet, end=(switch.node, CONTROLLER))])
+        if number == TABLE:
+            return self._look_up(switch, 0, packet)
         # A switch sends a packet back where it came from only when told so by name.
         came_from = packet.fields[Field.IN_PORT]
         port = switch.ports.get(came_from if number == IN_PORT else number)

@@ -61,6 +61,9 @@ class Pipeline:
         destinations = self._destinations[target]
         return {key: Flow(role.cookie(tag), routing + actions) for key, tag, routing in destinations}
 
+    def ingress_from(self, source: str, target: str, role: Role, actions: Actions) -> Flows:
+        return self.ingress(target, role, actions)
+
     def fixed_flows(self, node: str) -> Flows:
         """What `node` holds whatever the plan: delivery to its edges, and traps for ARP, ND and LLDP."""
         trap = Flow(Role.TRAP.cookie(), TO_CONTROLLER)
@@ -153,6 +156,10 @@ class Pipeline:
             if self._marks_family:
                 marked = FlowKey.of(TRANSIT_PRIORITY + 1, eth_dst=IPV6_MARK, **match)
                 yield marked, (Action("pop_mpls", rules.IPV6), output)
+
+
+def ingress_cookies(fabric: Fabric, source: str, target: str) -> list[int]:
+    return [Role.PLANNED.cookie(digest_of(str(prefix))) for prefix in fabric.prefixes[target]]
 
 
 def delivery(port: int, mac: str) -> Actions:

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from splitwood.model import Floats, Pair
 from splitwood_controller.api import Decision
-from splitwood_controller.core.protocol.rules import Flow, FlowKey, Group
+from splitwood_controller.core.protocol.rules import CONTROLLER, ControllerRole, Flow, FlowKey, Group
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,24 @@ class DeleteGroup:
 
 @dataclass(frozen=True)
 class SendPacket:
+    """Sent to the port `TABLE`, the frame enters the switch's first table as if from `in_port`."""
+
     port: int
     frame: bytes
+    in_port: int = CONTROLLER
+
+
+@dataclass(frozen=True)
+class RequestRole:
+    """With no `role`, it only asks for the present role and the highest generation id seen."""
+
+    role: ControllerRole | None
+    generation: int = 0
+
+
+@dataclass(frozen=True)
+class Echo:
+    pass
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,11 @@ class ListFlows:
 
 @dataclass(frozen=True)
 class ListGroups:
+    pass
+
+
+@dataclass(frozen=True)
+class ListGroupFeatures:
     pass
 
 
@@ -71,8 +92,10 @@ class CountBuckets:
 
 
 Write: TypeAlias = AddFlow | DeleteFlow | SetGroup | DeleteGroup
-Read: TypeAlias = Barrier | ListFlows | ListGroups | CountPorts | CountFlows | CountBuckets
-Message: TypeAlias = Write | Read | SendPacket
+Read: TypeAlias = (
+    Barrier | Echo | ListFlows | ListGroups | ListGroupFeatures | CountPorts | CountFlows | CountBuckets
+)
+Message: TypeAlias = Write | Read | SendPacket | RequestRole
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from splitwood_controller.core.protocol.rules import Flow, FlowKey, Group
+from splitwood_controller.core.protocol.rules import ControllerRole, Flow, FlowKey, Group
 
 
 class Port(NamedTuple):
-    """A port's advertised speed is left out on purpose: capacities come from the plan."""
+    """`up` is the carrier. BFD, CFM and LACP clear only `live`, which some switches never set.
+
+    `speed` is as advertised, in bit/s, and only discovery reads it: capacities come from the plan.
+    """
 
     number: int
     up: bool
     name: str = ""
+    live: bool = True
+    speed: int = 0
 
 
 class PortCount(NamedTuple):
@@ -22,6 +27,14 @@ class PortCount(NamedTuple):
     received: int | None
     sent: int | None
     age: float | None
+
+
+class PortFaults(NamedTuple):
+    """Packets so far, received and sent together. None stands for what the switch does not count."""
+
+    port: int
+    dropped: int | None
+    errors: int | None
 
 
 class FlowCount(NamedTuple):
@@ -64,9 +77,22 @@ class PortChanged:
 
 @dataclass(frozen=True)
 class PacketReceived:
+    """`expired` says that its TTL ran out, and `in_our_table` that the controller's own table sent it."""
+
     connection: int
     port: int
     frame: bytes
+    expired: bool = False
+    in_our_table: bool = True
+
+
+@dataclass(frozen=True)
+class RoleChanged:
+    """Another controller became master. Open vSwitch says so, but OpenFlow 1.3 does not require it."""
+
+    connection: int
+    role: ControllerRole
+    generation: int | None
 
 
 @dataclass(frozen=True)
@@ -87,8 +113,37 @@ class Confirmed(Reply):
 
 
 @dataclass(frozen=True)
+class Echoed(Reply):
+    pass
+
+
+@dataclass(frozen=True)
+class RoleAssigned(Reply):
+    """`generation` is the highest generation id that the switch has seen, if any."""
+
+    role: ControllerRole
+    generation: int | None
+
+
+@dataclass(frozen=True)
 class Refused(Reply):
+    """`cause` is the error's name in the OpenFlow specification."""
+
     cause: str
+
+    @property
+    def deposed(self) -> bool:
+        """Whether the cause is that another controller is master, or has been since our generation."""
+        return self.cause in ("OFPBRC_IS_SLAVE", "OFPRRFC_STALE")
+
+
+@dataclass(frozen=True)
+class GroupFeaturesListed(Reply):
+    """Whether the switch has SELECT groups, and whether their buckets can have weights and watch ports."""
+
+    select: bool = True
+    weights: bool = True
+    liveness: bool = True
 
 
 @dataclass(frozen=True)
@@ -109,6 +164,7 @@ class GroupsListed(Reply):
 class PortsCounted(Reply):
     counts: Sequence[PortCount]
     more: bool = False
+    faults: Sequence[PortFaults] = ()
 
 
 @dataclass(frozen=True)
@@ -125,5 +181,5 @@ class BucketsCounted(Reply):
     more: bool = False
 
 
-SwitchEvent: TypeAlias = Disconnected | PortChanged | PacketReceived | FlowRemoved | Reply
+SwitchEvent: TypeAlias = Disconnected | PortChanged | PacketReceived | FlowRemoved | RoleChanged | Reply
 Event: TypeAlias = Tick | Connected | Rejected | SwitchEvent

@@ -2,18 +2,22 @@
 
 import enum
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
-IN_PORT = 0xFFFFFFF8
-CONTROLLER = 0xFFFFFFFD
-LOCAL = 0xFFFFFFFE
+# OpenFlow's reserved port numbers.
+IN_PORT, TABLE, CONTROLLER, LOCAL, ANY_PORT = 0xFFFFFFF8, 0xFFFFFFF9, 0xFFFFFFFD, 0xFFFFFFFE, 0xFFFFFFFF
 IPV4, IPV6, ARP, MPLS, LLDP = 0x0800, 0x86DD, 0x0806, 0x8847, 0x88CC
 VLAN_PRESENT = 0x1000
 
 # A cookie is 16 bits that mark the flow as ours, 8 for its role and 40 that the role may use.
 OWNER, OWNER_MASK, ROLE_MASK = 0x5357 << 48, 0xFFFF << 48, 0xFFFFFF << 40
 TAG_BITS = 40
+# Priorities, lowest first. The first two are bases, to which a prefix's length is added.
+PREFIX_PRIORITY, HOST_PRIORITY, GUARD_PRIORITY, GATEWAY_PRIORITY = 20000, 20200, 20390, 20400
+TRANSIT_PRIORITY, TRAP_PRIORITY = 20500, 20900
+
+ControllerRole: TypeAlias = Literal["equal", "master", "slave"]
 
 
 class Role(enum.IntEnum):
@@ -37,6 +41,7 @@ class Action(NamedTuple):
 
 
 Actions: TypeAlias = tuple[Action, ...]
+TO_CONTROLLER = (Action("output", CONTROLLER),)
 
 
 class FlowKey(NamedTuple):
@@ -48,6 +53,9 @@ class FlowKey(NamedTuple):
     @classmethod
     def of(cls, priority: int, **fields: int | str) -> "FlowKey":
         return cls(priority, tuple(sorted(fields.items())))
+
+
+PROBE_TRAP = FlowKey.of(TRAP_PRIORITY, eth_type=LLDP)
 
 
 class Flow(NamedTuple):

@@ -1,10 +1,11 @@
 """The physical network that the config describes."""
 
 import heapq
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from splitwood_controller.config import Address, Config, Edge, Prefix
+from splitwood_controller.config import Address, Config, Edge, Link, Prefix
 
 # Indices into Fabric.lanes.
 Route: TypeAlias = tuple[int, ...]
@@ -55,6 +56,11 @@ class Fabric:
         for attachment in self.attachments:
             self.prefixes[attachment.node].append(attachment.prefix)
         self.families = {attachment.prefix.version for attachment in self.attachments}
+        self._link_names = _name_links(config.links)
+
+    def edge_at(self, node: str, port: int, vlan: int | None) -> Edge | None:
+        edges = self.config.switches[node].edges
+        return next((edge for edge in edges if (edge.port, edge.vlan) == (port, vlan)), None)
 
     def owns_group(self, group: int) -> bool:
         return 0 <= group - self.config.first_group < GROUP_RANGE
@@ -64,8 +70,8 @@ class Fabric:
         return next((found for found in self.attachments if address in found.prefix), None)
 
     def link_name(self, lane: int) -> str:
-        link = self.config.links[lane // 2]
-        return f"{link.a}:{link.a_port} - {link.b}:{link.b_port}"
+        """Such as ``A<->B``, or ``A<->B#2`` for the second cable between the same switches."""
+        return self._link_names[lane // 2]
 
     def nodes_on(self, route: Route) -> tuple[str, ...]:
         return (self.lanes[route[0]].source, *(self.lanes[lane].target for lane in route))
@@ -87,6 +93,16 @@ class Fabric:
                 if lane not in down and (source := self.lanes[lane].source) not in routes:
                     heapq.heappush(queue, (distance + weights[lane], hops + 1, (lane, *route), source))
         return routes
+
+
+def _name_links(links: Sequence[Link]) -> list[str]:
+    seen: Counter[frozenset[str]] = Counter()
+    names = []
+    for link in links:
+        ends = frozenset((link.a, link.b))
+        seen[ends] += 1
+        names.append(f"{link.a}<->{link.b}" + (f"#{seen[ends]}" if seen[ends] > 1 else ""))
+    return names
 
 
 def _number_groups(dpids: Mapping[str, int], first: int) -> dict[int, str]:

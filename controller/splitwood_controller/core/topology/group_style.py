@@ -1,0 +1,81 @@
+"""The form of one switch's groups: what the config asks for, less what the switch turns out to lack."""
+
+from collections.abc import Mapping
+
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol.rules import ANY_PORT, Bucket, Group, bucket
+
+_NO_WATCH = "its buckets have no watch_port, so a failed first hop waits for the controller"
+_WEIGHTED = "it gets one weighted bucket a path, so a change moves about half of all flows"
+_EQUAL = "it gets equal buckets, although the config says `weighted`"
+
+
+class GroupStyle:
+    def __init__(self, node: str, weighted: bool, context: Context) -> None:
+        self._node, self._context = node, context
+        self._weighted, self._watching, self._has_weights = weighted, True, True
+
+    def lay_out(self, held: Group, wanted: Mapping[Bucket, int]) -> Group:
+        """The group that shares flows among buckets as `wanted`, for a switch that now holds `held`."""
+        if not self._watching:
+            wanted = {bucket(one.weight, ANY_PORT, one.actions): count for one, count in wanted.items()}
+        return weighted(wanted) if self._weighted else reassign(held, wanted)
+
+    def listed(self, features: events.GroupFeaturesListed) -> None:
+        if not features.select:
+            self._say("reports no SELECT groups", "if it refuses them, each of its pairs will use one path")
+            return
+        if not features.liveness:
+            self._stop_watching("reports no liveness for SELECT groups")
+        if not features.weights:
+            self._stop_weighting("reports no weights for SELECT groups")
+
+    def refused(self, cause: str) -> None:
+        """No feature says how many buckets a group may have, so that is learned from a refusal."""
+        reason = f"refused a group ({cause})"
+        if cause in ("OFPGMFC_WATCH_UNSUPPORTED", "OFPGMFC_BAD_WATCH"):
+            self._stop_watching(reason)
+        elif cause == "OFPGMFC_WEIGHT_UNSUPPORTED":
+            self._stop_weighting(reason)
+        elif cause == "OFPGMFC_OUT_OF_BUCKETS" and self._has_weights and not self._weighted:
+            self._weighted = True
+            self._say(reason, _WEIGHTED)
+
+    def _stop_watching(self, reason: str) -> None:
+        if self._watching:
+            self._say(reason, _NO_WATCH)
+        self._watching = False
+
+    def _stop_weighting(self, reason: str) -> None:
+        if self._weighted:
+            self._say(reason, _EQUAL)
+        self._weighted = self._has_weights = False
+
+    def _say(self, reason: str, outcome: str) -> None:
+        self._context.log.add("switch", f"switch {self._node} {reason}: {outcome}")
+
+
+def reassign(current: Group, wanted: Mapping[Bucket, int]) -> Group:
+    """A group with the `wanted` number of each bucket, which differs from `current` only where it must.
+
+    A switch hashes each flow to a position, so only the flows at the changed positions move.
+    """
+    size = sum(wanted.values())
+    left = dict(wanted)
+    slots = list(current[:size])
+    free = []
+    for position, held in enumerate(slots):
+        if left.get(held):
+            left[held] -= 1
+        else:
+            free.append(position)
+    newcomers = [newcomer for newcomer, count in left.items() for _ in range(count)]
+    for position in free:
+        slots[position] = newcomers.pop()
+    return (*slots, *newcomers)
+
+
+def weighted(wanted: Mapping[Bucket, int]) -> Group:
+    """One bucket a path, for switches that allow few. A change then moves about half of all flows."""
+    return tuple(bucket(count, one.watch_port, one.actions) for one, count in wanted.items() if count)
