@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from splitwood.model import DEFAULT_HYSTERESIS
 from splitwood.switching import SwitchingOptions
 
 _OPTIONS = (
@@ -22,9 +23,8 @@ _OPTIONS = (
     click.option(
         "--hysteresis",
         type=float,
-        default=SwitchingOptions.hysteresis,
         metavar="SHARE",
-        help=f"How far past a cut traffic must be to change region. Default: {SwitchingOptions.hysteresis}.",
+        help=f"How far past a cut traffic must go. Default: the plan's, or {DEFAULT_HYSTERESIS}.",
     ),
     click.option(
         "--hold-down",
@@ -40,7 +40,7 @@ def with_replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the flags to a command, which receives them as `replay_options`."""
 
     @functools.wraps(function)
-    def gather(delay: int, noise: float, hysteresis: float, hold_down: float, **values: Any) -> Any:
+    def gather(delay: int, noise: float, hysteresis: float | None, hold_down: float, **values: Any) -> Any:
         from splitwood.evaluate.replay import ReplayOptions
 
         options = ReplayOptions(delay, noise, switching=SwitchingOptions(hysteresis, hold_down))

@@ -6,6 +6,18 @@ from splitwood.model.arrays import Floats, Indices
 from splitwood.model.pairs import PathTable
 
 DEFAULT_BUCKETS = 64
+# Open vSwitch maps flows to buckets through a table whose size is a power of two, and at most this.
+_LARGEST_HASH_TABLE = 256
+
+
+def bucket_warning(buckets: int) -> str | None:
+    """Why switches will not carry the shares that `buckets` buckets promise, if they will not."""
+    if buckets <= _LARGEST_HASH_TABLE and buckets.bit_count() == 1:
+        return None
+    return (
+        f"Open vSwitch hashes unevenly over {buckets} buckets, so measured shares will miss the installed "
+        f"bound; use a power of two up to {_LARGEST_HASH_TABLE}, such as {DEFAULT_BUCKETS}"
+    )
 
 
 def bucket_counts(table: PathTable, split: Floats, buckets: int) -> Indices:

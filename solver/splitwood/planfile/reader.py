@@ -44,7 +44,7 @@ def load_plan(path: str | os.PathLike[str], *, check_ratios: bool = True) -> Pla
 
     Only a checker should pass ``check_ratios=False``: it lets through ratios that lose traffic.
     """
-    return parse_plan(_read(path), os.fspath(path), check_ratios=check_ratios)
+    return parse_plan(plan_bytes(path), os.fspath(path), check_ratios=check_ratios)
 
 
 def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True) -> Plan:
@@ -62,7 +62,7 @@ def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True)
 def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSet:
     """Read a JSON file that is a `traffic_set`, or that has one under that key, as a plan does."""
     try:
-        content = _read(path)
+        content = plan_bytes(path)
         nested = _decode(content, dict[str, msgspec.Raw]).get("traffic_set")
         traffic_set = _traffic_set(_decode(bytes(nested or content), schema.TrafficSetEntry))
         traffic_set.check(pair_count)
@@ -71,7 +71,8 @@ def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSe
     return traffic_set
 
 
-def _read(path: str | os.PathLike[str]) -> bytes:
+def plan_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of the file at `path`, unzipped."""
     try:
         with Path(path).open("rb") as stream:
             zipped = stream.peek(2)[:2] == b"\x1f\x8b"

@@ -3,7 +3,16 @@
 It needs only numpy, and keeps no clock: the caller says what time it is.
 """
 
+from splitwood.switching.change import Change, change_steps
 from splitwood.switching.guarantee import guarantee_sentence
 from splitwood.switching.policy import Alarm, Decision, Switcher, SwitchingOptions
 
-__all__ = ["Alarm", "Decision", "Switcher", "SwitchingOptions", "guarantee_sentence"]
+__all__ = [
+    "Alarm",
+    "Change",
+    "Decision",
+    "Switcher",
+    "SwitchingOptions",
+    "change_steps",
+    "guarantee_sentence",
+]

@@ -1,0 +1,119 @@
+"""A linear program over splits, one of whose variables is the split's worst case on a traffic set.
+
+"For every matrix of the set" is far too many rows to write down, so they are added as a split violates them.
+"""
+
+import numpy as np
+import scipy.sparse as sparse
+
+from splitwood.lp import HighsSolver, Program
+from splitwood.model import Floats, Indices, PathTable, Surge, TrafficSet
+from splitwood.programs.optimum import pair_membership, unit_utilisation
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
+
+# A row that is violated by less is within the solver's own tolerance.
+_EXACT = 1e-6
+
+
+class OnsetProgram:
+    """The columns are the ratios, the `onset` bound, the `base_peak`, and each arc's utilisation at the base.
+
+    Only a plain surge set has a base; `base_peak` is never below 1.
+    """
+
+    def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
+        self.table = table
+        # Arcs by paths: the utilisation that 1 bit/s causes.
+        self.usage = unit_utilisation(table) / table.network.capacities.max()
+        arcs, paths = self.usage.shape
+        self.onset, self.base_peak, self._first_load = paths, paths + 1, paths + 2
+        surge = traffic_set.plain_surge
+        self._single_surge = surge if surge and surge.budget <= 1 else None
+        self._adversary = None if self._single_surge else Adversary(Space(table, traffic_set), Cell())
+        self._guarded = np.zeros((arcs, len(table.pairs)), dtype=np.bool_)
+        # After whole blocks of rows were added, the last basis is of little use.
+        self._far_off = False
+        base = surge.arrays[0] if surge else np.zeros(len(table.pairs))
+        loads, limit = sparse.eye_array(arcs), np.tile([0.0, -1.0], (arcs, 1))
+        blocks = [
+            [pair_membership(table), None, None],
+            [self.usage * base[table.pair_of_path], None, -loads],
+            [None, limit, loads],
+            [None, limit[:, ::-1], loads],
+        ]
+        sums = np.ones(len(table.pairs))
+        row_upper = np.concatenate([sums, np.zeros(3 * arcs)])
+        row_lower = np.concatenate([sums, np.zeros(arcs), np.full(2 * arcs, -np.inf)])
+        matrix = sparse.block_array(blocks, format="csr")
+        self.solver = HighsSolver(Program(np.zeros(matrix.shape[1]), matrix, row_lower, row_upper))
+        self.solver.set_limits(self.base_peak, 1.0, np.inf)
+
+    def solve(self, purpose: str) -> tuple[Floats, Floats]:
+        """The best split under the rows so far, and the values of all columns."""
+        values = self.solver.solve("interior" if self._far_off else "dual").require(purpose).values
+        return self.table.normalise(values[: self.onset]), values
+
+    def worst(self, split: Floats) -> float:
+        """The largest utilisation that `split` gives any arc on the whole set."""
+        if self._adversary:
+            return self._adversary.worst(split)
+        assert self._single_surge
+        return float(self._surge_loads(self._single_surge, split).max())
+
+    def guard(self, split: Floats, level: float) -> bool:
+        """Add rows for the traffic with which `split` passes `level`, and say whether there was any."""
+        if self._adversary:
+            space = self._adversary.space
+            arcs = self._adversary.above(split, level + _EXACT)[0]
+            arcs = arcs[~self._guarded[space.arcs[arcs], 0]]
+            for arc in arcs.tolist():
+                self._limit_arc(space, arc)
+            self._far_off = bool(len(arcs))
+            return bool(len(arcs))
+        assert self._single_surge
+        excess = np.where(self._guarded, 0.0, self._surge_loads(self._single_surge, split) - level)
+        # Each pair's worst arc: a pair that leaves it often relieves its other arcs too.
+        pairs = np.flatnonzero(excess.max(axis=0) > _EXACT)
+        self._limit_surges(self._single_surge, excess.argmax(axis=0)[pairs], pairs)
+        return bool(len(pairs))
+
+    def limit_loads(self, arcs: Indices, matrices: Floats, columns: Indices) -> None:
+        """Keep each of `arcs`, under its row of `matrices`, at or below its variable in `columns`."""
+        loads = self.usage[arcs].tocoo()
+        loads.data = loads.data * matrices[loads.row, self.table.pair_of_path[loads.col]]
+        self._add_rows(loads, (columns, -1.0))
+
+    def _limit_arc(self, space: Space, arc: int) -> None:
+        """The arc's worst case is itself a linear program, which enters through its dual variables."""
+        self._guarded[space.arcs[arc]] = True
+        whole, first = space.whole, self.solver.shape[1]
+        loads = sparse.csr_array(whole.rates.T @ (pair_membership(self.table) * space.use[[arc]]))
+        # A column that misses the arc is best left at zero, unless it loosens some limit.
+        kept = np.flatnonzero(np.diff(loads.indptr) + (whole.matrix < 0).sum(axis=0))
+        loads.resize((loads.shape[0], first))
+        bound = sparse.csr_array(([-1.0], ([0], [self.onset])), shape=(1, first))
+        self.solver.add_columns(np.zeros(len(whole.limits)))
+        blocks = [[loads[kept], -whole.matrix.T.tocsr()[kept]], [bound, whole.limits[None]]]
+        self.solver.add_rows(sparse.block_array(blocks, format="csr"), upper=0.0)
+
+    def _limit_surges(self, surge: Surge, arcs: Indices, pairs: Indices) -> None:
+        self._guarded[arcs, pairs] = True
+        reach = (surge.budget * surge.arrays[1])[self.table.pair_of_path]
+        loads = sparse.coo_array(self.usage[arcs] * (pair_membership(self.table)[pairs] * reach))
+        self._add_rows(loads, (self._first_load + arcs, 1.0), (np.full(len(arcs), self.onset), -1.0))
+
+    def _add_rows(self, on_split: sparse.coo_array, *terms: tuple[Indices, float]) -> None:
+        """Rows that are at most 0. Each of `terms` gives every row one more column, and its coefficient."""
+        count = on_split.shape[0]
+        rows = np.concatenate([on_split.row, *(np.arange(count) for _ in terms)])
+        columns = np.concatenate([on_split.col, *(columns for columns, _ in terms)])
+        values = np.concatenate([on_split.data, *(np.full(count, value) for _, value in terms)])
+        shape = (count, self.solver.shape[1])
+        self.solver.add_rows(sparse.csr_array((values, (rows, columns)), shape=shape), upper=0.0)
+
+    def _surge_loads(self, surge: Surge, split: Floats) -> Floats:
+        """Arcs by pairs: the arc's utilisation when that pair alone surges."""
+        base, size = surge.arrays
+        slopes = self.table.shares(split) / self.table.network.capacities[:, None]
+        return (slopes @ base)[:, None] + slopes * (surge.budget * size)

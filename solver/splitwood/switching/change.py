@@ -1,0 +1,88 @@
+"""The order in which pairs move to a new split, so that the live bound also holds half-way.
+
+Switches do not change at one instant. A link can then carry pairs that have already moved onto it together
+with pairs that have yet to leave it. So the pairs that have room move first, and make room for the others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.model import Floats, Plan
+from splitwood.switching.nearby import installed_slopes, worst_nearby
+
+# Each step costs a round trip to the switches, while the surge that called for the change goes on rising.
+_MOST_STEPS = 4
+_ROUNDING = 1e-9
+
+
+class Change(NamedTuple):
+    """Install each of `splits` in turn, and let every switch confirm it before the next.
+
+    No link passes `peak`, in whatever order the switches apply a step. `covered` says that this is within the
+    live bound. A plan without a live bound changes in one step, and has no `peak`.
+    """
+
+    splits: tuple[Floats, ...]
+    peak: float | None
+    covered: bool
+
+
+def change_steps(
+    plan: Plan, old: Floats, new: Floats, estimate: Floats, previous: Floats | None = None
+) -> Change:
+    """The steps from the split `old` to `new`, while the traffic stays within the drift of `estimate`.
+
+    The live bound assumes that, until the change is complete, the traffic also stays within the drift of the
+    `previous` estimate, which `old` served. Passing it makes `peak` tighter.
+    """
+    if plan.live_bound is None:
+        return Change((new,), None, False)
+    estimates = [estimate] if previous is None else [estimate, previous]
+    order = _Order(plan, installed_slopes(plan, old), installed_slopes(plan, new), estimates)
+    limit = plan.live_bound + _ROUNDING
+    waiting = np.logical_or.reduceat(old != new, plan.table.starts)
+    at_once = order.peak(waiting, waiting)
+    splits, peak = [], 0.0
+    while len(splits) < _MOST_STEPS - 1 and order.peak(waiting, waiting) > limit:
+        moving = order.with_room(waiting, limit)
+        if not moving.any() or np.array_equal(moving, waiting):
+            break
+        peak = max(peak, order.peak(waiting, moving))
+        waiting = waiting & ~moving
+        splits.append(np.where(waiting[plan.table.pair_of_path], old, new))
+    peak = max(peak, order.peak(waiting, waiting)) if splits else at_once
+    if peak >= at_once - _ROUNDING:
+        return Change((new,), at_once, at_once <= limit)
+    return Change((*splits, new), peak, peak <= limit)
+
+
+class _Order:
+    """Loads part-way through a change, in which the pairs that are `waiting` still have their old ratios."""
+
+    def __init__(self, plan: Plan, old: Floats, new: Floats, estimates: list[Floats]) -> None:
+        self._plan, self._old, self._new, self._estimates = plan, old, new, estimates
+        self._added = np.maximum(new - old, 0.0)
+
+    def peak(self, waiting: NDArray[np.bool_], moving: NDArray[np.bool_]) -> float:
+        """The worst utilisation while each of the `moving` pairs may have either of its ratios."""
+        slopes = np.where(waiting, self._old, self._new) + self._added * moving
+        return float(self._worst(slopes).min(axis=0).max())
+
+    def with_room(self, waiting: NDArray[np.bool_], limit: float) -> NDArray[np.bool_]:
+        """Waiting pairs that can move together without taking any link above `limit`, large ones first."""
+        plan = self._plan
+        room = limit - self._worst(np.where(waiting, self._old, self._new))
+        rates = np.array([plan.clamp(estimate) for estimate in self._estimates])
+        rises = np.zeros(len(waiting)) if plan.pair_ranges is None else plan.drift * plan.pair_ranges
+        moving, drifted = np.zeros_like(waiting), np.zeros(room.shape[1])
+        for pair in sorted(np.flatnonzero(waiting).tolist(), key=lambda pair: -rates[0, pair]):
+            added = self._added[:, pair]
+            left, with_pair = room - rates[:, [pair]] * added, np.maximum(drifted, rises[pair] * added)
+            if (left.max(axis=0) >= with_pair)[added > 0].all():
+                moving[pair], room, drifted = True, left, with_pair
+        return moving
+
+    def _worst(self, slopes: Floats) -> Floats:
+        return np.array([worst_nearby(self._plan, slopes, estimate) for estimate in self._estimates])
