@@ -12,7 +12,7 @@ import numpy as np
 from splitwood.algorithms.two_phase import Options
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.solve import maximise_throughput
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.model import Arc, Network
 from splitwood.running.monitor import Monitor
 
@@ -48,7 +48,7 @@ def main() -> None:
 
 
 def maximise(network: Network, options: Options) -> float:
-    graph = FlowGraph(network)
+    graph = Graph(network)
     limits = np.bincount(graph.tails, network.capacities).astype(np.float64)
     return maximise_throughput(graph, Hose(limits, limits, np.full(len(limits), np.inf)), options, Monitor())[
         0

@@ -2,6 +2,7 @@ import contextlib
 import io
 import json
 import os
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,20 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip(f"the reference cases are not at {SHARED}")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _session_state_folder(tmp_path_factory):
+    """Controllers keep their state out of the user's home, even those that a module's tests share."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path_factory, monkeypatch):
+    """No test finds the state that another left. The folder is made only if it is used."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / f"state-{uuid.uuid4().hex}"))
 
 
 @dataclass

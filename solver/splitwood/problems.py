@@ -14,8 +14,8 @@ from splitwood import formats
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import InputError, suggestion
 from splitwood.formats.reading import built_in_pairs
-from splitwood.graph.shortest import ArcGraph
-from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
+from splitwood.graph.arcs import Graph
+from splitwood.model import Indices, Network, Pair, PathTable, Problem, Traffic, TrafficSet
 from splitwood.paths import is_rule, select_paths
 from splitwood.planfile import load_traffic_set
 from splitwood.traffic import sets
@@ -91,7 +91,8 @@ def _listed_pairs(
     if pairs is None:
         return tuple(listed.values())
     if isinstance(pairs, str) and pairs.startswith("random:"):
-        wanted = _sample(list(listed), _count(pairs), seed)
+        known = list(listed)
+        wanted = [known[index] for index in _sample(len(known), _count(pairs), seed)]
     else:
         wanted = _choose_ends(network, pairs, seed, note)
     for source, target in wanted:
@@ -108,7 +109,9 @@ def _choose_ends(network: Network, pairs: File | Sequence[Ends], seed: int, note
     if not isinstance(pairs, str) or not is_rule(pairs) or Path(pairs).exists():
         return formats.read_pairs(pairs, network)
     if pairs.startswith("random:"):
-        return _sample(_connected(network, _every_pair(network), lambda text: None), _count(pairs), seed)
+        graph = Graph(network)
+        joined = graph.joined_pairs()
+        return graph.named(joined[_sample(len(joined), _count(pairs), seed)])
     if pairs.startswith("bimodal:"):
         from splitwood.paths import bimodal
 
@@ -133,13 +136,13 @@ def _every_pair(network: Network) -> list[Ends]:
 
 
 def _connected(network: Network, ends: Sequence[Ends], note: Note) -> list[Ends]:
-    graph = ArcGraph(network)
+    graph = Graph(network)
     kept: list[Ends] = []
     lost: list[Ends] = []
     for source, target in ends:
         network.require_node(source, f"pair {source}->{target}")
         network.require_node(target, f"pair {source}->{target}")
-        (kept if target in graph.reachable(source) else lost).append((source, target))
+        (kept if graph.joins(source, target) else lost).append((source, target))
     if not kept:
         raise InputError("no two nodes are joined by a path", place="pairs")
     if lost:
@@ -154,12 +157,12 @@ def _count(rule: str) -> int:
     return int(count)
 
 
-def _sample(ends: Sequence[Ends], count: int, seed: int) -> list[Ends]:
-    if count > len(ends):
+def _sample(available: int, count: int, seed: int) -> Indices:
+    if count > available:
         raise InputError(
-            f"--pairs random:{count} asks for more than the {len(ends):,} pairs that have a path"
+            f"--pairs random:{count} asks for more than the {available:,} pairs that have a path"
         )
-    return [ends[index] for index in np.sort(np.random.default_rng(seed).choice(len(ends), count, False))]
+    return np.sort(np.random.default_rng(seed).choice(available, count, False))
 
 
 def _note_unrouted(pairs: Sequence[Pair], traffic: Traffic, note: Note) -> None:

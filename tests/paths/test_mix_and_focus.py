@@ -6,7 +6,8 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.model import Arc, Network
 from splitwood.paths import select_paths
 from splitwood.problems import load_problem
@@ -65,4 +66,4 @@ def test_decomposition_leaves_out_flow_that_circles():
     network = network_of("sat", "st", "abca")
     flows = {"sa": 0.25, "at": 0.25, "st": 0.75, "ab": 2, "bc": 2, "ca": 2}
     flow = np.array([flows.get(arc.source + arc.target, 0.0) for arc in network.arcs])
-    assert FlowGraph(network).decompose(flow, 0, {2: 1.0}) == {2: {(4,): 0.75, (0, 2): 0.25}}
+    assert paths_of_flow(Graph(network), flow, 0, {2: 1.0}) == {2: {(4,): 0.75, (0, 2): 0.25}}

@@ -3,11 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+from splitwood.graph.arcs import Graph
+from splitwood.graph.decomposition import decompose, without_loops
 from splitwood.lp import Solution, Status
 from splitwood.model import Arc, Network
 from splitwood.programs.pathflow import master
-from splitwood.programs.pathflow.decomposition import decompose, without_loops
-from splitwood.programs.pathflow.demands import Graph, unsplit
+from splitwood.programs.pathflow.demands import unsplit
 from splitwood.programs.pathflow.generation import least_congestion
 from splitwood.programs.pathflow.plans import demands_of
 from splitwood.programs.pathflow.pricing import AnyPath
@@ -20,13 +21,13 @@ GRAPH = Graph(Network(tuple("sabt"), tuple(Arc(a, b, 1.0) for a, b in ["sa", "ab
 
 def test_decomposition_drops_circles_and_noise():
     flows = np.array([2.0, 5.0, 5.0, 2.0, 1.0, 1e-8])
-    paths = decompose(GRAPH.tails, GRAPH.heads, flows, 0, 3)
+    paths = decompose(GRAPH.tails, GRAPH.heads, flows, 0, {3: 3.0})[3]
     assert paths == pytest.approx({(0, 3): 2.0, (4,): 1.0})
 
 
 def test_flow_that_returns_from_the_sink_is_not_delivered_twice():
     tails, heads = np.array([0, 0, 1]), np.array([1, 1, 0])
-    assert decompose(tails, heads, np.ones(3), 0, 1) == {(0,): 1.0}
+    assert decompose(tails, heads, np.ones(3), 0, {1: 1.0})[1] == {(0,): 1.0}
 
 
 def test_loops_are_cut_out():

@@ -1,13 +1,13 @@
 """What every routing method shares: its description and its options."""
 
 import dataclasses
-import importlib
+import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 if TYPE_CHECKING:
-    from splitwood.model import Plan, Problem
+    from splitwood.model import Floats, Plan, Problem
     from splitwood.running.monitor import Monitor
 
 Value = TypeVar("Value")
@@ -24,6 +24,11 @@ def option(
     """A field of a method's options. The command line offers it as ``--its-name``."""
     metadata = {"help": help, "choices": tuple(choices), "least": least, "metavar": metavar}
     return dataclasses.field(default=default, metadata=metadata)
+
+
+def flag(name: str) -> str:
+    """The command line's spelling of the option `name`."""
+    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,24 @@ class Method:
         return frozenset(field.name for field in dataclasses.fields(self.options))
 
     def load(self) -> "Callable[[Problem, Any, Monitor], Plan]":
-        module, _, function = self.solver.partition(":")
-        return cast(
-            "Callable[[Problem, Any, Monitor], Plan]", getattr(importlib.import_module(module), function)
-        )
+        return cast("Callable[[Problem, Any, Monitor], Plan]", pkgutil.resolve_name(self.solver))
+
+
+@dataclass(frozen=True)
+class Balancer:
+    """A baseline that has no plan, but chooses a new split for each measurement.
+
+    `starter` names, as ``module:function``, a ``start(problem) -> step``.
+
+    ``step(rates) -> split`` is called once an interval, in order, with the latest measurement, or with
+    `foresight` the interval's own matrix. `paths` is a rule for the balancer's own paths.
+    """
+
+    name: str
+    summary: str
+    starter: str
+    paths: str | None = None
+    foresight: bool = False
+
+    def start(self, problem: "Problem") -> "Callable[[Floats], Floats]":
+        return cast("Callable[[Floats], Floats]", pkgutil.resolve_name(self.starter)(problem))

@@ -1,7 +1,7 @@
 """Finding methods by name, and running them.
 
-A package here registers by listing `METHODS` in its ``__init__``, which must import nothing slow.
-Another distribution registers a `Method` in the entry-point group ``splitwood.methods``.
+A module or package here registers by listing `METHODS` or `BALANCERS`, and must import nothing slow.
+Another distribution uses the entry-point groups ``splitwood.methods`` and ``splitwood.balancers``.
 """
 
 import dataclasses
@@ -14,7 +14,8 @@ from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any
 
 from splitwood import algorithms
-from splitwood.algorithms.method import Method
+from splitwood.algorithms.method import Balancer, Method
+from splitwood.algorithms.method import flag as flag
 from splitwood.errors import InputError, suggestion
 from splitwood.running.monitor import Monitor
 
@@ -25,12 +26,21 @@ if TYPE_CHECKING:
 @functools.cache
 def methods() -> Mapping[str, Method]:
     """Every registered method, by name."""
-    found: list[Method] = []
+    return _registered("METHODS", "splitwood.methods")
+
+
+@functools.cache
+def balancers() -> Mapping[str, Balancer]:
+    """Every registered balancer, by name."""
+    return _registered("BALANCERS", "splitwood.balancers")
+
+
+def _registered(listing: str, group: str) -> dict[str, Any]:
+    found: list[Any] = []
     for module in pkgutil.iter_modules(algorithms.__path__, f"{algorithms.__name__}."):
-        if module.ispkg:
-            found += getattr(importlib.import_module(module.name), "METHODS", ())
-    found += [entry.load() for entry in entry_points(group="splitwood.methods")]
-    return {method.name: method for method in found}
+        found += getattr(importlib.import_module(module.name), listing, ())
+    found += [entry.load() for entry in entry_points(group=group)]
+    return {each.name: each for each in found}
 
 
 def find_method(name: str) -> Method:
@@ -38,11 +48,6 @@ def find_method(name: str) -> Method:
         known = ", ".join(sorted(methods()))
         raise InputError(f"unknown method {name!r}{suggestion(name, methods())}; choose from {known}")
     return methods()[name]
-
-
-def flag(name: str) -> str:
-    """The command line's spelling of the option `name`."""
-    return "--" + name.replace("_", "-")
 
 
 def make_options(method: Method, values: Mapping[str, Any]) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from splitwood.algorithms.registry import flag, methods
+from splitwood.algorithms.method import flag
+from splitwood.algorithms.registry import methods
 from splitwood.cli.problem_options import SHARED
 
 

@@ -9,9 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from splitwood.algorithms.baselines.balancer import balancers
 from splitwood.algorithms.method import Method
-from splitwood.algorithms.registry import flag, make_options, methods, run_method
+from splitwood.algorithms.registry import balancers, flag, make_options, methods, run_method
 from splitwood.comparison.isolation import Task, run_isolated
 from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan, shares_set
 from splitwood.errors import InputError, suggestion

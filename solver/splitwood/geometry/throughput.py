@@ -1,17 +1,16 @@
 """The throughput polytope T (the routable matrices), as inequalities on rates.
 
-T is a projection, and has no short list of facets. But link prices w prove a matrix unroutable:
-every routable one pays at most w . capacity on its cheapest paths. Such rows are added until all
+T is a projection, and has no short list of facets. But the dual variables of one matrix's
+best routing give a row that every routable matrix meets. Such rows are added until all
 vertices are routable. Rates here are in units of each pair's `unit`, in bit/s.
 """
 
 import numpy as np
-import scipy.sparse as sparse
 
 from splitwood.errors import InputError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
-from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices, PathTable
+from splitwood.programs.optimum import Optimiser
 
 MOST_PAIRS = 12
 MOST_VERTICES = 30_000
@@ -39,22 +38,14 @@ class Capacity:
         self.usage: Floats = usage[kept]
         self.reach: Floats = table.pair_sums(1 / self.usage.max(axis=0))
         self.unit = self.reach if unit is None else unit
-        self._scaled = self.usage * self.unit[table.pair_of_path]
-        count = len(table.paths)
-        sums = sparse.csr_array((np.ones(count), (table.pair_of_path, np.arange(count))))
-        matrix = sparse.block_array([[sums, None], [self._scaled, -np.ones((len(self.usage), 1))]])
-        self._solver = WarmSolver(Program(np.eye(1, count + 1, count)[0], matrix, row_upper=0.0), dual=True)
+        self._optimiser = Optimiser(table)
 
     def proof(self, rates: Floats) -> Floats | None:
         """A unit row that every routable matrix meets and `rates` does not, if there is one."""
-        for pair, rate in enumerate(rates.tolist()):
-            self._solver.set_row_limits(pair, rate, np.inf)
-        solution = self._solver.solve().require("the best routing of a matrix")
-        if solution.objective <= 1 + 10 * NEAR:
+        gradient = self._optimiser.gradient(np.maximum(rates, 0.0) * self.unit) * self.unit
+        if gradient @ rates <= 1 + 10 * NEAR:
             return None
-        prices = np.abs(solution.duals[len(rates) :])
-        cheapest = np.minimum.reduceat(prices @ self._scaled, self.table.starts)
-        row: Floats = unit_rows(np.append(cheapest, -prices.sum())[None])[0]
+        row: Floats = unit_rows(np.append(gradient, -1.0)[None])[0]
         return row if heights(row, rates) > 2 * NEAR else None
 
 

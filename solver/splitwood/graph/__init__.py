@@ -1,1 +1,1 @@
-"""Graph algorithms on a network's arcs: shortest paths, flows and map layout."""
+"""A network as a graph: shortest paths, flows and their decomposition, and the layout of its map."""

@@ -6,11 +6,11 @@ Length is delay where every link has one, and the IGP weight otherwise.
 
 import math
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Floats, Network, Pair, PathTable, Problem
 
 # Sums of decimal delays must meet a limit that they equal on paper.
@@ -32,16 +32,22 @@ def allowed_paths(
     allowed = np.ones(len(table.paths), dtype=np.bool_)
     if max_delay is not None:
         delays = arc_values(table.network, "delay", "--max-delay")
-        lengths = _path_lengths(table, delays)
+        lengths = path_sums(table.paths, delays)
         allowed &= lengths <= max_delay * SLACK
         if (pair := _first_without_path(table, allowed)) is not None:
-            best, anywhere = lengths[table.span(pair)].min(), _shortest_lengths(table, delays)[pair]
+            best, anywhere = (
+                lengths[table.span(pair)].min(),
+                Graph(table.network).pair_distances(delays, table.pairs)[pair],
+            )
             hint = _hint(f"{anywhere:.10g} ms") if anywhere * SLACK < best else ""
             cause = f"no path meets --max-delay {max_delay:g}; its best is {best:.10g} ms{hint}"
             raise unmet(table.pairs[pair], cause)
     if max_stretch is not None:
         metric = stretch_metric(table.network)
-        lengths, shortest = _path_lengths(table, metric), _shortest_lengths(table, metric)
+        lengths, shortest = (
+            path_sums(table.paths, metric),
+            Graph(table.network).pair_distances(metric, table.pairs),
+        )
         allowed &= lengths <= max_stretch * shortest[table.pair_of_path] * SLACK
         if (pair := _first_without_path(table, allowed)) is not None:
             best = lengths[table.span(pair)].min() / shortest[pair] if shortest[pair] else math.inf
@@ -79,20 +85,6 @@ def unmet(pair: Pair, cause: str) -> InputError:
 
 def _hint(best: str) -> str:
     return f" among the chosen paths ({best} is possible with other --paths)"
-
-
-def _path_lengths(table: PathTable, metric: Floats) -> Floats:
-    return np.array([metric[list(path)].sum() for path in table.paths])
-
-
-def _shortest_lengths(table: PathTable, metric: Floats) -> Floats:
-    graph = nx.MultiDiGraph()
-    graph.add_weighted_edges_from(
-        (arc.source, arc.target, length) for arc, length in zip(table.network.arcs, metric, strict=True)
-    )
-    sources = {pair.source for pair in table.pairs}
-    distances = {source: nx.single_source_dijkstra_path_length(graph, source) for source in sources}
-    return np.array([distances[pair.source][pair.target] for pair in table.pairs], dtype=np.float64)
 
 
 def _first_without_path(table: PathTable, allowed: NDArray[np.bool_]) -> int | None:

@@ -1,12 +1,13 @@
 """``shortest:K``: the K shortest loop-free paths by IGP weight."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from itertools import islice
 
-from splitwood.graph.shortest import ArcGraph
-from splitwood.model import Network, Pair
+from splitwood.graph.arcs import Graph
+from splitwood.graph.k_shortest import KShortest
+from splitwood.model import Indices, Path
 
 
-def select(network: Network, ends: Sequence[tuple[str, str]], count: int) -> tuple[Pair, ...]:
-    graph = ArcGraph(network)
-    return tuple(Pair(*pair, tuple(islice(graph.by_length(*pair), count))) for pair in ends)
+def select(graph: Graph, ends: Indices, count: int) -> Iterator[tuple[Path, ...]]:
+    finder = KShortest(graph, graph.weights.tolist())
+    return (tuple(islice(finder.by_length(*pair), count)) for pair in ends.tolist())

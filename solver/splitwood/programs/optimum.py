@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from splitwood.lp import Program, WarmSolver
+from splitwood.lp import Program, Solution, WarmSolver
 from splitwood.model import Floats, PathTable
 
 # The weight of the mean utilisation beside the peak.
@@ -43,17 +43,30 @@ class Optimiser:
         cost = np.append(thrifty * _THRIFT * usage.sum(axis=0) / arc_count, 1.0)
         row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
         self._solver = WarmSolver(Program(cost, matrix, row_lower, 0.0), dual=True)
+        self._path_use = usage.T.tocsr()
 
     def solve(self, rates: Floats) -> tuple[float, Floats]:
         """The least peak utilisation for `rates`, and a split that reaches it."""
         largest = float(rates.max())
         if largest <= 0:
             return 0.0, self._table.normalise(np.zeros(len(self._table.paths)))
-        # The solver's tolerances are absolute, so every matrix is brought to the same size.
-        for pair, rate in enumerate((rates / largest).tolist()):
+        values = self._solve(rates / largest).values
+        return float(values[-1]) * largest / self._scale, self._table.normalise(values[:-1])
+
+    def gradient(self, rates: Floats) -> Floats:
+        """What a bit/s of each pair adds to the least peak at `rates`, from the dual variables.
+
+        ``gradient @ rates`` is the least peak, and ``gradient @ other`` a lower bound for any other matrix.
+        """
+        duals = np.abs(self._solve(rates / (rates.max() or 1.0)).duals[len(rates) :])
+        lengths = self._path_use @ duals / (self._scale * (duals.sum() or 1.0))
+        return np.minimum.reduceat(lengths, self._table.starts)
+
+    def _solve(self, rates: Floats) -> Solution:
+        """The largest of `rates` is 1, since the solver's tolerances are absolute."""
+        for pair, rate in enumerate(rates.tolist()):
             self._solver.set_row_limits(pair, rate, rate)
-        solution = self._solver.solve().require("the best routing of one matrix")
-        return float(solution.values[-1]) * largest / self._scale, self._table.normalise(solution.values[:-1])
+        return self._solver.solve().require("the best routing of one matrix")
 
 
 def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:

@@ -1,9 +1,12 @@
 """The plan of a method that has one split for all traffic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region, Tree, round_to_buckets
+import numpy as np
+
+from splitwood.model import DEFAULT_BUCKETS, Floats, Path, Plan, Problem, Region, Tree, round_to_buckets
 from splitwood.programs.polyhedron import Cell, Space
 from splitwood.programs.worst_case import Adversary
 
@@ -33,3 +36,22 @@ def static_plan(
         limits=dict(limits or {}),
         figures=dict(figures or {}),
     )
+
+
+def plan_on_paths(
+    problem: Problem,
+    routes: Sequence[Mapping[Path, float]],
+    *,
+    figures: Mapping[str, Any] | None = None,
+    limits: Mapping[str, float] | None = None,
+) -> Plan:
+    """The plan that gives each pair the ratios of `routes`, on any paths.
+
+    The problem's own paths stay in it at ratio 0. Without them the routable set, and the optimum that a
+    replay compares with, would shrink to whatever the routing itself can do.
+    """
+    pairs, split = [], []
+    for pair, ratios in zip(problem.pairs, routes, strict=True):
+        pairs.append(replace(pair, paths=tuple(dict.fromkeys([*pair.paths, *ratios]))))
+        split += [ratios.get(path, 0.0) for path in pairs[-1].paths]
+    return static_plan(replace(problem, pairs=tuple(pairs)), np.array(split), figures=figures, limits=limits)

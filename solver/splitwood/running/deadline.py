@@ -23,3 +23,6 @@ class Deadline:
     def share(self, part: float) -> "Deadline":
         """A deadline for one step, which leaves the rest of the time to those after it."""
         return Deadline(part * self.seconds_left, self._monitor)
+
+
+NEVER = Deadline(None, Monitor())

@@ -1,5 +1,6 @@
 """A model's mean matrix, varied over time and scaled to a utilisation."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -7,12 +8,15 @@ from datetime import UTC, datetime
 import numpy as np
 
 from splitwood.errors import InputError, suggestion
-from splitwood.formats import limits
+from splitwood.graph.arcs import Graph
 from splitwood.model import Floats, Network, Pair, PathTable, Traffic
+from splitwood.paths import select_paths
+from splitwood.programs.optimum import Optimiser
 from splitwood.traffic.models import MODELS
 
 START = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 MOST_PAIRS = 20_000
+MOST_RATES = 250_000_000  # 2 GB
 _DAY = 86_400
 _BUSIEST_HOUR = 20
 _NOISE_MEMORY = 1800  # seconds over which a pair's fluctuation fades
@@ -50,8 +54,8 @@ def generate_traffic(
     _check_ranges(step=(step, 1e-3, 366 * _DAY), daily=(daily, 0, 1), noise=(noise, 0, 5))
     table = PathTable(network, _all_pairs(network, note) if pairs is None else pairs)
     ends = tuple((pair.source, pair.target) for pair in table.pairs)
-    if intervals * len(ends) > limits.RATES or intervals * step > 1000 * 365 * _DAY:
-        raise InputError(f"the limit is {limits.RATES:,} rates and 1,000 years; ask for fewer intervals")
+    if intervals * len(ends) > MOST_RATES or intervals * step > 1000 * 365 * _DAY:
+        raise InputError(f"the limit is {MOST_RATES:,} rates and 1,000 years; ask for fewer intervals")
     random = np.random.default_rng(seed)
     means = MODELS[model](network, ends, random)
     times = START + step * np.arange(intervals, dtype=np.float64)
@@ -72,18 +76,11 @@ def _check_ranges(**ranges: tuple[float, float, float]) -> None:
 
 
 def _all_pairs(network: Network, note: Callable[[str], None]) -> tuple[Pair, ...]:
-    from splitwood.graph.shortest import ArcGraph
-    from splitwood.paths import select_paths
-
     count = len(network.nodes) * (len(network.nodes) - 1)
     if count > MOST_PAIRS:
         raise InputError(f"there are {count:,} pairs; above {MOST_PAIRS:,}, choose some with --pairs")
-    graph, index = ArcGraph(network), network.node_index
-    ends = [
-        (source, target)
-        for source in network.nodes
-        for target in sorted(graph.reachable(source), key=index.__getitem__)
-    ]
+    graph = Graph(network)
+    ends = [pair for pair in itertools.permutations(network.nodes, 2) if graph.joins(*pair)]
     if len(ends) < count:
         note(f"{count - len(ends):,} of {count:,} pairs have no path, and get no traffic")
     return select_paths(network, ends, "disjoint:2")
@@ -114,8 +111,6 @@ def _hardest(table: PathTable, rates: Floats) -> float:
 
     Each row's optimal split bounds the other rows from above, so few need their own LP.
     """
-    from splitwood.programs.optimum import Optimiser
-
     optimiser = Optimiser(table)
     ceilings, hardest = np.full(len(rates), np.inf), 0.0
     row = int(rates.sum(axis=1).argmax())

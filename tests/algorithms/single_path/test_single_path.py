@@ -6,8 +6,6 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.algorithms.single_path import PAPER_ROUNDINGS
-from splitwood.algorithms.single_path.rounding import Rounder
-from splitwood.algorithms.single_path.search import improve
 from splitwood.evaluate.verify import verify
 from splitwood.formats import read_network
 from splitwood.lp import Program, solve_once
@@ -16,6 +14,8 @@ from splitwood.programs.pathflow.demands import unsplit
 from splitwood.programs.pathflow.integer import beat_in_whole_parts
 from splitwood.programs.pathflow.plans import demands_of
 from splitwood.programs.pathflow.pricing import ListedPaths
+from splitwood.programs.unsplit.rounding import Rounder
+from splitwood.programs.unsplit.search import improve
 from splitwood.reproduce.papers.constrained import exact
 from splitwood.reproduce.papers.single_path import Simulation, uniform_links
 

@@ -14,7 +14,7 @@ from splitwood.algorithms.two_phase.solve import maximise_throughput
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.formats import NetworkOptions
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.model import Arc, Network, Traffic, TrafficSet
 from splitwood.problems import load_problem
 from splitwood.running.monitor import Monitor
@@ -39,7 +39,7 @@ def random_hose(seed, nodes, routers=False):
 
 
 def throughput(network, hose, **options):
-    return maximise_throughput(FlowGraph(network), hose, Options(**options), Monitor())[0]
+    return maximise_throughput(Graph(network), hose, Options(**options), Monitor())[0]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_node_capacities_equal_the_papers_split_graph(seed):
         for node, router, limit in zip(network.nodes, routers, capacity, strict=True)
         for ends in ((node, router), (router, node))
     ]
-    graph = FlowGraph(Network(routers + network.nodes, (*network.arcs, *uplinks)))
+    graph = Graph(Network(routers + network.nodes, (*network.arcs, *uplinks)))
     on_routers = Hose(np.pad(hose.ingress, (0, 6)), np.pad(hose.egress, (0, 6)), np.full(12, np.inf))
     patterns = on_routers.patterns(np.arange(6), graph.unit)
     expected = route_on_links(graph, patterns).throughput(graph, patterns)

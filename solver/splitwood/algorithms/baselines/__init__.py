@@ -1,7 +1,6 @@
 """What networks do without Splitwood, and what perfect knowledge would do."""
 
-from splitwood.algorithms.baselines.balancer import Balancer
-from splitwood.algorithms.method import Method
+from splitwood.algorithms.method import Balancer, Method
 
 METHODS = (
     Method("shortest-path", "One shortest path a pair.", f"{__name__}.ecmp:shortest_path", baseline=True),
@@ -18,5 +17,12 @@ BALANCERS = (
     Balancer("re-solve", "The best split for the last matrix measured.", f"{__name__}.resolve:start"),
     Balancer(
         "optimum", "The best split for each matrix, known ahead.", f"{__name__}.resolve:start", foresight=True
+    ),
+    Balancer(
+        "adaptive-k",
+        "The best split on 20 shortest paths for each matrix, known ahead.",
+        f"{__name__}.resolve:start",
+        "shortest:20",
+        foresight=True,
     ),
 )

@@ -9,18 +9,19 @@ import math
 import numpy as np
 
 from splitwood.algorithms.constrained import CountOptions, FewestPathsOptions, KPathsOptions
+from splitwood.algorithms.constrained.allowances import plain_limit
 from splitwood.algorithms.constrained.integral import in_equal_parts
 from splitwood.algorithms.constrained.labels import require_paths
-from splitwood.algorithms.constrained.limits import plain_limit
 from splitwood.algorithms.constrained.task import Task
-from splitwood.algorithms.single_path.solver import choose_paths
 from splitwood.errors import InputError
+from splitwood.graph.arcs import path_sums
 from splitwood.model import Path, Plan, Problem
 from splitwood.paths.limits import SLACK, arc_values
-from splitwood.programs.pathflow.demands import Routing, in_use, path_sums, unsplit
+from splitwood.programs.pathflow.demands import PathShares, in_use, unsplit
 from splitwood.programs.pathflow.generation import GAP, least_congestion
 from splitwood.programs.pathflow.integer import beat_in_whole_parts, variable_count
 from splitwood.programs.pathflow.master import Budget
+from splitwood.programs.unsplit.choice import choose_paths
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
@@ -65,7 +66,7 @@ class _Router:
         self.demands, self._finder = task.demands, task.finder()
         self.relaxed = task.relax(self._finder, self._budget)
 
-    def on_paths(self, count: int, aim: float) -> tuple[Routing, bool]:
+    def on_paths(self, count: int, aim: float) -> tuple[PathShares, bool]:
         """A routing on at most `count` paths a pair, and whether it is known to be within `aim` or as good
         as any in `count` equal parts. Either implies the paper's guarantee."""
         if max(map(len, self.relaxed.routing)) <= count:
@@ -86,20 +87,20 @@ class _Router:
         # Under a budget, equal parts may be far from the best split, so only the LP's bound counts.
         return routing, congestion(routing) <= aim or (proven and not self._budget)
 
-    def plan(self, routing: Routing, count: int, figures: dict[str, float]) -> Plan:
+    def plan(self, routing: PathShares, count: int, figures: dict[str, float]) -> Plan:
         limits: dict[str, float] = {"max_paths": count}
         if self._budget:
             dearest = max(self._mean_cost(in_use(shares)) for shares in routing)
             limits["max_cost"] = dearest if dearest > self._budget.limit * SLACK else self._budget.limit
         return self._task.plan(routing, self.relaxed.lower_bound, limits=limits, figures=figures)
 
-    def _single(self) -> Routing:
+    def _single(self) -> PathShares:
         """On one path, a budget is one more limit on that path."""
         finder = self._task.finder(extra=self._cost_limits)
         relaxed = self._task.relax(finder) if self._budget else self.relaxed
         return unsplit(choose_paths(self.demands, relaxed, finder, "search", self._rng, self._task.stop))
 
-    def _thinned(self, count: int) -> Routing:
+    def _thinned(self, count: int) -> PathShares:
         """Take the least used path from each pair that has too many, solve again, and repeat."""
         routing, growing = list(self.relaxed.routing), set(range(self.demands.pair_count))
         while crowded := [pair for pair, shares in enumerate(routing) if len(shares) > count]:
@@ -117,7 +118,7 @@ class _Router:
         del paths[1 if paths[0] == cheapest else 0]
         return {path: float(path == cheapest) for path in paths}
 
-    def _refitted(self, routing: Routing, growing: list[int] | None = None) -> Routing:
+    def _refitted(self, routing: PathShares, growing: list[int] | None = None) -> PathShares:
         """The best ratios on the routing's paths; only the `growing` pairs may gain others."""
         again = least_congestion(
             self.demands,

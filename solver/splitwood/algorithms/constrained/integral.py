@@ -9,10 +9,10 @@ import functools
 
 import numpy as np
 
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Path
 from splitwood.paths.limits import SLACK
-from splitwood.programs.pathflow.decomposition import decompose
 from splitwood.programs.pathflow.demands import Demands, in_use
 from splitwood.programs.pathflow.master import Budget
 
@@ -33,11 +33,11 @@ def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None)
     """Procedure Test: the cheapest flow on capacities rounded down to whole parts. Its vertices are whole."""
     graph, (source, target) = demands.graph, demands.ends[0].tolist()
     room = np.floor(congestion * graph.capacities * parts / demands.rates[0, 0] * SLACK)
-    supply = np.zeros(graph.node_count)
-    supply[[source, target]] = parts, -parts
+    gain = np.zeros(graph.node_count)
+    gain[[source, target]] = -parts, parts
     costs = budget.costs if budget else graph.weights
     upper = np.minimum(room, parts)[graph.link_of_arc]
-    solution = solve_once(Program(costs / (costs.max() or 1.0), graph.balance, supply, supply, upper=upper))
+    solution = solve_once(Program(costs / (costs.max() or 1.0), graph.incidence, gain, gain, upper=upper))
     if not solution.optimal:
         return None
     flows = np.round(solution.values)
@@ -47,4 +47,4 @@ def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None)
         flows = np.maximum(flows - back, 0.0)
     if budget and costs @ flows > budget.limit * parts * SLACK:
         return None
-    return in_use(decompose(graph.tails, graph.heads, flows, source, target))
+    return in_use(paths_of_flow(graph, flows, source, {target: parts})[target])

@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from splitwood.algorithms.constrained import JitterOptions
+from splitwood.algorithms.constrained.allowances import Gauge, Limit, gauge_of, plain_limit
 from splitwood.algorithms.constrained.labels import advice
 from splitwood.algorithms.constrained.layered import LayeredProgram
-from splitwood.algorithms.constrained.limits import Gauge, Limit, distances_to, gauge_of, plain_limit
 from splitwood.algorithms.constrained.task import Task
 from splitwood.algorithms.constrained.windows import Windows, best_window
 from splitwood.errors import InputError, SolverError
+from splitwood.graph.arcs import path_sums
+from splitwood.graph.decomposition import loop_free, without_loops
 from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.paths.limits import SLACK, arc_values
-from splitwood.programs.pathflow.decomposition import loop_free, without_loops
-from splitwood.programs.pathflow.demands import Routing, path_sums
+from splitwood.programs.pathflow.demands import PathShares
 from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 30_000
@@ -79,7 +80,7 @@ def _candidates(task: Task, pair: int, delays: Floats) -> tuple[list[Path], bool
         ], True
     graph, most = task.demands.graph, max(_CANDIDATES_IN_ALL // task.demands.pair_count, _LEAST_CANDIDATES)
     gauge = gauge_of(task.demands, pair, [_any_delay(task, delays), *task.limits])
-    ahead = distances_to(graph, delays, gauge.target).tolist()
+    ahead = task.demands.distances_to(gauge.target, delays).tolist()
     queue: list[tuple[float, tuple[float, ...], tuple[int, ...], Path]] = [
         (0.0, gauge.nothing, (gauge.source,), ())
     ]
@@ -167,5 +168,5 @@ def _width(jitter: float, delays: Floats) -> float:
     return jitter * SLACK + 1e-13 * float(delays.max())
 
 
-def _jitter(routing: Routing, delays: Floats) -> float:
+def _jitter(routing: PathShares, delays: Floats) -> float:
     return max(float(np.ptp(path_sums(list(shares), delays))) for shares in routing)

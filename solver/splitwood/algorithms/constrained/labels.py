@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splitwood.algorithms.constrained.limits import Gauge, Limit, gauge_of
+from splitwood.algorithms.constrained.allowances import Gauge, Limit, gauge_of
 from splitwood.errors import InputError, SolverError
+from splitwood.graph.arcs import path_sums
 from splitwood.model import Floats, Indices, Path
 from splitwood.paths.limits import SLACK
-from splitwood.programs.pathflow.demands import Demands, path_sums
+from splitwood.programs.pathflow.demands import Demands
 from splitwood.programs.pathflow.integer import Listed
 from splitwood.programs.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
 

@@ -10,11 +10,11 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse
 
-from splitwood.algorithms.constrained.limits import Gauge
+from splitwood.algorithms.constrained.allowances import Gauge
 from splitwood.errors import InputError
+from splitwood.graph.decomposition import decompose
 from splitwood.lp import Program, solve_once
-from splitwood.programs.pathflow.decomposition import decompose
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 
 _SINK = 0
 
@@ -62,7 +62,7 @@ class LayeredProgram:
 
     def solve(
         self, low: float = -np.inf, high: float = np.inf, seconds: float | None = None
-    ) -> Routing | None:
+    ) -> PathShares | None:
         """The least congested walks that arrive with a length from `low` to `high`; None if out of time."""
         graph, count = self._demands.graph, self.variable_count
         columns = np.arange(count)
@@ -74,7 +74,7 @@ class LayeredProgram:
         supply[self._sources] = 1.0
         links = graph.link_of_arc[self._arcs]
         use = self._demands.rates[0, self._pairs] / graph.capacities[links]
-        link_count = len(graph.capacities)
+        link_count = graph.link_count
         loads = scipy.sparse.csr_array((use / np.median(use[use > 0]), (links, columns)), (link_count, count))
         outside = (self._heads == _SINK) & ((self._travelled < low) | (self._travelled > high))
         program = Program(
@@ -90,7 +90,7 @@ class LayeredProgram:
         routing = []
         for pair, source in enumerate(self._sources):
             flows = np.where(self._pairs == pair, solution.values[:count], 0.0)
-            layered = decompose(self._tails, self._heads, flows, source, _SINK)
+            layered = decompose(self._tails, self._heads, flows, source, {_SINK: 1.0})[_SINK]
             routing.append(
                 in_use({tuple(self._arcs[list(path)].tolist()): flow for path, flow in layered.items()})
             )

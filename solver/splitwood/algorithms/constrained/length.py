@@ -6,13 +6,13 @@ optimum, and no path is longer than ``(1 + epsilon) * W``. Banner and Orda, sect
 """
 
 from splitwood.algorithms.constrained import LengthOptions
+from splitwood.algorithms.constrained.allowances import gauge_of
 from splitwood.algorithms.constrained.labels import advice
 from splitwood.algorithms.constrained.layered import LayeredProgram
-from splitwood.algorithms.constrained.limits import gauge_of
 from splitwood.algorithms.constrained.task import Task
 from splitwood.errors import InputError, SolverError
+from splitwood.graph.decomposition import loop_free
 from splitwood.model import Plan, Problem
-from splitwood.programs.pathflow.decomposition import loop_free
 from splitwood.programs.pathflow.generation import shortened
 from splitwood.running.monitor import Monitor
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from splitwood.algorithms.constrained import LimitOptions
+from splitwood.algorithms.constrained.allowances import Limit, limits_of
 from splitwood.algorithms.constrained.labels import finder_within, require_paths
-from splitwood.algorithms.constrained.limits import Limit, limits_of
 from splitwood.model import Floats, Plan, Problem
 from splitwood.paths.limits import stretch_metric
-from splitwood.programs.pathflow.demands import Routing, in_use, unsplit
+from splitwood.programs.pathflow.demands import PathShares, in_use, unsplit
 from splitwood.programs.pathflow.generation import Relaxed, least_congestion, shortened
 from splitwood.programs.pathflow.master import Budget
 from splitwood.programs.pathflow.plans import demands_of, given_paths, routing_plan
@@ -63,7 +63,7 @@ class Task:
 
     def plan(
         self,
-        routing: Routing,
+        routing: PathShares,
         lower_bound: float,
         *,
         proven: bool = False,

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from splitwood.graph.arcs import path_sums
 from splitwood.model import Floats, Path
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use, path_sums
-from splitwood.programs.pathflow.generation import GAP, Stop, least_congestion
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
+from splitwood.programs.pathflow.generation import GAP, least_congestion
 from splitwood.programs.pathflow.pricing import ListedPaths
+from splitwood.running.deadline import Deadline
 
 _RECENTRINGS = 4
 
@@ -17,9 +19,9 @@ def best_window(
     demands: Demands,
     arrivals: Floats,
     width: float,
-    solve: Callable[[float, float], Routing | None],
-    stop: Stop,
-) -> tuple[Routing | None, bool]:
+    solve: Callable[[float, float], PathShares | None],
+    stop: Deadline,
+) -> tuple[PathShares | None, bool]:
     """For one pair, the least congested of ``solve(low, low + width)``, and whether all were covered.
 
     `arrivals` holds the possible path lengths in order. Algorithm RDJM tries every `low`. Here one
@@ -59,8 +61,8 @@ class Windows:
         ]
         self._lengths = [path_sums(paths, delays) for paths in self._paths]
 
-    def best_for_one_pair(self, stop: Stop) -> tuple[Routing, bool]:
-        def solve(low: float, high: float) -> Routing:
+    def best_for_one_pair(self, stop: Deadline) -> tuple[PathShares, bool]:
+        def solve(low: float, high: float) -> PathShares:
             paths = self._between(0, low, high)
             return self._solve([{paths[0]: 1.0}], [paths], stop)
 
@@ -68,7 +70,7 @@ class Windows:
         assert routing is not None
         return routing, complete and not stop()
 
-    def good_for_many_pairs(self, relaxed: Routing, stop: Stop) -> Routing:
+    def good_for_many_pairs(self, relaxed: PathShares, stop: Deadline) -> PathShares:
         """The better of two starts: each pair's fastest window, or the one that `relaxed` fills most."""
         fastest = [{paths[0]: 1.0} for paths in self._paths]
         starts = (fastest, self._narrowed(relaxed, stop))
@@ -78,11 +80,11 @@ class Windows:
         lengths = self._lengths[pair]
         return self._paths[pair][np.searchsorted(lengths, low) : np.searchsorted(lengths, high, side="right")]
 
-    def _solve(self, start: Routing, allowed: Sequence[Sequence[Path]], stop: Stop) -> Routing:
+    def _solve(self, start: PathShares, allowed: Sequence[Sequence[Path]], stop: Deadline) -> PathShares:
         routing = least_congestion(self._demands, start, ListedPaths(allowed), stop=stop).routing
         return [in_use(shares) for shares in routing]
 
-    def _narrowed(self, routing: Routing, stop: Stop) -> Routing:
+    def _narrowed(self, routing: PathShares, stop: Deadline) -> PathShares:
         """Confine each pair that is spread too widely, let the others make up for it, and repeat."""
         routing, allowed, free = list(routing), list(self._paths), set(range(len(routing)))
         while wide := [pair for pair in sorted(free) if self._spread(routing[pair]) > self._width]:
@@ -96,7 +98,7 @@ class Windows:
             routing = self._solve(routing, allowed, stop)
         return routing
 
-    def _recentred(self, routing: Routing, stop: Stop) -> Routing:
+    def _recentred(self, routing: PathShares, stop: Deadline) -> PathShares:
         """Slide each window up and down around the paths in use, which can only help."""
         for turn in range(_RECENTRINGS):
             allowed = [self._around(pair, shares, turn % 2) for pair, shares in enumerate(routing)]

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from splitwood.algorithms.baselines.balancer import Balancer
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Balancer, Method, option
 from splitwood.errors import InputError
 
 
@@ -67,12 +66,5 @@ BALANCERS = (
         "Each ingress shifts traffic in steps to the less loaded of its 10 paths.",
         f"{__name__}.texcp:start",
         "shortest:10",
-    ),
-    Balancer(
-        "adaptive-k",
-        "The best split on 20 shortest paths for each matrix, known ahead.",
-        "splitwood.algorithms.baselines.resolve:start",
-        "shortest:20",
-        foresight=True,
     ),
 )

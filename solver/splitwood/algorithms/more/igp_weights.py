@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from splitwood.algorithms.baselines.ecmp import ecmp_plan
 from splitwood.algorithms.more import WeightOptions
 from splitwood.algorithms.more.margin import gravity_matrix, measured_rates
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Plan, Problem
+from splitwood.programs.igp_plan import ecmp_plan
 from splitwood.running.monitor import Monitor
 
 _HEAVIEST = 20
@@ -69,7 +69,7 @@ class _Ecmp:
     """Equal splits at each hop, for all targets and matrices at once."""
 
     def __init__(self, problem: Problem, matrices: Floats) -> None:
-        self._graph, self._reversed = FlowGraph(problem.network), FlowGraph(problem.network, reverse=True)
+        self._graph, self._reversed = Graph(problem.network), Graph(problem.network, reverse=True)
         sources, targets = pair_ends(problem.network, problem.pairs)
         self._targets, rows = np.unique(targets, return_inverse=True)
         self._offered = np.zeros((len(self._targets) * self._graph.node_count, len(matrices)))
@@ -90,5 +90,5 @@ class _Ecmp:
         loads = scipy.sparse.coo_array(
             (parts, (graph.link_of_arc[arcs], here)), shape=(graph.link_count, size)
         )
-        utilisation: Floats = (loads @ passing / graph.capacities[:, None])[graph.link_of_arc]
+        utilisation: Floats = (loads @ passing / graph.scaled_capacities[:, None])[graph.link_of_arc]
         return utilisation

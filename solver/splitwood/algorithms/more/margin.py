@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from splitwood.algorithms.two_phase.efficiency import least_utilisation
 from splitwood.errors import InputError
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Problem, TrafficSet
+from splitwood.programs.tunnels.path_program import least_utilisation
 
 
 def gravity_matrix(problem: Problem) -> Floats:
     """Rates in proportion to the capacity at both ends, scaled so that the best routing just fits them."""
-    graph, (sources, targets) = FlowGraph(problem.network), pair_ends(problem.network, problem.pairs)
-    capacities = graph.capacities[graph.link_of_arc]
+    graph, (sources, targets) = Graph(problem.network), pair_ends(problem.network, problem.pairs)
+    capacities = graph.scaled_capacities[graph.link_of_arc]
     leaving = np.bincount(graph.tails, capacities, graph.node_count)
     entering = np.bincount(graph.heads, capacities, graph.node_count)
     rates = np.asarray(leaving[sources] * entering[targets], dtype=np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from splitwood.algorithms.more import ArcOptions, PathOptions
 from splitwood.algorithms.more.margin import gravity_matrix, measured_rates, range_around
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Plan, Problem
 from splitwood.programs.oblivious.adversary import adversary, traffic_range
 from splitwood.programs.oblivious.arc_flows import optimal_flows
@@ -42,7 +42,7 @@ def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
     The figure `ratio_floor` is a proven lower bound on the ratio of every static routing.
     """
     problem = _with_margin(problem, options.margin, monitor)
-    graph, ends = FlowGraph(problem.network), pair_ends(problem.network, problem.pairs)
+    graph, ends = Graph(problem.network), pair_ends(problem.network, problem.pairs)
     best = optimal_flows(graph, *ends, traffic_range(problem.traffic_set), options.time_limit, monitor)
     routes = best.cheapest(np.ones_like(best.flows)).paths()
     pairs = tuple(

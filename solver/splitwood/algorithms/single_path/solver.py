@@ -14,16 +14,15 @@ import numpy as np
 
 from splitwood.algorithms.single_path import SinglePathOptions
 from splitwood.algorithms.single_path.profiles import profiles_of
-from splitwood.algorithms.single_path.rounding import Rounder
-from splitwood.algorithms.single_path.search import improve
 from splitwood.errors import InputError
-from splitwood.model import Path, Plan, Problem
-from splitwood.programs.pathflow.demands import Demands, Routing, unsplit
-from splitwood.programs.pathflow.generation import Relaxed, Stop, least_congestion, never
+from splitwood.model import Plan, Problem
+from splitwood.programs.pathflow.demands import Demands, PathShares, unsplit
+from splitwood.programs.pathflow.generation import least_congestion
 from splitwood.programs.pathflow.integer import beat_in_whole_parts, variable_count
 from splitwood.programs.pathflow.plans import demands_of, given_paths, routing_plan
-from splitwood.programs.pathflow.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
-from splitwood.running.deadline import Deadline
+from splitwood.programs.pathflow.pricing import AnyPath, ListedPaths, PathFinder
+from splitwood.programs.unsplit.choice import choose_paths, relax
+from splitwood.running.deadline import NEVER, Deadline
 from splitwood.running.monitor import Monitor
 
 DEFAULT_SECONDS = 120.0
@@ -65,29 +64,9 @@ def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Pla
     return routing_plan(problem, routing, figures, {"max_paths": 1})
 
 
-def relax(demands: Demands, finder: PathFinder, stop: Stop = never) -> Relaxed:
-    """The best routing that may split."""
-    start = unsplit(shortest_paths(demands, finder, demands.graph.weights))
-    return least_congestion(demands, start, finder, stop=stop)
-
-
-def choose_paths(
-    demands: Demands,
-    relaxed: Relaxed,
-    finder: PathFinder,
-    rounding: str,
-    rng: np.random.Generator,
-    stop: Stop = never,
-) -> list[Path]:
-    """One path a pair by one of the paper's roundings, or else by a search from its iterated one."""
-    if rounding not in ("search", "exact"):
-        return Rounder(demands, relaxed.routing, finder, rng, stop).round(rounding)
-    sooner = stop.share(0.5) if isinstance(stop, Deadline) else stop
-    paths = Rounder(demands, relaxed.routing, finder, rng, sooner).round("iterated-utilisation")
-    return improve(demands, paths, relaxed.routing, finder, relaxed.lower_bound, rng, stop)
-
-
-def profile_ratio(demands: Demands, routing: Routing, finder: PathFinder, stop: Stop = never) -> float | None:
+def profile_ratio(
+    demands: Demands, routing: PathShares, finder: PathFinder, stop: Deadline = NEVER
+) -> float | None:
     """The paper's oblivious ratio, equation (5), or None if stopped: the worst, over the profiles, of the
     routing's peak utilisation over the least that a routing for that profile alone can reach."""
     worst = 1.0

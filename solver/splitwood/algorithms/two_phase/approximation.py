@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.algorithms.two_phase.hose import Hose
-from splitwood.algorithms.two_phase.tunnels import Routing, Tunnels
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.model import Floats, Indices
+from splitwood.programs.tunnels.patterns import TunnelFlows, Tunnels
 from splitwood.running.monitor import Monitor
 
 
@@ -22,8 +23,8 @@ class _Step:
 
 
 def approximate(
-    graph: FlowGraph, hose: Hose, relays: Indices, epsilon: float, equal_split: bool, monitor: Monitor
-) -> Routing:
+    graph: Graph, hose: Hose, relays: Indices, epsilon: float, equal_split: bool, monitor: Monitor
+) -> TunnelFlows:
     """A routing through `relays` whose throughput is at least the optimum over ``1 + epsilon``.
 
     Each step sends as much as one link can hold through the node k with the least V(k), and
@@ -43,13 +44,13 @@ def approximate(
     floors = np.zeros(len(relays))
     upper_bound = np.inf
     while log_total < 0:
-        lengths = (weights[: graph.link_count] / graph.capacities)[graph.link_of_arc]
+        lengths = (weights[: graph.link_count] / graph.scaled_capacities)[graph.link_of_arc]
         fees = weights[graph.link_count :] @ router_use
         chosen = np.arange(len(relays)) if equal_split else phases.cheapest(lengths, fees, floors)
         unit = phases.route(lengths, chosen)
         upper_bound = min(upper_bound, 1 / float(np.mean(unit.costs + fees[chosen])))
         loads = np.bincount(graph.link_of_arc, unit.flows.sum(axis=(0, 1)), graph.link_count)
-        use = np.append(loads / graph.capacities, router_use[:, chosen].sum(axis=1))
+        use = np.append(loads / graph.scaled_capacities, router_use[:, chosen].sum(axis=1))
         amount = 1 / use.max()
         amounts[chosen] += amount
         flows[:, chosen] += amount * unit.flows
@@ -64,16 +65,16 @@ def approximate(
         if monitor.should_stop():
             monitor.note("stopped before the throughput was proven to be within epsilon of the optimum")
             break
-    return Routing(amounts, phases.tunnels(amounts, flows))
+    return TunnelFlows(amounts, phases.tunnels(amounts, flows))
 
 
 class _Phases:
     """Phase 1 is a tree towards the relay, so it runs on the reversed graph; phase 2 is a tree from it."""
 
-    def __init__(self, graph: FlowGraph, hose: Hose, relays: Indices) -> None:
+    def __init__(self, graph: Graph, hose: Hose, relays: Indices) -> None:
         self._relays = relays
         self._phases = (
-            (FlowGraph(graph.network, reverse=True), hose.ingress / graph.unit),
+            (Graph(graph.network, reverse=True), hose.ingress / graph.unit),
             (graph, hose.egress / graph.unit),
         )
 
@@ -103,7 +104,7 @@ class _Phases:
             for phase, (graph, limits) in enumerate(self._phases):
                 nodes = [node for node in np.flatnonzero(limits).tolist() if node != relay]
                 demands = {node: amounts[index] * limits[node] for node in nodes}
-                for node, paths in graph.decompose(flows[phase, index], relay, demands).items():
+                for node, paths in paths_of_flow(graph, flows[phase, index], relay, demands).items():
                     source, target = (relay, node) if phase else (node, relay)
                     for path, flow in paths.items():
                         tunnels[source * graph.node_count + target][path if phase else path[::-1]] += flow

@@ -4,16 +4,16 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.algorithms.two_phase.hose import Hose
-from splitwood.algorithms.two_phase.path_program import PathProgram
-from splitwood.algorithms.two_phase.tunnels import Patterns
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices
+from splitwood.programs.tunnels.path_program import PathProgram, least_utilisation
+from splitwood.programs.tunnels.patterns import Patterns
 
 _TIGHTENING_ROUNDS = 3
 
 
-def throughput_ceiling(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
+def throughput_ceiling(graph: Graph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
     """An upper bound on the throughput of every routing of the pairs `ends`, even an adaptive one.
 
     Appendix B takes the hose matrix that needs the most bandwidth on fewest-hop paths, and asks what
@@ -21,7 +21,7 @@ def throughput_ceiling(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indice
     last one found scarce, for as long as that lowers the bound.
     """
     hops = np.round(graph.distances(np.ones(graph.arc_count))[ends])
-    prices, ceiling = 1 / graph.capacities, np.inf
+    prices, ceiling = 1 / graph.scaled_capacities, np.inf
     for _ in range(_TIGHTENING_ROUNDS):
         lean = graph.distances(prices[graph.link_of_arc])[ends]
         matrix = _heaviest_matrix(graph, hose, ends, hops + 1e-3 * lean / (lean.max() or 1.0))
@@ -32,19 +32,12 @@ def throughput_ceiling(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indice
     return ceiling
 
 
-def pipe_throughput(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
+def pipe_throughput(graph: Graph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
     """The throughput when each pair gets a pipe of its own for the most that it could ever send."""
     return 1 / least_utilisation(graph, ends, np.minimum(hose.ingress[ends[0]], hose.egress[ends[1]]))
 
 
-def least_utilisation(graph: FlowGraph, ends: tuple[Indices, Indices], rates: Floats) -> float:
-    """The largest link utilisation under the best routing of `rates` over all paths."""
-    matrix = np.zeros((graph.node_count, graph.node_count))
-    matrix[ends] = np.where(rates > 1e-10 * rates.max(), rates / rates.max(), 0.0)
-    return float(rates.max()) / graph.unit / PathProgram(graph, Patterns.single(matrix)).maximise().objective
-
-
-def _heaviest_matrix(graph: FlowGraph, hose: Hose, ends: tuple[Indices, Indices], lengths: Floats) -> Floats:
+def _heaviest_matrix(graph: Graph, hose: Hose, ends: tuple[Indices, Indices], lengths: Floats) -> Floats:
     """The program (16)-(18)."""
     count, nodes = len(lengths), graph.node_count
     rows = scipy.sparse.csr_array(

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from splitwood.algorithms.two_phase.tunnels import Patterns
 from splitwood.lp import WarmSolver
 from splitwood.model import Floats, Indices, PathTable, Problem, Row, TrafficSet
 from splitwood.programs.polyhedron import Space
+from splitwood.programs.tunnels.patterns import Patterns
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,13 @@ from splitwood.algorithms.two_phase.efficiency import throughput_ceiling
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.hose_file import read_hose
 from splitwood.algorithms.two_phase.link_program import route_on_links
-from splitwood.algorithms.two_phase.path_program import route_on_paths
-from splitwood.algorithms.two_phase.tunnels import Tunnels
 from splitwood.errors import InputError
 from splitwood.formats.text.numbers import Numbers
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
 from splitwood.programs.static_plan import static_plan
+from splitwood.programs.tunnels.path_program import route_on_paths
+from splitwood.programs.tunnels.patterns import Tunnels
 from splitwood.running.monitor import Monitor
 
 # Each arc of each path costs about 150 bytes by the time the plan is written.
@@ -37,7 +37,7 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
     Overlays and IP Backbones", IEEE/ACM Transactions on Networking 17(2), 2009.
     """
     hose = _hose(problem, options, monitor)
-    graph = FlowGraph(problem.network)
+    graph = Graph(problem.network)
     if options.equal_split:
         hops = graph.distances(np.ones(graph.arc_count))
         _require_room(2 * len(problem.pairs) * graph.node_count * hops[np.isfinite(hops)].mean())
@@ -59,7 +59,7 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
 
 
 def maximise_throughput(
-    graph: FlowGraph, hose: Hose, options: Options, monitor: Monitor
+    graph: Graph, hose: Hose, options: Options, monitor: Monitor
 ) -> tuple[float, Floats, Tunnels]:
     """The throughput, each node's share, and the tunnels' paths."""
     relays, scale = _relays(graph, hose), _scale(graph, hose)
@@ -96,12 +96,12 @@ def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
     return replace(hose, capacity=np.where(np.isfinite(hose.capacity), hose.capacity, capacity))
 
 
-def _scale(graph: FlowGraph, hose: Hose) -> float:
+def _scale(graph: Graph, hose: Hose) -> float:
     """The factor that brings the limits to the size of a link, for the solver's tolerances."""
     return graph.unit / float(max(hose.ingress.max(), hose.egress.max()))
 
 
-def _relays(graph: FlowGraph, hose: Hose) -> Indices:
+def _relays(graph: Graph, hose: Hose) -> Indices:
     """The nodes that every sender can reach, and that can reach every receiver."""
     reaches = np.isfinite(graph.distances(np.ones(graph.arc_count)))
     relays = np.flatnonzero(reaches[hose.ingress > 0].all(axis=0) & reaches[:, hose.egress > 0].all(axis=1))
@@ -122,7 +122,7 @@ def _require_room(hops: float) -> None:
 
 
 def _through_relays(
-    graph: FlowGraph, pairs: tuple[Pair, ...], shares: Floats, tunnels: Tunnels
+    graph: Graph, pairs: tuple[Pair, ...], shares: Floats, tunnels: Tunnels
 ) -> tuple[tuple[Pair, ...], Floats]:
     """Each pair's end-to-end paths, busiest first, and the split over them."""
     count = graph.node_count

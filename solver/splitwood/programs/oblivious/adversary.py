@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.errors import InputError
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices, Path, PathTable, Plan, TrafficSet
 from splitwood.programs.survivors import survivors
@@ -69,10 +69,10 @@ def adversary(table: PathTable, split: Floats, limits: TrafficSet | None = None)
     This is LP (19) of Li, Bai, Harms and Holte, "Multipath Oblivious Routing for Traffic
     Engineering", with ``scale * lower <= rates <= scale * upper`` if `limits` has both.
     """
-    graph, box = FlowGraph(table.network), traffic_range(limits)
+    graph, box = Graph(table.network), traffic_range(limits)
     ends = pair_ends(table.network, table.pairs)
     search = _any_matrix(graph, ends) if box is None else _matrix_in_range(graph, ends, box)
-    weights = table.shares(split)[graph.first_arcs] / graph.capacities[:, None]
+    weights = table.shares(split)[graph.first_arcs] / graph.scaled_capacities[:, None]
     worst = ObliviousRatio(0.0, 0, np.zeros(len(table.pairs)))
     for link in np.argsort(-weights.sum(axis=1), kind="stable")[: np.count_nonzero(weights.any(axis=1))]:
         rates = search(weights[link], worst.ratio)
@@ -89,7 +89,7 @@ def traffic_range(limits: TrafficSet | None) -> Floats | None:
     return box / float(box.max())
 
 
-def _any_matrix(graph: FlowGraph, ends: tuple[Indices, Indices]) -> _Search:
+def _any_matrix(graph: Graph, ends: tuple[Indices, Indices]) -> _Search:
     """Packs paths into the links, adding those whose pair's weight exceeds their length under the duals."""
 
     def search(weights: Floats, to_beat: float) -> Floats:
@@ -97,14 +97,14 @@ def _any_matrix(graph: FlowGraph, ends: tuple[Indices, Indices]) -> _Search:
         roots, rows = np.unique(ends[0][pairs], return_inverse=True)
         targets, worth = ends[1][pairs], weights[pairs]
         empty = scipy.sparse.csr_array((graph.link_count, 0))
-        solver = WarmSolver(Program(np.zeros(0), empty, row_upper=graph.capacities, maximise=True))
+        solver = WarmSolver(Program(np.zeros(0), empty, row_upper=graph.scaled_capacities, maximise=True))
         columns: dict[Path, int] = {}
-        flows, prices = np.zeros(0), 1e-9 * worth.min() / graph.capacities
+        flows, prices = np.zeros(0), 1e-9 * worth.min() / graph.scaled_capacities
         while True:
             trees = graph.trees(prices[graph.link_of_arc], roots)
             gain = worth / trees.distances[rows, targets]
             # Scaled up by the largest gain, the prices are feasible for the dual, and so bound the optimum.
-            if gain.max() * (prices @ graph.capacities) <= to_beat:
+            if gain.max() * (prices @ graph.scaled_capacities) <= to_beat:
                 break
             best = np.argsort(-gain)[: min(np.count_nonzero(gain > 1 + 1e-9), 2 * graph.link_count)]
             before = len(columns)
@@ -123,7 +123,7 @@ def _any_matrix(graph: FlowGraph, ends: tuple[Indices, Indices]) -> _Search:
     return search
 
 
-def _matrix_in_range(graph: FlowGraph, ends: tuple[Indices, Indices], box: Floats) -> _Search:
+def _matrix_in_range(graph: Graph, ends: tuple[Indices, Indices], box: Floats) -> _Search:
     """Columns: each pair's rate, each source's flow on each arc, then the range's scale."""
     nodes, pairs = graph.node_count, len(ends[0])
     sources, source_of = np.unique(ends[0], return_inverse=True)
@@ -136,18 +136,18 @@ def _matrix_in_range(graph: FlowGraph, ends: tuple[Indices, Indices], box: Float
         (np.ones(pairs), (source_of * nodes + ends[1], np.arange(pairs))), shape=(len(sources) * nodes, pairs)
     )
     away = np.delete(np.arange(len(sources) * nodes), np.arange(len(sources)) * nodes + sources)
-    gains = scipy.sparse.block_diag([graph.incidence()] * len(sources), format="csr")
+    gains = scipy.sparse.block_diag([graph.incidence] * len(sources), format="csr")
     identity = scipy.sparse.eye_array(pairs)
     matrix = scipy.sparse.block_array(
         [
-            [None, scipy.sparse.hstack([graph.link_use()] * len(sources)), None],
+            [None, scipy.sparse.hstack([graph.link_use] * len(sources)), None],
             [wanted[away], -gains[away], None],
             [-identity, None, box[0][:, None]],
             [identity, None, -box[1][:, None]],
         ],
         format="csr",
     )
-    limits = np.pad(graph.capacities, (0, matrix.shape[0] - graph.link_count))
+    limits = np.pad(graph.scaled_capacities, (0, matrix.shape[0] - graph.link_count))
     solver = WarmSolver(
         Program(np.zeros(matrix.shape[1]), matrix, row_upper=limits, maximise=True), scale=True
     )

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Path
 from splitwood.programs.oblivious.linear import LinearRouting, best_linear_routing, has_linear_routing
@@ -26,7 +27,7 @@ class ArcFlows:
     `lengths` prove the ratio for all matrices; they are absent where it holds for a range only.
     """
 
-    graph: FlowGraph
+    graph: Graph
     sources: Indices
     targets: Indices
     flows: Floats
@@ -35,9 +36,7 @@ class ArcFlows:
     lengths: Floats | None
 
     @classmethod
-    def of_linear(
-        cls, linear: LinearRouting, graph: FlowGraph, sources: Indices, targets: Indices
-    ) -> "ArcFlows":
+    def of_linear(cls, linear: LinearRouting, graph: Graph, sources: Indices, targets: Indices) -> "ArcFlows":
         flows = linear.arc_flows(sources, targets)
         return cls(graph, sources, targets, flows, linear.ratio, 1.0, linear.lengths(graph))
 
@@ -53,7 +52,7 @@ class ArcFlows:
             distances = [
                 graph.distances(own[graph.link_of_arc])[self.sources, self.targets] for own in self.lengths
             ]
-            room = np.maximum(room, (np.array(distances) * graph.capacities[:, None]).ravel())
+            room = np.maximum(room, (np.array(distances) * graph.scaled_capacities[:, None]).ravel())
         open_arcs = routings.shares.T @ (room > 1e-9)
         rest = (0, len(room))
         program = Program(
@@ -76,11 +75,13 @@ class ArcFlows:
     def paths(self) -> list[dict[Path, float]]:
         """Each pair's loop-free paths with their ratios, largest first."""
         ends = zip(self.sources.tolist(), self.targets.tolist(), self.flows, strict=True)
-        return [self.graph.decompose(flow, source, {target: 1.0})[target] for source, target, flow in ends]
+        return [
+            paths_of_flow(self.graph, flow, source, {target: 1.0})[target] for source, target, flow in ends
+        ]
 
 
 def optimal_flows(
-    graph: FlowGraph,
+    graph: Graph,
     sources: Indices,
     targets: Indices,
     box: Floats | None,
@@ -109,7 +110,7 @@ def optimal_flows(
 
 
 def solve_whole(
-    graph: FlowGraph,
+    graph: Graph,
     sources: Indices,
     targets: Indices,
     box: Floats | None,
@@ -126,7 +127,7 @@ def solve_whole(
     )
 
 
-def _all_pairs(graph: FlowGraph, sources: Indices, targets: Indices) -> bool:
+def _all_pairs(graph: Graph, sources: Indices, targets: Indices) -> bool:
     present = np.eye(graph.node_count, dtype=np.bool_)
     present[sources, targets] = True
     return bool((present | present.T if graph.network.undirected else present).all())

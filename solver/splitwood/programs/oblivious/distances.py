@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.model import Indices
 
 
@@ -18,7 +18,7 @@ class DistanceRows:
     third of the rows.
     """
 
-    def __init__(self, graph: FlowGraph) -> None:
+    def __init__(self, graph: Graph) -> None:
         self._count = graph.node_count
         self._symmetric = graph.network.undirected and None not in graph.network.reverse
         nodes, arcs = np.divmod(np.arange(graph.node_count * graph.arc_count), graph.arc_count)

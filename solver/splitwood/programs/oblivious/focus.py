@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Indices, Network, Pair, Path
 from splitwood.programs.oblivious.arc_flows import ArcFlows, solve_whole
 from splitwood.programs.oblivious.linear import (
@@ -34,14 +34,12 @@ def focus_pairs(
     LP (17) minimises the ratio plus `penalty_factor` (beta) times the flows' penalty relative to that of
     LP (16)'s routing. Without a range, a large program keeps the lengths of (16) up to a factor.
     """
-    graph = FlowGraph(network)
+    graph = Graph(network)
     sources, targets = pair_ends(network, [Pair(*pair, ()) for pair in ends])
     if box is None and has_linear_routing(graph) and linear_rows(network) <= PATIENT_ROWS:
         # One direction of each pair is enough: the other takes the same paths backwards.
         both, which = np.unique(np.sort([sources, targets], axis=0), axis=1, return_inverse=True)
-        start = ArcFlows.of_linear(
-            best_linear_routing(network, seconds), FlowGraph(undirected(network)), *both
-        )
+        start = ArcFlows.of_linear(best_linear_routing(network, seconds), Graph(undirected(network)), *both)
         forward = _focused_paths(start, count, None, seconds, penalty_factor)
         chosen = [
             forward[number] if source < target else tuple(map(graph.turned, forward[number]))
@@ -71,10 +69,10 @@ def _focused_paths(
     return chosen
 
 
-def _penalties(graph: FlowGraph, sources: Indices, targets: Indices) -> Floats:
+def _penalties(graph: Graph, sources: Indices, targets: Indices) -> Floats:
     """Pairs by arcs: the mean hop count from the arc's ends to the pair's shortest inverse-capacity path."""
     hops = np.minimum(np.round(graph.distances(np.ones(graph.arc_count))), graph.node_count)
-    pairs, arcs = graph.trees(1 / graph.capacities[graph.link_of_arc]).crossings(sources, targets)
+    pairs, arcs = graph.trees(1 / graph.scaled_capacities[graph.link_of_arc]).crossings(sources, targets)
     away = hops[:, sources].T.copy()
     np.minimum.at(away, pairs, hops[:, graph.heads[arcs]].T)
     penalties: Floats = (away[:, graph.tails] + away[:, graph.heads]) / 2

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.lp import Program
 from splitwood.model import Floats, Indices, Network
 from splitwood.programs.oblivious.ratio_program import require_room, solve_in_time
@@ -20,7 +20,7 @@ class LinearRouting:
     send traffic.
     """
 
-    graph: FlowGraph
+    graph: Graph
     ratio: float
     flows: Floats
     pressed: NDArray[np.bool_]
@@ -29,14 +29,14 @@ class LinearRouting:
         """Pairs by arcs."""
         return _on_arcs(self.graph, self.flows[targets] - self.flows[sources])
 
-    def lengths(self, graph: FlowGraph) -> Floats:
+    def lengths(self, graph: Graph) -> Floats:
         """The link lengths that prove the ratio on `graph`: this network, directed or not."""
         flows = self.arc_flows(graph.tails[graph.first_arcs], graph.heads[graph.first_arcs])
-        lengths: Floats = (graph.link_use() @ flows.T) / graph.capacities[:, None]
+        lengths: Floats = (graph.link_use @ flows.T) / graph.scaled_capacities[:, None]
         return lengths
 
 
-def has_linear_routing(graph: FlowGraph) -> bool:
+def has_linear_routing(graph: Graph) -> bool:
     """Whether the network is connected and every link is alike in both directions."""
     return graph.is_symmetric and bool(
         np.isfinite(graph.distances(np.ones(graph.arc_count), np.array([0]))).all()
@@ -57,9 +57,9 @@ def best_linear_routing(network: Network, seconds: float | None) -> LinearRoutin
     every two links. The same ratio holds if each direction has the capacity to itself.
     """
     require_room(linear_rows(network), seconds)
-    graph = FlowGraph(undirected(network))
-    nodes, links, capacities = graph.node_count, graph.link_count, graph.capacities
-    incidence, each = graph.incidence()[:, graph.first_arcs], sparse.eye_array(links**2)
+    graph = Graph(undirected(network))
+    nodes, links, capacities = graph.node_count, graph.link_count, graph.scaled_capacities
+    incidence, each = graph.incidence[:, graph.first_arcs], sparse.eye_array(links**2)
     between_ends = sparse.kron(incidence.T, sparse.eye_array(links))
     matrix = sparse.block_array(
         [
@@ -88,7 +88,7 @@ def best_linear_routing(network: Network, seconds: float | None) -> LinearRoutin
     return LinearRouting(graph, solution.objective, flows, _on_arcs(graph, (forwards - backwards).T) > 0)
 
 
-def _on_arcs(graph: FlowGraph, signed: Floats) -> Floats:
+def _on_arcs(graph: Graph, signed: Floats) -> Floats:
     """Rows of signed values a link as rows of values an arc, none negative."""
     along = np.where(np.isin(np.arange(graph.arc_count), graph.first_arcs), 1.0, -1.0)
     values = signed[:, graph.link_of_arc] * along

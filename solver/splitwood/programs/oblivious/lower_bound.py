@@ -9,7 +9,8 @@ import scipy.sparse as sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from splitwood.graph.flows import FlowGraph, Trees
+from splitwood.graph.arcs import Graph
+from splitwood.graph.trees import Trees
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices
 from splitwood.programs.oblivious.linear import LinearRouting
@@ -39,7 +40,7 @@ def rising_floors(start: LinearRouting) -> Iterator[float]:
     limits = np.append(np.zeros(links**2), 1.0)
     solver = WarmSolver(Program(np.zeros(links), budgets, row_upper=limits, maximise=True))
     # Lengths are held times capacity, so that each link's row sums to its ratio.
-    known = _filled(start.lengths(graph) * graph.capacities, start.ratio)
+    known = _filled(start.lengths(graph) * graph.scaled_capacities, start.ratio)
     current = np.zeros((links, links))
     slack = ~start.pressed.any(axis=1, keepdims=True)
     seen: set[bytes] = set()
@@ -48,7 +49,7 @@ def rising_floors(start: LinearRouting) -> Iterator[float]:
         for pull, against, unneeded in _SEARCHES:
             point = (known + pull * (current - known))[:, graph.link_of_arc]
             point += against * ~start.pressed + unneeded * slack
-            cuts = _violated_cuts(graph, point / graph.capacities[graph.link_of_arc], sources, targets)
+            cuts = _violated_cuts(graph, point / graph.scaled_capacities[graph.link_of_arc], sources, targets)
             for row in np.flatnonzero(cuts @ current.ravel() < 1 - 1e-8).tolist():
                 span = slice(cuts.indptr[row], cuts.indptr[row + 1])
                 if (key := cuts.indices[span].tobytes()) not in seen:
@@ -69,7 +70,7 @@ def _filled(spent: Floats, ratio: float) -> Floats:
     return filled
 
 
-def _core_pairs(graph: FlowGraph) -> tuple[Indices, Indices]:
+def _core_pairs(graph: Graph) -> tuple[Indices, Indices]:
     """All pairs but those with an end in a dangling tree, which add nothing."""
     multigraph = nx.MultiGraph(np.column_stack([graph.tails, graph.heads])[graph.first_arcs].tolist())
     while leaves := [node for node, degree in multigraph.degree if degree < 2]:
@@ -79,13 +80,13 @@ def _core_pairs(graph: FlowGraph) -> tuple[Indices, Indices]:
     return core[first], core[second]
 
 
-def _violated_cuts(graph: FlowGraph, lengths: Floats, sources: Indices, targets: Indices) -> Any:
+def _violated_cuts(graph: Graph, lengths: Floats, sources: Indices, targets: Indices) -> Any:
     """One row for each cut that holds less than its pair's unit, on the variables ``pi * capacity``.
 
     `lengths` is links by arcs. A pair that crosses a link against its first arc is measured backwards.
     """
     trees = [graph.trees(own) for own in lengths]
-    distances = np.array([tree.distances for tree in trees]) * graph.capacities[:, None, None]
+    distances = np.array([tree.distances for tree in trees]) * graph.scaled_capacities[:, None, None]
     room = distances[:, targets, sources][graph.link_of_arc]
     room[graph.first_arcs] = distances[:, sources, targets]
     rows = [
@@ -96,7 +97,7 @@ def _violated_cuts(graph: FlowGraph, lengths: Floats, sources: Indices, targets:
 
 
 def _minimum_cuts(
-    graph: FlowGraph, room: Floats, sources: Indices, targets: Indices
+    graph: Graph, room: Floats, sources: Indices, targets: Indices
 ) -> Iterator[tuple[Indices, NDArray[np.bool_]]]:
     """The short pairs and their source sides: first the cuts nearest the source, then nearest the target.
 
@@ -125,7 +126,7 @@ def _minimum_cuts(
 
 
 def _cut_rows(
-    graph: FlowGraph, trees: list[Trees], sides: NDArray[np.bool_], sources: Indices, targets: Indices
+    graph: Graph, trees: list[Trees], sides: NDArray[np.bool_], sources: Indices, targets: Indices
 ) -> Any:
     at_tail, at_head = sides[:, graph.tails[graph.first_arcs]], sides[:, graph.heads[graph.first_arcs]]
     rows, columns, values = [], [], []
@@ -135,6 +136,6 @@ def _cut_rows(
         positions, arcs = tree.crossings(*np.where(at_tail[cuts, link], ends, ends[::-1]))
         rows.append(cuts[positions])
         columns.append(link * graph.link_count + graph.link_of_arc[arcs])
-        values.append(graph.capacities[link] / graph.capacities[graph.link_of_arc[arcs]])
+        values.append(graph.scaled_capacities[link] / graph.scaled_capacities[graph.link_of_arc[arcs]])
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
     return sparse.csr_array(entries, shape=(len(sides), graph.link_count**2))

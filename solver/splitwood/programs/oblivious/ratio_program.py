@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.errors import InputError
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.lp import Program, Solution, Status, solve_once
 from splitwood.model import Floats, Indices
 from splitwood.programs.oblivious.distances import DistanceRows
@@ -47,7 +47,7 @@ def require_room(rows: float, seconds: float | None) -> None:
         )
 
 
-def require_room_for_arcs(graph: FlowGraph, pair_count: int, seconds: float | None) -> None:
+def require_room_for_arcs(graph: Graph, pair_count: int, seconds: float | None) -> None:
     """`require_room` on the least that the arc-based program can need, before anything is built."""
     require_room(pair_count * (graph.node_count + graph.link_count / 2), seconds)
 
@@ -112,7 +112,7 @@ class RatioProgram:
         values = np.maximum(solve_in_time(program, self._seconds).values, 0.0)
         lengths, start = np.zeros((graph.link_count, graph.link_count)), count + 1
         for link, block in zip(self._blocks, own, strict=True):
-            lengths[link] = values[start : start + graph.link_count] / graph.capacities[link]
+            lengths[link] = values[start : start + graph.link_count] / graph.scaled_capacities[link]
             if self._mirror is not None:
                 lengths[graph.network.reverse[link]] = lengths[link, np.array(graph.network.reverse)]
             start += block.shape[1]
@@ -143,7 +143,7 @@ class RatioProgram:
         columns = self._distances.column(routings.sources, routings.targets)
         used = np.union1d(on_distances.indices, columns)
         distances = sparse.eye_array(len(used), format="csr")[np.searchsorted(used, columns)]
-        budget = graph.capacities[None] / graph.capacities[link]
+        budget = graph.scaled_capacities[None] / graph.scaled_capacities[link]
         blocks: list[list[Any]] = [
             [None, -np.ones((1, 1)), sparse.csr_array(budget), None],
             [None, None, -on_lengths, on_distances[:, used]],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Indices, PathTable
 
 
@@ -18,7 +18,7 @@ class Routings:
     turning every arc round maps the routings onto themselves, x[i] becomes ``x[mirror[i]]``.
     """
 
-    graph: FlowGraph
+    graph: Graph
     sources: Indices
     targets: Indices
     equations: Any
@@ -29,7 +29,7 @@ class Routings:
     @classmethod
     def on_paths(cls, table: PathTable) -> "Routings":
         """The paper's path-routing (6)."""
-        graph, count = FlowGraph(table.network), len(table.paths)
+        graph, count = Graph(table.network), len(table.paths)
         paths = np.repeat(np.arange(count), [len(path) for path in table.paths])
         rows = graph.link_of_arc[np.concatenate(table.paths)] * len(table.pairs) + table.pair_of_path[paths]
         return cls(
@@ -44,7 +44,7 @@ class Routings:
         )
 
     @classmethod
-    def on_arcs(cls, graph: FlowGraph, sources: Indices, targets: Indices) -> "Routings":
+    def on_arcs(cls, graph: Graph, sources: Indices, targets: Indices) -> "Routings":
         """The paper's arc-routing (1); x has one block of arcs a pair."""
         count = len(sources)
         arriving = np.zeros((count, graph.node_count))
@@ -54,7 +54,7 @@ class Routings:
             graph,
             sources,
             targets,
-            scipy.sparse.kron(scipy.sparse.eye_array(count), graph.incidence(), format="csr"),
+            scipy.sparse.kron(scipy.sparse.eye_array(count), graph.incidence, format="csr"),
             arriving.ravel(),
             scipy.sparse.csr_array(
                 (np.ones(len(arcs)), (graph.link_of_arc[arcs] * count + pairs, np.arange(len(arcs))))
@@ -80,7 +80,7 @@ class Routings:
         return replace(self, equations=equations, totals=np.append(self.totals, values), mirror=None)
 
 
-def _mirrored_paths(table: PathTable, graph: FlowGraph) -> Indices | None:
+def _mirrored_paths(table: PathTable, graph: Graph) -> Indices | None:
     if table.network.undirected or not graph.is_symmetric:
         return None
     number = {path: index for index, path in enumerate(table.paths)}

@@ -1,4 +1,5 @@
 """Routing known demands with the least congestion, on paths that are generated as they are needed.
 
-The methods under `constrained` and `single_path` share this.
+This is column generation: the dual variables give each arc a cost, and the *pricing* step looks for paths
+that are cheaper than those in use.
 """

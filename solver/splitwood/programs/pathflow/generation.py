@@ -1,17 +1,17 @@
 """The least congestion over all allowed paths, by generating paths and link rows as they matter."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.model import Floats, Indices
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 from splitwood.programs.pathflow.master import Budget, Master, Optimum
 from splitwood.programs.pathflow.pricing import PathFinder, path_prices
-from splitwood.running.deadline import Deadline
+from splitwood.running.deadline import NEVER, Deadline
 
 GAP = 1e-6
 # Links this near to their profile's peak get a row from the start.
@@ -19,18 +19,12 @@ _NEAR_PEAK = 0.9
 # With several profiles a path fills many rows, and the LP must not grow too fast.
 _NEW_PATHS_A_ROUND = 200
 
-Stop = Callable[[], bool]
-
-
-def never() -> bool:
-    return False
-
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
     """A routing that may split freely, and a congestion below which no routing on these paths can go."""
 
-    routing: Routing
+    routing: PathShares
     congestion: float
     lower_bound: float
 
@@ -41,12 +35,12 @@ class Relaxed:
 
 def least_congestion(
     demands: Demands,
-    start: Routing,
+    start: PathShares,
     finder: PathFinder | None,
     *,
     pairs: Iterable[int] | None = None,
     budget: Budget | None = None,
-    stop: Stop = never,
+    stop: Deadline = NEVER,
 ) -> Relaxed:
     """Improve `start`. `pairs` (default: all) may gain paths from `finder`; others keep to those listed.
 
@@ -60,7 +54,7 @@ def least_congestion(
     watched = use >= use.max(axis=1, keepdims=True) * (_NEAR_PEAK if len(use) > 1 else 0.0)
     last_objective = math.inf
     while not stop():
-        seconds = stop.seconds_left if isinstance(stop, Deadline) else None
+        seconds = stop.seconds_left if math.isfinite(stop.seconds_left) else None
         if (optimum := Master(demands, routing, watched, budget).least_congestion(seconds)) is None:
             break
         routing, use = optimum.routing, demands.utilisations(optimum.routing)
@@ -71,7 +65,7 @@ def least_congestion(
         if finder is not None and len(growing):
             prices = _arc_prices(demands, optimum, use, growing, budget)
             if not overlooked and optimum.objective < last_objective * (1 - 1e-4):
-                _forget_dear_paths(routing, growing, prices)
+                _drop_costly_paths(routing, growing, prices)
                 last_objective = optimum.objective
             least_gain = optimum.objective * GAP / len(growing)
             most = _NEW_PATHS_A_ROUND if len(use) > 1 else None
@@ -82,10 +76,12 @@ def least_congestion(
     return Relaxed(best, least, min(lower, least))
 
 
-def shortened(demands: Demands, routing: Routing, lengths: Floats, budget: Budget | None = None) -> Routing:
+def shortened(
+    demands: Demands, routing: PathShares, lengths: Floats, budget: Budget | None = None
+) -> PathShares:
     """A routing on the same candidates that is as little congested, and takes no needless detour."""
     congestion = demands.congestion(routing)
-    watched = np.ones((len(demands.rates), len(demands.graph.capacities)), dtype=np.bool_)
+    watched = np.ones((len(demands.rates), demands.graph.link_count), dtype=np.bool_)
     shorter = Master(demands, routing, watched, budget).shortest(lengths, congestion * (1 + 1e-10))
     if shorter is None or demands.congestion(shorter) > congestion * (1 + GAP):
         shorter = routing
@@ -106,14 +102,14 @@ def _arc_prices(
     graph = demands.graph
     # Most links have no price. Among paths of one price, this prefers those that avoid busy links.
     crowding = 1e-10 * (0.05 + (use / (use.max() or 1.0)) ** 4) * demands.probabilities[:, None]
-    by_link = (optimum.link_prices + crowding) / graph.capacities
+    by_link = (optimum.link_duals + crowding) / graph.capacities
     prices: Floats = demands.rates[:, pairs].T @ by_link[:, graph.link_of_arc]
     if budget:
-        prices += np.outer(optimum.cost_prices[pairs], budget.costs)
+        prices += np.outer(optimum.cost_duals[pairs], budget.costs)
     return prices
 
 
-def _listed_prices(routing: Routing, pairs: Indices, prices: Floats) -> tuple[Floats, Floats]:
+def _listed_prices(routing: PathShares, pairs: Indices, prices: Floats) -> tuple[Floats, Floats]:
     """The price of every listed path of `pairs` in order, and each pair's least."""
     counts = [len(routing[pair]) for pair in pairs]
     paths = [path for pair in pairs for path in routing[pair]]
@@ -121,7 +117,7 @@ def _listed_prices(routing: Routing, pairs: Indices, prices: Floats) -> tuple[Fl
     return listed, np.minimum.reduceat(listed, np.cumsum(counts) - counts)
 
 
-def _forget_dear_paths(routing: Routing, pairs: Indices, prices: Floats) -> None:
+def _drop_costly_paths(routing: PathShares, pairs: Indices, prices: Floats) -> None:
     """Drop idle paths that cost far more than their pair's best. They can be found again."""
     listed, least = _listed_prices(routing, pairs, prices)
     in_order = iter(listed.tolist())
@@ -132,7 +128,12 @@ def _forget_dear_paths(routing: Routing, pairs: Indices, prices: Floats) -> None
 
 
 def _add_paths(
-    routing: Routing, pairs: Indices, prices: Floats, finder: PathFinder, least_gain: float, most: int | None
+    routing: PathShares,
+    pairs: Indices,
+    prices: Floats,
+    finder: PathFinder,
+    least_gain: float,
+    most: int | None,
 ) -> tuple[float, bool]:
     """List each pair's cheapest path if it gains enough. Returns all gains, and whether any was listed."""
     found = finder.cheapest(pairs, prices)

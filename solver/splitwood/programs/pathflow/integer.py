@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, Status, solve_once
 from splitwood.model import Floats, Path
-from splitwood.programs.pathflow.decomposition import decompose
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 from splitwood.programs.pathflow.master import Budget
 
 Listed = Sequence[Sequence[Path]]
@@ -24,13 +24,13 @@ def variable_count(demands: Demands, listed: Listed | None = None) -> int:
 
 def beat_in_whole_parts(
     demands: Demands,
-    known: Routing,
+    known: PathShares,
     parts: int,
     seconds: float,
     *,
     listed: Listed | None = None,
     budget: Budget | None = None,
-) -> tuple[Routing, bool]:
+) -> tuple[PathShares, bool]:
     """A routing in whole parts that is less congested than `known`, or else `known`; and whether it is
     proven that none is better still. It may use any path, or only those `listed`."""
     graph, count, unit = demands.graph, demands.pair_count, demands.congestion(known)
@@ -69,12 +69,12 @@ def beat_in_whole_parts(
         if listed:
             routing.append(in_use(dict(zip(listed[pair], counts.tolist(), strict=True))))
         else:
-            routing.append(in_use(decompose(graph.tails, graph.heads, counts, source, target)))
+            routing.append(in_use(paths_of_flow(graph, counts, source, {target: parts})[target]))
     return (routing if demands.congestion(routing) < unit else known), proven
 
 
 def _conservation(demands: Demands) -> tuple[Any, Floats]:
     count = demands.pair_count
     supply = np.zeros((count, demands.graph.node_count))
-    supply[np.arange(count)[:, None], demands.ends] = [1.0, -1.0]
-    return scipy.sparse.kron(scipy.sparse.eye_array(count), demands.graph.balance), supply.ravel()
+    supply[np.arange(count)[:, None], demands.ends] = [-1.0, 1.0]
+    return scipy.sparse.kron(scipy.sparse.eye_array(count), demands.graph.incidence), supply.ravel()

@@ -14,9 +14,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from splitwood.graph.arcs import path_sums
 from splitwood.lp import Program, Solution, solve_once
 from splitwood.model import Floats, Path
-from splitwood.programs.pathflow.demands import Demands, Routing, busiest, path_sums, unsplit
+from splitwood.programs.pathflow.demands import Demands, PathShares, busiest, unsplit
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +30,20 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`link_prices[k, l]` is the objective's rise for a unit of utilisation; `cost_prices[pair]` that
+    """`link_duals[k, l]` is the objective's rise for a unit of utilisation; `cost_duals[pair]` that
     for a unit of mean cost."""
 
-    routing: Routing
+    routing: PathShares
     objective: float
-    link_prices: Floats
-    cost_prices: Floats
+    link_duals: Floats
+    cost_duals: Floats
 
 
 class Master:
     """The program for the paths in `routing`, with a row for each `watched` (profile, link)."""
 
     def __init__(
-        self, demands: Demands, routing: Routing, watched: NDArray[np.bool_], budget: Budget | None = None
+        self, demands: Demands, routing: PathShares, watched: NDArray[np.bool_], budget: Budget | None = None
     ) -> None:
         self._demands, self._budget = demands, budget
         self._bases = [busiest(shares) for shares in routing]
@@ -76,15 +77,15 @@ class Master:
             if not solution.optimal:
                 return None
         duals = np.maximum(-solution.require("the least congestion").duals, 0.0)
-        link_prices = np.zeros((len(self._demands.rates), len(self._demands.graph.capacities)))
-        link_prices[self._profiles, self._links] = duals[: len(self._links)]
-        cost_prices = np.zeros(self._demands.pair_count)
+        link_duals = np.zeros((len(self._demands.rates), self._demands.graph.link_count))
+        link_duals[self._profiles, self._links] = duals[: len(self._links)]
+        cost_duals = np.zeros(self._demands.pair_count)
         if self._budget:
             scale = self._unit / (self._budget.limit or 1.0)
-            cost_prices[self._free] = duals[len(self._links) + len(self._free) :] * scale
-        return Optimum(self._routing(solution), solution.objective * self._unit, link_prices, cost_prices)
+            cost_duals[self._free] = duals[len(self._links) + len(self._free) :] * scale
+        return Optimum(self._routing(solution), solution.objective * self._unit, link_duals, cost_duals)
 
-    def shortest(self, lengths: Floats, congestion: float) -> Routing | None:
+    def shortest(self, lengths: Floats, congestion: float) -> PathShares | None:
         """The routing with the least traffic times length among those within `congestion`."""
         rates = self._demands.probabilities @ self._demands.rates
         cost = np.zeros_like(self._peak_cost)
@@ -116,7 +117,7 @@ class Master:
         shape = (len(self._free), len(values) + len(self._demands.rates))
         return scipy.sparse.csr_array((values, (self._owners, np.arange(len(values)))), shape=shape), limits
 
-    def _routing(self, solution: Solution) -> Routing:
+    def _routing(self, solution: Solution) -> PathShares:
         routing = unsplit(self._bases)
         shares = np.maximum(solution.values[: len(self._paths)], 0.0)
         for pair, path, share in zip(self._pairs.tolist(), self._paths, shares.tolist(), strict=True):

@@ -1,15 +1,12 @@
 """From a problem to demands, and from a routing back to a plan."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from splitwood.errors import InputError
-from splitwood.model import Floats, Pair, Path, Plan, Problem
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use
-from splitwood.programs.static_plan import static_plan
+from splitwood.model import Floats, Path, Plan, Problem
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
+from splitwood.programs.static_plan import plan_on_paths
 
 # Each pair has its own price on each arc, and one round of path generation fills that table.
 _MOST_PRICES = 5_000_000
@@ -35,17 +32,7 @@ def given_paths(problem: Problem) -> list[tuple[Path, ...]] | None:
 
 
 def routing_plan(
-    problem: Problem, routing: Routing, figures: Mapping[str, Any], limits: Mapping[str, float]
+    problem: Problem, routing: PathShares, figures: Mapping[str, Any], limits: Mapping[str, float]
 ) -> Plan:
-    """The plan for `routing`.
-
-    The problem's own paths stay in it at ratio 0. Without them the routable set, and the optimum that a
-    replay compares with, would shrink to whatever the routing itself can do.
-    """
-    pairs, split = [], []
-    for pair, shares in zip(problem.pairs, map(in_use, routing), strict=True):
-        paths = tuple(dict.fromkeys([*pair.paths, *shares]))
-        pairs.append(Pair(pair.source, pair.target, paths))
-        split += [shares.get(path, 0.0) for path in paths]
-    widened = dataclasses.replace(problem, pairs=tuple(pairs))
-    return static_plan(widened, np.array(split), figures=figures, limits=limits)
+    """The plan for `routing`, without the solver's noise."""
+    return plan_on_paths(problem, [in_use(shares) for shares in routing], figures=figures, limits=limits)

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from splitwood.graph.arcs import Graph, flatten
 from splitwood.model import Floats, Indices, Path
-from splitwood.programs.pathflow.demands import Demands, Graph, flatten
+from splitwood.programs.pathflow.demands import Demands
 
 _CELLS_A_BATCH = 1 << 20
 

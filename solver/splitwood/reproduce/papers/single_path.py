@@ -12,12 +12,13 @@ import networkx as nx
 import numpy as np
 
 from splitwood.algorithms.single_path import PAPER_ROUNDINGS
-from splitwood.algorithms.single_path.solver import choose_paths, profile_ratio, relax
+from splitwood.algorithms.single_path.solver import profile_ratio
 from splitwood.errors import InputError
-from splitwood.graph.shortest import ArcGraph
+from splitwood.graph.arcs import Graph
 from splitwood.model import Arc, Network
-from splitwood.programs.pathflow.demands import Demands, Routing, unsplit
+from splitwood.programs.pathflow.demands import Demands, PathShares, unsplit
 from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
+from splitwood.programs.unsplit.choice import choose_paths, relax
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 
 _PROFILES = 20
@@ -36,8 +37,8 @@ class Simulation:
     """One draw of profiles, with its LP solved. More profiles with one seed extend fewer."""
 
     def __init__(self, network: Network, profiles: int, seed: int) -> None:
-        graph = ArcGraph(network)
-        ends = [(a, b) for a, b in itertools.permutations(network.nodes, 2) if b in graph.reachable(a)]
+        graph = Graph(network)
+        ends = [(a, b) for a, b in itertools.permutations(network.nodes, 2) if graph.joins(a, b)]
         if not ends:
             raise InputError("no two nodes are joined by a path")
         self.demands = Demands.between(
@@ -46,7 +47,7 @@ class Simulation:
         self._finder, self._seed = AnyPath(self.demands), seed
         self.relaxed = relax(self.demands, self._finder)
 
-    def routing(self, name: str) -> Routing:
+    def routing(self, name: str) -> PathShares:
         if name == "lp":
             return self.relaxed.routing
         if name == "min-hop":

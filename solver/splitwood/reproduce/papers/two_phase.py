@@ -11,7 +11,7 @@ from splitwood.algorithms.two_phase.efficiency import pipe_throughput, throughpu
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.algorithms.two_phase.solve import maximise_throughput
 from splitwood.formats import NetworkOptions
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Network
 from splitwood.problems import load_problem
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
@@ -43,7 +43,7 @@ def _efficiency_cases(name: str, network: Network, size: Size) -> Iterator[Case]
 
 def _efficiency(network: Network, case: Case) -> Iterator[Row]:
     problem = load_problem(network, method="two-phase")
-    graph, hose = FlowGraph(network), Hose.around(problem, Monitor().note)
+    graph, hose = Graph(network), Hose.around(problem, Monitor().note)
     ends = pair_ends(network, problem.pairs)
     pipes = case["routing"] == "pipes"
     throughput = pipe_throughput(graph, hose, ends) if pipes else _solve(network, Options())[0]
@@ -80,7 +80,7 @@ def _solve(network: Network, options: Options) -> tuple[float, int, float]:
     """Throughput, intermediate nodes and CPU seconds, for the hose of the nodes' capacities."""
     hose = Hose.around(load_problem(network, method="two-phase"), Monitor().note)
     started = time.process_time()
-    throughput, shares, _ = maximise_throughput(FlowGraph(network), hose, options, Monitor())
+    throughput, shares, _ = maximise_throughput(Graph(network), hose, options, Monitor())
     return throughput, int(np.count_nonzero(shares)), time.process_time() - started
 
 

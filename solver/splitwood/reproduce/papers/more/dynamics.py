@@ -8,13 +8,13 @@ import numpy as np
 from splitwood.algorithms.more.failures import respond
 from splitwood.algorithms.more.margin import gravity_matrix
 from splitwood.algorithms.more.texcp import StepBalancer
-from splitwood.algorithms.two_phase.path_program import route_on_paths
-from splitwood.algorithms.two_phase.tunnels import Patterns
 from splitwood.evaluate.hashing import compare_schemes, shifted
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Network, PathTable, Problem
 from splitwood.programs.oblivious.adversary import adversary, ratio_after
 from splitwood.programs.optimum import Optimiser
+from splitwood.programs.tunnels.path_program import route_on_paths
+from splitwood.programs.tunnels.patterns import Patterns
 from splitwood.reproduce.experiment import Case, Experiment, Plot, Row, Size
 from splitwood.reproduce.papers.more.routings import all_pairs, over_optimum, plan_of
 
@@ -68,7 +68,7 @@ def _attack(network: Network, case: Case) -> Iterator[Row]:
 
 def _best_routing(problem: Problem, rates: Floats) -> tuple[PathTable, Floats]:
     """The optimum over all paths; an idle pair takes its shortest."""
-    graph, (sources, targets) = FlowGraph(problem.network), pair_ends(problem.network, problem.pairs)
+    graph, (sources, targets) = Graph(problem.network), pair_ends(problem.network, problem.pairs)
     matrix = np.zeros((graph.node_count, graph.node_count))
     matrix[sources, targets] = np.where(rates > 1e-9 * rates.max(), rates / rates.max(), 0.0)
     tunnels = route_on_paths(graph, Patterns.single(matrix)).tunnels

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.algorithms.baselines.ecmp import ecmp_plan
 from splitwood.algorithms.more.igp_weights import optimise_weights
 from splitwood.algorithms.more.margin import gravity_matrix
 from splitwood.algorithms.registry import run_method
-from splitwood.algorithms.two_phase.efficiency import least_utilisation
-from splitwood.graph.flows import FlowGraph, pair_ends
+from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Arc, Floats, Network, PathTable, Plan, Problem
 from splitwood.problems import load_problem
+from splitwood.programs.igp_plan import ecmp_plan
+from splitwood.programs.tunnels.path_program import least_utilisation
 from splitwood.running.monitor import Monitor
 
 _RULES = {"sp20": "shortest:20", "mix20": "mix:20", "focus20": "focus:20"}
@@ -34,13 +34,13 @@ def plan_of(network: Network, routing: str, margin: float | None = None) -> Plan
 
 def over_optimum(table: PathTable, split: Floats, rates: Floats) -> float:
     """The paper's MLU/OPT."""
-    best = least_utilisation(FlowGraph(table.network), pair_ends(table.network, table.pairs), rates)
+    best = least_utilisation(Graph(table.network), pair_ends(table.network, table.pairs), rates)
     return float(table.utilisation(split, rates).max()) / best
 
 
 def lognormal_matrix(problem: Problem, random: np.random.Generator) -> Floats:
     """Lognormal rates, the largest between the nodes with the most capacity (Nucci, Sridharan and Taft)."""
-    graph, ends = FlowGraph(problem.network), np.array(pair_ends(problem.network, problem.pairs))
+    graph, ends = Graph(problem.network), np.array(pair_ends(problem.network, problem.pairs))
     fan_out = np.bincount(graph.tails, problem.network.capacities, graph.node_count)
     degree = np.bincount(graph.tails, minlength=graph.node_count)
     rates = np.empty(len(problem.pairs))

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.single_path.walk import LARGEST_EXPONENT, Walk, pressure, scales
 from splitwood.model import Floats, Path
 from splitwood.programs.pathflow.demands import Demands, unsplit
-from splitwood.programs.pathflow.generation import Stop, never
 from splitwood.programs.pathflow.pricing import PathFinder
+from splitwood.programs.unsplit.walk import LARGEST_EXPONENT, Walk, pressure, scales
+from splitwood.running.deadline import NEVER, Deadline
 
 # A round's sharpness is its first number over the gap to the LP's bound, and the least effect of a
 # move its second number times that gap. Bold rounds cross ridges, and fine ones finish.
@@ -36,7 +36,7 @@ def improve(
     finder: PathFinder,
     lower_bound: float,
     rng: np.random.Generator,
-    stop: Stop = never,
+    stop: Deadline = NEVER,
 ) -> list[Path]:
     """One path a pair, at most as congested as `paths`. No routing is below `lower_bound`."""
     best = list(paths)
@@ -62,7 +62,7 @@ def improve(
 
 
 def _cells(demands: Demands) -> int:
-    return len(demands.rates) * len(demands.graph.capacities)
+    return len(demands.rates) * demands.graph.link_count
 
 
 def _batches(demands: Demands, pool: Pool, order: list[int]) -> Iterator[dict[int, dict[Path, None]]]:

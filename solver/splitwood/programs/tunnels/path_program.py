@@ -1,22 +1,30 @@
-"""The path-based program (5)-(8), with its paths generated from the dual (9)-(10)."""
+"""The most that a network carries: Kodialam and others' LP (5)-(8), with paths from its dual (9)-(10)."""
 
 from collections import Counter
 
 import numpy as np
 import scipy.sparse
 
-from splitwood.algorithms.two_phase.tunnels import Patterns, Routing, Tunnels, significant
-from splitwood.graph.flows import FlowGraph, Trees
+from splitwood.graph.arcs import Graph
+from splitwood.graph.trees import Trees
 from splitwood.lp import Program, Solution, WarmSolver
 from splitwood.model import Floats, Indices, Path
+from splitwood.programs.tunnels.patterns import Patterns, TunnelFlows, Tunnels, significant
 
 _TOLERANCE = 1e-8
 
 
-def route_on_paths(graph: FlowGraph, patterns: Patterns) -> Routing:
+def route_on_paths(graph: Graph, patterns: Patterns) -> TunnelFlows:
     """Maximise the sum of the amounts; of the best routings on the paths found, take the shortest."""
     program = PathProgram(graph, patterns)
     return program.shortest_routing(program.maximise().objective)
+
+
+def least_utilisation(graph: Graph, ends: tuple[Indices, Indices], rates: Floats) -> float:
+    """The largest link utilisation under the best routing of `rates` over all paths."""
+    matrix = np.zeros((graph.node_count, graph.node_count))
+    matrix[ends] = np.where(rates > 1e-10 * rates.max(), rates / rates.max(), 0.0)
+    return float(rates.max()) / graph.unit / PathProgram(graph, Patterns.single(matrix)).maximise().objective
 
 
 class PathProgram:
@@ -26,9 +34,9 @@ class PathProgram:
     and every tunnel in it gains its shortest path.
     """
 
-    def __init__(self, graph: FlowGraph, patterns: Patterns) -> None:
+    def __init__(self, graph: Graph, patterns: Patterns) -> None:
         self._graph, self._patterns = graph, patterns
-        limits = np.append(graph.capacities, np.ones(len(patterns.router_use)))
+        limits = np.append(graph.scaled_capacities, np.ones(len(patterns.router_use)))
         self._limit_count = len(limits)
         matrix = np.vstack([np.zeros((graph.link_count, patterns.count)), patterns.router_use])
         self._solver = WarmSolver(
@@ -49,7 +57,7 @@ class PathProgram:
         """The optimum; its first duals are the links' prices."""
         graph, patterns = self._graph, self._patterns
         prices = np.zeros(self._limit_count)
-        prices[: graph.link_count] = 1e-9 / graph.capacities
+        prices[: graph.link_count] = 1e-9 / graph.scaled_capacities
         solution = None
         while True:
             trees = graph.trees(prices[graph.link_of_arc])
@@ -64,7 +72,7 @@ class PathProgram:
             solution = self._solver.solve().require("two-phase routing")
             prices = np.maximum(solution.duals[: self._limit_count], 0.0)
 
-    def shortest_routing(self, total: float) -> Routing:
+    def shortest_routing(self, total: float) -> TunnelFlows:
         count = self._patterns.count
         self._solver.add_row(range(count), np.ones(count), total * (1 - 1e-12), np.inf)
         self._solver.set_cost(np.append(np.zeros(count), [-len(path) for _, path in self._paths]))
@@ -78,7 +86,7 @@ class PathProgram:
         for tunnel, path in self._paths:
             if demands[tunnel] > 0:  # A demand below the solver's tolerance still needs its way.
                 tunnels.setdefault(tunnel, {path: demands[tunnel]})
-        return Routing(amounts, tunnels)
+        return TunnelFlows(amounts, tunnels)
 
     def _join(self, pattern: int) -> bool:
         if pattern in self._joined:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.model import Path
-from splitwood.programs.pathflow.demands import Demands, Routing, in_use, unsplit
-from splitwood.programs.pathflow.generation import Stop, least_congestion, never
+from splitwood.programs.pathflow.demands import Demands, PathShares, in_use, unsplit
+from splitwood.programs.pathflow.generation import least_congestion
 from splitwood.programs.pathflow.pricing import PathFinder
+from splitwood.running.deadline import NEVER, Deadline
 
 # The paper's constants.
 _NEAR_MOST_DECIDED = 0.9
@@ -28,10 +29,10 @@ class Rounder:
     """Rounds `relaxed`, the LP's routing. The iterated roundings solve the LP again with `finder`."""
 
     demands: Demands
-    relaxed: Routing
+    relaxed: PathShares
     finder: PathFinder
     rng: np.random.Generator
-    stop: Stop = never
+    stop: Deadline = NEVER
 
     def round(self, name: str) -> list[Path]:
         roundings: dict[str, Callable[[], list[Path]]] = {

@@ -1,4 +1,4 @@
-"""What the two-phase solvers are asked, and what they answer."""
+"""Demand matrices to be carried, and the tunnels that carry them."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from splitwood.graph.flows import FlowGraph
+from splitwood.graph.arcs import Graph
 from splitwood.model import Floats, Path
 
 # Keyed by source * node_count + target: the flow on each path between the two.
@@ -40,13 +40,13 @@ class Patterns:
 
 
 @dataclass(frozen=True, eq=False)
-class Routing:
+class TunnelFlows:
     """`tunnels` carry the sum of ``amounts[k]`` times pattern k."""
 
     amounts: Floats
     tunnels: Tunnels
 
-    def throughput(self, graph: FlowGraph, patterns: Patterns) -> float:
+    def throughput(self, graph: Graph, patterns: Patterns) -> float:
         """The multiple of the patterns' mix that fits, worked out from the paths and their ratios alone."""
         shares = self.amounts / self.amounts.sum()
         demands = patterns.demands @ shares
@@ -57,7 +57,7 @@ class Routing:
             for path, flow in self.tunnels[tunnel].items():
                 arcs += path
                 flows += [flow * scale] * len(path)
-        links = np.bincount(graph.link_of_arc[arcs], flows, graph.link_count) / graph.capacities
+        links = np.bincount(graph.link_of_arc[arcs], flows, graph.link_count) / graph.scaled_capacities
         return 1 / float(max(links.max(), (patterns.router_use @ shares).max(initial=0.0)))
 
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.algorithms.constrained import LimitOptions
-from splitwood.algorithms.registry import flag
+from splitwood.algorithms.method import flag
 from splitwood.errors import InputError
+from splitwood.graph.arcs import path_sums
 from splitwood.model import Floats, Path
 from splitwood.paths.limits import SLACK, arc_values, stretch_metric
-from splitwood.programs.pathflow.demands import Demands, Graph, Routing, path_sums
+from splitwood.programs.pathflow.demands import Demands, PathShares
 from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
 
 
@@ -32,7 +33,7 @@ class Limit:
     def admits(self, pair: int, path: Path) -> bool:
         return bool(self.lengths[list(path)].sum() <= self.allowed[pair] * SLACK)
 
-    def met_by(self, routing: Routing) -> float:
+    def met_by(self, routing: PathShares) -> float:
         """The limit itself if `routing` keeps it, and otherwise the routing's worst value."""
         values = [
             self.shown(float(self.lengths[list(path)].sum()), pair)
@@ -101,7 +102,7 @@ class Gauge:
         for limit, step in zip(limits, steps, strict=True):
             lengths = np.floor(limit.lengths / step) if step else limit.lengths
             columns.append(lengths)
-            ahead = distances_to(demands.graph, lengths, self.target)
+            ahead = demands.distances_to(self.target, lengths)
             allowed = limit.allowed[pair] * SLACK / (step or 1.0)
             room.append(np.where(np.isfinite(ahead), allowed - np.nan_to_num(ahead, posinf=0.0), -1.0))
         self.nothing = (0.0,) * len(limits)
@@ -120,11 +121,3 @@ def gauge_of(demands: Demands, pair: int, limits: Sequence[Limit], epsilon: floa
     return Gauge(
         demands, pair, limits, [limit.step(pair, epsilon, demands.graph.node_count) for limit in limits]
     )
-
-
-def distances_to(graph: Graph, lengths: Floats, target: int) -> Floats:
-    distances = np.full(graph.node_count, np.inf)
-    distances[target] = 0.0
-    while ((offers := distances[graph.heads] + lengths) < distances[graph.tails]).any():
-        np.minimum.at(distances, graph.tails, offers)
-    return distances

@@ -1,0 +1,1 @@
+"""Carrying as much as possible of given demand matrices, over all paths of the network."""

@@ -1,0 +1,1 @@
+"""From a routing that splits freely to one path a pair."""
