@@ -6,6 +6,7 @@ from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.model import Arc, Network, Pair, Problem, TrafficSet
+from splitwood.programs import igp_plan
 
 
 def problem_of(arcs, listed):
@@ -58,6 +59,6 @@ def test_a_huge_weight_elsewhere_changes_nothing():
 
 
 def test_too_many_equal_paths_are_refused(monkeypatch):
-    monkeypatch.setattr(ecmp, "_MOST_PATHS", 2)
+    monkeypatch.setattr(igp_plan, "_MOST_PATHS", 2)
     with pytest.raises(InputError, match="equal-cost paths"):
         ecmp.ecmp_plan(FORK, np.array([1.0, 1, 1, 1, 1, 5]))

@@ -49,7 +49,9 @@ def test_the_lower_bound_is_true_when_stopped_early(rounds):
     problem = exact.random_problem(1, pairs=8)
     demands, answers = demands_of(problem, problem.history.rates), iter([False] * rounds + [True])
     start = unsplit([pair.paths[0] for pair in problem.pairs])
-    relaxed = least_congestion(demands, start, AnyPath(demands), stop=lambda: next(answers))
+    monitor = Monitor()
+    monitor.should_stop = lambda: next(answers)
+    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(None, monitor))
     assert relaxed.lower_bound <= exact.optimum(problem, exact.every_path(problem)) < relaxed.congestion
     assert not relaxed.optimal
 
