@@ -1,0 +1,104 @@
+"""State in a folder, whose lock chooses the leader among the controllers of one machine."""
+
+import contextlib
+import fcntl
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+import platformdirs
+
+from splitwood.errors import InputError
+from splitwood.files import write_atomically
+from splitwood_controller.state.store import Election, Identity, StoreError
+
+_LEADER = "leader.json"
+
+
+def default_folder(config: Path) -> Path:
+    """A folder of its own for each config file, in the user's state folder.
+
+    A link in the file's place is not followed, so that the state stays when it is pointed at a new version.
+    """
+    place = hashlib.sha256(os.fsencode(config.parent.resolve() / config.name)).hexdigest()[:12]
+    return platformdirs.user_state_path("splitwood") / f"{config.stem}-{place}"
+
+
+class FolderStore:
+    """The lock is on the folder itself, so it works on a full or read-only disk, and ends with its process."""
+
+    is_shared = False
+
+    def __init__(self, folder: Path, identity: Identity) -> None:
+        self._folder, self._identity = folder, identity
+        self._lock: int | None = None
+
+    def __str__(self) -> str:
+        return str(self._folder)
+
+    def campaign(self) -> Election:
+        if self._holds_lock():
+            return Election(self._identity, won=True)
+        self.close()
+        try:
+            self._take_lock()
+        except BlockingIOError:
+            return Election(Identity.parse(self.read(_LEADER)), won=False)
+        except OSError:
+            # A network is better off with a controller that cannot store. Its writes raise the alarm.
+            return Election(self._identity, won=True)
+        with contextlib.suppress(StoreError):
+            self.write(_LEADER, msgspec.json.encode(self._identity))
+        return Election(self._identity, won=True, fresh=True)
+
+    def read(self, name: str) -> bytes | None:
+        with self._explained("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            return (self._folder / name).read_bytes()
+        return None
+
+    def write(self, name: str, content: bytes) -> None:
+        with self._explained("write"):
+            lock = self._take_lock() if self._lock is None else self._lock
+            write_atomically(self._folder / name, content)
+            # The new name outlasts a power cut only once the folder is on disk too.
+            os.fsync(lock)
+
+    def delete(self, name: str) -> None:
+        with self._explained("write"):
+            (self._folder / name).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+        self._lock = None
+
+    def _holds_lock(self) -> bool:
+        """A lock on a folder that has been removed keeps nobody out."""
+        try:
+            return self._lock is not None and os.path.samestat(os.fstat(self._lock), self._folder.stat())
+        except OSError:
+            return False
+
+    def _take_lock(self) -> int:
+        self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(lock)
+            raise
+        self._lock = lock
+        return lock
+
+    @contextlib.contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except FileExistsError:
+            raise StoreError(f"{self}: is not a folder") from None
+        except OSError as error:
+            raise StoreError(f"{error.filename or self}: cannot {verb}: {error.strerror}") from None
+        except InputError as error:
+            raise StoreError(str(error)) from None
