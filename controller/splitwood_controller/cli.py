@@ -31,23 +31,30 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 )
 @_file("--history", "Past traffic, as the estimator's prior.")
 @click.option("--interval", default=1.0, metavar="SECONDS", help="Time between polls.")
-@click.option("--hysteresis", default=0.03, metavar="SHARE", help="How far past a cut traffic must go.")
+@click.option(
+    "--hysteresis",
+    type=float,
+    metavar="SHARE",
+    help="How far past a cut traffic must go. Default: the plan's, or else 0.03.",
+)
 @click.option("--hold-down", default=3.0, metavar="SECONDS", help="Least time between changes of region.")
 @click.option("--pin", metavar="REGION|static", help="Keep one split in force, whatever the traffic.")
 @click.option(
     "--state",
     metavar="FOLDER|off",
-    help="Where plans, pins and drains outlast a restart. Default: one a config.",
+    help="Where plans, pins and drains are kept. Default: a folder for each config.",
 )
+@click.option("--etcd", metavar="URL[,URL]", help="Keep the state in etcd, and share it with standbys.")
 @click.option("--no-verify", is_flag=True, help="Take plans on trust, and mark them as unverified.")
 @click.option("--dry-run", is_flag=True, help="Measure and log, but write nothing to the switches.")
-@click.option("--check", is_flag=True, help="Check the plan against the config, and exit.")
+@click.option("--check", is_flag=True, help="Verify the plan, check it against the config, and exit.")
 @_file("--draft-config", "Find the cabling by LLDP, write a config, and exit.")
 @_file("--decision-log", "Append each decision as a line of JSON.")
 @_file("--record", "Append each estimate to a traffic CSV that `solve --traffic` reads.")
 @click.option(
     "--framework", type=click.Choice(["os-ken", "ryu"]), default="os-ken", help="The OpenFlow library."
 )
+@click.option("--app", "apps", multiple=True, metavar="MODULE", help="Also run this app. May be repeated.")
 @_file("--tls-cert", "The controller's certificate, for TLS on the OpenFlow channel.")
 @_file("--tls-key", "Its private key.")
 @_file("--tls-ca", "The authority that must have signed each switch's certificate.")
@@ -56,7 +63,8 @@ def command(**flags: Any) -> None:
     """Run the OpenFlow controller on PLAN.
 
     It polls the switches' counters, estimates the traffic matrix, walks the plan's tree, and rewrites
-    the groups that change. SIGHUP reloads PLAN. When it stops, the switches keep forwarding.
+    the groups that change. SIGHUP reloads PLAN and the config. When it stops, the switches keep
+    forwarding. A second controller with the same state stands by, and takes over.
     """
     from splitwood_controller.launch import Flags, launch
 

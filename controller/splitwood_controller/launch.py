@@ -7,22 +7,31 @@ import secrets
 import signal
 import socket
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import eventlet
 
 from splitwood.errors import InputError
+from splitwood.model import Plan
 from splitwood.planfile import load_plan
 from splitwood.printing import note, print_facts, print_json
 from splitwood.switching import SwitchingOptions
 from splitwood_controller import listening
 from splitwood_controller.api import Pin
-from splitwood_controller.config import load_config
-from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.preflight import preflight
 from splitwood_controller.openflow import framework
 from splitwood_controller.records import DecisionLog, Recorder, log
+from splitwood_controller.service import signals, systemd
+from splitwood_controller.service.assembly import Parts, read_parts
+from splitwood_controller.service.service import Service
+from splitwood_controller.service.sources import HOST, Sources
+from splitwood_controller.state.etcd import EtcdStore, parse_members
+from splitwood_controller.state.folder import FolderStore, default_folder
+from splitwood_controller.state.store import Identity, NoStore, Store
+from splitwood_controller.web import tokens
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,11 @@ class Flags:
     estimator: str
     history: Path | None
     interval: float
-    hysteresis: float
+    hysteresis: float | None
     hold_down: float
     pin: str | None
     state: str | None
+    etcd: str | None
     no_verify: bool
     dry_run: bool
     check: bool
@@ -46,33 +56,45 @@ class Flags:
     decision_log: Path | None
     record: Path | None
     framework: str
+    apps: tuple[str, ...]
     tls_cert: Path | None
     tls_key: Path | None
     tls_ca: Path | None
     as_json: bool
 
 
+@dataclass(frozen=True)
+class _Ports:
+    openflow: listening.Endpoint
+    http: listening.Endpoint | None
+    tls: ssl.SSLContext | None
+
+
 def launch(flags: Flags) -> None:
     framework_name = framework.choose(flags.framework)
-    endpoint = listening.parse_endpoint(flags.listen, "--listen")
-    http = None if flags.http == "off" else listening.parse_endpoint(flags.http, "--http")
-    tls = listening.tls_context(flags.tls_cert, flags.tls_key, flags.tls_ca)
+    ports = _Ports(
+        listening.parse_endpoint(flags.listen, "--listen"),
+        None if flags.http == "off" else listening.parse_endpoint(flags.http, "--http"),
+        listening.tls_context(flags.tls_cert, flags.tls_key, flags.tls_ca),
+    )
     _check_outputs(flags)
     if flags.draft_config:
-        from splitwood_controller.drafting import draft
-
-        if flags.dry_run or flags.check:
-            raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")
-        draft(load_plan(flags.plan), flags.draft_config, endpoint, tls, flags.as_json)
+        _draft(flags, flags.draft_config, ports)
         return
-    engine = _engine(flags)
-    decisions = DecisionLog(flags.decision_log) if flags.decision_log else None
-    recorder = Recorder(flags.record, engine.deployment.binding.plan.pairs) if flags.record else None
-    if flags.check:
-        _report(engine, flags)
-        return
-    with listening.listen(endpoint) as listener:
-        _serve(flags, engine, listener, tls, http, decisions, recorder, framework_name)
+    if flags.config is None:
+        raise InputError(
+            "--config is needed, to say which switch is which node; `splitwood discover` writes one"
+        )
+    _check_state_flags(flags)
+    framework.load_apps(flags.apps)
+    with read_parts(Sources(flags.plan, flags.config, _pin(flags.pin)), not flags.no_verify) as parts:
+        options = _options(flags, parts.plan)
+        decisions = DecisionLog(flags.decision_log) if flags.decision_log else None
+        recorder = Recorder(flags.record, parts.plan.pairs) if flags.record else None
+        if flags.check:
+            _report(flags, parts, options)
+        else:
+            _serve(flags, parts, options, ports, decisions, recorder, framework_name)
 
 
 def _check_outputs(flags: Flags) -> None:
@@ -84,34 +106,36 @@ def _check_outputs(flags: Flags) -> None:
         taken |= {path.resolve()} if path else set()
 
 
-def _engine(flags: Flags) -> Engine:
-    from splitwood_controller.service import now
+def _check_state_flags(flags: Flags) -> None:
+    if flags.etcd is not None:
+        if flags.state is not None:
+            raise InputError("--etcd holds the state, so it does not go with --state")
+        parse_members(flags.etcd)
+    if flags.state == "":
+        raise InputError("expected a folder or 'off'", place="--state")
 
-    plan = load_plan(flags.plan)
-    if flags.config is None:
-        raise InputError(
-            "--config is needed, to say which switch is which node; --draft-config FILE drafts one"
-        )
-    config, history = load_config(flags.config), None
+
+def _draft(flags: Flags, target: Path, ports: _Ports) -> None:
+    from splitwood_controller.drafting import draft
+
+    if flags.dry_run or flags.check:
+        raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")
+    draft(load_plan(flags.plan), target, ports.openflow, ports.tls, flags.as_json)
+
+
+def _options(flags: Flags, plan: Plan) -> Options:
+    history = None
     if flags.history:
         from splitwood.formats import read_traffic
 
         history = read_traffic(flags.history, plan.network, note=note)
     switching = SwitchingOptions(hysteresis=flags.hysteresis, hold_down=flags.hold_down)
-    options = Options(
-        flags.estimator, flags.interval, switching, history, flags.dry_run, secrets.token_hex(8)
-    )
-    try:
-        engine = Engine(plan, config, options, now(), flags.plan.name)
-    except InputError as error:
-        raise error.in_file(flags.config) from None
-    if flags.pin is not None:
-        for command in engine.pin(_pin(flags.pin), now()):
-            engine.context.outbox.add(command)
-    return engine
+    return Options(flags.estimator, flags.interval, switching, history, flags.dry_run, secrets.token_hex(8))
 
 
-def _pin(text: str) -> Pin:
+def _pin(text: str | None) -> Pin | None:
+    if text is None:
+        return None
     if text == "static":
         return "static"
     try:
@@ -120,16 +144,18 @@ def _pin(text: str) -> Pin:
         raise InputError(f"expected a region's number or 'static', not {text!r}", place="--pin") from None
 
 
-def _report(engine: Engine, flags: Flags) -> None:
-    found = preflight(engine.deployment, engine.options)
+def _report(flags: Flags, parts: Parts, options: Options) -> None:
+    found = preflight(parts.engine(options).deployment, options)
+    parts.verifier.require_true(parts.plan, str(flags.plan))
     if flags.as_json:
-        print_json({"ok": True, **vars(found)})
+        print_json({"ok": True, "verified": not flags.no_verify, **vars(found)})
         return
     for warning in found.warnings:
         note(warning)
     print_facts(
         [
             ("check", f"{flags.plan} fits {flags.config}"),
+            ("bounds", "not verified" if flags.no_verify else "verified"),
             ("network", f"{found.switches} switches, {found.links} links, {found.pairs} pairs"),
             ("fullest switch", f"{found.most_flows} flows, {found.most_groups} groups"),
             ("cuts", found.observability),
@@ -139,45 +165,71 @@ def _report(engine: Engine, flags: Flags) -> None:
 
 def _serve(
     flags: Flags,
-    engine: Engine,
-    listener: socket.socket,
-    tls: ssl.SSLContext | None,
-    http: listening.Endpoint | None,
+    parts: Parts,
+    options: Options,
+    ports: _Ports,
     decisions: DecisionLog | None,
     recorder: Recorder | None,
     framework_name: str,
 ) -> None:
-    from splitwood_controller.service import Runner, Service, signals
-
-    runner = Runner(engine, decisions, recorder)
-    service = Service(engine, runner, flags.plan)
-    address = listening.address_text(listener.getsockname())
     with signals() as next_signal, contextlib.ExitStack() as stack:
-        web = _start_web(service, http, flags.token_file, stack) if http else None
-        mode = "; dry run, so nothing is written to them" if flags.dry_run else ""
-        log("note", f"waiting for switches on {'ssl' if tls else 'tcp'}:{address} ({framework_name}){mode}")
-        if not tls and not listening.is_loopback(listener):
-            log("note", "without TLS, anything that reaches that port can pose as a switch")
-        runner.start(listener, tls, engine.fabric.config.table)
+        listener = stack.enter_context(listening.listen(ports.openflow))
+        http = stack.enter_context(listening.listen(ports.http, "--http")) if ports.http else None
+        token = tokens.resolve_token(flags.token_file) if http else ""
+        identity = Identity(f"{HOST}:{listener.getsockname()[1]}", http and listening.http_url(http, HOST))
+        store = stack.enter_context(contextlib.closing(_store(flags, parts.sources, identity)))
+        service, runner = parts.service(options, store, identity, decisions, recorder)
+        service.start()
+        stack.callback(service.stop)
+        url = _start_web(service, http, token, flags, stack) if http else None
+        _announce(flags, listener, ports.tls is not None, framework_name)
+        runner.start(listener, ports.tls, parts.config.table, flags.apps)
+        stack.callback(runner.stop)
         # Keeps all that is loaded by now out of full collections, which would pause a change.
         gc.freeze()
-        stack.callback(runner.stop)
         if flags.as_json:
-            print_json({"openflow": address, "http": web and web.url, "framework": framework_name})
-        while (number := next_signal()) not in (signal.SIGINT, signal.SIGTERM):
-            if number == signal.SIGHUP:
-                with contextlib.suppress(InputError):
-                    service.reload()
-        log("note", "stopping; the switches keep forwarding as they are")
+            address = listening.address_text(listener.getsockname())
+            print_json({"openflow": address, "http": url, "framework": framework_name})
+        stack.enter_context(systemd.reported(service.snapshot))
+        _obey_signals(next_signal, service)
+
+
+def _store(flags: Flags, sources: Sources, identity: Identity) -> Store:
+    # A dry run watches beside the real controller, whose lock and state are not its own.
+    if flags.dry_run or flags.state == "off":
+        return NoStore(identity)
+    store: Store
+    if flags.etcd:
+        store = EtcdStore(flags.etcd, identity)
+    else:
+        store = FolderStore(Path(flags.state or default_folder(sources.config_file)), identity)
+    log("note", f"the state is kept in {store}")
+    return store
 
 
 def _start_web(
-    service: Any, http: listening.Endpoint, token_file: Path | None, stack: contextlib.ExitStack
-) -> Any:
-    from splitwood_controller.web import resolve_token, serve
+    service: Service, listener: socket.socket, token: str, flags: Flags, stack: contextlib.ExitStack
+) -> str:
+    from splitwood_controller.web.server import Server
 
-    server = serve(service, http.host, http.port, resolve_token(token_file))
+    server = Server(service, listener, token)
     stack.callback(server.stop)
-    token_is_known = token_file or os.environ.get("SPLITWOOD_TOKEN")
+    token_is_known = flags.token_file or os.environ.get(tokens.VARIABLE)
     log("note", f"dashboard at {server.url if token_is_known else server.link}")
-    return server
+    return server.url
+
+
+def _announce(flags: Flags, listener: socket.socket, has_tls: bool, framework_name: str) -> None:
+    address = f"{'ssl' if has_tls else 'tcp'}:{listening.address_text(listener.getsockname())}"
+    mode = "; dry run, so nothing is written to them" if flags.dry_run else ""
+    log("note", f"waiting for switches on {address} ({framework_name}){mode}")
+    if not has_tls and not listening.is_loopback(listener):
+        log("note", "without TLS, anything that reaches that port can pose as a switch")
+
+
+def _obey_signals(next_signal: Callable[[], int], service: Service) -> None:
+    while (number := next_signal()) not in (signal.SIGINT, signal.SIGTERM):
+        if number == signal.SIGHUP:
+            # In a thread of its own, so that a slow check does not hold up SIGTERM.
+            eventlet.spawn_n(service.hang_up)
+    log("note", "stopping; the switches keep forwarding as they are")

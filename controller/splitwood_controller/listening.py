@@ -34,15 +34,24 @@ def address_text(address: Any) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def listen(endpoint: Endpoint) -> socket.socket:
+def listen(endpoint: Endpoint, flag: str = "--listen") -> socket.socket:
     family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
     try:
         return socket.create_server(endpoint, family=family, backlog=1024)
     except (OSError, TypeError, UnicodeError) as error:
         in_use = getattr(error, "errno", None) == errno.EADDRINUSE
         reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
-        cause = "the port is in use; choose another with --listen" if in_use else reason
-        raise InputError(f"cannot listen for switches on {address_text(endpoint)}: {cause}") from None
+        cause = f"the port is in use; choose another with {flag}" if in_use else reason
+        clients = "HTTP" if flag == "--http" else "switches"
+        raise InputError(f"cannot listen for {clients} on {address_text(endpoint)}: {cause}") from None
+
+
+def http_url(listener: socket.socket, host: str | None = None) -> str:
+    """One that listens on every address is reached at `host`, by default this machine's loopback."""
+    bound, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(bound).is_unspecified:
+        bound = host or ("::1" if listener.family == socket.AF_INET6 else LOOPBACK)
+    return f"http://{address_text((bound, port))}/"
 
 
 def is_loopback(listener: socket.socket) -> bool:

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import operator
 import os
 import threading
 import time
@@ -54,20 +55,20 @@ class EtcdStore:
         return f"etcd at {self._urls}"
 
     def campaign(self) -> Election:
-        key, fresh = self._prefix + "leader", False
+        key = self._prefix + "leader"
         while not (found := self._ask(lambda client: client.get(key, metadata=True))):
-            self._lease, fresh = self._ask(lambda client: client.lease(LEASE_SECONDS)), True
+            self._lease = self._ask(lambda client: client.lease(LEASE_SECONDS))
             self._ask(lambda client: client.create(key, msgspec.json.encode(self._identity), self._lease))
         content, details = found[0]
         if self._lease and int(details.get("lease", 0)) == self._lease.id:
-            return Election(self._identity, won=True, fresh=fresh)
+            return Election(self._identity, self._lease.id)
         self._lease = None
-        return Election(Identity.parse(content), won=False)
+        return Election(Identity.parse(content))
 
     def read(self, name: str) -> bytes | None:
         parts: list[bytes] = []
         while not parts or len(parts[-1]) == _PART_BYTES:
-            if not (found := self._ask(lambda client: client.get(self._part(name, len(parts))))):
+            if not (found := self._ask(operator.methodcaller("get", self._part(name, len(parts))))):
                 break
             parts += found
         return b"".join(parts) if parts else None
@@ -105,7 +106,9 @@ class EtcdStore:
             "lease": self._lease.id if self._lease else -1,
         }
         self._writer.prefer(self._asker)
-        answer = self._writer.ask(lambda client: client.transaction({"compare": [ours], "success": [request]}))
+        answer = self._writer.ask(
+            lambda client: client.transaction({"compare": [ours], "success": [request]})
+        )
         if not answer.get("succeeded"):
             raise StoreError("this controller's lease in etcd has ended")
 

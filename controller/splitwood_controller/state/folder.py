@@ -27,46 +27,50 @@ def default_folder(config: Path) -> Path:
 
 
 class FolderStore:
-    """The lock is on the folder itself, so it works on a full or read-only disk, and ends with its process."""
+    """The lock is on the folder itself, so it works on a full disk too. It ends with its process."""
 
     is_shared = False
 
     def __init__(self, folder: Path, identity: Identity) -> None:
         self._folder, self._identity = folder, identity
         self._lock: int | None = None
+        self._tenure = 0
 
     def __str__(self) -> str:
         return str(self._folder)
 
     def campaign(self) -> Election:
         if self._holds_lock():
-            return Election(self._identity, won=True)
+            return Election(self._identity, self._tenure)
         self.close()
         try:
             self._take_lock()
         except BlockingIOError:
-            return Election(Identity.parse(self.read(_LEADER)), won=False)
+            with contextlib.suppress(InputError):
+                return Election(Identity.parse(self.read(_LEADER)))
+            return Election(Identity.parse(None))
         except OSError:
             # A network is better off with a controller that cannot store. Its writes raise the alarm.
-            return Election(self._identity, won=True)
-        with contextlib.suppress(StoreError):
-            self.write(_LEADER, msgspec.json.encode(self._identity))
-        return Election(self._identity, won=True, fresh=True)
+            pass
+        return Election(self._identity, self._tenure)
 
     def read(self, name: str) -> bytes | None:
-        with self._explained("read"), contextlib.suppress(FileNotFoundError, NotADirectoryError):
+        try:
             return (self._folder / name).read_bytes()
-        return None
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"cannot read: {error.strerror}", self._folder / name) from None
 
     def write(self, name: str, content: bytes) -> None:
-        with self._explained("write"):
+        with self._explained():
             lock = self._take_lock() if self._lock is None else self._lock
             write_atomically(self._folder / name, content)
             # The new name outlasts a power cut only once the folder is on disk too.
             os.fsync(lock)
 
     def delete(self, name: str) -> None:
-        with self._explained("write"):
+        with self._explained():
             (self._folder / name).unlink(missing_ok=True)
 
     def close(self) -> None:
@@ -89,16 +93,18 @@ class FolderStore:
         except OSError:
             os.close(lock)
             raise
-        self._lock = lock
+        self._lock, self._tenure = lock, self._tenure + 1
+        with contextlib.suppress(InputError):
+            write_atomically(self._folder / _LEADER, msgspec.json.encode(self._identity))
         return lock
 
     @contextlib.contextmanager
-    def _explained(self, verb: str) -> Iterator[None]:
+    def _explained(self) -> Iterator[None]:
         try:
             yield
         except FileExistsError:
             raise StoreError(f"{self}: is not a folder") from None
         except OSError as error:
-            raise StoreError(f"{error.filename or self}: cannot {verb}: {error.strerror}") from None
+            raise StoreError(f"{error.filename or self}: cannot write: {error.strerror}") from None
         except InputError as error:
             raise StoreError(str(error)) from None

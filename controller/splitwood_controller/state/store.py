@@ -31,11 +31,10 @@ class Identity(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Election:
-    """Who leads. `won` says that we do, and `fresh` that we have only just taken the lock or lease."""
+    """Who leads. If we do, `tenure` is a number that stays the same until we lose the lock or lease."""
 
     leader: Identity
-    won: bool
-    fresh: bool = False
+    tenure: int | None = None
 
 
 class Store(Protocol):
@@ -48,7 +47,7 @@ class Store(Protocol):
         """Take the lead if it is free, and say who has it."""
 
     def read(self, name: str) -> bytes | None:
-        """None if nothing has that name."""
+        """None if nothing has that name. Raises `InputError` if something has, and is unreadable."""
 
     def write(self, name: str, content: bytes) -> None:
         """Lasting once it returns. Only the leader may write."""
@@ -69,7 +68,7 @@ class NoStore:
         self._identity = identity
 
     def campaign(self) -> Election:
-        return Election(self._identity, won=True)
+        return Election(self._identity, tenure=0)
 
     def read(self, name: str) -> None:
         return None

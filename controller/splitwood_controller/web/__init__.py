@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from splitwood_controller import listening
 from splitwood_controller.web.tokens import resolve_token
 
 if TYPE_CHECKING:
-    from splitwood_controller.api import Control
+    from splitwood_controller.control import Control
     from splitwood_controller.web.server import Server
 
 __all__ = ["resolve_token", "serve"]
@@ -18,4 +19,6 @@ def serve(
     # Imported here so that the demo's client needs neither eventlet nor Flask.
     from splitwood_controller.web.server import Server
 
-    return Server(control, host, port, token or resolve_token())
+    return Server(
+        control, listening.listen(listening.Endpoint(host, port), "--http"), token or resolve_token()
+    )

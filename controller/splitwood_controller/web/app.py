@@ -1,23 +1,28 @@
 """The Flask application: routes, limits, refusals and the dashboard's files."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from flask import Flask, Response, request, send_from_directory
 from werkzeug.exceptions import HTTPException, LengthRequired, RequestEntityTooLarge
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, SplitwoodError, suggestion
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.api import Control
+from splitwood_controller.control import Control
+from splitwood_controller.web import orders
 from splitwood_controller.web.access import Access
-from splitwood_controller.web.documents import Refusal
 from splitwood_controller.web.encoding import decode, encode
 from splitwood_controller.web.feed import Feed
 from splitwood_controller.web.openapi import describe
-from splitwood_controller.web.operations import JSON, MOST_PLAN_BYTES, Handlers, Operation
+from splitwood_controller.web.operations import Handlers, Operation
+from splitwood_controller.web.pace import Turns, in_pieces, read_at_most
+from splitwood_controller.web.refusals import refuse
 
 _MOST_BODY_BYTES = 16 << 10
+_TRUTH = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _FILES = Path(__file__).with_name("static")
 # Stated here because a browser refuses a module whose type the system's tables get wrong.
 _FILE_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".html": "text/html"}
@@ -32,65 +37,78 @@ _HEADERS = {
 
 
 def create_app(control: Control, feed: Feed, access: Access, sleep: Callable[[float], object]) -> Flask:
-    """`sleep` is how an event stream waits without holding up the controller."""
+    """`sleep` is how a long request waits without holding up the controller."""
     app = Flask(__name__, static_folder=None)
     operations = Handlers(control, feed, sleep).operations()
-    description = Operation("GET", "/openapi.json", functools.cache(lambda: describe(operations)), dict)
+    description = Operation("GET", "/openapi.json", functools.cache(lambda: describe(operations)), (dict,))
+    dispatcher = _Dispatcher(access, sleep)
     for operation in (*operations, description):
-        name, view = f"{operation.method} {operation.path}", functools.partial(_answer, operation, access)
-        app.add_url_rule(operation.path, name, view, methods=[operation.method])
+        name, view = f"{operation.method} {operation.path}", functools.partial(dispatcher.answer, operation)
+        rule = operation.path.replace("{", "<path:").replace("}", ">")
+        app.add_url_rule(rule, name, view, methods=[operation.method])
     # The page's own files hold no data and need no token, so that the page can ask for one.
     app.add_url_rule("/", "page", functools.partial(_file, "index.html"))
     app.add_url_rule("/static/<path:name>", "file", _file)
-    app.register_error_handler(InputError, _refuse_input)
-    app.register_error_handler(HTTPException, _refuse_request)
+    app.register_error_handler(SplitwoodError, refuse)
+    app.register_error_handler(HTTPException, refuse)
     app.after_request(_add_headers)
     return app
 
 
-def _answer(operation: Operation, access: Access) -> Response:
-    access.check(request)
-    arguments = []
-    if operation.body is PlanFile:
-        arguments.append(_body(MOST_PLAN_BYTES))
-    elif operation.body:
-        arguments.append(decode(_body(_MOST_BODY_BYTES), operation.body))
-    query = {name: _whole_number(name) for name in operation.query if name in request.args}
-    result = operation.handle(*arguments, **query)
-    content = result if isinstance(result, bytes | Iterator) else encode(result) + b"\n"
-    return Response(content, content_type=operation.content_type)
+class _Dispatcher:
+    """Turns a request into a call of its operation, and the result into a response."""
+
+    def __init__(self, access: Access, sleep: Callable[[float], object]) -> None:
+        self._access, self._sleep, self._turns = access, sleep, Turns()
+
+    def answer(self, operation: Operation, /, **from_path: str) -> Response:
+        self._access.check(request)
+        parameters = _query(operation) | from_path
+        arguments = []
+        if operation.body is PlanFile:
+            arguments.append(self._body(orders.MOST_PLAN_BYTES))
+        elif operation.body:
+            arguments.append(decode(self._body(_MOST_BODY_BYTES), operation.body))
+        # A write spends its time waiting for a verifier or a disk, and must not keep the turn meanwhile.
+        queues = operation.method == "GET" and not operation.urgent
+        with self._turns.take() if queues else contextlib.nullcontext():
+            result = operation.handle(*arguments, **parameters)
+            content = result if isinstance(result, bytes | Iterator) else encode(result) + b"\n"
+        if isinstance(content, Iterator):
+            return Response(content, content_type=operation.content_type)
+        length = {"Content-Length": str(len(content))}
+        return Response(in_pieces(content, self._sleep), headers=length, content_type=operation.content_type)
+
+    def _body(self, limit: int) -> bytes:
+        if "Transfer-Encoding" in request.headers:
+            raise LengthRequired("send the body with a Content-Length, not in chunks")
+        if (request.content_length or 0) > limit:
+            raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
+        return read_at_most(limit, request.stream.read, self._sleep)
 
 
-def _body(limit: int) -> bytes:
-    if "Transfer-Encoding" in request.headers:
-        raise LengthRequired("send the body with a Content-Length, not in chunks")
-    if (request.content_length or 0) > limit:
-        raise RequestEntityTooLarge(f"the body is larger than the limit of {limit} bytes")
-    return request.get_data()
+def _query(operation: Operation) -> dict[str, Any]:
+    """A write refuses what it does not know, since a misspelt `preview` would make the change."""
+    known = {name: kind for name, kind in operation.parameters.items() if not operation.in_path(name)}
+    values = {}
+    for name, text in request.args.items():
+        if name in known:
+            values[name] = _converted(name, text, known[name])
+        elif operation.method != "GET":
+            raise InputError(f"this request takes no parameter {name!r}{suggestion(name, known)}")
+    return values
 
 
-def _whole_number(name: str) -> int:
+def _converted(name: str, text: str, kind: type) -> Any:
     try:
-        return int(request.args[name])
-    except ValueError:
-        raise InputError(f"must be a whole number, not {request.args[name]!r}", place=name) from None
+        return _TRUTH[text.lower()] if kind is bool else kind(text)
+    except (KeyError, ValueError):
+        expected = "true or false" if kind is bool else "a whole number"
+        raise InputError(f"must be {expected}, not {text!r}", place=name) from None
 
 
 def _file(name: str) -> Response:
     return send_from_directory(_FILES, name, mimetype=_FILE_TYPES.get(Path(name).suffix))
-
-
-def _refuse_input(error: InputError) -> Response:
-    return Response(encode(Refusal(str(error))) + b"\n", 400, content_type=JSON)
-
-
-def _refuse_request(error: HTTPException) -> Response:
-    cause = (
-        "there is nothing here; /openapi.json lists what there is" if error.code == 404 else error.description
-    )
-    return Response(
-        encode(Refusal(cause or error.name)) + b"\n", error.code, error.get_headers(), content_type=JSON
-    )
 
 
 def _add_headers(response: Response) -> Response:

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from splitwood_controller.web.documents import Refusal
 from splitwood_controller.web.operations import JSON, Operation
+from splitwood_controller.web.refusals import Refusal
 
 _ABOUT = (
     "Rates are in bit/s, utilisation is load over capacity, and times are seconds since 1970. "
@@ -25,7 +25,7 @@ _WRITE_REFUSALS = (
 
 
 def describe(operations: Sequence[Operation]) -> dict[str, Any]:
-    layouts = [Refusal, *(layout for each in operations for layout in (each.result, each.body) if layout)]
+    layouts = [Refusal, *(layout for each in operations for layout in (*each.results, each.body) if layout)]
     schemas, components = msgspec.json.schema_components(layouts, ref_template="#/components/schemas/{name}")
     schema_of = dict(zip(layouts, schemas, strict=True))
     paths: dict[str, dict[str, Any]] = {}
@@ -43,8 +43,9 @@ def describe(operations: Sequence[Operation]) -> dict[str, Any]:
 
 
 def _entry(operation: Operation, schema_of: dict[Any, Any]) -> dict[str, Any]:
-    def content(layout: Any, content_type: str = JSON) -> dict[str, Any]:
-        return {"content": {content_type: {"schema": schema_of[layout]}}}
+    def content(*layouts: Any, content_type: str = JSON) -> dict[str, Any]:
+        schemas = [schema_of[layout] for layout in layouts]
+        return {"content": {content_type: {"schema": {"anyOf": schemas} if schemas[1:] else schemas[0]}}}
 
     is_read = operation.method == "GET"
     refusals = sorted((*_ANY_REFUSALS, *(() if is_read else _WRITE_REFUSALS), *operation.refusals))
@@ -53,10 +54,19 @@ def _entry(operation: Operation, schema_of: dict[Any, Any]) -> dict[str, Any]:
         "summary": operation.handle.__doc__ or "",
         "security": [{"token": []}, {}] if is_read else [{"token": []}],
         "parameters": [
-            {"name": name, "in": "query", "schema": {"type": "integer"}} for name in operation.query
+            {
+                "name": name,
+                "in": "path" if operation.in_path(name) else "query",
+                "required": operation.in_path(name),
+                "schema": msgspec.json.schema(kind),
+            }
+            for name, kind in operation.parameters.items()
         ],
         "responses": {
-            "200": {"description": "Done.", **content(operation.result, operation.content_type)},
+            "200": {
+                "description": "Done.",
+                **content(*operation.results, content_type=operation.content_type),
+            },
             **{str(status): {"description": meaning, **content(Refusal)} for status, meaning in refusals},
         },
     }

@@ -1,42 +1,50 @@
 """Every REST operation. The routes and the OpenAPI description are both made from this list."""
 
-import gzip
-import io
-import zlib
+import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from werkzeug.exceptions import Conflict, RequestEntityTooLarge, ServiceUnavailable
+from werkzeug.exceptions import ServiceUnavailable
 
-from splitwood.errors import InputError
-from splitwood.planfile import plan_to_json
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.api import Control, Pin
+from splitwood_controller.control import Control
 from splitwood_controller.web import documents, metrics, readings
 from splitwood_controller.web.demo_commands import DemoCommand, DemoOrders, DemoStatus
 from splitwood_controller.web.feed import Feed
+from splitwood_controller.web.orders import Drained, Drains, Orders, Preview
 
 JSON = "application/json"
-MOST_PLAN_BYTES = 64 << 20
+EVENTS = "text/event-stream"
 _MOST_VIEWERS = 64
 
 
 @dataclass(frozen=True)
 class Operation:
-    """`handle` takes the decoded `body`, if there is one, and returns a `result` or its encoded bytes.
+    """`handle` takes the decoded `body`, if there is one, and returns one of `results` or its encoded bytes.
 
-    `refusals` lists (status, meaning) beyond those that any request can meet.
+    Its keyword-only parameters come from the path where that names them in braces, else from the query.
+    `refusals` lists (status, meaning) beyond those that any request can meet. A read that is `urgent`
+    costs nothing, and does not queue behind the others.
     """
 
     method: str
     path: str
     handle: Callable[..., Any]
-    result: Any
+    results: tuple[Any, ...]
     body: Any = None
     content_type: str = JSON
-    query: tuple[str, ...] = ()
     refusals: tuple[tuple[int, str], ...] = ()
+    urgent: bool = False
+
+    @cached_property
+    def parameters(self) -> dict[str, type]:
+        listed = inspect.signature(self.handle).parameters.values()
+        return {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
+
+    def in_path(self, parameter: str) -> bool:
+        return f"{{{parameter}}}" in self.path
 
 
 class Handlers:
@@ -49,29 +57,45 @@ class Handlers:
         self._viewers = 0
 
     def operations(self) -> list[Operation]:
-        state, status = documents.State, documents.Status
-        no_earlier, no_demo = (409, "There is no earlier plan."), (409, "No demo is running.")
-        busy, crowded = (429, "Too many commands are waiting."), (503, "Too many streams are open.")
+        status = (documents.Status,)
+        no_demo, busy = (409, "No demo is running."), (429, "Too many commands are waiting.")
+        crowded, unready = (503, "Too many streams are open."), (503, "Not ready, or a standby.")
         return [
-            Operation("GET", "/api/state", self.get_state, state),
-            Operation("GET", "/api/estimate", self.get_estimate, documents.Estimate),
-            Operation("GET", "/api/links", self.get_links, documents.Links),
-            Operation("GET", "/api/splits", self.get_splits, documents.Splits),
-            Operation("GET", "/api/decisions", self.get_decisions, documents.Decisions, query=("since",)),
-            Operation("GET", "/api/plan", self.get_plan, PlanFile),
-            Operation("PUT", "/api/plan", self.load_plan, state, body=PlanFile),
-            Operation("POST", "/api/plan/reload", self.reload_plan, state),
-            Operation("POST", "/api/plan/rollback", self.roll_back, state, refusals=(no_earlier,)),
-            Operation("PUT", "/api/pin", self.pin, state, body=documents.PinRequest),
-            Operation("DELETE", "/api/pin", self.unpin, state),
-            Operation("GET", "/metrics", self.get_metrics, str, content_type=metrics.CONTENT_TYPE),
-            Operation("GET", "/healthz", self.get_health, status),
-            Operation("GET", "/readyz", self.get_readiness, status, refusals=((503, "Not ready."),)),
-            Operation("GET", "/api/events", self.stream, str, None, "text/event-stream", refusals=(crowded,)),
+            Operation("GET", "/api/state", self.get_state, (documents.State,)),
+            Operation("GET", "/api/estimate", self.get_estimate, (documents.Estimate,)),
+            Operation("GET", "/api/links", self.get_links, (documents.Links,)),
+            Operation("GET", "/api/splits", self.get_splits, (documents.Splits,)),
+            Operation("GET", "/api/decisions", self.get_decisions, (documents.Decisions,)),
+            Operation("GET", "/api/plan", self.get_plan, (PlanFile,)),
+            *self._orders(),
+            Operation("GET", "/metrics", self.get_metrics, (str,), content_type=metrics.CONTENT_TYPE),
+            Operation("GET", "/healthz", self.get_health, status, urgent=True),
+            Operation("GET", "/readyz", self.get_readiness, status, refusals=(unready,), urgent=True),
+            Operation("GET", "/api/events", self.stream, (str,), content_type=EVENTS, refusals=(crowded,)),
             Operation(
                 "POST", "/api/demo/commands", self.command, status, DemoCommand, refusals=(no_demo, busy)
             ),
-            Operation("POST", "/api/demo/sync", self.sync_demo, DemoOrders, body=DemoStatus),
+            Operation("POST", "/api/demo/sync", self.sync_demo, (DemoOrders,), DemoStatus),
+        ]
+
+    def _orders(self) -> list[Operation]:
+        orders = Orders(self._control, self._sleep)
+        state, drained = (documents.State, Preview), (Drained, Preview)
+        no_earlier = (409, "There is no earlier plan.")
+        unsafe = (409, "The drain would overload or disconnect something, and is not forced.")
+        writes = [
+            Operation("PUT", "/api/plan", orders.load_plan, state, PlanFile),
+            Operation("POST", "/api/plan/reload", orders.reload_plan, (documents.State,)),
+            Operation("POST", "/api/plan/rollback", orders.roll_back, state, refusals=(no_earlier,)),
+            Operation("PUT", "/api/pin", orders.pin, state, documents.PinRequest),
+            Operation("DELETE", "/api/pin", orders.unpin, state),
+            Operation("PUT", "/api/drains/{name}", orders.drain, drained, refusals=(unsafe,)),
+            Operation("DELETE", "/api/drains/{name}", orders.undrain, drained),
+        ]
+        not_leader = (503, "This controller does not lead, or cannot reach etcd.")
+        return [
+            Operation("GET", "/api/drains", orders.get_drains, (Drains,)),
+            *(replace(write, refusals=(*write.refusals, not_leader)) for write in writes),
         ]
 
     def get_state(self) -> documents.State:
@@ -90,42 +114,13 @@ class Handlers:
         """Each pair's paths, with their planned and measured shares."""
         return readings.splits(self._control.snapshot())
 
-    def get_decisions(self, since: int = -1) -> documents.Decisions:
+    def get_decisions(self, *, since: int = -1) -> documents.Decisions:
         """Recent decisions, or only those whose id is above `since`."""
         return documents.Decisions([each for each in self._control.snapshot().decisions if each.id > since])
 
     def get_plan(self) -> bytes:
         """The plan in force, as a plan file."""
-        return plan_to_json(self._control.snapshot().plan)
-
-    def load_plan(self, content: bytes) -> documents.State:
-        """Move to this plan file, gzipped or not. A bad one is refused and the old one stays."""
-        self._control.load_plan(_unzipped(content))
-        return self.get_state()
-
-    def reload_plan(self) -> documents.State:
-        """Read the plan's file again, as SIGHUP does."""
-        self._control.reload()
-        return self.get_state()
-
-    def roll_back(self) -> documents.State:
-        """Return to the plan before this one."""
-        if not self._control.snapshot().can_roll_back:
-            raise Conflict("there is no earlier plan to return to")
-        self._control.rollback()
-        return self.get_state()
-
-    def pin(self, wish: documents.PinRequest) -> documents.State:
-        """Keep one region, or the static split, in force whatever the traffic."""
-        return self._pin(wish.region)
-
-    def unpin(self) -> documents.State:
-        """Follow the tree again."""
-        return self._pin(None)
-
-    def _pin(self, region: Pin | None) -> documents.State:
-        self._control.pin(region)
-        return self.get_state()
+        return self._control.plan_file()
 
     def get_metrics(self) -> bytes:
         """Metrics for Prometheus."""
@@ -136,8 +131,11 @@ class Handlers:
         return documents.Status("alive")
 
     def get_readiness(self) -> documents.Status:
-        """Succeeds once the controller is ready."""
+        """Succeeds once the controller leads and has programmed every switch."""
         snapshot = self._control.snapshot()
+        if snapshot.role != "leader":
+            leader = f"; the leader is {snapshot.leader}" if snapshot.leader else ""
+            raise ServiceUnavailable(f"not ready: this controller does not lead{leader}")
         if not snapshot.ready:
             synced = sum(switch.connected and switch.synced for switch in snapshot.switches)
             raise ServiceUnavailable(f"not ready: {synced} of {len(snapshot.switches)} switches are in sync")
@@ -164,15 +162,3 @@ class Handlers:
     def sync_demo(self, status: DemoStatus) -> DemoOrders:
         """Called by a running demo, to describe itself and collect its commands."""
         return self._feed.demo.sync(status)
-
-
-def _unzipped(content: bytes) -> bytes:
-    if not content.startswith(b"\x1f\x8b"):
-        return content
-    try:
-        plain = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_PLAN_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the compressed plan is damaged or cut short") from None
-    if len(plain) > MOST_PLAN_BYTES:
-        raise RequestEntityTooLarge(f"the plan unpacks to more than {MOST_PLAN_BYTES} bytes")
-    return plain

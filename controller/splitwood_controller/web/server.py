@@ -1,20 +1,22 @@
 """The listening socket and its green threads."""
 
 import contextlib
-import ipaddress
 import logging
 import socket
+from collections.abc import Iterable
 from typing import Any
 from urllib.parse import quote
 
 import eventlet
+import eventlet.greenio
 from eventlet import wsgi
 
-from splitwood.errors import InputError
-from splitwood_controller.api import Control
+from splitwood_controller import listening
+from splitwood_controller.control import Control
 from splitwood_controller.web.access import Access
 from splitwood_controller.web.app import create_app
 from splitwood_controller.web.feed import TICK, Feed
+from splitwood_controller.web.operations import EVENTS
 
 # Few enough that clients can never use up the file descriptors that switches need.
 _CONNECTIONS = 256
@@ -25,21 +27,22 @@ _log = logging.getLogger(__name__)
 
 
 class Server:
-    """Listens from the moment it is made. `link` is `url` with the token, for a browser."""
+    """Serves from the moment it is made. `link` is `url` with the token, for a browser."""
 
-    def __init__(self, control: Control, host: str, port: int, token: str) -> None:
-        self._socket = _listen(host, port)
-        bound, self.port = self._socket.getsockname()[:2]
-        address = ipaddress.ip_address(bound)
-        self.url = f"http://{_reachable(address)}:{self.port}/"
+    def __init__(self, control: Control, listener: socket.socket, token: str) -> None:
+        self._socket = eventlet.greenio.GreenSocket(listener)
+        self.port = listener.getsockname()[1]
+        self.url = listening.http_url(listener)
         self.link = f"{self.url}#token={quote(token, safe='')}"
 
         self._feed = Feed(control)
-        app = create_app(control, self._feed, Access(token, address.is_loopback), eventlet.sleep)
+        self._app = create_app(
+            control, self._feed, Access(token, listening.is_loopback(listener)), eventlet.sleep
+        )
         self._http = wsgi.Server(
             self._socket,
-            (bound, self.port),
-            app,
+            listener.getsockname()[:2],
+            self._serve,
             log_output=False,
             debug=False,
             keepalive=False,
@@ -47,6 +50,8 @@ class Server:
             socket_timeout=_IDLE_SECONDS,
         )
         self._pool = eventlet.GreenPool(_CONNECTIONS)
+        # The connections that wait only for their clients, by green thread, longest first.
+        self._idle: dict[Any, Any] = {}
         self._loops = [eventlet.spawn(self._accept), eventlet.spawn(self._watch)]
 
     def stop(self) -> None:
@@ -74,9 +79,38 @@ class Server:
                 _log.warning("cannot accept an HTTP connection: %s", error.strerror)
                 eventlet.sleep(1)
             else:
+                self._make_room()
                 self._pool.spawn(self._converse, client, peer)
+                eventlet.sleep(0)
+
+    def _make_room(self) -> None:
+        """Slow clients must not keep out a health check, so the one that has taken longest gives way."""
+        while not self._pool.free():
+            if self._idle:
+                with contextlib.suppress(OSError):
+                    self._idle.pop(next(iter(self._idle))).shutdown(socket.SHUT_RDWR)
+            eventlet.sleep(0.001)
+
+    def _serve(self, environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
+        """A connection is not idle while its answer is computed, nor while it is a dashboard's stream."""
+        thread = eventlet.getcurrent()
+        client = self._idle.pop(thread, None)
+
+        def start(status: str, headers: list[tuple[str, str]], error: Any = None) -> Any:
+            if client and ("Content-Type", EVENTS) not in headers:
+                self._idle[thread] = client
+            return start_response(status, headers, error)
+
+        return self._app(environ, start)
 
     def _converse(self, client: Any, peer: Any) -> None:
+        self._idle[eventlet.getcurrent()] = client
+        try:
+            self._exchange(client, peer)
+        finally:
+            self._idle.pop(eventlet.getcurrent(), None)
+
+    def _exchange(self, client: Any, peer: Any) -> None:
         with client, contextlib.suppress(OSError):
             client.settimeout(_IDLE_SECONDS)
             self._http.process_request([peer, _Lingering(client), wsgi.STATE_IDLE])
@@ -100,18 +134,3 @@ class _Lingering:
             self._client.shutdown(socket.SHUT_WR)
 
     close = shutdown
-
-
-def _listen(host: str, port: int) -> Any:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return eventlet.listen((host.strip("[]"), port), family, backlog=128, reuse_port=False)
-    except (OSError, OverflowError, UnicodeError, TypeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot listen for HTTP on {host}:{port}: {cause}") from error
-
-
-def _reachable(address: ipaddress.IPv4Address | ipaddress.IPv6Address) -> str:
-    if address.version == 6:
-        return "[::1]" if address.is_unspecified else f"[{address}]"
-    return "127.0.0.1" if address.is_unspecified else str(address)

@@ -6,6 +6,7 @@ import secrets
 from pathlib import Path
 
 from splitwood.errors import InputError
+from splitwood.files import read_text
 
 VARIABLE = "SPLITWOOD_TOKEN"
 _FORM = re.compile(r"[!-~]+")
@@ -17,7 +18,7 @@ def resolve_token(token_file: Path | None = None) -> str:
     A `token_file` that does not exist yet is created, readable by its owner alone.
     """
     if token_file is not None and token_file.exists():
-        return _read(token_file)
+        return read_token(token_file)
     given = os.environ.get(VARIABLE, "").strip()
     token = _checked(given, f"${VARIABLE}") if given else secrets.token_urlsafe(24)
     if token_file is not None:
@@ -25,12 +26,8 @@ def resolve_token(token_file: Path | None = None) -> str:
     return token
 
 
-def _read(token_file: Path) -> str:
-    try:
-        text = token_file.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}", token_file) from error
-    return _checked(text.strip(), token_file)
+def read_token(token_file: Path) -> str:
+    return _checked(read_text(token_file).strip(), token_file)
 
 
 def _create(token_file: Path, token: str) -> None:

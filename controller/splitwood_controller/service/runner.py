@@ -1,4 +1,4 @@
-"""The core wired to a clock, the switches and the files. It all runs on eventlet's one thread."""
+"""The core wired to a clock, the switches and the files."""
 
 import contextlib
 import math
@@ -7,20 +7,15 @@ import socket
 import ssl
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import eventlet
 import eventlet.greenio
 
-from splitwood.errors import InputError
-from splitwood.planfile import load_plan, parse_plan
-from splitwood_controller.api import Decision, Pin, Snapshot
-from splitwood_controller.core.engine import Engine
+from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Command, Record
-from splitwood_controller.core.view import snapshot_of
 from splitwood_controller.records import DecisionLog, Recorder, log
 
 _EPOCH = time.time() - time.monotonic()
@@ -45,12 +40,16 @@ class Runner:
         self._core, self._decisions, self._recorder = core, decisions, recorder
         self._timer: Any = None
         self._timer_at = math.inf
-        self._stopped = False
+        self._started = self._stopped = False
+        self._writes_files = True
 
-    def start(self, listener: socket.socket, tls: ssl.SSLContext | None, table: int) -> None:
+    def start(
+        self, listener: socket.socket, tls: ssl.SSLContext | None, table: int, apps: Sequence[str] = ()
+    ) -> None:
         from splitwood_controller.openflow.server import OpenFlowServer
 
-        self._server = OpenFlowServer(listener, tls, table, self.deliver)
+        self._server = OpenFlowServer(listener, tls, table, self.deliver, apps)
+        self._started = True
         self.deliver(events.Tick())
 
     def stop(self) -> None:
@@ -58,6 +57,10 @@ class Runner:
         self._server.stop()
         if self._timer:
             self._timer.cancel()
+
+    def write_files(self, wanted: bool) -> None:
+        """A standby leaves the decision log and the record, which may be the same files, to the leader."""
+        self._writes_files = wanted
 
     def deliver(self, event: events.Event) -> None:
         if self._stopped:
@@ -72,17 +75,17 @@ class Runner:
         for command in commands:
             if isinstance(command, Decision):
                 log(command.kind, command.text, command.time)
-                if self._decisions:
+                if self._decisions and self._writes_files:
                     self._decisions.write(command)
             elif isinstance(command, Record):
-                if self._recorder:
+                if self._recorder and self._writes_files:
                     self._recorder.write(command)
             else:
                 self._server.carry_out(command)
         self._wake(self._core.wake_at)
 
     def _wake(self, at: float) -> None:
-        if at < self._timer_at:
+        if self._started and at < self._timer_at:
             if self._timer:
                 self._timer.cancel()
             self._timer, self._timer_at = eventlet.spawn_after(max(0.0, at - now()), self._tick), at
@@ -90,44 +93,6 @@ class Runner:
     def _tick(self) -> None:
         self._timer, self._timer_at = None, math.inf
         self.deliver(events.Tick())
-
-
-class Service:
-    """The `Control` of a running engine."""
-
-    def __init__(self, engine: Engine, runner: Runner, plan_file: Path) -> None:
-        self._engine, self._runner, self._plan_file = engine, runner, plan_file
-        self._snapshot = snapshot_of(engine)
-
-    def snapshot(self) -> Snapshot:
-        if self._engine.context.changes.take():
-            self._snapshot = snapshot_of(self._engine)
-        return self._snapshot
-
-    def load_plan(self, content: bytes) -> None:
-        name = "the uploaded plan"
-        self._change_plan(lambda: self._engine.load_plan(parse_plan(content, name), name, now()))
-
-    def reload(self) -> None:
-        self._change_plan(
-            lambda: self._engine.load_plan(load_plan(self._plan_file), self._plan_file.name, now())
-        )
-
-    def rollback(self) -> None:
-        self._runner.carry_out(self._engine.roll_back(now()))
-
-    def pin(self, region: Pin | None) -> None:
-        self._runner.carry_out(self._engine.pin(region, now()))
-
-    def _change_plan(self, change: Callable[[], list[Command]]) -> None:
-        try:
-            self._runner.carry_out(change())
-        except InputError as error:
-            context = self._engine.context
-            context.clock.set(now())
-            context.log.add("plan", f"refused a new plan, and the old one stays: {error}")
-            self._runner.carry_out(context.outbox.take())
-            raise
 
 
 @contextlib.contextmanager

@@ -1,0 +1,73 @@
+"""What an operator can ask of a running controller."""
+
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+from splitwood.errors import SplitwoodError
+from splitwood_controller.api import Pin, Prediction, Snapshot
+from splitwood_controller.state.store import Identity
+
+
+@dataclass(frozen=True)
+class LoadPlan:
+    """Move to the plan file that `content` holds, and call it `name`."""
+
+    content: bytes
+    name: str
+
+
+@dataclass(frozen=True)
+class RollBack:
+    """Return to the plan before this one."""
+
+
+@dataclass(frozen=True)
+class SetPin:
+    """Keep `region` in force whatever the traffic; None follows the tree again."""
+
+    region: Pin | None
+
+
+@dataclass(frozen=True)
+class Drain:
+    """Take a link or a switch out of use; with `force`, even if that overloads or disconnects something."""
+
+    name: str
+    force: bool = False
+
+
+@dataclass(frozen=True)
+class Undrain:
+    """Put a drained link or switch back in use."""
+
+    name: str
+
+
+Change: TypeAlias = LoadPlan | RollBack | SetPin | Drain | Undrain
+
+
+class NotLeader(SplitwoodError):
+    """This controller cannot accept a change. `leader` is the one that can, if that is known."""
+
+    def __init__(self, cause: str, leader: Identity | None = None) -> None:
+        super().__init__(cause)
+        self.leader = leader
+
+
+class Control(Protocol):
+    """A running controller. A refused request raises `InputError` or `NotLeader`, and changes nothing."""
+
+    def snapshot(self) -> Snapshot:
+        """The same object until something changes."""
+
+    def plan_file(self) -> bytes:
+        """The plan in force, as the content of a plan file."""
+
+    def predict(self, change: Change) -> Prediction:
+        """What `change` would do to the present traffic."""
+
+    def apply(self, change: Change) -> None:
+        """Make `change`, and store it before returning."""
+
+    def reload(self) -> None:
+        """Read the plan's file and the config again, as SIGHUP does."""
