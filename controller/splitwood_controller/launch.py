@@ -176,7 +176,8 @@ def _serve(
         listener = stack.enter_context(listening.listen(ports.openflow))
         http = stack.enter_context(listening.listen(ports.http, "--http")) if ports.http else None
         token = tokens.resolve_token(flags.token_file) if http else ""
-        identity = Identity(f"{HOST}:{listener.getsockname()[1]}", http and listening.http_url(http, HOST))
+        url_for_others = listening.http_url(http, HOST) if http else None
+        identity = Identity(f"{HOST}:{listener.getsockname()[1]}", url_for_others)
         store = stack.enter_context(contextlib.closing(_store(flags, parts.sources, identity)))
         service, runner = parts.service(options, store, identity, decisions, recorder)
         service.start()

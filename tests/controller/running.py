@@ -33,9 +33,16 @@ def until(condition, seconds=20.0):
 
 
 class Controller:
-    """Keeps its OpenFlow port over restarts. Its log is printed when a test fails."""
+    """Keeps its OpenFlow port and its state over restarts. Its log is printed when a test fails.
 
-    def __init__(self, folder, plan, config, *flags):
+    Plans are taken on trust unless `verify`, since most tests' plans have made-up bounds.
+    """
+
+    def __init__(self, folder, plan, config, *flags, verify=False):
+        folder.mkdir(exist_ok=True)
+        if not {"--state", "--etcd"} & set(flags):
+            flags = ("--state", folder / "state", *flags)
+        flags = flags if verify else ("--no-verify", *flags)
         self.plan_file, self.config_file = folder / "plan.json", folder / "config.json"
         self._log_file, self._flags = folder / "controller.log", flags
         save_plan(plan, self.plan_file)

@@ -42,7 +42,7 @@ def run(cli, tmp_path):
     def run(*flags, config=CONFIG, plan=PLAN):
         save_plan(plan, tmp_path / "plan.json")
         (tmp_path / "net.toml").write_bytes(config if isinstance(config, bytes) else config.encode())
-        return cli("run", tmp_path / "plan.json", "--config", tmp_path / "net.toml", *flags)
+        return cli("run", tmp_path / "plan.json", "--config", tmp_path / "net.toml", "--no-verify", *flags)
 
     return run
 

@@ -7,6 +7,7 @@ import msgspec
 
 from splitwood.errors import InputError
 from splitwood.model import Plan
+from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Memory
 from splitwood_controller.config import Config
 from splitwood_controller.service.archive import Archive
@@ -39,6 +40,7 @@ class Keeper:
         self._inputs = Inputs()
         self._filed: Plan | None = self._engine.memory.plan
         self._is_followed = True
+        self._restored = ""
 
     @property
     def stored_term(self) -> int:
@@ -55,7 +57,7 @@ class Keeper:
         """Bring the engine to the state that `look` last found, as a standby does."""
         if not self._is_followed and (memory := self._stored_memory()):
             self._follow_config(memory)
-            self._driver.call(self._engine.restore, memory)
+            self._restore(memory)
             self._filed = None
         self._is_followed = True
 
@@ -72,7 +74,7 @@ class Keeper:
         if self._sources.pin != self._inputs.pin or memory.pin is None:
             memory = dataclasses.replace(memory, pin=self._sources.pin)
         self._inputs = msgspec.structs.replace(self._inputs, pin=self._sources.pin)
-        self._driver.call(self._engine.restore, memory)
+        self._restore(memory)
         self._filed, self._is_followed = None, True
 
     def refuse_false_plan(self) -> None:
@@ -105,6 +107,12 @@ class Keeper:
         self.reconfigure(config, memory.plan, memory.plan_name)
         self._is_followed = False
         self.follow()
+
+    def _restore(self, memory: Memory) -> None:
+        self._driver.call(self._engine.restore, memory)
+        if self._archive.record and (summary := _summary(self._engine.memory)) != self._restored:
+            self._restored = summary
+            self._driver.note(f"restored {summary}")
 
     def _stored_memory(self) -> Memory | None:
         if (record := self._archive.record) is None:
@@ -167,3 +175,12 @@ class Keeper:
 
     def _report_damage(self, error: InputError) -> None:
         self._driver.alarm("state-damaged", f"{error}; check the plan, the pin and the drains")
+
+
+def _summary(memory: Memory) -> str:
+    parts = [f"{memory.plan_name} as generation {memory.generation}"]
+    if memory.previous:
+        parts.append(f"{memory.previous_name} before it")
+    if memory.pin is not None:
+        parts.append(f"the pin on {routing_name(memory.pin if isinstance(memory.pin, int) else None)}")
+    return ", ".join([*parts, *(f"the drain of {name}" for name in memory.drains)])

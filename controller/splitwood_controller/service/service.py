@@ -37,7 +37,6 @@ class Service:
         self._leadership, self._keeper = leadership, keeper
         self._plans, self._verifier, self._sources = plans, verifier, sources
         self._snapshot: Snapshot | None = None
-        self._shown: tuple[Plan, str] | None = None
         self._beating: Any = None
 
     def start(self) -> None:
@@ -145,10 +144,8 @@ class Service:
         """Show the verdict on the plan in force, and leave that plan if its check has refuted it."""
         memory = self._engine.memory
         verdict = self._verifier.verdict(memory.plan)
-        if self._shown == (memory.plan, verdict.status):
-            return
-        self._shown = (memory.plan, verdict.status)
-        self._driver.call(self._engine.set_verification, memory.plan, verdict.status)
+        if verdict.status != self._engine.plans.current.verification:
+            self._driver.call(self._engine.set_verification, memory.plan, verdict.status)
         if verdict.status == "refuted" and memory.previous and self._engine.role == "leader":
             cause = f"{memory.plan_name} {verdict.cause}; {memory.previous_name} is back in force"
             self._driver.alarm("refused-file", cause)

@@ -12,17 +12,24 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import Cut, Leaf, Plan, Region, Tree
-from splitwood.planfile import parse_plan
-from splitwood_controller.api import Decision, Snapshot, SwitchState, Totals
+from splitwood.model.failures import find_failure
+from splitwood.planfile import parse_plan, plan_to_json
+from splitwood_controller.api import Decision, Prediction, Snapshot, SwitchState, Totals
+from splitwood_controller.control import Drain, LoadPlan, NotLeader, RollBack, SetPin, Undrain
+from splitwood_controller.state.store import Identity
 from splitwood_controller.web import serve
 from tests.examples import random_problem
 
 TOKEN = "s3cret+/#"
+LEADER = Identity("noc-1:6653", "http://noc-1:8080/")
 
 
 class Stage:
+    """`prediction` is what it predicts for any change."""
+
     def __init__(self, plan):
         self._earlier = None
+        self.prediction = Prediction(0.8, "2->4", 0.7, (), True, "the change would load 2->4 to 80%")
         self.now = Snapshot(
             time=1_700_000_000.0,
             interval=1.0,
@@ -60,23 +67,53 @@ class Stage:
     def snapshot(self):
         return self.now
 
+    def plan_file(self):
+        return plan_to_json(self.now.plan)
+
+    def predict(self, change):
+        self._effect(change)
+        return self.prediction
+
+    def apply(self, change):
+        fields = self._effect(change)
+        self._earlier = self.now if "plan" in fields else self._earlier
+        self.change(**fields)
+
     def load_plan(self, content):
-        self._move_to(parse_plan(content))
+        self.apply(LoadPlan(content, "the uploaded plan"))
 
     def reload(self):
         raise InputError("cannot read: No such file or directory", "plan.json")
 
-    def rollback(self):
-        self._move_to(self._earlier)
+    def _effect(self, change):
+        now = self.now
+        if now.role != "leader":
+            raise NotLeader(f"this controller is a standby; the leader is {now.leader}", LEADER)
+        match change:
+            case LoadPlan(content, name):
+                return self._move_to(parse_plan(content), name)
+            case RollBack():
+                return self._move_to(self._earlier.plan, self._earlier.plan_name)
+            case SetPin(region) if isinstance(region, int) and region >= len(now.plan.regions):
+                raise InputError(f"there is no region {region}")
+            case SetPin(region):
+                return {"pinned": region}
+            case Drain(name):
+                return self._drained({*now.drains, find_failure(now.plan.network, name).name})
+            case Undrain(name):
+                return self._drained({*now.drains} - {find_failure(now.plan.network, name).name})
 
-    def pin(self, region):
-        if isinstance(region, int) and region >= len(self.now.plan.regions):
-            raise InputError(f"there is no region {region}")
-        self.change(pinned=region)
+    def _drained(self, names):
+        arcs = (arc for name in names for arc in find_failure(self.now.plan.network, name).arcs)
+        return {"drains": tuple(sorted(names)), "drained_arcs": frozenset(arcs)}
 
-    def _move_to(self, plan):
-        self._earlier = self.now.plan
-        self.change(generation=self.now.generation + 1, can_roll_back=True, **_unmeasured(plan))
+    def _move_to(self, plan, name):
+        return _unmeasured(plan) | {
+            "plan_name": name,
+            "previous_plan_name": self.now.plan_name,
+            "generation": self.now.generation + 1,
+            "can_roll_back": True,
+        }
 
 
 def _unmeasured(plan):

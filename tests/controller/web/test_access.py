@@ -17,7 +17,7 @@ def _operations(server):
 def test_every_write_needs_the_token(stage, server, token):
     before = stage.now
     writes = [(method, path) for method, path in _operations(server) if method != "GET"]
-    assert len(writes) == 7
+    assert len(writes) == 9
     for method, path in writes:
         answer = ask(server, method, path, {"region": 1}, token)
         assert (answer.status, answer.headers["WWW-Authenticate"][:6]) == (401, "Bearer")
@@ -69,7 +69,7 @@ def test_off_loopback_only_the_pages_own_files_are_open(stage):
 
 
 def test_a_taken_port_is_one_clear_error(stage, server):
-    with pytest.raises(InputError, match=f"127.0.0.1:{server.port}: Address already in use"):
+    with pytest.raises(InputError, match=f"127.0.0.1:{server.port}: the port is in use"):
         serve(stage, port=server.port, token=TOKEN)
 
 

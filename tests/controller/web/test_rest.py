@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from splitwood.planfile import parse_plan, plan_to_json
 from splitwood_controller.api import Alarm, Repair
-from splitwood_controller.web import operations
+from splitwood_controller.web import orders
 from tests.controller.web.stage import ask, crowded_plan
 
 
@@ -101,7 +101,7 @@ def test_sizes_are_limited(server, monkeypatch):
     assert ask(server, "PUT", "/api/pin", b" " * 3_000_000).status == 413
     assert ask(server, "PUT", "/api/plan", headers={"Content-Length": str(1 << 40)}).status == 413
     assert ask(server, "PUT", "/api/plan", iter([b"{}"])).status == 411
-    monkeypatch.setattr(operations, "MOST_PLAN_BYTES", 1000)
+    monkeypatch.setattr(orders, "MOST_PLAN_BYTES", 1000)
     assert ask(server, "PUT", "/api/plan", gzip.compress(b" " * 1001)).status == 413
 
 
@@ -130,7 +130,7 @@ def test_answers_follow_the_openapi_description(stage, server):
                 jsonschema.Draft202012Validator(description | schema).validate(answer.json)
                 checked.add(entry["operationId"])
         stage.poll([12e6, 1e6], alarms=(Alarm("stale", "3", "No counters.", 1.0),))
-    assert len(checked) == 15
+    assert len(checked) == 18
 
 
 def _samples(server):
