@@ -57,7 +57,7 @@ class Protection:
     """The `backups`, as differences from the split `ordinary`.
 
     `bound` is the plan's failure bound: the worst link utilisation on the protected traffic over all
-    backups. `level` is ``links``, ``nodes`` (links and nodes) or ``groups`` (shared-risk groups alone).
+    backups. `level` is ``links``, ``nodes`` (links and nodes) or ``none`` (shared-risk groups alone).
     `unfinished` lists the failures that have no backup because the work was stopped.
     """
 

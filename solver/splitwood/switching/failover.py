@@ -47,8 +47,7 @@ class Rerouting:
         """The paths that carry traffic of `pair`, each with its ratio."""
         if pair in self.repairs:
             return {self.repairs[pair]: 1.0}
-        listed = zip(self.table.pairs[pair].paths, self.split[self.table.span(pair)].tolist(), strict=True)
-        return {path: ratio for path, ratio in listed if ratio > 0}
+        return ratios_in_use(self.table, self.split, pair)
 
     def rounded(self, buckets: int) -> "Rerouting":
         """The same, as switches apply it with `buckets` buckets a pair."""
@@ -168,6 +167,15 @@ class Failover:
         is_down[list(down)] = True
         broken: Mask = np.logical_or.reduceat(is_down[self._arcs], self._path_starts)
         return ~broken if blocked is None else ~(broken | blocked)
+
+
+def ratios_in_use(table: PathTable, split: Floats, pair: int) -> dict[Path, float]:
+    """The paths of `pair` that have a share in `split`. A path that is listed twice gets the sum."""
+    ratios: dict[Path, float] = {}
+    for path, ratio in zip(table.pairs[pair].paths, split[table.span(pair)].tolist(), strict=True):
+        if ratio > 0:
+            ratios[path] = ratios.get(path, 0.0) + ratio
+    return ratios
 
 
 def shortest_paths(table: PathTable, down: Collection[int], pairs: Collection[int]) -> dict[int, Path]:

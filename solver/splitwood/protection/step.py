@@ -1,0 +1,104 @@
+"""Adding a backup for each failure to a plan."""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from splitwood.errors import InputError, suggestion
+from splitwood.lp import StoppedError, stop_when
+from splitwood.model import Network, Plan
+from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
+from splitwood.model.protection import Backup, Protection
+from splitwood.protection.backup import BackupSolver
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
+from splitwood.running.workers import Workers, open_workers
+
+LEVELS = ("none", "links", "nodes")
+# Failures for each worker between two reports of progress. A stop loses at most these.
+_TASKS_A_WORKER = 3
+
+
+def failures_of_level(network: Network, level: str, groups: Iterable[Failure] = ()) -> list[Failure]:
+    """The failures that `level` stands for, and the shared-risk `groups`.
+
+    ``links`` is each link, and each group that the network's links name. ``nodes`` adds each node.
+    """
+    if level not in LEVELS:
+        raise InputError(f"failures can be {', '.join(LEVELS)}, not {level!r}{suggestion(str(level), LEVELS)}")
+    if level == "none":
+        return list(groups)
+    nodes = [node for node in node_failures(network) if node.arcs] if level == "nodes" else []
+    return [*link_failures(network), *nodes, *group_failures(network, groups)]
+
+
+def protect(
+    plan: Plan,
+    level: str = "links",
+    groups: Iterable[Failure] = (),
+    *,
+    jobs: int = 1,
+    cluster: str | None = None,
+    monitor: Monitor | None = None,
+    deadline: Deadline | None = None,
+) -> Plan:
+    """`plan` with a backup split for each failure, in place of any that it had.
+
+    A backup has the least worst case on the protected traffic over all paths that keep the plan's limits,
+    and then moves the least traffic away from the ordinary split. The protected traffic is the base of a
+    surge set, or the whole of any other set.
+
+    `level` is ``none``, ``links`` or ``nodes`` (links and nodes), and `groups` adds shared-risk groups. The
+    failures are shared among `jobs` processes, or the workers of the Dask `cluster`. The busiest come first:
+    if the `deadline` passes or the `monitor` asks to stop, the plan keeps the backups that are done.
+
+    >>> from splitwood import load_problem, solve
+    >>> plan = protect(solve(load_problem("two-users"), "oblivious"))
+    >>> plan.protection.bound
+    2.0
+    """
+    monitor = monitor or Monitor()
+    failures = failures_of_level(plan.network, level, groups)
+    found: dict[Failure, Backup] = {}
+    if failures:
+        deadline = deadline or Deadline(None, monitor)
+        with contextlib.suppress(StoppedError), stop_when(deadline):
+            with open_workers(BackupSolver(plan), min(jobs, len(failures)), cluster) as workers:
+                workers.stop_when(deadline)
+                _solve_all(workers, _busiest_first(plan, failures), found, monitor)
+    backups = tuple(found[failure] for failure in failures if failure in found)
+    unfinished = tuple(failure for failure in failures if failure not in found)
+    _note_gaps(plan, backups, unfinished, monitor)
+    if not backups:
+        return replace(plan, protection=None)
+    bound = max(backup.bounds.bound for backup in backups)
+    return replace(plan, protection=Protection(bound, level, plan.ordinary_split, backups, unfinished))
+
+
+def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
+    loads = plan.table.loads(plan.ordinary_split, plan.ordinary_rates)
+    return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
+
+
+def _solve_all(
+    workers: Workers, failures: Sequence[Failure], found: dict[Failure, Backup], monitor: Monitor
+) -> None:
+    size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
+    for start in range(0, len(failures), size):
+        monitor.step(f"planning backups for {len(failures):,} failures", start / len(failures))
+        batch = [(failure,) for failure in failures[start : start + size]]
+        found.update((backup.failure, backup) for backup in workers.map(BackupSolver.solve, batch))
+
+
+def _note_gaps(plan: Plan, backups: Sequence[Backup], unfinished: Sequence[Failure], monitor: Monitor) -> None:
+    if unfinished:
+        total = len(backups) + len(unfinished)
+        monitor.note(
+            f"stopped with backups for {len(backups):,} of {total:,} failures; no bound holds for the others"
+        )
+    if beyond := [backup for backup in backups if backup.beyond_limits]:
+        pair = plan.pairs[beyond[0].beyond_limits[0]]
+        monitor.note(
+            f"in {len(beyond):,} of the backups some pair has no path within the plan's limits and takes "
+            f"another, such as {pair.label} when {beyond[0].failure.label} fails"
+        )
