@@ -8,9 +8,11 @@ import click
 from splitwood.cli.evaluating import check_output
 from splitwood.errors import InputError
 from splitwood.evaluate import export
+from splitwood.evaluate.export_splits import failure_splits, plan_splits
 from splitwood.files import write_atomically
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_json, say
+from splitwood.switching.failover import arcs_named
 
 
 @click.command("export")
@@ -19,7 +21,17 @@ from splitwood.printing import json_option, note, print_json, say
 @click.option(
     "--format", "kind", type=click.Choice(["csv", "json"]), help="Default: by the file's ending, else csv."
 )
-@click.option("--region", metavar="N|static", help="Only this region, or the static split.")
+@click.option(
+    "--region",
+    metavar="N|static|A->B",
+    help="Only this region, the static split, or a blend's split for a surge.",
+)
+@click.option(
+    "--down",
+    multiple=True,
+    metavar="LINK",
+    help="The splits while this link (such as 'A<->B'), node or shared-risk group is down. May be repeated.",
+)
 @click.option(
     "--buckets", type=click.IntRange(1, 2**31), metavar="N", help="What a pair's whole weights add up to."
 )
@@ -30,6 +42,7 @@ def command(
     output: str | None,
     kind: str | None,
     region: str | None,
+    down: tuple[str, ...],
     buckets: int | None,
     conditions: str | None,
     as_json: bool,
@@ -43,22 +56,24 @@ def command(
         check_output(path, plan_file)
     kind = kind or ("json" if (output.lower().endswith(".json") if output else as_json) else "csv")
     plan = load_plan(plan_file)
-    regions, buckets = export.chosen_regions(plan, region), buckets or plan.buckets
-    if plan.is_affine:
-        note("this plan's ratios follow the rates: a path's flow is slope * rate + offset")
-    if kind == "json":
-        text = json.dumps(export.export_json(plan, regions, buckets)) + "\n"
+    buckets = buckets or plan.buckets
+    if down:
+        splits = failure_splits(plan, arcs_named(plan, down), region, buckets, note)
     else:
-        text = export.splits_csv(plan, regions, buckets)
+        splits = plan_splits(plan, region, buckets, note)
+    if kind == "json":
+        document = export.export_json(plan, splits, buckets) | ({"down": down} if down else {})
+        text = json.dumps(document) + "\n"
+    else:
+        text = export.splits_csv(plan, splits)
     if conditions:
-        write_atomically(conditions, export.conditions_csv(plan, regions))
+        write_atomically(conditions, export.conditions_csv(plan, splits))
     if not output:
         say(text.replace("\r\n", "\n").removesuffix("\n"))
         return
     write_atomically(output, text)
+    paths = len(splits[0].lines)
     if as_json:
-        print_json(
-            {"output": output, "format": kind, "regions": len(regions), "paths": len(plan.table.paths)}
-        )
+        print_json({"output": output, "format": kind, "regions": len(splits), "paths": paths})
     else:
-        say(f"wrote {len(regions):,} splits over {len(plan.table.paths):,} paths to {output}")
+        say(f"wrote {len(splits):,} split{'s' * (len(splits) > 1)} over {paths:,} paths to {output}")

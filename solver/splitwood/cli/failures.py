@@ -1,36 +1,39 @@
 """`splitwood failures`: what each link, node and shared-risk failure does to a plan."""
 
 import functools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import click
 
 from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
+from splitwood.cli.protection import groups_option
 from splitwood.errors import InputError
-from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures, read_groups
-from splitwood.evaluate.failures import Damage, study_failures
+from splitwood.evaluate.failure_cases import read_groups
+from splitwood.evaluate.failures import Damage, failure_record, study_failures
 from splitwood.evaluate.replay import rates_for
 from splitwood.model import Plan
+from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_json, print_table, say
+from splitwood.switching.failover import known_groups
 
 if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
 
 _NAMED_PAIRS = 2
 _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
+_ORDERS: dict[str, Callable[[Damage], tuple[float, ...]]] = {
+    "cut-off": lambda damage: (len(damage.stranded), len(damage.cut_off)),
+    "rescaling": lambda damage: (damage.responses.rescaling,),
+    "backup": lambda damage: (damage.responses.backup or damage.responses.rescaling,),
+}
 
 
 @click.command("failures")
 @click.argument("plan_file", metavar="PLAN")
-@click.option(
-    "--groups",
-    "--srlg",
-    metavar="FILE",
-    help='Shared-risk groups: JSON such as {"duct": [["A", "B"], "C"]}, or CSV lines such as duct,A,B.',
-)
+@groups_option
 @click.option(
     "--only", multiple=True, type=click.Choice(["links", "nodes", "groups"]), help="Study only this kind."
 )
@@ -57,9 +60,9 @@ _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
 )
 @click.option(
     "--sort",
-    type=click.Choice(["utilisation", "cut-off"]),
+    type=click.Choice(["utilisation", *_ORDERS]),
     default="utilisation",
-    help="What counts as worst. Default: utilisation.",
+    help="What counts as worst. Default: utilisation, the column called worst case.",
 )
 @click.option("--top", type=click.IntRange(min=1), metavar="N", help="List only the N worst.")
 @with_traffic_options
@@ -79,11 +82,11 @@ def command(
 ) -> None:
     """Fail each link, node and shared-risk group of PLAN in turn, and list the damage, worst first.
 
-    Gives the worst utilisation on the plan's traffic set once each ingress has rescaled its ratios onto
-    the surviving paths, and the pairs that have none left.
+    Shows the fullest link side by side when ingresses only rescale, with the plan's backup, after the IGP
+    has reconverged, and under the best routing on any paths.
     """
     plan = load_plan(plan_file)
-    failures = _failures(plan, groups, only)
+    failures = _failures(plan, read_groups(groups, plan.network) if groups else [], only)
     rates = None
     if traffic:
         rates = rates_for(plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note)
@@ -97,68 +100,88 @@ def command(
     with_ratio = oblivious_ratio or responder is not None
     damages = study_failures(plan, failures, rates, capacity_loss, responder, with_ratio, now_and_then())
     worst = max(damage.utilisation for damage in damages)
-    if sort == "cut-off":
-        damages.sort(key=lambda damage: (-len(damage.stranded), -len(damage.cut_off)))
+    if sort in _ORDERS:
+        damages.sort(key=_ORDERS[sort], reverse=True)
     if as_json:
-        listed = [_json(plan, damage) for damage in damages[:top]]
-        print_json({"bound": plan.bound, "worst": worst, "response": response, "failures": listed})
+        summary: dict[str, object] = {"bound": plan.bound, "worst": worst, "response": response}
+        summary["failure_bound"] = plan.protection.bound if plan.protection else None
+        print_json(summary | {"failures": [failure_record(plan, damage) for damage in damages[:top]]})
         return
-    _print(plan, damages[:top])
-    stranding = sum(bool(damage.stranded) for damage in damages)
-    say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst:.3f} after the worst.")
-    say(f"Failures that cut off a pair whose own ends still work: {stranding:,} of {len(damages):,}.")
+    _print_table(plan, damages[:top])
+    _print_summary(plan, damages)
 
 
-def _failures(plan: Plan, groups: str | None, only: Sequence[str]) -> list[Failure]:
-    if "groups" in only and not groups:
-        raise InputError("--only groups needs the file that lists them; give --groups")
+def _failures(plan: Plan, listed: list[Failure], only: Sequence[str]) -> list[Failure]:
     kinds = {
         "links": link_failures(plan.network),
         "nodes": node_failures(plan.network),
-        "groups": read_groups(groups, plan.network) if groups else [],
+        "groups": known_groups(plan, listed),
     }
-    return [failure for kind, listed in kinds.items() if not only or kind in only for failure in listed]
+    if "groups" in only and not kinds["groups"]:
+        raise InputError("--only groups needs the file that lists them; give --groups")
+    return [failure for kind, failures in kinds.items() if not only or kind in only for failure in failures]
 
 
-def _json(plan: Plan, damage: Damage) -> dict[str, Any]:
-    return {
-        "kind": damage.failure.kind,
-        "name": damage.failure.name,
-        "arcs": sorted(damage.failure.arcs),
-        "utilisation": damage.utilisation,
-        "exact": damage.exact,
-        "worst_arc": plan.network.arcs[damage.arc].label if damage.utilisation > 0 else None,
-        "measured": damage.measured,
-        "oblivious_ratio": damage.oblivious_ratio,
-        "cut_off": [plan.pairs[pair].label for pair in damage.cut_off],
-        "stranded": [plan.pairs[pair].label for pair in damage.stranded],
-    }
-
-
-def _print(plan: Plan, damages: Sequence[Damage]) -> None:
+def _print_table(plan: Plan, damages: Sequence[Damage]) -> None:
+    columns = [_figures(damage) for damage in damages]
+    titles = [title for title in columns[0] if title == "backup" or any(row[title] != "-" for row in columns)]
     rows = [
         [
-            f"{damage.failure.kind} {damage.failure.name}",
+            damage.failure.label,
             plan.network.arcs[damage.arc].label if damage.utilisation > 0 else "-",
-            f"{'' if damage.exact else '<= '}{damage.utilisation:.3f}",
-            *(f"{value:.3f}" for value in _extras(damage).values()),
+            *(figures[title] for title in titles),
             _cut_off(plan, damage),
         ]
-        for damage in damages
+        for damage, figures in zip(damages, columns, strict=True)
     ]
-    header = ["failure", "fullest link", "worst case", *_extras(damages[0]), "pairs cut off"]
-    print_table(header, rows, (0, 1, len(header) - 1))
+    print_table(["failure", "fullest link", *titles, "pairs cut off"], rows, (0, 1, len(titles) + 2))
 
 
-def _extras(damage: Damage) -> dict[str, float]:
-    figures = {"measured": damage.measured, "oblivious ratio": damage.oblivious_ratio}
-    return {title: value for title, value in figures.items() if value is not None}
+def _figures(damage: Damage) -> dict[str, str]:
+    def text(value: float | None, mark: str = "") -> str:
+        return "-" if value is None else f"{mark}{value:.3f}"
+
+    responses = damage.responses
+    return {
+        "worst case": text(damage.utilisation, "" if damage.exact else "<= "),
+        "measured": text(damage.measured),
+        "oblivious ratio": text(damage.oblivious_ratio),
+        "rescaling": text(responses.rescaling),
+        "backup": text(responses.backup),
+        "IGP": text(responses.igp),
+        "best": text(responses.best, "" if responses.best_exact else ">= "),
+        "measured, backup": text(damage.measured_backup),
+    }
 
 
 def _cut_off(plan: Plan, damage: Damage) -> str:
-    parts = [plan.pairs[pair].label for pair in damage.stranded[:_NAMED_PAIRS]]
-    if len(damage.stranded) > _NAMED_PAIRS:
-        parts.append(f"{len(damage.stranded) - _NAMED_PAIRS:,} more")
+    lost = [pair for pair in damage.stranded if pair in damage.responses.disconnected]
+    parts = [plan.pairs[pair].label for pair in lost[:_NAMED_PAIRS]]
+    if len(lost) > _NAMED_PAIRS:
+        parts.append(f"{len(lost) - _NAMED_PAIRS:,} more")
     if own := len(damage.cut_off) - len(damage.stranded):
         parts.append(f"the node's own {own:,}")
+    if repaired := len(damage.stranded) - len(lost):
+        parts.append(f"{repaired:,} until repaired")
     return ", ".join(parts) or "none"
+
+
+def _print_summary(plan: Plan, damages: Sequence[Damage]) -> None:
+    traffic = "the base of the surge set" if plan.traffic_set.surge else "the whole traffic set"
+    say("\nThe worst case and its fullest link are for the whole traffic set, just after the failure.")
+    say(f"Rescaling (with repair paths), the backup, the IGP and the best routing are for {traffic}.")
+    worst = max(damage.utilisation for damage in damages)
+    say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst:.3f} just after the worst.")
+    if planned := [damage.responses for damage in damages if damage.responses.backup is not None]:
+        backup, rescaling = (
+            max(found.backup or 0.0 for found in planned),
+            max(found.rescaling for found in planned),
+        )
+        say(
+            f"Failures with a backup: {len(planned):,} of {len(damages):,}. "
+            f"Their worst is {backup:.3f}, where rescaling reaches {rescaling:.3f}."
+        )
+    elif not plan.protection:
+        say("The plan has no backups; solve --protect links adds them.")
+    splitting = sum(not set(damage.stranded).isdisjoint(damage.responses.disconnected) for damage in damages)
+    say(f"Failures that disconnect a pair whose own ends still work: {splitting:,} of {len(damages):,}.")

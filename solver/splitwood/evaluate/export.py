@@ -8,53 +8,42 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from splitwood.errors import InputError
-from splitwood.evaluate.explain import path_nodes
+from splitwood.evaluate.export_splits import STATIC, Line, Split
 from splitwood.files import spreadsheet_text
-from splitwood.model import Plan, Region, Side, bucket_counts
+from splitwood.model import Plan, Side
 
 if TYPE_CHECKING:
     from splitwood.evaluate.replay import Replay
 
-STATIC = "static"
 
-
-def chosen_regions(plan: Plan, wanted: str | None = None) -> dict[int | str, Region]:
-    """The regions by number, then any static split; or only the one that `wanted` names."""
-    regions: dict[int | str, Region] = dict(enumerate(plan.regions))
-    if plan.static and (len(plan.regions) > 1 or wanted):
-        regions[STATIC] = plan.static
-    kept = {name: region for name, region in regions.items() if wanted in (None, str(name))}
-    if not kept:
-        others = f" and {STATIC}" if plan.static else ""
-        raise InputError(f"there is no region {wanted!r}; the plan has 0 to {len(plan.regions) - 1}{others}")
-    return kept
-
-
-def splits_csv(plan: Plan, regions: dict[int | str, Region], buckets: int) -> str:
-    """One line for each region and path. Affine flows add ``slope`` and ``offset`` (bit/s)."""
-    if any(region.affine and region.affine.slopes.ndim > 1 for region in regions.values()):
+def splits_csv(plan: Plan, splits: Sequence[Split]) -> str:
+    """One line for each split and path. Affine flows add ``slope`` and ``offset`` (bit/s)."""
+    if any(split.affine and split.affine.slopes.ndim > 1 for split in splits):
         raise InputError("a centralized plan's flows depend on every rate and do not fit CSV; use JSON")
-    affine = any(region.affine for region in regions.values())
+    affine = any(split.affine for split in splits)
     header = ["region", "source", "target", "path", "nodes", "arcs", "ratio", "weight"]
-    described = [
-        (entry["source"], entry["target"], entry["path"], " > ".join(entry["nodes"]), _spaced(entry["arcs"]))
-        for entry in _paths(plan)
-    ]
 
     def rows() -> Iterator[tuple[Any, ...]]:
-        for name, region in regions.items():
-            values = [region.split.tolist(), bucket_counts(plan.table, region.split, buckets).tolist()]
-            if region.affine:
-                values += [region.affine.slopes.tolist(), region.affine.offsets.tolist()]
-            elif affine:
-                values += [region.split.tolist(), [0.0] * len(described)]
-            yield from ((name, *path, *rest) for path, *rest in zip(described, *values, strict=True))
+        for split in splits:
+            for index, line in enumerate(split.lines):
+                path = _path_json(plan, line)
+                flow = (
+                    (split.affine.slopes[index], split.affine.offsets[index])
+                    if split.affine
+                    else (line.ratio, 0)
+                )
+                yield (
+                    *(split.name, path["source"], path["target"], line.number),
+                    *(" > ".join(path["nodes"]), _spaced(line.path), line.ratio, line.weight),
+                    *map(float, flow if affine else ()),
+                )
 
     return _csv(header + ["slope", "offset"] * affine, rows())
 
 
-def conditions_csv(plan: Plan, regions: dict[int | str, Region]) -> str:
+def conditions_csv(plan: Plan, splits: Sequence[Split]) -> str:
     """When each region applies: a region is in force when all the lines of one of its leaves hold."""
+    regions = {split.name for split in splits}
     rows = (
         (leaf.region, number, _formula(plan, side), "above" if side.high else "at most", side.cut.threshold)
         for number, (leaf, sides) in enumerate(plan.tree.leaves())
@@ -64,23 +53,30 @@ def conditions_csv(plan: Plan, regions: dict[int | str, Region]) -> str:
     return _csv(["region", "leaf", "rate", "relation", "threshold"], rows)
 
 
-def export_json(plan: Plan, regions: dict[int | str, Region], buckets: int) -> dict[str, Any]:
-    """The paths once, then for each region its conditions, and a ratio and weight for each path."""
-    conditions: dict[int | str, list[Any]] = {name: [] for name in regions}
+def export_json(plan: Plan, splits: Sequence[Split], buckets: int) -> dict[str, Any]:
+    """The paths once, then for each split its conditions, and a ratio and weight for each path.
+
+    A split that covers only some of the paths lists their places under ``paths``.
+    """
+    conditions: dict[int | str, list[Any]] = {split.name: [] for split in splits}
     for leaf, sides in plan.tree.leaves():
-        if leaf.region in regions:
+        if leaf.region in conditions:
             conditions[leaf.region].append([side_json(plan, side) for side in sides])
+    paths = {(line.pair, line.number): line for split in splits for line in split.lines}
+    places = {key: place for place, key in enumerate(paths)}
     listed = []
-    for name, region in regions.items():
+    for split in splits:
         entry = {
-            "region": name,
-            "bound": region.bound,
-            "when": conditions[name],
-            "ratios": region.split.tolist(),
-            "weights": bucket_counts(plan.table, region.split, buckets).tolist(),
+            "region": split.name,
+            "bound": split.bound,
+            "when": conditions[split.name],
+            "ratios": [line.ratio for line in split.lines],
+            "weights": [line.weight for line in split.lines],
         }
-        if region.affine:
-            entry |= {"slopes": region.affine.slopes.tolist(), "offsets": region.affine.offsets.tolist()}
+        if len(split.lines) < len(paths):
+            entry["paths"] = [places[line.pair, line.number] for line in split.lines]
+        if split.affine:
+            entry |= {"slopes": split.affine.slopes.tolist(), "offsets": split.affine.offsets.tolist()}
         listed.append(entry)
     return {
         "format": "splitwood-export",
@@ -88,7 +84,7 @@ def export_json(plan: Plan, regions: dict[int | str, Region], buckets: int) -> d
         "bound": plan.bound,
         "buckets": buckets,
         "pairs": [pair.label for pair in plan.pairs],
-        "paths": list(_paths(plan)),
+        "paths": [_path_json(plan, line) for line in paths.values()],
         "regions": listed,
     }
 
@@ -129,17 +125,16 @@ def time_text(seconds: float, style: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
         return f"{seconds:g}"
 
 
-def _paths(plan: Plan) -> Iterator[dict[str, Any]]:
-    for index, pair in enumerate(plan.pairs):
-        for number, arcs in enumerate(pair.paths):
-            nodes = path_nodes(plan, int(plan.table.starts[index]) + number)
-            yield {
-                "source": pair.source,
-                "target": pair.target,
-                "path": number,
-                "nodes": nodes,
-                "arcs": [*arcs],
-            }
+def _path_json(plan: Plan, line: Line) -> dict[str, Any]:
+    pair = plan.pairs[line.pair]
+    nodes = [pair.source, *(plan.network.arcs[arc].target for arc in line.path)]
+    return {
+        "source": pair.source,
+        "target": pair.target,
+        "path": line.number,
+        "nodes": nodes,
+        "arcs": [*line.path],
+    }
 
 
 def _formula(plan: Plan, side: Side) -> str:

@@ -1,33 +1,36 @@
-"""What a plan does when links or nodes fail.
+"""What a plan does when links or nodes fail, according to the code that the controller runs.
 
-Each ingress rescales: it shares a pair's traffic among the surviving paths in proportion to their
-ratios, or equally if none of them had any. A pair with no surviving path is cut off and loads nothing.
-The tree still follows the traffic offered. Within a leaf the loads stay linear in the rates, so the
-worst case over the traffic set is found exactly, as for the bound.
+A failure's *worst case* is that of the first moment, on the whole traffic set: each ingress rescales the split
+of the moment, and a pair with no surviving path loads nothing. Within a leaf of the tree the loads stay linear
+in the rates, so it is found exactly, as the bound is. What follows that moment is in `failure_responses`.
 """
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splitwood.errors import InputError
-from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures
-from splitwood.evaluate.worst_load import Linear, WorstLoad, affine_loads, per_capacity
-from splitwood.model import Affine, Floats, Indices, PathTable, Plan, Region, Tree
+from splitwood.evaluate.failure_loads import displaced_usage, vertex_flow_changes
+from splitwood.evaluate.failure_responses import Responses, ResponseStudy
+from splitwood.evaluate.verify import WorstCase
+from splitwood.evaluate.worst_load import Linear, WorstLoad, per_capacity
+from splitwood.model import Floats, Network, Plan, Region, Tree
+from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.programs.oblivious.adversary import ratio_after, static_split
+from splitwood.switching.failover import Failover, Mask, known_groups
 
 
 @dataclass(frozen=True, eq=False)
 class Damage:
-    """One failure's worst `utilisation` on the traffic set, with its `arc` and `rates`.
+    """One failure's worst `utilisation` on the traffic set while rescaling, with its `arc` and `rates`.
 
-    `cut_off` lists the pairs left with no path, and `stranded` those of them whose own ends still work.
-    `measured` is the worst utilisation in the traffic given. Unless `exact`, both figures are upper
-    limits: affine flows cannot be rescaled linearly onto several paths. `oblivious_ratio` compares
-    with the best routing on the damaged network, for any traffic.
+    `cut_off` lists the pairs left with none of the plan's paths, and `stranded` those of them whose own ends
+    still work. `measured` is the worst utilisation in the traffic given, and `measured_backup` that of the
+    backup. Unless `exact`, the first two are upper limits. `oblivious_ratio` compares with the best routing
+    on the damaged network, for any traffic.
     """
 
     failure: Failure
@@ -36,7 +39,9 @@ class Damage:
     rates: Floats
     cut_off: tuple[int, ...]
     stranded: tuple[int, ...]
+    responses: Responses
     measured: float | None = None
+    measured_backup: float | None = None
     exact: bool = True
     oblivious_ratio: float | None = None
 
@@ -54,7 +59,7 @@ def study_failures(
     oblivious_ratio: bool = False,
     progress: Callable[[str], None] = lambda text: None,
 ) -> list[Damage]:
-    """The damage of each of `failures` (by default every link and node), highest utilisation first.
+    """The damage of each of `failures` (by default every link, node and known group), worst first.
 
     `rates` holds measured matrices, one a row. A failed arc loses the share `capacity_loss` of its
     capacity. `respond`, given the share left of each arc, returns one split to use in place of the plan.
@@ -62,99 +67,143 @@ def study_failures(
     """
     if not 0 < capacity_loss <= 1:
         raise InputError(f"the capacity loss must be above 0 and at most 1, not {capacity_loss:g}")
+    if oblivious_ratio and not respond:
+        static_split(plan)
     if failures is None:
-        failures = [*link_failures(plan.network), *node_failures(plan.network)]
+        failures = [*link_failures(plan.network), *node_failures(plan.network), *known_groups(plan)]
     study = _Study(plan, rates, respond, oblivious_ratio)
     damages = []
     for done, failure in enumerate(failures, 1):
-        damages.append(study.damage(failure, remaining_capacity(plan, failure, capacity_loss)))
+        remaining = np.ones(len(plan.network.arcs))
+        remaining[list(failure.arcs)] = 1 - capacity_loss
+        damages.append(study.damage(failure, remaining))
         progress(f"studied {done:,} of {len(failures):,} failures")
     return sorted(damages, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 
-def remaining_capacity(plan: Plan, failure: Failure, capacity_loss: float) -> Floats:
-    """The share of each arc's capacity that is left."""
-    remaining = np.ones(len(plan.network.arcs))
-    remaining[list(failure.arcs)] = 1 - capacity_loss
-    return remaining
+def failure_record(plan: Plan, damage: Damage) -> dict[str, Any]:
+    """`damage` as plain values with names for links and pairs: a row of a data frame, or of JSON."""
+
+    def labels(pairs: Sequence[int]) -> list[str]:
+        return [plan.pairs[pair].label for pair in pairs]
+
+    return {
+        "kind": damage.failure.kind,
+        "name": damage.failure.name,
+        "arcs": sorted(damage.failure.arcs),
+        "utilisation": damage.utilisation,
+        "exact": damage.exact,
+        "worst_arc": plan.network.arcs[damage.arc].label if damage.utilisation > 0 else None,
+        "measured": damage.measured,
+        "measured_backup": damage.measured_backup,
+        "oblivious_ratio": damage.oblivious_ratio,
+        "cut_off": labels(damage.cut_off),
+        "stranded": labels(damage.stranded),
+        **vars(damage.responses),
+        "disconnected": labels(damage.responses.disconnected),
+    }
 
 
-def surviving_paths(table: PathTable, remaining: Floats) -> NDArray[np.bool_]:
-    arcs, paths = table.crossings
-    alive: NDArray[np.bool_] = np.bincount(paths, remaining[arcs] <= 0, len(table.paths)) == 0
-    return alive
-
-
-def rescale(table: PathTable, split: Floats, alive: NDArray[np.bool_]) -> Floats:
-    """`split` on the paths that are `alive`. The ratios of a pair that is cut off are all zero."""
-    kept = np.where(alive & (split > 1e-9), split, 0.0)
-    kept = np.where((table.pair_sums(kept) > 0)[table.pair_of_path], kept, alive)
-    totals = table.pair_sums(kept)[table.pair_of_path]
-    return kept / np.where(totals > 0, totals, 1.0)
+def _weakened(network: Network, remaining: Floats) -> Network:
+    """`network` with the capacities that are left of the arcs that still work."""
+    if np.isin(remaining, (0.0, 1.0)).all():
+        return network
+    shares = zip(network.arcs, remaining.tolist(), strict=True)
+    return replace(network, arcs=tuple(replace(arc, capacity=arc.capacity * left) for arc, left in shares))
 
 
 class _Study:
     def __init__(
         self, plan: Plan, rates: Floats | None, respond: Callable[[Floats], Floats] | None, with_ratio: bool
     ) -> None:
-        if with_ratio and not respond:
-            static_split(plan)
-        self._with_ratio = with_ratio
-        self._plan, self._rates, self._respond = plan, rates, respond
+        self._plan, self._rates, self._respond, self._with_ratio = plan, rates, respond, with_ratio
+        self._failover = Failover(plan)
+        self._responses = ResponseStudy(self._failover)
         self._tree = Tree() if respond else plan.tree
         self._search = WorstLoad(plan.table, plan.traffic_set)
-        walked = np.array([self._tree.region_of(row) for row in (() if rates is None else rates)])
-        self._intervals: dict[int, Indices] = {int(r): np.flatnonzero(walked == r) for r in np.unique(walked)}
+        self._vertex_changes = vertex_flow_changes(plan) if plan.blend and not respond else None
+        self._served = [] if rates is None else self._regions_serving(rates)
 
     def damage(self, failure: Failure, remaining: Floats) -> Damage:
-        plan, table = self._plan, self._plan.table
-        alive = surviving_paths(table, remaining)
+        plan, failover = self._plan, self._failover
+        down = frozenset(np.flatnonzero(remaining <= 0).tolist())
+        network = _weakened(plan.network, remaining)
         regions = (Region(self._respond(remaining), 0.0),) if self._respond else plan.regions
 
         @functools.lru_cache(maxsize=16)
-        def utilisation_in(index: int) -> Linear:
-            return per_capacity(_loads(table, regions[index], alive), plan.network.capacities * remaining)
+        def utilisation_of(region: Region) -> Linear:
+            return per_capacity(self._loads(region, down), network.capacities)
 
-        worst = self._search.of_tree(self._tree, utilisation_in)
-        survivors = table.pair_sums(alive.astype(np.float64))
-        cut_off = tuple(np.flatnonzero(survivors == 0).tolist())
+        worst = self._search.of_tree(self._tree, lambda index: utilisation_of(regions[index]))
+        if self._vertex_changes is not None:
+            worst = max(worst, self._worst_vertex(down, network), key=lambda case: case.utilisation)
+        first = failover.rescaled(regions[0].split, down)
+        ends = ({plan.pairs[pair].source, plan.pairs[pair].target} for pair in first.cut_off)
         stranded = tuple(
-            p for p in cut_off if not failure.nodes & {plan.pairs[p].source, plan.pairs[p].target}
+            pair for pair, own in zip(first.cut_off, ends, strict=True) if not failure.nodes & own
         )
-        shared_out = ((survivors > 1) & (survivors < table.counts)).any()
-        exact = not (shared_out and any(region.affine for region in regions))
-        measured = self._measured(utilisation_in)
-        ratio = (
-            ratio_after(plan, remaining, rescale(table, regions[0].split, alive))
-            if self._with_ratio
-            else None
-        )
+        installed = failover.reroute(plan.ordinary_split, down)
+        served = [(regions[0] if self._respond else region, rows) for region, rows in self._served]
         return Damage(
-            failure, worst.utilisation, worst.arc, worst.rates, cut_off, stranded, measured, exact, ratio
+            failure,
+            worst.utilisation,
+            worst.arc,
+            worst.rates,
+            first.cut_off,
+            stranded,
+            self._responses.responses(down, network),
+            measured=max((_peak(utilisation_of(region), rows) for region, rows in served), default=None),
+            measured_backup=installed.peak(self._rates)
+            if installed.backup and self._rates is not None
+            else None,
+            exact=self._is_exact(regions, down),
+            oblivious_ratio=ratio_after(plan, remaining, first.split[failover.own])
+            if self._with_ratio
+            else None,
         )
 
-    def _measured(self, utilisation_in: Callable[[int], Linear]) -> float | None:
-        if self._rates is None:
-            return None
-        peak = 0.0
-        for region, intervals in self._intervals.items():
-            slopes, offsets = utilisation_in(region)
-            peak = max(peak, float((self._rates[intervals] @ slopes.T + offsets).max()))
-        return peak
+    def _regions_serving(self, rates: Floats) -> list[tuple[Region, Floats]]:
+        """Each routing that the measured `rates` call for, with its matrices."""
+        plan = self._plan
+        if not plan.blend:
+            walked = np.array([plan.region_of(row) for row in rates])
+            return [(plan.regions[index], rates[walked == index]) for index in np.unique(walked)]
+        splits = [plan.split_at(row) for row in rates]
+        ordinary = np.array([np.array_equal(split, plan.ordinary_split) for split in splits])
+        blended = [(Region(splits[row], 0.0), rates[[row]]) for row in np.flatnonzero(~ordinary)]
+        return [(plan.regions[0], rates[ordinary]), *blended]
+
+    def _loads(self, region: Region, down: Collection[int]) -> Linear:
+        table = self._plan.table
+        if not (affine := region.affine):
+            return self._failover.rescaled(region.split, down).shares, np.zeros(len(table.network.arcs))
+        usage, gains = displaced_usage(table, self._alive(down)), affine.slopes
+        if gains.ndim == 1:
+            return table.pair_sums(usage.toarray() * gains), usage @ affine.offsets
+        return usage @ gains, usage @ affine.offsets
+
+    def _worst_vertex(self, down: Collection[int], network: Network) -> WorstCase:
+        plan, surge = self._plan, self._plan.traffic_set.surge
+        assert surge is not None
+        usage, (base, size) = displaced_usage(plan.table, self._alive(down)), surge.arrays
+        at_base = usage @ (plan.ordinary_split * base[plan.table.pair_of_path])
+        # The base is a vertex too, so a change that relieves an arc does not count.
+        rises = (usage @ self._vertex_changes).toarray().clip(min=0.0)
+        use = (at_base[:, None] + rises) / network.capacities[:, None]
+        arc, pair = np.unravel_index(use.argmax(), use.shape)
+        surging = np.arange(len(base)) == pair
+        return WorstCase(float(use.max()), int(arc), base + surging * min(surge.budget, 1.0) * size)
+
+    def _is_exact(self, regions: Sequence[Region], down: Collection[int]) -> bool:
+        table = self._plan.table
+        survivors = table.pair_sums(self._alive(down).astype(np.float64))
+        shared_out = ((survivors > 1) & (survivors < table.counts)).any()
+        return self._vertex_changes is None and not (shared_out and any(region.affine for region in regions))
+
+    def _alive(self, down: Collection[int]) -> Mask:
+        return self._failover.usable(down)[self._failover.own]
 
 
-def _loads(table: PathTable, region: Region, alive: NDArray[np.bool_]) -> Linear:
-    if region.affine:
-        return _affine_loads(table, region.affine, alive)
-    return table.shares(rescale(table, region.split, alive)), np.zeros(len(table.network.arcs))
-
-
-def _affine_loads(table: PathTable, affine: Affine, alive: NDArray[np.bool_]) -> Linear:
-    """The surviving flows, plus all of a pair's displaced flow wherever one of its paths could take it."""
-    slopes, offsets = affine_loads(table, affine, alive.astype(np.float64))
-    (arcs, paths), times = np.unique(np.array(table.crossings), axis=1, return_counts=True)
-    reach = np.zeros_like(slopes)
-    np.maximum.at(reach, (arcs, table.pair_of_path[paths]), times * alive[paths])
-    displaced = np.add.reduceat((affine.slopes.T * ~alive).T, table.starts)
-    slopes += reach * displaced if displaced.ndim == 1 else reach @ displaced
-    return slopes, offsets + reach @ table.pair_sums(affine.offsets * ~alive)
+def _peak(utilisation: Linear, rates: Floats) -> float:
+    slopes, offsets = utilisation
+    return float((rates @ slopes.T + offsets).max(initial=0.0))

@@ -3,8 +3,8 @@
 The *protected traffic* is the base of a surge set, or the whole of any other traffic set.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class FailureBounds:
     first_moment: float
     lost: float
     surge: float
+
+    @classmethod
+    def largest(cls, listed: Iterable["FailureBounds"]) -> "FailureBounds":
+        return cls(*map(max, zip(*map(astuple, listed), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +74,7 @@ class Protection:
     @property
     def worst(self) -> FailureBounds:
         """The largest of each figure over all backups."""
-        listed = [vars(backup.bounds).values() for backup in self.backups]
-        return FailureBounds(*map(max, zip(*listed, strict=True)))
+        return FailureBounds.largest(backup.bounds for backup in self.backups)
 
     @property
     def groups(self) -> list[Failure]:

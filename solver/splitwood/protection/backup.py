@@ -8,7 +8,14 @@ import numpy as np
 from splitwood.model import Floats, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
-from splitwood.programs.rerouting import Choices, Outcome, Ratios, TrafficRange, least_worst_case, ratios_by_pair
+from splitwood.programs.rerouting import (
+    Choices,
+    Outcome,
+    Ratios,
+    TrafficRange,
+    least_worst_case,
+    ratios_by_pair,
+)
 from splitwood.protection.limits import PathLimits
 from splitwood.switching.failover import Failover
 
@@ -40,7 +47,9 @@ class BackupSolver:
         # Trimming is greedy, so it could lose to leaving every pair on the paths that it still has.
         surviving = ([path for path in ratios if failure.arcs.isdisjoint(path)] for ratios in self._before)
         unmoved = {pair: paths for pair, paths in enumerate(surviving) if paths}
-        return min((self._restricted(failure, start) for start in (unmoved, only)), key=lambda found: found.peak)
+        return min(
+            (self._restricted(failure, start) for start in (unmoved, only)), key=lambda found: found.peak
+        )
 
     def _restricted(self, failure: Failure, only: Mapping[int, Sequence[Path]]) -> Outcome:
         while True:
@@ -76,8 +85,12 @@ class BackupSolver:
             # Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`.
             own = [table.pairs[pair] for pair in moved]
             paths = [dict.fromkeys((*table.pairs[pair].paths, *sorted(moved[pair]))) for pair in moved]
-            part = PathTable(table.network, [replace(p, paths=(*more,)) for p, more in zip(own, paths, strict=True)])
-            split = np.array([moved[k].get(path, 0.0) for k, more in zip(moved, paths, strict=True) for path in more])
+            part = PathTable(
+                table.network, [replace(p, paths=(*more,)) for p, more in zip(own, paths, strict=True)]
+            )
+            split = np.array(
+                [moved[k].get(path, 0.0) for k, more in zip(moved, paths, strict=True) for path in more]
+            )
             exact[:, list(moved)] = part.shares(split)
             rounded[:, list(moved)] = part.shares(round_to_buckets(part, split, self._buckets))
         return exact, rounded

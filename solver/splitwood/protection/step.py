@@ -25,7 +25,9 @@ def failures_of_level(network: Network, level: str, groups: Iterable[Failure] = 
     ``links`` is each link, and each group that the network's links name. ``nodes`` adds each node.
     """
     if level not in LEVELS:
-        raise InputError(f"failures can be {', '.join(LEVELS)}, not {level!r}{suggestion(str(level), LEVELS)}")
+        raise InputError(
+            f"failures can be {', '.join(LEVELS)}, not {level!r}{suggestion(str(level), LEVELS)}"
+        )
     if level == "none":
         return list(groups)
     nodes = [node for node in node_failures(network) if node.arcs] if level == "nodes" else []
@@ -90,7 +92,9 @@ def _solve_all(
         found.update((backup.failure, backup) for backup in workers.map(BackupSolver.solve, batch))
 
 
-def _note_gaps(plan: Plan, backups: Sequence[Backup], unfinished: Sequence[Failure], monitor: Monitor) -> None:
+def _note_gaps(
+    plan: Plan, backups: Sequence[Backup], unfinished: Sequence[Failure], monitor: Monitor
+) -> None:
     if unfinished:
         total = len(backups) + len(unfinished)
         monitor.note(

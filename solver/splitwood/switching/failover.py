@@ -4,7 +4,7 @@ The controller, `failures`, `export --down` and `route(down=...)` all ask here, 
 that runs. It needs no solver.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from splitwood.graph.shortest import ArcGraph
 from splitwood.model import Floats, Network, Path, PathTable, Plan, round_to_buckets
+from splitwood.model.failures import Failure, find_failure, group_failures
 from splitwood.model.protection import Backup
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -167,6 +168,18 @@ class Failover:
         is_down[list(down)] = True
         broken: Mask = np.logical_or.reduceat(is_down[self._arcs], self._path_starts)
         return ~broken if blocked is None else ~(broken | blocked)
+
+
+def known_groups(plan: Plan, listed: Iterable[Failure] = ()) -> list[Failure]:
+    """The shared-risk groups of the plan's links and of its backups. Those `listed` replace the latter."""
+    planned = {group.name: group for group in plan.protection.groups} if plan.protection else {}
+    return group_failures(plan.network, (planned | {group.name: group for group in listed}).values())
+
+
+def arcs_named(plan: Plan, names: Iterable[str]) -> frozenset[int]:
+    """The arcs of the links, nodes and shared-risk groups called `names`."""
+    groups = known_groups(plan)
+    return frozenset(arc for name in names for arc in find_failure(plan.network, name, groups).arcs)
 
 
 def ratios_in_use(table: PathTable, split: Floats, pair: int) -> dict[Path, float]:

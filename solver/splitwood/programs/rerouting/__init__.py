@@ -4,4 +4,13 @@ from splitwood.programs.rerouting.choices import Choices, PathBudgets, Ratios, r
 from splitwood.programs.rerouting.generation import Outcome, least_worst_case
 from splitwood.programs.rerouting.traffic import Peak, TrafficRange
 
-__all__ = ["Choices", "Outcome", "PathBudgets", "Peak", "Ratios", "TrafficRange", "least_worst_case", "ratios_by_pair"]
+__all__ = [
+    "Choices",
+    "Outcome",
+    "PathBudgets",
+    "Peak",
+    "Ratios",
+    "TrafficRange",
+    "least_worst_case",
+    "ratios_by_pair",
+]

@@ -98,7 +98,9 @@ class Choices:
             roots, rows = np.unique(self._sources[group], return_inverse=True)
             trees, targets = self.graph.trees(prices[group[0]] + self._barred, roots), self._targets[group]
             cheaper = trees.distances[rows, targets] < ceilings[group]
-            found.update(zip(group[cheaper].tolist(), trees.paths(rows[cheaper], targets[cheaper]), strict=True))
+            found.update(
+                zip(group[cheaper].tolist(), trees.paths(rows[cheaper], targets[cheaper]), strict=True)
+            )
         if budgets := self._budgets:
             for pair, path in found.items():
                 if not budgets.allow(pair, path) and pair not in self.beyond_budgets:
@@ -109,7 +111,9 @@ class Choices:
         """The cheapest path within the budgets of `pair`, by label setting."""
         most, use, price_of = budgets.most[pair].tolist(), budgets.use.tolist(), prices.tolist()
         settled: dict[int, list[list[float]]] = defaultdict(list)
-        queue: list[tuple[float, list[float], Path, int]] = [(0.0, [0.0] * len(most), (), self._sources[pair])]
+        queue: list[tuple[float, list[float], Path, int]] = [
+            (0.0, [0.0] * len(most), (), self._sources[pair])
+        ]
         while queue:
             price, used, path, node = heapq.heappop(queue)
             if node == self._targets[pair]:

@@ -56,7 +56,9 @@ class TrafficRange:
             rows = sparse.vstack([np.ones((1, count)), sparse.eye_array(count * (surge.budget > 1), count)])
             limits = np.append(surge.budget, np.ones(rows.shape[0] - 1))
             peaks = np.full(count, min(surge.budget, 1.0))
-            return cls(base, Spread(sparse.csr_array(rows), limits, np.arange(count), size, peaks, surge.budget))
+            return cls(
+                base, Spread(sparse.csr_array(rows), limits, np.arange(count), size, peaks, surge.budget)
+            )
         space = Space(table, traffic_set)
         whole = space.whole
         spread = Spread(whole.matrix, whole.limits, whole.owner, whole.scale * space.unit, space.peaks)
