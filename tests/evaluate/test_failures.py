@@ -7,7 +7,7 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.failure_cases import link_failures
-from splitwood.evaluate.failures import rescale, study_failures
+from splitwood.evaluate.failures import study_failures
 from splitwood.model import Affine, Arc, Cut, Leaf, Network, Plan, Region, TrafficSet, Tree
 from tests.examples import random_problem, two_users_plan
 from tests.plans import affine_plan, write_plan, write_trace
@@ -82,11 +82,6 @@ def test_a_partial_loss_keeps_the_paths():
     assert by_name(study_failures(two_users_plan(), capacity_loss=0.6))["2->4"] == (1.5 / 0.4, ())
 
 
-def test_rescaling_falls_back_on_paths_that_had_no_traffic():
-    table = two_users_plan().table
-    assert rescale(table, np.array([1.0, 0, 1]), np.array([False, True, False])).tolist() == [0, 1, 0]
-
-
 def test_parallel_links_fail_one_at_a_time():
     network = Network(("a", "b"), (Arc("a", "b", 1), Arc("b", "a", 1)) * 2)
     assert {f.name: f.arcs for f in link_failures(network)} == {"a<->b": {0, 1}, "a<->b #2": {2, 3}}
@@ -150,8 +145,8 @@ def test_a_tree_has_no_oblivious_ratio(cli, tmp_path):
 def test_the_command_lists_the_worst_first(cli, tmp_path):
     plan, trace = write_plan(tmp_path), write_trace(tmp_path, [(4, 3), (12, 1)])
     lines = [" ".join(line.split()) for line in cli("failures", plan, "--traffic", trace).out.splitlines()]
-    assert lines[2] == "link 2->4 3->4 2.000 1.200 1->4"
-    assert lines[9] == "node 4 - 0.000 0.000 the node's own 2"
+    assert lines[2] == "link 2->4 3->4 2.000 1.200 2.000 - 2.000 >= 2.000 1->4"
+    assert lines[9] == "node 4 - 0.000 0.000 0.000 - 0.000 >= 0.000 its own"
     ranked = cli("failures", plan, "--sort", "cut-off", "--top", 3, "--json").json["failures"]
     assert [failure["name"] for failure in ranked] == ["2->4", "2", "1->2"]
     cli("failures", plan, "--capacity-loss", 50).assert_refused("capacity loss")

@@ -22,7 +22,6 @@ from splitwood.switching.failover import known_groups
 if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
 
-_NAMED_PAIRS = 2
 _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
 _ORDERS: dict[str, Callable[[Damage], tuple[float, ...]]] = {
     "cut-off": lambda damage: (len(damage.stranded), len(damage.cut_off)),
@@ -156,14 +155,12 @@ def _figures(damage: Damage) -> dict[str, str]:
 
 def _cut_off(plan: Plan, damage: Damage) -> str:
     lost = [pair for pair in damage.stranded if pair in damage.responses.disconnected]
-    parts = [plan.pairs[pair].label for pair in lost[:_NAMED_PAIRS]]
-    if len(lost) > _NAMED_PAIRS:
-        parts.append(f"{len(lost) - _NAMED_PAIRS:,} more")
-    if own := len(damage.cut_off) - len(damage.stranded):
-        parts.append(f"the node's own {own:,}")
+    parts = [
+        plan.pairs[pair].label + (f" and {len(lost) - 1:,} more" if lost[1:] else "") for pair in lost[:1]
+    ]
     if repaired := len(damage.stranded) - len(lost):
         parts.append(f"{repaired:,} until repaired")
-    return ", ".join(parts) or "none"
+    return ", ".join(parts) or ("its own" if damage.cut_off else "none")
 
 
 def _print_summary(plan: Plan, damages: Sequence[Damage]) -> None:

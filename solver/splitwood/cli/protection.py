@@ -14,7 +14,7 @@ groups_option = click.option(
     "--groups",
     "--srlg",
     metavar="FILE",
-    help='Shared-risk groups: JSON such as {"duct": [["A", "B"], "C"]}, or a table with lines such as duct,A,B.',
+    help='Shared-risk groups: JSON such as {"duct": [["A", "B"], "C"]}, or table rows such as duct,A,B.',
 )
 
 

@@ -31,7 +31,8 @@ def vertex_flow_changes(plan: Plan) -> Any:
 
     Blended flows are a mix of these that carries at least the true traffic, so no load passes a vertex's.
     """
-    assert plan.blend and plan.traffic_set.surge
+    assert plan.blend is not None
+    assert plan.traffic_set.surge is not None
     table, ordinary, surge = plan.table, plan.ordinary_split, plan.traffic_set.surge
     base, size = surge.arrays
     columns = []

@@ -1,8 +1,8 @@
 """What a plan does when links or nodes fail, according to the code that the controller runs.
 
-A failure's *worst case* is that of the first moment, on the whole traffic set: each ingress rescales the split
-of the moment, and a pair with no surviving path loads nothing. Within a leaf of the tree the loads stay linear
-in the rates, so it is found exactly, as the bound is. What follows that moment is in `failure_responses`.
+A failure's *worst case* is that of the first moment, on the whole traffic set: each ingress rescales the
+split in force, and a pair with no surviving path loads nothing. Within a leaf of the tree the loads stay
+linear in the rates, so it is found exactly, as the bound is. What follows is in `failure_responses`.
 """
 
 import functools

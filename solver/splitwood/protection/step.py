@@ -10,6 +10,7 @@ from splitwood.model import Network, Plan
 from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
 from splitwood.model.protection import Backup, Protection
 from splitwood.protection.backup import BackupSolver
+from splitwood.running import workers as running_workers
 from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
 from splitwood.running.workers import Workers, open_workers
@@ -64,10 +65,13 @@ def protect(
     found: dict[Failure, Backup] = {}
     if failures:
         deadline = deadline or Deadline(None, monitor)
-        with contextlib.suppress(StoppedError), stop_when(deadline):
-            with open_workers(BackupSolver(plan), min(jobs, len(failures)), cluster) as workers:
-                workers.stop_when(deadline)
-                _solve_all(workers, _busiest_first(plan, failures), found, monitor)
+        with (
+            contextlib.suppress(StoppedError, running_workers.StoppedError),
+            stop_when(deadline),
+            open_workers(BackupSolver(plan), min(jobs, len(failures)), cluster) as workers,
+        ):
+            workers.stop_when(deadline)
+            _solve_all(workers, _busiest_first(plan, failures), found, monitor)
     backups = tuple(found[failure] for failure in failures if failure in found)
     unfinished = tuple(failure for failure in failures if failure not in found)
     _note_gaps(plan, backups, unfinished, monitor)

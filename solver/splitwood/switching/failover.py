@@ -12,8 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.graph.shortest import ArcGraph
-from splitwood.model import Floats, Network, Path, PathTable, Plan, round_to_buckets
+from splitwood.graph.arcs import Graph, flatten, pair_ends
+from splitwood.model import Floats, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure, find_failure, group_failures
 from splitwood.model.protection import Backup
 
@@ -88,7 +88,7 @@ class Failover:
         shift = self.table.starts - plan.table.starts
         self.own = np.arange(len(plan.table.paths)) + shift[plan.table.pair_of_path]
         self._is_own = self.widen(np.ones(len(self.own))) > 0
-        self._arcs = np.array([arc for path in self.table.paths for arc in path], dtype=np.intp)
+        self._arcs = flatten(self.table.paths)[0]
         self._path_starts = np.cumsum([0, *map(len, self.table.paths[:-1])])
         self._backups = sorted(
             plan.protection.backups if plan.protection else (), key=lambda backup: len(backup.failure.arcs)
@@ -195,11 +195,13 @@ def shortest_paths(table: PathTable, down: Collection[int], pairs: Collection[in
     """For those of `pairs` that are still connected, the path of least IGP weight that avoids `down`."""
     if not pairs:
         return {}
-    network = table.network
-    kept = [arc for arc in range(len(network.arcs)) if arc not in down]
-    graph = ArcGraph(Network(network.nodes, tuple(network.arcs[arc] for arc in kept)))
-    found = {pair: graph.shortest(table.pairs[pair].source, table.pairs[pair].target) for pair in pairs}
-    return {pair: tuple(kept[arc] for arc in path) for pair, path in found.items() if path is not None}
+    graph = Graph(table.network)
+    sources, targets = pair_ends(table.network, [table.pairs[pair] for pair in pairs])
+    roots, rows = np.unique(sources, return_inverse=True)
+    trees = graph.trees(
+        np.where(np.isin(np.arange(graph.arc_count), list(down)), np.inf, graph.weights), roots
+    )
+    return {pair: path for pair, path in zip(pairs, trees.paths(rows, targets), strict=True) if path}
 
 
 def _with_last_resort(routing: Rerouting, fallback: Rerouting) -> Rerouting:

@@ -75,7 +75,11 @@ class _Search:
     """The greatest value of several functions of the rates on one traffic set."""
 
     def __init__(self, plan: Plan, traffic_set: TrafficSet, usage: Floats) -> None:
-        self._adversary = Adversary(bounded_program(plan.table, traffic_set, usage), len(plan.network.arcs))
+        program = bounded_program(plan.table, traffic_set, usage)
+        self._adversary = Adversary(program, len(plan.network.arcs))
+        # Loads rise with the rates. So where every pair can be at its greatest at once, that is the worst.
+        corner = np.bincount(program.pair_of_part, program.upper * program.unit).astype(np.float64)
+        self._corner = corner if not traffic_set.routable and traffic_set.within_limits(corner) else None
         self._capacities = plan.network.capacities
 
     def utilisation(self, routing: Rerouting) -> float:
@@ -86,6 +90,8 @@ class _Search:
         return self._peak(chosen[None, :] / unit) * unit
 
     def _peak(self, slopes: Floats) -> float:
+        if self._corner is not None:
+            return float((slopes @ self._corner).max())
         peak = self._adversary.above(0.0, slopes)
         return peak.value if peak else 0.0
 
