@@ -66,6 +66,10 @@ def command(**flags: Any) -> None:
     the groups that change. SIGHUP reloads PLAN and the config. When it stops, the switches keep
     forwarding. A second controller with the same state stands by, and takes over.
     """
+    from splitwood_controller.openflow import framework
+
+    # The choice sets up eventlet, so it comes before anything imports that.
+    framework_name = framework.choose(flags["framework"])
     from splitwood_controller.launch import Flags, launch
 
-    launch(Flags(**flags))
+    launch(Flags(**flags), framework_name)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from splitwood.errors import SplitwoodError
+from splitwood.errors import InputError, SplitwoodError
 from splitwood_controller.api import Pin, Prediction, Snapshot
 from splitwood_controller.state.store import Identity
 
@@ -44,6 +44,15 @@ class Undrain:
 
 
 Change: TypeAlias = LoadPlan | RollBack | SetPin | Drain | Undrain
+
+
+def parse_pin(text: str, place: str) -> Pin:
+    if text == "static":
+        return "static"
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"expected a region's number or 'static', not {text!r}", place=place) from None
 
 
 class NotLeader(SplitwoodError):

@@ -19,7 +19,7 @@ from splitwood.planfile import load_plan
 from splitwood.printing import note, print_facts, print_json
 from splitwood.switching import SwitchingOptions
 from splitwood_controller import listening
-from splitwood_controller.api import Pin
+from splitwood_controller.control import parse_pin
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.preflight import preflight
 from splitwood_controller.openflow import framework
@@ -70,8 +70,7 @@ class _Ports:
     tls: ssl.SSLContext | None
 
 
-def launch(flags: Flags) -> None:
-    framework_name = framework.choose(flags.framework)
+def launch(flags: Flags, framework_name: str) -> None:
     ports = _Ports(
         listening.parse_endpoint(flags.listen, "--listen"),
         None if flags.http == "off" else listening.parse_endpoint(flags.http, "--http"),
@@ -87,7 +86,8 @@ def launch(flags: Flags) -> None:
         )
     _check_state_flags(flags)
     framework.load_apps(flags.apps)
-    with read_parts(Sources(flags.plan, flags.config, _pin(flags.pin)), not flags.no_verify) as parts:
+    pin = None if flags.pin is None else parse_pin(flags.pin, "--pin")
+    with read_parts(Sources(flags.plan, flags.config, pin), not flags.no_verify) as parts:
         options = _options(flags, parts.plan)
         decisions = DecisionLog(flags.decision_log) if flags.decision_log else None
         recorder = Recorder(flags.record, parts.plan.pairs) if flags.record else None
@@ -133,17 +133,6 @@ def _options(flags: Flags, plan: Plan) -> Options:
     return Options(flags.estimator, flags.interval, switching, history, flags.dry_run, secrets.token_hex(8))
 
 
-def _pin(text: str | None) -> Pin | None:
-    if text is None:
-        return None
-    if text == "static":
-        return "static"
-    try:
-        return int(text)
-    except ValueError:
-        raise InputError(f"expected a region's number or 'static', not {text!r}", place="--pin") from None
-
-
 def _report(flags: Flags, parts: Parts, options: Options) -> None:
     found = preflight(parts.engine(options).deployment, options)
     parts.verifier.require_true(parts.plan, str(flags.plan))
@@ -175,10 +164,10 @@ def _serve(
     with signals() as next_signal, contextlib.ExitStack() as stack:
         listener = stack.enter_context(listening.listen(ports.openflow))
         http = stack.enter_context(listening.listen(ports.http, "--http")) if ports.http else None
-        token = tokens.resolve_token(flags.token_file) if http else ""
         url_for_others = listening.http_url(http, HOST) if http else None
         identity = Identity(f"{HOST}:{listener.getsockname()[1]}", url_for_others)
         store = stack.enter_context(contextlib.closing(_store(flags, parts.sources, identity)))
+        token = _token(flags, store) if http else ""
         service, runner = parts.service(options, store, identity, decisions, recorder)
         service.start()
         stack.callback(service.stop)
@@ -208,6 +197,18 @@ def _store(flags: Flags, sources: Sources, identity: Identity) -> Store:
     return store
 
 
+def _token(flags: Flags, store: Store) -> str:
+    """One that nobody has chosen is kept with the state, for `splitwood ctl` and for after a restart."""
+    if isinstance(store, FolderStore) and not _token_is_given(flags):
+        with contextlib.suppress(InputError, OSError):
+            return tokens.resolve_token(store.token_file())
+    return tokens.resolve_token(flags.token_file)
+
+
+def _token_is_given(flags: Flags) -> bool:
+    return bool(flags.token_file or os.environ.get(tokens.VARIABLE))
+
+
 def _start_web(
     service: Service, listener: socket.socket, token: str, flags: Flags, stack: contextlib.ExitStack
 ) -> str:
@@ -215,8 +216,7 @@ def _start_web(
 
     server = Server(service, listener, token)
     stack.callback(server.stop)
-    token_is_known = flags.token_file or os.environ.get(tokens.VARIABLE)
-    log("note", f"dashboard at {server.url if token_is_known else server.link}")
+    log("note", f"dashboard at {server.url if _token_is_given(flags) else server.link}")
     return server.url
 
 

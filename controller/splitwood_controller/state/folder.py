@@ -6,6 +6,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import msgspec
 import platformdirs
@@ -14,7 +15,7 @@ from splitwood.errors import InputError
 from splitwood.files import write_atomically
 from splitwood_controller.state.store import Election, Identity, StoreError
 
-_LEADER = "leader.json"
+_LEADER, _TOKEN = "leader.json", "token"
 
 
 def default_folder(config: Path) -> Path:
@@ -24,6 +25,17 @@ def default_folder(config: Path) -> Path:
     """
     place = hashlib.sha256(os.fsencode(config.parent.resolve() / config.name)).hexdigest()[:12]
     return platformdirs.user_state_path("splitwood") / f"{config.stem}-{place}"
+
+
+def local_token_file(http_port: int | None) -> Path | None:
+    """The token of the controller that last led on this port, among those in the user's state folder."""
+    found = []
+    for leader in platformdirs.user_state_path("splitwood").glob(f"*/{_LEADER}"):
+        with contextlib.suppress(OSError, ValueError):
+            url = Identity.parse(leader.read_bytes()).url
+            if url and urlsplit(url).port == http_port and leader.with_name(_TOKEN).exists():
+                found.append((leader.stat().st_mtime, leader.with_name(_TOKEN)))
+    return max(found)[1] if found else None
 
 
 class FolderStore:
@@ -38,6 +50,11 @@ class FolderStore:
 
     def __str__(self) -> str:
         return str(self._folder)
+
+    def token_file(self) -> Path:
+        """Where the HTTP token may be kept. Raises `OSError` if there can be no such folder."""
+        self._make_folder()
+        return self._folder / _TOKEN
 
     def campaign(self) -> Election:
         if self._holds_lock():
@@ -85,8 +102,11 @@ class FolderStore:
         except OSError:
             return False
 
-    def _take_lock(self) -> int:
+    def _make_folder(self) -> None:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+    def _take_lock(self) -> int:
+        self._make_folder()
         lock = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -28,7 +28,7 @@ class _SnapshotCollector(Collector):
         self._snapshot = snapshot
 
     def collect(self) -> Iterator[Metric]:
-        for family in (_overall, _totals, _switches, _traffic):
+        for family in (_overall, _bounds, _control, _totals, _switches, _ports, _traffic):
             yield from family(self._snapshot)
 
 
@@ -38,21 +38,56 @@ def _overall(snapshot: Snapshot) -> Iterator[Metric]:
     for name, meaning, value in (
         ("ready", "1 when the controller is ready.", state.ready),
         ("dry_run", "1 when nothing is written to the switches.", state.dry_run),
+        ("poll_interval_seconds", "The time between polls.", state.interval),
         ("last_poll_timestamp_seconds", "When the counters were last polled.", state.time),
         ("plan_generation", "Changes with every plan load and rollback.", state.plan.generation),
         ("plan_regions", "Regions in the plan.", state.plan.regions),
         ("region", "The region in force, or -1 for the static split.", region),
         ("pinned", "1 while an operator has pinned the routing.", state.pinned is not None),
-        ("bound_ratio", "The plan's proven worst link utilisation.", state.bound),
         ("peak_utilisation_ratio", "The busiest link's measured utilisation.", state.peak),
         ("static_peak_utilisation_ratio", "The same, computed for the static split.", state.static_peak),
         ("install_seconds", "The last change's time from counters to barriers.", state.install_seconds),
-        ("repaired_pairs", "Pairs on a path outside the plan.", len(snapshot.repairs)),
+        (
+            "repaired_pairs",
+            "Pairs on a path outside the plan.",
+            len({each.pair for each in snapshot.repairs}),
+        ),
         ("alarms", "Active alarms.", len(state.alarms)),
     ):
         yield _gauge(name, meaning, (), [((), value)])
     alarms = Counter((alarm.code, alarm.subject) for alarm in state.alarms)
     yield _gauge("alarm", "Present while an alarm is active.", ("code", "subject"), alarms.items())
+
+
+def _bounds(snapshot: Snapshot) -> Iterator[Metric]:
+    plan, guarantee = snapshot.plan, snapshot.guarantee
+    failure_bound = plan.protection.bound if plan.protection else None
+    holding = guarantee.bound if guarantee.holds else None
+    for name, meaning, value in (
+        ("bound_ratio", "The plan's worst link utilisation, with the traffic known.", plan.bound),
+        ("installed_bound_ratio", "The same, with splits rounded to buckets.", plan.installed_bound),
+        ("live_bound_ratio", "The same, between polls, within the plan's drift.", plan.live_bound),
+        ("onset_bound_ratio", "The worst that a sudden surge meets.", plan.onset_bound),
+        ("failure_bound_ratio", "The worst under a planned failure, with its backup.", failure_bound),
+        (
+            "plan_verified",
+            "1 once the plan's bounds have been verified.",
+            snapshot.verification == "verified",
+        ),
+        ("guarantee_holds", "1 while one of the plan's bounds holds.", guarantee.holds),
+        ("guarantee_ratio", "The bound that holds now.", holding),
+    ):
+        yield _gauge(name, meaning, (), [((), value)])
+
+
+def _control(snapshot: Snapshot) -> Iterator[Metric]:
+    roles = [((role,), snapshot.role == role) for role in ("leader", "standby", "deposed")]
+    yield _gauge("role", "1 for this controller's role.", ("role",), roles)
+    yield _gauge("drains", "Links and switches that are drained.", (), [((), len(snapshot.drains))])
+    drains = [((name,), 1) for name in snapshot.drains]
+    yield _gauge("drain", "Present while a link or switch is drained.", ("name",), drains)
+    backups = [((snapshot.failure,), 1)] if snapshot.failure else []
+    yield _gauge("backup", "Present while a failure's backup split is in force.", ("failure",), backups)
 
 
 def _totals(snapshot: Snapshot) -> Iterator[Metric]:
@@ -70,6 +105,19 @@ def _switches(snapshot: Snapshot) -> Iterator[Metric]:
     ):
         samples = [((each.node, f"{each.dpid:016x}"), getattr(each, name)) for each in snapshot.switches]
         yield _gauge(f"switch_{name}", meaning, ("node", "dpid"), samples)
+
+
+def _ports(snapshot: Snapshot) -> Iterator[Metric]:
+    for name, meaning in (("dropped", "dropped"), ("errors", "found faulty")):
+        family = CounterMetricFamily(
+            f"splitwood_port_{name}",
+            f"Packets that the port has {meaning}, in both directions.",
+            labels=("node", "port", "link"),
+        )
+        for port in snapshot.ports:
+            if (count := getattr(port, name)) is not None:
+                family.add_metric((port.node, str(port.port), port.link or ""), count)
+        yield family
 
 
 def _traffic(snapshot: Snapshot) -> Iterator[Metric]:

@@ -20,14 +20,14 @@ def resolve_token(token_file: Path | None = None) -> str:
     if token_file is not None and token_file.exists():
         return read_token(token_file)
     given = os.environ.get(VARIABLE, "").strip()
-    token = _checked(given, f"${VARIABLE}") if given else secrets.token_urlsafe(24)
+    token = checked(given, f"${VARIABLE}") if given else secrets.token_urlsafe(24)
     if token_file is not None:
         _create(token_file, token)
     return token
 
 
 def read_token(token_file: Path) -> str:
-    return _checked(read_text(token_file).strip(), token_file)
+    return checked(read_text(token_file).strip(), token_file)
 
 
 def _create(token_file: Path, token: str) -> None:
@@ -38,7 +38,7 @@ def _create(token_file: Path, token: str) -> None:
         raise InputError(f"cannot write: {error.strerror}", token_file) from error
 
 
-def _checked(token: str, origin: str | Path) -> str:
+def checked(token: str, origin: str | Path) -> str:
     if not _FORM.fullmatch(token):
         raise InputError("a token is one word of ASCII letters, digits and punctuation", origin)
     return token
