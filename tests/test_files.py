@@ -46,8 +46,8 @@ def test_the_first_accent_may_come_late_in_a_stream():
 
 
 def test_another_encoding_must_be_named(tmp_path):
-    (tmp_path / "sites").write_bytes("東京、大阪".encode("shift-jis"))
-    assert read_text(tmp_path / "sites", "shift-jis") == "東京、大阪"
+    (tmp_path / "sites").write_bytes("東京、大阪\n".encode("shift-jis"))
+    assert read_text(tmp_path / "sites", "shift-jis") == "東京、大阪\n"
     with pytest.raises(InputError, match=r"sites: is not a text file.*--encoding"):
         read_text(tmp_path / "sites")
     with pytest.raises(InputError, match="unknown encoding 'hex'"):
