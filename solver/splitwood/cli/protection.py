@@ -1,14 +1,18 @@
 """What the commands say about a plan's backups, and the options that name failures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from splitwood.model import Plan, format_rate
+from splitwood.model import Network, Plan, format_rate
 from splitwood.model.failures import Failure
 from splitwood.model.protection import FailureBounds
+from splitwood.printing import note
+
+if TYPE_CHECKING:
+    from splitwood.formats.options import FileOptions
 
 groups_option = click.option(
     "--groups",
@@ -16,6 +20,25 @@ groups_option = click.option(
     metavar="FILE",
     help='Shared-risk groups: JSON such as {"duct": [["A", "B"], "C"]}, or table rows such as duct,A,B.',
 )
+failures_option = click.option(
+    "--failures",
+    type=click.Choice(["none", "links", "nodes"]),
+    help="The failures that count; nodes includes links. Default: those that the plan has backups for, or links.",
+)
+_MOST_NAMES = 3
+
+
+def listed_groups(path: str | None, network: Network, options: "FileOptions") -> list[Failure]:
+    """The shared-risk groups in the file that ``--groups`` names, if any."""
+    from splitwood.formats.risk_groups import read_groups
+
+    return read_groups(path, network, options, note) if path else []
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few of `names`, and how many more there are."""
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def protection_facts(
@@ -47,7 +70,7 @@ def protection_facts(
     ]
     for name, listed in (("  disconnecting", splitting), ("  unprotected", protection.unfinished)):
         if listed:
-            facts.append((name, listed[0].label + (f" and {len(listed) - 1:,} more" if listed[1:] else "")))
+            facts.append((name, some([failure.label for failure in listed])))
     return facts
 
 

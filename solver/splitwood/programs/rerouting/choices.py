@@ -82,6 +82,15 @@ class Choices:
                 best[pair], least[pair] = path, price
         return [best[pair] for pair in pairs.tolist()], least[pairs]
 
+    def shares(self, routing: Sequence[Ratios]) -> Floats:
+        """Arcs by pairs: the part of each pair's rate that loads each arc under `routing`."""
+        arcs, numbers = flatten([path for ratios in routing for path in ratios])
+        pairs = np.repeat(np.arange(len(routing)), [len(ratios) for ratios in routing])
+        values = np.array([ratio for ratios in routing for ratio in ratios.values()])
+        shares = np.zeros((self.graph.link_count, len(routing)))
+        np.add.at(shares, (self.graph.link_of_arc[arcs], pairs[numbers]), values[numbers])
+        return shares[self.graph.link_of_arc]
+
     def _listed(self, pair: int) -> tuple[Path, ...]:
         if pair in self._only:
             return tuple(self._only[pair])

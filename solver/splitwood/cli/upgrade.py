@@ -1,0 +1,119 @@
+"""`splitwood upgrade`: how far traffic can grow, and which links to enlarge."""
+
+import math
+from dataclasses import asdict
+
+import click
+
+from splitwood.cli.evaluating import check_output
+from splitwood.cli.inputs import with_table_options
+from splitwood.cli.progress import terminal_monitor
+from splitwood.cli.protection import failures_option, groups_option, listed_groups, some
+from splitwood.formats import write_network
+from splitwood.formats.options import FileOptions
+from splitwood.model import format_rate
+from splitwood.planfile import load_plan
+from splitwood.planning import Upgrade, upgrade
+from splitwood.planning.growth import DEFAULT_MAX_STEPS
+from splitwood.printing import json_option, print_json, print_table, say
+
+
+@click.command("upgrade")
+@click.argument("plan_file", metavar="PLAN")
+@click.option("--limit", default="1", metavar="SHARE", help="The most that a link may carry, such as 80%. Default: 1.")
+@click.option("--growth", default="1", metavar="FACTOR", help="Size for this much traffic, such as 1.5. Default: 1.")
+@click.option("--step", metavar="RATE", help="What one step adds to a link. Default: the smallest capacity.")
+@click.option(
+    "--max-steps",
+    type=click.IntRange(min=0),
+    default=DEFAULT_MAX_STEPS,
+    metavar="N",
+    help=f"The most steps on one link. Default: {DEFAULT_MAX_STEPS}.",
+)
+@click.option("--keep", multiple=True, metavar="LINK", help="A link that cannot be enlarged. May be repeated.")
+@failures_option
+@groups_option
+@click.option("-o", "--output", metavar="FILE", help="Write the upgraded network, as JSON or CSV.")
+@with_table_options
+@json_option
+def command(
+    plan_file: str,
+    limit: str,
+    growth: str,
+    step: str | None,
+    max_steps: int,
+    keep: tuple[str, ...],
+    failures: str | None,
+    groups: str | None,
+    output: str | None,
+    table_options: FileOptions,
+    as_json: bool,
+) -> int:
+    """Find how far the traffic of PLAN can grow within a limit, and the cheapest links to enlarge.
+
+    The traffic is the base of a surge set, or the whole of any other set. A step costs the link's `cost` if
+    every link has one, and otherwise 1. The advice is checked by solving the upgraded network.
+    """
+    if output:
+        check_output(output, plan_file, groups)
+    plan = load_plan(plan_file)
+    with terminal_monitor() as monitor:
+        result = upgrade(
+            plan,
+            limit=limit,
+            growth=growth,
+            step=step,
+            failures=failures,
+            groups=listed_groups(groups, plan.network, table_options),
+            keep=keep,
+            max_steps=max_steps,
+            monitor=monitor,
+        )
+    if output:
+        write_network(result.network, output)
+    if as_json:
+        fields = {name: value for name, value in asdict(result).items() if name != "network"}
+        print_json(fields | {"cost": result.cost, "checked": result.checked, "output": output})
+    else:
+        _print_headroom(result, "base traffic" if plan.traffic_set.surge else "whole traffic set")
+        _print_advice(result)
+        if output:
+            say(f"Wrote the upgraded network to {output}.")
+    return 0 if result.checked else 1
+
+
+def _print_headroom(result: Upgrade, traffic: str) -> None:
+    def times(growth: float) -> str:
+        return "any" if math.isinf(growth) else f"{growth:.2f}x"
+
+    say(f"How far the {traffic} can grow before a link passes {100 * result.limit:g}%:\n")
+    header = ["", "this plan\npeak", "\ngrowth", "best split\npeak", "\ngrowth", "\nbottleneck"]
+    rows = [
+        [
+            row.case,
+            *(f"{row.plan_peak:.3f}", times(row.plan_growth), f"{row.best_peak:.3f}", times(row.best_growth)),
+            row.bottleneck or "-",
+        ]
+        for row in result.headroom
+    ]
+    print_table(header, rows, (0, 5))
+
+
+def _print_advice(result: Upgrade) -> None:
+    traffic = "today's traffic" if result.growth == 1 else f"{result.growth:g} times today's traffic"
+    if result.links:
+        kind = "The cheapest upgrade" if result.cheapest else "The cheapest upgrade found in time"
+        say(f"\n{kind} for {traffic}, in steps of {format_rate(result.step)}:\n")
+        rows = [
+            [link.link, str(link.steps), format_rate(link.capacity), format_rate(link.new_capacity), f"{link.cost:g}"]
+            for link in result.links
+        ]
+        print_table(["link", "steps", "from", "to", "cost"], rows)
+        say(f"\nThe total cost is {result.cost:g}" + ("." if result.priced else ", at 1 a step."))
+        peaks = " and ".join(f"{row.upgraded_peak:.3f} ({row.case})" for row in result.headroom)
+        verdict = "within" if result.checked else "which is NOT within"
+        say(f"Solved again, the upgraded network peaks at {peaks}, {verdict} the limit.")
+    else:
+        say(f"\nWith the best split, {traffic} needs no upgrade. --growth sizes for more.")
+    if result.disconnecting:
+        say(f"No capacity helps the pairs that these failures disconnect: {some(result.disconnecting)}.")

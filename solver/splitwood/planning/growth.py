@@ -1,0 +1,137 @@
+"""How far traffic can grow, and the upgrade that lets it grow further."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.lp import stop_when
+from splitwood.model import Network, Plan
+from splitwood.model.failures import Failure, find_link
+from splitwood.model.protection import protected_traffic
+from splitwood.planning.changes import Amount, parse_capacity, parse_factor
+from splitwood.planning.situation import Figure, Scope, Situation
+from splitwood.planning.sizing import Enlargement, Sizing
+from splitwood.programs.rerouting import TrafficRange
+from splitwood.running.monitor import Monitor
+
+# More steps than this on one link point to a mistake in the limit or the step.
+DEFAULT_MAX_STEPS = 100
+# A check passes within this share of the limit: the solves stop a little short of their optimum.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """In one `case`: today's peak utilisation, and the factor by which traffic can grow within the limit.
+
+    Both are given for the plan as it is, and for the best split. `bottleneck` is the best split's fullest
+    link, or the worst failure. `upgraded_peak` is the check: the best split's peak on the upgraded network,
+    with the growth asked for.
+    """
+
+    case: str
+    plan_peak: float
+    plan_growth: float
+    best_peak: float
+    best_growth: float
+    bottleneck: str | None
+    upgraded_peak: float
+
+
+@dataclass(frozen=True)
+class Upgrade:
+    """The `headroom` today, and the `links` to enlarge so that traffic times `growth` keeps `limit`.
+
+    `priced` says that a step costs the link's own ``cost``, and not 1. `cheapest` says that no advice costs
+    less. No capacity helps the pairs that the `disconnecting` failures cut off, so they are left out.
+    `network` is the upgraded network.
+    """
+
+    limit: float
+    growth: float
+    step: float
+    headroom: tuple[Headroom, ...]
+    links: tuple[Enlargement, ...]
+    priced: bool
+    cheapest: bool
+    disconnecting: tuple[str, ...]
+    network: Network = field(repr=False)
+
+    @property
+    def cost(self) -> float:
+        return math.fsum(link.cost for link in self.links)
+
+    @property
+    def checked(self) -> bool:
+        """Whether solving the upgraded network showed that it keeps the limit."""
+        return all(row.upgraded_peak <= self.limit * (1 + _TOLERANCE) for row in self.headroom)
+
+
+def upgrade(
+    plan: Plan,
+    *,
+    limit: Amount = 1.0,
+    growth: Amount = 1.0,
+    step: Amount | None = None,
+    failures: str | None = None,
+    groups: Collection[Failure] = (),
+    keep: Iterable[str] = (),
+    max_steps: int = DEFAULT_MAX_STEPS,
+    monitor: Monitor | None = None,
+) -> Upgrade:
+    """How far the protected traffic can grow before a link passes `limit`, and the cheapest upgrade.
+
+    The upgrade carries that traffic times `growth` within `limit`: on the plan's own paths with no failure,
+    and on any paths in each failure, as backups do. Links grow in both directions by whole multiples of
+    `step` (by default the smallest capacity), at most `max_steps` each, and those in `keep` not at all.
+    `failures` and `groups` are as for `what_if`. A limit that no such upgrade meets is an `InputError`.
+
+    >>> from splitwood import load_problem, solve
+    >>> advice = upgrade(solve(load_problem("two-users"), "oblivious"), failures="none")
+    >>> round(advice.headroom[0].best_growth, 3), advice.cost, advice.checked
+    (0.75, 1.0, True)
+    """
+    limit, growth = parse_factor(limit, "the limit"), parse_factor(growth, "the growth")
+    if not (limit > 0 and growth > 0 and max_steps >= 0):
+        raise InputError("the limit and the growth must be above 0, and the most steps not below 0")
+    step = float(plan.network.capacities.min()) if step is None else parse_capacity(step, "the step")
+    kept = {arc for name in keep for arc in find_link(plan.network, name).arcs}
+    monitor, scope = monitor or Monitor(), Scope.of_plan(plan, failures, groups)
+    sizing, today = Sizing(plan, limit, step, max_steps, kept), Situation(plan, plan.network)
+    with stop_when(monitor.should_stop):
+        traffic = TrafficRange.of_set(plan.table, protected_traffic(plan.traffic_set))
+        grown = traffic.scaled(np.full(len(plan.pairs), growth))
+        sizing.fit(grown, scope, monitor)
+        planned = (today.as_planned(traffic), today.worst_as_planned(traffic, scope))
+        best = _solved(today, traffic, scope, monitor)
+        checks = _solved(Situation(plan, sizing.network), grown, scope, monitor)
+    rows = zip(("no failure", "worst failure"), planned, best, checks, strict=False)
+    return Upgrade(
+        limit,
+        growth,
+        step,
+        tuple(_headroom(limit, *row) for row in rows),
+        sizing.enlargements,
+        sizing.priced,
+        sizing.cheapest,
+        today.disconnecting(scope),
+        sizing.network,
+    )
+
+
+def _solved(situation: Situation, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> list[Figure]:
+    """The best split's peak with no failure, and in the worst failure if any counts."""
+    intact = situation.best(traffic, situation.choices(own_paths=True))
+    return [intact, situation.worst_of_best(traffic, scope, monitor)] if situation.failures(scope) else [intact]
+
+
+def _headroom(limit: float, case: str, planned: Figure, best: Figure, check: Figure) -> Headroom:
+    def growth(figure: Figure) -> float:
+        return limit / figure.utilisation if figure.utilisation else math.inf
+
+    return Headroom(
+        case, planned.utilisation, growth(planned), best.utilisation, growth(best), best.where, check.utilisation
+    )

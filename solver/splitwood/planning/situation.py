@@ -1,0 +1,108 @@
+"""A plan's pairs on some network, under traffic that does not depend on that network."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from splitwood.model import Floats, Network, Plan
+from splitwood.model.failures import Failure
+from splitwood.programs.rerouting import Choices, Outcome, Ratios, TrafficRange, least_worst_case, ratios_by_pair
+from splitwood.protection import failures_of_level
+from splitwood.protection.limits import PathLimits
+from splitwood.running.monitor import Monitor
+from splitwood.switching.failover import Failover
+
+
+class Figure(NamedTuple):
+    """A peak utilisation, and the link that has it or the failure that causes it."""
+
+    utilisation: float
+    where: str | None
+
+
+_IDLE = Figure(0.0, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The failures to consider: those of `level`, and the shared-risk `groups`."""
+
+    level: str
+    groups: tuple[Failure, ...] = ()
+
+    @classmethod
+    def of_plan(cls, plan: Plan, level: str | None, groups: Collection[Failure]) -> "Scope":
+        """By default what the plan protects against, or each link if it has no backups."""
+        protection = plan.protection
+        if level is not None or protection is None:
+            planned = protection.groups if protection and level != "none" else []
+            return cls(level or "links", (*planned, *groups))
+        return cls(protection.level, (*protection.groups, *groups))
+
+
+class Situation:
+    """`plan` on `network`, which has the plan's arcs and perhaps more, without the arcs `removed`."""
+
+    def __init__(self, plan: Plan, network: Network, removed: frozenset[int] = frozenset()) -> None:
+        self.plan, self.network = replace(plan, network=network), network
+        self._removed = removed
+        self._failover = Failover(self.plan)
+        self._budgets = PathLimits(self.plan).budgets
+        self._ordinary = ratios_by_pair(plan.table, plan.ordinary_split)
+
+    def failures(self, scope: Scope) -> list[Failure]:
+        """The failures of `scope` that can still happen."""
+        listed = failures_of_level(self.network, scope.level, scope.groups)
+        return [failure for failure in listed if not failure.arcs <= self._removed]
+
+    def disconnected(self, failure: Failure | None = None) -> tuple[int, ...]:
+        """The pairs with no path, apart from those of a node that fails."""
+        cut_off = self._failover.repaired(self.plan.ordinary_split, self._down(failure)).cut_off
+        failed, pairs = failure.nodes if failure else frozenset(), self.plan.pairs
+        return tuple(pair for pair in cut_off if failed.isdisjoint((pairs[pair].source, pairs[pair].target)))
+
+    def disconnecting(self, scope: Scope) -> tuple[str, ...]:
+        """The failures that disconnect pairs which are connected otherwise."""
+        already = set(self.disconnected())
+        return tuple(found.label for found in self.failures(scope) if set(self.disconnected(found)) - already)
+
+    def as_planned(self, traffic: TrafficRange, failure: Failure | None = None) -> Figure:
+        """What the controller would do with the plan as it is: the ordinary split, or its failover."""
+        return self._measured(traffic, self._failover.reroute(self.plan.ordinary_split, self._down(failure)).shares)
+
+    def worst_as_planned(self, traffic: TrafficRange, scope: Scope) -> Figure:
+        figures = (Figure(self.as_planned(traffic, f).utilisation, f.label) for f in self.failures(scope))
+        return max(figures, key=lambda figure: round(figure.utilisation, 6), default=_IDLE)
+
+    def choices(self, failure: Failure | None = None, *, own_paths: bool = False) -> Choices:
+        """Any path within the plan's limits, or only the plan's `own_paths`."""
+        choices = Choices(self.plan.table, self._down(failure), self._budgets)
+        if own_paths:
+            return Choices(self.plan.table, self._down(failure), only=dict(enumerate(choices.listed)))
+        return choices
+
+    def solved(
+        self, traffic: TrafficRange, choices: Choices, enough: float = 0.0, start: Sequence[Ratios] = ()
+    ) -> Outcome:
+        return least_worst_case(choices, traffic, start or self._ordinary, enough=enough)
+
+    def best(self, traffic: TrafficRange, choices: Choices, enough: float = 0.0) -> Figure:
+        """The least worst case, measured on the routing that reaches it; or any figure up to `enough`."""
+        return self._measured(traffic, choices.shares(self.solved(traffic, choices, enough).routing))
+
+    def worst_of_best(self, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> Figure:
+        """The failure that is worst when each gets its best routing."""
+        failures, worst = self.failures(scope), _IDLE
+        for done, failure in enumerate(failures):
+            monitor.step(f"solving {len(failures):,} failures", done / len(failures))
+            peak = self.best(traffic, self.choices(failure), worst.utilisation).utilisation
+            if round(peak, 6) > round(worst.utilisation, 6):
+                worst = Figure(peak, failure.label)
+        return worst
+
+    def _down(self, failure: Failure | None) -> frozenset[int]:
+        return self._removed | failure.arcs if failure else self._removed
+
+    def _measured(self, traffic: TrafficRange, shares: Floats) -> Figure:
+        peak = traffic.worst_utilisation(self.network, shares)
+        return Figure(peak.value, self.network.arcs[peak.row].label) if peak.value > 0 else _IDLE
