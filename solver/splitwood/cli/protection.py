@@ -2,17 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from splitwood.model import Network, Plan, format_rate
+from splitwood.model import Plan, format_rate
 from splitwood.model.failures import Failure
 from splitwood.model.protection import FailureBounds
-from splitwood.printing import note
-
-if TYPE_CHECKING:
-    from splitwood.formats.options import FileOptions
 
 groups_option = click.option(
     "--groups",
@@ -23,16 +19,9 @@ groups_option = click.option(
 failures_option = click.option(
     "--failures",
     type=click.Choice(["none", "links", "nodes"]),
-    help="The failures that count; nodes includes links. Default: those that the plan has backups for, or links.",
+    help="The failures that count; nodes includes links. Default: those that the plan protects, or links.",
 )
 _MOST_NAMES = 3
-
-
-def listed_groups(path: str | None, network: Network, options: "FileOptions") -> list[Failure]:
-    """The shared-risk groups in the file that ``--groups`` names, if any."""
-    from splitwood.formats.risk_groups import read_groups
-
-    return read_groups(path, network, options, note) if path else []
 
 
 def some(names: Sequence[str]) -> str:

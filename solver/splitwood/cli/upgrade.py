@@ -6,11 +6,9 @@ from dataclasses import asdict
 import click
 
 from splitwood.cli.evaluating import check_output
-from splitwood.cli.inputs import with_table_options
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import failures_option, groups_option, listed_groups, some
+from splitwood.cli.protection import failures_option, some
 from splitwood.formats import write_network
-from splitwood.formats.options import FileOptions
 from splitwood.model import format_rate
 from splitwood.planfile import load_plan
 from splitwood.planning import Upgrade, upgrade
@@ -20,8 +18,12 @@ from splitwood.printing import json_option, print_json, print_table, say
 
 @click.command("upgrade")
 @click.argument("plan_file", metavar="PLAN")
-@click.option("--limit", default="1", metavar="SHARE", help="The most that a link may carry, such as 80%. Default: 1.")
-@click.option("--growth", default="1", metavar="FACTOR", help="Size for this much traffic, such as 1.5. Default: 1.")
+@click.option(
+    "--limit", default="1", metavar="SHARE", help="The most that a link may carry, such as 80%. Default: 1."
+)
+@click.option(
+    "--growth", default="1", metavar="FACTOR", help="Size for this much traffic, such as 1.5. Default: 1."
+)
 @click.option("--step", metavar="RATE", help="What one step adds to a link. Default: the smallest capacity.")
 @click.option(
     "--max-steps",
@@ -30,11 +32,11 @@ from splitwood.printing import json_option, print_json, print_table, say
     metavar="N",
     help=f"The most steps on one link. Default: {DEFAULT_MAX_STEPS}.",
 )
-@click.option("--keep", multiple=True, metavar="LINK", help="A link that cannot be enlarged. May be repeated.")
+@click.option(
+    "--keep", multiple=True, metavar="LINK", help="A link that cannot be enlarged. May be repeated."
+)
 @failures_option
-@groups_option
 @click.option("-o", "--output", metavar="FILE", help="Write the upgraded network, as JSON or CSV.")
-@with_table_options
 @json_option
 def command(
     plan_file: str,
@@ -44,9 +46,7 @@ def command(
     max_steps: int,
     keep: tuple[str, ...],
     failures: str | None,
-    groups: str | None,
     output: str | None,
-    table_options: FileOptions,
     as_json: bool,
 ) -> int:
     """Find how far the traffic of PLAN can grow within a limit, and the cheapest links to enlarge.
@@ -55,7 +55,7 @@ def command(
     every link has one, and otherwise 1. The advice is checked by solving the upgraded network.
     """
     if output:
-        check_output(output, plan_file, groups)
+        check_output(output, plan_file)
     plan = load_plan(plan_file)
     with terminal_monitor() as monitor:
         result = upgrade(
@@ -64,7 +64,6 @@ def command(
             growth=growth,
             step=step,
             failures=failures,
-            groups=listed_groups(groups, plan.network, table_options),
             keep=keep,
             max_steps=max_steps,
             monitor=monitor,
@@ -105,7 +104,13 @@ def _print_advice(result: Upgrade) -> None:
         kind = "The cheapest upgrade" if result.cheapest else "The cheapest upgrade found in time"
         say(f"\n{kind} for {traffic}, in steps of {format_rate(result.step)}:\n")
         rows = [
-            [link.link, str(link.steps), format_rate(link.capacity), format_rate(link.new_capacity), f"{link.cost:g}"]
+            [
+                link.link,
+                str(link.steps),
+                format_rate(link.capacity),
+                format_rate(link.new_capacity),
+                f"{link.cost:g}",
+            ]
             for link in result.links
         ]
         print_table(["link", "steps", "from", "to", "cost"], rows)

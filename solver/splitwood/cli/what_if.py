@@ -4,11 +4,9 @@ from dataclasses import asdict
 
 import click
 
-from splitwood.cli.inputs import with_table_options
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import failures_option, groups_option, listed_groups, some
+from splitwood.cli.protection import failures_option, some
 from splitwood.errors import InputError
-from splitwood.formats.options import FileOptions
 from splitwood.planfile import load_plan
 from splitwood.planning import WhatIf, what_if
 from splitwood.printing import json_option, print_json, print_table, say
@@ -19,7 +17,10 @@ from splitwood.printing import json_option, print_json, print_table, say
 @click.option("--remove", multiple=True, metavar="LINK", help="Take out a link, such as 'A<->B', or a node.")
 @click.option("--add", multiple=True, metavar="LINK=RATE", help="Add a link, such as 'A<->C=10G'.")
 @click.option(
-    "--resize", multiple=True, metavar="LINK=RATE", help="Change a capacity, such as 'A<->B=40G' or 'A<->B=2x'."
+    "--resize",
+    multiple=True,
+    metavar="LINK=RATE",
+    help="Change a capacity, such as 'A<->B=40G' or 'A<->B=2x'.",
 )
 @click.option(
     "--scale",
@@ -28,8 +29,6 @@ from splitwood.printing import json_option, print_json, print_table, say
     help="Multiply all traffic, as in 1.3, or that of a pair or a node, as in 'A->B=2' or 'A=+50%'.",
 )
 @failures_option
-@groups_option
-@with_table_options
 @json_option
 def command(
     plan_file: str,
@@ -38,8 +37,6 @@ def command(
     resize: tuple[str, ...],
     scale: tuple[str, ...],
     failures: str | None,
-    groups: str | None,
-    table_options: FileOptions,
     as_json: bool,
 ) -> None:
     """Show the fullest link of PLAN before and after a change, with the traffic held fixed.
@@ -58,7 +55,6 @@ def command(
             resize=[_link_and_rate(text, "--resize") for text in resize],
             scale=[_assignment(text) for text in scale],
             failures=failures,
-            groups=listed_groups(groups, plan.network, table_options),
             monitor=monitor,
         )
     if as_json:
@@ -79,7 +75,8 @@ def _link_and_rate(text: str, flag: str) -> tuple[str, str]:
 
 
 def _print(result: WhatIf) -> None:
-    say(f"If you {', and '.join(result.changes)}, the fullest link is at:\n")
+    say("\n".join(f"change: {text}" for text in result.changes))
+    say("\nThe utilisation of the fullest link, with the traffic set held fixed:\n")
     header = ["", "this plan\nbefore", "\nafter", "best split\nbefore", "\nafter", "\nbottleneck after"]
     rows = [
         [
@@ -91,6 +88,8 @@ def _print(result: WhatIf) -> None:
     ]
     print_table(header, rows, (0, 5))
     say("\nThis plan keeps its splits and backups. The best split is solved again, on any paths.")
+    if result.on_backup:
+        say("After the change this plan runs on its backup, and a further failure is only rescaled.")
     if result.disconnected:
         say(f"The change disconnects {some(result.disconnected)}. Their traffic is not in the figures.")
     if new := [name for name in result.disconnecting_after if name not in result.disconnecting_before]:

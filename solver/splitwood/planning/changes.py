@@ -27,7 +27,11 @@ def parse_factor(value: Amount, what: str) -> float:
     """
     text = str(value).strip().casefold()
     try:
-        factor = float(text[:-1]) / 100 + (text[0] in "+-") if text.endswith("%") else float(text.removesuffix("x"))
+        factor = (
+            float(text[:-1]) / 100 + (text[0] in "+-")
+            if text.endswith("%")
+            else float(text.removesuffix("x"))
+        )
     except ValueError:
         factor = math.nan
     if not (math.isfinite(factor) and factor >= 0):
@@ -94,7 +98,9 @@ class Changes:
         chosen = np.array([name in ("", pair.label, pair.source, pair.target) for pair in pairs])
         if not chosen.any():
             known = (text for pair in pairs for text in (pair.label, pair.source, pair.target))
-            raise InputError(f"the plan has no pair or node with traffic called {name!r}{suggestion(name, known)}")
+            raise InputError(
+                f"the plan has no pair or node with traffic called {name!r}{suggestion(name, known)}"
+            )
         self.factors = np.where(chosen, self.factors * factor, self.factors)
         self.texts.append(f"multiply {f'the traffic of {name}' if name else 'all traffic'} by {factor:g}")
 
@@ -103,7 +109,9 @@ class Changes:
         network, graph = self._plan.network, Graph(self._plan.network)
 
         def length(values: Floats) -> float:
-            distance = graph.distances(values, np.array([network.node_index[source]]))[0, network.node_index[target]]
+            distance = graph.distances(values, np.array([network.node_index[source]]))[
+                0, network.node_index[target]
+            ]
             return float(distance if np.isfinite(distance) else values.max())
 
         delays = [arc.delay for arc in network.arcs]

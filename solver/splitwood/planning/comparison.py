@@ -1,11 +1,10 @@
 """Before and after a change, on the same traffic."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from splitwood.lp import stop_when
 from splitwood.model import Floats, Plan
-from splitwood.model.failures import Failure
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, Amounts, Changes, items
 from splitwood.planning.situation import Figure, Scope, Situation
@@ -36,7 +35,8 @@ class WhatIf:
     """The `changes` in words, and their effect in `rows`.
 
     The pairs that the changes leave `disconnected` load nothing. Nor do those that a failure disconnects;
-    `disconnecting_before` and `disconnecting_after` list such failures.
+    `disconnecting_before` and `disconnecting_after` list such failures. `on_backup` says that the plan has a
+    backup for what is removed, and so runs on that.
     """
 
     changes: tuple[str, ...]
@@ -44,6 +44,7 @@ class WhatIf:
     disconnected: tuple[str, ...]
     disconnecting_before: tuple[str, ...]
     disconnecting_after: tuple[str, ...]
+    on_backup: bool
 
 
 def what_if(
@@ -54,14 +55,13 @@ def what_if(
     resize: Amounts = (),
     scale: Amount | Amounts = 1.0,
     failures: str | None = None,
-    groups: Collection[Failure] = (),
     monitor: Monitor | None = None,
 ) -> WhatIf:
     """The peak utilisation before and after a change, with the plan's traffic set held fixed.
 
     `remove` names links such as ``"A<->B"``, or nodes. `add` and `resize` map links to capacities. `scale`
-    multiplies all traffic, or maps pairs and nodes to factors. `failures` is ``none``, ``links`` or ``nodes``,
-    by default what the plan protects against, and `groups` adds shared-risk groups.
+    multiplies all traffic, or maps pairs and nodes to factors. `failures` is ``none``, ``links`` or
+    ``nodes``, by default what the plan protects against; the plan's shared-risk groups count too.
 
     The cases are the ordinary day (the base of a surge set), a surge (the whole set, met by one split) and
     the worst failure (on the protected traffic). A plan without a surge set has no ordinary day. Each case
@@ -80,12 +80,13 @@ def what_if(
     for change, amounts in ((changes.resize, resize), (changes.add, add), (changes.scale, scales)):
         for name, amount in items(amounts):
             change(name, amount)
-    scope = Scope.of_plan(plan, failures, groups)
+    scope = Scope.of_plan(plan, failures)
     before, after = Situation(plan, plan.network), Situation(plan, changes.network, changes.removed)
     with stop_when(monitor.should_stop):
         rows = tuple(_effects(plan, before, after, changes.factors, scope, monitor))
     disconnected = tuple(plan.pairs[pair].label for pair in after.disconnected())
-    return WhatIf(tuple(changes.texts), rows, disconnected, before.disconnecting(scope), after.disconnecting(scope))
+    disconnecting = (before.disconnecting(scope), after.disconnecting(scope))
+    return WhatIf(tuple(changes.texts), rows, disconnected, *disconnecting, after.on_backup)
 
 
 def _effects(

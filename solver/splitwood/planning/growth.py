@@ -1,7 +1,7 @@
 """How far traffic can grow, and the upgrade that lets it grow further."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.lp import stop_when
 from splitwood.model import Network, Plan
-from splitwood.model.failures import Failure, find_link
+from splitwood.model.failures import find_link
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, parse_capacity, parse_factor
 from splitwood.planning.situation import Figure, Scope, Situation
@@ -77,7 +77,6 @@ def upgrade(
     growth: Amount = 1.0,
     step: Amount | None = None,
     failures: str | None = None,
-    groups: Collection[Failure] = (),
     keep: Iterable[str] = (),
     max_steps: int = DEFAULT_MAX_STEPS,
     monitor: Monitor | None = None,
@@ -87,7 +86,7 @@ def upgrade(
     The upgrade carries that traffic times `growth` within `limit`: on the plan's own paths with no failure,
     and on any paths in each failure, as backups do. Links grow in both directions by whole multiples of
     `step` (by default the smallest capacity), at most `max_steps` each, and those in `keep` not at all.
-    `failures` and `groups` are as for `what_if`. A limit that no such upgrade meets is an `InputError`.
+    `failures` is as for `what_if`. A limit that no such upgrade meets is an `InputError`.
 
     >>> from splitwood import load_problem, solve
     >>> advice = upgrade(solve(load_problem("two-users"), "oblivious"), failures="none")
@@ -99,7 +98,7 @@ def upgrade(
         raise InputError("the limit and the growth must be above 0, and the most steps not below 0")
     step = float(plan.network.capacities.min()) if step is None else parse_capacity(step, "the step")
     kept = {arc for name in keep for arc in find_link(plan.network, name).arcs}
-    monitor, scope = monitor or Monitor(), Scope.of_plan(plan, failures, groups)
+    monitor, scope = monitor or Monitor(), Scope.of_plan(plan, failures)
     sizing, today = Sizing(plan, limit, step, max_steps, kept), Situation(plan, plan.network)
     with stop_when(monitor.should_stop):
         traffic = TrafficRange.of_set(plan.table, protected_traffic(plan.traffic_set))
@@ -125,7 +124,9 @@ def upgrade(
 def _solved(situation: Situation, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> list[Figure]:
     """The best split's peak with no failure, and in the worst failure if any counts."""
     intact = situation.best(traffic, situation.choices(own_paths=True))
-    return [intact, situation.worst_of_best(traffic, scope, monitor)] if situation.failures(scope) else [intact]
+    return (
+        [intact, situation.worst_of_best(traffic, scope, monitor)] if situation.failures(scope) else [intact]
+    )
 
 
 def _headroom(limit: float, case: str, planned: Figure, best: Figure, check: Figure) -> Headroom:
@@ -133,5 +134,11 @@ def _headroom(limit: float, case: str, planned: Figure, best: Figure, check: Fig
         return limit / figure.utilisation if figure.utilisation else math.inf
 
     return Headroom(
-        case, planned.utilisation, growth(planned), best.utilisation, growth(best), best.where, check.utilisation
+        case,
+        planned.utilisation,
+        growth(planned),
+        best.utilisation,
+        growth(best),
+        best.where,
+        check.utilisation,
     )

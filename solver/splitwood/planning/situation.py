@@ -1,12 +1,19 @@
 """A plan's pairs on some network, under traffic that does not depend on that network."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure
-from splitwood.programs.rerouting import Choices, Outcome, Ratios, TrafficRange, least_worst_case, ratios_by_pair
+from splitwood.programs.rerouting import (
+    Choices,
+    Outcome,
+    Ratios,
+    TrafficRange,
+    least_worst_case,
+    ratios_by_pair,
+)
 from splitwood.protection import failures_of_level
 from splitwood.protection.limits import PathLimits
 from splitwood.running.monitor import Monitor
@@ -31,13 +38,11 @@ class Scope:
     groups: tuple[Failure, ...] = ()
 
     @classmethod
-    def of_plan(cls, plan: Plan, level: str | None, groups: Collection[Failure]) -> "Scope":
+    def of_plan(cls, plan: Plan, level: str | None) -> "Scope":
         """By default what the plan protects against, or each link if it has no backups."""
-        protection = plan.protection
-        if level is not None or protection is None:
-            planned = protection.groups if protection and level != "none" else []
-            return cls(level or "links", (*planned, *groups))
-        return cls(protection.level, (*protection.groups, *groups))
+        if plan.protection is None or level == "none":
+            return cls(level or "links")
+        return cls(level or plan.protection.level, tuple(plan.protection.groups))
 
 
 class Situation:
@@ -49,6 +54,10 @@ class Situation:
         self._failover = Failover(self.plan)
         self._budgets = PathLimits(self.plan).budgets
         self._ordinary = ratios_by_pair(plan.table, plan.ordinary_split)
+
+    @property
+    def on_backup(self) -> bool:
+        return self._failover.backup_for(self._removed) is not None
 
     def failures(self, scope: Scope) -> list[Failure]:
         """The failures of `scope` that can still happen."""
@@ -68,7 +77,9 @@ class Situation:
 
     def as_planned(self, traffic: TrafficRange, failure: Failure | None = None) -> Figure:
         """What the controller would do with the plan as it is: the ordinary split, or its failover."""
-        return self._measured(traffic, self._failover.reroute(self.plan.ordinary_split, self._down(failure)).shares)
+        return self._measured(
+            traffic, self._failover.reroute(self.plan.ordinary_split, self._down(failure)).shares
+        )
 
     def worst_as_planned(self, traffic: TrafficRange, scope: Scope) -> Figure:
         figures = (Figure(self.as_planned(traffic, f).utilisation, f.label) for f in self.failures(scope))

@@ -41,7 +41,7 @@ class Enlargement:
 
 
 class Sizing:
-    """Chooses how many steps of `step` bit/s each link gets: at most `max_steps`, and none for the arcs `kept`.
+    """Chooses how many steps of `step` bit/s each link gets: up to `max_steps`, and none on arcs `kept`.
 
     A step costs the link's ``cost`` where every link has one (`priced`), and otherwise 1.
     """
@@ -53,7 +53,9 @@ class Sizing:
         self.priced = all(arc.cost is not None for arc in network.arcs)
         costs = [max(network.arcs[arc].cost or 0.0 for arc in link.arcs) for link in self._links]
         self._costs = np.array(costs) if self.priced else np.ones(len(costs))
-        self._most = np.array([max_steps * link.arcs.isdisjoint(kept) for link in self._links], dtype=np.float64)
+        self._most = np.array(
+            [max_steps * link.arcs.isdisjoint(kept) for link in self._links], dtype=np.float64
+        )
         self._link_of_arc = np.empty(len(network.arcs), dtype=np.intp)
         for number, link in enumerate(self._links):
             self._link_of_arc[list(link.arcs)] = number
@@ -74,7 +76,9 @@ class Sizing:
         found = []
         for link, steps, cost in zip(self._links, self._steps.tolist(), self._costs.tolist(), strict=True):
             capacity = self._plan.network.arcs[min(link.arcs)].capacity
-            found.append(Enlargement(link.name, int(steps), capacity, capacity + steps * self._step, steps * cost))
+            found.append(
+                Enlargement(link.name, int(steps), capacity, capacity + steps * self._step, steps * cost)
+            )
         return tuple(link for link in found if link.steps)
 
     def fit(self, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> None:
@@ -105,12 +109,11 @@ class Sizing:
 
     def _unreachable(self, failure: Failure | None, binding: Mask, least: float) -> str:
         names = [self._links[number].name for number in np.flatnonzero(binding)]
-        links = names[0] if len(names) == 1 else f"one of {', '.join(names)}"
-        remedy = f"even with {self._max_steps} more steps; raise --step or --max-steps"
-        if not self._most[binding].any():
-            remedy = "and may not be enlarged"
+        links = names[0] if len(names) == 1 else f"at least one of {', '.join(names)}"
         when = f"when {failure.label} fails" if failure else "with no failure"
-        return f"the limit of {self._limit:g} cannot be met: {when}, {links} stays at {least:.3g} or more, {remedy}"
+        remedy = f"even with {self._max_steps:,} steps on each; raise --step or --max-steps"
+        remedy = remedy if self._most[binding].any() else "and --keep or --max-steps forbids enlarging it"
+        return f"the limit of {self._limit:g} cannot be met: {when}, {links} reaches {least:.4g}, {remedy}"
 
     def _choose_steps(self) -> None:
         costs = self._costs / (self._costs.max() or 1.0) + _LEAST_COST
