@@ -3,8 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from splitwood.evaluate.igp import igp_shares
-from splitwood.model import Floats, Network, PathTable
+import numpy as np
+
+from splitwood.evaluate.verify import WorstCase
+from splitwood.evaluate.worst_load import WorstLoad
+from splitwood.graph.equal_cost import EqualCost
+from splitwood.model import Floats, Network, PathTable, Tree
 from splitwood.model.protection import protected_traffic
 from splitwood.programs.rerouting import Choices, TrafficRange, least_worst_case, ratios_by_pair
 from splitwood.switching.failover import Failover
@@ -38,8 +42,11 @@ class ResponseStudy:
 
     def __init__(self, failover: Failover) -> None:
         self._failover, plan = failover, failover.plan
-        self._whole = TrafficRange.of_set(plan.table, plan.traffic_set)
-        self._protected = TrafficRange.of_set(plan.table, protected_traffic(plan.traffic_set))
+        protected = protected_traffic(plan.traffic_set)
+        self._whole = TrafficRange.of_set(plan.table, plan.traffic_set) if plan.traffic_set.surge else None
+        self._protected = TrafficRange.of_set(plan.table, protected)
+        # This search learns from each failure which arcs need no LP in the next.
+        self._search = WorstLoad(plan.table, protected) if self._protected.spread else None
         self._ordinary = ratios_by_pair(plan.table, plan.ordinary_split)
 
     def responses(self, down: Collection[int], network: Network) -> Responses:
@@ -48,24 +55,34 @@ class ResponseStudy:
         table = plan.table if network is plan.network else PathTable(network, plan.pairs)
         first = failover.rescaled(plan.ordinary_split, down)
         repaired = failover.repaired(plan.ordinary_split, down)
-        installed = failover.reroute(plan.ordinary_split, down)
-        rescaling, ours, igp = (
-            self._protected.worst_utilisation(network, shares)
-            for shares in (repaired.shares, installed.shares, igp_shares(table, down))
-        )
+        weights = np.array([np.inf if at in down else arc.weight for at, arc in enumerate(network.arcs)])
+        cases = {
+            "rescaling": self._worst(network, repaired.shares),
+            "igp": self._worst(network, EqualCost(network, weights).shares(plan.pairs)),
+        }
+        backup = surge = None
+        if (installed := failover.reroute(plan.ordinary_split, down)).backup:
+            cases["backup"] = self._worst(network, installed.shares)
+            backup = cases["backup"].utilisation
+            surge = self._whole.worst_utilisation(network, installed.shares).value if self._whole else backup
+        at_first = self._worst(network, first.shares) if repaired.repairs else cases["rescaling"]
         return Responses(
-            first_moment=self._protected.worst_utilisation(network, first.shares).value,
+            first_moment=at_first.utilisation,
             lost=self._protected.total(first.cut_off),
-            rescaling=rescaling.value,
-            backup=ours.value if installed.backup else None,
-            backup_surge=self._whole.worst_utilisation(network, installed.shares).value
-            if installed.backup
-            else None,
-            igp=igp.value,
-            best=self._best(Choices(table, down), [rescaling.rates, ours.rates, igp.rates]),
+            rescaling=cases["rescaling"].utilisation,
+            backup=backup,
+            backup_surge=surge,
+            igp=cases["igp"].utilisation,
+            best=self._best(Choices(table, down), [case.rates for case in cases.values()]),
             best_exact=self._protected.spread is None,
             disconnected=repaired.cut_off,
         )
+
+    def _worst(self, network: Network, shares: Floats) -> WorstCase:
+        if self._search is None:
+            return WorstCase(*self._protected.worst_utilisation(network, shares))
+        utilisation = (shares / network.capacities[:, None], np.zeros(len(shares)))
+        return self._search.of_tree(Tree(), lambda _: utilisation)
 
     def _best(self, choices: Choices, matrices: list[Floats]) -> float:
         """No routing beats the best for a single matrix, so those worst for the others give a lower bound."""

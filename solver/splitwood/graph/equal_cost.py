@@ -4,12 +4,12 @@ ECMP divides a node's traffic for a target equally among the arcs that begin a s
 (RFC 2992). A path's ratio is therefore the product of 1 / (choices) over its hops.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from splitwood.graph.arcs import Graph
-from splitwood.model import Floats, Network, Path
+from splitwood.graph.arcs import Graph, pair_ends
+from splitwood.model import Floats, Network, Pair, Path
 
 _TIE = 1e-12
 # A weight of zero counts as this share of the least other one, so that fewer hops win.
@@ -33,6 +33,26 @@ class EqualCost:
             if node == end:
                 yield path, ratio
             pending += [(head, (*path, arc), ratio / len(hops[node])) for arc, head in hops[node][::-1]]
+
+    def shares(self, pairs: Sequence[Pair]) -> Floats:
+        """Arcs by pairs: the part of each pair's rate that loads each arc, without listing any path.
+
+        Forwarding is a Markov chain, and a pair's share of a node is its expected number of visits. A pair
+        that is not joined loads nothing.
+        """
+        graph = self._towards
+        sources, targets = pair_ends(graph.network, pairs)
+        shares = np.zeros((graph.arc_count, len(pairs)))
+        for target in np.unique(targets):
+            hops = self._next_hops_to(graph.network.nodes[target])
+            arcs = np.array([arc for leaving in hops for arc, _ in leaving], dtype=np.intp)
+            tails, heads = graph.heads[arcs], graph.tails[arcs]
+            parts, steps = 1 / np.bincount(tails)[tails], np.eye(graph.node_count)
+            np.subtract.at(steps, (tails, heads), parts)
+            served = np.flatnonzero(targets == target)
+            visits = np.linalg.inv(steps)[sources[served]].clip(min=0.0)
+            shares[np.ix_(arcs, served)] = (visits[:, tails] * parts).T
+        return np.asarray(graph.link_use @ shares)[graph.link_of_arc]
 
     def is_shortest(self, path: Path, target: str) -> bool:
         hops, ends = self._next_hops_to(target), self._towards

@@ -1,9 +1,9 @@
 """Making a split safer in the first moment of a link failure, as far as its other aims leave it free.
 
-In that moment each ingress rescales: a path with the ratio r gets r / (1 - d), where d is what the pair had on
-broken paths. The loads are not linear in the ratios, so no single LP minimises them. The method of Frank and
-Wolfe does it with the caller's own LP: it minimises the gradient there, and moves part of the way to the
-answer. The LP's splits form a convex set, so every step keeps its constraints.
+In that moment each ingress rescales: a path with the ratio r gets r / (1 - d), where d is what the pair had
+on broken paths. The loads are not linear in the ratios, so no single LP minimises them. The method of Frank
+and Wolfe lowers them with the caller's own LP: it minimises the gradient there, and moves part of the way to
+the answer. The LP's splits form a convex set, so every step keeps its constraints.
 """
 
 from collections.abc import Callable

@@ -82,7 +82,9 @@ class TrafficRange:
 
     def total(self, pairs: tuple[int, ...]) -> float:
         """The most that `pairs` send together, in bit/s."""
-        return self.greatest(np.isin(np.arange(len(self.floor)), pairs)[None, :] * 1.0).value
+        return (
+            self.greatest(np.isin(np.arange(len(self.floor)), pairs)[None, :] * 1.0).value if pairs else 0.0
+        )
 
     def greatest(self, functions: Floats) -> Peak:
         """The peak of ``functions @ rates``, whose coefficients are zero or more."""
