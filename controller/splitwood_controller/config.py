@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 from splitwood.errors import InputError, suggestion
+from splitwood.files import decode_text
 
 Prefix: TypeAlias = ipaddress.IPv4Network | ipaddress.IPv6Network
 Address: TypeAlias = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -72,7 +73,7 @@ class Link(_Entry, frozen=True):
 class Config(_Entry, frozen=True):
     switches: dict[str, Switch]
     links: tuple[Link, ...] = ()
-    labels: Literal["vlan", "mpls"] = "mpls"
+    labels: Literal["mac", "vlan", "mpls"] = "mac"
     # The hosts' largest packet. A probe of that size must fit one OpenFlow message.
     mtu: Annotated[int, msgspec.Meta(ge=576, le=65000)] = 1500
     table: Annotated[int, msgspec.Meta(ge=0, le=254)] = 0
@@ -90,7 +91,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     try:
         if len(content) > MAX_BYTES:
             raise InputError("is larger than the limit of 16 MiB")
-        return config_from(_parse(content))
+        return config_from(_parse(decode_text(content)))
     except InputError as error:
         raise error.in_file(path) from None
 
@@ -117,14 +118,11 @@ def config_from(document: Any) -> Config:
     return config
 
 
-def _parse(content: bytes) -> Any:
+def _parse(text: str) -> Any:
     try:
-        text = content.decode(json.detect_encoding(content))
         if text.lstrip().startswith("{"):
             return json.loads(text, object_pairs_hook=_without_repeats)
         return tomllib.loads(text)
-    except UnicodeError:
-        raise InputError("not a text file; expected TOML or JSON") from None
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", place=f"line {error.lineno}") from None
     except ValueError as error:

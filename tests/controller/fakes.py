@@ -38,7 +38,7 @@ class FakeSwitch:
         self.dropped, self.port_errors = Counter(), Counter()
         self.connection, self.roles, self.generation = None, {}, None
         self.group_features = {}
-        self.leads_to_our_table = True
+        self.leads_to_our_table = self.reports_liveness = True
         self.refuses = lambda message: None
         self.edit_count = lambda count: count
         self.mute = False
@@ -77,7 +77,9 @@ class FakeSwitch:
                 counts = (events.FlowCount(flow.cookie, int(self.matched[key]), now) for key, flow in planned)
                 return in_parts(events.FlowsCounted, head, counts)
             case commands.CountBuckets(group) if group in self.groups:
-                counts = [int(self.bucket_bytes[group, slot]) for slot in range(len(self.groups[group]))]
+                counts = [
+                    int(self.bucket_bytes[group, slot]) for slot in range(len(self.groups[group] or ()))
+                ]
                 return [events.BucketsCounted(*head, [(group, counts)])]
         return []
 
@@ -189,7 +191,7 @@ class Controller:
         switch.roles[connection] = "equal"
         if self is self.bench:
             switch.connection = connection
-        ports = [events.Port(*port) for port in switch.ports.items()]
+        ports = [events.Port(*port, live=switch.reports_liveness) for port in switch.ports.items()]
         self.tell(events.Connected(connection, switch.dpid, "test", ports))
 
     def disconnect(self, node):

@@ -1,17 +1,20 @@
 """The switches and the cables between them: all that does not depend on which plan is in force."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 from splitwood_controller.core.context import Context
+from splitwood_controller.core.forwarding.icmp import Icmp
 from splitwood_controller.core.forwarding.neighbours import Neighbours
 from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.forwarding.sweeper import Sweeper
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.protocol import events, packets
+from splitwood_controller.core.protocol import events, packets, probes
 from splitwood_controller.core.protocol.commands import Write
+from splitwood_controller.core.topology.audit import Audit, Kind
 from splitwood_controller.core.topology.fabric import Fabric
-from splitwood_controller.core.topology.links import PROBE_INTERVAL, Links
+from splitwood_controller.core.topology.links import Links
+from splitwood_controller.core.topology.roles import Roles
 from splitwood_controller.core.topology.roster import Roster
 from splitwood_controller.core.topology.switch import Switch
 
@@ -19,8 +22,8 @@ from splitwood_controller.core.topology.switch import Switch
 SILENCE = 10.0
 # Filling every switch at once would queue polls and barriers for longer than the silence allows.
 MAX_IN_FLIGHT = 2500
-# Time for both ends of a cable to come up before it is probed.
-_PROBE_DELAY = 0.5
+# Seconds for which the alarm about tampering outlasts the repair.
+_TAMPER_MEMORY = 30.0
 
 Counted = events.PortsCounted | events.FlowsCounted | events.BucketsCounted
 
@@ -62,17 +65,23 @@ class Dataplane:
         self._context, self._options, self._listener = context, options, listener
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
-        self._links = Links(fabric, self.switches, context, options.secret, listener.links_changed)
-        self._neighbours = Neighbours(self.pipeline, context)
+        self._roles = Roles(context, listener.deposed)
+        self._links = Links(
+            fabric, self.switches, context, options.secret, listener.is_full, listener.links_changed
+        )
+        self._probing = self._links.probing
+        self._audit = Audit(self.switches, context, self._audited)
+        self._neighbours, self._icmp = (
+            Neighbours(self.pipeline, context),
+            Icmp(fabric, self.switches, context),
+        )
         self.sweeper = Sweeper(self.pipeline, self.switches)
-        self._leading = False
-        self._generation: int | None = None
-        self._probing, self._watch = context.timers.new(self._probe), context.timers.new(self._drop_silent)
+        self._watch = context.timers.new(self._drop_silent)
 
     @property
     def may_send(self) -> bool:
         """Whether packets may be sent: not from a standby, nor in a dry run."""
-        return self._leading and not self._options.dry_run
+        return self._roles.role != "slave" and not self._options.dry_run
 
     @property
     def down(self) -> frozenset[int]:
@@ -80,29 +89,38 @@ class Dataplane:
 
     @property
     def unreachable(self) -> frozenset[str]:
-        """The switches on which nothing leads to our table."""
-        return frozenset()
+        """The switches on which nothing is known to lead to our table."""
+        return self._probing.unreachable
 
     @property
     def seen_generation(self) -> int:
         """The highest generation id known to be in use."""
-        return self._generation or 0
+        return self._roles.seen_generation
 
     def lead(self, generation: int | None) -> None:
         """Take the switches over. Another controller may have changed them, so they are read again."""
-        self._leading, self._generation = True, generation
+        self._roles.aim_for("equal" if generation is None else "master", generation or 0)
         for switch in self._roster.by_connection.values():
+            self._claim_role(switch)
             switch.read_again()
+        if self.may_send:
+            self._probing.start()
 
     def stand_by(self) -> None:
-        self._leading = False
+        self._roles.aim_for("slave")
+        self._probing.stop()
+        self._neighbours.stop()
+        for switch in self._roster.by_connection.values():
+            self._claim_role(switch)
 
     def take_over_from(self, earlier: "Dataplane") -> None:
         """Carry on from the data plane of the config before this one."""
-        self._leading, self._generation = earlier._leading, earlier._generation
+        self._roles.take_over_from(earlier._roles)
         self._roster.take_over_from(earlier._roster)
-        self._links.review()
+        self._probing.take_over_from(earlier._probing)
         self._watch.after(self._options.interval)
+        if self.may_send:
+            self._probing.start()
 
     def handle(self, event: events.Event) -> bool:
         """Returns False if `event` cannot have made any write possible."""
@@ -115,10 +133,11 @@ class Dataplane:
         ):
             if isinstance(event, events.Reply):
                 switch.heard()
-                self._replied(switch, event)
-            else:
-                self._notified(switch, event)
-        return not isinstance(event, Counted)
+                return self._replied(switch, event)
+            if isinstance(event, events.PacketReceived):
+                return self.may_send and self._received(switch, event)
+            self._notified(switch, event)
+        return True
 
     def advance(self, may_write: bool) -> None:
         """Send each switch its next request."""
@@ -136,9 +155,15 @@ class Dataplane:
 
     def _connected(self, event: events.Connected) -> None:
         if switch := self._roster.admit(event):
+            self._claim_role(switch)
             self._listener.ports_restarted(switch.node, switch.ports)
             self._links.review()
             self._watch.by(self._context.clock.now + self._options.interval)
+
+    def _claim_role(self, switch: Switch) -> None:
+        """A dry run takes none, or it would depose the controller that it watches."""
+        if not self._options.dry_run:
+            self._roles.claim(switch)
 
     def _drop(self, switch: Switch, cause: str) -> None:
         self._roster.drop(switch, cause)
@@ -155,51 +180,88 @@ class Dataplane:
         if isinstance(event, events.Disconnected):
             self._drop(switch, "disconnected")
         elif isinstance(event, events.PortChanged):
+            was_up = switch.ports.get(event.port.number)
             if switch.port_changed(event.port):
-                self._listener.ports_restarted(switch.node, [event.port.number])
+                if was_up != event.port.up:
+                    self._listener.ports_restarted(switch.node, [event.port.number])
                 self._links.review()
-                self._probing.by(self._context.clock.now + _PROBE_DELAY)
-        elif isinstance(event, events.FlowRemoved):
-            if event.key in switch.flows and self.may_send:
-                text = f"something else removed flows of ours from switch {switch.node}; putting them back"
-                self._context.alarms.start("tampered", switch.node, text, lasts=30.0)
-                switch.read_again()
-        elif isinstance(event, events.PacketReceived) and self.may_send:
-            packet = packets.parse(event.frame)
-            if isinstance(packet, packets.Neighbour):
-                self._neighbours.heard(switch, event.port, packet)
-            elif isinstance(packet, packets.Datagram):
-                self._neighbours.undeliverable(switch, packet)
-            elif packet and self._links.heard(switch.node, event.port, packet):
-                self._links.review()
+                self._probing.soon()
+        elif isinstance(event, events.RoleChanged):
+            self._roles.told(switch, event)
+        elif isinstance(event, events.FlowRemoved) and event.key in switch.flows and self.may_send:
+            self._put_back(switch, "removed flows of ours from")
 
-    def _replied(self, switch: Switch, event: events.Reply) -> None:
+    def _received(self, switch: Switch, event: events.PacketReceived) -> bool:
+        if probe := probes.parse(event.frame):
+            return self._probing.heard(switch.node, probe, event)
+        packet = packets.parse(event.frame) if event.in_our_table else None
+        if isinstance(packet, packets.Neighbour):
+            self._neighbours.heard(switch, event.port, packet)
+        elif packet and event.expired:
+            self._icmp.report_expiry(switch, event.port, packet)
+        elif packet and self._icmp.is_ping(switch, packet):
+            self._icmp.answer_ping(switch, event.port, packet)
+        elif packet:
+            self._neighbours.deliver(switch, packet)
+        return isinstance(packet, packets.Neighbour)
+
+    def _replied(self, switch: Switch, event: events.Reply) -> bool:
         if isinstance(event, Counted):
             self._listener.counted(switch.node, event)
+        elif isinstance(event, events.Echoed):
+            self._probing.echoed(event.xid)
         elif isinstance(event, events.FlowsListed | events.GroupsListed):
-            if switch.listed(event):
-                self._listener.tables_read(switch)
-                self._neighbours.adopt(switch)
-                self._probing.by(self._context.clock.now + _PROBE_DELAY)
+            return self._listed(switch, event)
+        elif isinstance(event, events.Confirmed):
+            trapped = switch.traps_probes
+            self._listener.confirmed(switch, *switch.confirmed(event.xid))
+            if switch.traps_probes and not trapped:
+                self._probing.soon()
+        elif isinstance(event, events.GroupFeaturesListed):
+            switch.group_style.listed(event)
+        elif isinstance(event, events.RoleAssigned):
+            self._roles.told(switch, event)
         elif isinstance(event, events.Refused):
             self._refused(switch, event)
-        elif isinstance(event, events.Confirmed):
-            self._listener.confirmed(switch, *switch.confirmed(event.xid))
+        return not isinstance(event, Counted | events.Echoed)
+
+    def _listed(self, switch: Switch, event: events.FlowsListed | events.GroupsListed) -> bool:
+        if not switch.listed(event):
+            return self._audit.listed(switch, event)
+        self._listener.tables_read(switch)
+        self._neighbours.adopt(switch)
+        self._probing.soon()
+        return True
+
+    def _audited(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
+        """What differs is tampering if we write to the switches, and otherwise the work of whoever does."""
+        if self.may_send:
+            held = switch.flows if kind == "flows" else switch.groups
+            if differs := any(listed.get(key) != entry for key, entry in held.items()):
+                self._put_back(switch, f"changed {kind} of ours on")
+        elif kind == "flows":
+            if differs := switch.flows != {key: flow for key, flow in listed.items() if flow.ours}:
+                switch.read_again()
+        elif differs := bool(changed := switch.found_groups(listed)):
+            self._listener.groups_read(switch, changed)
+        return differs
+
+    def _put_back(self, switch: Switch, deed: str) -> None:
+        text = f"something else {deed} switch {switch.node}; putting them back"
+        self._context.alarms.start("tampered", switch.node, text, lasts=_TAMPER_MEMORY)
+        switch.read_again()
 
     def _refused(self, switch: Switch, event: events.Refused) -> None:
+        was_write = switch.refused(event)
+        explained = self._roles.refused(switch, event) or switch.group_style.refused(event)
+        if explained or self._audit.asked(switch, event.xid):
+            return
         self._context.totals["switch_errors"] += 1
         if switch.listing_of(event.xid) == "groups":
-            self._replied(switch, events.GroupsListed(event.connection, event.xid, ()))
+            self._listed(switch, events.GroupsListed(event.connection, event.xid, ()))
         elif switch.listing_of(event.xid) == "flows":
             self._drop(switch, f"cannot list table {self.fabric.config.table} ({event.cause})")
-        elif not switch.refused(event.xid, event.cause):
+        elif not was_write:
             self._listener.counted(switch.node, event)
             text = f"switch {switch.node} answered a request with an error ({event.cause})"
             self._context.alarms.start("switch-error", switch.node, text, lasts=60.0)
-
-    def _probe(self) -> None:
-        self._probing.after(PROBE_INTERVAL)
-        self._links.review()
-        if self.may_send:
-            for switch in self._roster.by_connection.values():
-                self._links.probe(switch)

@@ -11,16 +11,14 @@ from collections import defaultdict
 from splitwood_controller.core.protocol.rules import TAG_BITS
 from splitwood_controller.core.topology.fabric import Fabric, Route
 
-LABEL_RANGES = {"mpls": range(16, 1 << 20), "vlan": range(2, 4095)}
-
 
 def digest_of(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=TAG_BITS // 8).digest())
 
 
 class Labels:
-    def __init__(self, fabric: Fabric) -> None:
-        self._range = LABEL_RANGES[fabric.config.labels]
+    def __init__(self, fabric: Fabric, numbers: range) -> None:
+        self._range = numbers
         self._hops = [f"{fabric.dpids[lane.source]}:{lane.out_port}" for lane in fabric.lanes]
         self._labels: dict[int, dict[int, int]] = defaultdict(dict)
         self._digests: dict[int, dict[int, int]] = defaultdict(dict)

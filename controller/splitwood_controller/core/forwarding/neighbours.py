@@ -1,78 +1,129 @@
 """Answering ARP and neighbour discovery, and finding the hosts of edges that have no `mac`."""
 
 import ipaddress
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 from splitwood_controller.config import Address, Edge
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.pipeline import HOST_PRIORITY, Pipeline, delivery
-from splitwood_controller.core.protocol import packets
+from splitwood_controller.core.forwarding.pipeline import Pipeline
+from splitwood_controller.core.protocol import packets, rules
 from splitwood_controller.core.protocol.commands import SendPacket
-from splitwood_controller.core.protocol.rules import Flow, Role
-from splitwood_controller.core.topology.fabric import Attachment
 from splitwood_controller.core.topology.switch import Switch
 
 MAX_HOSTS = 4096
-# Each second, at most this many addresses are asked for, each once.
-_MAX_QUESTIONS = 200
+# As Linux does, an address is asked for three times, a second apart, while its packets wait.
+_ASKING_INTERVAL, _QUESTIONS = 1.0, 3
+# A scan of a subnet can hold no more than this many addresses, with this many packets each.
+_MAX_SOUGHT, _MAX_WAITING = 256, 32
+
+
+@dataclass
+class _Search:
+    switch: Switch
+    edge: Edge
+    questions: int = 0
+    waiting: list[bytes] = field(default_factory=list)
 
 
 class Neighbours:
     def __init__(self, pipeline: Pipeline, context: Context) -> None:
-        self._pipeline, self._fabric, self._context = pipeline, pipeline.fabric, context
-        self._asked: set[Address] = set()
-        self._second = 0
+        self._edges, self._fabric, self._context = pipeline.edges, pipeline.fabric, context
+        self._macs: dict[str, dict[Address, str]] = defaultdict(dict)
+        self._sought: dict[Address, _Search] = {}
+        self._stray_tags: set[tuple[str, int, int | None]] = set()
+        self._asking = context.timers.new(self._ask_again)
 
     def adopt(self, switch: Switch) -> None:
-        """Keep the hosts that an earlier run learned, where the config still puts them at that port."""
+        """Know the hosts that `switch` holds and no others: if it restarted, its hosts may have too."""
+        self._macs[switch.node].clear()
+        switch.want_no_hosts()
         for key, flow in switch.flows.items():
-            if flow.has_role(Role.HOST):
-                prefix = next(str(value) for field, value in key.match if field.endswith("_dst"))
-                home = self._learning_home(switch, ipaddress.ip_network(prefix).network_address)
-                if home and home.edge.port == dict(flow.actions).get("output"):
-                    switch.want_flows({key: switch.wanted_flows.get(key, flow)})
+            match, done = dict(key.match), dict(flow.actions)
+            prefix = match.get("ipv4_dst") or match.get("ipv6_dst")
+            if flow.has_role(rules.Role.HOST) and prefix and "eth_dst" in done and "in_port" not in match:
+                address = ipaddress.ip_network(prefix).network_address
+                edge = self._learning_edge(switch, address)
+                if edge and edge.port == done.get("output"):
+                    self._learn(switch, edge, address, str(done["eth_dst"]))
 
     def heard(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
-        edge = self._fabric.edges.get((switch.node, port))
-        multicast_mac = int(neighbour.mac[:2], 16) & 1
-        if edge is None or multicast_mac or neighbour.address.is_unspecified:
+        if packets.is_multicast(neighbour.mac) or neighbour.address.is_unspecified:
             return
-        home = self._learning_home(switch, neighbour.address)
-        if home and home.edge is edge:
-            self._learn(switch, port, neighbour)
-        if neighbour.asks not in (None, neighbour.address) and self._speaks_for(edge, neighbour.asks):
+        edge = self._fabric.edge_at(switch.node, port, neighbour.vlan)
+        if edge is None:
+            self._report_stray_tag(switch, port, neighbour)
+            return
+        if self._learning_edge(switch, neighbour.address) is edge:
+            self._learn(switch, edge, neighbour.address, neighbour.mac)
+            search = self._sought.pop(neighbour.address, None)
+            for packet in search.waiting if search else ():
+                switch.send(SendPacket(port, packets.forwarded(packet, neighbour.mac, edge.vlan)))
+        if neighbour.asks and neighbour.asks != neighbour.address and self._speaks_for(edge, neighbour.asks):
             switch.send(SendPacket(port, packets.answer(neighbour)))
 
-    def undeliverable(self, switch: Switch, datagram: packets.Datagram) -> None:
-        """Ask for the host on its own edge alone. The packet is dropped, as routers do."""
-        if (second := int(self._context.clock.now)) != self._second:
-            self._second, self._asked = second, set()
+    def deliver(self, switch: Switch, datagram: packets.Datagram) -> None:
+        """Pass on a packet for a host that has no flow yet. It waits while the host is asked for."""
         address = datagram.destination
-        if address in self._asked or len(self._asked) >= _MAX_QUESTIONS:
+        if (edge := self._learning_edge(switch, address)) is None:
             return
-        self._asked.add(address)
-        if home := self._learning_home(switch, address):
-            switch.send(SendPacket(home.edge.port, packets.question(address)))
+        if mac := self._macs[switch.node].get(address):
+            switch.send(SendPacket(edge.port, packets.forwarded(datagram.packet, mac, edge.vlan)))
+            return
+        if address not in self._sought and len(self._sought) < _MAX_SOUGHT:
+            self._sought[address] = _Search(switch, edge)
+            self._ask(address)
+        if (search := self._sought.get(address)) and len(search.waiting) < _MAX_WAITING:
+            search.waiting.append(datagram.packet)
 
-    def _speaks_for(self, edge: Edge, address: Address | None) -> bool:
-        assert address is not None
-        if packets.is_router(address) or address in map(ipaddress.ip_address, edge.gateways):
+    def stop(self) -> None:
+        self._sought.clear()
+
+    def _ask(self, address: Address) -> None:
+        search = self._sought[address]
+        search.questions += 1
+        search.switch.send(SendPacket(search.edge.port, packets.question(address, search.edge.vlan)))
+        self._asking.by(self._context.clock.now + _ASKING_INTERVAL)
+
+    def _ask_again(self) -> None:
+        for address, search in list(self._sought.items()):
+            if search.questions < _QUESTIONS and search.switch.connection is not None:
+                self._ask(address)
+            else:
+                del self._sought[address]
+
+    def _speaks_for(self, edge: Edge, address: Address) -> bool:
+        if address == packets.ROUTER_LINK_LOCAL or address in edge.gateway_addresses:
             return True
         home = None if address.is_link_local else self._fabric.attachment_of(address)
         return home is not None and home.edge is not edge
 
-    def _learning_home(self, switch: Switch, address: Address) -> Attachment | None:
+    def _learning_edge(self, switch: Switch, address: Address) -> Edge | None:
+        """The edge of `switch` at which a host with `address` would be learned."""
         home = self._fabric.attachment_of(address)
-        return home if home and home.node == switch.node and home.edge.mac is None else None
+        if (
+            home is None
+            or home.node != switch.node
+            or home.edge.mac
+            or address in home.edge.gateway_addresses
+        ):
+            return None
+        return home.edge
 
-    def _learn(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
-        key = self._pipeline.prefix_key(ipaddress.ip_network(neighbour.address), HOST_PRIORITY)
-        flow = Flow(Role.HOST.cookie(), delivery(port, neighbour.mac))
-        if switch.wanted_flows.get(key) == flow:
-            return
-        if key not in switch.wanted_flows and len(switch.wanted_flows) >= MAX_HOSTS:
-            hosts = [held for held, old in switch.wanted_flows.items() if old.has_role(Role.HOST)]
-            if len(hosts) >= MAX_HOSTS:
-                text = f"switch {switch.node} has {MAX_HOSTS} hosts and learns no more; give its edges a mac"
-                self._context.alarms.start("too-many-hosts", switch.node, text, lasts=60.0)
-                return
-        switch.want_flows({key: flow})
+    def _learn(self, switch: Switch, edge: Edge, address: Address, mac: str) -> None:
+        macs = self._macs[switch.node]
+        if address not in macs and len(macs) >= MAX_HOSTS:
+            text = f"switch {switch.node} has {MAX_HOSTS} hosts and learns no more; give its edges a mac"
+            self._context.alarms.start("too-many-hosts", switch.node, text, lasts=60.0)
+        elif macs.get(address) != mac:
+            macs[address] = mac
+            switch.want_flows(self._edges.host(switch.node, edge, address, mac))
+
+    def _report_stray_tag(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
+        """A host at its own port, but with another tag than its edge's, shows a slip in the config."""
+        home, place = self._fabric.attachment_of(neighbour.address), (switch.node, port, neighbour.vlan)
+        if home and (home.node, home.edge.port) == (switch.node, port) and place not in self._stray_tags:
+            self._stray_tags.add(place)
+            sent = "untagged frames" if neighbour.vlan is None else f"frames tagged {neighbour.vlan}"
+            text = f"{neighbour.address} sends {sent} to port {port} of {switch.node}"
+            self._context.log.add("note", f"{text}, which does not fit its edge's `vlan`")

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from splitwood_controller.core.forwarding.pipeline import Pipeline
+from splitwood_controller.core.forwarding.pipeline import LaneLabel, Pipeline
 from splitwood_controller.core.protocol.commands import DeleteFlow, DeleteGroup
-from splitwood_controller.core.protocol.rules import Action, FlowKey, Role
+from splitwood_controller.core.protocol.rules import FlowKey, Role
 from splitwood_controller.core.topology.switch import Switch
 
 # Something goes when two sweeps this far apart both find it unused.
@@ -24,7 +24,7 @@ class Sweeper:
         for switch, subject in unwanted:
             label = None
             if isinstance(subject, int):
-                if any(Action("group", subject) in flow.actions for flow in switch.flows.values()):
+                if switch.leads_to(subject):
                     continue
             elif switch.flows[subject].has_role(Role.TRANSIT):
                 label = self._pipeline.incoming_label(switch.node, subject)
@@ -43,11 +43,11 @@ class Sweeper:
     def start_over(self) -> None:
         self._unused.clear()
 
-    def _labels_in_use(self) -> set[tuple[int, int]]:
+    def _labels_in_use(self) -> set[LaneLabel]:
         """Those that some ingress leads to, even one that is out of touch or has refused to change."""
         pipeline = self._pipeline
-        onward: dict[tuple[int, int], tuple[int, int] | None] = {}
-        entries: set[tuple[int, int] | None] = set()
+        onward: dict[LaneLabel, LaneLabel | None] = {}
+        entries: set[LaneLabel | None] = set()
         for node, switch in self._switches.items():
             for key, flow in switch.flows.items():
                 if not flow.has_role(Role.TRANSIT):
@@ -56,7 +56,7 @@ class Sweeper:
                     onward[label] = pipeline.outgoing_label(node, flow.actions, label[0])
             for bucket in set().union(*switch.groups.values()):
                 entries.add(pipeline.outgoing_label(node, bucket.actions, None))
-        used: set[tuple[int, int]] = set()
+        used: set[LaneLabel] = set()
         for label in entries:
             while label and label not in used:
                 used.add(label)

@@ -1,17 +1,33 @@
-"""The few frames that the controller reads and writes: ARP, IPv6 neighbour discovery and LLDP."""
+"""The frames that the controller reads and writes as a router: ARP, neighbour discovery and ICMP."""
 
-import struct
-from ipaddress import IPv4Address, IPv6Address
-from typing import NamedTuple
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from typing import Any, NamedTuple
+
+import dpkt
+from dpkt import arp, ethernet, icmp, icmp6, ip, ip6
 
 from splitwood_controller.config import ROUTER_MAC, Address
-from splitwood_controller.core.protocol.rules import ARP, IPV4, IPV6, LLDP
+from splitwood_controller.core.protocol import rules
 
-_ROUTER = bytes.fromhex(ROUTER_MAC.replace(":", ""))
-_ROUTER_LINK_LOCAL = IPv6Address("fe80::53:57ff:fe00:1")
-_ARP = struct.Struct("!HHBBH6s4s6s4s")
-_ICMPV6, _SOLICITATION, _ADVERTISEMENT = 58, 135, 136
-_PROBE_PREFIX = b"splitwood "
+ROUTER_LINK_LOCAL = IPv6Address("fe80::53:57ff:fe00:1")
+# RFC 7600's source for ICMP from a router that has no IPv4 address.
+DUMMY_ADDRESS = IPv4Address("192.0.0.8")
+_BROADCAST = "ff:ff:ff:ff:ff:ff"
+_SHORTEST_FRAME = 60
+_TTL = 64
+# RFC 4861: neighbour discovery with any other hop limit has crossed a router.
+_ON_LINK = 255
+_ROUTER_SOLICITED_OVERRIDE = b"\xe0\0\0\0"
+_SOURCE_MAC_OPTION, _TARGET_MAC_OPTION = b"\1\1", b"\2\1"
+# An ICMP error quotes as much as fits in 576 bytes (RFC 1812), or in 1,280 for IPv6 (RFC 4443).
+_QUOTED = {4: 548, 6: 1232}
+_ICMP_ERRORS = (
+    icmp.ICMP_UNREACH,
+    icmp.ICMP_SRCQUENCH,
+    icmp.ICMP_REDIRECT,
+    icmp.ICMP_TIMEXCEED,
+    icmp.ICMP_PARAMPROB,
+)
 
 
 class Neighbour(NamedTuple):
@@ -20,104 +36,151 @@ class Neighbour(NamedTuple):
     mac: str
     address: Address
     asks: Address | None
+    vlan: int | None = None
 
 
 class Datagram(NamedTuple):
+    """An IP packet from the neighbour `mac`. `echo` is what follows the ICMP header of an echo request.
+
+    `reportable` is false for what must cause no ICMP error: another error, or a later fragment.
+    """
+
+    mac: str
+    source: Address
     destination: Address
+    packet: bytes
+    vlan: int | None = None
+    echo: bytes | None = None
+    reportable: bool = True
 
 
-class Probe(NamedTuple):
-    """The LLDP frame that was sent out of `port` of switch `dpid`."""
-
-    dpid: int
-    port: int
-    secret: str
-
-
-def parse(frame: bytes) -> Neighbour | Datagram | Probe | None:
+def parse(frame: bytes) -> Neighbour | Datagram | None:
     """None for whatever else, however malformed."""
-    kind, body = int.from_bytes(frame[12:14]), frame[14:]
-    if kind == ARP and len(body) >= _ARP.size:
-        *header, operation, mac, sender, _, target = _ARP.unpack_from(body)
-        if header == [1, IPV4, 6, 4] and operation in (1, 2):
-            return Neighbour(
-                mac.hex(":"), IPv4Address(sender), IPv4Address(target) if operation == 1 else None
-            )
-    if kind == IPV4 and len(body) >= 20:
-        return Datagram(IPv4Address(body[16:20]))
-    if kind == IPV6 and len(body) >= 40:
-        if len(body) < 64 or body[6] != _ICMPV6 or body[40] not in (_SOLICITATION, _ADVERTISEMENT):
-            return Datagram(IPv6Address(body[24:40]))
-        mac, about = frame[6:12].hex(":"), IPv6Address(body[48:64])
-        if body[7] != 255:  # RFC 4861: it has crossed a router, so it is not a neighbour's.
-            return None
-        if body[40] == _SOLICITATION:
-            return Neighbour(mac, IPv6Address(body[8:24]), about)
-        return Neighbour(mac, about, None)
-    return _parse_probe(body) if kind == LLDP else None
+    try:
+        outer = ethernet.Ethernet(frame)
+    except (dpkt.Error, IndexError, AttributeError, RecursionError):  # What dpkt raises on damaged frames.
+        return None
+    tags, inner = getattr(outer, "vlan_tags", ()), outer.data
+    mac, vlan = outer.src.hex(":"), tags[0].id or None if tags else None
+    if len(tags) > 1 or hasattr(outer, "mpls_labels"):
+        return None
+    if isinstance(inner, arp.ARP):
+        return _parse_arp(inner, vlan)
+    # The packet is taken from the frame, as dpkt would write it back with checksums of its own.
+    packet = frame[ethernet.ETH_HDR_LEN + 4 * len(tags) :]
+    if isinstance(inner, ip.IP):
+        return _parse_ipv4(inner, packet[: inner.len], mac, vlan)
+    if isinstance(inner, ip6.IP6):
+        return _parse_ipv6(inner, packet[: ip6.IP6.__hdr_len__ + inner.plen], mac, vlan)
+    return None
+
+
+def is_multicast(mac: str) -> bool:
+    return bool(_packed(mac)[0] & 1)
+
+
+def frame_to(mac: str, kind: int, payload: bytes, vlan: int | None = None, source: str = ROUTER_MAC) -> bytes:
+    if vlan is not None:
+        kind, payload = (
+            ethernet.ETH_TYPE_8021Q,
+            ethernet.VLANtag8021Q(id=vlan, type=kind).pack_hdr() + payload,
+        )
+    header: bytes = ethernet.Ethernet(dst=_packed(mac), src=_packed(source), type=kind).pack_hdr()
+    return (header + payload).ljust(_SHORTEST_FRAME, b"\0")
+
+
+def forwarded(packet: bytes, mac: str, vlan: int | None) -> bytes:
+    """The frame that takes an IP packet to the neighbour `mac`."""
+    return frame_to(mac, rules.IPV4 if packet[0] >> 4 == 4 else rules.IPV6, packet, vlan)
 
 
 def answer(question: Neighbour) -> bytes:
     """Says that the address asked for is at the router's MAC."""
-    mac, asked = bytes.fromhex(question.mac.replace(":", "")), question.asks
+    mac, sender, asked, vlan = question
     assert asked is not None
     if asked.version == 4:
-        return _frame(
-            mac, ARP, _ARP.pack(1, IPV4, 6, 4, 2, _ROUTER, asked.packed, mac, question.address.packed)
-        )
-    router_solicited_override = 0xE0 << 24
-    body = struct.pack("!I16sBB6s", router_solicited_override, asked.packed, 2, 1, _ROUTER)
-    return _icmpv6(mac, asked.packed, question.address.packed, _ADVERTISEMENT, body)
+        reply = arp.ARP(op=arp.ARP_OP_REPLY, sha=_packed(ROUTER_MAC), spa=asked.packed)
+        reply.tha, reply.tpa = _packed(mac), sender.packed
+        return frame_to(mac, rules.ARP, bytes(reply), vlan)
+    body = _ROUTER_SOLICITED_OVERRIDE + asked.packed + _TARGET_MAC_OPTION + _packed(ROUTER_MAC)
+    return forwarded(_icmp(asked, sender, icmp6.ND_NEIGHBOR_ADVERT, body, _ON_LINK), mac, vlan)
 
 
-def question(address: Address) -> bytes:
+def question(address: Address, vlan: int | None = None) -> bytes:
     """Asks who has `address`. The ARP form is a probe (RFC 5227), which needs no address of our own."""
     if address.version == 4:
-        return _frame(
-            b"\xff" * 6, ARP, _ARP.pack(1, IPV4, 6, 4, 1, _ROUTER, bytes(4), bytes(6), address.packed)
+        return frame_to(
+            _BROADCAST, rules.ARP, bytes(arp.ARP(sha=_packed(ROUTER_MAC), tpa=address.packed)), vlan
         )
-    group = IPv6Address("ff02::1:ff00:0").packed[:13] + address.packed[13:]
-    body = struct.pack("!I16sBB6s", 0, address.packed, 1, 1, _ROUTER)
-    return _icmpv6(b"\x33\x33" + group[12:], _ROUTER_LINK_LOCAL.packed, group, _SOLICITATION, body)
+    solicited = IPv6Address("ff02::1:ff00:0") + int(address) % (1 << 24)
+    body = bytes(4) + address.packed + _SOURCE_MAC_OPTION + _packed(ROUTER_MAC)
+    packet = _icmp(ROUTER_LINK_LOCAL, solicited, icmp6.ND_NEIGHBOR_SOLICIT, body, _ON_LINK)
+    return forwarded(packet, "33:33:" + solicited.packed[-4:].hex(":"), vlan)
 
 
-def is_router(address: Address) -> bool:
-    return address == _ROUTER_LINK_LOCAL
+def echo_request(source: Address, destination: Address) -> bytes:
+    kind = icmp.ICMP_ECHO if source.version == 4 else icmp6.ICMP6_ECHO_REQUEST
+    return _icmp(source, destination, kind, bytes(4))
 
 
-def probe(sent: Probe) -> bytes:
-    locally_assigned = b"\x07"
-    fields = (
-        (1, locally_assigned + f"dpid:{sent.dpid:016x}".encode()),
-        (2, locally_assigned + str(sent.port).encode()),
-        (3, struct.pack("!H", 120)),
-        (6, _PROBE_PREFIX + sent.secret.encode()),
-        (0, b""),
+def echo_reply(request: Datagram) -> bytes:
+    kind = icmp.ICMP_ECHOREPLY if request.source.version == 4 else icmp6.ICMP6_ECHO_REPLY
+    return _icmp(request.destination, request.source, kind, request.echo or b"")
+
+
+def time_exceeded(router: Address, expired: Datagram) -> bytes:
+    kind = icmp.ICMP_TIMEXCEED if router.version == 4 else icmp6.ICMP6_TIME_EXCEEDED
+    return _icmp(router, expired.source, kind, bytes(4) + expired.packet[: _QUOTED[router.version]])
+
+
+def _parse_arp(message: Any, vlan: int | None) -> Neighbour | None:
+    over_ethernet = (message.hrd, message.pro, message.hln, message.pln) == (
+        arp.ARP_HRD_ETH,
+        rules.IPV4,
+        6,
+        4,
     )
-    body = b"".join(struct.pack("!H", kind << 9 | len(value)) + value for kind, value in fields)
-    return _frame(bytes.fromhex("0180c200000e"), LLDP, body)
+    if not over_ethernet or message.op not in (arp.ARP_OP_REQUEST, arp.ARP_OP_REPLY):
+        return None
+    asks = IPv4Address(message.tpa) if message.op == arp.ARP_OP_REQUEST else None
+    return Neighbour(message.sha.hex(":"), IPv4Address(message.spa), asks, vlan)
 
 
-def _parse_probe(body: bytes) -> Probe | None:
-    fields: dict[int, bytes] = {}
-    while len(body) >= 2 and (header := int.from_bytes(body[:2])):
-        end = 2 + (header & 0x1FF)
-        fields[header >> 9], body = body[2:end], body[end:]
-    try:
-        if fields[6].startswith(_PROBE_PREFIX):
-            return Probe(int(fields[1][6:], 16), int(fields[2][1:]), fields[6][len(_PROBE_PREFIX) :].decode())
-    except (KeyError, ValueError):
-        pass
-    return None
+def _parse_ipv4(header: Any, packet: bytes, mac: str, vlan: int | None) -> Datagram | None:
+    if header.v != 4 or len(packet) < ip.IP_HDR_LEN:
+        return None
+    kind = header.data.type if isinstance(header.data, icmp.ICMP) else None
+    echo = bytes(header.data.data) if kind == icmp.ICMP_ECHO and not header.mf else None
+    reportable = kind not in _ICMP_ERRORS and not header.offset
+    return Datagram(mac, ip_address(header.src), ip_address(header.dst), packet, vlan, echo, reportable)
 
 
-def _frame(destination: bytes, kind: int, body: bytes) -> bytes:
-    return (destination + _ROUTER + kind.to_bytes(2) + body).ljust(60, b"\0")
+def _parse_ipv6(header: Any, packet: bytes, mac: str, vlan: int | None) -> Neighbour | Datagram | None:
+    if header.v != 6:
+        return None
+    source, destination = IPv6Address(header.src), IPv6Address(header.dst)
+    kind = header.data.type if isinstance(header.data, icmp6.ICMP6) else None
+    if kind in (icmp6.ND_NEIGHBOR_SOLICIT, icmp6.ND_NEIGHBOR_ADVERT):
+        # dpkt stops at the ICMPv6 header; four bytes of flags come before the address in question.
+        about = bytes(header.data.data)[4:20]
+        if header.hlim != _ON_LINK or len(about) < 16:
+            return None
+        if kind == icmp6.ND_NEIGHBOR_SOLICIT:
+            return Neighbour(mac, source, IPv6Address(about), vlan)
+        return Neighbour(mac, IPv6Address(about), None, vlan)
+    echo = bytes(header.data.data) if kind == icmp6.ICMP6_ECHO_REQUEST else None
+    return Datagram(
+        mac, source, destination, packet, vlan, echo, kind is None or kind >= icmp6.ICMP6_ECHO_REQUEST
+    )
 
 
-def _icmpv6(mac: bytes, source: bytes, destination: bytes, kind: int, body: bytes) -> bytes:
-    length = 4 + len(body)
-    summed = source + destination + struct.pack("!IIBBH", length, _ICMPV6, kind, 0, 0) + body
-    checksum = -sum(struct.unpack(f"!{len(summed) // 2}H", summed)) % 0xFFFF
-    header = struct.pack("!IHBB", 6 << 28, length, _ICMPV6, 255) + source + destination
-    return _frame(mac, IPV6, header + struct.pack("!BBH", kind, 0, checksum) + body)
+def _icmp(source: Address, destination: Address, kind: int, body: bytes, ttl: int = _TTL) -> bytes:
+    ends = {"src": source.packed, "dst": destination.packed}
+    if source.version == 4:
+        return bytes(ip.IP(**ends, ttl=ttl, p=ip.IP_PROTO_ICMP, data=icmp.ICMP(type=kind, data=body)))
+    message = icmp6.ICMP6(type=kind, data=body)
+    return bytes(ip6.IP6(**ends, hlim=ttl, nxt=ip.IP_PROTO_ICMP6, plen=len(message), data=message))
+
+
+def _packed(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))

@@ -6,12 +6,12 @@ import numpy as np
 
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Indices, Plan
-from splitwood_controller.core.forwarding.labels import LABEL_RANGES
+from splitwood.model.buckets import bucket_warning
+from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import Fabric, Route
 
 # A group must fit one OpenFlow message of 64 KiB, at 56 bytes a bucket; a weight has 16 bits.
 MAX_BUCKETS, MAX_WEIGHT = 1024, 0xFFFF
-EVEN_BUCKETS = 256
 
 
 class Binding:
@@ -43,8 +43,12 @@ class Binding:
             for (node, port), edge in self.fabric.edges.items()
             if edge.target is not None and (node, edge.target) not in self.pair_index
         ]
-        if self.plan.buckets > EVEN_BUCKETS:
-            found.append(f"Open vSwitch hashes unevenly over more than {EVEN_BUCKETS} buckets a group")
+        if uneven := bucket_warning(self.plan.buckets):
+            found.append(uneven)
+        if any(switch.weighted for switch in self.fabric.config.switches.values()):
+            found.append(
+                "Open vSwitch rounds weighted buckets coarsely, so shares may miss the installed bound"
+            )
         if self.plan.network.undirected:
             found.append("the plan's network is undirected, but each pair is steered only from its source")
         return found
@@ -75,7 +79,7 @@ class Binding:
         labels = self.fabric.config.labels
         tails = {route[start:] for route in self.routes for start in range(len(route) - 1)}
         for lane, needed in Counter(tail[0] for tail in tails).most_common(1):
-            if needed > (limit := len(LABEL_RANGES[labels]) // 2):
+            if needed > (limit := len(LABEL_KINDS[labels].numbers) // 2):
                 cause = (
                     f"link {self.fabric.link_name(lane)} needs {needed} labels, and {labels} allows {limit}"
                 )

@@ -1,10 +1,14 @@
 """The physical network that the config describes."""
 
-import heapq
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from splitwood.graph.arcs import Graph
+from splitwood.model import Arc, Network
 from splitwood_controller.config import Address, Config, Edge, Link, Prefix
 
 # Indices into Fabric.lanes.
@@ -56,6 +60,8 @@ class Fabric:
         for attachment in self.attachments:
             self.prefixes[attachment.node].append(attachment.prefix)
         self.families = {attachment.prefix.version for attachment in self.attachments}
+        # Too small to outweigh a weight. They favour fewer hops, then the links that are listed first.
+        self._tie_breaks = 1e-9 + 1e-11 * np.sqrt(np.linspace(0, 1, len(self.lanes)))
         self._link_names = _name_links(config.links)
 
     def edge_at(self, node: str, port: int, vlan: int | None) -> Edge | None:
@@ -70,29 +76,33 @@ class Fabric:
         return next((found for found in self.attachments if address in found.prefix), None)
 
     def link_name(self, lane: int) -> str:
-        """Such as ``A<->B``, or ``A<->B#2`` for the second cable between the same switches."""
+        """Such as ``A<->B``, or ``A<->B #2`` for the second cable between the same switches."""
         return self._link_names[lane // 2]
 
     def nodes_on(self, route: Route) -> tuple[str, ...]:
         return (self.lanes[route[0]].source, *(self.lanes[lane].target for lane in route))
 
     def routes_to(
-        self, target: str, weights: Sequence[float], down: Container[int], avoid: Container[str]
+        self, target: str, weights: Sequence[float], down: Collection[int], avoid: Collection[str]
     ) -> dict[str, Route]:
         """Each node's shortest route to `target` that uses no `down` lane and crosses no node in `avoid`."""
-        routes: dict[str, Route] = {}
-        queue: list[tuple[float, int, Route, str]] = [(0.0, 0, (), target)]
-        while queue:
-            distance, hops, route, node = heapq.heappop(queue)
-            if node in routes:
-                continue
-            routes[node] = route
-            if route and node in avoid:
-                continue
-            for lane in self.arriving[node]:
-                if lane not in down and (source := self.lanes[lane].source) not in routes:
-                    heapq.heappush(queue, (distance + weights[lane], hops + 1, (lane, *route), source))
-        return routes
+        # Left to SciPy, a tie could fall another way when some distant link fails, and move traffic.
+        lengths = np.array(weights) + max(weights, default=0.0) * self._tie_breaks
+        lengths[list(down)] = np.inf
+        lengths[[lane for node in avoid if node != target for lane in self.arriving[node]]] = np.inf
+        network = self._graph.network
+        trees = self._graph.trees(lengths, np.array([network.node_index[target]]))
+        reached = np.flatnonzero(np.isfinite(trees.distances[0]))
+        paths = trees.paths(np.zeros_like(reached), reached)
+        return {network.nodes[node]: path[::-1] for node, path in zip(reached.tolist(), paths, strict=True)}
+
+    @cached_property
+    def _graph(self) -> Graph:
+        """Its arcs are the lanes. Nodes go by datapath id, so that the config's order breaks no tie."""
+        nodes = tuple(sorted(self.nodes, key=self.dpids.__getitem__))
+        return Graph(
+            Network(nodes, tuple(Arc(lane.source, lane.target, 1.0) for lane in self.lanes)), reverse=True
+        )
 
 
 def _name_links(links: Sequence[Link]) -> list[str]:
@@ -101,7 +111,7 @@ def _name_links(links: Sequence[Link]) -> list[str]:
     for link in links:
         ends = frozenset((link.a, link.b))
         seen[ends] += 1
-        names.append(f"{link.a}<->{link.b}" + (f"#{seen[ends]}" if seen[ends] > 1 else ""))
+        names.append(f"{link.a}<->{link.b}" + (f" #{seen[ends]}" if seen[ends] > 1 else ""))
     return names
 
 

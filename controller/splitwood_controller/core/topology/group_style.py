@@ -1,9 +1,9 @@
 """The form of one switch's groups: what the config asks for, less what the switch turns out to lack."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.protocol.rules import ANY_PORT, Bucket, Group, bucket
 
 _NO_WATCH = "its buckets have no watch_port, so a failed first hop waits for the controller"
@@ -15,12 +15,16 @@ class GroupStyle:
     def __init__(self, node: str, weighted: bool, context: Context) -> None:
         self._node, self._context = node, context
         self._weighted, self._watching, self._has_weights = weighted, True, True
+        self._asked: int | None = None
 
     def lay_out(self, held: Group, wanted: Mapping[Bucket, int]) -> Group:
         """The group that shares flows among buckets as `wanted`, for a switch that now holds `held`."""
         if not self._watching:
             wanted = {bucket(one.weight, ANY_PORT, one.actions): count for one, count in wanted.items()}
         return weighted(wanted) if self._weighted else reassign(held, wanted)
+
+    def ask(self, send: Callable[[commands.Message], int]) -> None:
+        self._asked = send(commands.ListGroupFeatures())
 
     def listed(self, features: events.GroupFeaturesListed) -> None:
         if not features.select:
@@ -31,9 +35,15 @@ class GroupStyle:
         if not features.weights:
             self._stop_weighting("reports no weights for SELECT groups")
 
-    def refused(self, cause: str) -> None:
-        """No feature says how many buckets a group may have, so that is learned from a refusal."""
-        reason = f"refused a group ({cause})"
+    def refused(self, event: events.Refused) -> bool:
+        """Returns whether it was our question that the switch refused.
+
+        No feature says how many buckets a group may have, so that is learned from a refused group.
+        """
+        cause, reason = event.cause, f"refused a group ({event.cause})"
+        if event.xid == self._asked:
+            self._say(f"does not list its group features ({cause})", "all are assumed")
+            return True
         if cause in ("OFPGMFC_WATCH_UNSUPPORTED", "OFPGMFC_BAD_WATCH"):
             self._stop_watching(reason)
         elif cause == "OFPGMFC_WEIGHT_UNSUPPORTED":
@@ -41,6 +51,7 @@ class GroupStyle:
         elif cause == "OFPGMFC_OUT_OF_BUCKETS" and self._has_weights and not self._weighted:
             self._weighted = True
             self._say(reason, _WEIGHTED)
+        return False
 
     def _stop_watching(self, reason: str) -> None:
         if self._watching:

@@ -1,18 +1,17 @@
-"""Which links can be used: by port status, and by LLDP probes checked against the config."""
+"""Which links can be used: by the state of their ports, and by what probes show."""
 
 import math
 from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol import packets
-from splitwood_controller.core.protocol.commands import SendPacket
 from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.probing import Probing
 from splitwood_controller.core.topology.switch import Switch
 
 # A link is used again only after it has stayed up this long, so a flapping one is simply down.
 RECOVERY = 1.0
-PROBE_INTERVAL = 10.0
-_PROBE_MEMORY = 3.5 * PROBE_INTERVAL
+# A port may stop being live just before its carrier goes, so the alarm waits this long. Traffic does not.
+_ALARM_DELAY = 0.2
 
 
 class Links:
@@ -24,64 +23,63 @@ class Links:
         switches: Mapping[str, Switch],
         context: Context,
         secret: str,
+        is_full: Callable[[int], bool],
         changed: Callable[[frozenset[int]], None],
     ) -> None:
         self.down: frozenset[int] = frozenset()
-        self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
-        self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
+        self.probing = Probing(fabric, switches, context, secret, is_full, self.review)
+        self._fabric, self._switches, self._context, self._changed = fabric, switches, context, changed
         self._recovers_at: dict[int, float] = {}
-        self._miscabled_until: dict[int, float] = {}
-        self._changed, self._recovery = changed, context.timers.new(self.review)
+        self._recovery, self._alarm = context.timers.new(self.review), context.timers.new(self._report_dead)
 
     def review(self) -> None:
         now, down = self._context.clock.now, set(self.down)
-        for link in range(len(self._fabric.config.links)):
-            lane, fault = 2 * link, self._fault(link)
-            if fault:
-                self._recovers_at.pop(link, None)
+        for lane in range(0, len(self._fabric.lanes), 2):
+            if fault := self._visible_fault(lane) or self._hidden_fault(lane):
+                self._recovers_at.pop(lane, None)
                 if lane not in down:
                     down |= {lane, lane + 1}
                     self._context.log.add("link", f"link {self._fabric.link_name(lane)} is down: {fault}")
-            elif lane in down and now >= self._recovers_at.setdefault(link, now + RECOVERY):
-                del self._recovers_at[link]
+            elif lane in down and now >= self._recovers_at.setdefault(lane, now + RECOVERY):
+                del self._recovers_at[lane]
                 down -= {lane, lane + 1}
                 self._context.log.add("link", f"link {self._fabric.link_name(lane)} is up again")
         if self._recovers_at:
             self._recovery.at(min(self._recovers_at.values()))
+        if down or self._context.alarms.subjects("dead-link"):
+            self._alarm.by(now if self.probing.dead else now + _ALARM_DELAY)
         if down != self.down:
             self.down = frozenset(down)
             self._changed(self.down)
 
-    def probe(self, switch: Switch) -> None:
-        for lane in self._fabric.arriving[switch.node]:
-            port = self._fabric.lanes[lane].in_port
-            if switch.ports.get(port):
-                switch.send(SendPacket(port, packets.probe(packets.Probe(switch.dpid, port, self._secret))))
+    def _ends(self, number: int) -> tuple[tuple[Switch, int], ...]:
+        lane = self._fabric.lanes[number]
+        return (self._switches[lane.source], lane.out_port), (self._switches[lane.target], lane.in_port)
 
-    def heard(self, node: str, port: int, probe: packets.Probe) -> bool:
-        """Returns whether the links need a review."""
-        fabric, sender = self._fabric, self._nodes.get(probe.dpid, "")
-        lane = fabric.leaving.get((sender, probe.port))
-        if probe.secret != self._secret or lane is None:
-            return False
-        expected, name = fabric.lanes[lane], fabric.link_name(lane)
-        if (expected.target, expected.in_port) == (node, port):
-            self._context.alarms.clear("cabling", name, f"link {name} is cabled as the config says")
-            return self._miscabled_until.pop(lane // 2, None) is not None
-        found = f"port {probe.port} of {sender} leads to port {port} of {node}"
-        text = f"{found}, but the config says port {expected.in_port} of {expected.target}"
-        self._context.alarms.start("cabling", name, text, lasts=_PROBE_MEMORY)
-        self._miscabled_until[lane // 2] = self._context.clock.now + _PROBE_MEMORY
-        return True
-
-    def _fault(self, link: int) -> str | None:
-        lane = self._fabric.lanes[2 * link]
-        for node, port in ((lane.source, lane.out_port), (lane.target, lane.in_port)):
-            switch = self._switches[node]
+    def _visible_fault(self, lane: int) -> str | None:
+        for switch, port in self._ends(lane):
             if switch.heard_at > -math.inf and not switch.ports.get(port):
-                return f"port {port} of {node} is {'down' if port in switch.ports else 'missing'}"
-        return (
-            "it is miscabled"
-            if self._miscabled_until.get(link, -math.inf) > self._context.clock.now
-            else None
-        )
+                return f"port {port} of {switch.node} is {'down' if port in switch.ports else 'missing'}"
+        miscabled = self.probing.miscabled
+        return "it is miscabled" if lane in miscabled or lane + 1 in miscabled else None
+
+    def _hidden_fault(self, lane: int) -> str | None:
+        """A fault of a link whose carrier is up."""
+        for switch, port in self._ends(lane):
+            if switch.ports.get(port) and not switch.is_usable(port):
+                return f"port {port} of {switch.node} is not live"
+        silent = [self._fabric.lanes[one] for one in (lane, lane + 1) if one in self.probing.dead]
+        if len(silent) == 1:
+            return f"no probe crosses it from {silent[0].source} to {silent[0].target}"
+        return "no probe crosses it" if silent else None
+
+    def _report_dead(self) -> None:
+        faults = {
+            self._fabric.link_name(lane): fault
+            for lane in sorted(self.down)[::2]
+            if not self._visible_fault(lane) and (fault := self._hidden_fault(lane))
+        }
+        for name in self._context.alarms.subjects("dead-link") - faults.keys():
+            self._context.alarms.clear("dead-link", name)
+        for name, fault in faults.items():
+            self._context.alarms.start("dead-link", name, f"link {name} is dead with its carrier up: {fault}")

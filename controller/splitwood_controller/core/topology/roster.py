@@ -13,10 +13,7 @@ _REMEMBERED = 60.0
 
 class Roster:
     def __init__(self, fabric: Fabric, context: Context, forgiven: Callable[[], None]) -> None:
-        self.switches = {
-            node: Switch(node, dpid, context, fabric.owns_group, forgiven)
-            for node, dpid in fabric.dpids.items()
-        }
+        self.switches = {node: Switch(node, fabric, context, forgiven) for node in fabric.nodes}
         self.by_connection: dict[int, Switch] = {}
         self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
         self._config, self._context = fabric.config, context
@@ -45,7 +42,7 @@ class Roster:
         for connection, old in earlier.by_connection.items():
             if switch := self._by_dpid.get(old.dpid):
                 self.by_connection[connection] = switch
-                switch.connect(connection, [events.Port(*port) for port in old.ports.items()])
+                switch.connect(connection, old.port_states.values())
             else:
                 self._context.outbox.add(HangUp(connection))
         for node in earlier.switches.keys() - self.switches.keys():

@@ -2,16 +2,14 @@
 
 import math
 
-from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.pipeline import TO_CONTROLLER, TRAP_PRIORITY
-from splitwood_controller.core.protocol import commands, events, packets, rules
-from splitwood_controller.core.protocol.rules import Flow, FlowKey, Role
+from splitwood_controller.core.protocol import commands, events, probes, rules
+from splitwood_controller.core.protocol.rules import TO_CONTROLLER, TRAP_PRIORITY, Flow, FlowKey, Role
 
 End = tuple[int, int]
 # Seconds without news before the survey ends: with every switch found, with some, and with none.
 QUIET, PATIENCE, WAIT_FOR_FIRST = 2.5, 12.0, 60.0
-_TRAP = FlowKey.of(TRAP_PRIORITY + 1, eth_type=rules.LLDP, eth_src=ROUTER_MAC)
+_TRAP = FlowKey.of(TRAP_PRIORITY + 1, eth_type=rules.LLDP, eth_src=probes.PROBE_MAC)
 
 
 class Survey:
@@ -69,8 +67,8 @@ class Survey:
         )
 
     def _heard(self, here: End, frame: bytes) -> None:
-        probe = packets.parse(frame)
-        if isinstance(probe, packets.Probe) and probe.secret == self._secret and probe.dpid in self.ports:
+        probe = probes.parse(frame)
+        if probe and probe.secret == self._secret and probe.dpid in self.ports:
             there = (probe.dpid, probe.port)
             if here[0] != there[0] and (cable := (min(here, there), max(here, there))) not in self.cables:
                 self.cables.add(cable)
@@ -92,5 +90,7 @@ class Survey:
             for connection, dpid in self._dpids.items():
                 for port in self.ports[dpid]:
                     if port.number < rules.IN_PORT:
-                        frame = packets.probe(packets.Probe(dpid, port.number, self._secret))
+                        frame = probes.frame_of(
+                            probes.Probe(dpid, port.number, self._secret), probes.NEAREST_BRIDGE
+                        )
                         self._context.outbox.send(connection, commands.SendPacket(port.number, frame))

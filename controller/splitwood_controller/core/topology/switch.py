@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterable, Mapping
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.protocol.commands import AddFlow, DeleteFlow, DeleteGroup, SetGroup, Write
-from splitwood_controller.core.protocol.rules import Flow, FlowKey, Flows, Group, Role
+from splitwood_controller.core.protocol.rules import PROBE_TRAP, Action, Flow, FlowKey, Flows, Group, Role
+from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.group_style import GroupStyle
 
 ATTEMPTS = 3
 RETRY_DELAY = 0.1
@@ -26,19 +28,15 @@ BACK_OFF = 30.0
 class Switch:
     """`forgiven` is called when what the switch refused for good may be tried again."""
 
-    def __init__(
-        self,
-        node: str,
-        dpid: int,
-        context: Context,
-        owns_group: Callable[[int], bool],
-        forgiven: Callable[[], None],
-    ) -> None:
-        self.node, self.dpid = node, dpid
+    def __init__(self, node: str, fabric: Fabric, context: Context, forgiven: Callable[[], None]) -> None:
+        self.node, self.dpid = node, fabric.dpids[node]
+        self.group_style = GroupStyle(node, fabric.config.switches[node].weighted, context)
         self.connection: int | None = None
         self.heard_at = -math.inf
         self._asked_at = math.inf
         self.ports: dict[int, bool] = {}
+        self.port_states: dict[int, events.Port] = {}
+        self._reports_liveness = False
         self.ever_read = False
         self.flows: Flows = {}
         self.groups: dict[int, Group] = {}
@@ -49,15 +47,15 @@ class Switch:
         self.given_up: set[FlowKey | int] = set()
         self._retry, self._back_off = context.timers.new(), context.timers.new(self._try_again)
         self._forgiven = forgiven
-        self._context, self._owns_group = context, owns_group
+        self._context, self._owns_group = context, fabric.owns_group
         self._strikes: Counter[FlowKey | int] = Counter()
         self._doomed: list[DeleteFlow | DeleteGroup] = []
         self._batch: dict[int, Write] = {}
-        self._refused: dict[int, str] = {}
+        self._refused: dict[int, events.Refused] = {}
         self._barrier: int | None = None
         self._listings: dict[int, str] = {}
         self._listed_flows: Flows = {}
-        self._listed_groups: dict[int, Group] = {}
+        self._listed_groups: dict[int, Group | None] = {}
         self._must_read = False
 
     @property
@@ -87,13 +85,25 @@ class Switch:
     def filling(self) -> bool:
         return len(self.wanted_flows) - len(self.flows) > _BULK
 
+    @property
+    def traps_probes(self) -> bool:
+        """Whether it can be relied on to hand us the probes that reach our table."""
+        return self.connection is not None and not self.reading and PROBE_TRAP in self.flows
+
+    def is_usable(self, number: int) -> bool:
+        """Whether a port is up, and live too if this switch ever calls a port live."""
+        port = self.port_states.get(number)
+        return port is not None and port.up and (port.live or not self._reports_liveness)
+
     def heard(self) -> None:
         self.heard_at = self._context.clock.awake
 
     def port_changed(self, port: events.Port) -> bool:
         """Returns whether that is news."""
-        news, self.ports[port.number] = self.ports.get(port.number) != port.up, port.up
-        return news
+        before = (self.ports.get(port.number), self.is_usable(port.number))
+        self.ports[port.number], self.port_states[port.number] = port.up, port
+        self._reports_liveness |= port.live
+        return before != (port.up, self.is_usable(port.number))
 
     def want_flows(self, flows: Mapping[FlowKey, Flow] | Iterable[tuple[FlowKey, Flow]]) -> None:
         self.wanted_flows.update(flows)
@@ -107,6 +117,11 @@ class Switch:
         self.wanted_flows = {key: flow for key, flow in self.wanted_flows.items() if flow.has_role(Role.HOST)}
         self.wanted_groups, self._dirty = {}, True
 
+    def want_no_hosts(self) -> None:
+        self.wanted_flows = {
+            key: flow for key, flow in self.wanted_flows.items() if not flow.has_role(Role.HOST)
+        }
+
     def accepts(self, key: FlowKey) -> bool:
         """Whether a flow with `key` can be expected to arrive on the switch."""
         return self.connection is not None and key not in self.given_up and key not in self.foreign
@@ -118,7 +133,10 @@ class Switch:
     def connect(self, connection: int, ports: Iterable[events.Port]) -> None:
         self.connection = connection
         self.heard()
-        self.ports = {port.number: port.up for port in ports}
+        self.ports, self.port_states, self._reports_liveness = {}, {}, False
+        for port in ports:
+            self.port_changed(port)
+        self.group_style.ask(self.send)
         self._forgive()
         self.read_again()
 
@@ -170,27 +188,40 @@ class Switch:
         if isinstance(event, events.FlowsListed):
             self._listed_flows.update(event.flows)
         else:
-            # A group of another type in our range is not ours: adding over it is refused, which is safe.
-            ours = ((id_, group) for id_, group in event.groups if self._owns_group(id_))
-            self._listed_groups.update((id_, group) for id_, group in ours if group is not None)
+            self._listed_groups.update(event.groups)
         if not event.more:
             del self._listings[event.xid]
         if self._listings:
             return False
         self.flows = {key: flow for key, flow in self._listed_flows.items() if flow.ours}
         self.foreign = self._listed_flows.keys() - self.flows.keys()
-        self.groups, self._listed_flows, self._listed_groups = self._listed_groups, {}, {}
+        self.found_groups(self._listed_groups)
+        self._listed_flows, self._listed_groups = {}, {}
         self.ever_read = self._dirty = True
         return True
+
+    def found_groups(self, listed: Mapping[int, Group | None]) -> list[int]:
+        """Take `listed` for all the groups that it holds. Returns those of ours that differ from before.
+
+        A group of another type is another's, unless a flow of ours leads to it. Then it counts as empty.
+        """
+        held, self.groups = self.groups, {}
+        for id_, group in listed.items():
+            if self._owns_group(id_) and (group is not None or self.leads_to(id_)):
+                self.groups[id_] = group or ()
+        return [id_ for id_ in held.keys() | self.groups.keys() if held.get(id_) != self.groups.get(id_)]
+
+    def leads_to(self, group: int) -> bool:
+        return any(Action("group", group) in flow.actions for flow in self.flows.values())
 
     def listing_of(self, xid: int) -> str | None:
         return self._listings.get(xid)
 
-    def refused(self, xid: int, cause: str) -> bool:
+    def refused(self, event: events.Refused) -> bool:
         """Returns whether it was a write that the switch refused."""
-        if xid in self._batch:
-            self._refused[xid] = cause
-        return xid in self._batch
+        if event.xid in self._batch:
+            self._refused[event.xid] = event
+        return event.xid in self._batch
 
     def confirmed(self, xid: int) -> tuple[list[Write], list[Write]]:
         """Close the batch. Returns the writes that took effect, and those now given up on."""
@@ -233,10 +264,13 @@ class Switch:
                 yield AddFlow(key, flow)
 
     def _strike(self) -> list[Write]:
+        self._must_read = True
+        if any(event.deposed for event in self._refused.values()):
+            return []  # That says nothing against the writes.
         refused = [self._batch[xid] for xid in self._refused]
         self._strikes.update(map(_subject, refused))
         abandoned = [write for write in refused if self._strikes[_subject(write)] >= ATTEMPTS]
-        causes = ", ".join(sorted(set(self._refused.values())))
+        causes = ", ".join(sorted({event.cause for event in self._refused.values()}))
         text = f"switch {self.node} refused {len(refused)} of {len(self._batch)} changes ({causes})"
         if abandoned:
             self.given_up.update(map(_subject, abandoned))
@@ -245,7 +279,6 @@ class Switch:
             self._context.alarms.start("refused", self.node, text, lasts=BACK_OFF + 5)
         elif ("refused", self.node) not in self._context.alarms:
             self._context.log.add("switch", f"{text}; reading its tables and trying again")
-        self._must_read = True
         self._retry.after(RETRY_DELAY)
         return abandoned
 

@@ -1,0 +1,121 @@
+"""Sending probes, and deciding when the ones that do not come back mean a fault.
+
+A missed probe starts a trial of many more. A trial is counted in steps and not in seconds, and waits for
+the switches to answer an echo before and after. So no pause, of a switch or of the controller, can fail it.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from itertools import islice
+from typing import Generic, NamedTuple, TypeVar
+
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.protocol.commands import Echo, SendPacket
+from splitwood_controller.core.topology.switch import Switch
+
+Key = TypeVar("Key", bound=Hashable)
+
+# Seconds for a probe to come back before its trial begins.
+_PATIENCE = 0.2
+# A trial's probes are spread out, since a full queue drops a burst as a whole. Where a link loses three
+# packets in four, all 48 are lost once in a million trials.
+_STEP, _TRIES = 0.025, 48
+# Steps for a probe to cross a continent after both switches have caught up.
+_FLIGHT = 6
+# Keeps a fault of the whole network from flooding the switches with probes.
+_TRIALS_AT_ONCE = 64
+
+
+class Course(NamedTuple):
+    """`sender` sends the probe `packet`, and `receiver` should hand it back."""
+
+    sender: Switch
+    receiver: Switch
+    packet: SendPacket
+
+
+class Prober(Generic[Key]):
+    """`passed` and `failed` hold the courses whose last verdict was such. `changed` is told of each change.
+
+    `excused(key)` says whether lost probes on a course have another explanation just now.
+    """
+
+    def __init__(
+        self,
+        courses: Mapping[Key, Course],
+        context: Context,
+        excused: Callable[[Key], bool],
+        changed: Callable[[], None],
+    ) -> None:
+        self.passed: set[Key] = set()
+        self.failed: set[Key] = set()
+        self._courses, self._context, self._excused, self._changed = courses, context, excused, changed
+        self._unanswered: dict[Key, None] = {}
+        self._trials: dict[Key, Iterator[None]] = {}
+        self._echoes: set[int] = set()
+        self._stepping = context.timers.new(self._step)
+
+    def in_doubt(self, key: Key) -> bool:
+        """Whether the last probe on the course has yet to come back."""
+        return key in self._unanswered or key not in self.passed
+
+    def probe(self, keys: Iterable[Key]) -> None:
+        for key in keys:
+            course = self._courses[key]
+            course.sender.send(course.packet)
+            if key not in self.failed:
+                self._unanswered[key] = None
+        if self._unanswered:
+            self._stepping.by(self._context.clock.now + _PATIENCE)
+
+    def heard(self, key: Key) -> bool:
+        """Returns whether that changes the verdict on the course."""
+        self._drop(key)
+        if key in self.passed:
+            return False
+        self.passed.add(key)
+        self.failed.discard(key)
+        self._changed()
+        return True
+
+    def echoed(self, xid: int) -> None:
+        self._echoes.discard(xid)
+
+    def start_over(self, failed: Iterable[Key] = ()) -> None:
+        self.passed, self.failed, self._unanswered, self._trials = set(), set(failed), {}, {}
+        self._changed()
+
+    def _drop(self, key: Key) -> None:
+        self._unanswered.pop(key, None)
+        self._trials.pop(key, None)
+
+    def _step(self) -> None:
+        failures = len(self.failed)
+        for key in list(islice(self._unanswered, _TRIALS_AT_ONCE)):
+            course = self._courses[key]
+            if course.sender.connection is None or course.receiver.connection is None or self._excused(key):
+                self._drop(key)
+            elif next(self._trials.setdefault(key, self._trial(course)), "over"):
+                self._drop(key)
+                self.passed.discard(key)
+                self.failed.add(key)
+        if self._unanswered:
+            self._stepping.after(_STEP)
+        else:
+            self._echoes.clear()
+        if len(self.failed) > failures:
+            self._changed()
+
+    def _trial(self, course: Course) -> Iterator[None]:
+        yield from self._catch_up(course)
+        for _ in range(_TRIES):
+            course.sender.send(course.packet)
+            yield
+        yield from self._catch_up(course)
+
+    def _catch_up(self, course: Course) -> Iterator[None]:
+        awaited = {course.sender.send(Echo()), course.receiver.send(Echo())}
+        self._echoes |= awaited
+        while awaited & self._echoes:
+            yield
+        for _ in range(_FLIGHT):
+            yield

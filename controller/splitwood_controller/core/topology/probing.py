@@ -1,0 +1,217 @@
+"""What probes show: dead links, links too small for a full packet, wrong cables, and an unreached table."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from dpkt.ethernet import ETH_HDR_LEN
+
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.protocol import events, probes, rules
+from splitwood_controller.core.protocol.commands import SendPacket
+from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
+from splitwood_controller.core.protocol.probes import Probe
+from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.prober import Course, Prober
+from splitwood_controller.core.topology.switch import Switch
+
+# With a trial of under 2 s, this finds a dead link within 4 s.
+PROBE_INTERVAL = 2.0
+# An MTU seldom changes, and a large probe shows in the counters of a slow link.
+_FULL_SIZE_INTERVAL = 30.0
+# Time for both ends of a cable to come up before it is probed.
+_SETTLING = 0.5
+# A wrong cable, or another controller, is forgotten after this long without a sign of it.
+_MEMORY = 3.5 * PROBE_INTERVAL
+# The port named in a probe that a switch sends to its own first table. No real port has this number.
+_OWN_TABLE = 0
+
+
+class Probing:
+    """`dead` and `miscabled` hold lanes. `changed` is told when they change."""
+
+    def __init__(
+        self,
+        fabric: Fabric,
+        switches: Mapping[str, Switch],
+        context: Context,
+        secret: str,
+        is_full: Callable[[int], bool],
+        changed: Callable[[], None],
+    ) -> None:
+        self.miscabled: dict[int, float] = {}
+        self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
+        self._is_full, self._changed = is_full, changed
+        self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
+        self._full_size = ETH_HDR_LEN + LABEL_KINDS[fabric.config.labels].room + fabric.config.mtu
+        lanes = range(len(fabric.lanes))
+        self._small = Prober({n: self._across(n, False) for n in lanes}, context, self._excused, changed)
+        self._large = Prober(
+            {n: self._across(n, True) for n in lanes}, context, self._large_excused, self._report_sizes
+        )
+        self._entered = fabric.nodes if fabric.config.table else ()
+        self._tables = Prober(
+            {node: self._into_table(node) for node in self._entered},
+            context,
+            lambda node: not switches[node].traps_probes,
+            self._report_tables,
+        )
+        self._sending, self._rounds = False, context.timers.new(self._round)
+        self._full_size_at = self._rival_since = self._rival_at = -math.inf
+
+    @property
+    def dead(self) -> set[int]:
+        return self._small.failed
+
+    @property
+    def unreachable(self) -> frozenset[str]:
+        """The switches that are not known to lead packets to our table."""
+        return frozenset(self._entered if self._sending else ()) - self._tables.passed
+
+    def start(self) -> None:
+        self._sending = True
+        self.soon()
+
+    def stop(self) -> None:
+        """What was known would go stale, so it is forgotten."""
+        self._sending = False
+        self._rounds.cancel()
+        self.miscabled.clear()
+        for prober in (self._small, self._large, self._tables):
+            prober.start_over()
+
+    def take_over_from(self, earlier: "Probing") -> None:
+        """A cable that was dead or wrong under the last config stays so, if it is still in this one."""
+        numbers = {lane: number for number, lane in enumerate(self._fabric.lanes)}
+        kept = {old: numbers[lane] for old, lane in enumerate(earlier._fabric.lanes) if lane in numbers}
+        self.miscabled = {kept[lane]: until for lane, until in earlier.miscabled.items() if lane in kept}
+        self._small.start_over(kept[lane] for lane in earlier.dead if lane in kept)
+        self._report_tables()
+
+    def soon(self) -> None:
+        """Something has changed that the next round should not wait to see."""
+        if self._sending:
+            self._rounds.by(self._context.clock.now + _SETTLING)
+
+    def echoed(self, xid: int) -> None:
+        for prober in (self._small, self._large, self._tables):
+            prober.echoed(xid)
+
+    def heard(self, node: str, probe: Probe, event: events.PacketReceived) -> bool:
+        """Returns whether the probe was news."""
+        sender = self._nodes.get(probe.dpid, "")
+        lane = self._fabric.leaving.get((sender, probe.port))
+        if probe.secret != self._secret:
+            if lane is not None:
+                self._heard_rival()
+            return False
+        if lane is None:
+            entered = (sender, probe.port) == (node, _OWN_TABLE) and event.in_our_table
+            return entered and self._tables.heard(node)
+        if len(event.frame) >= self._fabric.config.mtu:
+            self._large.heard(lane)
+        return self._check_cable(lane, node, event.port) | self._small.heard(lane)
+
+    def _across(self, number: int, full_size: bool) -> Course:
+        lane = self._fabric.lanes[number]
+        probe = Probe(self._fabric.dpids[lane.source], lane.out_port, self._secret)
+        frame = probes.frame_of(probe)
+        if full_size:
+            # Most links allow four bytes more for a VLAN tag, and for nothing else.
+            tag = LABEL_KINDS["vlan"].numbers[0] if self._fabric.config.labels == "vlan" else None
+            frame = probes.frame_of(probe, vlan=tag).ljust(self._full_size, b"\0")
+        return Course(
+            self._switches[lane.source], self._switches[lane.target], SendPacket(lane.out_port, frame)
+        )
+
+    def _into_table(self, node: str) -> Course:
+        fabric, switch = self._fabric, self._switches[node]
+        ports = [edge.port for edge in fabric.config.switches[node].edges]
+        ports += [fabric.lanes[lane].in_port for lane in fabric.arriving[node]]
+        frame = probes.frame_of(Probe(switch.dpid, _OWN_TABLE, self._secret), probes.NEAREST_BRIDGE)
+        return Course(switch, switch, SendPacket(rules.TABLE, frame, ports[0] if ports else rules.CONTROLLER))
+
+    def _round(self) -> None:
+        now = self._context.clock.now
+        self._rounds.after(PROBE_INTERVAL)
+        if forgotten := [lane for lane, until in self.miscabled.items() if until <= now]:
+            self.miscabled = {lane: until for lane, until in self.miscabled.items() if lane not in forgotten}
+            self._changed()
+        lanes = [lane for lane in range(len(self._fabric.lanes)) if self._is_open(lane)]
+        self._tables.probe(node for node in self._entered if self._switches[node].traps_probes)
+        self._small.probe(lanes)
+        if now >= self._full_size_at:
+            self._full_size_at = now + _FULL_SIZE_INTERVAL
+            self._large.probe(lanes)
+        else:
+            self._large.probe(lane for lane in lanes if lane not in self._large.passed)
+
+    def _is_open(self, number: int) -> bool:
+        """Whether a probe on the lane should come back."""
+        lane = self._fabric.lanes[number]
+        sender, receiver = self._switches[lane.source], self._switches[lane.target]
+        if self._entered and lane.target not in self._tables.passed:
+            return False
+        ends_up = sender.is_usable(lane.out_port) and receiver.is_usable(lane.in_port)
+        return ends_up and sender.connection is not None and receiver.traps_probes
+
+    def _excused(self, lane: int) -> bool:
+        """Until some probe has come back, the fault may be a flow of another's that takes them all."""
+        table_in_doubt = bool(self._entered) and self._tables.in_doubt(self._fabric.lanes[lane].target)
+        return table_in_doubt or not (self._small.passed and self._is_open(lane)) or self._is_full(lane)
+
+    def _large_excused(self, lane: int) -> bool:
+        return self._small.in_doubt(lane) or self._excused(lane)
+
+    def _check_cable(self, lane: int, node: str, port: int) -> bool:
+        """Returns whether that changes `miscabled`."""
+        expected, name, alarms = self._fabric.lanes[lane], self._fabric.link_name(lane), self._context.alarms
+        was_wrong, is_wrong = lane in self.miscabled, (expected.target, expected.in_port) != (node, port)
+        if is_wrong:
+            self.miscabled[lane] = self._context.clock.now + _MEMORY
+            if lane ^ 1 not in self.miscabled or lane % 2 == 0:
+                found = f"port {expected.out_port} of {expected.source} leads to port {port} of {node}"
+                text = (
+                    f"link {name}: {found}, but the config says port {expected.in_port} of {expected.target}"
+                )
+                alarms.start("cabling", name, text, lasts=_MEMORY)
+        elif was_wrong:
+            del self.miscabled[lane]
+            alarms.clear("cabling", name, f"link {name} is cabled as the config says")
+        if was_wrong != is_wrong:
+            self._changed()
+        return was_wrong != is_wrong
+
+    def _heard_rival(self) -> None:
+        """One round of probes proves nothing: it may be the last of the controller before this one."""
+        now = self._context.clock.now
+        if now - self._rival_at > 2 * _MEMORY:
+            self._rival_since = now
+        self._rival_at = now
+        if now - self._rival_since > PROBE_INTERVAL / 2:
+            text = "another Splitwood controller is sending probes through these switches, and is no standby"
+            self._context.alarms.start("second-controller", "probes", text, lasts=2 * _MEMORY)
+
+    def _report_sizes(self) -> None:
+        config, failed = self._fabric.config, self._large.failed
+        if not failed:
+            self._context.alarms.clear("mtu", "", "full-size packets cross every link")
+            return
+        names = list(dict.fromkeys(map(self._fabric.link_name, sorted(failed))))
+        links = f"link {names[0]}" if len(names) == 1 else f"{len(names)} links, such as {names[0]}"
+        if room := LABEL_KINDS[config.labels].room:
+            cause = f"{config.labels} labels need an MTU of {config.mtu + room}"
+            advice = f'{cause}; raise it, or set labels = "mac", which need no room'
+        else:
+            advice = f"they need an MTU of {config.mtu}; raise it, or lower the hosts' and the config's `mtu`"
+        self._context.alarms.start("mtu", "", f"full-size packets do not cross {links}: {advice}")
+
+    def _report_tables(self) -> None:
+        table, alarms = self._fabric.config.table, self._context.alarms
+        for node in set(alarms.subjects("table-unreached")) - self._tables.failed:
+            alarms.clear("table-unreached", node, f"packets reach table {table} of switch {node}")
+        for node in sorted(self._tables.failed):
+            advice = f"add a flow to table 0 with goto_table:{table}, for IP, ARP and LLDP"
+            alarms.start(
+                "table-unreached", node, f"nothing leads to table {table} of switch {node}: {advice}"
+            )
+        self._context.changes.note()
