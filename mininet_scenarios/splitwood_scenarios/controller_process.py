@@ -27,7 +27,8 @@ def write_inputs(stage: Stage, folder: Path) -> list[str]:
     tuning = stage.scenario.controller
     arguments = [str(plan), "--config", str(config), "--estimator", tuning.estimator]
     arguments += ["--interval", f"{tuning.interval:g}", "--hold-down", f"{tuning.hold_down:g}"]
-    arguments += ["--hysteresis", f"{tuning.hysteresis:g}"]
+    if tuning.hysteresis is not None:
+        arguments += ["--hysteresis", f"{tuning.hysteresis:g}"]
     if stage.history:
         write_traffic(stage.history, history)
         arguments += ["--history", str(history)]
@@ -84,15 +85,10 @@ class ControllerProcess:
     def launch(self, pin_static: bool = False) -> "subprocess.Popen[str]":
         """Start the process, unless it is running, and do not wait for it."""
         if self._process is None:
-            listeners = ["--listen", _text(self.openflow), "--http", _text(self._http), "--json"]
-            command = [
-                sys.executable,
-                "-Pm",
-                "splitwood_scenarios.tether",
-                "run",
-                *self._arguments,
-                *listeners,
-            ]
+            command = [sys.executable, "-Pm", "splitwood_scenarios.supervised_run", "run", *self._arguments]
+            command += ["--listen", _text(self.openflow), "--http", _text(self._http), "--json"]
+            # A demo must neither read nor change the state of the user's own controllers.
+            command += ["--state", "off"]
             with self._log.open("ab") as log:
                 self._process = subprocess.Popen(
                     [*command, *(["--pin", "static"] if pin_static else [])],

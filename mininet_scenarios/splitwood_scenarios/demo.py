@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import tempfile
+import textwrap
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,8 +12,10 @@ from types import FrameType
 from typing import NoReturn
 
 from splitwood.errors import InputError
+from splitwood.switching import guarantee_sentence
+from splitwood_controller.web.demo_commands import DemoStatus
 from splitwood_scenarios.controller_process import ControllerProcess
-from splitwood_scenarios.display import Display
+from splitwood_scenarios.display import TEXT_WIDTH, Display
 from splitwood_scenarios.emulated import MininetLab, why_unavailable
 from splitwood_scenarios.lab import Address, Lab
 from splitwood_scenarios.measures import measure
@@ -22,6 +25,11 @@ from splitwood_scenarios.simulated import SimulatedLab
 from splitwood_scenarios.staging import Stage
 from splitwood_scenarios.watcher import Watcher
 
+_HEADINGS = {
+    "adaptive": "the {name} sets the split",
+    "static": "the same traffic under the best static split",
+    "unprotected": "the same traffic without backup splits, so that ingresses only rescale",
+}
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -52,18 +60,18 @@ def choose_backend(wanted: str | None) -> Backend:
 
 
 def compare(stage: Stage, setting: Setting) -> Outcome:
-    """Play the programme under the tree, and again under the static split."""
+    """Play the programme under the plan, and again under each routing that the plan is compared with."""
+    recordings = {}
     with _running(stage, setting) as (player, _, display):
-        display.begin(
-            "Run 1 of 2: the tree chooses the split" if stage.has_tree else "One run: the plan has one split"
-        )
-        recordings = [player.play(static=False)]
-        if stage.has_tree:
-            display.begin("Run 2 of 2: the same traffic under the best static split")
-            recordings.append(player.play(static=True))
-            player.wait_until_ready()
-    runs = [Run(recording, measure(stage.plan, stage.wiring, recording)) for recording in recordings]
-    return Outcome(stage, setting.backend, runs[0], runs[-1])
+        for number, (variant, name) in enumerate(stage.variants.items(), 1):
+            display.begin(f"Run {number} of {len(stage.variants)}: {_HEADINGS[variant].format(name=name)}")
+            recordings[variant] = player.play(variant)
+        # A controller that is not the demo's own must not be left pinned.
+        player.wait_until_ready()
+    runs = {
+        variant: Run(each, measure(stage.plan, stage.wiring, each)) for variant, each in recordings.items()
+    }
+    return Outcome(stage, setting.backend, runs)
 
 
 def loop(stage: Stage, setting: Setting) -> None:
@@ -103,7 +111,8 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
             ours.start()
             openflow, url = ours.openflow, ours.url
         display.say(f"Dashboard: {url}#token={setting.token}")
-        watcher = Watcher(url, setting.token, stage.scenario.title, setting.backend.name, stage.scale)
+        status = DemoStatus(stage.scenario.title, backend=setting.backend.name, scale=stage.scale)
+        watcher = Watcher(url, setting.token, stage.plan, status)
         stack.callback(watcher.close)
         kind = MininetLab if setting.backend.name == "mininet" else SimulatedLab
         lab = stack.enter_context(kind(stage.wiring, openflow))
@@ -113,12 +122,7 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
 def _introduce(stage: Stage, setting: Setting, display: Display) -> None:
     plan = stage.plan
     display.say(f"{stage.scenario.title}: {len(plan.network.nodes)} switches, {len(plan.pairs)} pairs")
-    proof = f"Proven worst link load: {plan.bound:.0%}"
-    if stage.has_tree and plan.static:
-        proof += (
-            f" with a tree of {len(plan.regions)} regions, {plan.static.bound:.0%} with the best static split"
-        )
-    display.say(proof)
+    display.say(textwrap.fill(guarantee_sentence(plan), TEXT_WIDTH))
     display.say(f"Back end: {setting.backend}; rates scaled by {stage.scale:g}")
     if isinstance(setting.controller, OutsideController) and any(
         "controller" in cue.action for cue in stage.cues

@@ -11,6 +11,7 @@ from splitwood.printing import printable
 from splitwood_scenarios.measures import Entry, Recording, utilisation, windows
 from splitwood_scenarios.staging import Stage
 
+TEXT_WIDTH = 100
 _LINKS_SHOWN, _ENTRIES_SHOWN, _RECENT_FRAMES = 8, 4, 8
 _CELLS_TO_CAPACITY, _CELLS_BEYOND = 24, 12
 _LINE_SECONDS = 5.0
@@ -61,7 +62,7 @@ class Display:
 
     def _routing(self, recording: Recording) -> str:
         region = recording.frames[-1].region
-        return "static split" if region is None else f"region {region}"
+        return "static split" if region is None else "blend" if self._stage.plan.blend else f"region {region}"
 
     def _panel(self, recording: Recording, elapsed: float, loads: Floats, caption: str) -> RenderableType:
         arcs, down = self._stage.plan.network.arcs, recording.frames[-1].down

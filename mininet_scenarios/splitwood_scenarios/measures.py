@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from splitwood.model import Floats, Plan
 from splitwood_scenarios.drops import never_arriving
@@ -13,7 +14,7 @@ from splitwood_scenarios.programmes.programme import static_split
 from splitwood_scenarios.wiring import Wiring
 
 WINDOW_SECONDS = 1.0
-# On a slower link, the peak of one second would be more the hash's chance than the link's load.
+# On a slower link, the peak of one second would be more the hash's variance than the link's load.
 _WINDOW_PACKETS = 2000
 _LEAST_WINDOWS_A_RUN = 15
 # A hash gives each packet a bucket by chance. Over this many, a ratio is off by 0.6 points as a rule.
@@ -42,11 +43,23 @@ class Entry(NamedTuple):
     text: str
 
 
+class Offer(NamedTuple):
+    """The `peak` that the traffic offered at `time` gives under the splits then in force, and its `drift`."""
+
+    time: float
+    peak: float
+    drift: float | None
+
+
 @dataclass(eq=False)
 class Recording:
     frames: list[Frame] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
+    offers: list[Offer] = field(default_factory=list)
     tcp: TcpResult | None = None
+
+    def keep_last(self, count: int) -> None:
+        del self.frames[:-count], self.entries[:-count], self.offers[:-count]
 
     @property
     def changes(self) -> list[float]:
@@ -57,12 +70,16 @@ class Recording:
 class Figures:
     """`peaks[i]` is the busiest link's utilisation in the window that ends at `times[i]`.
 
-    `link_peaks`, `link_means` and `link_windows`, in seconds, have one value an arc.
+    `link_peaks`, `link_means` and `link_windows`, in seconds, have one value an arc. `had_cut` says of
+    each window whether a link was cut in it. `computed_peak` and `drift` are the highest of the offers.
     Errors are in units of 1, and None where too little was seen.
     """
 
     times: Floats
     peaks: Floats
+    had_cut: NDArray[np.bool_]
+    computed_peak: float | None
+    drift: float | None
     link_peaks: Floats
     link_means: Floats
     link_windows: Floats
@@ -77,6 +94,14 @@ class Figures:
     @property
     def peak(self) -> float:
         return float(self.link_peaks.max())
+
+    @property
+    def intact_peak(self) -> float:
+        return float(self.peaks[~self.had_cut].max(initial=0.0))
+
+    @property
+    def failure_peak(self) -> float | None:
+        return float(self.peaks[self.had_cut].max()) if self.had_cut.any() else None
 
     @property
     def window_text(self) -> str:
@@ -125,9 +150,16 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
     stretches = [] if recording.tcp else list(_steady_stretches(plan, wiring, frames))
     totals = (getattr(last, name) - getattr(first, name) for name in ("sent", "received", "shed", "skipped"))
     sent, received, shed, skipped = (round(float(total.sum())) for total in totals)
+    times = np.array([end.time for _, end in spans])
+    since_cut = times[:, None] - [frame.sample.time for frame in frames if frame.down]
+    # Traffic starts with a step from nothing, which is no part of the scenario.
+    offers = [offer for offer in recording.offers if offer.time >= WINDOW_SECONDS]
     return Figures(
-        times=np.array([end.time - first.time for _, end in spans]),
+        times=times - first.time,
         peaks=loads.max(axis=1),
+        had_cut=((since_cut >= 0) & (since_cut <= lengths.max() + WINDOW_SECONDS / 2)).any(axis=1),
+        computed_peak=max((offer.peak for offer in offers), default=None),
+        drift=max((offer.drift for offer in offers if offer.drift is not None), default=None),
         link_peaks=loads.max(axis=0),
         link_means=utilisation(wiring, first, frames[-2].sample),
         link_windows=lengths,
@@ -167,9 +199,10 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
         first, last = frame.sample, frames[index + 1].sample
         packets = last.sent - first.sent
         rates = packets * 8 * FRAME_BYTES / (last.time - first.time) / scale
-        split = (
-            static_split(plan) if frame.region is None else plan.regions[frame.region].split_at(table, rates)
-        )
+        split = _planned_split(plan, frame.region, rates)
+        if frame.down and plan.protection:
+            # Backup paths have no counters of their own.
+            continue
         if frame.down:
             split = split * [frame.down.isdisjoint(path) for path in table.paths]
             if (table.pair_sums(split) < 1 / plan.buckets)[packets > 0].any():
@@ -178,6 +211,14 @@ def _steady_stretches(plan: Plan, wiring: Wiring, frames: Sequence[Frame]) -> It
         flows = split * packets[table.pair_of_path]
         planned = table.shares(split) * packets - never_arriving(table, wiring, flows, first, last)
         yield _Stretch(first, last, planned.sum(axis=1), planned[hop_arcs, hop_pairs])
+
+
+def _planned_split(plan: Plan, region: int | None, rates: Floats) -> Floats:
+    if region is None:
+        return static_split(plan)
+    return (
+        plan.split_at(rates) if plan.blend else plan.regions[region].split_at(plan.table, plan.clamp(rates))
+    )
 
 
 def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:

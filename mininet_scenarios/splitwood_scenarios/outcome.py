@@ -1,6 +1,6 @@
 """The result of a demo, as JSON and in words."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,10 +9,11 @@ import numpy as np
 
 from splitwood.model import PathTable, format_rate
 from splitwood.paths import select_paths
+from splitwood.switching.guarantee import percent_above
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.measures import Figures, Recording
 from splitwood_scenarios.programmes.programme import static_peak, tree_peak
-from splitwood_scenarios.staging import Stage
+from splitwood_scenarios.staging import Stage, Variant
 
 _SKIPPED_SHARE = 0.01
 _BACKLOG_SECONDS = 0.1
@@ -37,20 +38,31 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A plan with one region is played once: `static` is then the same run as `adaptive`."""
+    """A static plan has no run under the static split: `static` is then the same run as `adaptive`."""
 
     stage: Stage
     backend: Backend
-    adaptive: Run
-    static: Run
+    by_variant: Mapping[Variant, Run]
+
+    @property
+    def adaptive(self) -> Run:
+        return self.by_variant["adaptive"]
+
+    @property
+    def static(self) -> Run:
+        return self.by_variant.get("static", self.adaptive)
 
     @property
     def runs(self) -> dict[str, Run]:
-        return (
-            {"tree": self.adaptive, "static split": self.static}
-            if self.stage.has_tree
-            else {"plan": self.adaptive}
-        )
+        """The runs by name."""
+        return {name: self.by_variant[variant] for variant, name in self.stage.variants.items()}
+
+    def bound(self, variant: Variant) -> float:
+        """What the plan guarantees for a run, with buckets, while no link is cut."""
+        plan = self.stage.plan
+        if variant == "static" and plan.static:
+            return plan.static_installed_bound or plan.static.bound
+        return plan.live_bound or plan.installed_bound or plan.bound
 
     @property
     def gain(self) -> float:
@@ -91,15 +103,20 @@ class Outcome:
             "regions": len(stage.plan.regions),
             "bound": stage.plan.bound,
             "static_bound": (stage.plan.static or stage.plan).bound,
-            "runs": {"adaptive": self._run_json(self.adaptive), "static": self._run_json(self.static)},
+            "live_bound": stage.plan.live_bound,
+            "drift": stage.plan.drift,
+            "failure_bound": stage.plan.protection and stage.plan.protection.bound,
+            "runs": {
+                key: self._run_json(run) for key, run in {"static": self.static, **self.by_variant}.items()
+            },
             "warnings": list(self.warnings()),
         }
 
     def table(self) -> list[list[str]]:
         """A header, then a row a figure with a column a run."""
         runs = list(self.runs.values())
-        predicted = [self.predicted["adaptive"], self.predicted["static"]][: len(runs)]
-        bounds = [self.stage.plan.bound, (self.stage.plan.static or self.stage.plan).bound][: len(runs)]
+        bounds = [percent_above(self.bound(variant)) for variant in self.stage.variants]
+        has_cut = self.adaptive.figures.failure_peak is not None
 
         def row(name: str, cell: Callable[[Run], str]) -> list[str]:
             return [name, *map(cell, runs)]
@@ -107,10 +124,11 @@ class Outcome:
         udp = "UDP " if self.stage.scenario.tcp and self.backend.name == "mininet" else ""
         rows = [
             ["", *self.runs],
-            row("peak link load, measured", lambda run: f"{run.figures.peak:.1%}"),
-            ["peak link load, computed", *(f"{peak:.1%}" for peak in predicted)],
-            ["proven bound", *(f"{bound:.1%}" for bound in bounds)],
-            row("region changes", lambda run: f"{len(run.recording.changes)}"),
+            row("peak link load, measured", lambda run: _percent(run.figures.intact_peak)),
+            row("peak link load, computed", lambda run: _percent(run.figures.computed_peak)),
+            ["live bound" if self.stage.plan.live_bound else "proven bound", *bounds],
+            *[row("with a link cut, measured", lambda run: _percent(run.figures.failure_peak))] * has_cut,
+            row("changes of split", lambda run: f"{len(run.recording.changes)}"),
             row(f"{udp}packets sent", lambda run: f"{run.figures.sent:,}"),
             row(f"{udp}packets received", lambda run: f"{run.figures.received:,}"),
             row("dropped by full links", lambda run: f"{run.figures.shed:,}"),
@@ -128,18 +146,15 @@ class Outcome:
 
     def sentences(self) -> Iterator[str]:
         stage, figures = self.stage, self.adaptive.figures
-        if stage.has_tree:
-            side = "below" if self.gain >= 0 else "above"
-            yield f"The tree's peak is {abs(self.gain):.0%} {side} the static split's."
-        else:
-            direct = self.predicted["shortest_paths"]
-            yield f"The peak is {figures.peak:.0%}, where shortest paths would give {direct:.0%} (computed)."
+        yield self._verdict()
+        yield from self._against_the_bound()
         yield (
-            f"A peak is the most that a switch port offered its link in any {figures.window_text}, "
-            "moments of change included. A link drops what exceeds 100%."
+            f"A measured peak is the most that a switch port offered its link in any {figures.window_text}, "
+            "moments of change included. A link drops what exceeds 100%. The computed peak is that of the "
+            "offered traffic under the splits in force."
         )
-        if any(frame.down for frame in self.adaptive.recording.frames):
-            yield "The computed peak and the bound are for the network with no link cut."
+        if figures.failure_peak is not None:
+            yield "The first three rows are for the time with no link cut."
         if figures.split_error is not None:
             yield f"Measured splits were within {100 * figures.split_error:.1f} points of the plan's."
         if figures.load_error is not None:
@@ -148,17 +163,46 @@ class Outcome:
             yield f"{tcp.flows} TCP flows of {tcp.pair} tried to send {format_rate(tcp.rate)} in all."
         yield f"Back end: {self.backend}. Rates and capacities were scaled by {stage.scale:g}."
 
+    def _verdict(self) -> str:
+        figures = self.adaptive.figures
+        if unprotected := self.by_variant.get("unprotected"):
+            return (
+                f"With a link cut, the busiest link reached {_percent(figures.failure_peak)} under the "
+                f"backup split, and {_percent(unprotected.figures.failure_peak)} with rescaling alone."
+            )
+        if self.stage.plan.is_static:
+            direct = self.predicted["shortest_paths"]
+            return f"The peak is {figures.peak:.0%}, where shortest paths would give {direct:.0%} (computed)."
+        name, side = self.stage.variants["adaptive"], "below" if self.gain >= 0 else "above"
+        return f"The {name}'s peak is {abs(self.gain):.0%} {side} the static split's."
+
+    def _against_the_bound(self) -> Iterator[str]:
+        plan, figures = self.stage.plan, self.adaptive.figures
+        if plan.live_bound is not None and figures.drift is not None:
+            excess = 100 * (figures.intact_peak - plan.live_bound)
+            side = (
+                f"passed the live bound by {excess:.1f} points"
+                if excess > 0
+                else "stayed under the live bound"
+            )
+            yield (
+                f"Its measured peak {side}. That bound allows for a drift of {plan.drift:g}, and the most "
+                f"seen was {figures.drift:.2f}."
+            )
+        if flows := self.stage.scenario.udp.flows:
+            yield f"Each pair sent as {flows} flows, which no hash splits as exactly as the bound assumes."
+
     def warnings(self) -> Iterator[str]:
         for name, (_, figures) in self.runs.items():
             if figures.skipped > _SKIPPED_SHARE * (figures.sent + figures.skipped):
                 share = figures.skipped / (figures.sent + figures.skipped)
-                yield f"under the {name}, the senders could not keep their rate: {share:.1%} was not sent"
+                yield f"in the run '{name}', the senders could not keep their rate: {share:.1%} was not sent"
             if figures.backlog_seconds > _BACKLOG_SECONDS:
                 yield (
-                    f"under the {name}, the switches fell {figures.backlog_seconds:.1f} s behind, which can "
-                    "raise the measured peak; is the machine busy?"
+                    f"in the run '{name}', the switches fell {figures.backlog_seconds:.1f} s behind, which "
+                    "can raise the measured peak; is the machine busy?"
                 )
-        if self.stage.has_tree and self.stage.programme.duration < _SHORT_SECONDS:
+        if not self.stage.plan.is_static and self.stage.programme.duration < _SHORT_SECONDS:
             yield "in so short a run, traffic shifts faster than the controller can follow"
         arc = int(self.adaptive.figures.link_peaks.argmax())
         busiest = self.stage.wiring.network.arcs[arc]
@@ -172,6 +216,10 @@ class Outcome:
         figures, arcs = run.figures, self.stage.plan.network.arcs
         return {
             "peak": figures.peak,
+            "intact_peak": figures.intact_peak,
+            "failure_peak": figures.failure_peak,
+            "computed_peak": figures.computed_peak,
+            "drift": figures.drift,
             "busiest_link": arcs[int(figures.link_peaks.argmax())].label,
             "links": [
                 {"link": arc.label, "peak": peak, "mean": mean, "window": window}
@@ -207,3 +255,7 @@ class Outcome:
                 if any(start - _NEAR_A_CHANGE_SECONDS <= change <= end for change in changes)
             )
         return result
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"

@@ -1,25 +1,32 @@
 """Plays a programme and its events against the clock, and records the counters."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 
 import numpy as np
 
 from splitwood.model import Floats
-from splitwood_controller.web.demo_commands import CutLink, RestoreLink
+from splitwood_controller.web.demo_commands import CutLink, DemoCommand, RestoreLink, Resume
 from splitwood_scenarios.controller_process import ControllerProcess
+from splitwood_scenarios.cuts import Cuts
 from splitwood_scenarios.display import Display
 from splitwood_scenarios.lab import Lab, LabError
-from splitwood_scenarios.measures import Entry, Frame, Recording
+from splitwood_scenarios.measures import Entry, Frame, Offer, Recording
 from splitwood_scenarios.overrides import Overrides
 from splitwood_scenarios.programmes.programme import static_split
-from splitwood_scenarios.staging import Cue, Stage
+from splitwood_scenarios.staging import Cue, Stage, Variant
 from splitwood_scenarios.watcher import Watcher
 
 _TICK_SECONDS = 0.04
 _SAMPLE_SECONDS = 0.25
 _LONGEST_DRAIN_SECONDS = 5.0
 _FRAMES_KEPT_WHEN_ENDLESS = 16
+_REMINDERS: dict[Variant, str] = {
+    "adaptive": "",
+    "static": "Again, under the best static split. ",
+    "unprotected": "Again, without backup splits. ",
+}
 
 
 class Player:
@@ -31,14 +38,17 @@ class Player:
         self._stage, self._lab, self._watcher = stage, lab, watcher
         self._controller, self._display = controller, display
         self._overrides = Overrides(stage.plan)
-        self._down: frozenset[int] = frozenset()
-        self._recording, self._static, self._started = Recording(), False, 0.0
+        self._cuts = Cuts(stage.plan.network, lab, lambda text: self._log("event", text))
+        self._recording, self._started = Recording(), 0.0
+        self._variant: Variant = "adaptive"
         self._rates: Floats = np.zeros(len(stage.plan.pairs))
 
-    def play(self, static: bool) -> Recording:
-        """One run, under the static split or the tree, from an idle network to an idle network."""
+    def play(self, variant: Variant) -> Recording:
+        """One run, from an idle network to an idle network."""
         stage = self._stage
-        self._prepare(static)
+        if variant == "unprotected":
+            self._watcher.load_plan(dataclasses.replace(stage.plan, protection=None))
+        self._prepare(variant)
         self._overrides = Overrides(stage.plan)
         if stage.scenario.tcp and stage.tcp_pair is not None:
             tcp = stage.scenario.tcp
@@ -48,14 +58,18 @@ class Player:
         if stage.scenario.tcp:
             self._recording.tcp = self._lab.finish_tcp()
         self._drain()
-        self._restore_all()
+        self._cuts.restore(None, by_viewer=True)
+        self._undo_events()
+        if variant == "unprotected":
+            self._watcher.wait_until(lambda state: True, self._check)
+            self._watcher.roll_back()
         return self._recording
 
     def play_forever(self) -> None:
-        self._prepare(static=False)
+        self._prepare("adaptive")
         while True:
             self._play_once(endless=True)
-            self._restore_all()
+            self._undo_events()
             self._started = time.monotonic()
 
     def stand_by(self, wanted: Callable[[], bool]) -> None:
@@ -64,7 +78,7 @@ class Player:
         while wanted():
             self._send(np.zeros(len(self._rates)), "Quiet until you send traffic")
             self._watcher.new_decisions()
-            self._recording.entries.clear()
+            self._recording = Recording()
             time.sleep(_TICK_SECONDS)
 
     def wait_until_ready(self, static: bool = False) -> None:
@@ -78,9 +92,9 @@ class Player:
             lambda state: state.pinned == pin and (state.region is None) == static, self._check
         )
 
-    def _prepare(self, static: bool) -> None:
-        self._static = static
-        self.wait_until_ready(static)
+    def _prepare(self, variant: Variant) -> None:
+        self._variant = variant
+        self.wait_until_ready(static=variant == "static")
         # Let the run before come to its end, so that none of it is counted in this one.
         self._watcher.wait_until(lambda state: not self._watcher.down, self._check)
         self._watcher.new_decisions()
@@ -102,31 +116,45 @@ class Player:
                 self._record()
                 self._display.show(self._recording, elapsed, self._overrides.caption(time.monotonic()))
                 if endless:
-                    del (
-                        frames[:-_FRAMES_KEPT_WHEN_ENDLESS],
-                        self._recording.entries[:-_FRAMES_KEPT_WHEN_ENDLESS],
-                    )
+                    self._recording.keep_last(_FRAMES_KEPT_WHEN_ENDLESS)
             time.sleep(_TICK_SECONDS)
 
     def _send(self, rates: Floats, caption: str) -> None:
         self._check()
         now = time.monotonic()
         for command in self._watcher.new_commands():
-            if isinstance(command, CutLink | RestoreLink):
-                self._set_link(command.arc, up=isinstance(command, RestoreLink))
-            else:
-                self._log("viewer", self._overrides.obey(command, self._rates, now))
+            self._obey(command, now)
         self._rates = self._overrides.apply(rates, now)
         self._lab.set_rates(self._rates * self._stage.scale)
-        again = "Again, under the best static split. " if self._static else ""
-        self._watcher.caption = again + (self._overrides.caption(now) or caption)
+        self._note_offer()
+        caption = _REMINDERS[self._variant] + (self._overrides.caption(now) or caption)
+        self._watcher.tell_viewers(caption, self._overrides.held, self._cuts.arcs)
+
+    def _obey(self, command: DemoCommand, now: float) -> None:
+        if isinstance(command, CutLink):
+            self._cuts.cut(command.arc, by_viewer=True)
+        elif isinstance(command, RestoreLink):
+            self._cuts.restore(command.arc, by_viewer=True)
+        else:
+            self._log("viewer", self._overrides.obey(command, self._rates, now))
+        if isinstance(command, Resume):
+            self._cuts.restore(None, by_viewer=True)
+
+    def _note_offer(self) -> None:
+        """Hold the traffic of this moment against the routing in force, while the network is whole."""
+        routing, plan, rates = self._watcher.routing, self._stage.plan, self._rates + self._stage.tcp_rates
+        if routing and not (self._cuts.arcs or self._watcher.down):
+            elapsed = time.monotonic() - self._started
+            self._recording.offers.append(
+                Offer(elapsed, routing.peak(plan, rates), routing.drift(plan, rates))
+            )
 
     def _record(self) -> None:
         state = self._watcher.state
         frames = self._recording.frames
         region = state.region if state and state.ready else frames[-1].region if frames else None
-        settled = state is not None and state.ready and self._watcher.down == self._down
-        frames.append(Frame(self._lab.sample(), region, settled, self._down))
+        settled = state is not None and state.ready and self._watcher.down == self._cuts.arcs
+        frames.append(Frame(self._lab.sample(), region, settled, self._cuts.arcs))
         for decision in self._watcher.new_decisions():
             # After a restart, each switch says that it is back.
             if decision.kind not in ("switch", "note", "plan", "pin"):
@@ -142,44 +170,31 @@ class Player:
             if last.received.sum() == before or time.monotonic() > deadline:
                 break
             before = last.received.sum()
-        frames.append(Frame(last, frames[-1].region, False, self._down))
+        frames.append(Frame(last, frames[-1].region, False, self._cuts.arcs))
 
     def _perform(self, cue: Cue) -> None:
         if cue.action == "cut":
-            self._set_link(self._busiest_arc() if cue.arc is None else cue.arc, up=False)
+            self._cuts.cut(self._busiest_arc() if cue.arc is None else cue.arc, by_viewer=False)
         elif cue.action == "restore":
-            for arc in sorted(self._down) if cue.arc is None else [cue.arc]:
-                self._set_link(arc, up=True)
+            self._cuts.restore(cue.arc, by_viewer=False)
         elif self._controller and cue.action == "kill-controller":
             self._controller.kill()
             self._log("event", "The controller is killed; the switches carry on with what they hold")
         elif self._controller:
-            self._controller.launch(pin_static=self._static)
+            self._controller.launch(pin_static=self._variant == "static")
             self._log("event", "The controller is started again")
 
     def _busiest_arc(self) -> int:
-        """By the static split, so that both runs lose the same link."""
+        """By the static split, so that all runs lose the same link."""
         plan = self._stage.plan
         elapsed = time.monotonic() - self._started
         due = max(cue.time for cue in self._stage.cues if cue.time <= elapsed)
         loads = plan.table.utilisation(static_split(plan), self._stage.programme.rates_at(due))
-        loads[list(self._down)] = -1
+        loads[list(self._cuts.arcs)] = -1
         return int(loads.round(9).argmax())
 
-    def _set_link(self, arc: int, up: bool) -> None:
-        network = self._stage.plan.network
-        if (arc in self._down) == up:
-            both = {arc, back} if (back := network.reverse[arc]) is not None else {arc}
-            self._down = self._down - both if up else self._down | both
-            self._lab.set_link(arc, up)
-            ends = network.arcs[arc]
-            self._log(
-                "event", f"The link between {ends.source} and {ends.target} is {'restored' if up else 'cut'}"
-            )
-
-    def _restore_all(self) -> None:
-        for arc in sorted(self._down):
-            self._set_link(arc, up=True)
+    def _undo_events(self) -> None:
+        self._cuts.restore(None, by_viewer=False)
         if self._controller:
             self._controller.launch()
 

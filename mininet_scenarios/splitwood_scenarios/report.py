@@ -48,13 +48,13 @@ def _timeline(outcome: Outcome) -> Chart:
     scale = Scale(0.0, max(1.0, *(run.figures.peak for _, run in runs)))
     lines = [
         scale.line(name.capitalize(), kind, 100 * run.figures.times / end, run.figures.peaks)
-        for (name, run), kind in zip(runs, ("ours", "rival"), strict=False)
+        for (name, run), kind in zip(runs, ("ours", "rival", "static"), strict=False)
     ]
     seconds = np.arange(0, end, math.ceil(end / _TIME_MARKS))
     across = [Mark(100 * at / end, f"{at:g} s") for at in seconds.tolist()]
     strips = []
     for label, kind, colour in (
-        ("Region changes", "region", "ours"),
+        ("Changes of split", "region", "ours"),
         ("Faults and repairs", "event", "alarm"),
     ):
         if times := [entry.time for entry in outcome.adaptive.recording.entries if entry.kind == kind]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 from splitwood.errors import InputError, suggestion
+from splitwood.files import read_text
 
 LIBRARY = Path(__file__).parent / "library"
 DEFAULT = "isp"
@@ -23,7 +24,7 @@ class _Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Planning(_Section, frozen=True):
-    """The arguments of `splitwood solve`. `options` holds the method's own."""
+    """The arguments of `splitwood solve`. `options` holds the method's own, such as `drift`."""
 
     network: str
     paths: str | None = None
@@ -35,6 +36,7 @@ class Planning(_Section, frozen=True):
     pops: bool = False
     drop_leaves: bool = False
     method: str = "hybrid"
+    protect: Literal["none", "links", "nodes"] = "none"
     options: dict[str, Any] = {}
 
 
@@ -101,13 +103,19 @@ class Tcp(_Section, frozen=True):
     flows: Annotated[int, msgspec.Meta(ge=1, le=128)] = 64
 
 
+class Udp(_Section, frozen=True):
+    """Each pair sends as `flows` equal flows. By default every packet is a flow of its own."""
+
+    flows: Count | None = None
+
+
 class Tuning(_Section, frozen=True):
     """The flags of `splitwood run`. Traffic shifts in seconds here, so they are quicker than its own."""
 
     estimator: Literal["ports", "flows", "fused"] = "ports"
     interval: Annotated[float, msgspec.Meta(ge=0.1, le=60)] = 0.25
     hold_down: Amount = 1.0
-    hysteresis: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.03
+    hysteresis: Annotated[float, msgspec.Meta(ge=0, lt=1)] | None = None
 
 
 class Scenario(_Section, frozen=True):
@@ -120,6 +128,7 @@ class Scenario(_Section, frozen=True):
     traffic: TrafficSection = WorstCases()
     events: tuple[Event, ...] = ()
     tcp: Tcp | None = None
+    udp: Udp = Udp()
     controller: Tuning = Tuning()
 
 
@@ -155,17 +164,11 @@ def load_scenario(file: Path) -> Scenario:
 
 
 def _document(file: Path) -> Any:
+    if file.is_file() and file.stat().st_size > _MOST_BYTES:
+        raise InputError("is too large to be a scenario")
+    text = read_text(file)
     try:
-        with file.open("rb") as stream:
-            content = stream.read(_MOST_BYTES + 1)
-        if len(content) > _MOST_BYTES:
-            raise InputError("is too large to be a scenario")
-        text = content.decode(json.detect_encoding(content)).replace("\r\n", "\n").replace("\r", "\n")
         document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError("not a text file; a scenario is TOML or JSON") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"not a scenario in TOML or JSON: {error}") from None
     if document.get("format") == "splitwood-plan":

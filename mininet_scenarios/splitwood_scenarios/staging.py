@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -31,6 +31,9 @@ from splitwood_scenarios.wiring import Wiring
 HOPS_A_SECOND = 30_000
 _ROUND_FACTORS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
+# A run under the plan, under its static split, or under the plan without its backup splits.
+Variant: TypeAlias = Literal["adaptive", "static", "unprotected"]
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -55,7 +58,7 @@ class Cue(NamedTuple):
 class Stage:
     """`plan` and `programme` are in the scenario's units, and `wiring` has them times `scale`.
 
-    `matrices` samples all the traffic that a run sends, TCP included.
+    `matrices` samples all the traffic that a run sends, with the steady `tcp_rates` included.
     """
 
     scenario: Scenario
@@ -64,13 +67,21 @@ class Stage:
     programme: Programme
     cues: tuple[Cue, ...]
     tcp_pair: int | None
+    tcp_rates: Floats
     matrices: Floats
     scale: float
     wiring: Wiring
 
     @property
-    def has_tree(self) -> bool:
-        return len(self.plan.regions) > 1 or self.plan.is_affine
+    def variants(self) -> dict[Variant, str]:
+        """The runs of a comparison, in order, each with its name."""
+        if self.plan.is_static:
+            names: dict[Variant, str] = {"adaptive": "plan"}
+        else:
+            names = {"adaptive": "blend" if self.plan.blend else "tree", "static": "static split"}
+        if self.plan.protection and any(cue.action == "cut" for cue in self.cues):
+            names["unprotected"] = "no backups"
+        return names
 
 
 def build_stage(file: Path, choices: Choices, monitor: Monitor) -> Stage:
@@ -116,8 +127,10 @@ class _Builder:
             programme if duration == scenario.duration else self._programme(plan, scenario.duration, silent)
         )
         scale = fitting_scale(plan, usual.sampled() + tcp_rates)
-        wiring = Wiring(_scaled(plan.network, scale), plan.pairs)
-        return Stage(scenario, plan, self._history, programme, cues, tcp_pair, matrices, scale, wiring)
+        wiring = Wiring(_scaled(plan.network, scale), plan.pairs, scenario.udp.flows)
+        return Stage(
+            scenario, plan, self._history, programme, cues, tcp_pair, tcp_rates, matrices, scale, wiring
+        )
 
     def _given_plan(self, file: str) -> Plan:
         plan = load_plan(file)
@@ -228,7 +241,7 @@ def _scaled(network: Network, scale: float) -> Network:
 
 def _with_static(plan: Plan) -> Plan:
     """A tree needs the best static split to be compared with, and a plan file may leave that out."""
-    if plan.static or (len(plan.regions) == 1 and not plan.is_affine):
+    if plan.static or plan.is_static:
         return plan
     static = run_method("oblivious", Problem(plan.network, plan.pairs, plan.traffic_set))
     return dataclasses.replace(plan, static=static.regions[0])

@@ -11,15 +11,18 @@ from typing import TypeVar
 
 import msgspec
 
+from splitwood.model import Plan
+from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Decision, Pin
 from splitwood_controller.web.demo_client import DemoClient
-from splitwood_controller.web.demo_commands import DemoCommand
-from splitwood_controller.web.documents import Decisions, Links, State
+from splitwood_controller.web.demo_commands import DemoCommand, DemoStatus, HeldRate
+from splitwood_controller.web.documents import Decisions, Estimate, Links, Splits, State
 from splitwood_scenarios.lab import LabError
+from splitwood_scenarios.routing_in_force import RoutingInForce, read_routing
 
 Item = TypeVar("Item")
 
-_PERIOD_SECONDS = 0.2
+_PERIOD_SECONDS = 0.08
 _PATIENCE_SECONDS = 90.0
 _LONGEST_TEXT = 1000
 _AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
@@ -28,15 +31,16 @@ _AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
 class Watcher:
     """`state` is the controller's latest, or None while it is away, and `down` the arcs that it avoids.
 
-    Set `caption` to narrate.
+    `routing` is the last that it had in force, which the switches keep while it is away.
     """
 
-    def __init__(self, url: str, token: str, title: str, backend: str, scale: float) -> None:
+    def __init__(self, url: str, token: str, plan: Plan, status: DemoStatus) -> None:
         self.state: State | None = None
         self.down: frozenset[int] = frozenset()
-        self.caption = ""
-        self._url, self._token = url.rstrip("/"), token
-        self._title, self._backend, self._scale = title[:_LONGEST_TEXT], backend, scale
+        self.routing: RoutingInForce | None = None
+        self._url, self._token, self._plan = url.rstrip("/"), token, plan
+        self._status = msgspec.structs.replace(status, title=status.title[:_LONGEST_TEXT])
+        self._last_id, self._last_time = 0, 0.0
         self._desk = DemoClient(url, token)
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         self._decisions: queue.SimpleQueue[Decision] = queue.SimpleQueue()
@@ -48,6 +52,10 @@ class Watcher:
     def close(self) -> None:
         self._stopped.set()
 
+    def tell_viewers(self, caption: str, held: tuple[HeldRate, ...], cut: frozenset[int]) -> None:
+        news = {"caption": caption[:_LONGEST_TEXT], "held": held, "cut": tuple(sorted(cut))}
+        self._status = msgspec.structs.replace(self._status, **news)
+
     def new_decisions(self) -> list[Decision]:
         return _drained(self._decisions)
 
@@ -55,10 +63,13 @@ class Watcher:
         return _drained(self._commands)
 
     def pin(self, region: Pin | None) -> None:
-        try:
-            self._request("PUT", "/api/pin", msgspec.json.encode({"region": region}))
-        except _AWAY as error:
-            raise LabError(f"the controller at {self._url} did not take the pin: {error}") from None
+        self._order("PUT", "/api/pin", msgspec.json.encode({"region": region}))
+
+    def load_plan(self, plan: Plan) -> None:
+        self._order("PUT", "/api/plan", plan_to_json(plan))
+
+    def roll_back(self) -> None:
+        self._order("POST", "/api/plan/rollback", b"")
 
     def wait_until(self, wanted: Callable[[State], bool], check: Callable[[], None]) -> State:
         """The first state from now on that is ready and `wanted`. `check` may raise to end the wait."""
@@ -79,34 +90,46 @@ class Watcher:
         return f"is not ready: {absent} of {len(state.switches)} switches are not programmed{alarms}"
 
     def _follow(self) -> None:
-        last_id, last_time = 0, 0.0
         while not self._stopped.wait(_PERIOD_SECONDS):
             try:
-                self.state = msgspec.json.decode(self._request("GET", "/api/state"), type=State)
-                log = msgspec.json.decode(
-                    self._request("GET", f"/api/decisions?since={last_id}"), type=Decisions
-                )
-                if not last_id or any(decision.kind == "link" for decision in log.decisions):
-                    links = msgspec.json.decode(self._request("GET", "/api/links"), type=Links).links
-                    self.down = frozenset(link.arc for link in links if not link.up)
+                state = self._get("/api/state", State)
+                if state != self.state:
+                    self._read_changes(state)
+                self.state = state
             except _AWAY as error:
                 # A restarted controller numbers its decisions from the beginning.
-                self.state, self._trouble, last_id = None, error, 0
+                self.state, self._trouble, self._last_id = None, error, 0
                 continue
-            for decision in log.decisions:
-                if last_id or decision.time > last_time:
-                    self._decisions.put(decision)
-            if log.decisions:
-                last_id, last_time = log.decisions[-1].id, log.decisions[-1].time
-            for command in self._desk.sync(
-                self._title, self.caption[:_LONGEST_TEXT], self._backend, self._scale
-            ):
+            for command in self._desk.sync(self._status):
                 self._commands.put(command)
+
+    def _read_changes(self, state: State) -> None:
+        if state.ready:
+            splits, estimate = self._get("/api/splits", Splits), self._get("/api/estimate", Estimate)
+            if [len(pair.paths) for pair in splits.pairs] == self._plan.table.counts.tolist():
+                self.routing = read_routing(self._plan, splits, estimate)
+        decisions = self._get(f"/api/decisions?since={self._last_id}", Decisions).decisions
+        if not self._last_id or any(decision.kind == "link" for decision in decisions):
+            self.down = frozenset(link.arc for link in self._get("/api/links", Links).links if not link.up)
+        for decision in decisions:
+            if self._last_id or decision.time > self._last_time:
+                self._decisions.put(decision)
+        if decisions:
+            self._last_id, self._last_time = decisions[-1].id, decisions[-1].time
+
+    def _get(self, path: str, document: type[Item]) -> Item:
+        return msgspec.json.decode(self._request("GET", path), type=document)
+
+    def _order(self, method: str, path: str, body: bytes) -> None:
+        try:
+            self._request(method, path, body)
+        except _AWAY as error:
+            raise LabError(f"the controller at {self._url} did not take {method} {path}: {error}") from None
 
     def _request(self, method: str, path: str, body: bytes | None = None) -> bytes:
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         request = urllib.request.Request(self._url + path, body, headers, method=method)
-        with self._opener.open(request, timeout=10) as response:
+        with self._opener.open(request, timeout=_PATIENCE_SECONDS) as response:
             return bytes(response.read())
 
 

@@ -23,10 +23,12 @@ class Hop(NamedTuple):
 class Wiring:
     """`out_port[arc]` is the arc's port at its source, and `in_port[arc]` that at its target.
 
-    Each node that ends a pair has one host, on `HOST_PORT`, which owns a whole prefix.
+    Each node that ends a pair has one host, on `HOST_PORT`, which owns a whole prefix. A pair
+    sends from `flows` addresses of it, or with None from a new one each packet.
     """
 
-    def __init__(self, network: Network, pairs: Sequence[Pair]) -> None:
+    def __init__(self, network: Network, pairs: Sequence[Pair], flows: int | None = None) -> None:
+        self.flows = flows
         self.network = network
         self.pairs = tuple(pairs)
         ends = {node for pair in pairs for node in (pair.source, pair.target)}

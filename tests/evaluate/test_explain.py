@@ -106,7 +106,7 @@ def test_a_reason_names_the_pair_that_moved_and_not_the_first_of_the_sum():
         "at 21 Mbit/s"
     )
     assert side_text(plan, Side(0, cut, False), calm, surge).endswith(f"{plan.pairs[77].label} at 1 Mbit/s")
-    assert side_text(plan, Side(0, cut, True), surge).endswith(f"{plan.pairs[3].label} at 40 Mbit/s")
+    assert f"through {plan.pairs[3].label} at 40 Mbit/s and" in side_text(plan, Side(0, cut, True), surge)
 
 
 def test_a_rate_is_never_said_to_be_above_itself():

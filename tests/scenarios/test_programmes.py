@@ -1,4 +1,5 @@
 import dataclasses
+import types
 
 import numpy as np
 import pytest
@@ -8,10 +9,12 @@ from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Traffic, Tree
 from splitwood.running.monitor import Monitor
 from splitwood.traffic.sets import share_outside
-from splitwood_controller.web.demo_commands import Resume, SetRate, Surge, WorstCase
+from splitwood_controller.web.demo_commands import HeldRate, Resume, SetRate, Surge, WorstCase
+from splitwood_scenarios.cuts import Cuts
 from splitwood_scenarios.overrides import EPISODE_SECONDS, Overrides
 from splitwood_scenarios.programmes import traces
 from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, tree_peak
+from splitwood_scenarios.programmes.surges import best_surge
 from splitwood_scenarios.programmes.worst import find_peaks, worst_case_programme
 from splitwood_scenarios.scenario import find_scenario
 from splitwood_scenarios.staging import HOPS_A_SECOND, Choices, build_stage, fitting_scale
@@ -104,19 +107,54 @@ def test_a_held_rate_lasts_until_resumed_and_cannot_swamp_the_machine():
 def test_a_surge_changes_the_region_and_passes():
     overrides = Overrides(PLAN)
     overrides.obey(Surge(), CALM, 100)
-    assert PLAN.region_of(overrides.apply(CALM, 100 + EPISODE_SECONDS / 2)) == 1
+    assert PLAN.region_of(overrides.apply(CALM, 100 + 0.7 * EPISODE_SECONDS)) == 1
     assert overrides.apply(CALM, 100 + EPISODE_SECONDS).tolist() == CALM.tolist()
 
 
 def test_the_worst_case_reaches_the_static_bound():
     overrides = Overrides(PLAN)
     overrides.obey(WorstCase(), CALM, 0)
-    assert static_peak(PLAN, overrides.apply(CALM, 0.6 * EPISODE_SECONDS)) == pytest.approx(4 / 3)
+    assert static_peak(PLAN, overrides.apply(CALM, 0.7 * EPISODE_SECONDS)) == pytest.approx(4 / 3)
 
 
 @pytest.mark.parametrize("base", [[3e6, 3e6], [6e6, 6e6], [1e6, 0.0]])
 def test_a_surge_that_changes_the_region_is_preferred(base):
     tree = Tree((Cut((1,), 7e6, 1, 2), Leaf(0), Leaf(1)))
     plan, base = dataclasses.replace(PLAN, tree=tree, regions=PLAN.regions[:1] * 2), np.array(base)
-    _, extra = traces.best_surge(plan, base, [0, 1])
-    assert plan.region_of(base + extra) != plan.region_of(base)
+    _, surged = best_surge(plan, base, [0, 1], base)
+    assert plan.region_of(surged) != plan.region_of(base)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["two-users", "isp"])
+def test_a_surge_changes_the_region_at_any_moment_of_a_scenario(name):
+    stage = build_stage(find_scenario(name), Choices(), Monitor())
+    for time in np.linspace(0, stage.programme.duration, 21):
+        overrides, rates = Overrides(stage.plan), stage.programme.rates_at(time)
+        overrides.obey(Surge(), rates, 0)
+        top = overrides.apply(stage.programme.rates_at(time + 8), 0.7 * EPISODE_SECONDS)
+        assert stage.plan.region_of(top) != stage.plan.region_of(rates)
+
+
+@pytest.mark.parametrize("rate", [1e6, 1.9e7])
+def test_a_surge_of_a_held_pair_happens(rate):
+    overrides = Overrides(PLAN)
+    overrides.obey(SetRate(0, rate), CALM, 0)
+    overrides.obey(SetRate(1, 5e5), CALM, 0)
+    overrides.obey(Surge(0), overrides.apply(CALM, 1), 1)
+    top = overrides.apply(CALM, 1 + 0.7 * EPISODE_SECONDS)
+    assert (top[0] > 1.1 * rate, top[1], overrides.held) == (True, 5e5, (HeldRate(1, 5e5),))
+
+
+def test_a_viewers_cut_outlasts_the_programme_and_ends_when_the_viewer_resumes():
+    calls = []
+    cuts = Cuts(PLAN.network, types.SimpleNamespace(set_link=lambda *call: calls.append(call)), print)
+    cuts.cut(0, by_viewer=True)
+    for arc in (0, 1):
+        cuts.cut(arc, by_viewer=False)
+    cuts.restore(None, by_viewer=False)
+    assert cuts.arcs == {0}
+    cuts.cut(2, by_viewer=False)
+    cuts.restore(None, by_viewer=True)
+    assert cuts.arcs == {2}
+    assert calls == [(0, False), (1, False), (1, True), (2, False), (0, True)]

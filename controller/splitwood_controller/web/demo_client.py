@@ -19,11 +19,9 @@ class DemoClient:
         # A proxy from the environment must not see the token.
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
-    def sync(
-        self, title: str = "", caption: str = "", backend: str = "", scale: float = 1.0
-    ) -> list[DemoCommand]:
+    def sync(self, status: DemoStatus) -> list[DemoCommand]:
         """The commands given since the last call; none while the controller is away."""
-        body = msgspec.json.encode(DemoStatus(title, caption, backend, float(scale)))
+        body = msgspec.json.encode(status)
         request = urllib.request.Request(self._url, body, self._headers)
         try:
             with self._opener.open(request, timeout=_TIMEOUT) as response:

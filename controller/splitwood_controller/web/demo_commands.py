@@ -42,19 +42,31 @@ class RestoreLink(_Command, frozen=True, tag="restore-link"):
 
 
 class Resume(_Command, frozen=True, tag="resume"):
-    """Drop every override and go back to the traffic programme."""
+    """Release every held pair, restore every link that a viewer cut, and go back to the traffic programme."""
 
 
 DemoCommand: TypeAlias = SetRate | Surge | WorstCase | CutLink | RestoreLink | Resume
 
 
+class HeldRate(msgspec.Struct, frozen=True):
+    """A pair that a viewer holds at `rate`, in bit/s."""
+
+    pair: Index
+    rate: float
+
+
 class DemoStatus(msgspec.Struct, frozen=True):
-    """Shown above the dashboard. `scale` is the factor by which the demo scales every rate."""
+    """What every viewer's controls show: the pairs that are `held`, and the arcs that are `cut`.
+
+    `scale` is the factor by which the demo scales every rate.
+    """
 
     title: _Text = ""
     caption: _Text = ""
     backend: _Text = ""
     scale: Annotated[float, msgspec.Meta(gt=0)] = 1.0
+    held: tuple[HeldRate, ...] = ()
+    cut: tuple[Index, ...] = ()
 
 
 class DemoOrders(msgspec.Struct, frozen=True):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from splitwood_controller.api import Alarm, Decision, Pin, SwitchState, Totals
+from splitwood_controller.api import Alarm, Decision, Guarantee, Pin, SwitchState, Totals
 from splitwood_controller.web.demo_commands import Index
 
 
@@ -17,13 +17,17 @@ class PlanSummary(Struct):
     pairs: int
     regions: int
     can_roll_back: bool
+    verification: str
+    previous_name: str | None
 
 
 class State(Struct):
     """The controller at its last poll.
 
     `region` is null while the static split is in force. `peak` is the busiest arc's measured
-    utilisation; `static_peak` is computed from the estimate for the plan's static split.
+    utilisation; `static_peak` is computed from the estimate for the plan's static split. `bound` is the
+    plan's claim, whatever the state of the network; `guarantee` says which bound holds now, or why none does.
+    `failure` names the failure whose backup split is in force.
     """
 
     time: float
@@ -43,6 +47,12 @@ class State(Struct):
     switches: tuple[SwitchState, ...]
     alarms: tuple[Alarm, ...]
     totals: Totals
+    state: str
+    role: str
+    leader: str | None
+    drains: tuple[str, ...]
+    failure: str | None
+    guarantee: Guarantee
 
 
 class PairRate(Struct):
@@ -90,12 +100,16 @@ class PathShare(Struct):
 
 
 class PairSplit(Struct):
-    """`repair` is the path outside the plan that carries the pair while none of its own survives."""
+    """`detours` are paths other than the pair's own that carry it during a failure or a drain.
+
+    `repair` is the detour that carries all of the pair, if one does.
+    """
 
     source: str
     target: str
     paths: list[PathShare]
     repair: tuple[str, ...] | None
+    detours: list[PathShare]
 
 
 class Splits(Struct):

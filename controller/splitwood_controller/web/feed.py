@@ -2,30 +2,34 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from msgspec import Struct
 
-from splitwood.model import Floats
-from splitwood_controller.api import Control
+from splitwood.model import Floats, Plan
+from splitwood_controller.api import Control, Snapshot
 from splitwood_controller.web import readings
 from splitwood_controller.web.demo_desk import DemoDesk
 from splitwood_controller.web.encoding import encode
+from splitwood_controller.web.health import assess
 from splitwood_controller.web.outline import outline
 
 TICK = 0.1
-_TICKS_BETWEEN_HEARTBEATS = 50
+# The page takes three seconds of silence to mean that the controller hangs.
+_TICKS_BETWEEN_HEARTBEATS = 5
 _TIMELINE_POLLS = 3600
 _TRAIL_POLLS = 30
 
 
 class Point(Struct):
-    """One poll on the timeline."""
+    """One poll on the timeline. `bound` is the one that held then, if any did."""
 
     time: float
     peak: float | None
     static_peak: float | None
-    bound: float
+    bound: float | None
     region: int | None
 
 
@@ -40,7 +44,9 @@ class Feed:
         self._snapshot = control.snapshot()
         self._demo_status = self.demo.status
         self._frame: bytes | None = None
-        self._record_poll()
+        self._outline: tuple[Plan, Future[bytes]] | None = None
+        self._outliner = ThreadPoolExecutor(1, "outline")
+        self._record(is_new_poll=True)
 
     def refresh(self) -> None:
         """Look at the controller. Call this every `TICK`."""
@@ -50,20 +56,19 @@ class Feed:
         self._demo_status, self._frame = self.demo.status, None
         if self._snapshot.generation != before.generation and self._snapshot.plan.pairs != before.plan.pairs:
             self._trail.clear()
-        if self._snapshot.time != before.time:
-            self._record_poll()
+        self._record(is_new_poll=self._snapshot.time != before.time)
 
     def events(self, sleep: Callable[[float], object]) -> Iterator[bytes]:
         """The plan and the past, then a frame for each change. Never ends."""
-        generation, frame, last_decision, quiet = None, None, -1, 0
+        plan, frame, last_decision, quiet = None, None, -1, 0
         while True:
             # One message is built without yielding, so that all of it is about one plan.
             snapshot, message = self._snapshot, b""
-            if snapshot.generation != generation:
-                generation = snapshot.generation
+            if snapshot.plan is not plan and (outline_event := self._outline_event()):
+                plan, frame = snapshot.plan, None
                 past = {"timeline": list(self._timeline), "trail": list(self._trail)}
-                message += _event("plan", outline(snapshot.plan)) + _event("history", past)
-            if self._current_frame() is not frame:
+                message += outline_event + _event("history", past)
+            if snapshot.plan is plan and self._current_frame() is not frame:
                 if news := [decision for decision in snapshot.decisions if decision.id > last_decision]:
                     last_decision = news[-1].id
                     message += _event("decisions", news)
@@ -75,21 +80,38 @@ class Feed:
                 yield message or b": still here\n\n"
             sleep(TICK)
 
-    def _record_poll(self) -> None:
+    def _outline_event(self) -> bytes | None:
+        """None until it is ready. Laying out a large map takes longer than a poll may wait."""
+        plan = self._snapshot.plan
+        if self._outline is None or self._outline[0] is not plan:
+            self._outline = plan, self._outliner.submit(lambda: _event("plan", outline(plan)))
+        return self._outline[1].result() if self._outline[1].done() else None
+
+    def _record(self, is_new_poll: bool) -> None:
         state = readings.state(self._snapshot)
-        self._timeline.append(Point(state.time, state.peak, state.static_peak, state.bound, state.region))
-        if self._snapshot.estimate is not None:
+        bound = state.guarantee.bound if state.guarantee.holds else None
+        if not is_new_poll:
+            self._timeline.pop()
+        elif self._snapshot.estimate is None:
+            self._trail.clear()
+        else:
             self._trail.append(self._snapshot.estimate)
+        self._timeline.append(Point(state.time, state.peak, state.static_peak, bound, state.region))
 
     def _current_frame(self) -> bytes:
         if self._frame is None:
             snapshot = self._snapshot
+            plan, rates = snapshot.plan, snapshot.estimate
             frame = {
                 "state": readings.state(snapshot),
+                "health": assess(snapshot),
                 "point": self._timeline[-1],
-                "rates": snapshot.estimate,
+                "rates": rates,
+                "clamped": plan.clamp(rates) if rates is not None and plan.clamping_surge else None,
+                "blend": _blend_weights(snapshot),
                 "utilisation": readings.utilisation(snapshot).round(4),
                 "failed": sorted(snapshot.failed_arcs),
+                "drained": sorted(snapshot.drained_arcs),
                 "split": snapshot.split.round(4),
                 "measured_split": snapshot.measured_split.round(4),
                 "repairs": snapshot.repairs,
@@ -97,6 +119,13 @@ class Feed:
             }
             self._frame = _event("frame", frame)
         return self._frame
+
+
+def _blend_weights(snapshot: Snapshot) -> list[tuple[int, float]]:
+    """Each pair whose vertex is mixed into the split in force, with its weight, heaviest first."""
+    if (weights := snapshot.weights) is None:
+        return []
+    return [(pair, weights[pair]) for pair in np.argsort(-weights)[: np.count_nonzero(weights)].tolist()]
 
 
 def _event(name: str, data: Any) -> bytes:

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from splitwood.graph.layout import lay_out
 from splitwood.model import Floats, Pair, Plan
+from splitwood.model.failures import link_failures
+from splitwood.switching import guarantee_sentence
 from splitwood_controller.web.readings import static_region
 
 
@@ -14,12 +17,16 @@ def outline(plan: Plan) -> dict[str, Any]:
     static = static_region(plan)
     return {
         "name": network.name,
-        "nodes": [{"name": node, "position": network.positions.get(node)} for node in network.nodes],
+        "guarantee": guarantee_sentence(plan),
+        "nodes": network.nodes,
+        "places": lay_out(network).round(1),
+        "undirected": network.undirected,
         "arcs": [
             {"source": index[arc.source], "target": index[arc.target], "capacity": arc.capacity}
             for arc in network.arcs
         ],
         "links": network.links,
+        "link_names": [link.name for link in link_failures(network)],
         "pairs": [
             {
                 "source": index[pair.source],
@@ -33,6 +40,9 @@ def outline(plan: Plan) -> dict[str, Any]:
         "traffic_set": plan.traffic_set,
         "tree": plan.tree.nodes,
         "region_bounds": [region.bound for region in plan.regions],
+        "is_blend": plan.blend is not None,
+        "is_static": plan.is_static,
+        "has_static": plan.static is not None and not plan.is_static,
         "static_bound": static.bound if static else None,
     }
 

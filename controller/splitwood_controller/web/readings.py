@@ -26,6 +26,8 @@ def state(snapshot: Snapshot) -> documents.State:
             len(plan.pairs),
             len(plan.regions),
             snapshot.can_roll_back,
+            snapshot.verification,
+            snapshot.previous_plan_name,
         ),
         region=snapshot.region,
         pinned=snapshot.pinned,
@@ -38,6 +40,12 @@ def state(snapshot: Snapshot) -> documents.State:
         switches=snapshot.switches,
         alarms=snapshot.alarms,
         totals=snapshot.totals,
+        state=snapshot.state,
+        role=snapshot.role,
+        leader=snapshot.leader,
+        drains=snapshot.drains,
+        failure=snapshot.failure,
+        guarantee=snapshot.guarantee,
     )
 
 
@@ -73,10 +81,13 @@ def splits(snapshot: Snapshot) -> documents.Splits:
             plan.table.paths, snapshot.split.tolist(), known(snapshot.measured_split), strict=True
         )
     ]
-    repairs = {repair.pair: repair.nodes for repair in snapshot.repairs}
+    repairs = {repair.pair: repair.nodes for repair in snapshot.repairs if repair.share == 1}
+    detours: list[list[documents.PathShare]] = [[] for _ in plan.pairs]
+    for repair in snapshot.repairs:
+        detours[repair.pair].append(documents.PathShare(list(repair.nodes), repair.share, None))
     pairs = [
-        documents.PairSplit(pair.source, pair.target, shares[plan.table.span(index)], repairs.get(index))
-        for index, pair in enumerate(plan.pairs)
+        documents.PairSplit(pair.source, pair.target, shares[plan.table.span(k)], repairs.get(k), detours[k])
+        for k, pair in enumerate(plan.pairs)
     ]
     return documents.Splits(snapshot.time, snapshot.region, pairs)
 
@@ -88,7 +99,7 @@ def utilisation(snapshot: Snapshot) -> Floats:
 
 def static_region(plan: Plan) -> Region | None:
     """The one split to compare the tree with. A plan of one fixed split is its own."""
-    if plan.static is None and len(plan.regions) == 1 and not plan.is_affine:
+    if plan.static is None and plan.is_static:
         return plan.regions[0]
     return plan.static
 

@@ -28,7 +28,7 @@ class _Stream:
         prefix, target = wiring.prefix(pair.source), wiring.address(pair.target)
         self._sender = sender
         self._target = (str(target), 0)
-        self._first, self._count = int(prefix[2]), prefix.num_addresses - 3
+        self._first, self._count = int(prefix[2]), min(prefix.num_addresses - 3, wiring.flows or 1 << 32)
         self._turn = 0
         port = _FIRST_PORT + wiring.dpid(pair.source)
         # The kernel fills in the IP header's length and checksum.

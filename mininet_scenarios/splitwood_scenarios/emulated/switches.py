@@ -57,7 +57,7 @@ def shape_links(wiring: Wiring, node: str) -> None:
     for number, hop in enumerate(wiring.hops, 1):
         if wiring.network.arcs[hop.arc].target == node:
             pair = wiring.pairs[hop.pair]
-            match = f"priority=65535,eth_src={wiring.mac(pair.source)},eth_dst={wiring.mac(pair.target)}"
+            match = f"priority=65535,ip,eth_src={wiring.mac(pair.source)},nw_dst={wiring.prefix(pair.target)}"
             flows.append(_metering_flow(number, wiring.in_port[hop.arc], match))
     run(*ofctl, "add-flows", bridge, "-", text="".join(flows))
 

@@ -15,7 +15,7 @@ _CHANGE_SHARE = 0.15
 def with_fitted_hose(plan: Plan, ceiling: float) -> Plan:
     """A static plan for a hose, with its limits scaled to make the bound `ceiling`; others as they are."""
     rows = plan.traffic_set.rows
-    if len(plan.regions) > 1 or plan.is_affine or plan.traffic_set != TrafficSet(rows=rows) or not plan.bound:
+    if not plan.is_static or plan.traffic_set != TrafficSet(rows=rows) or not plan.bound:
         return plan
     hose = TrafficSet(
         rows=tuple(dataclasses.replace(row, limit=row.limit * ceiling / plan.bound) for row in rows)

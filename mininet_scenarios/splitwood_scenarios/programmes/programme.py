@@ -10,6 +10,10 @@ import numpy as np
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Floats, Plan
 
+# Only a rise counts as drift, so it gets most of a peak's time.
+RISE_SHARE = 0.62
+_FALL_SHARE = 0.18
+
 
 class Moment(NamedTuple):
     """The matrix at `time`. A `caption` is shown from then until the next one."""
@@ -47,9 +51,8 @@ class Programme:
 
 
 def swell(share: float) -> float:
-    """How far a peak has risen, from 0 to 1, at `share` of its time: up ever more slowly, a hold, down."""
-    edge = min(share / 0.55, (1 - share) / 0.22, 1.0)
-    return float(np.sin(np.pi / 2 * max(edge, 0.0)))
+    """How far a peak has risen, from 0 to 1, at `share` of its time: up at an even pace, a hold, and down."""
+    return max(min(share / RISE_SHARE, (1 - share) / _FALL_SHARE, 1.0), 0.0)
 
 
 def pair_named(plan: Plan, label: str, place: str) -> int:

@@ -6,13 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model import Floats, Plan, Traffic, format_rate
-from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, swell
-from splitwood_scenarios.programmes.worst import fitting_level
+from splitwood.model import Plan, Traffic, format_rate
+from splitwood_scenarios.programmes.programme import Moment, Programme, swell
+from splitwood_scenarios.programmes.surges import best_surge
 
 DAY_SECONDS = 86400
 _INTERVALS_WITHOUT_TIMES = 288
-_CEILING = 0.95
 _CROWD_SHARE = 0.5
 _SECONDS_A_CROWD = 8.0
 _MOMENTS = 600
@@ -44,29 +43,6 @@ def trace_programme(
     return Programme(list(map(Moment, times, rates, captions)), duration)
 
 
-def surge_sizes(plan: Plan, base: Floats) -> Floats:
-    """What each pair may add alone: as the plan's surge set says, or else what its own links have spare."""
-    if plan.traffic_set.surge:
-        return np.array(plan.traffic_set.surge.size)
-    spare = np.maximum(plan.network.capacities - plan.table.loads(plan.split_at(base), base), 0.0)
-    widths = np.array([spare[list(path)].min() for path in plan.table.paths])
-    return plan.table.pair_sums(widths)
-
-
-def best_surge(plan: Plan, base: Floats, among: list[int]) -> tuple[int, Floats]:
-    """A pair and a surge that the tree can carry: one that changes the region, and hurts the static most."""
-    extras = np.diag(surge_sizes(plan, base))
-    likely = sorted(among, key=lambda pair: -static_peak(plan, base + extras[pair]))[:24]
-    fitted = {pair: extras[pair] * fitting_level(plan, base, extras[pair], _CEILING) for pair in likely}
-
-    def interest(pair: int) -> tuple[bool, float]:
-        rates = base + fitted[pair]
-        return plan.region_of(rates) != plan.region_of(base), static_peak(plan, rates)
-
-    pair = max(fitted, key=interest)
-    return pair, fitted[pair]
-
-
 def with_flash_crowds(plan: Plan, day: Programme, count: int) -> Programme:
     count = min(count, len(plan.pairs), max(int(day.duration / _SECONDS_A_CROWD), 1))
     if not count:
@@ -78,7 +54,9 @@ def with_flash_crowds(plan: Plan, day: Programme, count: int) -> Programme:
         width = min(max(slot * _CROWD_SHARE, _SECONDS_A_CROWD), slot)
         shares = (times - times.mean()) / width + 0.5
         during = [day.rates_at(at) for at, share in zip(times, shares, strict=True) if swell(share) > 0.9]
-        pair, extra = best_surge(plan, np.mean(during, axis=0), left)
+        usual = np.mean(during, axis=0)
+        pair, crowded = best_surge(plan, usual, left, usual)
+        extra = crowded - usual
         left.remove(pair)
         crowd = f": a flash crowd adds {format_rate(extra[pair])} to {plan.pairs[pair].label}"
         for at, share in zip(times.tolist(), shares, strict=True):

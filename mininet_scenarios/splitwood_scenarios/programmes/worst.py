@@ -8,13 +8,20 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import worst_cases
 from splitwood.model import Floats, Plan, round_to_buckets
-from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, static_split, swell
+from splitwood_scenarios.programmes.programme import (
+    RISE_SHARE,
+    Moment,
+    Programme,
+    static_peak,
+    static_split,
+    swell,
+)
 
 _CANDIDATES = 40
 _LEVELS = np.linspace(1.0, 0.05, 96)
 # The controller's estimate is off by about this much, so it may settle in a neighbouring region.
 _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
-_WAY_UP = [swell(share) for share in np.linspace(0, 0.6, 16)]
+_WAY_UP = [swell(share) for share in np.linspace(0, RISE_SHARE, 16)]
 _PASSING_EXCESS = 0.16
 _CALM = 0.4
 _SECONDS_A_PEAK = 5.0

@@ -9,6 +9,9 @@ from splitwood.model import Floats, Network
 
 WIDTH, HEIGHT = 520, 380
 _MARGIN = np.array([44.0, 26.0])
+# Nodes this far apart leave room for their names, even where the picture is shrunk to a phone.
+_ROOM_FOR_A_NAME = 72.0
+# Beyond this many nodes, the stress layout takes many seconds.
 _MOST_FOR_STRESS_LAYOUT = 300
 
 
@@ -79,7 +82,7 @@ def _spread(points: Floats) -> Floats:
     """Push apart nodes that would hide each other, as those of one city do."""
     if len(points) > _MOST_FOR_STRESS_LAYOUT:
         return points
-    room = min(46.0, 0.6 * math.sqrt(WIDTH * HEIGHT / len(points)))
+    room = min(_ROOM_FOR_A_NAME, 0.6 * math.sqrt(WIDTH * HEIGHT / len(points)))
     points = points + np.random.default_rng(0).normal(0, 0.01, points.shape)
     for _ in range(40):
         apart = points[:, None] - points[None]

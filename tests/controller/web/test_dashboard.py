@@ -1,15 +1,17 @@
 import contextlib
 import re
+import threading
 
 import numpy as np
 import pytest
 
 from splitwood.model import Arc, Network, Pair, Plan, Region, TrafficSet, Tree
 from splitwood.planfile import plan_to_json
-from splitwood_controller.api import Alarm, Decision, Repair
-from splitwood_controller.web import demo_commands
+from splitwood_controller.api import Alarm, Decision, Guarantee, Repair
 from splitwood_controller.web.demo_client import DemoClient
+from splitwood_controller.web.demo_commands import DemoStatus
 from tests.browser import PHONE, chromium, open_tab
+from tests.controller.web.pages import dashboard, pick, poll, shows, with_status
 from tests.controller.web.stage import TOKEN, Stage, crowded_plan, served
 
 pytestmark = pytest.mark.browser
@@ -21,25 +23,13 @@ def browser():
         yield running
 
 
-@contextlib.contextmanager
-def dashboard(browser, url, **options):
-    with open_tab(browser, url, **options) as tab:
-        tab.page.locator("#map circle").first.wait_for()
-        yield tab
-        assert tab.faults == []
-
-
-def shows(tab, selector, text):
-    tab.page.locator(selector).filter(has_text=re.compile(text)).first.wait_for(state="attached")
-
-
 def test_every_panel_follows_a_surge_and_a_failure(browser, stage, server):
     with dashboard(browser, server.url) as tab:
-        shows(tab, "#walk-outcome", "Waiting")
+        shows(tab, "#walk-outcome", "no fresh measurement")
         stage.poll([4e6, 1e6])
-        shows(tab, "#region", "^0$")
+        shows(tab, "#region", "^Region 0$")
         stage.poll([16e6, 1e6])
-        shows(tab, "#region", "^1$")
+        shows(tab, "#region", "^Region 1$")
         page = tab.page
         assert (page.inner_text("#peak"), page.inner_text("#static")) == ("90%", "107%")
         assert page.text_content("#space .cell.current") == "Region 1"
@@ -49,53 +39,76 @@ def test_every_panel_follows_a_surge_and_a_failure(browser, stage, server):
         assert "Moved to region 1." in page.locator("#decisions li").first.inner_text()
         assert page.locator("#timeline line.change").count() == 2
 
-        stage.poll([4e6, 1e6], failed_arcs=frozenset({0}), repairs=(Repair(1, ("1", "3", "4")),))
-        page.select_option("#pair", label="1 → 4")
-        shows(tab, "#paths", "Repairvia 3100%.*down: via 2")
+        stage.poll([1.00001e7, 1e6])
+        shows(tab, "#walk", r"10.0001 > 10 Mbit/s")
+
+        detour = Repair(1, ("1", "3", "4"))
+        stage.poll([4e6, 1e6], failed_arcs=frozenset({0}), repairs=(detour,), split=np.array([1.0, 0, 0]))
+        pick(tab, "#pair", "1->4")
+        shows(tab, "#paths", "Detourvia 3100%.*down: via 20%\N{EN DASH}$")
         assert page.locator("#map .cross").count() == 1
-        assert page.inner_text("#bound-note") == "not with a link down"
+        shows(tab, "#status.alarm", "Link 1.→.2 is down")
 
 
-def test_the_demo_is_driven_by_keyboard(browser, stage, server):
-    stage.poll([4e6, 1e6])
-    demo, commands = DemoClient(server.url, TOKEN), []
-    with dashboard(browser, server.link) as tab:
+def test_the_top_says_whether_all_is_well(browser, stage, server):
+    colour = "getComputedStyle(document.querySelector('#peak')).color"
+    poll(stage, [4.4e6, 0])
+    with dashboard(browser, server.url) as tab:
         page = tab.page
-        assert "token" not in page.url
-        assert page.is_hidden("#demo")
-        while page.is_hidden("#demo"):
-            demo.sync()
-        page.keyboard.press("Tab")
-        for keys in ("Tab Enter", "Tab Space", "Tab Tab End", "Tab ArrowUp Tab Enter", "Tab Enter"):
-            with page.expect_response("**/demo/commands"):
-                for key in keys.split():
-                    commands += demo.sync()
-                    page.keyboard.press(key)
-    assert [*commands, *demo.sync()] == [
-        demo_commands.Surge(),
-        demo_commands.WorstCase(),
-        demo_commands.SetRate(0, 2e7),
-        demo_commands.CutLink(2),
-        demo_commands.Resume(),
-    ]
+        shows(tab, "#status.ok", "All is well")
+        assert (page.inner_text("#claim"), page.inner_text("#bound")) == ("Guaranteed:", "150%")
+        assert page.inner_text("#guarantee").startswith("No link is loaded above 150%")
+        assert "plan plan.json, generation 1" in page.inner_text("#facts")
+        calm = page.evaluate(colour)
+
+        void = Guarantee(doubts=("traffic is outside the set",))
+        for rate, figure in ((11.1e6, "111%"), (18.6e6, "186%")):
+            alarm = Alarm("outside", "", f"a link is at {figure}", 1_700_000_000)
+            poll(stage, [0, rate], guarantee=void, alarms=(alarm,))
+            shows(tab, "#alarms", rf"^since 1. Nov \d\d:\d\d:20a link is at {figure}$")
+        shows(tab, "#status.alarm", "Link 1.→.2 is overloaded at 186%.*No bound holds: traffic is outside")
+        assert (page.inner_text("#peak-note"), page.inner_text("#bound")) == ("1 → 2", "None")
+        assert (page.inner_text("#claim"), page.evaluate(colour) != calm) == ("Not in force now:", True)
+
+        poll(stage, [4e6, 0], verification="unverified", switches=with_status(stage, "silent", 1))
+        shows(tab, "#status.alarm", "Switch 1 is not answering")
+        assert "not verified" in page.inner_text("#claim")
+        stage.change(switches=with_status(stage, "disconnected"), estimate=None, loads=np.full(4, np.nan))
+        shows(tab, "#status.alarm", "No switch is connected")
+        assert page.locator("#switches li").all_inner_texts() == [f"{n} disconnected" for n in "1234"]
+        assert page.inner_text("#peak") == "\N{EN DASH}"
 
 
-def test_it_asks_for_the_token_and_outlives_a_restart(browser, stage):
+def test_a_hung_controller_is_not_shown_as_live(browser, stage, server, monkeypatch):
+    poll(stage, [4e6, 0])
+    woken = threading.Event()
+    with dashboard(browser, server.url) as tab:
+        # The wait blocks the server's only thread, with its connections open.
+        monkeypatch.setattr(stage, "snapshot", lambda: woken.wait(60) and stage.now)
+        shows(tab, "#status.alarm", "does not answer")
+        shown = [tab.page.inner_text(selector) for selector in ("#connection", "#peak", "#bound")]
+        woken.set()
+        assert shown == ["No answer", "\N{EN DASH}", "\N{EN DASH}"]
+        shows(tab, "#status.ok", "All is well")
+
+
+def test_it_asks_for_the_token_and_forgets_another_network_after_a_restart(browser, stage):
     with contextlib.ExitStack() as tabs:
         with served(stage, "0.0.0.0") as server:
             stage.poll([16e6, 1e6])
             tab = tabs.enter_context(open_tab(browser, server.url))
-            for token, selector, text in (("wrong", "#sign-in-error", "refused"), (TOKEN, "#region", "^1$")):
-                tab.page.fill("#token", token)
-                tab.page.keyboard.press("Enter")
-                shows(tab, selector, text)
-        shows(tab, "#connection", "No connection")
+            tab.page.click("#sign-in-cancel")
+            tab.page.click("#unlock")
+            pick(tab, "#token", "wrong")
+            shows(tab, "#sign-in-error", "refused")
+            pick(tab, "#token", server.link)
+            shows(tab, "#decisions", "Moved to region 1")
+        shows(tab, "#connection", "No answer")
         restarted = Stage(crowded_plan(9, 5, 6))
         restarted.change(time=stage.now.time + 5)
         with served(restarted, "0.0.0.0", server.port):
             shows(tab, "#facts", "6 pairs")
-            assert tab.page.inner_text("#connection") == "Live"
-            assert "Moved to region 1." in tab.page.inner_text("#decisions")
+            assert (tab.page.inner_text("#connection"), tab.page.inner_text("#decisions")) == ("Live", "")
         assert [fault for fault in tab.faults if "Failed to load resource" not in fault] == []
 
 
@@ -130,7 +143,7 @@ def test_names_stay_text_and_fit_a_phone(browser, stage, server):
     with dashboard(browser, server.url, size=PHONE, scheme="dark") as tab:
         stage.load_plan(plan_to_json(plan))
         stage.poll([5e8], alarms=(Alarm("test", a, b, 0),), decisions=(Decision(0, 1, "note", a + c),))
-        DemoClient(server.url, TOKEN).sync(a, c, b)
+        DemoClient(server.url, TOKEN).sync(DemoStatus(a, c, b))
         tab.page.click("#links summary")
         for selector, name in (("#links", a), ("#alarms", b), ("#decisions", a), ("#demo-title", a)):
             shows(tab, selector, re.escape(name).replace("/", r"\/"))

@@ -17,7 +17,8 @@ from tests.examples import two_users_plan
 
 
 def _next(events):
-    found = re.findall(r"event: (\w+)\ndata: (.*)\n\n", next(events).decode())
+    message = next(message for message in events if not message.startswith(b":"))
+    found = re.findall(r"event: (\w+)\ndata: (.*)\n\n", message.decode())
     return {name: json.loads(data) for name, data in found}
 
 
@@ -64,7 +65,7 @@ def test_commands_reach_the_demo_once(stage):
     with served(stage) as server:
         demo = DemoClient(server.url, TOKEN)
         assert ask(server, "POST", "/api/demo/commands", {"action": "resume"}).status == 409
-        assert demo.sync() == []
+        assert demo.sync(demo_commands.DemoStatus()) == []
         for command, status in (
             ({"action": "set-rate", "pair": 1, "rate": 5}, 200),
             ({"action": "cut-link", "arc": 4}, 400),
@@ -73,9 +74,9 @@ def test_commands_reach_the_demo_once(stage):
             ({"action": "surge"}, 200),
         ):
             assert ask(server, "POST", "/api/demo/commands", command).status == status
-        assert demo.sync() == [demo_commands.SetRate(1, 5), demo_commands.Surge()]
-        assert demo.sync() == []
-    assert demo.sync() == []
+        assert demo.sync(demo_commands.DemoStatus()) == [demo_commands.SetRate(1, 5), demo_commands.Surge()]
+        assert demo.sync(demo_commands.DemoStatus()) == []
+    assert demo.sync(demo_commands.DemoStatus()) == []
 
 
 def test_a_demo_that_has_gone_leaves_no_commands_behind():

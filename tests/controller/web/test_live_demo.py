@@ -4,6 +4,7 @@ import pytest
 
 from scripts.record_dashboard import running_demo
 from tests.browser import chromium, open_tab
+from tests.controller.web.pages import pick
 
 pytestmark = [pytest.mark.browser, pytest.mark.live]
 
@@ -36,13 +37,14 @@ def test_a_surge_changes_the_region_on_the_page_and_a_cut_shows_on_the_map(tmp_p
         page.wait_for_selector("#walk-outcome:text-matches('region [0-9][.]')")
         calm = page.inner_text("#region")
         page.click("#surge")
-        page.wait_for_selector(f"#region:text-matches('^(?!{calm})[0-9]')")
+        page.wait_for_selector(f"#region:text-matches('^(?!{calm})Region')")
         page.click("#resume")
         page.wait_for_selector(f"#region:text-is('{calm}')")
 
-        page.select_option("#demo-link", label="3 – 4")  # noqa: RUF001
+        pick(tab, "#demo-link", "3 4")
         page.click("#cut")
         page.wait_for_selector("#map .cross")
-        page.click("#cut:text('Restore')")
+        page.wait_for_selector("#cut:text('Restore')")
+        page.click("#resume")
         page.wait_for_selector("#map .cross", state="detached")
         assert tab.faults == []

@@ -1,50 +1,64 @@
 // Talks to the controller. The token travels in a header, never in a cookie or a query.
 import { askForToken, currentToken } from "./token.js";
 
-const SILENCE_LIMIT = 15000;
-const LONGEST_PAUSE = 4000;
+// The controller sends a heartbeat twice a second, so this much silence means that it hangs.
+const SILENCE_LIMIT = 3000;
+const LONGEST_PAUSE = 2000;
 
-async function request(path, options = {}) {
+class TokenMissing extends Error {
+  message = "it needs the controller’s token";
+}
+
+function fetchWithToken(path, options) {
+  const token = currentToken();
+  const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
+  return fetch(path, { ...options, headers, cache: "no-store" });
+}
+
+/** The controller's answer. `body` is a file, or a value to send as JSON. Throws with the cause in words. */
+export async function send(method, path, body) {
+  const content = body instanceof Blob ? body : JSON.stringify(body);
+  const options = { method, headers: { "Content-Type": "application/json" }, body: content };
+  if (method !== "GET" && !currentToken() && !(await askForToken(false))) throw new TokenMissing();
   for (;;) {
-    const token = currentToken();
-    const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-    const response = await fetch(path, { ...options, headers, cache: "no-store" });
-    if (response.ok) return response;
-    if (response.status !== 401) throw new Error((await response.json()).error);
-    if (!(await askForToken(Boolean(token)))) throw new Error("This needs the controller’s token.");
+    const response = await fetchWithToken(path, options).catch(() => null);
+    if (!response) throw new Error("the controller did not answer");
+    const answer = await response.json().catch(() => ({ error: `the answer was ${response.status}` }));
+    if (response.ok) return answer;
+    if (response.status !== 401) throw new Error(answer.error);
+    if (!(await askForToken(Boolean(currentToken())))) throw new TokenMissing();
   }
 }
 
-export async function post(path, body) {
-  if (!currentToken() && !(await askForToken(false))) return;
-  await request(path, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  });
-}
-
-/** Calls `handlers[name](data)` for each pushed event, and reconnects for ever. */
+/** Calls `handlers[name](data)` for each pushed event, and reconnects until the viewer withholds the token. */
 export async function follow(path, handlers, onLost) {
   for (let pause = 250; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+    let isRefused = false;
     for await (const [name, data] of events(path)) {
       pause = 250;
-      handlers[name]?.(JSON.parse(data));
+      if (name === "unauthorised") isRefused = true;
+      else handlers[name]?.(JSON.parse(data));
     }
-    onLost();
-    await new Promise((resolve) => setTimeout(resolve, pause));
+    onLost(isRefused);
+    if (!isRefused) await new Promise((resolve) => setTimeout(resolve, pause));
+    else if (!(await askForToken(Boolean(currentToken())))) return;
   }
 }
 
 // EventSource cannot send a header, so this reads the server-sent events itself.
 async function* events(path) {
-  let watchdog;
+  const abort = new AbortController();
+  const unlessSilent = (promise) => {
+    const watchdog = setTimeout(() => abort.abort(), SILENCE_LIMIT);
+    return promise.finally(() => clearTimeout(watchdog));
+  };
   try {
-    const reader = (await request(path)).body.pipeThrough(new TextDecoderStream()).getReader();
+    const response = await unlessSilent(fetchWithToken(path, { signal: abort.signal }));
+    if (response.status === 401) yield ["unauthorised"];
+    if (!response.ok) return;
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
     for (let pending = ""; ;) {
-      watchdog = setTimeout(() => reader.cancel(), SILENCE_LIMIT);
-      const { value, done } = await reader.read();
-      clearTimeout(watchdog);
+      const { value, done } = await unlessSilent(reader.read());
       if (done) return;
       const blocks = (pending + value).split("\n\n");
       pending = blocks.pop();
@@ -54,6 +68,6 @@ async function* events(path) {
       }
     }
   } catch {
-    clearTimeout(watchdog); // The connection failed; the caller tries again.
+    // The connection failed; the caller tries again.
   }
 }

@@ -27,11 +27,6 @@ export function whenChanged() {
   };
 }
 
-/** Fills a menu from [value, text] entries. */
-export function setOptions(select, entries) {
-  select.replaceChildren(...entries.map(([value, text]) => new Option(text, value)));
-}
-
 export function gauge(share) {
   const element = html("span", { class: "gauge", "aria-hidden": true });
   element.style.setProperty("--fill", `${100 * Math.max(0, Math.min(1, share || 0))}%`);

@@ -11,7 +11,13 @@ export const label = ([x, y], text, style = "") => svg("text", { x, y, class: st
 
 export const sizeOf = (chart) => [chart.clientWidth, chart.clientHeight];
 
-export const chipWidth = (text) => Math.max(18, text.length * LETTER_WIDTH + 9);
+const ruler = new OffscreenCanvas(1, 1).getContext("2d");
+ruler.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
+
+/** The width of a chart's label if it were bold, which leaves a little air around a plain one. */
+export const textWidth = (text) => ruler.measureText(text).width + 2;
+
+export const chipWidth = (text) => Math.max(18, textWidth(text) + 5);
 
 export function chip([x, y], text, style = "") {
   const width = chipWidth(text);
@@ -27,28 +33,30 @@ export function ticks(limit, count) {
   return Array.from({ length: Math.floor(limit / step + 1e-9) + 1 }, (_, index) => index * step);
 }
 
-/** Hands out room for labels, first come first served. */
+/** Hands out room for boxes, each [centre x, centre y, width, height], first come first served. */
 export class Room {
+  #size;
   #taken = [];
 
   constructor(size) {
-    this.size = size;
+    this.#size = size;
   }
 
-  take([x, y], width, height) {
-    this.#taken.push([x, y, width, height]);
+  holds([x, y, width, height]) {
+    return (
+      x >= width / 2 && x <= this.#size[0] - width / 2 && y >= height / 2 && y <= this.#size[1] - height / 2
+    );
   }
 
-  /** The first of `centres` with room for a box of this size, or undefined. */
-  claim(centres, width, height) {
-    const inside = ([x, y]) =>
-      x >= width / 2 && x <= this.size[0] - width / 2 && y >= height / 2 && y <= this.size[1] - height / 2;
-    const clear = ([x, y]) =>
-      this.#taken.every(
-        ([u, v, w, h]) => Math.abs(x - u) >= (width + w) / 2 || Math.abs(y - v) >= (height + h) / 2,
-      );
-    const centre = centres.find((candidate) => inside(candidate) && clear(candidate));
-    if (centre) this.take(centre, width, height);
-    return centre;
+  isFree(box) {
+    const [x, y, width, height] = box;
+    const isApart = ([u, v, w, h]) =>
+      Math.abs(x - u) >= (width + w) / 2 || Math.abs(y - v) >= (height + h) / 2;
+    return this.holds(box) && this.#taken.every(isApart);
+  }
+
+  take(box) {
+    this.#taken.push(box);
+    return box;
   }
 }

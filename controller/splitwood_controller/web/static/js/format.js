@@ -28,10 +28,22 @@ const PERCENT = new Intl.NumberFormat("en", {
 
 export const percent = (share) => (share === null ? "–" : PERCENT.format(share));
 
-/** A sentence of the controller's, with its pairs written as the page writes them. */
-export const sentence = (text) => text.replaceAll("->", "\u00a0→\u00a0");
+/** A bound, rounded up as the controller's sentences do, so that it never promises too much. */
+export const percentAbove = (bound) => `${Math.ceil(bound * 1000 - 1e-3) / 10}%`;
 
-export const clock = (seconds) => new Date(seconds * 1000).toLocaleTimeString("en-GB");
+/** Whether a utilisation shows as more than 100%. */
+export const isOverloaded = (share) => share > 1.005;
+
+/** A text of the controller's, with its links and pairs written as the page writes them. */
+export const sentence = (text) => text.replaceAll("<->", "\u00a0↔\u00a0").replaceAll("->", "\u00a0→\u00a0");
+
+/** The time of day, with the date unless it is today. */
+export function clock(seconds) {
+  const moment = new Date(seconds * 1000);
+  const isToday = moment.toDateString() === new Date().toDateString();
+  const day = isToday ? "" : `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} `;
+  return day + moment.toLocaleTimeString("en-GB");
+}
 
 export const count = (number, noun, plural = `${noun}s`) => `${number} ${number === 1 ? noun : plural}`;
 

@@ -9,16 +9,12 @@ export function mountLinks(view) {
   return () => {
     if (!section.open) return;
     const { plan, frame } = view;
-    const urgency = (arc) => (frame.failed.includes(arc) ? 1e9 : frame.utilisation[arc]);
+    const urgency = (arc) => (view.outage(arc) ? 1e9 : frame.utilisation[arc]);
     const rows = [...plan.arcs.keys()]
       .sort((a, b) => urgency(b) - urgency(a))
       .map((arc) => {
         const [{ capacity }, share] = [plan.arcs[arc], frame.utilisation[arc]];
-        const cells = [
-          rate(capacity),
-          rate(share && share * capacity),
-          frame.failed.includes(arc) ? "down" : percent(share),
-        ];
+        const cells = [rate(capacity), rate(share && share * capacity), view.outage(arc) ?? percent(share)];
         return html(
           "tr",
           {},

@@ -1,5 +1,5 @@
 // The plan's outline, with the names and walks that the panels need.
-import { round } from "./format.js";
+import { sentence } from "./format.js";
 
 export const isLeaf = (node) => node.region !== undefined;
 
@@ -12,19 +12,18 @@ export const valueOf = (cut, rates) =>
 export class Plan {
   constructor(outline) {
     Object.assign(this, outline);
-    this.pairNames = this.pairs.map((pair) => this.#between(pair, "→"));
+    this.pairNames = this.pairs.map((pair) => this.#between(pair));
+    this.linkNames = this.link_names.map(sentence);
+    this.networkKey = JSON.stringify([this.nodes, this.link_names]);
+    this.leadingPairs = this.#findLeadingPairs();
   }
 
-  #between({ source, target }, sign) {
-    return `${this.nodes[source].name} ${sign} ${this.nodes[target].name}`;
+  #between({ source, target }) {
+    return `${this.nodes[source]} → ${this.nodes[target]}`;
   }
 
   arcName(arc) {
-    return this.#between(this.arcs[arc], "→");
-  }
-
-  linkName(link) {
-    return this.#between(this.arcs[link[0]], "–");
+    return this.#between(this.arcs[arc]);
   }
 
   /** The nodes that a path passes, from its first to its last. */
@@ -32,28 +31,33 @@ export class Plan {
     return [this.arcs[path[0]].source, ...path.map((arc) => this.arcs[arc].target)];
   }
 
-  cutName({ pairs, weights }) {
-    if (weights)
-      return pairs.length === 1
-        ? `Weighted ${this.pairNames[pairs[0]]}`
-        : `Weighted sum of ${pairs.length} pairs`;
-    if (pairs.length <= 2) return pairs.map((pair) => this.pairNames[pair]).join(" + ");
-    for (const [end, word] of [
-      ["source", "from"],
-      ["target", "to"],
-    ]) {
-      const node = this.pairs[pairs[0]][end];
-      if (pairs.every((pair) => this.pairs[pair][end] === node)) {
-        return `${pairs.length} pairs ${word} ${this.nodes[node].name}`;
-      }
-    }
-    return `Sum of ${pairs.length} pairs`;
+  /** What a cut measures. A sum is named after the pair that is furthest above its usual rate in `rates`. */
+  cutName({ pairs, weights }, rates = null) {
+    const kind = weights ? "Weighted: " : "";
+    if (pairs.length <= 2) return kind + pairs.map((pair) => this.pairNames[pair]).join(" + ");
+    if (!rates) return `${kind}${pairs.length} pairs`;
+    const base = this.traffic_set.surge?.base;
+    const excess = pairs.map((pair, at) => (weights?.[at] ?? 1) * (rates[pair] - (base?.[pair] ?? 0)));
+    // While no pair is above its usual rate, the largest matters most.
+    const sizes = Math.max(...excess) > 0 ? excess : pairs.map((pair) => rates[pair]);
+    return `${kind}${this.pairNames[pairs[sizes.indexOf(Math.max(...sizes))]]} + ${pairs.length - 1} more`;
   }
 
-  /** A cut in full, for a tooltip. */
-  cutTerms({ pairs, weights }) {
-    const weight = (at) => (weights ? `${round(weights[at])} × ` : "");
-    return pairs.map((pair, at) => weight(at) + this.pairNames[pair]).join(" + ");
+  /** A map from each pair that uses `arc` in this frame to the rate that it puts there. */
+  loadsByPair(arc, { rates, split, repairs }) {
+    const loaded = this.undirected ? this.links.find((link) => link.includes(arc)) : [arc];
+    const loads = new Map();
+    const add = (pair, share) => {
+      if (share * rates[pair] > 0) loads.set(pair, (loads.get(pair) ?? 0) + share * rates[pair]);
+    };
+    this.pairs.forEach(({ paths, first_path: first }, pair) =>
+      paths.forEach((path, at) => loaded.some((each) => path.includes(each)) && add(pair, split[first + at])),
+    );
+    const [from, to] = [this.nodes[this.arcs[arc].source], this.nodes[this.arcs[arc].target]];
+    for (const { pair, nodes, share } of repairs) {
+      if (nodes.some((node, at) => node === from && nodes[at + 1] === to)) add(pair, share);
+    }
+    return loads;
   }
 
   /** The comparisons that lead from the root to the leaf of `rates`. */
@@ -81,8 +85,14 @@ export class Plan {
     return found;
   }
 
-  /** [value, text] entries for a menu of pairs. */
-  pairMenu() {
-    return this.pairNames.map((name, pair) => [pair, name]).sort((a, b) => a[1].localeCompare(b[1]));
+  /** The two pairs that the tree asks about most, forks near the root counting more. */
+  #findLeadingPairs() {
+    const scores = this.pairs.map(() => 0);
+    for (const [index, depth] of this.subtree(0)) {
+      const { pairs = [] } = this.tree[index];
+      for (const pair of pairs) scores[pair] += 1 / (pairs.length * (1 + depth) ** 2);
+    }
+    const ranked = [...scores.keys()].sort((a, b) => scores[b] - scores[a]);
+    return [ranked[0], ranked[1] ?? ranked[0]];
   }
 }

@@ -15,9 +15,10 @@ function clip(polygon, [a, b, limit]) {
 }
 
 export class Slice {
-  constructor(axes, rates, [width, height]) {
+  /** A plan that reads `rates` as `clamped` has its cuts shifted, so that the dot lies in its own region. */
+  constructor(axes, [width, height], rates, clamped = rates) {
     this.axes = axes;
-    this.others = rates.map((rate, pair) => (axes.includes(pair) ? 0 : rate));
+    this.others = clamped.map((rate, pair) => (axes.includes(pair) ? rate - rates[pair] : rate));
     this.box = [
       [0, 0],
       [width, 0],

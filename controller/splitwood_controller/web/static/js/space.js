@@ -1,7 +1,8 @@
 // The traffic space: the regions in a slice, and the estimate moving through them.
-import { find, setOptions, setText, svg, whenChanged } from "./dom.js";
+import { find, setText, svg } from "./dom.js";
 import { LETTER_WIDTH, label, line, points, sizeOf, ticks } from "./drawing.js";
 import { rate, round, shorten, unitFor } from "./format.js";
+import { Picker } from "./picker.js";
 import { Slice } from "./slice.js";
 
 const MARGIN = { left: 46, right: 10, top: 8, bottom: 36 };
@@ -11,43 +12,39 @@ export function mountSpace(view) {
   const chart = find("#space svg");
   const [scene, dot] = [svg("g"), svg("g", { class: "estimate" }, svg("circle", { r: 7 }))];
   chart.append(scene, dot);
-  const menus = { x: find("#axis-x"), y: find("#axis-y") };
-  for (const [axis, menu] of Object.entries(menus)) {
-    menu.addEventListener("change", () =>
-      view.choose({ [axis]: menu.value === "" ? null : Number(menu.value) }),
-    );
-  }
-  const onNewPlan = whenChanged();
+  const pickers = ["x", "y"].map(
+    (axis) => new Picker(find(`#axis-${axis}`), (pair) => view.choose({ [axis]: pair }), "Automatic"),
+  );
 
   return () => {
-    const { plan, frame, axes, trail } = view;
-    onNewPlan(plan, () => {
-      for (const [axis, menu] of Object.entries(menus)) {
-        setOptions(menu, [["", "Automatic"], ...plan.pairMenu()]);
-        menu.value = view.chosen[axis] ?? "";
-      }
-      find("#space .axes").hidden = plan.pairs.length <= 2;
-      const others = plan.pairs.length > 2 ? `, along 2 of ${plan.pairs.length} pairs` : "";
-      setText(find("#space-note"), `The dot is the traffic now${others}.`);
-    });
+    const { plan, frame, axes, trail, chosen } = view;
+    [chosen.x, chosen.y].forEach((pair, at) =>
+      pickers[at].update(plan.pairNames, plan.pairNames[pair] ?? "Automatic"),
+    );
+    find("#space .axes").hidden = plan.pairs.length <= 2;
+    const others = plan.pairs.length > 2 ? `, along 2 of ${plan.pairs.length} pairs` : "";
+    const note = frame.rates ? `The dot is the traffic now${others}.` : "There is no fresh measurement.";
+    setText(find("#space-note"), note);
 
     const extent = axes.map((pair) =>
       pair === null ? 1 : 1.04 * Math.max(plan.pairs[pair].reach, ...trail.map((rates) => rates[pair]), 1),
     );
     const plot = new Plot(sizeOf(chart), extent);
-    const slice = new Slice(axes, frame.rates ?? plan.pairs.map(() => 0), extent);
+    const now = frame.rates ?? plan.pairs.map(() => 0);
     const place = (rates) => plot.at(axes.map((pair) => (pair === null ? 0.5 : rates[pair])));
-    const cells = slice.cells(plan.tree).map(({ region, polygon }) => ({
-      region,
-      corners: polygon.map(plot.at),
-      isCurrent: region === frame.state.region,
-    }));
+    const cells = new Slice(axes, extent, now, frame.clamped ?? now)
+      .cells(plan.tree)
+      .map(({ region, polygon }) => ({
+        region,
+        corners: polygon.map(plot.at),
+        isCurrent: region === frame.state.region,
+      }));
     cells.sort((a, b) => a.isCurrent - b.isCurrent);
     scene.replaceChildren(
       ...cells.map(tile),
-      ...beyondLimits(slice, plan.traffic_set, plot),
+      ...beyondLimits(new Slice(axes, extent, now), plan.traffic_set, plot),
       ...tail(trail.map(place)),
-      ...cells.flatMap(tileName),
+      ...(plan.is_blend ? [] : cells.flatMap(tileName)),
       ...axes.flatMap((pair, axis) => (pair === null ? [] : plot.axis(axis, plan.pairNames[pair]))),
     );
 

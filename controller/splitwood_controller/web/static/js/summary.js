@@ -1,49 +1,80 @@
-// The header's facts and the four headline figures.
+// The header's facts, the plan's guarantee and the four headline figures.
 import { find, setText } from "./dom.js";
-import { count, percent, round } from "./format.js";
+import { count, isOverloaded, percent, percentAbove, round, sentence } from "./format.js";
 
 const BACKENDS = { mininet: "on Mininet and Open vSwitch", sim: "on simulated switches" };
+const BOUNDS = {
+  live: "live bound",
+  installed: "once the traffic is measured",
+  failure: "with the backup split",
+};
+const CHECKS = { pending: "being verified", unverified: "not verified", refuted: "found to be false" };
 
 export function mountSummary(view) {
   return () => {
     const { plan, frame } = view;
     const { state } = frame;
-    const connected = state.switches.filter((entry) => entry.connected).length;
-    const facts = [
-      plan.name,
-      `${connected} of ${count(state.switches.length, "switch", "switches")} connected`,
-      count(plan.pairs.length, "pair"),
-      frame.demo && (BACKENDS[frame.demo.backend] ?? frame.demo.backend),
-      frame.demo && frame.demo.scale !== 1 && `real rates are ${round(frame.demo.scale)} × those shown`,
-      state.dry_run && "dry run: nothing is installed",
-      state.alarms.length > 0 && `⚠ ${count(state.alarms.length, "alarm")}`,
-    ];
-    setText(find("#facts"), facts.filter(Boolean).join(" · "));
+    setText(find("#facts"), facts(view).filter(Boolean).join(" · "));
+    const doubt = CHECKS[state.plan.verification];
+    const holdsNow = view.isLive && state.guarantee.holds && state.guarantee.kind !== "failure";
+    setText(
+      find("#claim"),
+      doubt ? `The plan’s claim, ${doubt}:` : holdsNow ? "Guaranteed:" : "Not in force now:",
+    );
+    setText(find("#guarantee"), sentence(plan.guarantee));
+    find(".lede").classList.toggle("void", !holdsNow);
 
-    const highest = (key) =>
-      `1-minute high ${percent(Math.max(...view.recent(60).map((point) => point[key])))}`;
-    show("peak", percent(state.peak), state.peak === null ? "not measured yet" : highest("peak"));
-    const hasStatic = plan.static_bound !== null;
-    const lack = hasStatic ? "no estimate yet" : "not in this plan";
-    show("static", percent(state.static_peak), state.static_peak === null ? lack : highest("static_peak"));
-    show("bound", percent(state.bound), aboutBound(plan, frame));
-    const among = `of ${plan.region_bounds.length} in the plan`;
-    if (state.region === null)
-      show("region", "Static", state.pinned === null ? "the plan’s safe split" : "pinned by an operator");
-    else show("region", String(state.region), state.pinned === null ? among : "pinned by an operator");
+    const figures = { peak: peak(view), static: staticPeak(view), bound: bound(view), region: routing(view) };
+    for (const [id, current] of Object.entries(figures)) {
+      const [figure, note, isBad = false] = view.isLive ? current : ["–", "unknown"];
+      setText(find(`#${id}`), figure);
+      setText(find(`#${id}-note`), note);
+      find(`#${id}`).parentNode.classList.toggle("bad", isBad);
+    }
   };
 }
 
-function aboutBound(plan, { failed, state }) {
-  if (failed.length) return "not with a link down";
-  if (plan.region_bounds.length === 1) return "over the plan’s traffic set";
-  if (state.pinned !== null) return "not while pinned";
-  return plan.static_bound === null
-    ? "over the plan’s traffic set"
-    : `one fixed split: ${percent(plan.static_bound)}`;
+function facts({ plan, frame: { state, demo } }) {
+  return [
+    plan.name,
+    `plan ${state.plan.name}, generation ${state.plan.generation}`,
+    count(plan.pairs.length, "pair"),
+    demo && (BACKENDS[demo.backend] ?? demo.backend),
+    demo && demo.scale !== 1 && `real rates are ${round(demo.scale)} × those shown`,
+  ];
 }
 
-function show(id, figure, note) {
-  setText(find(`#${id}`), figure);
-  setText(find(`#${id}-note`), note);
+function peak({ plan, frame: { state } }) {
+  if (state.peak === null) return ["–", "no fresh measurement"];
+  return [percent(state.peak), plan.arcName(state.peak_arc), isOverloaded(state.peak)];
+}
+
+function staticPeak(view) {
+  const { static_peak: now } = view.frame.state;
+  if (now === null)
+    return ["–", view.plan.static_bound === null ? "not in this plan" : "no fresh measurement"];
+  return [
+    percent(now),
+    `1-minute high ${percent(Math.max(...view.recent(60).map((point) => point.static_peak)))}`,
+  ];
+}
+
+function bound({ plan, frame: { state } }) {
+  const { holds, kind, bound: value } = state.guarantee;
+  if (!holds) return ["None", "no bound holds now", true];
+  return [
+    percentAbove(value),
+    plan.is_static && kind !== "failure" ? "at any speed of change" : BOUNDS[kind],
+  ];
+}
+
+function routing({ plan, frame: { state, blend } }) {
+  const pinned = state.pinned !== null && "pinned by an operator";
+  if (state.failure) return ["Backup", `for ${sentence(state.failure)}`];
+  if (state.region === null) return ["Static", pinned || "the plan’s safe split"];
+  if (!plan.is_blend)
+    return [`Region ${state.region}`, pinned || `of ${plan.region_bounds.length} in the plan`];
+  return blend.length
+    ? ["Blend", `for ${count(blend.length, "surging pair")}`]
+    : ["Ordinary", pinned || "no surge needs a blend"];
 }

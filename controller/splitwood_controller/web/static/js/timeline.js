@@ -1,4 +1,4 @@
-// The busiest link over time: measured, computed for one fixed split, and the proven bound.
+// The busiest link over time: measured, computed for the static split, and the bound while it holds.
 import { find, svg } from "./dom.js";
 import { Room, label, line, points, sizeOf, ticks } from "./drawing.js";
 import { percent } from "./format.js";
@@ -43,7 +43,7 @@ export function mountTimeline(view) {
       ...SERIES.map(([key, style]) => svg("path", { class: `series ${style}`, d: curve(shown, key, x, y) })),
       ...lastReadings(shown.at(-1), right + 23, y),
     );
-    const peaks = `${percent(most("peak"))} measured, and ${percent(most("static_peak"))} computed for one fixed split`;
+    const peaks = `${percent(most("peak"))} measured, and ${percent(most("static_peak"))} computed for the static split`;
     chart.setAttribute("aria-label", `Timeline. In the time shown the busiest link reached ${peaks}.`);
   };
 }
@@ -64,9 +64,9 @@ function regionChanges(shown, x, bottom, room) {
   const changes = shown.filter((point, at) => at > 0 && point.region !== shown[at - 1].region);
   return changes.reverse().flatMap(({ time, region }) => {
     const text = region === null ? "static" : String(region);
-    const centre = room.claim([[x(time), 7]], 7 * text.length + 5, 12);
+    const box = [x(time), 7, 7 * text.length + 5, 12];
     const rule = line([x(time), MARGIN.top - 2], [x(time), bottom], { class: "change" });
-    return centre ? [rule, label(centre, text, "middle")] : [rule];
+    return room.isFree(box) ? [rule, label(room.take(box), text, "middle")] : [rule];
   });
 }
 

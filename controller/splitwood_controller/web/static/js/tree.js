@@ -32,6 +32,7 @@ export function mountTree(view) {
 
   function draw() {
     const { plan, walk } = view;
+    if (plan.is_blend) return;
     onNewPlan(plan, () => ([enlarged, plans] = [null, plans + 1]));
     find("#whole-tree").hidden = enlarged === null;
     onNewShape(`${plans} ${enlarged} ${sizeOf(chart)}`, () => {
@@ -107,7 +108,7 @@ function forkMarks(plan, { spots, gap, level }, index) {
   // In a crowded tree only forks with wide shoulders get a handle.
   const shoulders = spots.get(cut.high)[0] - spots.get(cut.low)[0];
   if (shoulders < 14) return [];
-  const title = svg("title", {}, `${plan.cutTerms(cut)} over ${rate(cut.threshold)}?`);
+  const title = svg("title", {}, `${plan.cutName(cut)} over ${rate(cut.threshold)}?`);
   const fork = svg("circle", { cx, cy, r: level < 14 ? 2.5 : 4, class: "fork", "data-fork": index }, title);
   if (Math.min(gap, level) < NAMED_GAP) return [fork];
   const name = shorten(plan.cutName(cut), Math.floor((2 * shoulders) / LETTER_WIDTH));

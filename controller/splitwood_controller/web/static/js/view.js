@@ -1,9 +1,11 @@
 // What the page knows: the plan, the latest frame, the recent past, and the viewer's choices.
-import { Plan, weightOf } from "./plan.js";
+import { Focus } from "./focus.js";
+import { Plan } from "./plan.js";
 
 const TRAIL = 30;
 const TIMELINE = 3600;
 const DECISIONS = 200;
+const AUTOMATIC = { x: null, y: null, pair: null, link: null };
 
 export class View {
   plan = null;
@@ -12,24 +14,44 @@ export class View {
   timeline = [];
   trail = [];
   decisions = new Map();
-  /** Null where the page chooses: it then follows the pairs that move the region. */
-  chosen = { x: null, y: null, pair: null };
-  #followed = [0, 0];
-  #newest = 0;
+  /** "connecting", "live", "lost", or "locked" while the controller wants a token. */
+  connection = "connecting";
+  /** Null where the page chooses. */
+  chosen = { ...AUTOMATIC };
+  #focus = null;
 
   constructor(onChange) {
     this.changed = onChange;
   }
 
+  get isLive() {
+    return this.connection === "live";
+  }
+
   get axes() {
     const other = (taken, ...wishes) =>
       [...wishes, 0, 1].find((pair) => pair !== taken && pair < this.plan.pairs.length) ?? null;
-    const x = this.chosen.x ?? other(this.chosen.y, ...this.#followed) ?? 0;
-    return [x, other(x, this.chosen.y ?? this.#followed[1], ...this.#followed)];
+    const x = this.chosen.x ?? other(this.chosen.y, ...this.#focus.axes) ?? 0;
+    return [x, other(x, this.chosen.y ?? this.#focus.axes[1], ...this.#focus.axes)];
   }
 
   get pair() {
-    return this.chosen.pair ?? this.#followed[this.#newest];
+    return this.chosen.pair ?? this.#focus.pair;
+  }
+
+  get pairText() {
+    return this.plan.pairNames[this.pair] + (this.chosen.pair === null ? " (automatic)" : "");
+  }
+
+  /** The link that the demo's button acts on: by default one that is cut, or else a well used one. */
+  get link() {
+    const arc = this.frame.demo?.cut[0] ?? this.plan.pairs[this.plan.leadingPairs[0]].paths[0][0];
+    return this.chosen.link ?? this.plan.links.findIndex((arcs) => arcs.includes(arc));
+  }
+
+  /** Why an arc carries nothing: "down", "drained", or null while it is in use. */
+  outage(arc) {
+    return this.frame.failed.includes(arc) ? "down" : this.frame.drained.includes(arc) ? "drained" : null;
   }
 
   /** The timeline's last `seconds`. */
@@ -43,23 +65,27 @@ export class View {
     this.changed();
   }
 
-  setPlan(outline) {
-    const plan = new Plan(outline);
-    if (JSON.stringify(plan.pairNames) !== JSON.stringify(this.plan?.pairNames)) {
-      this.chosen = { x: null, y: null, pair: null };
-    }
-    Object.assign(this, { plan, frame: null, walk: null });
-    this.#followed = leadingPairs(plan);
-    this.#newest = plan.pairs[this.#followed[0]].paths.length > 1 ? 0 : 1;
+  setConnection(connection) {
+    this.connection = connection;
+    this.changed();
   }
 
-  /** What the page saw before the controller restarted is kept, with a gap. */
+  setPlan(outline) {
+    const plan = new Plan(outline);
+    const isSameNetwork = plan.networkKey === this.plan?.networkKey;
+    if (!isSameNetwork) Object.assign(this, { timeline: [], decisions: new Map() });
+    if (!isSameNetwork || String(plan.pairNames) !== String(this.plan.pairNames))
+      this.chosen = { ...AUTOMATIC };
+    Object.assign(this, { plan, frame: null, walk: null, connection: "connecting" });
+    this.#focus = new Focus(plan);
+  }
+
+  /** What the page saw of this network before the controller restarted is kept, with a gap. */
   setHistory({ timeline, trail }) {
     const earlier = this.timeline.filter((point) => point.time < timeline[0].time);
-    const gap = earlier.slice(-1).map((point) => ({ ...point, peak: null, static_peak: null }));
+    const gap = earlier.slice(-1).map((point) => ({ ...point, peak: null, static_peak: null, bound: null }));
     this.timeline = [...earlier, ...gap, ...timeline].slice(-TIMELINE);
-    this.trail = [];
-    for (const rates of trail) this.#addEstimate(rates);
+    this.trail = trail;
   }
 
   addDecisions(decisions) {
@@ -68,43 +94,11 @@ export class View {
   }
 
   setFrame(frame) {
-    this.frame = frame;
-    if (frame.point.time !== this.timeline.at(-1)?.time) {
-      this.timeline = [...this.timeline.slice(1 - TIMELINE), frame.point];
-      if (frame.rates) this.#addEstimate(frame.rates);
-    }
-    this.walk = frame.rates && this.plan.walk(frame.rates);
-    this.changed();
+    const isNewPoll = frame.point.time !== this.timeline.at(-1)?.time;
+    this.timeline = [...this.timeline.slice(1 - TIMELINE, isNewPoll ? undefined : -1), frame.point];
+    if (isNewPoll) this.trail = frame.rates ? [...this.trail.slice(1 - TRAIL), frame.rates] : [];
+    Object.assign(this, { frame, walk: frame.rates && this.plan.walk(frame.clamped ?? frame.rates) });
+    this.#focus.follow(frame);
+    this.setConnection("live");
   }
-
-  #addEstimate(rates) {
-    const before = this.trail.at(-1);
-    this.trail = [...this.trail.slice(1 - TRAIL), rates];
-    const mover = before ? pairThatCrossed(this.plan, before, rates) : null;
-    if (mover === null) return;
-    if (!this.#followed.includes(mover)) this.#followed[1 - this.#newest] = mover;
-    // A pair with one path has no split to show.
-    const slot = this.#followed.indexOf(mover);
-    if (this.plan.pairs[mover].paths.length > 1) this.#newest = slot;
-  }
-}
-
-/** The two pairs that the tree asks about most, forks near the root counting more. */
-function leadingPairs(plan) {
-  const scores = plan.pairs.map(() => 0);
-  for (const [index, depth] of plan.subtree(0)) {
-    const { pairs = [] } = plan.tree[index];
-    for (const pair of pairs) scores[pair] += 1 / (pairs.length * (1 + depth) ** 2);
-  }
-  const ranked = [...scores.keys()].sort((a, b) => scores[b] - scores[a]);
-  return [ranked[0], ranked[1] ?? ranked[0]];
-}
-
-/** The pair whose move did most to take the walk the other way at a fork, or null. */
-function pairThatCrossed(plan, before, after) {
-  const old = plan.walk(before).steps;
-  const fork = plan.walk(after).steps.find((step, at) => step.high !== old[at].high);
-  if (!fork) return null;
-  const push = (pair) => weightOf(fork.cut, pair) * (after[pair] - before[pair]) * (fork.high ? 1 : -1);
-  return fork.cut.pairs.reduce((best, pair) => (push(pair) > push(best) ? pair : best));
 }

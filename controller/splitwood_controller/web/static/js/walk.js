@@ -1,6 +1,6 @@
 // The current walk in words: one row a comparison.
 import { find, gauge, html, setText, whenChanged } from "./dom.js";
-import { count, rate, round, unitFor } from "./format.js";
+import { count, round, unitFor } from "./format.js";
 
 const ROWS = 5;
 
@@ -18,6 +18,7 @@ export function mountWalk(view, enlarge) {
   });
 
   return () => {
+    if (view.plan.is_blend) return;
     onNewPlan(view.plan, () => {
       const deepest = view.plan.subtree(0).reduce((most, [, depth]) => Math.max(most, depth), 0);
       list.style.setProperty("--rows", Math.min(deepest, ROWS));
@@ -28,7 +29,7 @@ export function mountWalk(view, enlarge) {
     while (list.children.length > shown.length) list.lastChild.remove();
     while (list.children.length < shown.length)
       list.append(html("li", {}, html("button", { type: "button" })));
-    shown.forEach((step, at) => fillRow(list.children[at].firstChild, view.plan, step));
+    shown.forEach((step, at) => fillRow(list.children[at].firstChild, view, step));
     toggle.hidden = steps.length <= ROWS;
     setText(toggle, showsAll ? "Show fewer" : "Show all");
     setText(find("#walk-outcome"), outcome(view));
@@ -45,13 +46,18 @@ function mostTelling(steps) {
   return steps.filter((step) => best.includes(step));
 }
 
-function fillRow(button, plan, { index, cut, value, high }) {
+/** "12.5 > 10 Mbit/s", with as many digits as it takes for the two sides to differ. */
+function comparison({ cut, value, high }) {
   const { factor, name } = unitFor(Math.max(Math.abs(cut.threshold), Math.abs(value)));
-  const reading = Number((value / factor).toFixed(2));
-  const texts = [
-    plan.cutName(cut),
-    `${round(reading)} ${high ? ">" : "≤"} ${round(cut.threshold / factor)} ${name}`,
-  ];
+  const sides = (digits) => [value, cut.threshold].map((side) => Number((side / factor).toFixed(digits)));
+  let [reading, limit] = sides(2).map(round);
+  for (let digits = 2; high && reading === limit && digits < 7; digits++) [reading, limit] = sides(digits);
+  return `${reading} ${!high ? "≤" : reading === limit ? "≈" : ">"} ${limit} ${name}`;
+}
+
+function fillRow(button, { plan, frame }, step) {
+  const { index, cut, value, high } = step;
+  const texts = [plan.cutName(cut, frame.rates), comparison(step)];
   if (!button.children.length) button.append(html("span"), html("span"), gauge(0));
   texts.forEach((text, at) => setText(button.children[at], text));
   button.lastChild.style.cssText = gauge(
@@ -59,11 +65,10 @@ function fillRow(button, plan, { index, cut, value, high }) {
   ).style.cssText;
   button.className = high ? "high" : "";
   button.dataset.fork = index;
-  button.title = `${plan.cutTerms(cut)}: ${rate(value)} against a limit of ${rate(cut.threshold)}`;
 }
 
 function outcome({ walk, frame: { state } }) {
-  if (!walk) return "Waiting for the first measurement.";
+  if (!walk) return "There is no fresh measurement.";
   if (!walk.steps.length) return "This plan has one region, so its split never changes.";
   if (state.region === walk.region) {
     return `${count(walk.steps.length, "comparison leads", "comparisons lead")} to region ${walk.region}.`;

@@ -1,0 +1,94 @@
+"""The demo's and the operator's controls, in Chromium."""
+
+import contextlib
+import threading
+import types
+
+import pytest
+
+from splitwood_controller.web.demo_client import DemoClient
+from splitwood_controller.web.demo_commands import (
+    CutLink,
+    DemoStatus,
+    HeldRate,
+    RestoreLink,
+    Resume,
+    SetRate,
+    Surge,
+    WorstCase,
+)
+from tests.browser import chromium
+from tests.controller.web.pages import dashboard, pick, poll, shows
+from tests.controller.web.stage import TOKEN
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@contextlib.contextmanager
+def running_demo(server):
+    """A demo that keeps reporting its `status`, and gathers its `commands` without obeying them."""
+    demo, done = types.SimpleNamespace(status=DemoStatus("Demo"), commands=[]), threading.Event()
+    client = DemoClient(server.url, TOKEN)
+
+    def report():
+        while not done.wait(0.05):
+            demo.commands += client.sync(demo.status)
+        demo.commands += client.sync(demo.status)
+
+    thread = threading.Thread(target=report)
+    thread.start()
+    try:
+        yield demo
+    finally:
+        done.set()
+        thread.join()
+
+
+def test_the_demo_is_driven_by_keyboard(browser, stage, server):
+    poll(stage, [4e6, 1e6])
+    with running_demo(server) as demo, dashboard(browser, server.link) as tab:
+        page = tab.page
+        assert "token" not in page.url
+        page.locator("#surge").wait_for()
+        page.focus("#surge")
+        for keys in ("Enter", "Tab Space", "Tab Tab End", "Tab 3 Space 2 Enter Tab Enter", "Tab Enter"):
+            with page.expect_response("**/demo/commands"):
+                for key in keys.split():
+                    page.keyboard.press(key)
+    assert demo.commands == [Surge(), WorstCase(), SetRate(0, 2e7), CutLink(2), Resume()]
+
+
+def test_the_controls_show_only_what_the_demo_holds(browser, stage, server):
+    poll(stage, [4e6, 1e6])
+    with running_demo(server) as demo, dashboard(browser, server.url) as tab:
+        page = tab.page
+
+        def slider_shows(text, position):
+            shows(tab, "#demo-rate-text", f"^{text}$")
+            assert page.input_value("#demo-rate") == position
+
+        page.locator("#surge").wait_for()
+        page.press("#demo-rate", "End")
+        page.click("#sign-in-cancel")
+        slider_shows("not held: 4 Mbit/s", "20")
+        assert "token" in page.inner_text("#demo-error")
+
+        demo.status = DemoStatus("Demo", held=(HeldRate(0, 1e7),), cut=(3,))
+        slider_shows("held at 10 Mbit/s", "50")
+        page.goto(server.link)
+        page.reload()
+        slider_shows("held at 10 Mbit/s", "50")
+        with page.expect_response("**/demo/commands"):
+            page.click("#cut:text('Restore link')")
+        pick(tab, "#demo-pair", "1 4")
+        slider_shows("not held: 1 Mbit/s", "10")
+        pick(tab, "#demo-pair", "3 4")
+        demo.status = DemoStatus("Demo")
+        slider_shows("not held: 4 Mbit/s", "20")
+    assert demo.commands == [RestoreLink(3)]
