@@ -136,9 +136,3 @@ class Status(Struct):
     """A short answer that all is well."""
 
     status: str
-
-
-class Refusal(Struct):
-    """Why a request was refused. Nothing has changed."""
-
-    error: str

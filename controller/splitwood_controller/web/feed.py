@@ -9,7 +9,8 @@ import numpy as np
 from msgspec import Struct
 
 from splitwood.model import Floats, Plan
-from splitwood_controller.api import Control, Snapshot
+from splitwood_controller.api import Snapshot
+from splitwood_controller.control import Control
 from splitwood_controller.web import readings
 from splitwood_controller.web.demo_desk import DemoDesk
 from splitwood_controller.web.encoding import encode

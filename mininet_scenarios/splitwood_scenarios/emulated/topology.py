@@ -8,8 +8,6 @@ from splitwood_scenarios.emulated.system import run
 from splitwood_scenarios.wiring import ADDRESS_SPACE, HOST_PORT, Wiring
 
 RELAY_PORT = 6653
-# Room for a label on top of a full-sized packet.
-_CORE_MTU = 1600
 
 
 def build(wiring: Wiring) -> Any:
@@ -29,12 +27,9 @@ def build(wiring: Wiring) -> Any:
         address = f"{wiring.address(node)}/{ADDRESS_SPACE.prefixlen}"
         host = net.addHost(f"h{wiring.dpid(node)}", ip=address)
         net.addLink(host, switches[node], 0, HOST_PORT, addr1=wiring.mac(node))
-    core = []
     for arc, *_ in wiring.network.links:
         (source, out_port), (target, in_port) = wiring.cable(arc)
-        link = net.addLink(switches[source], switches[target], out_port, in_port)
-        core += [link.intf1.name, link.intf2.name]
-    run("ip", "-batch", "-", text="".join(f"link set {name} mtu {_CORE_MTU}\n" for name in core))
+        net.addLink(switches[source], switches[target], out_port, in_port)
     net.build()
     for node in wiring.hosts:
         _configure_host(wiring, node, net[f"h{wiring.dpid(node)}"])
