@@ -1,0 +1,147 @@
+"""What a network's counters read, as a linear function of its traffic."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from splitwood.model import Floats, Indices, PathTable
+
+Ends: TypeAlias = tuple[str, str]
+# For each pair that has one, the links of the route that takes whatever the split leaves of it.
+SingleRoutes: TypeAlias = Mapping[Ends, Sequence[int]]
+Matrix: TypeAlias = Floats | sparse.csr_array
+
+# Up to this size, dense products are faster than sparse ones.
+_DENSE_CELLS = 100_000
+# A smaller share of a pair is rounding error.
+_LEAST_SHARE = 1e-9
+NO_SINGLE_ROUTES: SingleRoutes = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One poll's rates in bit/s, NaN where unknown.
+
+    `links` has one rate for each direction of a link. `entering` and `leaving` have one a node, and
+    `entering` leaves out ports that belong to one pair. `own` (by such ports) and `flows` (by the counters
+    of ingress flows) have one rate a pair.
+    """
+
+    links: Floats
+    entering: Floats
+    leaving: Floats
+    own: Floats
+    flows: Floats
+
+    @property
+    def ports(self) -> Floats:
+        """The readings in the order of a `CounterModel`'s rows."""
+        return np.concatenate([self.links, self.entering, self.leaving])
+
+
+class Survival(NamedTuple):
+    """For each link, the share of its traffic that is not dropped `before` its counter, and `after` it."""
+
+    before: Floats
+    after: Floats
+
+
+class Footprints(NamedTuple):
+    """The cells of a matrix of rows by routes. The routes are the table's paths, then one a column."""
+
+    rows: Indices
+    routes: Indices
+    values: Floats
+
+
+class CounterModel:
+    """Rows are the links, then what enters at each node, then what leaves there.
+
+    Columns are the pairs of `table`, then `others`: traffic that the counters would mistake for theirs.
+    By default each arc of the table's network is a link. Otherwise `links` lists the ends of each, and
+    `link_of_arc` says which one an arc is. The pairs in `own_ports` enter by a port of their own.
+    """
+
+    def __init__(
+        self,
+        table: PathTable,
+        links: Sequence[Ends] | None = None,
+        link_of_arc: Sequence[int] | None = None,
+        nodes: Sequence[str] | None = None,
+        others: Sequence[Ends] = (),
+        own_ports: Collection[Ends] = (),
+    ) -> None:
+        network = table.network
+        links = [(arc.source, arc.target) for arc in network.arcs] if links is None else links
+        link_of_arc = range(len(links)) if link_of_arc is None else link_of_arc
+        index = {node: number for number, node in enumerate(nodes or network.nodes)}
+        self.table, self.pair_count, self.node_count = table, len(table.pairs), len(index)
+        self.row_count = len(links) + 2 * len(index)
+        self.ends = [*((pair.source, pair.target) for pair in table.pairs), *others]
+        self.sources, self.targets = np.array([(index[a], index[b]) for a, b in self.ends]).T
+        self.link_sources, self.link_targets = np.array([(index[a], index[b]) for a, b in links]).T
+        self.planned = np.arange(len(self.ends)) < self.pair_count
+        self.has_own_port = np.array([ends in own_ports for ends in self.ends]) & self.planned
+        self.capacities = np.full(len(links), np.inf)
+        self.capacities[list(link_of_arc)] = network.capacities
+        self._paths = [[link_of_arc[arc] for arc in path] for path in table.paths]
+        self._column_of_route = np.concatenate([table.pair_of_path, np.arange(len(self.ends))])
+        self._single = NO_SINGLE_ROUTES
+        self._lay_out()
+
+    def footprints(self, single: SingleRoutes, survival: Survival | None = None) -> Footprints:
+        """What one bit/s on each route adds to each row, if only `survival` of it passes each link."""
+        if single is not self._single:
+            self._single = single
+            self._lay_out()
+        if survival is None:
+            return self._lossless
+        # Products along each route, as sums of logarithms.
+        crossed = np.concatenate([[0.0], np.cumsum(np.log(survival.before * survival.after)[self._links])])
+        starts, stops = crossed[self._bounds[:-1]], crossed[self._bounds[1:]]
+        counted = np.exp(crossed[:-1] - starts[self._route_of_hop]) * survival.before[self._links]
+        return self._assemble(counted, np.exp(stops - starts))
+
+    def matrix(self, footprints: Footprints, split: Floats) -> Matrix:
+        """Rows by columns. What `split` leaves of a pair takes the pair's single route."""
+        rest = np.ones(len(self.ends))
+        rest[: self.pair_count] -= self.table.pair_sums(split)
+        values = footprints.values * np.concatenate([split, rest])[footprints.routes]
+        kept = values > _LEAST_SHARE
+        rows, columns = footprints.rows[kept], self._column_of_route[footprints.routes[kept]]
+        shape = (self.row_count, len(self.ends))
+        if shape[0] * shape[1] <= _DENSE_CELLS:
+            return _dense(values[kept], rows, columns, shape)
+        return sparse.csr_array((values[kept], (rows, columns)), shape=shape)
+
+    def path_columns(self, footprints: Footprints, paths: Indices) -> Floats:
+        """Rows by `paths`: what one bit/s on each of these paths adds to each row."""
+        column = np.full(len(self._column_of_route), -1)
+        column[paths] = np.arange(len(paths))
+        kept = (columns := column[footprints.routes]) >= 0
+        return _dense(footprints.values[kept], footprints.rows[kept], columns[kept], (self.row_count, len(paths)))
+
+    def _lay_out(self) -> None:
+        routes = [*self._paths, *(self._single.get(ends, ()) for ends in self.ends)]
+        lengths = [len(route) for route in routes]
+        self._links = np.array([link for route in routes for link in route], dtype=np.intp)
+        self._route_of_hop = np.repeat(np.arange(len(routes)), lengths)
+        self._bounds = np.cumsum([0, *lengths])
+        self._lossless = self._assemble(np.ones(len(self._links)), np.ones(len(routes)))
+
+    def _assemble(self, on_links: Floats, delivered: Floats) -> Footprints:
+        columns, links, nodes = self._column_of_route, len(self.capacities), self.node_count
+        every = np.arange(len(columns))
+        return Footprints(
+            np.concatenate([self._links, links + self.sources[columns], links + nodes + self.targets[columns]]),
+            np.concatenate([self._route_of_hop, every, every]),
+            np.concatenate([on_links, ~self.has_own_port[columns], delivered]),
+        )
+
+
+def _dense(values: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Floats:
+    sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+    return sums.astype(np.float64, copy=False).reshape(shape)

@@ -1,0 +1,106 @@
+"""The `ports` estimator: the matrix from the counters of links and edges alone.
+
+It is tomogravity (Zhang, Roughan, Duffield and Greenberg, "Fast accurate computation of large-scale IP
+traffic matrices from link loads", SIGMETRICS 2003) with four changes. The prior is the last estimate, drawn
+towards the gravity model or the history as far as traffic has changed. The fit prefers few causes
+(`fitting`). Pairs may stray from their splits (`large_flows`). And full links drop traffic (`losses`).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from splitwood.estimation.counters import CounterModel, Footprints, Matrix, Readings, SingleRoutes
+from splitwood.estimation.estimator import Estimate, Estimator
+from splitwood.estimation.fitting import Unknowns, fit
+from splitwood.estimation.gravity import Gravity
+from splitwood.estimation.large_flows import LargeFlows
+from splitwood.estimation.losses import survival_of
+from splitwood.model import Floats, Traffic
+
+# Standard deviations: of a link's and an edge's reading as shares of it, and of a pair's change in one poll.
+LINK_NOISE, EDGE_NOISE, USUAL_CHANGE = 0.02, 0.01, 0.3
+# A full link does not drop evenly from all pairs: the doubt about a reading, as a share of what it lost.
+_UNEVEN_LOSS = 0.5
+# The most of the prior that comes from the gravity model or the history.
+_MOST_ANCHORING = 0.2
+# If the last estimate has less than this share of today's traffic, it is no prior.
+_AFRESH = 0.05
+# Traffic outside the plan is taken to be rarer than the plan's own.
+_UNPLANNED_ODDS = 0.1
+# Rates below this share of the largest reading are not told apart.
+_PRECISION = 1e-4
+
+
+class PortEstimator(Estimator):
+    def __init__(self, model: CounterModel, history: Traffic | None = None) -> None:
+        super().__init__(model, history)
+        self._last_edges = np.full(2 * model.node_count, np.nan)
+        self._large_flows = LargeFlows(model.table)
+        self._gravity = Gravity(model, history)
+
+    def estimate(self, readings: Readings, split: Floats, single: SingleRoutes) -> Estimate:
+        model, measured, planned = self.model, readings.ports, self.model.planned
+        precision = _PRECISION * max(float(np.nanmax(measured, initial=0.0)), 1.0)
+        survival = survival_of(model, readings)
+        footprints = model.footprints(single, survival)
+        matrix = model.matrix(footprints, split)
+        pairs = self._pair_unknowns(readings, matrix, self._expected(readings, matrix, footprints), precision)
+        paths, diverted = self._large_flows.unknowns(split, pairs.prior[planned], pairs.guess[planned])
+        diversions = model.path_columns(footprints, paths) - matrix[:, model.table.pair_of_path[paths]]
+        noise = np.repeat([LINK_NOISE, EDGE_NOISE], [len(readings.links), 2 * model.node_count]) * measured
+        expected = pairs.prior + precision
+        arriving = matrix @ expected
+        if survival:
+            sent = model.matrix(model.footprints(single), split) @ expected
+            noise += _UNEVEN_LOSS * measured * (sent - arriving) / np.maximum(sent, precision)
+        rows = np.flatnonzero(~np.isnan(measured) & (arriving > 0))
+        system = _side_by_side(matrix[rows], diversions[rows])
+        values = fit(system, measured[rows], noise[rows] ** 2 + precision**2, pairs.joined(diverted), precision)
+        self._last, rates = values[: len(planned)], values[: model.pair_count]
+        return Estimate(rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]))
+
+    def _pair_unknowns(self, readings: Readings, matrix: Matrix, expected: Floats, precision: float) -> Unknowns:
+        """A pair with a port of its own is no unknown: it has no spread, and no odds of moving."""
+        own = self._padded(readings.own, np.nan)
+        free = np.isnan(own)
+        prior, spread = self._prior(readings, expected)
+        prior = np.where(free, prior, own)
+        guess = self._first_guess(np.nan_to_num(readings.ports - matrix @ prior), readings)
+        guess = np.where(free, guess, np.abs(prior - expected))
+        odds = np.where(self.model.planned, 1.0, _UNPLANNED_ODDS) * free
+        return Unknowns(prior, np.hypot(spread, precision) * free, guess, odds, np.zeros(len(prior)))
+
+    def _expected(self, readings: Readings, matrix: Matrix, footprints: Footprints) -> Floats:
+        """The last estimate, drawn towards the gravity model by the share of traffic that has changed.
+
+        Errors enter when traffic changes, so that is when they must be washed out. A pull on steady traffic
+        would move the large pairs by more than a small pair's surge.
+        """
+        edges, last = np.concatenate([readings.entering, readings.leaving]), self._last
+        changed, counted = np.nansum(np.abs(edges - self._last_edges)), max(np.nansum(edges), 1.0)
+        self._last_edges = np.where(np.isnan(edges), self._last_edges, edges)
+        if last is None or 2 * last.sum() < _AFRESH * counted:
+            self._large_flows.forget()
+            return self._gravity.first(readings, matrix, footprints)
+        return last + min(_MOST_ANCHORING, float(changed / counted)) * (self._gravity.smoothed(last) - last)
+
+    def _prior(self, readings: Readings, expected: Floats) -> tuple[Floats, Floats]:
+        """Each column's prior rate and its standard deviation, given what the last poll leads to expect."""
+        return expected, USUAL_CHANGE * np.sqrt(expected * expected[self.model.planned].mean())
+
+    def _first_guess(self, surprise: Floats, readings: Readings) -> Floats:
+        """A pair may have moved as far as both its ends are surprised; an unseen end sets no limit."""
+        model = self.model
+        unseen = np.isnan(np.concatenate([readings.entering, readings.leaving]))
+        ends = np.where(unseen, np.abs(surprise).max(), np.abs(surprise[len(readings.links) :]))
+        at_source, at_target = ends[model.sources], ends[model.node_count + model.targets]
+        at_source = np.where(model.has_own_port, at_target, at_source)
+        # A tenth of the source's surprise is kept in any case: a full link hides a surge from the target.
+        guess: Floats = np.maximum(np.minimum(at_source, at_target), 0.1 * at_source)
+        return guess
+
+
+def _side_by_side(left: Matrix, right: Floats) -> Matrix:
+    if isinstance(left, np.ndarray):
+        return np.hstack([left, right])
+    return sparse.hstack([left, sparse.csr_array(right)], format="csr")
