@@ -81,7 +81,7 @@ def test_a_flapping_link_stays_out_of_use(bench):
         bench.set_link("B", "D", up=bool(step % 2))
         bench.run(0.3)
         assert bench.routes("A", "D") == {"ACD": 1.0}
-    assert len(bench.logged("link B:", "is down")) == 1
+    assert len(bench.logged("link B<->D", "is down")) == 1
     bench.run(1)
     assert bench.routes("A", "D") == LOW
 

@@ -2,12 +2,18 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from splitwood.model import Floats
-from splitwood_controller.api import Pin, Prediction
+from splitwood_controller.api import Guarantee, Pin, Prediction
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Dataplane
 from splitwood_controller.core.decision import prediction
+from splitwood_controller.core.decision.guarantee import guarantee_of, with_doubts
+from splitwood_controller.core.decision.outages import Outages
+from splitwood_controller.core.decision.overloads import Overloads
 from splitwood_controller.core.decision.steering import Steering, split_for
+from splitwood_controller.core.decision.transition import Transition
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.options import Options
@@ -28,32 +34,36 @@ class Deployment:
         self.steering = Steering(binding.plan, options, context)
         self.installer = Installer(binding, dataplane.pipeline, switches, context, self.steering.split)
         self.monitor = Monitor(self.installer, poller, options, context.clock.now)
-        self.sampler = Sampler(self.installer, switches)
+        self.sampler = Sampler(self.installer, switches, context, options)
+        self._transition = Transition(self.installer)
+        self._outages = Outages(self.installer.routing, context)
+        self._overloads = Overloads(self.monitor.observations, self.steering, self.sampler, context)
+        self._observed: Floats | None = None
         poller.follow(binding)
         for switch in switches.values():
             self.installer.tables_read(switch)
-        context.log.add(
-            "note", describe_observability(self.monitor.observations, self.steering.split, options)
-        )
-        for warning in binding.warnings():
-            context.log.add("note", warning)
+        observability = describe_observability(self.monitor.observations, self.steering.split, options)
+        for text in filter(None, (observability, *binding.warnings(), self.steering.warning)):
+            context.log.add("note", text)
 
     @property
     def settled(self) -> bool:
         """Whether every connected switch has confirmed the split."""
-        return self.installer.settled
+        return self._transition.done
 
     @property
-    def has_more(self) -> bool:
-        """Whether `advance` has work that it can do now."""
-        return self.installer.has_more
+    def guarantee(self) -> Guarantee:
+        doubts = [f"link {name} is measured above the bound" for name in self._overloads.beyond_bound]
+        if (peak := self._transition.uncovered_peak) is not None:
+            doubts.append(f"during the change that is under way, a link may reach {peak:.0%}")
+        return with_doubts(self._planned_guarantee(), *doubts)
 
     def take_over_from(self, earlier: "Deployment") -> None:
         """Start in the region of the last estimate, so that a new plan moves traffic once, not twice."""
         self.monitor.inherit(earlier.monitor)
         if self.monitor.estimate is not None:
             self.steering.start_at(self.monitor.estimate)
-            self.installer.steer(self.steering.split)
+            self._transition.jump_to(self.steering.split)
 
     def start(self) -> None:
         """Begin from what the switches hold, and follow the traffic at once if it is known."""
@@ -64,41 +74,52 @@ class Deployment:
             self.steering.resume(self._found)
             self._context.log.add("note", self.steering.reason)
         self.monitor.begin(self._context.clock.now)
-        if self.monitor.estimate is None and self.steering.pinned is None:
-            self.installer.steer(self.steering.split)
-        else:
+        self._transition.jump_to(self.steering.split)
+        if self.monitor.estimate is not None or self.steering.pinned is not None:
             self.steer()
 
     def stop_deciding(self) -> None:
         self.steering.stop()
+        self._observed = None
+
+    def poll_begins(self) -> None:
+        self.sampler.ask(self._overloads.suspects)
 
     def follow_counters(self, decides: bool) -> None:
-        """Estimate from the round that has just closed. Steer by it, or else follow whoever does."""
+        """Estimate from the round that has just closed. Steer by it, or else see what the leader has done."""
         now = self._context.clock.now
-        news = self.monitor.update(now)
+        poll = self.monitor.update(now)
         if not decides:
-            self.steering.observe(self._found)
-        elif news:
-            self.steer()
-        if news and self.monitor.estimate is not None:
-            self._context.outbox.add(Record(now, self.binding.plan.pairs, self.monitor.estimate))
+            self._observe()
+        elif poll.estimate or self.monitor.is_overdue(now):
+            self.steer(poll.before)
+        self._overloads.review(poll, self._planned_guarantee().bound)
+        if poll.estimate:
+            self._context.outbox.add(Record(now, self.binding.plan.pairs, poll.estimate.rates))
 
-    def steer(self) -> None:
+    def steer(self, before: Floats | None = None) -> None:
         self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes)
-        self.installer.steer(self.steering.split)
+        self._transition.move_to(self.steering.split, self.monitor.estimate, before)
 
     def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
         self.installer.avoid(down, drained)
+        self._outages.review()
+
+    def reroute(self) -> None:
+        self.installer.reroute()
+        self._outages.review()
 
     def advance(self) -> None:
+        self._transition.advance()
         self.installer.advance()
 
     def confirm(self) -> None:
         self.steering.confirm()
+        self._outages.confirm()
 
     def roll_back(self, node: str) -> None:
         self.steering.roll_back(node)
-        self.installer.steer(self.steering.split)
+        self._transition.jump_to(self.steering.split)
 
     def predict(
         self, what: str, binding: Binding, pin: Pin | None, drained: Collection[int] | None = None
@@ -117,6 +138,16 @@ class Deployment:
         cut_off = prediction.disconnected(binding, present.down.union(drained))
         cut_off -= prediction.disconnected(binding, present.down | present.drained)
         return prediction.prediction_of(what, after, now, self.monitor.estimate is not None, cut_off)
+
+    def _planned_guarantee(self) -> Guarantee:
+        return guarantee_of(
+            self.installer.routing, self.steering, self.monitor.estimate, self._context.alarms
+        )
+
+    def _observe(self) -> None:
+        if self._observed is None or not np.array_equal(self._found, self._observed):
+            self._observed = self._found
+            self.steering.resume(self._observed)
 
     def _traffic_on(self, binding: Binding) -> Floats | None:
         measured = self.monitor.estimate_for(binding)

@@ -85,7 +85,11 @@ class Loop:
             self._change_began = now
         if rules.writes and deployment.settled:
             self._settled()
-        if self._has_writes or (installer.must_reroute and self._lifecycle.state is not State.GATHERING):
+        if (
+            self._has_writes
+            or (rules.writes and installer.settled and not deployment.settled)
+            or (installer.must_reroute and self._lifecycle.state is not State.GATHERING)
+        ):
             self._work.at(now)
 
     def tables_read(self, switch: Switch) -> None:
@@ -137,13 +141,13 @@ class Loop:
 
     @property
     def _has_writes(self) -> bool:
-        return self._lifecycle.rules.writes and self.deployment.has_more
+        return self._lifecycle.rules.writes and self.deployment.installer.has_more
 
     def _poll_begins(self) -> None:
         if self._lifecycle.state is State.DEPOSED:
             self._report_rival()
         self._context.alarms.let_lapse()
-        self.deployment.sampler.ask()
+        self.deployment.poll_begins()
 
     def _start(self) -> None:
         if self._lifecycle.fire(Trigger.GATHERED_DRY if self._options.dry_run else Trigger.GATHERED):
@@ -152,9 +156,8 @@ class Loop:
 
     def _reroute(self) -> None:
         """The groups of a failure go out first: working out every route again can take seconds."""
-        installer = self.deployment.installer
-        if installer.must_reroute and not self._has_writes:
-            installer.reroute()
+        if self.deployment.installer.must_reroute and not self._has_writes:
+            self.deployment.reroute()
             self.dataplane.sweeper.start_over()
             self._sweeping.after(DRAIN)
 

@@ -3,10 +3,21 @@
 from collections.abc import Iterator
 
 from splitwood.model.arrays import frozen
-from splitwood_controller.api import Repair, Snapshot, SwitchState, SwitchStatus, Totals
+from splitwood_controller.api import Guarantee, PortState, Repair, Snapshot, SwitchState, SwitchStatus, Totals
+from splitwood_controller.core.decision.guarantee import with_doubts
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.forwarding.installer import Installer
+from splitwood_controller.core.states import State
 from splitwood_controller.core.topology.switch import Switch
+
+_NOT_STEERING = {
+    State.GATHERING: "the switches' tables are still being read",
+    State.PROGRAMMING: "the switches are still being programmed",
+    State.TRYING_PLAN: "the switches are still moving to the new plan",
+    State.WATCHING: "this is a dry run, which installs nothing",
+    State.STANDBY: "this controller is a standby: only the leader can tell",
+    State.DEPOSED: "another controller has taken the switches over",
+}
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
@@ -35,7 +46,7 @@ def snapshot_of(engine: Engine) -> Snapshot:
         generation=plans.generation,
         can_roll_back=plans.previous is not None,
         estimate=None if estimate is None else frozen(estimate),
-        region=steering.region,
+        region=steering.aim.region,
         pinned=steering.pinned,
         reason=steering.reason,
         split=frozen(installer.installed[routing.failover.own]),
@@ -56,7 +67,30 @@ def snapshot_of(engine: Engine) -> Snapshot:
         drains=engine.loop.drains.names,
         drained_arcs=routing.arcs_on(routing.drained),
         failure=backup.failure.label if backup else None,
+        guarantee=_guarantee(engine),
+        weights=None if steering.aim.weights is None else frozen(steering.aim.weights),
+        ports=tuple(_ports(engine)),
     )
+
+
+def _guarantee(engine: Engine) -> Guarantee:
+    doubts = [
+        f"nothing leads to our table on switch {node}" for node in sorted(engine.loop.dataplane.unreachable)
+    ]
+    if engine.lifecycle.state in _NOT_STEERING:
+        doubts.append(_NOT_STEERING[engine.lifecycle.state])
+    if engine.plans.current.verification == "refuted":
+        doubts.append("the plan has failed its verification")
+    return with_doubts(engine.deployment.guarantee, *doubts)
+
+
+def _ports(engine: Engine) -> Iterator[PortState]:
+    fabric, faults = engine.fabric, engine.loop.poller.faults
+    for node, port in (*fabric.edges, *fabric.leaving):
+        switch, lane = engine.loop.dataplane.switches[node], fabric.leaving.get((node, port))
+        up = switch.connection is not None and switch.ports.get(port, False)
+        _, dropped, errors = faults.get((node, port), (port, None, None))
+        yield PortState(node, port, None if lane is None else fabric.link_name(lane), up, dropped, errors)
 
 
 def _repairs(installer: Installer) -> Iterator[Repair]:

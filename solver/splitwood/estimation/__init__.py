@@ -8,4 +8,12 @@ from splitwood.estimation.estimator import Estimate, Estimator
 from splitwood.estimation.registry import ESTIMATORS, estimator_named
 from splitwood.estimation.simulated import SimulatedCounters
 
-__all__ = ["ESTIMATORS", "CounterModel", "Estimate", "Estimator", "Readings", "SimulatedCounters", "estimator_named"]
+__all__ = [
+    "ESTIMATORS",
+    "CounterModel",
+    "Estimate",
+    "Estimator",
+    "Readings",
+    "SimulatedCounters",
+    "estimator_named",
+]

@@ -122,7 +122,9 @@ class CounterModel:
         column = np.full(len(self._column_of_route), -1)
         column[paths] = np.arange(len(paths))
         kept = (columns := column[footprints.routes]) >= 0
-        return _dense(footprints.values[kept], footprints.rows[kept], columns[kept], (self.row_count, len(paths)))
+        return _dense(
+            footprints.values[kept], footprints.rows[kept], columns[kept], (self.row_count, len(paths))
+        )
 
     def _lay_out(self) -> None:
         routes = [*self._paths, *(self._single.get(ends, ()) for ends in self.ends)]
@@ -136,7 +138,9 @@ class CounterModel:
         columns, links, nodes = self._column_of_route, len(self.capacities), self.node_count
         every = np.arange(len(columns))
         return Footprints(
-            np.concatenate([self._links, links + self.sources[columns], links + nodes + self.targets[columns]]),
+            np.concatenate(
+                [self._links, links + self.sources[columns], links + nodes + self.targets[columns]]
+            ),
             np.concatenate([self._route_of_hop, every, every]),
             np.concatenate([on_links, ~self.has_own_port[columns], delivered]),
         )

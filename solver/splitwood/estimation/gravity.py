@@ -35,8 +35,10 @@ class Gravity:
         most = np.fmin(entering[model.sources], leaving[model.targets]) * (shape > 0)
         pair = int(np.argmax(most * plain if most.any() else most))
         alone = most * (np.arange(len(most)) == pair)
-        rest = (entering - np.bincount(model.sources, alone, model.node_count),
-                leaving - np.bincount(model.targets, alone, model.node_count))
+        rest = (
+            entering - np.bincount(model.sources, alone, model.node_count),
+            leaving - np.bincount(model.targets, alone, model.node_count),
+        )
         towards = alone + self._scaled(shape * (alone == 0), *rest) - plain
         paths = np.arange(len(model.table.paths))[model.table.span(pair)]
         diversions = model.path_columns(footprints, paths) - (matrix @ (alone > 0))[:, np.newaxis]
@@ -52,7 +54,9 @@ class Gravity:
         model = self._model
         large = _PAIR_STANDS_OUT * np.maximum(self._shape, 1.0) * rates[model.planned].mean()
         kept = model.has_own_port | (rates > large)
-        totals = (np.bincount(nodes, rates * ~kept, model.node_count) for nodes in (model.sources, model.targets))
+        totals = (
+            np.bincount(nodes, rates * ~kept, model.node_count) for nodes in (model.sources, model.targets)
+        )
         return np.where(kept, rates, self._scaled(self._shape * ~kept, *totals))
 
     def _scaled(self, shape: Floats, entering: Floats, leaving: Floats) -> Floats:

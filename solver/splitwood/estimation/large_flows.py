@@ -37,7 +37,9 @@ class LargeFlows:
         table, pair_of = self._table, self._table.pair_of_path
         strayed = np.maximum.reduceat(np.abs(self.strayed), table.starts)
         # A change of ratios moves only some of the buckets, and a large flow may or may not be in them.
-        resplit = rates == rates.max() if self._split is None else table.pair_sums(np.abs(split - self._split))
+        resplit = (
+            rates == rates.max() if self._split is None else table.pair_sums(np.abs(split - self._split))
+        )
         guess = np.maximum(moved, resplit * rates)
         guess *= guess > LARGE * rates.mean()
         spread = USUAL_STRAYING * rates + strayed
@@ -47,7 +49,9 @@ class LargeFlows:
         chosen[np.argsort(-doubt)[:MOST_PAIRS]] = True
         paths = np.flatnonzero(used & (chosen & (doubt > 0))[pair_of])
         pairs, every = pair_of[paths], np.ones(len(paths))
-        return paths, Unknowns(self.strayed[paths], spread[pairs], guess[pairs], ODDS * every, -np.inf * every)
+        return paths, Unknowns(
+            self.strayed[paths], spread[pairs], guess[pairs], ODDS * every, -np.inf * every
+        )
 
     def learn(self, split: Floats, rates: Floats, paths: Indices, diverted: Floats) -> Floats:
         """The real split, given the fitted `rates` and the traffic `diverted` onto `paths`."""

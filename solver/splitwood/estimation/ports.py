@@ -55,11 +55,15 @@ class PortEstimator(Estimator):
             noise += _UNEVEN_LOSS * measured * (sent - arriving) / np.maximum(sent, precision)
         rows = np.flatnonzero(~np.isnan(measured) & (arriving > 0))
         system = _side_by_side(matrix[rows], diversions[rows])
-        values = fit(system, measured[rows], noise[rows] ** 2 + precision**2, pairs.joined(diverted), precision)
+        values = fit(
+            system, measured[rows], noise[rows] ** 2 + precision**2, pairs.joined(diverted), precision
+        )
         self._last, rates = values[: len(planned)], values[: model.pair_count]
         return Estimate(rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]))
 
-    def _pair_unknowns(self, readings: Readings, matrix: Matrix, expected: Floats, precision: float) -> Unknowns:
+    def _pair_unknowns(
+        self, readings: Readings, matrix: Matrix, expected: Floats, precision: float
+    ) -> Unknowns:
         """A pair with a port of its own is no unknown: it has no spread, and no odds of moving."""
         own = self._padded(readings.own, np.nan)
         free = np.isnan(own)

@@ -40,7 +40,7 @@ class SimulatedCounters:
     def estimate(self, rates: Floats, split: Floats, real_split: Floats | None = None) -> Floats:
         """The next estimate, if the traffic is `rates` and `split` is in force.
 
-        Traffic that consists of a few large flows takes `real_split` instead, which the estimator is not told.
+        Traffic that consists of a few large flows takes `real_split` instead, unknown to the estimator.
         """
         model, normal = self._model, self._random.normal
         taken = split if real_split is None else real_split
@@ -52,7 +52,9 @@ class SimulatedCounters:
             lagging = rates if self._before is None else (rates + self._before) / 2
             flows = lagging * normal(1, self._flow_noise, len(rates))
         self._before = rates.copy()
-        return self._estimator.estimate(Readings(links, entering, leaving, unknown, flows), split, NO_SINGLE_ROUTES).rates
+        return self._estimator.estimate(
+            Readings(links, entering, leaving, unknown, flows), split, NO_SINGLE_ROUTES
+        ).rates
 
     def fork(self) -> "SimulatedCounters":
         """A copy that goes on from the same state by itself."""

@@ -30,7 +30,7 @@ def fullest_link(
 
 def usual_traffic(plan: Plan) -> Floats | None:
     """The traffic to predict with while nothing is measured: the base of a surge set."""
-    return np.array(plan.traffic_set.surge.base) if plan.traffic_set.surge else None
+    return plan.ordinary_rates if plan.traffic_set.surge else None
 
 
 def disconnected(binding: Binding, lanes: Collection[int]) -> set[str]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from splitwood.model import Floats
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding import buckets
 from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
 from splitwood_controller.core.forwarding.readiness import Readiness
 from splitwood_controller.core.forwarding.routing import Routing
@@ -163,10 +162,7 @@ class Installer:
         wanted: Counter[Bucket] = Counter()
         for path, (route, count) in shares.items():
             wanted[self._bucket(path, route)] += count
-        if self.binding.fabric.config.switches[source].weighted:
-            switch.want_group(group, buckets.weighted(wanted))
-        else:
-            switch.want_group(group, buckets.reassign(switch.groups.get(group, ()), wanted))
+        switch.want_group(group, switch.group_style.lay_out(switch.groups.get(group, ()), wanted))
         if group not in switch.groups:
             return source
         self._enter(switch, target, Role.PLANNED, (Action("group", group),))
@@ -182,7 +178,7 @@ class Installer:
         return {-1: (route, self.binding.plan.buckets)} if route else {}
 
     def _enter(self, switch: Switch, target: str, role: Role, actions: Actions | None) -> None:
-        flows = self._pipeline.ingress(target, role, actions or ())
+        flows = self._pipeline.ingress_from(switch.node, target, role, actions or ())
         if actions is None:
             flows = {key: switch.flows[key] for key in flows if key in switch.flows}
         switch.want_flows(flows)

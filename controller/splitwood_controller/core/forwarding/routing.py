@@ -16,7 +16,8 @@ class Routing:
 
     `routes` holds the plan's paths and its backup paths, numbered as in `table`. `single` has the one route
     of each unplanned pair, and of each planned pair that needs a repair. `rerouting` is what the last split
-    became, and `cut_off` lists the pairs that have no route at all.
+    became, and `cut_off` lists the pairs that have no route at all. `as_planned` says that the split is
+    in force unchanged: no backup has replaced it, and all of the plan's own paths can be used.
     """
 
     def __init__(self, binding: Binding) -> None:
@@ -29,17 +30,9 @@ class Routing:
         self.drained: frozenset[int] = frozenset()
         self.rerouting = Rerouting(table, np.zeros(len(self.routes)))
         self.single: dict[tuple[str, str], Route] = {}
+        self.as_planned = True
         self.cut_off: list[tuple[str, str]] = []
         self._blocked = np.zeros(len(self.routes), dtype=np.bool_)
-
-    @property
-    def intact(self) -> bool:
-        """Whether every one of the plan's own paths can be used."""
-        return bool(
-            self.failover.usable(self.arcs_on(self.down | self.drained), self._blocked)[
-                self.failover.own
-            ].all()
-        )
 
     def arcs_on(self, lanes: Collection[int]) -> frozenset[int]:
         """The plan's arcs that run on `lanes`."""
@@ -57,6 +50,8 @@ class Routing:
     def follow(self, split: Floats) -> Indices:
         """Make `split` the one in force. Returns how many of its pair's buckets each route gets."""
         self.rerouting = self.reroute(split, self.down, self.drained)
+        usable = self.failover.usable(self.arcs_on(self.down | self.drained), self._blocked)
+        self.as_planned = not self.rerouting.backup and bool(usable[self.failover.own].all())
         ratios = self.rerouting.split
         counts: Indices = bucket_counts(self.table, ratios, self.binding.plan.buckets) * (ratios > 0)
         return counts

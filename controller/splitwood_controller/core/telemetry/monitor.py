@@ -1,19 +1,36 @@
 """From a round of counters to an estimate of the matrix, or to the verdict that there is none."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from splitwood.estimation import Estimate, Readings
+from splitwood.estimation.losses import offered_loads
 from splitwood.model import Floats
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.telemetry.estimator import Estimator
 from splitwood_controller.core.telemetry.observations import Observations
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.topology.binding import Binding
 
 # Bursts overflow a queue before the mean rate fills the link.
 _BUSY = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Poll:
+    """What one round showed.
+
+    `offered` is what each lane was asked to carry, NaN where unknown. `split` is the mean of the splits that
+    were installed during it. `estimate` is None if the round gave none, and `before` is the one before it.
+    """
+
+    offered: Floats
+    split: Floats
+    estimate: Estimate | None
+    before: Floats | None
 
 
 class Monitor:
@@ -24,9 +41,8 @@ class Monitor:
         self.stale_nodes: list[str] = []
         self.observations = Observations(installer.routing)
         self._installer, self._poller, self._options = installer, poller, options
-        self._estimator = Estimator(self.observations, options.estimator, options.history)
-        pair_count = self.observations.pair_count
-        self._measured_at = np.full(pair_count, -math.inf)
+        self._estimator = options.method(self.observations, options.history)
+        self._measured_at = np.full(self.observations.pair_count, -math.inf)
         self._began = self._mixed_from = self._mixed_to = now
         self._mixed = np.zeros(len(installer.installed))
 
@@ -41,46 +57,61 @@ class Monitor:
         return bool(arriving >= _BUSY * self.observations.capacities[lane])
 
     def begin(self, now: float) -> None:
+        """Counters are overdue only some polls from now. Until then, the last estimate stands."""
         self._began = now
+        if self.estimate is not None:
+            self._measured_at[:] = now
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether there should be an estimate by now, and is none."""
+        return self.estimate is None and now - self._began > self._options.stale_after
 
     def estimate_for(self, binding: Binding) -> Floats | None:
+        """The estimate on another plan's pairs. Those that are new are at zero."""
         if self.estimate is None:
             return None
         known = dict(zip(self.observations.ends, self.estimate.tolist(), strict=False))
         return np.array([known.get(ends, 0.0) for ends in binding.pair_index])
 
     def inherit(self, earlier: "Monitor") -> None:
-        """Carry an estimate over to a new plan. Pairs that are new start at zero."""
         self.estimate = earlier.estimate_for(self._installer.binding)
         if self.estimate is not None:
             self._estimator.start_from(self.estimate)
-            self._measured_at[:] = self._began
+            self.begin(self._began)
 
-    def update(self, now: float) -> bool:
-        """Returns whether there is news: a fresh estimate, or that the last one is too old."""
-        installer, model = self._installer, self.observations
-        self.splits_will_change(now)
-        seconds = now - self._mixed_from
-        split = self._mixed / seconds if seconds > 0 else installer.installed
-        self._mixed, self._mixed_from = np.zeros(len(split)), now
-        readings = self._poller.readings(installer.binding)
-        sources = model.sources[: model.pair_count]
-        measured = ~np.isnan(readings.flows)
-        if self._options.estimator != "flows":
-            shared = ~np.isnan(readings.entering[sources]) & ~model.has_own_port[: model.pair_count]
-            measured |= shared | ~np.isnan(readings.own) | self._seen_on_links(readings.lanes)[sources]
+    def update(self, now: float) -> Poll:
+        """Take in the round that has just closed."""
+        installer, model, before = self._installer, self.observations, self.estimate
+        split, readings = self._mean_split(now), self._poller.readings(installer.binding)
+        sources, measured = model.sources[model.planned], self._measured(readings)
         self._measured_at[measured | self._cut_off()[sources]] = now
         overdue = self._measured_at < now - self._options.stale_after
+        self.stale_nodes = [installer.binding.fabric.nodes[node] for node in np.unique(sources[overdue])]
+        fresh = None
         if overdue.any():
             self.estimate = None
-            self.stale_nodes = [installer.binding.fabric.nodes[node] for node in np.unique(sources[overdue])]
-            return now - self._began > self._options.stale_after
-        self.stale_nodes = []
-        if measured.any():
-            self.estimate = self._estimator.estimate(readings, model.matrix(split, installer.routing.single))
-        return bool(measured.any())
+        elif measured.any():
+            fresh = self._estimator.estimate(readings, split, installer.routing.single)
+            self.estimate = fresh.rates
+        return Poll(offered_loads(model, readings), split, fresh, before)
 
-    def _seen_on_links(self, lanes: Floats) -> np.typing.NDArray[np.bool_]:
+    def _mean_split(self, now: float) -> Floats:
+        self.splits_will_change(now)
+        seconds = now - self._mixed_from
+        split = self._mixed / seconds if seconds > 0 else self._installer.installed.copy()
+        self._mixed, self._mixed_from = np.zeros(len(split)), now
+        return split
+
+    def _measured(self, readings: Readings) -> NDArray[np.bool_]:
+        """The pairs that `readings` say something about."""
+        model, measured = self.observations, ~np.isnan(readings.flows)
+        if self._estimator.reads_ports:
+            sources = model.sources[model.planned]
+            shared = ~np.isnan(readings.entering[sources]) & ~model.has_own_port[model.planned]
+            measured |= shared | ~np.isnan(readings.own) | self._seen_on_links(readings.links)[sources]
+        return measured
+
+    def _seen_on_links(self, lanes: Floats) -> NDArray[np.bool_]:
         """Nodes that answer, and whose links are all counted: what enters them follows by subtraction."""
         fabric, poller = self._installer.binding.fabric, self._poller
         unknown = {fabric.lanes[lane].source for lane in np.flatnonzero(np.isnan(lanes))}
@@ -89,7 +120,7 @@ class Monitor:
             [node not in unknown and answered[node] >= poller.fresh_after for node in fabric.nodes]
         )
 
-    def _cut_off(self) -> np.typing.NDArray[np.bool_]:
+    def _cut_off(self) -> NDArray[np.bool_]:
         """Nodes whose every link is down send nothing, whatever their counters would say."""
         fabric, down = self._installer.binding.fabric, self._installer.routing.down
-        return np.array([down.issuperset(fabric.arriving[node]) for node in fabric.nodes])
+        return np.array([all(lane ^ 1 in down for lane in fabric.arriving[node]) for node in fabric.nodes])

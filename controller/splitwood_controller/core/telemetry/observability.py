@@ -1,12 +1,6 @@
-"""Which of the tree's cuts the port counters determine.
+"""Telling the operator which of the tree's cuts the counters determine."""
 
-A cut compares c @ rates with a threshold. The counters fix that sum exactly when c lies in the row space
-of their matrix. Any other cut rests partly on the estimator's prior.
-"""
-
-import numpy as np
-from scipy import linalg
-
+from splitwood.estimation import observability
 from splitwood.model import Cut, Floats
 from splitwood.switching.wording import cut_subject
 from splitwood_controller.core.options import Options
@@ -16,34 +10,23 @@ _NAMED = 4
 
 
 def hidden_cuts(observations: Observations, split: Floats) -> tuple[list[Cut], int]:
-    """The cuts that port counters do not determine under `split`, and the number of all cuts."""
-    count = observations.pair_count
-    cuts = [node for node in observations.binding.plan.tree.nodes if isinstance(node, Cut)]
-    unknown = np.flatnonzero(~observations.has_own_port[:count])
-    if not cuts or not len(unknown):
-        return [], len(cuts)
-    matrix = observations.matrix(split, {})[:, unknown]
-    values, vectors = linalg.eigh((matrix @ matrix.T).toarray())
-    kept = values > 1e-9 * values.max()
-    basis = matrix.T @ (vectors[:, kept] / np.sqrt(values[kept]))
-    hidden: dict[object, bool] = {}
-    for cut in cuts:
-        if (cut.pairs, cut.weights) not in hidden:
-            normal = cut.normal(count)[unknown]
-            seen = normal @ basis
-            hidden[cut.pairs, cut.weights] = bool(seen @ seen < (1 - 1e-6) * (normal @ normal))
-    return [cut for cut in cuts if hidden[cut.pairs, cut.weights]], len(cuts)
+    """The cuts that port counters do not determine under the plan's `split`, and the number of all cuts."""
+    routing = observations.routing
+    return observability.hidden_cuts(observations, routing.binding.plan.tree, routing.failover.widen(split))
 
 
 def describe_observability(observations: Observations, split: Floats, options: Options) -> str:
+    plan = observations.routing.binding.plan
     hidden, total = hidden_cuts(observations, split)
     if not total:
-        return "the plan has no cut to observe"
-    if options.estimator != "ports":
+        return f"the plan {'is a blend, and ' if plan.blend else ''}has no cut to observe"
+    if options.method.reads_flows:
         return f"flow counters observe all {total} of the tree's cuts (ports alone: {total - len(hidden)})"
     if not hidden:
         return f"port counters observe all {total} of the tree's cuts"
-    subjects = list(dict.fromkeys(cut_subject(observations.binding.plan, cut) for cut in hidden))
+    subjects = list(
+        dict.fromkeys(cut_subject(plan, cut) for cut in {cut.pairs: cut for cut in hidden}.values())
+    )
     more = f" and {len(subjects) - _NAMED} more" if len(subjects) > _NAMED else ""
     return (
         f"port counters observe {total - len(hidden)} of the tree's {total} cuts exactly; those on "

@@ -1,18 +1,18 @@
 """Polling counters in rounds, and turning them into the rates that the estimator reads."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
+from splitwood.estimation import Readings
 from splitwood.model import Floats
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.labels import digest_of
+from splitwood_controller.core.forwarding.pipeline import ingress_cookies
 from splitwood_controller.core.options import FLOW_WINDOW, Options
 from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.core.protocol.rules import Role
 from splitwood_controller.core.telemetry.counters import Counter
 from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Fabric
@@ -22,23 +22,8 @@ from splitwood_controller.core.topology.switch import Switch
 _IMPOSSIBLE = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """One round's rates in the plan's units, NaN where unknown.
-
-    `entering` and `leaving` have one rate a node, and `entering` leaves out ports that belong to a pair.
-    `own` (by such ports) and `flows` (by flow counters) have one rate a pair.
-    """
-
-    lanes: Floats
-    entering: Floats
-    leaving: Floats
-    own: Floats
-    flows: Floats
-
-
 class Poller:
-    """`opening` is called as each round of polls begins."""
+    """`opening` is called as each round of polls begins. `faults` has each port's last drops and errors."""
 
     def __init__(
         self,
@@ -52,17 +37,14 @@ class Poller:
         self._received = {port: Counter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)}
         self._sent = {port: Counter(options.interval / 2) for port in self._received}
         self._flows: dict[tuple[str, int], Counter] = {}
-        self._cookies = {
-            node: [Role.PLANNED.cookie(digest_of(str(prefix))) for prefix in prefixes]
-            for node, prefixes in fabric.prefixes.items()
-        }
+        self._cookies: list[list[tuple[str, int]]] = []
         self._awaited: set[int] = set()
         self._ceiling = math.inf
         self._sources: set[str] = set()
         self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
         self.opened_at = self._closed_at = -math.inf
         self.fresh_after = -math.inf
-        self.faults: dict[tuple[str, int], tuple[int | None, int | None]] = {}
+        self.faults: dict[tuple[str, int], events.PortFaults] = {}
         self._opening, self._open, self._next_at = opening, False, context.clock.now
         self._next_round, self._patience = context.timers.new(self._open_round), context.timers.new()
         self._next_round.at(self._next_at)
@@ -70,8 +52,12 @@ class Poller:
     def follow(self, binding: Binding) -> None:
         plan = binding.plan
         self._ceiling = _IMPOSSIBLE * float(plan.network.capacities.sum()) * self._fabric.config.scale
-        counted = () if self._options.estimator == "ports" else plan.pairs
-        keys = [(pair.source, cookie) for pair in counted for cookie in self._cookies[pair.target]]
+        counted = plan.pairs if self._options.method.reads_flows else ()
+        self._cookies = [
+            [(pair.source, cookie) for cookie in ingress_cookies(self._fabric, pair.source, pair.target)]
+            for pair in counted
+        ]
+        keys = itertools.chain.from_iterable(self._cookies)
         self._flows = {key: self._flows.get(key) or Counter(FLOW_WINDOW) for key in keys}
         self._sources = {pair.source for pair in counted}
 
@@ -111,6 +97,7 @@ class Poller:
         prompt = event.xid in self._awaited and now - self.opened_at < self._options.interval / 4
         if isinstance(event, events.PortsCounted):
             self.answered_at[node] = now
+            self.faults.update(((node, faults.port), faults) for faults in event.faults)
             for count in event.counts:
                 if (port := (node, count.port)) in self._received:
                     self._received[port].read(count.received, count.age, now, prompt, ceiling)
@@ -161,12 +148,6 @@ class Poller:
         own, flows = np.full(len(pairs), np.nan), np.full(len(pairs), np.nan)
         own[list(by_pair)] = list(by_pair.values())
         if self._flows:
-            flows[:] = [
-                sum(
-                    self._flows[pair.source, cookie].rate_since(since)
-                    for cookie in self._cookies[pair.target]
-                )
-                for pair in pairs
-            ]
+            flows[:] = [sum(self._flows[key].rate_since(since) for key in keys) for keys in self._cookies]
         scale = fabric.config.scale
         return Readings(self.lane_rates(since), entering / scale, leaving / scale, own / scale, flows / scale)

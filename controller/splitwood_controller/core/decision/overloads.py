@@ -1,0 +1,132 @@
+"""The alarm for a link that is measured above its capacity or above the bound, and the reason for it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.model import Floats, format_rate
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.decision.outages import outage_text
+from splitwood_controller.core.decision.steering import Steering
+from splitwood_controller.core.telemetry.monitor import Poll
+from splitwood_controller.core.telemetry.observations import Observations
+from splitwood_controller.core.telemetry.sampler import Sampler
+
+# Port counters are up to 2% off. The alarm begins this far above the limit, and ends at the limit.
+MARGIN = 0.02
+
+
+class Cause(NamedTuple):
+    """The alarm is logged again when its `kind` changes. The figures in `text` change each poll."""
+
+    kind: str
+    text: str
+
+
+class Overloads:
+    """`suspects` has each overloaded link's largest pair. `beyond_bound` names the links above the bound."""
+
+    def __init__(self, model: Observations, steering: Steering, sampler: Sampler, context: Context) -> None:
+        self.suspects: list[int] = []
+        self.beyond_bound: list[str] = []
+        self._model, self._routing, self._plan = model, model.routing, model.routing.binding.plan
+        self._steering, self._sampler, self._context = steering, sampler, context
+        self._kinds: dict[str, str] = {}
+
+    def review(self, poll: Poll, bound: float | None) -> None:
+        alarms, fabric = self._context.alarms, self._routing.binding.fabric
+        limit, standing = min(1.0, bound or 1.0), alarms.subjects("overload")
+        utilisation = self._utilisation(poll.offered)
+        above = np.flatnonzero(utilisation > limit)
+        # Sorted so that each link is left with its fuller direction.
+        fullest = {fabric.link_name(lane): lane for lane in above[np.argsort(utilisation[above])].tolist()}
+        self.suspects, self.beyond_bound = [], []
+        for name, lane in fullest.items():
+            if name in standing or utilisation[lane] > limit * (1 + MARGIN):
+                self._report(name, lane, float(utilisation[lane]), poll, bound)
+        for name in set(standing).difference(fullest):
+            alarms.clear("overload", name, f"link {name} is no longer measured above {limit:.0%}")
+            self._kinds.pop(name, None)
+
+    def _report(self, name: str, lane: int, utilisation: float, poll: Poll, bound: float | None) -> None:
+        beyond = bound is not None and utilisation > bound * (1 + MARGIN)
+        if beyond:
+            self.beyond_bound.append(name)
+        limit = bound if beyond and bound else min(1.0, bound or 1.0)
+        cause, ends = next(self._causes(lane, poll, limit, beyond)), self._routing.binding.fabric.lanes[lane]
+        figure = f"link {name} is at {utilisation:.0%} from {ends.source} to {ends.target}"
+        text = f"{figure}{f', above the bound of {bound:.0%}' if beyond else ''}: {cause.text}"
+        self._context.alarms.start("overload", name, text)
+        if self._kinds.get(name, cause.kind) != cause.kind:
+            self._context.log.add("alarm", text)
+        self._kinds[name] = cause.kind
+
+    def _causes(self, lane: int, poll: Poll, limit: float, beyond: bool) -> Iterator[Cause]:
+        """The likeliest first. The last always applies."""
+        routing = self._routing
+        if poll.estimate:
+            yield from self._large_flows(lane, poll.estimate.rates, poll.split, poll.estimate.split, limit)
+        if routing.rerouting.backup or not routing.as_planned:
+            yield Cause("failure", outage_text(routing))
+        if ("outside", "") in self._context.alarms:
+            yield Cause("outside", "traffic is outside the plan's set")
+        if self._steering.pinned is not None and not self._plan.is_static:
+            yield Cause("pin", "a pin keeps the split from following the traffic")
+        if not beyond:
+            yield Cause("planned", "the plan's bound allows that for this traffic")
+        if poll.estimate is None:
+            yield Cause("stale", "there is no fresh estimate to follow")
+        elif poll.before is not None:
+            yield from self._drift(lane, poll.estimate.rates, poll.before, poll.split)
+        yield Cause(
+            "unknown", "the estimate does not explain it; it may be traffic of pairs outside the plan"
+        )
+
+    def _large_flows(
+        self, lane: int, rates: Floats, split: Floats, real: Floats, limit: float
+    ) -> Iterator[Cause]:
+        intended, carried = self._loads(lane, split, rates), self._loads(lane, real, rates)
+        pair, pairs = int(carried.argmax()), self._plan.pairs
+        self.suspects.append(pair)
+        flow = self._sampler.largest_flow(pair) * rates[pair]
+        if flow > self._widest_path(pair):
+            text = f"one flow of {pairs[pair].label} sends {format_rate(flow)}"
+            yield Cause("one flow", f"{text}, more than any of its paths carries, so no split can help")
+        if intended.sum() <= limit * self._model.capacities[lane] < carried.sum() * (1 + MARGIN):
+            pair = int((carried - intended).argmax())
+            if carried[pair] - intended[pair] > MARGIN * self._model.capacities[lane]:
+                taken, planned = carried[pair] / rates[pair], intended[pair] / rates[pair]
+                shares = f"{taken:.0%} of it takes this link, not {planned:.0%}"
+                yield Cause(
+                    "few flows", f"a few large flows of {pairs[pair].label} do not follow its split: {shares}"
+                )
+
+    def _drift(self, lane: int, rates: Floats, before: Floats, split: Floats) -> Iterator[Cause]:
+        plan, risen = self._plan, self._loads(lane, split, rates - before)
+        pair, drift = int(risen.argmax()), plan.drift_between(before, rates)
+        rise = f"{plan.pairs[pair].label} rose by {format_rate(rates[pair] - before[pair])} in one poll"
+        if plan.live_bound is None and risen.sum() > MARGIN * self._model.capacities[lane]:
+            yield Cause("drift", f"{rise}, and the bound allows for no drift")
+        elif plan.live_bound is not None and drift is not None and drift > plan.drift:
+            yield Cause("drift", f"{rise}: a drift of {drift:.2g}, where the bound allows {plan.drift:g}")
+
+    def _loads(self, lane: int, split: Floats, rates: Floats) -> Floats:
+        """What each pair puts on `lane` under `split`."""
+        model = self._model
+        matrix = model.matrix(model.footprints(self._routing.single), split)
+        chosen = np.zeros(model.row_count)
+        chosen[[lane, lane ^ 1] if self._plan.network.undirected else lane] = 1.0
+        loads: Floats = (matrix.T @ chosen)[model.planned] * rates
+        return loads
+
+    def _widest_path(self, pair: int) -> float:
+        routing = self._routing
+        routes = [routing.routes[path] for path in routing.spans[pair]]
+        working = [route for route in routes if routing.down.isdisjoint(route)] or routes
+        return max(float(self._model.capacities[list(route)].min()) for route in working)
+
+    def _utilisation(self, loads: Floats) -> Floats:
+        if self._plan.network.undirected:
+            loads = loads + loads[np.arange(len(loads)) ^ 1]
+        return np.nan_to_num(loads) / self._model.capacities
