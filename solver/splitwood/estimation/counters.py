@@ -92,6 +92,10 @@ class CounterModel:
         self._single = NO_SINGLE_ROUTES
         self._lay_out()
 
+    def padded(self, values: Floats, others: float) -> Floats:
+        """One value a pair as one a column."""
+        return np.concatenate([values, np.full(len(self.ends) - len(values), others)])
+
     def footprints(self, single: SingleRoutes, survival: Survival | None = None) -> Footprints:
         """What one bit/s on each route adds to each row, if only `survival` of it passes each link."""
         if single is not self._single:

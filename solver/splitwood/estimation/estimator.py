@@ -4,8 +4,6 @@ import abc
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from splitwood.estimation.counters import CounterModel, Readings, SingleRoutes
 from splitwood.model import Floats, Traffic
 
@@ -35,12 +33,8 @@ class Estimator(abc.ABC):
 
     def start_from(self, rates: Floats) -> None:
         """Take `rates` for the last estimate, as after a change of plan."""
-        self._last = self._padded(rates, 0.0)
+        self._last = self.model.padded(rates, 0.0)
 
     @abc.abstractmethod
     def estimate(self, readings: Readings, split: Floats, single: SingleRoutes) -> Estimate:
         """The traffic that gave `readings` while `split` and the routes `single` were in force."""
-
-    def _padded(self, values: Floats, others: float) -> Floats:
-        """One value a pair as one a column."""
-        return np.concatenate([values, np.full(len(self.model.ends) - len(values), others)])

@@ -11,6 +11,6 @@ class FlowEstimator(Estimator):
     reads_ports, reads_flows = False, True
 
     def estimate(self, readings: Readings, split: Floats, single: SingleRoutes) -> Estimate:
-        flows = self._padded(readings.flows, np.nan)
+        flows = self.model.padded(readings.flows, np.nan)
         self._last = np.where(np.isnan(flows), 0.0 if self._last is None else self._last, flows)
         return Estimate(self._last[self.model.planned], split)

@@ -15,6 +15,6 @@ class FusedEstimator(PortEstimator):
 
     def _prior(self, readings: Readings, expected: Floats) -> tuple[Floats, Floats]:
         prior, spread = super()._prior(readings, expected)
-        flows = self._padded(readings.flows, np.nan)
+        flows = self.model.padded(readings.flows, np.nan)
         counted = ~np.isnan(flows)
         return np.where(counted, flows, prior), np.where(counted, FLOW_NOISE * flows, spread)

@@ -9,6 +9,8 @@ from splitwood.model import Floats, Traffic
 _PAIR_STANDS_OUT = 4.0
 # Scaling to the sources' and the targets' totals in turn fits both closely after this many rounds.
 _SCALING_ROUNDS = 3
+# Counters are good to about a hundredth: of the mean one where nothing is expected, and of the largest.
+_IDLE_SHARE = _RELUCTANCE = 0.01
 
 
 class Gravity:
@@ -28,36 +30,35 @@ class Gravity:
         ends allow. The links decide where, whichever of that pair's paths its flows take.
         """
         model = self._model
-        own = np.nan_to_num(np.concatenate([readings.own, np.zeros(len(model.ends) - model.pair_count)]))
+        own = np.nan_to_num(model.padded(readings.own, 0.0))
         shape, entering = self._shape * ~model.has_own_port, np.nan_to_num(readings.entering)
-        leaving = np.maximum(readings.leaving - np.bincount(model.targets, own, model.node_count), 0.0)
+        leaving = np.maximum(readings.leaving - self._totals(own)[1], 0.0)
         plain = self._scaled(shape, entering, leaving)
-        most = np.fmin(entering[model.sources], leaving[model.targets]) * (shape > 0)
-        pair = int(np.argmax(most * plain if most.any() else most))
-        alone = most * (np.arange(len(most)) == pair)
-        rest = (
-            entering - np.bincount(model.sources, alone, model.node_count),
-            leaving - np.bincount(model.targets, alone, model.node_count),
-        )
-        towards = alone + self._scaled(shape * (alone == 0), *rest) - plain
-        paths = np.arange(len(model.table.paths))[model.table.span(pair)]
-        diversions = model.path_columns(footprints, paths) - (matrix @ (alone > 0))[:, np.newaxis]
-        expected, known = matrix @ (plain + own), ~np.isnan(readings.ports)
-        weights = known / np.sqrt(expected + 0.01 * expected.mean() + 1.0)
-        system = np.column_stack([matrix @ towards, diversions * alone[pair]]) * weights[:, np.newaxis]
-        step = np.linalg.lstsq(system, np.nan_to_num(readings.ports - expected) * weights)[0][0]
-        first: Floats = plain + np.clip(step, 0.0, 1.0) * towards
-        return first
+        pair = int(plain.argmax())
+        alone = np.zeros(len(plain))
+        alone[pair] = np.fmin(entering[model.sources[pair]], leaving[model.targets[pair]]) * (shape[pair] > 0)
+        sent, received = self._totals(alone)
+        towards = alone + self._scaled(shape * (alone == 0), entering - sent, leaving - received) - plain
+        paths = np.flatnonzero(model.table.pair_of_path == pair)
+        diversions = model.path_columns(footprints, paths) * alone[pair] - (matrix @ alone)[:, np.newaxis]
+        step = _step(np.column_stack([matrix @ towards, diversions]), readings.ports, matrix @ (plain + own))
+        return plain + step * towards
 
     def smoothed(self, rates: Floats) -> Floats:
         """The matrix with the same totals at each node as `rates`. Pairs that stand out keep their rates."""
         model = self._model
         large = _PAIR_STANDS_OUT * np.maximum(self._shape, 1.0) * rates[model.planned].mean()
         kept = model.has_own_port | (rates > large)
-        totals = (
-            np.bincount(nodes, rates * ~kept, model.node_count) for nodes in (model.sources, model.targets)
+        smoothed = self._scaled(self._shape * ~kept, *self._totals(rates * ~kept))
+        return np.where(kept, rates, smoothed)
+
+    def _totals(self, rates: Floats) -> tuple[Floats, Floats]:
+        """What each node sends, and what it receives."""
+        model = self._model
+        sent, received = (
+            np.bincount(nodes, rates, model.node_count) for nodes in (model.sources, model.targets)
         )
-        return np.where(kept, rates, self._scaled(self._shape * ~kept, *totals))
+        return sent.astype(np.float64), received.astype(np.float64)
 
     def _scaled(self, shape: Floats, entering: Floats, leaving: Floats) -> Floats:
         model = self._model
@@ -65,3 +66,17 @@ class Gravity:
             sums = np.bincount(nodes, shape, len(totals))
             shape = shape * np.nan_to_num(totals / np.where(sums > 0, sums, 1.0), nan=1.0)[nodes]
         return shape
+
+
+def _step(changes: Floats, measured: Floats, expected: Floats) -> float:
+    """How much of the first of the `changes` to add to `expected`, from 0 to 1, to come closest to `measured`.
+
+    Any amount of the other changes is free. The gravity model's error on a counter grows as its square root.
+    """
+    known = ~np.isnan(measured)
+    weights = known / np.sqrt(expected + _IDLE_SHARE * expected.mean() + 1.0)
+    # One more equation asks for no step, and decides where the counters cannot.
+    reluctance = np.eye(1, changes.shape[1]) * _RELUCTANCE * np.sqrt(expected.max())
+    system = np.vstack([changes * weights[:, np.newaxis], reluctance])
+    steps = np.linalg.lstsq(system, np.append(np.nan_to_num(measured - expected) * weights, 0.0))[0]
+    return float(np.clip(steps[0], 0.0, 1.0))

@@ -12,10 +12,8 @@ from splitwood.model import Floats, Indices, PathTable
 
 # Only this many pairs get the extra unknowns: those that are largest, have changed most, or have strayed.
 MOST_PAIRS = 32
-# The standard deviation of a path's traffic as a share of its pair's, unless the pair is seen to stray.
-USUAL_STRAYING = 0.03
-ODDS = 1.0
-LARGE = 1.0
+# The standard deviation of a path's traffic, as a share of its pair's: that of about 25 equal flows.
+USUAL_STRAYING = 0.1
 
 
 class LargeFlows:
@@ -36,12 +34,14 @@ class LargeFlows:
         """
         table, pair_of = self._table, self._table.pair_of_path
         strayed = np.maximum.reduceat(np.abs(self.strayed), table.starts)
-        # A change of ratios moves only some of the buckets, and a large flow may or may not be in them.
+        # A change of ratios moves only some of the buckets, and a large flow may or may not be in them. At
+        # first, nothing is known of where the largest pair's flows are.
         resplit = (
             rates == rates.max() if self._split is None else table.pair_sums(np.abs(split - self._split))
         )
         guess = np.maximum(moved, resplit * rates)
-        guess *= guess > LARGE * rates.mean()
+        # Changes smaller than the mean pair are the ordinary coming and going of many flows.
+        guess *= guess > rates.mean()
         spread = USUAL_STRAYING * rates + strayed
         used = split > 0
         doubt = (guess + spread) * (table.pair_sums(used.astype(np.float64)) > 1)
@@ -49,9 +49,7 @@ class LargeFlows:
         chosen[np.argsort(-doubt)[:MOST_PAIRS]] = True
         paths = np.flatnonzero(used & (chosen & (doubt > 0))[pair_of])
         pairs, every = pair_of[paths], np.ones(len(paths))
-        return paths, Unknowns(
-            self.strayed[paths], spread[pairs], guess[pairs], ODDS * every, -np.inf * every
-        )
+        return paths, Unknowns(self.strayed[paths], spread[pairs], guess[pairs], every, -np.inf * every)
 
     def learn(self, split: Floats, rates: Floats, paths: Indices, diverted: Floats) -> Floats:
         """The real split, given the fitted `rates` and the traffic `diverted` onto `paths`."""

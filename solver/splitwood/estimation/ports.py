@@ -65,7 +65,7 @@ class PortEstimator(Estimator):
         self, readings: Readings, matrix: Matrix, expected: Floats, precision: float
     ) -> Unknowns:
         """A pair with a port of its own is no unknown: it has no spread, and no odds of moving."""
-        own = self._padded(readings.own, np.nan)
+        own = self.model.padded(readings.own, np.nan)
         free = np.isnan(own)
         prior, spread = self._prior(readings, expected)
         prior = np.where(free, prior, own)

@@ -10,7 +10,7 @@ import numpy as np
 from splitwood.estimation import Readings
 from splitwood.model import Floats
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.pipeline import ingress_cookies
+from splitwood_controller.core.forwarding.edges import ingress_cookies
 from splitwood_controller.core.options import FLOW_WINDOW, Options
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.telemetry.counters import Counter
