@@ -52,6 +52,11 @@ class Deployment:
         return self._transition.done
 
     @property
+    def has_more(self) -> bool:
+        """Whether `advance` has work that it can do now."""
+        return self.installer.has_more or self._transition.has_more
+
+    @property
     def guarantee(self) -> Guarantee:
         doubts = [f"link {name} is measured above the bound" for name in self._overloads.beyond_bound]
         if (peak := self._transition.uncovered_peak) is not None:

@@ -113,7 +113,7 @@ class Engine:
         self._set_clock(now)
         self.context.log.continue_after(memory.last_decision_id)
         current = NamedPlan(memory.plan, memory.plan_name)
-        previous = memory.previous and NamedPlan(memory.previous, memory.previous_name or "the earlier plan")
+        previous = NamedPlan(memory.previous, memory.previous_name or "") if memory.previous else None
         try:
             if current.plan is not self.plans.current.plan:
                 self.loop.deploy(current.bound_to(self.fabric))

@@ -19,7 +19,9 @@ class Gathering:
     def __init__(
         self, switches: Mapping[str, Switch], context: Context, gathered: Callable[[], None]
     ) -> None:
-        self._switches, self._context, self._timer = switches, context, context.timers.new(gathered)
+        self.ever_complete = False
+        self._switches, self._context, self._gathered = switches, context, gathered
+        self._timer = context.timers.new(self._complete)
         self._arrived: set[str] = set()
         self._wait_until = math.inf
 
@@ -39,6 +41,10 @@ class Gathering:
         start = now if self._arrived.issuperset(self._switches) else self._wait_until
         if start < math.inf:
             self._timer.at(max(start, now + WAIT_FOR_TABLES * any(switch.reading for switch in switches)))
+
+    def _complete(self) -> None:
+        self.ever_complete = True
+        self._gathered()
 
     def report_missing(self) -> None:
         for node, switch in self._switches.items():

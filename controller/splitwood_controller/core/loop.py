@@ -71,7 +71,7 @@ class Loop:
     def advance(self) -> None:
         """Do whatever the last event has made possible."""
         now, totals, rules = self._context.clock.now, self._context.totals, self._lifecycle.rules
-        deployment, installer = self.deployment, self.deployment.installer
+        deployment = self.deployment
         written, polled = totals["group_mods"], self.poller.complete
         if polled:
             self.poller.close_round()
@@ -85,11 +85,7 @@ class Loop:
             self._change_began = now
         if rules.writes and deployment.settled:
             self._settled()
-        if (
-            self._has_writes
-            or (rules.writes and installer.settled and not deployment.settled)
-            or (installer.must_reroute and self._lifecycle.state is not State.GATHERING)
-        ):
+        if self._has_writes or self._must_reroute:
             self._work.at(now)
 
     def tables_read(self, switch: Switch) -> None:
@@ -141,7 +137,13 @@ class Loop:
 
     @property
     def _has_writes(self) -> bool:
-        return self._lifecycle.rules.writes and self.deployment.installer.has_more
+        return self._lifecycle.rules.writes and self.deployment.has_more
+
+    @property
+    def _must_reroute(self) -> bool:
+        """Before the switches have gathered, every route would seem to be blocked."""
+        gathered = self._gathering.ever_complete and self._lifecycle.state is not State.GATHERING
+        return gathered and self.deployment.installer.must_reroute
 
     def _poll_begins(self) -> None:
         if self._lifecycle.state is State.DEPOSED:
@@ -156,7 +158,7 @@ class Loop:
 
     def _reroute(self) -> None:
         """The groups of a failure go out first: working out every route again can take seconds."""
-        if self.deployment.installer.must_reroute and not self._has_writes:
+        if self._must_reroute and not self._has_writes:
             self.deployment.reroute()
             self.dataplane.sweeper.start_over()
             self._sweeping.after(DRAIN)

@@ -69,7 +69,7 @@ class Gravity:
 
 
 def _step(changes: Floats, measured: Floats, expected: Floats) -> float:
-    """How much of the first of the `changes` to add to `expected`, from 0 to 1, to come closest to `measured`.
+    """How much of the first of the `changes` to add to `expected`, from 0 to 1, to best fit `measured`.
 
     Any amount of the other changes is free. The gravity model's error on a counter grows as its square root.
     """

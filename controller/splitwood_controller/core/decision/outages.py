@@ -23,7 +23,7 @@ class Outages:
             self._backup, self._confirmed = backup, backup is None
             if backup:
                 name, bound = backup.failure.label, backup.bounds.installed
-                context.log.add("link", f"moving to the backup for {name}, whose bound is {bound:.0%}")
+                context.log.add("link", f"the backup for {name} applies, with a bound of {bound:.0%}")
         if routing.down and not (backup or routing.as_planned):
             text = f"{outage_text(routing)}, and the plan has no backup for that: no bound holds"
             context.alarms.start("no-bound", "", text)

@@ -129,4 +129,5 @@ class Overloads:
     def _utilisation(self, loads: Floats) -> Floats:
         if self._plan.network.undirected:
             loads = loads + loads[np.arange(len(loads)) ^ 1]
-        return np.nan_to_num(loads) / self._model.capacities
+        utilisation: Floats = np.nan_to_num(loads) / self._model.capacities
+        return utilisation

@@ -64,7 +64,7 @@ def prediction_of(
         fullest = f"would overload link {link} at" if overloads else f"leaves link {link} the fullest, at"
         text = f"with {traffic}, {what} {fullest} {peak:.0%}"
         text += "" if now is None else f" (the peak is now {now:.0%})"
-    if cut_off := tuple(sorted(cut_off)):
-        pairs = f"{len(cut_off)} pairs, such as {cut_off[0]}" if len(cut_off) > 1 else cut_off[0]
+    if stranded := tuple(sorted(cut_off)):
+        pairs = f"{len(stranded)} pairs, such as {stranded[0]}" if len(stranded) > 1 else stranded[0]
         text += f"; it leaves no other way for {pairs}"
-    return Prediction(peak, link, now, cut_off, not (overloads or cut_off), text)
+    return Prediction(peak, link, now, stranded, not (overloads or cut_off), text)

@@ -21,6 +21,11 @@ class Transition:
     def done(self) -> bool:
         return not self._steps and self._installer.settled
 
+    @property
+    def has_more(self) -> bool:
+        """Whether the next step can be taken now."""
+        return bool(self._steps) and self._installer.settled
+
     def jump_to(self, split: Floats) -> None:
         self._steps.clear()
         self._installer.steer(split)
@@ -41,7 +46,7 @@ class Transition:
 
     def advance(self) -> None:
         """Take the next step once every switch has confirmed the last."""
-        while self._steps and self._installer.settled:
+        while self.has_more:
             self._installer.steer(self._steps.popleft())
         if self.uncovered_peak is not None and self.done:
             self.uncovered_peak = None

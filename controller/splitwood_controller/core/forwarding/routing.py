@@ -1,7 +1,7 @@
 """Which routes should carry each pair, given the plan and the lanes that are down or drained."""
 
 import functools
-from collections.abc import Callable, Collection, Container, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
@@ -56,7 +56,9 @@ class Routing:
         counts: Indices = bucket_counts(self.table, ratios, self.binding.plan.buckets) * (ratios > 0)
         return counts
 
-    def recompute(self, split: Floats, is_blocked: Callable[[Route], bool], troubled: Container[str]) -> None:
+    def recompute(
+        self, split: Floats, is_blocked: Callable[[Route], bool], troubled: Collection[str]
+    ) -> None:
         """Find the paths that the switches cannot take, and a route for each pair that has no other."""
         binding = self.binding
         self._blocked = np.array([is_blocked(route) for route in self.routes])
