@@ -1,10 +1,10 @@
-"""What the controller shows of itself, and what an operator can ask of it.
+"""What the controller shows of itself.
 
 Rates are in the plan's units (bit/s, with the config's `scale` undone), times in seconds since 1970.
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
 from splitwood.model import Floats, Plan
 
@@ -184,22 +184,3 @@ class Snapshot:
     guarantee: Guarantee = field(default_factory=Guarantee)
     weights: Floats | None = None
     ports: tuple[PortState, ...] = ()
-
-
-class Control(Protocol):
-    """A running controller. A request that is refused raises `InputError` and changes nothing."""
-
-    def snapshot(self) -> Snapshot:
-        """The same object until something changes."""
-
-    def load_plan(self, content: bytes) -> None:
-        """Move to the plan that `content` holds."""
-
-    def reload(self) -> None:
-        """Read the plan's file again, as SIGHUP does."""
-
-    def rollback(self) -> None:
-        """Return to the plan before this one."""
-
-    def pin(self, region: Pin | None) -> None:
-        """Keep `region` in force whatever the traffic; None follows the tree again."""

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from splitwood.model import Arc, Cut, Leaf, Network, Pair, PathTable, Plan, Region, TrafficSet, Tree
+from splitwood.model import Arc, Cut, Leaf, Network, Pair, PathTable, Plan, Region, Surge, TrafficSet, Tree
 from splitwood_scenarios.wiring import Wiring
 
 M = 1e6
@@ -63,3 +63,13 @@ def dual_stack(config):
         for edge in switch.get("edges", ()):
             edge["prefixes"] += [f"fd00:{switch['dpid']}::/64", f"172.16.{switch['dpid']}.0/24"]
     return config
+
+
+def live_plan():
+    """When B->D surges past 3 Mbit/s, A->D leaves B for C, where C->D has to make room first."""
+    network = network_of(LADDER)
+    pairs = (pair_on(network, "ABD", "ACD"), pair_on(network, "CD", "CAEFD"), pair_on(network, "BD"))
+    regions = (Region(np.array([1.0, 0, 1, 0, 1]), 0.9), Region(np.array([0.0, 1, 0, 1, 1]), 0.9))
+    surge = TrafficSet(surge=Surge((6 * M, 6 * M, M), (0.0, 0.0, 8 * M), 1.0))
+    tree = Tree((Cut((2,), 3 * M, 1, 2), Leaf(0), Leaf(1)))
+    return Plan(network, pairs, surge, tree, regions, 0.9, live_bound=0.99, drift=0.1, hysteresis=0.03)

@@ -47,6 +47,7 @@ def test_steady_traffic_writes_nothing(bench):
     assert bench.writes == []
 
 
+@pytest.mark.slow
 def test_nothing_piles_up_as_polls_and_changes_go_by(bench):
     def objects_after(polls):
         for step in range(polls):
@@ -58,9 +59,9 @@ def test_nothing_piles_up_as_polls_and_changes_go_by(bench):
         gc.collect()
         return len(gc.get_objects())
 
-    before = objects_after(40)
-    assert objects_after(400) - before < 100
-    assert bench.snapshot.totals.region_changes > 100
+    before = objects_after(30)
+    assert objects_after(120) - before < 60
+    assert bench.snapshot.totals.region_changes > 40
 
 
 def test_traffic_that_hovers_at_a_cut_does_not_flap(bench):

@@ -30,10 +30,11 @@ class Gathering:
         self.review()
 
     def arrived(self, switch: Switch) -> None:
-        if switch.node not in self._arrived:
-            self._arrived.add(switch.node)
+        now = self._context.clock.now
+        if switch.node not in self._arrived and now < self._wait_until:
             running = any(other.flows for other in self._switches.values())
-            self._wait_until = self._context.clock.now + (WAIT_WHEN_RUNNING if running else WAIT_WHEN_EMPTY)
+            self._wait_until = now + (WAIT_WHEN_RUNNING if running else WAIT_WHEN_EMPTY)
+        self._arrived.add(switch.node)
         self.review()
 
     def review(self) -> None:
@@ -43,7 +44,8 @@ class Gathering:
             self._timer.at(max(start, now + WAIT_FOR_TABLES * any(switch.reading for switch in switches)))
 
     def _complete(self) -> None:
-        self.ever_complete = True
+        """Missing switches are waited for once only, and not again at a take-over or for a new config."""
+        self.ever_complete, self._wait_until = True, -math.inf
         self._gathered()
 
     def report_missing(self) -> None:
