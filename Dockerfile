@@ -1,4 +1,4 @@
-# Two images: "splitwood" solves and controls, and "mininet" adds what the emulated network needs.
+# "splitwood" solves and controls, "etcd" adds that server, and "mininet" adds the emulated network.
 
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
@@ -7,7 +7,7 @@ COPY solver solver
 COPY controller controller
 COPY mininet_scenarios mininet_scenarios
 RUN python -m venv /opt/splitwood \
-    && /opt/splitwood/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster]"
+    && /opt/splitwood/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster,etcd]"
 
 FROM python:3.11-slim-bookworm AS splitwood
 RUN apt-get update \
@@ -21,6 +21,13 @@ WORKDIR /data
 USER nobody
 EXPOSE 6653 8080
 CMD ["splitwood", "--help"]
+
+FROM splitwood AS etcd
+USER root
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends etcd-server \
+    && rm -rf /var/lib/apt/lists/*
+USER nobody
 
 FROM splitwood AS mininet
 USER root

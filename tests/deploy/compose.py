@@ -23,8 +23,10 @@ def program(name):
     return found
 
 
-def read_services(**variables):
-    command = [program("docker-compose"), "--profile", "*", "config", "--format", "json"]
+def read_services(*profiles, **variables):
+    """With no `profiles`, those of all."""
+    chosen = [f"--profile={name}" for name in profiles or ["*"]]
+    command = [program("docker-compose"), *chosen, "config", "--format", "json"]
     done = subprocess.run(command, cwd=ROOT, env={"PATH": PATH, **variables}, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     # The output is itself a compose file, so a literal dollar is still doubled.
@@ -50,7 +52,9 @@ class Stack:
         self._services, self._folder, self._running = services, folder, {}
         self.volume = folder / "data"
         self.volume.mkdir()
-        names = "".join(f"127.0.0.{number} {name}\n" for number, name in enumerate(services, 2))
+        names = "".join(
+            f"127.0.0.{number} {name} {name}.invalid\n" for number, name in enumerate(services, 2)
+        )
         (folder / "hosts").write_text(f"127.0.0.1 localhost\n{names}")
         script = "ip link set lo up && mount --bind hosts /etc/hosts && echo ready && exec cat"
         self._holder = subprocess.Popen(

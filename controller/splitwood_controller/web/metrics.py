@@ -129,6 +129,10 @@ def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
     ):
         samples = [((str(link.arc), link.source, link.target), getattr(link, field)) for link in links]
         yield _gauge(name, meaning, ("arc", "source", "target"), samples)
+    drained = [
+        ((str(link.arc), link.source, link.target), link.arc in snapshot.drained_arcs) for link in links
+    ]
+    yield _gauge("link_drained", "1 while the link is drained.", ("arc", "source", "target"), drained)
     rates = [((pair.source, pair.target), pair.rate) for pair in readings.estimate(snapshot).pairs]
     yield _gauge("pair_rate_bits_per_second", "The pair's estimated rate.", ("source", "target"), rates)
 
