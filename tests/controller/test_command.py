@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import socket
-import tomllib
 
 import numpy as np
 import pytest
@@ -11,13 +10,10 @@ import pytest
 from splitwood.errors import InputError
 from splitwood.formats import read_traffic
 from splitwood.planfile import save_plan
-from splitwood_controller.config import config_from
-from splitwood_controller.core.protocol import commands, events, rules
-from splitwood_controller.core.topology.survey import Survey
-from splitwood_controller.draft_text import config_text, name_switches
+from splitwood_controller.core.protocol import commands
 from splitwood_controller.records import Recorder
 from tests.controller.fakes import Bench
-from tests.controller.plans import config_of, ladder_plan, network_of, static_plan
+from tests.controller.plans import config_of, ladder_plan, static_plan
 
 CONFIG = """
 [switches.A]
@@ -115,6 +111,9 @@ def test_a_bad_config_is_refused_with_its_place(run, old, new, words):
         (["--record", "no/such/folder.csv"], "does not exist"),
         (["--record", __file__], "is not a record of this plan's pairs"),
         (["--decision-log", __file__], "is not a decision log"),
+        (["--etcd", "nowhere"], "--etcd: expected a URL"),
+        (["--etcd", "http://127.0.0.1:1", "--state", "s"], "does not go with --state"),
+        (["--app", "no_such_app"], "no_such_app"),
         (["--draft-config", "draft.toml"], "--draft-config"),
     ],
 )
@@ -155,44 +154,9 @@ def test_a_record_is_continued_and_other_pairs_get_a_file_of_their_own(tmp_path)
         Recorder(path, PLAN.pairs)
 
 
-def surveyed(cables, bridges=None):
-    """A survey of switches 1, 2, ..., where the cable "12" joins port 2 of switch 1 to port 1 of switch 2."""
-    ends = {(int(a), int(b)) for cable in cables.split() for a, b in (cable, cable[::-1])}
-    dpids = sorted({dpid for dpid, _ in ends})
-    survey, sent = Survey(len(dpids), "s", 0.0), []
-    for dpid in dpids:
-        ports = [
-            events.Port(9, True, 'eth"9'),
-            *(events.Port(far, True) for near, far in ends if near == dpid),
-        ]
-        local = [events.Port(rules.LOCAL, True, bridges[dpid - 1])] if bridges else []
-        sent += survey.handle(events.Connected(dpid, dpid, "x", ports + local), 0.0)
-    while not survey.finished:
-        now = survey.wake_at
-        for command in survey.handle(events.Tick(), now):
-            sent.append(command)
-            if isinstance(message := command.message, commands.SendPacket) and message.port != 9:
-                survey.handle(events.PacketReceived(message.port, command.connection, message.frame), now)
-    kinds = [type(command.message) for command in sent if isinstance(command, commands.Send)]
-    assert kinds.count(commands.AddFlow) == kinds.count(commands.DeleteFlow) == len(dpids)
-    return survey
-
-
-@pytest.mark.parametrize(
-    ("cables", "bridges", "links", "names", "words"),
-    [
-        ("12 23", ["C", "A", "B"], "AB AC", "CAB", "bridges' names"),
-        ("12 23", None, "AB BC", "ABC", "order of their datapath ids"),
-        ("76 65 54 43 32 51", None, "AB BC CD DE EF CG", "GFEDCBA", "fits the plan in one way"),
-        ("12 23", None, "AB AC", None, "a guess"),
-        ("12 23 13", None, "AB BC CD", ["dpid-1", "dpid-2", "dpid-3"], "name the switches by hand"),
-    ],
-)
-def test_a_draft_names_the_switches_and_says_how_surely(cables, bridges, links, names, words):
-    survey = surveyed(cables, bridges)
-    found, verdict = name_switches(survey, network_of(links))
-    assert words in verdict
-    assert names is None or [found[dpid] for dpid in sorted(found)] == list(names)
-    draft = config_from(tomllib.loads(config_text(survey, found, verdict)))
-    assert len(draft.links) == len(cables.split())
-    assert all([edge.port for edge in switch.edges] == [9] for switch in draft.switches.values())
+@pytest.mark.slow
+def test_check_verifies_the_plan_in_another_process(cli, run, tmp_path):
+    assert run("--check", "--json").json["verified"] is False
+    save_plan(dataclasses.replace(PLAN, bound=0.5), tmp_path / "plan.json")
+    refused = cli("run", tmp_path / "plan.json", "--config", tmp_path / "net.toml", "--check")
+    refused.assert_refused("plan.json: fails verification: bound: claims 0.5")

@@ -1,0 +1,84 @@
+"""Two controllers that share a real etcd, on Open vSwitch, with traffic from h1 to h4."""
+
+import contextlib
+import dataclasses
+import itertools
+
+import numpy as np
+
+from splitwood.model import Cut, Leaf, Region, TrafficSet, Tree
+from tests.controller.plain_network import PlainNetwork, ring_config, ring_plan
+from tests.controller.plans import M, pair_on
+from tests.controller.running import Controller, until
+from tests.controller.service.sites import running_etcd
+from tests.controller.service.taps import Relay, Tap
+
+# The rate that leads to each region.
+RATES = (0.5 * M, 3 * M)
+
+
+def surge_plan():
+    """s1->s4 takes the chord, and half of it goes round the ring when it passes 2 Mbit/s."""
+    plan = ring_plan()
+    return dataclasses.replace(
+        plan,
+        pairs=(pair_on(plan.network, ("s1", "s4"), ("s1", "s2", "s3", "s4")),),
+        traffic_set=TrafficSet(upper=(10 * M,)),
+        tree=Tree((Cut((0,), 2 * M, 1, 2), Leaf(0), Leaf(1))),
+        regions=(Region(np.array([1.0, 0.0]), 1e3), Region(np.array([0.5, 0.5]), 1e3)),
+    )
+
+
+class Pair:
+    """`to_etcd` has each controller's own way to etcd, which can be cut."""
+
+    def __init__(self, stack, folder, flags):
+        self.net = stack.enter_context(PlainNetwork(folder))
+        self.etcd = stack.enter_context(running_etcd(folder))
+        self.to_etcd, self._taps, self.region = {}, {}, 0
+        for name in "ab":
+            relay = stack.enter_context(contextlib.closing(Relay(("127.0.0.1", self.etcd.port))))
+            own = ("--etcd", f"http://127.0.0.1:{relay.address[1]}", "--hold-down", 0, *flags)
+            controller = stack.enter_context(Controller(folder / name, surge_plan(), ring_config(), *own))
+            self.to_etcd[controller] = relay
+            self._taps[controller] = stack.enter_context(contextlib.closing(Tap(controller.address)))
+        self.leader, self.standby = self._taps
+        self.connect()
+        self.leader.wait_until(ready=True)
+        self.stream = stack.enter_context(self.net.stream("h1", "h4", RATES[0], flows=64))
+        self.wait_for_standby()
+
+    def connect(self, *others):
+        self.net.connect(*(tap.address for tap in self._taps.values()), *others)
+
+    def move_traffic(self):
+        """Start a surge, or end it."""
+        self.region = 1 - self.region
+        self.stream.rate = RATES[self.region]
+
+    def wait_until_followed(self):
+        self.leader.wait_until(role="leader", ready=True, region=self.region)
+        until(lambda: _in_sync(self.leader))
+
+    def wait_for_standby(self):
+        self.standby.wait_until(role="standby")
+        until(lambda: _in_sync(self.standby))
+
+    def change_places(self):
+        self.leader, self.standby = self.standby, self.leader
+
+    def writers(self):
+        """Whose writes the switches accepted, in order of time, with each run of them named once."""
+        writes = [(when, one) for one, tap in self._taps.items() for when in tap.accepted_writes()]
+        writes.sort(key=lambda write: write[0])
+        return [one for one, _ in itertools.groupby(one for _, one in writes)]
+
+
+def _in_sync(controller):
+    return all(switch["status"] == "ok" for switch in controller.state["switches"])
+
+
+@contextlib.contextmanager
+def running_pair(folder, *flags):
+    with contextlib.ExitStack() as stack:
+        yield Pair(stack, folder, flags)
