@@ -3,7 +3,9 @@
 import contextlib
 import json
 import os
+import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -14,6 +16,16 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), str(ROOT / ".tools/bin"), os.environ["PATH"]])
 _PATIENCE = 120
+_BRIDGE = """
+mount --bind hosts /etc/hosts; mount -t tmpfs tmpfs /run
+ip link add br0 type bridge; ip address add 10.99.0.1/24 dev br0; ip link set br0 up
+"""
+_MEMBER = """
+ip netns add {name}
+ip link add to{number} master br0 up type veth peer eth0 netns {name}
+ip -n {name} address add 10.99.0.{number}/24 dev eth0
+ip -n {name} link set eth0 up; ip -n {name} link set lo up
+"""
 
 
 def program(name):
@@ -42,35 +54,26 @@ def wait_for(condition, explain):
 
 
 class Stack:
-    """Runs the services' commands word for word, in namespaces whose only network is loopback.
+    """Runs the services' commands word for word, each in a network namespace of its own on one bridge.
 
-    `volume` stands in for /data. Each service's name resolves to an address other than 127.0.0.1,
-    so one that listened only there could not be reached, as in a container.
+    `volume` stands in for /data. All of it is within private namespaces that reach nothing else.
     """
 
     def __init__(self, services, folder):
         self._services, self._folder, self._running = services, folder, {}
         self.volume = folder / "data"
         self.volume.mkdir()
-        names = "".join(
-            f"127.0.0.{number} {name} {name}.invalid\n" for number, name in enumerate(services, 2)
-        )
-        (folder / "hosts").write_text(f"127.0.0.1 localhost\n{names}")
-        script = "ip link set lo up && mount --bind hosts /etc/hosts && echo ready && exec cat"
+        hosts, script = ["127.0.0.1 localhost"], [_BRIDGE]
+        for number, (name, service) in enumerate(services.items(), 2):
+            aliases = (service.get("networks", {}).get("default") or {}).get("aliases", [])
+            hosts.append(" ".join([f"10.99.0.{number}", name, *aliases]))
+            script.append(_MEMBER.format(name=name, number=number))
+        (folder / "hosts").write_text("\n".join(hosts) + "\n")
+        spaces = ["--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"]
         self._holder = subprocess.Popen(
-            [
-                "unshare",
-                "--net",
-                "--mount",
-                "--pid",
-                "--fork",
-                "--kill-child",
-                "--mount-proc",
-                "sh",
-                "-c",
-                script,
-            ],
+            ["unshare", *spaces, "sh", "-ec", "".join([*script, "echo ready; exec cat"])],
             cwd=folder,
+            env={"PATH": PATH},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
@@ -88,18 +91,20 @@ class Stack:
             return
         service = self._services[name]
         for other, wish in service.get("depends_on", {}).items():
+            if other not in self._services and not wish["required"]:
+                continue
             self.up(other)
             if wish["condition"] == "service_completed_successfully":
                 self.finished(other)
             elif wish["condition"] == "service_healthy":
                 self._wait_until_healthy(other)
-        assert service["working_dir"] == "/data"
-        for mount in service.get("volumes", []):
-            if mount["type"] == "bind":
-                shutil.copy(mount["source"], self.volume / Path(mount["target"]).relative_to("/data"))
         entry_point = [program("prometheus")] if "image" in service else []
         with (self._folder / f"{name}.log").open("w") as log:
-            self._running[name] = self._start([*entry_point, *service["command"]], log)
+            self._running[name] = self._start([*entry_point, *service["command"]], log, name)
+
+    def kill(self, name):
+        waiter = self._running[name].pid
+        os.kill(int(Path(f"/proc/{waiter}/task/{waiter}/children").read_text()), signal.SIGKILL)
 
     def finished(self, name):
         """The output of a service that ends by itself."""
@@ -124,11 +129,12 @@ class Stack:
 
         def is_healthy():
             assert self._running[name].poll() is None, self.logs()
-            return self._start(["sh", "-c", test], subprocess.DEVNULL).wait() == 0
+            return self._start(["sh", "-c", test], subprocess.DEVNULL, name).wait() == 0
 
         wait_for(is_healthy, self.logs)
 
-    def _start(self, command, output):
+    def _start(self, command, output, name=None):
+        """In the service `name`, or else on the bridge."""
         spaces = f"/proc/{self._holder.pid}/ns"
         enter = [
             "nsenter",
@@ -136,10 +142,25 @@ class Stack:
             f"--mount={spaces}/mnt",
             f"--pid={spaces}/pid_for_children",
         ]
+        if name:
+            enter += ["ip", "netns", "exec", name, "sh", "-ec", f'{self._mounts(name)} exec "$@"', "sh"]
         return subprocess.Popen(
-            [*enter, "env", f"--chdir={self.volume}", *command],
+            [*enter, *command],
             env={"PATH": PATH, "HOME": str(self._folder), "PYTHONUNBUFFERED": "1"},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
         )
+
+    def _mounts(self, name):
+        """The commands that give a service its volumes and its working folder."""
+        service = self._services[name]
+        if service.get("working_dir") == "/data":
+            return f"cd {shlex.quote(str(self.volume))};"
+        script = "mount -t tmpfs tmpfs /srv; cd /srv;"
+        for mount in service["volumes"]:
+            source = self.volume if mount["type"] == "volume" else mount["source"]
+            target, mode = mount["target"], "ro" if mount.get("read_only") else "rw"
+            assert target.startswith("/srv/")
+            script += f"mkdir {target}; mount --bind -o {mode} {shlex.quote(str(source))} {target};"
+        return script

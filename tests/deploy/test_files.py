@@ -34,6 +34,18 @@ def test_prometheus_and_the_cluster_start_only_on_request(services):
     assert plain == {"solver", "controller", "mininet", "link"}
 
 
+def test_prometheus_cannot_write_to_the_shared_volume(services):
+    prometheus = services["prometheus"]
+    assert "working_dir" not in prometheus
+    assert all(mount["read_only"] for mount in prometheus["volumes"])
+
+
+def test_the_standby_shares_the_controllers_state(services):
+    for key in ("command", "volumes"):
+        assert services["standby"][key] == services["controller"][key]
+    assert services["standby"]["command"][-1].endswith("--state state")
+
+
 def test_scenario_and_port_can_be_chosen():
     services = read_services(SPLITWOOD_SCENARIO="abilene", SPLITWOOD_PORT="9999")
     assert services["solver"]["command"][2] == services["mininet"]["command"][2] == "abilene"

@@ -17,9 +17,9 @@ from splitwood_controller.service.sources import HOST, Sources, config_digest
 from splitwood_controller.service.verifier import Verifier
 from splitwood_controller.state.record import Inputs, StoredPlan
 
-# How long a start waits for the verdict on a plan that it has not seen before. Most checks end
-# sooner; a longer one goes on while the controller steers.
-START_PATIENCE = 3.0
+# How long a start waits for the verdict on a plan that it has not seen before. Most checks take a
+# second or two; a longer one goes on while the controller steers.
+START_PATIENCE = 5.0
 
 
 class Keeper:

@@ -58,6 +58,9 @@ class Pair:
 
     def wait_until_followed(self):
         self.leader.wait_until(role="leader", ready=True, region=self.region)
+        self.wait_until_confirmed()
+
+    def wait_until_confirmed(self):
         until(lambda: _in_sync(self.leader))
 
     def wait_for_standby(self):

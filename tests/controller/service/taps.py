@@ -1,4 +1,4 @@
-"""TCP relays on loopback that can be cut, and that note who writes to the switches."""
+"""TCP relays on loopback that can be cut, and that note what a controller sends to the switches."""
 
 import contextlib
 import socket
@@ -6,7 +6,8 @@ import struct
 import threading
 import time
 
-_ERROR, _FLOW_MOD, _GROUP_MOD = 1, 14, 15
+_ERROR, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST = 1, 14, 15, 18
+_PORT_STATISTICS = b"\0\4"
 
 
 class Relay:
@@ -54,12 +55,16 @@ class Tap(Relay):
     """Stands between the switches and one controller."""
 
     def __init__(self, controller):
-        self._writes = {}
+        self._writes, self._polls = {}, {}
         super().__init__(controller)
 
     def accepted_writes(self):
         """When each flow or group was written that its switch did not refuse."""
         return list(self._writes.copy().values())
+
+    def polls(self):
+        """For each switch, when it was asked for its port counters."""
+        return list(self._polls.copy().values())
 
     def _note(self, data, connection):
         while len(data) >= 8 and len(data) >= (header := struct.unpack_from("!xBHI", data))[1]:
@@ -68,5 +73,7 @@ class Tap(Relay):
                 self._writes[connection, xid] = time.monotonic()
             elif kind == _ERROR:
                 self._writes.pop((connection, xid), None)
+            elif kind == _MULTIPART_REQUEST and data[8:10] == _PORT_STATISTICS:
+                self._polls.setdefault(connection, []).append(time.monotonic())
             data = data[length:]
         return data
