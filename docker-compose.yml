@@ -121,7 +121,7 @@ services:
     profiles: [cluster]
     networks: [cluster]
     command: >-
-      splitwood solve abilene --pairs random:7 --regions 8 --cluster tcp://scheduler:8786
+      splitwood solve abilene --pairs random:7 --regions 3 --cluster tcp://scheduler:8786
       -o cluster-plan.json
     depends_on:
       worker: { condition: service_started }

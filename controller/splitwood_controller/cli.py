@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from splitwood.estimation import ESTIMATORS
 from splitwood.printing import json_option
 
 _FILE = click.Path(path_type=Path, readable=False)
@@ -25,7 +26,7 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 @_file("--token-file", "The HTTP token; created if missing. Default: $SPLITWOOD_TOKEN, or a random one.")
 @click.option(
     "--estimator",
-    type=click.Choice(["ports", "flows", "fused"]),
+    type=click.Choice(list(ESTIMATORS)),
     default="ports",
     help="Estimate the matrix from port counters, flow counters, or both.",
 )

@@ -41,6 +41,7 @@ class _Flags:
     prepare: str | None
     controller: str | None
     controller_url: str | None
+    standby: str | None
     token_file: str | None
     as_json: bool
 
@@ -62,6 +63,9 @@ class _Flags:
 @click.option("--prepare", metavar="FOLDER", help="Only write the files that an outside controller needs.")
 @click.option("--controller", metavar="HOST:PORT", help="Connect the switches to this running controller.")
 @click.option("--controller-url", metavar="URL", help="That controller's dashboard.")
+@click.option(
+    "--standby", metavar="HOST:PORT", help="Connect the switches to its standby too. Needs Mininet."
+)
 @click.option(
     "--token-file", metavar="FILE", help="The controller's token. Default: $SPLITWOOD_TOKEN, or a new one."
 )
@@ -102,6 +106,8 @@ def _check(flags: _Flags) -> None:
         raise InputError("--interactive opens the Mininet prompt, which --backend sim does not have")
     if bool(flags.controller) != bool(flags.controller_url):
         raise InputError("--controller and --controller-url go together")
+    if flags.standby and (flags.backend == "sim" or not flags.controller):
+        raise InputError("--standby goes with --controller, and needs Mininet")
     if flags.controller and (flags.http or flags.estimator):
         raise InputError(
             "--http and --estimator set up the demo's own controller, not one given by --controller"
@@ -115,7 +121,7 @@ def _setting(flags: _Flags) -> "Setting":
     from splitwood_scenarios.controller_process import dashboard_address, parse_address
     from splitwood_scenarios.demo import OutsideController, Setting, choose_backend
 
-    backend = choose_backend("mininet" if flags.interactive else flags.backend)
+    backend = choose_backend("mininet" if flags.interactive or flags.standby else flags.backend)
     token_file = Path(flags.token_file) if flags.token_file else None
     if not (flags.controller and flags.controller_url):
         return Setting(backend, dashboard_address(flags.http), resolve_token(token_file))
@@ -125,7 +131,10 @@ def _setting(flags: _Flags) -> "Setting":
         )
     if token_file and not token_file.exists():
         raise InputError("no such file", token_file)
-    outside = OutsideController(parse_address(flags.controller, "--controller"), flags.controller_url)
+    standby = parse_address(flags.standby, "--standby") if flags.standby else None
+    outside = OutsideController(
+        parse_address(flags.controller, "--controller"), flags.controller_url, standby
+    )
     return Setting(backend, outside, resolve_token(token_file))
 
 

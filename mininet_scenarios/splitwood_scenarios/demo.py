@@ -1,6 +1,7 @@
 """Bringing up the controller and the switches for a stage, and taking them down whatever happens."""
 
 import contextlib
+import dataclasses
 import signal
 import tempfile
 import textwrap
@@ -37,6 +38,7 @@ _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGH
 class OutsideController:
     openflow: Address
     url: str
+    standby: Address | None = None
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,9 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
         display = Display(stage)
         stack.callback(display.close)
         _introduce(stage, setting, display)
-        ours = None
+        ours = standby = None
         if isinstance(setting.controller, OutsideController):
-            openflow, url = setting.controller.openflow, setting.controller.url
+            openflow, url, standby = dataclasses.astuple(setting.controller)
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="splitwood-demo-")))
             ours = ControllerProcess(stage, folder, setting.controller, setting.token)
@@ -114,8 +116,11 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
         status = DemoStatus(stage.scenario.title, backend=setting.backend.name, scale=stage.scale)
         watcher = Watcher(url, setting.token, stage.plan, status)
         stack.callback(watcher.close)
-        kind = MininetLab if setting.backend.name == "mininet" else SimulatedLab
-        lab = stack.enter_context(kind(stage.wiring, openflow))
+        lab = stack.enter_context(
+            MininetLab(stage.wiring, openflow, standby=standby)
+            if setting.backend.name == "mininet"
+            else SimulatedLab(stage.wiring, openflow)
+        )
         yield Player(stage, lab, watcher, ours, display), lab, display
 
 

@@ -105,6 +105,7 @@ class Stack:
     def kill(self, name):
         waiter = self._running[name].pid
         os.kill(int(Path(f"/proc/{waiter}/task/{waiter}/children").read_text()), signal.SIGKILL)
+        self._running.pop(name).wait()
 
     def finished(self, name):
         """The output of a service that ends by itself."""
@@ -115,6 +116,7 @@ class Stack:
         return (self._folder / f"{name}.log").read_text()
 
     def fetch(self, url, *options):
+        assert not any(process.poll() for process in self._running.values()), self.logs()
         output, _ = self._start(["curl", "-sS", *options, url], subprocess.PIPE).communicate()
         with contextlib.suppress(ValueError):
             return json.loads(output)
@@ -157,7 +159,7 @@ class Stack:
         service = self._services[name]
         if service.get("working_dir") == "/data":
             return f"cd {shlex.quote(str(self.volume))};"
-        script = "mount -t tmpfs tmpfs /srv; cd /srv;"
+        script = "mount -t tmpfs tmpfs /srv; mkdir /srv/own; cd /srv/own;"
         for mount in service["volumes"]:
             source = self.volume if mount["type"] == "volume" else mount["source"]
             target, mode = mount["target"], "ro" if mount.get("read_only") else "rw"

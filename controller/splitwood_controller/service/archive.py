@@ -79,7 +79,7 @@ class Archive:
         """Store `memory` unless it is stored already. The `last` save gives back the unused ids."""
         record = Record(
             plan=self._entry(memory.plan, memory.plan_name),
-            previous=memory.previous and self._entry(memory.previous, memory.previous_name or ""),
+            previous=self._entry(memory.previous, memory.previous_name or "") if memory.previous else None,
             generation=memory.generation,
             pin=memory.pin,
             drains=tuple(memory.drains),

@@ -53,7 +53,9 @@ class Service:
     def snapshot(self) -> Snapshot:
         if self._engine.context.changes.take() or self._snapshot is None:
             leader = self._leadership.leader if self._engine.role != "deposed" else None
-            self._snapshot = dataclasses.replace(snapshot_of(self._engine), leader=leader and str(leader))
+            self._snapshot = dataclasses.replace(
+                snapshot_of(self._engine), leader=str(leader) if leader else None
+            )
         return self._snapshot
 
     def plan_file(self) -> bytes:

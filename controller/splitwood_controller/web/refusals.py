@@ -26,8 +26,8 @@ class Refusal(Struct):
 def refuse(error: Exception) -> Response:
     refusal, status, headers = Refusal(str(error)), 400, []
     if isinstance(error, NotLeader):
-        leader = error.leader
-        refusal, status = Refusal(str(error), leader and leader.name, leader and leader.url), 503
+        name, url = (error.leader.name, error.leader.url) if error.leader else (None, None)
+        refusal, status = Refusal(str(error), name, url), 503
     elif isinstance(error, HTTPException):
         status, headers = error.code or 500, error.get_headers()
         nothing = "there is nothing here; /openapi.json lists what there is"

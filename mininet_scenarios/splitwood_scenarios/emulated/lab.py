@@ -22,8 +22,11 @@ class MininetLab(Lab):
     connection closes, however that happens, and the kernel then removes all that it made.
     """
 
-    def __init__(self, wiring: Wiring, controller: Address, *, shape: bool = True) -> None:
+    def __init__(
+        self, wiring: Wiring, controller: Address, *, shape: bool = True, standby: Address | None = None
+    ) -> None:
         super().__init__(wiring, controller, shape=shape)
+        self._controllers = [controller, standby] if standby else [controller]
         self._worker: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
         self._interrupted = False
@@ -41,7 +44,7 @@ class MininetLab(Lab):
                 pass_fds=passed,
                 start_new_session=True,
             )
-        self._call("build", self.wiring, self.controller, self.shape)
+        self._call("build", self.wiring, self._controllers, self.shape)
 
     def close(self) -> None:
         if self._worker is None:

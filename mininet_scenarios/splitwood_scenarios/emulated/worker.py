@@ -29,15 +29,17 @@ class Worker:
         self._outside = outside
         self._prompting = threading.Event()
 
-    def build(self, wiring: Wiring, controller: Address, shape: bool) -> None:
+    def build(self, wiring: Wiring, controllers: list[Address], shape: bool) -> None:
         self._wiring, self._shape = wiring, shape
         _prepare_namespace()
-        self._start_relay(controller)
+        self._relay_ports = [topology.RELAY_PORT + number for number in range(len(controllers))]
+        for port, controller in zip(self._relay_ports, controllers, strict=True):
+            self._start_relay(port, controller)
         self._daemon = switches.start_daemons()
         self._net = topology.build(wiring)
         deepen_port_buffers(self._daemon)
         # Giving a switch its first controller empties its tables, so shaping comes second.
-        topology.connect([self._bridge(node) for node in wiring.network.nodes])
+        topology.connect([self._bridge(node) for node in wiring.network.nodes], self._relay_ports)
         for node in wiring.network.nodes if shape else ():
             switches.shape_links(wiring, node)
         self._pids = {node: self._net[f"h{wiring.dpid(node)}"].pid for node in wiring.hosts}
@@ -70,7 +72,7 @@ class Worker:
             switches.shape_links(self._wiring, node)
 
     def set_controller(self, node: str, protocol: str) -> None:
-        topology.connect([self._bridge(node)], protocol)
+        topology.connect([self._bridge(node)], self._relay_ports, protocol)
 
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
         ends = self._wiring.pairs[pair]
@@ -105,8 +107,8 @@ class Worker:
     def _bridge(self, node: str) -> str:
         return f"s{self._wiring.dpid(node)}"
 
-    def _start_relay(self, controller: Address) -> None:
-        with socket.create_server(("127.0.0.1", topology.RELAY_PORT), backlog=1024) as listener:
+    def _start_relay(self, port: int, controller: Address) -> None:
+        with socket.create_server(("127.0.0.1", port), backlog=1024) as listener:
             enter = ["nsenter", f"--net=/proc/self/fd/{self._outside}"]
             script = [sys.executable, "-IS", relay.__file__, str(listener.fileno()), *map(str, controller)]
             passed = (listener.fileno(), self._outside)
