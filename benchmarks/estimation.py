@@ -1,72 +1,48 @@
-"""How well each estimator recovers measured traffic, and what its errors cost.
+"""How well each estimator recovers traffic, and what its errors cost.
 
-    python -m benchmarks.estimation abilene [PLAN]
+    python -m benchmarks.estimation [MAP or CASE_FOLDER [PLAN]]
 
-The loop is closed: counters are computed from the second week's matrices under the split that the
-estimator's own last decision put in force. Port readings get 1% of noise. Flow readings get 5%, and
-half of each is still the poll before, as their two-second window makes it. Each matrix is polled twice.
+The loop is closed: counters are computed from the test matrices under the split that the estimator's own last
+decision put in force. Port readings get 1% of noise. Flow readings get 5%, and half of each is still the poll
+before, as their two-second window makes it. Each matrix is polled twice.
 """
 
 import sys
-import tempfile
 import time
 
 import numpy as np
 
-from benchmarks.common import SHARED
-from splitwood.cli.main import cli
-from splitwood.formats import read_traffic
+from benchmarks.controller_cases import measured_case
+from splitwood import solve
+from splitwood.estimation import SimulatedCounters
 from splitwood.model import round_to_buckets
 from splitwood.planfile import load_plan
 from splitwood.printing import print_table
 from splitwood.switching import Switcher, SwitchingOptions
-from splitwood_controller.config import config_from
-from splitwood_controller.core.forwarding.routing import Routing
-from splitwood_controller.core.telemetry.estimator import Estimator
-from splitwood_controller.core.telemetry.observations import Observations
-from splitwood_controller.core.telemetry.poller import Readings
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Fabric
-from splitwood_scenarios.wiring import Wiring
 
 PORT_NOISE, FLOW_NOISE = 0.01, 0.05
-MATRICES = 300
+MATRICES, SURGES = 300, 132
+FLOWS = (1, 4, 64)
 
 
 class Loop:
     """An estimator and the switching policy, or with `kind` None the policy on the true rates."""
 
-    def __init__(self, model, kind, history):
-        self.model, self.plan, self.kind = model, model.binding.plan, kind
-        self.estimator = Estimator(model, kind, history)
-        self.switcher = Switcher(self.plan, SwitchingOptions(hold_down=0))
+    def __init__(self, plan, kind, history):
+        self.plan = plan
+        self.counters = kind and SimulatedCounters(plan, kind, history, PORT_NOISE, FLOW_NOISE)
+        self.switcher = Switcher(plan, SwitchingOptions(hold_down=0))
         self.split = self.switcher.decide(None, 0).split
-        self.before = None
-        self.random = np.random.default_rng(0)
 
-    def poll(self, rates):
-        estimate = rates.copy() if self.kind is None else self.estimate(rates)
-        self.split = round_to_buckets(
-            self.plan.table, self.switcher.decide(estimate, 0).split, self.plan.buckets
-        )
-        return estimate
+    def poll(self, rates, real_split):
+        estimate = self.counters.estimate(rates, self.split, real_split(self.split)) if self.counters else rates
+        self.split = round_to_buckets(self.plan.table, self.switcher.decide(estimate, 0).split, self.plan.buckets)
+        return estimate.copy()
 
-    def estimate(self, rates):
-        matrix = self.model.matrix(self.split, {})
-        counted = matrix[:, : len(rates)] @ rates * self.random.normal(1, PORT_NOISE, matrix.shape[0])
-        lanes, nodes = len(self.model.capacities), len(self.model.binding.fabric.nodes)
-        unknown = np.full(len(rates), np.nan)
-        lagging = (rates + (rates if self.before is None else self.before)) / 2
-        flows = unknown if self.kind == "ports" else lagging * self.random.normal(1, FLOW_NOISE, len(rates))
-        self.before = rates
-        return self.estimator.estimate(
-            Readings(*np.split(counted, [lanes, lanes + nodes]), unknown, flows), matrix
-        )
-
-    def settle(self, rates):
+    def settle(self, rates, real_split=lambda split: split):
         """The estimate after two polls, whether it is in the true region, and the resulting utilisation."""
-        self.poll(rates)
-        estimate = self.poll(rates)
+        self.poll(rates, real_split)
+        estimate = self.poll(rates, real_split)
         right = self.plan.region_of(estimate) == self.plan.region_of(rates)
         return estimate, right, self.plan.table.utilisation(self.split, rates).max()
 
@@ -77,64 +53,65 @@ def ordinary(loop, matrices):
     return error, *np.mean([result[1:] for result in results], axis=0)
 
 
+def each_surge(plan, matrices):
+    """Pairs in turn rise from a test matrix, by 25 to 100% of what the plan's set allows them."""
+    sizes = plan.traffic_set.surge.size * np.random.default_rng(1).uniform(0.25, 1, len(plan.pairs))
+    for pair in range(0, len(sizes), -(-len(sizes) // SURGES)):
+        calm = matrices[pair % len(matrices)]
+        yield pair, calm, calm + sizes[pair] * (np.arange(len(sizes)) == pair)
+
+
 def surges(loop, matrices):
-    """Each pair in turn rises from a measured matrix, by 25 to 100% of what the plan's set allows it."""
     results = []
-    sizes = loop.plan.traffic_set.surge.size
-    for pair, size in enumerate(sizes * np.random.default_rng(1).uniform(0.25, 1, len(sizes))):
-        rates = matrices[pair % len(matrices)].copy()
-        calm, *_ = loop.settle(rates)
-        rates[pair] += size
-        estimate, right, utilisation = loop.settle(rates)
-        risen = estimate - calm
-        singled_out = np.argmax(risen) == pair and abs(risen[pair] - size) <= 0.2 * size
-        results.append((risen[pair] >= 0.5 * size, singled_out, right, utilisation))
+    for pair, calm, surged in each_surge(loop.plan, matrices):
+        before, *_ = loop.settle(calm)
+        estimate, right, utilisation = loop.settle(surged)
+        risen, size = estimate - before, surged[pair] - calm[pair]
+        results.append((np.argmax(risen) == pair and abs(risen[pair] - size) <= 0.2 * size, right, utilisation))
     return np.mean(results, axis=0)
 
 
-def solved(case):
-    with tempfile.TemporaryDirectory() as folder:
-        inputs = [case / "network.json", "--paths", case / "paths.json", "--traffic", case / "train.csv.gz"]
-        cli.main(
-            ["solve", *map(str, inputs), "--regions", "16", "-o", f"{folder}/plan"], standalone_mode=False
-        )
-        return load_plan(f"{folder}/plan")
+def few_flows(loop, matrices, flows):
+    """How many surges of `flows` equal flows are estimated within a tenth."""
+    random, close = np.random.default_rng(2), []
+    for pair, calm, surged in each_surge(loop.plan, matrices):
+        loop.settle(calm)
+        places = random.random(flows)
+        estimate, *_ = loop.settle(surged, hashing(loop.plan.table, pair, places, calm[pair] / surged[pair]))
+        close.append(abs(estimate[pair] / surged[pair] - 1) <= 0.1)
+    return np.mean(close)
 
 
-def main(name, plan_file=None):
-    case = SHARED / "cases" / name
-    plan = load_plan(plan_file) if plan_file else solved(case)
-    history, week = (read_traffic(case / file, plan.network) for file in ("train.csv.gz", "test.csv.gz"))
+def hashing(table, pair, places, spread):
+    """The real split when the share `spread` of `pair` follows its ratios, and the rest hashes to `places`."""
+
+    def real_split(split):
+        real, ratios = split.copy(), split[table.span(pair)]
+        counts = np.bincount(np.searchsorted(np.cumsum(ratios), places), minlength=len(ratios))
+        real[table.span(pair)] = spread * ratios + (1 - spread) * counts / len(places)
+        return real
+
+    return real_split
+
+
+def main(name="abilene", plan_file=None):
+    problem, history, week = measured_case(name)
+    plan = load_plan(plan_file) if plan_file else solve(problem, regions=16)
     matrices = week.for_pairs(plan.pairs)
     matrices = matrices[:: max(1, len(matrices) // MATRICES)]
-    model = Observations(
-        Routing(Binding(plan, Fabric(config_from(Wiring(plan.network, plan.pairs).config()))))
-    )
-    rows, perfect = [], None
-    for title, kind, prior in [
-        ("perfect", None, None),
-        ("ports", "ports", None),
-        ("ports, history", "ports", history),
-        ("flows", "flows", None),
-        ("fused", "fused", None),
-    ]:
+    perfect = ordinary(Loop(plan, None, None), matrices)[-1], surges(Loop(plan, None, None), matrices)[-1]
+    rows = []
+    for kind, prior in [("ports", None), ("ports", history), ("flows", None), ("fused", None)]:
         began = time.process_time()
-        error, right, utilisation = ordinary(Loop(model, kind, prior), matrices)
+        error, right, utilisation = ordinary(Loop(plan, kind, prior), matrices)
         seconds = (time.process_time() - began) / (2 * len(matrices))
-        detected, singled_out, right_in_surge, in_surge = surges(Loop(model, kind, prior), matrices)
-        perfect = perfect or (utilisation, in_surge)
-        shares = (
-            error,
-            right,
-            utilisation / perfect[0] - 1,
-            detected,
-            singled_out,
-            right_in_surge,
-            in_surge / perfect[1] - 1,
-        )
+        *found, in_surge = surges(Loop(plan, kind, prior), matrices)
+        close = [few_flows(Loop(plan, kind, prior), matrices, flows) for flows in FLOWS]
+        shares = (error, right, utilisation / perfect[0] - 1, *found, in_surge / perfect[1] - 1, *close)
+        title = f"{kind}, history" if prior else kind
         rows.append([title, *(f"{share:.1%}" for share in shares), f"{1000 * seconds:.1f}"])
     print(f"{name}: {len(plan.pairs)} pairs, {len(plan.regions)} regions, {len(matrices)} matrices")
-    of_surges = ["surges detected", "singled out", "true region", "cost"]
+    of_surges = ["singled out", "true region", "cost", *(f"{flows} flows" for flows in FLOWS)]
     print_table(["estimator", "error", "true region", "cost", *of_surges, "ms a poll"], rows)
 
 
