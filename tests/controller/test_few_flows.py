@@ -71,7 +71,6 @@ def wait_for_estimates(controllers, source, target, rate):
             estimate = controller.call("GET", "estimate")
             ends = (f"s{source[1:]}", f"s{target[1:]}")
             (found,) = (pair["rate"] for pair in estimate["pairs"] if (pair["source"], pair["target"]) == ends)
-            print(estimate["estimator"], found)
             if found == pytest.approx(rate, rel=0.1):
                 polls.add(estimate["time"])
             else:
