@@ -1,12 +1,15 @@
 """The controller's speed, with `splitwood run` in a process of its own.
 
-    python -m benchmarks.controller change abilene [CHANGES]   # root; also as1239-all
-    python -m benchmarks.controller failover [CUTS]            # root
+    python -m benchmarks.controller change [CASE [CHANGES]]    # root
+    python -m benchmarks.controller backup [CASE [ROUNDS]]     # root
+    python -m benchmarks.controller failover [CUTS [CASE]]     # root
     python -m benchmarks.controller polling [ROUNDS [INTERVAL]]
 
+A CASE is a built-in map, by default abilene, or a folder such as cases/as1239-all.
 `change` is the worst case: both regions have random splits, so each change rewrites nearly every group.
 """
 
+import json
 import os
 import sys
 import tempfile
@@ -15,10 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED
-from splitwood.formats import read_network, read_paths
-from splitwood.model import Problem
+from benchmarks.cases import case
+from splitwood import solve
+from splitwood.model.failures import link_failures
 from splitwood.printing import print_facts
+from splitwood.protection import protect
 from splitwood_scenarios.emulated import MininetLab
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.simulated import SimulatedLab
@@ -29,15 +33,14 @@ from tests.examples import random_problem
 
 
 def case_plan(name):
-    network = read_network(SHARED / "cases" / name / "network.json")
-    return random_plan(Problem(network, read_paths(SHARED / "cases" / name / "paths.json", network)), seed=0)
+    return random_plan(case(name).problem(traffic=None), seed=0)
 
 
 def running(folder, plan, *flags):
     return Controller(folder, plan, config_of(plan), *flags)
 
 
-def change(folder, name, changes="100"):
+def change(folder, name="abilene", changes="100"):
     """From the last counter reply to the last barrier reply, estimation included."""
     plan, seconds = case_plan(name), []
     rates = np.full(len(plan.pairs), 2 * M / len(plan.pairs))
@@ -62,9 +65,44 @@ def change(folder, name, changes="100"):
     ]
 
 
-def failover(folder, cuts="10"):
+def backup(folder, name="abilene", rounds="2"):
+    """From the command that takes a link's ports down until every switch has confirmed its backup."""
+    plan, log, seconds = protect(solve(case(name).problem(), "oblivious"), "links"), folder / "decisions", []
+
+    def logged(words, since):
+        entries = map(json.loads, log.read_text().split("\n")[:-1])
+        return next(
+            (entry["time"] for entry in entries if words in entry["text"] and entry["time"] > since), None
+        )
+
+    def cut(link):
+        began = time.time()
+        lab.cut(min(link.arcs))
+        confirmed = until(lambda: logged("confirmed the backup", began))
+        seconds.append((confirmed - began, confirmed - logged("is down", began)))
+        lab.restore(min(link.arcs))
+        until(lambda: logged("is up again", began))
+        time.sleep(0.2)
+
+    with (
+        running(folder, plan, "--interval", 1, "--decision-log", log) as controller,
+        MininetLab(Wiring(plan.network, plan.pairs), controller.address, shape=False) as lab,
+    ):
+        controller.wait_until(ready=True)
+        lab.set_rates(np.full(len(plan.pairs), 2 * M / len(plan.pairs)))
+        for link in link_failures(plan.network) * int(rounds):
+            cut(link)
+    milliseconds = 1000 * np.percentile(seconds, [50, 100], axis=0).T
+    return [
+        ("pairs", f"{len(plan.pairs)}, in {len(seconds)} cuts"),
+        ("from the command: median, most", ", ".join(f"{value:.0f} ms" for value in milliseconds[0])),
+        ("from the port status: median, most", ", ".join(f"{value:.0f} ms" for value in milliseconds[1])),
+    ]
+
+
+def failover(folder, cuts="10", name="abilene"):
     """The packets lost when a far link of a pair's only used path fails, as time at the pair's rate."""
-    plan, rate, outages = case_plan("abilene"), 10 * M, []
+    plan, rate, outages = case_plan(name), 10 * M, []
     pair = max(range(len(plan.pairs)), key=lambda k: len(plan.pairs[k].paths[0]))
     for region in plan.regions:
         region.split[plan.table.span(pair)] = np.eye(len(plan.pairs[pair].paths))[0]
@@ -122,5 +160,7 @@ def polling(folder, rounds="500", interval="1"):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = {"change": change, "failover": failover, "polling": polling}[sys.argv[1]]
+        benchmark = {"change": change, "backup": backup, "failover": failover, "polling": polling}[
+            sys.argv[1]
+        ]
         print_facts(benchmark(Path(scratch), *sys.argv[2:]))

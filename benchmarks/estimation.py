@@ -1,6 +1,6 @@
 """How well each estimator recovers traffic, and what its errors cost.
 
-    python -m benchmarks.estimation [MAP or CASE_FOLDER [PLAN]]
+    python -m benchmarks.estimation [CASE [PLAN]]   # a built-in map, or a folder such as cases/abilene
 
 The loop is closed: counters are computed from the test matrices under the split that the estimator's own last
 decision put in force. Port readings get 1% of noise. Flow readings get 5%, and half of each is still the poll
@@ -12,8 +12,8 @@ import time
 
 import numpy as np
 
-from benchmarks.controller_cases import measured_case
-from splitwood import solve
+from benchmarks.cases import case
+from splitwood import read_traffic, solve
 from splitwood.estimation import SimulatedCounters
 from splitwood.model import round_to_buckets
 from splitwood.planfile import load_plan
@@ -35,8 +35,12 @@ class Loop:
         self.split = self.switcher.decide(None, 0).split
 
     def poll(self, rates, real_split):
-        estimate = self.counters.estimate(rates, self.split, real_split(self.split)) if self.counters else rates
-        self.split = round_to_buckets(self.plan.table, self.switcher.decide(estimate, 0).split, self.plan.buckets)
+        estimate = (
+            self.counters.estimate(rates, self.split, real_split(self.split)) if self.counters else rates
+        )
+        self.split = round_to_buckets(
+            self.plan.table, self.switcher.decide(estimate, 0).split, self.plan.buckets
+        )
         return estimate.copy()
 
     def settle(self, rates, real_split=lambda split: split):
@@ -67,7 +71,9 @@ def surges(loop, matrices):
         before, *_ = loop.settle(calm)
         estimate, right, utilisation = loop.settle(surged)
         risen, size = estimate - before, surged[pair] - calm[pair]
-        results.append((np.argmax(risen) == pair and abs(risen[pair] - size) <= 0.2 * size, right, utilisation))
+        results.append(
+            (np.argmax(risen) == pair and abs(risen[pair] - size) <= 0.2 * size, right, utilisation)
+        )
     return np.mean(results, axis=0)
 
 
@@ -83,7 +89,7 @@ def few_flows(loop, matrices, flows):
 
 
 def hashing(table, pair, places, spread):
-    """The real split when the share `spread` of `pair` follows its ratios, and the rest hashes to `places`."""
+    """The real split if the share `spread` of `pair` follows its ratios, and the rest hashes to `places`."""
 
     def real_split(split):
         real, ratios = split.copy(), split[table.span(pair)]
@@ -95,9 +101,9 @@ def hashing(table, pair, places, spread):
 
 
 def main(name="abilene", plan_file=None):
-    problem, history, week = measured_case(name)
-    plan = load_plan(plan_file) if plan_file else solve(problem, regions=16)
-    matrices = week.for_pairs(plan.pairs)
+    plan = load_plan(plan_file) if plan_file else solve(case(name).problem(), regions=16)
+    history = read_traffic(case(name).train, plan.network)
+    matrices = case(name).test_traffic(plan.network).for_pairs(plan.pairs)
     matrices = matrices[:: max(1, len(matrices) // MATRICES)]
     perfect = ordinary(Loop(plan, None, None), matrices)[-1], surges(Loop(plan, None, None), matrices)[-1]
     rows = []

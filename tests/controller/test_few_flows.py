@@ -24,7 +24,9 @@ def running(tmp_path_factory):
     with (
         PlainNetwork(folder) as net,
         Controller(folder / "ports", ring_plan(), ring_config()) as ports,
-        Controller(folder / "fused", ring_plan(), ring_config(), "--estimator", "fused", "--dry-run") as fused,
+        Controller(
+            folder / "fused", ring_plan(), ring_config(), "--estimator", "fused", "--dry-run"
+        ) as fused,
     ):
         net.connect(ports.address, fused.address)
         ports.wait_until(ready=True)
@@ -51,7 +53,9 @@ def tcp_stream(net, source, target, rate, flows):
         with net.on(target):
             server = stack.enter_context(socket.create_server((f"10.0.0.{target[1:]}", 0), backlog=flows))
         with net.on(source):
-            senders = [stack.enter_context(socket.create_connection(server.getsockname())) for _ in range(flows)]
+            senders = [
+                stack.enter_context(socket.create_connection(server.getsockname())) for _ in range(flows)
+            ]
         connections = [(sender, stack.enter_context(server.accept()[0])) for sender in senders]
         for sender in senders:
             sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -70,7 +74,9 @@ def wait_for_estimates(controllers, source, target, rate):
         for controller, polls in zip(controllers, close, strict=True):
             estimate = controller.call("GET", "estimate")
             ends = (f"s{source[1:]}", f"s{target[1:]}")
-            (found,) = (pair["rate"] for pair in estimate["pairs"] if (pair["source"], pair["target"]) == ends)
+            (found,) = (
+                pair["rate"] for pair in estimate["pairs"] if (pair["source"], pair["target"]) == ends
+            )
             if found == pytest.approx(rate, rel=0.1):
                 polls.add(estimate["time"])
             else:
