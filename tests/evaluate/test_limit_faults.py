@@ -3,8 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from splitwood.evaluate.limits import limit_faults
 from splitwood.evaluate.verify import verify
+from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.model import Affine, Arc, Network, Pair, Plan, Region, TrafficSet, Tree
 from tests.examples import two_users_plan
 

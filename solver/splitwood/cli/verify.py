@@ -9,7 +9,7 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
-from splitwood.evaluate.verify.checker import understates
+from splitwood.evaluate.verify.claims import understates
 from splitwood.model import Floats, Plan, format_rate
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_facts, print_json, say

@@ -37,8 +37,14 @@ class Blend:
     keep_level: float
 
     def keeps_ordinary(self, table: PathTable, surge: Surge, ordinary: Floats, rates: Floats) -> bool:
-        """Whether the `ordinary` split stays in force at the estimate `rates`."""
-        return bool(table.utilisation(ordinary, clamp_to_surge(surge, rates)).max() <= self.keep_level)
+        """Whether the `ordinary` split stays in force at the estimate `rates`.
+
+        It must also carry the estimate raised to the base, since drift is counted from there.
+        """
+        if table.utilisation(ordinary, rates).max() > self.keep_level:
+            return False
+        raised = clamp_to_surge(surge, rates)
+        return bool(table.utilisation(ordinary, raised).max() <= max(self.keep_level, 1.0))
 
     def weights(self, surge: Surge, rates: Floats) -> Floats:
         """Each vertex's weight at the estimate `rates`. The ordinary split has what is left of 1."""

@@ -74,7 +74,7 @@ class Plan:
     counted in shares of each pair's range: its surge size, or else its entry in `ranges`. `onset_bound` is
     the ordinary split's worst case on the whole set. Without a surge set, the ordinary split is that of
     `usual_region`. With a `blend`, the one region holds the ordinary split, and the installed, stale and
-    live bounds are upper limits.
+    live bounds are upper limits. `pair_limits` holds the limits that differ by pair: a value or None each.
     """
 
     network: Network
@@ -101,6 +101,7 @@ class Plan:
     usual_region: int | None = None
     static_installed_bound: float | None = None
     blend: Blend | None = None
+    pair_limits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         path_count, pair_count = len(self.table.paths), len(self.pairs)
@@ -115,6 +116,11 @@ class Plan:
                 fits &= region.affine.slopes.shape in ((path_count,), (path_count, pair_count))
             if not fits:
                 raise InputError(f"does not fit {pair_count} pairs with {path_count} paths", place=place)
+        for name, values in self.pair_limits.items():
+            if len(values) != pair_count:
+                raise InputError(
+                    f"has {len(values)} values for {pair_count} pairs", place=f"pair_limits.{name}"
+                )
         self._check_live()
         if self.blend:
             self._check_blend(self.blend)

@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from splitwood.errors import InputError
+from splitwood.files import decode_text
 from splitwood.model import (
     DEFAULT_BUCKETS,
     Affine,
@@ -50,8 +51,9 @@ def load_plan(path: str | os.PathLike[str], *, check_ratios: bool = True) -> Pla
 def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True) -> Plan:
     """The plan that `content` holds; errors call it `name`."""
     try:
-        _check_header(_decode(content, schema.Header))
-        plan = _plan(_decode(content, schema.PlanFile))
+        text = decode_text(content)
+        _check_header(_decode(text, schema.Header))
+        plan = _plan(_decode(text, schema.PlanFile))
         if check_ratios and (faults := plan.ratio_faults()):
             raise InputError(faults[0])
     except InputError as error:
@@ -62,9 +64,11 @@ def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True)
 def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSet:
     """Read a JSON file that is a `traffic_set`, or that has one under that key, as a plan does."""
     try:
-        content = plan_bytes(path)
-        nested = _decode(content, dict[str, msgspec.Raw]).get("traffic_set")
-        traffic_set = _traffic_set(_decode(bytes(nested or content), schema.TrafficSetEntry))
+        text = decode_text(plan_bytes(path))
+        nested = _decode(text, dict[str, msgspec.Raw]).get("traffic_set")
+        traffic_set = _traffic_set(
+            _decode(bytes(nested).decode() if nested else text, schema.TrafficSetEntry)
+        )
         traffic_set.check(pair_count)
     except InputError as error:
         raise error.in_file(path) from None
@@ -86,28 +90,24 @@ def plan_bytes(path: str | os.PathLike[str]) -> bytes:
     return content
 
 
-def _decode(content: bytes, layout: type[Entry]) -> Entry:
+def _decode(text: str, layout: type[Entry]) -> Entry:
     try:
-        encoding = json.detect_encoding(content)
-        text = content if encoding == "utf-8" else content.decode(encoding)
         return msgspec.json.decode(text, type=layout)
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at ")
         raise InputError(cause[0].lower() + cause[1:], place=place.strip("`$.") or None) from None
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        raise _syntax_error(content) from None
+    except (msgspec.DecodeError, RecursionError):
+        raise _syntax_error(text) from None
 
 
-def _syntax_error(content: bytes) -> InputError:
+def _syntax_error(text: str) -> InputError:
     """The standard parser is slower, but knows the line."""
     try:
-        json.loads(content, parse_constant=int)
+        json.loads(text, parse_constant=int)
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(error.doc.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the file is cut short" if cut_short else f"not valid JSON: {error.msg}"
         return InputError(cause, place=f"line {error.lineno}, column {error.colno}")
-    except UnicodeError:
-        return InputError("not a JSON text")
     except RecursionError:
         return InputError("the JSON is nested too deeply")
     except ValueError:
@@ -144,6 +144,7 @@ def _plan(file: schema.PlanFile) -> Plan:
         static=_region(file.static, pairs, "static") if file.static else None,
         growth=tuple(file.growth),
         limits=file.limits,
+        pair_limits={name: tuple(values) for name, values in file.pair_limits.items()},
         figures=file.figures,
         protection=read_protection(file.protection, PathTable(network, pairs)) if file.protection else None,
         warnings=tuple(file.warnings),

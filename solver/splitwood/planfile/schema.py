@@ -142,6 +142,7 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     static_installed_bound: float | None = None
     buckets: Annotated[int, Meta(ge=1)] | None = None
     limits: dict[str, float] = {}
+    pair_limits: dict[str, list[float | None]] = {}
     figures: dict[str, Any] = {}
     network: NetworkEntry
     pairs: list[PairEntry]

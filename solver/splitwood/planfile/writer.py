@@ -79,6 +79,7 @@ def _document(plan: Plan) -> schema.PlanFile:
         stale_bound=plan.stale_bound,
         buckets=plan.buckets,
         limits=dict(plan.limits),
+        pair_limits={name: list(values) for name, values in plan.pair_limits.items()},
         figures=dict(plan.figures),
         network=schema.NetworkEntry(
             list(network.nodes),

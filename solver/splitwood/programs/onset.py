@@ -16,6 +16,14 @@ from splitwood.programs.worst_case import Adversary
 _EXACT = 1e-6
 
 
+def worst_on_surge(table: PathTable, surge: Surge, split: Floats) -> float:
+    """The worst utilisation of `split` on a plain surge set: each arc's base load plus its largest surges."""
+    base, size = surge.arrays
+    slopes = table.shares(split) / table.network.capacities[:, None]
+    shares = np.clip(surge.budget - np.arange(len(size)), 0.0, 1.0)
+    return float((slopes @ base - np.sort(-slopes * size, axis=1) @ shares).max())
+
+
 class OnsetProgram:
     """The columns are the ratios, the `onset` bound, the `base_peak`, and each arc's utilisation at the base.
 
@@ -59,7 +67,7 @@ class OnsetProgram:
         if self._adversary:
             return self._adversary.worst(split)
         assert self._single_surge
-        return float(self._surge_loads(self._single_surge, split).max())
+        return worst_on_surge(self.table, self._single_surge, split)
 
     def guard(self, split: Floats, level: float) -> bool:
         """Add rows for the traffic with which `split` passes `level`, and say whether there was any."""

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.model import Floats, Indices, PathTable, Region, TrafficSet
@@ -73,11 +74,15 @@ def fit_ordinary(
     max_onset: MaxOnset = None,
     monitor: Monitor | None = None,
     probabilities: Floats | None = None,
+    *,
+    allowed: NDArray[np.bool_] | None = None,
+    max_stale: float | None = None,
 ) -> Ordinary:
     """The best split for `history` (one matrix a row) whose onset bound is at most `max_onset`.
 
     By default it is the safest split that costs at most 2% more than the best. Where the cap allows it, the
-    split carries the base of a surge set within capacity. `probabilities` weigh the rows of `history`.
+    split carries the base of a surge set within capacity. `probabilities` weigh the rows of `history`. Only
+    the `allowed` paths carry traffic, and `max_stale` is a further cap, which leaves the default as it is.
     """
     monitor = monitor or Monitor()
     cap = static.bound if max_onset == "static" else max_onset if isinstance(max_onset, float | int) else None
@@ -89,14 +94,17 @@ def fit_ordinary(
     if not len(busy):
         return Ordinary(static.split, static.bound)
     rows = busy[_spread(len(busy), min(_MOST_INTERVALS, math.ceil(_MOST_RATES / len(table.pairs))))]
-    fit = _Fit(OnsetProgram(table, traffic_set), history[rows], weights[rows], static.split, monitor)
-    if cap is not None:
-        return fit.cheapest(max(cap, static.bound * (1 + _ROUNDING)))
-    ordinary = fit.cheapest(math.inf)
-    if max_onset == "none":
-        return ordinary
-    ordinary = fit.safest(fit.cost(ordinary.split) * (1 + _ALLOWED_COST))
-    if ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
+    program = OnsetProgram(table, traffic_set)
+    if allowed is not None:
+        program.solver.set_limits(np.flatnonzero(~allowed), 0.0, 0.0)
+    fit = _Fit(program, history[rows], weights[rows], static.split, monitor)
+    lowest = static.bound * (1 + _ROUNDING)
+    ordinary = fit.cheapest(math.inf if cap is None else max(cap, lowest))
+    if max_onset is None:
+        ordinary = fit.safest(fit.cost(ordinary.split) * (1 + _ALLOWED_COST))
+    if max_stale is not None and ordinary.onset > max_stale:
+        ordinary = fit.cheapest(max(max_stale, lowest))
+    if max_onset is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
         monitor.note(
             f"a sudden surge can load a link to {ordinary.onset:.0%} under the ordinary split, against "
             f"{static.bound:.0%} under the static split; --max-onset BOUND or --max-onset static lowers "
@@ -130,8 +138,11 @@ class _Fit:
 
     def safest(self, most_cost: float) -> Ordinary:
         row = sparse.csr_array((self._weights, (np.zeros(len(self._peaks), dtype=np.intp), self._peaks)))
-        self.program.solver.add_rows(row, upper=most_cost - _COST_TOLERANCE)
-        return self._minimise(0.1, 1.0, True)
+        limit = self.program.solver.add_rows(row, upper=most_cost * (1 - _COST_TOLERANCE))
+        # A gain in cost is worth a tenth of one in the onset bound, so no cost is paid for next to nothing.
+        ordinary = self._minimise(0.1, 1.0, True)
+        self.program.solver.set_row_limits(limit, -np.inf, np.inf)
+        return ordinary
 
     def _minimise(self, on_cost: float, on_onset: float, guarded: bool) -> Ordinary:
         program = self.program

@@ -7,15 +7,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
 
 from splitwood.errors import InputError, suggestion
-from splitwood.lp import Program, WarmSolver
+from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
-from splitwood.programs.optimum import Optimiser, optimal_utilisation, pair_membership, unit_utilisation
+from splitwood.programs.moves import Moves, largest_surge
+from splitwood.programs.optimum import Optimiser, optimal_utilisation
+from splitwood.running.monitor import Monitor
 
 DEFAULT_PERCENTILES = {"surge": 95.0, "box": 100.0, "hose": 100.0}
 _TOLERANCE = 1e-6
+# A surge below this share of the smallest link is the solver's rounding error.
+_NO_ROOM = 1e-7
 
 
 def set_from_history(
@@ -26,12 +29,15 @@ def set_from_history(
     margin: float | None = None,
     budget: float | None = None,
     note: Callable[[str], None] = lambda text: None,
+    *,
+    monitor: Monitor | None = None,
 ) -> TrafficSet:
     """The `surge`, `box` or `hose` set around a history.
 
     The base is the `percentile` of each pair's rate (for `hose`, of each node's total in and out)
     times `margin`. In a surge set each pair may add what it alone can add and stay routable, and
-    `budget` pairs' worth may do so at once.
+    `budget` pairs' worth may do so at once. `monitor` hears how far that has come, and if it asks to
+    stop, `StoppedError` is raised.
     """
     _check_options(kind, percentile, margin, budget)
     level = DEFAULT_PERCENTILES[kind] if percentile is None else percentile
@@ -43,7 +49,7 @@ def set_from_history(
     base = factor * np.percentile(rates, level, axis=0)
     if kind == "box":
         return TrafficSet(upper=tuple(base.tolist()))
-    size = _surge_sizes(table, base, note)
+    size = _surge_sizes(table, base, note, monitor or Monitor())
     return TrafficSet(
         surge=Surge(tuple(base.tolist()), tuple(size.tolist()), 1.0 if budget is None else budget)
     )
@@ -101,27 +107,20 @@ def _hose(groups: list[tuple[int, ...]], limits: list[float]) -> TrafficSet:
     return TrafficSet(rows=tuple(rows))
 
 
-def _surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None]) -> Floats:
+def _surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], monitor: Monitor) -> Floats:
     """The most that each pair alone can add to `base` while some split keeps within capacity."""
-    needed, _ = Optimiser(table).solve(base)
+    needed, split = Optimiser(table).solve(base)
     if needed > 1 + _TOLERANCE:
         note(
             f"the base of the surge set already loads a link to {needed:.0%} at best, so no pair has room "
             "to surge; lower --percentile, or check the units of rates and capacities"
         )
         return np.zeros(len(base))
-    scale = float(table.network.capacities.max())
-    membership, arc_count = pair_membership(table), len(table.network.arcs)
-    program = Program(
-        np.zeros(len(table.paths)),
-        scipy.sparse.vstack([membership, unit_utilisation(table)]),
-        np.append(base / scale, np.full(arc_count, -np.inf)),
-        np.append(np.full(len(base), np.inf), np.full(arc_count, max(needed, 1.0))),
-        maximise=True,
-    )
-    solver = WarmSolver(program)
-    sizes = np.empty(len(base))
+    moves, sizes = Moves(table, split, base), np.empty(len(base))
+    level = max(float(moves.loads.max()), 1.0)
     for pair in range(len(base)):
-        solver.set_cost((table.pair_of_path == pair).astype(np.float64))
-        sizes[pair] = solver.solve().require("the size of a surge").objective * scale - base[pair]
-    return np.where(sizes > 1e-9 * scale, sizes, 0.0)
+        monitor.step("sizing the surges", pair / len(base))
+        if monitor.should_stop():
+            raise StoppedError
+        sizes[pair] = largest_surge(moves, pair, level)
+    return np.where(sizes > _NO_ROOM * table.network.capacities.min(), sizes, 0.0)

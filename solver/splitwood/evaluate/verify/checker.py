@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError, SolverError
-from splitwood.evaluate.limits import limit_faults
 from splitwood.evaluate.verify.adversary import Adversary
+from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, format_rate, round_to_buckets

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import networkx as nx
 import numpy as np
 
-from splitwood.evaluate.limits import limit_faults
 from splitwood.evaluate.verify.adversary import Adversary
-from splitwood.evaluate.verify.checker import understates
+from splitwood.evaluate.verify.claims import understates
+from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.model import Floats, Plan, Region, TrafficSet, Tree
 from splitwood.model.failures import Failure, group_failures, link_failures, node_failures

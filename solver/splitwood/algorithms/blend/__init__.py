@@ -1,0 +1,31 @@
+"""Blending precomputed splits, one for each pair's surge, with no solver online."""
+
+from dataclasses import dataclass
+
+from splitwood.algorithms.method import Method, option
+
+
+@dataclass(frozen=True)
+class BlendOptions:
+    buckets: int = option(64, "Buckets in a switch's group, for the installed bound.", least=1, metavar="N")
+    drift: float | None = option(
+        None, "How far traffic may rise between polls. Default: 0.1 with --traffic.", least=0, metavar="SHARE"
+    )
+    max_onset: str | None = option(
+        None, "Keep the ordinary split's worst case at or below this.", metavar="BOUND|static|none"
+    )
+    max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
+    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
+    jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
+    cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
+
+
+METHODS = (
+    Method(
+        "blend",
+        "Mixes one split for each pair's surge, for a bound of 1 on the surge set.",
+        "splitwood.algorithms.blend.solve:solve_blend",
+        BlendOptions,
+        most_pairs=10_000,
+    ),
+)

@@ -1,0 +1,90 @@
+"""From a blend's splits to a plan with its bounds."""
+
+from dataclasses import dataclass, replace
+
+from splitwood.geometry.blend_limits import BlendLimits
+from splitwood.geometry.blend_search import search_blend
+from splitwood.model import (
+    DEFAULT_HYSTERESIS,
+    Blend,
+    Floats,
+    PathTable,
+    Plan,
+    Problem,
+    Region,
+    Surge,
+    Tree,
+    Vertex,
+    round_to_buckets,
+)
+from splitwood.programs.onset import worst_on_surge
+
+# The ordinary split stays until its fullest link is this far from its load at the base to full. That keeps it
+# in force in over 99% of measured intervals; waiting until the link is full would let surges overshoot.
+_KEEP_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    surge: Surge
+    ordinary: Floats
+    vertices: tuple[Vertex, ...]
+    static: Region | None
+
+    def blend(self, table: PathTable) -> Blend:
+        at_base = float(table.utilisation(self.ordinary, self.surge.arrays[0]).max())
+        return Blend(self.vertices, at_base + _KEEP_SHARE * max(1 - at_base, 0.0))
+
+    def limits(self, table: PathTable) -> BlendLimits:
+        return BlendLimits(table, self.surge, self.ordinary, self.blend(table))
+
+
+def assemble(problem: Problem, parts: Parts, *, drift: float, buckets: int, search: bool) -> Plan:
+    """The plan of `parts`. With `search`, its figures hold the worst cases found beside the upper limits."""
+    table, surge, static, limits = problem.table, parts.surge, parts.static, parts.limits(problem.table)
+    bound = limits.bound()
+    rounded = round_to_buckets(table, static.split, buckets) if static else None
+    plan = Plan(
+        problem.network,
+        problem.pairs,
+        problem.traffic_set,
+        Tree(),
+        (Region(parts.ordinary, bound),),
+        bound,
+        buckets=buckets,
+        installed_bound=limits.live(0.0, buckets),
+        stale_bound=max(limits.stale(), bound),
+        static=static,
+        live_bound=limits.live(drift, buckets) if drift else None,
+        drift=drift,
+        hysteresis=DEFAULT_HYSTERESIS if drift else 0.0,
+        onset_bound=worst_on_surge(table, surge, parts.ordinary),
+        static_installed_bound=None if rounded is None else worst_on_surge(table, surge, rounded),
+        blend=parts.blend(table),
+    )
+    if not search:
+        return plan
+    found = search_blend(plan, surge, limits, drift, buckets)._asdict()
+    if not drift:
+        del found["live"]
+    return replace(plan, figures={f"{name}_found": case.utilisation for name, case in found.items()})
+
+
+def within_stale(table: PathTable, parts: Parts, max_stale: float | None) -> Parts:
+    """`parts`, with every split moved towards the static one until the stale bound is within `max_stale`.
+
+    Each vertex keeps that limit by itself, but the upper limit for their mixes can lie a little above it.
+    """
+    if max_stale is None or (static := parts.static) is None:
+        return parts
+    while (stale := parts.limits(table).stale()) > max_stale and stale > static.bound * (1 + 1e-9):
+        # Never less than a thousandth, so that the loop ends soon.
+        share = min(max((stale - max_stale) / (stale - static.bound), 1e-3), 1.0)
+        vertices = tuple(
+            Vertex(each.paths, (1 - share) * each.ratios + share * static.split[each.paths])
+            for each in parts.vertices
+        )
+        parts = replace(
+            parts, ordinary=(1 - share) * parts.ordinary + share * static.split, vertices=vertices
+        )
+    return parts

@@ -1,0 +1,113 @@
+"""Linear programs that move the base traffic out of one pair's way.
+
+A surge concerns a few links, and most pairs of a large network can stay as they are. So each program starts
+with every pair on a given split, and a pair gets variables only once the dual variables of the links show
+that moving it would help (column generation).
+"""
+
+import numpy as np
+import scipy.sparse as sparse
+
+from splitwood.lp import HighsSolver, Program, Solution
+from splitwood.model import Floats, Indices, PathTable
+from splitwood.programs.optimum import unit_utilisation
+
+# Pairs that join in one round. Fewer mean more rounds, and more mean larger programs.
+_PAIRS_A_ROUND = 300
+# A gain below this share of a link's capacity is rounding error.
+_EXACT = 1e-9
+
+
+class Moves:
+    """Each way to move part of a pair's traffic from a path that `split` uses to another of its paths.
+
+    Move m takes ratio from the path `source[m]` to `target[m]`. `usage` (paths by arcs) is the utilisation
+    that 1 bit/s causes, and `loads` is each arc's utilisation when `split` carries `base`.
+    """
+
+    def __init__(self, table: PathTable, split: Floats, base: Floats) -> None:
+        self.table, self.split, self.base = table, split, base
+        self.usage = sparse.csr_array(unit_utilisation(table).T / table.network.capacities.max())
+        self.loads = table.utilisation(split, base)
+        used = np.flatnonzero(split > 0)
+        counts = table.counts[table.pair_of_path[used]]
+        source = used.repeat(counts)
+        target = ranges(table.starts[table.pair_of_path[used]], counts)
+        self.source, self.target = source[source != target], target[source != target]
+        self.pair = table.pair_of_path[self.source]
+        self.counts = np.bincount(self.pair, minlength=len(table.pairs))
+        self.starts = self.counts.cumsum() - self.counts
+        # Moves by arcs: what moving 1 bit/s, and the pair's whole base rate, adds to the utilisation.
+        self.per_rate = self.usage[self.target] - self.usage[self.source]
+        self.effect = sparse.csr_array(self.per_rate * base[self.pair, None])
+
+    def of_pairs(self, pairs: Indices) -> Indices:
+        return ranges(self.starts[pairs], self.counts[pairs])
+
+
+class MoveProgram:
+    """`program`, which minimises, with moves added as they pay. Its first rows hold the arcs' base loads.
+
+    `column_of` gives each move's column, or -1 while its pair has to stay.
+    """
+
+    def __init__(self, moves: Moves, program: Program) -> None:
+        self.solver = HighsSolver(program, presolve="off")
+        self.column_of = np.full(len(moves.pair), -1)
+        self._moves, self._costs = moves, np.zeros(len(moves.pair))
+
+    def set_costs(self, own: Floats, of_moves: Floats) -> None:
+        """Costs for the program's `own` columns, and for all moves, which are free at first."""
+        self._costs, chosen = of_moves, self.column_of >= 0
+        cost = np.zeros(self.solver.shape[1])
+        cost[: len(own)], cost[self.column_of[chosen]] = own, of_moves[chosen]
+        self.solver.set_cost(cost)
+
+    def admit(self, pairs: Indices, effect: sparse.csr_array | None = None) -> None:
+        """Let `pairs` move. `effect` (moves by rows) replaces what their base rates would do."""
+        moves = self._moves
+        new = moves.of_pairs(pairs)
+        entries = moves.effect[new] if effect is None else effect
+        columns = self.solver.add_columns(self._costs[new], entries.T, upper=moves.split[moves.source[new]])
+        # A path cannot give away more than it has.
+        firsts = np.flatnonzero(np.diff(moves.source[new], prepend=-1))
+        sums = sparse.csr_array(
+            (np.ones(len(new)), columns, np.append(firsts, len(new))), (len(firsts), self.solver.shape[1])
+        )
+        self.solver.add_rows(sums, upper=moves.split[moves.source[new[firsts]]])
+        self.column_of[new] = columns
+
+    def admit_useful(self, solution: Solution, tolerance: float) -> bool:
+        """Admit the pairs that gain most, unless all together cannot gain more than `tolerance`."""
+        moves = self._moves
+        gains = moves.effect @ solution.duals[: len(moves.loads)] - self._costs
+        useful = np.flatnonzero((gains > 0) & (self.column_of < 0))
+        by_pair = np.bincount(moves.pair[useful], gains[useful] * moves.split[moves.source[useful]])
+        if by_pair.sum() <= tolerance:
+            return False
+        pairs = np.flatnonzero(by_pair)
+        self.admit(np.sort(pairs[np.argsort(-by_pair[pairs], kind="stable")[:_PAIRS_A_ROUND]]))
+        return True
+
+    def split(self, solution: Solution) -> Floats:
+        moves, chosen = self._moves, np.flatnonzero(self.column_of >= 0)
+        amounts, paths = solution.values[self.column_of[chosen]], len(moves.split)
+        gained = np.bincount(moves.target[chosen], amounts, paths)
+        return moves.split + gained - np.bincount(moves.source[chosen], amounts, paths)
+
+
+def largest_surge(moves: Moves, pair: int, level: float) -> float:
+    """The most that `pair` can add to the base, in bit/s, while some split keeps every arc within `level`."""
+    usage = moves.usage[moves.table.span(pair)].toarray()
+    unit = 1 / usage.max(axis=1).min()
+    program = Program(-np.ones(len(usage)), usage.T * unit, row_upper=np.maximum(level - moves.loads, 0.0))
+    moving = MoveProgram(moves, program)
+    while True:
+        solution = moving.solver.solve("primal").require("the size of a surge")
+        if not moving.admit_useful(solution, _EXACT):
+            return float(-solution.objective * unit)
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """The concatenation of ``range(start, start + count)`` for each start and count."""
+    return np.arange(counts.sum()) + (starts - (counts.cumsum() - counts)).repeat(counts)
