@@ -2,17 +2,21 @@
 
 import dataclasses
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import click
 import numpy as np
 
+from splitwood.cli.protection import protection_facts, protection_json
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
 from splitwood.evaluate.verify.claims import understates
 from splitwood.model import Floats, Plan, format_rate
+from splitwood.model.buckets import bucket_warning
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
+from splitwood.switching import guarantee_sentence
 
 _LISTED = 8
 
@@ -22,6 +26,7 @@ _LISTED = 8
 @click.option(
     "--buckets", type=click.IntRange(1, 2**31), help="Buckets a pair for the installed bound [the plan's]."
 )
+@click.option("--drift", type=float, metavar="SHARE", help="The drift for the live bound [the plan's].")
 @click.option("--oblivious-ratio", is_flag=True, help="Also compare with the best routing over all paths.")
 @click.option(
     "--congestion", is_flag=True, help="Also give the share of the set on which a link is overloaded."
@@ -32,6 +37,7 @@ _LISTED = 8
 def command(
     plan_file: str,
     buckets: int | None,
+    drift: float | None,
     oblivious_ratio: bool,
     congestion: bool,
     samples: int | None,
@@ -45,7 +51,7 @@ def command(
     started = time.perf_counter()
     plan = load_plan(plan_file, check_ratios=False)
     try:
-        verdict = verify(plan, buckets)
+        verdict = verify(plan, buckets, drift)
         result, facts = _result(plan, verdict), _facts(plan, verdict)
         # Ratios that lose traffic are no routing to measure.
         if oblivious_ratio and not plan.ratio_faults():
@@ -55,9 +61,12 @@ def command(
     except InputError as error:
         raise error.in_file(plan_file) from None
     result |= {"ok": not result["faults"], "seconds": time.perf_counter() - started}
+    for warning in result["warnings"]:
+        note(warning)
     if as_json:
         print_json(result)
     else:
+        say(f"{result['guarantee']}\n")
         print_facts(facts)
         _print_outcome(result["faults"])
     return 0 if result["ok"] else 1
@@ -66,10 +75,17 @@ def command(
 def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
     return {
         "ok": verdict.ok,
+        "guarantee": _guarantee(plan, verdict),
         "bound": verdict.bound,
         "installed_bound": verdict.installed_bound,
         "stale_bound": verdict.stale_bound,
         "static_bound": verdict.static.utilisation if verdict.static else None,
+        "static_installed_bound": verdict.static_installed.utilisation if verdict.static_installed else None,
+        "live_bound": verdict.live_bound,
+        "drift": verdict.drift,
+        "onset_bound": verdict.onset_bound,
+        **{f"{name}_found": value for name, value in verdict.found.items() if name != "live" or verdict.live},
+        **protection_json(plan, verdict.protection.by_failure if verdict.protection else None),
         "buckets": verdict.buckets,
         "claimed_bound": plan.bound,
         "regions": len(plan.regions),
@@ -77,7 +93,34 @@ def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
         "worst_arc": _arc(plan, verdict.worst.arc),
         "worst_matrix": _matrix(plan, verdict.worst.rates),
         "faults": list(verdict.faults),
+        "warnings": list(_warnings(plan, verdict)),
     }
+
+
+def _guarantee(plan: Plan, verdict: Verdict) -> str:
+    """The opening sentence, from the recomputed figures and not from the plan's claims."""
+    if plan.ratio_faults():
+        return "Nothing is guaranteed, because the plan's ratios lose or invent traffic."
+    recomputed = dataclasses.replace(
+        plan,
+        installed_bound=verdict.installed_bound,
+        live_bound=verdict.live_bound,
+        drift=verdict.drift,
+        # Only the sentence reads this copy, and it needs no ranges.
+        ranges=(0.0,) * len(plan.pairs),
+        static_installed_bound=verdict.static_installed.utilisation if verdict.static_installed else None,
+    )
+    return guarantee_sentence(recomputed)
+
+
+def _warnings(plan: Plan, verdict: Verdict) -> Iterator[str]:
+    if uneven := bucket_warning(verdict.buckets):
+        yield uneven
+    if verdict.live and plan.live_bound is None and not plan.is_static:
+        yield (
+            "the plan stores no live bound, so this one holds only if it is run with --hysteresis 0 and "
+            "--hold-down 0; solve --drift makes a plan that keeps one"
+        )
 
 
 def _arc(plan: Plan, index: int) -> dict[str, Any]:
@@ -90,20 +133,30 @@ def _matrix(plan: Plan, rates: Floats) -> dict[str, float]:
 
 
 def _facts(plan: Plan, verdict: Verdict) -> list[tuple[str, str]]:
-    def beside(case: WorstCase, claim: float | None, meaning: str) -> str:
+    def line(name: str, case: WorstCase, claim: float | None, meaning: str) -> tuple[str, str]:
+        if name in verdict.found:
+            meaning += f"; an upper limit, and a search finds {verdict.found[name]:.6f}"
         claimed = "" if claim is None else f"; the plan claims {claim:.6f}"
-        return f"{case.utilisation:.6f}  ({meaning}{claimed})"
+        return f"{name} bound".strip(), f"{case.utilisation:.6f}  ({meaning}{claimed})"
 
-    arc = plan.network.arcs[verdict.worst.arc]
-    installed = plan.installed_bound if verdict.buckets == plan.buckets else None
+    arc, own_buckets = plan.network.arcs[verdict.worst.arc], verdict.buckets == plan.buckets
+    rounded = f"with {verdict.buckets} buckets"
     facts = [
-        ("bound", beside(verdict.worst, plan.bound, "worst utilisation")),
-        ("installed bound", beside(verdict.installed, installed, f"with {verdict.buckets} buckets")),
-        ("stale bound", beside(verdict.stale, plan.stale_bound, "in the wrong region")),
+        line("", verdict.worst, plan.bound, "worst utilisation"),
+        line("installed", verdict.installed, plan.installed_bound if own_buckets else None, rounded),
     ]
+    if verdict.live:
+        claim = plan.live_bound if own_buckets and verdict.drift == plan.drift else None
+        facts.append(line("live", verdict.live, claim, f"with a drift of {verdict.drift:g}"))
+    if verdict.onset and not plan.is_static and (plan.traffic_set.surge or plan.onset_bound is not None):
+        facts.append(line("onset", verdict.onset, plan.onset_bound, "a sudden surge on an ordinary day"))
+    facts.append(line("stale", verdict.stale, plan.stale_bound, "with the wrong split in force"))
     if verdict.static and plan.static:
-        facts.append(("static bound", beside(verdict.static, plan.static.bound, "one split")))
-    facts.append(("worst arc", f"{arc.label} ({format_rate(arc.capacity)}), in region {verdict.region}"))
+        facts.append(line("static", verdict.static, plan.static.bound, "one split"))
+    if verdict.protection:
+        facts += protection_facts(plan, verdict.protection.by_failure)
+    region = "" if plan.blend else f", in region {verdict.region}"
+    facts.append(("worst arc", f"{arc.label} ({format_rate(arc.capacity)}){region}"))
     rates = verdict.worst.rates
     active = [pair for pair in np.argsort(-rates, kind="stable").tolist() if rates[pair] > 1e-9 * rates.max()]
     lines = [f"{plan.pairs[pair].label}  {format_rate(rates[pair])}" for pair in active[:_LISTED]]

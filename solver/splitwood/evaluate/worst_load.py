@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from splitwood.evaluate.verify import WorstCase
+from splitwood.evaluate.verify.worst import affine_loads
 from splitwood.evaluate.verify.adversary import Adversary
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.model import Affine, Floats, PathTable, Plan, Region, TrafficSet, Tree
@@ -50,17 +51,6 @@ def loads(table: PathTable, region: Region) -> Linear:
     if region.affine:
         return affine_loads(table, region.affine)
     return table.shares(region.split), np.zeros(len(table.network.arcs))
-
-
-def affine_loads(table: PathTable, affine: Affine, carried: Floats | float = 1.0) -> Linear:
-    """The loads of affine flows, counting the share `carried` of each path's flow."""
-    arcs, paths = table.crossings
-    offsets = table.shares(affine.offsets * carried).sum(axis=1)
-    if affine.slopes.ndim == 1:
-        return table.shares(affine.slopes * carried), offsets
-    slopes = np.zeros((len(offsets), len(table.pairs)))
-    np.add.at(slopes, arcs, (affine.slopes.T * carried).T[paths])
-    return slopes, offsets
 
 
 def per_capacity(linear: Linear, capacities: Floats) -> Linear:

@@ -24,7 +24,7 @@ class BlendLimits:
     """The limits of `blend` around the `ordinary` split."""
 
     def __init__(self, table: PathTable, surge: Surge, ordinary: Floats, blend: Blend) -> None:
-        self._table, self._keep_level = table, max(blend.keep_level, 1.0)
+        self._table, self._keep_level = table, blend.keep_level
         self._used = ordinary > 0
         for vertex in blend.vertices:
             self._used[vertex.paths[vertex.ratios > 0]] = True
@@ -87,8 +87,9 @@ class _Arc:
         """The load at the estimate, the whole drift on the steepest pair, and rounding `errors` a bit/s."""
         of_surges = errors * self._size
         largest = of_surges.max()
-        # The ordinary split is kept through part of any pair's surge, and a vertex serves only its own.
-        rounded = self.loads(keep_level) + self._budget * np.append(largest, of_surges)
+        # The ordinary split is kept through part of any pair's surge, until the clamped estimate fills a
+        # link. A vertex serves only its own pair's surge.
+        rounded = self.loads(max(keep_level, 1.0)) + self._budget * np.append(largest, of_surges)
         drifted = (rounded + drift * (self.steepest + largest)).max()
         return float(min(drifted, self.stale + self._budget * largest) + errors @ self._base)
 

@@ -46,7 +46,7 @@ class SetProgram:
 
     The variables are *parts* of rates, each in units of its own greatest value. A pair has one part,
     or in a surge set two: its rate up to the base, and its rate above. A routable set adds a flow
-    for each path.
+    for each path. `whole` is the program without any cut, and `width` its number of variables.
     """
 
     def __init__(self, table: PathTable, traffic_set: TrafficSet, usage: Floats, reach: Floats) -> None:
@@ -65,7 +65,8 @@ class SetProgram:
         self.rows, self.limits = self._set_rows(traffic_set)
         self.cut_rows, self.cut_limits = np.zeros((0, len(self.unit))), np.zeros(0)
         self._usage = usage if traffic_set.routable else None
-        program = self._program()
+        self.whole = program = self._program()
+        self.width = len(program.cost)
         self._solver = WarmSolver(program)
         self._cost = np.zeros(len(program.cost))
         self._first_cut: int = program.matrix.shape[0]
@@ -142,9 +143,9 @@ class SetProgram:
             spent = np.divide(self.unit[count:], size, out=np.zeros(count), where=size > 0)
             rows = np.vstack([rows, np.concatenate([np.zeros(count), spent])])
             limits.append(surge.budget)
-        return self._scaled(rows, np.array(limits, dtype=np.float64))
+        return self.scaled(rows, np.array(limits, dtype=np.float64))
 
-    def _scaled(self, rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    def scaled(self, rows: Floats, limits: Floats) -> tuple[Floats, Floats]:
         """Rows with a largest coefficient of 1, and limits no further out than makes a difference."""
         rows = rows * self._live
         scale = np.abs(rows).max(axis=1, initial=0.0)
@@ -184,7 +185,7 @@ class SetProgram:
         if len(cut.pairs) > 1 or cut.weights is not None:
             sign = -1.0 if side.high else 1.0
             normal = self.lift(sign * cut.normal(len(self._reach)))
-            row, limit = self._scaled(normal[None], np.array([sign * cut.threshold]))
+            row, limit = self.scaled(normal[None], np.array([sign * cut.threshold]))
             return _Stop(side, least, most, np.concatenate([rows, row]), np.concatenate([limits, limit]))
         least, most, pair = least.copy(), most.copy(), cut.pairs[0]
         if side.high:
