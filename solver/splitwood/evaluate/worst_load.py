@@ -10,10 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from splitwood.evaluate.verify import WorstCase
-from splitwood.evaluate.verify.worst import affine_loads
 from splitwood.evaluate.verify.adversary import Adversary
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
-from splitwood.model import Affine, Floats, PathTable, Plan, Region, TrafficSet, Tree
+from splitwood.evaluate.verify.worst import affine_loads
+from splitwood.model import Floats, PathTable, Plan, Region, TrafficSet, Tree
 
 # Each arc's utilisation, or load, is slopes @ rates + offsets.
 Linear: TypeAlias = tuple[Floats, Floats]

@@ -37,7 +37,10 @@ class BlendAudit:
         plan, limits, findings = self._plan, self._limits, self._findings
         worst = max(self._cases(), key=lambda case: case.utilisation)
         stale = _beside(max(limits.stale(), findings.stale.utilisation), findings.stale)
-        exact = [("bound", plan.bound, worst.utilisation), ("regions[0].bound", plan.regions[0].bound, worst.utilisation)]
+        exact = [
+            ("bound", plan.bound, worst.utilisation),
+            ("regions[0].bound", plan.regions[0].bound, worst.utilisation),
+        ]
         upper_limits = [
             ("installed_bound", plan.installed_bound, limits.live(0.0, plan.buckets)),
             ("stale_bound", plan.stale_bound, stale.utilisation),

@@ -39,7 +39,9 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
     onset = search.on_whole_set(plan.ordinary_split)
     blend = BlendAudit(plan, onset, drift or 0.0, buckets) if plan.blend else None
     bounds = blend.bounds() if blend else tree_bounds(plan, search, buckets)
-    live: Callable[[float, int], WorstCase] = functools.cache(blend.live if blend else functools.partial(live_case, plan))
+    live: Callable[[float, int], WorstCase] = functools.cache(
+        blend.live if blend else functools.partial(live_case, plan)
+    )
 
     claims = [("onset_bound", plan.onset_bound, onset.utilisation)]
     static = static_installed = None
@@ -51,7 +53,9 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
         }
         static_installed = rounded[buckets]
         claims.append(("static.bound", plan.static.bound, static.utilisation))
-        claims.append(("static_installed_bound", plan.static_installed_bound, rounded[plan.buckets].utilisation))
+        claims.append(
+            ("static_installed_bound", plan.static_installed_bound, rounded[plan.buckets].utilisation)
+        )
     faults = [*plan.ratio_faults(), *bounds.faults, *false_claims(claims)]
     if plan.live_bound is not None:
         claim = ("live_bound", plan.live_bound, live(plan.drift, plan.buckets).utilisation)

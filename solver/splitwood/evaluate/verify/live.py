@@ -19,7 +19,7 @@ from splitwood.model import Affine, Floats, Plan, Side, round_to_buckets
 
 
 def live_case(plan: Plan, drift: float, buckets: int) -> WorstCase:
-    """The worst case under `drift`, with the true traffic that causes it. For affine regions, an upper limit."""
+    """The worst case under `drift`, with its true traffic. For affine regions it is an upper limit."""
     audit = _LiveAudit(plan, drift, buckets)
     for leaf, sides in plan.tree.leaves():
         audit.check_leaf(leaf.region, sides)
@@ -33,7 +33,7 @@ def range_faults(plan: Plan) -> Iterator[str]:
     greatest = _greatest_rates(Search(plan.table, plan.traffic_set).program)
     for pair in np.flatnonzero(np.array(plan.ranges) < greatest * (1 - 10 * TOLERANCE))[:1].tolist():
         label = plan.pairs[pair].label
-        yield f"ranges: claims {plan.ranges[pair]:.8g} bit/s for {label}, but it can send {greatest[pair]:.8g}"
+        yield f"ranges: claims {plan.ranges[pair]:.8g} bit/s for {label}, which can send {greatest[pair]:.8g}"
 
 
 class _LiveAudit:
@@ -53,7 +53,9 @@ class _LiveAudit:
             self._check_affine(region.affine, region.split, sides)
             return
         banded = [_moved_out(side, plan.band(side.cut, plan.hysteresis)) for side in sides]
-        slopes = search.slopes(plan.table.shares(round_to_buckets(plan.table, region.split.clip(0, 1), self._buckets)))
+        slopes = search.slopes(
+            plan.table.shares(round_to_buckets(plan.table, region.split.clip(0, 1), self._buckets))
+        )
         if self._surge:
             search.adversary.enter([_moved_out(side, self._reach(side)) for side in banded])
             offsets = np.zeros(len(slopes))
@@ -101,7 +103,7 @@ class _LiveAudit:
         return True
 
     def _check_affine(self, affine: Affine, idle: Floats, sides: Sequence[Side]) -> None:
-        """The installed load at the estimate, plus the whole drift on the widest share that any pair can have."""
+        """The installed load at the estimate, plus the whole drift on the widest share of any pair."""
         plan, search, table = self._plan, self._search, self._plan.table
         rounding = rounding_shares(table, affine, self._buckets)
         widest = widest_shares(table, affine, idle.clip(0, 1), *rate_limits(table, plan.traffic_set, sides))
@@ -109,7 +111,9 @@ class _LiveAudit:
         drifted = self._drift * ((widest + rounding) * self._ranges).max(axis=1)
         search.adversary.enter(sides)
         offsets = search.slopes((offsets + drifted)[:, None])[:, 0]
-        self.worst = search.above(self.worst.utilisation, search.slopes(slopes + rounding), offsets) or self.worst
+        self.worst = (
+            search.above(self.worst.utilisation, search.slopes(slopes + rounding), offsets) or self.worst
+        )
 
 
 def _two_copies(single: SetProgram, ranges: Floats, drift: float) -> Program:

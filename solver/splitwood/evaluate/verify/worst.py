@@ -70,8 +70,6 @@ def worst_cases(table: PathTable, traffic_set: TrafficSet, split: Floats) -> lis
     return sorted(cases, key=lambda case: -case.utilisation)
 
 
-
-
 def affine_loads(table: PathTable, affine: Affine, carried: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """The slopes and offsets of each arc's load under affine flows of which the share `carried` arrives."""
     arcs, paths = table.crossings
@@ -81,5 +79,3 @@ def affine_loads(table: PathTable, affine: Affine, carried: Floats | float = 1.0
     slopes = np.zeros((len(offsets), len(table.pairs)))
     np.add.at(slopes, arcs, (affine.slopes.T * carried).T[paths])
     return slopes, offsets
-
-
