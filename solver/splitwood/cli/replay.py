@@ -9,7 +9,7 @@ import click
 
 from splitwood.cli.evaluating import check_output, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.replay_options import with_replay_options
+from splitwood.cli.replay_options import estimator_option, with_replay_options
 from splitwood.files import write_atomically
 from splitwood.printing import json_option, note, print_facts, print_json
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @click.argument("plan_file", metavar="PLAN")
 @click.option("--traffic", required=True, metavar="FILE", help="The trace: a file, folder or archive.")
 @with_replay_options
+@estimator_option
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the noise.")
 @click.option(
     "--buckets", type=click.IntRange(1, 2**31), metavar="N", help="Round ratios to N buckets, as switches do."
@@ -34,6 +35,7 @@ def command(
     plan_file: str,
     traffic: str,
     replay_options: "ReplayOptions",
+    estimator: str | None,
     seed: int,
     buckets: int | None,
     csv_file: str | None,
@@ -44,6 +46,7 @@ def command(
 
     Each interval's peak link utilisation is compared with the least possible on the plan's paths.
     """
+    from splitwood.cli.progress import terminal_monitor
     from splitwood.evaluate.export import series_csv
     from splitwood.evaluate.replay import replay
     from splitwood.planfile import load_plan
@@ -51,13 +54,16 @@ def command(
     started = time.perf_counter()
     if csv_file:
         check_output(csv_file, plan_file, traffic)
-    plan = load_plan(plan_file)
-    options = dataclasses.replace(replay_options, seed=seed, buckets=buckets)
-    result = replay(plan, read_plan_traffic(traffic, plan, traffic_options, note), options, note)
+    options = dataclasses.replace(replay_options, seed=seed, buckets=buckets, estimator=estimator)
+    with terminal_monitor() as monitor:
+        plan = load_plan(plan_file)
+        monitor.step("reading the traffic")
+        measured = read_plan_traffic(traffic, plan, traffic_options, monitor.note)
+        result = replay(plan, measured, options, monitor.note, monitor)
     if csv_file:
         write_atomically(csv_file, series_csv(plan, result))
     if as_json:
-        print_json({**result.summary(), "bound": plan.bound, "seconds": time.perf_counter() - started})
+        print_json({**result.summary(), "bound": plan.bound, "live_bound": plan.live_bound, "drift": plan.drift, "seconds": time.perf_counter() - started})
     else:
         print_facts([*_facts(plan, result), *([("series", csv_file)] if csv_file else [])])
 
@@ -77,8 +83,17 @@ def _facts(plan: "Plan", result: "Replay") -> Iterator[tuple[str, str]]:
     arc = plan.network.arcs[result.arcs[peak]]
     yield "peak utilisation", f"{figures['max_utilisation']:.1%}  on {arc.label} {when}"
     yield "overloaded", f"{figures['overloaded']:,} intervals"
-    used = len(set(result.regions) - {None})
-    yield "region changes", f"{figures['switches']:,}, among {used:,} of {len(plan.regions):,} regions"
+    if plan.blend:
+        yield "changes of split", f"{figures['switches']:,}"
+    else:
+        used = len(set(result.regions) - {None})
+        yield "region changes", f"{figures['switches']:,}, among {used:,} of {len(plan.regions):,} regions"
+    if plan.onset_bound is not None and not plan.is_static:
+        yield "ordinary split", f"in force in {figures['ordinary']:.1%} of the intervals"
+    if figures["drift_held"] is not None:
+        median = "" if figures["median_drift"] is None else f" (the median was {figures['median_drift']:.3f})"
+        yield "drift held", f"within {plan.drift:g} in {figures['drift_held']:.1%} of the intervals{median}"
+        yield "live bound", f"{plan.live_bound:.1%}, passed in {figures['live_passed']:,} intervals"
     yield "traffic moved", f"{figures['moved']:.2%} an interval"
     yield "path stretch", f"{figures['stretch']:.3f}"
     yield "outside the set", f"{figures['outside']:.1%}  ({int(trace.outside.sum()):,} intervals)"

@@ -1,4 +1,4 @@
-"""The flags that shape a replay, shared by the commands that run one."""
+"""The flags that shape a replay or a drill, shared by the commands that run one."""
 
 import functools
 from collections.abc import Callable
@@ -9,44 +9,52 @@ import click
 from splitwood.model import DEFAULT_HYSTERESIS
 from splitwood.switching import SwitchingOptions
 
-_OPTIONS = (
-    click.option(
-        "--delay",
-        type=int,
-        default=1,
-        metavar="N",
-        help="Route each interval on the measurement N intervals earlier. Default: 1.",
-    ),
-    click.option(
-        "--noise", type=float, default=0.0, metavar="SHARE", help="Error of each measured rate; 0.05 is 5%."
-    ),
-    click.option(
+Command = Callable[..., Any]
+
+estimator_option = click.option(
+    "--estimator",
+    metavar="ports|flows|fused",
+    help="Measure through this estimator of the controller. Default: each matrix is known exactly.",
+)
+
+
+def with_switching_options(function: Command) -> Command:
+    """Adds the policy's flags to a command, which receives them as `switching`."""
+
+    @click.option(
         "--hysteresis",
         type=float,
         metavar="SHARE",
         help=f"How far past a cut traffic must go. Default: the plan's, or {DEFAULT_HYSTERESIS}.",
-    ),
-    click.option(
+    )
+    @click.option(
         "--hold-down",
-        type=float,
         default=SwitchingOptions.hold_down,
         metavar="SECONDS",
         help=f"The least time between changes of region. Default: {SwitchingOptions.hold_down:g}.",
-    ),
-)
-
-
-def with_replay_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds the flags to a command, which receives them as `replay_options`."""
-
+    )
     @functools.wraps(function)
-    def gather(delay: int, noise: float, hysteresis: float | None, hold_down: float, **values: Any) -> Any:
+    def gather(hysteresis: float | None, hold_down: float, **values: Any) -> Any:
+        return function(switching=SwitchingOptions(hysteresis, hold_down), **values)
+
+    return gather
+
+
+def with_replay_options(function: Command) -> Command:
+    """Adds a replay's flags to a command, which receives them as `replay_options`."""
+
+    @click.option(
+        "--delay",
+        default=1,
+        metavar="N",
+        help="Route each interval on the measurement N intervals earlier. Default: 1.",
+    )
+    @click.option("--noise", default=0.0, metavar="SHARE", help="Error of each measured rate; 0.05 is 5%.")
+    @with_switching_options
+    @functools.wraps(function)
+    def gather(delay: int, noise: float, switching: SwitchingOptions, **values: Any) -> Any:
         from splitwood.evaluate.replay import ReplayOptions
 
-        options = ReplayOptions(delay, noise, switching=SwitchingOptions(hysteresis, hold_down))
-        return function(replay_options=options, **values)
+        return function(replay_options=ReplayOptions(delay, noise, switching=switching), **values)
 
-    decorated: Callable[..., Any] = gather
-    for decorate in reversed(_OPTIONS):
-        decorated = decorate(decorated)
-    return decorated
+    return gather

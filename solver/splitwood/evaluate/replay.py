@@ -1,69 +1,37 @@
 """Running a routing over a trace, interval by interval, beside the best routing of each interval."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from splitwood.errors import InputError
-from splitwood.graph.shortest import ArcGraph
-from splitwood.model import Floats, Pair, PathTable, Plan, Traffic, TrafficSet, round_to_buckets
-from splitwood.programs.optimum import optimal_utilisation
-from splitwood.switching import Switcher, SwitchingOptions
+from splitwood.estimation import SimulatedCounters
+from splitwood.evaluate.following import Follower, Outcome, count_true, share_true
+from splitwood.evaluate.trace import ReplayOptions, Trace, prepare_trace, rates_for
+from splitwood.graph.arcs import Graph, path_sums
+from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
+from splitwood.model.plan import split_faults
+from splitwood.running.monitor import Monitor
+
+__all__ = [
+    "Replay",
+    "ReplayOptions",
+    "Trace",
+    "prepare_trace",
+    "rates_for",
+    "replay",
+    "replay_function",
+    "replay_plan",
+    "replay_splits",
+]
 
 # What the hold-down takes an interval to last when the trace has no time stamps.
 _NOMINAL_SECONDS = 300.0
 _TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class ReplayOptions:
-    """Each interval is routed on the matrix measured `delay` intervals earlier; the first ones, on the
-    first matrix. Each measured rate has a log-normal error with the relative deviation `noise`.
-    `buckets` rounds every split as a switch would.
-    """
-
-    delay: int = 1
-    noise: float = 0.0
-    seed: int = 0
-    buckets: int | None = None
-    switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
-
-    def __post_init__(self) -> None:
-        if self.delay < 0:
-            raise InputError(f"the delay must be zero or more intervals, not {self.delay}")
-        if not 0 <= self.noise <= 10:
-            raise InputError(
-                f"the noise is a share of the rate from 0 to 10 (0.05 is 5%), not {self.noise:g}"
-            )
-        if self.seed < 0:
-            raise InputError(f"the seed must be zero or more, not {self.seed}")
-        if self.buckets is not None and self.buckets < 1:
-            raise InputError(f"there must be at least 1 bucket, not {self.buckets}")
-
-    def describe(self) -> str:
-        bases = {0: "its own measurement", 1: "the previous interval's measurement"}
-        basis = bases.get(self.delay, f"the measurement {self.delay} intervals earlier")
-        return f"each routed on {basis}" + (f", with {100 * self.noise:g}% noise" if self.noise else "")
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Traffic made ready to judge routings on: one row an interval, one column a pair.
-
-    `seen` is what was measured when each interval was routed. `optimum` is each interval's least
-    peak utilisation, and `outside` says whether it lies outside the traffic set.
-    """
-
-    rates: Floats
-    seen: Floats
-    times: Floats | None
-    optimum: Floats
-    outside: NDArray[np.bool_]
-    options: ReplayOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +40,9 @@ class Replay:
 
     `utilisation` is that of the fullest arc, `arcs`. `moved` is the rate that changed path, and
     `stretch` the traffic's mean path length over the shortest. Only a plan has `regions` (None is its
-    static split) and `reasons`. `mean_by_arc` and `peak_by_arc` are each arc's own utilisation.
+    static split), `reasons`, `outcomes` (its drift and live bound) and `ordinary` (whether its ordinary split
+    was in force). `changes` lists the intervals that begin with another region or blend. `mean_by_arc` and
+    `peak_by_arc` are each arc's own utilisation.
     """
 
     trace: Trace
@@ -84,21 +54,20 @@ class Replay:
     peak_by_arc: Floats
     regions: tuple[int | None, ...] = ()
     reasons: tuple[str, ...] = ()
+    changes: list[int] = dataclasses.field(default_factory=list)
+    outcomes: tuple[Outcome, ...] = ()
+    ordinary: tuple[bool, ...] = ()
 
     @property
     def ratio(self) -> Floats:
         """Utilisation over the optimum; not a number where an interval has no traffic."""
         return self.utilisation / np.where(self.trace.optimum > 0, self.trace.optimum, np.nan)
 
-    @property
-    def changes(self) -> list[int]:
-        """The intervals that begin with a change of region."""
-        return [i for i in range(1, len(self.regions)) if self.regions[i] != self.regions[i - 1]]
-
-    def summary(self) -> dict[str, float]:
-        """The figures that ``replay --json`` prints."""
+    def summary(self) -> dict[str, Any]:
+        """The figures that ``replay --json`` prints. The last four are None where they do not apply."""
         busy = self.trace.optimum > 0
         ratio, totals = self.ratio[busy], self.trace.rates.sum(axis=1)
+        drifts = [outcome.drift for outcome in self.outcomes if outcome.drift is not None]
         return {
             "mean": float(ratio.mean()),
             "p99": float(np.percentile(ratio, 99)),
@@ -114,6 +83,10 @@ class Replay:
             "overloaded": int((self.utilisation > 1 + _TOLERANCE).sum()),
             "intervals": len(totals),
             "idle_intervals": int((~busy).sum()),
+            "ordinary": float(np.mean(self.ordinary)) if self.ordinary else None,
+            "median_drift": float(np.median(drifts)) if drifts else None,
+            "drift_held": share_true([outcome.drift_held for outcome in self.outcomes] or [None]),
+            "live_passed": count_true([outcome.live_passed for outcome in self.outcomes] or [None]),
         }
 
 
@@ -122,69 +95,37 @@ def replay(
     traffic: Traffic,
     options: ReplayOptions | None = None,
     note: Callable[[str], None] = lambda text: None,
+    monitor: Monitor | None = None,
 ) -> Replay:
     """Run `plan` over `traffic` with the controller's switching policy."""
-    return replay_plan(plan, prepare_trace(plan.table, plan.traffic_set, traffic, options, note))
+    follower = _follower(plan, options or ReplayOptions())
+    if follower.switcher.warning:
+        note(follower.switcher.warning)
+    return _follow(follower, prepare_trace(plan.table, plan.traffic_set, traffic, options, note, monitor), monitor)
 
 
-def prepare_trace(
-    table: PathTable,
-    traffic_set: TrafficSet,
-    traffic: Traffic,
-    options: ReplayOptions | None = None,
-    note: Callable[[str], None] = lambda text: None,
-) -> Trace:
-    """`traffic` for the pairs of `table`, with the optimum on its paths."""
-    options = options or ReplayOptions()
-    rates = rates_for(table.pairs, traffic, note)
-    optimum = optimal_utilisation(table, rates)
-    if idle := int((optimum <= 0).sum()):
-        note(f"{idle} of {len(rates)} intervals carry no traffic, and are left out of the ratios")
-    inside = traffic_set.within_limits(rates)
-    if traffic_set.routable:
-        inside &= optimum <= 1 + _TOLERANCE
-    return Trace(rates, _measure(rates, options), traffic.times, optimum, ~inside, options)
-
-
-def rates_for(pairs: Sequence[Pair], traffic: Traffic, note: Callable[[str], None]) -> Floats:
-    """The rates of `pairs`, with a note on each kind of pair that only one side has."""
-    rates = traffic.for_pairs(pairs)
-    if not rates.any():
-        raise InputError(f"there is no traffic for any routed pair, such as {pairs[0].label}")
-    routed, measured = {(pair.source, pair.target) for pair in pairs}, set(traffic.pairs)
-    volumes = dict(zip(traffic.pairs, traffic.rates.sum(axis=0).tolist(), strict=True))
-    if unrouted := [ends for ends in traffic.pairs if ends not in routed and volumes[ends] > 0]:
-        share = sum(volumes[ends] for ends in unrouted) / sum(volumes.values())
-        note(f"left out {share:.2%} of the traffic, which has no paths here: {_some_pairs(unrouted)}")
-    if unmeasured := sorted(routed - measured):
-        note(f"took as zero what the traffic lacks: {_some_pairs(unmeasured)}")
-    return rates
-
-
-def replay_plan(plan: Plan, trace: Trace) -> Replay:
+def replay_plan(plan: Plan, trace: Trace, monitor: Monitor | None = None) -> Replay:
     """Run `plan`, whose pairs are the trace's and whose paths may be its own."""
-    switcher = Switcher(plan, trace.options.switching)
-    clock = np.arange(len(trace.seen)) * _NOMINAL_SECONDS if trace.times is None else trace.times
-    regions: list[int | None] = []
-    reasons: list[str] = []
+    return _follow(_follower(plan, trace.options), trace, monitor)
 
-    def decide(seen: Floats, now: float) -> Floats:
-        decision = switcher.decide(seen, now)
-        regions.append(decision.region)
-        reasons.append(decision.reason)
-        return decision.split
 
-    scored = replay_splits(plan.table, trace, map(decide, trace.seen, clock.tolist()))
-    return dataclasses.replace(scored, regions=tuple(regions), reasons=tuple(reasons))
+def replay_function(table: PathTable, trace: Trace, ratios_for: Callable[[Floats], ArrayLike]) -> Replay:
+    """Call ``ratios_for(measured rates)`` for each interval in turn. It gives one ratio a path of `table`."""
+    if trace.options.estimator:
+        raise InputError("an estimator needs a plan; a function is given each measured matrix as it is")
+    splits = (np.array(ratios_for(seen.copy()), dtype=np.float64) for seen in trace.seen)
+    return replay_splits(table, trace, splits)
 
 
 def replay_splits(table: PathTable, trace: Trace, splits: Iterable[Floats]) -> Replay:
-    """Score one split for each interval of `trace`."""
+    """Score one split for each interval of `trace`. Ratios that would lose or invent traffic are refused."""
     count, buckets = len(trace.rates), trace.options.buckets
     peaks, moved, stretch = np.zeros(count), np.zeros(count), np.full(count, np.nan)
     total_by_arc, peak_by_arc = np.zeros((2, len(table.network.arcs)))
     arcs, stretches, before = [], _path_stretches(table), None
     for interval, (rates, wanted) in enumerate(zip(trace.rates, splits, strict=True)):
+        if wanted is not before:
+            _require_split(table, wanted, f"interval {interval}")
         split = wanted if buckets is None else round_to_buckets(table, wanted, buckets)
         by_arc, offered = table.utilisation(split, rates), rates[table.pair_of_path]
         arcs.append(int(by_arc.argmax()))
@@ -199,27 +140,68 @@ def replay_splits(table: PathTable, trace: Trace, splits: Iterable[Floats]) -> R
     return Replay(trace, peaks, tuple(arcs), moved, stretch, total_by_arc / count, peak_by_arc)
 
 
-def _measure(rates: Floats, options: ReplayOptions) -> Floats:
-    measured = rates
-    if options.noise:
-        spread = math.sqrt(math.log1p(options.noise**2))
-        measured = rates * np.random.default_rng(options.seed).lognormal(
-            -(spread**2) / 2, spread, rates.shape
-        )
-    return measured[np.maximum(np.arange(len(rates)) - min(options.delay, len(rates)), 0)]
+def _follower(plan: Plan, options: ReplayOptions) -> Follower:
+    if not options.estimator:
+        return Follower(plan, options.switching)
+    counters = SimulatedCounters(plan, options.estimator, None, options.noise, options.noise, options.seed)
+    return Follower(plan, options.switching, counters)
+
+
+def _follow(follower: Follower, trace: Trace, monitor: Monitor | None) -> Replay:
+    plan, count, monitor = follower.plan, len(trace.rates), monitor or Monitor()
+    clock = np.arange(count) * _NOMINAL_SECONDS if trace.times is None else trace.times
+    regions, reasons, changes, outcomes, ordinary = [], [], [], [], []
+
+    def splits() -> Iterator[Floats]:
+        for interval, estimate in enumerate(_estimates(follower, trace)):
+            monitor.step("replaying the trace", interval / count)
+            decision = follower.decide(estimate, float(clock[interval]))
+            regions.append(decision.region)
+            reasons.append(decision.reason)
+            changes.extend([interval] * decision.switched)
+            outcomes.append(follower.meet(trace.rates[interval]))
+            ordinary.append(decision.region == plan.ordinary_region and decision.weights is None)
+            yield decision.split
+
+    scored = replay_splits(plan.table, trace, splits())
+    return dataclasses.replace(
+        scored,
+        regions=tuple(regions),
+        reasons=tuple(reasons),
+        changes=changes,
+        outcomes=tuple(outcomes),
+        ordinary=tuple(ordinary),
+    )
+
+
+def _estimates(follower: Follower, trace: Trace) -> Iterator[Floats]:
+    """What each interval is routed on. An estimator reads counters, which depend on the split in force."""
+    if not trace.options.estimator:
+        yield from trace.seen
+        return
+    measured: dict[int, Floats] = {}
+    for interval, source in enumerate(trace.options.measured_intervals(len(trace.rates)).tolist()):
+        if source == interval:
+            measured[interval] = follower.measure(trace.rates[interval])
+        yield measured[source]
+        if source != interval:
+            measured[interval] = follower.measure(trace.rates[interval])
+        measured.pop(source - 1, None)
+
+
+def _require_split(table: PathTable, split: Floats, place: str) -> None:
+    if split.shape != (len(table.paths),):
+        raise InputError(f"expected one ratio for each of the {len(table.paths)} paths", place=place)
+    if faults := split_faults(table, split):
+        raise InputError(faults[0], place=place)
 
 
 def _path_stretches(table: PathTable) -> Floats:
     """Each path's length over its pair's shortest: by delay if every link has one, else by IGP weight."""
     delays = [arc.delay for arc in table.network.arcs if arc.delay is not None]
-    graph = ArcGraph(table.network, delays if len(delays) == len(table.network.arcs) else None)
-    least = np.array([graph.length(graph.shortest(pair.source, pair.target) or ()) for pair in table.pairs])
-    lengths = np.array([graph.length(path) for path in table.paths], dtype=np.float64)
+    graph = Graph(table.network)
+    metric = np.array(delays) if len(delays) == len(table.network.arcs) else graph.weights
+    least, lengths = graph.pair_distances(metric, table.pairs), path_sums(table.paths, metric)
     shortest = least[table.pair_of_path]
     stretches: Floats = np.divide(lengths, shortest, out=np.ones(len(lengths)), where=shortest > 0)
     return stretches
-
-
-def _some_pairs(pairs: Sequence[tuple[str, str]]) -> str:
-    named = ", ".join(f"{source}->{target}" for source, target in pairs[:3])
-    return named if len(pairs) <= 3 else f"{named} and {len(pairs) - 3} more pairs"

@@ -5,7 +5,9 @@ relative to its own size. Its *onset bound* is its worst case on the whole traff
 other, and each point of that trade is a linear program.
 """
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +15,9 @@ import scipy.sparse as sparse
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.lp import StoppedError
 from splitwood.model import Floats, Indices, PathTable, Region, TrafficSet
+from splitwood.programs.first_moment import safer_in_first_moment
 from splitwood.programs.onset import OnsetProgram
 from splitwood.running.monitor import Monitor
 
@@ -28,7 +32,9 @@ _MOST_INTERVALS, _MOST_RATES = 400, 100_000
 # The fit ends when the rows so far describe the cost this well.
 _COST_TOLERANCE = 2e-3
 # The weight of an aim that only breaks ties, and of the aim that comes before all others.
-_TIE_BREAK, _FIRST = 1e-2, 1e2
+_TIE_BREAK, _FIRST = 1e-2, 1e4
+# The default pays no cost for a fall in the onset bound of less than this share of that cost.
+_WORTH_OF_COST = 0.1
 # The static bound is known only this well, and a cap just below it would leave no split.
 _ROUNDING = 1e-7
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -104,6 +110,10 @@ def fit_ordinary(
         ordinary = fit.safest(fit.cost(ordinary.split) * (1 + _ALLOWED_COST))
     if max_stale is not None and ordinary.onset > max_stale:
         ordinary = fit.cheapest(max(max_stale, lowest))
+    with contextlib.suppress(StoppedError):
+        surge = traffic_set.surge
+        usual = surge.arrays[0] if surge else weights[rows] @ history[rows] / weights[rows].sum()
+        ordinary = fit.safer_after_failure(ordinary, usual, max_onset != "none" or max_stale is not None)
     if max_onset is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
         monitor.note(
             f"a sudden surge can load a link to {ordinary.onset:.0%} under the ordinary split, against "
@@ -134,20 +144,35 @@ class _Fit:
 
     def cheapest(self, cap: float) -> Ordinary:
         self.program.solver.set_limits(self.program.onset, 0.0, cap)
-        return self._minimise(1.0, 0.0, math.isfinite(cap))
+        return self._minimise(math.isfinite(cap), on_cost=1.0)
 
     def safest(self, most_cost: float) -> Ordinary:
-        row = sparse.csr_array((self._weights, (np.zeros(len(self._peaks), dtype=np.intp), self._peaks)))
-        limit = self.program.solver.add_rows(row, upper=most_cost * (1 - _COST_TOLERANCE))
-        # A gain in cost is worth a tenth of one in the onset bound, so no cost is paid for next to nothing.
-        ordinary = self._minimise(0.1, 1.0, True)
-        self.program.solver.set_row_limits(limit, -np.inf, np.inf)
-        return ordinary
+        with self._cost_within(most_cost * (1 - _COST_TOLERANCE)):
+            return self._minimise(True, on_cost=_WORTH_OF_COST, on_onset=1.0)
 
-    def _minimise(self, on_cost: float, on_onset: float, guarded: bool) -> Ordinary:
+    def safer_after_failure(self, ordinary: Ordinary, rates: Floats, guarded: bool) -> Ordinary:
+        """A split as good as `ordinary` that overloads less at `rates` in the first moment of a failure."""
+        self.program.solver.set_limits(self.program.onset, 0.0, ordinary.onset * (1 + _ROUNDING) if guarded else np.inf)
+        with self._cost_within(self.cost(ordinary.split)):
+            split = safer_in_first_moment(
+                self._table, rates, ordinary.split, lambda costs: self._minimise(guarded, on_paths=costs).split
+            )
+        return Ordinary(split, self.program.worst(split))
+
+    @contextlib.contextmanager
+    def _cost_within(self, most: float) -> Iterator[None]:
+        row = sparse.csr_array((self._weights, (np.zeros(len(self._peaks), dtype=np.intp), self._peaks)))
+        limit = self.program.solver.add_rows(row, upper=most)
+        yield
+        self.program.solver.set_row_limits(limit, -np.inf, np.inf)
+
+    def _minimise(
+        self, guarded: bool, on_cost: float = 0.0, on_onset: float = 0.0, on_paths: Floats | float = 0.0
+    ) -> Ordinary:
+        """The split with the least weighted sum of these aims. Only if `guarded` is its onset bound real."""
         program = self.program
         cost = np.zeros(program.solver.shape[1])
-        cost[: program.onset] = on_cost * _TIE_BREAK * self._detours
+        cost[: program.onset] = on_paths + (on_cost or 1.0) * _TIE_BREAK * self._detours
         cost[program.onset], cost[program.base_peak] = on_onset, _FIRST
         cost[self._peaks] = on_cost * self._weights
         program.solver.set_cost(cost)

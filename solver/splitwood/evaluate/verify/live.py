@@ -15,7 +15,7 @@ from splitwood.evaluate.verify.program import SetProgram
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, affine_loads, require_found
 from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.lp import HighsSolver, Program, Status
-from splitwood.model import Affine, Floats, Plan, Side, round_to_buckets
+from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, round_to_buckets
 
 
 def live_case(plan: Plan, drift: float, buckets: int) -> WorstCase:
@@ -30,7 +30,7 @@ def range_faults(plan: Plan) -> Iterator[str]:
     """A range that is too small would make the plan's drift sound larger than it is."""
     if plan.ranges is None or plan.traffic_set.surge:
         return
-    greatest = _greatest_rates(Search(plan.table, plan.traffic_set).program)
+    greatest = greatest_rates(plan.table, plan.traffic_set)
     for pair in np.flatnonzero(np.array(plan.ranges) < greatest * (1 - 10 * TOLERANCE))[:1].tolist():
         label = plan.pairs[pair].label
         yield f"ranges: claims {plan.ranges[pair]:.8g} bit/s for {label}, which can send {greatest[pair]:.8g}"
@@ -44,7 +44,7 @@ class _LiveAudit:
         # Clamped estimates are at or above the base, and so is the worst true traffic.
         traffic_set = replace(plan.traffic_set, lower=surge.base) if surge else plan.traffic_set
         self._search = Search(plan.table, traffic_set)
-        self._ranges = _greatest_rates(self._search.program) if plan.pair_ranges is None else plan.pair_ranges
+        self._ranges = greatest_rates(plan.table, traffic_set) if plan.pair_ranges is None else plan.pair_ranges
         self._program = _two_copies(self._search.program, self._ranges, drift)
 
     def check_leaf(self, index: int, sides: Sequence[Side]) -> None:
@@ -143,9 +143,9 @@ def _moved_out(side: Side, distance: float) -> Side:
     return side._replace(cut=replace(side.cut, threshold=threshold))
 
 
-def _greatest_rates(program: SetProgram) -> Floats:
+def greatest_rates(table: PathTable, traffic_set: TrafficSet) -> Floats:
     """Each pair's greatest rate in the set."""
-    greatest = np.zeros(program.pair_of_part.max() + 1)
+    program, greatest = Search(table, traffic_set).program, np.zeros(len(table.pairs))
     for pair in range(len(greatest)):
         cost = program.lift(np.bincount([pair], minlength=len(greatest)).astype(np.float64))
         solution = program.maximise(cost / cost.max()).require("a pair's greatest rate")

@@ -1,0 +1,203 @@
+"""Playing every pair's surge against a plan, at several speeds, through the controller's own policy.
+
+From the base, one pair *rises* to its full surge in equal steps, each routed on the measurement of the step
+before. Once the controller has caught up, the surge *jumps* at the same speed to the pair that the split then
+in force suits worst.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from splitwood.errors import InputError
+from splitwood.estimation import SimulatedCounters
+from splitwood.evaluate.following import Follower, Outcome, count_true, share_true
+from splitwood.evaluate.verify.live import greatest_rates
+from splitwood.lp import StoppedError
+from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood.running.monitor import Monitor
+from splitwood.switching import SwitchingOptions
+
+Kind = Literal["rise", "jump"]
+KINDS: tuple[Kind, ...] = ("rise", "jump")
+
+# Polls at the base before a surge, in which an estimator that has a memory settles.
+_CALM_POLLS = 5
+
+
+@dataclass(frozen=True)
+class DrillOptions:
+    """`steps` lists the speeds: a surge takes that many polls, `interval` seconds apart.
+
+    `estimator` names one of the controller's estimators, whose counters have the relative error `noise`;
+    without one, each matrix is known exactly. `pairs` keeps to so many pairs: those that load the ordinary
+    split most.
+    """
+
+    steps: tuple[int, ...] = (1, 2, 3, 5, 10)
+    estimator: str | None = None
+    noise: float = 0.0
+    seed: int = 0
+    pairs: int | None = None
+    interval: float = 1.0
+    switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
+
+    def __post_init__(self) -> None:
+        if not self.steps or min(self.steps) < 1:
+            raise InputError("a surge takes at least 1 step")
+        if self.pairs is not None and self.pairs < 1:
+            raise InputError(f"the drill needs at least 1 pair, not {self.pairs}")
+        if not (math.isfinite(self.interval) and self.interval > 0):
+            raise InputError(f"the time between polls must be above zero, not {self.interval:g}")
+        if not 0 <= self.noise <= 1:
+            raise InputError(f"the noise is a share of a counter from 0 to 1 (0.01 is 1%), not {self.noise:g}")
+        if self.noise and not self.estimator:
+            raise InputError("noise is an error of the counters, so it needs an estimator")
+
+
+@dataclass(frozen=True)
+class DrillRow:
+    """All surges of one `kind` at one speed.
+
+    `peak` is the highest utilisation in any of their `polls`, and `worst` names the surge that had it.
+    `installed_peak` is the same with buckets. The static figures are those of the static split on the same
+    traffic. `drift_held` is the share of polls within the plan's drift, and `live_passed` the number in which
+    `installed_peak` passed the live bound; both are None without a live bound.
+    """
+
+    kind: Kind
+    steps: int
+    peak: float
+    installed_peak: float
+    static_peak: float | None
+    static_installed_peak: float | None
+    worst: str
+    polls: int
+    drift_held: float | None
+    live_passed: int | None
+
+
+@dataclass(frozen=True)
+class Drill:
+    """The `rows` of a drill of so many `pairs`, and the `live_bound` that was in force."""
+
+    rows: tuple[DrillRow, ...]
+    pairs: int
+    live_bound: float | None
+    options: DrillOptions
+
+    def row(self, steps: int, kind: Kind = "rise") -> DrillRow:
+        for row in self.rows:
+            if (row.steps, row.kind) == (steps, kind):
+                return row
+        raise InputError(f"the drill has no {kind} in {steps} steps")
+
+    def records(self) -> list[dict[str, Any]]:
+        """The rows as flat dictionaries, as for ``pandas.DataFrame``."""
+        return [dataclasses.asdict(row) for row in self.rows]
+
+
+def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | None = None) -> Drill:
+    """Play every pair's surge against `plan`. Without a surge set, a pair rises to the most that it can send.
+
+    >>> import splitwood
+    >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
+    >>> round(drill(plan).row(3).peak, 4)
+    1.3333
+    """
+    options, monitor = options or DrillOptions(), monitor or Monitor()
+    player = _Player(plan, options)
+    if warning := player.calm.switcher.warning:
+        monitor.note(warning)
+    pairs, speeds = player.surging()[: options.pairs], sorted(set(options.steps))
+    polls: dict[tuple[Kind, int], list[_Poll]] = {(kind, steps): [] for kind in KINDS for steps in speeds}
+    for number, pair in enumerate(pairs):
+        monitor.step("playing each pair's surge", number / len(pairs))
+        if monitor.should_stop():
+            raise StoppedError
+        for steps in speeds:
+            for kind, poll in player.play(pair, steps):
+                polls[kind, steps].append(poll)
+    rows = tuple(_row(kind, steps, played) for (kind, steps), played in polls.items() if played)
+    return Drill(rows, len(pairs), player.calm.switcher.live_bound, options)
+
+
+class _Poll(NamedTuple):
+    surge: str
+    peak: float
+    outcome: Outcome
+    static: tuple[float, ...]
+
+
+class _Player:
+    def __init__(self, plan: Plan, options: DrillOptions) -> None:
+        self._plan, self._interval, self._base = plan, options.interval, plan.ordinary_rates
+        if surge := plan.traffic_set.plain_surge:
+            self._surges = min(surge.budget, 1.0) * surge.arrays[1]
+        else:
+            self._surges = np.maximum(greatest_rates(plan.table, plan.traffic_set) - self._base, 0.0)
+        if not self._surges.any():
+            raise InputError("no pair has room to surge in the plan's traffic set, so there is nothing to drill")
+        static = plan.regions[0] if plan.is_static else plan.static
+        self._statics = (static.split, round_to_buckets(plan.table, static.split, plan.buckets)) if static else ()
+        counters = None
+        if options.estimator:
+            counters = SimulatedCounters(plan, options.estimator, None, options.noise, options.noise, options.seed)
+        self.calm = Follower(plan, options.switching, counters)
+        for poll in range(_CALM_POLLS):
+            self.calm.decide(self.calm.measure(self._base), (poll - _CALM_POLLS) * self._interval)
+
+    def surging(self) -> list[int]:
+        """The pairs that have room to surge, those first that load the ordinary split most."""
+        order = np.argsort(-self._surge_peaks(self._plan.ordinary_split), kind="stable")
+        return [pair for pair in order.tolist() if self._surges[pair] > 0]
+
+    def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, _Poll]]:
+        follower, top, name = self.calm.fork(), self._top(pair), self._plan.pairs[pair].label
+        for step in range(1, steps + 1):
+            yield "rise", self._poll(follower, name, self._base + (top - self._base) * step / steps, step)
+        yield "rise", self._poll(follower, name, top, steps + 1)
+        peaks = np.where(self._surges > 0, self._surge_peaks(follower.split), -np.inf)
+        peaks[pair] = -np.inf
+        if np.isfinite(peaks[other := int(peaks.argmax())]):
+            name, change = f"{name} to {self._plan.pairs[other].label}", self._top(other) - top
+            for step in range(1, steps + 1):
+                yield "jump", self._poll(follower, name, top + change * step / steps, steps + 1 + step)
+
+    def _poll(self, follower: Follower, name: str, rates: Floats, number: int) -> _Poll:
+        peak, *static = (float(self._plan.table.utilisation(split, rates).max()) for split in (follower.split, *self._statics))
+        poll = _Poll(name, peak, follower.meet(rates), tuple(static))
+        follower.decide(follower.measure(rates), number * self._interval)
+        return poll
+
+    def _top(self, pair: int) -> Floats:
+        rates = self._base.copy()
+        rates[pair] += self._surges[pair]
+        return rates
+
+    def _surge_peaks(self, split: Floats) -> Floats:
+        """For each pair, the highest utilisation under `split` when that pair alone surges."""
+        slopes = self._plan.table.shares(split) / self._plan.network.capacities[:, None]
+        peaks: Floats = ((slopes @ self._base)[:, None] + slopes * self._surges).max(axis=0)
+        return peaks
+
+
+def _row(kind: Kind, steps: int, polls: list[_Poll]) -> DrillRow:
+    worst, outcomes = max(polls, key=lambda poll: poll.peak), [poll.outcome for poll in polls]
+    static, static_installed = np.max([poll.static for poll in polls], axis=0).tolist() or (None, None)
+    return DrillRow(
+        kind,
+        steps,
+        worst.peak,
+        max(outcome.installed_peak for outcome in outcomes),
+        static,
+        static_installed,
+        worst.surge,
+        len(polls),
+        share_true([outcome.drift_held for outcome in outcomes]),
+        count_true([outcome.live_passed for outcome in outcomes]),
+    )
