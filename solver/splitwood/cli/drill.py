@@ -19,10 +19,16 @@ _MOST_STEPS = 1000
 
 @click.command("drill")
 @click.argument("plan_file", metavar="PLAN")
-@click.option("--steps", default="1,2,3,5,10", metavar="N,N", help="Polls that a surge takes. Default: 1,2,3,5,10.")
-@click.option("--pairs", type=int, metavar="N", help="Play only the N pairs that load the ordinary split most.")
+@click.option(
+    "--steps", default="1,2,3,5,10", metavar="N,N", help="Polls that a surge takes. Default: 1,2,3,5,10."
+)
+@click.option(
+    "--pairs", type=int, metavar="N", help="Play only the N pairs that load the ordinary split most."
+)
 @estimator_option
-@click.option("--noise", default=0.0, metavar="SHARE", help="Error of each counter, with --estimator; 0.01 is 1%.")
+@click.option(
+    "--noise", default=0.0, metavar="SHARE", help="Error of each counter, with --estimator; 0.01 is 1%."
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the noise.")
 @click.option("--interval", default=1.0, metavar="SECONDS", help="Time between polls. Default: 1.")
 @with_switching_options
@@ -53,7 +59,12 @@ def command(
         plan = load_plan(plan_file)
         result = drill(plan, options, monitor)
     if as_json:
-        figures = {"pairs": result.pairs, "estimator": estimator, "live_bound": result.live_bound, "drift": plan.drift}
+        figures = {
+            "pairs": result.pairs,
+            "estimator": estimator,
+            "live_bound": result.live_bound,
+            "drift": plan.drift,
+        }
         print_json({**figures, "rows": result.records(), "seconds": time.perf_counter() - started})
     else:
         say(f"{guarantee_sentence(plan)}\n")
@@ -66,7 +77,9 @@ def _parse_steps(text: str) -> tuple[int, ...]:
     except ValueError:
         steps = (0,)
     if not all(1 <= count <= _MOST_STEPS for count in steps):
-        raise InputError(f"--steps must list whole numbers from 1 to {_MOST_STEPS}, as in 1,3,10, not {text!r}")
+        raise InputError(
+            f"--steps must list whole numbers from 1 to {_MOST_STEPS}, as in 1,3,10, not {text!r}"
+        )
     return steps
 
 
@@ -81,5 +94,17 @@ def _print(result: "Drill") -> None:
 
 def _cells(row: "DrillRow") -> list[str]:
     static = "" if row.static_peak is None else f"{row.static_peak:.1%}"
-    live = [] if row.drift_held is None else [f"{row.drift_held:.0%}", f"{row.live_passed:,} of {row.polls:,} polls"]
-    return [row.kind, str(row.steps), f"{row.peak:.1%}", f"{row.installed_peak:.1%}", static, *live, row.worst]
+    live = (
+        []
+        if row.drift_held is None
+        else [f"{row.drift_held:.0%}", f"{row.live_passed:,} of {row.polls:,} polls"]
+    )
+    return [
+        row.kind,
+        str(row.steps),
+        f"{row.peak:.1%}",
+        f"{row.installed_peak:.1%}",
+        static,
+        *live,
+        row.worst,
+    ]

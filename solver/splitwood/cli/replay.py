@@ -11,7 +11,7 @@ from splitwood.cli.evaluating import check_output, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.cli.replay_options import estimator_option, with_replay_options
 from splitwood.files import write_atomically
-from splitwood.printing import json_option, note, print_facts, print_json
+from splitwood.printing import json_option, print_facts, print_json
 
 if TYPE_CHECKING:
     from splitwood.evaluate.replay import Replay, ReplayOptions
@@ -63,7 +63,15 @@ def command(
     if csv_file:
         write_atomically(csv_file, series_csv(plan, result))
     if as_json:
-        print_json({**result.summary(), "bound": plan.bound, "live_bound": plan.live_bound, "drift": plan.drift, "seconds": time.perf_counter() - started})
+        print_json(
+            {
+                **result.summary(),
+                "bound": plan.bound,
+                "live_bound": plan.live_bound,
+                "drift": plan.drift,
+                "seconds": time.perf_counter() - started,
+            }
+        )
     else:
         print_facts([*_facts(plan, result), *([("series", csv_file)] if csv_file else [])])
 

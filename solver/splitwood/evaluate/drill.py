@@ -54,7 +54,9 @@ class DrillOptions:
         if not (math.isfinite(self.interval) and self.interval > 0):
             raise InputError(f"the time between polls must be above zero, not {self.interval:g}")
         if not 0 <= self.noise <= 1:
-            raise InputError(f"the noise is a share of a counter from 0 to 1 (0.01 is 1%), not {self.noise:g}")
+            raise InputError(
+                f"the noise is a share of a counter from 0 to 1 (0.01 is 1%), not {self.noise:g}"
+            )
         if self.noise and not self.estimator:
             raise InputError("noise is an error of the counters, so it needs an estimator")
 
@@ -141,12 +143,18 @@ class _Player:
         else:
             self._surges = np.maximum(greatest_rates(plan.table, plan.traffic_set) - self._base, 0.0)
         if not self._surges.any():
-            raise InputError("no pair has room to surge in the plan's traffic set, so there is nothing to drill")
+            raise InputError(
+                "no pair has room to surge in the plan's traffic set, so there is nothing to drill"
+            )
         static = plan.regions[0] if plan.is_static else plan.static
-        self._statics = (static.split, round_to_buckets(plan.table, static.split, plan.buckets)) if static else ()
+        self._statics = (
+            (static.split, round_to_buckets(plan.table, static.split, plan.buckets)) if static else ()
+        )
         counters = None
         if options.estimator:
-            counters = SimulatedCounters(plan, options.estimator, None, options.noise, options.noise, options.seed)
+            counters = SimulatedCounters(
+                plan, options.estimator, None, options.noise, options.noise, options.seed
+            )
         self.calm = Follower(plan, options.switching, counters)
         for poll in range(_CALM_POLLS):
             self.calm.decide(self.calm.measure(self._base), (poll - _CALM_POLLS) * self._interval)
@@ -169,7 +177,10 @@ class _Player:
                 yield "jump", self._poll(follower, name, top + change * step / steps, steps + 1 + step)
 
     def _poll(self, follower: Follower, name: str, rates: Floats, number: int) -> _Poll:
-        peak, *static = (float(self._plan.table.utilisation(split, rates).max()) for split in (follower.split, *self._statics))
+        peak, *static = (
+            float(self._plan.table.utilisation(split, rates).max())
+            for split in (follower.split, *self._statics)
+        )
         poll = _Poll(name, peak, follower.meet(rates), tuple(static))
         follower.decide(follower.measure(rates), number * self._interval)
         return poll

@@ -1,4 +1,4 @@
-"""A plan in a closed loop: traffic is measured, the controller's policy decides, and the split takes effect."""
+"""A plan in a closed loop: traffic is measured, the policy decides, and its split takes effect."""
 
 import copy
 from typing import NamedTuple
@@ -29,7 +29,9 @@ class Outcome(NamedTuple):
 class Follower:
     """Without `counters`, the controller knows each matrix exactly once it has measured it."""
 
-    def __init__(self, plan: Plan, options: SwitchingOptions, counters: SimulatedCounters | None = None) -> None:
+    def __init__(
+        self, plan: Plan, options: SwitchingOptions, counters: SimulatedCounters | None = None
+    ) -> None:
         if faults := plan.ratio_faults():
             raise InputError(faults[0])
         self.plan, self.switcher, self._counters = plan, Switcher(plan, options), counters
@@ -57,7 +59,10 @@ class Follower:
 
     def meet(self, rates: Floats) -> Outcome:
         plan, live_bound = self.plan, self.switcher.live_bound
-        peak, drift = float(plan.table.utilisation(self.installed, rates).max()), plan.drift_between(self._estimate, rates)
+        peak, drift = (
+            float(plan.table.utilisation(self.installed, rates).max()),
+            plan.drift_between(self._estimate, rates),
+        )
         if live_bound is None:
             return Outcome(peak, drift, None, None)
         held = drift is None or drift <= plan.drift + _TOLERANCE

@@ -101,7 +101,9 @@ def replay(
     follower = _follower(plan, options or ReplayOptions())
     if follower.switcher.warning:
         note(follower.switcher.warning)
-    return _follow(follower, prepare_trace(plan.table, plan.traffic_set, traffic, options, note, monitor), monitor)
+    return _follow(
+        follower, prepare_trace(plan.table, plan.traffic_set, traffic, options, note, monitor), monitor
+    )
 
 
 def replay_plan(plan: Plan, trace: Trace, monitor: Monitor | None = None) -> Replay:

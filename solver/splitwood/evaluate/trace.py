@@ -22,8 +22,8 @@ _TOLERANCE = 1e-6
 class ReplayOptions:
     """Each interval is routed on the matrix measured `delay` intervals earlier; the first ones, on the
     first matrix. Each measured rate has a log-normal error with the relative deviation `noise`.
-    `buckets` rounds every split as a switch would. With an `estimator`, a plan sees what that estimator of the
-    controller makes of the counters, and `noise` is their error.
+    `buckets` rounds every split as a switch would. With an `estimator`, a plan sees what that estimator
+    of the controller makes of the counters, and `noise` is their error.
     """
 
     delay: int = 1

@@ -30,7 +30,9 @@ class BlendLimits:
             self._used[vertex.paths[vertex.ratios > 0]] = True
         slopes = table.shares(ordinary) / table.network.capacities[:, None]
         vertices, pairs, changes = _changes(table, ordinary, blend)
-        columns = zip(*(np.split(part, changes.indptr[1:-1]) for part in (changes.indices, changes.data)), strict=True)
+        columns = zip(
+            *(np.split(part, changes.indptr[1:-1]) for part in (changes.indices, changes.data)), strict=True
+        )
         self._arcs = [
             _Arc(surge, own, vertices[entries], pairs[entries], change)
             for own, (entries, change) in zip(slopes, columns, strict=True)
@@ -48,7 +50,9 @@ class BlendLimits:
         # Any ratios on the paths in use can occur, as under an affine function of those paths.
         in_use = Affine(self._used.astype(np.float64), np.zeros(len(self._used)))
         errors = rounding_shares(self._table, in_use, buckets) / self._table.network.capacities[:, None]
-        return max(arc.live(self._keep_level, drift, own) for arc, own in zip(self._arcs, errors, strict=True))
+        return max(
+            arc.live(self._keep_level, drift, own) for arc, own in zip(self._arcs, errors, strict=True)
+        )
 
     def suspects(self, drift: float) -> Indices:
         """The pairs, those first whose vertices come closest to the live bound for `drift`."""
@@ -63,13 +67,17 @@ class _Arc:
     adds its entry of `change` to the slope of its entry of `pairs`.
     """
 
-    def __init__(self, surge: Surge, slopes: Floats, vertices: Indices, pairs: Indices, change: Floats) -> None:
+    def __init__(
+        self, surge: Surge, slopes: Floats, vertices: Indices, pairs: Indices, change: Floats
+    ) -> None:
         (self._base, self._size), self._budget = surge.arrays, surge.budget
         self._rows, self._pairs, size = vertices + 1, pairs, self._size
         own, least = slopes.copy(), slopes.copy()
         own[pairs[vertices == pairs]] += change[vertices == pairs]
         np.minimum.at(least, pairs, slopes[pairs] + change)
-        self._at_base = slopes @ self._base + np.bincount(self._rows, self._base[pairs] * change, len(size) + 1)
+        self._at_base = slopes @ self._base + np.bincount(
+            self._rows, self._base[pairs] * change, len(size) + 1
+        )
         # What a pair's full surge adds: under its own vertex, at least under any, and where a vertex moves it.
         self._own, self._floor = own * size, np.maximum(own, slopes) * size
         self._moved = (slopes[pairs] + change) * size[pairs]

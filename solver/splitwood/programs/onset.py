@@ -14,6 +14,8 @@ from splitwood.programs.worst_case import Adversary
 
 # A row that is violated by less is within the solver's own tolerance.
 _EXACT = 1e-6
+# The worst rows lift the bound so far that most others are never needed.
+_ROWS_A_ROUND = 300
 
 
 def worst_on_surge(table: PathTable, surge: Surge, split: Floats) -> float:
@@ -82,7 +84,8 @@ class OnsetProgram:
         assert self._single_surge
         excess = np.where(self._guarded, 0.0, self._surge_loads(self._single_surge, split) - level)
         # Each pair's worst arc: a pair that leaves it often relieves its other arcs too.
-        pairs = np.flatnonzero(excess.max(axis=0) > _EXACT)
+        worst = excess.max(axis=0)
+        pairs = np.argsort(-worst, kind="stable")[: min(_ROWS_A_ROUND, np.count_nonzero(worst > _EXACT))]
         self._limit_surges(self._single_surge, excess.argmax(axis=0)[pairs], pairs)
         return bool(len(pairs))
 

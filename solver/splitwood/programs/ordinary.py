@@ -152,10 +152,15 @@ class _Fit:
 
     def safer_after_failure(self, ordinary: Ordinary, rates: Floats, guarded: bool) -> Ordinary:
         """A split as good as `ordinary` that overloads less at `rates` in the first moment of a failure."""
-        self.program.solver.set_limits(self.program.onset, 0.0, ordinary.onset * (1 + _ROUNDING) if guarded else np.inf)
+        self.program.solver.set_limits(
+            self.program.onset, 0.0, ordinary.onset * (1 + _ROUNDING) if guarded else np.inf
+        )
         with self._cost_within(self.cost(ordinary.split)):
             split = safer_in_first_moment(
-                self._table, rates, ordinary.split, lambda costs: self._minimise(guarded, on_paths=costs).split
+                self._table,
+                rates,
+                ordinary.split,
+                lambda costs: self._minimise(guarded, on_paths=costs).split,
             )
         return Ordinary(split, self.program.worst(split))
 
