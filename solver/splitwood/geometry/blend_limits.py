@@ -78,7 +78,7 @@ class _Arc:
         self._at_base = slopes @ self._base + np.bincount(
             self._rows, self._base[pairs] * change, len(size) + 1
         )
-        # What a pair's full surge adds: under its own vertex, at least under any, and where a vertex moves it.
+        # What a pair's full surge adds under its own vertex, at the least, and where a vertex moves it.
         self._own, self._floor = own * size, np.maximum(own, slopes) * size
         self._moved = (slopes[pairs] + change) * size[pairs]
         self._early = (own - least) * size * self._budget

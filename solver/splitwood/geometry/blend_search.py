@@ -37,7 +37,9 @@ def search_blend(plan: Plan, surge: Surge, limits: BlendLimits, drift: float, bu
     capacities, found = plan.network.capacities[:, None], []
     for shares in _estimates(surge, limits, drift):
         split = plan.split_at(base + size * shares)
-        exact, rounded = (table.shares(each) / capacities for each in (split, round_to_buckets(table, split, buckets)))
+        exact, rounded = (
+            table.shares(each) / capacities for each in (split, round_to_buckets(table, split, buckets))
+        )
         cases = ((rounded, 0.0), (exact, surge.budget), (rounded, drift))
         found.append([_worst_rise(surge, slopes, shares, rise) for slopes, rise in cases])
     return Findings(*(max(cases, key=lambda case: case.utilisation) for cases in zip(*found, strict=True)))
@@ -63,7 +65,9 @@ def _worst_rise(surge: Surge, slopes: Floats, shares: Floats, rise: float) -> Fo
     """Raise the pairs that load the most exposed arc most, and lower the others to keep within the budget."""
     base, size = surge.arrays
     gains = slopes * size
-    hopes = slopes @ base + np.minimum(gains @ shares + rise * gains.max(axis=1), surge.budget * gains.max(axis=1))
+    hopes = slopes @ base + np.minimum(
+        gains @ shares + rise * gains.max(axis=1), surge.budget * gains.max(axis=1)
+    )
     order = np.argsort(-gains[hopes.argmax()], kind="stable")
     raised = shares[order] + _first(1 - shares[order], rise)
     rates = base.copy()
