@@ -84,7 +84,7 @@ def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
         "live_bound": verdict.live_bound,
         "drift": verdict.drift,
         "onset_bound": verdict.onset_bound,
-        **{f"{name}_found": value for name, value in verdict.found.items() if name != "live" or verdict.live},
+        **{f"{name}_found": value for name, value in verdict.found.items()},
         **protection_json(plan, verdict.protection.by_failure if verdict.protection else None),
         "buckets": verdict.buckets,
         "claimed_bound": plan.bound,
@@ -101,16 +101,7 @@ def _guarantee(plan: Plan, verdict: Verdict) -> str:
     """The opening sentence, from the recomputed figures and not from the plan's claims."""
     if plan.ratio_faults():
         return "Nothing is guaranteed, because the plan's ratios lose or invent traffic."
-    recomputed = dataclasses.replace(
-        plan,
-        installed_bound=verdict.installed_bound,
-        live_bound=verdict.live_bound,
-        drift=verdict.drift,
-        # Only the sentence reads this copy, and it needs no ranges.
-        ranges=(0.0,) * len(plan.pairs),
-        static_installed_bound=verdict.static_installed.utilisation if verdict.static_installed else None,
-    )
-    return guarantee_sentence(recomputed)
+    return guarantee_sentence(verdict.checked(plan))
 
 
 def _warnings(plan: Plan, verdict: Verdict) -> Iterator[str]:

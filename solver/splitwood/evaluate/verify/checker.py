@@ -1,5 +1,6 @@
 """Recomputing a plan's bounds, and comparing them with what it claims."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from splitwood.errors import InputError
 from splitwood.evaluate.verify.blend import BlendAudit
 from splitwood.evaluate.verify.claims import false_claims
 from splitwood.evaluate.verify.limit_faults import limit_faults
-from splitwood.evaluate.verify.live import live_case, range_faults
+from splitwood.evaluate.verify.live import greatest_rates, live_case, range_faults
 from splitwood.evaluate.verify.protection import check_protection
 from splitwood.evaluate.verify.tree import tree_bounds
 from splitwood.evaluate.verify.verdict import Verdict
@@ -35,6 +36,10 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
     buckets = buckets or plan.buckets
     if drift is None and plan.live_bound is not None:
         drift = plan.drift
+    ranges = None
+    if drift is not None and plan.pair_ranges is None:
+        ranges = tuple(greatest_rates(plan.table, plan.traffic_set).tolist())
+        plan = dataclasses.replace(plan, ranges=ranges)
     search = Search(plan.table, plan.traffic_set, plan.is_affine)
     onset = search.on_whole_set(plan.ordinary_split)
     blend = BlendAudit(plan, onset, drift or 0.0, buckets) if plan.blend else None
@@ -62,6 +67,7 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
         faults += [*false_claims([claim], exact=not (blend or plan.is_affine)), *range_faults(plan)]
     protection = check_protection(plan)
     faults += [*limit_faults(plan), *(protection.faults if protection else ())]
+    found = blend.found if blend else {}
     return Verdict(
         bounds.worst,
         bounds.region,
@@ -74,6 +80,7 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
         drift=drift or 0.0,
         onset=onset,
         static_installed=static_installed,
-        found=blend.found if blend else {},
+        found={name: value for name, value in found.items() if name != "live" or drift is not None},
+        ranges=ranges,
         protection=protection,
     )

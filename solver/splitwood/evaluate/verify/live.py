@@ -44,9 +44,8 @@ class _LiveAudit:
         # Clamped estimates are at or above the base, and so is the worst true traffic.
         traffic_set = replace(plan.traffic_set, lower=surge.base) if surge else plan.traffic_set
         self._search = Search(plan.table, traffic_set)
-        self._ranges = (
-            greatest_rates(plan.table, traffic_set) if plan.pair_ranges is None else plan.pair_ranges
-        )
+        assert plan.pair_ranges is not None
+        self._ranges = plan.pair_ranges
         self._program = _two_copies(self._search.program, self._ranges, drift)
 
     def check_leaf(self, index: int, sides: Sequence[Side]) -> None:

@@ -1,11 +1,12 @@
 """What checking a plan finds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from splitwood.evaluate.verify.protection import ProtectionCheck
 from splitwood.evaluate.verify.worst import WorstCase
+from splitwood.model import Plan
 
 
 class Bounds(NamedTuple):
@@ -25,7 +26,8 @@ class Verdict:
     `region` is the one whose routing meets the `worst` case. `installed`, `static_installed` and `live` are
     for `buckets` buckets, and `live` for `drift`; it is None where no drift was stated or asked for. For a
     blend, `installed`, `stale` and `live` hold upper limits, with the arc and traffic of the worst case that
-    a search found; `found` gives that case's own utilisation under each of those three names.
+    a search found; `found` gives that case's own utilisation under each of those three names. `ranges` are the
+    pairs' ranges, where a drift was asked of a plan that has none.
     """
 
     worst: WorstCase
@@ -41,6 +43,7 @@ class Verdict:
     static_installed: WorstCase | None = None
     found: Mapping[str, float] = field(default_factory=dict)
     protection: ProtectionCheck | None = None
+    ranges: tuple[float, ...] | None = None
 
     @property
     def ok(self) -> bool:
@@ -65,3 +68,21 @@ class Verdict:
     @property
     def onset_bound(self) -> float | None:
         return self.onset.utilisation if self.onset else None
+
+    def checked(self, plan: Plan) -> Plan:
+        """The verified `plan`, with the recomputed bounds in place of its claims."""
+        static = plan.static and self.static and replace(plan.static, bound=self.static.utilisation)
+        return replace(
+            plan,
+            bound=self.bound,
+            buckets=self.buckets,
+            installed_bound=self.installed_bound,
+            stale_bound=self.stale_bound,
+            static=static,
+            static_installed_bound=self.static_installed.utilisation if self.static_installed else None,
+            live_bound=self.live_bound,
+            drift=self.drift,
+            ranges=plan.ranges or self.ranges,
+            onset_bound=None if plan.onset_bound is None else self.onset_bound,
+            figures={**plan.figures, **{f"{name}_found": value for name, value in self.found.items()}},
+        )
