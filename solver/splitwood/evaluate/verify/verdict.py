@@ -26,8 +26,8 @@ class Verdict:
     `region` is the one whose routing meets the `worst` case. `installed`, `static_installed` and `live` are
     for `buckets` buckets, and `live` for `drift`; it is None where no drift was stated or asked for. For a
     blend, `installed`, `stale` and `live` hold upper limits, with the arc and traffic of the worst case that
-    a search found; `found` gives that case's own utilisation under each of those three names. `ranges` are the
-    pairs' ranges, where a drift was asked of a plan that has none.
+    a search found; `found` gives that case's own utilisation under each of those three names. `ranges` are
+    the pairs' ranges, where a drift was asked of a plan that has none.
     """
 
     worst: WorstCase
