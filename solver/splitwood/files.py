@@ -43,7 +43,8 @@ def decode_blocks(blocks: Iterable[bytes], encoding: str | None = None) -> Itera
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     decoder, name, line = None, "", 1
     for block in blocks:
-        if decoder is None or name == "ascii":  # ASCII leaves open what the rest is written in
+        # ASCII leaves open what the rest is written in.
+        if decoder is None or (name == "ascii" and not block.isascii()):
             name = check_encoding(encoding) if encoding else _detect(block)
             decoder = codecs.getincrementaldecoder(name)()
         try:

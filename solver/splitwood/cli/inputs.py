@@ -2,27 +2,33 @@
 
 import functools
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from splitwood.errors import InputError, suggestion
+from splitwood.files import check_encoding
 from splitwood.formats import NetworkOptions, TrafficOptions
 from splitwood.formats.registry import FORMATS, Kind, format_name
+from splitwood.formats.text.headers import parse_choices
 from splitwood.formats.text.numbers import Numbers
-from splitwood.formats.text.units import parse_unit
+from splitwood.formats.text.units import find_duration, parse_unit
+from splitwood.formats.text.zones import parse_zone
 
 Command = Callable[..., Any]
 
 # The values travel in the context, so they cannot clash with a command's own parameters.
 _STORE = "splitwood.inputs"
+_FOR_ANY_FILE = ("decimal", "columns", "encoding", "sheet", "strict")
 
 
 def _flag(
     *names: str, check: Callable[[str], Any] | None = None, **settings: Any
 ) -> Callable[[Command], Command]:
     def store(context: click.Context, parameter: click.Parameter, value: Any) -> None:
+        value = ",".join(value) or None if isinstance(value, tuple) else value
         try:
             checked = check(value) if check and isinstance(value, str) else value
         except InputError as error:
@@ -32,9 +38,25 @@ def _flag(
     return click.option(*names, callback=store, expose_value=False, **settings)
 
 
-def _unit(text: str) -> str:
-    parse_unit(text)
-    return text
+def _as_given(parse: Callable[[str], object]) -> Callable[[str], str]:
+    """A check that leaves the text as it is."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return check
+
+
+_unit = _as_given(parse_unit)
+
+
+def _step(text: str) -> float:
+    return find_duration(text) or Numbers().number(text, "the step, in seconds or as in 5min")
+
+
+def _sampling_rate(text: str) -> float:
+    return Numbers().number(re.sub("^1[:/]", "", text), "the sampling rate, as in 1000 or 1:1000")
 
 
 def _capacity(text: str) -> float:
@@ -71,6 +93,11 @@ _SHARED = (
     _flag(
         "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where 1,234 is ambiguous."
     ),
+    _flag("--columns", metavar="ROLE=COLUMN,...", multiple=True, check=_as_given(parse_choices),
+        help="Which column holds what, in any table: source=A end,capacity=Speed,weight=cost."),
+    _flag("--encoding", metavar="NAME", check=check_encoding, help="If not UTF-8, UTF-16 or Windows-1252."),
+    _flag("--sheet", metavar="NAME", help="The sheet of a workbook, where several would fit."),
+    _flag("--strict", is_flag=True, help="Refuse input on any warning: a guess or repair that changes a number."),
 )
 _NETWORK = (
     _flag(
@@ -89,6 +116,7 @@ _NETWORK = (
     _flag(
         "--one-way/--two-way", default=None, help="Whether an entry of an edge list is one direction or both."
     ),
+    _flag("--coordinates", type=click.Choice(["geographic", "drawing"]), help="What unlabelled positions are. Geographic ones give delays."),
 )
 _TRAFFIC = (
     _flag(
@@ -102,6 +130,10 @@ _TRAFFIC = (
     _flag("--node-order", metavar="FILE", help="Names the rows of unnamed matrices, one node a line."),
     _flag("--keep-outliers", is_flag=True, help="Keep rates far beyond what the links can carry."),
     _flag("--skip-unknown", is_flag=True, help="Leave out the traffic of nodes that the network lacks."),
+    _flag("--timezone", metavar="ZONE", check=_as_given(parse_zone), help="Of times that name none, such as Europe/Paris. Default: UTC."),
+    _flag("--step", metavar="TIME", check=_step, help="The interval of flow records or byte counts, such as 5min."),
+    _flag("--sites", metavar="FILE", help="Maps the addresses or prefixes in flow records to nodes."),
+    _flag("--sampling-rate", metavar="N", check=_sampling_rate, help="Flow records count one packet in N."),
 )
 
 
@@ -171,7 +203,7 @@ def _network_options(given: dict[str, Any], two_files: bool) -> NetworkOptions:
         drop_leaves=given["drop_leaves"],
         undirected=given["undirected"],
         one_way=given["one_way"],
-        decimal=given["decimal"],
+        **{name: given[name] for name in (*_FOR_ANY_FILE, "coordinates")},
     )
 
 
@@ -181,9 +213,9 @@ def _traffic_options(given: dict[str, Any], two_files: bool) -> TrafficOptions:
     return TrafficOptions(
         format=given["traffic_format"] or (None if for_network else format_name(shared, "traffic")),
         unit=given["traffic_unit"] or given["unit"],
-        decimal=given["decimal"],
         date_order=given["date_order"],
         node_order=given["node_order"],
         keep_outliers=given["keep_outliers"],
         skip_unknown=given["skip_unknown"],
+        **{name: given[name] for name in (*_FOR_ANY_FILE, "timezone", "step", "sites", "sampling_rate")},
     )

@@ -8,9 +8,10 @@ from typing import Any, Generic, TypeVar
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import registry
 from splitwood.formats.networks import builtin, node_link
+from splitwood.formats.networks.capacities import units
 from splitwood.formats.networks.draft import NetworkDraft
-from splitwood.formats.networks.finish import capacity_unit, finish
-from splitwood.formats.options import FilePath, NetworkOptions, Note, TrafficOptions, silent
+from splitwood.formats.networks.finish import finish
+from splitwood.formats.options import FilePath, NetworkOptions, Note, TrafficOptions, prefixed, silent, strictly
 from splitwood.formats.text.archive import documents
 from splitwood.formats.text.document import Document
 from splitwood.formats.traffic.cleaning import clean
@@ -32,7 +33,16 @@ class Reading(Generic[Content]):
 
 
 def read_network(source: Any, options: NetworkOptions = _PLAIN_NETWORK, note: Note = silent) -> Network:
-    """The network in a file, under a built-in name, or in a NetworkX graph. `note` hears each assumption.
+    """The network in a file, under a built-in name, or in a NetworkX graph.
+
+    Parameters
+    ----------
+    source : a path, a name such as ``"abilene"`` or ``"topozoo/Renater2010"``, or a NetworkX graph.
+        A file's format is told from its content.
+    options : what the file does not settle, such as the unit of its capacities.
+    note : hears each assumption as a line of text. One that changed a number is an `errors.Caution`.
+
+    Capacities come out in bit/s and delays in ms. A file that cannot be read raises `InputError`.
 
     >>> len(read_network("abilene").arcs)
     30
@@ -46,16 +56,28 @@ def read_traffic(
     options: TrafficOptions = _PLAIN_TRAFFIC,
     note: Note = silent,
 ) -> Traffic:
-    """The traffic in a file, a folder or an archive, cleaned. `note` hears each assumption and repair.
+    """The traffic in a file, a folder or an archive, cleaned and in bit/s.
 
-    With `network`, the pairs take its nodes' names and the rates are checked against its capacities.
+    Parameters
+    ----------
+    path : a file, or a folder or archive whose files form one history.
+    network : if given, the pairs take its nodes' names, and the rates are checked against its capacities.
+    options : what the file does not settle, such as its unit or time zone.
+    note : hears each assumption and repair. One that changed a number is an `errors.Caution`.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "traffic.csv")
+    ...     _ = file.write_text("time,Oslo->Bern (Mbps)\\n2024-03-01 12:00,5\\n")
+    ...     read_traffic(file).rates.tolist()
+    [[5000000.0]]
     """
     return _told(examine_traffic(path, network, options), path, note)
 
 
 def examine_network(source: Any, options: NetworkOptions) -> Reading[Network]:
     notes: list[str] = []
-    draft = NetworkDraft(options, notes.append)
+    draft = NetworkDraft(options, strictly(notes.append, options))
     draft.numbers.decimal = options.decimal
     if hasattr(source, "is_directed"):
         node_link.read_graph(source, draft)
@@ -66,13 +88,15 @@ def examine_network(source: Any, options: NetworkOptions) -> Reading[Network]:
         builtin.read(name, draft)
         title, network = "built-in network", finish(draft)
     else:
-        document = source if isinstance(source, Document) else _network_document(source)
+        document = source if isinstance(source, Document) else _network_document(source, options)
         draft.name = document.stem
+        with document.blamed():
+            document = registry.choose_sheet(document, "network", draft.note)
         with document.blamed():
             format = registry.choose(document, "network", options.format)
             format.function("read")(document, draft)
             title, network = format.title, finish(draft)
-    unit = capacity_unit(draft).name
+    unit = " and ".join(dict.fromkeys(unit.name for unit in units(draft).values()))
     return Reading(network, title, unit, [f"read as {title}, capacities in {unit}", *notes])
 
 
@@ -80,9 +104,10 @@ def examine_traffic(
     path: FilePath | Document, network: Network | None, options: TrafficOptions
 ) -> Reading[Traffic]:
     notes: list[str] = []
+    note = strictly(notes.append, options)
     try:
-        series = read_series(path, network, options, notes.append)
-        traffic = clean(series, network, options, notes.append)
+        series = read_series(path, network, options, note)
+        traffic = clean(series, network, options, note)
     except InputError as error:
         raise error.in_file(path.name if isinstance(path, Document) else path) from None
     heading = f"read as {series.format}, rates in {series.unit.name}"
@@ -116,7 +141,7 @@ def _built_in_name(source: FilePath) -> str | None:
     return None if os.path.isfile(source) else builtin.find(os.fspath(source))
 
 
-def _network_document(path: FilePath) -> Document:
+def _network_document(path: FilePath, options: NetworkOptions) -> Document:
     name = os.fspath(path)
     if _is_bare_name(name):
         group = name.lower().partition("/")[0]
@@ -124,8 +149,8 @@ def _network_document(path: FilePath) -> Document:
         cause = f"no such file or built-in network{suggestion(name, known)}"
         raise InputError(f"{cause}; the built-in ones are {', '.join(builtin.BUILT_IN)}", name)
     if usual := _usual_file(name):
-        return Document.open(usual)
-    found = documents(path)
+        return Document.open(usual, options)
+    found = documents(path, options)
     first = next(found, None)
     if first is None or next(found, None):
         raise InputError(f"holds {'several files' if first else 'no file'}; give one network file", name)
@@ -135,5 +160,5 @@ def _network_document(path: FilePath) -> Document:
 def _told(reading: Reading[Content], source: object, note: Note) -> Content:
     prefix = f"{Path(source).name}: " if isinstance(source, str | os.PathLike) else ""
     for assumption in reading.assumptions:
-        note(prefix + assumption)
+        note(prefixed(prefix, assumption))
     return reading.content

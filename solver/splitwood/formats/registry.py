@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from splitwood.errors import InputError, suggestion
+from splitwood.formats.options import Note
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import shorten
 
@@ -13,15 +14,18 @@ Kind: TypeAlias = Literal["network", "traffic"]
 
 
 class Format(NamedTuple):
-    """A format shows by its `signature`, or, if it is a table, by its module's ``recognises``.
+    """A format shows by its `signature`, or, if it is a table or binary, by its module's ``recognises``.
 
-    The module is imported on first use. `suffix` picks among several formats in one module.
+    The module is imported on first use. `suffix` picks among several formats in one module. The
+    module has ``read(document, ...)``, or ``read_all(documents, ...)`` if the format `joins_files`.
     """
 
     title: str
     module: str
     signature: str | None = None
     suffix: str = ""
+    joins_files: bool = False
+    is_binary: bool = False
 
     def function(self, name: str) -> Callable[..., Any]:
         module = importlib.import_module(f"splitwood.formats.{self.module}")
@@ -29,6 +33,8 @@ class Format(NamedTuple):
         return function
 
     def is_signed(self, document: Document) -> bool:
+        if self.is_binary or document.is_numpy:
+            return self.is_binary and bool(self.function("recognises")(document))
         return bool(self.signature and re.search(self.signature, document.head, re.IGNORECASE | re.MULTILINE))
 
 
@@ -39,7 +45,9 @@ def _xml(root: str) -> str:
 _SNDLIB = r"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|" + _xml(
     "(networkStructure|demands)"
 )
-_DOT = r"""^[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+("[^"\n]{0,999}"|[\w.-]{1,999})?\s{0,99}+\{"""
+_PYNTM = r"^[ \t]*+(INTERFACES|DEMANDS)_TABLE[ \t,;]*+$"
+_PROMETHEUS = r'\A\s*+[\[{](?s:.){0,400}?("resultType"|"errorType"|"metric"\s*+:\s*+\{)'
+_DOT = r"""(^|\*/)[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+(("[^"\n]{0,999}"[ +]{0,9}){1,9}|[\w.-]{1,999})?\s{0,99}+\{"""
 
 # Within each kind, formats with a signature are tried first, and then the others in this order.
 FORMATS: dict[Kind, dict[str, Format]] = {
@@ -52,13 +60,18 @@ FORMATS: dict[Kind, dict[str, Format]] = {
         "gml": Format("GML", "networks.gml", r"^[ \t]*+graph\s{0,99}+\["),
         "lemon": Format("LEMON", "networks.lemon", r"^[ \t]*+@nodes\b"),
         "repetita": Format("REPETITA", "networks.repetita", r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"),
+        "pyntm": Format("pyNTM model", "networks.pyntm", _PYNTM),
         "rocketfuel": Format("Rocketfuel", "networks.rocketfuel"),
         "csv": Format("CSV edge list", "networks.edge_list"),
     },
     "traffic": {
+        "numpy": Format("NumPy array", "traffic.arrays", is_binary=True),
         "totem": Format("TOTEM XML", "traffic.totem", _xml("TrafficMatrixFile")),
         "sndlib": Format("SNDlib", "traffic.sndlib", _SNDLIB),
         "repetita": Format("REPETITA", "traffic.repetita", r"^[ \t]*+DEMANDS[ \t]++\d++[ \t]*+$"),
+        "pyntm": Format("pyNTM model", "traffic.pyntm", _PYNTM),
+        "prometheus": Format("Prometheus JSON", "traffic.prometheus", _PROMETHEUS),
+        "flows": Format("flow records", "traffic.flows", joins_files=True),
         "wide": Format("wide CSV", "traffic.wide"),
         "long": Format("long CSV", "traffic.long"),
         "matrix": Format("square matrix", "traffic.matrix"),
@@ -67,11 +80,16 @@ FORMATS: dict[Kind, dict[str, Format]] = {
     },
 }
 _ALIASES: dict[Kind, dict[str, str]] = {
-    "network": {"json": "node-link", "lgf": "lemon", "yates": "dot", "edge-list": "csv", "edgelist": "csv"},
+    "network": {"json": "node-link", "lgf": "lemon", "yates": "dot", "edge-list": "csv", "edgelist": "csv", "xlsx": "csv"},
     "traffic": {
         "yates": "flat",
         "figret": "flat",
         "square": "matrix",
+        "grafana": "wide",
+        "pmacct": "flows",
+        "nfdump": "flows",
+        "npy": "numpy",
+        "npz": "numpy",
         "wide-csv": "wide",
         "long-csv": "long",
     },
@@ -95,11 +113,15 @@ def detect(document: Document, kind: Kind) -> str | None:
         tables = (name for name, format in FORMATS[kind].items() if not format.signature)
         name = next((name for name in tables if FORMATS[kind][name].function("recognises")(document)), None)
         # Rows of a few numbers fit both kinds. Of any other table, the header tells which it is.
-        if name == "csv" and detect(document, "traffic") in ("wide", "long", "matrix"):
+        if name == "csv" and detect(document, "traffic") in ("flows", "wide", "long", "matrix"):
             return None
         if name == "flat" and FORMATS["network"]["csv"].function("has_header")(document):
             return None
         return name
+
+
+def choose_sheet(document: Document, kind: Kind, note: Note) -> Document:
+    return document.choose_sheet(lambda sheet: detect(sheet, kind) is not None, note)
 
 
 def choose(document: Document, kind: Kind, wanted: str | None) -> Format:

@@ -7,21 +7,27 @@ from collections.abc import Iterator
 
 from splitwood.errors import InputError
 from splitwood.formats.networks.draft import node_name
-from splitwood.formats.options import FilePath
+from splitwood.formats.options import PLAIN, FileOptions, FilePath
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.names import NodeNames, end_columns, split_pair
+from splitwood.formats.text.headers import ENDS
+from splitwood.formats.text.names import NodeNames, split_pair
 from splitwood.formats.text.numbers import shorten
-from splitwood.formats.text.table import cell_text, find_table
+from splitwood.formats.text.table import Table, cell_text, find_named, find_table
 from splitwood.model import Network, Pair, Path
 
+_TUNNELS = re.compile(r"(\w+)[ \t]+\w+ ?: ?\1-[-\w]+")  # as FIGRET's begin: 0 1:0-1
 
-def read_paths(path: FilePath, network: Network) -> tuple[Pair, ...]:
+
+def read_paths(path: FilePath, network: Network, options: FileOptions = PLAIN) -> tuple[Pair, ...]:
     """The pairs of a file of paths, each path a list of node names from source to target.
+
+    The file at `path` is JSON, a path a line as ``A->B->C``, or FIGRET's ``tunnels.txt``. Of `options`,
+    the encoding and the sheet count.
 
     Between parallel links a hop takes the lightest, then the widest. Listing the path again takes
     the next link.
     """
-    document, names = Document.open(path), NodeNames(network)
+    document, names = Document.open(path, options), NodeNames(network)
     between: dict[tuple[str, str], list[int]] = defaultdict(list)
     for index, arc in sorted(enumerate(network.arcs), key=lambda item: (item[1].weight, -item[1].capacity)):
         between[arc.source, arc.target].append(index)
@@ -42,9 +48,12 @@ def read_paths(path: FilePath, network: Network) -> tuple[Pair, ...]:
     return tuple(Pair(source, target, tuple(found)) for (source, target), found in paths.items())
 
 
-def read_pairs(path: FilePath, network: Network) -> list[tuple[str, str]]:
-    """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves."""
-    document, names = Document.open(path), NodeNames(network)
+def read_pairs(path: FilePath, network: Network, options: FileOptions = PLAIN) -> list[tuple[str, str]]:
+    """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves.
+
+    Under a header that names the source and the target, as `options.columns` may, other columns are left alone.
+    """
+    document, names = Document.open(path, options), NodeNames(network)
     with document.blamed():
         routes = [_nodes(written, names, place) for place, written in _entries(document, names, "pair")]
         if not routes:
@@ -62,6 +71,9 @@ def _nodes(written: list[str], names: NodeNames, place: str) -> tuple[str, ...]:
 
 
 def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[str, list[str]]]:
+    if _TUNNELS.fullmatch(next((line for _, line in document.lines() if line[0] != "#"), "")[:2000].partition(",")[0]):
+        yield from _tunnels(document)
+        return
     if not document.head.lstrip().startswith(("[", "{")):
         yield from _text_entries(document, names)
         return
@@ -82,21 +94,41 @@ def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[
         yield place, [node_name(node, place) for node in entry]
 
 
-def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, list[str]]]:
+def _tunnels(document: Document) -> Iterator[tuple[str, list[str]]]:
+    for number, line in document.lines():
+        ends, _, paths = line.partition(":")
+        for path in paths.split(",") if line[0] != "#" else ():
+            nodes = [node.strip() for node in path.split("-")]
+            if [nodes[0], nodes[-1]] != ends.split():
+                cause = f"expected a source, a target and their paths, as in 0 1:0-1,0-2-1, not {shorten(line)}"
+                raise InputError(cause, place=f"line {number}")
+            yield f"line {number}", nodes
+
+
+def _find_list(document: Document, names: NodeNames) -> tuple[Table | None, list[int]]:
+    """The table, and the columns of source and target if a header names them."""
+
     def starts_list(cells: list[str]) -> bool:
         route = _route(cells, names)
-        return end_columns(cells) is not None or (len(route) > 1 and any(map(names.find, route[:2])))
+        return len(route) > 1 and any(map(names.find, route[:2]))
 
     table = find_table(document, starts_list)
-    if table is None or (end_columns(table.header) is None and table.follows_header()):
+    named = find_named(document, ENDS, lambda columns: len(columns) == 2)
+    if named and (table is None or named.line < table.line or not all(map(names.find, named.header))):
+        return named, [named.columns(ENDS)[end] for end in ENDS]
+    if table is None or table.follows_header():
         table = find_table(document, lambda cells: len(_route(cells, names)) > 1 and cells[0][:1] != "#")
+    return table, []
+
+
+def _text_entries(document: Document, names: NodeNames) -> Iterator[tuple[str, list[str]]]:
+    table, columns = _find_list(document, names)
     if table is None:
         line, text = next(document.lines())
         raise InputError(
             f"expected node names such as A,B or A->B, not {shorten(text)}", place=f"line {line}"
         )
-    columns = end_columns(table.header)
-    for line, cells in table.rows(with_header=columns is None):
+    for line, cells in table.rows(with_header=not columns):
         if columns:
             cells = [table.fitted(line, cells, max(columns) + 1)[column] for column in columns]
         route = _route(cells, names)

@@ -17,13 +17,27 @@ _OPTIONAL = ("delay", "failure_probability", "cost")
 
 
 def write_network(network: Network, path: FilePath) -> None:
-    """Write node-link JSON, or an edge list if the name ends in ``.csv``."""
+    """Write `network` as node-link JSON, or as an edge list if `path` ends in ``.csv``. Rates are in bit/s.
+
+    A further ``.gz`` compresses the file. `read_network` reads either back.
+
+    >>> import tempfile
+    >>> from splitwood.formats import read_network
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_network(read_network("abilene"), f"{folder}/abilene.csv")
+    ...     len(read_network(f"{folder}/abilene.csv").links)
+    15
+    """
     as_csv = os.fspath(path).lower().removesuffix(".gz").endswith(".csv")
     _write(path, _edge_list(network) if as_csv else [_node_link(network)])
 
 
 def write_traffic(traffic: Traffic, path: FilePath) -> None:
-    """Write wide CSV: a row an interval, and an ``A->B`` column a pair, in bit/s."""
+    """Write wide CSV: a row an interval, and an ``A->B`` column a pair, in bit/s.
+
+    The first column holds the times (UTC), the probabilities, or else the rows' numbers. A `path`
+    that ends in ``.gz`` is compressed. `read_traffic` reads the file back.
+    """
     _write(path, _wide(traffic))
 
 
@@ -43,6 +57,8 @@ def _node_link(network: Network) -> str:
     for node in nodes:
         if node["id"] in network.positions:
             node["longitude"], node["latitude"] = network.positions[node["id"]]
+        if node["id"] in network.transit:
+            node["transit"] = True
     about = {"name": network.name, **({"undirected": True} if network.undirected else {})}
     parallel = len({(arc.source, arc.target) for arc in network.arcs}) < len(network.arcs)
     head = json.dumps({"directed": True, "multigraph": parallel, "graph": about}, ensure_ascii=False)
@@ -56,16 +72,21 @@ def _one_a_line(items: list[dict[str, Any]]) -> str:
 
 def _fields(arc: Arc) -> dict[str, Any]:
     names = ("source", "target", "capacity", "weight", *_OPTIONAL)
-    return {name: getattr(arc, name) for name in names if getattr(arc, name) is not None}
+    fields = {name: getattr(arc, name) for name in names if getattr(arc, name) is not None}
+    return fields | ({"risk_groups": arc.risk_groups} if arc.risk_groups else {})
 
 
 def _edge_list(network: Network) -> Iterator[str]:
     optional = [name for name in _OPTIONAL if any(getattr(arc, name) is not None for arc in network.arcs)]
     columns = ["capacity", "weight", *optional]
-    yield _csv_row(["source", "target", *columns, "directed"])
-    for arc in network.arcs:
+    # Rows that are equal in every column would be warned of as repeats.
+    texts = {"srlg": any(arc.risk_groups for arc in network.arcs), "link": len({*network.arcs}) < len(network.arcs)}
+    yield _csv_row(["source", "target", *columns, "directed", *filter(texts.get, texts)])
+    for number, arc in enumerate(network.arcs, 1):
         values = ["" if (value := getattr(arc, name)) is None else _number(value) for name in columns]
-        yield _csv_row([_name(arc.source), _name(arc.target), *values, "true"])
+        cells = {"srlg": spreadsheet_text(";".join(arc.risk_groups)), "link": str(number)}
+        more = [cell for name, cell in cells.items() if texts[name]]
+        yield _csv_row([_name(arc.source), _name(arc.target), *values, "true", *more])
 
 
 def _wide(traffic: Traffic) -> Iterator[str]:

@@ -49,7 +49,7 @@ class Network:
     """Nodes and arcs. `positions` holds (longitude, latitude) where known.
 
     In an `undirected` network an arc and its reverse share one capacity: the load of
-    either is the sum of both directions.
+    either is the sum of both directions. `transit` nodes only carry the traffic of others.
     """
 
     nodes: tuple[str, ...]
@@ -57,6 +57,7 @@ class Network:
     name: str = ""
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     undirected: bool = False
+    transit: frozenset[str] = field(default=frozenset(), compare=False)
 
     def __post_init__(self) -> None:
         for node, count in Counter(self.nodes).items():

@@ -3,17 +3,16 @@
 import json
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from splitwood.algorithms.two_phase.hose import Hose
 from splitwood.errors import InputError, suggestion
+from splitwood.formats.options import PLAIN, FileOptions
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import Numbers, shorten
-from splitwood.formats.text.table import cell_text, column_key, find_header
-from splitwood.formats.text.units import split_unit
+from splitwood.formats.text.records import read_records
 from splitwood.model import Network
 
 _FIELDS = ("ingress", "egress", "capacity")
@@ -21,12 +20,12 @@ _Entry = tuple[str, str, dict[str, float]]  # place, node, rates
 _Note = Callable[[str], None]
 
 
-def read_hose(path: str, network: Network, note: _Note) -> Hose:
+def read_hose(path: str, network: Network, note: _Note, options: FileOptions = PLAIN) -> Hose:
     """Limits in bit/s, or with a unit. Where only one of `ingress` and `egress` is given, it serves as both.
 
     CSV has a `node` column. JSON maps each node to an object, or to one rate for both limits.
     """
-    document, names = Document.open(path), NodeNames(network)
+    document, names = Document.open(path, options), NodeNames(network)
     limits: dict[str, tuple[float, float, float]] = {}
     with document.blamed():
         is_json = document.head.lstrip().startswith(("{", "["))
@@ -55,40 +54,21 @@ def _json_entries(document: Document) -> Iterator[_Entry]:
             if name not in _FIELDS:
                 raise InputError(f"unknown field {shorten(name)}{suggestion(name, _FIELDS)}", place=place)
         given = [(name, value) for name, value in fields if value is not None]
-        yield place, node, {name: _rate(Numbers(), value, name, place) for name, value in given}
+        yield place, node, {name: Numbers().rate(value, name, place).value for name, value in given}
 
 
 def _csv_entries(document: Document, note: _Note) -> Iterator[_Entry]:
-    table = find_header(document, lambda cells: len(cells) > 1 and "node" in map(column_key, cells))
-    if table is None:
+    if (records := read_records(document, ("node", *_FIELDS), ("node",), note)) is None:
         raise InputError("expected the header node,ingress,egress")
-    names, units = zip(*map(split_unit, table.header), strict=True)
-    keys = [column_key(name) for name in names]
-    for key in filter(None, keys):
-        if keys.count(key) > 1:
-            raise InputError(f"the column {key!r} is there twice", place=table.place)
-        if key not in (*_FIELDS, "node"):
-            note(f"{document.name}: the column {key!r} is not used{suggestion(key, _FIELDS)}")
-    columns = {key: column for column, key in enumerate(keys) if key in _FIELDS}
-    numbers = table.numbers(columns.values(), None, note)
-    for line, row in table.rows(note=note):
-        place, cells = f"line {line}", [cell_text(cell) for cell in table.fitted(line, row)]
-        rates = {
-            name: _rate(numbers, cells[column], name, place, unit.factor if (unit := units[column]) else 1.0)
-            for name, column in columns.items()
-            if cells[column]
-        }
-        yield place, cells[keys.index("node")], rates
-
-
-def _rate(numbers: Numbers, written: Any, name: str, place: str, factor: float = 1.0) -> float:
-    rate = numbers.rate(written, name, place)
-    if rate.value < 0:
-        raise InputError(f"{name} must be zero or more, not {rate.value:g}", place=place)
-    return rate.value if rate.has_unit else rate.value * factor
+    for record in records:
+        rates = {name: rate for name in _FIELDS if (rate := record.rate(name)) is not None}
+        yield record.place, record.text("node"), rates
 
 
 def _limits(rates: dict[str, float], place: str) -> tuple[float, float, float]:
+    for name, rate in rates.items():
+        if rate < 0:
+            raise InputError(f"{name} must be zero or more, not {rate:g}", place=place)
     either = rates.get("ingress", rates.get("egress"))
     if either is None:
         raise InputError("needs an ingress or an egress limit", place=place)

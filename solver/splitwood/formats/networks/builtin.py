@@ -41,7 +41,7 @@ def members(group: str) -> list[str]:
 
 
 def read(name: str, draft: NetworkDraft) -> None:
-    draft.name = name
+    draft.name, draft.is_built_in = name, True
     if name == "two-users":
         _two_users(draft)
         return

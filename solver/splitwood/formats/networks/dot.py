@@ -1,10 +1,12 @@
-"""Graphviz DOT, as YATES writes it: switches, hosts, and links with a ``capacity`` and a ``cost``."""
+"""Graphviz DOT. YATES writes switches, hosts, and links with a ``capacity`` and a ``cost``."""
 
 import itertools
 import re
 from collections import defaultdict
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from splitwood.errors import Caution, InputError
+from splitwood.formats import limits
 from splitwood.formats.networks.attributes import add_link, set_position
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.text.archive import natural_key
@@ -19,11 +21,25 @@ _TOKEN = re.compile(
 )
 
 
+class _Edge(NamedTuple):
+    source: str
+    target: str
+    place: str
+    is_arrow: bool
+    attributes: Attributes
+
+
 def read(document: Document, draft: NetworkDraft) -> None:
     parser = _Parser(Tokens(document.text(), _TOKEN), draft)
     parser.graph()
     for node, attributes in parser.nodes.items():
         set_position(draft, node, attributes)
+    for source, target, place, is_arrow, attributes in parser.edges.values():
+        direction = attributes.get("dir", "forward" if is_arrow else "none").lower()
+        ends = (target, source) if direction == "back" else (source, target)
+        add_link(draft, *ends, attributes, place, two_way=direction in ("both", "none"))
+    if draft.options.one_way is not None:
+        draft.settle_directions(None)
     _fold_hosts(
         draft, {node for node, attributes in parser.nodes.items() if attributes.get("type") == "host"}
     )
@@ -34,38 +50,42 @@ class _Parser:
     def __init__(self, tokens: Tokens, draft: NetworkDraft) -> None:
         self.tokens, self.draft = tokens, draft
         self.nodes: dict[str, Attributes] = {}
+        self.edges: dict[object, _Edge] = {}
+        self._subgraphs: dict[str, tuple[dict[str, Attributes], list[str]]] = {}
+        self._strict = self._keyword("strict")
+        self._directed = self._keyword("digraph")
 
     def graph(self) -> None:
-        self._keyword("strict")
-        directed = self._keyword("digraph")
-        if not directed and not self._keyword("graph"):
+        if not self._directed and not self._keyword("graph"):
             self.tokens.fail("'digraph' or 'graph'")
         if not self.tokens.at("{"):
-            self.tokens.word("the graph's name")
-        self._block({"node": {}, "edge": {}, "graph": {}}, 1)
-        self.draft.settle_directions(directed)
+            self._text("the graph's name")
+        self._block({"node": {}, "edge": {}, "graph": {}}, [], 1)
+        self.tokens.accept(";")
+        if self.tokens.ahead.kind != "end":
+            self.draft.remark(Caution("left out what follows the first graph"), self.tokens.ahead.place)
 
     def _keyword(self, word: str) -> bool:
         ahead = self.tokens.ahead
         return ahead.kind == "word" and ahead.text.lower() == word and bool(self.tokens.take())
 
-    def _block(self, outer: dict[str, Attributes], depth: int) -> list[str]:
-        """Reads ``{ ... }`` and gives the nodes in it."""
+    def _block(self, defaults: dict[str, Attributes], members: list[str], depth: int) -> None:
+        """Reads ``{ ... }``, and adds its nodes to `members`."""
         self.tokens.check_depth(depth)
         self.tokens.expect("{")
-        defaults = {kind: dict(attributes) for kind, attributes in outer.items()}
-        members: list[str] = []
         while not self.tokens.accept("}"):
             if kind := next(filter(self._keyword, defaults), None):
-                defaults[kind] |= self._attributes()
+                defaults[kind] = defaults[kind] | self._attributes()
             elif not self.tokens.accept(";", ","):
                 members += self._statement(defaults, depth)
-        return list(dict.fromkeys(members))
 
     def _statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
         place = self.tokens.ahead.place
         groups = [self._ends(defaults, depth)]
-        while self.tokens.accept("->", "--"):
+        while self.tokens.at("->", "--"):
+            if (self.tokens.take().text == "->") != self._directed:
+                right, kind = ("->", "digraph") if self._directed else ("--", "graph")
+                self.draft.remark(Caution(f"a {kind} joins nodes with {right}, so that is assumed"), place)
             groups.append(self._ends(defaults, depth))
         attributes = self._attributes()
         if len(groups) == 1 and attributes:
@@ -73,23 +93,41 @@ class _Parser:
                 self.nodes[node] |= attributes
         for sources, targets in itertools.pairwise(groups):
             for source, target in itertools.product(sources, targets):
-                add_link(self.draft, source, target, defaults["edge"] | attributes, place, two_way=False)
+                self._edge(_Edge(source, target, place, self._directed, dict(defaults["edge"])), attributes)
         return list(itertools.chain(*groups))
 
+    def _edge(self, edge: _Edge, attributes: Attributes) -> None:
+        """In a strict graph, or under one key, a second edge between two nodes only restates the first."""
+        ends = edge[:2] if self._directed else frozenset(edge[:2])
+        identity = ends if self._strict else (ends, attributes.get("key", len(self.edges)))
+        if identity in self.edges:
+            self.draft.remark("edges that restate an earlier one are merged with it", edge.place)
+        elif len(self.edges) >= limits.ARCS:
+            raise InputError(f"more than the limit of {limits.ARCS:,} links", place=edge.place)
+        self.edges.setdefault(identity, edge).attributes.update(attributes)
+
     def _ends(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
+        """The nodes of a subgraph, or of a list such as ``a, b``."""
+        subgraph: tuple[dict[str, Attributes], list[str]] = (dict(defaults), [])
         if self._keyword("subgraph") and not self.tokens.at("{"):
-            self.tokens.word("the subgraph's name")
+            subgraph = self._subgraphs.setdefault(self._text("the subgraph's name"), subgraph)
+            if not self.tokens.at("{"):
+                return list(dict.fromkeys(subgraph[1]))
         if self.tokens.at("{"):
-            return self._block(defaults, depth + 1)
-        place, node = self.tokens.ahead.place, self._text("a node or '}'")
-        if self.tokens.accept("="):
-            self._text("a value")
-            return []
-        while self.tokens.accept(":"):
-            self._text("a port")
-        self.draft.mention(node, place)
-        self.nodes.setdefault(node, dict(defaults["node"]))
-        return [node]
+            self._block(*subgraph, depth + 1)
+            return list(dict.fromkeys(subgraph[1]))
+        nodes: list[str] = []
+        while not nodes or (self.tokens.accept(",") and self.tokens.ahead.kind != "mark"):
+            place, node = self.tokens.ahead.place, self._text("a node or '}'")
+            if self.tokens.accept("="):
+                self._text("a value")
+                break
+            while self.tokens.accept(":"):
+                self._text("a port")
+            self.draft.mention(node, place)
+            self.nodes.setdefault(node, dict(defaults["node"]))
+            nodes.append(node)
+        return nodes
 
     def _attributes(self) -> Attributes:
         attributes = {}
@@ -103,7 +141,13 @@ class _Parser:
         return attributes
 
     def _text(self, expected: str) -> str:
-        return self.tokens.word(expected).text.replace("\\\n", "").replace('\\"', '"')
+        pieces = [self.tokens.word(expected)]
+        while pieces[-1].kind == "string" and self.tokens.accept("+"):
+            pieces.append(self.tokens.word("a quoted string after '+'"))
+        text = "".join(piece.text for piece in pieces)
+        if pieces[0].kind == "word" and text.startswith("<"):  # an HTML label, of which the words count
+            return " ".join(re.sub("<[^<>]*>", " ", text[1:-1]).split())
+        return text.replace("\\\n", "").replace('\\"', '"')
 
 
 def _fold_hosts(draft: NetworkDraft, hosts: set[str]) -> None:

@@ -5,16 +5,21 @@ import unicodedata
 from dataclasses import dataclass, field
 from numbers import Real
 
-from splitwood.errors import InputError, suggestion
+from splitwood.errors import Caution, InputError, suggestion
 from splitwood.formats import limits
 from splitwood.formats.options import NetworkOptions, Note
+from splitwood.formats.text.headers import Choices, choices
 from splitwood.formats.text.numbers import Numbers, Rate, shorten
 from splitwood.formats.text.units import Unit
+from splitwood.formats.text.wording import listed
 
 
 @dataclass(slots=True)
 class Link:
-    """`source` and `target` are node ids. A `two_way` link becomes two arcs."""
+    """`source` and `target` are node ids. A `two_way` link becomes two arcs.
+
+    `unit` is the one that the capacity's own column or attribute names.
+    """
 
     source: str
     target: str
@@ -25,6 +30,8 @@ class Link:
     delay: float | None = None
     failure_probability: float | None = None
     cost: float | None = None
+    risk_groups: tuple[str, ...] = ()
+    unit: Unit | None = None
 
 
 @dataclass
@@ -32,7 +39,8 @@ class NetworkDraft:
     """What a reader fills in.
 
     `unit` is the one that the format or the file gives to bare capacities. With `inverse_weights`, a
-    link with no capacity gets one in inverse proportion to its weight.
+    link with no capacity gets one in inverse proportion to its weight. With `may_be_drawing`, nothing
+    says that the positions are on the Earth. `has_columns` says that the reader has applied ``--columns``.
     """
 
     options: NetworkOptions
@@ -41,10 +49,27 @@ class NetworkDraft:
     unit: Unit | None = None
     inverse_weights: bool = False
     undirected: bool = False
+    may_be_drawing: bool = False
+    is_built_in: bool = False
+    has_columns: bool = False
     numbers: Numbers = field(default_factory=Numbers)
     labels: dict[str, str] = field(default_factory=dict)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
+    transit: set[str] = field(default_factory=set)
+    attribute_names: dict[str, None] = field(default_factory=dict)
+    used_names: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+
+    def remark(self, text: str, where: str) -> None:
+        """A note or a warning that may hold for many places, and is given once with the first few."""
+        self.remarks.setdefault(text, []).append(where)
+
+    def label(self, link: Link) -> str:
+        return f"{self.labels[link.source]}->{self.labels[link.target]}"
+
+    def choices(self) -> Choices:
+        return () if self.has_columns else choices(self.options)
 
     def add_node(self, node: str, place: str, label: str | None = None) -> None:
         if node in self.labels:
@@ -81,12 +106,20 @@ class NetworkDraft:
         if self.options.one_way is not None:
             one_way = self.options.one_way
         elif one_way is None:
-            ends = {(link.source, link.target) for link in self.links}
+            ends = {(link.source, link.target) for link in self.links if link.source != link.target}
+            is_mirrored = [(link.target, link.source) in ends for link in self.links]
             one_way = 2 * sum((target, source) in ends for source, target in ends) > len(ends)
             if one_way:
-                self.note("links are listed in both directions, so each entry is one way (see --two-way)")
+                text = "links are listed in both directions, so each entry is one way (see --two-way)"
             else:
-                self.note("each link runs both ways, with its full capacity in each (see --one-way)")
+                text = "each link runs both ways, with its full capacity in each (see --one-way)"
+            odd = [
+                f"{link.place} ({self.label(link)})"
+                for link, mirrored in zip(self.links, is_mirrored, strict=True)
+                if mirrored != one_way and link.source != link.target
+            ]
+            exception = "with no way back" if one_way else "doubled, being listed both ways"
+            self.note(Caution(f"{text}; {exception}: {listed(odd)}") if odd else text)
         for link in self.links:
             link.two_way = not one_way
 

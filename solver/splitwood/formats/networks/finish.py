@@ -1,49 +1,42 @@
 """From a draft to a network: the rules that every format shares, each reported when it applies."""
 
 import math
-import statistics
+import re
 from collections import Counter
 from dataclasses import replace
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.networks import reshape
+from splitwood.formats.networks.attributes import LINK_ROLES
+from splitwood.formats.networks.capacities import capacities
 from splitwood.formats.networks.draft import Link, NetworkDraft, whole_text
-from splitwood.formats.text.units import BIT, Unit, parse_unit
+from splitwood.formats.text.headers import check_choices, check_unit, choices
 from splitwood.formats.text.wording import counted, listed
-from splitwood.model import Arc, Network, format_rate
+from splitwood.model import Arc, Network
 
-USUAL_CAPACITY = 10e9
-REFERENCE_BANDWIDTH = 100e9
 FIBRE_KM_PER_MS = 200.0
 _EARTH_RADIUS_KM = 6371.0
-_LEAST_LIKELY_CAPACITY = 1e6
-
-
-def capacity_unit(draft: NetworkDraft) -> Unit:
-    """The unit of the capacities that are bare numbers."""
-    if draft.options.unit:
-        return parse_unit(draft.options.unit)
-    if not draft.unit and draft.options.fallback_unit and _looks_too_small(draft):
-        return parse_unit(draft.options.fallback_unit)
-    return draft.unit or BIT
 
 
 def finish(draft: NetworkDraft) -> Network:
+    _check_attributes(draft)
     links = _without_loops(draft)
+    _check_weights(draft, links)
     names, positions = _names(draft), _positions(draft)
     delays = _delays(draft, links, positions)
     arcs = []
-    for link, capacity, delay in zip(links, _capacities(draft, links), delays, strict=True):
+    for link, capacity, delay in zip(links, capacities(draft, links), delays, strict=True):
         ends = names[link.source], names[link.target]
         weight = 1.0 if link.weight is None else link.weight
         try:
-            arcs.append(Arc(*ends, capacity, weight, delay, link.failure_probability, link.cost))
+            arcs.append(Arc(*ends, capacity, weight, delay, link.failure_probability, link.cost, link.risk_groups))
         except InputError as error:
             raise InputError(error.cause, place=f"{link.place}, {error.place}") from None
         if link.two_way:
             arcs.append(replace(arcs[-1], source=ends[1], target=ends[0]))
     located = {names[node]: position for node, position in positions.items()}
-    network = Network(tuple(names.values()), tuple(arcs), whole_text(draft.name), located)
+    transit = frozenset(names[node] for node in draft.transit)
+    network = Network(tuple(names.values()), tuple(arcs), whole_text(draft.name), located, transit=transit)
     if draft.options.pops:
         network = reshape.merge_cities(network, draft.note)
     if draft.options.drop_leaves:
@@ -52,6 +45,25 @@ def finish(draft: NetworkDraft) -> Network:
         network = reshape.share_capacity(network, draft.note)
     reshape.report_unreachable(network, draft.note)
     return network
+
+
+def _check_attributes(draft: NetworkDraft) -> None:
+    for text, places in draft.remarks.items():
+        draft.note(type(text)(f"{text}: {listed(places)}"))
+    if draft.attribute_names:
+        check_choices(list(draft.attribute_names), LINK_ROLES, draft.choices(), draft.note)
+    for name, role in draft.used_names.items():
+        if role == "delay" or (role == "capacity" and not draft.options.unit):
+            check_unit(name, draft.note)
+
+
+def _check_weights(draft: NetworkDraft, links: list[Link]) -> None:
+    lacking = [link.place for link in links if link.weight is None]
+    if 0 < len(lacking) < len(links):
+        draft.note(Caution(f"the weight is taken as 1 where only some links lack one: {listed(lacking)}"))
+    elif lacking and all(link.cost for link in links) and "cost" not in dict(choices(draft.options)):
+        cause = "'cost' is taken as a price, not as the IGP weight, so every weight is 1"
+        draft.note(Caution(f"{cause}; say which it is with --columns weight=cost or --columns cost=cost"))
 
 
 def _without_loops(draft: NetworkDraft) -> list[Link]:
@@ -80,6 +92,8 @@ def _names(draft: NetworkDraft) -> dict[str, str]:
     folded = Counter(name.casefold() for name in names.values())
     if alike := [name for name in names.values() if folded[name.casefold()] > 1]:
         draft.note(f"these are different nodes, though only letter case tells them apart: {listed(alike)}")
+    if garbled := [name for name in names.values() if re.search("[\u00c2\u00c3][\u00a0-\u00bf]", name)]:
+        draft.note(Caution(f"the file may mix two encodings (see --encoding), as it names {listed(garbled)}"))
     return names
 
 
@@ -88,39 +102,13 @@ def _positions(draft: NetworkDraft) -> dict[str, tuple[float, float]]:
     known = {node: at for node, at in draft.positions.items() if at != (0, 0)}
     on_earth = {node: at for node, at in known.items() if abs(at[0]) <= 180 and abs(at[1]) <= 90}
     in_unit_square = all(abs(east) <= 1 and abs(north) <= 1 for east, north in known.values())
-    return {} if in_unit_square or len(on_earth) < 0.9 * len(known) else on_earth
-
-
-def _looks_too_small(draft: NetworkDraft) -> bool:
-    bare = [link.capacity.value for link in draft.links if link.capacity and not link.capacity.has_unit]
-    return bool(bare) and 0 < max(bare) < _LEAST_LIKELY_CAPACITY
-
-
-def _capacities(draft: NetworkDraft, links: list[Link]) -> list[float]:
-    unit = capacity_unit(draft)
-    if unit is BIT and _looks_too_small(draft):
-        draft.note("every capacity is below 1 Mbit/s; if they are not in bit/s, give --capacity-unit")
-    given = [
-        link.capacity and link.capacity.value * (1 if link.capacity.has_unit else unit.factor)
-        for link in links
-    ]
-    known = [capacity for capacity in given if capacity is not None]
-    if len(known) == len(links):
-        return known
-    lacking = f"{len(links) - len(known):,} of {counted(len(links), 'link')} have no capacity and get"
-    default = draft.options.default_capacity
-    if default is not None:
-        draft.note(f"{lacking} {format_rate(default)}, from --default-capacity")
-    elif draft.inverse_weights and not known:
-        draft.note(f"{lacking} {format_rate(REFERENCE_BANDWIDTH)} over their weight (see --default-capacity)")
-        return [REFERENCE_BANDWIDTH / (link.weight or 1.0) for link in links]
-    else:
-        default = statistics.median_low([capacity for capacity in known if capacity > 0] or [USUAL_CAPACITY])
-        rule = ", the median of the others" if known else ""
-        first = next(link.place for link in links if link.capacity is None)
-        rule += f"; the first is at {first}" if known else ""
-        draft.note(f"{lacking} {format_rate(default)}{rule} (see --default-capacity)")
-    return [default if capacity is None else capacity for capacity in given]
+    on_grid = all(value % 1 == 0 for position in known.values() for value in position)
+    is_drawing = in_unit_square or len(on_earth) < 0.9 * len(known) or (draft.may_be_drawing and on_grid)
+    if draft.options.coordinates:
+        return on_earth if draft.options.coordinates == "geographic" else {}
+    if is_drawing and known:
+        draft.note("the positions are taken as a drawing's, so they give no delays (see --coordinates)")
+    return {} if is_drawing else on_earth
 
 
 def _delays(
@@ -136,7 +124,10 @@ def _delays(
         unknown = (
             f"; {delays.count(None)} more have no delay, for want of positions" if None in delays else ""
         )
-        draft.note(f"delays of {counted(estimated, 'link')} come from distance, at 200 km per ms{unknown}")
+        text = f"delays of {counted(estimated, 'link')} come from distance, at 200 km per ms{unknown}"
+        if draft.may_be_drawing and not draft.options.coordinates:
+            text = Caution(f"{text}; the positions are taken as longitude and latitude (see --coordinates)")
+        draft.note(text)
     return delays
 
 

@@ -1,6 +1,8 @@
-"""GraphML, as the Topology Zoo, NetworkX and others write it."""
+"""GraphML, as the Topology Zoo, NetworkX, yEd and others write it."""
 
-from splitwood.errors import InputError
+from collections.abc import Iterator
+
+from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import add_link, set_position
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.networks.ordering import sort_links
@@ -10,30 +12,46 @@ from splitwood.formats.text.xml_tree import Element, parse_xml
 
 def read(document: Document, draft: NetworkDraft) -> None:
     root = parse_xml(document, "graphml")
-    graphs = list(root.all("graph"))
-    if len(graphs) != 1:
-        raise InputError(f"expected one <graph>, found {len(graphs)}", place=root.place)
-    graph, keys = graphs[0], _Keys(root)
-    about = keys.values(graph)
+    if not (graphs := list(root.all("graph"))):
+        raise InputError("expected a <graph>", place=root.place)
+    for other in graphs[1:]:
+        draft.remark(Caution("left out the graphs after the first"), other.place)
+    keys, graphs = _Keys(root), list(_with_nested(graphs[0]))
+    about = keys.values(graphs[0])
     draft.name = about.get("label") or about.get("name") or draft.name
-    for node in graph.all("node"):
+    edges = [(edge, graph) for graph in graphs for edge in graph.all("edge")]
+    joined = {edge.required(end) for edge, _ in edges for end in ("source", "target")}
+    for node in (node for graph in graphs for node in graph.all("node")):
         values, name = keys.values(node), node.required("id")
+        if name not in joined and any(node.all("graph")):
+            draft.remark("nodes that only group others are left out, and their members kept", node.place)
+            continue
         draft.add_node(name, node.place, values.get("label") or values.get("Label") or values.get("name"))
         set_position(draft, name, values)
-    directed = graph.attributes.get("edgedefault", "").lower() == "directed"
-    for edge in graph.all("edge"):
-        one_way = draft.options.one_way
-        if one_way is None:
-            one_way = edge.attributes.get("directed", str(directed)).lower() in ("true", "1")
-        add_link(
-            draft,
-            edge.required("source"),
-            edge.required("target"),
-            keys.values(edge),
-            edge.place,
-            not one_way,
-        )
+    for edge, graph in edges:
+        ends = edge.required("source"), edge.required("target")
+        forward, backward = _directions(edge, graph)
+        two_way = forward == backward if draft.options.one_way is None else not draft.options.one_way
+        source, target = ends[::-1] if backward and not forward else ends
+        add_link(draft, source, target, keys.values(edge), edge.place, two_way)
+    for graph in graphs:
+        for skipped in (*graph.all("hyperedge"), *graph.all("locator"), *graph.all("node/locator")):
+            draft.remark(Caution(f"left out each <{skipped.tag}>, which is not read"), skipped.place)
     sort_links(draft)
+
+
+def _with_nested(graph: Element) -> Iterator[Element]:
+    yield graph
+    for nested in graph.all("*/graph"):
+        yield from _with_nested(nested)
+
+
+def _directions(edge: Element, graph: Element) -> tuple[bool, bool]:
+    """Whether the edge points at its target, and at its source. yEd calls every graph directed."""
+    for arrows in edge.all("data/*/arrows"):
+        return arrows.attributes.get("target") != "none", arrows.attributes.get("source", "none") != "none"
+    directed = graph.attributes.get("edgedefault", "").lower() == "directed"
+    return edge.attributes.get("directed", str(directed)).lower() in ("true", "1"), False
 
 
 class _Keys:
@@ -48,4 +66,8 @@ class _Keys:
 
     def values(self, element: Element) -> dict[str, str]:
         given = {data.required("key"): data.text for data in element.all("data")}
-        return self._defaults[element.tag] | {self._names.get(key, key): text for key, text in given.items()}
+        values = self._defaults[element.tag] | {self._names.get(key, key): text for key, text in given.items()}
+        drawn = [" ".join(label.text.split()) for label in element.all(f"data/*/{element.tag}label")]  # by yEd
+        if any(drawn):
+            values.setdefault("label", " ".join(drawn).strip() if element.tag == "edge" else next(filter(None, drawn)))
+        return values

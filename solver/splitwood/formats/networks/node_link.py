@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import add_link, place_node, set_position
 from splitwood.formats.networks.draft import NetworkDraft, node_name
 from splitwood.formats.text.document import Document
@@ -44,14 +44,18 @@ def _fill(data: Mapping[str, Any], lines: Mapping[str, list[int]], draft: Networ
     key = next((key for key in ("links", "edges", "arcs") if key in data), None)
     if key is None:
         raise InputError('expected a list of links under "links" or "edges"')
-
-    for place, item in _items(data, key, lines):
+    links = list(_items(data, key, lines))
+    positions = _positions(links, order, draft)
+    for place, item in links:
         fields = _lower_keys(item) if isinstance(item, dict) else {}
         if "source" not in fields or "target" not in fields:
             raise InputError(
                 f'expected an object with "source" and "target", not {shorten(item)}', place=place
             )
-        ends = [_end(fields[end], order, draft, place) for end in ("source", "target")]
+        ends = [node_name(fields[end], place) for end in ("source", "target")]
+        ends = [positions.get(node, node) for node in ends]
+        for node in ends if not order else ():
+            draft.mention(node, place)
         if "capacity" in fields and fields["capacity"] is None:
             raise InputError(
                 f"expected a number for the capacity of {'->'.join(ends)}, not null", place=place
@@ -71,22 +75,21 @@ def _add_nodes(items: Iterator[tuple[str, Any]], draft: NetworkDraft) -> Iterato
         node = node_name(fields.get("id", fields.get("name")), place)
         draft.add_node(node, place)
         set_position(draft, node, fields)
+        if fields.get("transit") is True:
+            draft.transit.add(node)
         yield node
 
 
-def _end(value: object, order: list[str], draft: NetworkDraft, place: str) -> str:
-    node = node_name(value, place)
-    if not order:
-        draft.mention(node, place)
-    # D3 and NetworkX 1 name a link's ends by their place in the list of nodes.
-    elif (
-        isinstance(value, int)
-        and 0 <= value < len(order)
-        and not order[0].isdigit()
-        and node not in draft.labels
-    ):
-        return order[value]
-    return node
+def _positions(links: list[tuple[str, Any]], order: list[str], draft: NetworkDraft) -> dict[str, str]:
+    """The nodes by their place in the list, if that is how the links name them, as D3 and NetworkX 1 do."""
+    fields = (_lower_keys(item) for _, item in links if isinstance(item, dict))
+    ends = [link.get(end) for link in fields for end in ("source", "target")]
+    numbered = {end for end in ends if isinstance(end, int)}
+    if all(str(end) in draft.labels for end in numbered) or not numbered <= set(range(len(order))):
+        return {}
+    text = "the links' ends are taken as positions in the list of nodes, since not all of them are ids"
+    draft.note(Caution(text) if any(str(end) in draft.labels for end in numbered) else text)
+    return {str(end): order[end] for end in numbered}
 
 
 def _items(data: Mapping[str, Any], key: str, lines: Mapping[str, list[int]]) -> Iterator[tuple[str, Any]]:

@@ -13,7 +13,7 @@ def merge_cities(network: Network, note: Note) -> Network:
     """One node a city, named by its routers' names without their trailing digits.
 
     Links between two cities merge like conductors in parallel: capacities add, and so do the
-    inverses of the weights. The delay is the least.
+    inverses of the weights. The delay is the least, and the link is in each of their risk groups.
     """
     city = {node: node.rstrip("0123456789") or node for node in network.nodes}
     bundles: dict[tuple[str, str], list[Arc]] = defaultdict(list)
@@ -26,14 +26,16 @@ def merge_cities(network: Network, note: Note) -> Network:
     note(f"merged {len(network.nodes)} routers into {len(cities)} cities, adding up their links' capacities")
     arcs = tuple(_merged(ends, bundle) for ends, bundle in bundles.items())
     positions = {city[node]: position for node, position in network.positions.items()}
-    return Network(cities, arcs, network.name, positions)
+    transit = frozenset(cities) - {city[node] for node in network.nodes if node not in network.transit}
+    return Network(cities, arcs, network.name, positions, transit=transit)
 
 
 def _merged(ends: tuple[str, str], bundle: list[Arc]) -> Arc:
     weight = 1 / sum(1 / arc.weight for arc in bundle) if all(arc.weight for arc in bundle) else 0.0
     delay = min((arc.delay for arc in bundle if arc.delay is not None), default=None)
     capacity = sum(sorted(arc.capacity for arc in bundle))
-    return replace(bundle[0], source=ends[0], target=ends[1], capacity=capacity, weight=weight, delay=delay)
+    groups = tuple(dict.fromkeys(group for arc in bundle for group in arc.risk_groups))
+    return Arc(*ends, capacity, weight, delay, bundle[0].failure_probability, bundle[0].cost, groups)
 
 
 def drop_leaves(network: Network, note: Note) -> Network:
@@ -54,7 +56,7 @@ def drop_leaves(network: Network, note: Note) -> Network:
         note(f"dropped {counted(len(leaves), 'leaf', 'leaves')}: {listed(leaves)}")
     arcs = tuple(arc for arc in network.arcs if arc.source in neighbours and arc.target in neighbours)
     positions = {node: at for node, at in network.positions.items() if node in neighbours}
-    return Network(tuple(neighbours), arcs, network.name, positions)
+    return Network(tuple(neighbours), arcs, network.name, positions, transit=network.transit & {*neighbours})
 
 
 def share_capacity(network: Network, note: Note) -> Network:

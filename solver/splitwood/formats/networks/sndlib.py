@@ -1,5 +1,6 @@
 """The network of an SNDlib file."""
 
+from splitwood.errors import Caution
 from splitwood.formats.networks.attributes import place_node
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.document import Document
@@ -13,6 +14,8 @@ def read(document: Document, draft: NetworkDraft) -> None:
     for node in instance.nodes:
         draft.add_node(node.name, node.place)
         place_node(draft, node.name, node.coordinates)
+    # The native format has no word for pixels, in which several of SNDlib's networks are drawn.
+    draft.may_be_drawing = all(value % 1 == 0 for position in draft.positions.values() for value in position)
     for place, source, target, installed, routing_cost, modules in instance.links:
         link = Link(
             source, target, place, cost=numbers.number(routing_cost, "the routing cost", place) or None
@@ -24,10 +27,10 @@ def read(document: Document, draft: NetworkDraft) -> None:
             unbuilt += 1
         draft.add_link(link)
     if unbuilt:
-        draft.note(
-            f"{counted(unbuilt, 'link')} with no installed capacity: each gets its largest module "
-            "(see --default-capacity)"
-        )
+        cause = f"{counted(unbuilt, 'link')} with no installed capacity: each gets its largest module"
+        draft.note(Caution(f"{cause} (see --default-capacity)"))
+    for skipped, place in instance.skipped.items():
+        draft.remark("not used", f"{place} ({skipped})")
     if instance.demands:
         draft.note(
             f"it also holds {counted(len(instance.demands), 'demand')}, read only if it is given as traffic"

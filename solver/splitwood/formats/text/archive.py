@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from splitwood.errors import InputError
 from splitwood.formats import limits
-from splitwood.formats.options import FilePath
+from splitwood.formats.options import FileOptions, FilePath
 from splitwood.formats.text.document import Document, check_expansion
 
 
@@ -18,10 +18,10 @@ def natural_key(name: str) -> list[str]:
     return [part.zfill(24) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def documents(path: FilePath) -> Iterator[Document]:
+def documents(path: FilePath, options: FileOptions) -> Iterator[Document]:
     """The file at `path`, or each file that it holds."""
     if not os.path.isdir(path):
-        yield from _members(Document.open(path))
+        yield from _members(Document.open(path, options))
         return
     files = []
     for folder, folders, names in os.walk(path):
@@ -29,16 +29,14 @@ def documents(path: FilePath) -> Iterator[Document]:
         files += [os.path.join(folder, name) for name in names if not _is_clutter(name)]
         _check_count(len(files), path)
     for file in sorted(filter(os.path.isfile, files), key=natural_key):
-        yield from _members(Document(file, Path(file)))
+        yield from _members(Document(file, Path(file), options).opened())
 
 
 def _members(document: Document) -> Iterator[Document]:
     document.check_packing()
-    with document.binary() as stream:
-        start = stream.read(512)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if document.zip_members() and not document.is_numpy:
         yield from _zip_members(document)
-    elif start[257:262] == b"ustar":
+    elif document.start[257:262] == b"ustar":
         yield from _tar_members(document)
     else:
         yield document
@@ -51,14 +49,12 @@ def _tar_members(archive: Document) -> Iterator[Document]:
             check_expansion(member.offset_data + member.size, archive.size)
             if member.isfile() and not _is_clutter(member.name) and (content := tar.extractfile(member)):
                 _check_size(member.name, member.size)
-                yield Document(f"{archive.name}/{member.name}", content.read())
+                yield Document(f"{archive.name}/{member.name}", content.read(), archive.options).opened()
 
 
 def _zip_members(archive: Document) -> Iterator[Document]:
     try:
         with archive.binary() as stream, zipfile.ZipFile(stream) as bundle:
-            if {"[Content_Types].xml", "mimetype"} & set(bundle.namelist()):
-                raise InputError("is a spreadsheet or office document; save the sheet as CSV")
             members = [member for member in bundle.infolist() if not member.filename.endswith("/")]
             _check_count(len(members), archive.name)
             check_expansion(sum(member.file_size for member in members), archive.size)
@@ -66,13 +62,14 @@ def _zip_members(archive: Document) -> Iterator[Document]:
                 if not _is_clutter(member.filename):
                     _check_size(member.filename, member.file_size)
                     with bundle.open(member) as content:
-                        yield Document(f"{archive.name}/{member.filename}", content.read(member.file_size))
+                        name = f"{archive.name}/{member.filename}"
+                        yield Document(name, content.read(member.file_size), archive.options).opened()
     except (RuntimeError, ValueError) as error:  # encrypted, or packed in a way that zipfile lacks
         raise InputError(f"cannot read the archive: {error}", archive.name) from error
 
 
 def _is_clutter(name: str) -> bool:
-    return any(re.match(r"\.[^.]|__MACOSX$|Thumbs\.db$", part) for part in PurePosixPath(name).parts)
+    return any(re.match(r"\.[^.]|~\$|__MACOSX$|Thumbs\.db$", part) for part in PurePosixPath(name).parts)
 
 
 def _check_count(count: int, path: FilePath) -> None:

@@ -1,8 +1,8 @@
-"""A file as text, whatever its compression and encoding."""
+"""A file as text or bytes, whatever its compression. A workbook is the text of one of its sheets."""
 
 import bz2
-import codecs
 import contextlib
+import copy
 import gzip
 import io
 import json
@@ -15,33 +15,32 @@ import zlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, AnyStr, cast
 
-from splitwood.errors import InputError, suggestion
+from splitwood.errors import Caution, InputError, suggestion
+from splitwood.files import NOT_TEXT, decode_blocks
 from splitwood.formats import limits
-from splitwood.formats.options import FilePath
+from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text.json_lines import item_lines
+from splitwood.formats.text.wording import listed
+from splitwood.formats.text.workbook import sheets_as_csv
 
-EMPTY, NOT_TEXT = "is empty", "is not a text file"
+EMPTY = "is empty"
+OLD_WORKBOOK = "is an old or encrypted Excel workbook; save it as .xlsx, or the sheet as CSV"
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 _BLOCK = 1 << 18
 _HEAD_LINES = 60
 _ORDINARY_EXPANSION = 12
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("splitwood-1252", _as_windows_1252)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, NotImplementedError)
+# A declaration of UTF-8 is often left standing when an editor saves the file otherwise, so it says little.
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE)
 
 
 def check_expansion(size: int, stored: int) -> None:
     """Refuse `size` bytes that came out of `stored` bytes, if no real file would."""
     if size > limits.STREAM_BYTES:
-        raise InputError(f"holds more than the limit of {limits.STREAM_BYTES // limits.MEGABYTE} MB")
+        raise InputError(f"holds more than the limit of {limits.STREAM_BYTES // limits.MEGABYTE:,} MB")
     if size > max(limits.EXPANSION_FREE_BYTES, limits.EXPANSION * stored):
         cause = f"decompresses to more than the limit of {limits.EXPANSION} times its size"
         raise InputError(f"{cause}; if that is right, unpack it first")
@@ -50,20 +49,20 @@ def check_expansion(size: int, stored: int) -> None:
 class Document:
     """One file, on disk or out of an archive. It can be read any number of times, piece by piece."""
 
-    def __init__(self, name: str, content: Path | bytes) -> None:
-        self.name = name
+    def __init__(self, name: str, content: Path | bytes, options: FileOptions = PLAIN) -> None:
+        self.name, self.options = name, options
         self.path = content if isinstance(content, Path) else None
         self._content = content
         self.size = content.stat().st_size if isinstance(content, Path) else len(content)
 
     @classmethod
-    def open(cls, path: FilePath) -> "Document":
+    def open(cls, path: FilePath, options: FileOptions = PLAIN) -> "Document":
         name, file = os.fspath(path), Path(path)
         try:
             if file.is_dir():
                 raise InputError("is a folder; give a file", name)
             if file.is_file():
-                return cls(name, file)
+                return Document(name, file, options).opened()
             with file.open("rb") as pipe:
                 content = pipe.read(limits.TEXT_BYTES + 1)
         except (FileNotFoundError, NotADirectoryError):
@@ -72,18 +71,60 @@ class Document:
             raise InputError(f"cannot read: {getattr(error, 'strerror', error)}", name) from error
         if len(content) > limits.TEXT_BYTES:
             raise InputError(f"a pipe may carry {limits.TEXT_BYTES // limits.MEGABYTE} MB; use a file", name)
-        return cls(name, content)
+        return Document(name, content, options).opened()
+
+    def opened(self) -> "Document":
+        """This file, or if it is a workbook its first sheet."""
+        parts = self.zip_members()
+        if "xl/workbook.xml" in parts:
+            with self.binary() as stream:
+                check_expansion(sum(parts.values()), self.size)
+                if not (sheets := sheets_as_csv(stream)):
+                    raise InputError(EMPTY)
+            return _Sheet(self.name, sheets, next(iter(sheets)), self.options).named_or_first()
+        if {"[Content_Types].xml", "mimetype"} & set(parts):
+            raise InputError("is an office document but no .xlsx workbook; save the sheet as CSV", self.name)
+        return self
+
+    def with_options(self, options: FileOptions) -> "Document":
+        """The same content, which a pipe would not give twice."""
+        twin = copy.copy(self)
+        twin.options = options
+        return twin
+
+    def choose_sheet(self, fits: Callable[["Document"], bool], note: Note) -> "Document":
+        """Of a workbook, the sheet that holds what is wanted. Any other file is its own only sheet."""
+        return self
+
+    def zip_members(self) -> dict[str, int]:
+        """The names and sizes of the files in this one, if it is a zip archive."""
+        if not self.start.startswith(_ZIP):
+            return {}
+        try:
+            with self.binary() as stream, zipfile.ZipFile(stream) as bundle:
+                return {member.filename: member.file_size for member in bundle.infolist()}
+        except ValueError as error:
+            raise InputError(f"cannot read the archive: {error}", self.name) from error
+
+    @cached_property
+    def is_numpy(self) -> bool:
+        members = self.zip_members()
+        return self.start.startswith(b"\x93NUMPY") or bool(members and all(n.endswith(".npy") for n in members))
+
+    @property
+    def base_name(self) -> str:
+        return Path(self.name).name
 
     @property
     def stem(self) -> str:
-        return Path(self.name).name.split(".")[0]
+        return self.base_name.split(".")[0]
 
     def sibling(self, name: str) -> "Document | None":
-        """The file called `name` in the same folder, compressed or not."""
+        """The file at `name`, seen from this one's folder, compressed or not."""
         if self.path is not None:
             for candidate in (self.path.parent / name, self.path.parent / f"{name}.gz"):
                 if os.path.isfile(candidate) and candidate != self.path:
-                    return Document(str(candidate), candidate)
+                    return Document(os.path.normpath(candidate), candidate, self.options)
         return None
 
     @contextlib.contextmanager
@@ -123,16 +164,27 @@ class Document:
                 if size < _ORDINARY_EXPANSION * raw.tell():
                     return
 
-    def _pieces(self) -> Iterator[str]:
+    @cached_property
+    def start(self) -> bytes:
+        """The first decompressed bytes."""
+        with self.binary() as stream:
+            return stream.read(512)
+
+    def _encoding(self) -> str | None:
+        declared = _XML_ENCODING.match(self.start)
+        return self.options.encoding or (declared[1].decode() if declared else None)
+
+    def _byte_blocks(self) -> Iterator[bytes]:
         with self._streams() as (raw, stream):
-            data = stream.read(_BLOCK)
-            decoder = io.IncrementalNewlineDecoder(_decoder(data), translate=True)
             size = 0
-            while data:
+            while data := stream.read(_BLOCK):
+                data += _to_character_end(data, stream)
                 check_expansion(size := size + len(data), raw.tell())
-                yield decoder.decode(data)
-                data = stream.read(_BLOCK)
-            yield decoder.decode(b"", final=True)
+                yield data
+
+    def _pieces(self) -> Iterator[str]:
+        with self.blamed():
+            yield from decode_blocks(self._byte_blocks(), self._encoding())
 
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines, each ending in a newline."""
@@ -159,18 +211,27 @@ class Document:
                     yield number, text
 
     def text(self) -> str:
-        pieces, size = [], 0
-        for piece in self._pieces():
-            size += len(piece)
-            if size > limits.TEXT_BYTES:
+        return "".join(self._limited(self._pieces()))
+
+    def xml_bytes(self) -> tuple[bytes, str | None]:
+        """The bytes for an XML parser, and their encoding unless the file's declaration gives it."""
+        if self._encoding() and not self.options.encoding:
+            return b"".join(self._limited(self._byte_blocks())), None
+        return self.text().encode(), "utf-8"
+
+    def _limited(self, pieces: Iterator[AnyStr]) -> Iterator[AnyStr]:
+        size = 0
+        for piece in pieces:
+            if (size := size + len(piece)) > limits.TEXT_BYTES:
                 cause = f"holds more than the limit of {limits.TEXT_BYTES // limits.MEGABYTE} MB"
                 raise InputError(cause, self.name)
-            pieces.append(piece)
-        return "".join(pieces)
+            yield piece
 
     @cached_property
     def head(self) -> str:
         """Enough of the beginning to tell the format by: whole lines, unless they are enormous."""
+        if self.start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(OLD_WORKBOOK, self.name)
         head = ""
         for piece in self._pieces():
             head += piece
@@ -201,26 +262,52 @@ class Document:
             raise InputError("not valid JSON: a number is too long", self.name) from None
 
 
+class _Sheet(Document):
+    def __init__(self, workbook: str, sheets: dict[str, bytes], title: str, options: FileOptions) -> None:
+        super().__init__(f"{workbook}, sheet {title!r}", sheets[title], options)
+        self._workbook, self._sheets, self._title = workbook, sheets, title
+
+    def _encoding(self) -> str:
+        return "utf-8"
+
+    def _all(self) -> list["_Sheet"]:
+        return [_Sheet(self._workbook, self._sheets, title, self.options) for title in self._sheets]
+
+    def _is_named(self) -> bool:
+        return self._title.casefold() == (self.options.sheet or "").casefold()
+
+    def named_or_first(self) -> Document:
+        return next(filter(_Sheet._is_named, self._all()), self)
+
+    def choose_sheet(self, fits: Callable[[Document], bool], note: Note) -> Document:
+        if len(self._sheets) == 1:
+            return self
+        # --sheet may be meant for another of a command's files, so it counts only where the sheet fits.
+        fitting = [sheet for sheet in self._all() if fits(sheet)] or [self]
+        first, *others = list(filter(_Sheet._is_named, fitting)) or fitting
+        titles = listed([repr(sheet._title) for sheet in others])
+        if others and self.options.sheet and not self._is_named():
+            cause = f"has no sheet {self.options.sheet!r}{suggestion(self.options.sheet, self._sheets)}"
+            raise InputError(cause, self._workbook)
+        read = f"the sheet {first._title!r} is read"
+        note(Caution(f"{read}, though {titles} would also fit (see --sheet)") if others else read)
+        return first
+
+
+def _to_character_end(data: bytes, stream: IO[bytes]) -> bytes:
+    """The bytes up to an ASCII one, in fours so that the units of UTF-16 and UTF-32 stay whole."""
+    more = bytearray()
+    while (more or data)[-1] > 127 and len(more) < _BLOCK and (four := stream.read(4)):
+        more += four
+    return bytes(more)
+
+
 def _unpacker(magic: bytes) -> Callable[[IO[bytes]], Any] | None:
     if magic.startswith(b"\x1f\x8b"):
         return gzip.open
     if magic.startswith(b"\xfd7zXZ"):
         return lzma.open
     return bz2.open if re.match(rb"BZh\d1AY&SY", magic) else None
-
-
-def _decoder(start: bytes) -> codecs.IncrementalDecoder:
-    marks = {
-        (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-        (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-    }
-    for boms, encoding in marks.items():
-        if start.startswith(boms):
-            return codecs.getincrementaldecoder(encoding)("replace")
-    for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return codecs.getincrementaldecoder(encoding)("replace")
-    return codecs.getincrementaldecoder("utf-8-sig")("splitwood-1252")
 
 
 def _neighbours(file: Path) -> list[str]:

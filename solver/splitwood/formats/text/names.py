@@ -5,19 +5,9 @@ import unicodedata
 from collections import Counter
 
 from splitwood.errors import InputError, suggestion
+from splitwood.formats.text.headers import ENDS, find_columns
 from splitwood.formats.text.numbers import shorten
-from splitwood.formats.text.table import column_key
 from splitwood.model import Network
-
-
-def _column_names(words: str) -> frozenset[str]:
-    return frozenset(
-        word + suffix for word in words.split() for suffix in ("", "node", "router", "id", "name")
-    )
-
-
-_SOURCES = _column_names("source src from origin ingress node1 nodea aend tail")
-_TARGETS = _column_names("target dst dest destination to egress sink node2 nodeb nodez zend bend head")
 
 _ARROW = re.compile("->|\u2192|=>")
 
@@ -45,10 +35,9 @@ class NodeNames:
 
 def end_columns(header: list[str]) -> tuple[int, int] | None:
     """The columns of the source and the target, if `header` names both."""
-    keys = [column_key(cell) for cell in header[:200]]
-    sources, targets = ([at for at, key in enumerate(keys) if key in known] for known in (_SOURCES, _TARGETS))
+    columns = find_columns(tuple(header[:200]), ENDS, ())
     is_period = any(re.match(r"\d+[-/.]\d", cell) for cell in header[:200])  # from,2024-01-01,to,2024-02-01
-    return (sources[0], targets[0]) if sources and targets and not is_period else None
+    return (columns["source"], columns["target"]) if len(columns) == 2 and not is_period else None
 
 
 def split_pair(label: str, names: NodeNames) -> tuple[str, str] | None:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from splitwood.errors import InputError
 from splitwood.formats.options import DecimalMark
-from splitwood.formats.text.units import find_unit
+from splitwood.formats.text.units import Unit, find_unit
 
 MISSING = frozenset(
-    {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "\u2013", "\u2014"}
+    {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "undefined", "\\n", "\u2013", "\u2014"}
 )
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s].*)?")
@@ -38,6 +38,12 @@ def shorten(value: object) -> str:
 def is_number(text: str) -> bool:
     parts = _split(text)
     return parts is not None and (not parts[1] or find_unit(parts[1]) is not None)
+
+
+def unit_in(text: str) -> Unit | None:
+    """The unit that follows the number in `text`."""
+    parts = _split(text)
+    return find_unit(parts[1]) if parts else None
 
 
 class Numbers:

@@ -44,6 +44,7 @@ class Instance:
     links: list[Link] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
     meta: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)  # what is not used, and its first place
 
     def unit(self) -> Unit:
         stated = self.meta.get("unit")
@@ -72,6 +73,8 @@ def _from_xml(document: Document) -> Instance:
         instance.demands.append(
             Demand(demand.place, source, target, demand.text_at("routingunit") or "1", value)
         )
+        for limit in (*demand.all("maxpathlength"), *demand.all("admissiblepaths")):
+            instance.skipped.setdefault(f"<{limit.tag}>", limit.place)
     return instance
 
 
@@ -96,6 +99,7 @@ def _from_native(document: Document) -> Instance:
 
 def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
     if section not in ("NODES", "LINKS", "DEMANDS"):
+        instance.skipped.setdefault(section[:40], tokens.ahead.place)
         _skip(tokens, 1)
         return
     name = tokens.word("a name or ')'")
@@ -111,7 +115,9 @@ def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
         instance.links.append(Link(name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
     else:
         parts = ("the routing unit", "the demand's value", "the longest path or UNLIMITED")
-        unit, value, _ = (tokens.word(expected).text for expected in parts)
+        unit, value, longest = (tokens.word(expected).text for expected in parts)
+        if longest.upper() != "UNLIMITED":
+            instance.skipped.setdefault("limits on the length of paths", name.place)
         instance.demands.append(Demand(name.place, ends[0], ends[1], unit, value))
 
 

@@ -5,24 +5,28 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from splitwood.errors import InputError
-from splitwood.formats.options import DecimalMark, Note, silent
+from splitwood.errors import Caution, InputError
+from splitwood.formats.options import Note, silent
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.headers import ENDS, check_choices, choices, find_columns, is_chosen, rank
 from splitwood.formats.text.numbers import Numbers, is_number
-from splitwood.formats.text.units import find_unit
+from splitwood.formats.text.units import find_unit, time_unit
+from splitwood.formats.text.wording import listed
 
 Row: TypeAlias = tuple[int, list[str]]
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+DATE = re.compile(r"\d+[-/.]\d+[-/.]\d{2}(?!\d*[.])|\d{4}[-/.]\d+[-/.]\d|1\d{9}$")
 TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 _COMMENT_OR_RULE = re.compile(r"#|```|[-=_*]{3,}$")
 _FILLER = " \t,;"
 _HEADER_WITHIN = 40
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.,eE])")
 _SAMPLE_CELLS = 20_000
 _ESCAPED = re.compile(r"'+[-=+@#\t\r]")
 
@@ -31,11 +35,6 @@ def cell_text(cell: str) -> str:
     """A cell's text, without padding or the apostrophe that keeps a spreadsheet from evaluating it."""
     text = unicodedata.normalize("NFC", cell.strip())
     return text[1:] if _ESCAPED.match(text) else text
-
-
-def column_key(header: str) -> str:
-    """A column's name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,45 @@ class Table:
     @property
     def place(self) -> str:
         return f"line {self.line}"
+
+    def columns(self, roles: tuple[str, ...]) -> dict[str, int]:
+        """The column of each of `roles` that the header names, or that ``--columns`` does."""
+        return dict(find_columns(tuple(self.header), roles, choices(self.document.options)))
+
+    def check_columns(self, roles: tuple[str, ...], note: Note) -> dict[str, int]:
+        """`columns`, for the table that is going to be read."""
+        chosen, columns = choices(self.document.options), self.columns(roles)
+        check_choices(self.header, roles, chosen, note)
+        for role, at in columns.items():
+            if self.header.count(self.header[at]) > 1 and self.header[at] and role not in dict(chosen):
+                cause = f"the column {self.header[at]!r} is there twice; choose one, as in --columns {role}={at + 1}"
+                raise InputError(cause, place=self.place)
+        return columns
+
+    def check_ends(self, columns: Mapping[str, int], note: Note) -> None:
+        """`columns` are those that `find_ends` gave."""
+        if not columns.keys() >= {*ENDS}:
+            cause = f"cannot tell the two ends among {listed([repr(name) for name in self.header], shown=12)}"
+            raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=self.place)
+        if len(self.columns(ENDS)) < 2:
+            source, target = (self.header[columns[end]] for end in ENDS)
+            note(f"{self.place}: {source!r} is taken as the source and {target!r} as the target (see --columns)")
+
+    def note_unused(self, used: Iterable[int], note: Note) -> None:
+        taken = set(used)
+        if unused := [repr(name) for at, name in enumerate(self.header) if name and at not in taken]:
+            note(f"{self.place}: columns not used: {listed(unused, shown=8)}")
+
+    def holds_numbers(self, column: int) -> bool:
+        return self._holds(column, is_number)
+
+    def holds_dates(self, column: int) -> bool:
+        return self._holds(column, DATE.match)
+
+    def _holds(self, column: int, fits: Callable[[str], object]) -> bool:
+        """Whether the first cells under `column` all fit, as far as they are filled."""
+        cells = [row[column] for row in self.preview(10) if row[column:] and row[column] and row != self.header]
+        return bool(cells) and all(map(fits, cells))
 
     def preview(self, count: int) -> list[list[str]]:
         """The first rows under the header, as far as they can be read."""
@@ -87,17 +125,16 @@ class Table:
                 first = cells[0].strip() if cells else ""
                 if first.lower() in TOTALS and all(is_number(cell) or not cell.strip() for cell in cells[1:]):
                     note(f"line {number}: left out the {first!r} row")
-                elif (first or any(map(str.strip, cells))) and not (
-                    _COMMENT_OR_RULE.match(first)
-                    or (has_header and first == self.header[0] and self._is_header(cells))
-                ):
+                elif has_header and first == self.header[0] and self.is_header(cells):
+                    note(f"line {number}: the header is repeated, as where exports are joined")
+                elif (first or any(map(str.strip, cells))) and not _COMMENT_OR_RULE.match(first):
                     yield number, cells
                 number = first_line + reader.line_num  # type: ignore[attr-defined]
         except csv.Error as error:
             cause = f"cannot be split into cells; is a quote left open? ({error})"
             raise InputError(cause, place=f"line {number}") from None
 
-    def _is_header(self, cells: list[str]) -> bool:
+    def is_header(self, cells: list[str]) -> bool:
         return list(map(cell_text, cells[: len(self.header)])) == self.header
 
     def fitted(self, line: int, cells: list[str], least: int | None = None) -> list[str]:
@@ -111,17 +148,28 @@ class Table:
             raise InputError(cause + (hint if self.delimiter == "," else ""), place=f"line {line}")
         return (cells + [""] * width)[:width]
 
-    def numbers(self, columns: Iterable[int], decimal: DecimalMark | None, note: Note) -> Numbers:
+    def numbers(self, columns: Iterable[int], note: Note) -> Numbers:
         """A number reader that has learnt the decimal mark from the first rows of `columns`."""
         wanted = list(columns)
         rows = self.rows(with_header=True)
-        cells = ((line, row[column]) for line, row in rows for column in wanted if column < len(row))
+        cells = ((line, at, row[at].strip()) for line, row in rows for at in wanted if at < len(row))
         sample = list(itertools.islice(cells, _SAMPLE_CELLS if wanted else 0))
-        numbers = Numbers(decimal, (cell for _, cell in sample))
-        if not numbers.decimal and self.delimiter == ";":
-            for line, cell in [(line, cell) for line, cell in sample if "." in cell and is_number(cell)][:1]:
-                note(f"line {line}: the point in {cell!r} is taken to mark decimals; see --decimal")
+        numbers = Numbers(self.document.options.decimal, (cell for _, _, cell in sample))
+        if not numbers.decimal:
+            self._check_points(sample, note)
         return numbers
+
+    def _check_points(self, sample: list[tuple[int, int, str]], note: Note) -> None:
+        """For a table in which every point could mark thousands, as that of 2.500 does in much of Europe."""
+        pointed = [entry for entry in sample if _THOUSANDS.match(entry[2]) and is_number(entry[2])]
+        whole = {at for _, at, cell in sample if re.fullmatch(r"[1-9]\d{0,2}( ?[^\d.,]+)?", cell)}
+        for line, at, cell in pointed:
+            # Whatever writes 2.500 for two and a half would write 622.000, not 622.
+            if at in whole and self.delimiter != "," and re.search(r"\.\d\d0", cell):
+                cause = f"the point in {cell!r} looks like a mark of thousands; give --decimal comma or point"
+                raise InputError(cause, place=f"line {line}")
+        for line, _, cell in pointed[:1] if self.delimiter in ";\t" else []:
+            note(Caution(f"line {line}: the point in {cell!r} is taken to mark decimals (see --decimal)"))
 
 
 def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Table | None:
@@ -129,13 +177,67 @@ def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Ta
     return next(find_tables(document, is_header), None)
 
 
-def find_header(document: Document, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """For a header that no row of data resembles, so that words above another header are a title."""
+def find_named(
+    document: Document, roles: tuple[str, ...], fits: Callable[[Mapping[str, int]], bool]
+) -> Table | None:
+    """The table whose header has columns for `roles` that `fits` accepts. Words above it are a title."""
+    chosen = choices(document.options)
+
+    def is_header(cells: list[str]) -> bool:
+        return len(cells) > 1 and fits(find_columns(tuple(cells[:300]), roles, chosen))
+
     found = None
-    for found in itertools.islice(find_tables(document, is_header), 5):
+    headed = (table for table in find_tables(document, is_header) if not _is_data(table, roles))
+    for found in itertools.islice(headed, 5):
         if found.delimiter != " " or any(is_number(cell) for row in found.preview(1) for cell in row):
             break
     return found
+
+
+def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[str, int]] | None:
+    """The table with a source and a target among its `roles`, and the column of each role that it has.
+
+    Beside a column of numbers with a known name, ends with unknown names are the two columns of text.
+    """
+    named = find_named(document, roles, lambda columns: all(end in columns for end in ENDS))
+    chosen = choices(document.options)
+
+    def has_known_name(cells: list[str]) -> bool:
+        known = find_columns(tuple(cells[:300]), roles, chosen)
+        return len(cells) > 2 and bool(known.keys() - {*ENDS}) and not any(map(is_number, cells))
+
+    for table in itertools.islice(find_tables(document, has_known_name), 5):
+        if named and named.line <= table.line:
+            break
+        columns = table.columns(roles)
+        if table.is_regular() and any(table.holds_numbers(at) for role, at in columns.items() if role not in ENDS):
+            return table, columns | _unnamed_ends(table, columns)
+    return (named, named.columns(roles)) if named else None
+
+
+def _unnamed_ends(table: Table, columns: Mapping[str, int]) -> dict[str, int]:
+    """Nothing, if more columns than are lacking could be the ends."""
+    lacking = [end for end in ENDS if end not in columns]
+    unknown = [at for at, name in enumerate(table.header) if name and at not in columns.values()]
+    unknown = [at for at in unknown if not table.holds_dates(at)]
+    for candidates in ([at for at in unknown if not table.holds_numbers(at)], unknown):
+        if len(candidates) == len(lacking):
+            return dict(zip(lacking, candidates, strict=True))
+    return {}
+
+
+def _is_data(table: Table, roles: tuple[str, ...]) -> bool:
+    """Whether what looks like a header is a period (from,2024-01-01,to,...), or a row such as node1,node2."""
+    if any(re.match(r"\d+[-/.]\d", cell) for cell in table.header[:200]):
+        return True
+    chosen = choices(table.document.options)
+    unsure = {
+        table.header[at]
+        for role, at in table.columns(roles).items()
+        if rank(table.header[at], role) != 0 and not is_chosen(table.header[at], role, chosen)
+    }
+    below = {cell for row in table.preview(50) if row != table.header for cell in row} if unsure else set()
+    return bool(unsure and (unsure & below or any(map(is_number, table.header[:200]))))
 
 
 def find_tables(document: Document, is_header: Callable[[list[str]], bool]) -> Iterator[Table]:
@@ -164,7 +266,7 @@ def _with_units(table: Table) -> Table:
     """If a row of units stands under the header, it becomes part of the header."""
     below = _first_row(table.document.head_lines[table.first_data_line - 1 :][:1], table.delimiter)
     units = [cell.strip("()[] ") for cell in below]
-    is_unit = [(len(unit) > 2 and find_unit(unit) is not None) or unit in ("ms", "us") for unit in units]
+    is_unit = [(len(unit) > 2 and find_unit(unit) is not None) or bool(time_unit(f"x {unit}") and unit[1:]) for unit in units]
     looks_like_units = any(is_unit) or (len(units) > 1 and units[0] in ("", "-"))
     if (
         not looks_like_units

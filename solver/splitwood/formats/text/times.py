@@ -1,38 +1,45 @@
-"""Time stamps in the spellings that tools and spreadsheets write."""
+"""Time stamps as tools and spreadsheets write them. dateutil reads the spellings."""
 
 import functools
 import re
-import warnings
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.errors import InputError
-from splitwood.formats.options import Note
+from splitwood.errors import Caution, InputError
+from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.zones import abbreviated, find_zone, parse_zone, to_utc
 from splitwood.model import Floats
+
+GAP = 1.5  # times the usual step: a longer one has intervals missing
 
 _DAY = 86_400
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01, in days as spreadsheets count them
-_LAST_SECOND = 253_402_300_799  # of the year 9999
-_CLOCK = re.compile(
-    r"(?<![\d:+])(\d{1,2})[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:z\b|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})[-/. ] ?(\d{4}|\d\d)")
+_FIRST_SECOND, _LAST_SECOND = -2.5e9, 2.5e11  # about the years 1890 and 9890
+_NO_DATE = datetime(1970, 1, 1)
+_CLOCK = re.compile(r"(?<![\d:+])(\d{1,2})[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
+_YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})([-/. ]) ?(\d{1,2})[-/. ] ?(\d{4}|\d\d)(?![\d:])")
+_ZONE_NAME = re.compile(r"[ [(]([A-Z][A-Za-z]+/[\w/+-]+)[])]?$")
 _PACKED = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_T .]?(\d\d)[-_:.h]?(\d\d)(?:[-_:.]?(\d\d))?)?(?!\d)"
 )
+# What dateutil does not know, or gets wrong: it takes GMT+1 for an hour behind, as POSIX does.
+_NOISE = re.compile(r"(?i:utc|gmt)(?=[-+]\d)|\([^()]* [^()]*\)$|[\u5e74\u6708\u65e5_]")
 
 
 class Stamps(NamedTuple):
-    """Seconds since 1970 if `dated`; otherwise numbers that only order the intervals."""
+    """Seconds since 1970 if `dated`; otherwise numbers that only order the intervals.
+
+    `local` stamps are the readings of a clock, as if it showed UTC. The file may name its `zone`.
+    """
 
     values: Floats
     dated: bool = True
+    local: bool = False
+    zone: tzinfo | None = None
 
 
 def format_time(seconds: float) -> str:
@@ -46,39 +53,147 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.4g} s"
 
 
+def usual_step(times: Floats) -> float | None:
+    """The median step between the distinct `times`."""
+    steps = np.diff(np.unique(times))
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else None
+
+
 def time_in_name(name: str) -> float | None:
     """The time in a name such as ``tm-2005-01-23-00-15.xml`` or ``20040301-0005``."""
-    match = _PACKED.search(name)
-    return _from_fields(*(int(field or 0) for field in match.groups())) if match else None
+    if match := _PACKED.search(name):
+        year, month, day, hour, minute, second = (int(field or 0) for field in match.groups())
+        try:
+            return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+        except ValueError:
+            return None
+    return None
+
+
+def zone_of(stamps: Stamps, options: TrafficOptions) -> tzinfo | None:
+    """The zone of local `stamps`: the file's own, or else that of ``--timezone``."""
+    return stamps.zone or (parse_zone(options.timezone) if options.timezone else None)
 
 
 def parse_times(
-    texts: Sequence[str], lines: Sequence[int], date_order: str | None, note: Note
+    texts: Sequence[str], lines: Sequence[int], options: TrafficOptions, note: Note, header: str = ""
 ) -> Stamps | None:
-    """One value for each of `texts`, or None if they are labels such as ``peak`` and not times."""
+    """One value for each of `texts`, or None if they are labels such as ``peak`` and not times.
+
+    The column's `header` may name the zone, as ``time (Europe/Paris)`` does.
+    """
     texts = [text.strip().lstrip("'") for text in texts]
+    named = _ZONE_NAME.search(texts[0][:200]) or re.search(r"(?i)[([]([^][()]+)[])]$|(utc|gmt)$", header)
+    zone = find_zone(named[1] or named[2]) if named else None
     if (numeric := _from_numbers(texts)) is not None:
-        return numeric
-    readings = {order: _read_all(texts, order) for order in _orders(texts, date_order)}
-    complete = {order: values for order, values in readings.items() if not np.isnan(values).any()}
-    if not complete:
-        unread = min((np.isnan(values) for values in readings.values()), key=np.count_nonzero)
-        if unread.all() and sum(map(_is_float, texts)) > len(texts) / 2:
-            unread = np.array([not _is_float(text) for text in texts])
-        elif unread.all() and not any(re.search(r"\d[-/.:]\d", text) for text in texts):
-            return None
-        row = int(unread.argmax())
-        cause = f"expected a time such as 2024-03-01T12:00:00, not {shorten(texts[row])}"
-        raise InputError(cause, place=f"line {lines[row]}")
-    order = min(complete, key=lambda order: float(np.ptp(complete[order])))
-    if len(complete) > 1 and (complete["dmy"] != complete["mdy"]).any():
-        first = "day" if order == "dmy" else "month"
-        note(f"line {lines[0]}: dates such as {texts[0]!r} are read {first} first; --date-order changes that")
-    values = complete[order]
-    if all(_CLOCK.fullmatch(text) for text in texts):
-        values += _DAY * np.cumsum(np.diff(values, prepend=values[0]) < -_DAY / 2)
-        return Stamps(values, dated=False)
+        return numeric._replace(zone=zone)
+    own_zone = parse_zone(options.timezone) if options.timezone else None
+    readings = [_Reading(texts, order, own_zone) for order in _orders(texts, options.date_order)]
+    if not (complete := [reading for reading in readings if not np.isnan(reading.clock).any()]):
+        return _unreadable(texts, lines, readings)
+    best = _likeliest(complete, f"line {lines[0]}: dates such as {texts[0]!r}", note)
+    for name, offset in best.doubtful_zones.items():
+        note(Caution(f"{name} is the name of several zones, and is taken as {offset} (see --timezone)"))
+    if np.abs(best.clock).max() < _DAY and all(len(re.findall(r"\d+", text)) < 5 for text in texts[:9]):
+        midnights = np.cumsum(np.diff(best.clock, prepend=best.clock[0]) < -_DAY / 2)
+        return Stamps(best.clock + _DAY * midnights, dated=False)
+    if (local := np.isnan(best.offsets)).all():
+        return Stamps(best.clock, local=True, zone=zone)
+    values = best.clock - best.offsets
+    values[local] = to_utc(best.clock[local], zone or own_zone or UTC)
     return Stamps(values)
+
+
+class _Reading:
+    """The stamps under one `order` of day and month: each one's `clock`, and its offset from UTC or NaN."""
+
+    def __init__(self, texts: Sequence[str], order: str, own_zone: tzinfo | None) -> None:
+        self.order, self._own_zone = order, own_zone
+        self.doubtful_zones: dict[str, tzinfo] = {}
+        self._zone_name = _ZONE_NAME.search(texts[0][:200])
+        parse = functools.cache(self._parse)
+        self.clock, self.offsets = np.full((2, len(texts)), np.nan)
+        for row, text in enumerate(texts):
+            try:
+                moment, seconds = datetime.fromisoformat(text), 0.0
+            except ValueError:
+                # dateutil is slow, so it sees each hour once, and the minutes are added here.
+                clock = _CLOCK.search(text[:100])
+                seconds = 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")) if clock else 0.0
+                if not (parsed := parse(_CLOCK.sub(r"\1:00", text[:100], count=1))):
+                    continue
+                moment = parsed
+            if (offset := moment.utcoffset()) is not None:
+                self.offsets[row] = offset.total_seconds()
+            self.clock[row] = (moment.replace(tzinfo=None) - _NO_DATE).total_seconds() + seconds
+        self.clock[(self.clock < _FIRST_SECOND) | (self.clock > _LAST_SECOND)] = np.nan
+
+    def _parse(self, text: str) -> datetime | None:
+        from dateutil import parser
+
+        if _PACKED.fullmatch(text) and (packed := time_in_name(text)) is not None:
+            return _NO_DATE + timedelta(seconds=packed)
+        if len(re.findall(r"\d+|[^\W\d]{3,}", text)) < 2:
+            return None
+        text = text.removesuffix(self._zone_name[0]) if self._zone_name else text
+        text, days = re.subn(r"(?<![\d:])24:00", "00:00", _NOISE.sub(" ", text), count=1)
+        numeric = _YEAR_LAST.search(text)
+        day_first = bool(numeric) and self.order == "dmy"
+        default = _NO_DATE if _CLOCK.match(text) else datetime(2000, 1, 1)
+        try:
+            moment: datetime = parser.parse(text, default=default, dayfirst=day_first, tzinfos=self._zone)
+            moment.utcoffset()
+            # dateutil swaps day and month where they do not fit, which would mix two orders in one file.
+            is_swapped = numeric and moment.day != int(numeric[1 if day_first else 3])
+            return None if is_swapped else moment + timedelta(days)
+        except (ValueError, ArithmeticError):
+            return None
+
+    def _zone(self, name: str | None, seconds: int | None) -> tzinfo | None:
+        if seconds is not None or name is None:
+            return None if seconds is None else timezone(timedelta(seconds=seconds))
+        if not (offsets := abbreviated(name, self._own_zone)):
+            raise ValueError(name)
+        if len(offsets) > 1:
+            self.doubtful_zones[name] = timezone(offsets[0])
+        return timezone(offsets[0])
+
+
+def _orders(texts: Sequence[str], date_order: str | None) -> list[str]:
+    """The orders of day and month that the stamps may be in, the likelier first."""
+    if date_order:
+        return [date_order]
+    for text in texts:
+        if not text[:4].isdigit() and (match := _YEAR_LAST.search(text[:100])):
+            if match[2] == ".":
+                return ["dmy"]
+            american = text.lower().endswith("m") or (match[2] == "/" and len(match[1] + match[3]) < 4)
+            return ["mdy", "dmy"] if american else ["dmy", "mdy"]
+    return ["dmy"]
+
+
+def _likeliest(readings: list[_Reading], dates: str, note: Note) -> _Reading:
+    """The reading that spans the least time. That is evidence if the other tears a day from the next."""
+    best, *others = sorted(readings, key=lambda reading: float(np.ptp(reading.clock)))
+    if others and (others[0].clock != best.clock).any():
+        steps = np.diff(np.unique(best.clock))
+        is_plain = np.ptp(best.clock) < np.ptp(others[0].clock) and steps.min() < _DAY
+        text = f"{dates} are read {'day' if best.order == 'dmy' else 'month'} first; --date-order changes that"
+        note(text if is_plain else Caution(text))
+    return best
+
+
+def _unreadable(texts: Sequence[str], lines: Sequence[int], readings: list[_Reading]) -> Stamps | None:
+    """Refuses the first stamp that does not read, unless none of them looks like a time."""
+    unread = min((np.isnan(reading.clock) for reading in readings), key=np.count_nonzero)
+    if unread.all() and sum(map(_is_float, texts)) > len(texts) / 2:
+        unread = np.array([not _is_float(text) for text in texts])
+    elif unread.all() and not any(re.search(r"\d[-/.:]\d", text) for text in texts):
+        return None
+    row = int(unread.argmax())
+    hint = "; --timezone names its zone" if re.search(r"\d [A-Z]{3,5}$", texts[row]) else ""
+    cause = f"expected a time such as 2024-03-01T12:00:00, not {shorten(texts[row])}{hint}"
+    raise InputError(cause, place=f"line {lines[row]}")
 
 
 def _is_float(text: str) -> bool:
@@ -91,81 +206,16 @@ def _from_numbers(texts: Sequence[str]) -> Stamps | None:
     if all(len(text) in (8, 12, 14) for text in texts):
         packed = [time_in_name(text) for text in texts]
         if None not in packed:
-            return Stamps(np.array(packed))
+            return Stamps(np.array(packed), local=True)
     values = np.array([float(text.replace(",", ".")) for text in texts])
-    if not np.isfinite(values).all():
-        return None
+    return numeric_stamps(values) if np.isfinite(values).all() else None
+
+
+def numeric_stamps(values: Floats) -> Stamps:
+    """A spreadsheet's serial numbers, Unix times in seconds to nanoseconds, or mere numbers of intervals."""
     if values.min() > 30_000 and values.max() < 70_000 and (values % 1).any():
-        return Stamps(np.round((values - _SPREADSHEET_EPOCH) * _DAY))
+        return Stamps(np.round((values - _SPREADSHEET_EPOCH) * _DAY), local=True)
     for per_second in (1, 1e3, 1e6, 1e9):
         if values.min() > 1e8 * per_second and values.max() < 1e10 * per_second:
             return Stamps(values / per_second)
     return Stamps(values, dated=False)
-
-
-def _orders(texts: Sequence[str], date_order: str | None) -> list[str]:
-    """The orders of day and month that the stamps may be in, the likelier first."""
-    if date_order:
-        return [date_order]
-    for text in texts:
-        if not text[:4].isdigit() and (match := _YEAR_LAST.fullmatch(_without_clock(text))):
-            if match[2] == ".":
-                return ["dmy"]
-            american = text.lower().endswith("m") or (match[2] == "/" and len(match[1] + match[3]) < 4)
-            return ["mdy", "dmy"] if american else ["dmy", "mdy"]
-    return ["dmy"]
-
-
-def _read_all(texts: Sequence[str], order: str) -> Floats:
-    midnight = functools.cache(functools.partial(_midnight, order=order))
-    values = np.array([_read(text, midnight) for text in texts], dtype=np.float64)
-    values[(values < -_LAST_SECOND / 100) | (values > _LAST_SECOND)] = np.nan
-    return values
-
-
-def _read(text: str, midnight: Callable[[str], float | None]) -> float | None:
-    if not text or len(text) > 80:
-        return None
-    try:
-        moment = datetime.fromisoformat(text)
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    except ValueError:
-        clock = _CLOCK.search(text)
-    if clock is None:
-        return time_in_name(text) if _PACKED.fullmatch(text) else midnight(text)
-    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
-    if clock[4]:
-        hour = hour % 12 + (12 if clock[4].lower() == "p" else 0)
-    offset = (int(clock[6]) * 60 + int(clock[7] or 0)) * (-60 if clock[5] == "-" else 60) if clock[5] else 0
-    day = midnight(date) if (date := _without_clock(text)) else 0.0
-    if day is None or hour > 24 or minute > 59 or second > 60:
-        return None
-    return day + hour * 3600 + minute * 60 + second - offset
-
-
-def _without_clock(text: str) -> str:
-    return _CLOCK.sub(" ", text, count=1).strip(" ,_-").removesuffix("T").removesuffix(" at")
-
-
-def _midnight(date: str, order: str) -> float | None:
-    if match := _YEAR_LAST.fullmatch(date):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
-        year += 0 if year > 99 else 2000 if year < 70 else 1900
-        return _from_fields(year, second, first) if order == "dmy" else _from_fields(year, first, second)
-    if len(re.findall(r"\d+|[^\W\d]{3,}", date)) < 2:
-        return None
-    from dateutil import parser  # type: ignore[import-untyped,unused-ignore]
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            moment = parser.parse(re.sub("[\u5e74\u6708\u65e5]", " ", date), default=datetime(2000, 1, 1))
-    except (ValueError, ArithmeticError):
-        return None
-    return float(moment.replace(tzinfo=UTC).timestamp())
-
-
-def _from_fields(*fields: int) -> float | None:
-    try:
-        return datetime(*fields, tzinfo=UTC).timestamp()  # type: ignore[misc,arg-type]
-    except ValueError:
-        return None

@@ -1,34 +1,41 @@
-"""XML as a small tree that remembers line numbers. Entities are refused, never expanded."""
+"""XML through lxml, with names compared regardless of case and namespace. Entities are refused."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NoReturn
-from xml.parsers import expat
+from functools import cached_property
+from typing import Any
 
 from splitwood.errors import InputError
 from splitwood.formats import limits
 from splitwood.formats.text.document import Document
 
 
-@dataclass(slots=True)
 class Element:
-    """`tag` and the names of `attributes` are in lower case, without a namespace prefix."""
+    """`tag` and the names of `attributes` are in lower case, without a namespace."""
 
-    tag: str
-    attributes: dict[str, str]
-    line: int
-    text: str = ""
-    children: list["Element"] = field(default_factory=list)
+    def __init__(self, element: Any) -> None:
+        self._element = element
+        self.tag: str = element.tag.rpartition("}")[2].rpartition(":")[2].lower()
+        self.text: str = (element.text or "").strip()
+        self.line: int = element.sourceline
 
     @property
     def place(self) -> str:
         return f"line {self.line}"
 
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {name.lower(): value for name, value in self._element.items()}
+
+    @cached_property
+    def children(self) -> list["Element"]:
+        return [Element(child) for child in self._element.iterchildren("*")]
+
     def all(self, path: str) -> Iterator["Element"]:
-        """The elements at a path such as ``topology/nodes/node`` below this one."""
+        """The elements at a path such as ``topology/nodes/node`` below this one. ``*`` is any name."""
         tag, _, rest = path.partition("/")
         for child in self.children:
-            if child.tag == tag:
+            if tag in (child.tag, "*"):
                 yield from child.all(rest) if rest else (child,)
 
     def text_at(self, path: str) -> str | None:
@@ -45,53 +52,35 @@ class Element:
         raise InputError(f'expected {attribute}="..." on <{self.tag}>', place=self.place)
 
 
-class _Builder:
-    def __init__(self, skipped_lines: int) -> None:
-        self.parser = expat.ParserCreate()
-        self.parser.buffer_text = True
-        self.parser.StartElementHandler = self._start
-        self.parser.EndElementHandler = self._end
-        self.parser.CharacterDataHandler = lambda text: self._texts[-1].append(text)
-        self.parser.EntityDeclHandler = lambda *_: self._refuse("XML entities are not allowed")
-        self.open = [Element("", {}, 0)]
-        self._texts: list[list[str]] = [[]]
-        self._skipped_lines, self._count = skipped_lines, 0
-
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._count += 1
-        if len(self.open) > limits.NESTING:
-            self._refuse(f"nested deeper than the limit of {limits.NESTING}")
-        if self._count > limits.ELEMENTS:
-            self._refuse(f"more than the limit of {limits.ELEMENTS:,} elements")
-        lowered = {name.lower(): value for name, value in attributes.items()}
-        element = Element(
-            tag.rpartition(":")[2].lower(), lowered, self.parser.CurrentLineNumber + self._skipped_lines
-        )
-        self.open[-1].children.append(element)
-        self.open.append(element)
-        self._texts.append([])
-
-    def _end(self, tag: str) -> None:
-        self.open.pop().text = "".join(self._texts.pop()).strip()
-
-    def _refuse(self, cause: str) -> NoReturn:
-        raise InputError(cause, place=f"line {self.parser.CurrentLineNumber + self._skipped_lines}")
-
-
 def parse_xml(document: Document, root: str) -> Element:
     """The document's root element, which must be called `root`."""
-    text = document.text()
-    body = text.lstrip()
-    skipped = text.count("\n", 0, len(text) - len(body))
-    builder = _Builder(skipped)
+    from lxml import etree
+
+    content, encoding = document.xml_bytes()
+    if content.count(b"<") > 2 * limits.ELEMENTS:
+        raise InputError(f"more than the limit of {limits.ELEMENTS:,} elements")
+    # Blank lines before the declaration are not XML, so they go after it, where they keep the line numbers.
+    content = re.sub(rb"\A(\s++)(<\?xml[^>]*>)", rb"\2\1", content)
+    parser = etree.XMLParser(encoding=encoding, resolve_entities=False, remove_comments=True, recover=True)
     try:
-        builder.parser.Parse(body, True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        if cause in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN):
-            cause = "the file is cut short"
-        raise InputError(f"not valid XML: {cause}", place=f"line {error.lineno + skipped}") from None
-    element = builder.open[0].children[0]
+        tree = etree.fromstring(content, parser)
+    except etree.XMLSyntaxError:
+        tree = None
+    # Of the errors, an undeclared namespace prefix is the only one that is not fatal, and it harms nothing.
+    for error in parser.error_log.filter_from_fatals():
+        raise InputError(f"not valid XML: {_cause(error.message)}", place=f"line {error.line}")
+    if tree is None:
+        raise InputError("not valid XML: it has no element", place="line 1")
+    if (declarations := tree.getroottree().docinfo.internalDTD) is not None and declarations.entities():
+        line = content.count(b"\n", 0, content.find(b"<!ENTITY")) + 1
+        raise InputError("XML entities are not allowed", place=f"line {line}")
+    element = Element(tree)
     if element.tag != root.lower():
         raise InputError(f"expected <{root}>, not <{element.tag}>", place=element.place)
     return element
+
+
+def _cause(message: str) -> str:
+    if message.startswith("Excessive depth"):
+        return "it is nested too deeply"
+    return "the file is cut short" if message.startswith("Premature end") else message.strip()[:200]

@@ -5,16 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, TrafficOptions
-from splitwood.formats.text.times import format_duration, format_time
+from splitwood.formats.text.times import GAP, format_duration, format_time
 from splitwood.formats.text.wording import counted, listed
 from splitwood.formats.traffic import plausibility
 from splitwood.formats.traffic.draft import TrafficDraft
 from splitwood.formats.traffic.pairs import settle_pairs
 from splitwood.model import Network, Traffic, format_rate
 
-_GAP = 1.5  # times the usual step
 _SHOWN = 4
 
 
@@ -41,7 +40,8 @@ def _check_matrices(draft: TrafficDraft, note: Note) -> None:
         cause = f"the rate of {'->'.join(draft.pairs[pair])} must be a number, zero or more"
         raise InputError(f"{cause}, not {draft.rates[interval, pair]:g}", place=draft.place(interval, pair))
     if (missing := np.isnan(draft.rates)).any():
-        note(f"took {counted(int(missing.sum()), 'missing rate')} as zero: {_cells(draft, missing, False)}")
+        count = counted(int(missing.sum()), "missing rate")
+        note(Caution(f"took {count} as zero: {_cells(draft, missing, False)}"))
         draft.rates[missing] = 0
 
 
@@ -56,7 +56,7 @@ def _clean_history(draft: TrafficDraft, network: Network | None, options: Traffi
     faulty = ~np.isfinite(draft.rates)
     if len(never := np.flatnonzero(faulty.all(axis=0))):
         where = _first_few(never, lambda pair: f"{draft.pair_places[pair]} ({'->'.join(draft.pairs[pair])})")
-        note(f"took as zero {counted(len(never), 'pair')} whose every rate is missing: {where}")
+        note(Caution(f"took as zero {counted(len(never), 'pair')} whose every rate is missing: {where}"))
         draft.rates[:, never], faulty[:, never] = 0, False
     _report_replaced(draft, faulty, "missing rate", note, with_rates=False)
     negative = (draft.rates < 0) & ~faulty
@@ -88,10 +88,11 @@ def _outliers(
     if options.keep_outliers:
         note(f"kept {counted(int(wild.sum()), 'wild outlier')}: {_cells(draft, wild, True)}")
         return np.zeros_like(wild)
-    _report_replaced(draft, wild, "wild outlier", lambda text: note(f"{text} (see --keep-outliers)"))
+    _report_replaced(draft, wild, "wild outlier", lambda text: note(Caution(f"{text} (see --keep-outliers)")))
     if len(spoilt := plausibility.spoilt_intervals(draft, wild)):
         where = _first_few(spoilt, lambda row: _total(draft, row))
-        note(f"replaced all of {counted(len(spoilt), 'interval')} with other rates far too high too: {where}")
+        count = counted(len(spoilt), "interval")
+        note(Caution(f"replaced all of {count} with other rates far too high too: {where}"))
         wild[spoilt] = True
     return wild
 
@@ -110,7 +111,8 @@ def _order_by_time(draft: TrafficDraft, note: Note) -> None:
             cause = f"every row has the time {_stamp(draft, 0)}; were the times cut short on saving?"
             raise InputError(cause, place=draft.place(1))
         where = _first_few(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
-        note(f"left out {counted(len(repeats), 'interval')} with a repeated time stamp: {where}")
+        count = counted(len(repeats), "repeated time stamp")
+        note(Caution(f"kept the first rates, and left out the later ones, of {count}: {where}"))
     draft.keep_intervals(kept)
 
 
@@ -120,7 +122,7 @@ def _report_gaps(draft: TrafficDraft, note: Note) -> None:
     if len(steps) < 2:
         return
     usual = float(np.quantile(steps, 0.5, method="lower"))
-    if len(gaps := np.flatnonzero(steps > _GAP * usual)):
+    if len(gaps := np.flatnonzero(steps > GAP * usual)):
         length: Callable[[float], str] = format_duration if dated else "{:g}".format
         where = _first_few(gaps, lambda row: f"{length(steps[row])} before {draft.place(row + 1)}")
         note(f"{counted(len(gaps), 'gap')} in steps of {length(usual)}, left unfilled: {where}")
@@ -132,7 +134,8 @@ def _drop_empty_intervals(draft: TrafficDraft, note: Note) -> None:
         raise InputError("every rate is zero, negative or missing")
     if len(empty := np.flatnonzero(~measured)):
         where = _first_few(empty, draft.place)
-        note(f"left out {counted(len(empty), 'interval')} with every rate zero, negative or missing: {where}")
+        count = counted(len(empty), "interval")
+        note(Caution(f"left out {count} with every rate zero, negative or missing: {where}"))
         draft.keep_intervals(np.flatnonzero(measured))
 
 
@@ -140,9 +143,8 @@ def _report_replaced(
     draft: TrafficDraft, cells: NDArray[np.bool_], noun: str, note: Note, with_rates: bool = True
 ) -> None:
     if count := int(cells.sum()):
-        note(
-            f"replaced {counted(count, noun)} by the pair's previous rate: {_cells(draft, cells, with_rates)}"
-        )
+        where = _cells(draft, cells, with_rates)
+        note(Caution(f"replaced {counted(count, noun)} by the pair's previous rate: {where}"))
 
 
 def _fill(draft: TrafficDraft, faulty: NDArray[np.bool_]) -> None:

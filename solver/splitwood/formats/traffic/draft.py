@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats import limits
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.names import NodeNames
-from splitwood.formats.text.numbers import MISSING, Numbers
+from splitwood.formats.text.numbers import MISSING, Numbers, shorten, unit_in
 from splitwood.formats.text.times import Stamps
 from splitwood.formats.text.units import BIT, Unit, parse_unit
 from splitwood.model import Floats, Network
@@ -34,7 +34,15 @@ class Request:
 
     def unit(self, stated: Unit | None) -> Unit:
         """The user's unit, or else the one that the file or its format states, or else bit/s."""
-        return parse_unit(self.options.unit) if self.options.unit else stated or BIT
+        return self.units([stated])[0]
+
+    def units(self, stated: Sequence[Unit | None]) -> list[Unit]:
+        """The unit of each column. The user's overrules a `stated` one only if all columns state the same."""
+        given = parse_unit(self.options.unit) if self.options.unit else None
+        units = [given] * len(stated) if given and len({*stated}) == 1 else [own or given or BIT for own in stated]
+        if vague := next((unit for unit in units if unit.vague and unit is not given), None):
+            self.note(Caution(f"the unit names no time, and is taken as {vague.name} (see --unit)"))
+        return [unit.as_amount or unit for unit in units]
 
 
 @dataclass
@@ -43,6 +51,7 @@ class TrafficDraft:
 
     `lines` tells where each rate stands, with one column if a whole interval is on one line, and 0
     for a pair that an interval does not list. In a series of files, `files` names each interval's.
+    Where `amounts` holds, a rate is still the bits of its whole interval. `row_word` names a line.
     """
 
     pairs: list[tuple[str, str]]
@@ -54,6 +63,11 @@ class TrafficDraft:
     probabilities: Floats | None = None
     files: list[str] = field(default_factory=list)
     format: str = ""
+    row_word: str = "line"
+    amounts: NDArray[np.bool_] | bool = False
+
+    def __post_init__(self) -> None:
+        self.amounts = self.unit.is_amount if self.amounts is False else self.amounts
 
     def place(self, interval: int, pair: int | None = None) -> str:
         lines = self.lines[interval]
@@ -61,7 +75,8 @@ class TrafficDraft:
         if self.files and not line and len(np.unique(lines[lines > 0])) != 1:
             return Path(self.files[interval]).name
         line = line or (lines[lines > 0].min() if lines.any() else 1)
-        return f"{Path(self.files[interval]).name}, line {line}" if self.files else f"line {line}"
+        file = f"{Path(self.files[interval]).name}, " if self.files else ""
+        return f"{file}{self.row_word} {line}"
 
     def keep_intervals(self, kept: NDArray[np.intp]) -> None:
         self.rates, self.lines = self.rates[kept], self.lines[kept]
@@ -72,6 +87,7 @@ class TrafficDraft:
         if len(kept) < len(self.pairs):
             self.lines = self.lines.take(kept, axis=1) if self.lines.shape[1] > 1 else self.lines
             self.rates = self.rates.take(kept, axis=1)
+            self.amounts = self.amounts if isinstance(self.amounts, bool) else self.amounts.take(kept, axis=-1)
             self.pairs = [self.pairs[index] for index in kept]
             self.pair_places = [self.pair_places[index] for index in kept]
 
@@ -88,7 +104,12 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
     if plain := numbers.bare([cell]):
         return plain[0] * unit.factor
     rate = numbers.rate(cell, what, place)
-    return rate.value if rate.has_unit else rate.value * unit.factor
+    if not (own := unit_in(cell)):
+        return rate.value * unit.factor
+    if bool(own.as_amount) != unit.is_amount:
+        cause = "is a rate, among counts" if unit.is_amount else "is an amount; --unit bytes reads counts an interval"
+        raise InputError(f"{shorten(cell)} {cause}", place=place)
+    return rate.value * (own.as_amount or own).factor / own.factor if own.as_amount else rate.value
 
 
 class RateRows:
@@ -125,7 +146,11 @@ class RateRows:
         rates = self.rates().reshape(1, -1)
         lines = np.repeat(self.line_column(), len(targets))
         pairs = [(source, target) for source in sources for target in targets]
-        return TrafficDraft(pairs, [f"line {line}" for line in lines], rates, lines[None, :], self._units[0])
+        places, amounts = [f"line {line}" for line in lines], np.tile(self.amounts(), len(sources))
+        return TrafficDraft(pairs, places, rates, lines[None, :], self._units[0], amounts=amounts)
+
+    def amounts(self) -> NDArray[np.bool_]:
+        return np.array([unit.is_amount for unit in self._units])
 
     def line_column(self) -> NDArray[np.int32]:
         return np.array(self.lines, dtype=np.int32)[:, None]

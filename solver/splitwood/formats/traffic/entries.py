@@ -30,5 +30,5 @@ def matrix_of(
             f"{repeats[0]}: a pair's demands are added up, here and in {len(repeats) - 1:,} more places"
         )
     lines = np.array([[int(place.removeprefix("line ")) for place in places]], dtype=np.int32)
-    stamps = None if time is None else Stamps(np.array([time]))
+    stamps = None if time is None else Stamps(np.array([time]), local=True)
     return TrafficDraft(list(rates), places, np.array([list(rates.values())]), lines, unit, stamps)

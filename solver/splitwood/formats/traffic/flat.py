@@ -3,13 +3,15 @@
 import itertools
 import math
 import re
+from dataclasses import replace
 
 from splitwood.errors import InputError
+from splitwood.formats.options import silent
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.table import Table, find_table
-from splitwood.formats.text.units import Unit
+from splitwood.formats.text.units import BIT, Unit
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
-from splitwood.formats.traffic.node_order import hosts_among, listed_nodes
+from splitwood.formats.traffic.node_order import NodeOrder, node_order
 
 ABILENE_UNIT = Unit("100 bytes per 5 minutes", 8 / 3)
 ABILENE_NODES = "ATLAM5 ATLAng CHINng DNVRng HSTNng IPLSng KSCYng LOSAng NYCMng SNVAng STTLng WASHng"
@@ -45,42 +47,40 @@ def _require(document: Document) -> Table:
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
-    table, nodes = _require(document), listed_nodes(document, request)
+    table, order = _require(document), node_order(document, request)
     width = len(table.header)
     size = math.isqrt(width)
-    could_be_one = size * size != width or len(nodes) == width
-    if could_be_one and sum(1 for _ in itertools.islice(table.rows(with_header=True), width + 1)) == width:
-        return _one_matrix(table, _fitting(nodes, width, table, request), request)
+    is_told = request.options.format is not None and size * size == width and len(order.nodes) != width
+    if not is_told and sum(1 for _ in itertools.islice(table.rows(with_header=True), width + 1)) == width:
+        numbers = _rows(table, [f"column {at + 1}" for at in range(width)], 1, BIT, replace(request, note=silent))
+        if order.is_one_matrix(numbers.rates(), request) or size * size != width:
+            return read_square(document, request, order)
     if size * size != width:
-        count = f"{len(nodes) ** 2:,}" if nodes else "n x n"
+        count = f"{len(order.nodes) ** 2:,}" if order.nodes else "n x n"
         raise InputError(f"expected the {count} numbers of one matrix, found {width:,}", place=table.place)
-    return _series(table, _fitting(nodes, size, table, request), 1, request.unit(None), request)
+    return _series(table, order.fitting(size, table.place, request), 1, request.unit(None), request)
+
+
+def read_square(document: Document, request: Request, order: NodeOrder | None = None) -> TrafficDraft:
+    """One matrix with no names, a line for each source."""
+    table, unit = _require(document), request.unit(None)
+    nodes = (order or node_order(document, request)).fitting(len(table.header), table.place, request)
+    rows = _rows(table, [f"the pair in column {index + 1}" for index in range(len(nodes))], 1, unit, request)
+    if len(rows.lines) != len(nodes):
+        raise InputError(f"expected {len(nodes)} rows of a square matrix, found {len(rows.lines)}")
+    return rows.as_one_matrix(nodes, nodes)
 
 
 def read_abilene(document: Document, request: Request) -> TrafficDraft:
-    table, nodes = _require(document), listed_nodes(document, request)
+    table, order = _require(document), node_order(document, request)
     if len(table.header) not in _ABILENE_WIDTHS:
         raise InputError(f"expected 144 or 720 numbers, found {len(table.header):,}", place=table.place)
-    usual = ABILENE_NODES.split()
-    if not request.options.node_order and (not nodes or all(map(request.names.find, usual))):
-        nodes = usual
-    else:
-        nodes = _fitting(nodes, len(usual), table, request)
+    nodes = ABILENE_NODES.split()
+    if request.options.node_order or (order.nodes and not all(map(request.names.find, nodes))):
+        nodes = order.fitting(len(nodes), table.place, request)
     if (stride := len(table.header) // 144) > 1:
         request.note("of each pair's five values, the first is used: the measured one")
     return _series(table, nodes, stride, request.unit(ABILENE_UNIT), request)
-
-
-def _fitting(nodes: list[str], size: int, table: Table, request: Request) -> list[str]:
-    if not nodes:
-        return [str(index) for index in range(size)]
-    if len(nodes) != size and len(hosts_among(nodes)) == size:
-        nodes = hosts_among(nodes)
-    if len(nodes) != size:
-        cause = f"the matrix is {size} x {size}, but there are {len(nodes)} nodes; see --node-order"
-        raise InputError(cause, place=table.place)
-    request.note(f"the matrix has no names; its rows are taken as {', '.join(nodes[:3])} and so on")
-    return nodes
 
 
 def _series(table: Table, nodes: list[str], stride: int, unit: Unit, request: Request) -> TrafficDraft:
@@ -90,16 +90,10 @@ def _series(table: Table, nodes: list[str], stride: int, unit: Unit, request: Re
     return TrafficDraft(pairs, places, rows.rates(), rows.line_column(), unit)
 
 
-def _one_matrix(table: Table, nodes: list[str], request: Request) -> TrafficDraft:
-    unit = request.unit(None)
-    rows = _rows(table, [f"the pair in column {index + 1}" for index in range(len(nodes))], 1, unit, request)
-    return rows.as_one_matrix(nodes, nodes)
-
-
 def _rows(table: Table, labels: list[str], stride: int, unit: Unit, request: Request) -> RateRows:
     if any(map(str.strip, table.document.head_lines[: table.line - 1])):
         request.note(f"what stands above {table.place} is taken as a title")
-    numbers = table.numbers(range(len(table.header)), request.options.decimal, request.note)
+    numbers = table.numbers(range(len(table.header)), request.note)
     rows = RateRows(labels, [unit] * len(labels), numbers)
     for line, cells in table.rows(True, request.note):
         rows.add(line, table.fitted(line, cells)[::stride])

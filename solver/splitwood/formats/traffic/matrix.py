@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from splitwood.errors import InputError
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.names import end_columns
+from splitwood.formats.text.headers import ENDS
 from splitwood.formats.text.numbers import MISSING, is_number
-from splitwood.formats.text.table import TOTALS, Table, cell_text, find_table, find_tables
-from splitwood.formats.text.units import split_unit
+from splitwood.formats.text.table import TOTALS, Table, cell_text, find_named, find_tables
+from splitwood.formats.text.units import quantity_unit, split_unit
 from splitwood.formats.text.wording import listed
+from splitwood.formats.traffic import flat
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
 
 
@@ -18,7 +19,7 @@ def recognises(document: Document) -> bool:
 
 
 def _find(document: Document) -> Table | None:
-    if find_table(document, lambda cells: end_columns(cells) is not None):
+    if find_named(document, ENDS, lambda columns: len(columns) == 2):
         return None
     return next(filter(_heads_matrix, itertools.islice(find_tables(document, _are_names), 10)), None)
 
@@ -52,6 +53,8 @@ def _is_rate(cell: str) -> bool:
 def read(document: Document, request: Request) -> TrafficDraft:
     table = _find(document)
     if table is None:
+        if flat.recognises(document):
+            return flat.read_square(document, request)
         raise InputError("expected node names along the top and down the side of a matrix", place="line 1")
     if max(map(len, table.preview(2))) > len(table.header):
         table = replace(table, header=["", *table.header])
@@ -63,15 +66,14 @@ def read(document: Document, request: Request) -> TrafficDraft:
         for at, (name, _) in enumerate(titles)
         if at and name.lower() not in TOTALS and (name.casefold() in sides or (name and _is_rate(first[at])))
     ]
-    if unused := [repr(name) for at, name in enumerate(table.header) if at and at not in columns]:
-        request.note(f"{table.place}: columns not used: {listed(unused)}")
+    table.note_unused([0, *columns], request.note)
     if not columns:
         raise InputError("expected the names of the targets", place=table.place)
     targets = [titles[at][0] for at in columns]
-    corner_unit = split_unit(f" {table.header[0]}")[1]
-    units = [request.unit(titles[at][1] or corner_unit) for at in columns]
+    corner_unit = quantity_unit(table.header[0])[1]
+    units = request.units([titles[at][1] or corner_unit for at in columns])
     labels = [f"the pair that ends at {target}" for target in targets]
-    rows = RateRows(labels, units, table.numbers(columns, request.options.decimal, request.note))
+    rows = RateRows(labels, units, table.numbers(columns, request.note))
     spelled = {target.casefold(): target for target in targets} | {target: target for target in targets}
     sources = []
     for line, cells in table.rows(note=request.note):

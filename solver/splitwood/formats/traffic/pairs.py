@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.wording import counted, listed
@@ -68,7 +68,8 @@ def _drop_unknown(
         f"{draft.pair_places[at]}: {names.unknown(node)}" for node, at in itertools.islice(strays.items(), 4)
     ]
     lost = f"{counted(len(draft.pairs) - len(known), 'pair')} ({100 * share:.2g}% of the traffic)"
-    note(f"left out {lost} not in the network: {listed(where, len(strays))}")
+    text = f"left out {lost} not in the network: {listed(where, len(strays))}"
+    note(text if options.skip_unknown else Caution(f"{text} (see --skip-unknown)"))
     draft.keep_pairs(known)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.units import BIT
 from splitwood.formats.traffic.draft import TrafficDraft
@@ -70,14 +70,15 @@ def check_scale(draft: TrafficDraft, network: Network, options: TrafficOptions, 
     middle = int(np.argsort(levels)[len(levels) // 2])
     level, place = levels[middle], draft.place(int(intervals[middle]))
     advice = f"they were read in {draft.unit.name}; --unit or --capacity-unit corrects a wrong unit"
+    doubt = str if options.unit else Caution  # a unit that the user gave is no guess
     if level > TOO_HIGH:
         cause = f"the rates look far too high: a typical interval needs {level:.4g} times a node's capacity"
         if level > FAR_TOO_HIGH and draft.unit is BIT and not options.unit:
             raise InputError(f"{cause}; {advice}, and --unit bit/s confirms this one", place=place)
-        note(f"{place}: {cause}; {advice}")
+        note(doubt(f"{place}: {cause}; {advice}"))
     elif 0 < level < TOO_LOW:
         cause = f"a typical interval fills {100 * level:.2g}% of the busiest node's capacity"
-        note(f"{place}: the rates look a thousand times too low, or more: {cause}; {advice}")
+        note(doubt(f"{place}: the rates look a thousand times too low, or more: {cause}; {advice}"))
 
 
 def _median(values: Floats) -> float:

@@ -7,13 +7,13 @@ from splitwood.formats.text.numbers import Numbers, shorten
 from splitwood.formats.text.units import KILOBIT
 from splitwood.formats.traffic.draft import Request, TrafficDraft, read_rate
 from splitwood.formats.traffic.entries import matrix_of
-from splitwood.formats.traffic.node_order import listed_nodes
+from splitwood.formats.traffic.node_order import node_order
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
     rows = read_sections(document, {"DEMANDS": "label src dest bw"})["DEMANDS"]
     unit, numbers = request.unit(KILOBIT), Numbers(request.options.decimal)
-    nodes = listed_nodes(document, request)
+    nodes = node_order(document, request).nodes
 
     def node(text: str, place: str) -> str:
         if not (text.isdecimal() and len(text) < 10 and (not nodes or int(text) < len(nodes))):

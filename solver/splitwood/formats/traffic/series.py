@@ -1,7 +1,7 @@
 """One traffic file, or a folder or archive of them joined into one history."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
+from splitwood.files import NOT_TEXT
 from splitwood.formats import registry
-from splitwood.formats.options import FilePath, Note, TrafficOptions
+from splitwood.formats.options import FilePath, Note, TrafficOptions, prefixed, silent
 from splitwood.formats.text.archive import documents, natural_key
-from splitwood.formats.text.document import EMPTY, NOT_TEXT, Document
-from splitwood.formats.text.times import Stamps, time_in_name
+from splitwood.formats.text.document import EMPTY, OLD_WORKBOOK, Document
+from splitwood.formats.text.times import Stamps, time_in_name, zone_of
 from splitwood.formats.text.wording import counted, listed
+from splitwood.formats.text.zones import to_utc
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
+from splitwood.formats.traffic.intervals import settle_intervals
 from splitwood.formats.traffic.pairs import refuse_repeats
-from splitwood.model import Floats, Network
+from splitwood.model import Network
 
 _NOTES_SHOWN = 20
 
@@ -30,35 +33,71 @@ class _Part(NamedTuple):
     draft: TrafficDraft
     columns: NDArray[np.int32]
 
-    def times(self) -> Floats | None:
+    def stamps(self) -> Stamps | None:
         """From the file's content, or else from its name."""
         if self.draft.stamps and self.draft.stamps.dated:
-            return self.draft.stamps.values
+            return self.draft.stamps
         time = time_in_name(Path(self.file).name) if len(self.draft.rates) == 1 else None
-        return None if time is None else np.array([time])
+        return None if time is None else Stamps(np.array([time]), local=True)
 
 
 def read_series(
     source: FilePath | Document, network: Network | None, options: TrafficOptions, note: Note
 ) -> TrafficDraft:
-    found = iter([source]) if isinstance(source, Document) else documents(source)
+    found = iter([source]) if isinstance(source, Document) else documents(source, options)
     first = list(itertools.islice(found, 2))
     if not first:
         raise InputError("holds no file")
+    request = Request(network, options, note)
     with np.errstate(over="ignore", invalid="ignore"):
-        if len(first) == 1:
-            return _read(first[0], Request(network, options, note))
-        series = _Series(network, options)
-        series.read(itertools.chain(first, found), note)
-        return series.joined(note)
+        draft = _read(first[0], request) if len(first) == 1 else _read_many(itertools.chain(first, found), request)
+        settle_intervals(draft, options, note)
+    return draft
 
 
-def _read(document: Document, request: Request) -> TrafficDraft:
+def _read(document: Document, request: Request, more: Iterable[Document] = ()) -> TrafficDraft:
+    """`more` are further files, for a format that adds them up itself."""
+    document = registry.choose_sheet(document, "traffic", request.note)
     with document.blamed():
         format = registry.choose(document, "traffic", request.options.format)
-        draft: TrafficDraft = format.function("read")(document, request)
+        if format.joins_files:
+            draft: TrafficDraft = format.function("read_all")(itertools.chain([document], more), request)
+        else:
+            draft = format.function("read")(document, request)
     draft.format = format.title
     return draft
+
+
+def _read_many(found: Iterable[Document], request: Request) -> TrafficDraft:
+    files = _traffic_files(found, request)
+    first = next(files)
+    if registry.choose(registry.choose_sheet(first, "traffic", silent), "traffic", request.options.format).joins_files:
+        return _read(first, request, files)
+    series = _Series(request.network, request.options)
+    series.read(itertools.chain([first], files), request.note)
+    return series.joined(request.note)
+
+
+def _traffic_files(found: Iterable[Document], request: Request) -> Iterator[Document]:
+    """Leaves out a README, a picture or a topology that is kept with the matrices."""
+    skipped, count = [], 0
+    for document in found:
+        try:
+            sheet = registry.choose_sheet(document, "traffic", silent)
+            is_traffic = bool(request.options.format or registry.detect(sheet, "traffic"))
+        except InputError as error:
+            if error.cause not in (EMPTY, NOT_TEXT, OLD_WORKBOOK):
+                raise
+            is_traffic = False
+        if is_traffic:
+            count += 1
+            yield document
+        else:
+            skipped.append(document.base_name)
+    if not count:
+        raise InputError(f"holds no traffic file, only {listed(skipped)}")
+    if skipped:
+        request.note(f"left out {counted(len(skipped), 'file')} with no traffic: {listed(skipped)}")
 
 
 class _Series:
@@ -71,34 +110,17 @@ class _Series:
         self._intervals = 0
 
     def read(self, files: Iterable[Document], note: Note) -> None:
-        skipped = []
         said: dict[str, list[str]] = {}
         for document in files:
-            if self._is_companion(document):
-                skipped.append(Path(document.name).name)
-                continue
             with document.blamed():
                 self._add(document.name, _read(document, self._request))
             for text in self._heard:
-                said.setdefault(text, []).append(Path(document.name).name)
+                said.setdefault(text, []).append(document.base_name)
             self._heard.clear()
-        if not self._parts:
-            raise InputError(f"holds no traffic file, only {listed(skipped)}")
-        if skipped:
-            note(f"left out {counted(len(skipped), 'file')} with no traffic: {listed(skipped)}")
-        for text, names in itertools.islice(said.items(), _NOTES_SHOWN):
-            note(f"{listed(names, shown=1)}: {text}")
+        for text in sorted(said, key=lambda text: not isinstance(text, Caution))[:_NOTES_SHOWN]:
+            note(prefixed(f"{listed(said[text], shown=1)}: ", text))
         if len(said) > _NOTES_SHOWN:
             note(f"{len(said) - _NOTES_SHOWN:,} more notes on single files are not shown")
-
-    def _is_companion(self, document: Document) -> bool:
-        """Whether this is a README, a picture or a topology that is kept with the matrices."""
-        try:
-            return not self._request.options.format and registry.detect(document, "traffic") is None
-        except InputError as error:
-            if error.cause in (EMPTY, NOT_TEXT):
-                return True
-            raise
 
     def _add(self, file: str, draft: TrafficDraft) -> None:
         if draft.probabilities is not None:
@@ -114,26 +136,36 @@ class _Series:
         self._parts.append(_Part(file, replace(draft, pairs=[], pair_places=[]), columns))
 
     def joined(self, note: Note) -> TrafficDraft:
-        parts, stamps = _in_order(self._parts, note)
+        parts, stamps = _in_order(self._parts, self._request.options, note)
         rates = np.zeros((self._intervals, len(self._columns)))
         lines = np.zeros(rates.shape, dtype=np.int32)
+        amounts = np.zeros(rates.shape if any(np.any(part.draft.amounts) for part in parts) else 0, dtype=np.bool_)
         files: list[str] = []
         for file, draft, columns in parts:
             rows = slice(len(files), len(files) + len(draft.rates))
             rates[rows, columns], lines[rows, columns] = draft.rates, draft.lines
+            if amounts.size:
+                amounts[rows, columns] = draft.amounts
             files += [file] * len(draft.rates)
         whole = TrafficDraft(list(self._columns), self._places, rates, lines, parts[0].draft.unit, stamps)
         formats = " and ".join(dict.fromkeys(part.draft.format for part in parts))
-        return replace(whole, files=files, format=f"{formats} ({counted(len(parts), 'file')})")
+        about = f"{formats} ({counted(len(parts), 'file')})"
+        return replace(whole, files=files, format=about, row_word=parts[0].draft.row_word, amounts=amounts if amounts.size else False)
 
 
-def _in_order(parts: list[_Part], note: Note) -> tuple[list[_Part], Stamps | None]:
+def _in_order(parts: list[_Part], options: TrafficOptions, note: Note) -> tuple[list[_Part], Stamps | None]:
     parts = sorted(parts, key=lambda part: natural_key(part.file))
-    times = [values for part in parts if (values := part.times()) is not None]
+    every = [stamps for part in parts if (stamps := part.stamps())]
+    times = [stamps.values for stamps in every]
     if len(times) < len(parts) or (
         len(times) > 1 and all(np.array_equal(times[0], other) for other in times)
     ):
         note("the files do not each carry their own time, so they are taken in the order of their names")
         return parts, None
+    on_one_clock = len({(stamps.local, stamps.zone) for stamps in every}) == 1
+    for index, stamps in enumerate(every):
+        if not on_one_clock and stamps.local and (zone := zone_of(stamps, options)):
+            times[index] = to_utc(stamps.values, zone)
     order = np.argsort([values[0] for values in times], kind="stable").tolist()
-    return [parts[index] for index in order], Stamps(np.concatenate([times[index] for index in order]))
+    values = np.concatenate([times[index] for index in order])
+    return [parts[index] for index in order], every[0]._replace(values=values) if on_one_clock else Stamps(values)

@@ -15,4 +15,6 @@ def read(document: Document, request: Request) -> TrafficDraft:
     for place, source, target, routing_unit, value in instance.demands:
         size = numbers.number(routing_unit, "the routing unit", place)
         demands.append((place, source, target, size * read_rate(value, numbers, unit, "the demand", place)))
+    for skipped, place in instance.skipped.items():
+        request.note(f"{place}: not used: {skipped}")
     return matrix_of(demands, unit, request, time_in_name(instance.meta.get("time", "")))

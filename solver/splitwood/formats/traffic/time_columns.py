@@ -1,22 +1,17 @@
-"""The names that traffic tables give their columns."""
+"""The columns of a traffic table that hold its times."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
-from splitwood.formats.text.table import column_key
+from splitwood.formats.text.headers import column_key
 
-_CLOCK = re.compile(r"(start)?(time|timestamp|ts|t|datetime|epoch|unixtime|hour)(utc|gmt|local|s|ms|stamp)?")
-_DATE = re.compile(r"(date|day)(utc|gmt|local)?")
-_COUNTER = re.compile(r"interval|step|slot|period|snapshot|start|when")
+TIME_ROLES = ("time", "date", "interval")
 
 
-def time_columns(header: list[str], among: Iterable[int]) -> list[int]:
+def time_columns(header: Sequence[str], columns: Mapping[str, int]) -> list[int]:
     """The column that holds the time, or the two that hold date and time of day."""
-    keys = {column: column_key(header[column]) for column in among}
-    date, clock, counter = (
-        [column for column, key in keys.items() if pattern.fullmatch(key)][:1]
-        for pattern in (_DATE, _CLOCK, _COUNTER)
-    )
-    if clock and not keys[clock[0]].removesuffix("utc").endswith(("time", "hour")):
-        return clock
-    return date + clock or counter
+    if "time" in columns and any(word in column_key(header[columns["time"]]) for word in ("stamp", "epoch", "date")):
+        return [columns["time"]]
+    clock = [columns[role] for role in ("date", "time") if role in columns]
+    if len(clock) == 2 and column_key(header[clock[1]]) in ("t", "ts"):
+        return clock[1:]
+    return clock or ([columns["interval"]] if "interval" in columns else [])

@@ -20,5 +20,7 @@ def read(document: Document, request: Request) -> TrafficDraft:
             demands.append((entry.place, source, entry.required("id"), rate))
     draft = matrix_of(demands, unit, request)
     if (date := next(root.all("info/date"), None)) and date.text:
-        draft.stamps = parse_times([date.text], [date.line], request.options.date_order, request.note)
+        draft.stamps = parse_times([date.text], [date.line], request.options, request.note)
+    for skipped in root.all("intertm"):
+        request.note(f"{skipped.place}: <InterTM>, the traffic between domains, is not used")
     return draft

@@ -1,23 +1,30 @@
-"""Wide CSV: a row an interval, a ``time`` (or ``probability``) column, and an ``A->B`` column a pair."""
+"""Wide CSV: a row an interval, a ``time`` (or ``probability``) column, and an ``A->B`` column a pair.
+
+Grafana's export is the same, with the ends among each column's labels.
+"""
 
 import itertools
+import re
 
 import numpy as np
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.names import NodeNames, end_columns, split_pair
+from splitwood.formats.text.headers import ENDS, find_columns
+from splitwood.formats.text.names import NodeNames, split_pair
 from splitwood.formats.text.numbers import Numbers, is_number
-from splitwood.formats.text.table import Table, column_key, find_table, find_tables
+from splitwood.formats.text.table import Table, find_table, find_tables
 from splitwood.formats.text.times import parse_times
-from splitwood.formats.text.units import split_unit
+from splitwood.formats.text.units import Unit, split_unit
 from splitwood.formats.text.wording import counted, listed
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
-from splitwood.formats.traffic.time_columns import time_columns
+from splitwood.formats.traffic.labelled import add_up, ends_of, labels_in, metric_unit
+from splitwood.formats.traffic.time_columns import TIME_ROLES, time_columns
 from splitwood.model import Floats
 
 _NO_NAMES = NodeNames(None)
 _OTHER_JOINTS = (" to ", ">", "|", " - ", "-", "_", ":", "/", " ")
+_ODD_UNIT = re.compile(r"(?i)[([][^][()]*(/|pps|%|packets|percent)[^][()]*[])]$")
 
 
 def recognises(document: Document) -> bool:
@@ -26,7 +33,8 @@ def recognises(document: Document) -> bool:
 
 def _find(document: Document) -> Table | None:
     def has_arrows(cells: list[str]) -> bool:
-        return any(split_pair(cell, _NO_NAMES) for cell in cells[:50]) and not any(map(is_number, cells[:50]))
+        is_pair = (split_pair(cell, _NO_NAMES) or ("{" in cell and labels_in(cell)) for cell in cells[:50])
+        return (any(is_pair) or _has_legends(cells)) and not any(map(is_number, cells[:50]))
 
     def heads_numbers(table: Table) -> bool:
         """A title may hold an arrow too, but no row of numbers fits under it."""
@@ -37,10 +45,17 @@ def _find(document: Document) -> Table | None:
     return usual or find_table(document, lambda cells: _other_joint(cells) is not None)
 
 
+def _has_legends(header: list[str]) -> bool:
+    return any(len(find_columns(tuple(labels_in(cell)), ENDS, ())) == 2 for cell in header[1:3])
+
+
 def _other_joint(header: list[str]) -> str | None:
     """What joins the ends in a header such as ``time,A-B,B-A``, if every name splits on it in one way."""
     names = [split_unit(name)[0] for name in header[1:]]
-    if len(names) < 2 or not time_columns(header, [0]) or end_columns(header):
+    if len(names) < 2 or not find_columns(tuple(header[:1]), TIME_ROLES, ()):
+        return None
+    known = find_columns(tuple(header[:200]), (*ENDS, "rate"), ())
+    if "rate" in known or known.keys() >= {*ENDS}:
         return None
     return next((joint for joint in _OTHER_JOINTS if all(name.count(joint) == 1 for name in names)), None)
 
@@ -49,17 +64,16 @@ def read(document: Document, request: Request) -> TrafficDraft:
     table = _find(document)
     if table is None:
         raise InputError("expected a header such as time,A->B,A->C", place="line 1")
-    titles = [split_unit(cell) for cell in table.header]
-    ends = [split_pair(title, request.names) for title, _ in titles]
-    if not any(ends) and (joint := _other_joint(table.header)):
-        request.note(f"{table.place}: a column named A{joint}B is taken as the pair A->B")
-        ends[1:] = [split_pair(title.replace(joint, "->"), request.names) for title, _ in titles[1:]]
-    if not any(ends):
-        raise InputError("expected columns named A->B", place=table.place)
-    pairs = {column: pair for column, pair in enumerate(ends) if pair}
-    timed, chance = _label_columns(table, [column for column, pair in enumerate(ends) if not pair], request)
-    numbers = table.numbers([*pairs, *chance], request.options.decimal, request.note)
-    units = [request.unit(titles[column][1]) for column in pairs]
+    titles, every = _titles(table), [labels_in(cell) for cell in table.header]
+    is_labelled = _has_legends(table.header) or any(labels_in(cell) for cell in table.header if "{" in cell)
+    if is_labelled:
+        pairs = {at: ends_of(labels, request, _place(table, at)) for at, labels in enumerate(every) if labels}
+        titles = [(title, unit or metric_unit(every)) for title, unit in titles]
+    else:
+        pairs = _pairs(table, [title for title, _ in titles], request)
+    timed, chance = _label_columns(table, [at for at in range(len(titles)) if at not in pairs], request)
+    numbers = table.numbers([*pairs, *chance], request.note)
+    units = request.units([titles[column][1] for column in pairs])
     rows = RateRows([titles[column][0] for column in pairs], units, numbers)
     first, last = min(pairs), max(pairs)
     labels = []
@@ -67,19 +81,48 @@ def read(document: Document, request: Request) -> TrafficDraft:
         cells = table.fitted(line, cells, max([last, *timed, *chance]) + 1)
         rows.add(line, cells[first : last + 1] if last - first < len(pairs) else [cells[c] for c in pairs])
         labels.append(" ".join(cells[column] for column in chance or timed))
-    places = [f"{table.place}, column {column + 1}" for column in pairs]
-    draft = TrafficDraft(list(pairs.values()), places, rows.rates(), rows.line_column(), units[0])
+    places = [_place(table, column) for column in pairs]
+    draft = TrafficDraft(list(pairs.values()), places, rows.rates(), rows.line_column(), units[0], amounts=rows.amounts())
     if chance:
         draft.probabilities = _probabilities(labels, rows.lines, numbers, request)
     elif timed:
-        draft.stamps = parse_times(labels, rows.lines, request.options.date_order, request.note)
+        draft.stamps = parse_times(labels, rows.lines, request.options, request.note, table.header[timed[-1]])
+    if is_labelled:
+        add_up(draft, [every[column] for column in pairs], request)
     return draft
+
+
+def _place(table: Table, column: int) -> str:
+    return f"{table.place}, column {column + 1}"
+
+
+def _titles(table: Table) -> list[tuple[str, Unit | None]]:
+    """Each column's name and unit. ``(GB)`` is a unit if every pair has it, and otherwise part of a name."""
+    short = [split_unit(cell, 2) for cell in table.header if split_pair(cell, _NO_NAMES)]
+    has_it = all(unit for _, unit in short) and not any(title.count("(") for title, _ in short)
+    return [split_unit(cell, 2 if has_it else 3) for cell in table.header]
+
+
+def _pairs(table: Table, titles: list[str], request: Request) -> dict[int, tuple[str, str]]:
+    ends = [split_pair(title, request.names) for title in titles]
+    if not any(ends) and (joint := _other_joint(table.header)):
+        request.note(f"{table.place}: a column named A{joint}B is taken as the pair A->B")
+        ends[1:] = [split_pair(title.replace(joint, "->"), request.names) for title in titles[1:]]
+    if not (pairs := {column: pair for column, pair in enumerate(ends) if pair}):
+        raise InputError("expected columns named A->B", place=table.place)
+    sources = {source for source, _ in pairs.values()}
+    for column, (_, target) in pairs.items():
+        if (odd := _ODD_UNIT.search(target)) and target not in sources and not request.names.find(target):
+            raise InputError(f"{odd[0]} is not a unit of traffic such as (Mbit/s)", place=_place(table, column))
+    return pairs
 
 
 def _label_columns(table: Table, others: list[int], request: Request) -> tuple[list[int], list[int]]:
     """Among the columns that are not pairs: those of the time, and that of the probability."""
-    chance = [column for column in others if column_key(table.header[column]) in ("probability", "prob")][:1]
-    timed = time_columns(table.header, others) or ([0] if 0 in others and not chance else [])
+    columns = table.check_columns((*TIME_ROLES, "probability"), request.note)
+    columns = {role: at for role, at in columns.items() if at in others}
+    chance = [columns["probability"]] if "probability" in columns else []
+    timed = time_columns(table.header, columns) or ([0] if 0 in others and not chance else [])
     unused = [repr(table.header[c]) for c in others if c not in timed + chance and table.header[c]]
     if unused:
         request.note(
@@ -99,5 +142,5 @@ def _probabilities(cells: list[str], lines: list[int], numbers: Numbers, request
     if not 0 < total < np.inf:
         raise InputError(f"the probabilities sum to {total:g}")
     if abs(total - 1) > 1e-6:
-        request.note(f"the probabilities sum to {total:g}, so they are scaled to sum to 1")
+        request.note(Caution(f"the probabilities sum to {total:g}, so they are scaled to sum to 1"))
     return np.array([value / total for value in values])

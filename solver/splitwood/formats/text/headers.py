@@ -1,0 +1,164 @@
+"""The usual names of columns, attributes and labels, and what ``--columns`` says of the others."""
+
+import functools
+import re
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from splitwood.errors import Caution, InputError, suggestion
+from splitwood.formats.options import FileOptions, Note
+from splitwood.formats.text.units import quantity_unit, time_unit
+from splitwood.formats.text.wording import listed
+
+Choices: TypeAlias = tuple[tuple[str, str], ...]
+
+ENDS = ("source", "target")
+
+_PLACE = "(node|router|rtr|site|device|host|city|pop|switch|location|loc|end|point|side|object|name|id|code)"
+_DELAY = "(link|oneway|propagation|prop)?(delay|latency)([mun\u03bc]?s(ec)?|(milli|micro|nano)?seconds)?"
+_FAILURE = "failureprobability probabilityoffailure fail(ure)?prob pfail"
+_ZONE = "(utc|gmt|local)?"
+
+
+def _end(words: str, letters: str) -> str:
+    """An end is named by a word such as ``src``, or by a letter beside a word such as ``site``."""
+    return f"{_PLACE}*({words}){_PLACE}* {_PLACE}+({letters}){_PLACE}*|({letters}){_PLACE}+"
+
+
+# For each role, patterns for a name without case, punctuation and unit. An earlier one wins over a later.
+# "@" stands for a unit of rate and "#" for one of amount, where the unit is what tells the role.
+ROLES = {
+    "source": _end("source|src|from|origin|ingress|tail", "a|1|u|local|left|start|near")
+    + " (node|router|device|host|site|switch)(object)?(name|id)?",
+    "target": _end("target|dst|dest|destination|to|egress|sink|head", "b|z|2|v|remote|right|far|peer")
+    + f" (neighbou?r|peer|remote){_PLACE}*|end(node|router|site)",
+    "node": "node (node|site|pop|city|location)(name|id)? (router|device|name)(name)?",
+    "capacity": "capacity cap (link|total|max)capacity bandwidth bw speed link(speed|bandwidth|bw) capacities"
+    " ifhighspeed (if|port|interface|line)(speed|bandwidth) @",
+    "weight": "weight metric (igp|ospf|isis|routing)(metric|weight|cost)? link(weight|metric)",
+    "delay": _DELAY,
+    "failure_probability": _FAILURE,
+    "cost": "cost price linkcost",
+    "group": "(srlg|srg|(shared)?risk(link)?group)s?(id|name)?s? sharedrisk (duct|conduit)s?(id|name)?"
+    " group(id|name)?",
+    "status": "(link|oper|operational|ifoper)?(status|state) (if)?admin(status|state) enabled|active failed",
+    "directed": "directed",
+    "unit": "(capacity|bandwidth|speed|rate|traffic)?units?",
+    "rate": "(avg|average|mean|total|traffic|bit|data)?(rate|demand|traffic|volume|value|load|throughput"
+    "|amount|flow) (avg|average|mean|total|sum|in|out|tx|sent|count|delta|deltacount|if|ifhc|ifhcout)?[@#]",
+    "time": f"(start)?(time|timestamp|ts|t|datetime|epoch|unixtime|hour){_ZONE}(s|ms|stamp)?",
+    "date": f"(date|day){_ZONE}",
+    "interval": "interval|step|slot|period|snapshot|start|when",
+    "probability": "probability prob",
+    "ingress": "ingress",
+    "egress": "egress",
+    "prefix": "(ip)?(prefix|prefixes|subnet|network|net|cidr) (router|exporter|loopback)?(ip|address|addr)+",
+    "max_delay": f"max(imum)?{_DELAY} (delay|latency)(limit|bound|budget)(ms)? {_DELAY}",
+    "max_paths": "max(imum)?paths pathlimit paths",
+    "max_cost": "max(imum)?cost cost(limit|bound|budget) cost",
+    "min_reliability": "min(imum)?reliability reliability",
+    "max_failure_probability": f"max(imum)?failure(prob|probability)? {_FAILURE}",
+}
+_BRACKETS = re.compile(r"(?<=.)[(\[\uff08].*", re.DOTALL)
+_QUALIFIED = 50  # added to the rank of "capacity (used)", which gives way to any plain name
+# Several of one command's files have these, and --columns may be meant for another of them.
+_SHARED_ROLES = (*ENDS, "time", "date", "node", "group", "unit")
+
+
+def column_key(header: str) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def choices(options: FileOptions) -> Choices:
+    """The (role, column) entries of ``--columns``. A role may come twice, for two files."""
+    given = options.columns or {}
+    return _checked(tuple(given.items())) if isinstance(given, Mapping) else parse_choices(given)
+
+
+@functools.lru_cache(maxsize=16)
+def parse_choices(text: str) -> Choices:
+    entries = (entry.partition("=") for entry in re.split(r",(?=[\w -]+=)", text))
+    return _checked(tuple((role, column) for role, _, column in entries))
+
+
+def _checked(entries: Choices) -> Choices:
+    checked = []
+    for written, column in entries:
+        role = written.strip().lower().replace("-", "_")
+        role = role if role in ROLES else next((known for known in ROLES if rank(role, known) is not None), "")
+        if not str(column).strip():
+            raise InputError(f"expected ROLE=COLUMN, such as capacity=Speed, not {written!r}")
+        if not role:
+            raise InputError(f"unknown role {written!r}{suggestion(written, ROLES)}; use {', '.join(ROLES)}")
+        checked.append((role, str(column).strip()))
+    return tuple(checked)
+
+
+@functools.lru_cache(maxsize=16_384)
+def rank(name: str, role: str) -> int | None:
+    """How usual `name` is for `role`, with 0 the most usual; None if it is not one of its names."""
+    if len(name) > 60:
+        return None
+    stem, unit = quantity_unit(name)
+    keys = [(column_key(name), 0), (column_key(_BRACKETS.sub("", name)), _QUALIFIED)]
+    if unit:
+        keys[1:] = [(column_key(stem) + mark, 0) for mark in ("", "#" if unit.as_amount else "@")]
+    for key, penalty in keys:
+        for order, pattern in enumerate(ROLES[role].split()):
+            if re.fullmatch(pattern, key):
+                return order + penalty
+    return None
+
+
+@functools.lru_cache(maxsize=1024)
+def find_columns(names: tuple[str, ...], roles: tuple[str, ...], chosen: Choices) -> Mapping[str, int]:
+    """Where in `names` each of `roles` stands: as `chosen`, or else under its most usual name.
+
+    >>> find_columns(("Site A", "Site B", "IGP Metric"), ("source", "target", "weight"), ())
+    {'source': 0, 'target': 1, 'weight': 2}
+    """
+    found: dict[str, int] = {}
+    for role, column in chosen:
+        if role in roles and (at := _chosen_column(names, column)) is not None:
+            found.setdefault(role, at)
+    for role in (role for role in roles if role not in found):
+        free = [(rank(name, role), at) for at, name in enumerate(names[:300]) if at not in found.values()]
+        if ranked := [(order, at) for order, at in free if order is not None]:
+            found[role] = min(ranked)[1]
+    return found
+
+
+def is_chosen(name: str, role: str, chosen: Choices) -> bool:
+    """Whether ``--columns`` gives `role` to the column called `name`."""
+    return any(role == given and _is_called(name, column) for given, column in chosen)
+
+
+def check_choices(names: Sequence[str], roles: Sequence[str], chosen: Choices, note: Note) -> None:
+    """A column that ``--columns`` names and the file lacks is never passed over in silence."""
+    met = {role for role, column in chosen if _chosen_column(names, column) is not None}
+    for role, column in chosen:
+        if role in roles and role not in met:
+            cause = f"has no column {column!r} for the {role}{suggestion(column, names)}"
+            if role not in _SHARED_ROLES:
+                raise InputError(f"{cause}; it has {listed([repr(name) for name in names], shown=12)}")
+            note(f"{cause}, so --columns is taken to mean another file")
+
+
+def check_unit(name: str, note: Note) -> None:
+    """Warn of a column of numbers whose brackets may hold a unit that is not understood."""
+    if (brackets := _BRACKETS.search(name)) and not quantity_unit(name)[1] and not time_unit(name):
+        note(Caution(f"{brackets[0]!r} in {name!r} is not a known unit, and is not applied (see --unit)"))
+
+
+def _chosen_column(names: Sequence[str], column: str) -> int | None:
+    if column in names:
+        return names.index(column)
+    if column.isdecimal() and len(column) < 6:
+        return int(column) - 1 if 0 < int(column) <= len(names) else None
+    return next((at for at, name in enumerate(names) if _is_called(name, column)), None)
+
+
+def _is_called(name: str, column: str) -> bool:
+    keys = (column_key(name), column_key(quantity_unit(name)[0]), column_key(_BRACKETS.sub("", name)))
+    return name == column or column_key(column) in filter(None, keys)

@@ -1,0 +1,113 @@
+"""The file of ``--sites``, which maps addresses to nodes by their longest prefix."""
+
+import ipaddress
+import re
+import socket
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.errors import InputError
+from splitwood.formats.options import FilePath
+from splitwood.formats.text.columns import Cells, labels
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.headers import choices
+from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.table import Table, cell_text, find_named, find_table
+from splitwood.formats.traffic.draft import Request
+from splitwood.model import Indices
+
+NO_SITE = -1
+
+# IPv4 is held as the range of IPv6 that maps it (RFC 4291), so that one table serves both.
+_MAPPED = bytes(10) + b"\xff\xff"
+_IPV4 = int.from_bytes(_MAPPED + bytes(4))
+_LOOKS_LIKE_ADDRESS = re.compile(r"\d+\.\d+\.\d+|[0-9a-fA-F]*:[0-9a-fA-F]*:")
+
+
+class Sites:
+    """`nodes` names the sites. An address has a site, given as its index there, or `NO_SITE`."""
+
+    def __init__(self, path: FilePath, request: Request) -> None:
+        document = Document.open(path, request.options).choose_sheet(lambda sheet: bool(_find(sheet)), request.note)
+        numbers: dict[str, int] = {}
+        # (first address, number of host bits) gives the site. Collectors write zeros for an unknown address.
+        blocks = {(_IPV4, 0): NO_SITE, (0, 0): NO_SITE}
+        with document.blamed():
+            for place, prefix, node in _entries(document, request):
+                site = numbers.setdefault(request.names.find(node) or node, len(numbers))
+                if blocks.setdefault(_block(prefix, place), site) != site:
+                    raise InputError(f"{prefix} is already at another site, or is no address", place=place)
+        self.nodes = list(numbers)
+        self._defaults = np.array([blocks.pop((0, 128), NO_SITE), blocks.pop((_IPV4, 32), NO_SITE)])
+        self._starts, self._sites = _ranges(blocks)
+
+    def find(self, cells: Cells, lines: NDArray[np.int32]) -> tuple[Indices, Indices]:
+        """The site of each address, and its site under a default route such as 0.0.0.0/0."""
+        texts, which = labels(cells)
+        try:
+            packed = b"".join([_MAPPED + socket.inet_pton(socket.AF_INET, text) for text in texts])
+        except (OSError, ValueError):
+            first_lines = lines[np.unique(which, return_index=True)[1]].tolist()
+            packed = b"".join(map(_packed, texts, first_lines))
+        addresses = np.frombuffer(packed, "S16")
+        sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
+        return sites[which], self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)][which]
+
+
+def _packed(text: str, line: int) -> bytes:
+    address = text.partition("/")[0].strip()
+    try:
+        if ":" in address:
+            return socket.inet_pton(socket.AF_INET6, address)
+        return _MAPPED + socket.inet_pton(socket.AF_INET, "0.0.0.0" if address in ("", "0") else address)
+    except (OSError, ValueError):
+        raise InputError(f"expected an IP address, not {shorten(text)}", place=f"line {line}") from None
+
+
+def _find(document: Document) -> Table | None:
+    return find_table(document, lambda cells: len(cells) > 1 and any(map(_LOOKS_LIKE_ADDRESS.match, cells)) and cells[0][:1] != "#")
+
+
+def _entries(document: Document, request: Request) -> Iterator[tuple[str, str, str]]:
+    """Every address in a row belongs to the row's node, in whatever columns they stand."""
+    if (first_row := _find(document)) is None:
+        raise InputError("expected rows such as 10.1.0.0/16,Oslo: a prefix or an address, and its node")
+    named = find_named(document, ("prefix", "node"), lambda columns: "node" in columns)
+    named = named if named and named.line < first_row.line else None
+    columns = named.check_columns(("prefix", "node"), request.note) if named else {}
+    only = columns["prefix"] if named and "prefix" in dict(choices(request.options)) else None
+    for line, row in (named or first_row).rows(with_header=not named, note=request.note):
+        place, cells = f"line {line}", [cell_text(cell) for cell in row]
+        addresses = [cell for at, cell in enumerate(cells) if _LOOKS_LIKE_ADDRESS.match(cell) and only in (None, at)]
+        nodes = [cell for cell in cells if cell and cell not in addresses]
+        if named and len(nodes) > 1:
+            nodes = list(filter(None, cells[columns["node"] :][:1]))
+        if not addresses or len(nodes) != 1:
+            cause = f"expected a prefix or an address, and one node (see --columns), not {shorten(cells)}"
+            raise InputError(cause, place=place)
+        for prefix in re.split(r"[\s,;]+", " ".join(addresses)):
+            yield place, prefix, nodes[0]
+
+
+def _block(prefix: str, place: str) -> tuple[int, int]:
+    try:
+        block = ipaddress.ip_network(prefix, strict=False)
+    except ValueError:
+        raise InputError(f"expected a prefix such as 10.1.0.0/16, not {shorten(prefix)}", place=place) from None
+    return int(block.network_address) + (_IPV4 if block.version == 4 else 0), block.max_prefixlen - block.prefixlen
+
+
+def _ranges(blocks: dict[tuple[int, int], int]) -> tuple[NDArray[np.bytes_], Indices]:
+    """Nested blocks as disjoint ranges: where each starts, and its site."""
+    sites = {0: NO_SITE}
+    around = [(1 << 129, NO_SITE)]  # the end and the site of each block that holds the current one
+    for start, bits in [*sorted(blocks, key=lambda block: (block[0], -block[1])), (1 << 128, 0)]:
+        while around[-1][0] <= start:
+            end, _ = around.pop()
+            sites[end] = around[-1][1]
+        sites[start] = blocks.get((start, bits), NO_SITE)
+        around.append((start + (1 << bits), sites[start]))
+    del sites[1 << 128]
+    return np.array([start.to_bytes(16) for start in sites], "S16"), np.array(list(sites.values()))
