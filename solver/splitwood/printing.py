@@ -7,6 +7,10 @@ from typing import Any
 
 import click
 
+from splitwood.errors import Caution
+
+_warnings: dict[str, None] = {}
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -20,7 +24,18 @@ def say(text: str = "") -> None:
 
 
 def note(text: str) -> None:
-    click.echo(printable(f"note: {text}"), err=True)
+    """A `Caution` is printed as a warning, and kept for `repeat_warnings`."""
+    if isinstance(text, Caution):
+        _warnings[text] = None
+    click.echo(printable(f"{'warning' if isinstance(text, Caution) else 'note'}: {text}"), err=True)
+
+
+def repeat_warnings(show: bool = True) -> None:
+    """End a command with its warnings, which would otherwise have scrolled away, and forget them."""
+    if show and _warnings:
+        click.echo("\nThe result rests on these guesses and repairs, which --strict refuses:", err=True)
+        click.echo(printable("\n".join(f"  {text}" for text in _warnings)), err=True)
+    _warnings.clear()
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -17,11 +17,11 @@ from splitwood.errors import InputError
 from splitwood.formats import (
     NetworkOptions,
     TrafficOptions,
-    limits,
     read_network,
     read_pairs,
     read_paths,
     read_traffic,
+    sizes,
 )
 from splitwood.formats.registry import FORMATS
 from splitwood.formats.survey import examine
@@ -150,7 +150,7 @@ def test_deep_nesting(start, opening, saved):
 
 @pytest.mark.parametrize("kind", ["gz", "zip", "tar.gz"])
 def test_compression_bombs(kind, saved, monkeypatch):
-    monkeypatch.setattr(limits, "EXPANSION_FREE_BYTES", 1 << 20)
+    monkeypatch.setattr(sizes, "EXPANSION_FREE_BYTES", 1 << 20)
     content = b"time,a->b\n1,5\n" + b"\n" * (3 << 20)
     with pytest.raises(InputError, match="500 times"):
         read_traffic(saved(gzip.compress(content) if kind == "gz" else packed(kind, {"a.csv": content})))
@@ -171,7 +171,7 @@ def test_compression_bombs(kind, saved, monkeypatch):
     ],
 )
 def test_sizes(limit, name, reader, samples, monkeypatch):
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(sizes, limit, 2)
     with pytest.raises(InputError, match="the limit of"):
         reader(samples / name)
 

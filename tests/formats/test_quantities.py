@@ -1,7 +1,7 @@
 import pytest
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.speed_labels import speed_in_label
+from splitwood.formats.networks.speed_labels import read_label
 from splitwood.formats.text.numbers import Numbers
 
 
@@ -50,4 +50,4 @@ def test_what_is_no_rate(text):
     ],
 )
 def test_speeds_in_labels(label, speed):
-    assert speed_in_label(label) == pytest.approx(speed)
+    assert (read_label(label) or [None])[0] == pytest.approx(speed)

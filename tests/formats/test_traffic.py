@@ -129,7 +129,9 @@ def test_an_ambiguous_number_names_its_option(saved, notes):
 def test_units_in_cells_headers_and_options(saved):
     path = saved("time,a->b (Mbps),b->a [MB/s],a->c\n1,5,5,2.5 Gbit/s\n")
     assert read_traffic(path).rates.tolist() == [[5e6, 4e7, 2.5e9]]
-    assert read_traffic(path, options=TrafficOptions(unit="kbps")).rates.tolist() == [[5e3, 5e3, 2.5e9]]
+    assert read_traffic(path, options=TrafficOptions(unit="kbps")).rates.tolist() == [[5e6, 4e7, 2.5e9]]
+    alike = saved("time,a->b (Mbps),b->a (Mbps)\n1,5,6\n")
+    assert read_traffic(alike, options=TrafficOptions(unit="kbps")).rates.tolist() == [[5e3, 6e3]]
 
 
 def test_pairs_joined_otherwise(saved):

@@ -8,6 +8,7 @@ from splitwood.cli.inputs import (
     with_network_options,
     with_traffic_options,
 )
+from splitwood.errors import Caution
 from splitwood.files import check_writable
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network, write_network, write_traffic
 from splitwood.formats.reading import examine_network
@@ -59,6 +60,7 @@ def command(
         result = {"kind": "traffic", **traffic_figures(reading.content)}
         content = f"{counted(result['intervals'], 'interval')} of {counted(result['pairs'], 'pair')}"
     if as_json:
-        print_json({**result, "output": output, "assumptions": reading.assumptions})
+        warnings = [text for text in reading.assumptions if isinstance(text, Caution)]
+        print_json({**result, "output": output, "assumptions": reading.assumptions, "warnings": warnings})
     else:
         say(f"wrote {content} to {output}")

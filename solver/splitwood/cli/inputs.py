@@ -93,11 +93,18 @@ _SHARED = (
     _flag(
         "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where 1,234 is ambiguous."
     ),
-    _flag("--columns", metavar="ROLE=COLUMN,...", multiple=True, check=_as_given(parse_choices),
-        help="Which column holds what, in any table: source=A end,capacity=Speed,weight=cost."),
+    _flag(
+        "--columns",
+        metavar="ROLE=COLUMN,...",
+        multiple=True,
+        check=_as_given(parse_choices),
+        help="Which column holds what, in any table: source=A end,capacity=Speed,weight=cost.",
+    ),
     _flag("--encoding", metavar="NAME", check=check_encoding, help="If not UTF-8, UTF-16 or Windows-1252."),
     _flag("--sheet", metavar="NAME", help="The sheet of a workbook, where several would fit."),
-    _flag("--strict", is_flag=True, help="Refuse input on any warning: a guess or repair that changes a number."),
+    _flag(
+        "--strict", is_flag=True, help="Refuse input on any warning: a guess or repair that changes a number."
+    ),
 )
 _NETWORK = (
     _flag(
@@ -116,7 +123,11 @@ _NETWORK = (
     _flag(
         "--one-way/--two-way", default=None, help="Whether an entry of an edge list is one direction or both."
     ),
-    _flag("--coordinates", type=click.Choice(["geographic", "drawing"]), help="What unlabelled positions are. Geographic ones give delays."),
+    _flag(
+        "--coordinates",
+        type=click.Choice(["geographic", "drawing"]),
+        help="What unlabelled positions are. Geographic ones give delays.",
+    ),
 )
 _TRAFFIC = (
     _flag(
@@ -130,8 +141,18 @@ _TRAFFIC = (
     _flag("--node-order", metavar="FILE", help="Names the rows of unnamed matrices, one node a line."),
     _flag("--keep-outliers", is_flag=True, help="Keep rates far beyond what the links can carry."),
     _flag("--skip-unknown", is_flag=True, help="Leave out the traffic of nodes that the network lacks."),
-    _flag("--timezone", metavar="ZONE", check=_as_given(parse_zone), help="Of times that name none, such as Europe/Paris. Default: UTC."),
-    _flag("--step", metavar="TIME", check=_step, help="The interval of flow records or byte counts, such as 5min."),
+    _flag(
+        "--timezone",
+        metavar="ZONE",
+        check=_as_given(parse_zone),
+        help="Of times that name none, such as Europe/Paris. Default: UTC.",
+    ),
+    _flag(
+        "--step",
+        metavar="TIME",
+        check=_step,
+        help="The interval of flow records or byte counts, such as 5min.",
+    ),
     _flag("--sites", metavar="FILE", help="Maps the addresses or prefixes in flow records to nodes."),
     _flag("--sampling-rate", metavar="N", check=_sampling_rate, help="Flow records count one packet in N."),
 )

@@ -6,10 +6,12 @@ from typing import Any
 import click
 
 from splitwood.cli.inputs import network_for_traffic, with_network_options, with_traffic_options
+from splitwood.errors import Caution, InputError
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network
 from splitwood.formats.summary import network_figures, plan_figures, traffic_figures
 from splitwood.formats.survey import examine
 from splitwood.formats.text.times import format_duration
+from splitwood.formats.text.wording import listed
 from splitwood.model import Network, Plan, format_rate
 from splitwood.printing import json_option, note, print_facts, print_json
 
@@ -37,17 +39,23 @@ def command(
     found = examine(file, against, network_options, traffic_options)
     if isinstance(found, Plan):
         result = {"kind": "plan", **plan_figures(found), "assumptions": []}
+        notes: list[str] = [Caution(f"recorded in the plan: {text}") for text in found.warnings]
+        if notes and network_options.strict:
+            raise InputError(f"{notes[0]}; --strict refuses input with a warning", file)
+        result["warnings"] = list(found.warnings)
     else:
         is_network = isinstance(found.content, Network)
         result = {"kind": "network" if is_network else "traffic", "format": found.format, "unit": found.unit}
         result |= network_figures(found.content) if is_network else traffic_figures(found.content)
         result["assumptions"] = found.assumptions
+        notes = found.assumptions[1:]
+        result["warnings"] = [text for text in notes if isinstance(text, Caution)]
     if as_json:
         print_json(result)
     else:
         print_facts({"network": _network, "traffic": _traffic, "plan": _plan}[result["kind"]](result))
-    for assumption in result["assumptions"][1:]:
-        note(assumption)
+    for text in notes:
+        note(text)
 
 
 def _network(figures: Mapping[str, Any]) -> Facts:
@@ -65,6 +73,8 @@ def _network(figures: Mapping[str, Any]) -> Facts:
     yield "capacity", _range(figures["capacity"], format_rate)
     yield "unit", figures["unit"]
     yield "weight", _range(figures["weight"], "{:g}".format)
+    if figures["risk_groups"]:
+        yield "risk groups", listed(figures["risk_groups"], shown=8)
     if figures["delay"]:
         yield "delay", _range(figures["delay"], "{:.3g} ms".format)
 
@@ -85,7 +95,8 @@ def _traffic(figures: Mapping[str, Any]) -> Facts:
 
 
 def _plan(figures: Mapping[str, Any]) -> Facts:
-    yield "plan", (figures["method"] or "method not stated") + (", affine" if figures["affine"] else "")
+    yield "plan", figures["method"] or "method not stated"
+    yield "kind", figures["description"]
     yield "network", f"{figures['nodes']:,} nodes, {figures['arcs']:,} arcs"
     yield "pairs", f"{figures['pairs']:,}, on {figures['paths']:,} paths"
     yield "traffic set", ", ".join(figures["traffic_set"])

@@ -11,7 +11,15 @@ from splitwood.formats.networks import builtin, node_link
 from splitwood.formats.networks.capacities import units
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.networks.finish import finish
-from splitwood.formats.options import FilePath, NetworkOptions, Note, TrafficOptions, prefixed, silent, strictly
+from splitwood.formats.options import (
+    FilePath,
+    NetworkOptions,
+    Note,
+    TrafficOptions,
+    prefixed,
+    silent,
+    strictly,
+)
 from splitwood.formats.text.archive import documents
 from splitwood.formats.text.document import Document
 from splitwood.formats.traffic.cleaning import clean

@@ -47,7 +47,10 @@ _SNDLIB = r"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|" + 
 )
 _PYNTM = r"^[ \t]*+(INTERFACES|DEMANDS)_TABLE[ \t,;]*+$"
 _PROMETHEUS = r'\A\s*+[\[{](?s:.){0,400}?("resultType"|"errorType"|"metric"\s*+:\s*+\{)'
-_DOT = r"""(^|\*/)[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+(("[^"\n]{0,999}"[ +]{0,9}){1,9}|[\w.-]{1,999})?\s{0,99}+\{"""
+_DOT = (
+    r"(^|\*/)[ \t]*+(strict[ \t]++)?(di)?graph\b\s{0,99}+"
+    r"""(("[^"\n]{0,999}"[ +]{0,9}){1,9}|[\w.-]{1,999})?\s{0,99}+\{"""
+)
 
 # Within each kind, formats with a signature are tried first, and then the others in this order.
 FORMATS: dict[Kind, dict[str, Format]] = {
@@ -80,7 +83,14 @@ FORMATS: dict[Kind, dict[str, Format]] = {
     },
 }
 _ALIASES: dict[Kind, dict[str, str]] = {
-    "network": {"json": "node-link", "lgf": "lemon", "yates": "dot", "edge-list": "csv", "edgelist": "csv", "xlsx": "csv"},
+    "network": {
+        "json": "node-link",
+        "lgf": "lemon",
+        "yates": "dot",
+        "edge-list": "csv",
+        "edgelist": "csv",
+        "xlsx": "csv",
+    },
     "traffic": {
         "yates": "flat",
         "figret": "flat",

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from splitwood.errors import InputError
 from splitwood.formats.networks.draft import node_name
@@ -23,35 +23,42 @@ def read_paths(path: FilePath, network: Network, options: FileOptions = PLAIN) -
 
     The file at `path` is JSON, a path a line as ``A->B->C``, or FIGRET's ``tunnels.txt``. Of `options`,
     the encoding and the sheet count.
+    """
+    document = Document.open(path, options)
+    with document.blamed():
+        return pairs_along(network, _entries(document, NodeNames(network), "path"))
+
+
+def pairs_along(network: Network, listed: Iterable[tuple[str, list[str]]]) -> tuple[Pair, ...]:
+    """The pairs of the `listed` paths, each given as its place (for messages) and its nodes' names.
 
     Between parallel links a hop takes the lightest, then the widest. Listing the path again takes
     the next link.
     """
-    document, names = Document.open(path, options), NodeNames(network)
+    names = NodeNames(network)
     between: dict[tuple[str, str], list[int]] = defaultdict(list)
     for index, arc in sorted(enumerate(network.arcs), key=lambda item: (item[1].weight, -item[1].capacity)):
         between[arc.source, arc.target].append(index)
     paths: dict[tuple[str, str], dict[Path, None]] = defaultdict(dict)
     listings: Counter[tuple[str, ...]] = Counter()
-    with document.blamed():
-        for place, written in _entries(document, names, "path"):
-            nodes = _nodes(written, names, place)
-            arcs = []
-            for hop in itertools.pairwise(nodes):
-                if hop not in between:
-                    raise InputError(f"there is no link from {hop[0]!r} to {hop[1]!r}", place=place)
-                arcs.append(between[hop][listings[nodes] % len(between[hop])])
-            listings[nodes] += 1
-            paths[nodes[0], nodes[-1]][tuple(arcs)] = None
-        if not paths:
-            raise InputError("lists no path")
+    for place, written in listed:
+        nodes = _nodes(written, names, place)
+        arcs = []
+        for hop in itertools.pairwise(nodes):
+            if hop not in between:
+                raise InputError(f"there is no link from {hop[0]!r} to {hop[1]!r}", place=place)
+            arcs.append(between[hop][listings[nodes] % len(between[hop])])
+        listings[nodes] += 1
+        paths[nodes[0], nodes[-1]][tuple(arcs)] = None
+    if not paths:
+        raise InputError("lists no path")
     return tuple(Pair(source, target, tuple(found)) for (source, target), found in paths.items())
 
 
 def read_pairs(path: FilePath, network: Network, options: FileOptions = PLAIN) -> list[tuple[str, str]]:
     """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves.
 
-    Under a header that names the source and the target, as `options.columns` may, other columns are left alone.
+    Under a header that names the source and the target, as `options` may, other columns are ignored.
     """
     document, names = Document.open(path, options), NodeNames(network)
     with document.blamed():
@@ -71,7 +78,9 @@ def _nodes(written: list[str], names: NodeNames, place: str) -> tuple[str, ...]:
 
 
 def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[str, list[str]]]:
-    if _TUNNELS.fullmatch(next((line for _, line in document.lines() if line[0] != "#"), "")[:2000].partition(",")[0]):
+    if _TUNNELS.fullmatch(
+        next((line for _, line in document.lines() if line[0] != "#"), "")[:2000].partition(",")[0]
+    ):
         yield from _tunnels(document)
         return
     if not document.head.lstrip().startswith(("[", "{")):
@@ -100,7 +109,9 @@ def _tunnels(document: Document) -> Iterator[tuple[str, list[str]]]:
         for path in paths.split(",") if line[0] != "#" else ():
             nodes = [node.strip() for node in path.split("-")]
             if [nodes[0], nodes[-1]] != ends.split():
-                cause = f"expected a source, a target and their paths, as in 0 1:0-1,0-2-1, not {shorten(line)}"
+                cause = (
+                    f"expected a source, a target and their paths, as in 0 1:0-1,0-2-1, not {shorten(line)}"
+                )
                 raise InputError(cause, place=f"line {number}")
             yield f"line {number}", nodes
 

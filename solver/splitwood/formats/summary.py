@@ -7,6 +7,7 @@ import numpy as np
 
 from splitwood.formats.text.times import format_time
 from splitwood.model import Network, Plan, Traffic
+from splitwood.model.kind import plan_kind
 
 
 def network_figures(network: Network) -> dict[str, Any]:
@@ -23,6 +24,7 @@ def network_figures(network: Network) -> dict[str, Any]:
         "capacity": _spread(network.capacities.tolist()),
         "weight": _spread([arc.weight for arc in network.arcs]),
         "delay": _spread([arc.delay for arc in network.arcs if arc.delay is not None]),
+        "risk_groups": list(dict.fromkeys(group for arc in network.arcs for group in arc.risk_groups)),
         "positions": len(network.positions),
         "node_names": network.nodes,
     }
@@ -47,7 +49,7 @@ def traffic_figures(traffic: Traffic) -> dict[str, Any]:
 
 
 def plan_figures(plan: Plan) -> dict[str, Any]:
-    limits = plan.traffic_set
+    limits, kind = plan.traffic_set, plan_kind(plan)
     parts = {"routable": limits.routable, "lower": limits.lower, "upper": limits.upper, "rows": limits.rows}
     return {
         "method": plan.method,
@@ -57,6 +59,9 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "paths": len(plan.table.paths),
         "regions": len(plan.regions),
         "affine": plan.is_affine,
+        "function": kind.function,
+        "tree": kind.tree,
+        "description": str(kind),
         "traffic_set": [name for name, part in (parts | {"surge": limits.surge}).items() if part],
         "bound": plan.bound,
         "installed_bound": plan.installed_bound,

@@ -28,7 +28,9 @@ def examine(
         from splitwood.planfile import parse_plan
 
         return parse_plan(document.text().encode(), os.fspath(source))
-    sheet = document.choose_sheet(lambda sheet: any(registry.detect(sheet, kind) for kind in registry.FORMATS), silent)
+    sheet = document.choose_sheet(
+        lambda sheet: any(registry.detect(sheet, kind) for kind in registry.FORMATS), silent
+    )
     if network is not None or _is_traffic(sheet, network_options, traffic_options):
         return examine_traffic(document, network, traffic_options)
     return examine_network(document.with_options(network_options), network_options)

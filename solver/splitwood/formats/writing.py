@@ -80,7 +80,10 @@ def _edge_list(network: Network) -> Iterator[str]:
     optional = [name for name in _OPTIONAL if any(getattr(arc, name) is not None for arc in network.arcs)]
     columns = ["capacity", "weight", *optional]
     # Rows that are equal in every column would be warned of as repeats.
-    texts = {"srlg": any(arc.risk_groups for arc in network.arcs), "link": len({*network.arcs}) < len(network.arcs)}
+    texts = {
+        "srlg": any(arc.risk_groups for arc in network.arcs),
+        "link": len({*network.arcs}) < len(network.arcs),
+    }
     yield _csv_row(["source", "target", *columns, "directed", *filter(texts.get, texts)])
     for number, arc in enumerate(network.arcs, 1):
         values = ["" if (value := getattr(arc, name)) is None else _number(value) for name in columns]

@@ -24,7 +24,9 @@ def add_link(
 ) -> None:
     """Add the link, unless its status says that it is down."""
     draft.attribute_names.update(dict.fromkeys(map(str, attributes)))
-    given = {str(name): value for name, value in attributes.items() if value is not None and str(value).strip()}
+    given = {
+        str(name): value for name, value in attributes.items() if value is not None and str(value).strip()
+    }
     by_key = {column_key(name): value for name, value in given.items()}
     # The Topology Zoo's LinkSpeed is a piece of its label, such as "<10", and no capacity by itself.
     from_zoo = not by_key.keys().isdisjoint(("linkspeedraw", "linkspeedunits", "linklabel"))
@@ -51,7 +53,9 @@ def _is_down(draft: NetworkDraft, record: Record) -> bool:
     if not status:
         return False
     if not _UP.fullmatch(status) and not _DOWN.fullmatch(status):
-        draft.remark(Caution("taken as up, though their status says neither"), f"{record.place} ({shorten(status)})")
+        draft.remark(
+            Caution("taken as up, though their status says neither"), f"{record.place} ({shorten(status)})"
+        )
         return False
     return bool(_DOWN.fullmatch(status)) != (column_key(record.fields["status"][0]) == "failed")
 
@@ -88,7 +92,9 @@ def _labelled_speed(draft: NetworkDraft, by_key: Mapping[str, Any], place: str) 
 
 def _speed(draft: NetworkDraft, label: Label, text: str, place: str) -> Rate:
     if not label.is_exact:
-        draft.remark(Caution("of a range or a bound, the highest speed named is taken"), f"{place} ({shorten(text)})")
+        draft.remark(
+            Caution("of a range or a bound, the highest speed named is taken"), f"{place} ({shorten(text)})"
+        )
     return Rate(label.speed or 0.0, has_unit=True)
 
 

@@ -44,7 +44,7 @@ def capacities(draft: NetworkDraft, links: list[Link]) -> list[float]:
     # Tools that show it in kbit/s or Mbit/s round it.
     at_ceiling = (math.isclose(capacity or 0, _SNMP_CEILING, rel_tol=3e-4) for capacity in given)
     if places := [link.place for link, is_at in zip(links, at_ceiling, strict=True) if is_at]:
-        cause = f"{_SNMP_CEILING} is the ceiling of SNMP's ifSpeed, so these links are faster (export ifHighSpeed)"
+        cause = f"{_SNMP_CEILING} is the ceiling of SNMP's ifSpeed, so these are faster (use ifHighSpeed)"
         draft.note(Caution(f"{cause}: {listed(places)}"))
     if len(known) == len(links):
         return known

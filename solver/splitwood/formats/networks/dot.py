@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import NamedTuple, TypeAlias
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.networks.attributes import add_link, set_position
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.text.archive import natural_key
@@ -102,8 +102,8 @@ class _Parser:
         identity = ends if self._strict else (ends, attributes.get("key", len(self.edges)))
         if identity in self.edges:
             self.draft.remark("edges that restate an earlier one are merged with it", edge.place)
-        elif len(self.edges) >= limits.ARCS:
-            raise InputError(f"more than the limit of {limits.ARCS:,} links", place=edge.place)
+        elif len(self.edges) >= sizes.ARCS:
+            raise InputError(f"more than the limit of {sizes.ARCS:,} links", place=edge.place)
         self.edges.setdefault(identity, edge).attributes.update(attributes)
 
     def _ends(self, defaults: dict[str, Attributes], depth: int) -> list[str]:

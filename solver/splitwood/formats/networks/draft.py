@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 
 from splitwood.errors import Caution, InputError, suggestion
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.options import NetworkOptions, Note
 from splitwood.formats.text.headers import Choices, choices
 from splitwood.formats.text.numbers import Numbers, Rate, shorten
@@ -74,8 +74,8 @@ class NetworkDraft:
     def add_node(self, node: str, place: str, label: str | None = None) -> None:
         if node in self.labels:
             raise InputError(f"node {shorten(node)} is listed twice", place=place)
-        if len(self.labels) >= limits.NODES:
-            raise InputError(f"more than the limit of {limits.NODES:,} nodes", place=place)
+        if len(self.labels) >= sizes.NODES:
+            raise InputError(f"more than the limit of {sizes.NODES:,} nodes", place=place)
         self.labels[node] = whole_text((label or "").strip() or node)
 
     def mention(self, node: str, place: str) -> None:
@@ -88,8 +88,8 @@ class NetworkDraft:
             if node not in self.labels:
                 cause = f"unknown node {shorten(node)}{suggestion(node, self.labels)}"
                 raise InputError(cause, place=link.place)
-        if len(self.links) >= limits.ARCS:
-            raise InputError(f"more than the limit of {limits.ARCS:,} links", place=link.place)
+        if len(self.links) >= sizes.ARCS:
+            raise InputError(f"more than the limit of {sizes.ARCS:,} links", place=link.place)
         self.links.append(link)
 
     def weigh_by_cost(self) -> None:

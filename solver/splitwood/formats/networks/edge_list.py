@@ -62,7 +62,9 @@ def read(document: Document, draft: NetworkDraft) -> None:
     sort_nodes(draft)
 
 
-def _named(table: Table, columns: dict[str, int], draft: NetworkDraft) -> tuple[Table, dict[str, int], dict[int, str]]:
+def _named(
+    table: Table, columns: dict[str, int], draft: NetworkDraft
+) -> tuple[Table, dict[str, int], dict[int, str]]:
     """Also gives the name under which each column that may be an attribute is passed on."""
     named = table.check_columns(_ROLES, draft.note)
     table.check_ends(columns, draft.note)
@@ -72,7 +74,9 @@ def _named(table: Table, columns: dict[str, int], draft: NetworkDraft) -> tuple[
     names |= {at: _attribute(table.header[at], role) for role, at in columns.items() if role in LINK_ROLES}
     unknown = [at for at in others if at not in names and table.header[at] and table.holds_numbers(at)]
     if not named.keys() & {*ENDS}:  # so unknown names may be in the usual order, in another language
-        guessed = {at: _UNNAMED[at] for at in unknown if 2 <= at < len(_UNNAMED) and _UNNAMED[at] not in columns}
+        guessed = {
+            at: _UNNAMED[at] for at in unknown if 2 <= at < len(_UNNAMED) and _UNNAMED[at] not in columns
+        }
     else:
         speeds = [at for at in unknown if all(_SPEED.search(row[at]) for row in table.preview(5) if row[at:])]
         guessed = {speeds[0]: "capacity"} if len(speeds) == 1 and "capacity" not in columns else {}

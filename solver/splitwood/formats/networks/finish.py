@@ -29,7 +29,9 @@ def finish(draft: NetworkDraft) -> Network:
         ends = names[link.source], names[link.target]
         weight = 1.0 if link.weight is None else link.weight
         try:
-            arcs.append(Arc(*ends, capacity, weight, delay, link.failure_probability, link.cost, link.risk_groups))
+            arcs.append(
+                Arc(*ends, capacity, weight, delay, link.failure_probability, link.cost, link.risk_groups)
+            )
         except InputError as error:
             raise InputError(error.cause, place=f"{link.place}, {error.place}") from None
         if link.two_way:

@@ -33,7 +33,7 @@ def read(document: Document, draft: NetworkDraft) -> None:
 
 
 def _rows(document: Document, draft: NetworkDraft) -> Iterator[tuple[str, str, list[str], dict[str, str]]]:
-    """Each row's section, place, ends and maps. As LEMON itself does, this reads the first section of a kind."""
+    """Each row's section, place, ends and maps. Like LEMON, this reads the first section of a kind."""
     section, seen = "", set()
     columns: list[str] | None = None
     for number, line in document.lines():
@@ -41,7 +41,9 @@ def _rows(document: Document, draft: NetworkDraft) -> Iterator[tuple[str, str, l
         if line.startswith("@"):
             section, columns = line.split()[0].lower(), None
             if section in seen:
-                draft.remark(Caution("left out the sections after the first of their kind"), f"{place} ({section})")
+                draft.remark(
+                    Caution("left out the sections after the first of their kind"), f"{place} ({section})"
+                )
                 section = ""
             elif section in (*_NODE_SECTIONS, *_LINK_SECTIONS):
                 seen.add(section)

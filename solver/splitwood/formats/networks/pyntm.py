@@ -16,7 +16,9 @@ def read(document: Document, draft: NetworkDraft) -> None:
     interfaces = tables.pop("INTERFACES_TABLE", [])
     # Parallel arcs pair up in order, so the two interfaces of a circuit are brought together.
     first = {row["circuit"]: at for at, (_, row) in reversed(list(enumerate(interfaces))) if row["circuit"]}
-    for _, (place, row) in sorted(enumerate(interfaces), key=lambda item: first.get(item[1][1]["circuit"], item[0])):
+    for _, (place, row) in sorted(
+        enumerate(interfaces), key=lambda item: first.get(item[1][1]["circuit"], item[0])
+    ):
         draft.mention(row["source"], place)
         draft.mention(row["target"], place)
         attributes = {"weight": row["weight"], "capacity": row["capacity"]}

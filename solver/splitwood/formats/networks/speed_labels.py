@@ -29,7 +29,8 @@ _TOKEN = re.compile(
         |\ ?(?:b(?:its?)?(?:\ ?[/p]\ ?s(?:ec)?|s)?|b?e|ig(?:e|abits?)?)?(?:[- ]?ethernet)?{_END})
     |(?P<megabits>\d+)(?:\ ?base[-\w]*)
     |(?P<carrier>(?:oc|stm|ds|(?-i:[TE]))[- ]?\d{{1,3}})c?(?!\d){_END}
-    |(?P<fast>fast\ ?ethernet|fe{_END})|(?P<gigabit>gig(?:abit)?[- ]?e(?:thernet)?{_END}|(?:gb?e|gigabit){_END})
+    |(?P<fast>fast\ ?ethernet|fe{_END})
+    |(?P<gigabit>gig(?:abit)?[- ]?e(?:thernet)?{_END}|(?:gb?e|gigabit){_END})
     |(?P<count>{"|".join(_COUNTS)})\b|(?P<N>{_NUMBER})
     |(?P<B>[<>\u2264\u2265~]=?|(?:up\ to|(?:and|or)\ (?:below|above|less|more)|under|over|max|min)\b)
     |(?P<unknown>[x*\u00d7]\ ?\(|\)\ ?[x*\u00d7](?![a-z])|[nm]\ ?[x*\u00d7](?![a-z])
@@ -59,7 +60,11 @@ def read_label(label: str) -> Label | None:
     >>> read_label("10Gbps x 3").speed, read_label("OC48/STM16").speed, read_label("Dark Green")
     (30000000000.0, 2488320000.0, None)
     """
-    tokens = [token for match in _TOKEN.finditer(unicodedata.normalize("NFKC", label[:200])) for token in _tokens(match)]
+    tokens = [
+        token
+        for match in _TOKEN.finditer(unicodedata.normalize("NFKC", label[:200]))
+        for token in _tokens(match)
+    ]
     is_exact = all(kind != "B" for kind, _ in tokens)
     tokens = [token for token in tokens if token[0] != "B"]
     kinds = "".join(kind for kind, _ in tokens)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from splitwood.errors import InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.options import FileOptions, FilePath
 from splitwood.formats.text.document import Document, check_expansion
 
@@ -73,11 +73,11 @@ def _is_clutter(name: str) -> bool:
 
 
 def _check_count(count: int, path: FilePath) -> None:
-    if count > limits.FILES:
-        raise InputError(f"holds more than the limit of {limits.FILES:,} files", path)
+    if count > sizes.FILES:
+        raise InputError(f"holds more than the limit of {sizes.FILES:,} files", path)
 
 
 def _check_size(name: str, size: int) -> None:
-    if size > 2 * limits.TEXT_BYTES:
-        limit = 2 * limits.TEXT_BYTES // limits.MEGABYTE
+    if size > 2 * sizes.TEXT_BYTES:
+        limit = 2 * sizes.TEXT_BYTES // sizes.MEGABYTE
         raise InputError(f"{name} is over the limit of {limit} MB for a file in an archive; unpack it")

@@ -19,7 +19,7 @@ from typing import IO, Any, AnyStr, cast
 
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.files import NOT_TEXT, decode_blocks
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text.json_lines import item_lines
 from splitwood.formats.text.wording import listed
@@ -32,17 +32,27 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _BLOCK = 1 << 18
 _HEAD_LINES = 60
 _ORDINARY_EXPANSION = 12
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
 # A declaration of UTF-8 is often left standing when an editor saves the file otherwise, so it says little.
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE)
+_XML_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE
+)
 
 
 def check_expansion(size: int, stored: int) -> None:
     """Refuse `size` bytes that came out of `stored` bytes, if no real file would."""
-    if size > limits.STREAM_BYTES:
-        raise InputError(f"holds more than the limit of {limits.STREAM_BYTES // limits.MEGABYTE:,} MB")
-    if size > max(limits.EXPANSION_FREE_BYTES, limits.EXPANSION * stored):
-        cause = f"decompresses to more than the limit of {limits.EXPANSION} times its size"
+    if size > sizes.STREAM_BYTES:
+        raise InputError(f"holds more than the limit of {sizes.STREAM_BYTES // sizes.MEGABYTE:,} MB")
+    if size > max(sizes.EXPANSION_FREE_BYTES, sizes.EXPANSION * stored):
+        cause = f"decompresses to more than the limit of {sizes.EXPANSION} times its size"
         raise InputError(f"{cause}; if that is right, unpack it first")
 
 
@@ -64,13 +74,13 @@ class Document:
             if file.is_file():
                 return Document(name, file, options).opened()
             with file.open("rb") as pipe:
-                content = pipe.read(limits.TEXT_BYTES + 1)
+                content = pipe.read(sizes.TEXT_BYTES + 1)
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"no such file{suggestion(file.name, _neighbours(file))}", name) from None
         except (OSError, ValueError) as error:
             raise InputError(f"cannot read: {getattr(error, 'strerror', error)}", name) from error
-        if len(content) > limits.TEXT_BYTES:
-            raise InputError(f"a pipe may carry {limits.TEXT_BYTES // limits.MEGABYTE} MB; use a file", name)
+        if len(content) > sizes.TEXT_BYTES:
+            raise InputError(f"a pipe may carry {sizes.TEXT_BYTES // sizes.MEGABYTE} MB; use a file", name)
         return Document(name, content, options).opened()
 
     def opened(self) -> "Document":
@@ -109,7 +119,9 @@ class Document:
     @cached_property
     def is_numpy(self) -> bool:
         members = self.zip_members()
-        return self.start.startswith(b"\x93NUMPY") or bool(members and all(n.endswith(".npy") for n in members))
+        return self.start.startswith(b"\x93NUMPY") or bool(
+            members and all(n.endswith(".npy") for n in members)
+        )
 
     @property
     def base_name(self) -> str:
@@ -195,8 +207,8 @@ class Document:
                 yield "".join([*begun, whole, newline])
                 begun = []
             begun.append(rest)
-            if len(begun) * _BLOCK > limits.LINE_CHARACTERS:
-                size = limits.LINE_CHARACTERS // limits.MEGABYTE
+            if len(begun) * _BLOCK > sizes.LINE_CHARACTERS:
+                size = sizes.LINE_CHARACTERS // sizes.MEGABYTE
                 raise InputError(f"has a line longer than the limit of {size} MB", self.name)
         if last := "".join(begun):
             yield last + "\n"
@@ -222,8 +234,8 @@ class Document:
     def _limited(self, pieces: Iterator[AnyStr]) -> Iterator[AnyStr]:
         size = 0
         for piece in pieces:
-            if (size := size + len(piece)) > limits.TEXT_BYTES:
-                cause = f"holds more than the limit of {limits.TEXT_BYTES // limits.MEGABYTE} MB"
+            if (size := size + len(piece)) > sizes.TEXT_BYTES:
+                cause = f"holds more than the limit of {sizes.TEXT_BYTES // sizes.MEGABYTE} MB"
                 raise InputError(cause, self.name)
             yield piece
 

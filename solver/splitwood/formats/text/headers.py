@@ -86,7 +86,9 @@ def _checked(entries: Choices) -> Choices:
     checked = []
     for written, column in entries:
         role = written.strip().lower().replace("-", "_")
-        role = role if role in ROLES else next((known for known in ROLES if rank(role, known) is not None), "")
+        role = (
+            role if role in ROLES else next((known for known in ROLES if rank(role, known) is not None), "")
+        )
         if not str(column).strip():
             raise InputError(f"expected ROLE=COLUMN, such as capacity=Speed, not {written!r}")
         if not role:

@@ -30,13 +30,17 @@ def read_tables(document: Document) -> dict[str, list[tuple[str, dict[str, str]]
             usual, least = _TABLES.get(title, ("", 0))
             if not columns:
                 separator = next((mark for mark in ",;" if mark in line.partition("#")[0]), "")
-                columns = [_HEADER_WORDS.get(name.lower(), name.lower()) for name in _fields(line, separator, 0)]
+                columns = [
+                    _HEADER_WORDS.get(name.lower(), name.lower()) for name in _fields(line, separator, 0)
+                ]
                 columns = columns if {*usual.split()[:least]} <= {*columns} else usual.split()
                 continue
             if len(fields := _fields(line, separator, least)) < least:
                 expected = " ".join(usual.split()[:least])
                 raise InputError(f"expected {expected}, not {shorten(line)}", place=place)
-            tables[title].append((place, dict.fromkeys(usual.split(), "") | dict(zip(columns, fields, strict=False))))
+            tables[title].append(
+                (place, dict.fromkeys(usual.split(), "") | dict(zip(columns, fields, strict=False)))
+            )
     return tables
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from splitwood.errors import InputError
 from splitwood.formats.options import Note, prefixed, silent, strictly
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import MISSING, Numbers
@@ -34,7 +33,7 @@ class Record:
         return cell_text(str(self.fields[role][1])) if role in self.fields else ""
 
     def what(self, role: str) -> str:
-        return f"the {role.replace('_', ' ')}" + (f" of {self.owner}" if self.owner else "")
+        return f"the {role.replace('_', ' ')} of {self.owner}" if self.owner else role
 
     def unit(self, role: str) -> Unit | None:
         """The unit of rate in the column's name."""
@@ -102,6 +101,8 @@ def read_records(
         numbers = table.numbers([at for role, at in columns.items() if role not in _TEXT_ROLES], told)
         rows = ((line, table.fitted(line, cells, 1)) for line, cells in table.rows(note=told))
         return [
-            Record(f"line {line}", {role: (table.header[at], row[at]) for role, at in columns.items()}, numbers)
+            Record(
+                f"line {line}", {role: (table.header[at], row[at]) for role, at in columns.items()}, numbers
+            )
             for line, row in rows
         ]

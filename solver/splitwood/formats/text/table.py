@@ -65,7 +65,9 @@ class Table:
         check_choices(self.header, roles, chosen, note)
         for role, at in columns.items():
             if self.header.count(self.header[at]) > 1 and self.header[at] and role not in dict(chosen):
-                cause = f"the column {self.header[at]!r} is there twice; choose one, as in --columns {role}={at + 1}"
+                cause = (
+                    f"the column {self.header[at]!r} is there twice; choose with --columns {role}={at + 1}"
+                )
                 raise InputError(cause, place=self.place)
         return columns
 
@@ -76,7 +78,7 @@ class Table:
             raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=self.place)
         if len(self.columns(ENDS)) < 2:
             source, target = (self.header[columns[end]] for end in ENDS)
-            note(f"{self.place}: {source!r} is taken as the source and {target!r} as the target (see --columns)")
+            note(f"{self.place}: {source!r} is taken as source and {target!r} as target (see --columns)")
 
     def note_unused(self, used: Iterable[int], note: Note) -> None:
         taken = set(used)
@@ -91,7 +93,9 @@ class Table:
 
     def _holds(self, column: int, fits: Callable[[str], object]) -> bool:
         """Whether the first cells under `column` all fit, as far as they are filled."""
-        cells = [row[column] for row in self.preview(10) if row[column:] and row[column] and row != self.header]
+        cells = [
+            row[column] for row in self.preview(10) if row[column:] and row[column] and row != self.header
+        ]
         return bool(cells) and all(map(fits, cells))
 
     def preview(self, count: int) -> list[list[str]]:
@@ -210,7 +214,9 @@ def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[s
         if named and named.line <= table.line:
             break
         columns = table.columns(roles)
-        if table.is_regular() and any(table.holds_numbers(at) for role, at in columns.items() if role not in ENDS):
+        if table.is_regular() and any(
+            table.holds_numbers(at) for role, at in columns.items() if role not in ENDS
+        ):
             return table, columns | _unnamed_ends(table, columns)
     return (named, named.columns(roles)) if named else None
 
@@ -266,7 +272,10 @@ def _with_units(table: Table) -> Table:
     """If a row of units stands under the header, it becomes part of the header."""
     below = _first_row(table.document.head_lines[table.first_data_line - 1 :][:1], table.delimiter)
     units = [cell.strip("()[] ") for cell in below]
-    is_unit = [(len(unit) > 2 and find_unit(unit) is not None) or bool(time_unit(f"x {unit}") and unit[1:]) for unit in units]
+    is_unit = [
+        (len(unit) > 2 and find_unit(unit) is not None) or bool(time_unit(f"x {unit}") and unit[1:])
+        for unit in units
+    ]
     looks_like_units = any(is_unit) or (len(units) > 1 and units[0] in ("", "-"))
     if (
         not looks_like_units

@@ -178,7 +178,9 @@ def _likeliest(readings: list[_Reading], dates: str, note: Note) -> _Reading:
     if others and (others[0].clock != best.clock).any():
         steps = np.diff(np.unique(best.clock))
         is_plain = np.ptp(best.clock) < np.ptp(others[0].clock) and steps.min() < _DAY
-        text = f"{dates} are read {'day' if best.order == 'dmy' else 'month'} first; --date-order changes that"
+        text = (
+            f"{dates} are read {'day' if best.order == 'dmy' else 'month'} first; --date-order changes that"
+        )
         note(text if is_plain else Caution(text))
     return best
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from splitwood.errors import InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.text.numbers import shorten
 
 
@@ -50,8 +50,8 @@ class Tokens:
         return self.take()
 
     def check_depth(self, depth: int) -> None:
-        if depth > limits.NESTING:
-            raise InputError(f"nested deeper than the limit of {limits.NESTING}", place=self.ahead.place)
+        if depth > sizes.NESTING:
+            raise InputError(f"nested deeper than the limit of {sizes.NESTING}", place=self.ahead.place)
 
     def fail(self, expected: str) -> NoReturn:
         found = "but the file ends" if self.ahead.kind == "end" else f"not {shorten(self.ahead.text)}"
@@ -61,8 +61,8 @@ class Tokens:
 def _scan(text: str, pattern: re.Pattern[str]) -> Iterator[Token]:
     line, counted_to = 1, 0
     for count, match in enumerate(pattern.finditer(text)):
-        if count > 5 * limits.ELEMENTS:
-            raise InputError(f"more than the limit of {5 * limits.ELEMENTS:,} words", place=f"line {line}")
+        if count > 5 * sizes.ELEMENTS:
+            raise InputError(f"more than the limit of {5 * sizes.ELEMENTS:,} words", place=f"line {line}")
         if (kind := match.lastgroup or "skip") != "skip":
             line += text.count("\n", counted_to, match.start())
             counted_to = match.start()

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import IO, Any
 
 from splitwood.errors import InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.text.units import find_unit
 
 
@@ -26,8 +26,8 @@ def sheets_as_csv(stream: IO[bytes]) -> dict[str, bytes]:
 
 
 def _as_csv(sheet: Any) -> str:
-    if sheet.max_row * sheet.max_column > limits.CELLS:
-        cause = f"spans more than the limit of {limits.CELLS:,} cells; save it as CSV"
+    if sheet.max_row * sheet.max_column > sizes.CELLS:
+        cause = f"spans more than the limit of {sizes.CELLS:,} cells; save it as CSV"
         raise InputError(cause, place=f"sheet {sheet.title!r}")
     rows = [[_text(cell) for cell in row] for row in sheet.iter_rows()]
     for merged in sheet.merged_cells.ranges:  # a cell merged downwards holds for each of its rows

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from splitwood.errors import InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.text.document import Document
 
 
@@ -57,8 +57,8 @@ def parse_xml(document: Document, root: str) -> Element:
     from lxml import etree
 
     content, encoding = document.xml_bytes()
-    if content.count(b"<") > 2 * limits.ELEMENTS:
-        raise InputError(f"more than the limit of {limits.ELEMENTS:,} elements")
+    if content.count(b"<") > 2 * sizes.ELEMENTS:
+        raise InputError(f"more than the limit of {sizes.ELEMENTS:,} elements")
     # Blank lines before the declaration are not XML, so they go after it, where they keep the line numbers.
     content = re.sub(rb"\A(\s++)(<\?xml[^>]*>)", rb"\2\1", content)
     parser = etree.XMLParser(encoding=encoding, resolve_entities=False, remove_comments=True, recover=True)

@@ -44,7 +44,7 @@ def parse_zone(name: str) -> tzinfo:
 
 @functools.lru_cache(maxsize=256)
 def abbreviated(name: str, own: tzinfo | None = None) -> list[timedelta]:
-    """The offsets that an abbreviation such as ``CST`` stands for: in the user's `own` zone, or else anywhere."""
+    """The offsets that an abbreviation such as ``CST`` stands for, in the `own` zone if it has it."""
     for zones in ([own] if own else [], _usual_zones()):
         moments = (datetime(2024, month, 15, tzinfo=zone) for zone in zones for month in (1, 7))
         if offsets := [moment.utcoffset() or timedelta() for moment in moments if moment.tzname() == name]:
@@ -53,7 +53,7 @@ def abbreviated(name: str, own: tzinfo | None = None) -> list[timedelta]:
 
 
 def to_utc(readings: Floats, zone: tzinfo, fold: int = 0) -> Floats:
-    """`readings` are a local clock's, in seconds as if it showed UTC. `fold` 1 takes a repeated hour's second."""
+    """`readings` are a local clock's, as if it showed UTC. `fold` 1 takes a repeated hour's second pass."""
     quarters, which = np.unique(readings // _QUARTER, return_inverse=True)
     moments = (_EPOCH + timedelta(seconds=quarter * _QUARTER) for quarter in quarters.tolist())
     offsets = [zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments]
@@ -76,7 +76,9 @@ def settle_clock(readings: Floats, zone: tzinfo | None, note: Note) -> Floats:
         times += ordered[0] - times[0]
         twice = to_utc(ordered, guessed, 1) > to_utc(ordered, guessed)
         night = (_EPOCH + timedelta(seconds=ordered[again & twice][0])).date()
-        note(Caution(f"an hour of {night} comes twice, as when clocks go back; both are kept (see --timezone)"))
+        note(
+            Caution(f"an hour of {night} comes twice, as when clocks go back; both are kept (see --timezone)")
+        )
     else:
         return readings
     return times[::-1] if newest_first else times

@@ -49,8 +49,20 @@ def _load(document: Document) -> dict[str, NDArray[Any]]:
         try:
             loaded = np.load(stream, allow_pickle=False)
             arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-        except (ValueError, MemoryError, OverflowError, RuntimeError, SyntaxError, TypeError, tokenize.TokenError) as error:
-            cause = "holds pickled objects, which could run code" if "allow_pickle" in str(error) else str(error)[:200]
+        except (
+            ValueError,
+            MemoryError,
+            OverflowError,
+            RuntimeError,
+            SyntaxError,
+            TypeError,
+            tokenize.TokenError,
+        ) as error:
+            cause = (
+                "holds pickled objects, which could run code"
+                if "allow_pickle" in str(error)
+                else str(error)[:200]
+            )
             raise InputError(f"cannot read the array: {cause}; save plain numbers with numpy.save") from None
     return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
@@ -61,7 +73,9 @@ def _traffic_array(arrays: dict[str, NDArray[Any]], request: Request) -> NDArray
     tables = [name for name in names if numeric[name].ndim > 1] or list(names)
     named = find_columns(names, ("rate",), chosen).get("rate")
     if not tables or (named is None and len(tables) > 1):
-        among = f" among {listed(list(map(repr, tables)), shown=12)}; give --columns rate=NAME" if tables else ""
+        among = (
+            f" among {listed(list(map(repr, tables)), shown=12)}; give --columns rate=NAME" if tables else ""
+        )
         raise InputError(f"expected one array of numbers{among}")
     name = tables[0] if named is None else names[named]
     if others := [repr(other) for other in arrays if other != name]:
@@ -79,7 +93,9 @@ def _as_rows(values: NDArray[Any], order: NodeOrder, request: Request) -> tuple[
             request.note("the array's last axis is taken as time")
             values = np.moveaxis(values, 2, 0)
         elif is_cube and not first:
-            request.note(Caution("the array's axes are taken as time, source and target; all are equally long"))
+            request.note(
+                Caution("the array's axes are taken as time, source and target; all are equally long")
+            )
         return values.reshape(len(values), -1), values.shape[1]
     rows = np.atleast_2d(values)
     width, size = rows.shape[-1], math.isqrt(rows.shape[-1])

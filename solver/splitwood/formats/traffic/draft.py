@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats import limits
+from splitwood.formats import sizes
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import MISSING, Numbers, shorten, unit_in
@@ -39,7 +39,11 @@ class Request:
     def units(self, stated: Sequence[Unit | None]) -> list[Unit]:
         """The unit of each column. The user's overrules a `stated` one only if all columns state the same."""
         given = parse_unit(self.options.unit) if self.options.unit else None
-        units = [given] * len(stated) if given and len({*stated}) == 1 else [own or given or BIT for own in stated]
+        units = (
+            [given] * len(stated)
+            if given and len({*stated}) == 1
+            else [own or given or BIT for own in stated]
+        )
         if vague := next((unit for unit in units if unit.vague and unit is not given), None):
             self.note(Caution(f"the unit names no time, and is taken as {vague.name} (see --unit)"))
         return [unit.as_amount or unit for unit in units]
@@ -87,14 +91,16 @@ class TrafficDraft:
         if len(kept) < len(self.pairs):
             self.lines = self.lines.take(kept, axis=1) if self.lines.shape[1] > 1 else self.lines
             self.rates = self.rates.take(kept, axis=1)
-            self.amounts = self.amounts if isinstance(self.amounts, bool) else self.amounts.take(kept, axis=-1)
+            self.amounts = (
+                self.amounts if isinstance(self.amounts, bool) else self.amounts.take(kept, axis=-1)
+            )
             self.pairs = [self.pairs[index] for index in kept]
             self.pair_places = [self.pair_places[index] for index in kept]
 
 
 def check_size(intervals: int, pairs: int) -> None:
-    if intervals * pairs > limits.RATES:
-        raise InputError(f"holds more than the limit of {limits.RATES:,} rates (intervals times pairs)")
+    if intervals * pairs > sizes.RATES:
+        raise InputError(f"holds more than the limit of {sizes.RATES:,} rates (intervals times pairs)")
 
 
 def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) -> float:
@@ -107,7 +113,11 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
     if not (own := unit_in(cell)):
         return rate.value * unit.factor
     if bool(own.as_amount) != unit.is_amount:
-        cause = "is a rate, among counts" if unit.is_amount else "is an amount; --unit bytes reads counts an interval"
+        cause = (
+            "is a rate, among counts"
+            if unit.is_amount
+            else "is an amount; --unit bytes reads counts an interval"
+        )
         raise InputError(f"{shorten(cell)} {cause}", place=place)
     return rate.value * (own.as_amount or own).factor / own.factor if own.as_amount else rate.value
 

@@ -20,7 +20,8 @@ from splitwood.model import Floats
 # For each field, the names that pmacct, nfdump and IPFIX give it. An earlier one wins over a later.
 _FIELDS = {
     "source": "srcip sa srcaddr srchost ipsrc sourceip sourceaddress sourceipv4address srcnet netsrc",
-    "target": "dstip da dstaddr dsthost ipdst destinationip destinationaddress destinationipv4address dstnet netdst",
+    "target": "dstip da dstaddr dsthost ipdst destinationip destinationaddress destinationipv4address"
+    " dstnet netdst",
     "exporter": "peersrcip peeripsrc ra routerip exporterip exporter sampleraddress",
     "egress": "peerdstip peeripdst nhb bgpnexthop bgpnextip",
     "next_hop": "nh nexthop nextip",
@@ -41,13 +42,26 @@ def find_records(document: Document) -> tuple[Table, dict[str, int]] | None:
 
     def columns_of(header: list[str]) -> dict[str, int]:
         keys = {column_key(name): at for at, name in reversed(list(enumerate(header[:300])))}
-        found = {field: keys[name] for field, names in _FIELDS.items() for name in names.split()[::-1] if name in keys}
+        found = {
+            field: keys[name]
+            for field, names in _FIELDS.items()
+            for name in names.split()[::-1]
+            if name in keys
+        }
         if getattr(document.options, "sites", None):  # then any source and target are addresses
             chosen = choices(document.options)
             usual = find_columns(tuple(header), ("source", "target", "rate", "time"), chosen)
-            named = {role: at for role, at in usual.items() if role in dict(chosen) and at not in found.values()}
-            found = {role: at for role, at in usual.items() if at not in found.values() and role != "rate"} | found | named
-            found |= {role: usual[role] for role in ("source", "target") if role in dict(chosen) and role in usual}
+            named = {
+                role: at for role, at in usual.items() if role in dict(chosen) and at not in found.values()
+            }
+            found = (
+                {role: at for role, at in usual.items() if at not in found.values() and role != "rate"}
+                | found
+                | named
+            )
+            found |= {
+                role: usual[role] for role in ("source", "target") if role in dict(chosen) and role in usual
+            }
         return found
 
     def is_header(cells: list[str]) -> bool:
@@ -70,7 +84,10 @@ def numbers_in(batch: Batch, column: int, what: str) -> Floats:
     values = numbers.bare(texts)
     if values is None or not np.isfinite(values).all():
         lines = _first_lines(batch, which)
-        values = [numbers.number(text.strip() or 0, what, f"line {line}") for text, line in zip(texts, lines, strict=True)]
+        values = [
+            numbers.number(text.strip() or 0, what, f"line {line}")
+            for text, line in zip(texts, lines, strict=True)
+        ]
     return np.array(values)[which]
 
 
@@ -100,7 +117,7 @@ def _stamps(batch: Batch, column: int, request: Request) -> Stamps:
 
 
 def _plain_stamps(cells: Cells) -> Stamps | None:
-    """ISO 8601 with no zone, or Unix time. Nearly every record has a stamp of its own, so numpy reads them."""
+    """ISO 8601 with no zone, or Unix time. Nearly every record has its own stamp, so numpy reads them."""
     first = cells[:1].astype(str)[0]
     try:
         with warnings.catch_warnings(action="error"):  # numpy warns of a zone

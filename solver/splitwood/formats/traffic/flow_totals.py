@@ -30,7 +30,9 @@ class FlowTotals:
             intervals = (first - np.cumsum(pieces) + pieces)[record] + np.arange(len(record))
             since = np.maximum(starts[record], intervals * self.step)
             within = np.minimum(ends[record], (intervals + 1) * self.step) - since
-            shares = np.divide(within, (ends - starts)[record], out=np.ones(len(record)), where=pieces[record] > 1)
+            shares = np.divide(
+                within, (ends - starts)[record], out=np.ones(len(record)), where=pieces[record] > 1
+            )
             cells = _numbered(intervals, self._rows), _numbered(keys, self._columns)[record]
             self._make_room()
             np.add.at(self._bits, cells, bits[record] * shares)
@@ -38,7 +40,10 @@ class FlowTotals:
     def _make_room(self) -> None:
         check_size(len(self._rows), len(self._columns))
         needed = (len(self._rows), len(self._columns))
-        more = [(0, need * 5 // 4 - have if need > have else 0) for need, have in zip(needed, self._bits.shape, strict=True)]
+        more = [
+            (0, need * 5 // 4 - have if need > have else 0)
+            for need, have in zip(needed, self._bits.shape, strict=True)
+        ]
         if any(after for _, after in more):
             self._bits = np.pad(self._bits, more)
 

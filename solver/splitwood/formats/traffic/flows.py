@@ -57,12 +57,23 @@ class _Flows:
 
     def read(self, document: Document) -> None:
         if (found := find_records(document)) is None:
-            raise InputError("expected flow records, with a header such as SRC_IP,DST_IP,BYTES", place="line 1")
+            raise InputError(
+                "expected flow records, with a header such as SRC_IP,DST_IP,BYTES", place="line 1"
+            )
         table, columns = found
         numbers = table.numbers([], self._request.note)
-        texts = [at for field, at in columns.items() if field != "rate" and (field != "duration" or "end" not in columns)]
+        texts = [
+            at
+            for field, at in columns.items()
+            if field != "rate" and (field != "duration" or "end" not in columns)
+        ]
         reader = ColumnReader(
-            table, texts, columns["rate"], numbers, 1.0, lambda cell, line: numbers.number(cell, "the bytes", f"line {line}")
+            table,
+            texts,
+            columns["rate"],
+            numbers,
+            1.0,
+            lambda cell, line: numbers.number(cell, "the bytes", f"line {line}"),
         )
         time = None if columns.keys() & {"start", "end", "time"} else self._time_of(document)
         for batch in reader.batches(True, lambda text: None, is_aside):
@@ -72,13 +83,19 @@ class _Flows:
         if (time := time_in_name(document.base_name)) is not None:
             return float(to_utc(np.array([time]), self._zone)[0])
         if not self._options.step:
-            raise InputError("neither the records nor the file's name has a time; --step says how long it covers")
+            raise InputError(
+                "neither the records nor the file's name has a time; --step says how long it covers"
+            )
         self._notes["with no times, each file is taken as one interval, in the order of their names"] = None
         self._undated_files += 1
         return self._undated_files * self._options.step
 
     def _add(self, batch: Batch, columns: Mapping[str, int], time: float | None) -> None:
-        back = numbers_in(batch, columns["bytes_back"], "the bytes") if "bytes_back" in columns else 0 * batch.values
+        back = (
+            numbers_in(batch, columns["bytes_back"], "the bytes")
+            if "bytes_back" in columns
+            else 0 * batch.values
+        )
         for row in np.flatnonzero(~(batch.values >= 0) | np.isinf(batch.values) | (back < 0))[:1]:
             raise InputError("the bytes must be a number, zero or more", place=f"line {batch.lines[row]}")
         sampling = self._sampling(batch, columns)
@@ -88,7 +105,9 @@ class _Flows:
         self._all_bytes += ((batch.values + back) * sampling).sum()
         self._lost_bytes += ((batch.values + back) * sampling)[~mapped].sum()
         starts, ends = self._spans(batch, columns, time)
-        totals = self._timed if columns.keys() & {"start", "end", "duration"} and time is None else self._binned
+        totals = (
+            self._timed if columns.keys() & {"start", "end", "duration"} and time is None else self._binned
+        )
         exporters = self._exporter_numbers(batch, columns)
         for first, second, counts in ((sources, targets, batch.values), (targets, sources, back)):
             keys, kept = (first << _KEY_BITS | second) << _KEY_BITS | exporters, mapped & (counts > 0)
@@ -110,18 +129,26 @@ class _Flows:
             if len(rows := np.flatnonzero(sites == NO_SITE)):
                 sites[rows] = self._sites.find(batch.cells[columns[field]][rows], batch.lines[rows])[0]
                 if field == "next_hop" and (sites[rows] != NO_SITE).any():
-                    cause = "some targets are those of the IP next hop, which need not be where traffic leaves"
+                    cause = (
+                        "some targets are those of the IP next hop, which need not be where traffic leaves"
+                    )
                     self._notes[Caution(f"{cause}; list their prefixes in --sites")] = None
         sites = np.where(sites == NO_SITE, defaults, sites)
         if len(self._lost) < 5:
-            self._lost |= dict.fromkeys(batch.cells[columns[present[0]]][sites == NO_SITE][:50].astype(str).tolist())
+            self._lost |= dict.fromkeys(
+                batch.cells[columns[present[0]]][sites == NO_SITE][:50].astype(str).tolist()
+            )
         return sites
 
     def _spans(self, batch: Batch, columns: Mapping[str, int], time: float | None) -> tuple[Floats, Floats]:
         if time is not None:
             return (np.full(len(batch.lines), time),) * 2
         stamps, ends = spans(batch, columns, self._request)
-        starts, ends = self._clock.spans(stamps.values, ends) if stamps.local and self._options.timezone else (stamps.values, ends)
+        starts, ends = (
+            self._clock.spans(stamps.values, ends)
+            if stamps.local and self._options.timezone
+            else (stamps.values, ends)
+        )
         for row in np.flatnonzero(ends - starts > _LONGEST_FLOW * self._timed.step)[:1]:
             cause = f"the flow lasts {format_duration(ends[row] - starts[row])}; is its start right?"
             raise InputError(cause, place=f"line {batch.lines[row]}")
@@ -142,12 +169,19 @@ class _Flows:
     def draft(self) -> TrafficDraft:
         self._report()
         times, keys, bits, step = self._intervals()
+        if not self._records:
+            raise InputError("holds no flow record")
         if not len(keys):
-            raise InputError(f"no traffic has both ends in {self._options.sites}; its addresses include {listed(list(self._lost))}" if self._records else "holds no flow record")
+            unknown = f", which lacks {listed(list(self._lost))}" if self._lost else ""
+            raise InputError(f"no traffic has both ends in {self._options.sites}{unknown}")
         by_pair = self._counted_once(keys)
         rates = np.column_stack([bits[:, columns].sum(axis=1) for columns in by_pair.values()]) / step
-        self._request.note(f"{counted(self._records, 'flow record')} are added up in intervals of {format_duration(step)} (see --step)")
-        rows, stamps = np.arange(1, len(times) + 1, dtype=np.int32), None if self._undated_files else Stamps(times)
+        records, length = counted(self._records, "flow record"), format_duration(step)
+        self._request.note(f"added up {records} in intervals of {length} (see --step)")
+        rows, stamps = (
+            np.arange(1, len(times) + 1, dtype=np.int32),
+            None if self._undated_files else Stamps(times),
+        )
         places = [str(self._options.sites)] * len(by_pair)
         return TrafficDraft(list(by_pair), places, rates, rows[:, None], _BYTES, stamps, row_word="interval")
 
@@ -173,12 +207,18 @@ class _Flows:
             seen.setdefault((key >> 2 * _KEY_BITS, key >> _KEY_BITS & mask), {})[column] = key & mask
         by_pair, narrowed, doubtful = {}, [], []
         for (source, target), exporters in seen.items():
-            own = [at for at, number in exporters.items() if number and self._exporter_sites[number - 1] == source]
+            own = [
+                at
+                for at, number in exporters.items()
+                if number and self._exporter_sites[number - 1] == source
+            ]
             by_pair[nodes[source], nodes[target]] = own or list(exporters)
             if len(exporters) > max(len(own), 1) and source != target:
                 (narrowed if own else doubtful).append(f"{nodes[source]}->{nodes[target]}")
         if narrowed:
-            self._request.note(f"where routers of several sites export a pair, only its source's count: {listed(narrowed)}")
+            self._request.note(
+                f"where routers of several sites export a pair, only its source's count: {listed(narrowed)}"
+            )
         if doubtful:
             cause = "several routers export these pairs, so traffic may be counted twice"
             self._request.note(Caution(f"{cause}; list the routers in --sites: {listed(doubtful)}"))
@@ -195,4 +235,6 @@ class _Flows:
             self._request.note(share)
         elif self._lost_bytes < self._all_bytes:
             text = f"{share} and are left out, such as those of {', '.join(list(self._lost)[:4])}"
-            self._request.note(text if self._options.skip_unknown else Caution(f"{text} (see --skip-unknown)"))
+            self._request.note(
+                text if self._options.skip_unknown else Caution(f"{text} (see --skip-unknown)")
+            )

@@ -29,9 +29,17 @@ def _counts_to_rates(draft: TrafficDraft, options: TrafficOptions, note: Note) -
         steps = np.append(np.diff(distinct), step)
         lengths = np.where(steps > GAP * step, step, steps)[which]
         if steps.min() < step / GAP:
-            note(Caution("the steps in time are uneven, so each count is taken to last until the next (see --step)"))
+            note(
+                Caution(
+                    "the steps in time are uneven, so each count is taken to last until the next (see --step)"
+                )
+            )
     counts = draft.rates[np.argsort(times, kind="stable")]
-    if len(counts) >= _LEAST_RISING and (np.diff(counts, axis=0) >= 0).all() and (counts[-1] > counts[0]).all():
+    if (
+        len(counts) >= _LEAST_RISING
+        and (np.diff(counts, axis=0) >= 0).all()
+        and (counts[-1] > counts[0]).all()
+    ):
         note(Caution("the counts only grow, as running counters do; if they are, export their increase"))
     note(f"the counts are divided by the interval of {format_duration(step)} (see --step and --unit)")
     np.divide(draft.rates, lengths[:, None], out=draft.rates, where=draft.amounts)

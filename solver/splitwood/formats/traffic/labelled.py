@@ -21,7 +21,9 @@ _OF_THE_SCRAPE = {"instance", "job", "pod", "replica", "prometheus", "prometheus
 
 def labels_in(legend: str) -> Series:
     """The labels in Grafana's name for a series, such as ``traffic_bps{dst="B", src="A"}``."""
-    found = {name: re.sub(r"\\(.)", r"\1", quoted) or bare for name, quoted, bare in _LABEL.findall(legend[:4000])}
+    found = {
+        name: re.sub(r"\\(.)", r"\1", quoted) or bare for name, quoted, bare in _LABEL.findall(legend[:4000])
+    }
     metric = re.match(r"([A-Za-z_:][\w:]*)\{", legend)
     return ({_NAME: metric[1]} if metric and found else {}) | found
 
@@ -30,7 +32,8 @@ def ends_of(series: Series, request: Request, place: str) -> tuple[str, str]:
     names = tuple(name for name in series if series[name])
     columns = find_columns(names, ENDS, choices(request.options))
     if len(columns) < 2:
-        cause = f"cannot tell the two ends among the labels {listed(list(map(repr, names)), shown=12) or '(none)'}"
+        labels = listed(list(map(repr, names)), shown=12) or "(none)"
+        cause = f"cannot tell the two ends among the labels {labels}"
         raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=place)
     return series[names[columns["source"]]], series[names[columns["target"]]]
 

@@ -51,7 +51,9 @@ def _find(document: Document) -> _Layout | None:
         return _Layout(found[0], _completed(*found))
     table = find_table(document, is_entry)
     # The middle columns must look like nodes rather than like measurements.
-    if table and all(not is_number(name) or (name.isdecimal() and len(name) < 5) for name in table.header[1:3]):
+    if table and all(
+        not is_number(name) or (name.isdecimal() and len(name) < 5) for name in table.header[1:3]
+    ):
         return _Layout(table, _UNNAMED, has_header=False)
     return None
 
@@ -62,7 +64,9 @@ def _completed(table: Table, columns: dict[str, int]) -> dict[str, int]:
     if not time_columns(table.header, columns):
         is_plain = "rate" in columns and rank(table.header[columns["rate"]], "rate") == 0
         dated = [at for at in others if table.holds_dates(at) and (is_plain or at == 0)]
-        return columns | ({"time": dated[0]} if dated and "rate" in columns and "capacity" not in columns else {})
+        return columns | (
+            {"time": dated[0]} if dated and "rate" in columns and "capacity" not in columns else {}
+        )
     if "rate" not in columns and "capacity" in columns:
         if column_key(quantity_unit(table.header[columns["capacity"]])[0]) in ("bw", "bandwidth"):
             return columns | {"rate": columns["capacity"]}
@@ -87,14 +91,18 @@ def read(document: Document, request: Request) -> TrafficDraft:
         return read_rate(cell, numbers, unit, "the rate", f"line {line}")
 
     texts = [*(columns[role] for role in (*ENDS, "unit") if role in columns), *time, *others]
-    batches = ColumnReader(table, texts, columns["rate"], numbers, unit.factor, rate).batches(has_header, request.note)
+    batches = ColumnReader(table, texts, columns["rate"], numbers, unit.factor, rate).batches(
+        has_header, request.note
+    )
     if "unit" in columns and not request.options.unit:
         batches = (_in_own_units(batch, columns["unit"], unit) for batch in batches)
     if not time:
         return matrix_of(_demands(batches, columns, others, request), unit, request)
     pivot = Pivot(request, listed([repr(table.header[at]) for at in others]))
     for batch in batches:
-        sources, targets, *times = (labels(batch.cells[at]) for at in (*(columns[end] for end in ENDS), *time))
+        sources, targets, *times = (
+            labels(batch.cells[at]) for at in (*(columns[end] for end in ENDS), *time)
+        )
         stamps = _joined(*times) if len(times) > 1 else times[0]
         pivot.add(batch.lines, stamps, sources, targets, batch.values, _kinds(batch, others))
     return pivot.draft(unit, table.header[time[-1]] if has_header else "")
@@ -104,12 +112,16 @@ def _check_header(layout: _Layout, time: list[int], request: Request) -> list[in
     """Gives the other columns, which only tell rows apart."""
     table, columns, has_header = layout
     if not has_header:
-        request.note(f"with no header that names them, the columns from {table.place} on are {', '.join(_UNNAMED)}")
+        request.note(
+            f"with no header that names them, the columns from {table.place} on are {', '.join(_UNNAMED)}"
+        )
         return []
     table.check_columns(_ROLES[:-1], request.note)
     table.check_ends(columns, request.note)
     if "rate" not in columns:
-        raise InputError("cannot tell which column holds the rates; give --columns rate=...", place=table.place)
+        raise InputError(
+            "cannot tell which column holds the rates; give --columns rate=...", place=table.place
+        )
     if not request.options.unit:
         check_unit(table.header[columns["rate"]], request.note)
     used = [*time, *(columns[role] for role in (*ENDS, "rate", "unit") if role in columns)]
@@ -154,7 +166,9 @@ def _demands(
             seen.add((source, target, rate, kinds[row]))
             yield f"line {line}", source, target, rate
     if repeats:
-        request.note(Caution(f"rows that repeat an earlier one in every column are added too: {listed(repeats)}"))
+        request.note(
+            Caution(f"rows that repeat an earlier one in every column are added too: {listed(repeats)}")
+        )
 
 
 def _joined(dates: Labels, clocks: Labels) -> Labels:

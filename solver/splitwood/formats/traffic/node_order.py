@@ -33,7 +33,9 @@ class NodeOrder(NamedTuple):
             cause = f"the matrix is {size} x {size}, but there are {len(nodes)} nodes; see --node-order"
             raise InputError(cause, place=place)
         text = f"the matrix has no names; its rows are taken as {', '.join(nodes[:3])} and so on"
-        request.note(text if self.is_certain else Caution(f"{text}, in the network's order (see --node-order)"))
+        request.note(
+            text if self.is_certain else Caution(f"{text}, in the network's order (see --node-order)")
+        )
         return nodes
 
     def is_one_matrix(self, square: NDArray[Any], request: Request) -> bool:
@@ -42,7 +44,9 @@ class NodeOrder(NamedTuple):
         if len(self.nodes) in (width, size) or size * size != width:
             return len(self.nodes) == width or (size * size != width and len(self.nodes) != size + 1)
         # No node sends to itself, so the zeros show where the diagonal is.
-        as_one, as_many = (not np.nan_to_num(own).any() for own in (square.diagonal(), square[:, :: size + 1]))
+        as_one, as_many = (
+            not np.nan_to_num(own).any() for own in (square.diagonal(), square[:, :: size + 1])
+        )
         is_one = as_one and not as_many
         readings = [f"{width} matrices of {size} x {size}", f"one matrix of {width} x {width}"]
         text = f"the numbers are taken as {readings[is_one]}, not as {readings[not is_one]}"
@@ -72,7 +76,11 @@ def _listed(order: Document, nodes: list[str], request: Request) -> list[str]:
     if len(set(names)) < len(names):
         line, name = next(entry for index, entry in enumerate(lines) if entry[1] in names[:index])
         raise InputError(f"{name!r} is listed twice", place=f"line {line}")
-    if len(names) == len(nodes) and not any(map(request.names.find, names)) and all(map(_HOST.fullmatch, names)):
+    if (
+        len(names) == len(nodes)
+        and not any(map(request.names.find, names))
+        and all(map(_HOST.fullmatch, names))
+    ):
         # The DOT reader folded the hosts into their switches, and put those in the hosts' order.
         switch = dict(zip(sorted(names, key=natural_key), nodes, strict=True))
         return [switch[name] for name in names]

@@ -51,7 +51,13 @@ class Pivot:
         self._batches: list[_Rows] = []
 
     def add(
-        self, lines: NDArray[np.int32], stamps: Labels, sources: Labels, targets: Labels, rates: Floats, kinds: NDArray[np.uint32]
+        self,
+        lines: NDArray[np.int32],
+        stamps: Labels,
+        sources: Labels,
+        targets: Labels,
+        rates: Floats,
+        kinds: NDArray[np.uint32],
     ) -> None:
         times = _numbered(stamps, self._stamps)
         highest = np.maximum.accumulate(np.append(len(self._stamp_lines) - 1, times))
@@ -92,8 +98,10 @@ class Pivot:
             later.append((cells[~fresh], batch.kinds[~fresh], batch.rates[~fresh], at[~fresh]))
         cells, kind, rate, at = map(np.concatenate, zip(*later, strict=True))
         if len(cells):
-            rates, lines, intervals = self._with_later(rates, lines, cells, _repeats(cells, kind, kinds), rate, at)
-            stamps = (stamps or Stamps(np.arange(shape[0], dtype=np.float64), dated=False))
+            rates, lines, intervals = self._with_later(
+                rates, lines, cells, _repeats(cells, kind, kinds), rate, at
+            )
+            stamps = stamps or Stamps(np.arange(shape[0], dtype=np.float64), dated=False)
             stamps = stamps._replace(values=stamps.values[intervals])
         names = list(self._nodes)
         pairs = [(names[code >> 32], names[code & 0xFFFFFFFF]) for code in self._pairs]
@@ -104,15 +112,24 @@ class Pivot:
         return TrafficDraft(pairs, places, rates, lines, unit, stamps)
 
     def _with_later(
-        self, rates: Floats, lines: NDArray[np.int32], cells: Indices, repeats: Indices, more: Floats, at: NDArray[np.int32]
+        self,
+        rates: Floats,
+        lines: NDArray[np.int32],
+        cells: Indices,
+        repeats: Indices,
+        more: Floats,
+        at: NDArray[np.int32],
     ) -> tuple[Floats, NDArray[np.int32], Indices]:
-        """Adds the rows that found their cell taken. Also gives, for each interval, the one whose time it has."""
+        """Adds the rows that found their cell taken. Also gives the interval whose time each now has."""
         if count := np.count_nonzero(repeats == 0):
-            self._request.note(f"added {counted(count, 'row')} to others of the same time and pair that differ in {self._others}")
+            rows = counted(count, "row")
+            self._request.note(f"added {rows} to others of one time and pair that differ in {self._others}")
             np.add.at(rates.ravel(), cells[repeats == 0], more[repeats == 0])
         if len(dropped := at[repeats > 1]):
             where = listed([f"line {line}" for line in dropped[:4]], len(dropped))
-            self._request.note(Caution(f"left out {counted(len(dropped), 'row')} with a repeated time and pair: {where}"))
+            self._request.note(
+                Caution(f"left out {counted(len(dropped), 'row')} with a repeated time and pair: {where}")
+            )
         if not (second := repeats == 1).any():
             return rates, lines, np.arange(len(rates))
         intervals, pairs = np.divmod(cells[second], rates.shape[1])

@@ -50,7 +50,11 @@ def read_series(
         raise InputError("holds no file")
     request = Request(network, options, note)
     with np.errstate(over="ignore", invalid="ignore"):
-        draft = _read(first[0], request) if len(first) == 1 else _read_many(itertools.chain(first, found), request)
+        draft = (
+            _read(first[0], request)
+            if len(first) == 1
+            else _read_many(itertools.chain(first, found), request)
+        )
         settle_intervals(draft, options, note)
     return draft
 
@@ -71,7 +75,9 @@ def _read(document: Document, request: Request, more: Iterable[Document] = ()) -
 def _read_many(found: Iterable[Document], request: Request) -> TrafficDraft:
     files = _traffic_files(found, request)
     first = next(files)
-    if registry.choose(registry.choose_sheet(first, "traffic", silent), "traffic", request.options.format).joins_files:
+    if registry.choose(
+        registry.choose_sheet(first, "traffic", silent), "traffic", request.options.format
+    ).joins_files:
         return _read(first, request, files)
     series = _Series(request.network, request.options)
     series.read(itertools.chain([first], files), request.note)
@@ -139,7 +145,9 @@ class _Series:
         parts, stamps = _in_order(self._parts, self._request.options, note)
         rates = np.zeros((self._intervals, len(self._columns)))
         lines = np.zeros(rates.shape, dtype=np.int32)
-        amounts = np.zeros(rates.shape if any(np.any(part.draft.amounts) for part in parts) else 0, dtype=np.bool_)
+        amounts = np.zeros(
+            rates.shape if any(np.any(part.draft.amounts) for part in parts) else 0, dtype=np.bool_
+        )
         files: list[str] = []
         for file, draft, columns in parts:
             rows = slice(len(files), len(files) + len(draft.rates))
@@ -150,7 +158,13 @@ class _Series:
         whole = TrafficDraft(list(self._columns), self._places, rates, lines, parts[0].draft.unit, stamps)
         formats = " and ".join(dict.fromkeys(part.draft.format for part in parts))
         about = f"{formats} ({counted(len(parts), 'file')})"
-        return replace(whole, files=files, format=about, row_word=parts[0].draft.row_word, amounts=amounts if amounts.size else False)
+        return replace(
+            whole,
+            files=files,
+            format=about,
+            row_word=parts[0].draft.row_word,
+            amounts=amounts if amounts.size else False,
+        )
 
 
 def _in_order(parts: list[_Part], options: TrafficOptions, note: Note) -> tuple[list[_Part], Stamps | None]:
@@ -168,4 +182,6 @@ def _in_order(parts: list[_Part], options: TrafficOptions, note: Note) -> tuple[
             times[index] = to_utc(stamps.values, zone)
     order = np.argsort([values[0] for values in times], kind="stable").tolist()
     values = np.concatenate([times[index] for index in order])
-    return [parts[index] for index in order], every[0]._replace(values=values) if on_one_clock else Stamps(values)
+    return [parts[index] for index in order], every[0]._replace(values=values) if on_one_clock else Stamps(
+        values
+    )

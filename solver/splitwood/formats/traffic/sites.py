@@ -30,7 +30,9 @@ class Sites:
     """`nodes` names the sites. An address has a site, given as its index there, or `NO_SITE`."""
 
     def __init__(self, path: FilePath, request: Request) -> None:
-        document = Document.open(path, request.options).choose_sheet(lambda sheet: bool(_find(sheet)), request.note)
+        document = Document.open(path, request.options).choose_sheet(
+            lambda sheet: bool(_find(sheet)), request.note
+        )
         numbers: dict[str, int] = {}
         # (first address, number of host bits) gives the site. Collectors write zeros for an unknown address.
         blocks = {(_IPV4, 0): NO_SITE, (0, 0): NO_SITE}
@@ -67,7 +69,10 @@ def _packed(text: str, line: int) -> bytes:
 
 
 def _find(document: Document) -> Table | None:
-    return find_table(document, lambda cells: len(cells) > 1 and any(map(_LOOKS_LIKE_ADDRESS.match, cells)) and cells[0][:1] != "#")
+    return find_table(
+        document,
+        lambda cells: len(cells) > 1 and any(map(_LOOKS_LIKE_ADDRESS.match, cells)) and cells[0][:1] != "#",
+    )
 
 
 def _entries(document: Document, request: Request) -> Iterator[tuple[str, str, str]]:
@@ -80,7 +85,9 @@ def _entries(document: Document, request: Request) -> Iterator[tuple[str, str, s
     only = columns["prefix"] if named and "prefix" in dict(choices(request.options)) else None
     for line, row in (named or first_row).rows(with_header=not named, note=request.note):
         place, cells = f"line {line}", [cell_text(cell) for cell in row]
-        addresses = [cell for at, cell in enumerate(cells) if _LOOKS_LIKE_ADDRESS.match(cell) and only in (None, at)]
+        addresses = [
+            cell for at, cell in enumerate(cells) if _LOOKS_LIKE_ADDRESS.match(cell) and only in (None, at)
+        ]
         nodes = [cell for cell in cells if cell and cell not in addresses]
         if named and len(nodes) > 1:
             nodes = list(filter(None, cells[columns["node"] :][:1]))
@@ -95,8 +102,12 @@ def _block(prefix: str, place: str) -> tuple[int, int]:
     try:
         block = ipaddress.ip_network(prefix, strict=False)
     except ValueError:
-        raise InputError(f"expected a prefix such as 10.1.0.0/16, not {shorten(prefix)}", place=place) from None
-    return int(block.network_address) + (_IPV4 if block.version == 4 else 0), block.max_prefixlen - block.prefixlen
+        raise InputError(
+            f"expected a prefix such as 10.1.0.0/16, not {shorten(prefix)}", place=place
+        ) from None
+    return int(block.network_address) + (
+        _IPV4 if block.version == 4 else 0
+    ), block.max_prefixlen - block.prefixlen
 
 
 def _ranges(blocks: dict[tuple[int, int], int]) -> tuple[NDArray[np.bytes_], Indices]:

@@ -82,7 +82,9 @@ def read(document: Document, request: Request) -> TrafficDraft:
         rows.add(line, cells[first : last + 1] if last - first < len(pairs) else [cells[c] for c in pairs])
         labels.append(" ".join(cells[column] for column in chance or timed))
     places = [_place(table, column) for column in pairs]
-    draft = TrafficDraft(list(pairs.values()), places, rows.rates(), rows.line_column(), units[0], amounts=rows.amounts())
+    draft = TrafficDraft(
+        list(pairs.values()), places, rows.rates(), rows.line_column(), units[0], amounts=rows.amounts()
+    )
     if chance:
         draft.probabilities = _probabilities(labels, rows.lines, numbers, request)
     elif timed:
@@ -113,7 +115,9 @@ def _pairs(table: Table, titles: list[str], request: Request) -> dict[int, tuple
     sources = {source for source, _ in pairs.values()}
     for column, (_, target) in pairs.items():
         if (odd := _ODD_UNIT.search(target)) and target not in sources and not request.names.find(target):
-            raise InputError(f"{odd[0]} is not a unit of traffic such as (Mbit/s)", place=_place(table, column))
+            raise InputError(
+                f"{odd[0]} is not a unit of traffic such as (Mbit/s)", place=_place(table, column)
+            )
     return pairs
 
 
