@@ -10,9 +10,9 @@ from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.cli.protection import groups_option
 from splitwood.errors import InputError
-from splitwood.evaluate.failure_cases import read_groups
 from splitwood.evaluate.failures import Damage, failure_record, study_failures
 from splitwood.evaluate.replay import rates_for
+from splitwood.formats.risk_groups import read_groups
 from splitwood.model import Plan
 from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.planfile import load_plan
@@ -85,7 +85,8 @@ def command(
     has reconverged, and under the best routing on any paths.
     """
     plan = load_plan(plan_file)
-    failures = _failures(plan, read_groups(groups, plan.network) if groups else [], only)
+    listed = read_groups(groups, plan.network, traffic_options, note) if groups else []
+    failures = _failures(plan, listed, only)
     rates = None
     if traffic:
         rates = rates_for(plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note)

@@ -43,7 +43,7 @@ class ProtectionEntry(Struct, omit_defaults=True):
     """Backup splits as changes to the `ordinary` ratios. `paths` lists the backup paths as (pair, arcs)."""
 
     version: Literal[1]
-    level: str
+    level: Literal["none", "links", "nodes"]
     failure_bound: float
     ordinary: list[list[float]]
     paths: list[tuple[Index, list[Index]]]

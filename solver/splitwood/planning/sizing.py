@@ -101,10 +101,10 @@ class Sizing:
         graph, weights = self._graph, outcome.link_weights / outcome.lower_bound
         row = np.bincount(self._link_of_arc[graph.first_arcs], weights * self._step, len(self._links))
         present = float(weights @ graph.capacities)
-        least = 1 / (present + row @ self._most)
+        least = 1 / (present + float(row @ self._most))
         if least > self._limit * (1 + _VIOLATION / 10):
             raise InputError(self._unreachable(failure, row > 0, least))
-        self._rows.append(row * self._limit)
+        self._rows.append(np.asarray(row * self._limit))
         self._needs.append(1 - present * self._limit)
 
     def _unreachable(self, failure: Failure | None, binding: Mask, least: float) -> str:

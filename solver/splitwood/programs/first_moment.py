@@ -13,6 +13,7 @@ import scipy.sparse as sparse
 
 from splitwood.model import Floats, PathTable
 from splitwood.programs.optimum import unit_utilisation
+from splitwood.switching.failover import LEAST_RATIO
 
 # The risk is this norm of all links' utilisations in all failures: near their peak, but smooth.
 _NORM = 12
@@ -21,8 +22,8 @@ _ROUNDS = 4
 _STEPS = (1.0, 0.5, 0.25, 0.1)
 # A round that lowers the risk by less than this share is the last.
 _LEAST_GAIN = 0.01
-# Less than this on the surviving paths counts as nothing, as in the controller.
-_LEAST_RATIO = 1e-9
+# Peaks that differ by less than this share are equal.
+_TIE = 1e-9
 # The slope of r / (1 - d) grows without limit as d nears 1, where it says little about a whole step.
 _LEAST_SURVIVING = 0.1
 
@@ -41,9 +42,7 @@ def safer_in_first_moment(
         target = cheapest(moments.slopes(split))
         mixes = [split + step * (target - split) for step in _STEPS]
         judged = [moments.judge(mix) for mix in mixes]
-        risks = [
-            new_risk if new_peak <= peak * (1 + _LEAST_RATIO) else np.inf for new_peak, new_risk in judged
-        ]
+        risks = [new_risk if new_peak <= peak * (1 + _TIE) else np.inf for new_peak, new_risk in judged]
         best, before = int(np.argmin(risks)), risk
         if risks[best] < risk:
             split, (peak, risk) = mixes[best], judged[best]
@@ -80,7 +79,7 @@ class _FirstMoments:
     def _rescaled(self, split: Floats) -> tuple[Floats, Floats]:
         """The ratios after each failure, and the share of each path's pair that survived it."""
         table = self._table
-        kept = self._alive * np.where(split > _LEAST_RATIO, split, 0.0)
+        kept = self._alive * np.where(split > LEAST_RATIO, split, 0.0)
         surviving = table.pair_sums(kept)[:, table.pair_of_path]
         kept = np.where(surviving > 0, kept, self._alive)
         totals = table.pair_sums(kept)[:, table.pair_of_path]

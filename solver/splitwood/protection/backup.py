@@ -17,15 +17,22 @@ from splitwood.programs.rerouting import (
     ratios_by_pair,
 )
 from splitwood.protection.limits import PathLimits
-from splitwood.switching.failover import Failover
+from splitwood.switching.failover import LEAST_RATIO, Failover
 
 
 class BackupSolver:
-    """What the backups of one plan share. Each worker gets one copy."""
+    """What the backups of one plan share. Each worker gets one copy.
+
+    `ordinary` is the split from which the backups differ.
+    """
 
     def __init__(self, plan: Plan) -> None:
-        self._table, self._buckets, self._ordinary = plan.table, plan.buckets, plan.ordinary_split
-        self._before = ratios_by_pair(plan.table, self._ordinary)
+        self._table, self._buckets = plan.table, plan.buckets
+        # A solver's rounding error on a broken path must not earn its pair a backup path.
+        self.ordinary = plan.table.normalise(
+            np.where(plan.ordinary_split > LEAST_RATIO, plan.ordinary_split, 0.0)
+        )
+        self._before = ratios_by_pair(plan.table, self.ordinary)
         self._whole = TrafficRange.of_set(plan.table, plan.traffic_set)
         self._protected = self._whole
         if plan.traffic_set.surge:
@@ -66,7 +73,7 @@ class BackupSolver:
     def _bounds(self, failure: Failure, changes: Mapping[int, Ratios]) -> FailureBounds:
         network, protected = self._table.network, self._protected
         exact, rounded = self._shares(changes)
-        first = self._failover.rescaled(self._ordinary, failure.arcs)
+        first = self._failover.rescaled(self.ordinary, failure.arcs)
         return FailureBounds(
             bound=protected.worst_utilisation(network, exact).value,
             installed=protected.worst_utilisation(network, rounded).value,
@@ -78,8 +85,8 @@ class BackupSolver:
     def _shares(self, changes: Mapping[int, Ratios]) -> tuple[Floats, Floats]:
         """Arcs by pairs, for the backup's exact ratios and for its buckets."""
         table = self._table
-        exact = table.shares(self._ordinary)
-        rounded = table.shares(round_to_buckets(table, self._ordinary, self._buckets))
+        exact = table.shares(self.ordinary)
+        rounded = table.shares(round_to_buckets(table, self.ordinary, self._buckets))
         exact[:, list(changes)] = rounded[:, list(changes)] = 0.0
         if moved := {pair: ratios for pair, ratios in changes.items() if ratios}:
             # Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`.

@@ -64,7 +64,10 @@ class PathLimits:
         return PathBudgets(*map(np.column_stack, zip(*limited, strict=True)))
 
     def _limit(self, name: str, default: float = math.inf) -> Floats:
-        return np.full(len(self._plan.pairs), self._plan.limits.get(name, default), dtype=np.float64)
+        """Each pair's own limit, or else the plan's."""
+        plan = self._plan
+        common, own = plan.limits.get(name, default), plan.pair_limits.get(name, [None] * len(plan.pairs))
+        return np.array([common if value is None else value for value in own], dtype=np.float64)
 
     def _by_arc(self, value: Callable[[Arc], float | None]) -> Floats:
         return np.array([value(arc) or 0.0 for arc in self._plan.network.arcs])

@@ -62,23 +62,20 @@ def protect(
     """
     monitor = monitor or Monitor()
     failures = failures_of_level(plan.network, level, groups)
-    found: dict[Failure, Backup] = {}
-    if failures:
-        deadline = deadline or Deadline(None, monitor)
-        with (
-            contextlib.suppress(StoppedError, running_workers.StoppedError),
-            stop_when(deadline),
-            open_workers(BackupSolver(plan), min(jobs, len(failures)), cluster) as workers,
-        ):
-            workers.stop_when(deadline)
-            _solve_all(workers, _busiest_first(plan, failures), found, monitor)
+    if not failures:
+        return replace(plan, protection=None)
+    with stop_when(None):
+        solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
+    with open_workers(solver, min(jobs, len(failures)), cluster) as workers, stop_when(deadline):
+        workers.stop_when(deadline)
+        found = _solve_until_stopped(workers, _busiest_first(plan, failures), monitor)
     backups = tuple(found[failure] for failure in failures if failure in found)
     unfinished = tuple(failure for failure in failures if failure not in found)
     _note_gaps(plan, backups, unfinished, monitor)
     if not backups:
         return replace(plan, protection=None)
     bound = max(backup.bounds.bound for backup in backups)
-    return replace(plan, protection=Protection(bound, level, plan.ordinary_split, backups, unfinished))
+    return replace(plan, protection=Protection(bound, level, solver.ordinary, backups, unfinished))
 
 
 def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
@@ -86,14 +83,17 @@ def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
     return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
 
 
-def _solve_all(
-    workers: Workers, failures: Sequence[Failure], found: dict[Failure, Backup], monitor: Monitor
-) -> None:
+def _solve_until_stopped(
+    workers: Workers, failures: Sequence[Failure], monitor: Monitor
+) -> dict[Failure, Backup]:
+    found: dict[Failure, Backup] = {}
     size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
-    for start in range(0, len(failures), size):
-        monitor.step(f"planning backups for {len(failures):,} failures", start / len(failures))
-        batch = [(failure,) for failure in failures[start : start + size]]
-        found.update((backup.failure, backup) for backup in workers.map(BackupSolver.solve, batch))
+    with contextlib.suppress(StoppedError, running_workers.StoppedError):
+        for start in range(0, len(failures), size):
+            monitor.step(f"planning backups for {len(failures):,} failures", start / len(failures))
+            batch = [(failure,) for failure in failures[start : start + size]]
+            found.update((backup.failure, backup) for backup in workers.map(BackupSolver.solve, batch))
+    return found
 
 
 def _note_gaps(

@@ -20,7 +20,7 @@ from splitwood.model.protection import Backup
 Mask: TypeAlias = NDArray[np.bool_]
 
 # A smaller ratio is a solver's rounding error, and must not attract a whole pair's traffic.
-_LEAST_RATIO = 1e-9
+LEAST_RATIO = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +119,7 @@ class Failover:
         """
         usable, table = self.usable(down, blocked), self.table
         split = self.widen(split)
-        kept = np.where(usable & (split > _LEAST_RATIO), split, 0.0)
+        kept = np.where(usable & (split > LEAST_RATIO), split, 0.0)
         kept = np.where((table.pair_sums(kept) > 0)[table.pair_of_path], kept, usable & self._is_own)
         totals = table.pair_sums(kept)
         cut_off = tuple(np.flatnonzero(totals == 0).tolist())

@@ -111,7 +111,7 @@ class _Audit:
             bound=self._protected.utilisation(routing),
             installed=self._protected.utilisation(routing.rounded(plan.buckets)),
             first_moment=self._protected.utilisation(first),
-            lost=self._protected.total(np.isin(np.arange(len(plan.pairs)), first.cut_off) * 1.0),
+            lost=self._protected.total(np.isin(np.arange(len(plan.pairs)), first.cut_off).astype(np.float64)),
             surge=self._whole.utilisation(routing),
         )
 
@@ -131,7 +131,7 @@ class _Audit:
             yield f"pair {table.pairs[table.pair_of_path[broken[0]]].label} uses a link that is down"
         if pair := next(self._still_connected(backup), None):
             yield f"pair {pair} is cut off, though it is still connected"
-        if self._plan.limits:
+        if self._plan.limits or self._plan.pair_limits:
             yield from limit_faults(self._as_plan(backup, split))
 
     def _still_connected(self, backup: Backup) -> Iterator[str]:
@@ -148,4 +148,4 @@ class _Audit:
         plan, table = self._plan, self._failover.table
         region = Region(np.where(np.isin(table.pair_of_path, backup.beyond_limits), 0.0, split), 0.0)
         bare = Plan(plan.network, table.pairs, plan.traffic_set, Tree(), (region,), 0.0)
-        return replace(bare, limits=plan.limits)
+        return replace(bare, limits=plan.limits, pair_limits=plan.pair_limits)

@@ -74,13 +74,16 @@ class Choices:
         totals = np.bincount(numbers, prices[self._owners[numbers], arcs], len(self._paths))
         order = np.lexsort((totals, self._owners))
         owners, firsts = np.unique(self._owners[order], return_index=True)
-        least = np.full(len(self.listed), np.inf)
-        least[owners] = totals[order[firsts]]
-        best = dict(zip(owners.tolist(), (self._paths[at] for at in order[firsts]), strict=True))
-        for pair, path in self._undercutting(pairs[self._open[pairs]], prices, least - surcharge).items():
-            if (price := prices[pair, list(path)].sum() + surcharge) < least[pair]:
-                best[pair], least[pair] = path, price
-        return [best[pair] for pair in pairs.tolist()], least[pairs]
+        least, best = np.full(len(self.listed), np.inf), np.full(len(self.listed), -1)
+        least[owners], best[owners] = totals[order[firsts]], order[firsts]
+        found = self._undercutting(pairs[self._open[pairs]], prices, least - surcharge)
+        finders, (arcs, numbers) = np.array([*found], dtype=np.intp), flatten([*found.values()])
+        offers = np.bincount(numbers, prices[finders[numbers], arcs], len(found)) + surcharge
+        cheaper = offers < least[finders]
+        least[finders[cheaper]] = offers[cheaper]
+        best[finders[cheaper]] = len(self._paths) + np.flatnonzero(cheaper)
+        paths = [*self._paths, *found.values()]
+        return [paths[at] for at in best[pairs].tolist()], least[pairs]
 
     def shares(self, routing: Sequence[Ratios]) -> Floats:
         """Arcs by pairs: the part of each pair's rate that loads each arc under `routing`."""

@@ -61,8 +61,6 @@ def least_worst_case(
     program = MoveProgram(choices.graph, traffic, parcels.utilisation(), parcels.amounts, parcels.unit)
     # The gains of all moves together bound what is left to win, in costs of moving.
     negligible = parcels.amounts.sum() * (PEAK_TOLERANCE if least_change else 1.0)
-    if traffic.spread:
-        parcels.offer(program, *parcels.listed_moves())
     while (optimum := program.solve()).peak > enough:
         numbers, paths, gain = parcels.gaining_moves(optimum)
         if gain <= negligible or not parcels.offer(program, numbers, paths):
@@ -110,15 +108,6 @@ class _Parcels:
         shares = sparse.csr_array((self._shares, cells), shape=(len(self._reach), len(self._pairs)))
         return np.asarray((shares @ self._footprints).toarray())
 
-    def listed_moves(self) -> tuple[list[int], list[Path]]:
-        """Every move to a listed path."""
-        moves = [
-            (number, path)
-            for number in np.flatnonzero(self.amounts).tolist()
-            for path in self._choices.listed[self._pairs[number]]
-        ]
-        return [number for number, _ in moves], [path for _, path in moves]
-
     def gaining_moves(self, optimum: Optimum) -> tuple[list[int], list[Path], float]:
         """The moves with the most negative reduced costs, and the most that all moves could gain."""
         prices = optimum.prices[:, self._graph.link_of_arc]
@@ -136,7 +125,7 @@ class _Parcels:
 
     def offer(self, program: MoveProgram, numbers: list[int], paths: list[Path]) -> bool:
         """Add the moves of the parcels `numbers` to `paths`. Says whether any was new."""
-        moves = dict.fromkeys(zip(numbers, paths, strict=True))
+        moves = zip(numbers, paths, strict=True)
         new = [(at, path) for at, path in moves if (at, path) not in self._moves and path != self._paths[at]]
         if not new:
             return False

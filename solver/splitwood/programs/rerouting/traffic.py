@@ -82,9 +82,8 @@ class TrafficRange:
 
     def total(self, pairs: tuple[int, ...]) -> float:
         """The most that `pairs` send together, in bit/s."""
-        return (
-            self.greatest(np.isin(np.arange(len(self.floor)), pairs)[None, :] * 1.0).value if pairs else 0.0
-        )
+        chosen = np.isin(np.arange(len(self.floor)), pairs).astype(np.float64)
+        return self.greatest(chosen[None, :]).value if pairs else 0.0
 
     def greatest(self, functions: Floats) -> Peak:
         """The peak of ``functions @ rates``, whose coefficients are zero or more."""
