@@ -3,6 +3,8 @@
 from datetime import UTC, datetime
 from typing import Any
 
+from splitwood.switching.guarantee import percent_above
+
 Document = dict[str, Any]
 
 
@@ -12,7 +14,7 @@ def facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
         ("controller", _role(state)),
         ("plan", plan_text(state["plan"])),
         ("split", state["reason"]),
-        ("guarantee", _guarantee(state["guarantee"])),
+        ("guarantee", _guarantee(state["guarantee"], state["plan"]["verification"] == "verified")),
         ("busiest link", _busiest(state, links)),
         ("switches", switches_text(state)),
         ("pin", pin_text(state)),
@@ -55,9 +57,10 @@ def _role(state: Document) -> str:
     return "leader, ready" if state["ready"] else "leader, not ready"
 
 
-def _guarantee(guarantee: Document) -> str:
+def _guarantee(guarantee: Document, verified: bool) -> str:
     if guarantee["holds"]:
-        return f"no link passes {guarantee['bound']:.1%} (the {guarantee['kind']} bound)"
+        promise = f"no link passes {percent_above(guarantee['bound'])} (the {guarantee['kind']} bound)"
+        return promise if verified else f"not verified; the plan claims that {promise}"
     return "; ".join(["none holds", *(doubt.rstrip(".") for doubt in guarantee["doubts"])])
 
 

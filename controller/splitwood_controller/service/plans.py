@@ -1,6 +1,7 @@
 """The plans in use, each with the content that it was read from."""
 
 import hashlib
+import json
 import pickle
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
@@ -20,6 +21,12 @@ def digest_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _as_utf8(content: bytes) -> bytes:
+    """The content is served as it is kept, and JSON travels as UTF-8."""
+    encoding = json.detect_encoding(content)
+    return content if encoding == "utf-8" else content.decode(encoding, "replace").encode()
+
+
 class Plans:
     """The same content always gives the same `Plan` object, for as long as anything else holds it."""
 
@@ -30,6 +37,7 @@ class Plans:
 
     def read(self, content: bytes, name: str) -> Plan:
         """The plan in `content`, which is not compressed. Errors call it `name`."""
+        content = _as_utf8(content)
         digest = tpool.execute(digest_of, content)
         if (plan := self.find(digest)) is None:
             plan = self._by_digest.setdefault(digest, self._parse(content, name))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import eventlet
+import eventlet.semaphore
 
 from splitwood.errors import InputError
 from splitwood.model import Plan
@@ -38,6 +39,7 @@ class Service:
         self._plans, self._verifier, self._sources = plans, verifier, sources
         self._snapshot: Snapshot | None = None
         self._beating: Any = None
+        self._reloading = eventlet.semaphore.Semaphore()
 
     def start(self) -> None:
         """Restore the state, and lead or stand by."""
@@ -95,7 +97,8 @@ class Service:
 
     def reload(self) -> None:
         self._leadership.require_lead()
-        with self._refusal_logged("a new plan or config"):
+        # One at a time, or a file that is slow to verify could overtake the one that replaced it.
+        with self._reloading, self._refusal_logged("a new plan or config"):
             self._reload()
         self._driver.clear("refused-file")
 

@@ -78,7 +78,7 @@ def decode(content: bytes) -> Record:
         record = msgspec.json.decode(content, type=Record)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"is damaged ({error})") from None
-    if not 0 <= record.term < 1 << 63:
+    if not 0 <= record.term < 1 << 64:
         raise InputError("is damaged (its term is no OpenFlow generation id)")
     if not all(plan.digest.isascii() and plan.digest.isalnum() for plan in record.plans):
         raise InputError("is damaged (a plan's digest is malformed)")

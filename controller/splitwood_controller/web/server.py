@@ -4,6 +4,7 @@ import contextlib
 import logging
 import socket
 from collections.abc import Iterable
+from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
@@ -95,13 +96,22 @@ class Server:
         """A connection is not idle while its answer is computed, nor while it is a dashboard's stream."""
         thread = eventlet.getcurrent()
         client = self._idle.pop(thread, None)
+        body = environ["wsgi.input"]
+
+        def read(size: int) -> Any:
+            if client:
+                self._idle[thread] = client
+            try:
+                return body.read(size)
+            finally:
+                self._idle.pop(thread, None)
 
         def start(status: str, headers: list[tuple[str, str]], error: Any = None) -> Any:
             if client and ("Content-Type", EVENTS) not in headers:
                 self._idle[thread] = client
             return start_response(status, headers, error)
 
-        return self._app(environ, start)
+        return self._app(environ | {"wsgi.input": SimpleNamespace(read=read)}, start)
 
     def _converse(self, client: Any, peer: Any) -> None:
         self._idle[eventlet.getcurrent()] = client

@@ -169,3 +169,9 @@ def test_a_plan_and_a_config_are_reloaded_together_or_not_at_all(site):
     site.add_switch()
     controller.service.hang_up()
     assert (controller.now.plan.bound, len(controller.now.switches), controller.alarms()) == (5, 7, {})
+
+
+def test_a_plan_saved_on_windows_is_served_as_utf_8(site):
+    text = site.plan_file.read_text()
+    site.plan_file.write_text(text, encoding="utf-16")
+    assert site.start().service.plan_file() == text.encode()

@@ -75,8 +75,10 @@ def test_ctl_status(stage, ctl):
     stage.poll([9e6, 2e6], verification="verified", guarantee=Guarantee(True, "live", 1.5), pinned=0)
     assert ctl("status", "--json").json["plan"]["name"] == "plan.json"
     said = ctl("status").out
-    for words in ("generation 1, verified", "no link passes 150.0%", "3->4 at 90%", "4 of 4", "region 0"):
+    for words in ("generation 1, verified", "no link passes 150%", "3->4 at 90%", "4 of 4", "region 0"):
         assert words in said
+    stage.change(verification="unverified")
+    assert "not verified; the plan claims that no link" in ctl("status").out
     alarm = Alarm("stale", "", "no counters\x1b[2J", 0.0)
     stage.change(alarms=(alarm,), guarantee=Guarantee(doubts=("A link is down.",)))
     said = ctl("status").out

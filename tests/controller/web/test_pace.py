@@ -4,12 +4,16 @@ import contextlib
 import socket
 
 import eventlet
+import pytest
 
 from splitwood_controller.web.pace import Turns
 from tests.controller.web.stage import TOKEN, ask
 
+UPLOAD = f"PUT /api/plan HTTP/1.1\r\nAuthorization: Bearer {TOKEN}\r\nContent-Length: 1000\r\n\r\n{{"
 
-def test_slow_clients_give_way_to_a_health_check_but_a_dashboard_does_not(server):
+
+@pytest.mark.parametrize("unfinished", ["GET /healthz HTTP/1.1\r\nHost: lo", UPLOAD], ids=["header", "body"])
+def test_slow_clients_give_way_to_a_health_check_but_a_dashboard_does_not(server, unfinished):
     with contextlib.ExitStack() as stack:
 
         def client(request):
@@ -19,7 +23,7 @@ def test_slow_clients_give_way_to_a_health_check_but_a_dashboard_does_not(server
 
         dashboard = client(f"GET /api/events HTTP/1.1\r\nAuthorization: Bearer {TOKEN}\r\n\r\n".encode())
         assert b"200 OK" in dashboard.recv(1 << 20)
-        slow = [client(b"GET /healthz HTTP/1.1\r\nHost: lo") for _ in range(300)]
+        slow = [client(unfinished.encode()) for _ in range(300)]
         assert ask(server, "GET", "/healthz").status == 200
         assert (has_ended(slow[0]), has_ended(slow[-1]), has_ended(dashboard)) == (True, False, False)
 
