@@ -54,9 +54,7 @@ def protection_facts(
     ]
     if plan.traffic_set.surge:
         facts.append(("  with a surge", f"{worst.surge:.4f}  if a surge comes during a failure"))
-    splitting = [
-        backup.failure for backup in protection.backups if backup.cut_off and not backup.failure.nodes
-    ]
+    splitting = [b.failure for b in protection.backups if b.failure.bystanders(plan.pairs, b.cut_off)]
     for name, listed in (("  disconnecting", splitting), ("  unprotected", protection.unfinished)):
         if listed:
             facts.append((name, some([failure.label for failure in listed])))

@@ -138,29 +138,27 @@ class _Study:
         if self._vertex_changes is not None:
             worst = max(worst, self._worst_vertex(down, network), key=lambda case: case.utilisation)
         first = failover.rescaled(regions[0].split, down)
-        ends = ({plan.pairs[pair].source, plan.pairs[pair].target} for pair in first.cut_off)
-        stranded = tuple(
-            pair for pair, own in zip(first.cut_off, ends, strict=True) if not failure.nodes & own
-        )
-        installed = failover.reroute(plan.ordinary_split, down)
         served = [(regions[0] if self._respond else region, rows) for region, rows in self._served]
+        ratio = ratio_after(plan, remaining, first.split[failover.own]) if self._with_ratio else None
         return Damage(
             failure,
             worst.utilisation,
             worst.arc,
             worst.rates,
             first.cut_off,
-            stranded,
+            failure.bystanders(plan.pairs, first.cut_off),
             self._responses.responses(down, network),
             measured=max((_peak(utilisation_of(region), rows) for region, rows in served), default=None),
-            measured_backup=installed.peak(self._rates)
-            if installed.backup and self._rates is not None
-            else None,
+            measured_backup=self._measured_backup(down),
             exact=self._is_exact(regions, down),
-            oblivious_ratio=ratio_after(plan, remaining, first.split[failover.own])
-            if self._with_ratio
-            else None,
+            oblivious_ratio=ratio,
         )
+
+    def _measured_backup(self, down: Collection[int]) -> float | None:
+        if self._rates is None:
+            return None
+        installed = self._failover.reroute(self._plan.ordinary_split, down)
+        return installed.peak(self._rates) if installed.backup else None
 
     def _regions_serving(self, rates: Floats) -> list[tuple[Region, Floats]]:
         """Each routing that the measured `rates` call for, with its matrices."""

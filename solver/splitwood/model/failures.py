@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from splitwood.errors import InputError, suggestion
 from splitwood.model.network import Network
+from splitwood.model.pairs import Pair
 
 # What people write between the two ends of a link.
 _JOINS = ("<->", "-", "--", ",", " ")
@@ -24,6 +25,10 @@ class Failure:
     @property
     def label(self) -> str:
         return f"{self.kind} {self.name}"
+
+    def bystanders(self, pairs: Sequence[Pair], chosen: Iterable[int]) -> tuple[int, ...]:
+        """Those `chosen` of `pairs` whose own ends still work."""
+        return tuple(k for k in chosen if self.nodes.isdisjoint((pairs[k].source, pairs[k].target)))
 
 
 def link_failures(network: Network) -> list[Failure]:

@@ -67,8 +67,7 @@ class Situation:
     def disconnected(self, failure: Failure | None = None) -> tuple[int, ...]:
         """The pairs with no path, apart from those of a node that fails."""
         cut_off = self._failover.repaired(self.plan.ordinary_split, self._down(failure)).cut_off
-        failed, pairs = failure.nodes if failure else frozenset(), self.plan.pairs
-        return tuple(pair for pair in cut_off if failed.isdisjoint((pairs[pair].source, pairs[pair].target)))
+        return failure.bystanders(self.plan.pairs, cut_off) if failure else cut_off
 
     def disconnecting(self, scope: Scope) -> tuple[str, ...]:
         """The failures that disconnect pairs which are connected otherwise."""

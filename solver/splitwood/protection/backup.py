@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.model import Floats, Path, PathTable, Plan, round_to_buckets
+from splitwood.model import Floats, Pair, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
 from splitwood.programs.rerouting import (
@@ -52,11 +52,13 @@ class BackupSolver:
         if not (only := self._trimmed(free)):
             return free
         # Trimming is greedy, so it could lose to leaving every pair on the paths that it still has.
-        surviving = ([path for path in ratios if failure.arcs.isdisjoint(path)] for ratios in self._before)
-        unmoved = {pair: paths for pair, paths in enumerate(surviving) if paths}
-        return min(
-            (self._restricted(failure, start) for start in (unmoved, only)), key=lambda found: found.peak
+        surviving = (
+            [path for path in ratios if path in usable]
+            for ratios, usable in zip(self._before, choices.listed, strict=True)
         )
+        unmoved = {pair: paths for pair, paths in enumerate(surviving) if paths}
+        outcomes = (self._restricted(failure, start) for start in (unmoved, only))
+        return min(outcomes, key=lambda outcome: outcome.peak)
 
     def _restricted(self, failure: Failure, only: Mapping[int, Sequence[Path]]) -> Outcome:
         while True:
@@ -88,16 +90,15 @@ class BackupSolver:
         exact = table.shares(self.ordinary)
         rounded = table.shares(round_to_buckets(table, self.ordinary, self._buckets))
         exact[:, list(changes)] = rounded[:, list(changes)] = 0.0
-        if moved := {pair: ratios for pair, ratios in changes.items() if ratios}:
-            # Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`.
-            own = [table.pairs[pair] for pair in moved]
-            paths = [dict.fromkeys((*table.pairs[pair].paths, *sorted(moved[pair]))) for pair in moved]
-            part = PathTable(
-                table.network, [replace(p, paths=(*more,)) for p, more in zip(own, paths, strict=True)]
-            )
-            split = np.array(
-                [moved[k].get(path, 0.0) for k, more in zip(moved, paths, strict=True) for path in more]
-            )
-            exact[:, list(moved)] = part.shares(split)
-            rounded[:, list(moved)] = part.shares(round_to_buckets(part, split, self._buckets))
+        if moved := [pair for pair, ratios in changes.items() if ratios]:
+            part = PathTable(table.network, [_widened(table.pairs[pair], changes[pair]) for pair in moved])
+            owners = np.array(moved)[part.pair_of_path].tolist()
+            split = np.array([changes[k].get(path, 0.0) for k, path in zip(owners, part.paths, strict=True)])
+            exact[:, moved] = part.shares(split)
+            rounded[:, moved] = part.shares(round_to_buckets(part, split, self._buckets))
         return exact, rounded
+
+
+def _widened(pair: Pair, ratios: Ratios) -> Pair:
+    """Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`."""
+    return replace(pair, paths=tuple(dict.fromkeys((*pair.paths, *sorted(ratios)))))

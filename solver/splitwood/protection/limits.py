@@ -1,8 +1,8 @@
 """A plan's limits on paths, as a backup keeps them.
 
-Delay, hops, stretch and reliability are sums along one path, so the search for paths keeps them exactly. The
-number of paths, their spread in delay and their mean cost concern a pair's paths together, and are kept by
-trimming the pairs that break them and solving again.
+Delay, hops, stretch, reliability and cost are sums along one path, so the search for paths keeps them. The
+number of paths and their spread in delay concern a pair's paths together, and are kept by trimming the pairs
+that break them and solving again.
 """
 
 import math
@@ -22,23 +22,16 @@ class PathLimits:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._delays = self._by_arc(lambda arc: arc.delay)
-        self._costs = self._by_arc(lambda arc: arc.cost)
         self._most_paths = self._limit("max_paths")
         self._most_jitter = self._limit("max_jitter") * SLACK
-        self._most_cost = self._limit("max_cost") * SLACK
         self.budgets = self._budgets()
 
     def trimmed(self, pair: int, ratios: Ratios) -> list[Path] | None:
         """The busiest paths of `ratios` that keep the limits together, or None if all of them do."""
-        paths = sorted(ratios, key=lambda path: -ratios[path])
-        if len(paths) < 2:
+        if len(ratios) < 2:
             return None
-        costs = path_sums(paths, self._costs)
-        if costs @ [ratios[path] for path in paths] > self._most_cost[pair]:
-            allowed = max(self._most_cost[pair], costs.min())
-            paths = [path for path, cost in zip(paths, costs, strict=True) if cost <= allowed]
         kept: list[Path] = []
-        for path in paths:
+        for path in sorted(ratios, key=lambda path: -ratios[path]):
             jitter = np.ptp(path_sums([*kept, path], self._delays))
             if len(kept) < self._most_paths[pair] and jitter <= self._most_jitter[pair]:
                 kept.append(path)
@@ -56,8 +49,8 @@ class PathLimits:
             (np.ones(len(lengths)), self._limit("max_hops")),
             (lengths, stretch * np.where(np.isfinite(stretch), shortest, 1.0)),
             (self._by_arc(lambda arc: -math.log1p(-(arc.failure_probability or 0.0))), most_risk),
-            # The limit is on the mean. New paths that each keep it cannot raise a mean beyond it.
-            (self._costs, self._limit("max_cost")),
+            # The limit is on a pair's mean cost, which holds if each of its paths keeps it.
+            (self._by_arc(lambda arc: arc.cost), self._limit("max_cost")),
         ]
         if not (limited := [(use, most * SLACK) for use, most in sums if np.isfinite(most).any()]):
             return None
