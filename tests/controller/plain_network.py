@@ -11,9 +11,11 @@ namespace, so what it starts or connects to, such as a controller or etcd, share
 
 import contextlib
 import itertools
+import json
 import os
 import re
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -81,6 +83,14 @@ def ring_plan(**fields):
     )
     region = Region(np.full(2 * len(pairs), 0.5), 1e3)
     return Plan(network, pairs, TrafficSet(upper=(100 * M,) * len(pairs)), Tree(), (region,), 1e3, **fields)
+
+
+def reconfigure(controller, config):
+    """Have a running controller load `config`, and wait until the switches have confirmed it."""
+    controller.config_file.write_text(json.dumps(config))
+    loads = controller.log.count("switches are programmed")
+    controller.process.send_signal(signal.SIGHUP)
+    until(lambda: controller.log.count("switches are programmed") > loads)
 
 
 class PlainNetwork:

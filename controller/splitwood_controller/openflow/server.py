@@ -10,7 +10,7 @@ import eventlet.greenio
 
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.listening import address_text
-from splitwood_controller.openflow.app import close_apps, start_apps
+from splitwood_controller.openflow.adapter import close_apps, start_apps
 from splitwood_controller.openflow.channel import HANDSHAKE_SECONDS, BadPeer, Channel
 
 

@@ -56,9 +56,6 @@ class Pipeline:
         entries = self.edges.entries(source, target)
         return {key: Flow(role.cookie(tag), first + actions) for key, tag, first in entries}
 
-    def ingress(self, target: str, role: Role, actions: Actions) -> Flows:
-        return self.ingress_from(target, target, role, actions)
-
     def fixed_flows(self, node: str) -> Flows:
         """What `node` holds whatever the plan: the flows of its edges, and the trap for probes."""
         if node not in self._fixed:

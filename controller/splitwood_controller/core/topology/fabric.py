@@ -51,9 +51,11 @@ class Fabric:
         self.arriving: dict[str, list[int]] = {node: [] for node in self.nodes}
         for number, lane in enumerate(self.lanes):
             self.arriving[lane.target].append(number)
-        self.edges = {(node, e.port): e for node, switch in config.switches.items() for e in switch.edges}
+        edges = [(node, edge) for node, switch in config.switches.items() for edge in switch.edges]
+        # By port, as counters are. Of the tagged edges that share a port, this has the last.
+        self.edges = {(node, edge.port): edge for node, edge in edges}
         self.attachments = sorted(
-            (Attachment(net, node, edge) for (node, _), edge in self.edges.items() for net in edge.networks),
+            (Attachment(prefix, node, edge) for node, edge in edges for prefix in edge.networks),
             key=lambda attachment: -attachment.prefix.prefixlen,
         )
         self.prefixes: dict[str, list[Prefix]] = {node: [] for node in self.nodes}

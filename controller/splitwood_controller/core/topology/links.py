@@ -35,7 +35,7 @@ class Links:
     def review(self) -> None:
         now, down = self._context.clock.now, set(self.down)
         for lane in range(0, len(self._fabric.lanes), 2):
-            if fault := self._visible_fault(lane) or self._hidden_fault(lane):
+            if fault := self._fault(lane):
                 self._recovers_at.pop(lane, None)
                 if lane not in down:
                     down |= {lane, lane + 1}
@@ -47,7 +47,7 @@ class Links:
         if self._recovers_at:
             self._recovery.at(min(self._recovers_at.values()))
         if down or self._context.alarms.subjects("dead-link"):
-            self._alarm.by(now if self.probing.dead else now + _ALARM_DELAY)
+            self._alarm.by(now + _ALARM_DELAY)
         if down != self.down:
             self.down = frozenset(down)
             self._changed(self.down)
@@ -56,28 +56,34 @@ class Links:
         lane = self._fabric.lanes[number]
         return (self._switches[lane.source], lane.out_port), (self._switches[lane.target], lane.in_port)
 
-    def _visible_fault(self, lane: int) -> str | None:
+    def _fault(self, lane: int) -> str | None:
         for switch, port in self._ends(lane):
-            if switch.heard_at > -math.inf and not switch.ports.get(port):
+            if switch.heard_at > -math.inf and not switch.is_usable(port):
                 return f"port {port} of {switch.node} is {'down' if port in switch.ports else 'missing'}"
-        miscabled = self.probing.miscabled
-        return "it is miscabled" if lane in miscabled or lane + 1 in miscabled else None
+        if lane in self.probing.miscabled or lane + 1 in self.probing.miscabled:
+            return "it is miscabled"
+        return self._silence(lane)
 
-    def _hidden_fault(self, lane: int) -> str | None:
-        """A fault of a link whose carrier is up."""
-        for switch, port in self._ends(lane):
-            if switch.ports.get(port) and not switch.is_usable(port):
-                return f"port {port} of {switch.node} is not live"
+    def _silence(self, lane: int) -> str | None:
         silent = [self._fabric.lanes[one] for one in (lane, lane + 1) if one in self.probing.dead]
         if len(silent) == 1:
             return f"no probe crosses it from {silent[0].source} to {silent[0].target}"
         return "no probe crosses it" if silent else None
 
+    def _hidden_fault(self, lane: int) -> str | None:
+        """The fault of a link whose carrier is up, which nobody would see on the switches' lights."""
+        ends = self._ends(lane)
+        if not all(switch.ports.get(port) for switch, port in ends):
+            return None
+        for switch, port in ends:
+            if not switch.is_usable(port):
+                return f"port {port} of {switch.node} is not live"
+        return self._silence(lane)
+
     def _report_dead(self) -> None:
+        lanes = sorted(self.down)[::2]
         faults = {
-            self._fabric.link_name(lane): fault
-            for lane in sorted(self.down)[::2]
-            if not self._visible_fault(lane) and (fault := self._hidden_fault(lane))
+            self._fabric.link_name(lane): fault for lane in lanes if (fault := self._hidden_fault(lane))
         }
         for name in self._context.alarms.subjects("dead-link") - faults.keys():
             self._context.alarms.clear("dead-link", name)
