@@ -11,17 +11,16 @@ import click
 
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.errors import InputError
+from splitwood.estimation import ESTIMATORS
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats import TrafficOptions
 from splitwood.printing import json_option, note, print_json, print_table, printable, say
-from splitwood_scenarios.scenario import DEFAULT, built_in, find_scenario, load_scenario
+from splitwood_scenarios.scenario import DEFAULT, TEXT_WIDTH, built_in, find_scenario, load_scenario
 
 if TYPE_CHECKING:
     from splitwood_scenarios.demo import Setting
     from splitwood_scenarios.outcome import Outcome
     from splitwood_scenarios.staging import Stage
-
-_WIDTH = 100
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,13 +49,13 @@ class _Flags:
 @click.argument("scenario", default=DEFAULT)
 @click.option("--list", "listing", is_flag=True, help="Describe the built-in scenarios.")
 @click.option("--backend", type=click.Choice(["mininet", "sim"]), help="Default: Mininet where it can run.")
-@click.option("--duration", type=float, metavar="SECONDS", help="The length of each of the two runs.")
-@click.option("--estimator", type=click.Choice(["ports", "flows", "fused"]), help="Default: the scenario's.")
+@click.option("--duration", type=float, metavar="SECONDS", help="The length of each run.")
+@click.option("--estimator", type=click.Choice(list(ESTIMATORS)), help="Default: the scenario's.")
 @click.option("--plan", metavar="FILE", help="Use this plan, and its network, instead of solving.")
 @click.option("--traffic", metavar="FILE", help="Play a day of this trace instead of the scenario's traffic.")
 @click.option("--report", metavar="FILE", help="Save the run as an HTML page.")
 @click.option("--interactive", is_flag=True, help="Open the Mininet prompt, with the controller running.")
-@click.option("--loop", is_flag=True, help="Play under the tree until stopped.")
+@click.option("--loop", is_flag=True, help="Play under the plan until stopped.")
 @click.option(
     "--http", metavar="HOST:PORT", help="Serve the dashboard here. Default: 127.0.0.1:8080 if free."
 )
@@ -74,8 +73,8 @@ class _Flags:
 def command(**given: object) -> None:
     """Watch a plan switch regions on an emulated network.
 
-    SCENARIO is a name from --list or a scenario file. Its traffic is played twice, under the tree and
-    under the best static split, and both peaks are measured at the switches.
+    SCENARIO is a name from --list or a scenario file. Its traffic is played under the plan and again under
+    the best static split, and the peaks are measured at the switches.
     """
     flags = _Flags(**given)  # type: ignore[arg-type]
     if flags.listing:
@@ -168,7 +167,7 @@ def _list(as_json: bool) -> None:
     for name, _, scenario in scenarios:
         default = " (the default)" if name == DEFAULT else ""
         say(f"{name:<{indent}}{scenario.title}{default}; {scenario.duration:g} s a run")
-        say(textwrap.indent(textwrap.fill(scenario.description, _WIDTH - indent), " " * indent))
+        say(textwrap.indent(textwrap.fill(scenario.description, TEXT_WIDTH - indent), " " * indent))
     say(f"\nTo write your own, copy a file from {scenarios[0][1].parent}")
     return None
 
@@ -201,7 +200,7 @@ def _conclude(outcome: "Outcome", flags: _Flags) -> None:
         print_table(header, rows)
         say()
         for sentence in outcome.sentences():
-            say(textwrap.fill(sentence, _WIDTH))
+            say(textwrap.fill(sentence, TEXT_WIDTH))
     if flags.report:
         from splitwood_scenarios.report import render
 

@@ -16,12 +16,13 @@ from splitwood.errors import InputError
 from splitwood.switching import guarantee_sentence
 from splitwood_controller.web.demo_commands import DemoStatus
 from splitwood_scenarios.controller_process import ControllerProcess
-from splitwood_scenarios.display import TEXT_WIDTH, Display
+from splitwood_scenarios.display import Display
 from splitwood_scenarios.emulated import MininetLab, why_unavailable
 from splitwood_scenarios.lab import Address, Lab
 from splitwood_scenarios.measures import measure
 from splitwood_scenarios.outcome import Backend, Outcome, Run
 from splitwood_scenarios.player import Player
+from splitwood_scenarios.scenario import TEXT_WIDTH
 from splitwood_scenarios.simulated import SimulatedLab
 from splitwood_scenarios.staging import Stage
 from splitwood_scenarios.watcher import Watcher

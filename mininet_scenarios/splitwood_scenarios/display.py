@@ -11,7 +11,6 @@ from splitwood.printing import printable
 from splitwood_scenarios.measures import Entry, Recording, utilisation, windows
 from splitwood_scenarios.staging import Stage
 
-TEXT_WIDTH = 100
 _LINKS_SHOWN, _ENTRIES_SHOWN, _RECENT_FRAMES = 8, 4, 8
 _CELLS_TO_CAPACITY, _CELLS_BEYOND = 24, 12
 _LINE_SECONDS = 5.0

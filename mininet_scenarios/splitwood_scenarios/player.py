@@ -9,13 +9,13 @@ import numpy as np
 from splitwood.model import Floats
 from splitwood_controller.web.demo_commands import CutLink, DemoCommand, RestoreLink, Resume
 from splitwood_scenarios.controller_process import ControllerProcess
+from splitwood_scenarios.cues import Cue
 from splitwood_scenarios.cuts import Cuts
 from splitwood_scenarios.display import Display
 from splitwood_scenarios.lab import Lab, LabError
 from splitwood_scenarios.measures import Entry, Frame, Offer, Recording
 from splitwood_scenarios.overrides import Overrides
-from splitwood_scenarios.programmes.programme import static_split
-from splitwood_scenarios.staging import Cue, Stage, Variant
+from splitwood_scenarios.staging import Stage, Variant
 from splitwood_scenarios.watcher import Watcher
 
 _TICK_SECONDS = 0.04
@@ -174,7 +174,8 @@ class Player:
 
     def _perform(self, cue: Cue) -> None:
         if cue.action == "cut":
-            self._cuts.cut(self._busiest_arc() if cue.arc is None else cue.arc, by_viewer=False)
+            assert cue.arc is not None
+            self._cuts.cut(cue.arc, by_viewer=False)
         elif cue.action == "restore":
             self._cuts.restore(cue.arc, by_viewer=False)
         elif self._controller and cue.action == "kill-controller":
@@ -183,15 +184,6 @@ class Player:
         elif self._controller:
             self._controller.launch(pin_static=self._variant == "static")
             self._log("event", "The controller is started again")
-
-    def _busiest_arc(self) -> int:
-        """By the static split, so that all runs lose the same link."""
-        plan = self._stage.plan
-        elapsed = time.monotonic() - self._started
-        due = max(cue.time for cue in self._stage.cues if cue.time <= elapsed)
-        loads = plan.table.utilisation(static_split(plan), self._stage.programme.rates_at(due))
-        loads[list(self._cuts.arcs)] = -1
-        return int(loads.round(9).argmax())
 
     def _undo_events(self) -> None:
         self._cuts.restore(None, by_viewer=False)

@@ -1,32 +1,23 @@
 """A demo's run as one offline page, in the style of `splitwood report`."""
 
 import math
-from importlib.metadata import version
 
-import jinja2
 import numpy as np
 
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
-from splitwood.report.summary import percent
+from splitwood.report.page import render_page
 from splitwood_scenarios.outcome import Outcome
 
 _TIME_MARKS = 6
 
 
 def render(outcome: Outcome) -> str:
-    loaders = [jinja2.PackageLoader(package) for package in ("splitwood_scenarios", "splitwood.report")]
-    environment = jinja2.Environment(
-        loader=jinja2.ChoiceLoader(loaders),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"percent": percent, "level": network_map.level, "grouped": "{:,}".format}
     loads = [(name.capitalize(), run.figures.link_peaks) for name, run in outcome.runs.items()]
     spots, panels = network_map.draw_loads(outcome.stage.plan.network, loads)
-    page = environment.get_template("run.html").render(
+    return render_page(
+        "run.html",
+        __package__,
         outcome=outcome,
         scenario=outcome.stage.scenario,
         plan=outcome.stage.plan,
@@ -34,12 +25,8 @@ def render(outcome: Outcome) -> str:
         chart=_timeline(outcome),
         spots=spots,
         panels=panels,
-        map_size=network_map.SIZE,
-        levels=network_map.LEVELS,
-        version=version("splitwood"),
+        links=network_map.loads_table(outcome.stage.plan.network, loads),
     )
-    # A lone surrogate, which a JSON file can hold, has no UTF-8 form.
-    return page.encode(errors="replace").decode()
 
 
 def _timeline(outcome: Outcome) -> Chart:
@@ -60,4 +47,4 @@ def _timeline(outcome: Outcome) -> Chart:
         if times := [entry.time for entry in outcome.adaptive.recording.entries if entry.kind == kind]:
             strips.append((f"{label}: {len(times)}", colour, [round(100 * at / end, 2) for at in times]))
     description = "The load of the busiest link over time."
-    return Chart(description, lines[::-1], across, scale.marks(), scale.capacity(), strips=strips)
+    return Chart(description, lines[::-1], across, scale.marks(), scale.capacity(), strips)

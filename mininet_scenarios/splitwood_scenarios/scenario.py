@@ -8,10 +8,14 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 from splitwood.errors import InputError, suggestion
+from splitwood.estimation import estimator_named
 from splitwood.files import read_text
 
 LIBRARY = Path(__file__).parent / "library"
 DEFAULT = "isp"
+WORST_LINK = "worst"
+# The demo wraps its sentences at this many columns.
+TEXT_WIDTH = 100
 _MOST_BYTES = 16 << 20
 
 Amount = Annotated[float, msgspec.Meta(ge=0, le=1e18)]
@@ -69,6 +73,10 @@ class Day(_Traffic, frozen=True, tag="day"):
     flash_crowds: Annotated[int, msgspec.Meta(ge=0, le=100)] = 4
 
 
+class BusyHour(_Traffic, frozen=True, tag="busy-hour"):
+    """Steady traffic: the base of the plan's surge set, or else a worst case that fills links by half."""
+
+
 class Permutations(_Traffic, frozen=True, tag="permutations"):
     """Every node sends all that it may to one other, and the partners keep changing."""
 
@@ -84,11 +92,14 @@ class Trace(_Traffic, frozen=True, tag="trace"):
     intervals: Annotated[int, msgspec.Meta(ge=1)] | None = None
 
 
-TrafficSection: TypeAlias = WorstCases | Steps | Day | Permutations | Trace
+TrafficSection: TypeAlias = WorstCases | Steps | Day | BusyHour | Permutations | Trace
 
 
 class Event(_Section, frozen=True):
-    """Without `link`, a cut takes the busiest link, and a restore every link that is cut."""
+    """Without `link`, a cut takes the busiest link, and a restore every link that is cut.
+
+    A cut of the link "worst" takes the one whose loss would load a link most, if ingresses only rescaled.
+    """
 
     at: Amount
     action: Literal["cut", "restore", "kill-controller", "start-controller"]
@@ -112,7 +123,7 @@ class Udp(_Section, frozen=True):
 class Tuning(_Section, frozen=True):
     """The flags of `splitwood run`. Traffic shifts in seconds here, so they are quicker than its own."""
 
-    estimator: Literal["ports", "flows", "fused"] = "ports"
+    estimator: str = "ports"
     interval: Annotated[float, msgspec.Meta(ge=0.1, le=60)] = 0.25
     hold_down: Amount = 1.0
     hysteresis: Annotated[float, msgspec.Meta(ge=0, lt=1)] | None = None
@@ -155,6 +166,7 @@ def load_scenario(file: Path) -> Scenario:
     try:
         scenario = msgspec.convert(_document(file), Scenario)
         _check_times(scenario)
+        estimator_named(scenario.controller.estimator)
     except msgspec.ValidationError as error:
         cause, _, place = str(error).partition(" - at ")
         raise InputError(cause[0].lower() + cause[1:], file, place.strip("`$.") or None) from None

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import msgspec
 import numpy as np
@@ -16,14 +16,16 @@ from splitwood.formats.options import Note, silent
 from splitwood.model import Floats, Network, Pair, Plan, Problem, Traffic
 from splitwood.planfile import load_plan
 from splitwood.problems import load_problem
+from splitwood.protection import protect
 from splitwood.running.monitor import Monitor
 from splitwood.traffic.synthetic import generate_traffic
 from splitwood_scenarios import scenario as files
+from splitwood_scenarios.cues import Cue, schedule
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.programmes import traces
 from splitwood_scenarios.programmes.permutations import permutation_programme, with_fitted_hose
 from splitwood_scenarios.programmes.programme import Moment, Programme, pair_named
-from splitwood_scenarios.programmes.worst import worst_case_programme
+from splitwood_scenarios.programmes.worst import busy_hour_programme, worst_case_programme
 from splitwood_scenarios.scenario import Scenario
 from splitwood_scenarios.wiring import Wiring
 
@@ -44,14 +46,6 @@ class Choices:
     traffic_options: formats.TrafficOptions = dataclasses.field(default_factory=formats.TrafficOptions)
     duration: float | None = None
     estimator: str | None = None
-
-
-class Cue(NamedTuple):
-    """An event at `time` seconds of the run, with the `arc` that it names."""
-
-    time: float
-    action: str
-    arc: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +107,7 @@ class _Builder:
             scenario = msgspec.structs.replace(scenario, controller=tuning)
         duration = choices.duration or scenario.duration
         programme = self._programme(plan, duration, self._monitor.note)
-        cues = tuple(
-            Cue(event.at * duration / scenario.duration, event.action, _arc_named(plan, event.link, index))
-            for index, event in enumerate(scenario.events)
-        )
+        cues = schedule(scenario, plan, programme)
         tcp_pair, tcp_rates = None, np.zeros(len(plan.pairs))
         if scenario.tcp:
             tcp_pair = pair_named(plan, scenario.tcp.pair, "tcp.pair")
@@ -168,7 +159,8 @@ class _Builder:
         self._read_traffic(network, None)
         if self._history is None and isinstance(self._scenario.traffic, files.Day):
             self._read_traffic(network, problem(None).pairs)
-        return _with_static(run_method(section.method, problem(section.set), self._monitor, **options))
+        plan = _with_static(run_method(section.method, problem(section.set), self._monitor, **options))
+        return protect(plan, section.protect, monitor=self._monitor)
 
     def _read_traffic(self, network: Network, pairs: tuple[Pair, ...] | None) -> None:
         """A day's plan is made for the traffic that it plays; made-up traffic needs `pairs`."""
@@ -180,7 +172,7 @@ class _Builder:
             self._trace = formats.read_traffic(played, network, options, note)
         if isinstance(section, files.Day) and self._trace:
             self._history = self._trace
-        elif self._scenario.plan.traffic:
+        elif self._scenario.plan.traffic and self._is_own_network(network):
             self._history = formats.read_traffic(
                 self._located(self._scenario.plan.traffic), network, options, note
             )
@@ -205,6 +197,8 @@ class _Builder:
             return day if self._trace else traces.with_flash_crowds(plan, day, section.flash_crowds)
         if isinstance(section, files.WorstCases):
             return worst_case_programme(plan, section.peaks, section.ceiling, duration)
+        if isinstance(section, files.BusyHour):
+            return busy_hour_programme(plan, duration)
         if isinstance(section, files.Permutations):
             return permutation_programme(
                 plan, section.count, section.ceiling, duration, self._scenario.plan.seed
@@ -264,16 +258,3 @@ def _typed_options(method_name: str, options: dict[str, object]) -> dict[str, ob
             raise InputError(str(error)[0].lower() + str(error)[1:], place=place) from None
     make_options(method, typed)
     return typed
-
-
-def _arc_named(plan: Plan, label: str | None, event: int) -> int | None:
-    if label is None:
-        return None
-    arcs = plan.network.arcs
-    known = {f"{arc.target}->{arc.source}": index for index, arc in enumerate(arcs)}
-    known |= {arc.label: index for index, arc in reversed(list(enumerate(arcs)))}
-    if label not in known:
-        raise InputError(
-            f"there is no link {label!r}{suggestion(label, known)}", place=f"events[{event}].link"
-        )
-    return known[label]

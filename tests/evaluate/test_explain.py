@@ -8,6 +8,7 @@ from splitwood.model import Cut, Leaf, Plan, Region, Side, Tree
 from splitwood.switching.wording import cut_subject, side_text
 from tests.examples import random_problem, two_users_plan
 from tests.plans import affine_plan, write_plan, write_trace
+from tests.report.plans import blend_plan
 
 
 def test_the_tree_in_words(cli, tmp_path):
@@ -15,6 +16,8 @@ def test_the_tree_in_words(cli, tmp_path):
     assert "|- 3->4 at most 10 Mbit/s: region 0, links up to 100.0%" in text
     assert "`- 3->4 above 10 Mbit/s: region 1, links up to 150.0%" in text
     assert "3->4  50% direct, 50% via 2" in text
+    assert text.startswith("No link is loaded above 150%")
+    assert "block-diagonal linear function (fixed ratios in each region) on an orthogonal tree" in text
     leaves = cli("explain", tmp_path / "plan.json", "--json").json["leaves"]
     assert leaves[1]["when"] == [{"pairs": ["3->4"], "relation": "above", "threshold": 1e7}]
 
@@ -43,6 +46,18 @@ def test_a_matrix_from_a_file(cli, tmp_path):
 def test_the_worst_matrix_reaches_the_bound_although_it_lies_on_a_cut(cli, tmp_path):
     found = cli("explain", write_plan(tmp_path), "--worst", "--json").json
     assert (found["region"], found["utilisation"]) == (1, pytest.approx(1.5))
+
+
+@pytest.mark.slow
+def test_a_blend_is_explained_by_its_weights(cli, tmp_path):
+    plan = blend_plan()
+    file, (base, size) = write_plan(tmp_path, plan), plan.traffic_set.surge.arrays
+    assert f"at most {plan.live_bound:.1%} while the controller follows" in cli("explain", file).out
+    assert "the ordinary one" in cli("explain", file, "--rate", f"{plan.pairs[0].label}=1").out
+    assert "the split for a surge of" in cli("explain", file, "--region", plan.pairs[0].label).out
+    surge = ("explain", file, "--rate", f"{plan.pairs[0].label}={base[0] + 0.75 * size[0]}")
+    assert cli(*surge, "--json").json["blend"] == {plan.pairs[0].label: pytest.approx(0.75)}
+    assert f"75.0% of the split for a surge of {plan.pairs[0].label}" in cli(*surge).out
 
 
 def test_one_region(cli, tmp_path):

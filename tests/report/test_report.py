@@ -1,20 +1,32 @@
-import dataclasses
 import re
+from dataclasses import replace
 
+import lxml.html
 import numpy as np
 import pytest
 
+from splitwood.comparison import CompareOptions
+from splitwood.evaluate.drill import drill
 from splitwood.evaluate.replay import replay
-from splitwood.model import Arc, Network, Traffic
-from splitwood.report import network_map
+from splitwood.model import Arc, Network, Traffic, TrafficSet
+from splitwood.report import ReportOptions, evaluate_plan, network_map
 from splitwood.report.charts import replay_chart
-from splitwood.report.summary import percent
+from splitwood.report.recommendation import recommend
+from splitwood.report.table import AT_MOST
+from splitwood.report.wording import percent
 from tests.browser import LAPTOP, PHONE, chromium, open_tab
 from tests.examples import two_users_plan
 from tests.plans import AWKWARD_NAMES, affine_plan, renamed, write_plan, write_trace
+from tests.report.plans import blend_plan
 
 SURGE = [(4, 4), (16, 0), (16, 0), (6, 6), (6, 6), (15, 9)]
-SECTIONS = ["verdict", "map", "tree", "growth", "replay", "comparison", "failures"]
+SMALL = TrafficSet(upper=(2e6, 2e6))
+HALVED = replace(two_users_plan(), traffic_set=TrafficSet(upper=(1.5e7, 0.0)))
+SECTIONS = ["verdict", "map", "replay", "surges", "failures", "planning", "comparison", "tree"]
+CLIPPED_CELLS = """[...document.querySelectorAll("tbody :is(th, td)")]
+    .filter((cell) => cell.getBoundingClientRect().right > innerWidth
+        || cell.scrollWidth > cell.clientWidth + 1)
+    .map((cell) => cell.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -38,25 +50,80 @@ def test_the_page_stands_alone_with_the_verdict_first(page):
     html = page.read_text()
     assert re.findall(r'<section id="(\w+)"', html) == SECTIONS
     assert not re.search(r"https?:|<script|<img", html)
-    assert "fills a link to 150% of its capacity" in html
+    assert "No link is loaded above 150%" in html
+    assert "Above 100% of its capacity, a link loses traffic." in html
+    assert "none of the next" not in html
     assert "With ECMP, the usual routing, the worst case is 200%" in html
     assert "1 of 6 measured intervals" in html
     assert "before the plan reacted" in html
 
 
 def test_a_false_claim_is_the_verdict(cli, tmp_path):
-    plan = write_plan(tmp_path, dataclasses.replace(two_users_plan(), bound=1.1))
+    plan = write_plan(tmp_path, replace(two_users_plan(), bound=1.1))
     outcome = cli("report", plan, "-o", tmp_path / "r.html", "--json")
     assert (outcome.status, outcome.json["ok"], outcome.json["bound"]) == (1, False, pytest.approx(1.5))
     html = (tmp_path / "r.html").read_text()
     assert "Do not deploy" in html
-    assert "1.100" not in html
+    assert "110%</td>" not in html
+
+
+@pytest.mark.parametrize(
+    ("plan", "matrices", "advice", "reason"),
+    [
+        (HALVED, [], "Deploy this plan.", "overloads a link: the fullest reaches 100%"),
+        (two_users_plan(), [(4, 4), (5, 5)], "Deploy this plan if some loss", "fills a link to 150%"),
+        (two_users_plan(), [(4, 4), (16, 0)], "Deploy this plan only if brief loss", "in 1 of 2 intervals"),
+        (
+            two_users_plan(),
+            [(4, 4), (4, 15.7)],
+            "Add capacity",
+            "157% at most. 1 of 2 measured intervals lie",
+        ),
+        (replace(two_users_plan(), traffic_set=SMALL), [(4, 4)], "Solve again", "1 of 1 measured"),
+        (replace(two_users_plan(), traffic_set=SMALL), [], "Keep ECMP", "no better"),
+    ],
+)
+def test_the_recommendation_follows_the_evidence(plan, matrices, advice, reason):
+    traffic = Traffic((("3", "4"), ("1", "4")), 1e6 * np.array(matrices)) if matrices else None
+    options = ReportOptions(CompareOptions(("ecmp",)), failures=False, planning=False)
+    found = recommend(evaluate_plan(plan, traffic, options=options))
+    assert (found.advice[: len(advice)], reason in found.reason) == (advice, True)
+    assert (found.level == "bad") == (advice in ("Add capacity", "Solve again"))
+
+
+def test_all_bars_have_one_scale(page):
+    bars = re.findall(r"<b>([\d.]+)%</b>.*?width: ([\d.]+)%", page.read_text())
+    values, widths = np.array(bars, dtype=float).T
+    assert (len(bars) > 9, widths.max()) == (True, 100)
+    assert widths == pytest.approx(100 * values / values.max(), abs=0.5)
+
+
+@pytest.mark.slow
+def test_a_protected_blend_gets_its_drill_backups_and_advice(cli, tmp_path):
+    plan, report = blend_plan(), tmp_path / "r.html"
+    assert cli("report", write_plan(tmp_path, plan), "-o", report, "--methods", "ecmp").status == 0
+    page = lxml.html.parse(report)
+
+    def column(section, title):
+        return page.xpath(f'//section[@id="{section}"]//td[@data-label="{title}"]/text()')
+
+    assert column("surges", "Fullest link")[:2] == [
+        AT_MOST + percent(plan.live_bound),
+        percent(plan.bound),
+    ]
+    assert column("surges", "This plan")[0] == percent(drill(plan).row(1).installed_peak)
+    assert len(page.xpath('//section[@id="surges"]//polyline')) == 4
+    assert column("failures", "Backup")[0] == percent(plan.protection.bound)
+    assert all(column("failures", title) for title in ("Rescaling", "IGP", "Best"))
+    assert column("planning", "Today")[1] == percent(plan.protection.bound)
+    assert len(column("planning", "After")) == 3
+    assert len(column("tree", "Pairs moved")) == len(plan.pairs)
 
 
 def test_an_affine_plan_without_traffic(cli, tmp_path):
-    outcome = cli("report", write_plan(tmp_path, affine_plan()), "-o", tmp_path / "r.html", "--no-failures")
-    assert "No traffic that this plan covers overloads a link" in outcome.out
-    assert "No traffic was given" in (tmp_path / "r.html").read_text()
+    report = tmp_path / "r.html"
+    assert cli("report", write_plan(tmp_path, affine_plan()), "-o", report, "--no-failures").status == 0
+    assert all(words in report.read_text() for words in ("No traffic was given", "block-diagonal affine"))
 
 
 def test_a_bad_destination_is_refused(cli, tmp_path):
@@ -115,4 +182,9 @@ def test_in_chromium(browser, page, size, scheme):
         view.locator(".tree summary").first.click()
         assert view.locator(".tree .leaf:visible").count() == 0
         assert view.locator("#replay polyline.ours").bounding_box()["height"] > 50
+        view.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+        assert view.evaluate(CLIPPED_CELLS) == []
+        assert view.locator("[title], #replay title").count() == 0
+        assert shown.locator("tbody tr").count() == 4
+        assert "\N{MULTIPLICATION SIGN}" in view.inner_text("#comparison td >> nth=0")
         assert (tab.overflow(), tab.faults) == (0, [])

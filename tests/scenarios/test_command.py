@@ -8,8 +8,10 @@ import socket
 
 import pytest
 
+from splitwood.model.kind import plan_kind
 from splitwood.planfile import load_plan, save_plan
 from splitwood.running.monitor import Monitor
+from splitwood.switching.failover import Failover
 from splitwood_scenarios import demo
 from splitwood_scenarios.scenario import built_in, find_scenario
 from splitwood_scenarios.staging import Choices, build_stage
@@ -135,6 +137,27 @@ def test_without_root_the_switches_are_simulated_unless_mininet_is_demanded(cli,
 def test_a_given_plan_brings_its_network_and_gains_a_static_split(plan_file):
     stage = build_stage(find_scenario("isp"), Choices(plan=str(plan_file)), Monitor())
     assert (stage.scenario.title, stage.plan.static.bound) == ("given.json", pytest.approx(4 / 3))
+
+
+def test_the_failure_scenario_cuts_a_link_that_only_the_backup_survives():
+    stage = build_stage(find_scenario("link-failure"), Choices(), Monitor())
+    plan, cut = stage.plan, stage.cues[0]
+    failover, rates = Failover(plan), stage.programme.rates_at(cut.time)
+    down = {cut.arc, plan.network.reverse[cut.arc]}
+    assert failover.repaired(plan.split_at(rates), down).peak(rates) > 1.1
+    assert failover.reroute(plan.split_at(rates), down).peak(rates) < 0.9
+    assert list(stage.variants) == ["adaptive", "static", "unprotected"]
+
+
+def test_the_failure_scenario_plays_any_plan(plan_file):
+    stage = build_stage(find_scenario("link-failure"), Choices(plan=str(plan_file)), Monitor())
+    assert [cue.action for cue in stage.cues] == ["cut", "restore"]
+    assert stage.matrices.any()
+
+
+def test_the_papers_scenario_runs_its_own_kind_of_plan():
+    plan = build_stage(find_scenario("paper"), Choices(), Monitor()).plan
+    assert (plan_kind(plan), plan.bound) == (("affine", "orthogonal"), pytest.approx(1))
 
 
 def test_a_trace_replaces_the_programme(tmp_path, plan_file):

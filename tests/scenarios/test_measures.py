@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from splitwood.model import Arc, Leaf, Network, Pair, Plan, Region, TrafficSet, Tree
+from splitwood_controller.web import readings
 from splitwood_scenarios.emulated.senders import interleaved
 from splitwood_scenarios.lab import FRAME_BYTES, Sample
 from splitwood_scenarios.measures import Frame, Recording, measure, utilisation
+from splitwood_scenarios.routing_in_force import read_routing
 from splitwood_scenarios.wiring import Wiring
+from tests.controller.web.stage import Stage
 from tests.examples import two_users_plan
 
 PLAN = two_users_plan()
@@ -42,6 +45,24 @@ def test_the_peak_includes_the_moment_before_the_split_changes():
     figures = measure(PLAN, WIRING, recorded([calm] * 7 + [late] * 2 + [settled] * 8))
     assert figures.peak == pytest.approx((2 * 1.6 + 2 * 0.8) / 4)
     assert figures.peaks[-1] == pytest.approx(0.8)
+
+
+def test_the_time_with_a_link_cut_has_a_peak_of_its_own():
+    recording = recorded(
+        [([5e6, 0], DIRECT, 0)] * 12 + [([9e6, 0], DIRECT, 0)] * 8 + [([5e6, 0], DIRECT, 0)] * 12
+    )
+    recording.frames[13:21] = [frame._replace(down=frozenset({0})) for frame in recording.frames[13:21]]
+    figures = measure(PLAN, WIRING, recording)
+    assert (figures.intact_peak, figures.failure_peak) == pytest.approx((0.5, 0.9))
+
+
+def test_offered_traffic_is_held_against_the_splits_that_the_controller_reports():
+    plan = dataclasses.replace(PLAN, ranges=(2e7, 1e7))
+    stage = Stage(plan)
+    stage.poll([9e6, 1e6])
+    routing = read_routing(plan, readings.splits(stage.now), readings.estimate(stage.now))
+    risen = np.array([1.1e7, 0])
+    assert (routing.peak(plan, risen), routing.drift(plan, risen)) == pytest.approx((1.1, 0.1))
 
 
 def test_in_a_long_run_a_slow_links_peak_is_taken_over_enough_packets():

@@ -24,6 +24,7 @@ _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
 _WAY_UP = [swell(share) for share in np.linspace(0, RISE_SHARE, 16)]
 _PASSING_EXCESS = 0.16
 _CALM = 0.4
+_HALF_FULL = 0.5
 _SECONDS_A_PEAK = 5.0
 _MOMENTS_A_PEAK = 40
 
@@ -95,6 +96,14 @@ def worst_case_programme(plan: Plan, count: int, ceiling: float, duration: float
                 Moment((turn + share) * duration / count, rates, "" if step else _caption(plan, peak))
             )
     return Programme(moments, duration)
+
+
+def busy_hour_programme(plan: Plan, duration: float) -> Programme:
+    if plan.traffic_set.surge:
+        return Programme(
+            [Moment(0.0, plan.ordinary_rates, "Every pair sends at its busy-hour rate")], duration
+        )
+    return Programme([Moment(0.0, find_peaks(plan, 1, _HALF_FULL)[0].rates, "Steady traffic")], duration)
 
 
 def _caption(plan: Plan, peak: Peak) -> str:

@@ -9,14 +9,16 @@ import numpy as np
 from splitwood.cli.evaluating import read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.errors import InputError, suggestion
-from splitwood.evaluate import explain, export
+from splitwood.evaluate import explain, export, export_splits
 from splitwood.evaluate.replay import rates_for
 from splitwood.evaluate.verify import verify
 from splitwood.formats.text.numbers import Numbers
 from splitwood.model import Floats, Plan, Region, format_rate
+from splitwood.model.kind import plan_kind
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
-from splitwood.switching.wording import routing_name, side_text
+from splitwood.switching import guarantee_sentence
+from splitwood.switching.wording import side_text
 
 if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
@@ -75,11 +77,11 @@ def command(
         else:
             _print_placement(plan, placement, None if show_all else _SHOWN)
     elif region is not None:
-        chosen = export.chosen_regions(plan, region)
+        chosen = export_splits.plan_splits(plan, region, plan.buckets, note)
         if as_json:
             print_json(export.export_json(plan, chosen, plan.buckets))
         else:
-            _print_region(plan, *chosen.popitem())
+            _print_region(plan, chosen[0])
     else:
         whole = show_all or as_json or depth is not None
         root = explain.outline(plan, len(plan.tree.nodes) if whole else _CUTS_SHOWN, depth)
@@ -130,6 +132,7 @@ def _tree_json(plan: Plan, root: explain.Branch) -> dict[str, Any]:
     return {
         "bound": plan.bound,
         "regions": len(plan.regions),
+        "kind": plan_kind(plan)._asdict(),
         "traffic_set": explain.describe_set(plan.traffic_set),
         "outline": list(explain.outline_lines(root)),
         "leaves": leaves,
@@ -137,19 +140,18 @@ def _tree_json(plan: Plan, root: explain.Branch) -> dict[str, Any]:
 
 
 def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
+    say(f"{guarantee_sentence(plan)}\n")
     facts = [
+        ("kind", str(plan_kind(plan))),
         ("routes", f"{len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"),
         ("covers", explain.describe_set(plan.traffic_set)),
-        ("bound", f"the fullest link reaches at worst {plan.bound:.1%} of its capacity"),
     ]
-    if len(plan.regions) > 1 and plan.stale_bound is not None:
-        facts.append(
-            ("stale bound", f"{plan.stale_bound:.1%} until the controller has seen a change of region")
-        )
-    if len(plan.regions) > 1 and plan.static:
-        facts.append(("static bound", f"{plan.static.bound:.1%} with one fixed split"))
+    for name, value, meaning, is_limit in explain.bounds_in_words(plan):
+        facts.append((name, f"{'at most ' * is_limit}{value:.1%} {meaning}"))
     print_facts(facts)
     say()
+    if plan.blend:
+        return _print_blend(plan, plan.blend.keep_level, None if show_all else _SHOWN)
     say("\n".join(explain.outline_lines(root)))
     if (shown := explain.cuts_shown(root)) < (cuts := len(plan.tree.nodes) // 2):
         say(f"\nShown: {shown:,} of {cuts:,} cuts; see --depth and --all.")
@@ -159,15 +161,36 @@ def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
             _print_region_splits(plan, region)
     else:
         say("\n--region N shows a region's splits.")
+    return None
 
 
-def _print_region(plan: Plan, name: int | str, region: Region) -> None:
-    say(f"{routing_name(name if isinstance(name, int) else None)}: links up to {region.bound:.1%}")
+def _print_blend(plan: Plan, keep_level: float, most: int | None) -> None:
+    say(f"The ordinary split stays in force until it would fill a link to {keep_level:.1%}.")
+    say("Beyond that, each surging pair's own split is mixed in, as far as that pair has surged.\n")
+    changed, sizes = explain.changed_pairs(plan), plan.pair_ranges
+    assert sizes is not None
+    rows = [
+        [plan.pairs[pair].label, format_rate(sizes[pair]), f"{changed[pair]:,}"]
+        for pair in np.argsort(-changed, kind="stable")[:most].tolist()
+    ]
+    print_table(["surge of", "full surge", "pairs moved"], rows)
+    say(
+        "\n--region 0 shows the ordinary split, --region 'A->B' a surge's, and --rate the blend for a matrix."
+    )
+
+
+def _print_region(plan: Plan, chosen: export_splits.Split) -> None:
+    name = chosen.name
+    title = f"region {name}" if isinstance(name, int) else f"the split for a surge of {name}"
+    say(f"{'the static split' if name == export_splits.STATIC else title}: links up to {chosen.bound:.1%}")
     leaves = [sides for leaf, sides in plan.tree.leaves() if leaf.region == name and sides]
-    for number, sides in enumerate(leaves):
-        say(f"{'or when' if number else 'when'} " + "\n and ".join(side_text(plan, side) for side in sides))
+    for earlier, sides in enumerate(leaves):
+        say(f"{'or when' if earlier else 'when'} " + "\n and ".join(side_text(plan, side) for side in sides))
     say()
-    _print_region_splits(plan, region)
+    split = np.zeros(len(plan.table.paths))
+    for line in chosen.lines:
+        split[plan.table.starts[line.pair] + line.number] = line.ratio
+    _print_region_splits(plan, Region(split, plan.bound, chosen.affine))
 
 
 def _print_region_splits(plan: Plan, region: Region) -> None:
@@ -189,6 +212,7 @@ def _placement_json(plan: Plan, placement: explain.Placement) -> dict[str, Any]:
     return {
         "region": placement.region,
         "why": [export.side_json(plan, s) | {"rate": s.cut.value(placement.rates)} for s in placement.sides],
+        "blend": {plan.pairs[k].label: weight for k, weight in explain.blend_weights(plan, placement.rates)},
         "inside": placement.inside,
         "utilisation": placement.utilisation.max(),
         "optimum": placement.optimum,
@@ -198,18 +222,39 @@ def _placement_json(plan: Plan, placement: explain.Placement) -> dict[str, Any]:
     }
 
 
+def _region_facts(plan: Plan, placement: explain.Placement, most: int | None) -> list[tuple[str, str]]:
+    sides, read = explain.telling_sides(placement, most), plan.clamp(placement.rates)
+    reasons = [side_text(plan, side, read) for side in sides] or ["the plan has only this one"]
+    if hidden := len(placement.sides) - len(sides):
+        reasons.append(f"the traffic is further below {hidden:,} other cuts")
+    if sides and not np.allclose(read, placement.rates):
+        reasons.append("a rate counts as at least its base, and as at most what the set allows")
+    return [
+        ("region", f"{placement.region}, with links up to {plan.regions[placement.region].bound:.1%}"),
+        *(("and" if number else "because", reason) for number, reason in enumerate(reasons)),
+    ]
+
+
+def _blend_facts(plan: Plan, placement: explain.Placement, most: int | None) -> list[tuple[str, str]]:
+    weights = explain.blend_weights(plan, placement.rates)
+    if not weights:
+        return [("split", "the ordinary one, which has room for this traffic")]
+    parts = [
+        f"{weight:.1%} of the split for a surge of {plan.pairs[k].label}" for k, weight in weights[:most]
+    ]
+    if hidden := len(weights) - len(parts):
+        parts.append(f"{hidden:,} smaller surges")
+    ordinary = max(1 - sum(weight for _, weight in weights), 0.0)
+    return [("blend", f"{ordinary:.1%} of the ordinary split"), *(("and", part) for part in parts)]
+
+
 def _print_placement(plan: Plan, placement: explain.Placement, most: int | None) -> None:
     rates, by_arc = placement.rates, placement.utilisation
     where = "inside the traffic set" if placement.inside else "OUTSIDE the traffic set, so no bound applies"
-    sides = explain.telling_sides(placement, most and _SIDES_SHOWN)
-    reasons = [side_text(plan, side, rates) for side in sides] or ["the plan has only this one"]
-    if hidden := len(placement.sides) - len(sides):
-        reasons.append(f"the traffic is further below {hidden:,} other cuts")
     print_facts(
         [
             ("traffic", f"{format_rate(rates.sum())} in all, {where}"),
-            ("region", f"{placement.region}, with links up to {plan.regions[placement.region].bound:.1%}"),
-            *(("and" if number else "because", reason) for number, reason in enumerate(reasons)),
+            *(_blend_facts if plan.blend else _region_facts)(plan, placement, most and _SIDES_SHOWN),
             ("peak", f"{by_arc.max():.1%}; the best split for this matrix gives {placement.optimum:.1%}"),
         ]
     )

@@ -27,10 +27,15 @@ if TYPE_CHECKING:
     "--methods", multiple=True, metavar="A,B|all", help="What to compare with. Default: the quick baselines."
 )
 @click.option(
-    "--time-limit", type=float, default=20.0, metavar="SECONDS", help="Time for each of those. Default: 20."
+    "--time-limit",
+    type=float,
+    default=20.0,
+    metavar="SECONDS",
+    help="Time for each method or study. Default: 20.",
 )
 @click.option("--groups", "--srlg", metavar="FILE", help="Shared-risk groups, as for failures.")
 @click.option("--failures/--no-failures", default=True, help="Whether to study failures.")
+@click.option("--planning/--no-planning", default=True, help="Whether to study growth and upgrades.")
 @click.option("--title", help="Default: the network's name.")
 @with_replay_options
 @with_traffic_options
@@ -44,21 +49,22 @@ def command(
     time_limit: float,
     groups: str | None,
     failures: bool,
+    planning: bool,
     title: str | None,
     replay_options: "ReplayOptions",
     traffic_options: "TrafficOptions",
     as_json: bool,
 ) -> int:
-    """Write the verdict on PLAN, its map, tree, replay, comparison and failures as one offline page.
+    """Write a recommendation on PLAN, with its evidence, as one offline page.
 
     Exits with 1 if the plan fails verification; the page then says why.
     """
     from splitwood.comparison import CompareOptions
-    from splitwood.evaluate.failure_cases import read_groups
+    from splitwood.formats.risk_groups import read_groups
     from splitwood.planfile import load_plan
     from splitwood.report import ReportOptions, evaluate_plan, render_report
     from splitwood.report.evaluation import BASELINES
-    from splitwood.report.summary import headline
+    from splitwood.report.recommendation import recommend
 
     files = {"Plan": plan_file, "Traffic": traffic, "History": history, "Shared-risk groups": groups}
     check_output(output, *files.values())
@@ -70,7 +76,9 @@ def command(
         note(text)
         notes.append(text)
 
-    options = ReportOptions(comparison, failures, read_groups(groups, plan.network) if groups else ())
+    options = ReportOptions(
+        comparison, failures, read_groups(groups, plan.network) if groups else (), planning
+    )
     replayed, fitted = (
         read_plan_traffic(path, plan, traffic_options, keep) if path else None for path in (traffic, history)
     )
@@ -82,11 +90,9 @@ def command(
     # A network with no name of its own is called after its file.
     name = title or (Path(plan_file).stem if plan.network.name in ("", "network") else plan.network.name)
     write_atomically(output, render_report(evaluation, name, sources, notes))
-    verdict = evaluation.verdict
+    verdict, advice = evaluation.verdict, str(recommend(evaluation))
     if as_json:
-        print_json(
-            {"report": output, "ok": verdict.ok, "bound": verdict.bound, "verdict": headline(evaluation)}
-        )
+        print_json({"report": output, "ok": verdict.ok, "bound": verdict.bound, "verdict": advice})
     else:
-        say(f"{headline(evaluation)}\nwrote {output}")
+        say(f"{advice}\nwrote {output}")
     return 0 if verdict.ok else 1

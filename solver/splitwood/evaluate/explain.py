@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.model import Cut, Floats, Leaf, Plan, Side, TrafficSet, format_rate
+from splitwood.model import Cut, Floats, Indices, Leaf, Plan, Side, TrafficSet, format_rate
 from splitwood.programs.optimum import optimal_utilisation
 from splitwood.switching.wording import cut_subject
 
@@ -40,14 +41,59 @@ class Placement:
     inside: bool
 
 
+class NamedBound(NamedTuple):
+    """`is_limit` says that `value` is an upper limit, which no traffic need reach."""
+
+    name: str
+    value: float
+    meaning: str
+    is_limit: bool = False
+
+
+def bounds_in_words(plan: Plan) -> list[NamedBound]:
+    """The bounds that `plan` states, the one to rely on first."""
+    rounding = f"with ratios rounded to {plan.buckets} buckets"
+    if plan.is_static:
+        listed = [("bound", plan.bound, "with exact ratios"), ("installed", plan.installed_bound, rounding)]
+    else:
+        listed = [
+            ("live", plan.live_bound, f"while the controller follows, with a drift of {plan.drift:g}"),
+            ("bound", plan.bound, "once the traffic is measured, with exact ratios"),
+            ("installed", plan.installed_bound, f"once it is measured, {rounding}"),
+            ("onset", plan.onset_bound, "when a sudden surge meets the ordinary split"),
+            ("stale", plan.stale_bound, "when any traffic meets any of the plan's splits"),
+            ("static", plan.static.bound if plan.static else None, "with the best single split"),
+        ]
+    if plan.protection:
+        traffic = ", with no surge" if plan.traffic_set.surge else ""
+        listed.append(("failure", plan.protection.bound, f"once a failure's backup split is in{traffic}"))
+    return [_named_bound(plan, kind, value, meaning) for kind, value, meaning in listed if value is not None]
+
+
+def changed_pairs(plan: Plan) -> Indices:
+    """For each pair of a blend, how many pairs get other ratios in its full surge."""
+    vertices = plan.blend.vertices if plan.blend else ()
+    return np.array([len(np.unique(plan.table.pair_of_path[vertex.paths])) for vertex in vertices])
+
+
+def blend_weights(plan: Plan, rates: Floats) -> list[tuple[int, float]]:
+    """The pairs whose surge splits a blend mixes in at `rates`, with their weights, heaviest first."""
+    blend, surge = plan.blend, plan.traffic_set.surge
+    if not (blend and surge) or blend.keeps_ordinary(plan.table, surge, plan.ordinary_split, rates):
+        return []
+    weights = blend.weights(surge, rates)
+    return [(pair, float(weights[pair])) for pair in np.argsort(-weights).tolist() if weights[pair] > 0]
+
+
 def place(plan: Plan, rates: Floats, region: int | None = None) -> Placement:
     """Where `rates` falls. `region` settles the side for a matrix on a cut, as worst cases often are."""
-    if region is None:
-        region, sides = plan.region_of(rates), tuple(plan.tree.walk(rates)[0])
+    if region is None or plan.blend:
+        region, sides = plan.region_of(rates), tuple(plan.tree.walk(plan.clamp(rates))[0])
+        split = plan.split_at(rates)
     else:
         leaves = (sides for leaf, sides in plan.tree.leaves() if leaf.region == region)
         sides = min(leaves, key=lambda sides: sum(_shortfall(side, rates) for side in sides))
-    split = plan.regions[region].split_at(plan.table, rates)
+        split = plan.regions[region].split_at(plan.table, rates)
     optimum = float(optimal_utilisation(plan.table, rates)[0])
     routable = not plan.traffic_set.routable or optimum <= 1 + 1e-6
     inside = bool(plan.traffic_set.within_limits(rates, 1e-6)) and routable
@@ -158,6 +204,13 @@ def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> li
     carried = plan.table.shares(placement.split)[arc] * placement.rates
     ranked = np.argsort(-carried, kind="stable")[:count].tolist()
     return [(pair, float(carried[pair])) for pair in ranked if carried[pair] > 0]
+
+
+def _named_bound(plan: Plan, kind: str, value: float, meaning: str) -> NamedBound:
+    if isinstance(found := plan.figures.get(f"{kind}_found"), float):
+        meaning += f"; a search found {found:.1%}"
+    is_limit = plan.blend is not None and kind in ("live", "installed", "stale")
+    return NamedBound(kind if kind == "bound" else f"{kind} bound", value, meaning, is_limit)
 
 
 def _ways(plan: Plan, chain: list[Cut]) -> list[tuple[int, str]]:

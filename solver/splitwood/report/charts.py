@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitwood.evaluate.drill import KINDS, Drill
 from splitwood.evaluate.export import time_text
 from splitwood.evaluate.replay import Replay
 from splitwood.model import Floats, Plan
-from splitwood.report.summary import percent
 
 _POINTS = 340
 _HOUR = 3600
@@ -36,14 +36,13 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """`tips` are shown on hover, one for each equal slice of the plot. `strips` mark events below it."""
+    """`strips` mark events below the plot."""
 
     description: str
     lines: list[Line]
     across: list[Mark]
     up: list[Mark]
     capacity: float | None
-    tips: list[str] = field(default_factory=list)
     strips: list[tuple[str, str, list[float]]] = field(default_factory=list)
 
 
@@ -111,23 +110,37 @@ def replay_chart(ours: Replay, rival: Replay | None) -> Chart:
         scale.line(label, kind, across, np.repeat(values, 1 + stepped))
         for (label, kind, _), values in zip(series, peaks, strict=True)
     ]
-    tips = []
-    for point, start in enumerate(starts.tolist()):
-        when = f"interval {start}" if times is None else time_text(times[start], "%a %d %b %H:%M")
-        readings = [
-            f"{entry[0]} {percent(values[point])}" for entry, values in zip(series, peaks, strict=True)
-        ]
-        tips.append("\n".join([when, *reversed(readings)]))
     events = (
-        ("Region changes", "ours", np.array(ours.changes), 0.0),
+        ("Changes of split", "ours", np.array(ours.changes), 0.0),
         ("Outside the traffic covered", "alarm", np.flatnonzero(ours.trace.outside), 0.5),
     )
     strips = [
         (f"{label}: {len(found):,}", kind, np.unique(np.round(100 * (found + shift) / count, 1)).tolist())
         for label, kind, found, shift in events
     ]
-    description = f"Utilisation of the fullest link over {count:,} intervals."
-    return Chart(description, lines, _time_marks(times, count), scale.marks(), scale.capacity(), tips, strips)
+    description = f"The chart shows the fullest link in {count:,} interval{'s' * (count > 1)}"
+    description += ", each point being the highest of several." if len(starts) < count else "."
+    return Chart(description, lines, _time_marks(times, count), scale.marks(), scale.capacity(), strips)
+
+
+def drill_chart(drill: Drill) -> Chart:
+    """The highest peak against the speed of the surge, on a logarithmic axis with the slowest first."""
+    speeds = sorted({row.steps for row in drill.rows}, reverse=True)
+    across = 100 * (1 - np.log(speeds) / (math.log(speeds[0]) or 1.0))
+    names = {"rise": ("A surge rises", "ours"), "jump": ("It jumps to another pair", "rival")}
+    kinds = [kind for kind in KINDS if any(row.kind == kind for row in drill.rows)]
+    series = [(*names[kind], [drill.row(steps, kind).installed_peak for steps in speeds]) for kind in kinds]
+    if static := max(row.static_installed_peak or 0.0 for row in drill.rows):
+        series.append(("Static split", "static", [static] * len(speeds)))
+    if drill.live_bound:
+        series.append(("Live bound", "best", [drill.live_bound] * len(speeds)))
+    peaks = np.array([values for *_, values in series])
+    scale = Scale(min(1.0, peaks.min()), peaks.max())
+    lines = [scale.line(label, kind, across, np.array(values)) for label, kind, values in reversed(series)]
+    marks = [Mark(at, str(steps)) for at, steps in zip(across.tolist(), speeds, strict=True)]
+    return Chart(
+        "The fullest link against the speed of a surge.", lines, marks, scale.marks(), scale.capacity()
+    )
 
 
 def _time_marks(times: Floats | None, count: int) -> list[Mark]:

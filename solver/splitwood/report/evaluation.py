@@ -3,29 +3,54 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
 from splitwood.algorithms.registry import run_method
 from splitwood.comparison import CompareOptions, MethodRow, compare
 from splitwood.comparison.rows import judge_plan, static_twin
 from splitwood.errors import InputError
-from splitwood.evaluate.failure_cases import Failure, link_failures, node_failures
+from splitwood.evaluate.drill import Drill, DrillOptions, drill
 from splitwood.evaluate.failures import Damage, study_failures
 from splitwood.evaluate.replay import Replay, Trace, prepare_trace, replay_plan
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
 from splitwood.evaluate.worst_load import WorstLoad
+from splitwood.lp import StoppedError
 from splitwood.model import Plan, Problem, Traffic
+from splitwood.model.failures import Failure, link_failures, node_failures
+from splitwood.planning import Upgrade, WhatIf, upgrade, what_if
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
+from splitwood.switching.failover import known_groups
+
+Result = TypeVar("Result")
 
 THIS_PLAN = "this plan"
 BASELINES = ("shortest-path", "ecmp", "ecmp-inverse-capacity", "re-solve", "optimum")
+STATIC_TWIN = "its static split"
+# The drill keeps to the pairs that load the ordinary split most, so that it takes seconds on any plan.
+_MOST_DRILLED = 150
+# Where no link needs enlarging, the question is what a year or so of growth would do.
+_GROWTH_ASKED = 1.25
 
 
 @dataclass(frozen=True)
 class ReportOptions:
-    """`comparison` also shapes the replay. `groups` are studied beside every link and node."""
+    """`comparison` also shapes the replay. `groups` are studied beside every link and node.
+
+    The drill and each of the planner's questions get the comparison's time limit.
+    """
 
     comparison: CompareOptions = field(default_factory=lambda: CompareOptions(BASELINES))
     failures: bool = True
     groups: Sequence[Failure] = ()
+    planning: bool = True
+
+
+class FailureOutcome(NamedTuple):
+    """The fullest link on the protected traffic, once the controller has answered `failure`."""
+
+    failure: Failure
+    outcome: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +65,29 @@ class Showing:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`ours` is the plan, and `rival` ECMP on the network's weights, unless that has too many paths."""
+    """`ours` is the plan, with its bounds as verified, and `rival` ECMP, unless that has too many paths.
+
+    `what_if` shows the effect of the `upgrade`, or of growth where none is needed.
+    """
 
     verdict: Verdict
     ours: Showing
     rival: Showing | None
     rows: tuple[MethodRow, ...]
     damages: tuple[Damage, ...]
+    drill: Drill | None = None
+    upgrade: Upgrade | None = None
+    what_if: WhatIf | None = None
+
+    @property
+    def guaranteed(self) -> float:
+        """The bound that the running network keeps."""
+        return self.verdict.live_bound or self.verdict.installed_bound
+
+    @property
+    def worst_link_failure(self) -> FailureOutcome | None:
+        links = (damage for damage in self.damages if damage.failure.kind == "link")
+        return next((FailureOutcome(damage.failure, _outcome(damage)) for damage in links), None)
 
 
 def evaluate_plan(
@@ -57,31 +98,76 @@ def evaluate_plan(
     note: Callable[[str], None] = lambda text: None,
     progress: Callable[[str], None] = lambda text: None,
 ) -> Evaluation:
-    """Verify `plan`, replay it on `traffic`, compare it and study its failures.
+    """Verify `plan`, replay it on `traffic`, drill it, compare it, and study failures and growth.
 
     The other methods of the comparison are fitted to `history`, where they use one.
     """
     options = options or ReportOptions()
     verdict = verify(plan)
     # The page states what the checker found, not what the file claims.
-    plan = dataclasses.replace(plan, stale_bound=verdict.stale_bound)
-    checked = dataclasses.replace(plan, bound=verdict.bound)
+    plan = verdict.checked(plan)
     problem = Problem(plan.network, plan.pairs, plan.traffic_set, history)
     trace = None
     if traffic := traffic or history:
         trace = prepare_trace(plan.table, plan.traffic_set, traffic, options.comparison.replay, note)
-    rows = [judge_plan(THIS_PLAN, checked, problem, trace)]
+    rows = [judge_plan(THIS_PLAN, plan, problem, trace)]
     if (twin := static_twin(plan)) and verdict.static:
         bound = verdict.static.utilisation
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
-        rows.append(judge_plan("its static split", twin, problem, trace))
+        rows.append(judge_plan(STATIC_TWIN, twin, problem, trace))
     rows += compare(problem, trace, options.comparison, progress=progress).rows
     damages = []
     if options.failures:
-        failures = [*link_failures(plan.network), *node_failures(plan.network), *options.groups]
+        groups = known_groups(plan, options.groups)
+        failures = [*link_failures(plan.network), *node_failures(plan.network), *groups]
         damages = study_failures(plan, failures, None if trace is None else trace.rates, progress=progress)
-    ours = Showing("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None)
-    return Evaluation(verdict, ours, _rival(problem, trace, note), tuple(rows), tuple(damages))
+    evaluation = Evaluation(
+        verdict,
+        Showing("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
+        _rival(problem, trace, note),
+        tuple(rows),
+        tuple(sorted(damages, key=_outcome, reverse=True)),
+    )
+    return _with_studies(evaluation, options, note) if verdict.ok else evaluation
+
+
+def _outcome(damage: Damage) -> float:
+    return damage.responses.rescaling if damage.responses.backup is None else damage.responses.backup
+
+
+def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Callable[[str], None]) -> Evaluation:
+    """Adds the drill and the planner's answers. One that cannot be had in time is left out, with a note."""
+    plan, seconds = evaluation.ours.plan, options.comparison.time_limit
+
+    def attempt(name: str, study: Callable[[Monitor], Result]) -> Result | None:
+        try:
+            return study(_TimeLimit(seconds))
+        except StoppedError:
+            note(f"{name} is left out, as it takes longer than --time-limit")
+        except InputError as error:
+            note(f"{name} is left out: {error}")
+        return None
+
+    speeds = DrillOptions(pairs=_MOST_DRILLED, switching=options.comparison.replay.switching)
+    drilled = None if plan.is_static else attempt("the drill", lambda limit: drill(plan, speeds, limit))
+    if not options.planning:
+        return dataclasses.replace(evaluation, drill=drilled)
+    scope = None if options.failures else "none"
+    advice = attempt("the upgrade", lambda limit: upgrade(plan, failures=scope, monitor=limit))
+    sizes = {link.link: link.new_capacity for link in advice.links} if advice else {}
+    scale = 1.0 if sizes else _GROWTH_ASKED
+    effect = attempt(
+        "the what-if", lambda limit: what_if(plan, resize=sizes, scale=scale, failures=scope, monitor=limit)
+    )
+    return dataclasses.replace(evaluation, drill=drilled, upgrade=advice, what_if=effect)
+
+
+class _TimeLimit(Monitor):
+    def __init__(self, seconds: float | None) -> None:
+        self._is_over = Deadline(seconds, Monitor())
+
+    def should_stop(self) -> bool:
+        return self._is_over()
 
 
 def _rival(problem: Problem, trace: Trace | None, note: Callable[[str], None]) -> Showing | None:

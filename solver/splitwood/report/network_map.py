@@ -11,11 +11,13 @@ import numpy as np
 from splitwood.graph.layout import HEIGHT, WIDTH, lay_out
 from splitwood.model import Floats, Network, format_rate
 from splitwood.report.evaluation import Evaluation, Showing
-from splitwood.report.summary import percent
+from splitwood.report.table import Column, Table, load, tabulate
+from splitwood.report.wording import percent
 
 SIZE = (WIDTH, HEIGHT)
 LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
-_LETTER, _LINE = 6.4, 13.0
+# The width of a letter and the height of a line, in font sizes.
+_LETTER, _LINE = 0.66, 1.15
 _LONGEST_NAME = 16
 
 
@@ -50,6 +52,12 @@ class View:
     title: str
     caption: str
     panels: list[Panel]
+    table: Table
+
+
+def font_size(node_count: int) -> int:
+    """As large as the names have room for, since a phone shrinks the map to two thirds."""
+    return 15 if node_count <= 15 else 12
 
 
 def level(utilisation: float) -> int:
@@ -83,18 +91,36 @@ def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
             [(showing.name, _worst_loads(showing, evaluation)) for showing in showings],
         ),
     )
-    spots, panels = draw_loads(evaluation.ours.plan.network, [load for *_, loads in views for load in loads])
+    network = evaluation.ours.plan.network
+    spots, panels = draw_loads(network, [each for *_, loads in views for each in loads])
     drawn = iter(panels)
     return spots, [
-        View(title, caption, [next(drawn) for _ in loads]) for title, caption, loads in views if loads
+        View(title, caption, [next(drawn) for _ in loads], loads_table(network, loads))
+        for title, caption, loads in views
+        if loads
     ]
+
+
+def loads_table(network: Network, loads: Sequence[tuple[str, Floats]]) -> Table:
+    """The figures of the maps that `draw_loads` draws, fullest link first."""
+
+    def column(title: str, by_arc: Floats) -> Column:
+        return Column(title, "", lambda arc: load(float(by_arc[arc])))
+
+    columns = [
+        Column("Link", "", lambda arc: network.arcs[arc].label, False),
+        Column("Capacity", "", lambda arc: format_rate(network.arcs[arc].capacity)),
+        *(column(*each) for each in loads),
+    ]
+    return tabulate(np.argsort(-loads[0][1], kind="stable").tolist(), columns)
 
 
 def _worst_loads(showing: Showing, evaluation: Evaluation) -> Floats:
     # The worst matrix often lies on a cut, where the walk would pick the neighbouring region.
     plan, rates = showing.plan, showing.worst.rates
     region = plan.regions[evaluation.verdict.region if showing is evaluation.ours else 0]
-    return plan.table.utilisation(region.split_at(plan.table, rates), rates)
+    split = plan.split_at(rates) if plan.blend else region.split_at(plan.table, rates)
+    return plan.table.utilisation(split, rates)
 
 
 def _panel(title: str, network: Network, strokes: list[Stroke], by_arc: Floats) -> Panel:
@@ -142,7 +168,7 @@ def _spots(network: Network, points: Floats) -> list[Spot]:
     for node in np.argsort(-np.bincount(ends.ravel(), minlength=len(points)), kind="stable").tolist():
         name = network.nodes[node]
         text = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
-        half = np.array([_LETTER * len(text) / 2 + 1, _LINE / 2])
+        half = font_size(len(points)) * np.array([_LETTER * len(text), _LINE]) / 2
         free = list(_free_places(points[node], half, taken))
         label = None
         if free:

@@ -3,19 +3,21 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
+from typing import Any
 
 import jinja2
 
-from splitwood.comparison import contenders
-from splitwood.comparison.table import columns
-from splitwood.evaluate.explain import describe_set, outline
+from splitwood.evaluate.explain import outline
 from splitwood.evaluate.export import time_text
 from splitwood.evaluate.replay import Replay
-from splitwood.model import Plan
-from splitwood.report import network_map, summary
-from splitwood.report.charts import growth_chart, replay_chart
-from splitwood.report.evaluation import THIS_PLAN, Evaluation
+from splitwood.model import Plan, format_rate
+from splitwood.model.kind import plan_kind
+from splitwood.report import change_tables, charts, network_map, plan_tables, summary, wording
+from splitwood.report.evaluation import Evaluation
+from splitwood.report.recommendation import recommend
+from splitwood.switching import guarantee_sentence
 
+# A larger tree makes the page slow to open, and nobody reads it to the end.
 _MOST_CUTS = 255
 _DEEPEST = 12
 
@@ -28,53 +30,68 @@ def render_report(
 ) -> str:
     """The page. `sources` names the input files by their role, and `notes` what was assumed about them."""
     plan, replay, rival = evaluation.ours.plan, evaluation.ours.replay, evaluation.rival
+    spots, views = network_map.draw_maps(evaluation)
+    tiles = list(summary.tiles(evaluation))
+    return render_page(
+        "report.html",
+        title=title or plan.network.name or "Routing plan",
+        evaluation=evaluation,
+        plan=plan,
+        kind=plan_kind(plan),
+        recommendation=recommend(evaluation),
+        guarantee=guarantee_sentence(plan),
+        lead=summary.lead(evaluation),
+        tiles=tiles,
+        longest_bar=max(1.0, *(bar.value for tile in tiles for bar in tile.bars)),
+        cautions=list(summary.cautions(evaluation)),
+        spots=spots,
+        views=views,
+        tree=outline(plan, _MOST_CUTS, _DEEPEST),
+        visits=_visits(plan, replay) if replay else None,
+        growth=charts.growth_chart(plan),
+        replay=replay,
+        period=replay and _period(replay),
+        replay_chart=replay and charts.replay_chart(replay, rival.replay if rival else None),
+        drill_chart=evaluation.drill and charts.drill_chart(evaluation.drill),
+        plan_tables=plan_tables,
+        change_tables=change_tables,
+        sources=sources or {},
+        notes=notes,
+    )
+
+
+def render_page(template: str, package: str = __package__, **values: Any) -> str:
+    """A template of `package`, which may use the report's parts and style."""
+    loaders = [jinja2.PackageLoader(name) for name in (package, __package__)]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("splitwood.report"),
+        loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": summary.percent, "level": network_map.level, "grouped": "{:,}".format}
-    spots, views = network_map.draw_maps(evaluation)
-    page = environment.get_template("report.html").render(
-        title=title or plan.network.name or "Routing plan",
-        version=version("splitwood"),
-        plan=plan,
-        verdict=evaluation.verdict,
-        covered=describe_set(plan.traffic_set),
-        headline=summary.headline(evaluation),
-        lead=summary.lead(evaluation),
-        tiles=list(summary.tiles(evaluation)),
-        cautions=list(summary.cautions(evaluation)),
-        map_size=network_map.SIZE,
-        levels=network_map.LEVELS,
-        spots=spots,
-        views=views,
-        tree=outline(plan, _MOST_CUTS, _DEEPEST),
-        visits=_visits(plan, replay) if replay else None,
-        growth=growth_chart(plan),
-        replay=replay,
-        figures=replay and replay.summary(),
-        period=replay and _period(replay),
-        replay_chart=replay and replay_chart(replay, rival.replay if rival else None),
-        rows=evaluation.rows,
-        this_plan=THIS_PLAN,
-        summaries=contenders(),
-        columns=sorted(columns(evaluation.rows), key=lambda column: not column.barred),
-        damages=evaluation.damages,
-        sources=sources or {},
-        notes=notes,
-    )
+    environment.filters |= {
+        "percent": wording.percent,
+        "times": wording.times,
+        "rate": format_rate,
+        "grouped": "{:,}".format,
+    }
+    environment.tests["overload"] = wording.is_overload
+    environment.globals |= {
+        "version": version("splitwood"),
+        "map_size": network_map.SIZE,
+        "font_size": network_map.font_size,
+        "levels": network_map.LEVELS,
+    }
     # A lone surrogate, which a JSON file can hold, has no UTF-8 form.
-    return page.encode(errors="replace").decode()
+    return environment.get_template(template).render(values).encode(errors="replace").decode()
 
 
 def _visits(plan: Plan, replay: Replay) -> dict[int, float]:
     """For each node of the tree, the share of the intervals whose walk passes it."""
     passes: Counter[int] = Counter()
     for rates in replay.trace.rates:
-        sides, leaf = plan.tree.walk(rates)
+        sides, leaf = plan.tree.walk(plan.clamp(rates))
         passes.update([leaf, *(side.node for side in sides)])
     return {node: count / len(replay.trace.rates) for node, count in passes.items()}
 

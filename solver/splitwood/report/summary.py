@@ -1,52 +1,34 @@
-"""The top of the report: the verdict in sentences, and the key figures."""
+"""The top of the report, below its recommendation: the key figures, and what they rest on."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from splitwood.evaluate.replay import Replay
 from splitwood.report.evaluation import Evaluation
+from splitwood.report.wording import is_overload, percent
 
 # Closer than this, two utilisations are called the same.
 _SAME = 0.01
 
 
-@dataclass(frozen=True)
-class Bar:
-    """`kind` picks the colour, and `width` is a share of the longest bar."""
+class Bar(NamedTuple):
+    """`kind` picks the colour."""
 
     label: str
     kind: str
     value: float
-    width: float
 
 
-@dataclass(frozen=True)
-class Tile:
+class Tile(NamedTuple):
+    """The first of its `bars` is the plan's."""
+
     title: str
-    figure: str
     caption: str
-    bars: tuple[Bar, ...]
-
-
-def percent(share: float) -> str:
-    """A whole percentage, with decimals only where rounding would hide an overload or a small value."""
-    if 0 < share < 0.001:
-        return f"{100 * share:.1g}%" if share >= 1e-5 else "<0.001%"
-    detailed = 0 < share < 0.0995 or 1e-6 < abs(share - 1) < 0.005
-    return f"{share:.1%}" if detailed else f"{share:,.0%}"
-
-
-def headline(evaluation: Evaluation) -> str:
-    bound = evaluation.verdict.bound
-    if not evaluation.verdict.ok:
-        return "This plan does not keep its claims. Do not deploy it."
-    if bound <= 1 + 1e-6:
-        return f"No traffic that this plan covers overloads a link: the fullest reaches {percent(bound)}."
-    return f"The worst traffic that this plan covers fills a link to {percent(bound)} of its capacity."
+    bars: list[Bar]
 
 
 def lead(evaluation: Evaluation) -> str:
-    """How that compares with ECMP, in the worst case and on the measured traffic."""
+    """How the plan compares with ECMP, in the worst case and on the measured traffic."""
     ours, rival = evaluation.ours, evaluation.rival
     sentences = []
     if rival:
@@ -72,73 +54,68 @@ def lead(evaluation: Evaluation) -> str:
 def tiles(evaluation: Evaluation) -> Iterator[Tile]:
     ours, rival, verdict = evaluation.ours, evaluation.rival, evaluation.verdict
     if ours.replay:
-        yield from _replay_tiles(ours.replay, rival.replay if rival else None, verdict.bound)
-    static = verdict.static if len(ours.plan.regions) > 1 else None
+        yield from _replay_tiles(ours.replay, rival.replay if rival else None, evaluation.guaranteed)
+    static = None if ours.plan.is_static else verdict.static_installed
     least = next((row.bound for row in evaluation.rows if row.method == "optimum"), None)
-    worst = [
-        ("This plan", "ours", verdict.bound),
+    worst = _bars(
+        ("This plan", "ours", evaluation.guaranteed),
+        ("Static split", "static", static.utilisation if static else None),
         ("ECMP", "rival", rival.worst.utilisation if rival else None),
-        ("One split", "static", static.utilisation if static and not ours.replay else None),
         ("Optimum", "best", least),
-    ]
-    yield Tile("Worst case", percent(verdict.bound), "fullest link, for all traffic covered", _bars(worst))
-    if not ours.replay and evaluation.damages:
-        kinds = [(f"A {kind}", "ours", _worst_of(evaluation, kind)) for kind in ("link", "node", "group")]
-        peak = percent(evaluation.damages[0].utilisation)
-        yield Tile("Worst case with a failure", peak, "fullest link, once traffic is rescaled", _bars(kinds))
+    )
+    yield Tile("Worst case", "fullest link, guaranteed", worst)
+    if failure := evaluation.worst_link_failure:
+        links = [damage.responses for damage in evaluation.damages if damage.failure.kind == "link"]
+        bars = _bars(
+            ("This plan", "ours", failure.outcome),
+            ("ECMP", "rival", max(responses.igp for responses in links)),
+            ("Optimum", "best", max(responses.best for responses in links)),
+        )
+        surge = ", with no surge" if ours.plan.traffic_set.surge else ""
+        yield Tile("Worst link failure", f"fullest link{surge}", bars)
 
 
 def cautions(evaluation: Evaluation) -> Iterator[tuple[str, str]]:
     """What a reader must know before relying on the bound: a lead-in, and the rest of the sentence."""
     verdict, replay = evaluation.verdict, evaluation.ours.replay
-    if verdict.stale_bound > verdict.bound * (1 + _SAME):
-        stale = percent(verdict.stale_bound)
-        yield "Reaction time.", f"Until the controller has seen a sudden change, a link can reach {stale}."
+    if verdict.stale_bound > evaluation.guaranteed * (1 + _SAME):
+        onset, stale = percent(verdict.onset_bound or verdict.stale_bound), percent(verdict.stale_bound)
+        text = f"A surge that arrives between two polls can fill a link to {onset} until the next poll"
+        yield (
+            "Reaction time.",
+            text + ("." if onset == stale else f", or {stale} if it follows another surge."),
+        )
     if replay and (outside := int(replay.trace.outside.sum())):
         share = f"{outside:,} of {len(replay.utilisation):,} measured intervals"
         yield "Not covered.", f"{share} lie outside the traffic that the bound covers."
-    if verdict.installed_bound > verdict.bound * 1.001:
-        installed = f"{verdict.installed_bound:.1%}"
+    if failure := evaluation.worst_link_failure:
+        backups = (
+            "once its backup split is in" if evaluation.ours.plan.protection else "as the plan has no backups"
+        )
         yield (
-            "Rounding.",
-            f"Switches round ratios to {verdict.buckets} buckets, for a worst case of {installed}.",
+            "Failures.",
+            f"Losing {failure.failure.label} fills a link to {percent(failure.outcome)}, {backups}.",
         )
-    if damages := evaluation.damages:
-        worst = damages[0]
-        text = (
-            f"Losing {worst.failure.kind} {worst.failure.name} gives at worst {percent(worst.utilisation)}."
-        )
-        if stranding := sum(bool(damage.stranded) for damage in damages):
-            text += (
-                f" {stranding} of the {len(damages)} failures studied leave some pairs with no planned path."
-            )
-        yield "Failures.", text
+    for warning in evaluation.ours.plan.warnings:
+        yield "Assumed.", warning
 
 
 def _replay_tiles(ours: Replay, rival: Replay | None, bound: float) -> Iterator[Tile]:
     peak, circumstance = int(ours.utilisation.argmax()), "at its highest"
-    if ours.utilisation[peak] > bound * (1 + 1e-6):
+    if is_overload(ours.utilisation[peak] / (bound or 1.0)):
         circumstance = (
             "on traffic that is not covered" if ours.trace.outside[peak] else "before the plan reacted"
         )
-    for title, caption, statistic in (
-        ("Ordinary day", "fullest link, on average", "mean"),
-        ("Busiest moment", f"fullest link, {circumstance}", "max"),
-    ):
-        series = [
-            ("This plan", "ours", ours.utilisation),
-            *([("ECMP", "rival", rival.utilisation)] if rival else []),
-            ("Optimum", "best", ours.trace.optimum),
-        ]
-        bars = _bars([(label, kind, float(getattr(values, statistic)())) for label, kind, values in series])
-        yield Tile(title, percent(bars[0].value), caption, bars)
+    series = [
+        ("This plan", "ours", ours.utilisation),
+        *([("ECMP", "rival", rival.utilisation)] if rival else []),
+        ("Optimum", "best", ours.trace.optimum),
+    ]
+    means = [Bar(label, kind, float(values.mean())) for label, kind, values in series]
+    highs = [Bar(label, kind, float(values.max())) for label, kind, values in series]
+    yield Tile("Ordinary day", "fullest link, on average", means)
+    yield Tile("Busiest moment", f"fullest link, {circumstance}", highs)
 
 
-def _worst_of(evaluation: Evaluation, kind: str) -> float | None:
-    return next((damage.utilisation for damage in evaluation.damages if damage.failure.kind == kind), None)
-
-
-def _bars(entries: Sequence[tuple[str, str, float | None]]) -> tuple[Bar, ...]:
-    known = [(label, kind, value) for label, kind, value in entries if value is not None]
-    longest = max(value for _, _, value in known) or 1.0
-    return tuple(Bar(label, kind, value, value / longest) for label, kind, value in known)
+def _bars(*entries: tuple[str, str, float | None]) -> list[Bar]:
+    return [Bar(label, kind, value) for label, kind, value in entries if value is not None]

@@ -25,7 +25,7 @@ def dashboard(browser, url, **options):
 
 
 def shows(tab, selector, text):
-    tab.page.locator(selector).filter(has_text=re.compile(text)).first.wait_for(state="attached")
+    tab.page.locator(selector).filter(has_text=re.compile(text, re.DOTALL)).first.wait_for(state="attached")
 
 
 def pick(tab, selector, words):

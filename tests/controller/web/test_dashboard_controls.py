@@ -6,6 +6,8 @@ import types
 
 import pytest
 
+from splitwood.planfile import plan_to_json
+from splitwood_controller.api import Prediction
 from splitwood_controller.web.demo_client import DemoClient
 from splitwood_controller.web.demo_commands import (
     CutLink,
@@ -20,6 +22,7 @@ from splitwood_controller.web.demo_commands import (
 from tests.browser import chromium
 from tests.controller.web.pages import dashboard, pick, poll, shows
 from tests.controller.web.stage import TOKEN
+from tests.plans import affine_plan
 
 pytestmark = pytest.mark.browser
 
@@ -92,3 +95,54 @@ def test_the_controls_show_only_what_the_demo_holds(browser, stage, server):
         demo.status = DemoStatus("Demo")
         slider_shows("not held: 4 Mbit/s", "20")
     assert demo.commands == [RestoreLink(3)]
+
+
+def _confirm(tab, words):
+    shows(tab, "#confirm[open]", words)
+    tab.page.click("#confirm-yes")
+
+
+def test_a_change_is_predicted_and_made_only_when_confirmed(browser, stage, server):
+    poll(stage, [4e6, 1e6])
+    with dashboard(browser, server.link) as tab:
+        page = tab.page
+        pick(tab, "#pin", "region 1")
+        shows(tab, "#confirm[open]", r"Pin region 1\?.*would load 2.→.4 to 80%")
+        page.click("#confirm-no")
+        assert stage.now.pinned is None
+        pick(tab, "#pin", "static")
+        _confirm(tab, "Pin the static split")
+        shows(tab, "#holds", "Pinned: the static split")
+        page.click("#holds button")
+        _confirm(tab, "Release")
+        shows(tab, "#holds", "^$")
+
+        stage.prediction = Prediction(1.3, "2->4", 0.7, (), False, "the drain would load 2->4 to 130%")
+        pick(tab, "#drain", "link 3 4")
+        _confirm(tab, "130%.*Drain anyway")
+        shows(tab, "#status.warning", "Drained for maintenance: 3.→.4")
+        assert (stage.now.pinned, stage.now.drains) == (None, ("3->4",))
+        assert page.locator("#map .arc.drained").count() == 1
+        page.click("#holds button")
+        _confirm(tab, "Undrain")
+        shows(tab, "#holds", "^$")
+
+        stage.change(role="standby", leader="noc-1:6653")
+        shows(tab, "#leader", "Leader: noc-1:6653")
+        assert page.is_disabled("#upload")
+
+
+def test_a_plan_is_uploaded_and_rolled_back(browser, stage, server):
+    def upload(name, content):
+        tab.page.set_input_files("#plan-file", {"name": name, "mimeType": "text/plain", "buffer": content})
+
+    with dashboard(browser, server.link) as tab:
+        assert tab.page.is_disabled("#rollback")
+        upload("notes.txt", b"not a plan")
+        shows(tab, "#operate-note.refused", "Not done")
+        upload("new & better.json", plan_to_json(affine_plan()))
+        _confirm(tab, "Load new & better.json")
+        shows(tab, "#facts", "plan new & better.json, generation 2")
+        tab.page.click("#rollback")
+        _confirm(tab, "Roll back to plan.json")
+        shows(tab, "#facts", "plan plan.json, generation 3")
