@@ -14,8 +14,15 @@ from splitwood.reproduce.experiment import Case, Row
 
 def case_key(network: Network, case: Case) -> str:
     """Names a case by what decides its result, so that an edited map is measured again."""
-    content = [version("splitwood"), network.nodes, repr(network.arcs), network.undirected, dict(case)]
+    content = [version("splitwood"), network.nodes, _arcs_text(network), network.undirected, dict(case)]
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=_plain).encode()).hexdigest()[:32]
+
+
+def _arcs_text(network: Network) -> str:
+    """Stored keys hold this very text, so it must not follow `Arc` as that gains fields."""
+    fields = ("source", "target", "capacity", "weight", "delay", "failure_probability", "cost")
+    arcs = [", ".join(f"{name}={getattr(arc, name)!r}" for name in fields) for arc in network.arcs]
+    return "(" + ", ".join(f"Arc({arc})" for arc in arcs) + (",)" if len(arcs) == 1 else ")")
 
 
 class Journal:
