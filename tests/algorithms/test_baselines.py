@@ -1,12 +1,15 @@
+import itertools
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 import pytest
 
-from splitwood.algorithms.baselines import ecmp
+from splitwood import load_problem, read_network
 from splitwood.algorithms.registry import run_method
-from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
-from splitwood.model import Arc, Network, Pair, Problem, TrafficSet
-from splitwood.programs import igp_plan
+from splitwood.graph.equal_cost import EqualCost
+from splitwood.model import Arc, Network, Pair, PathTable, Problem, TrafficSet
 
 
 def problem_of(arcs, listed):
@@ -58,7 +61,20 @@ def test_a_huge_weight_elsewhere_changes_nothing():
     assert ratios(run_method("ecmp", problem_of(arcs, ((0,),)))) == {(0,): 0.5, (1, 2): 0.5}
 
 
-def test_too_many_equal_paths_are_refused(monkeypatch):
-    monkeypatch.setattr(igp_plan, "_MOST_PATHS", 2)
-    with pytest.raises(InputError, match="equal-cost paths"):
-        ecmp.ecmp_plan(FORK, np.array([1.0, 1, 1, 1, 1, 5]))
+def test_a_chain_of_diamonds_gets_ratios_that_survive_rounding():
+    joints = ["s", *(f"j{number}" for number in range(6)), "t"]
+    sides = [(a, f"{side}{a}", b) for a, b in itertools.pairwise(joints) for side in "ud"]
+    arcs = [(*hop, 0.5) for way in sides for hop in itertools.pairwise(way)]
+    plan = run_method("ecmp", problem_of(arcs, (tuple(arc for arc in range(28) if arc % 4 < 2),)))
+    assert sorted(ratios(plan).values()) == [0.5, 0.5]
+    assert (plan.bound, plan.installed_bound) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize("undirected", [False, True])
+def test_few_paths_load_a_grid_as_all_its_equal_paths_do(undirected):
+    network = replace(read_network(nx.grid_2d_graph(5, 5)), undirected=undirected)
+    plan = run_method("ecmp", load_problem(network, pairs=[("0_0", "4_4")], paths="shortest:1"))
+    every = dict(EqualCost(network, np.ones(len(network.arcs))).paths("0_0", "4_4"))
+    expected = PathTable(network, [Pair("0_0", "4_4", tuple(every))]).shares(np.array([*every.values()]))
+    assert len(plan.table.paths) <= 18 < len(every)
+    assert plan.table.shares(plan.regions[0].split) == pytest.approx(expected)

@@ -4,24 +4,31 @@ These plans keep the problem's own paths, at ratio 0 where the IGP does not use 
 replay still compares them with the best routing on those paths.
 """
 
-import itertools
+from dataclasses import replace
 
-from splitwood.errors import InputError
+import numpy as np
+
+from splitwood.graph.arcs import Graph, pair_ends
+from splitwood.graph.decomposition import paths_of_flow
 from splitwood.graph.equal_cost import EqualCost
 from splitwood.model import Floats, Plan, Problem
 from splitwood.programs.pathflow.demands import PathShares
 from splitwood.programs.static_plan import plan_on_paths
 
-_MOST_PATHS = 200_000
-
 
 def ecmp_plan(problem: Problem, weights: Floats) -> Plan:
-    """The static plan that equal-cost multipath amounts to under `weights`, one an arc."""
-    igp, routes, room = EqualCost(problem.network, weights), [], _MOST_PATHS
-    for pair in problem.pairs:
-        routes.append(dict(itertools.islice(igp.paths(pair.source, pair.target), room + 1)))
-        if (room := room - len(routes[-1])) < 0:
-            raise InputError(f"the pairs have more than {_MOST_PATHS:,} equal-cost paths; keep fewer pairs")
+    """The static plan that loads every link as equal-cost multipath does under `weights`, one an arc.
+
+    Equal-cost paths can be exponentially many, with ratios too small for a switch's buckets. So each pair's
+    flow is taken apart into the few widest ones.
+    """
+    graph = Graph(replace(problem.network, undirected=False))
+    igp, (sources, targets) = EqualCost(graph.network, weights), pair_ends(problem.network, problem.pairs)
+    routes: PathShares = [{} for _ in problem.pairs]
+    for target in np.unique(targets).tolist():
+        served = np.flatnonzero(targets == target).tolist()
+        for pair, flows in zip(served, igp.shares([problem.pairs[pair] for pair in served]).T, strict=True):
+            routes[pair] = paths_of_flow(graph, flows, int(sources[pair]), {target: 1.0})[target]
     return _plan(problem, routes)
 
 
