@@ -41,6 +41,29 @@ def test_disjoint_paths_share_least_then_are_shortest(seed):
         assert cost(pair.paths) == min(map(cost, couples))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_node_disjoint_paths_share_the_fewest_nodes_then_links(seed):
+    def cost(paths):
+        arcs = sum(paths, ())
+        nodes = [network.arcs[arc].source for arc in arcs]
+        return len(nodes) - len(set(nodes)), len(arcs) - len(set(arcs)), length(network, arcs)
+
+    # Two rings that meet in one node, so that some pairs must share it.
+    ring = random_problem(seed, nodes=6).network
+    loop = [Arc(a, b, 1.0) for hop in ("n0 x", "x y", "y n0") for a, b in (hop.split(), hop.split()[::-1])]
+    network = Network((*ring.nodes, "x", "y"), (*ring.arcs, *loop))
+    for pair in select_paths(network, list(itertools.permutations(network.nodes[2:], 2)), "node-disjoint:2"):
+        couples = itertools.combinations(every_path(network, pair.source, pair.target), 2)
+        assert cost(pair.paths) == min(map(cost, couples))
+
+
+def test_link_disjoint_paths_may_share_a_node_that_node_disjoint_ones_avoid():
+    weights = {"sm": 1, "mt": 1, "sa": 1, "am": 1, "mb": 1, "bt": 1, "st": 9}
+    network = Network(tuple("sambt"), tuple(Arc(a, b, 1.0, weight) for (a, b), weight in weights.items()))
+    assert (6,) not in select_paths(network, [("s", "t")], "disjoint:2")[0].paths
+    assert select_paths(network, [("s", "t")], "node-disjoint:2")[0].paths == ((0, 1), (6,))
+
+
 def test_the_shortest_path_does_not_block_a_disjoint_pair():
     weights = {"sa": 1, "ab": 1, "bt": 1, "sb": 5, "at": 5}
     network = Network(tuple("sabt"), tuple(Arc(a, b, 1.0, weight) for (a, b), weight in weights.items()))

@@ -5,9 +5,7 @@ import pytest
 
 from splitwood.graph.arcs import Graph
 from splitwood.graph.decomposition import decompose, without_loops
-from splitwood.lp import Solution, Status
 from splitwood.model import Arc, Network
-from splitwood.programs.pathflow import master
 from splitwood.programs.pathflow.demands import unsplit
 from splitwood.programs.pathflow.generation import least_congestion
 from splitwood.programs.pathflow.plans import demands_of
@@ -47,25 +45,18 @@ def test_generated_paths_reach_the_optimum_over_all_paths_at_any_scale(seed):
 @pytest.mark.parametrize("rounds", range(4))
 def test_the_lower_bound_is_true_when_stopped_early(rounds):
     problem = exact.random_problem(1, pairs=8)
-    demands, answers = demands_of(problem, problem.history.rates), iter([False] * rounds + [True])
+    demands, answers = demands_of(problem, problem.history.rates), iter([False] * 2 * rounds)
     start = unsplit([pair.paths[0] for pair in problem.pairs])
     monitor = Monitor()
-    monitor.should_stop = lambda: next(answers)
+    monitor.should_stop = lambda: next(answers, True)
     relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(None, monitor))
     assert relaxed.lower_bound <= exact.optimum(problem, exact.every_path(problem)) < relaxed.congestion
     assert not relaxed.optimal
 
 
-def test_a_single_lp_gets_only_the_time_that_is_left(monkeypatch):
-    allowed = []
-
-    def out_of_time(program, engine=None, *, seconds):
-        allowed.append(seconds)
-        return Solution(Status.FAILED)
-
-    monkeypatch.setattr(master, "solve_once", out_of_time)
-    problem = exact.random_problem(1, pairs=2)
+def test_an_lp_that_is_stopped_half_way_leaves_the_routing_so_far():
+    problem, monitor, answers = exact.random_problem(1, pairs=2), Monitor(), iter([False])
+    monitor.should_stop = lambda: next(answers, True)
     demands, start = demands_of(problem, problem.history.rates), unsplit([p.paths[0] for p in problem.pairs])
-    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(1e4, Monitor()).share(0.5))
+    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(None, monitor))
     assert (relaxed.routing, relaxed.optimal) == (start, False)
-    assert 0 < allowed[0] <= 5e3

@@ -5,6 +5,7 @@ import pytest
 
 from splitwood.cli import reproduce
 from splitwood.errors import InputError
+from splitwood.reproduce import plots
 from splitwood.reproduce.experiment import Experiment, Paper, Plot, Size, papers
 from splitwood.reproduce.runner import run_experiment
 from tests.examples import two_users
@@ -112,3 +113,12 @@ def test_the_main_papers_experiments_show_its_trends(tmp_path, name, column):
     (smaller,), (larger,) = (experiment.measure(network, case) for case in chosen)
     assert smaller[column] < larger[column]
     assert {plot.y for plot in experiment.plots} <= set(larger)
+
+
+def test_a_band_is_a_true_confidence_interval_even_beyond_the_samples():
+    plot = Plot("p", "title", "x", "y", panels=())
+    figure = plots._figure(plot, [{"x": x, "y": y} for x in (1, 2) for y in (1.0, 3.0)])
+    heights = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    # Student's t for one degree of freedom is 12.706, and the standard error is 1.
+    assert (heights.min(), heights.max()) == pytest.approx((2 - 12.706, 2 + 12.706), abs=1e-3)
+    assert "95% confidence" in figure.get_suptitle()

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from splitwood.errors import InputError
 from splitwood.model.arrays import Floats, Indices
@@ -17,7 +18,15 @@ Path: TypeAlias = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Pair:
-    """Traffic from `source` to `target` (the paper's "user"), and the paths that may carry it."""
+    """Traffic from `source` to `target` (the paper's "user"), and the paths that may carry it.
+
+    Each path is a tuple of indices into the network's arcs, which keeps parallel links apart. `load_problem`
+    also takes paths as lists of nodes.
+
+    >>> import splitwood
+    >>> splitwood.load_problem("two-users").pairs[0]
+    Pair(source='3', target='4', paths=((3,), (2, 1)))
+    """
 
     source: str
     target: str
@@ -67,9 +76,9 @@ class PathTable:
         """Sums a per-path last axis over each pair's paths."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
-    def normalise(self, weights: Floats) -> Floats:
+    def normalise(self, weights: ArrayLike) -> Floats:
         """The split in proportion to `weights`; a pair with no weight uses its first path."""
-        kept = np.maximum(weights, 0.0)
+        kept = np.maximum(np.asarray(weights, dtype=np.float64), 0.0)
         kept[self.starts[self.pair_sums(kept) <= 0]] = 1.0
         return kept / self.pair_sums(kept)[self.pair_of_path]
 

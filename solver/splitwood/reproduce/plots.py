@@ -43,7 +43,8 @@ def _figure(plot: Plot, rows: Sequence[Row]) -> Figure:
         axes.set_title(_label(plot.panels, key), fontsize=10)
         drawn, labels = axes.get_legend_handles_labels()
         handles |= dict(zip(labels, drawn, strict=True))
-    figure.suptitle(plot.title)
+    repeated = len(grouped(rows, (*plot.panels, *plot.series, plot.x))) < len(rows)
+    figure.suptitle(plot.title + ("\nmeans, with 95% confidence intervals" if repeated else ""))
     if plot.series:
         columns = min(len(handles), max(2 * across, 4))
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns, frameon=False)
@@ -93,10 +94,9 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
 
 
 def _interval(values: Sequence[float]) -> tuple[float, float, float]:
-    """The mean and its interval. From a few runs that can reach far past anything measured, and is cut."""
+    """The mean and its 95% confidence interval by Student's t, which from few runs can be very wide."""
     mean, margin = mean_and_margin(values)
-    mean = min(max(mean, min(values)), max(values))
-    return mean, max(mean - margin, min(values)), min(mean + margin, max(values))
+    return mean, mean - margin, mean + margin
 
 
 def _label(columns: Sequence[str], key: Sequence[Any]) -> str:

@@ -136,7 +136,7 @@ def test_integral_routing_is_optimal_as_theorem_6_4_says(seed, budget):
         if sum(map(costs.get, three)) <= 3 * limit
     )
     by_arc = np.array([arc.cost for arc in problem.network.arcs])
-    shares = in_equal_parts(demands, 3, budget and Budget(by_arc, limit))
+    shares = in_equal_parts(demands, 3, budget and Budget(by_arc, np.array([limit])))
     assert demands.congestion([shares]) == pytest.approx(best)
     assert all(round(3 * share, 9).is_integer() for share in shares.values())
 

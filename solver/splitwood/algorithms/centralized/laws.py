@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from splitwood.geometry.polytope import NEAR, Polytope, heights
-from splitwood.model import Floats, PathTable
+from splitwood.model import Floats
 
 # A cell may overstep its law's region by this much, which is far less than a check can tell.
 INSIDE = 10 * NEAR
@@ -36,10 +34,3 @@ class Division(NamedTuple):
 class Construction(Protocol):
     def examine(self, cell: Polytope) -> Law | Division:
         """The law that holds on all of `cell`, or else where to cut it."""
-
-
-def path_lengths(table: PathTable) -> Floats:
-    """Each path's summed weight, as a share of the greatest."""
-    lengths = np.array([sum(table.network.arcs[arc].weight for arc in path) for path in table.paths])
-    shares: Floats = lengths / (lengths.max() or 1.0)
-    return shares

@@ -1,7 +1,7 @@
 """Centralized routing by multiparametric programming: Theorem 1 of Németh and Rétvári.
 
-For every matrix x at once, minimise the routing's cost (linear) or the sum of squared path flows
-(quadratic) over the flows u >= 0 that carry x within capacity. The optimum is unique, so it is
+For every matrix x at once, minimise a linear or convex quadratic objective
+over the flows u >= 0 that carry x within capacity. The optimum is unique, so it is
 continuous in x, and it is affine wherever the same constraints are tight. Regions are found while
 the search tree grows: solve at one point of a cell, and cut the cell where that solution ends.
 
@@ -14,7 +14,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from splitwood.algorithms.centralized.laws import INSIDE, Division, Law, path_lengths
+from splitwood.algorithms.centralized.laws import INSIDE, Division, Law
+from splitwood.algorithms.centralized.objectives import Objective
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
 from splitwood.geometry.throughput import Capacity
@@ -32,26 +33,32 @@ _ROUNDING = 2e-7
 class Multiparametric:
     """The constraints read ``matrix @ u <= limits``: first the arcs, then u >= 0. Flows are in `_unit`."""
 
-    def __init__(self, capacity: Capacity, quadratic: bool) -> None:
+    def __init__(self, capacity: Capacity, objective: Objective) -> None:
         table = capacity.table
         count = len(table.paths)
-        self._quadratic = quadratic
+        self._quadratic = objective.quadratic is not None
         self._random = np.random.default_rng(0)
         self._unit = capacity.unit[table.pair_of_path]
         self._sums = 1.0 * (table.pair_of_path == np.arange(len(table.pairs))[:, None])
         self._matrix = np.vstack([capacity.usage * self._unit, -np.eye(count)])
         self._limits = np.concatenate([np.ones(len(capacity.usage)), np.zeros(count)])
-        self._size = self._unit / self._unit.max()
+        size = self._unit / self._unit.max()
         self._laws: dict[bytes, Law | None] = {}
-        if quadratic:
-            # In terms of v = size * u the optimum is the feasible point nearest to the origin.
-            self._even = np.linalg.pinv(self._sums / self._size)
-            self._moves = scipy.linalg.null_space(self._sums / self._size)
+        # With u = basis @ v + origin, a quadratic optimum is the feasible v nearest to zero.
+        self._basis, self._origin = np.eye(count), np.zeros(count)
+        if objective.quadratic is not None:
+            scale = objective.quadratic.diagonal().max()
+            factor = np.linalg.cholesky(objective.quadratic / scale * np.outer(size, size))
+            self._basis = np.linalg.inv(factor).T
+            self._origin = -self._basis @ self._basis.T @ (objective.linear * size / scale / self._unit.max())
+            self._even = np.linalg.pinv(self._sums @ self._basis)
+            self._moves = scipy.linalg.null_space(self._sums @ self._basis)
         else:
-            lengths = path_lengths(table) + _TIE_BREAK * self._random.random(count)
+            costs = objective.linear / (np.abs(objective.linear).max() or 1.0)
+            costs = costs + _TIE_BREAK * self._random.random(count)
             arcs = len(capacity.usage)
             matrix = np.vstack([self._sums, self._matrix[:arcs]])
-            self._solver = WarmSolver(Program(1e3 * lengths * self._size, matrix, row_upper=1.0), dual=True)
+            self._solver = WarmSolver(Program(1e3 * costs * size, matrix, row_upper=1.0), dual=True)
 
     def examine(self, cell: Polytope) -> Law | Division:
         """Take the law of a random point, and cut the cell where that law ends."""
@@ -93,8 +100,9 @@ class Multiparametric:
 
     def _nearest(self, point: Floats) -> Floats | None:
         """Least-distance programming through non-negative least squares (Lawson and Hanson)."""
-        even, matrix = self._even @ point, self._matrix / self._size
-        system = -np.column_stack([matrix @ self._moves, self._limits - matrix @ even]).T
+        even, matrix = self._even @ (point - self._sums @ self._origin), self._matrix @ self._basis
+        room = self._limits - self._matrix @ self._origin - matrix @ even
+        system = -np.column_stack([matrix @ self._moves, room]).T
         system /= np.maximum(np.linalg.norm(system, axis=0), NEAR)
         target = np.eye(len(system))[-1]
         try:
@@ -103,7 +111,7 @@ class Multiparametric:
             return None
         if residual[-1] > -NEAR:
             return None
-        flows: Floats = (even - self._moves @ residual[:-1] / residual[-1]) / self._size
+        flows: Floats = self._basis @ (even - self._moves @ residual[:-1] / residual[-1]) + self._origin
         return flows
 
     def _law(self, tight: NDArray[np.bool_]) -> Law | None:
@@ -111,21 +119,22 @@ class Multiparametric:
         pairs = len(self._sums)
         equations = np.vstack([self._sums, self._matrix[tight]])
         sides = scipy.linalg.block_diag(np.eye(pairs), self._limits[tight, None])
-        scaled = equations / self._size if self._quadratic else equations
+        scaled = equations @ self._basis
         length = np.linalg.norm(scaled, axis=1)[:, None]
         inverse = np.linalg.pinv(scaled / length, rcond=1e-11)
-        solved = inverse @ (sides / length)
-        flows = solved / self._size[:, None] if self._quadratic else solved
+        origin = np.outer(self._origin, np.eye(pairs + 1)[-1])
+        solved = inverse @ ((sides - equations @ origin) / length)
+        flows = self._basis @ solved + origin
         flows[np.abs(flows) < 1e-12] = 0.0
         if np.abs(equations @ flows - sides).max() > NEAR:
             return None
         rows = self._matrix[~tight] @ flows
         rows[:, -1] -= self._limits[~tight]
         if self._quadratic:
-            # Optimal where the tight inequalities can have prices of zero or more.
-            prices = -(inverse.T @ solved)[pairs:]
+            # Optimal where the tight inequalities can have multipliers of zero or more.
+            multipliers = -(inverse.T @ solved)[pairs:]
             freedom = scipy.linalg.null_space((scaled / length).T, rcond=1e-11)[pairs:]
-            dual = -_balanced_mixes(freedom) @ prices
+            dual = -_balanced_mixes(freedom) @ multipliers
             dual = dual[np.abs(dual).max(axis=1) > 1e-13]
             rows = np.vstack([rows, dual / np.abs(dual).max(axis=1, keepdims=True)])
         return Law(flows * self._unit[:, None], unit_rows(rows))
@@ -134,7 +143,7 @@ class Multiparametric:
 def _balanced_mixes(freedom: Floats) -> Floats:
     """The extreme y >= 0 with ``y @ freedom = 0``.
 
-    By Farkas' lemma, some ``prices + freedom @ t`` is non-negative just if every ``y @ prices`` is.
+    By Farkas' lemma, some ``multipliers + freedom @ t`` is non-negative just if every ``y @ multipliers`` is.
     """
     involved = np.abs(freedom).max(axis=1, initial=0.0) > NEAR
     mixes: Floats = np.eye(len(freedom))[~involved]

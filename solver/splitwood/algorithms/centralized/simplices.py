@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.centralized.laws import INSIDE, Division, Law, path_lengths
+from splitwood.algorithms.centralized.laws import INSIDE, Division, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights
 from splitwood.geometry.throughput import Capacity
+from splitwood.graph.arcs import Graph, path_sums
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices
 
@@ -99,7 +100,8 @@ def _vertex_flows(capacity: Capacity, vertices: Floats) -> Floats:
     table = capacity.table
     unit = capacity.unit[table.pair_of_path]
     sums = table.pair_of_path == np.arange(len(table.pairs))[:, None]
-    cost = path_lengths(table) * unit / unit.max()
+    lengths = path_sums(table.paths, Graph(table.network).weights)
+    cost = lengths / (lengths.max() or 1.0) * unit / unit.max()
     solver = WarmSolver(Program(cost, np.vstack([sums, capacity.usage * unit]), row_upper=1.0), dual=True)
     flows = []
     for vertex in np.maximum(vertices, 0.0):

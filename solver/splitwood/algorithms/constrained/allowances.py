@@ -10,7 +10,7 @@ from splitwood.algorithms.constrained import LimitOptions
 from splitwood.algorithms.method import flag
 from splitwood.errors import InputError
 from splitwood.graph.arcs import path_sums
-from splitwood.model import Floats, Path
+from splitwood.model import Floats, Path, Problem
 from splitwood.paths.limits import SLACK, arc_values, stretch_metric
 from splitwood.programs.pathflow.demands import Demands, PathShares
 from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
@@ -18,30 +18,28 @@ from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """`value` is what the user asked for, and `shown(length, pair)` puts a length in the same terms."""
+    """`values` is what was asked of each pair, and `shown(length, pair)` puts a length in those terms."""
 
     name: str
-    value: float
+    values: Floats
     lengths: Floats
     allowed: Floats
     shown: Callable[[float, int], float] = lambda length, pair: length
     unit: str = ""
 
-    def __str__(self) -> str:
-        return f"{flag(self.name)} {self.value:.10g}"
+    def wording(self, pair: int) -> str:
+        return f"{flag(self.name)} {self.values[pair]:.10g}"
 
     def admits(self, pair: int, path: Path) -> bool:
         return bool(self.lengths[list(path)].sum() <= self.allowed[pair] * SLACK)
 
-    def met_by(self, routing: PathShares) -> float:
-        """The limit itself if `routing` keeps it, and otherwise the routing's worst value."""
-        values = [
-            self.shown(float(self.lengths[list(path)].sum()), pair)
-            for pair, shares in enumerate(routing)
-            for path, share in shares.items()
-            if share and not self.admits(pair, path)
-        ]
-        return (min if self.name.startswith("min_") else max)(values, default=self.value)
+    def met_by(self, routing: PathShares) -> Floats:
+        """For each pair the limit itself if `routing` keeps it, and otherwise its worst value."""
+        met = self.values.copy()
+        for pair, shares in enumerate(routing):
+            if beyond := [path for path, share in shares.items() if share and not self.admits(pair, path)]:
+                met[pair] = self.shown(float(path_sums(beyond, self.lengths).max()), pair)
+        return met
 
     def step(self, pair: int, epsilon: float | None, node_count: int) -> float:
         """The paper's delta: rounding lengths down to it hides under `epsilon` of the allowance."""
@@ -51,23 +49,38 @@ class Limit:
         return (min(hidden, math.log1p(epsilon)) if self.name == "min_reliability" else hidden) / node_count
 
 
-def limits_of(demands: Demands, options: LimitOptions) -> list[Limit]:
-    network, limits = demands.graph.network, []
-    if options.max_delay is not None:
-        delays = arc_values(network, "delay", "--max-delay")
-        limits.append(plain_limit(demands, "max_delay", options.max_delay, delays, " ms"))
+def asked(problem: Problem, name: str, default: float | None) -> Floats | None:
+    """Each pair's own limit, or else the `default`; None if no pair has any."""
+    own = problem.pair_limits.get(name, (None,) * len(problem.pairs))
+    if default is None and all(value is None for value in own):
+        return None
+    default = no_limit(name) if default is None else default
+    return np.array([default if value is None else value for value in own], dtype=np.float64)
+
+
+def no_limit(name: str) -> float:
+    return 0.0 if name.startswith("min_") else math.inf
+
+
+def limits_of(problem: Problem, demands: Demands, options: LimitOptions) -> list[Limit]:
+    network, limits = problem.network, []
+    if (longest := asked(problem, "max_delay", options.max_delay)) is not None:
+        limits.append(
+            Limit("max_delay", longest, arc_values(network, "delay", "--max-delay"), longest, unit=" ms")
+        )
     if options.max_stretch is not None:
         limits.append(_stretch(demands, options.max_stretch))
     if options.max_hops is not None:
         limits.append(plain_limit(demands, "max_hops", options.max_hops, np.ones(len(network.arcs))))
-    if options.min_reliability is not None:
-        limits.append(_reliability(demands, options.min_reliability))
+    if (least := asked(problem, "min_reliability", options.min_reliability)) is not None:
+        limits.append(_reliability(demands, least))
     return limits
 
 
-def plain_limit(demands: Demands, name: str, value: float, lengths: Floats, unit: str = "") -> Limit:
+def plain_limit(demands: Demands, name: str, value: float, lengths: Floats) -> Limit:
     """The same allowance for every pair."""
-    return Limit(name, value, lengths, np.full(demands.pair_count, float(value)), unit=unit)
+    allowed = np.full(demands.pair_count, float(value))
+    return Limit(name, allowed, lengths, allowed)
 
 
 def _stretch(demands: Demands, factor: float) -> Limit:
@@ -77,15 +90,15 @@ def _stretch(demands: Demands, factor: float) -> Limit:
     def shown(length: float, pair: int) -> float:
         return length / float(shortest[pair]) if shortest[pair] else math.inf
 
-    return Limit("max_stretch", factor, lengths, factor * shortest, shown)
+    return Limit("max_stretch", np.full(len(shortest), factor), lengths, factor * shortest, shown)
 
 
-def _reliability(demands: Demands, least: float) -> Limit:
+def _reliability(demands: Demands, least: Floats) -> Limit:
     """A product of probabilities is a sum of their logarithms."""
-    if least > 1:
-        raise InputError(f"--min-reliability is a probability, such as 0.999, not {least:g}")
+    if least.max() > 1:
+        raise InputError(f"--min-reliability is a probability, such as 0.999, not {least.max():g}")
     lengths = -np.log1p(-arc_values(demands.graph.network, "failure_probability", "--min-reliability"))
-    allowed = np.full(demands.pair_count, abs(math.log(least)) if least else math.inf)
+    allowed = np.array([abs(math.log(value)) if value else math.inf for value in least])
     return Limit("min_reliability", least, lengths, allowed, lambda length, pair: math.exp(-length))
 
 

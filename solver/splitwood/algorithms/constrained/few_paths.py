@@ -4,41 +4,45 @@ Banner and Orda, section 6, solve these for one pair by routing it in equal part
 that and of thinning out the LP's paths, which also serves many pairs and limits on the paths.
 """
 
-import math
+from functools import cached_property
 
 import numpy as np
 
 from splitwood.algorithms.constrained import CountOptions, FewestPathsOptions, KPathsOptions
-from splitwood.algorithms.constrained.allowances import plain_limit
+from splitwood.algorithms.constrained.allowances import Limit, asked
 from splitwood.algorithms.constrained.integral import in_equal_parts
 from splitwood.algorithms.constrained.labels import require_paths
 from splitwood.algorithms.constrained.task import Task
 from splitwood.errors import InputError
 from splitwood.graph.arcs import path_sums
-from splitwood.model import Path, Plan, Problem
+from splitwood.model import Floats, Indices, Path, Plan, Problem
 from splitwood.paths.limits import SLACK, arc_values
 from splitwood.programs.pathflow.demands import PathShares, in_use, unsplit
 from splitwood.programs.pathflow.generation import GAP, least_congestion
-from splitwood.programs.pathflow.integer import beat_in_whole_parts, variable_count
+from splitwood.programs.pathflow.integer import Listed, beat_in_whole_parts, fit_on_few_paths, variable_count
 from splitwood.programs.pathflow.master import Budget
 from splitwood.programs.unsplit.choice import choose_paths
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
+_ANY_COUNT = 10**9
 _MOST_INTEGERS = 1000
 _INTEGER_SECONDS = 10.0
 
 
 def k_paths(problem: Problem, options: KPathsOptions, monitor: Monitor) -> Plan:
     factor = options.path_factor or 1.0
-    count = math.ceil(min((options.max_paths or DEFAULT_PATHS) * factor / SLACK, 1e9))
+    counts = _counts(problem, options.max_paths or DEFAULT_PATHS, factor)
     router = _Router(Task(problem, options, monitor), options)
-    routing, guaranteed = router.on_paths(count, router.relaxed.lower_bound * (1 + 1 / factor))
-    return router.plan(routing, count, {"guarantee": 1 + 1 / factor} if guaranteed else {})
+    routing, guaranteed = router.on_paths(counts, router.relaxed.lower_bound * (1 + 1 / factor))
+    return router.plan(routing, counts, {"guarantee": 1 + 1 / factor} if guaranteed else {})
 
 
 def fewest_paths(problem: Problem, options: FewestPathsOptions, monitor: Monitor) -> Plan:
-    """With `path_factor` r: ``ceil(r * K)`` paths at most where K suffice, and ``1 + 1/r`` of the target."""
+    """With `path_factor` r: ``ceil(r * K)`` paths at most where K suffice, and ``1 + 1/r`` of the target.
+
+    The figure `optimal` says whether it is proven that fewer paths cannot stay within the target.
+    """
     router = _Router(Task(problem, options, monitor), options)
     least = router.relaxed.congestion
     target = least if options.max_utilisation is None else options.max_utilisation
@@ -47,52 +51,98 @@ def fewest_paths(problem: Problem, options: FewestPathsOptions, monitor: Monitor
         raise InputError(cause if router.relaxed.optimal else f"{cause} so far, so try a longer --time-limit")
     if options.path_factor is not None:
         target *= 1 + 1 / options.path_factor
-    count, enough = 1, max(target, least) * (1 + 2 * GAP)
-    while router.demands.congestion(routing := router.on_paths(count, target)[0]) > enough:
-        count += 1
-    return router.plan(routing, max(map(len, routing)), {"target_utilisation": target})
+    caps = _counts(problem, _ANY_COUNT, options.path_factor or 1.0)
+    routing, proven = router.on_fewest_paths(caps, max(target, least))
+    counts = np.minimum(caps, max(map(len, routing)))
+    return router.plan(routing, counts, {"target_utilisation": target, "optimal": proven})
+
+
+def _counts(problem: Problem, default: int, factor: float) -> Indices:
+    """The most paths for each pair."""
+    counts = asked(problem, "max_paths", default)
+    assert counts is not None
+    return np.ceil(np.minimum(counts * factor / SLACK, _ANY_COUNT)).astype(np.intp)
 
 
 class _Router:
     def __init__(self, task: Task, options: CountOptions) -> None:
         self._task, self._rng = task, np.random.default_rng(options.seed)
         self._budget, self._cost_limits = None, []
-        if options.max_cost is not None:
+        if (most := asked(task.problem, "max_cost", options.max_cost)) is not None:
             costs = arc_values(task.problem.network, "cost", "--max-cost")
-            self._budget = Budget(costs, options.max_cost)
-            self._cost_limits.append(plain_limit(task.demands, "max_cost", options.max_cost, costs))
+            # No loop-free path costs more than all arcs together.
+            self._budget = Budget(costs, np.where(np.isfinite(most), most, costs.sum()))
+            self._cost_limits.append(Limit("max_cost", most, costs, most))
             require_paths(task.demands, [*task.limits, *self._cost_limits], task.listed)
         task.begin()
         self.demands, self._finder = task.demands, task.finder()
         self.relaxed = task.relax(self._finder, self._budget)
 
-    def on_paths(self, count: int, aim: float) -> tuple[PathShares, bool]:
-        """A routing on at most `count` paths a pair, and whether it is known to be within `aim` or as good
-        as any in `count` equal parts. Either implies the paper's guarantee."""
-        if max(map(len, self.relaxed.routing)) <= count:
+    def on_paths(self, counts: Indices, aim: float) -> tuple[PathShares, bool]:
+        """A routing on at most `counts` paths a pair, and whether it is known to be within `aim` or as good
+        as any in that many equal parts. Either implies the paper's guarantee."""
+        if ([*map(len, self.relaxed.routing)] <= counts).all():
             return self.relaxed.routing, self.relaxed.congestion <= aim
-        task, congestion = self._task, self.demands.congestion
-        routing, proven = self._single() if count == 1 else self._thinned(count), False
-        small = variable_count(self.demands, task.listed) <= _MOST_INTEGERS
+        task, congestion, count = self._task, self.demands.congestion, int(counts.max())
+        routing, proven = self._single() if count == 1 else self._thinned(counts), False
+        small = variable_count(self.demands, task.listed) <= _MOST_INTEGERS and counts.min() == count
         if self.demands.pair_count == 1 and not task.limits and task.listed is None:
             shares = in_equal_parts(self.demands, count, self._budget)
             if shares is not None:
                 routing, proven = min(routing, self._refitted([shares]), key=congestion), True
         elif congestion(routing) > aim and small and not task.limits and not task.stop():
-            seconds = min(task.stop.seconds_left, _INTEGER_SECONDS)
             routing, proven = beat_in_whole_parts(
-                self.demands, routing, count, seconds, listed=task.listed, budget=self._budget
+                self.demands, routing, count, self._seconds, listed=task.listed, budget=self._budget
             )
             routing = self._refitted(routing)
         # Under a budget, equal parts may be far from the best split, so only the LP's bound counts.
         return routing, congestion(routing) <= aim or (proven and not self._budget)
 
-    def plan(self, routing: PathShares, count: int, figures: dict[str, float]) -> Plan:
-        limits: dict[str, float] = {"max_paths": count}
-        if self._budget:
-            dearest = max(self._mean_cost(in_use(shares)) for shares in routing)
-            limits["max_cost"] = dearest if dearest > self._budget.limit * SLACK else self._budget.limit
+    def on_fewest_paths(self, caps: Indices, target: float) -> tuple[PathShares, bool]:
+        """A routing within `target`, and whether it is proven that none has a lower count of paths.
+
+        The heuristics get more and more paths until they succeed. Then, where all paths can be listed, an
+        integer program takes them away again.
+        """
+        enough, found = target * (1 + 2 * GAP), None
+        for count in range(1, max(map(len, self.relaxed.routing)) + 1):
+            routing = self.on_paths(np.minimum(caps, count), target)[0]
+            if self.demands.congestion(routing) <= enough:
+                found = routing
+                break
+        while (count := max(map(len, found)) - 1 if found else int(caps.max())) and self._every_path:
+            most = np.minimum(caps, count)
+            fewer, proven = fit_on_few_paths(
+                self.demands, self._every_path, most, enough, self._seconds, self._budget
+            )
+            if fewer is None:
+                return _required(found, target), proven
+            found = self._refitted(fewer)
+        return _required(found, target), not count
+
+    def plan(self, routing: PathShares, counts: Indices, figures: dict[str, float]) -> Plan:
+        limits: dict[str, Floats] = {"max_paths": counts.astype(np.float64)}
+        for limit in self._cost_limits:
+            costs = np.array(
+                [path_sums(list(s), limit.lengths) @ list(s.values()) for s in map(in_use, routing)]
+            )
+            limits["max_cost"] = np.where(costs > limit.values * SLACK, costs, limit.values)
         return self._task.plan(routing, self.relaxed.lower_bound, limits=limits, figures=figures)
+
+    @property
+    def _seconds(self) -> float:
+        return min(self._task.stop.seconds_left, _INTEGER_SECONDS)
+
+    @cached_property
+    def _every_path(self) -> Listed | None:
+        """All the paths that each pair may use, unless they are too many for an integer program."""
+        listed: list[list[Path]] = []
+        for pair in range(self.demands.pair_count):
+            paths, complete = self._task.candidates(pair, self._task.lengths)
+            listed.append(paths)
+            if not complete or sum(map(len, listed)) > _MOST_INTEGERS:
+                return None
+        return listed
 
     def _single(self) -> PathShares:
         """On one path, a budget is one more limit on that path."""
@@ -100,10 +150,10 @@ class _Router:
         relaxed = self._task.relax(finder) if self._budget else self.relaxed
         return unsplit(choose_paths(self.demands, relaxed, finder, "search", self._rng, self._task.stop))
 
-    def _thinned(self, count: int) -> PathShares:
+    def _thinned(self, counts: Indices) -> PathShares:
         """Take the least used path from each pair that has too many, solve again, and repeat."""
         routing, growing = list(self.relaxed.routing), set(range(self.demands.pair_count))
-        while crowded := [pair for pair, shares in enumerate(routing) if len(shares) > count]:
+        while crowded := [pair for pair, shares in enumerate(routing) if len(shares) > counts[pair]]:
             for pair in crowded:
                 routing[pair] = self._without_least(routing[pair])
             growing -= set(crowded)
@@ -130,6 +180,11 @@ class _Router:
         )
         return [in_use(shares) for shares in again.routing]
 
-    def _mean_cost(self, shares: dict[Path, float]) -> float:
-        assert self._budget
-        return float(path_sums(list(shares), self._budget.costs) @ list(shares.values()))
+
+def _required(routing: PathShares | None, target: float) -> PathShares:
+    if routing is None:
+        raise InputError(
+            f"found no routing within a utilisation of {target:.7g} that keeps each pair's max_paths; "
+            "raise those or --max-utilisation"
+        )
+    return routing

@@ -45,6 +45,6 @@ def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None)
         # Opposite flows would share one capacity; cancelling them costs nothing.
         back = [0.0 if arc is None else flows[arc] for arc in graph.network.reverse]
         flows = np.maximum(flows - back, 0.0)
-    if budget and costs @ flows > budget.limit * parts * SLACK:
+    if budget and costs @ flows > budget.limits[0] * parts * SLACK:
         return None
     return in_use(paths_of_flow(graph, flows, source, {target: parts})[target])

@@ -5,14 +5,13 @@ Packets that take paths of different delay arrive out of order. For one pair, tr
 gather delay. Loop-free paths, and windows for many pairs, are our additions.
 """
 
-import heapq
 import math
 from typing import Any
 
 import numpy as np
 
 from splitwood.algorithms.constrained import JitterOptions
-from splitwood.algorithms.constrained.allowances import Gauge, Limit, gauge_of, plain_limit
+from splitwood.algorithms.constrained.allowances import Gauge, plain_limit
 from splitwood.algorithms.constrained.labels import advice
 from splitwood.algorithms.constrained.layered import LayeredProgram
 from splitwood.algorithms.constrained.task import Task
@@ -26,9 +25,6 @@ from splitwood.programs.pathflow.demands import PathShares
 from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 30_000
-_CANDIDATES_IN_ALL = 5000
-_LEAST_CANDIDATES = 8
-_STEPS_A_CANDIDATE = 50
 
 
 def jitter_limited(problem: Problem, options: JitterOptions, monitor: Monitor) -> Plan:
@@ -56,7 +52,7 @@ def _on_loop_free_paths(task: Task, delays: Floats, jitter: float) -> Plan:
     relaxed = task.relax(task.finder())
     routing, proven = relaxed.routing, False
     if _jitter(routing, delays) > _width(jitter, delays):
-        found = [_candidates(task, pair, delays) for pair in range(len(routing))]
+        found = [task.candidates(pair, delays) for pair in range(len(routing))]
         candidates = [
             list(dict.fromkeys([*paths, *used])) for (paths, _), used in zip(found, routing, strict=True)
         ]
@@ -68,34 +64,12 @@ def _on_loop_free_paths(task: Task, delays: Floats, jitter: float) -> Plan:
             routing = windows.good_for_many_pairs(routing, task.stop)
     figures = {"jitter": _jitter(routing, delays)}
     return task.plan(
-        routing, relaxed.lower_bound, proven=proven, limits={"max_jitter": jitter}, figures=figures
+        routing,
+        relaxed.lower_bound,
+        proven=proven,
+        limits={"max_jitter": np.full(len(routing), jitter)},
+        figures=figures,
     )
-
-
-def _candidates(task: Task, pair: int, delays: Floats) -> tuple[list[Path], bool]:
-    """The pair's fastest loop-free paths within the limits, and whether these are all of them."""
-    if task.listed is not None:
-        return [
-            path for path in task.listed[pair] if all(limit.admits(pair, path) for limit in task.limits)
-        ], True
-    graph, most = task.demands.graph, max(_CANDIDATES_IN_ALL // task.demands.pair_count, _LEAST_CANDIDATES)
-    gauge = gauge_of(task.demands, pair, [_any_delay(task, delays), *task.limits])
-    ahead = task.demands.distances_to(gauge.target, delays).tolist()
-    queue: list[tuple[float, tuple[float, ...], tuple[int, ...], Path]] = [
-        (0.0, gauge.nothing, (gauge.source,), ())
-    ]
-    paths: list[Path] = []
-    for _ in range(most * _STEPS_A_CANDIDATE):
-        if not queue or len(paths) == most:
-            break
-        _, used, nodes, path = heapq.heappop(queue)
-        if nodes[-1] == gauge.target:
-            paths.append(path)
-            continue
-        for arc, head in graph.leaving[nodes[-1]]:
-            if head not in nodes and (after := gauge.extend(used, arc, head)) is not None:
-                heapq.heappush(queue, (after[0] + ahead[head], after, (*nodes, head), (*path, arc)))
-    return paths, not queue
 
 
 def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions) -> Plan:
@@ -139,7 +113,7 @@ def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions)
         routing,
         lower_bound,
         proven=proven,
-        limits={"max_jitter": claimed},
+        limits={"max_jitter": np.array([claimed])},
         figures={"jitter": reached, **figures},
     )
 
@@ -157,10 +131,6 @@ def _holds(task: Task, walks: dict[Path, float], delays: Floats) -> dict[str, An
         )
     bits = float(task.demands.rates[0, 0]) * sum(hold["share"] * hold["wait_ms"] / 1e3 for hold in holds)
     return {"holds": holds, "buffer_bits": bits, "jitter_with_holds": _jitter([walks], delays)}
-
-
-def _any_delay(task: Task, delays: Floats) -> Limit:
-    return plain_limit(task.demands, "max_delay", math.inf, delays)
 
 
 def _width(jitter: float, delays: Floats) -> float:

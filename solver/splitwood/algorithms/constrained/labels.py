@@ -92,9 +92,10 @@ def require_paths(demands: Demands, limits: Sequence[Limit], listed: Listed | No
             continue
         values = [limit.shown(float(lengths[pair]), int(pair)) for pair in stranded]
         value = min(values) if limit.name.startswith("min_") else max(values)
-        cause = f"no path meets {limit}; its best is {value:.10g}{limit.unit}"
+        pair = int(stranded[values.index(value)])
+        cause = f"no path meets {limit.wording(pair)}; its best is {value:.10g}{limit.unit}"
         if listed is not None:
             cause += " among the chosen paths"
         if number:
-            cause += f" within {' and '.join(map(str, limits[:number]))}"
-        raise InputError(cause, place=f"pair {demands.label(stranded[values.index(value)])}")
+            cause += f" within {' and '.join(other.wording(pair) for other in limits[:number])}"
+        raise InputError(cause, place=f"pair {demands.label(pair)}")

@@ -6,7 +6,7 @@ optimum, and no path is longer than ``(1 + epsilon) * W``. Banner and Orda, sect
 """
 
 from splitwood.algorithms.constrained import LengthOptions
-from splitwood.algorithms.constrained.allowances import gauge_of
+from splitwood.algorithms.constrained.allowances import asked, gauge_of
 from splitwood.algorithms.constrained.labels import advice
 from splitwood.algorithms.constrained.layered import LayeredProgram
 from splitwood.algorithms.constrained.task import Task
@@ -20,14 +20,18 @@ _MOST_VARIABLES = 100_000
 
 
 def delay_limited(problem: Problem, options: LengthOptions, monitor: Monitor) -> Plan:
-    if options.max_delay is None and options.max_stretch is None and options.max_hops is None:
-        raise InputError("the method delay-limited needs --max-delay, --max-stretch or --max-hops")
+    limits = (asked(problem, "max_delay", options.max_delay), options.max_stretch, options.max_hops)
+    if all(limit is None for limit in limits):
+        raise InputError(
+            "the method delay-limited needs --max-delay, --max-stretch or --max-hops, "
+            "or a max_delay column in --pairs"
+        )
     return _solve(Task(problem, options, monitor), options)
 
 
 def reliable(problem: Problem, options: LengthOptions, monitor: Monitor) -> Plan:
-    if options.min_reliability is None:
-        raise InputError("the method reliable needs --min-reliability")
+    if asked(problem, "min_reliability", options.min_reliability) is None:
+        raise InputError("the method reliable needs --min-reliability, or such a column in --pairs")
     return _solve(Task(problem, options, monitor), options)
 
 

@@ -1,15 +1,17 @@
 """What the constrained methods share: the demand, the limits, the clock and the plan's figures."""
 
 import dataclasses
+import heapq
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from splitwood.algorithms.constrained import LimitOptions
-from splitwood.algorithms.constrained.allowances import Limit, limits_of
+from splitwood.algorithms.constrained.allowances import Limit, gauge_of, limits_of, no_limit, plain_limit
 from splitwood.algorithms.constrained.labels import finder_within, require_paths
-from splitwood.model import Floats, Plan, Problem
+from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.paths.limits import stretch_metric
 from splitwood.programs.pathflow.demands import PathShares, in_use, unsplit
 from splitwood.programs.pathflow.generation import Relaxed, least_congestion, shortened
@@ -20,6 +22,10 @@ from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
 
 DEFAULT_SECONDS = 120.0
+# Listing paths stops at these sizes, which keep the programs over them to some seconds.
+_CANDIDATES_IN_ALL = 5000
+_LEAST_CANDIDATES = 8
+_STEPS_A_CANDIDATE = 50
 
 
 class Task:
@@ -33,7 +39,7 @@ class Task:
         self.demands = demands_of(problem, np.ones(len(problem.pairs)) if rates is None else rates)
         self.listed = given_paths(problem)
         self.lengths = stretch_metric(problem.network)
-        self.limits = limits_of(self.demands, options)
+        self.limits = limits_of(problem, self.demands, options)
         require_paths(self.demands, self.limits, self.listed)
 
     def begin(self) -> None:
@@ -61,13 +67,39 @@ class Task:
         candidates = [{path: 0.0, **shares} for path, shares in zip(first, relaxed.routing, strict=True)]
         return dataclasses.replace(relaxed, routing=shortened(self.demands, candidates, self.lengths, budget))
 
+    def candidates(self, pair: int, lengths: Floats) -> tuple[list[Path], bool]:
+        """The pair's shortest loop-free paths within the limits, and whether these are all of them."""
+        if self.listed is not None:
+            return [
+                path for path in self.listed[pair] if all(each.admits(pair, path) for each in self.limits)
+            ], True
+        most = max(_CANDIDATES_IN_ALL // self.demands.pair_count, _LEAST_CANDIDATES)
+        any_length = plain_limit(self.demands, "max_delay", math.inf, lengths)
+        gauge = gauge_of(self.demands, pair, [any_length, *self.limits])
+        ahead = self.demands.distances_to(gauge.target, lengths).tolist()
+        queue: list[tuple[float, tuple[float, ...], tuple[int, ...], Path]] = [
+            (0.0, gauge.nothing, (gauge.source,), ())
+        ]
+        paths: list[Path] = []
+        for _ in range(most * _STEPS_A_CANDIDATE):
+            if not queue or len(paths) == most:
+                break
+            _, used, nodes, path = heapq.heappop(queue)
+            if nodes[-1] == gauge.target:
+                paths.append(path)
+                continue
+            for arc, head in self.demands.graph.leaving[nodes[-1]]:
+                if head not in nodes and (after := gauge.extend(used, arc, head)) is not None:
+                    heapq.heappush(queue, (after[0] + ahead[head], after, (*nodes, head), (*path, arc)))
+        return paths, not queue
+
     def plan(
         self,
         routing: PathShares,
         lower_bound: float,
         *,
         proven: bool = False,
-        limits: Mapping[str, float] | None = None,
+        limits: Mapping[str, Floats] | None = None,
         figures: Mapping[str, Any] | None = None,
     ) -> Plan:
         """The plan, claiming only the limits that it meets. `proven` says that `routing` is the optimum."""
@@ -80,8 +112,11 @@ class Task:
             )
         met = {limit.name: limit.met_by(routing) for limit in self.limits}
         for limit in self.limits:
-            if met[limit.name] != limit.value:
-                self.monitor.note(f"--epsilon let a path pass {limit}: the plan claims {met[limit.name]:.6g}")
+            for pair in np.flatnonzero(met[limit.name] != limit.values)[:1].tolist():
+                claimed = _loosest(limit.name, met[limit.name][met[limit.name] != limit.values])
+                self.monitor.note(
+                    f"--epsilon let a path pass {limit.wording(pair)}: the plan claims {claimed:.6g}"
+                )
         summary = {
             "utilisation": congestion,
             "unlimited_utilisation": min(self._unlimited.congestion, congestion),
@@ -89,7 +124,19 @@ class Task:
             "optimal": optimal,
             "most_paths": max(map(len, routing)),
         }
-        return routing_plan(self.problem, routing, summary | dict(figures or {}), met | dict(limits or {}))
+        met |= limits or {}
+        common = {name: value for name in met if (value := _loosest(name, met[name])) != no_limit(name)}
+        by_pair = {
+            name: tuple(None if value == no_limit(name) else value for value in met[name].tolist())
+            for name in self.problem.pair_limits
+            if name in met
+        }
+        plan = routing_plan(self.problem, routing, summary | dict(figures or {}), common)
+        return dataclasses.replace(plan, pair_limits=by_pair)
+
+
+def _loosest(name: str, values: Floats) -> float:
+    return float(values.min() if name.startswith("min_") else values.max())
 
 
 def _rates(problem: Problem, demand: str) -> Floats | None:

@@ -22,29 +22,32 @@ class _UnknownValueError(Exception):
 
 
 def limit_faults(plan: Plan) -> list[str]:
-    """One line for each way in which the plan breaks, or cannot show, a limit in `plan.limits`."""
+    """One line for each way in which the plan breaks, or cannot show, a limit that it claims."""
     faults: list[str] = []
-    for name, limit in plan.limits.items():
+    claims = [("limits", name, [limit] * len(plan.pairs)) for name, limit in plan.limits.items()]
+    for key, name, limits in [*claims, *(("pair_limits", *item) for item in plan.pair_limits.items())]:
         if name not in _MEASURES:
-            faults.append(f"limits: {name!r} is not a limit that this version can check")
+            faults.append(f"{key}: {name!r} is not a limit that this version can check")
             continue
         try:
-            broken = list(_breaches(plan, name, limit))
+            broken = list(_breaches(plan, key, name, np.array(limits, dtype=np.float64)))
         except _UnknownValueError as error:
-            broken = [f"limits.{name}: cannot be checked, since {error}"]
+            broken = [f"{key}.{name}: cannot be checked, since {error}"]
         faults += broken[:_SHOWN_A_LIMIT]
         if len(broken) > _SHOWN_A_LIMIT:
-            faults.append(f"limits.{name}: {len(broken) - _SHOWN_A_LIMIT} more pairs break it")
+            faults.append(f"{key}.{name}: {len(broken) - _SHOWN_A_LIMIT} more pairs break it")
     return faults
 
 
-def _breaches(plan: Plan, name: str, limit: float) -> Iterator[str]:
+def _breaches(plan: Plan, key: str, name: str, limits: Floats) -> Iterator[str]:
+    """`limits` has one value a pair, which is not a number where the pair has no limit."""
     what, measure = _MEASURES[name]
     values = measure(plan)
-    margin = _TOLERANCE * abs(limit)
-    within = values >= limit - margin if name.startswith("min_") else values <= limit + margin
-    for pair in np.flatnonzero(~within):
-        yield f"limits.{name} is {limit:g}, but pair {plan.pairs[pair].label} {what.format(values[pair])}"
+    margin = _TOLERANCE * np.abs(limits)
+    within = values >= limits - margin if name.startswith("min_") else values <= limits + margin
+    for pair in np.flatnonzero(~within & ~np.isnan(limits)):
+        fact = f"pair {plan.pairs[pair].label} {what.format(values[pair])}"
+        yield f"{key}.{name} is {limits[pair]:g}, but {fact}"
 
 
 def _regions(plan: Plan) -> Sequence[Region]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Floats, Indices
 from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 from splitwood.programs.pathflow.master import Budget, Master, Optimum
@@ -54,8 +55,10 @@ def least_congestion(
     watched = use >= use.max(axis=1, keepdims=True) * (_NEAR_PEAK if len(use) > 1 else 0.0)
     last_objective = math.inf
     while not stop():
-        seconds = stop.seconds_left if math.isfinite(stop.seconds_left) else None
-        if (optimum := Master(demands, routing, watched, budget).least_congestion(seconds)) is None:
+        try:
+            with stop_when(stop):
+                optimum = Master(demands, routing, watched, budget).least_congestion()
+        except StoppedError:
             break
         routing, use = optimum.routing, demands.utilisations(optimum.routing)
         if (congestion := float(demands.probabilities @ use.max(axis=1))) <= least * (1 + 1e-9):

@@ -1,4 +1,4 @@
-"""The least congestion when each demand travels in equal, unsplit parts: an integer program.
+"""Integer programs: demands in equal, unsplit parts, and demands on few paths.
 
 One part is single-path routing. Several are the integral routing (sigma-IR) of Banner and Orda.
 """
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import paths_of_flow
-from splitwood.lp import Program, Status, solve_once
-from splitwood.model import Floats, Path
+from splitwood.lp import Program, Solution, Status, StoppedError, solve_once
+from splitwood.model import Floats, Indices, Path
 from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 from splitwood.programs.pathflow.master import Budget
 
@@ -49,8 +50,8 @@ def beat_in_whole_parts(
     upper = [supply * parts, np.zeros(loads.shape[0]), np.array([1 - 1e-5])]
     if budget:
         costs = np.array([budget.costs[list(piece)].sum() for piece in pieces])
-        blocks.append([by_pair * (costs / (budget.limit or 1.0)), None])
-        upper.append(np.full(count, parts if budget.limit else 0.0))
+        blocks.append([by_pair * (costs / budget.scales[owners]), None])
+        upper.append(parts * budget.limits / budget.scales)
     row_upper = np.concatenate(upper)
     program = Program(
         np.concatenate([np.zeros(len(pieces)), demands.probabilities]),
@@ -59,7 +60,7 @@ def beat_in_whole_parts(
         row_upper,
         upper=np.concatenate([np.full(len(pieces), parts), np.full(len(demands.rates), np.inf)]),
     )
-    solution = solve_once(program, "integer", integers=range(len(pieces)), seconds=seconds)
+    solution = _solve(program, range(len(pieces)), seconds)
     proven = solution.status in (Status.OPTIMAL, Status.INFEASIBLE)
     if not len(solution.values):
         return known, proven
@@ -71,6 +72,43 @@ def beat_in_whole_parts(
         else:
             routing.append(in_use(paths_of_flow(graph, counts, source, {target: parts})[target]))
     return (routing if demands.congestion(routing) < unit else known), proven
+
+
+def fit_on_few_paths(
+    demands: Demands, listed: Listed, most: Indices, congestion: float, seconds: float, budget: Budget | None
+) -> tuple[PathShares | None, bool]:
+    """A routing of one profile within `congestion` that gives each pair at `most` so many `listed` paths.
+
+    Without one, the flag says whether it is proven that none exists.
+    """
+    paths = [path for row in listed for path in row]
+    owners = np.repeat(np.arange(len(listed)), [len(row) for row in listed])
+    by_pair = scipy.sparse.csr_array((np.ones(len(paths)), (owners, np.arange(len(paths)))))
+    loads = demands.graph.footprints(paths).T * (demands.rates[0, owners] / congestion)
+    # The columns are each path's share, and then whether it is in use.
+    each = scipy.sparse.eye_array(len(paths))
+    blocks: list[list[Any]] = [[by_pair, None], [loads, None], [each, -each], [None, by_pair]]
+    upper = [np.ones(len(listed)), np.ones(loads.shape[0]), np.zeros(len(paths)), most]
+    if budget:
+        blocks.append([by_pair * (path_sums(paths, budget.costs) / budget.scales[owners]), None])
+        upper.append(budget.limits / budget.scales)
+    row_upper = np.concatenate(upper)
+    row_lower = np.where(np.arange(len(row_upper)) < len(listed), 1.0, -np.inf)
+    matrix = scipy.sparse.block_array(blocks, format="csr")
+    program = Program(np.zeros(2 * len(paths)), matrix, row_lower, row_upper, upper=1.0)
+    solution = _solve(program, range(len(paths), 2 * len(paths)), seconds)
+    if not len(solution.values):
+        return None, solution.status is Status.INFEASIBLE
+    shares = solution.values[: len(paths)] * np.round(solution.values[len(paths) :])
+    by_owner = (shares[owners == pair].tolist() for pair in range(len(listed)))
+    return [in_use(dict(zip(*row, strict=True))) for row in zip(listed, by_owner, strict=True)], True
+
+
+def _solve(program: Program, integers: range, seconds: float) -> Solution:
+    try:
+        return solve_once(program, "integer", integers=integers, seconds=seconds)
+    except StoppedError:
+        return Solution(Status.FAILED)
 
 
 def _conservation(demands: Demands) -> tuple[Any, Floats]:

@@ -6,7 +6,6 @@ the variables are the shares moved away from it. So the program starts near its 
 with one path costs nothing.
 """
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +14,25 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from splitwood.graph.arcs import path_sums
-from splitwood.lp import Program, Solution, solve_once
+from splitwood.lp import Program, Solution, StoppedError, solve_once
 from splitwood.model import Floats, Path
 from splitwood.programs.pathflow.demands import Demands, PathShares, busiest, unsplit
 
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """No pair's paths may cost more than `limit`, as a mean over its traffic. `costs` is by arc."""
+    """No pair's paths may cost more than its entry in `limits`, as a mean over its traffic.
+
+    `costs` has one value an arc.
+    """
 
     costs: Floats
-    limit: float
+    limits: Floats
+
+    @property
+    def scales(self) -> Floats:
+        """What each pair's row is divided by."""
+        return np.where(self.limits > 0, self.limits, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,29 +66,20 @@ class Master:
         self._unit = float(demands.probabilities @ start.max(axis=1)) or 1.0
         blocks = [self._link_rows(start), self._pair_rows(np.ones(len(moves)), np.ones(len(self._free)))]
         if budget:
-            scale = budget.limit or 1.0
-            room = budget.limit - path_sums(self._bases, budget.costs)[self._free]
-            blocks.append(self._pair_rows(self._change(budget.costs) / scale, room / scale))
+            room = ((budget.limits - path_sums(self._bases, budget.costs)) / budget.scales)[self._free]
+            blocks.append(self._pair_rows(self._change(budget.costs) / budget.scales[self._pairs], room))
         self._matrix = scipy.sparse.vstack([rows for rows, _ in blocks], format="csr")
         self._limits = np.concatenate([limits for _, limits in blocks])
         self._peak_cost = np.concatenate([np.zeros(len(moves)), demands.probabilities])
 
-    def least_congestion(self, seconds: float | None = None) -> Optimum | None:
-        """None if `seconds` were not enough."""
-        program = Program(self._peak_cost, self._matrix, row_upper=self._limits)
-        started = time.monotonic()
-        solution = solve_once(program, seconds=seconds)
-        if seconds is not None and not solution.optimal:
-            # The cause may be numerical, so a second solver gets whatever time is left.
-            solution = solve_once(program, "highs", seconds=seconds - (time.monotonic() - started))
-            if not solution.optimal:
-                return None
+    def least_congestion(self) -> Optimum:
+        solution = solve_once(Program(self._peak_cost, self._matrix, row_upper=self._limits))
         duals = np.maximum(-solution.require("the least congestion").duals, 0.0)
         link_duals = np.zeros((len(self._demands.rates), self._demands.graph.link_count))
         link_duals[self._profiles, self._links] = duals[: len(self._links)]
         cost_duals = np.zeros(self._demands.pair_count)
         if self._budget:
-            scale = self._unit / (self._budget.limit or 1.0)
+            scale = self._unit / self._budget.scales[self._free]
             cost_duals[self._free] = duals[len(self._links) + len(self._free) :] * scale
         return Optimum(self._routing(solution), solution.objective * self._unit, link_duals, cost_duals)
 
@@ -92,7 +90,10 @@ class Master:
         cost[: len(self._paths)] = self._change(lengths) * rates[self._pairs]
         matrix = scipy.sparse.vstack([self._matrix, self._peak_cost[None, :]])
         limits = np.append(self._limits, congestion / self._unit)
-        solution = solve_once(Program(cost / (np.abs(cost).max() or 1.0), matrix, row_upper=limits))
+        try:
+            solution = solve_once(Program(cost / (np.abs(cost).max() or 1.0), matrix, row_upper=limits))
+        except StoppedError:
+            return None
         return self._routing(solution) if solution.optimal else None
 
     def _replaced(self) -> list[Path]:

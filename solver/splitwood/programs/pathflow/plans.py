@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from splitwood.errors import InputError
+from splitwood.lp import stop_when
 from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.programs.pathflow.demands import Demands, PathShares, in_use
 from splitwood.programs.static_plan import plan_on_paths
@@ -35,4 +36,6 @@ def routing_plan(
     problem: Problem, routing: PathShares, figures: Mapping[str, Any], limits: Mapping[str, float]
 ) -> Plan:
     """The plan for `routing`, without the solver's noise."""
-    return plan_on_paths(problem, [in_use(shares) for shares in routing], figures=figures, limits=limits)
+    # The search may have been stopped, and its result must not be lost for that.
+    with stop_when(None):
+        return plan_on_paths(problem, [in_use(shares) for shares in routing], figures=figures, limits=limits)

@@ -1,6 +1,6 @@
 """Section 8 of the main paper: its Figures 9, 10 and 11.
 
-A scenario is a seeded draw of pairs, each with two maximally disjoint paths, on the routable set.
+A scenario is a seeded draw of pairs, each with two maximally node-disjoint paths, on the routable set.
 """
 
 import functools
@@ -19,6 +19,8 @@ from splitwood.model import Arc, Network, Problem
 from splitwood.paths import bimodal, select_paths
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 
+# Each case names the rule, so that a journal measured on other paths is not resumed.
+_PATHS = "node-disjoint:2"
 _SAMPLES = 2000
 _EXACT_PAIRS = 5
 # With --quick: the greatest depth for each search and number of pairs.
@@ -26,7 +28,7 @@ _QUICK_DEPTH = {"paper": {7: 3, 14: 2, 21: 1}, "best": {7: 4, 14: 3, 21: 2}}
 
 
 def _scenario(network: Network, pairs: int, seed: int) -> Problem:
-    return Problem(network, select_paths(network, bimodal.choose(network, pairs, seed), "disjoint:2"))
+    return Problem(network, select_paths(network, bimodal.choose(network, pairs, seed), _PATHS))
 
 
 def _fitting(network: Network, counts: Iterable[int]) -> list[int]:
@@ -36,7 +38,7 @@ def _fitting(network: Network, counts: Iterable[int]) -> list[int]:
 def _oblivious_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
     counts = (1, 2, 3, 5, 7, 10, 14, 21) if size.quick else range(1, 22)
     for seed in size.seed_range(quick=5, full=50):
-        yield from ({"pairs": pairs, "seed": seed} for pairs in _fitting(network, counts))
+        yield from ({"paths": _PATHS, "pairs": pairs, "seed": seed} for pairs in _fitting(network, counts))
 
 
 def _oblivious(network: Network, case: Case) -> Iterator[Row]:
@@ -49,7 +51,7 @@ def _centralized_cases(name: str, network: Network, size: Size) -> Iterator[Case
     for seed in size.seed_range(quick=3, full=10):
         for pairs in _fitting(network, range(1, 8 if size.quick else 10)):
             for construction in ("linear", "triangulation"):
-                yield {"pairs": pairs, "construction": construction, "seed": seed}
+                yield {"paths": _PATHS, "pairs": pairs, "construction": construction, "seed": seed}
 
 
 def _centralized(network: Network, case: Case) -> Iterator[Row]:
@@ -67,7 +69,14 @@ def _hybrid_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
         for pairs in _fitting(network, (7, 14, 21)):
             for search, routing in itertools.product(("paper", "best"), ("linear", "affine")):
                 for depth in range(1 + (_QUICK_DEPTH[search][pairs] if size.quick else 8)):
-                    yield {"pairs": pairs, "search": search, "routing": routing, "depth": depth, "seed": seed}
+                    yield {
+                        "paths": _PATHS,
+                        "pairs": pairs,
+                        "search": search,
+                        "routing": routing,
+                        "depth": depth,
+                        "seed": seed,
+                    }
 
 
 def _hybrid(network: Network, case: Case) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from splitwood.geometry.traffic_polytope import limited_part, set_polytope
 from splitwood.model import Affine, Cut, Floats, Leaf, Plan, Problem, Region, Tree
 
 
-class Ledger:
+class PlanBuilder:
     """`stretch` is the factor by which capacities must grow for all of the traffic set to be routable."""
 
     def __init__(self, problem: Problem, capacity: Capacity, domain: Polytope, buckets: int) -> None:
