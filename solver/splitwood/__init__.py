@@ -9,19 +9,37 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from splitwood.algorithms.method import Method
-    from splitwood.api import route, solve
+    from splitwood.api.figures import plot
+    from splitwood.api.routing import plan_from_ratios, route
+    from splitwood.api.studies import compare, drill, failures, oblivious_ratio, replay
     from splitwood.errors import InputError, SolverError, SplitwoodError
-    from splitwood.evaluate.replay import replay
+    from splitwood.evaluate.congestion import congestion_probability
     from splitwood.evaluate.verify import verify
     from splitwood.formats import NetworkOptions, TrafficOptions, read_network, read_traffic
-    from splitwood.model import Arc, Network, Pair, Plan, Problem, Row, Surge, Traffic, TrafficSet
+    from splitwood.model import (
+        Arc,
+        Cut,
+        Leaf,
+        Network,
+        Pair,
+        Plan,
+        Problem,
+        Row,
+        Surge,
+        Traffic,
+        TrafficSet,
+        Tree,
+    )
     from splitwood.planfile import load_plan, save_plan
     from splitwood.problems import load_problem
     from splitwood.running.monitor import Monitor
+    from splitwood.solving import solve
 
 __all__ = [
     "Arc",
+    "Cut",
     "InputError",
+    "Leaf",
     "Method",
     "Monitor",
     "Network",
@@ -36,8 +54,16 @@ __all__ = [
     "Traffic",
     "TrafficOptions",
     "TrafficSet",
+    "Tree",
+    "compare",
+    "congestion_probability",
+    "drill",
+    "failures",
     "load_plan",
     "load_problem",
+    "oblivious_ratio",
+    "plan_from_ratios",
+    "plot",
     "read_network",
     "read_traffic",
     "replay",
@@ -49,15 +75,31 @@ __all__ = [
 
 _HOMES = {
     "algorithms.method": ("Method",),
-    "running.monitor": ("Monitor",),
-    "api": ("route", "solve"),
+    "api.figures": ("plot",),
+    "api.routing": ("plan_from_ratios", "route"),
+    "api.studies": ("compare", "drill", "failures", "oblivious_ratio", "replay"),
     "errors": ("InputError", "SolverError", "SplitwoodError"),
-    "evaluate.replay": ("replay",),
+    "evaluate.congestion": ("congestion_probability",),
     "evaluate.verify": ("verify",),
     "formats": ("NetworkOptions", "TrafficOptions", "read_network", "read_traffic"),
-    "model": ("Arc", "Network", "Pair", "Plan", "Problem", "Row", "Surge", "Traffic", "TrafficSet"),
+    "model": (
+        "Arc",
+        "Cut",
+        "Leaf",
+        "Network",
+        "Pair",
+        "Plan",
+        "Problem",
+        "Row",
+        "Surge",
+        "Traffic",
+        "TrafficSet",
+        "Tree",
+    ),
     "planfile": ("load_plan", "save_plan"),
     "problems": ("load_problem",),
+    "running.monitor": ("Monitor",),
+    "solving": ("solve",),
 }
 
 

@@ -2,6 +2,8 @@
 
 import dataclasses
 import pkgutil
+import re
+import typing
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -26,6 +28,15 @@ def option(
     return dataclasses.field(default=default, metadata=metadata)
 
 
+def option_type(field: dataclasses.Field[Any]) -> type:
+    """What the command line turns the option's text into: `bool`, `float`, `int` or `str`."""
+    if isinstance(field.type, str):
+        named = re.findall(r"\w+", field.type)
+    else:
+        named = [getattr(kind, "__name__", "") for kind in typing.get_args(field.type) or (field.type,)]
+    return str if "str" in named else next((k for k in (bool, float, int) if k.__name__ in named), str)
+
+
 def flag(name: str) -> str:
     """The command line's spelling of the option `name`."""
     return "--" + name.replace("_", "-")
@@ -38,12 +49,25 @@ class NoOptions:
 
 @dataclass(frozen=True)
 class Method:
-    """A routing method, as listed in `METHODS` by a package under `splitwood.algorithms`.
+    """A routing method. Name one in the entry-point group ``splitwood.methods`` to add it to the commands.
 
-    `solver` names, as ``module:function``, a ``solve(problem, options, monitor) -> Plan``. It is
-    imported only when used. `options` is a frozen dataclass whose fields come from `option`.
-    `paths` and `traffic_set` are the defaults of ``--paths`` and ``--set``. On a network with more
-    than `most_pairs` pairs, ``--pairs`` must be given. A `baseline` is a routing to compare against.
+    Attributes:
+        name: What ``--method`` takes.
+        summary: One line for ``--help``.
+        solver: A function ``solve(problem, options, monitor) -> Plan``, named as ``module:function``. It is
+            imported only when it is used.
+        options: A dataclass. Each of its fields becomes a flag, and a keyword of `splitwood.solve`.
+        paths: The default of ``--paths``.
+        traffic_set: The default of ``--set``, if it is not the usual one.
+        most_pairs: On a network with more pairs than this, ``--pairs`` must be given.
+        needs_traffic: Whether it needs ``--traffic``.
+        baseline: Whether it is a routing to compare against.
+
+    >>> @dataclass(frozen=True)
+    ... class Options:
+    ...     first_share: float = 0.5
+    >>> Method("tapered", "Each path gets less than the one before.", "tapered:solve", Options).option_names
+    frozenset({'first_share'})
     """
 
     name: str

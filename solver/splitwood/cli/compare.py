@@ -9,6 +9,7 @@ import click
 from splitwood.cli.evaluating import now_and_then
 from splitwood.cli.method_options import MethodCommand, method_flags
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
+from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.errors import InputError
 from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
@@ -40,6 +41,7 @@ _SOLVE_ONLY = {"cluster", "resume"}
 )
 @click.option("--jobs", type=int, metavar="N", help="Methods to run at once. Default: one a core, up to 4.")
 @click.option("--congestion", is_flag=True, help="Add the share of the traffic set that overloads a link.")
+@click.option("--oblivious-ratio", is_flag=True, help="Add the oblivious ratio of each static routing.")
 @with_replay_options
 @json_option
 def command(
@@ -50,6 +52,7 @@ def command(
     time_limit: float,
     jobs: int | None,
     congestion: bool,
+    oblivious_ratio: bool,
     replay_options: "ReplayOptions",
     as_json: bool,
     **flags: Any,
@@ -69,6 +72,7 @@ def command(
         jobs=jobs,
         own_set=problem_options.traffic_set is None,
         congestion=congestion,
+        oblivious_ratio=oblivious_ratio,
         method_options={name: value for name, value in flags.items() if value is not None},
         replay=dataclasses.replace(replay_options, seed=problem_options.seed),
     )
@@ -86,8 +90,7 @@ def command(
         _print(problem, rows)
 
 
-_taken = {parameter.name for parameter in command.params} | _SOLVE_ONLY
-command.params.extend(flag for flag in method_flags() if flag.name not in _taken)
+command.params.extend([flag for flag in method_flags(command) if flag.name not in _SOLVE_ONLY])
 
 
 def method_names(values: Sequence[str]) -> list[str] | None:
@@ -107,7 +110,8 @@ def _load(flags: ProblemOptions, options: "CompareOptions") -> "tuple[Problem, C
         shared |= flags.shared_with(name)
     if "margin" in shared and flags.traffic is None:
         flags = dataclasses.replace(flags, margin=None)
-    return flags.load(note), dataclasses.replace(options, method_options=shared)
+    with terminal_monitor() as monitor:
+        return flags.load(note, monitor=monitor), dataclasses.replace(options, method_options=shared)
 
 
 def _print(problem: "Problem", rows: "Sequence[MethodRow]") -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from splitwood.cli.inputs import refuse_overwriting, with_network_options
+from splitwood.cli.progress import terminal_monitor
 from splitwood.files import check_writable
 from splitwood.formats import NetworkOptions, read_network, write_traffic
 from splitwood.formats.reading import built_in_pairs
@@ -59,8 +60,11 @@ def command(
         from splitwood.problems import load_problem
 
         routed = load_problem(loaded, paths=paths, pairs=ends, seed=max(shape["seed"], 0), note=note).pairs
-    traffic = generate_traffic(loaded, routed, note=note, **shape)
-    write_traffic(traffic, output)
+    with terminal_monitor() as monitor:
+        monitor.step("generating the traffic")
+        traffic = generate_traffic(loaded, routed, note=note, **shape)
+        monitor.step("writing the traffic")
+        write_traffic(traffic, output)
     figures = traffic_figures(traffic)
     if as_json:
         print_json({"kind": "traffic", **figures, **shape, "output": output})

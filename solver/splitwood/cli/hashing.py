@@ -59,9 +59,12 @@ def _splits(plan: Plan, next_file: str | None) -> tuple[str, list[Floats]]:
             raise InputError(
                 "has other pairs or paths than the first plan; solve both with one --paths", next_file
             )
-        if len(plan.regions) > 1 or len(following.regions) > 1:
+        if any(len(each.regions) > 1 or each.blend for each in (plan, following)):
             raise InputError("two plans can be compared only if both are static; give a tree on its own")
         return "from one plan to the next", [first, following.regions[0].split]
+    if plan.blend:
+        splits = [first, *(vertex.split(first) for vertex in plan.blend.vertices[: _MOST_REGIONS - 1])]
+        return f"from the ordinary split through the first {len(splits) - 1} surges in turn", splits
     if len(plan.regions) > 1:
         splits = [region.split for region in plan.regions[:_MOST_REGIONS]]
         return f"through the first {len(splits)} regions in turn", splits

@@ -4,13 +4,14 @@ import importlib
 import importlib.util
 import os
 import sys
+import time
 from importlib.metadata import entry_points
 from typing import NoReturn, cast
 
 import click
 
 from splitwood.errors import SplitwoodError, suggestion
-from splitwood.printing import printable
+from splitwood.printing import printable, repeat_warnings
 
 # Listed here, in the order of use, so that --help imports none of them.
 SUMMARIES = {
@@ -72,7 +73,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     # The matrices here are small: BLAS threads only fight the solver's own processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        status = cli.main(arguments, "splitwood", standalone_mode=False)
+        # Commands get the time at which they began, before their imports.
+        status = cli.main(arguments, "splitwood", standalone_mode=False, obj=time.monotonic())
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         status = 2
@@ -84,6 +86,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         status = _fail("out of memory; try fewer pairs, paths or regions")
     except click.Abort:
         status = 130
+    repeat_warnings(show=status in (None, 0, 1))
     sys.exit(status if isinstance(status, int) else 0)
 
 

@@ -1,14 +1,13 @@
 """Turning the options of every registered method into flags."""
 
 import dataclasses
-import typing
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import click
 
-from splitwood.algorithms.method import flag
+from splitwood.algorithms.method import flag, option_type
 from splitwood.algorithms.registry import methods
 from splitwood.cli.problem_options import SHARED
 
@@ -26,7 +25,7 @@ class MethodFlag(click.Option):
         if len(helps) > 1:
             helps = dict.fromkeys(f"{method}: {_describe(field)}" for method, field in uses.items())
         if kind is bool:
-            spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if first.default else flag(name)
+            spelling = f"{flag(name)}/--no-{flag(name)[2:]}" if first.default is True else flag(name)
             super().__init__([spelling, name], is_flag=True, default=None, help=" ".join(helps))
         else:
             metavar = first.metadata.get("metavar") or ("|".join(choices) or None)
@@ -50,25 +49,20 @@ class MethodCommand(click.Command):
                 formatter.write_dl(records)
 
 
-def method_flags() -> list[click.Parameter]:
+def method_flags(command: click.Command) -> list[click.Parameter]:
+    """A flag for each field of a method's options that `command` does not have already."""
+    taken = {word for parameter in command.params for word in parameter.opts} | {*map(flag, SHARED)}
     uses: dict[str, dict[str, dataclasses.Field[Any]]] = defaultdict(dict)
     kinds: dict[str, type] = {}
     for method in methods().values():
         for field in dataclasses.fields(method.options):
-            if field.name not in SHARED and "help" in field.metadata:
+            if field.init and flag(field.name) not in taken:
                 uses[field.name][method.name] = field
-                kinds.setdefault(field.name, _kind(field))
+                kinds.setdefault(field.name, option_type(field))
     return [MethodFlag(name, fields, kinds[name]) for name, fields in uses.items()]
 
 
-def _kind(field: dataclasses.Field[Any]) -> type:
-    if isinstance(field.type, str):
-        named = [name.strip() for name in field.type.split("|")]
-    else:
-        named = [getattr(kind, "__name__", "") for kind in typing.get_args(field.type) or (field.type,)]
-    return next((kind for kind in (bool, float, int) if kind.__name__ in named), str)
-
-
 def _describe(field: dataclasses.Field[Any]) -> str:
-    stated = field.default is None or isinstance(field.default, bool) or "efault" in field.metadata["help"]
-    return str(field.metadata["help"]) + ("" if stated else f" Default: {field.default}.")
+    text = field.metadata.get("help", "")
+    unstated = field.default not in (None, dataclasses.MISSING) and not isinstance(field.default, bool)
+    return f"{text} Default: {field.default}.".strip() if unstated and "efault" not in text else str(text)

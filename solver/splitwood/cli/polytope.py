@@ -9,6 +9,7 @@ import numpy as np
 
 from splitwood.algorithms.registry import run_method
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
+from splitwood.cli.progress import terminal_monitor
 from splitwood.errors import InputError
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats.survey import examine
@@ -38,7 +39,9 @@ def command(problem_options: ProblemOptions, output: str | None, as_json: bool) 
     problem = Problem(plan.network, plan.pairs, plan.traffic_set) if plan else problem_options.load(note)
     file_format = _picture_format(output, len(problem.pairs)) if output else ""
     try:
-        whole, unit = set_polytope(problem.table, problem.traffic_set)
+        with terminal_monitor() as monitor:
+            monitor.step("listing the vertices")
+            whole, unit = set_polytope(problem.table, problem.traffic_set)
     except TooLargeError as error:
         raise InputError(f"{error.cause}; choose fewer with --pairs") from None
     labels = [pair.label for pair in problem.pairs]
@@ -61,6 +64,8 @@ def _plan_in(options: ProblemOptions) -> Plan | None:
     found = examine(options.network, None, options.network_options, options.traffic_options)
     if not isinstance(found, Plan):
         return None
+    if found.blend:
+        raise InputError("a blend has no regions to draw; give its network, with --traffic", options.network)
     if options.paths or options.pairs or options.traffic or options.traffic_set:
         raise InputError(
             "a plan has its own pairs, paths and set; give a network to choose others", options.network

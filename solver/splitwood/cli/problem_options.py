@@ -1,6 +1,7 @@
 """The flags that describe a problem, shared by the commands that solve one."""
 
 import functools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ import click
 
 from splitwood.algorithms.registry import find_method
 from splitwood.cli.inputs import with_network_options, with_traffic_options
+from splitwood.running.monitor import Monitor
 
 if TYPE_CHECKING:
     from splitwood.formats import NetworkOptions, TrafficOptions
@@ -22,7 +24,7 @@ _OPTIONS = (
     click.option(
         "--paths",
         metavar="FILE|RULE",
-        help="A paths file, disjoint:K (default, K=2), shortest:K, mix:K or focus:K.",
+        help="A paths file, disjoint:K (default, K=2), node-disjoint:K, shortest:K, mix:K or focus:K.",
     ),
     click.option(
         "--pairs",
@@ -60,25 +62,34 @@ class ProblemOptions:
     network_options: "NetworkOptions"
     traffic_options: "TrafficOptions"
 
-    def load(self, note: Callable[[str], None], method: str = "hybrid") -> "Problem":
-        """The problem, with the default paths and traffic set of `method`."""
-        from splitwood.problems import load_problem
+    @property
+    def files(self) -> list[str | None]:
+        """Every value that may name an input file."""
+        others = [*vars(self.network_options).values(), *vars(self.traffic_options).values()]
+        named = [os.fspath(value) for value in others if isinstance(value, str | os.PathLike)]
+        return [self.network, self.paths, self.pairs, self.traffic, self.traffic_set, *named]
 
-        arguments = dict(vars(self))
-        if "margin" in find_method(method).option_names:
-            arguments["margin"] = None
-        return load_problem(**arguments, method=method, note=note)
+    def load(
+        self,
+        note: Callable[[str], None],
+        method: str = "hybrid",
+        monitor: Monitor | None = None,
+        resumed: str | None = None,
+    ) -> "Problem":
+        """The problem, with the default paths and traffic set of `method`.
 
-    def load_resumed(self, note: Callable[[str], None], plan_file: str) -> "Problem":
-        """The problem, with the pairs, paths and (unless one is asked for) traffic set of an earlier plan."""
+        It keeps the pairs, paths and traffic set of a `resumed` plan, unless others are asked for.
+        """
         from splitwood.planfile import load_plan
         from splitwood.problems import load_problem
 
-        plan = load_plan(plan_file)
-        reshaped = self.traffic_set or self.percentile or self.margin or self.surge_budget
-        kept: dict[str, Any] = {"paths": plan.pairs}
-        kept |= {} if reshaped else {"traffic_set": plan.traffic_set}
-        return load_problem(**{**vars(self), **kept}, note=note)
+        arguments = dict(vars(self))
+        if resumed and not (self.paths or self.pairs):
+            plan = load_plan(resumed)
+            arguments["paths"] = plan.pairs
+            if not (self.traffic_set or self.percentile or self.margin or self.surge_budget):
+                arguments["traffic_set"] = plan.traffic_set
+        return load_problem(**arguments, method=method, note=note, monitor=monitor)
 
     def shared_with(self, method: str) -> dict[str, Any]:
         """The values of the flags that `method` also takes as options."""

@@ -1,67 +1,114 @@
 """`splitwood solve`: compute a plan."""
 
+import os
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from splitwood.algorithms.registry import find_method, make_options, run_method
+from splitwood.algorithms.registry import find_method, make_options
+from splitwood.cli.evaluating import check_output
 from splitwood.cli.method_options import MethodCommand, method_flags
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
-from splitwood.files import check_writable
-from splitwood.printing import json_option, note, print_facts, print_json
+from splitwood.cli.progress import terminal_monitor
+from splitwood.cli.protection import groups_option, protection_facts, protection_json
+from splitwood.cli.saving import PlanKeeper
+from splitwood.errors import InputError
+from splitwood.model import Plan
+from splitwood.printing import json_option, note, print_facts, print_json, say
+from splitwood.switching.guarantee import guarantee_sentence, set_name
 
-if TYPE_CHECKING:
-    from splitwood.model import Plan
+# Reading the input and building its set may pass the time limit by this much, rather than leave no plan.
+_GRACE_SECONDS = 1.0
 
 
 @click.command("solve", cls=MethodCommand)
 @click.option("-o", "--output", metavar="PLAN", help="Where to write the plan.")
 @click.option("--method", default="hybrid", metavar="NAME", help="One of the methods below. Default: hybrid.")
 @with_problem_options
+@click.option(
+    "--protect",
+    type=click.Choice(("none", "links", "nodes")),
+    help="Store a backup split for each such failure. Default: links for hybrid, oblivious and blend with "
+    "--traffic, else none.",
+)
+@groups_option
 @json_option
+@click.pass_obj
 def command(
-    problem_options: ProblemOptions, output: str | None, method: str, as_json: bool, **flags: Any
+    started: float,
+    /,
+    problem_options: ProblemOptions,
+    output: str | None,
+    method: str,
+    protect: str | None,
+    groups: str | None,
+    as_json: bool,
+    **flags: Any,
 ) -> None:
     """Compute a plan with a proven worst-case link utilisation.
 
     NETWORK is a topology file or a built-in name such as abilene.
     """
-    from splitwood.cli.progress import terminal_monitor
-    from splitwood.planfile import save_plan
+    from splitwood.solving import groups_of, solve_protected
 
-    options = {name: value for name, value in flags.items() if value is not None}
-    options |= problem_options.shared_with(method)
-    make_options(find_method(method), options)
+    chosen, options = find_method(method), {name: value for name, value in flags.items() if value is not None}
+    make_options(chosen, options | problem_options.shared_with(method))
     if output:
-        check_writable(output)
-    if options.get("resume") and not (problem_options.paths or problem_options.pairs):
-        problem = problem_options.load_resumed(note, options["resume"])
-    else:
-        problem = problem_options.load(note, method)
-    # Imported before the clock starts, so that `seconds` is the solve alone.
-    find_method(method).load()
-    started = time.monotonic()
-    with terminal_monitor() as monitor:
-        plan = run_method(method, problem, monitor, **options)
-        seconds = time.monotonic() - started
-        if output:
-            save_plan(plan, output)
+        files = [value for name, value in options.items() if isinstance(value, str) and name != "resume"]
+        _check_output(output, [*problem_options.files, groups, *files])
+    limit, keeper = options.get("time_limit"), PlanKeeper(output) if output else None
+
+    def seconds_left() -> float:
+        return max(0.0, float(limit or 0) - (time.monotonic() - started))
+
+    with terminal_monitor(keeper.now_and_then if keeper else None) as monitor:
+        with monitor.within(None if limit is None else seconds_left() + _GRACE_SECONDS):
+            problem = problem_options.load(note, method, monitor, options.get("resume"))
+            risks = groups_of(problem, groups, problem_options.network_options)
+        if limit is not None:
+            options["time_limit"] = seconds_left()
+        with monitor.stoppable():
+            plan = solve_protected(problem, chosen, options, protect, risks, monitor)
+            if keeper:
+                monitor.step("saving the plan")
+                keeper.save(plan)
+    seconds = time.monotonic() - started
     if not output:
         note("the plan was not saved; give -o PLAN to keep it")
+    if method == "hybrid" and plan.traffic_set.plain_surge and plan.bound > 1.001 and problem.history:
+        note(
+            "on this surge set, --method blend can bring the bound down to what a perfect controller reaches"
+        )
     if as_json:
-        print_json({**plan.figures, **_summary(plan), "seconds": seconds, "plan": output})
+        print_json(
+            {**plan.figures, **_summary(plan), **protection_json(plan), "seconds": seconds, "plan": output}
+        )
     else:
+        say(guarantee_sentence(plan) + "\n")
         print_facts([*_facts(plan), ("time", f"{seconds:.1f} s"), *([("plan", output)] if output else [])])
 
 
-command.params.extend(method_flags())
+command.params.extend(method_flags(command))
 
 
-def _summary(plan: "Plan") -> dict[str, Any]:
+def _check_output(output: str, inputs: list[str | None]) -> None:
+    check_output(output, *inputs)
+    for folder in (os.path.realpath(source) for source in inputs if source and os.path.isdir(source)):
+        if os.path.isfile(output) and os.path.realpath(output).startswith(folder + os.sep):
+            raise InputError("lies in an input folder of this command, and would be overwritten", output)
+
+
+def _summary(plan: Plan) -> dict[str, Any]:
     return {
         "method": plan.method,
+        "guarantee_text": guarantee_sentence(plan),
+        "live_bound": plan.live_bound,
+        "drift": plan.drift,
+        "onset_bound": plan.onset_bound,
+        "static_installed_bound": plan.static_installed_bound,
+        "warnings": plan.warnings,
         "bound": plan.bound,
         "installed_bound": plan.installed_bound,
         "stale_bound": plan.stale_bound,
@@ -73,17 +120,15 @@ def _summary(plan: "Plan") -> dict[str, Any]:
     }
 
 
-def _facts(plan: "Plan") -> Iterator[tuple[str, str]]:
+def _facts(plan: Plan) -> Iterator[tuple[str, str]]:
     yield "method", f"{plan.method}, for {len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"
-    yield "regions", f"{len(plan.regions):,}"
-    yield "bound", f"{plan.bound:.4f}  the worst link utilisation over the whole traffic set"
-    if plan.installed_bound is not None:
-        yield "installed bound", f"{plan.installed_bound:.4f}  with ratios rounded to {plan.buckets} buckets"
-    if len(plan.regions) > 1 and plan.stale_bound is not None:
-        yield "stale bound", f"{plan.stale_bound:.4f}  until the controller has seen a change of region"
-    if len(plan.regions) > 1 and plan.static:
-        yield "static bound", f"{plan.static.bound:.4f}  the best that one fixed split can do"
+    if not plan.blend:
+        yield "regions", f"{len(plan.regions):,}"
+    yield from _bounds(plan)
+    yield from protection_facts(plan)
     for name, value in plan.figures.items():
+        if name.endswith("_found"):
+            continue
         if isinstance(value, bool | int | str):
             yield name.replace("_", " "), str(value)
         elif isinstance(value, dict) and all(isinstance(part, float) for part in value.values()):
@@ -92,3 +137,24 @@ def _facts(plan: "Plan") -> Iterator[tuple[str, str]]:
             yield name.replace("_", " "), listed + (f" and {len(parts) - 8} more" if len(parts) > 8 else "")
         elif isinstance(value, float):
             yield name.replace("_", " "), f"{value:.4f}" if 0.1 <= abs(value) < 1e4 else f"{value:.4g}"
+
+
+def _bounds(plan: Plan) -> Iterator[tuple[str, str]]:
+    adaptive, static = not plan.is_static, plan.static.bound if plan.static else None
+    bounds = (
+        (
+            "live",
+            plan.live_bound if adaptive else None,
+            f"in the running network, with a drift of {plan.drift:g}",
+        ),
+        ("", plan.bound, f"the worst link utilisation on {set_name(plan).partition(' (')[0]}"),
+        ("installed", plan.installed_bound, f"with ratios rounded to {plan.buckets} buckets"),
+        ("onset", plan.onset_bound if adaptive else None, "when a sudden surge meets the ordinary split"),
+        ("stale", plan.stale_bound if adaptive else None, "when any traffic of the set meets any split"),
+        ("static", static if adaptive else None, "the best that one fixed split can do"),
+    )
+    for name, value, meaning in bounds:
+        if (found := plan.figures.get(f"{name}_found")) is not None:
+            meaning += f"; an upper limit, where a search found {found:.4f}"
+        if value is not None:
+            yield f"{name} bound".strip(), f"{value:.4f}  {meaning}"

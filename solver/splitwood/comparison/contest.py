@@ -9,19 +9,29 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from splitwood.algorithms.method import Method
-from splitwood.algorithms.registry import balancers, flag, make_options, methods, run_method
+from splitwood.algorithms.method import Method, flag
+from splitwood.algorithms.registry import balancers, make_options, methods
 from splitwood.comparison.isolation import Task, run_isolated
-from splitwood.comparison.rows import MethodRow, judge_balancer, judge_plan, shares_set
+from splitwood.comparison.rows import (
+    MethodRow,
+    drill_peaks,
+    judge_balancer,
+    judge_plan,
+    judge_steps,
+    shares_set,
+)
 from splitwood.errors import InputError, suggestion
 from splitwood.evaluate.congestion import congestion_probability
 from splitwood.evaluate.congestion.probability import congestion_on
 from splitwood.evaluate.congestion.sampling import Sample, sample_set
 from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
-from splitwood.model import Plan, Problem, Traffic
+from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.model import Floats, Plan, Problem, Traffic
 from splitwood.paths import select_paths
 from splitwood.problems import load_problem
+from splitwood.programs.oblivious.adversary import oblivious_ratio
 from splitwood.running.monitor import Monitor
+from splitwood.solving import solve_checked
 
 Note = Callable[[str], None]
 
@@ -37,7 +47,8 @@ class CompareOptions:
 
     A method solves with its own default paths unless the problem's were given, and with `own_set` with
     its own default traffic set, as ``solve`` would; it is still judged on the common ones. Each of
-    `method_options` goes to the methods that take it. `congestion` adds the probability of congestion.
+    `method_options` goes to the methods that take it. `congestion` adds the probability of congestion,
+    and `oblivious_ratio` that ratio for static routings.
     """
 
     methods: Sequence[str] | None = None
@@ -47,6 +58,7 @@ class CompareOptions:
     congestion: bool = False
     method_options: Mapping[str, Any] = field(default_factory=dict)
     replay: ReplayOptions = field(default_factory=ReplayOptions)
+    oblivious_ratio: bool = False
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.time_limit) and 0 <= self.time_limit <= 1e7):
@@ -96,11 +108,11 @@ def compare(
     problem: Problem,
     traffic: Traffic | Trace | None = None,
     options: CompareOptions | None = None,
-    plans: Mapping[str, Plan] | None = None,
+    plans: Mapping[str, Plan | Callable[[Floats], Floats]] | None = None,
     note: Note = lambda text: None,
     progress: Note = lambda text: None,
 ) -> Comparison:
-    """Solve `problem` with each method, and judge the results and the ready-made `plans`.
+    """Solve `problem` with each method, and judge the results and `plans`, which may be functions.
 
     Worst cases are taken on the problem's traffic set, and the optimum on its paths. `traffic` is what
     to replay, by default the problem's history. `progress` hears as each row is done.
@@ -118,13 +130,22 @@ def compare(
     replaying = max(time.process_time() - started, 0 if traffic is None else 1e-5 * traffic.rates.size)
     contest = _Contest(problem, traffic, sample, options)
     tasks: dict[str, Task] = {name: functools.partial(contest.run, name) for name in options.names}
-    tasks |= {name: functools.partial(contest.judge, name, plan) for name, plan in plans.items()}
-    rows = {}
+    names, rows = [*tasks, *plans], {}
+    for name, own in plans.items():
+        if name in tasks:
+            raise InputError(f"{name!r} is the name of a method; call your own row something else")
+        if isinstance(own, Plan):
+            tasks[name] = functools.partial(contest.judge_unproven, name, own)
+        else:
+            # Here rather than in a forked process, where a model's own threads would be missing.
+            rows[name] = judge_steps(name, own, problem, problem, traffic)
     allowance = 1.25 * options.time_limit + _GRACE_SECONDS + 3 * replaying
     for row in run_isolated(tasks, options.jobs or min(_cores(), 4), allowance):
         rows[row.method] = row
-        progress(f"compared {len(rows)} of {len(tasks)} methods, the last being {row.method}")
-    return Comparison(tuple(rows[name] for name in tasks), traffic)
+        progress(f"compared {len(rows)} of {len(names)} methods, the last being {row.method}")
+        for text in (text for text in row.notes if text.startswith("warning")):
+            note(f"{row.method}: {text}")
+    return Comparison(tuple(rows[name] for name in names), traffic)
 
 
 def _cores() -> int:
@@ -161,12 +182,19 @@ class _Contest:
         method = methods()[name]
         problem = self._problem_of(method)
         watch = _Stopwatch(self.options.time_limit)
-        plan = run_method(name, problem, watch, **self.options.options_of(method))
+        plan = solve_checked(problem, method, self.options.options_of(method), watch)
         seconds = watch.seconds
         return dataclasses.replace(self.judge(name, plan), seconds=seconds, notes=tuple(watch.notes))
 
+    def judge_unproven(self, name: str, plan: Plan) -> MethodRow:
+        notes: list[str] = []
+        return dataclasses.replace(self.judge(name, with_true_bounds(plan, notes.append)), notes=tuple(notes))
+
     def judge(self, name: str, plan: Plan) -> MethodRow:
         row = judge_plan(name, plan, self.problem, self.trace)
+        row = dataclasses.replace(row, drill=drill_peaks(plan, self.problem, self.options.replay))
+        if self.options.oblivious_ratio and plan.is_static:
+            row = dataclasses.replace(row, oblivious_ratio=oblivious_ratio(plan, within_range=False).ratio)
         if self.sample is None:
             return row
         if len(plan.pairs) <= _FEW_PAIRS and shares_set(plan, self.problem):

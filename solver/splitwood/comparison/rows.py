@@ -1,8 +1,8 @@
 """Judging one routing: its worst case on the common traffic set, and its replay on the common trace."""
 
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,15 @@ import numpy as np
 from splitwood.algorithms.method import Balancer
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion import Congestion
-from splitwood.evaluate.replay import Trace, replay_plan, replay_splits
+from splitwood.evaluate.drill import DrillOptions, drill
+from splitwood.evaluate.replay import ReplayOptions, Trace, replay_plan, replay_splits
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.model import Floats, Plan, Problem, Region, Tree
 from splitwood.programs.optimum import optimal_utilisation
 
+DRILL_STEPS = (3, 10)
+# The drill keeps to the pairs that load the ordinary split most, so that it takes seconds.
+_DRILLED_PAIRS = 600
 _REPLAY_FIGURES = ("mean", "p99", "max", "switches", "moved", "stretch", "max_utilisation", "overloaded")
 
 
@@ -24,7 +28,7 @@ class MethodRow:
 
     `bound` is the worst utilisation on the common set, and `stale_bound` the same before the method has
     reacted to the matrix. `entries` counts next hops stored in switches. `replay` holds the figures of
-    the replay.
+    the replay, and `drill` the peak utilisation of a surge by the number of polls that it takes.
     """
 
     method: str
@@ -37,14 +41,20 @@ class MethodRow:
     congestion: Congestion | None = None
     replay: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    live_bound: float | None = None
+    onset_bound: float | None = None
+    drill: Mapping[int, float] = field(default_factory=dict)
+    oblivious_ratio: float | None = None
 
     def to_json(self) -> dict[str, Any]:
-        names = ("bound", "stale_bound", "regions", "entries", "seconds", "reason", "notes")
+        names: tuple[str, ...] = ("bound", "stale_bound", "regions", "entries", "seconds", "reason", "notes")
+        names += ("live_bound", "onset_bound", "oblivious_ratio")
         return {
             "method": self.method,
             "ok": self.reason is None,
             **{name: self.replay.get(name) for name in _REPLAY_FIGURES},
             **{name: getattr(self, name) for name in names},
+            **{f"drill_{steps}": self.drill.get(steps) for steps in DRILL_STEPS},
             "congestion": self.congestion and self.congestion.probability,
             "congestion_interval": self.congestion and [self.congestion.low, self.congestion.high],
         }
@@ -53,30 +63,59 @@ class MethodRow:
 def judge_plan(name: str, plan: Plan, problem: Problem, trace: Trace | None) -> MethodRow:
     """The row of a plan for the pairs of `problem`, on whatever paths and set it was made for."""
     _require_same_demands(plan, problem)
-    bound: float | None = plan.bound
-    stale = plan.stale_bound
+    figures = {} if trace is None else replay_plan(plan, trace).summary()
+    row = MethodRow(name, regions=len(plan.regions), entries=forwarding_entries(plan), replay=figures)
     if not shares_set(plan, problem):
         bound, stale = _bounds_elsewhere(plan, problem)
-    figures = {} if trace is None else replay_plan(plan, trace).summary()
-    return MethodRow(name, None, bound, stale, len(plan.regions), forwarding_entries(plan), replay=figures)
+        return replace(row, bound=bound, stale_bound=stale)
+    return replace(
+        row,
+        bound=plan.bound,
+        stale_bound=plan.stale_bound,
+        live_bound=plan.live_bound,
+        onset_bound=plan.onset_bound,
+    )
+
+
+def drill_peaks(plan: Plan, problem: Problem, options: ReplayOptions) -> dict[int, float]:
+    """The drill's peak at each of `DRILL_STEPS`, on the surges of the problem's set if it has any."""
+    surge = problem.traffic_set.plain_surge
+    if not (surge and surge.budget and any(surge.size) and (plan.is_static or shares_set(plan, problem))):
+        return {}
+    settings = DrillOptions(DRILL_STEPS, options.estimator, pairs=_DRILLED_PAIRS, switching=options.switching)
+    result = drill(replace(plan, traffic_set=problem.traffic_set), settings)
+    return {steps: result.row(steps).peak for steps in DRILL_STEPS}
 
 
 def judge_balancer(balancer: Balancer, own: Problem, problem: Problem, trace: Trace | None) -> MethodRow:
-    """The row of a balancer that routes on the paths of `own`.
+    """The row of a balancer that routes on the paths of `own`."""
+    foreseen = _least_possible_bound(problem) if balancer.foresight and own is problem else None
+    if trace is None and foreseen is not None:
+        return MethodRow(balancer.name, bound=foreseen)
+    row = judge_steps(balancer.name, balancer.start(own), own, problem, trace, balancer.foresight)
+    return replace(row, bound=foreseen) if balancer.foresight else row
+
+
+def judge_steps(
+    name: str,
+    step: Callable[[Floats], Floats],
+    own: Problem,
+    problem: Problem,
+    trace: Trace | None,
+    foresight: bool = False,
+) -> MethodRow:
+    """The row of a function that gives a split for each interval.
 
     Without foresight it meets a surge with whatever split it has, so its bound is that of its last.
     """
-    foreseen = _least_possible_bound(problem) if balancer.foresight and own is problem else None
     if trace is None:
-        if foreseen is None:
-            raise InputError("needs traffic to follow; give --traffic")
-        return MethodRow(balancer.name, bound=foreseen)
-    step, seconds = balancer.start(own), 0.0
+        raise InputError("needs traffic to follow; give --traffic")
+    seconds = 0.0
     last, used = np.zeros((2, len(own.table.paths)))
 
     def splits() -> Iterator[Floats]:
         nonlocal seconds, last
-        for rates in trace.rates if balancer.foresight else trace.seen:
+        for rates in trace.rates if foresight else trace.seen:
             started = time.perf_counter()
             last = np.array(step(rates))
             seconds += time.perf_counter() - started
@@ -85,11 +124,10 @@ def judge_balancer(balancer: Balancer, own: Problem, problem: Problem, trace: Tr
 
     replay = replay_splits(own.table, trace, splits())
     stale = None
-    if not balancer.foresight:
+    if not foresight:
         stale = WorstLoad(problem.table, problem.traffic_set).of_split(own.table, last).utilisation
     entries = sum(len(own.table.paths[path]) for path in np.flatnonzero(used > 1e-9))
-    bound = foreseen if balancer.foresight else stale
-    return MethodRow(balancer.name, None, bound, stale, None, entries, seconds, replay=replay.summary())
+    return MethodRow(name, None, stale, stale, None, entries, seconds, replay=replay.summary())
 
 
 def shares_set(plan: Plan, problem: Problem) -> bool:
@@ -107,6 +145,8 @@ def forwarding_entries(plan: Plan) -> int:
         used |= region.split > 1e-9
         if region.affine:
             used |= region.affine.slopes.reshape(len(used), -1).any(axis=1) | (region.affine.offsets > 0)
+    for vertex in plan.blend.vertices if plan.blend else ():
+        used |= vertex.split(plan.ordinary_split) > 1e-9
     return sum(len(plan.table.paths[path]) for path in np.flatnonzero(used))
 
 
@@ -119,8 +159,8 @@ def _require_same_demands(plan: Plan, problem: Problem) -> None:
 
 
 def _bounds_elsewhere(plan: Plan, problem: Problem) -> tuple[float | None, float | None]:
-    """The bound and stale bound on the problem's set. Affine flows are only valid on their own."""
-    if plan.is_affine:
+    """The bound and stale bound on the problem's set. Affine flows and blends hold only on their own."""
+    if plan.is_affine or plan.blend:
         return None, None
     search = WorstLoad(problem.table, problem.traffic_set)
     stale = max(search.of_split(plan.table, region.split).utilisation for region in plan.regions)
@@ -144,7 +184,7 @@ def _least_possible_bound(problem: Problem) -> float | None:
 
 def static_twin(plan: Plan) -> Plan | None:
     """The plan that always uses the static split of `plan`."""
-    if plan.static is None or len(plan.regions) == 1:
+    if plan.static is None or plan.is_static:
         return None
     region = Region(plan.static.split, plan.static.bound)
     bound = region.bound

@@ -30,7 +30,18 @@ _COLUMNS = (
     Column("moved", "traffic that changes path each interval", lambda row: row.replay.get("moved"), ".1%"),
     Column("stretch", "mean path length over the shortest", lambda row: row.replay.get("stretch"), ".2f"),
     Column("bound", "worst utilisation on the traffic set", lambda row: row.bound, ".3f", True),
+    Column(
+        "live", "the same in the running network, within the plan's drift", lambda row: row.live_bound, ".3f"
+    ),
     Column("stale", "the same before the method has reacted", lambda row: row.stale_bound, ".3f"),
+    Column("drill 3", "peak utilisation of a surge that takes 3 polls", lambda row: row.drill.get(3), ".3f"),
+    Column("drill 10", "the same in 10 polls", lambda row: row.drill.get(10), ".3f"),
+    Column(
+        "oblivious",
+        "worst peak over the best routing's, for any matrix",
+        lambda row: row.oblivious_ratio,
+        ".3f",
+    ),
     Column(
         "congested",
         "share of the set that overloads a link",

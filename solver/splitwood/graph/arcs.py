@@ -70,10 +70,15 @@ class Graph:
         return source != target and bool(reached[components[index[source]], index[target]])
 
     def joined_pairs(self) -> Indices:
-        """Each (source, target) that has a path, one a row in node order; undirected pairs only once."""
+        """Each (source, target) that has a path, one a row in node order; undirected pairs only once.
+
+        Transit nodes send and receive nothing.
+        """
         components, reached = self._reach
         joined = reached[components]
         np.fill_diagonal(joined, False)
+        transit = [self.network.node_index[node] for node in self.network.transit]
+        joined[transit] = joined[:, transit] = False
         return np.argwhere(np.triu(joined) if self.network.undirected else joined)
 
     def named(self, ends: Indices) -> list[tuple[str, str]]:

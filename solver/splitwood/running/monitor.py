@@ -8,7 +8,16 @@ if TYPE_CHECKING:
 
 
 class Monitor:
-    """Hears from a running method, and can ask it to stop. This base is silent."""
+    """Hears from a running method, and can ask it to stop. This base is silent; override what you need.
+
+    >>> import splitwood
+    >>> class Bounds(Monitor):
+    ...     def progress(self, regions, bound, done=None):
+    ...         print(f"{bound:.3f} with {regions}")
+    >>> problem = splitwood.load_problem("two-users")
+    >>> plan = splitwood.solve(problem, regions=2, monitor=Bounds())  # doctest: +ELLIPSIS
+    1.333 with 1...
+    """
 
     def note(self, text: str) -> None:
         """Something that the user should read."""

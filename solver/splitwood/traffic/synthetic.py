@@ -76,11 +76,12 @@ def _check_ranges(**ranges: tuple[float, float, float]) -> None:
 
 
 def _all_pairs(network: Network, note: Callable[[str], None]) -> tuple[Pair, ...]:
-    count = len(network.nodes) * (len(network.nodes) - 1)
+    nodes = [node for node in network.nodes if node not in network.transit]
+    count = len(nodes) * (len(nodes) - 1)
     if count > MOST_PAIRS:
         raise InputError(f"there are {count:,} pairs; above {MOST_PAIRS:,}, choose some with --pairs")
     graph = Graph(network)
-    ends = [pair for pair in itertools.permutations(network.nodes, 2) if graph.joins(*pair)]
+    ends = [pair for pair in itertools.permutations(nodes, 2) if graph.joins(*pair)]
     if len(ends) < count:
         note(f"{count - len(ends):,} of {count:,} pairs have no path, and get no traffic")
     return select_paths(network, ends, "disjoint:2")

@@ -1,9 +1,10 @@
 """Two-phase routing for hose traffic (Kodialam, Lakshman, Orlin and Sengupta, 2009)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from splitwood.algorithms.method import Method, option
 from splitwood.errors import InputError
+from splitwood.formats.options import TrafficOptions
 
 LEAST_EPSILON = 0.005
 
@@ -25,6 +26,7 @@ class Options:
         None, "The linear program: over generated paths (default) or link flows.", choices=("path", "link")
     )
     epsilon: float | None = option(None, "Come within a factor 1 + EPSILON of the optimum.")
+    traffic_options: TrafficOptions = field(default_factory=TrafficOptions)
 
     def __post_init__(self) -> None:
         if self.epsilon is not None and not LEAST_EPSILON <= self.epsilon <= 1:

@@ -81,7 +81,9 @@ def maximise_throughput(
 
 def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
     if options.hose:
-        hose = read_hose(options.hose, problem.network, monitor.note).for_pairs(problem.table)
+        hose = read_hose(options.hose, problem.network, monitor.note, options.traffic_options).for_pairs(
+            problem.table
+        )
         monitor.note(f"the limits in {options.hose} take the place of any other traffic set")
     else:
         hose = Hose.around(problem, monitor.note)

@@ -37,13 +37,25 @@ class Congestion:
 def congestion_probability(plan: Plan, samples: int | None = None, seed: int = 0) -> Congestion:
     """The chance that a matrix drawn uniformly from the plan's traffic set overloads a link.
 
-    Exact in low dimension, unless a number of `samples` is asked for.
+    That is ``volume({d in set: peak utilisation of d > 1}) / volume(set)``, the main paper's eta.
+
+    Args:
+        plan: Any plan.
+        samples: Estimate it from so many matrices. By default it is exact where the pairs are few.
+        seed: The sampler's seed.
+
+    >>> import splitwood
+    >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
+    >>> round(congestion_probability(plan).probability, 3)
+    0.25
     """
     if samples is not None and samples < 1:
         raise InputError(f"the number of samples must be at least 1, not {samples}")
     lower, upper = enclosing_box(plan.table, plan.traffic_set)
     leaves = (len(plan.tree.nodes) + 1) // 2
-    if samples is None and leaves <= _EXACT_LEAVES.get(int((upper > lower).sum()), 0):
+    # Clamping the estimate bends the cells, so that they are no longer polytopes.
+    flat = plan.is_static or not plan.clamping_surge
+    if samples is None and flat and leaves <= _EXACT_LEAVES.get(int((upper > lower).sum()), 0):
         share = congested_share(plan)
         return Congestion(share, share, share, exact=True)
     return congestion_on(plan, sample_set(plan.table, plan.traffic_set, samples, seed))
@@ -56,8 +68,8 @@ def congestion_on(plan: Plan, sample: Sample) -> Congestion:
     peaks = np.zeros(len(rates))
     for index in np.unique(regions).tolist():
         region, inside = plan.regions[index], np.flatnonzero(regions == index)
-        if region.affine:
-            peaks[inside] = [table.utilisation(region.split_at(table, x), x).max() for x in rates[inside]]
+        if region.affine or plan.clamping_surge:
+            peaks[inside] = [table.utilisation(plan.split_at(x), x).max() for x in rates[inside]]
         else:
             peaks[inside] = table.utilisation(region.split, rates[inside]).max(axis=1)
     congested = peaks > OVERLOAD

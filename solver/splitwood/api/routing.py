@@ -1,0 +1,142 @@
+"""Bringing ratios in as a plan, and getting a plan's ratios out."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from splitwood.errors import InputError
+from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region, Tree
+from splitwood.model.display import Summarised
+from splitwood.model.plan import split_faults
+from splitwood.problems.values import Ends, ends_of, require, split_of, traffic_of
+from splitwood.programs.ordinary import safest_split
+from splitwood.switching.failover import Failover, arcs_named
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Routing(Summarised):
+    """What a plan does with one matrix.
+
+    `ratios` has one value for each of a pair's `paths`, which are lists of nodes. A pair that a failure has
+    cut off has only zeros. `utilisation` has one value for each of the network's arcs.
+    """
+
+    region: int
+    ratios: Mapping[Ends, tuple[float, ...]]
+    utilisation: Floats
+    paths: Mapping[Ends, tuple[tuple[str, ...], ...]]
+
+    @property
+    def peak(self) -> float:
+        return float(self.utilisation.max())
+
+    def _facts(self) -> dict[str, object]:
+        return {"region": self.region, "peak": self.peak, "pairs": len(self.ratios)}
+
+
+def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
+    """The ratios that `plan` prescribes for one matrix, and the link utilisations that they give.
+
+    Args:
+        plan: Any plan.
+        rates: In bit/s: a dict by pair, one rate a pair in the plan's order, or a nodes-by-nodes array.
+        down: Failed links, nodes or shared-risk groups, as ``"A<->B"``, ``("A", "B")`` or a name. The answer
+            is what the controller installs then. Backup and repair paths follow a pair's own.
+
+    >>> import splitwood
+    >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
+    >>> round(route(plan, {"3->4": 15e6}).peak, 3)
+    1.0
+    >>> route(plan, {"3->4": 5e6}, down="3->4").ratios["3", "4"]
+    (0.0, 1.0)
+    """
+    require(plan, Plan, "route takes a Plan")
+    vector = _one_matrix(plan, rates)
+    split = plan.split_at(vector)
+    for fault in split_faults(plan.table, split):
+        raise InputError(fault)
+    require(down, Iterable | None, "down takes names of links or nodes")
+    if not (names := _names(plan, down)):
+        by_pair = zip(plan.pairs, plan.table.by_pair(split), strict=True)
+        shares = [dict(zip(pair.paths, part.tolist(), strict=True)) for pair, part in by_pair]
+        utilisation = plan.table.utilisation(split, vector)
+    else:
+        after = Failover(plan).reroute(split, arcs_named(plan, names))
+        shares = [dict.fromkeys(pair.paths, 0.0) | after.ratios(k) for k, pair in enumerate(plan.pairs)]
+        utilisation = after.utilisation(vector)
+    arcs, ratios, paths = plan.network.arcs, {}, {}
+    for pair, own in zip(plan.pairs, shares, strict=True):
+        ratios[ends_of(pair)] = tuple(own.values())
+        paths[ends_of(pair)] = tuple((pair.source, *(arcs[arc].target for arc in path)) for path in own)
+    return Routing(plan.region_of(vector), ratios, utilisation, paths)
+
+
+def plan_from_ratios(
+    problem: Problem, ratios: Any, *, tree: Tree | None = None, buckets: int = DEFAULT_BUCKETS
+) -> Plan:
+    """A plan with your own split ratios, and proven bounds for them.
+
+    The bound is ``max over d in the traffic set, over links l, of load_l(ratios, d) / capacity_l``. It takes
+    one linear program a link and leaf, solved by the same code as `verify`.
+
+    Args:
+        problem: From `load_problem`. It fixes the order of pairs and paths.
+        ratios: One ratio a path, in a flat array, in one row a pair, or in a dict by pair. A pair's ratios
+            sum to 1. With a `tree`, a list of these, one for each region.
+        tree: Chooses the region from the rates.
+        buckets: The buckets of a switch's group, for the installed bound.
+
+    >>> import splitwood
+    >>> problem = splitwood.load_problem("two-users")
+    >>> plan_from_ratios(problem, {"3->4": [0.5, 0.5]}).bound
+    1.5
+    >>> tree = splitwood.Tree([splitwood.Cut([0], 10e6, low=1, high=2), splitwood.Leaf(0), splitwood.Leaf(1)])
+    >>> round(plan_from_ratios(problem, [[1, 0, 1], [0.5, 0.5, 1]], tree=tree).bound, 3)
+    1.5
+    """
+    require(problem, Problem, "plan_from_ratios takes a Problem from splitwood.load_problem(network, ...)")
+    require(tree, Tree | None, "tree must be a splitwood.Tree")
+    require(buckets, int, "buckets must be a whole number")
+    static = None
+    if tree is not None:
+        if isinstance(ratios, Mapping) or not isinstance(ratios, Iterable):
+            raise InputError("with a tree, ratios is a list with one entry a region")
+        static = safest_split(problem.table, problem.traffic_set)
+    splits = [split_of(problem.table, given) for given in ([ratios] if tree is None else ratios)]
+    unproven = Plan(
+        problem.network,
+        problem.pairs,
+        problem.traffic_set,
+        tree or Tree(),
+        tuple(Region(split, math.inf) for split in splits),
+        math.inf,
+        method="given",
+        buckets=buckets,
+        static=static,
+        warnings=problem.warnings,
+    )
+    return with_true_bounds(unproven)
+
+
+def _one_matrix(plan: Plan, rates: Any) -> Floats:
+    ends = [*map(ends_of, plan.pairs)]
+    if isinstance(rates, Mapping):
+        for source, target in sorted({*map(ends_of, rates)} - set(ends)):
+            raise InputError(f"the plan has no pair {source}->{target}")
+        rates = rates or {ends[0]: 0.0}
+    matrices = traffic_of(plan.network, rates, ends).for_pairs(plan.pairs)
+    if len(matrices) != 1:
+        raise InputError(f"route takes one matrix, not {len(matrices):,}; replay takes many")
+    return matrices.ravel()
+
+
+def _names(plan: Plan, down: Any) -> list[str]:
+    """Two node names in a tuple are a link; anything else lists failures."""
+    is_link = isinstance(down, tuple) and len(down) == 2 and all(str(n) in plan.network.nodes for n in down)
+    listed = [down] if isinstance(down, str) or is_link else down or ()
+    return [
+        "<->".join(map(str, name)) if isinstance(name, Sequence) and not isinstance(name, str) else str(name)
+        for name in listed
+    ]

@@ -1,0 +1,141 @@
+"""Which pairs a problem routes, on which paths, and within which limits of their own."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from splitwood import formats
+from splitwood.errors import InputError
+from splitwood.formats.pair_limits import read_pair_limits
+from splitwood.graph.arcs import Graph
+from splitwood.model import Indices, Network, Pair, Traffic
+from splitwood.paths import bimodal, is_rule
+from splitwood.problems.values import Ends, File, Note, ends_of, require
+
+
+@dataclass(frozen=True)
+class PairChoice:
+    """`wanted` is what ``--pairs`` says: a file, a rule, a list, or None."""
+
+    network: Network
+    wanted: Any
+    seed: int
+    file_options: formats.NetworkOptions
+    note: Note
+
+    def ends(self) -> list[Ends]:
+        """The pairs that were asked for."""
+        wanted, network = self.wanted, self.network
+        if self._is_file:
+            return formats.read_pairs(wanted, network, self.file_options)
+        if not isinstance(wanted, str):
+            require(wanted, Iterable, "pairs takes a rule, a file, or a list of pairs")
+            return [ends_of(pair) for pair in wanted]
+        if wanted == "all":
+            return self._connected(_every_pair(network))
+        if wanted.startswith("random:"):
+            graph = Graph(network)
+            joined = graph.joined_pairs()
+            return graph.named(joined[self._sample(len(joined))])
+        if wanted.startswith("bimodal:"):
+            return bimodal.choose(network, _count(wanted), self.seed)
+        raise InputError(f"--pairs must be a file, all, random:K or bimodal:K, not {wanted!r}")
+
+    def default_ends(self, traffic: Traffic | None, most: int) -> list[Ends]:
+        """The pairs of the traffic, or else all, unless they are more than `most`."""
+        ends = self._connected(_every_pair(self.network) if traffic is None else traffic.pairs)
+        if len(ends) > most:
+            raise InputError(
+                f"there are {len(ends):,} pairs, and above {most:,} this method is slow: choose some with "
+                "--pairs random:K or --pairs FILE, or insist with --pairs all",
+                place="pairs",
+            )
+        return ends
+
+    def among(self, listed: tuple[Pair, ...], file: File | None) -> tuple[Pair, ...]:
+        """Those of the `listed` pairs that were asked for."""
+        if self.wanted is None:
+            return listed
+        if isinstance(self.wanted, str) and self.wanted.startswith("random:"):
+            return tuple(listed[index] for index in self._sample(len(listed)))
+        by_ends, wanted = {ends_of(pair): pair for pair in listed}, self.ends()
+        for source, target in wanted:
+            if (source, target) not in by_ends:
+                cause = "the file lists no path for it" if file else "no path is given for it"
+                raise InputError(cause, file, f"pair {source}->{target}")
+        return tuple(by_ends[ends] for ends in wanted)
+
+    def limits(self, pairs: Sequence[Pair]) -> dict[str, tuple[float | None, ...]]:
+        """The limits in the columns of a pairs file, with one value for each of `pairs`."""
+        columns = read_pair_limits(self.wanted, self.network, self.file_options) if self._is_file else {}
+        return {name: tuple(values.get(ends_of(pair)) for pair in pairs) for name, values in columns.items()}
+
+    @property
+    def _is_file(self) -> bool:
+        if isinstance(self.wanted, str):
+            return self.wanted != "all" and (not is_rule(self.wanted) or Path(self.wanted).exists())
+        return isinstance(self.wanted, os.PathLike)
+
+    def _connected(self, ends: Sequence[Ends]) -> list[Ends]:
+        graph = Graph(self.network)
+        kept: list[Ends] = []
+        lost: list[Ends] = []
+        for source, target in ends:
+            self.network.require_node(source, f"pair {source}->{target}")
+            self.network.require_node(target, f"pair {source}->{target}")
+            (kept if graph.joins(source, target) else lost).append((source, target))
+        if not kept:
+            raise InputError("no two nodes are joined by a path", place="pairs")
+        if lost:
+            self.note(
+                f"left out {len(lost):,} of {len(ends):,} pairs because they have no path: {_examples(lost)}"
+            )
+        return kept
+
+    def _sample(self, available: int) -> Indices:
+        if (count := _count(self.wanted)) > available:
+            raise InputError(
+                f"--pairs random:{count} asks for more than the {available:,} pairs that have a path"
+            )
+        return np.sort(np.random.default_rng(self.seed).choice(available, count, False))
+
+
+def note_unrouted(pairs: Sequence[Pair], traffic: Traffic, note: Note) -> None:
+    routed, measured = {(pair.source, pair.target) for pair in pairs}, set(traffic.pairs)
+    if not routed & measured:
+        raise InputError("the traffic has none of the chosen pairs")
+    totals = traffic.rates.sum(axis=0)
+    left = [index for index, ends in enumerate(traffic.pairs) if ends not in routed and totals[index]]
+    if left:
+        share = totals[left].sum() / totals.sum()
+        names = _examples([traffic.pairs[index] for index in left])
+        note(
+            f"{share:.1%} of the measured traffic belongs to {len(left):,} pairs that are not routed: {names}"
+        )
+    if silent := sorted(routed - measured):
+        note(f"{len(silent):,} routed pairs are not in the traffic, and count as idle: {_examples(silent)}")
+
+
+def _every_pair(network: Network) -> list[Ends]:
+    choose = itertools.combinations if network.undirected else itertools.permutations
+    ends = [node for node in network.nodes if node not in network.transit]
+    return [(source, target) for source, target in choose(ends, 2)]
+
+
+def _count(rule: str) -> int:
+    name, _, count = rule.partition(":")
+    if not re.fullmatch(r"[0-9]{1,9}", count) or not int(count):
+        raise InputError(f"--pairs {rule} needs a count of 1 or more, as in {name}:10")
+    return int(count)
+
+
+def _examples(ends: Sequence[Ends]) -> str:
+    return ", ".join(f"{source}->{target}" for source, target in ends[:3]) + (
+        ", ..." if len(ends) > 3 else ""
+    )

@@ -1,0 +1,140 @@
+"""From a problem to a finished plan: the method, a check of a plug-in's claims, and the backups."""
+
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from splitwood.algorithms.method import Method
+from splitwood.algorithms.registry import find_method, make_options, run_method
+from splitwood.errors import InputError, SolverError
+from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.formats import NetworkOptions
+from splitwood.formats.risk_groups import read_groups
+from splitwood.lp import StoppedError, stop_when
+from splitwood.model import Plan, Problem
+from splitwood.model.buckets import bucket_warning
+from splitwood.model.failures import Failure, find_failure
+from splitwood.planfile import load_plan
+from splitwood.problems.values import File, require
+from splitwood.protection import LEVELS
+from splitwood.protection import protect as add_backups
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
+
+# With measured traffic, these methods' plans survive any one link's failure unless told otherwise.
+PROTECTED_BY_DEFAULT = ("hybrid", "oblivious", "blend")
+# The share of a time limit that is kept for the backups.
+_PROTECTION_SHARE = 0.15
+_FINISHING_SECONDS = 1.0
+
+
+def solve(
+    problem: Problem,
+    method: str | None = None,
+    *,
+    monitor: Monitor | None = None,
+    protect: str | None = None,
+    groups: File | Mapping[str, Sequence[str]] | None = None,
+    **options: Any,
+) -> Plan:
+    """A plan for `problem`, as ``splitwood solve`` makes it.
+
+    The default method cuts the traffic set into regions R and gives each the split f that minimises
+    ``max over d in R, over links l, of load_l(f, d) / capacity_l``. The plan's bound is the largest of these.
+
+    Args:
+        problem: From `load_problem`.
+        method: A name from ``splitwood solve --help``. The default is ``"hybrid"``, unless the problem was
+            loaded with another method's margin.
+        monitor: Hears notes and progress, and can stop the work early.
+        protect: The failures to store backups for: ``"none"``, ``"links"`` or ``"nodes"``.
+        groups: Shared-risk groups to protect against too: a file, or a dict such as ``{"duct": ["A<->B"]}``.
+        **options: The method's flags with underscores, as in ``regions=64`` or ``time_limit=10``.
+
+    >>> import splitwood
+    >>> plan = solve(splitwood.load_problem("two-users"), regions=2)
+    >>> round(plan.static.bound, 3), round(plan.bound, 3)
+    (1.333, 1.172)
+    """
+    require(problem, Problem, "solve takes a Problem from splitwood.load_problem(network, ...)")
+    require(monitor, Monitor | None, "monitor must be a splitwood.Monitor")
+    chosen = find_method(method or (problem.method if "margin" in problem.method_options else "hybrid"))
+    return solve_protected(
+        problem, chosen, options, protect, groups_of(problem, groups), monitor or Monitor()
+    )
+
+
+def solve_protected(
+    problem: Problem,
+    method: Method,
+    options: Mapping[str, Any],
+    level: str | None,
+    groups: Sequence[Failure],
+    monitor: Monitor,
+) -> Plan:
+    """`solve` on checked arguments. The option ``time_limit`` covers the method and the backups together."""
+    make_options(method, options)
+    if options.get("resume") and (earlier := load_plan(options["resume"]).protection):
+        level, groups = level or earlier.level, groups or earlier.groups
+    if level is None:
+        level = "links" if problem.history is not None and method.name in PROTECTED_BY_DEFAULT else "none"
+    if level not in LEVELS:
+        raise InputError(f"--protect must be one of {', '.join(LEVELS)}, not {level!r}")
+    protected, deadline = level != "none" or bool(groups), Deadline(options.get("time_limit"), monitor)
+    if protected and options.get("time_limit"):
+        options = {**options, "time_limit": options["time_limit"] * (1 - _PROTECTION_SHARE)}
+    plan = solve_checked(problem, method, options, monitor)
+    if warning := bucket_warning(plan.buckets):
+        monitor.note(warning)
+    if not protected:
+        return plan
+    monitor.offer(lambda: plan)
+    workers = {name: options[name] for name in ("jobs", "cluster") if options.get(name)}
+    return add_backups(plan, level, groups, monitor=monitor, deadline=deadline, **workers)
+
+
+def solve_checked(problem: Problem, method: Method, options: Mapping[str, Any], monitor: Monitor) -> Plan:
+    """The method's own plan. Only Splitwood's methods are trusted to state their bounds."""
+    inherited = {name: value for name, value in problem.method_options.items() if name in method.option_names}
+    if "margin" in problem.method_options.keys() - inherited.keys():
+        monitor.note(f"the margin is an option of {problem.method}, and {method.name} does not use it")
+    monitor.step(f"solving with {method.name}")
+    try:
+        with stop_when(_some_time_after(monitor.should_stop)):
+            plan = run_method(method.name, problem, monitor, **(inherited | dict(options)))
+    except StoppedError:
+        raise SolverError(f"stopped before the method {method.name} had a plan") from None
+    if ignored := sorted(problem.pair_limits.keys() - plan.pair_limits.keys()):
+        monitor.note(f"the method {method.name} does not keep the pairs' own {' or '.join(ignored)}")
+    if not method.solver.startswith("splitwood."):
+        monitor.step("checking the method's bounds")
+        plan = with_true_bounds(plan, monitor.note)
+    return plan
+
+
+def _some_time_after(asked: Callable[[], bool]) -> Callable[[], bool]:
+    """A test that turns true a moment after `asked` does, which lets a method finish the plan that it has."""
+    first: list[float] = []
+
+    def overdue() -> bool:
+        if not first and asked():
+            first.append(time.monotonic())
+        return bool(first) and time.monotonic() > first[0] + _FINISHING_SECONDS
+
+    return overdue
+
+
+def groups_of(problem: Problem | Plan, groups: Any, options: NetworkOptions | None = None) -> list[Failure]:
+    """Shared-risk groups from a file, or from a dict of the names of links and nodes."""
+    if isinstance(groups, str | os.PathLike):
+        return read_groups(groups, problem.network, options or NetworkOptions())
+    require(groups, Mapping | None, "groups takes a file, or a dict of lists of links")
+    found = []
+    for name, members in (groups or {}).items():
+        require(members, list | tuple | set, f"group {name} takes a list of links")
+        names = (member if isinstance(member, str) else "<->".join(map(str, member)) for member in members)
+        parts = [find_failure(problem.network, member) for member in names]
+        arcs, nodes = (frozenset().union(*(getattr(p, key) for p in parts)) for key in ("arcs", "nodes"))
+        found.append(Failure("group", str(name), arcs, nodes))
+    return found

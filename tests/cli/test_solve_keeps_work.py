@@ -1,0 +1,75 @@
+"""`solve` neither loses nor hides work: its inputs, its time limit, signals and a failing disk."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import splitwood
+from splitwood.cli import saving
+from splitwood.errors import InputError
+from tests.examples import two_users_plan
+from tests.released.test_released import STORED
+
+
+@pytest.mark.parametrize("victim", ["network.csv", "days/traffic.csv", "link.csv"])
+@pytest.mark.parametrize("traffic", ["days", "days/traffic.csv"])
+def test_no_input_is_overwritten(cli, tmp_path, victim, traffic):
+    (tmp_path / "days").mkdir()
+    shutil.copy(STORED / "network.csv", tmp_path)
+    shutil.copy(STORED / "traffic.csv", tmp_path / "days")
+    (tmp_path / "link.csv").symlink_to(tmp_path / "days/traffic.csv")
+    before = (tmp_path / victim).read_text()
+    outcome = cli("solve", tmp_path / "network.csv", "--traffic", tmp_path / traffic, "-o", tmp_path / victim)
+    outcome.assert_refused("would be overwritten")
+    assert (tmp_path / victim).read_text() == before
+
+
+def test_a_plan_that_cannot_be_written_is_saved_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="the plan was saved as") as refusal:
+        saving.PlanKeeper("/dev/full").save(two_users_plan())
+    (rescued,) = tmp_path.glob("*.json")
+    assert str(rescued) in str(refusal.value)
+    assert splitwood.load_plan(rescued).bound == 1.5
+
+
+@pytest.mark.slow
+def test_a_set_that_is_not_ready_in_time_fails_and_names_the_step(cli, monkeypatch):
+    def endless(*arguments):
+        while True:
+            time.sleep(0.01)
+
+    monkeypatch.setattr("splitwood.problems.load.select_paths", endless)
+    outcome = cli("solve", "two-users", "--time-limit", 1)
+    outcome.assert_refused("--time-limit ran out while choosing the paths")
+    assert "choosing the paths after" in outcome.err
+
+
+def test_the_time_printed_includes_reading_the_input(cli, monkeypatch):
+    select = splitwood.problems.load.select_paths
+    monkeypatch.setattr(
+        "splitwood.problems.load.select_paths", lambda *given: time.sleep(0.3) or select(*given)
+    )
+    assert cli("solve", "two-users", "--regions", 1, "--json").json["seconds"] >= 0.3
+
+
+@pytest.mark.live
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_a_signal_leaves_the_best_plan_so_far(name, tmp_path):
+    plan = tmp_path / "plan.json"
+    words = f"-m splitwood solve abilene --pairs random:30 --time-limit 200 --json -o {plan}".split()
+    with subprocess.Popen(
+        [sys.executable, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        assert any(line.startswith("bound") for line in run.stderr)
+        while name == "SIGKILL" and not plan.exists() and run.poll() is None:
+            time.sleep(0.1)
+        run.send_signal(getattr(signal, name))
+        out, _ = run.communicate(timeout=60)
+    assert splitwood.verify(splitwood.load_plan(plan)).ok
+    assert run.returncode == -9 if name == "SIGKILL" else json.loads(out)["seconds"] < 100
