@@ -3,13 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 SET_UP = $(PYTHON) scripts/set_up.py
 PYTEST = $(VENV)/bin/python -m pytest
+IN_PARALLEL = -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: help install demo test
+.PHONY: help install demo lint check test
 
 help:
 	@echo "make install   install Splitwood and its development tools into $(VENV)"
 	@echo "make demo      install what is missing, then run the default scenario"
-	@echo "make test      install what is missing, then run the tests"
+	@echo "make check     run the linters and the quick tests, between commits"
+	@echo "make test      install what is missing, then run all tests"
 
 install: $(VENV)/.installed
 
@@ -21,8 +23,17 @@ demo: install
 	@$(SET_UP) mininet
 	@$(VENV)/bin/splitwood demo $(ARGS)
 
+lint: install
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+check: lint
+	$(PYTEST) $(IN_PARALLEL) -q -m "not (slow or browser or live or dataplane)" $(ARGS)
+
 # Tests that run against the clock get the machine to themselves.
 test: install
 	@$(SET_UP) mininet test-tools
-	$(PYTEST) -n auto --maxprocesses 8 -m "not live and not dataplane" $(ARGS)
+	$(PYTEST) $(IN_PARALLEL) -m "not live and not dataplane" $(ARGS)
 	$(PYTEST) -m "live or dataplane" $(ARGS)

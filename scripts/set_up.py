@@ -22,7 +22,16 @@ MININET = {
     "iperf3": "iperf3",
     "ping": "iputils-ping",
 }
-TEST_TOOLS = {"git": "git", "openssl": "openssl", "chromium": "chromium"}
+TEST_TOOLS = {
+    "git": "git",
+    "openssl": "openssl",
+    "chromium": "chromium",
+    "etcd": "etcd-server",
+    "promtool": "prometheus",
+    "systemd-analyze": "systemd",
+    "pmacctd": "pmacct",
+    "nfdump": "nfdump",
+}
 SEARCH_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
 
 

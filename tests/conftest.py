@@ -16,6 +16,16 @@ settings.load_profile("seeded")
 SHARED = Path(os.environ.get("SPLITWOOD_SHARED", Path(__file__).parents[2] / "shared"))
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """CI installs every tool, so only the absence of the shared folder may skip a test there."""
+    report = yield
+    excused = "shared" in item.fixturenames and not (SHARED / "cases").is_dir()
+    if report.skipped and os.environ.get("CI") and not excused:
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public data and reference cases, which is not part of the repository."""
