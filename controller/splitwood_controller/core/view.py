@@ -18,6 +18,10 @@ _NOT_STEERING = {
     State.STANDBY: "this controller is a standby: only the leader can tell",
     State.DEPOSED: "another controller has taken the switches over",
 }
+_NOT_PROVEN = {
+    "pending": "the plan is still being verified",
+    "refuted": "the plan has failed its verification",
+}
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
@@ -79,8 +83,8 @@ def _guarantee(engine: Engine) -> Guarantee:
     ]
     if engine.lifecycle.state in _NOT_STEERING:
         doubts.append(_NOT_STEERING[engine.lifecycle.state])
-    if engine.plans.current.verification == "refuted":
-        doubts.append("the plan has failed its verification")
+    if engine.plans.current.verification in _NOT_PROVEN:
+        doubts.append(_NOT_PROVEN[engine.plans.current.verification])
     return with_doubts(engine.deployment.guarantee, *doubts)
 
 

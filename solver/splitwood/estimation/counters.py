@@ -1,5 +1,6 @@
 """What a network's counters read, as a linear function of its traffic."""
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -87,7 +88,8 @@ class CounterModel:
         self.has_own_port = np.array([ends in own_ports for ends in self.ends]) & self.planned
         self.capacities = np.full(len(links), np.inf)
         self.capacities[list(link_of_arc)] = network.capacities
-        self._paths = [[link_of_arc[arc] for arc in path] for path in table.paths]
+        arcs, self._path_lengths = _joined(table.paths)
+        self._path_links = np.array(link_of_arc, dtype=np.intp)[arcs]
         self._column_of_route = np.concatenate([table.pair_of_path, np.arange(len(self.ends))])
         self._single = NO_SINGLE_ROUTES
         self._lay_out()
@@ -131,12 +133,12 @@ class CounterModel:
         )
 
     def _lay_out(self) -> None:
-        routes = [*self._paths, *(self._single.get(ends, ()) for ends in self.ends)]
-        lengths = [len(route) for route in routes]
-        self._links = np.array([link for route in routes for link in route], dtype=np.intp)
-        self._route_of_hop = np.repeat(np.arange(len(routes)), lengths)
-        self._bounds = np.cumsum([0, *lengths])
-        self._lossless = self._assemble(np.ones(len(self._links)), np.ones(len(routes)))
+        links, lengths = _joined([self._single.get(ends, ()) for ends in self.ends])
+        lengths = np.concatenate([self._path_lengths, lengths])
+        self._links = np.concatenate([self._path_links, links])
+        self._route_of_hop = np.repeat(np.arange(len(lengths)), lengths)
+        self._bounds = np.concatenate([[0], np.cumsum(lengths)])
+        self._lossless = self._assemble(np.ones(len(self._links)), np.ones(len(lengths)))
 
     def _assemble(self, on_links: Floats, delivered: Floats) -> Footprints:
         columns, links, nodes = self._column_of_route, len(self.capacities), self.node_count
@@ -148,6 +150,11 @@ class CounterModel:
             np.concatenate([self._route_of_hop, every, every]),
             np.concatenate([on_links, ~self.has_own_port[columns], delivered]),
         )
+
+
+def _joined(routes: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
+    """All the hops of `routes` in one array, and the length of each route."""
+    return np.fromiter(itertools.chain.from_iterable(routes), np.intp), np.fromiter(map(len, routes), np.intp)
 
 
 def _dense(values: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Floats:

@@ -5,8 +5,8 @@ import numpy as np
 from splitwood.estimation.counters import CounterModel, Footprints, Matrix, Readings
 from splitwood.model import Floats, Traffic
 
-# A pair stands out at this many times the mean rate.
-_PAIR_STANDS_OUT = 4.0
+# A pair stands out if it is this share of all that its source sends, and of all that its target receives.
+_PAIR_STANDS_OUT = 0.4
 # Scaling to the sources' and the targets' totals in turn fits both closely after this many rounds.
 _SCALING_ROUNDS = 3
 # Counters are good to about a hundredth: of the mean one where nothing is expected, and of the largest.
@@ -26,15 +26,15 @@ class Gravity:
     def first(self, readings: Readings, matrix: Matrix, footprints: Footprints) -> Floats:
         """A matrix from one poll alone, which may have been taken in the middle of a surge.
 
-        It lies between the plain gravity model and the one in which the largest pair takes all that its two
-        ends allow. The links decide where, whichever of that pair's paths its flows take.
+        It lies between the plain gravity model and the one in which the most unusual pair takes all that
+        its two ends allow. The links decide where, whichever of that pair's paths its flows take.
         """
         model = self._model
         own = np.nan_to_num(model.padded(readings.own, 0.0))
         shape, entering = self._shape * ~model.has_own_port, np.nan_to_num(readings.entering)
         leaving = np.maximum(readings.leaving - self._totals(own)[1], 0.0)
         plain = self._scaled(shape, entering, leaving)
-        pair = int(plain.argmax())
+        pair = int(np.argmax(plain - shape * np.median(plain / np.where(shape > 0, shape, np.inf))))
         alone = np.zeros(len(plain))
         alone[pair] = np.fmin(entering[model.sources[pair]], leaving[model.targets[pair]]) * (shape[pair] > 0)
         sent, received = self._totals(alone)
@@ -47,7 +47,8 @@ class Gravity:
     def smoothed(self, rates: Floats) -> Floats:
         """The matrix with the same totals at each node as `rates`. Pairs that stand out keep their rates."""
         model = self._model
-        large = _PAIR_STANDS_OUT * np.maximum(self._shape, 1.0) * rates[model.planned].mean()
+        sent, received = self._totals(rates)
+        large = _PAIR_STANDS_OUT * np.maximum(sent[model.sources], received[model.targets])
         kept = model.has_own_port | (rates > large)
         smoothed = self._scaled(self._shape * ~kept, *self._totals(rates * ~kept))
         return np.where(kept, rates, smoothed)

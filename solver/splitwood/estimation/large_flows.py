@@ -12,8 +12,8 @@ from splitwood.model import Floats, Indices, PathTable
 
 # Only this many pairs get the extra unknowns: those that are largest, have changed most, or have strayed.
 MOST_PAIRS = 32
-# The standard deviation of a path's traffic, as a share of its pair's: that of about 25 equal flows.
-USUAL_STRAYING = 0.1
+# The standard deviation of a path's traffic, as a share of its pair's: that of about 40 equal flows.
+USUAL_STRAYING = 0.08
 
 
 class LargeFlows:
@@ -23,6 +23,10 @@ class LargeFlows:
         self._table = table
         self.strayed = np.zeros(len(table.paths))
         self._split: Floats | None = None
+
+    def fade(self, share: float) -> None:
+        """Forget this share of what was learned, as flows come and go."""
+        self.strayed = self.strayed * (1 - share)
 
     def forget(self) -> None:
         self.strayed, self._split = np.zeros(len(self.strayed)), None

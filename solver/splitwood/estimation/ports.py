@@ -86,7 +86,9 @@ class PortEstimator(Estimator):
         if last is None or 2 * last.sum() < _AFRESH * counted:
             self._large_flows.forget()
             return self._gravity.first(readings, matrix, footprints)
-        return last + min(_MOST_ANCHORING, float(changed / counted)) * (self._gravity.smoothed(last) - last)
+        anchoring = min(_MOST_ANCHORING, float(changed / counted))
+        self._large_flows.fade(anchoring / _MOST_ANCHORING)
+        return last + anchoring * (self._gravity.smoothed(last) - last)
 
     def _prior(self, readings: Readings, expected: Floats) -> tuple[Floats, Floats]:
         """Each column's prior rate and its standard deviation, given what the last poll leads to expect."""

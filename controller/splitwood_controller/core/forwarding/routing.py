@@ -24,8 +24,8 @@ class Routing:
         self.binding, self.failover = binding, Failover(binding.plan)
         self.table = table = self.failover.table
         self._lane_of_arc: list[int] = binding.lane_of_arc.tolist()
-        self.routes = tuple(map(self._route, table.paths))
-        self.spans = [range(*table.span(k).indices(len(self.routes))) for k in range(len(table.pairs))]
+        self.routes = tuple(map(self._route, table.paths)) if binding.plan.protection else binding.routes
+        self.spans = list(map(range, table.starts.tolist(), (table.starts + table.counts).tolist()))
         self.down: frozenset[int] = frozenset()
         self.drained: frozenset[int] = frozenset()
         self.rerouting = Rerouting(table, np.zeros(len(self.routes)))
@@ -89,4 +89,4 @@ class Routing:
                 self.cut_off.append(ends)
 
     def _route(self, path: Path) -> Route:
-        return tuple(self._lane_of_arc[arc] for arc in path)
+        return tuple(map(self._lane_of_arc.__getitem__, path))
