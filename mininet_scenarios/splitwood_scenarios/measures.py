@@ -27,6 +27,7 @@ class Frame(NamedTuple):
     """The counters at one moment, with the routing that the controller then reported.
 
     `region` is None for the static split. `settled` says that the controller had its switches in step.
+    `down` holds the arcs that are cut, or that the controller still avoids.
     """
 
     sample: Sample
@@ -71,7 +72,8 @@ class Figures:
     """`peaks[i]` is the busiest link's utilisation in the window that ends at `times[i]`.
 
     `link_peaks`, `link_means` and `link_windows`, in seconds, have one value an arc. `had_cut` says of
-    each window whether a link was cut in it. `computed_peak` and `drift` are the highest of the offers.
+    each window whether a link was cut in it. `computed_peak` and `drift` are the highest of the
+    offers with no link cut.
     Errors are in units of 1, and None where too little was seen.
     """
 
@@ -151,13 +153,18 @@ def measure(plan: Plan, wiring: Wiring, recording: Recording) -> Figures:
     totals = (getattr(last, name) - getattr(first, name) for name in ("sent", "received", "shed", "skipped"))
     sent, received, shed, skipped = (round(float(total.sum())) for total in totals)
     times = np.array([end.time for _, end in spans])
-    since_cut = times[:, None] - [frame.sample.time for frame in frames if frame.down]
+    cut_times = np.array([frame.sample.time for frame in frames if frame.down])
+
+    def near_a_cut(time: float) -> bool:
+        since = time - cut_times
+        return bool(((since > -WINDOW_SECONDS / 2) & (since < lengths.max() + WINDOW_SECONDS / 2)).any())
+
     # Traffic starts with a step from nothing, which is no part of the scenario.
-    offers = [offer for offer in recording.offers if offer.time >= WINDOW_SECONDS]
+    offers = [o for o in recording.offers if o.time >= WINDOW_SECONDS and not near_a_cut(first.time + o.time)]
     return Figures(
         times=times - first.time,
         peaks=loads.max(axis=1),
-        had_cut=((since_cut >= 0) & (since_cut <= lengths.max() + WINDOW_SECONDS / 2)).any(axis=1),
+        had_cut=np.array([near_a_cut(time) for time in times]),
         computed_peak=max((offer.peak for offer in offers), default=None),
         drift=max((offer.drift for offer in offers if offer.drift is not None), default=None),
         link_peaks=loads.max(axis=0),

@@ -141,9 +141,9 @@ class Player:
             self._cuts.restore(None, by_viewer=True)
 
     def _note_offer(self) -> None:
-        """Hold the traffic of this moment against the routing in force, while the network is whole."""
+        """Hold the traffic of this moment against the routing in force."""
         routing, plan, rates = self._watcher.routing, self._stage.plan, self._rates + self._stage.tcp_rates
-        if routing and not (self._cuts.arcs or self._watcher.down):
+        if routing:
             elapsed = time.monotonic() - self._started
             self._recording.offers.append(
                 Offer(elapsed, routing.peak(plan, rates), routing.drift(plan, rates))
@@ -154,7 +154,7 @@ class Player:
         frames = self._recording.frames
         region = state.region if state and state.ready else frames[-1].region if frames else None
         settled = state is not None and state.ready and self._watcher.down == self._cuts.arcs
-        frames.append(Frame(self._lab.sample(), region, settled, self._cuts.arcs))
+        frames.append(Frame(self._lab.sample(), region, settled, self._cuts.arcs | self._watcher.down))
         for decision in self._watcher.new_decisions():
             # After a restart, each switch says that it is back.
             if decision.kind not in ("switch", "note", "plan", "pin"):

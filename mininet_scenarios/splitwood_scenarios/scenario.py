@@ -74,7 +74,7 @@ class Day(_Traffic, frozen=True, tag="day"):
 
 
 class BusyHour(_Traffic, frozen=True, tag="busy-hour"):
-    """Steady traffic: the base of the plan's surge set, or else a worst case that fills links by half."""
+    """Steady traffic: near the base of a surge set, or else a worst case that fills links by half."""
 
 
 class Permutations(_Traffic, frozen=True, tag="permutations"):

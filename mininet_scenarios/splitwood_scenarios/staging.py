@@ -174,7 +174,7 @@ class _Builder:
             self._history = self._trace
         elif self._scenario.plan.traffic and self._is_own_network(network):
             self._history = formats.read_traffic(
-                self._located(self._scenario.plan.traffic), network, options, note
+                self._located(self._scenario.plan.traffic), network, options, self._authors_note
             )
         elif isinstance(section, files.Day) and pairs:
             self._history = generate_traffic(

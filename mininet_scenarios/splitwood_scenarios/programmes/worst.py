@@ -25,6 +25,8 @@ _WAY_UP = [swell(share) for share in np.linspace(0, RISE_SHARE, 16)]
 _PASSING_EXCESS = 0.16
 _CALM = 0.4
 _HALF_FULL = 0.5
+# A surge set's base is a high percentile of each pair, and pairs do not all reach theirs together.
+_BUSY = 0.9
 _SECONDS_A_PEAK = 5.0
 _MOMENTS_A_PEAK = 40
 
@@ -99,11 +101,10 @@ def worst_case_programme(plan: Plan, count: int, ceiling: float, duration: float
 
 
 def busy_hour_programme(plan: Plan, duration: float) -> Programme:
-    if plan.traffic_set.surge:
-        return Programme(
-            [Moment(0.0, plan.ordinary_rates, "Every pair sends at its busy-hour rate")], duration
-        )
-    return Programme([Moment(0.0, find_peaks(plan, 1, _HALF_FULL)[0].rates, "Steady traffic")], duration)
+    rates = (
+        _BUSY * plan.ordinary_rates if plan.traffic_set.surge else find_peaks(plan, 1, _HALF_FULL)[0].rates
+    )
+    return Programme([Moment(0.0, rates, "Every pair sends steadily, as in a busy hour")], duration)
 
 
 def _caption(plan: Plan, peak: Peak) -> str:
