@@ -143,10 +143,7 @@ def _stage(file: Path, flags: _Flags) -> "Stage":
 
     choices = Choices(flags.plan, flags.traffic, flags.traffic_options, flags.duration, flags.estimator)
     with terminal_monitor() as monitor:
-        stage = build_stage(file, choices, monitor)
-    if monitor.interrupted:
-        raise click.Abort
-    return stage
+        return build_stage(file, choices, monitor)
 
 
 def _list(as_json: bool) -> None:
