@@ -66,7 +66,7 @@ def _subcommand(action: Callable[..., None]) -> click.Command:
 
 @_subcommand
 def status(client: Client, as_json: bool) -> None:
-    """Show the plan, the split, the switches, the drains and the alarms."""
+    """Show the plan, the split, the switches and any trouble."""
     state = client.ask("GET", "state")
     if as_json:
         print_json(state)

@@ -55,7 +55,9 @@ class Client:
         if status == 200:
             return answer
         cause = str(answer.get("error", f"HTTP status {status}"))
-        if status == 401:
+        if status == 401 and method != "GET" and (state := self.ask("GET", "state"))["role"] == "standby":
+            cause = f"this controller is a standby; the leader is {state['leader']}"
+        elif status == 401:
             lack = "the token is wrong" if self._token else "the controller asks for its token"
             cause = f"{lack}; give --token-file, ${tokens.VARIABLE}, or the dashboard's link as --url"
         raise Refused(cause, answer)

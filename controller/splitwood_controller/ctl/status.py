@@ -14,7 +14,7 @@ def facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
         ("controller", _role(state)),
         ("plan", plan_text(state["plan"])),
         ("split", state["reason"]),
-        ("guarantee", _guarantee(state["guarantee"], state["plan"]["verification"] == "verified")),
+        *_listed("guarantee", _guarantee(state["guarantee"], state["plan"]["verification"] == "verified")),
         ("busiest link", _busiest(state, links)),
         ("switches", switches_text(state)),
         ("pin", pin_text(state)),
@@ -23,7 +23,7 @@ def facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
     if down := [_label(link) for link in links if not link["up"]]:
         lines.append(("links down", ", ".join(down)))
     alarms = [f"{alarm['text']} (since {_stamp(alarm['since'])})" for alarm in state["alarms"]]
-    return lines + [("" if number else "alarms", text) for number, text in enumerate(alarms or ["none"])]
+    return lines + _listed("alarms", alarms or ["none"])
 
 
 def plan_text(plan: Document) -> str:
@@ -47,6 +47,10 @@ def switches_text(state: Document) -> str:
     return f"{count}; {', '.join(troubled)}" if 0 < len(troubled) < len(switches) else count
 
 
+def _listed(name: str, texts: list[str]) -> list[tuple[str, str]]:
+    return [("" if number else name, text) for number, text in enumerate(texts)]
+
+
 def _role(state: Document) -> str:
     if state["role"] == "standby":
         return f"standby; the leader is {state['leader'] or 'not known'}"
@@ -57,11 +61,11 @@ def _role(state: Document) -> str:
     return "leader, ready" if state["ready"] else "leader, not ready"
 
 
-def _guarantee(guarantee: Document, verified: bool) -> str:
+def _guarantee(guarantee: Document, verified: bool) -> list[str]:
     if guarantee["holds"]:
         promise = f"no link passes {percent_above(guarantee['bound'])} (the {guarantee['kind']} bound)"
-        return promise if verified else f"not verified; the plan claims that {promise}"
-    return "; ".join(["none holds", *(doubt.rstrip(".") for doubt in guarantee["doubts"])])
+        return [promise if verified else f"not verified; the plan claims that {promise}"]
+    return ["none holds:", *(f"- {doubt}" for doubt in guarantee["doubts"])]
 
 
 def _busiest(state: Document, links: list[Document]) -> str:

@@ -57,7 +57,7 @@ def test_a_preview_changes_nothing_even_if_misspelt(stage, server, unsafe, metho
     assert stage.now is before
 
 
-def test_a_standby_serves_reads_and_names_the_leader(stage, server, ctl):
+def test_a_standby_serves_reads_and_names_the_leader(stage, server, ctl, cli):
     stage.poll([0, 0], role="standby", leader=str(LEADER))
     for method, path in (("DELETE", "/api/pin"), ("PUT", LINK), ("POST", "/api/plan/rollback")):
         answer = ask(server, method, path)
@@ -69,6 +69,7 @@ def test_a_standby_serves_reads_and_names_the_leader(stage, server, ctl):
     assert ask(server, "GET", "/readyz").status == 503
     assert f"standby; the leader is {LEADER}" in ctl("status").out
     ctl("pin", "static").assert_refused(LEADER.url)
+    cli("ctl", "unpin", "--url", server.port).assert_refused(LEADER.url)
 
 
 def test_ctl_status(stage, ctl):
@@ -82,7 +83,7 @@ def test_ctl_status(stage, ctl):
     alarm = Alarm("stale", "", "no counters\x1b[2J", 0.0)
     stage.change(alarms=(alarm,), guarantee=Guarantee(doubts=("A link is down.",)))
     said = ctl("status").out
-    assert "none holds; A link is down" in said
+    assert "none holds: - A link is down" in " ".join(said.split())
     assert r"no counters\x1b[2J (since 1970-01-01 00:00:00 UTC)" in said
 
 
