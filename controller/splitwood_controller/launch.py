@@ -116,7 +116,7 @@ def _check_state_flags(flags: Flags) -> None:
 
 
 def _draft(flags: Flags, target: Path, ports: _Ports) -> None:
-    from splitwood_controller.drafting import draft
+    from splitwood_controller.discovery.drafting import draft
 
     if flags.dry_run or flags.check:
         raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")

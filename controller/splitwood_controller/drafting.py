@@ -1,3 +1,0 @@
-from splitwood_controller.discovery.drafting import draft
-
-__all__ = ["draft"]
