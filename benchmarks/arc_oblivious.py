@@ -1,8 +1,11 @@
-"""`--method arc-oblivious` against LP (16) written out literally, in CPU seconds. Takes some minutes."""
+"""`--method arc-oblivious` against LP (16) written out literally, in CPU seconds.
 
+Arguments, if any, are built-in maps or network files, such as Rocketfuel's weights.intra.
+"""
+
+import sys
 import time
 
-from benchmarks.common import SHARED
 from benchmarks.literal_oblivious import literal_program
 from splitwood.algorithms.registry import run_method
 from splitwood.formats import NetworkOptions
@@ -12,11 +15,11 @@ from splitwood.problems import load_problem
 
 def main() -> None:
     print("map      ratio    floor    whole method  literal LP (ratio)   faster")
-    for number in (1755, 3967):
+    for name in sys.argv[1:] or ("abilene", "nsfnet"):
         problem = load_problem(
-            SHARED / f"data/rocketfuel/{number}/weights.intra",
+            name,
             method="arc-oblivious",
-            network_options=NetworkOptions(pops=True, undirected=True),
+            network_options=NetworkOptions(pops=name.endswith(".intra"), undirected=True),
         )
         started = time.process_time()
         figures = run_method("arc-oblivious", problem).figures
@@ -26,7 +29,7 @@ def main() -> None:
         ratio = solve_once(program, "interior").require("the literal program").objective
         literal = time.process_time() - started
         print(
-            f"AS{number}   {figures['oblivious_ratio']:.5f}  {figures['ratio_floor']:.5f}  {ours:10.1f} s"
+            f"{name}  {figures['oblivious_ratio']:.5f}  {figures['ratio_floor']:.5f}  {ours:10.1f} s"
             f"  {literal:6.1f} s ({ratio:.5f})  {literal / ours:5.1f}x",
             flush=True,
         )

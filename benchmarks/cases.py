@@ -38,15 +38,20 @@ class Case:
         return read_traffic(self.test, network)
 
 
+def folder_of(name):
+    return next(
+        (folder for folder in (Path(name), SHARED / name) if (folder / "network.json").is_file()), None
+    )
+
+
 @functools.cache
 def case(name):
     """`name` is a built-in map such as abilene, a folder, or one in the shared folder such as cases/geant."""
-    for folder in (Path(name), SHARED / name):
-        if (folder / "network.json").is_file():
-            weeks = (folder / f"{part}.csv.gz" for part in ("train", "test"))
-            return Case(
-                folder / "network.json", folder / "paths.json", *(w if w.exists() else None for w in weeks)
-            )
+    if folder := folder_of(name):
+        weeks = (folder / f"{part}.csv.gz" for part in ("train", "test"))
+        return Case(
+            folder / "network.json", folder / "paths.json", *(w if w.exists() else None for w in weeks)
+        )
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     made = Case(name, "shortest:4", folder / "train.csv.gz", folder / "test.csv.gz")

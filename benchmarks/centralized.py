@@ -1,4 +1,7 @@
-"""How centralized routing grows on AS3257: `python -m benchmarks.centralized [CASE:PAIRS:WAY ...]`."""
+"""How centralized routing grows: `python -m benchmarks.centralized [CASE:PAIRS:WAY ...]`.
+
+A case is a built-in map, which gets random pairs, or a folder, whose first pairs are taken.
+"""
 
 import dataclasses
 import multiprocessing
@@ -6,23 +9,25 @@ import resource
 import sys
 import time
 
-from benchmarks.common import SHARED
+from benchmarks.cases import folder_of
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.problems import load_problem
 
 RUNS = [
-    *(f"as3257-k7:7:{way}" for way in ("linear", "quadratic", "triangulation")),
-    *(f"as3257-k14:{pairs}:linear" for pairs in range(8, 13)),
+    *(f"geant:6:{way}" for way in ("linear", "quadratic", "triangulation")),
+    *(f"geant:{pairs}:linear" for pairs in range(7, 11)),
 ]
 
 
 def measure(run):
     case, pairs, construction = run.split(":")
-    folder = SHARED / "cases" / case
-    problem = load_problem(folder / "network.json", paths=folder / "paths.json")
-    problem = dataclasses.replace(problem, pairs=problem.pairs[: int(pairs)])
+    if folder := folder_of(case):
+        problem = load_problem(folder / "network.json", paths=folder / "paths.json")
+        problem = dataclasses.replace(problem, pairs=problem.pairs[: int(pairs)])
+    else:
+        problem = load_problem(case, pairs=f"bimodal:{pairs}")
     started = time.process_time()
     try:
         plan = run_method("centralized", problem, construction=construction)

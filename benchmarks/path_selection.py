@@ -1,8 +1,12 @@
-"""Which path rule gives trees the lowest bound, when all face the same traffic set."""
+"""Which path rule gives trees the lowest bound, when all face the same traffic set.
 
+Arguments, if any, are built-in maps or case folders.
+"""
+
+import sys
 import time
 
-from benchmarks.common import SHARED
+from benchmarks.cases import case
 from splitwood.algorithms.registry import run_method
 from splitwood.problems import load_problem
 
@@ -11,17 +15,10 @@ REGIONS = 16
 
 
 def main() -> None:
-    print(f"case        paths       count  one region  {REGIONS} regions  seconds")
-    for case in ("abilene", "as3257-k14"):
-        folder = SHARED / "cases" / case
+    print(f"case              paths       count  one region  {REGIONS} regions  seconds")
+    for name in sys.argv[1:] or ("abilene",):
         # Unlike the routable set, neither of these changes with the paths once it is built.
-        measured = (folder / "train.csv.gz").exists()
-        given = load_problem(
-            folder / "network.json",
-            paths=folder / "paths.json",
-            traffic=folder / "train.csv.gz" if measured else None,
-            traffic_set="surge" if measured else "hose",
-        )
+        given = case(name).problem(traffic_set="surge" if case(name).train else "hose")
         ends = [(pair.source, pair.target) for pair in given.pairs]
         for rule in RULES:
             started = time.process_time()
@@ -29,7 +26,7 @@ def main() -> None:
             plan = run_method("hybrid", problem, regions=REGIONS)
             static = plan.static.bound if plan.static else plan.bound
             print(
-                f"{case:10}  {rule:10}  {len(plan.table.paths):5}  {static:10.3f}  {plan.bound:10.3f}"
+                f"{name:16}  {rule:10}  {len(plan.table.paths):5}  {static:10.3f}  {plan.bound:10.3f}"
                 f"  {time.process_time() - started:7.1f}",
                 flush=True,
             )

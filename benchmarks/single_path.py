@@ -1,20 +1,20 @@
-"""One path a pair, fitted to 24 profiles of a training week and replayed on the next, against ECMP."""
+"""One path a pair, fitted to 24 profiles of a training week and replayed on the next, against ECMP.
+
+Arguments, if any, are built-in maps or case folders.
+"""
 
 import dataclasses
 import sys
 import time
 
-from benchmarks.common import SHARED
+from benchmarks.cases import case
 from splitwood.algorithms.registry import run_method
-from splitwood.formats import read_traffic
-from splitwood.problems import load_problem
 from splitwood.programs.optimum import optimal_utilisation
 
 
 def measure(name):
-    case = SHARED / "cases" / name
-    problem = load_problem(case / "network.json", paths=case / "paths.json", traffic=case / "train.csv.gz")
-    rates = read_traffic(case / "test.csv.gz", problem.network).for_pairs(problem.pairs)
+    problem = case(name).problem()
+    rates = case(name).test_traffic(problem.network).for_pairs(problem.pairs)
     best = optimal_utilisation(problem.table, rates)
     runs = {
         "ecmp": ("ecmp", problem),

@@ -65,7 +65,9 @@ def test_a_stopped_reproduction_resumes(cli, folder):
 def test_a_record_reads_as_traffic(folder):
     rows = Path("record.csv").read_text().splitlines()[1:]
     traffic = splitwood.read_traffic("record.csv", splitwood.load_plan("plan.json").network)
-    assert traffic.rates.tolist() == [[float(cell) for cell in row.split(",")[1:]] for row in rows]
+    stored = [[float(cell) for cell in row.split(",")[1:]] for row in rows]
+    # An interval with no traffic at all is a gap in the measurement.
+    assert traffic.rates.tolist() == [rates for rates in stored if any(rates)]
 
 
 @pytest.mark.live
