@@ -62,7 +62,7 @@ def test_a_second_failure_is_repaired_and_no_bound_is_claimed(bench):
     assert (guarantee.holds, guarantee.bound) == (False, None)
     assert bench.logged("links B<->D, C<->D are down", "no bound holds")
     bench.set_link("C", "D", up=True)
-    assert (bench.run(4).failure, bench.alarms()) == ("link B<->D", set())
+    assert (bench.run(8).failure, bench.alarms()) == ("link B<->D", set())
 
 
 def test_a_surge_during_a_failure_voids_its_bound(bench):

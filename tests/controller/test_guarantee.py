@@ -12,6 +12,7 @@ from splitwood.model.blend import Blend, Vertex
 from splitwood.switching import SwitchingOptions
 from splitwood_controller.api import Guarantee
 from splitwood_controller.core.protocol import commands
+from splitwood_controller.core.telemetry.excess import Excess
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, live_plan, static_plan
 
@@ -101,7 +102,7 @@ def test_a_surge_faster_than_the_drift_is_named_as_the_cause():
     bench = calm()
     assert not bench.run(1, [6 * M, 6 * M, 7.4 * M]).guarantee.holds
     assert overload(bench).text == (
-        "link B<->D is at 134% from B to D, above the bound of 99%: "
+        "link B<->D is at 134% from B to D, against a bound of 99%: "
         "B->D rose by 6.4 Mbit/s in one poll: a drift of 0.8, where the bound allows 0.1"
     )
     assert (bench.run(1).guarantee.holds, bench.alarms()) == (True, set())
@@ -115,6 +116,15 @@ def test_an_alarm_keeps_its_start_and_shows_the_newest_figures():
     assert "at 111%" in first.text
     assert overload(bench) == dataclasses.replace(first, text=first.text.replace("111%", "166%"))
     assert first.text.endswith("traffic is outside the plan's set")
+
+
+def test_noise_at_the_bound_raises_no_alarm_and_a_small_lasting_excess_does():
+    excess, random = Excess(np.array([10 * M])), np.random.default_rng(0)
+    at_the_bound = [excess.lanes_above(random.normal(0.7, 0.02, 1), 0.7)[0] for _ in range(200)]
+    above_it = [excess.lanes_above(random.normal(0.76, 0.02, 1), 0.7)[0] for _ in range(50)]
+    assert not any(at_the_bound)
+    assert all(above_it[5:])
+    assert not excess.lanes_above(np.array([0.5]), 0.7)[0]
 
 
 def test_a_failure_is_named_as_the_cause():

@@ -37,7 +37,9 @@ class Deployment:
         self.sampler = Sampler(self.installer, switches, context, options)
         self._transition = Transition(self.installer)
         self._outages = Outages(self.installer.routing, context)
-        self._overloads = Overloads(self.monitor.observations, self.steering, self.sampler, context)
+        self._overloads = Overloads(
+            self.monitor.observations, self.steering, self.sampler, context, options.interval
+        )
         self._observed: Floats | None = None
         poller.follow(binding)
         for switch in switches.values():

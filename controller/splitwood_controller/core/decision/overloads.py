@@ -9,16 +9,14 @@ from splitwood.model import Floats, format_rate
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.decision.outages import outage_text
 from splitwood_controller.core.decision.steering import Steering
+from splitwood_controller.core.telemetry.excess import MARGIN, Excess
 from splitwood_controller.core.telemetry.monitor import Poll
 from splitwood_controller.core.telemetry.observations import Observations
 from splitwood_controller.core.telemetry.sampler import Sampler
 
-# Port counters are up to 2% off. The alarm begins this far above the limit, and ends at the limit.
-MARGIN = 0.02
-
 
 class Cause(NamedTuple):
-    """The alarm is logged again when its `kind` changes. The figures in `text` change each poll."""
+    """The alarm is logged again for each new `kind`. The figures in `text` change each poll."""
 
     kind: str
     text: str
@@ -27,60 +25,67 @@ class Cause(NamedTuple):
 class Overloads:
     """`suspects` has each overloaded link's largest pair. `beyond_bound` names the links above the bound."""
 
-    def __init__(self, model: Observations, steering: Steering, sampler: Sampler, context: Context) -> None:
+    def __init__(
+        self, model: Observations, steering: Steering, sampler: Sampler, context: Context, interval: float
+    ) -> None:
         self.suspects: list[int] = []
         self.beyond_bound: list[str] = []
         self._model, self._routing, self._plan = model, model.routing, model.routing.binding.plan
         self._steering, self._sampler, self._context = steering, sampler, context
-        self._kinds: dict[str, str] = {}
+        self._fabric = self._routing.binding.fabric
+        bits = model.capacities * self._fabric.config.scale * interval
+        self._over_capacity, self._over_bound = Excess(bits), Excess(bits)
+        self._kinds: dict[str, set[str]] = {}
 
     def review(self, poll: Poll, bound: float | None) -> None:
-        alarms, fabric = self._context.alarms, self._routing.binding.fabric
-        limit, standing = min(1.0, bound or 1.0), alarms.subjects("overload")
         utilisation = self._utilisation(poll.offered)
-        above = np.flatnonzero(utilisation > limit)
+        beyond = self._over_bound.lanes_above(utilisation * bool(bound), bound or 1.0)
+        above = np.flatnonzero(beyond | self._over_capacity.lanes_above(utilisation, 1.0))
         # Sorted so that each link is left with its fuller direction.
-        fullest = {fabric.link_name(lane): lane for lane in above[np.argsort(utilisation[above])].tolist()}
-        self.suspects, self.beyond_bound = [], []
+        fullest = {
+            self._fabric.link_name(lane): lane for lane in above[np.argsort(utilisation[above])].tolist()
+        }
+        self.suspects, self.beyond_bound = [], [name for name, lane in fullest.items() if beyond[lane]]
         for name, lane in fullest.items():
-            if name in standing or utilisation[lane] > limit * (1 + MARGIN):
-                self._report(name, lane, float(utilisation[lane]), poll, bound)
-        for name in set(standing).difference(fullest):
-            alarms.clear("overload", name, f"link {name} is no longer measured above {limit:.0%}")
+            self._report(name, lane, float(utilisation[lane]), poll, bound if beyond[lane] else None)
+        for name in set(self._context.alarms.subjects("overload")).difference(fullest):
+            self._context.alarms.clear("overload", name, f"link {name} is no longer measured as overloaded")
             self._kinds.pop(name, None)
 
-    def _report(self, name: str, lane: int, utilisation: float, poll: Poll, bound: float | None) -> None:
-        beyond = bound is not None and utilisation > bound * (1 + MARGIN)
-        if beyond:
-            self.beyond_bound.append(name)
-        limit = bound if beyond and bound else min(1.0, bound or 1.0)
-        cause, ends = next(self._causes(lane, poll, limit, beyond)), self._routing.binding.fabric.lanes[lane]
-        figure = f"link {name} is at {utilisation:.0%} from {ends.source} to {ends.target}"
-        text = f"{figure}{f', above the bound of {bound:.0%}' if beyond else ''}: {cause.text}"
+    def _report(
+        self, name: str, lane: int, utilisation: float, poll: Poll, passed_bound: float | None
+    ) -> None:
+        cause, ends = next(self._causes(lane, poll, passed_bound)), self._fabric.lanes[lane]
+        against = f", against a bound of {passed_bound:.0%}" if passed_bound else ""
+        text = (
+            f"link {name} is at {utilisation:.0%} from {ends.source} to {ends.target}{against}: {cause.text}"
+        )
         self._context.alarms.start("overload", name, text)
-        if self._kinds.get(name, cause.kind) != cause.kind:
+        if cause.kind not in self._kinds.setdefault(name, {cause.kind}):
+            self._kinds[name].add(cause.kind)
             self._context.log.add("alarm", text)
-        self._kinds[name] = cause.kind
 
-    def _causes(self, lane: int, poll: Poll, limit: float, beyond: bool) -> Iterator[Cause]:
+    def _causes(self, lane: int, poll: Poll, passed_bound: float | None) -> Iterator[Cause]:
         """The likeliest first. The last always applies."""
         routing = self._routing
         if poll.estimate:
-            yield from self._large_flows(lane, poll.estimate.rates, poll.split, poll.estimate.split, limit)
+            yield from self._large_flows(
+                lane, poll.estimate.rates, poll.split, poll.estimate.split, passed_bound or 1.0
+            )
         if routing.rerouting.backup or not routing.as_planned:
             yield Cause("failure", outage_text(routing))
         if ("outside", "") in self._context.alarms:
             yield Cause("outside", "traffic is outside the plan's set")
         if self._steering.pinned is not None and not self._plan.is_static:
             yield Cause("pin", "a pin keeps the split from following the traffic")
-        if not beyond:
+        if passed_bound is None:
             yield Cause("planned", "the plan's bound allows that for this traffic")
         if poll.estimate is None:
             yield Cause("stale", "there is no fresh estimate to follow")
         elif poll.before is not None:
             yield from self._drift(lane, poll.estimate.rates, poll.before, poll.split)
         yield Cause(
-            "unknown", "the estimate does not explain it; it may be traffic of pairs outside the plan"
+            "unknown", "the estimate does not explain it; it may be uneven hashing, or pairs outside the plan"
         )
 
     def _large_flows(
@@ -93,14 +98,12 @@ class Overloads:
         if flow > self._widest_path(pair):
             text = f"one flow of {pairs[pair].label} sends {format_rate(flow)}"
             yield Cause("one flow", f"{text}, more than any of its paths carries, so no split can help")
-        if intended.sum() <= limit * self._model.capacities[lane] < carried.sum() * (1 + MARGIN):
-            pair = int((carried - intended).argmax())
-            if carried[pair] - intended[pair] > MARGIN * self._model.capacities[lane]:
-                taken, planned = carried[pair] / rates[pair], intended[pair] / rates[pair]
-                shares = f"{taken:.0%} of it takes this link, not {planned:.0%}"
-                yield Cause(
-                    "few flows", f"a few large flows of {pairs[pair].label} do not follow its split: {shares}"
-                )
+        allowed, strayed = limit * self._model.capacities[lane], carried - intended
+        pair = int(strayed.argmax())
+        if intended.sum() <= allowed and strayed[pair] > self._over_bound.tolerance(limit)[lane] * allowed:
+            taken, planned = carried[pair] / rates[pair], intended[pair] / rates[pair]
+            text = f"a few large flows of {pairs[pair].label} do not follow its split"
+            yield Cause("few flows", f"{text}: {taken:.0%} of it takes this link, not {planned:.0%}")
 
     def _drift(self, lane: int, rates: Floats, before: Floats, split: Floats) -> Iterator[Cause]:
         plan, risen = self._plan, self._loads(lane, split, rates - before)

@@ -87,7 +87,7 @@ class Installer:
         """Move to the backup, or rescale, at once. Repair paths need new labels, and follow in `reroute`."""
         self.routing.avoid(down, drained)
         self.steer(self.split)
-        self._must_reroute = True
+        self._must_reroute |= self.routing.has_single_routes
 
     def tables_read(self, switch: Switch) -> None:
         self._pipeline.adopt(switch.node, switch.flows)

@@ -34,6 +34,12 @@ class Routing:
         self.cut_off: list[tuple[str, str]] = []
         self._blocked = np.zeros(len(self.routes), dtype=np.bool_)
 
+    @property
+    def has_single_routes(self) -> bool:
+        """Whether any pair has, or needs, a route that is not held ready."""
+        rerouting = self.rerouting
+        return bool(self.single or self.cut_off or rerouting.repairs or rerouting.cut_off)
+
     def arcs_on(self, lanes: Collection[int]) -> frozenset[int]:
         """The plan's arcs that run on `lanes`."""
         return frozenset(arc for arc, lane in enumerate(self._lane_of_arc) if lane in lanes)
