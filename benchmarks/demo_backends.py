@@ -3,7 +3,7 @@
 usage: python -m benchmarks.demo_backends [--duration SECONDS] [SCENARIO...]
 
 Each scenario is solved once and played on both back ends. Gaps are in points of utilisation, and two in
-one cell are the tree's run and the static one.
+one cell are the plan's run and the static one. "cut" is the peak with a link cut, with and without backups.
 """
 
 import argparse
@@ -17,7 +17,10 @@ from pathlib import Path
 from splitwood.printing import print_table
 from splitwood_scenarios.scenario import built_in, load_scenario
 
-HEADER = ("scenario", "tree", "static", "changes", "lost", "split gap", "load gap", "sim peaks", "sim links")
+HEADER = (
+    *("scenario", "drift", "seen", "bound", "computed", "measured", "static", "cut"),
+    *("split gap", "load gap", "sim peaks", "sim links"),
+)
 
 
 def demo(*arguments):
@@ -46,11 +49,15 @@ def compare(name, flags, keep):
     for warning in real["warnings"]:
         print(f"{name}: {warning}", file=sys.stderr)
     runs = [(real["runs"][run], simulated["runs"][run]) for run in ("adaptive", "static")]
+    plan = real["runs"]["adaptive"]
+    cut = (plan, real["runs"].get("unprotected"))
     return [
         name,
-        *(f"{ours['peak']:.1%}" for ours, _ in runs),
-        str(real["switches"]),
-        f"{real['sent'] - real['received']:,} of {real['sent']:,}",
+        f"{real['drift']:g}",
+        "-" if plan["drift"] is None else f"{plan['drift']:.2f}",
+        f"{real['live_bound'] or real['bound']:.1%}",
+        *(f"{peak:.1%}" for peak in (plan["computed_peak"], plan["intact_peak"], runs[1][0]["intact_peak"])),
+        " / ".join(f"{run['failure_peak']:.1%}" for run in cut if run and run["failure_peak"]),
         points(real["split_error"]),
         " / ".join(points(ours["load_error"]) for ours, _ in runs),
         points(max(abs(ours["peak"] - theirs["peak"]) for ours, theirs in runs)),

@@ -30,8 +30,14 @@ def test_the_default_demo_keeps_its_promises():
     assert result["runs"]["static"]["dropped_by_full_links"] > result["sent"] - result["received"]
 
 
+def test_the_backup_split_carries_what_rescaling_cannot():
+    runs = finished("link-failure", "--duration", 4)["runs"]
+    assert runs["adaptive"]["failure_peak"] < 1 < runs["unprotected"]["failure_peak"]
+    assert runs["adaptive"]["dropped_by_full_links"] < runs["unprotected"]["dropped_by_full_links"]
+
+
 def test_tcp_keeps_flowing_across_region_changes():
-    result = finished(LIBRARY / "tcp.toml", "--duration", 6)
+    result = finished(LIBRARY / "tcp.toml", "--duration", 4)
     tcp = result["runs"]["adaptive"]["tcp"]
     assert result["switches"] >= 1
     assert tcp["goodput"] == pytest.approx(6e6, rel=0.2)

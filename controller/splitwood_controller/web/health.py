@@ -37,26 +37,24 @@ def assess(snapshot: Snapshot) -> Health:
         findings.append(_Finding("warning", f"{count} alarms stand." if count > 1 else "An alarm stands."))
     if not findings:
         peak = float(np.nanmax(readings.utilisation(snapshot)))
-        detail = f"Every switch is in step, the busiest link is at {peak:.0%}, and the bound holds."
+        detail = f"Every switch answers, the busiest link is at {peak:.0%}, and the bound holds."
         return Health("ok", "All is well.", [detail])
     gravest, *others = sorted(findings, key=lambda finding: finding.level != "alarm")
     return Health(gravest.level, gravest.text, [finding.text for finding in others])
 
 
 def _switches(snapshot: Snapshot) -> Iterator[_Finding]:
-    troubles: tuple[tuple[Level, tuple[str, ...], str], ...] = (
-        ("alarm", ("missing", "disconnected"), "not connected"),
-        ("alarm", ("silent",), "not answering"),
-        ("alarm", ("refusing",), "refusing changes"),
-    )
-    for level, statuses, trouble in troubles:
-        nodes = [switch.node for switch in snapshot.switches if switch.status in statuses]
-        if nodes and len(nodes) == len(snapshot.switches):
+    troubles = {
+        ("missing", "disconnected"): ("not connected", "No switch is connected."),
+        ("silent",): ("not answering", "No switch answers."),
+        ("refusing",): ("refusing changes", "Every switch refuses changes."),
+    }
+    for statuses, (of_some, of_all) in troubles.items():
+        if nodes := [switch.node for switch in snapshot.switches if switch.status in statuses]:
+            is_all = len(nodes) == len(snapshot.switches)
             yield _Finding(
-                level, f"All switches are {trouble}.".replace("All switches are not", "No switch is")
+                "alarm", of_all if is_all else f"{_subject('Switch', 'Switches', nodes)} {of_some}."
             )
-        elif nodes:
-            yield _Finding(level, f"{_subject('Switch', 'Switches', nodes)} {trouble}.")
 
 
 def _links(snapshot: Snapshot) -> Iterator[_Finding]:

@@ -12,7 +12,8 @@ from splitwood_scenarios.programmes.surges import best_surge
 
 DAY_SECONDS = 86400
 _INTERVALS_WITHOUT_TIMES = 288
-_CROWD_SHARE = 0.5
+# A crowd takes most of its share of the day, so that it rises no faster than the controller can follow.
+_CROWD_SHARE = 0.75
 _SECONDS_A_CROWD = 8.0
 _MOMENTS = 600
 

@@ -13,6 +13,7 @@ from splitwood_controller.web.demo_commands import DemoStatus
 from tests.browser import PHONE, chromium, open_tab
 from tests.controller.web.pages import dashboard, pick, poll, shows, with_status
 from tests.controller.web.stage import TOKEN, Stage, crowded_plan, served
+from tests.report.plans import blend_plan
 
 pytestmark = pytest.mark.browser
 
@@ -77,6 +78,24 @@ def test_the_top_says_whether_all_is_well(browser, stage, server):
         shows(tab, "#status.alarm", "No switch is connected")
         assert page.locator("#switches li").all_inner_texts() == [f"{n} disconnected" for n in "1234"]
         assert page.inner_text("#peak") == "\N{EN DASH}"
+
+
+def test_a_blend_shows_its_weights_and_a_backup_its_own_bound(browser):
+    plan = blend_plan()
+    stage, (base, size), weights = Stage(plan), plan.traffic_set.surge.arrays, np.array([0, 0.6, 0, 0, 0])
+    poll(stage, base + weights * size, weights=weights, guarantee=Guarantee(True, "live", 1.1234))
+    with served(stage) as server, dashboard(browser, server.url) as tab:
+        page, surging = tab.page, plan.pairs[1].label.replace("->", " → ")
+        assert page.locator("#weights li").all_text_contents() == [
+            "Ordinary split40%",
+            f"Surge of {surging}60%",
+        ]
+        assert [page.inner_text(name) for name in ("#region", "#bound")] == ["Blend", "112.4%"]
+        assert page.is_hidden("#tree")
+        backup = Guarantee(True, "failure", 0.9)
+        poll(stage, base, failed_arcs=frozenset({0}), failure="link a", guarantee=backup)
+        shows(tab, "#status.warning", "is down, and the backup split is in force")
+        assert [page.inner_text(name) for name in ("#region", "#bound")] == ["Backup", "90%"]
 
 
 def test_a_hung_controller_is_not_shown_as_live(browser, stage, server, monkeypatch):

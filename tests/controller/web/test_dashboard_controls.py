@@ -21,7 +21,7 @@ from splitwood_controller.web.demo_commands import (
 )
 from tests.browser import chromium
 from tests.controller.web.pages import dashboard, pick, poll, shows
-from tests.controller.web.stage import TOKEN
+from tests.controller.web.stage import TOKEN, served
 from tests.plans import affine_plan
 
 pytestmark = pytest.mark.browser
@@ -95,6 +95,19 @@ def test_the_controls_show_only_what_the_demo_holds(browser, stage, server):
         demo.status = DemoStatus("Demo")
         slider_shows("not held: 4 Mbit/s", "20")
     assert demo.commands == [RestoreLink(3)]
+
+
+def test_a_failed_command_is_forgotten_once_the_controller_is_back(browser, stage):
+    with contextlib.ExitStack() as tabs:
+        with served(stage) as server, running_demo(server):
+            tab = tabs.enter_context(dashboard(browser, server.link))
+            tab.page.route("**/demo/commands", lambda route: route.abort())
+            tab.page.click("#surge")
+            shows(tab, "#demo-error", "did not answer")
+        shows(tab, "#connection", "No answer")
+        with served(stage, port=server.port) as server, running_demo(server):
+            shows(tab, "#connection", "Live")
+            assert tab.page.inner_text("#demo-error") == ""
 
 
 def _confirm(tab, words):

@@ -4,6 +4,9 @@ import { count, percent } from "./format.js";
 
 const ROWS = 7;
 
+/** The blend's entries that show as at least 1%. Many pairs are always a little above their base. */
+export const notable = (blend) => blend.filter(([, weight]) => weight > 0.005);
+
 export function mountBlend(view) {
   return () => {
     const { plan, frame } = view;
@@ -11,11 +14,12 @@ export function mountBlend(view) {
     find("#tree").hidden = plan.is_blend;
     if (!plan.is_blend) return;
     const total = (entries) => entries.reduce((sum, [, weight]) => sum + weight, 0);
-    const rest = frame.blend.slice(ROWS);
+    const shown = notable(frame.blend).slice(0, ROWS);
+    const rest = frame.blend.slice(shown.length);
     const rows = [
       ["Ordinary split", Math.max(0, 1 - total(frame.blend))],
-      ...frame.blend.slice(0, ROWS).map(([pair, weight]) => [`Surge of ${plan.pairNames[pair]}`, weight]),
-      ...(rest.length ? [[count(rest.length, "smaller surge"), total(rest)]] : []),
+      ...shown.map(([pair, weight]) => [`Surge of ${plan.pairNames[pair]}`, weight]),
+      ...(rest.length ? [[count(rest.length, "smaller rise"), total(rest)]] : []),
     ];
     const isBlending = frame.rates && frame.state.region !== null && !frame.state.failure;
     find("#weights").replaceChildren(...(isBlending ? rows.map(row) : []));

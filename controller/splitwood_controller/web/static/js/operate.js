@@ -5,11 +5,12 @@ import { sentence } from "./format.js";
 import { Picker } from "./picker.js";
 
 const drainPath = (name) => `api/drains/${encodeURIComponent(name)}`;
-const pinName = (pin) => (pin === "static" ? "the static split" : `region ${pin}`);
 
 export function mountOperate(view) {
   const [note, file] = [find("#operate-note"), find("#plan-file")];
   const [onNewPlan, onNewHolds, onNewConnection] = [whenChanged(), whenChanged(), whenChanged()];
+  const pinName = (pin) =>
+    pin === "static" ? "the static split" : view.plan.is_blend ? "the ordinary split" : `region ${pin}`;
   let pins, drainable;
 
   async function change(order) {

@@ -1,4 +1,5 @@
 // The header's facts, the plan's guarantee and the four headline figures.
+import { notable } from "./blend.js";
 import { find, setText } from "./dom.js";
 import { count, isOverloaded, percent, percentAbove, round, sentence } from "./format.js";
 
@@ -75,6 +76,6 @@ function routing({ plan, frame: { state, blend } }) {
   if (!plan.is_blend)
     return [`Region ${state.region}`, pinned || `of ${plan.region_bounds.length} in the plan`];
   return blend.length
-    ? ["Blend", `for ${count(blend.length, "surging pair")}`]
+    ? ["Blend", `for ${count(notable(blend).length || blend.length, "surging pair")}`]
     : ["Ordinary", pinned || "no surge needs a blend"];
 }
