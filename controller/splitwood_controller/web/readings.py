@@ -1,12 +1,17 @@
 """Turning a snapshot into the REST documents."""
 
+import functools
 import math
 
 import numpy as np
 
 from splitwood.model import Floats, Plan, Region
+from splitwood.switching.failover import Failover
 from splitwood_controller.api import Snapshot
 from splitwood_controller.web import documents
+
+# Building it walks every path, which is too slow for each poll.
+_failover = functools.lru_cache(maxsize=1)(Failover)
 
 
 def state(snapshot: Snapshot) -> documents.State:
@@ -105,18 +110,16 @@ def static_region(plan: Plan) -> Region | None:
 
 
 def static_peak(snapshot: Snapshot) -> float | None:
-    """What the static split would give for the estimate, moved off failed links as the tree's splits are.
+    """What the static split would give for the estimate, rescaled off links that are down or drained.
 
     A pair with no surviving path is left out, so this never overstates the static split's peak.
     """
-    table, static = snapshot.plan.table, static_region(snapshot.plan)
+    static = static_region(snapshot.plan)
     if static is None or snapshot.estimate is None:
         return None
-    split = static.split
-    if snapshot.failed_arcs:
-        alive = np.array([snapshot.failed_arcs.isdisjoint(path) for path in table.paths])
-        split = table.normalise((split + 1e-12) * alive) * alive
-    return float(table.utilisation(split, snapshot.estimate).max())
+    if unused := snapshot.failed_arcs | snapshot.drained_arcs:
+        return _failover(snapshot.plan).rescaled(static.split, unused).peak(snapshot.estimate)
+    return float(snapshot.plan.table.utilisation(static.split, snapshot.estimate).max())
 
 
 def known(values: Floats) -> list[float | None]:
