@@ -151,8 +151,9 @@ class TestWithOneController:
         assert "is down" not in controller.log
 
     def test_links_that_drop_everything_either_way_or_one_way_are_out_of_use_in_5_s(self, net, controller):
-        ports = ("s1-eth4", "s4-eth4", "s3-eth2")
+        ports = ("s1-eth4", "s4-eth4")
         net.run("\n".join(f"tc qdisc replace dev {port} root pfifo limit 0" for port in ports))
+        net.ofctl("add-flow", "s2", "cookie=7,priority=30000,in_port=3,actions=drop")
         began = time.time()
         until(lambda: controller.log.count("is dead with its carrier up") == 2)
         dead = [alarm for alarm in controller.state["alarms"] if alarm["code"] == "dead-link"]
@@ -161,6 +162,7 @@ class TestWithOneController:
         until(lambda: all(switch["synced"] for switch in controller.state["switches"]))
         assert net.ping_all() == 30
         net.run("\n".join(f"tc qdisc delete dev {port} root" for port in ports))
+        net.ofctl("del-flows", "s2", "cookie=7/-1")
         until(lambda: controller.log.count("is up again") == 2)
 
     def test_a_port_that_bfd_finds_dead_is_out_of_use_at_once(self, net, controller):

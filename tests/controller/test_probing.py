@@ -69,8 +69,8 @@ def test_a_switch_that_never_calls_a_port_live_keeps_its_links(bench):
 
 def test_a_link_that_loses_most_probes_is_not_dead(bench):
     chance, lossy = random.Random(0), bench.ends("B", "D")[0]
-    bench.loses = lambda node, port, frame: (node, port) == lossy and chance.random() < 0.75
-    bench.run(40)
+    bench.loses = lambda node, port, frame: (node, port) == lossy and chance.random() < 0.9
+    bench.run(30)
     assert not any(entry.kind in ("alarm", "link") for entry in bench.log)
 
 
@@ -79,6 +79,22 @@ def test_a_full_link_is_not_dead_even_if_it_loses_every_probe(bench):
     bench.loses = lambda node, port, frame: (node, port) == bench.ends("B", "D")[0]
     bench.run(6)
     assert not bench.logged("is down")
+
+
+def test_a_link_that_drops_some_packets_and_delivers_others_is_not_dead(bench):
+    (node, port), _ = bench.ends("B", "D")
+    bench.loses = lambda *lost: lost[:2] == (node, port)
+    for _ in range(12):
+        bench.switches[node].dropped[port] += 100
+        bench.run(0.5, [M])
+    assert not bench.logged("is down")
+
+
+def test_a_full_link_that_dies_is_found_as_quickly_as_any(bench):
+    bench.run(3.98, [20 * M])
+    bench.black_holes = set(bench.ends("B", "D"))
+    bench.run(4.2)
+    assert bench.routes("A", "D") == AROUND
 
 
 @pytest.mark.parametrize("paused", ["controller", "switch"])

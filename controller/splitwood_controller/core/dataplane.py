@@ -14,6 +14,7 @@ from splitwood_controller.core.protocol.commands import Write
 from splitwood_controller.core.topology.audit import Audit, Kind
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.links import Links
+from splitwood_controller.core.topology.overflow import Overflow
 from splitwood_controller.core.topology.roles import Roles
 from splitwood_controller.core.topology.roster import Roster
 from splitwood_controller.core.topology.switch import Switch
@@ -65,9 +66,10 @@ class Dataplane:
         self._context, self._options, self._listener = context, options, listener
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
+        self._overflow = Overflow()
         self._roles = Roles(context, listener.deposed)
         self._links = Links(
-            fabric, self.switches, context, options.secret, listener.is_full, listener.links_changed
+            fabric, self.switches, context, options.secret, self._is_overloaded, listener.links_changed
         )
         self._probing = self._links.probing
         self._audit = Audit(self.switches, context, self._audited)
@@ -160,6 +162,9 @@ class Dataplane:
             self._links.review()
             self._watch.by(self._context.clock.now + self._options.interval)
 
+    def _is_overloaded(self, lane: int) -> bool:
+        return self._listener.is_full(lane) or self._overflow.overflows(self.fabric.lanes[lane])
+
     def _claim_role(self, switch: Switch) -> None:
         """A dry run takes none, or it would depose the controller that it watches."""
         if not self._options.dry_run:
@@ -208,6 +213,8 @@ class Dataplane:
     def _replied(self, switch: Switch, event: events.Reply) -> bool:
         if isinstance(event, Counted):
             self._listener.counted(switch.node, event)
+            if isinstance(event, events.PortsCounted):
+                self._overflow.counted(switch.node, event)
         elif isinstance(event, events.Echoed):
             self._probing.echoed(event.xid)
         elif isinstance(event, events.FlowsListed | events.GroupsListed):

@@ -58,6 +58,8 @@ def module(path: str) -> Any:
 def load_apps(names: Sequence[str]) -> None:
     """Have the manager load the apps in these modules or files. Raises `InputError` for one that fails."""
     manager = module("base.app_manager").AppManager.get_instance()
+    (other,) = PACKAGES.keys() - _chosen
+    advice = f"an app written for {other} needs --framework {other}"
     for name in names:
         place = f"--app {name}"
         if name in manager.applications_cls:
@@ -71,11 +73,10 @@ def load_apps(names: Sequence[str]) -> None:
         except Exception as error:
             # After a syntax error in a file, the manager tries its name as a module's.
             first = error.__context__ if isinstance(error.__context__, SyntaxError) else error
-            raise InputError(f"cannot load it: {type(first).__name__}: {first}", place=place) from None
+            hint = f"; {advice}" if PACKAGES[other] in (*sys.modules, getattr(first, "name", None)) else ""
+            raise InputError(f"cannot load it: {type(first).__name__}: {first}{hint}", place=place) from None
         if name not in manager.applications_cls:
-            (other,) = PACKAGES.keys() - _chosen
-            cause = f"holds no app of {_chosen[0]}; one written for {other} needs --framework {other}"
-            raise InputError(cause, place=place)
+            raise InputError(f"holds no app of {_chosen[0]}; {advice}", place=place)
     if names:
         # Apps report through `self.logger`, which the framework's own command would have set up.
         logging.basicConfig(level=logging.INFO, format="%(name)s: %(message)s")

@@ -22,9 +22,8 @@ class Binding:
         _check_nodes(plan, fabric)
         lanes = _lanes_of_arcs(plan, fabric)
         self.lane_of_arc: Indices = np.array(lanes, dtype=np.intp)
-        self.routes: tuple[Route, ...] = tuple(tuple(lanes[arc] for arc in path) for path in plan.table.paths)
+        self.routes: tuple[Route, ...] = tuple(tuple(map(lanes.__getitem__, p)) for p in plan.table.paths)
         self.pair_index = {(pair.source, pair.target): number for number, pair in enumerate(plan.pairs)}
-        self.spans = [range(*plan.table.span(k).indices(len(self.routes))) for k in range(len(plan.pairs))]
         self.unplanned = [
             (source, target)
             for source in fabric.nodes
@@ -77,9 +76,12 @@ class Binding:
     def _check_labels(self) -> None:
         """Half of each link's labels stay free, for the next plan's paths and for repairs."""
         labels = self.fabric.config.labels
+        limit = len(LABEL_KINDS[labels].numbers) // 2
+        if sum(map(len, self.routes)) <= limit:
+            return
         tails = {route[start:] for route in self.routes for start in range(len(route) - 1)}
         for lane, needed in Counter(tail[0] for tail in tails).most_common(1):
-            if needed > (limit := len(LABEL_KINDS[labels].numbers) // 2):
+            if needed > limit:
                 cause = (
                     f"link {self.fabric.link_name(lane)} needs {needed} labels, and {labels} allows {limit}"
                 )

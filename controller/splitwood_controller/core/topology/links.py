@@ -23,11 +23,11 @@ class Links:
         switches: Mapping[str, Switch],
         context: Context,
         secret: str,
-        is_full: Callable[[int], bool],
+        is_overloaded: Callable[[int], bool],
         changed: Callable[[frozenset[int]], None],
     ) -> None:
         self.down: frozenset[int] = frozenset()
-        self.probing = Probing(fabric, switches, context, secret, is_full, self.review)
+        self.probing = Probing(fabric, switches, context, secret, is_overloaded, self.review)
         self._fabric, self._switches, self._context, self._changed = fabric, switches, context, changed
         self._recovers_at: dict[int, float] = {}
         self._recovery, self._alarm = context.timers.new(self.review), context.timers.new(self._report_dead)

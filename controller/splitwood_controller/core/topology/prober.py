@@ -4,7 +4,8 @@ A missed probe starts a trial of many more. A trial is counted in steps and not 
 the switches to answer an echo before and after. So no pause, of a switch or of the controller, can fail it.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
@@ -16,13 +17,13 @@ Key = TypeVar("Key", bound=Hashable)
 
 # Seconds for a probe to come back before its trial begins.
 _PATIENCE = 0.2
-# A trial's probes are spread out, since a full queue drops a burst as a whole. Where a link loses three
-# packets in four, all 48 are lost once in a million trials.
-_STEP, _TRIES = 0.025, 48
+# A trial's probes are spread out, since a full queue drops a burst as a whole. Where a link loses nine
+# packets in ten, all 140 are lost less than once in a million trials.
+_STEP, _TRIES = 0.01, 140
 # Steps for a probe to cross a continent after both switches have caught up.
-_FLIGHT = 6
+_FLIGHT = 12
 # Keeps a fault of the whole network from flooding the switches with probes.
-_TRIALS_AT_ONCE = 64
+_TRIALS_AT_ONCE = 32
 
 
 class Course(NamedTuple):
@@ -36,19 +37,23 @@ class Course(NamedTuple):
 class Prober(Generic[Key]):
     """`passed` and `failed` hold the courses whose last verdict was such. `changed` is told of each change.
 
-    `excused(key)` says whether lost probes on a course have another explanation just now.
+    A trial stops when its course is no longer `open`. One that loses every probe gives no verdict if the
+    course is then `overloaded`.
     """
 
     def __init__(
         self,
-        courses: Mapping[Key, Course],
+        course_of: Callable[[Key], Course],
         context: Context,
-        excused: Callable[[Key], bool],
+        is_open: Callable[[Key], bool],
         changed: Callable[[], None],
+        is_overloaded: Callable[[Key], bool] = lambda key: False,
     ) -> None:
         self.passed: set[Key] = set()
         self.failed: set[Key] = set()
-        self._courses, self._context, self._excused, self._changed = courses, context, excused, changed
+        self._course_of, self._context, self._changed = cache(course_of), context, changed
+        self._is_open, self._is_overloaded = is_open, is_overloaded
+        self._step_at = 0.0
         self._unanswered: dict[Key, None] = {}
         self._trials: dict[Key, Iterator[None]] = {}
         self._echoes: set[int] = set()
@@ -60,7 +65,7 @@ class Prober(Generic[Key]):
 
     def probe(self, keys: Iterable[Key]) -> None:
         for key in keys:
-            course = self._courses[key]
+            course = self._course_of(key)
             course.sender.send(course.packet)
             if key not in self.failed:
                 self._unanswered[key] = None
@@ -91,15 +96,17 @@ class Prober(Generic[Key]):
     def _step(self) -> None:
         failures = len(self.failed)
         for key in list(islice(self._unanswered, _TRIALS_AT_ONCE)):
-            course = self._courses[key]
-            if course.sender.connection is None or course.receiver.connection is None or self._excused(key):
+            if not self._is_open(key):
                 self._drop(key)
-            elif next(self._trials.setdefault(key, self._trial(course)), "over"):
+            elif next(self._trials.setdefault(key, self._trial(self._course_of(key))), "over"):
                 self._drop(key)
-                self.passed.discard(key)
-                self.failed.add(key)
+                if not self._is_overloaded(key):
+                    self.passed.discard(key)
+                    self.failed.add(key)
         if self._unanswered:
-            self._stepping.after(_STEP)
+            # Small delays do not add up, and after a long one there is no rush to catch up.
+            self._step_at = max(self._step_at + _STEP, self._context.clock.now + _STEP / 2)
+            self._stepping.at(self._step_at)
         else:
             self._echoes.clear()
         if len(self.failed) > failures:

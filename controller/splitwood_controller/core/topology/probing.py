@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from dpkt.ethernet import ETH_HDR_LEN
 
@@ -14,7 +15,7 @@ from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.prober import Course, Prober
 from splitwood_controller.core.topology.switch import Switch
 
-# With a trial of under 2 s, this finds a dead link within 4 s.
+# With a trial of under 2 s, this finds a dead link within about 4 s.
 PROBE_INTERVAL = 2.0
 # An MTU seldom changes, and a large probe shows in the counters of a slow link.
 _FULL_SIZE_INTERVAL = 30.0
@@ -35,25 +36,21 @@ class Probing:
         switches: Mapping[str, Switch],
         context: Context,
         secret: str,
-        is_full: Callable[[int], bool],
+        is_overloaded: Callable[[int], bool],
         changed: Callable[[], None],
     ) -> None:
         self.miscabled: dict[int, float] = {}
         self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
-        self._is_full, self._changed = is_full, changed
+        self._changed = changed
         self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
         self._full_size = ETH_HDR_LEN + LABEL_KINDS[fabric.config.labels].room + fabric.config.mtu
-        lanes = range(len(fabric.lanes))
-        self._small = Prober({n: self._across(n, False) for n in lanes}, context, self._excused, changed)
+        self._small = Prober(partial(self._across, False), context, self._can_judge, changed, is_overloaded)
         self._large = Prober(
-            {n: self._across(n, True) for n in lanes}, context, self._large_excused, self._report_sizes
+            partial(self._across, True), context, self._can_judge_size, self._report_sizes, is_overloaded
         )
         self._entered = fabric.nodes if fabric.config.table else ()
         self._tables = Prober(
-            {node: self._into_table(node) for node in self._entered},
-            context,
-            lambda node: not switches[node].traps_probes,
-            self._report_tables,
+            self._into_table, context, lambda node: switches[node].traps_probes, self._report_tables
         )
         self._sending, self._rounds = False, context.timers.new(self._round)
         self._full_size_at = self._rival_since = self._rival_at = -math.inf
@@ -111,7 +108,7 @@ class Probing:
             self._large.heard(lane)
         return self._check_cable(lane, node, event.port) | self._small.heard(lane)
 
-    def _across(self, number: int, full_size: bool) -> Course:
+    def _across(self, full_size: bool, number: int) -> Course:
         lane = self._fabric.lanes[number]
         probe = Probe(self._fabric.dpids[lane.source], lane.out_port, self._secret)
         frame = probes.frame_of(probe)
@@ -154,13 +151,13 @@ class Probing:
         ends_up = sender.is_usable(lane.out_port) and receiver.is_usable(lane.in_port)
         return ends_up and sender.connection is not None and receiver.traps_probes
 
-    def _excused(self, lane: int) -> bool:
+    def _can_judge(self, lane: int) -> bool:
         """Until some probe has come back, the fault may be a flow of another's that takes them all."""
         table_in_doubt = bool(self._entered) and self._tables.in_doubt(self._fabric.lanes[lane].target)
-        return table_in_doubt or not (self._small.passed and self._is_open(lane)) or self._is_full(lane)
+        return bool(self._small.passed) and self._is_open(lane) and not table_in_doubt
 
-    def _large_excused(self, lane: int) -> bool:
-        return self._small.in_doubt(lane) or self._excused(lane)
+    def _can_judge_size(self, lane: int) -> bool:
+        return self._can_judge(lane) and not self._small.in_doubt(lane)
 
     def _check_cable(self, lane: int, node: str, port: int) -> bool:
         """Returns whether that changes `miscabled`."""
