@@ -36,7 +36,7 @@ def best_peak(plan, backup):
 
 def measure(name):
     bare = solve(case(name).problem(), "oblivious", protect="none")
-    (plan, alone), (_, shared) = timed(protect, bare), timed(protect, bare, jobs=2)
+    plan, seconds = timed(protect, bare)
     responses = [damage.responses for damage in study_failures(plan, link_failures(plan.network))]
     gap = max(backup.bounds.bound / best_peak(plan, backup) - 1 for backup in plan.protection.backups)
     worst = [
@@ -49,7 +49,7 @@ def measure(name):
         f"{gap:.3%}",
         sum(map(len, plan.protection.extra_paths(plan.table))),
         f"{(len(plan_to_json(plan)) - len(plan_to_json(bare))) / 1e3:.0f} kB",
-        f"{alone:.1f} s, {shared:.1f} s",
+        f"{seconds:.1f} s",
         f"{timed(what_if, plan, remove=plan.protection.backups[1].failure.name)[1]:.1f} s",
         f"{timed(upgrade, plan, limit=0.8, growth=1.5)[1]:.1f} s",
     )
@@ -58,7 +58,7 @@ def measure(name):
 if __name__ == "__main__":
     header(
         *("Case", "Rescaling", "Backup", "IGP", "Best", "Largest gap to the best", "Backup paths"),
-        *("Added to the plan", "Time, 1 and 2 jobs", "what-if", "upgrade"),
+        *("Added to the plan", "Time", "what-if", "upgrade"),
     )
     for case_name in sys.argv[1:] or ("abilene", "geant"):
         measure(case_name)

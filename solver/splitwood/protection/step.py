@@ -1,7 +1,8 @@
 """Adding a backup for each failure to a plan."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from splitwood.errors import InputError, suggestion
@@ -13,11 +14,13 @@ from splitwood.protection.backup import BackupSolver
 from splitwood.running import workers as running_workers
 from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
-from splitwood.running.workers import Workers, open_workers
+from splitwood.running.workers import open_workers
 
 LEVELS = ("none", "links", "nodes")
 # Failures for each worker between two reports of progress. A stop loses at most these.
 _TASKS_A_WORKER = 3
+# Processes take two or three seconds to start, so less work than this is quicker without them.
+_SECONDS_WORTH_PROCESSES = 6.0
 
 
 def failures_of_level(network: Network, level: str, groups: Iterable[Failure] = ()) -> list[Failure]:
@@ -66,9 +69,13 @@ def protect(
         return replace(plan, protection=None)
     with stop_when(None):
         solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
-    with open_workers(solver, min(jobs, len(failures)), cluster) as workers, stop_when(deadline):
-        workers.stop_when(deadline)
-        found = _solve_until_stopped(workers, _busiest_first(plan, failures), monitor)
+    found: dict[Failure, Backup] = {}
+    step = f"planning backups for {len(failures):,} failures"
+    with contextlib.suppress(StoppedError, running_workers.StoppedError), stop_when(deadline):
+        monitor.step(step, 0.0)
+        for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster, deadline):
+            found[backup.failure] = backup
+            monitor.step(step, len(found) / len(failures))
     backups = tuple(found[failure] for failure in failures if failure in found)
     unfinished = tuple(failure for failure in failures if failure not in found)
     _note_gaps(plan, backups, unfinished, monitor)
@@ -83,17 +90,18 @@ def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
     return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
 
 
-def _solve_until_stopped(
-    workers: Workers, failures: Sequence[Failure], monitor: Monitor
-) -> dict[Failure, Backup]:
-    found: dict[Failure, Backup] = {}
-    size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
-    with contextlib.suppress(StoppedError, running_workers.StoppedError):
-        for start in range(0, len(failures), size):
-            monitor.step(f"planning backups for {len(failures):,} failures", start / len(failures))
-            batch = [(failure,) for failure in failures[start : start + size]]
-            found.update((backup.failure, backup) for backup in workers.map(BackupSolver.solve, batch))
-    return found
+def _backups(
+    solver: BackupSolver, failures: Sequence[Failure], jobs: int, cluster: str | None, deadline: Deadline
+) -> Iterator[Backup]:
+    """The first is solved here, and its time tells whether the rest are worth other processes."""
+    started, (first, *rest) = time.monotonic(), failures
+    yield solver.solve(first)
+    worthwhile = (time.monotonic() - started) * len(rest) > _SECONDS_WORTH_PROCESSES
+    with open_workers(solver, min(jobs, len(rest)) if worthwhile else 1, cluster) as workers:
+        workers.stop_when(deadline)
+        size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
+        for start in range(0, len(rest), size):
+            yield from workers.map(BackupSolver.solve, [(failure,) for failure in rest[start : start + size]])
 
 
 def _note_gaps(
