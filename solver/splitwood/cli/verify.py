@@ -8,6 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
+from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import protection_facts, protection_json
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import Verdict, WorstCase, verify
@@ -49,24 +50,28 @@ def command(
     Exits with 1 if the plan claims anything that is not true.
     """
     started = time.perf_counter()
-    plan = load_plan(plan_file, check_ratios=False)
-    try:
-        verdict = verify(plan, buckets, drift)
-        result, facts = _result(plan, verdict), _facts(plan, verdict)
-        # Ratios that lose traffic are no routing to measure.
-        if oblivious_ratio and not plan.ratio_faults():
-            _add_oblivious_ratio(plan, result, facts)
-        if (congestion or samples) and not plan.ratio_faults():
-            _add_congestion(plan, samples, seed, result, facts)
-    except InputError as error:
-        raise error.in_file(plan_file) from None
+    with terminal_monitor() as monitor:
+        plan = load_plan(plan_file, check_ratios=False)
+        try:
+            monitor.step("recomputing the bounds")
+            verdict = verify(plan, buckets, drift)
+            result, facts = _result(plan, verdict), _facts(plan, verdict)
+            # Ratios that lose traffic are no routing to measure.
+            if oblivious_ratio and not plan.ratio_faults():
+                monitor.step("finding the oblivious ratio")
+                _add_oblivious_ratio(plan, result, facts)
+            if (congestion or samples) and not plan.ratio_faults():
+                monitor.step("measuring the probability of congestion")
+                _add_congestion(plan, samples, seed, result, facts)
+        except InputError as error:
+            raise error.in_file(plan_file) from None
     result |= {"ok": not result["faults"], "seconds": time.perf_counter() - started}
     for warning in result["warnings"]:
         note(warning)
     if as_json:
         print_json(result)
     else:
-        say(f"{result['guarantee']}\n")
+        say(f"{result['guarantee_text']}\n")
         print_facts(facts)
         _print_outcome(result["faults"])
     return 0 if result["ok"] else 1
@@ -75,7 +80,7 @@ def command(
 def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
     return {
         "ok": verdict.ok,
-        "guarantee": _guarantee(plan, verdict),
+        "guarantee_text": _guarantee(plan, verdict),
         "bound": verdict.bound,
         "installed_bound": verdict.installed_bound,
         "stale_bound": verdict.stale_bound,

@@ -19,6 +19,7 @@ from splitwood.evaluate.following import Follower, Outcome, count_true, share_tr
 from splitwood.evaluate.verify.live import greatest_rates
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood.model.display import Summarised
 from splitwood.running.monitor import Monitor
 from splitwood.switching import SwitchingOptions
 
@@ -83,8 +84,8 @@ class DrillRow:
     live_passed: int | None
 
 
-@dataclass(frozen=True)
-class Drill:
+@dataclass(frozen=True, repr=False)
+class Drill(Summarised):
     """The `rows` of a drill of so many `pairs`, and the `live_bound` that was in force."""
 
     rows: tuple[DrillRow, ...]
@@ -101,6 +102,10 @@ class Drill:
     def records(self) -> list[dict[str, Any]]:
         """The rows as flat dictionaries, as for ``pandas.DataFrame``."""
         return [dataclasses.asdict(row) for row in self.rows]
+
+    def _facts(self) -> dict[str, object]:
+        peaks = {f"{row.kind}_in_{row.steps}": row.peak for row in self.rows}
+        return {"pairs": self.pairs, "live_bound": self.live_bound, **peaks}
 
 
 def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | None = None) -> Drill:

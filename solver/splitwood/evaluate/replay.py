@@ -14,6 +14,7 @@ from splitwood.evaluate.following import Follower, Outcome, count_true, share_tr
 from splitwood.evaluate.trace import ReplayOptions, Trace, prepare_trace, rates_for
 from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
+from splitwood.model.display import Summarised
 from splitwood.model.plan import split_faults
 from splitwood.running.monitor import Monitor
 
@@ -34,8 +35,8 @@ _NOMINAL_SECONDS = 300.0
 _TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Summarised):
     """What a routing did in each interval of `trace`.
 
     `utilisation` is that of the fullest arc, `arcs`. `moved` is the rate that changed path, and
@@ -87,6 +88,12 @@ class Replay:
             "median_drift": float(np.median(drifts)) if drifts else None,
             "drift_held": share_true([outcome.drift_held for outcome in self.outcomes] or [None]),
             "live_passed": count_true([outcome.live_passed for outcome in self.outcomes] or [None]),
+        }
+
+    def _facts(self) -> dict[str, object]:
+        figures = self.summary()
+        return {
+            name: figures[name] for name in ("intervals", "mean", "p99", "max", "max_utilisation", "switches")
         }
 
 

@@ -12,6 +12,7 @@ from splitwood.errors import InputError
 from splitwood.model.arrays import Floats
 from splitwood.model.blend import Blend
 from splitwood.model.buckets import DEFAULT_BUCKETS
+from splitwood.model.display import Summarised
 from splitwood.model.live import clamp_to_surge, rise
 from splitwood.model.network import Network
 from splitwood.model.pairs import Pair, PathTable
@@ -59,8 +60,8 @@ class Region:
         return table.normalise(np.where(active[table.pair_of_path], flows, self.split))
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Summarised):
     """A tree of regions with their splits. A static routing is a plan with one leaf.
 
     `bound` is the largest link utilisation over `traffic_set`; `installed_bound` is the same after
@@ -75,6 +76,11 @@ class Plan:
     the ordinary split's worst case on the whole set. Without a surge set, the ordinary split is that of
     `usual_region`. With a `blend`, the one region holds the ordinary split, and the installed, stale and
     live bounds are upper limits. `pair_limits` holds the limits that differ by pair: a value or None each.
+
+    >>> import numpy, splitwood
+    >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
+    >>> round(plan.bound, 4), plan.split_at(numpy.array([9e6, 3e6])).round(3).tolist()
+    (1.3333, [0.667, 0.333, 1.0])
     """
 
     network: Network
@@ -205,6 +211,18 @@ class Plan:
             for fault in split_faults(self.table, split)
         ]
         return faults + (self.protection.ratio_faults(self.table) if self.protection else [])
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "method": self.method or None,
+            "pairs": len(self.pairs),
+            "paths": len(self.table.paths),
+            "regions": None if self.blend else len(self.regions),
+            "bound": self.bound,
+            "live_bound": self.live_bound,
+            "static_bound": self.static.bound if self.static else None,
+            "failure_bound": self.protection.bound if self.protection else None,
+        }
 
     def _named_regions(self) -> list[tuple[str, Region]]:
         named = [(f"regions[{index}]", region) for index, region in enumerate(self.regions)]

@@ -1,6 +1,7 @@
 """The traffic matrices for which a plan's bound holds."""
 
 import math
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,24 +11,48 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.model.arrays import Floats, frozen
+from splitwood.model.fields import store_parts, store_tuples
 
 
 @dataclass(frozen=True)
 class Row:
-    """The weighted sum of the rates of `pairs` is at most `limit`."""
+    """The weighted sum of the rates of `pairs` is at most `limit`.
+
+    `pairs` are indices into the problem's pairs, each has one of `weights`, and `limit` is in bit/s.
+
+    >>> import splitwood
+    >>> splitwood.Row([0, 1], [1, 1], 2e7)
+    Row(pairs=(0, 1), weights=(1.0, 1.0), limit=20000000.0)
+    """
 
     pairs: tuple[int, ...]
     weights: tuple[float, ...]
     limit: float
 
+    def __post_init__(self) -> None:
+        store_tuples(self, operator.index, "pairs")
+        store_tuples(self, float, "weights")
+
 
 @dataclass(frozen=True)
 class Surge:
-    """rate[k] <= base[k] + z[k] * size[k], with 0 <= z <= 1 and sum(z) <= budget."""
+    """rate[k] <= base[k] + z[k] * size[k], with 0 <= z <= 1 and sum(z) <= budget.
+
+    `base` and `size` have one rate a pair, in bit/s. `budget` is how many full surges may come at once.
+
+    >>> import numpy, splitwood
+    >>> surge = splitwood.Surge(base=[4e6, 4e6], size=[12e6, 6e6], budget=1)
+    >>> matrices = numpy.array([[16e6, 4e6], [10e6, 7e6], [16e6, 10e6]])
+    >>> splitwood.TrafficSet(surge=surge).within_limits(matrices).tolist()
+    [True, True, False]
+    """
 
     base: tuple[float, ...]
     size: tuple[float, ...]
     budget: float
+
+    def __post_init__(self) -> None:
+        store_tuples(self, float, "base", "size")
 
     @cached_property
     def arrays(self) -> tuple[Floats, Floats]:
@@ -39,7 +64,14 @@ class Surge:
 class TrafficSet:
     """The non-negative matrices that meet every limit given.
 
-    `routable` is the paper's T: some split over the paths carries the matrix within capacity.
+    `routable` is the paper's T: some split over the paths carries the matrix within capacity. `lower`
+    and `upper` have one rate a pair, in bit/s. `rows` limit sums of rates, and `surge` is a surge set.
+
+    >>> import splitwood
+    >>> box = splitwood.TrafficSet(upper=[12e6, 4e6])
+    >>> problem = splitwood.load_problem("two-users", traffic_set=box)
+    >>> round(splitwood.solve(problem, "oblivious").bound, 3)
+    0.8
     """
 
     routable: bool = False
@@ -47,6 +79,10 @@ class TrafficSet:
     upper: tuple[float, ...] | None = None
     rows: tuple[Row, ...] = ()
     surge: Surge | None = None
+
+    def __post_init__(self) -> None:
+        store_tuples(self, float, "lower", "upper")
+        store_parts(self, "rows", Row)
 
     @property
     def plain_surge(self) -> Surge | None:

@@ -1,6 +1,7 @@
 """The decision tree that maps a traffic matrix to a region."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,13 +11,19 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model.arrays import Floats
+from splitwood.model.fields import store_parts, store_tuples
 
 
 @dataclass(frozen=True)
 class Cut:
     """Go to node `low` when the summed rate of `pairs` is at most `threshold`, else to `high`.
 
-    Centralized routing needs general hyperplanes, and gives each pair one of `weights`.
+    `pairs` are indices into the plan's pairs, `threshold` is in bit/s, and `low` and `high` are indices into
+    the tree's nodes. With `weights`, one for each of `pairs`, the sum is weighted.
+
+    >>> import numpy, splitwood
+    >>> splitwood.Cut([0, 2], 1e7, low=1, high=2).value(numpy.array([4e6, 9e6, 3e6]))
+    7000000.0
     """
 
     pairs: tuple[int, ...]
@@ -24,6 +31,10 @@ class Cut:
     low: int
     high: int
     weights: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        store_tuples(self, operator.index, "pairs")
+        store_tuples(self, float, "weights")
 
     def normal(self, pair_count: int) -> Floats:
         """The cut's coefficients, one a pair."""
@@ -39,6 +50,13 @@ class Cut:
 
 @dataclass(frozen=True)
 class Leaf:
+    """The end of a walk: `region` is an index into the plan's regions.
+
+    >>> import splitwood
+    >>> splitwood.Tree([splitwood.Leaf(0)]).region_of([5e6, 5e6])
+    0
+    """
+
     region: int
 
 
@@ -52,9 +70,20 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Tree:
-    """A flat list of nodes with the root at 0. Several leaves may share a region."""
+    """A flat list of nodes with the root at 0. Several leaves may share a region.
+
+    Each of `nodes` is a `Cut` or a `Leaf`. The default is one leaf, as in a static plan.
+
+    >>> from splitwood import Cut, Leaf, Tree
+    >>> tree = Tree([Cut([0], 1e7, low=1, high=2), Leaf(0), Leaf(1)])
+    >>> tree.region_of([4e6, 9e6]), tree.region_of([12e6, 0])
+    (0, 1)
+    """
 
     nodes: tuple[Cut | Leaf, ...] = (Leaf(0),)
+
+    def __post_init__(self) -> None:
+        store_parts(self, "nodes", Cut, Leaf)
 
     def region_of(self, rates: Floats | Sequence[float]) -> int:
         """The region that holds the matrix `rates`."""

@@ -43,7 +43,13 @@ Entry = TypeVar("Entry")
 def load_plan(path: str | os.PathLike[str], *, check_ratios: bool = True) -> Plan:
     """Read the plan at `path`, gzipped or not.
 
-    Only a checker should pass ``check_ratios=False``: it lets through ratios that lose traffic.
+    Only a checker should pass ``check_ratios=False``: it lets through ratios that lose traffic. A file
+    that is not a plan, or that needs a newer Splitwood, raises `InputError`.
+
+    >>> import splitwood
+    >>> splitwood.save_plan(splitwood.solve(splitwood.load_problem("two-users"), "oblivious"), "plan.json")
+    >>> round(splitwood.load_plan("plan.json").bound, 4)
+    1.3333
     """
     return parse_plan(plan_bytes(path), os.fspath(path), check_ratios=check_ratios)
 

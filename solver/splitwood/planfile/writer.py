@@ -18,7 +18,16 @@ _ONE_ENTRY_A_LINE = ("pairs", "tree", "regions")
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write `plan` to `path` in one step, gzipped if the name ends in ``.gz``."""
+    """Write `plan` to `path` in one step, gzipped if the name ends in ``.gz``.
+
+    An earlier file at `path` stays whole if the write fails. A bound that is not finite raises `InputError`.
+
+    >>> import splitwood
+    >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
+    >>> splitwood.save_plan(plan, "plan.json.gz")
+    >>> splitwood.load_plan("plan.json.gz").bound == plan.bound
+    True
+    """
     content = plan_to_json(plan)
     write_atomically(path, gzip.compress(content, mtime=0) if os.fspath(path).endswith(".gz") else content)
 

@@ -4,12 +4,14 @@ Its first aim is to carry that surge within capacity. Among the splits that do, 
 every other pair's surge, with a small cost for each change from the ordinary split.
 """
 
+import contextlib
 import math
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
+from splitwood.errors import SolverError
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, PathTable, Surge, Vertex
 from splitwood.programs.moves import MoveProgram, Moves
@@ -85,10 +87,14 @@ class _VertexProgram:
 
     def solve(self) -> Floats:
         vertices, moving = self._vertices, self._program
-        least = self._minimise(_EXACT, math.isfinite(vertices.max_stale)).objective
-        moving.solver.set_limits(vertices.peak, 1.0, least + _EXACT)
+        carrying = self._minimise(_EXACT, math.isfinite(vertices.max_stale))
+        split = moving.split(carrying)
+        moving.solver.set_limits(vertices.peak, 1.0, carrying.objective + _EXACT)
         moving.set_costs(np.append(np.zeros(vertices.worst), 1.0), vertices.costs)
-        return moving.split(self._minimise(_WORST_CASE_TOLERANCE, True))
+        # A full surge leaves no room at all, which can defeat the solver; the first aim is met regardless.
+        with contextlib.suppress(SolverError):
+            split = moving.split(self._minimise(_WORST_CASE_TOLERANCE, True))
+        return split
 
     def _minimise(self, tolerance: float, guarded: bool) -> Solution:
         while True:

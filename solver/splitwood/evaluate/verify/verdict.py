@@ -7,6 +7,7 @@ from typing import NamedTuple
 from splitwood.evaluate.verify.protection import ProtectionCheck
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Plan
+from splitwood.model.display import Summarised
 
 
 class Bounds(NamedTuple):
@@ -19,8 +20,8 @@ class Bounds(NamedTuple):
     faults: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Summarised):
     """A plan's recomputed worst cases, and each of its claims that is false.
 
     `region` is the one whose routing meets the `worst` case. `installed`, `static_installed` and `live` are
@@ -86,3 +87,9 @@ class Verdict:
             onset_bound=None if plan.onset_bound is None else self.onset_bound,
             figures={**plan.figures, **{f"{name}_found": value for name, value in self.found.items()}},
         )
+
+    def _facts(self) -> dict[str, object]:
+        bounds = {
+            name: getattr(self, name) for name in ("bound", "installed_bound", "live_bound", "stale_bound")
+        }
+        return {"ok": self.ok, **bounds, "faults": len(self.faults) or None}
