@@ -4,11 +4,13 @@ import dataclasses
 import numpy as np
 import pytest
 
-from splitwood.evaluate.replay import ReplayOptions, replay
-from splitwood.model import Traffic, Tree
+from splitwood.errors import InputError
+from splitwood.evaluate.replay import ReplayOptions, prepare_trace, replay, replay_function
+from splitwood.model import Region, Traffic, Tree
 from splitwood.switching import SwitchingOptions
 from tests.examples import two_users_plan
 from tests.plans import AWKWARD_NAMES, affine_plan, renamed, write_plan, write_trace
+from tests.surges import live_plan
 
 PAIRS = (("3", "4"), ("1", "4"))
 SURGE = [(4, 4), (16, 0), (16, 0), (6, 6), (6, 6), (15, 9)]
@@ -106,3 +108,38 @@ def test_bad_input_is_refused(cli, tmp_path):
     cli("replay", plan, "--traffic", write_trace(tmp_path, [(1,)], ["1->2"])).assert_refused(
         "trace.csv", "3->4"
     )
+
+
+def test_drift_and_the_live_bound_are_counted():
+    result = run([(4, 4), (5, 2), (16, 4), (16, 4)], live_plan())
+    assert [outcome.drift for outcome in result.outcomes] == pytest.approx([0, 1 / 12, 11 / 12, 0])
+    figures = result.summary()
+    assert (figures["drift_held"], figures["live_passed"], figures["ordinary"]) == (0.75, 1, 0.75)
+    assert run(SURGE).summary()["live_passed"] is None
+
+
+@pytest.mark.parametrize("delay", [0, 1, 2])
+def test_port_counters_that_tell_all_pairs_apart_give_the_exact_replay(delay):
+    assert run(SURGE, delay=delay, estimator="ports").regions == run(SURGE, delay=delay).regions
+
+
+def test_an_estimator_that_lags_changes_the_choice(cli, tmp_path):
+    plan, trace = write_plan(tmp_path), write_trace(tmp_path, [(4, 0), (14, 0), (14, 0), (14, 0)])
+    lagging = cli("replay", plan, "--traffic", trace, "--estimator", "flows", "--json").json
+    assert (lagging["overloaded"], cli("replay", plan, "--traffic", trace, "--json").json["overloaded"]) == (
+        2,
+        1,
+    )
+
+
+def test_a_function_gives_the_ratios_and_bad_ones_are_refused():
+    plan = two_users_plan()
+    trace = prepare_trace(plan.table, plan.traffic_set, Traffic(PAIRS, np.array(SURGE) * 1e6))
+    assert replay_function(plan.table, trace, plan.split_at).utilisation == pytest.approx(
+        run(SURGE).utilisation
+    )
+    for ratios, words in (([0.25, 0.25, 1], "3->4 sum to 0.5"), ([1, 0], "3 paths"), ([np.nan, 1, 1], "nan")):
+        with pytest.raises(InputError, match=words):
+            replay_function(plan.table, trace, lambda _, ratios=ratios: ratios)
+    with pytest.raises(InputError, match=r"regions\[0\].* sum to 0.5"):
+        run(SURGE, dataclasses.replace(plan, regions=(Region(np.array([0.5, 0, 1]), 1.0), plan.regions[1])))

@@ -15,8 +15,8 @@ from tests.examples import random_problem, two_users, two_users_plan
 GIGA = 1e9
 
 
-def plain_worst_case(table, traffic_set, split, sides=()):
-    """One cold program an arc, over rates, surge levels and flows, with nothing skipped."""
+def plain_set(table, traffic_set, sides=()):
+    """Rows, limits and bounds over rates, surge levels and flows, in Gbit/s."""
     pairs, paths = len(table.pairs), len(table.paths)
     rows, limits = [], []
 
@@ -45,11 +45,15 @@ def plain_worst_case(table, traffic_set, split, sides=()):
     at_most(1.0)
     lower = np.array(traffic_set.lower or [0] * pairs) / GIGA
     upper = np.array(traffic_set.upper or [np.inf] * pairs) / GIGA
-    box = [*zip(lower, upper, strict=True), *[(0, 1)] * pairs, *[(0, None)] * paths]
-    worst = -np.inf
+    return np.array(rows), limits, [*zip(lower, upper, strict=True), *[(0, 1)] * pairs, *[(0, None)] * paths]
+
+
+def plain_worst_case(table, traffic_set, split, sides=()):
+    """One cold program an arc, with nothing skipped."""
+    (rows, limits, box), worst = plain_set(table, traffic_set, sides), -np.inf
     for shares, capacity in zip(table.shares(split), table.network.capacities, strict=True):
         if shares.any():
-            result = linprog(np.pad(-shares, (0, pairs + paths)), rows, limits, bounds=box)
+            result = linprog(np.pad(-shares, (0, len(box) - len(shares))), rows, limits, bounds=box)
             if result.status == 2:
                 break
             worst = max(worst, -result.fun * GIGA / capacity)
