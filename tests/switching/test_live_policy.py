@@ -109,8 +109,8 @@ def test_no_half_done_step_passes_the_peak_of_a_change():
 def test_the_sentence_gives_the_bound_the_set_the_speed_and_the_static_split():
     assert guarantee_sentence(live_plan(live_bound=1.2001)) == (
         "No link is loaded above 120.1% by any traffic in the surge set (the base traffic plus one full "
-        "surge, of one pair or shared among several), as long as it rises by at most 10% of a full surge before "
-        "the controller reacts; the best static split guarantees 112% at any speed."
+        "surge, of one pair or shared among several), as long as it rises by at most 10% of a full surge "
+        "before the controller reacts; the best static split guarantees 112% at any speed."
     )
     assert "once the controller has measured" in guarantee_sentence(two_users_plan())
 

@@ -27,7 +27,7 @@ _MOMENTUM, _SCALE_MEMORY = 0.9, 0.99
 # A limit's multiplier changes by this many times the share by which it is missed, and at most by the second.
 _PULL, _MOST_PULL = 3.0, 0.05
 # While the maxima are still smooth a limit may be out of reach, and its multiplier must not run away.
-_MOST_MULTIPLIER = 30.0
+_MOST_MULTIPLIER = 300.0
 # The descent aims this far inside a limit, since mixing to meet it would cost more.
 _MARGIN = 3e-3
 # A softmax never reaches zero, and no group has a bucket for less than this.
