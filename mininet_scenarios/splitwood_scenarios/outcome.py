@@ -186,7 +186,7 @@ class Outcome:
                 else "stayed under the live bound"
             )
             yield (
-                f"Its measured peak {side}. That bound allows for a drift of {plan.drift:g}, and the most "
+                f"The measured peak {side}. That bound allows for a drift of {plan.drift:g}, and the most "
                 f"seen was {figures.drift:.2f}."
             )
         if flows := self.stage.scenario.udp.flows:
