@@ -125,6 +125,15 @@ def test_a_drained_switch_carries_only_its_own_hosts_traffic():
     assert (bench.routes("A", "D"), bench.routes("D", "A"), bench.alarms()) == ({"ACD": 1}, {"DCA": 1}, set())
 
 
+def test_a_drained_link_that_is_then_unplugged_raises_no_alarm():
+    bench = Bench(ladder_plan())
+    drain(bench, "B-D")
+    bench.run(1)
+    assert bench.logged("the switches have confirmed that link B<->D is drained")
+    bench.set_link("B", "D", up=False)
+    assert bench.run(1).alarms == ()
+
+
 def test_a_drain_outlasts_a_new_plan(bench):
     drain(bench, "C", force=True)
     bench.load(ladder_plan())

@@ -1,21 +1,19 @@
 """Everything that belongs to one plan while it is in force."""
 
-from collections.abc import Collection
 
 import numpy as np
 
 from splitwood.model import Floats
-from splitwood_controller.api import Guarantee, Pin, Prediction
+from splitwood_controller.api import Guarantee
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Dataplane
-from splitwood_controller.core.decision import prediction
 from splitwood_controller.core.decision.guarantee import guarantee_of, with_doubts
 from splitwood_controller.core.decision.outages import Outages
 from splitwood_controller.core.decision.overloads import Overloads
-from splitwood_controller.core.decision.steering import Steering, split_for
+from splitwood_controller.core.decision.prediction import Predictor
+from splitwood_controller.core.decision.steering import Steering
 from splitwood_controller.core.decision.transition import Transition
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol.commands import Record
 from splitwood_controller.core.telemetry.monitor import Monitor
@@ -26,6 +24,8 @@ from splitwood_controller.core.topology.binding import Binding
 
 
 class Deployment:
+    """It passes each poll from the monitor to the steering, and each split on to the installer."""
+
     def __init__(
         self, binding: Binding, dataplane: Dataplane, poller: Poller, context: Context, options: Options
     ) -> None:
@@ -35,6 +35,7 @@ class Deployment:
         self.installer = Installer(binding, dataplane.pipeline, switches, context, self.steering.split)
         self.monitor = Monitor(self.installer, poller, options, context.clock.now)
         self.sampler = Sampler(self.installer, switches, context, options)
+        self.predictor = Predictor(self.installer.routing, self.steering, self.monitor)
         self._transition = Transition(self.installer)
         self._outages = Outages(self.installer.routing, context)
         self._overloads = Overloads(
@@ -101,11 +102,12 @@ class Deployment:
         elif poll.estimate or self.monitor.is_overdue(now):
             self.steer(poll.before)
         self._overloads.review(poll, self._planned_guarantee().bound)
-        if poll.estimate:
+        if poll.estimate and decides:
             self._context.outbox.add(Record(now, self.binding.plan.pairs, poll.estimate.rates))
 
     def steer(self, before: Floats | None = None) -> None:
-        self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes)
+        installs = not (self._options.dry_run or self.installer.routing.rerouting.backup)
+        self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes, installs)
         self._transition.move_to(self.steering.split, self.monitor.estimate, before)
 
     def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
@@ -128,24 +130,6 @@ class Deployment:
         self.steering.roll_back(node)
         self._transition.jump_to(self.steering.split)
 
-    def predict(
-        self, what: str, binding: Binding, pin: Pin | None, drained: Collection[int] | None = None
-    ) -> Prediction:
-        """The effect of putting the plan of `binding` in force with `pin`, and with the lanes `drained`."""
-        routing = present = self.installer.routing
-        if binding is not self.binding:
-            routing = Routing(binding)
-            routing.avoid(present.down, present.drained)
-        drained = present.drained if drained is None else drained
-        after = now = None
-        if (rates := self._traffic_on(binding)) is not None:
-            after = prediction.fullest_link(routing, split_for(binding.plan, pin, rates), rates, drained)
-        if (rates := self._traffic_on(self.binding)) is not None:
-            now, _ = prediction.fullest_link(present, self.steering.split, rates, present.drained)
-        cut_off = prediction.disconnected(binding, present.down.union(drained))
-        cut_off -= prediction.disconnected(binding, present.down | present.drained)
-        return prediction.prediction_of(what, after, now, self.monitor.estimate is not None, cut_off)
-
     def _planned_guarantee(self) -> Guarantee:
         return guarantee_of(
             self.installer.routing, self.steering, self.monitor.estimate, self._context.alarms
@@ -155,10 +139,6 @@ class Deployment:
         if self._observed is None or not np.array_equal(self._found, self._observed):
             self._observed = self._found
             self.steering.resume(self._observed)
-
-    def _traffic_on(self, binding: Binding) -> Floats | None:
-        measured = self.monitor.estimate_for(binding)
-        return prediction.usual_traffic(binding.plan) if measured is None else measured
 
     @property
     def _found(self) -> Floats:

@@ -167,8 +167,7 @@ class Engine:
     def pin(self, region: Pin | None, now: float) -> list[Command]:
         self._begin_request(now)
         self.deployment.steering.pin(region)
-        pinned = routing_name(region if isinstance(region, int) else None)
-        self.context.log.add("pin", "released the pin" if region is None else f"pinned {pinned}")
+        self.context.log.add("pin", "released the pin" if region is None else f"pinned {_pin_name(region)}")
         self.deployment.steer()
         return self._advance()
 
@@ -193,28 +192,27 @@ class Engine:
         return self._advance()
 
     def predict_pin(self, region: Pin | None) -> Prediction:
-        pinned = routing_name(region if isinstance(region, int) else None)
-        what = "releasing the pin" if region is None else f"pinning {pinned}"
-        return self.deployment.predict(what, self.deployment.binding, region)
+        what = "releasing the pin" if region is None else f"pinning {_pin_name(region)}"
+        return self.deployment.predictor.pin(what, region)
 
     def predict_plan(self, plan: Plan) -> Prediction:
-        return self.deployment.predict(
-            "the new plan", NamedPlan(plan, "the plan").bound_to(self.fabric), None
+        return self.deployment.predictor.plan(
+            "the new plan", NamedPlan(plan, "the plan").bound_to(self.fabric)
         )
 
     def predict_rollback(self) -> Prediction:
-        return self.deployment.predict(
-            "the rollback", self.plans.require_previous().bound_to(self.fabric), None
+        return self.deployment.predictor.plan(
+            "the rollback", self.plans.require_previous().bound_to(self.fabric)
         )
 
     def predict_drain(self, name: str) -> Prediction:
-        drain = self.loop.drains.find(name)
-        return self._predict_drains(f"draining {drain_label(drain)}", self.loop.drains.lanes | drain.arcs)
+        drain, drains = self.loop.drains.find(name), self.loop.drains
+        return self.deployment.predictor.drains(f"draining {drain_label(drain)}", drains.lanes | drain.arcs)
 
     def predict_undrain(self, name: str) -> Prediction:
-        drain = self.loop.drains.find_drained(name)
-        return self._predict_drains(
-            f"using {drain_label(drain)} again", self.loop.drains.lanes_without(drain)
+        drain, drains = self.loop.drains.find_drained(name), self.loop.drains
+        return self.deployment.predictor.drains(
+            f"using {drain_label(drain)} again", drains.lanes_without(drain)
         )
 
     def note(self, kind: DecisionKind, text: str, now: float) -> list[Command]:
@@ -282,6 +280,6 @@ class Engine:
         if drains.lanes != before:
             self.loop.avoid_lanes()
 
-    def _predict_drains(self, what: str, lanes: frozenset[int]) -> Prediction:
-        deployment = self.deployment
-        return deployment.predict(what, deployment.binding, deployment.steering.pinned, lanes)
+
+def _pin_name(region: Pin) -> str:
+    return routing_name(region if isinstance(region, int) else None)

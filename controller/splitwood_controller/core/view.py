@@ -52,7 +52,7 @@ def snapshot_of(engine: Engine) -> Snapshot:
         estimate=None if estimate is None else frozen(estimate),
         region=steering.aim.region,
         pinned=steering.pinned,
-        reason=steering.reason,
+        reason=f"the backup for {backup.failure.label} is in force" if backup else steering.reason,
         split=frozen(installer.installed[routing.failover.own]),
         measured_split=frozen(deployment.sampler.split[routing.failover.own]),
         loads=frozen(loads),

@@ -14,29 +14,33 @@ class Outages:
     def __init__(self, routing: Routing, context: Context) -> None:
         self._routing, self._context = routing, context
         self._backup: Backup | None = None
-        self._confirmed = True
+        self._drained: frozenset[int] = frozenset()
+        self._unconfirmed = False
 
     def review(self) -> None:
         """Log a change of backup, and keep the alarm for a failure without one up to date."""
-        routing, context = self._routing, self._context
-        if (backup := routing.rerouting.backup) is not self._backup:
-            self._backup, self._confirmed = backup, backup is None
-            if backup:
-                name, bound = backup.failure.label, backup.bounds.installed
-                context.log.add("link", f"the backup for {name} applies, with a bound of {bound:.0%}")
-        if routing.down and not (backup or routing.as_planned):
+        routing, context, backup = self._routing, self._context, self._routing.rerouting.backup
+        if backup and backup is not self._backup:
+            name, bound = backup.failure.label, backup.bounds.installed
+            context.log.add("link", f"the backup for {name} applies, with a bound of {bound:.0%}")
+        self._unconfirmed |= backup is not self._backup or bool(routing.drained - self._drained)
+        self._backup, self._drained = backup, routing.drained
+        if routing.down - routing.drained and not (backup or routing.as_planned):
             text = f"{outage_text(routing)}, and the plan has no backup for that: no bound holds"
             context.alarms.start("no-bound", "", text)
         else:
             context.alarms.clear("no-bound", "", "no failure is without a backup any more")
 
     def confirm(self) -> None:
-        """Every switch has taken the split."""
-        if self._backup and not self._confirmed:
-            self._confirmed = True
+        """Every connected switch has taken the split."""
+        if self._unconfirmed and self._backup:
             self._context.log.add(
                 "link", f"the switches have confirmed the backup for {self._backup.failure.label}"
             )
+        elif self._unconfirmed and self._drained:
+            drained = _links_text(self._routing.binding.fabric, self._drained)
+            self._context.log.add("drain", f"the switches have confirmed that {drained} drained")
+        self._unconfirmed = False
 
 
 def outage_text(routing: Routing) -> str:

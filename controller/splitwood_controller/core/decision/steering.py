@@ -30,7 +30,7 @@ class Steering:
 
     def __init__(self, plan: Plan, options: Options, context: Context) -> None:
         self.pinned: Pin | None = None
-        self._plan, self._context, self._dry_run = plan, context, options.dry_run
+        self._plan, self._context = plan, context
         self._switcher = Switcher(plan, options.switching)
         self.live_bound, self.warning = self._switcher.live_bound, self._switcher.warning
         first = self._switcher.decide(None, context.clock.now)
@@ -70,7 +70,8 @@ class Steering:
         _pin(self._switcher, region)
         self.pinned, self._frozen_until = region, -math.inf
 
-    def decide(self, rates: Floats | None, stale_nodes: list[str]) -> None:
+    def decide(self, rates: Floats | None, stale_nodes: list[str], installs: bool) -> None:
+        """`installs` is false if the aim will not reach the switches: in a dry run, or under a backup."""
         context = self._context
         decision = self._switcher.decide(rates, context.clock.now)
         self._raise_alarms(decision.alarm, decision.reason, stale_nodes)
@@ -85,7 +86,7 @@ class Steering:
         if self._name(aim) != self._name(self.aim):
             # Leaving the split that only stood in until the first estimate is not a change of region.
             context.totals["region_changes"] += self._counts_changes
-            verb = "would move" if self._dry_run else "moved"
+            verb = "moved" if installs else "would move"
             cause = reason.removeprefix(f"traffic is in region {aim.region}: ")
             text = f"{verb} from {self._name(self.aim)} to {self._name(aim)}: {cause}"
             context.log.add("region", text, self.aim.region, aim.region)
