@@ -51,6 +51,7 @@ def heal(bench):
         bench.set_link(link.a, link.b, up=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_network_converges_after_any_mix_of_faults(seed):
     plans, dice = list(plans_on_one_network(seed)), random.Random(seed)

@@ -154,6 +154,7 @@ def test_a_surge_of_one_pair_among_all_is_found_in_one_poll(pair):
     assert bench.run(1, rates).estimate - calm == pytest.approx(40 * M * (np.arange(30) == pair), abs=2 * M)
 
 
+@pytest.mark.slow
 def test_the_estimate_holds_still_under_steady_traffic_so_a_small_surge_stands_out():
     plan = random_plan(random_problem(3, nodes=6, pairs=30), 3)
     bench, rates = Bench(plan), np.random.default_rng(0).uniform(M, 3 * M, 30)

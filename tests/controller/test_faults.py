@@ -252,6 +252,7 @@ def broken_from_the_start(node, refuses):
     return bench
 
 
+@pytest.mark.slow
 def test_a_switch_without_groups_uses_single_paths_and_the_others_carry_on():
     about_groups = (commands.SetGroup, commands.ListGroups)
     bench = broken_from_the_start(
@@ -267,6 +268,7 @@ def test_a_switch_without_groups_uses_single_paths_and_the_others_carry_on():
     assert bench.routes("A", "D") == LOW
 
 
+@pytest.mark.slow
 def test_paths_avoid_a_switch_whose_table_is_full():
     bench = broken_from_the_start("C", lambda m: isinstance(m, commands.AddFlow) and "OFPFMFC_TABLE_FULL")
     assert (bench.routes("A", "D"), bench.routes("B", "D")) == ({"ABD": 1.0}, {"BD": 1.0})

@@ -1,6 +1,5 @@
 """Everything that belongs to one plan while it is in force."""
 
-
 import numpy as np
 
 from splitwood.model import Floats
