@@ -94,3 +94,12 @@ def test_results_print_briefly_and_keep_text_as_text():
         figure = splitwood.plot(result)
         figure.savefig(io.BytesIO())
         assert figure.axes[0].has_data()
+
+
+def test_a_blend_is_not_judged_by_its_ordinary_split_alone():
+    problem = splitwood.load_problem("two-users", pairs=["3->4", "1->4"], traffic=TRACE[:1])
+    plan = splitwood.solve(problem, "blend", protect="none")
+    assert plan.onset_bound > 1.1
+    assert splitwood.congestion_probability(plan).probability == 0
+    with pytest.raises(splitwood.InputError, match="static plan"):
+        splitwood.oblivious_ratio(plan)

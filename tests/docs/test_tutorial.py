@@ -1,3 +1,4 @@
+import pytest
 import re
 import shlex
 import subprocess
@@ -8,6 +9,7 @@ from splitwood.planfile import load_plan
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
+@pytest.mark.slow
 def test_every_command_of_the_tutorial_works(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = "".join(re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text(), re.S)).replace("\\\n", " ")
@@ -22,9 +24,10 @@ def test_every_command_of_the_tutorial_works(cli, tmp_path, monkeypatch):
             subprocess.run(["sh", "-ec", step], check=True)
     plan = load_plan("plan.json")
     assert plan.bound < plan.static.bound
-    assert all(f"{kind} bound" in printed["solve"] for kind in ("installed", "stale", "static"))
+    assert all(f"{kind} bound" in printed["solve"] for kind in ("live", "installed", "onset", "stale", "static", "failure"))
     assert "because" in printed["explain"]
     assert len(Path("series.csv").read_text().splitlines()) == 1 + 168
-    assert "Bound verified" in Path("report.html").read_text()
+    assert all(printed[name].startswith("No link is loaded above") for name in ("solve", "verify"))
+    assert "worst failure" in printed["what-if"]
     assert "alps" in Path("report.html").read_text()
     assert Path("splits.csv").read_text().startswith("region,")
