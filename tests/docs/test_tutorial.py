@@ -1,8 +1,9 @@
-import pytest
 import re
 import shlex
 import subprocess
 from pathlib import Path
+
+import pytest
 
 from splitwood.planfile import load_plan
 
@@ -24,7 +25,10 @@ def test_every_command_of_the_tutorial_works(cli, tmp_path, monkeypatch):
             subprocess.run(["sh", "-ec", step], check=True)
     plan = load_plan("plan.json")
     assert plan.bound < plan.static.bound
-    assert all(f"{kind} bound" in printed["solve"] for kind in ("live", "installed", "onset", "stale", "static", "failure"))
+    assert all(
+        f"{kind} bound" in printed["solve"]
+        for kind in ("live", "installed", "onset", "stale", "static", "failure")
+    )
     assert "because" in printed["explain"]
     assert len(Path("series.csv").read_text().splitlines()) == 1 + 168
     assert all(printed[name].startswith("No link is loaded above") for name in ("solve", "verify"))

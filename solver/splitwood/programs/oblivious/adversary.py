@@ -55,7 +55,11 @@ def ratio_after(plan: Plan, remaining: Floats, split: Floats) -> float:
 def static_split(plan: Plan) -> Floats:
     """The plan's one split."""
     split = plan.regions[0].split
-    if plan.is_affine or plan.blend or any(not np.array_equal(region.split, split) for region in plan.regions):
+    if (
+        plan.is_affine
+        or plan.blend
+        or any(not np.array_equal(region.split, split) for region in plan.regions)
+    ):
         raise InputError(
             "the oblivious ratio is defined for a static plan, and this one adapts to the traffic; "
             "solve with --regions 1 or a static method"
