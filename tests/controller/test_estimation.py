@@ -129,6 +129,13 @@ def test_flow_counters_tell_apart_what_ports_cannot(estimator):
     assert bench.run(4, CROSSED).estimate == pytest.approx(CROSSED, rel=1e-3)
 
 
+def test_fused_goes_by_flow_counters_alone_on_switches_that_count_no_port():
+    bench = Bench(dumbbell(), estimator="fused")
+    for switch in bench.switches.values():
+        switch.edit_count = lambda count: count._replace(received=None, sent=None)
+    assert bench.run(4, CROSSED).estimate == pytest.approx(CROSSED, rel=1e-3)
+
+
 def test_fused_sees_a_surge_before_the_flow_counters_do():
     surged = [4 * M, 5 * M, M, 3 * M]
     estimates = {}

@@ -40,6 +40,8 @@ class Unknowns:
 def fit(system: Matrix, readings: Floats, noise: Floats, unknowns: Unknowns, precision: float) -> Floats:
     """The unknowns that explain `readings`, each of which has the variance `noise`."""
     prior, least, moved = unknowns.prior, unknowns.least, unknowns.guess
+    if not len(readings):
+        return prior
     values, free = prior, np.ones(len(prior), dtype=np.bool_)
     for _ in range(_ROUNDS if len(readings) < _MANY_ROWS else _FEWER_ROUNDS):
         variance = unknowns.spread**2 + unknowns.odds * moved**2
@@ -58,5 +60,7 @@ def _duals(system: Matrix, variance: Floats, noise: Floats, residual: Floats) ->
     gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
     gram.flat[:: len(gram) + 1] += noise + 1e-10 * gram.diagonal()
     # LAPACK's Cholesky solver itself: at this size, SciPy's wrapper takes longer than the work.
-    duals: Floats = lapack.dposv(gram, residual, overwrite_a=True)[1]
-    return duals
+    _, duals, failure = lapack.dposv(gram, residual, overwrite_a=True)
+    if failure:
+        raise np.linalg.LinAlgError("the counters' covariance is not positive definite")
+    return np.asarray(duals)

@@ -38,12 +38,7 @@ class LargeFlows:
         """
         table, pair_of = self._table, self._table.pair_of_path
         strayed = np.maximum.reduceat(np.abs(self.strayed), table.starts)
-        # A change of ratios moves only some of the buckets, and a large flow may or may not be in them. At
-        # first, nothing is known of where the largest pair's flows are.
-        resplit = (
-            rates == rates.max() if self._split is None else table.pair_sums(np.abs(split - self._split))
-        )
-        guess = np.maximum(moved, resplit * rates)
+        guess = np.maximum(moved, self._unplaced(split, rates))
         # Changes smaller than the mean pair are the ordinary coming and going of many flows.
         guess *= guess > rates.mean()
         spread = USUAL_STRAYING * rates + strayed
@@ -54,6 +49,16 @@ class LargeFlows:
         paths = np.flatnonzero(used & (chosen & (doubt > 0))[pair_of])
         pairs, every = pair_of[paths], np.ones(len(paths))
         return paths, Unknowns(self.strayed[paths], spread[pairs], guess[pairs], every, -np.inf * every)
+
+    def _unplaced(self, split: Floats, rates: Floats) -> Floats:
+        """How much of each pair may be on any path.
+
+        A change of ratios moves some buckets, and a large flow may or may not be in them. At the first poll,
+        nothing is known of where the largest pair's flows are.
+        """
+        if self._split is None:
+            return np.where(rates == rates.max(), rates, 0.0)
+        return self._table.pair_sums(np.abs(split - self._split)) * rates
 
     def learn(self, split: Floats, rates: Floats, paths: Indices, diverted: Floats) -> Floats:
         """The real split, given the fitted `rates` and the traffic `diverted` onto `paths`."""

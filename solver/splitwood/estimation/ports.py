@@ -23,7 +23,7 @@ LINK_NOISE, EDGE_NOISE, USUAL_CHANGE = 0.02, 0.01, 0.3
 _UNEVEN_LOSS = 0.5
 # The most of the prior that comes from the gravity model or the history.
 _MOST_ANCHORING = 0.2
-# If the last estimate has less than this share of today's traffic, it is no prior.
+# If the last estimate has less than this share of the traffic that is now counted, it is no prior.
 _AFRESH = 0.05
 # Traffic outside the plan is taken to be rarer than the plan's own.
 _UNPLANNED_ODDS = 0.1
@@ -47,17 +47,13 @@ class PortEstimator(Estimator):
         pairs = self._pair_unknowns(readings, matrix, self._expected(readings, matrix, footprints), precision)
         paths, diverted = self._large_flows.unknowns(split, pairs.prior[planned], pairs.guess[planned])
         diversions = model.path_columns(footprints, paths) - matrix[:, model.table.pair_of_path[paths]]
-        noise = np.repeat([LINK_NOISE, EDGE_NOISE], [len(readings.links), 2 * model.node_count]) * measured
         expected = pairs.prior + precision
         arriving = matrix @ expected
-        if survival:
-            sent = model.matrix(model.footprints(single), split) @ expected
-            noise += _UNEVEN_LOSS * measured * (sent - arriving) / np.maximum(sent, precision)
+        sent = model.matrix(model.footprints(single), split) @ expected if survival else arriving
+        noise = _noise(readings, lost=(sent - arriving) / np.maximum(sent, precision)) ** 2 + precision**2
         rows = np.flatnonzero(~np.isnan(measured) & (arriving > 0))
         system = _side_by_side(matrix[rows], diversions[rows])
-        values = fit(
-            system, measured[rows], noise[rows] ** 2 + precision**2, pairs.joined(diverted), precision
-        )
+        values = fit(system, measured[rows], noise[rows], pairs.joined(diverted), precision)
         self._last, rates = values[: len(planned)], values[: model.pair_count]
         return Estimate(rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]))
 
@@ -104,6 +100,12 @@ class PortEstimator(Estimator):
         # A tenth of the source's surprise is kept in any case: a full link hides a surge from the target.
         guess: Floats = np.maximum(np.minimum(at_source, at_target), 0.1 * at_source)
         return guess
+
+
+def _noise(readings: Readings, lost: Floats) -> Floats:
+    """Each reading's standard deviation, if full links have dropped the share `lost` of its traffic."""
+    usual = np.repeat([LINK_NOISE, EDGE_NOISE], [len(readings.links), 2 * len(readings.entering)])
+    return (usual + _UNEVEN_LOSS * lost) * readings.ports
 
 
 def _side_by_side(left: Matrix, right: Floats) -> Matrix:
