@@ -19,8 +19,8 @@ YEAR = 365 * 288
 LAYOUTS = ("wide", "wide.gz", "wide-decimal-comma", "flat", "long")
 MEASURE = """
 import json, re, sys, time
-from splitwood.formats import read_network, read_traffic
-traffic = read_traffic(sys.argv[1], read_network("abilene"))
+from splitwood.formats import TrafficOptions, read_network, read_traffic
+traffic = read_traffic(sys.argv[1], read_network("abilene"), TrafficOptions(sites=sys.argv[2] or None))
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())
 print(json.dumps([traffic.rates.size, time.process_time(), int(peak[1]) / 1024]))
 """
@@ -53,7 +53,12 @@ def measure(layout, intervals):
         path = Path(folder) / layout
         with gzip.open(path, "wt", compresslevel=1) if layout.endswith(".gz") else path.open("w") as stream:
             stream.writelines(lines(layout, intervals))
-        done = subprocess.run([sys.executable, "-c", MEASURE, path], check=True, stdout=subprocess.PIPE)
+        return measure_file(path)
+
+
+def measure_file(path, sites=""):
+    """The number of rates, the CPU seconds and the peak megabytes of reading `path` in a new process."""
+    done = subprocess.run([sys.executable, "-c", MEASURE, path, sites], check=True, stdout=subprocess.PIPE)
     return json.loads(done.stdout)
 
 

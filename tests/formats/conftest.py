@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from splitwood.errors import Caution
 from splitwood.formats import read_network
 
 
@@ -22,7 +23,7 @@ def saved(tmp_path):
 
     def save(content, name="input"):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
@@ -35,6 +36,9 @@ class Notes(list):
 
     def has(self, *words):
         return any(all(word in text for word in words) for text in self)
+
+    def warns(self, *words):
+        return Notes(text for text in self if isinstance(text, Caution)).has(*words)
 
 
 @pytest.fixture

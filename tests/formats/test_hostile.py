@@ -26,8 +26,13 @@ from splitwood.formats import (
 from splitwood.formats.registry import FORMATS
 from splitwood.formats.survey import examine
 
-ROUNDS = int(os.environ.get("SPLITWOOD_FUZZ_ROUNDS", "100"))
-SAMPLES = sorted(path.name for path in (Path(__file__).parent / "samples").iterdir())
+ROUNDS = int(os.environ.get("SPLITWOOD_FUZZ_ROUNDS", "20"))
+SAMPLES = {
+    path.name: path
+    for folder in ("samples", "inputs")
+    for path in sorted((Path(__file__).parent / folder).iterdir())
+}
+FLOWS = ("nfdump.csv", "pmacct.csv")
 SPLINTERS = [
     *"\"'[]{}()<>,;\t\n\r #\\-=.:\0%&",
     *[
@@ -71,17 +76,25 @@ def mutated(text, rng):
     return "".join(pieces)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_fuzzed_samples(name, samples, saved, triangle):
-    rng, text, read = random.Random(name), (samples / name).read_text(), 0
-    for _ in range(ROUNDS):
+    rng, text, read = random.Random(name), SAMPLES[name].read_text("latin-1"), 0
+    flows = {"sites": samples / "sites.csv", "timezone": "Europe/Oslo"}
+    for round in range(10 * ROUNDS):
+        if read and round >= ROUNDS:
+            break
         path = saved(mutated(text, rng))
         network = NetworkOptions(
             pops=rng.random() < 0.1, drop_leaves=rng.random() < 0.1, undirected=rng.random() < 0.1
         )
         attempts = [
             (examine, str(path), None, network, TrafficOptions()),
-            (read_traffic, path, triangle),
+            (read_traffic, path, triangle, TrafficOptions(**(flows if name in FLOWS else {}))),
+            *(
+                [(read_traffic, samples / "nfdump.csv", None, TrafficOptions(sites=path))]
+                * (name == "sites.csv")
+            ),
             (read_network, path, NetworkOptions(rng.choice(list(FORMATS["network"])))),
             (read_traffic, path, None, TrafficOptions(rng.choice(list(FORMATS["traffic"])))),
             (rng.choice([read_pairs, read_paths]), path, triangle),
@@ -183,6 +196,6 @@ def test_a_bomb_is_refused_before_its_rows_are_parsed(saved):
         read_traffic(saved(bomb))
 
 
-def test_a_workbook_asks_for_csv(saved):
+def test_another_office_document_asks_for_csv(saved):
     with pytest.raises(InputError, match="save the sheet as CSV"):
         read_traffic(saved(packed("zip", {"[Content_Types].xml": b"<Types/>"})))

@@ -21,6 +21,7 @@ FILES = {
     "network.dot": "DOT, capacities in bit/s",
     "network.lgf": "LEMON, capacities in bit/s",
     "network.graph": "REPETITA, capacities in kbit/s",
+    "pyntm.txt": "pyNTM model, capacities in bit/s",
     "sndlib.txt": "SNDlib, capacities in Mbit/s",
     "sndlib.xml": "SNDlib, capacities in Mbit/s",
     "totem-domain.xml": "TOTEM XML, capacities in Mbit/s",

@@ -8,6 +8,7 @@ from splitwood.model import Arc, Network, Pair
 def test_paths_are_grouped_by_pair(samples, saved, triangle):
     expected = (Pair("Oslo", "Bern", ((0,), (2, 5))), Pair("Riga", "Oslo", ((3,),)))
     assert read_paths(samples / "paths.json", triangle) == expected
+    assert read_paths(samples / "tunnels.txt", triangle) == expected
     assert read_paths(saved("Oslo->Bern\nOslo->Riga->Bern\nRiga->Oslo\n"), triangle) == expected
     assert read_paths(saved("Oslo Bern\nOslo Riga Bern\nRiga Oslo\n"), triangle) == expected
     assert read_paths(saved("Oslo Riga Bern\n"), triangle)[0].paths == ((2, 5),)
@@ -43,6 +44,7 @@ def test_pairs(text, saved, triangle):
         ('[["Oslo", "Oslo", "Bern"]]', "no link from 'Oslo' to 'Oslo'"),
         ('[["Oslo"]]', "a source and a target"),
         ('[["Oslo", "Bern", "Oslo"]]', "starts and ends"),
+        ("Oslo Bern:Oslo-Bern\nOslo Riga:Oslo-Bern\n", "line 2: expected a source, a target and their paths"),
         ("[]", "lists no path"),
         ("[5]", "expected a list of node names"),
         ("Olso,Berne\nRiga,Oslo\n", "line 1: unknown node 'Olso'"),

@@ -43,6 +43,9 @@ def rates(traffic):
     [
         ("wide.csv", "wide CSV, rates in bit/s", 3, True),
         ("long.csv", "long CSV, rates in Mbit/s", 3, True),
+        ("prometheus.json", "Prometheus JSON, rates in byte/s", 3, True),
+        ("grafana.csv", "wide CSV, rates in bit/s", 3, True),
+        ("pyntm.txt", "pyNTM model, rates in bit/s", 1, False),
         ("flat.txt", "one matrix a line, rates in bit/s", 3, False),
         ("matrix.csv", "square matrix, rates in Mbit/s", 1, False),
         ("traffic.demands", "REPETITA, rates in kbit/s", 1, False),
@@ -182,7 +185,7 @@ def test_a_hosts_file_orders_the_matrix(samples, saved):
 
 
 def test_long_csv_across_many_blocks(saved):
-    expected = np.random.default_rng(0).integers(1, 10**9, (4000, 6))
+    expected = np.random.default_rng(0).integers(1, 10**9, (7000, 6))
     names = ["a", "Z\u00fcrich, a rather long name", "c"]
     pairs = [(source, target) for source in names for target in names if source != target]
     rows = [
@@ -190,12 +193,12 @@ def test_long_csv_across_many_blocks(saved):
         for column, (source, target) in enumerate(pairs)
         for row in range(len(expected))
     ]
-    rows.insert(15_000, "\n")
+    rows.insert(35_000, "\n")
     traffic = read_traffic(saved("time,source,target,rate\n" + "".join(rows)))
     assert traffic.pairs == tuple(pairs)
     assert np.array_equal(traffic.rates, expected)
-    rows[20_000] = "1700000000,a,c,oops\n"
-    with pytest.raises(InputError, match=r"line 20002.*'oops'"):
+    rows[40_000] = "1700000000,a,c,oops\n"
+    with pytest.raises(InputError, match=r"line 40002.*'oops'"):
         read_traffic(saved("time,source,target,rate\n" + "".join(rows)))
 
 

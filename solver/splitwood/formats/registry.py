@@ -12,6 +12,8 @@ from splitwood.formats.text.numbers import shorten
 
 Kind: TypeAlias = Literal["network", "traffic"]
 
+_SIGNED_WITHIN = 65_536  # characters, which leaves room for any licence in a comment
+
 
 class Format(NamedTuple):
     """A format shows by its `signature`, or, if it is a table or binary, by its module's ``recognises``.
@@ -35,7 +37,10 @@ class Format(NamedTuple):
     def is_signed(self, document: Document) -> bool:
         if self.is_binary or document.is_numpy:
             return self.is_binary and bool(self.function("recognises")(document))
-        return bool(self.signature and re.search(self.signature, document.head, re.IGNORECASE | re.MULTILINE))
+        return bool(
+            self.signature
+            and re.search(self.signature, document.head[:_SIGNED_WITHIN], re.IGNORECASE | re.MULTILINE)
+        )
 
 
 def _xml(root: str) -> str:

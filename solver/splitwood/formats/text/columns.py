@@ -2,7 +2,7 @@
 
 import io
 import itertools
-import warnings
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,12 +14,15 @@ from splitwood.formats.text.numbers import Numbers
 from splitwood.formats.text.table import TOTALS, Row, Table
 from splitwood.model import Floats, Indices
 
-Cells: TypeAlias = NDArray[Any]  # of bytes where the text is ASCII, which is quicker, and otherwise of str
+Cells: TypeAlias = NDArray[np.bytes_]  # UTF-8, padded to whole words of 8 bytes
 
-_BLOCKS_A_BATCH = 4  # a megabyte, over which numpy's cost for each call is small
+_BLOCKS_A_BATCH = 8  # two megabytes, over which numpy's cost for each call is small
 _BATCH_ROWS = 5000
-_WIDEST_CELL = 256
-_MIXERS = np.array([pow(0x9E3779B97F4A7C15, 7 * word + 1, 2**64) for word in range(_WIDEST_CELL)], np.uint64)
+_WIDEST_CELL = 512
+_NEWLINE, _QUOTE = b'\n"'
+_MIXERS = np.array(
+    [pow(0x9E3779B97F4A7C15, 7 * word + 1, 2**64) for word in range(_WIDEST_CELL // 8)], np.uint64
+)
 
 
 class Labels(NamedTuple):
@@ -51,12 +54,16 @@ def distinct(keys: NDArray[Any]) -> tuple[Indices, Indices]:
 
 def labels(cells: Cells) -> Labels:
     # Whole numbers sort far quicker than texts, so the texts are compared only to confirm their hashes.
-    words = np.ascontiguousarray(cells)[:, None].view(np.uint64)
+    words = characters(cells).view(np.uint64)
     first, which = distinct(words @ _MIXERS[: words.shape[1]])
     if not np.array_equal(words[first[which]], words):
         first, which = distinct(cells)
-    texts = cells[first].tolist()
-    return Labels(list(map(bytes.decode, texts)) if cells.dtype.kind == "S" else texts, which)
+    return Labels([cell.decode(errors="replace") for cell in cells[first].tolist()], which)
+
+
+def characters(cells: Cells) -> NDArray[np.uint8]:
+    """A row of bytes for each cell."""
+    return np.ascontiguousarray(cells)[:, None].view(np.uint8)
 
 
 class ColumnReader:
@@ -76,7 +83,7 @@ class ColumnReader:
     ) -> None:
         self._table, self._value = table, value
         self._factor, self._read_value, self._decimal_comma = factor, read_value, numbers.decimal == "comma"
-        self._widths = dict.fromkeys([0, *texts] if value else texts, 8)
+        self._texts = texts
 
     def batches(
         self, has_header: bool, note: Note, is_aside: Callable[[list[str]], bool] = lambda cells: False
@@ -90,7 +97,7 @@ class ColumnReader:
                 line += len(skipped)
             block = "".join([block, *itertools.islice(blocks, _BLOCKS_A_BATCH - 1)])
             while (
-                '"' in block and block.count('"') % 2 and len(block) < 1 << 21 and (more := next(blocks, ""))
+                '"' in block and block.count('"') % 2 and len(block) < 1 << 22 and (more := next(blocks, ""))
             ):
                 block += more  # a quoted cell with a line break in it
             if batch := self._plain(block, line):
@@ -103,62 +110,72 @@ class ColumnReader:
 
     def _plain(self, block: str, line: int) -> Batch | None:
         """The batch of a block in which every line is one full row with a plain number."""
-        if (rows := self._load(block)) is None:
+        if (cells := _split(block, self._table, {0, self._value, *self._texts})) is None:
             return None
-        values, cells = rows[f"f{self._value}"], {at: rows[f"f{at}"] for at in self._widths}
+        digits = cells[self._value]
         if self._decimal_comma:
-            if b"." in (digits := values.tobytes()):
+            if b"." in digits.tobytes():
                 return None
-            try:
-                values = np.frombuffer(digits.replace(b",", b"."), values.dtype).astype(np.float64)
-            except ValueError:
-                return None
-        if '"' in block and any('"' in "".join(labels(column).texts) for column in cells.values()):
-            return None  # a quote was not where numpy takes it for one
-        if 0 in cells and _has_remark(cells[0]):
+            digits = np.frombuffer(digits.tobytes().replace(b",", b"."), digits.dtype)
+        try:
+            values = digits.astype(np.float64)
+        except ValueError:
             return None
-        return Batch(np.arange(line, line + len(rows), dtype=np.int32), cells, values * self._factor)
-
-    def _load(self, block: str) -> NDArray[Any] | None:
-        lines, kind = block.split("\n")[:-1], "S" if block.isascii() else "U"
-        delimiter = None if self._table.delimiter == " " else self._table.delimiter
-        while max(self._widths.values()) <= _WIDEST_CELL and "\0" not in block:
-            types = [f"{kind}{self._widths.get(at, 1)}" for at in range(len(self._table.header))]
-            types[self._value] = "S64" if self._decimal_comma else "f8"
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    fields = np.dtype([(f"f{at}", type) for at, type in enumerate(types)])
-                    rows = np.loadtxt(lines, fields, None, delimiter, quotechar='"', ndmin=1)
-            except ValueError:
-                return None
-            # numpy cuts a cell to its column's width without a word, so a full one asks for more room.
-            full = [at for at in self._widths if _characters(rows[f"f{at}"])[:, -1].any()]
-            if not full:
-                return rows if len(rows) == len(lines) > 0 else None
-            self._widths.update({at: 2 * self._widths[at] for at in full})
-        self._widths = dict.fromkeys(self._widths, 8)
-        return None
+        lines = np.arange(line, line + len(values), dtype=np.int32)
+        return None if _has_remark(cells[0]) else Batch(lines, cells, values * self._factor)
 
     def _row_by_row(self, parsed: Iterator[Row]) -> Iterator[Batch]:
         rows = ((line, self._table.fitted(line, cells, self._value + 1)) for line, cells in parsed)
         while batch := list(itertools.islice(rows, _BATCH_ROWS)):
             values = np.array([self._read_value(cells[self._value], line) for line, cells in batch])
-            cells = {at: _as_cells([row[at] for _, row in batch]) for at in self._widths}
+            texts = {
+                at: np.array([row[at].encode()[:_WIDEST_CELL] for _, row in batch]) for at in self._texts
+            }
+            cells = {at: text.astype(f"S{_whole_words(text.itemsize)}") for at, text in texts.items()}
             yield Batch(np.array([line for line, _ in batch], dtype=np.int32), cells, values)
 
 
-def _as_cells(texts: list[str]) -> Cells:
-    width = min(max(map(len, texts)), 2 * _WIDEST_CELL - 2)
-    return np.array(texts, dtype=f"U{width + 2 - width % 2}")
+def _split(block: str, table: Table, columns: set[int]) -> dict[int, Cells] | None:
+    """The `columns` of `block`, unless some row needs the csv module.
+
+    Finding the separators and copying only the wanted cells is far quicker than `numpy.loadtxt` is
+    on nfdump's 48 columns.
+    """
+    if table.delimiter == " ":
+        block = re.sub(r" (?=\n)|(?<![^\n]) ", "", re.sub(r"[ \t]{2,}|\t", " ", block))
+    text = np.frombuffer(block.encode() + bytes(_WIDEST_CELL), np.uint8)
+    is_end = text == _NEWLINE
+    width, rows = len(table.header), np.count_nonzero(is_end)
+    is_end |= text == ord(table.delimiter)
+    ends = np.flatnonzero(is_end)
+    quotes = np.flatnonzero(text == _QUOTE) if '"' in block else ()
+    if len(quotes):
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
+    if not rows or len(ends) != width * rows or (text[ends[width - 1 :: width]] != _NEWLINE).any():
+        return None
+    grid, cells = ends.reshape(rows, width), {}
+    quoted = 0
+    for at in range(width) if len(quotes) else columns:
+        starts, stops = grid[:, at - 1] + 1 if at else np.append(0, grid[:-1, -1] + 1), grid[:, at]
+        if len(quotes):
+            is_quoted = (text[starts] == _QUOTE) & (text[stops - 1] == _QUOTE)
+            starts, stops, quoted = starts + is_quoted, stops - is_quoted, quoted + is_quoted.sum()
+        lengths = stops - starts
+        if lengths.min() < 0 or (size := _whole_words(int(lengths.max()))) > _WIDEST_CELL:
+            return None
+        windows = np.ndarray(len(text) - size + 1, f"S{size}", text, strides=(1,))
+        cells[at] = windows[starts]
+        characters(cells[at])[:] *= np.tri(size + 1, size, -1, dtype=np.uint8).take(lengths, axis=0)
+    return cells if 2 * quoted == len(quotes) else None  # otherwise a quote stands within a cell
 
 
-def _characters(cells: Cells) -> NDArray[np.integer]:
-    return cells[:, None].view(np.uint8 if cells.dtype.kind == "S" else np.uint32)
+def _whole_words(size: int) -> int:
+    return max(8, size + -size % 8)
 
 
 def _has_remark(first_cells: Cells) -> bool:
     """Whether a comment or a row of totals is among the rows."""
-    initials = _characters(first_cells)[:, 0]
+    initials = characters(first_cells)[:, 0]
     wordy = first_cells[(initials < ord("0")) | (initials > ord("9"))]
     texts = map(str.strip, labels(wordy).texts if len(wordy) else [])
     return any(text.startswith("#") or text.lower() in TOTALS for text in texts)

@@ -100,17 +100,34 @@ def _checked(entries: Choices) -> Choices:
 @functools.lru_cache(maxsize=16_384)
 def rank(name: str, role: str) -> int | None:
     """How usual `name` is for `role`, with 0 the most usual; None if it is not one of its names."""
-    if len(name) > 60:
-        return None
-    stem, unit = quantity_unit(name)
-    keys = [(column_key(name), 0), (column_key(_BRACKETS.sub("", name)), _QUALIFIED)]
-    if unit:
-        keys[1:] = [(column_key(stem) + mark, 0) for mark in ("", "#" if unit.as_amount else "@")]
-    for key, penalty in keys:
-        for order, pattern in enumerate(ROLES[role].split()):
-            if re.fullmatch(pattern, key):
+    for key, penalty in _keys(name):
+        for order, pattern in enumerate(_patterns(role)):
+            if pattern.fullmatch(key):
                 return order + penalty
     return None
+
+
+@functools.cache
+def _patterns(role: str) -> list[re.Pattern[str]]:
+    return list(map(re.compile, ROLES[role].split()))
+
+
+def _could_be_name(cell: str) -> bool:
+    """Spares the patterns the cells of a row of numbers, and the names of a wide table's pairs."""
+    return len(cell) <= 60 and "->" not in cell and bool(cell.strip("-+.,0123456789eE"))
+
+
+@functools.lru_cache(maxsize=1024)
+def _keys(name: str) -> list[tuple[str, int]]:
+    """The forms of `name` to match, each with what it adds to the rank."""
+    if not _could_be_name(name):
+        return []
+    stem, unit = quantity_unit(name)
+    if unit:
+        marks = ("", "#" if unit.as_amount else "@")
+        return [(column_key(name), 0), *((column_key(stem) + mark, 0) for mark in marks)]
+    plain, qualified = column_key(name), column_key(_BRACKETS.sub("", name))
+    return [(plain, 0), (qualified, _QUALIFIED)] if qualified != plain else [(plain, 0)]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -124,8 +141,9 @@ def find_columns(names: tuple[str, ...], roles: tuple[str, ...], chosen: Choices
     for role, column in chosen:
         if role in roles and (at := _chosen_column(names, column)) is not None:
             found.setdefault(role, at)
+    words = [at for at, name in enumerate(names[:300]) if _could_be_name(name)]
     for role in (role for role in roles if role not in found):
-        free = [(rank(name, role), at) for at, name in enumerate(names[:300]) if at not in found.values()]
+        free = [(rank(names[at], role), at) for at in words if at not in found.values()]
         if ranked := [(order, at) for order, at in free if order is not None]:
             found[role] = min(ranked)[1]
     return found

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, silent
@@ -29,6 +30,8 @@ _HEADER_WITHIN = 40
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.,eE])")
 _SAMPLE_CELLS = 20_000
 _ESCAPED = re.compile(r"'+[-=+@#\t\r]")
+# Every table format asks for the same first rows, which may have thousands of cells each.
+_SPLIT_LINES: WeakKeyDictionary[Document, dict[tuple[int, str], list[str]]] = WeakKeyDictionary()
 
 
 def cell_text(cell: str) -> str:
@@ -248,13 +251,15 @@ def _is_data(table: Table, roles: tuple[str, ...]) -> bool:
 
 def find_tables(document: Document, is_header: Callable[[list[str]], bool]) -> Iterator[Table]:
     """Each way to find a header near the top: the earliest line first, and there the likeliest separator."""
-    lines = document.head_lines
+    lines, known = document.head_lines, _SPLIT_LINES.setdefault(document, {})
     filled = (index for index, line in enumerate(lines) if line.strip(_FILLER))
     for index in itertools.islice(filled, _HEADER_WITHIN):
         found = []
         for delimiter in _DELIMITERS:
             if delimiter in lines[index] or delimiter == ",":
-                header = _first_row(lines[index : index + 5], delimiter)
+                if (index, delimiter) not in known:
+                    known[index, delimiter] = _first_row(lines[index : index + 5], delimiter)
+                header = known[index, delimiter]
                 if header and is_header(header):
                     height = 1 + sum(cell.count("\n") for cell in header)
                     found.append(_with_units(Table(document, delimiter, index + 1, header, height)))

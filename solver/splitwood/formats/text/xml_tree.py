@@ -23,7 +23,7 @@ class Element:
     def place(self) -> str:
         return f"line {self.line}"
 
-    @property
+    @cached_property
     def attributes(self) -> dict[str, str]:
         return {name.lower(): value for name, value in self._element.items()}
 

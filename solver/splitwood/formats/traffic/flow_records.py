@@ -41,7 +41,7 @@ def find_records(document: Document) -> tuple[Table, dict[str, int]] | None:
     """The table of flow records, and the column of each field."""
 
     def columns_of(header: list[str]) -> dict[str, int]:
-        keys = {column_key(name): at for at, name in reversed(list(enumerate(header[:300])))}
+        keys = {column_key(name): at for at, name in reversed(list(enumerate(header[:100])))}
         found = {
             field: keys[name]
             for field, names in _FIELDS.items()
@@ -118,7 +118,7 @@ def _stamps(batch: Batch, column: int, request: Request) -> Stamps:
 
 def _plain_stamps(cells: Cells) -> Stamps | None:
     """ISO 8601 with no zone, or Unix time. Nearly every record has its own stamp, so numpy reads them."""
-    first = cells[:1].astype(str)[0]
+    first = cells[0].decode(errors="replace")
     try:
         with warnings.catch_warnings(action="error"):  # numpy warns of a zone
             if re.match(r"\d{4}-\d\d-\d\d[ T]", first):

@@ -134,10 +134,8 @@ class _Flows:
                     )
                     self._notes[Caution(f"{cause}; list their prefixes in --sites")] = None
         sites = np.where(sites == NO_SITE, defaults, sites)
-        if len(self._lost) < 5:
-            self._lost |= dict.fromkeys(
-                batch.cells[columns[present[0]]][sites == NO_SITE][:50].astype(str).tolist()
-            )
+        if len(self._lost) < 5 and (sites == NO_SITE).any():
+            self._lost |= dict.fromkeys(labels(batch.cells[columns[present[0]]][sites == NO_SITE]).texts[:5])
         return sites
 
     def _spans(self, batch: Batch, columns: Mapping[str, int], time: float | None) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.formats.options import FilePath
-from splitwood.formats.text.columns import Cells, labels
+from splitwood.formats.text.columns import Cells, characters, labels
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import choices
 from splitwood.formats.text.numbers import shorten
@@ -47,15 +47,40 @@ class Sites:
 
     def find(self, cells: Cells, lines: NDArray[np.int32]) -> tuple[Indices, Indices]:
         """The site of each address, and its site under a default route such as 0.0.0.0/0."""
-        texts, which = labels(cells)
-        try:
-            packed = b"".join([_MAPPED + socket.inet_pton(socket.AF_INET, text) for text in texts])
-        except (OSError, ValueError):
-            first_lines = lines[np.unique(which, return_index=True)[1]].tolist()
-            packed = b"".join(map(_packed, texts, first_lines))
-        addresses = np.frombuffer(packed, "S16")
+        packed, is_ipv4 = _plain_ipv4(cells)
+        addresses = packed.view("S16").ravel()
+        if len(others := np.flatnonzero(~is_ipv4)):
+            texts, which = labels(cells[others])
+            first_lines = lines[others][np.unique(which, return_index=True)[1]].tolist()
+            addresses[others] = np.frombuffer(b"".join(map(_packed, texts, first_lines)), "S16")[which]
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
-        return sites[which], self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)][which]
+        return sites, self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)]
+
+
+def _plain_ipv4(cells: Cells) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+    """The 16 bytes of each cell that is an IPv4 address and nothing else, and which cells those are.
+
+    Most records have addresses of their own, and `socket.inet_pton` on each would double the whole time.
+    """
+    text = np.ascontiguousarray(characters(cells)[:, :16].T)
+    is_digit, is_dot = text - ord("0") < 10, text == ord(".")
+    is_plain = (is_digit | is_dot | (text == 0)).all(axis=0) & (is_dot.sum(axis=0) == 3)
+    is_plain &= (
+        is_digit[0] & ~is_dot[-1] & ~(is_dot[:-1] & ~is_digit[1:]).any(axis=0) & ~text[15:].any(axis=0)
+    )
+    # Reading from the left, a digit makes the octet ten times larger, and a dot moves it into the address.
+    scales, digits = 1 + 9 * is_digit.view(np.uint8) - is_dot, (text - ord("0")) * is_digit
+    shifts = 8 * is_dot.view(np.uint8)
+    address, octet = np.zeros((2, len(cells)), dtype=np.uint32)
+    for scale, digit, shift, dot in zip(scales, digits, shifts, is_dot, strict=True):
+        address <<= shift
+        address |= octet * dot
+        octet *= scale
+        octet += digit
+        is_plain &= octet < 256
+    packed = np.tile(np.frombuffer(_MAPPED + bytes(4), np.uint8), (len(cells), 1))
+    packed[:, 12:] = (address << 8 | octet).astype(">u4")[:, None].view(np.uint8)
+    return packed, is_plain
 
 
 def _packed(text: str, line: int) -> bytes:
