@@ -16,16 +16,17 @@ from splitwood.formats import read_network
 BATCH = 100_000
 NO_MAC, NO_LABEL = "00:00:00:00:00:00", "0-0-0"
 HEADERS = {
-    "pmacct": "PEER_SRC_IP,SRC_IP,DST_IP,SRC_PORT,DST_PORT,PROTOCOL,TIMESTAMP_START,TIMESTAMP_END,PACKETS,BYTES",
-    "nfdump": "ts,te,td,sa,da,sp,dp,pr,flg,fwd,stos,ipkt,ibyt,opkt,obyt,in,out,sas,das,smk,dmk,dtos,dir,nh,nhb,"
-    "svln,dvln,ismc,odmc,idmc,osmc,"
+    "pmacct": "PEER_SRC_IP,SRC_IP,DST_IP,SRC_PORT,DST_PORT,PROTOCOL,"
+    "TIMESTAMP_START,TIMESTAMP_END,PACKETS,BYTES",
+    "nfdump": "ts,te,td,sa,da,sp,dp,pr,flg,fwd,stos,ipkt,ibyt,opkt,obyt,in,out,sas,das,smk,dmk,dtos,"
+    "dir,nh,nhb,svln,dvln,ismc,odmc,idmc,osmc,"
     + ",".join(f"mpls{n}" for n in range(1, 11))
     + ",cl,sl,al,ra,eng,exid,tr",
 }
 ROWS = {
     "pmacct": "192.0.2.{site},{source},{target},40000,443,tcp,{start}000,{end}000,9,{size}\n",
-    "nfdump": "{start:.19},{end:.19},20.000,{source},{target},40000,443,TCP,...AP...,0,0,9,{size},0,0,1,2,0,0,0,0,"
-    "0,0,0.0.0.0,0.0.0.0,0,0,"
+    "nfdump": "{start:.19},{end:.19},20.000,{source},{target},40000,443,TCP,...AP...,0,0,9,{size},"
+    "0,0,1,2,0,0,0,0,0,0,0.0.0.0,0.0.0.0,0,0,"
     + ",".join([NO_MAC] * 4 + [NO_LABEL] * 10 + ["    0.000"] * 3)
     + ",192.0.2.{site},17/1,1,{end}\n",
 }

@@ -6,11 +6,26 @@ from collections.abc import Iterable
 
 
 class SplitwoodError(Exception):
-    """Base of every error that Splitwood raises on purpose."""
+    """Base of every error that Splitwood raises on purpose.
+
+    >>> import splitwood
+    >>> try:
+    ...     splitwood.read_network("missing.json")
+    ... except splitwood.SplitwoodError as error:
+    ...     print(error)
+    missing.json: no such file
+    """
 
 
 class InputError(SplitwoodError):
-    """A file, option or argument is wrong. Reads ``file: place: cause``."""
+    """A file, option or argument is wrong. Reads ``file: place: cause``.
+
+    `cause` says what is wrong. `file` and `place`, such as a line, say where, and may be None.
+
+    >>> import splitwood
+    >>> str(splitwood.InputError("expected a number", "links.csv", "line 3"))
+    'links.csv: line 3: expected a number'
+    """
 
     def __init__(self, cause: str, file: str | os.PathLike[str] | None = None, place: str | None = None):
         self.cause = cause
@@ -27,7 +42,14 @@ class InputError(SplitwoodError):
 
 
 class SolverError(SplitwoodError):
-    """A linear program ended without an answer that can be trusted."""
+    """A linear program ended without an answer that can be trusted.
+
+    The input was well formed, but may be badly scaled. No bound is claimed after this error.
+
+    >>> import splitwood
+    >>> issubclass(splitwood.SolverError, splitwood.SplitwoodError)
+    True
+    """
 
 
 class Caution(str):

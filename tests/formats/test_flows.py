@@ -128,7 +128,8 @@ def test_the_longest_prefix_wins(read):
 
 def test_routers_name_the_ends_and_a_flow_counts_once(read, notes):
     sites = "192.0.2.1,A\n192.0.2.2,B\n192.0.2.3,C\n10.1.0.0/16,A\n"
-    text = "PEER_SRC_IP,PEER_DST_IP,SRC_IP,DST_IP,SAMPLING_RATE,BYTES\n192.0.2.2,192.0.2.1,8.8.8.8,9.9.9.9,10,1\n"
+    text = "PEER_SRC_IP,PEER_DST_IP,SRC_IP,DST_IP,SAMPLING_RATE,BYTES\n"
+    text += "192.0.2.2,192.0.2.1,8.8.8.8,9.9.9.9,10,1\n"
     text += "".join(f"192.0.2.{router},192.0.2.3,10.1.0.1,9.9.9.9,100,2\n" for router in "12")
     assert by_pair(read(text, sites, step=8, strict=True)) == {("A", "C"): [200], ("B", "A"): [10]}
     read(text, "192.0.2.3,C\n10.1.0.0/16,A\n", step=8)

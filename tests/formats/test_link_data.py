@@ -1,4 +1,4 @@
-"""Capacities, weights and directions are read as the file means them, or a warning says that they may not be."""
+"""Capacities, weights and directions are read as the file means them, or with a warning."""
 
 import json
 from pathlib import Path
@@ -180,14 +180,17 @@ def test_dot(body, expected, read):
 
 
 def test_dot_attributes(read):
-    text = 'strict graph { edge [capacity="1" + "0G"]; a -- b; b -- c; b -- a [capacity="4G"]; edge [capacity=1]; c -- b }'
+    text = 'strict graph { edge [capacity="1" + "0G"]; a -- b; b -- c;'
+    text += ' b -- a [capacity="4G"]; edge [capacity=1]; c -- b }'
     assert links(read(text)) == [4e9, 1e10]
 
 
 def test_graphml_with_nested_graphs(read, notes):
     network = read(
-        '<graphml><graph edgedefault="undirected"><node id="a"/>\n<node id="site"><graph edgedefault="directed">'
-        '<node id="b"/><node id="c"/><edge source="b" target="c"/></graph></node><edge source="a" target="b"/>\n'
+        '<graphml><graph edgedefault="undirected"><node id="a"/>\n'
+        '<node id="site"><graph edgedefault="directed">'
+        '<node id="b"/><node id="c"/><edge source="b" target="c"/></graph></node>'
+        '<edge source="a" target="b"/>\n'
         '<hyperedge><endpoint node="a"/></hyperedge></graph></graphml>'
     )
     assert (network.nodes, [label for label, _ in arcs(network)]) == (

@@ -63,14 +63,15 @@ def test_faults(text, pattern, saved):
 def test_a_real_prometheus_that_scraped_the_controller(tmp_path, saved):
     from splitwood_scenarios.simulated import SimulatedLab
     from splitwood_scenarios.wiring import Wiring
-    from tests.controller.plans import PLAN, config_of
+    from tests.controller.plans import config_of, ladder_plan
     from tests.controller.running import TOKEN, Controller, until
 
     if not shutil.which("prometheus"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Prometheus is not installed")
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
-    sent = {(pair.source, pair.target): rate for pair, rate in zip(PLAN.pairs, (3e6, 1e6), strict=True)}
+    plan = ladder_plan()
+    sent = {(pair.source, pair.target): rate for pair, rate in zip(plan.pairs, (3e6, 1e6), strict=True)}
 
     def as_sent():
         """Whether the last seconds, as Prometheus answers for them, read as the rates that are sent."""
@@ -80,15 +81,15 @@ def test_a_real_prometheus_that_scraped_the_controller(tmp_path, saved):
             with build_opener(ProxyHandler({})).open(
                 f"http://{address}/api/v1/query_range?{query}", timeout=10
             ) as reply:
-                traffic = read_traffic(saved(reply.read()), PLAN.network)
+                traffic = read_traffic(saved(reply.read()), plan.network)
         except (OSError, InputError):  # Prometheus is starting, or has scraped nothing yet
             return False
         means = dict(zip(traffic.pairs, traffic.rates.mean(axis=0), strict=True))
         return len(traffic.times) > 1 and means == pytest.approx(sent, rel=0.1)
 
     with (
-        Controller(tmp_path, PLAN, config_of(PLAN)) as controller,
-        SimulatedLab(Wiring(PLAN.network, PLAN.pairs), controller.address) as lab,
+        Controller(tmp_path, plan, config_of(plan)) as controller,
+        SimulatedLab(Wiring(plan.network, plan.pairs), controller.address) as lab,
     ):
         target = {"targets": [urlsplit(controller.announced["http"]).netloc]}
         job = {"job_name": "splitwood", "scrape_interval": "500ms", "static_configs": [target]}

@@ -44,8 +44,9 @@ class NetworkOptions(_AnyFile):
     sheet : the sheet of a workbook.
     strict : refuse the file on any warning.
 
-    >>> from splitwood.formats import read_network
-    >>> read_network("geant", NetworkOptions(default_capacity=40e9)).arcs[0].capacity
+    >>> import splitwood
+    >>> options = splitwood.NetworkOptions(default_capacity=40e9)
+    >>> splitwood.read_network("geant", options).arcs[0].capacity
     40000000000.0
     """
 
@@ -79,7 +80,8 @@ class TrafficOptions(_AnyFile):
     sites : a table that maps the addresses in flow records to nodes.
     sampling_rate : N, if the flow records count one packet in N.
 
-    >>> TrafficOptions(unit="Mbps", timezone="Europe/Paris").unit
+    >>> import splitwood
+    >>> splitwood.TrafficOptions(unit="Mbps", timezone="Europe/Paris").unit
     'Mbps'
     """
 

@@ -52,7 +52,8 @@ def read_network(source: Any, options: NetworkOptions = _PLAIN_NETWORK, note: No
 
     Capacities come out in bit/s and delays in ms. A file that cannot be read raises `InputError`.
 
-    >>> len(read_network("abilene").arcs)
+    >>> import splitwood
+    >>> len(splitwood.read_network("abilene").arcs)
     30
     """
     return _told(examine_network(source, options), source, note)
@@ -73,11 +74,11 @@ def read_traffic(
     options : what the file does not settle, such as its unit or time zone.
     note : hears each assumption and repair. One that changed a number is an `errors.Caution`.
 
-    >>> import pathlib, tempfile
+    >>> import pathlib, splitwood, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "traffic.csv")
     ...     _ = file.write_text("time,Oslo->Bern (Mbps)\\n2024-03-01 12:00,5\\n")
-    ...     read_traffic(file).rates.tolist()
+    ...     splitwood.read_traffic(file).rates.tolist()
     [[5000000.0]]
     """
     return _told(examine_traffic(path, network, options), path, note)
@@ -113,6 +114,8 @@ def examine_traffic(
 ) -> Reading[Traffic]:
     notes: list[str] = []
     note = strictly(notes.append, options)
+    if not isinstance(path, str | os.PathLike | Document):
+        raise InputError(f"expected a file, a folder or an archive, not {type(path).__name__}")
     try:
         series = read_series(path, network, options, note)
         traffic = clean(series, network, options, note)

@@ -66,7 +66,7 @@ FORMATS: dict[Kind, dict[str, Format]] = {
         "sndlib": Format("SNDlib", "networks.sndlib", _SNDLIB),
         "dot": Format("DOT", "networks.dot", _DOT),
         "gml": Format("GML", "networks.gml", r"^[ \t]*+graph\s{0,99}+\["),
-        "lemon": Format("LEMON", "networks.lemon", r"^[ \t]*+@nodes\b"),
+        "lemon": Format("LEMON", "networks.lemon", r"^[ \t]*+@(red_|blue_)?nodes\b"),
         "repetita": Format("REPETITA", "networks.repetita", r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"),
         "pyntm": Format("pyNTM model", "networks.pyntm", _PYNTM),
         "rocketfuel": Format("Rocketfuel", "networks.rocketfuel"),

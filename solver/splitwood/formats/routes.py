@@ -22,7 +22,13 @@ def read_paths(path: FilePath, network: Network, options: FileOptions = PLAIN) -
     """The pairs of a file of paths, each path a list of node names from source to target.
 
     The file at `path` is JSON, a path a line as ``A->B->C``, or FIGRET's ``tunnels.txt``. Of `options`,
-    the encoding and the sheet count.
+    the encoding and the sheet count. Each hop must be a link of `network`.
+
+    >>> import pathlib, splitwood.formats, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "paths").write_text("3->4\\n3->2->4\\n")
+    ...     splitwood.formats.read_paths(f"{folder}/paths", splitwood.read_network("two-users"))[0].paths
+    ((3,), (2, 1))
     """
     document = Document.open(path, options)
     with document.blamed():
@@ -59,6 +65,13 @@ def read_pairs(path: FilePath, network: Network, options: FileOptions = PLAIN) -
     """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves.
 
     Under a header that names the source and the target, as `options` may, other columns are ignored.
+    The names in the file at `path` must be nodes of `network`.
+
+    >>> import pathlib, splitwood.formats, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "pairs").write_text("3,4\\n")
+    ...     splitwood.formats.read_pairs(f"{folder}/pairs", splitwood.read_network("two-users"))
+    [('3', '4')]
     """
     document, names = Document.open(path, options), NodeNames(network)
     with document.blamed():

@@ -22,7 +22,7 @@ def write_network(network: Network, path: FilePath) -> None:
     A further ``.gz`` compresses the file. `read_network` reads either back.
 
     >>> import tempfile
-    >>> from splitwood.formats import read_network
+    >>> from splitwood.formats import read_network, write_network
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write_network(read_network("abilene"), f"{folder}/abilene.csv")
     ...     len(read_network(f"{folder}/abilene.csv").links)
@@ -35,8 +35,14 @@ def write_network(network: Network, path: FilePath) -> None:
 def write_traffic(traffic: Traffic, path: FilePath) -> None:
     """Write wide CSV: a row an interval, and an ``A->B`` column a pair, in bit/s.
 
-    The first column holds the times (UTC), the probabilities, or else the rows' numbers. A `path`
+    The first column holds the `traffic`'s times (UTC), the probabilities, or else the rows' numbers. A `path`
     that ends in ``.gz`` is compressed. `read_traffic` reads the file back.
+
+    >>> import splitwood.formats, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     splitwood.formats.write_traffic(splitwood.Traffic([("A", "B")], [[5e6]]), f"{folder}/traffic.csv")
+    ...     splitwood.read_traffic(f"{folder}/traffic.csv").rates.tolist()
+    [[5000000.0]]
     """
     _write(path, _wide(traffic))
 

@@ -14,7 +14,12 @@ from splitwood.model.arrays import Floats, frozen
 class Arc:
     """One direction of a link. `capacity` is in bit/s, `weight` is the IGP metric, `delay` is in ms.
 
-    `risk_groups` names the shared-risk link groups that it belongs to.
+    `source` and `target` are node names. `failure_probability` (below 1) and `cost` serve the methods
+    that limit a path's risk or price. `risk_groups` names the shared-risk link groups that it belongs to.
+
+    >>> import splitwood
+    >>> splitwood.Arc("Oslo", "Bern", 10e9, weight=5, delay=7.3).label
+    'Oslo->Bern'
     """
 
     source: str
@@ -27,6 +32,7 @@ class Arc:
     risk_groups: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "risk_groups", tuple(self.risk_groups))
         place = f"link {self.label}"
         if self.source == self.target:
             raise InputError("a link must join two different nodes", place=place)
@@ -46,10 +52,17 @@ class Arc:
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes and arcs. `positions` holds (longitude, latitude) where known.
+    """The names of the `nodes`, the `arcs` between them, and the network's `name`.
+
+    A link that runs both ways is two arcs. `positions` holds (longitude, latitude) where known.
 
     In an `undirected` network an arc and its reverse share one capacity: the load of
     either is the sum of both directions. `transit` nodes only carry the traffic of others.
+
+    >>> import splitwood
+    >>> arcs = [splitwood.Arc("Oslo", "Bern", 10e9), splitwood.Arc("Bern", "Oslo", 10e9)]
+    >>> splitwood.Network(["Oslo", "Bern"], arcs).links
+    ((0, 1),)
     """
 
     nodes: tuple[str, ...]
@@ -60,6 +73,10 @@ class Network:
     transit: frozenset[str] = field(default=frozenset(), compare=False)
 
     def __post_init__(self) -> None:
+        for name, kind in (("nodes", tuple), ("arcs", tuple), ("transit", frozenset)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
+        if not all(isinstance(arc, Arc) for arc in self.arcs):
+            raise InputError("expected each of the arcs to be an Arc")
         for node, count in Counter(self.nodes).items():
             if count > 1:
                 raise InputError(f"node {node!r} is listed {count} times")

@@ -12,10 +12,14 @@ from splitwood.model.pairs import Pair
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """`rates[interval, pair]` in bit/s, oldest first.
+    """`rates[interval, pair]` in bit/s, oldest first. `pairs` gives each column's source and target.
 
     `times` holds each interval's start in seconds since 1970 (UTC), where the source has them.
     `probabilities` weighs the rows when they are profiles rather than a history.
+
+    >>> import splitwood
+    >>> splitwood.Traffic([("Oslo", "Bern")], [[2e9], [3e9]], times=[0, 300]).rates.shape
+    (2, 1)
     """
 
     pairs: tuple[tuple[str, str], ...]
@@ -24,6 +28,13 @@ class Traffic:
     probabilities: Floats | None = None
 
     def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "pairs", tuple((source, target) for source, target in self.pairs))
+            for name in ("rates", "times", "probabilities"):
+                if (values := getattr(self, name)) is not None or name == "rates":
+                    object.__setattr__(self, name, np.asarray(values, dtype=np.float64))
+        except (TypeError, ValueError):
+            raise InputError("expected pairs of (source, target), and arrays of numbers") from None
         if self.rates.ndim != 2 or self.rates.shape[1] != len(self.pairs):
             raise InputError(f"expected one column for each of {len(self.pairs)} pairs")
         if not len(self.rates):
@@ -32,7 +43,7 @@ class Traffic:
             raise InputError("rates must be numbers, zero or more")
         for name in ("times", "probabilities"):
             values = getattr(self, name)
-            if values is not None and len(values) != len(self.rates):
+            if values is not None and values.shape != (len(self.rates),):
                 raise InputError(f"expected {name} for each of {len(self.rates)} intervals")
 
     def for_pairs(self, pairs: Sequence[Pair]) -> Floats:

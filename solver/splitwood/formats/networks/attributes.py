@@ -12,7 +12,7 @@ from splitwood.formats.text.numbers import Rate, is_number, shorten
 from splitwood.formats.text.records import Record
 from splitwood.formats.text.units import MEGABIT, parse_unit
 
-LINK_ROLES = ("capacity", "weight", "delay", "failure_probability", "cost", "group", "status", "unit")
+LINK_ROLES = ("capacity", "weight", "delay", "failure_probability", "cost", "srlg", "status", "unit")
 
 _UP = re.compile(r"(admin )?(up|active|enabled|ok|live|operational|current|in ?service|connected|true|yes|1)")
 _DOWN = re.compile(r"(.* |lowerlayer)?(down|inactive|disabled|shut(down)?|failed|decommissioned|false|no|0)")
@@ -38,7 +38,7 @@ def add_link(
     if _is_down(draft, record):
         draft.remark("left out as down", f"{place} ({record.owner})")
         return
-    link = Link(source, target, place, two_way, risk_groups=record.groups("group"))
+    link = Link(source, target, place, two_way, risk_groups=record.groups("srlg"))
     link.weight, link.cost = record.number("weight"), record.number("cost")
     link.delay, link.failure_probability = record.delay("delay"), record.number("failure_probability")
     if record.has("capacity"):
@@ -49,7 +49,7 @@ def add_link(
 
 
 def _is_down(draft: NetworkDraft, record: Record) -> bool:
-    status = record.text("status").lower()
+    status = re.sub(r"\(\d\)$", "", record.text("status").lower())  # SNMP writes down(2)
     if not status:
         return False
     if not _UP.fullmatch(status) and not _DOWN.fullmatch(status):
@@ -67,7 +67,7 @@ def _set_capacity(draft: NetworkDraft, link: Link, record: Record) -> None:
         link.capacity = _speed(draft, label, value, link.place)
         return
     link.capacity = draft.numbers.rate(value, record.what("capacity"), link.place)
-    if record.has("unit"):
+    if record.has("unit") and not is_number(record.text("unit")):  # a number is an interface's logical unit
         link.unit = parse_unit(record.text("unit"), link.place)
     else:
         link.unit = record.unit("capacity") or (MEGABIT if column_key(name) == "ifhighspeed" else None)

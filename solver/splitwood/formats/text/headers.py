@@ -17,6 +17,7 @@ ENDS = ("source", "target")
 _PLACE = "(node|router|rtr|site|device|host|city|pop|switch|location|loc|end|point|side|object|name|id|code)"
 _DELAY = "(link|oneway|propagation|prop)?(delay|latency)([mun\u03bc]?s(ec)?|(milli|micro|nano)?seconds)?"
 _FAILURE = "failureprobability probabilityoffailure fail(ure)?prob pfail"
+_SRLG = "(srlg|srg|(shared)?risk(link)?group)s?(id|name)?s? sharedrisk (duct|conduit)s?(id|name)?"
 _ZONE = "(utc|gmt|local)?"
 
 
@@ -39,9 +40,10 @@ ROLES = {
     "delay": _DELAY,
     "failure_probability": _FAILURE,
     "cost": "cost price linkcost",
-    "group": "(srlg|srg|(shared)?risk(link)?group)s?(id|name)?s? sharedrisk (duct|conduit)s?(id|name)?"
-    " group(id|name)?",
-    "status": "(link|oper|operational|ifoper)?(status|state) (if)?admin(status|state) enabled|active failed",
+    "srlg": _SRLG,
+    "group": f"{_SRLG} group(id|name)?",
+    "status": "(link|oper|operational|ifoper)(status|state)|status (if)?admin(status|state) enabled|active"
+    " failed",
     "directed": "directed",
     "unit": "(capacity|bandwidth|speed|rate|traffic)?units?",
     "rate": "(avg|average|mean|total|traffic|bit|data)?(rate|demand|traffic|volume|value|load|throughput"
@@ -62,7 +64,7 @@ ROLES = {
 _BRACKETS = re.compile(r"(?<=.)[(\[\uff08].*", re.DOTALL)
 _QUALIFIED = 50  # added to the rank of "capacity (used)", which gives way to any plain name
 # Several of one command's files have these, and --columns may be meant for another of them.
-_SHARED_ROLES = (*ENDS, "time", "date", "node", "group", "unit")
+_SHARED_ROLES = (*ENDS, "time", "date", "node", "group", "srlg", "unit")
 
 
 def column_key(header: str) -> str:
@@ -93,7 +95,8 @@ def _checked(entries: Choices) -> Choices:
             raise InputError(f"expected ROLE=COLUMN, such as capacity=Speed, not {written!r}")
         if not role:
             raise InputError(f"unknown role {written!r}{suggestion(written, ROLES)}; use {', '.join(ROLES)}")
-        checked.append((role, str(column).strip()))
+        roles = ("group", "srlg") if role in ("group", "srlg") else (role,)
+        checked += [(role, str(column).strip()) for role in roles]
     return tuple(checked)
 
 

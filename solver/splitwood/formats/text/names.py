@@ -5,7 +5,6 @@ import unicodedata
 from collections import Counter
 
 from splitwood.errors import InputError, suggestion
-from splitwood.formats.text.headers import ENDS, find_columns
 from splitwood.formats.text.numbers import shorten
 from splitwood.model import Network
 
@@ -31,13 +30,6 @@ class NodeNames:
 
     def unknown(self, name: str) -> str:
         return f"unknown node {shorten(name)}{suggestion(name[:200], self._nodes)}"
-
-
-def end_columns(header: list[str]) -> tuple[int, int] | None:
-    """The columns of the source and the target, if `header` names both."""
-    columns = find_columns(tuple(header[:200]), ENDS, ())
-    is_period = any(re.match(r"\d+[-/.]\d", cell) for cell in header[:200])  # from,2024-01-01,to,2024-02-01
-    return (columns["source"], columns["target"]) if len(columns) == 2 and not is_period else None
 
 
 def split_pair(label: str, names: NodeNames) -> tuple[str, str] | None:

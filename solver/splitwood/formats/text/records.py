@@ -11,7 +11,7 @@ from splitwood.formats.text.numbers import MISSING, Numbers
 from splitwood.formats.text.table import cell_text, find_named
 from splitwood.formats.text.units import BIT, Unit, find_duration, quantity_unit, time_unit
 
-_TEXT_ROLES = ("source", "target", "node", "group", "prefix")
+_TEXT_ROLES = ("source", "target", "node", "group")
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,8 @@ def quantity_unit(header: str) -> tuple[str, Unit | None]:
     """`split_unit` for the name of a quantity, which may be ``capacityMbps``, or ``bytes`` alone."""
     words = _words(header)
     for start in range(len(words)):
+        if start and re.fullmatch(r"x?[\d.,]+x?", words[start - 1]):  # as in (x100 Mbps)
+            break
         spelled = " ".join(words[start:])
         if len(spelled) > (1 if start else 2) - header.endswith((")", "]")) and (unit := find_unit(spelled)):
             return " ".join(words[:start]).removesuffix(" in"), unit

@@ -57,7 +57,7 @@ def to_utc(readings: Floats, zone: tzinfo, fold: int = 0) -> Floats:
     quarters, which = np.unique(readings // _QUARTER, return_inverse=True)
     moments = (_EPOCH + timedelta(seconds=quarter * _QUARTER) for quarter in quarters.tolist())
     offsets = [zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments]
-    return readings - np.array([offset.total_seconds() for offset in offsets])[which]
+    return readings - np.array([offset.total_seconds() for offset in offsets], dtype=np.float64).take(which)
 
 
 def settle_clock(readings: Floats, zone: tzinfo | None, note: Note) -> Floats:

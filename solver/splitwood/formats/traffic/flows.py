@@ -203,7 +203,9 @@ class _Flows:
         for column in np.argsort(keys).tolist():
             key = int(keys[column])
             seen.setdefault((key >> 2 * _KEY_BITS, key >> _KEY_BITS & mask), {})[column] = key & mask
-        by_pair, narrowed, doubtful = {}, [], []
+        by_pair = {}
+        narrowed: list[str] = []
+        doubtful: list[str] = []
         for (source, target), exporters in seen.items():
             own = [
                 at

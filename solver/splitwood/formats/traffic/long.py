@@ -60,6 +60,8 @@ def _find(document: Document) -> _Layout | None:
 
 def _completed(table: Table, columns: dict[str, int]) -> dict[str, int]:
     """`columns`, with a time and a rate whose names are not the usual ones."""
+    if "unit" in columns and table.holds_numbers(columns["unit"]):  # an interface's logical unit
+        del columns["unit"]
     others = [at for at in range(len(table.header)) if at not in columns.values()]
     if not time_columns(table.header, columns):
         is_plain = "rate" in columns and rank(table.header[columns["rate"]], "rate") == 0

@@ -121,7 +121,7 @@ class Pivot:
         at: NDArray[np.int32],
     ) -> tuple[Floats, NDArray[np.int32], Indices]:
         """Adds the rows that found their cell taken. Also gives the interval whose time each now has."""
-        if count := np.count_nonzero(repeats == 0):
+        if count := int(np.count_nonzero(repeats == 0)):
             rows = counted(count, "row")
             self._request.note(f"added {rows} to others of one time and pair that differ in {self._others}")
             np.add.at(rates.ravel(), cells[repeats == 0], more[repeats == 0])
@@ -135,7 +135,8 @@ class Pivot:
         intervals, pairs = np.divmod(cells[second], rates.shape[1])
         twice, which = np.unique(intervals, return_inverse=True)
         cells, times = (len(rates) + which) * rates.shape[1] + pairs, np.append(np.arange(len(rates)), twice)
-        rates, lines = (np.pad(table, ((0, len(twice)), (0, 0))) for table in (rates, lines))
+        below = ((0, len(twice)), (0, 0))
+        rates, lines = np.pad(rates, below), np.pad(lines, below)
         np.add.at(rates.ravel(), cells, more[second])
         _claim(lines, cells, at[second])
         order = np.argsort(lines.min(axis=1, where=lines > 0, initial=_NO_LINE))
