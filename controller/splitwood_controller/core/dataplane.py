@@ -143,9 +143,9 @@ class Dataplane:
 
     def advance(self, may_write: bool) -> None:
         """Send each switch its next request."""
-        room = MAX_IN_FLIGHT - sum(switch.in_flight for switch in self.switches.values())
-        for switch in self._roster.by_connection.values():
-            room += switch.in_flight
+        waiting = [switch for switch in self._roster.by_connection.values() if switch.has_request]
+        room = MAX_IN_FLIGHT - sum(switch.in_flight for switch in self.switches.values()) if waiting else 0
+        for switch in waiting:
             switch.advance(may_write and (room > 0 or not switch.filling))
             room -= switch.in_flight
 

@@ -101,9 +101,15 @@ class Adapter(App):  # type: ignore[misc]
     def pass_on(
         self, translate: Callable[[Any, _Connection, Any], events.Event | None], message: Any
     ) -> None:
-        if (connection := self._by_datapath.get(message.datapath)) and (
-            event := translate(self, connection, message)
-        ):
+        if (connection := self._by_datapath.get(message.datapath)) is None:
+            return
+        try:
+            event = translate(self, connection, message)
+        except ValueError as error:
+            connection.datapath.close()
+            cause = f"it sent a malformed message of type {message.msg_type}: {error}"
+            event = events.Rejected(address_text(connection.datapath.address), cause)
+        if event:
             self._deliver(event)
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
@@ -128,9 +134,7 @@ class Adapter(App):  # type: ignore[misc]
 
     @_on(ofp_event.EventOFPPacketIn)
     def packet_received(self, connection: _Connection, message: Any) -> events.Event:
-        port, frame = message.match.get("in_port", 0), bytes(message.data)
-        expired, in_our_table = message.reason == ofp.OFPR_INVALID_TTL, message.table_id == self._table
-        return events.PacketReceived(connection.number, port, frame, expired, in_our_table)
+        return decode.packet_in(connection.number, bytes(message.buf), self._table)
 
     @_on(ofp_event.EventOFPFlowRemoved)
     def flow_removed(self, connection: _Connection, message: Any) -> events.Event | None:
@@ -152,12 +156,7 @@ class Adapter(App):  # type: ignore[misc]
         if not message.xid & OURS:
             return None
         counting = message.xid in connection.flow_counts
-        try:
-            return decode.list_reply(connection.number, message.xid - OURS, bytes(message.buf), counting)
-        except ValueError as error:
-            connection.datapath.close()
-            cause = f"it sent a malformed message of type {message.msg_type}: {error}"
-            return events.Rejected(address_text(connection.datapath.address), cause)
+        return decode.list_reply(connection.number, message.xid - OURS, bytes(message.buf), counting)
 
     @_on(
         ofp_event.EventOFPBarrierReply,

@@ -26,10 +26,10 @@ HANDSHAKE_SECONDS = 10.0
 _HEADER = struct.Struct("!BBHI")
 # A peer that garbles one of these is hung up on. Any other message concerns only the user's apps.
 _ESSENTIAL = {
-    *(ofp.OFPT_ERROR, ofp.OFPT_ECHO_REQUEST, ofp.OFPT_FEATURES_REPLY, ofp.OFPT_PACKET_IN),
+    *(ofp.OFPT_ERROR, ofp.OFPT_ECHO_REQUEST, ofp.OFPT_FEATURES_REPLY),
     *(ofp.OFPT_FLOW_REMOVED, ofp.OFPT_PORT_STATUS, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_ROLE_REPLY),
 }
-# Our app reads these from their bytes, so the framework parses them only for another app.
+# Our app reads these and packets from their bytes, so the framework parses them only for another app.
 _LISTS = {
     ofp.OFPMP_PORT_STATS: parser.OFPPortStatsReply,
     ofp.OFPMP_FLOW: parser.OFPFlowStatsReply,
@@ -44,7 +44,7 @@ class BadPeer(Exception):
 
 
 class Channel(Datapath):  # type: ignore[misc]
-    """`reader` names the app that reads lists from their bytes."""
+    """`reader` names the app that reads packets and lists from their bytes."""
 
     def __init__(self, connection: Any, address: Any, reader: str) -> None:
         super().__init__(connection, address)
@@ -121,8 +121,12 @@ class Channel(Datapath):  # type: ignore[misc]
             self._greet(xid, data)
             return
         part = int.from_bytes(data[8:10]) if kind == ofp.OFPT_MULTIPART_REPLY else None
-        if part in _LISTS:
-            self._pass_list(_LISTS[part](self), xid, data)
+        if kind == ofp.OFPT_PACKET_IN:
+            self._pass_unparsed(parser.OFPPacketIn(self), kind, xid, data)
+        elif part in _LISTS:
+            if self.state != handler.MAIN_DISPATCHER:
+                raise BadPeer(f"it sent a malformed message of type {kind}")
+            self._pass_unparsed(_LISTS[part](self), kind, xid, data)
         elif message := self._parse(kind, xid, data):
             self._dispatch(message)
         elif kind in _ESSENTIAL or part == ofp.OFPMP_PORT_DESC:
@@ -136,14 +140,12 @@ class Channel(Datapath):  # type: ignore[misc]
         except Exception:  # The framework's parsers raise all sorts.
             return None
 
-    def _pass_list(self, unparsed: Any, xid: int, data: bytes) -> None:
-        if self.state != handler.MAIN_DISPATCHER:
-            raise BadPeer(f"it sent a malformed message of type {ofp.OFPT_MULTIPART_REPLY}")
-        unparsed.set_headers(ofp.OFP_VERSION, ofp.OFPT_MULTIPART_REPLY, len(data), xid)
+    def _pass_unparsed(self, unparsed: Any, kind: int, xid: int, data: bytes) -> None:
+        unparsed.set_headers(ofp.OFP_VERSION, kind, len(data), xid)
         unparsed.set_buf(data)
         event = ofp_event.ofp_msg_to_ev(unparsed)
         shared = self.ofp_brick.get_observers(event, self.state) != [self._reader]
-        if shared and (message := self._parse(ofp.OFPT_MULTIPART_REPLY, xid, data)):
+        if shared and (message := self._parse(kind, xid, data)):
             self._dispatch(message)
         else:
             self.ofp_brick.send_event(self._reader, event, self.state)

@@ -1,7 +1,8 @@
 """A switch's replies as events.
 
-Port, flow and group lists are cut into entries here, and the framework parses the parts. Left to itself it
-loses a whole reply to one vendor action in somebody else's flow, and parses each equal bucket anew.
+Packets, and lists of ports, flows and groups, are cut into parts here, and the framework parses each
+distinct part once. Left to itself it loses a whole reply to one vendor action in somebody else's flow,
+and parses each equal bucket anew.
 """
 
 import ipaddress
@@ -20,13 +21,14 @@ from splitwood_controller.core.protocol.rules import (
     FlowKey,
     Group,
 )
-from splitwood_controller.openflow.encode import ROLES, ofp, parser
+from splitwood_controller.openflow.encode import ETH_DST_HEADER, ROLES, ofp, parser
 
 _FLOW = struct.Struct("!HBxIIHHHH4xQQQ")
 _GROUP = struct.Struct("!HBxI")
 _BUCKET = struct.Struct("!HHII4x")
 _GROUP_COUNTS = struct.Struct("!H2xI32x")
 _PORT_COUNTS = struct.Struct("!I20xQQQQQQ32xII")
+_PACKET_IN = struct.Struct("!14xBB8x")
 _ROLE = struct.Struct("!I4xQ")
 _ONF_ROLE_STATUS = (0x4F4E4600, 1911)
 _ROLE_NAMES = {number: name for name, number in ROLES.items()}
@@ -60,6 +62,19 @@ def list_reply(connection: int, xid: int, data: bytes, counting_flows: bool) -> 
     if counting_flows:
         return events.FlowsCounted(connection, xid, list(map(_flow_count, entries)), more)
     return events.FlowsListed(connection, xid, list(map(_flow, entries)), more)
+
+
+def packet_in(connection: int, data: bytes, table: int) -> events.PacketReceived:
+    """Raises ValueError if the message is malformed."""
+    match = _match_at(data, _PACKET_IN.size)
+    start = _PACKET_IN.size + len(match) + 2
+    if len(data) < start:
+        raise ValueError("its match has an impossible length")
+    reason, its_table = _PACKET_IN.unpack_from(data)
+    in_port = int(dict(_match(match)).get("in_port", 0))
+    return events.PacketReceived(
+        connection, in_port, data[start:], reason == ofp.OFPR_INVALID_TTL, its_table == table
+    )
 
 
 def port(description: Any) -> events.Port:
@@ -151,8 +166,7 @@ def _flow_count(entry: bytes) -> events.FlowCount:
 
 def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
     _, _, _, _, priority, _, _, _, cookie, _, _ = _FLOW.unpack_from(entry)
-    match_length = int.from_bytes(entry[_FLOW.size + 2 : _FLOW.size + 4])
-    end = _FLOW.size + -(-match_length // 8) * 8
+    end = _FLOW.size + len(_match_at(entry, _FLOW.size))
     key, ours = FlowKey(priority, _match(entry[_FLOW.size : end])), cookie & rules.OWNER_MASK == rules.OWNER
     instructions = list(_entries(entry[end:], 8, length_at=2)) if ours else []
     if ours and not instructions:
@@ -162,12 +176,32 @@ def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
     return key, Flow(cookie, _actions(instructions[0][8:]))
 
 
+def _match_at(data: bytes, start: int) -> bytes:
+    """With its padding."""
+    length = int.from_bytes(data[start + 2 : start + 4])
+    return data[start : start + length + -length % 8]
+
+
 @lru_cache(1 << 12)
 def _match(data: bytes) -> tuple[tuple[str, int | str], ...]:
+    terms, offset, end = [], 4, min(len(data), int.from_bytes(data[2:4]))
+    while offset + 4 <= end:
+        start, offset = offset, offset + 4 + data[offset + 3]
+        terms.append(_term(data[start:offset]))
+    return tuple(sorted(terms, key=lambda term: term[0]))
+
+
+@lru_cache(1 << 12)
+def _term(data: bytes) -> tuple[str, int | str]:
+    """One field, of a match or of an action that sets it."""
+    if data.startswith(ETH_DST_HEADER):
+        return "eth_dst", data[4:].hex(":")
     try:
-        return flow_key(0, parser.OFPMatch.parser(data, 0)).match
+        match = parser.OFPMatch.parser(struct.pack("!HH", ofp.OFPMT_OXM, 4 + len(data)) + data, 0)
+        ((name, value),) = match.items()
+        return name, _field(name, value)
     except Exception:  # The framework raises all sorts on fields that it does not know.
-        return (("unreadable", data.hex()),)
+        return "unreadable", data.hex()
 
 
 def _field(name: str, value: Any) -> int | str:
@@ -195,8 +229,7 @@ def _action(data: bytes) -> Action:
         name, attribute = _VALUED_ACTIONS[kind]
         return Action(name, getattr(parser.OFPAction.parser(data, 0), attribute))
     if kind == ofp.OFPAT_SET_FIELD and int.from_bytes(data[4:6]) == ofp.OFPXMC_OPENFLOW_BASIC:
-        action = parser.OFPAction.parser(data, 0)
-        return Action(action.key, _field(action.key, action.value))
+        return Action(*_term(data[4 : 8 + data[7]]))
     return Action("unreadable", data.hex())
 
 

@@ -1,6 +1,11 @@
-"""Commands as OpenFlow 1.3 messages."""
+"""Commands as OpenFlow 1.3 messages.
+
+The framework builds each request, and each distinct field, action and bucket once. The messages that are
+sent by the thousand are put together from those parts, which is several times as fast.
+"""
 
 import ipaddress
+import struct
 from functools import lru_cache
 from typing import Any
 
@@ -11,13 +16,16 @@ from splitwood_controller.openflow import framework
 ofp = framework.module("ofproto.ofproto_v1_3")
 parser = framework.module("ofproto.ofproto_v1_3_parser")
 PROTOCOL = framework.module("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)
-_VLAN = 0x8100
-_CACHED = 1 << 15
 ROLES: dict[ControllerRole, int] = {
     "equal": ofp.OFPCR_ROLE_EQUAL,
     "master": ofp.OFPCR_ROLE_MASTER,
     "slave": ofp.OFPCR_ROLE_SLAVE,
 }
+# Every label is another MAC, so no cache helps there, and the framework's reading of a MAC is slow.
+ETH_DST_HEADER = struct.pack("!I", ofp.OXM_OF_ETH_DST)
+_VLAN = 0x8100
+_WHOLE_COOKIE = (1 << 64) - 1
+_CACHED = 1 << 15
 _PLAIN_REQUESTS = {
     commands.Barrier: parser.OFPBarrierRequest,
     commands.Echo: parser.OFPEchoRequest,
@@ -26,105 +34,98 @@ _PLAIN_REQUESTS = {
 }
 
 
-class _Serialised:
-    """Stands in for a part of a message that the framework has serialised once already.
-
-    Serialising 64 buckets afresh takes longer than the switch takes to install them.
-    """
-
-    __slots__ = ("data", "len")
-
-    def __init__(self, part: Any) -> None:
-        buffer = bytearray()
-        part.serialize(buffer, 0)
-        self.data, self.len = bytes(buffer), len(buffer)
-
-    def serialize(self, buffer: bytearray, offset: int) -> int:
-        buffer.extend(bytes(max(0, offset - len(buffer))))
-        buffer[offset : offset + self.len] = self.data
-        return self.len
-
-
 def encode(message: commands.Message, xid: int, table: int) -> bytes:
-    built = _build(message, table)
-    built.set_xid(xid)
-    built.serialize()
-    data: bytearray = built.buf
-    if isinstance(message, commands.SetGroup):
-        data += b"".join(map(_bucket, message.buckets))
-        data[2:4] = len(data).to_bytes(2)
-    return bytes(data)
+    kind, body = _body(message, table)
+    return (
+        struct.pack(ofp.OFP_HEADER_PACK_STR, ofp.OFP_VERSION, kind, ofp.OFP_HEADER_SIZE + len(body), xid)
+        + body
+    )
 
 
-def _build(message: commands.Message, table: int) -> Any:
+def _body(message: commands.Message, table: int) -> tuple[int, bytes]:
+    """The message's type, and all that follows its header."""
     match message:
-        case commands.SetGroup(group, _, new):
-            return parser.OFPGroupMod(
-                PROTOCOL, ofp.OFPGC_ADD if new else ofp.OFPGC_MODIFY, ofp.OFPGT_SELECT, group
-            )
-        case commands.DeleteGroup(group):
-            return parser.OFPGroupMod(PROTOCOL, ofp.OFPGC_DELETE, ofp.OFPGT_SELECT, group)
-        case commands.AddFlow(key, flow):
-            built = _flow_mod(key, table, ofp.OFPFC_ADD, cookie=flow.cookie, flags=ofp.OFPFF_SEND_FLOW_REM)
-            built.instructions = [_applying(flow.actions)]
-            return built
-        case commands.DeleteFlow(key, cookie):
-            return _flow_mod(key, table, ofp.OFPFC_DELETE_STRICT, cookie=cookie, cookie_mask=(1 << 64) - 1)
         case commands.SendPacket(port, frame, in_port):
-            output = [_action(Action("output", port))]
-            return parser.OFPPacketOut(PROTOCOL, ofp.OFP_NO_BUFFER, in_port, output, frame)
+            output = _action(Action("output", port))
+            head = struct.pack(ofp.OFP_PACKET_OUT_PACK_STR, ofp.OFP_NO_BUFFER, in_port, len(output))
+            return ofp.OFPT_PACKET_OUT, head + output + frame
+        case commands.SetGroup(group, buckets, new):
+            return _group_mod(ofp.OFPGC_ADD if new else ofp.OFPGC_MODIFY, group, buckets)
+        case commands.DeleteGroup(group):
+            return _group_mod(ofp.OFPGC_DELETE, group, ())
+        case commands.AddFlow(key, flow):
+            head = _flow_mod(ofp.OFPFC_ADD, table, key, flow.cookie, 0, ofp.OFPFF_SEND_FLOW_REM)
+            return ofp.OFPT_FLOW_MOD, head + _applying(flow.actions)
+        case commands.DeleteFlow(key, cookie):
+            return ofp.OFPT_FLOW_MOD, _flow_mod(ofp.OFPFC_DELETE_STRICT, table, key, cookie, _WHOLE_COOKIE, 0)
+    return _request(message, table)
+
+
+@lru_cache(_CACHED)
+def _request(message: commands.Message, table: int) -> tuple[int, bytes]:
+    match message:
         case commands.RequestRole(role, generation):
-            return parser.OFPRoleRequest(
+            built = parser.OFPRoleRequest(
                 PROTOCOL, ROLES[role] if role else ofp.OFPCR_ROLE_NOCHANGE, generation
             )
         case commands.ListFlows():
-            return parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
+            built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
         case commands.CountPorts():
-            return parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
+            built = parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
         case commands.CountFlows():
             cookie, mask = Role.PLANNED.cookie(), rules.ROLE_MASK
-            return parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
+            built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
         case commands.CountBuckets(group):
-            return parser.OFPGroupStatsRequest(PROTOCOL, 0, group)
-    return _PLAIN_REQUESTS[type(message)](PROTOCOL)
+            built = parser.OFPGroupStatsRequest(PROTOCOL, 0, group)
+        case _:
+            built = _PLAIN_REQUESTS[type(message)](PROTOCOL)
+    built.serialize()
+    return built.msg_type, bytes(built.buf[ofp.OFP_HEADER_SIZE :])
 
 
-def _flow_mod(key: FlowKey, table: int, command: int, **fields: int) -> Any:
-    anywhere = {"out_port": ofp.OFPP_ANY, "out_group": ofp.OFPG_ANY}
-    built = parser.OFPFlowMod(
-        PROTOCOL, table_id=table, command=command, priority=key.priority, **anywhere, **fields
+def _group_mod(command: int, group: int, buckets: rules.Group) -> tuple[int, bytes]:
+    head = struct.pack(ofp.OFP_GROUP_MOD_PACK_STR, command, ofp.OFPGT_SELECT, group)
+    return ofp.OFPT_GROUP_MOD, head + b"".join(map(_bucket, buckets))
+
+
+def _flow_mod(command: int, table: int, key: FlowKey, cookie: int, mask: int, flags: int) -> bytes:
+    no_timeouts, anywhere = (0, 0), (ofp.OFP_NO_BUFFER, ofp.OFPP_ANY, ofp.OFPG_ANY)
+    head = (cookie, mask, table, command, *no_timeouts, key.priority, *anywhere, flags)
+    # In the order of their numbers, which puts each field after those that it depends on.
+    fields = b"".join(sorted(_field(*field) for field in key.match))
+    return struct.pack(ofp.OFP_FLOW_MOD_PACK_STR0, *head) + _padded(
+        struct.pack("!HH", ofp.OFPMT_OXM, 4 + len(fields)) + fields
     )
-    built.match = _match(key.match)
-    return built
 
 
-@lru_cache(_CACHED)
-def _match(fields: tuple[tuple[str, int | str], ...]) -> _Serialised:
-    values: dict[str, Any] = dict(fields)
-    for name in values.keys() & {"ipv4_dst", "ipv6_dst"}:
-        prefix = ipaddress.ip_network(values[name])
-        address = str(prefix.network_address)
-        values[name] = address if prefix.num_addresses == 1 else (address, str(prefix.netmask))
-    if "/" in values.get("eth_dst", ""):
-        values["eth_dst"] = tuple(values["eth_dst"].split("/"))
-    return _Serialised(parser.OFPMatch(**values))
-
-
-@lru_cache(_CACHED)
-def _applying(actions: Actions) -> _Serialised:
-    instruction = parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, [])
-    instruction.actions = list(map(_action, actions))
-    return _Serialised(instruction)
+def _applying(actions: Actions) -> bytes:
+    body = b"".join(map(_action, actions))
+    return struct.pack(ofp.OFP_INSTRUCTION_ACTIONS_PACK_STR, ofp.OFPIT_APPLY_ACTIONS, 8 + len(body)) + body
 
 
 @lru_cache(_CACHED)
 def _bucket(bucket: Bucket) -> bytes:
-    actions = list(map(_action, bucket.actions))
-    return _Serialised(parser.OFPBucket(bucket.weight, bucket.watch_port, ofp.OFPG_ANY, actions)).data
+    body = b"".join(map(_action, bucket.actions))
+    length = ofp.OFP_BUCKET_SIZE + len(body)
+    return struct.pack(ofp.OFP_BUCKET_PACK_STR, length, bucket.weight, bucket.watch_port, ofp.OFPG_ANY) + body
 
 
 @lru_cache(_CACHED)
-def _action(action: Action) -> _Serialised:
+def _field(name: str, value: Any) -> bytes:
+    if name in ("ipv4_dst", "ipv6_dst"):
+        prefix = ipaddress.ip_network(value)
+        address = str(prefix.network_address)
+        value = address if prefix.num_addresses == 1 else (address, str(prefix.netmask))
+    elif name == "eth_dst" and "/" in value:
+        value = tuple(value.split("/"))
+    elif name == "eth_dst":
+        return ETH_DST_HEADER + bytes.fromhex(value.replace(":", ""))
+    match = _serialised(parser.OFPMatch(**{name: value}))
+    return match[4 : int.from_bytes(match[2:4])]
+
+
+@lru_cache(_CACHED)
+def _action(action: Action) -> bytes:
     name, value = action
     makers = {
         "output": lambda: parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER),
@@ -135,4 +136,17 @@ def _action(action: Action) -> _Serialised:
         "push_vlan": lambda: parser.OFPActionPushVlan(_VLAN),
         "pop_vlan": parser.OFPActionPopVlan,
     }
-    return _Serialised(makers[name]() if name in makers else parser.OFPActionSetField(**{name: value}))
+    if name in makers:
+        return _serialised(makers[name]())
+    body = _padded(bytes(4) + _field(name, value))
+    return struct.pack("!HH", ofp.OFPAT_SET_FIELD, len(body)) + body[4:]
+
+
+def _serialised(part: Any) -> bytes:
+    buffer = bytearray()
+    part.serialize(buffer, 0)
+    return bytes(buffer)
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 8)

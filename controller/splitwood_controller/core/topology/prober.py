@@ -35,7 +35,7 @@ class Course(NamedTuple):
 
 
 class Prober(Generic[Key]):
-    """`passed` and `failed` hold the courses whose last verdict was such. `changed` is told of each change.
+    """`passed` and `failed` hold the courses by their last verdict. `changed` is told when `failed` changes.
 
     A trial stops when its course is no longer `open`. One that loses every probe gives no verdict if the
     course is then `overloaded`.
@@ -73,14 +73,13 @@ class Prober(Generic[Key]):
             self._stepping.by(self._context.clock.now + _PATIENCE)
 
     def heard(self, key: Key) -> bool:
-        """Returns whether that changes the verdict on the course."""
+        """Returns whether the course had failed."""
         self._drop(key)
-        if key in self.passed:
-            return False
         self.passed.add(key)
-        self.failed.discard(key)
-        self._changed()
-        return True
+        if had_failed := key in self.failed:
+            self.failed.remove(key)
+            self._changed()
+        return had_failed
 
     def echoed(self, xid: int) -> None:
         self._echoes.discard(xid)

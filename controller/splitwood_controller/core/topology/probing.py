@@ -103,6 +103,8 @@ class Probing:
             return False
         if lane is None:
             entered = (sender, probe.port) == (node, _OWN_TABLE) and event.in_our_table
+            if entered and node not in self._tables.passed:
+                self._context.changes.note()
             return entered and self._tables.heard(node)
         if len(event.frame) >= self._fabric.config.mtu:
             self._large.heard(lane)

@@ -78,6 +78,11 @@ class Switch:
         return self._context.clock.awake - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
 
     @property
+    def has_request(self) -> bool:
+        """Whether it has something to send, and no batch is outstanding."""
+        return (self._dirty or self._must_read) and self._barrier is None
+
+    @property
     def in_flight(self) -> int:
         return len(self._batch)
 
