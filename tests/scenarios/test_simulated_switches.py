@@ -217,3 +217,14 @@ def test_a_mangled_request_never_stops_the_switch(bench):
         bench.agent.receive("1", wire.Message(wire.Type.FLOW_MOD, 1, bytes(mangled)))
     assert {reply.msg_type for _, reply in bench.inbox} == {of.OFPT_ERROR}
     assert bench.play([400 * PACKET_BITS, 0], 1).received[0] == 400
+
+
+def test_a_slave_may_not_write_and_a_stale_generation_id_is_refused(bench):
+    (reply,) = bench.ask("3", parser.OFPRoleRequest(DP, of.OFPCR_ROLE_SLAVE, 5))
+    assert (reply.role, reply.generation_id) == (of.OFPCR_ROLE_SLAVE, 5)
+    (error,) = bench.group(1, 1)
+    assert (error.type, error.code) == (of.OFPET_BAD_REQUEST, of.OFPBRC_IS_SLAVE)
+    (error,) = bench.ask("3", parser.OFPRoleRequest(DP, of.OFPCR_ROLE_MASTER, 4))
+    assert (error.type, error.code) == (of.OFPET_ROLE_REQUEST_FAILED, of.OFPRRFC_STALE)
+    bench.ask("3", parser.OFPRoleRequest(DP, of.OFPCR_ROLE_MASTER, 6))
+    assert bench.group(1, 1) == []

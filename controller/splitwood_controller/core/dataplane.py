@@ -1,7 +1,7 @@
 """The switches and the cables between them: all that does not depend on which plan is in force."""
 
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Protocol
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.icmp import Icmp
@@ -11,7 +11,7 @@ from splitwood_controller.core.forwarding.sweeper import Sweeper
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import events, packets, probes
 from splitwood_controller.core.protocol.commands import Write
-from splitwood_controller.core.topology.audit import Audit, Kind
+from splitwood_controller.core.topology.audit import Audit
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.links import Links
 from splitwood_controller.core.topology.overflow import Overflow
@@ -23,8 +23,6 @@ from splitwood_controller.core.topology.switch import Switch
 SILENCE = 10.0
 # Filling every switch at once would queue polls and barriers for longer than the silence allows.
 MAX_IN_FLIGHT = 2500
-# Seconds for which the alarm about tampering outlasts the repair.
-_TAMPER_MEMORY = 30.0
 
 Counted = events.PortsCounted | events.FlowsCounted | events.BucketsCounted
 
@@ -72,7 +70,7 @@ class Dataplane:
             fabric, self.switches, context, options.secret, self._is_overloaded, listener.links_changed
         )
         self._probing = self._links.probing
-        self._audit = Audit(self.switches, context, self._audited)
+        self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
         self._neighbours, self._icmp = (
             Neighbours(self.pipeline, context),
             Icmp(fabric, self.switches, context),
@@ -193,8 +191,8 @@ class Dataplane:
                 self._probing.soon()
         elif isinstance(event, events.RoleChanged):
             self._roles.told(switch, event)
-        elif isinstance(event, events.FlowRemoved) and event.key in switch.flows and self.may_send:
-            self._put_back(switch, "removed flows of ours from")
+        elif isinstance(event, events.FlowRemoved):
+            self._audit.removed(switch, event)
 
     def _received(self, switch: Switch, event: events.PacketReceived) -> bool:
         if probe := probes.parse(event.frame):
@@ -239,24 +237,6 @@ class Dataplane:
         self._neighbours.adopt(switch)
         self._probing.soon()
         return True
-
-    def _audited(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
-        """What differs is tampering if we write to the switches, and otherwise the work of whoever does."""
-        if self.may_send:
-            held = switch.flows if kind == "flows" else switch.groups
-            if differs := any(listed.get(key) != entry for key, entry in held.items()):
-                self._put_back(switch, f"changed {kind} of ours on")
-        elif kind == "flows":
-            if differs := switch.flows != {key: flow for key, flow in listed.items() if flow.ours}:
-                switch.read_again()
-        elif differs := bool(changed := switch.found_groups(listed)):
-            self._listener.groups_read(switch, changed)
-        return differs
-
-    def _put_back(self, switch: Switch, deed: str) -> None:
-        text = f"something else {deed} switch {switch.node}; putting them back"
-        self._context.alarms.start("tampered", switch.node, text, lasts=_TAMPER_MEMORY)
-        switch.read_again()
 
     def _refused(self, switch: Switch, event: events.Refused) -> None:
         was_write = switch.refused(event)

@@ -1,7 +1,7 @@
 """Reading the switches' groups and flows in turn, since OpenFlow 1.3 gives no notice when one is changed."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, NamedTuple
 
 from splitwood_controller.core.context import Context
@@ -19,24 +19,32 @@ class Pace(NamedTuple):
     a_second: int
 
 
-# Reading a group of 64 buckets or a flow takes some 40 µs here, so each stays under 1% of a core.
+# The limits keep the audit of a large network to a small part of the work of polling it.
 _PACES: dict[Kind, Pace] = {
     "groups": Pace(commands.ListGroups(), 2.0, 200),
     "flows": Pace(commands.ListFlows(), 10.0, 200),
 }
+# Seconds between turns, in each of which a few switches are read.
 _TURN = 0.5
+# Seconds for which the alarm outlasts the repair.
+_ALARM_MEMORY = 30.0
 
 
 class Audit:
-    """`read(switch, kind, entries)` is given each list that no write of ours has overtaken."""
+    """What differs is put back if `we_write()`. Otherwise it is the work of whoever does, and is followed.
+
+    `groups_read` is then told which of a switch's groups have changed.
+    """
 
     def __init__(
         self,
         switches: Mapping[str, Switch],
         context: Context,
-        read: Callable[[Switch, Kind, dict[Any, Any]], bool],
+        we_write: Callable[[], bool],
+        groups_read: Callable[[Switch, Iterable[int]], None],
     ) -> None:
-        self._switches, self._read = switches, read
+        self._switches, self._alarms = switches, context.alarms
+        self._we_write, self._groups_read = we_write, groups_read
         self._turns = {kind: itertools.cycle(switches.values()) for kind in _PACES}
         self._due = dict.fromkeys(_PACES, 0.0)
         self._asked: dict[tuple[str, Kind], tuple[int, dict[Any, Any]]] = {}
@@ -53,10 +61,36 @@ class Audit:
         if event.more:
             return False
         del self._asked[switch.node, kind]
-        return not switch.busy and self._read(switch, kind, entries)
+        if switch.busy:
+            return False  # A write of ours may have overtaken the list.
+        return self._check(switch, kind, entries) if self._we_write() else self._follow(switch, kind, entries)
+
+    def removed(self, switch: Switch, event: events.FlowRemoved) -> None:
+        if event.key in switch.flows and self._we_write():
+            self._put_back(switch, "removed flows of ours from")
 
     def asked(self, switch: Switch, xid: int) -> bool:
         return any(self._asked.get((switch.node, kind), (None,))[0] == xid for kind in _PACES)
+
+    def _check(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
+        held = switch.flows if kind == "flows" else switch.groups
+        if differs := any(listed.get(key) != entry for key, entry in held.items()):
+            self._put_back(switch, f"changed {kind} of ours on")
+        return differs
+
+    def _follow(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
+        if kind == "flows":
+            if differs := switch.flows != {key: flow for key, flow in listed.items() if flow.ours}:
+                switch.read_again()
+            return differs
+        if changed := switch.found_groups(listed):
+            self._groups_read(switch, changed)
+        return bool(changed)
+
+    def _put_back(self, switch: Switch, deed: str) -> None:
+        text = f"something else {deed} switch {switch.node}; putting them back"
+        self._alarms.start("tampered", switch.node, text, lasts=_ALARM_MEMORY)
+        switch.read_again()
 
     def _ask(self) -> None:
         self._timer.after(_TURN)

@@ -41,13 +41,11 @@ class Probing:
     ) -> None:
         self.miscabled: dict[int, float] = {}
         self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
-        self._changed = changed
+        self._is_overloaded, self._changed = is_overloaded, changed
         self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
         self._full_size = ETH_HDR_LEN + LABEL_KINDS[fabric.config.labels].room + fabric.config.mtu
         self._small = Prober(partial(self._across, False), context, self._can_judge, changed, is_overloaded)
-        self._large = Prober(
-            partial(self._across, True), context, self._can_judge_size, self._report_sizes, is_overloaded
-        )
+        self._large = Prober(partial(self._across, True), context, self._can_judge_size, self._report_sizes)
         self._entered = fabric.nodes if fabric.config.table else ()
         self._tables = Prober(
             self._into_table, context, lambda node: switches[node].traps_probes, self._report_tables
@@ -159,7 +157,8 @@ class Probing:
         return bool(self._small.passed) and self._is_open(lane) and not table_in_doubt
 
     def _can_judge_size(self, lane: int) -> bool:
-        return self._can_judge(lane) and not self._small.in_doubt(lane)
+        """Many large probes would add to the trouble of an overloaded link."""
+        return self._can_judge(lane) and not (self._small.in_doubt(lane) or self._is_overloaded(lane))
 
     def _check_cable(self, lane: int, node: str, port: int) -> bool:
         """Returns whether that changes `miscabled`."""
