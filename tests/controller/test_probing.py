@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from splitwood_controller.config import config_from
 from splitwood_controller.core.protocol import events
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, static_plan
@@ -121,6 +122,16 @@ def test_labels_that_do_not_fit_raise_an_alarm_until_they_do(labels, fits):
     assert bench.routes("A", "D") == BOTH
     bench.loses = lambda node, port, frame: False
     bench.run(2)
+    assert bench.alarms() == set()
+
+
+def test_the_alarm_about_labels_ends_with_a_config_whose_labels_fit():
+    bench = Bench(PLAN, config_of(PLAN, labels="mpls"))
+    bench.loses = lambda node, port, frame: len(frame) > 1514
+    bench.run(3)
+    assert bench.alarms() == {"mtu"}
+    bench.carry_out(bench.engine.reconfigure(config_from(config_of(PLAN)), bench.now))
+    bench.run(3)
     assert bench.alarms() == set()
 
 

@@ -71,10 +71,8 @@ class Dataplane:
         )
         self._probing = self._links.probing
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
-        self._neighbours, self._icmp = (
-            Neighbours(self.pipeline, context),
-            Icmp(fabric, self.switches, context),
-        )
+        self._neighbours = Neighbours(self.pipeline, context)
+        self._icmp = Icmp(fabric, self.switches, context)
         self.sweeper = Sweeper(self.pipeline, self.switches)
         self._watch = context.timers.new(self._drop_silent)
 

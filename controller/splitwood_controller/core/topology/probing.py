@@ -80,6 +80,7 @@ class Probing:
         kept = {old: numbers[lane] for old, lane in enumerate(earlier._fabric.lanes) if lane in numbers}
         self.miscabled = {kept[lane]: until for lane, until in earlier.miscabled.items() if lane in kept}
         self._small.start_over(kept[lane] for lane in earlier.dead if lane in kept)
+        self._report_sizes()
         self._report_tables()
 
     def soon(self) -> None:
@@ -192,7 +193,7 @@ class Probing:
     def _report_sizes(self) -> None:
         config, failed = self._fabric.config, self._large.failed
         if not failed:
-            self._context.alarms.clear("mtu", "", "full-size packets cross every link")
+            self._context.alarms.clear("mtu", "")
             return
         names = list(dict.fromkeys(map(self._fabric.link_name, sorted(failed))))
         links = f"link {names[0]}" if len(names) == 1 else f"{len(names)} links, such as {names[0]}"
@@ -206,7 +207,7 @@ class Probing:
     def _report_tables(self) -> None:
         table, alarms = self._fabric.config.table, self._context.alarms
         for node in set(alarms.subjects("table-unreached")) - self._tables.failed:
-            alarms.clear("table-unreached", node, f"packets reach table {table} of switch {node}")
+            alarms.clear("table-unreached", node)
         for node in sorted(self._tables.failed):
             advice = f"add a flow to table 0 with goto_table:{table}, for IP, ARP and LLDP"
             alarms.start(
