@@ -4,7 +4,7 @@ Rates are in the plan's units (bit/s, with the config's `scale` undone), times i
 """
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from splitwood.model import Floats, Plan
 
@@ -56,8 +56,7 @@ class SwitchState:
     status: SwitchStatus = "ok"
 
 
-@dataclass(frozen=True)
-class PortState:
+class PortState(NamedTuple):
     """A port that the config names. `link` is None for an edge port.
 
     `dropped` and `errors` count packets in both directions, and are None where the switch does not say.

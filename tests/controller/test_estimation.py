@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from splitwood.model import Cut, Leaf, Traffic, Tree
+from splitwood.model import Cut, Leaf, Surge, Traffic, TrafficSet, Tree
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.telemetry.counters import Counter
 from tests.controller.fakes import Bench
@@ -144,6 +144,11 @@ def test_fused_sees_a_surge_before_the_flow_counters_do():
         bench.run(4, CROSSED)
         estimates[estimator] = bench.run(1, surged).estimate[1]
     assert estimates == pytest.approx({"flows": 3 * M, "fused": 5 * M}, rel=0.05)
+
+
+def test_the_base_of_a_surge_set_stands_in_for_a_history():
+    plan = dataclasses.replace(dumbbell(), traffic_set=TrafficSet(surge=Surge(tuple(CROSSED), (M,) * 4, 1.0)))
+    assert Bench(plan).run(3, CROSSED).estimate == pytest.approx(CROSSED, rel=0.02)
 
 
 def test_history_is_a_better_prior_than_gravity():

@@ -171,7 +171,7 @@ def test_port_drops_and_errors_are_shown():
     bench = calm()
     node, port = bench.ends("B", "D")[0]
     bench.switches[node].dropped[port], bench.switches[node].port_errors[port] = 7, 2
-    faulty = [dataclasses.astuple(state) for state in bench.run(1).ports if state.dropped]
+    faulty = [state for state in bench.run(1).ports if state.dropped]
     assert faulty == [("B", port, "B<->D", True, 7, 2)]
 
 

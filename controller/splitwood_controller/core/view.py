@@ -89,9 +89,9 @@ def _guarantee(engine: Engine) -> Guarantee:
 
 
 def _ports(engine: Engine) -> Iterator[PortState]:
-    fabric, faults = engine.fabric, engine.loop.poller.faults
+    fabric, faults, switches = engine.fabric, engine.loop.poller.faults, engine.loop.dataplane.switches
     for node, port in (*fabric.edges, *fabric.leaving):
-        switch, lane = engine.loop.dataplane.switches[node], fabric.leaving.get((node, port))
+        switch, lane = switches[node], fabric.leaving.get((node, port))
         up = switch.connection is not None and switch.ports.get(port, False)
         _, dropped, errors = faults.get((node, port), (port, None, None))
         yield PortState(node, port, None if lane is None else fabric.link_name(lane), up, dropped, errors)

@@ -16,7 +16,9 @@ from scipy.linalg import lapack
 from splitwood.estimation.counters import Matrix
 from splitwood.model import Floats
 
-# The weights have settled after 8 rounds. With hundreds of counters, 4 keep a poll within its time.
+# The fit ends when no variance changes by more than this share, which steady traffic meets at once.
+_SETTLED = 0.25
+# A surge takes up to 8 rounds. With hundreds of counters, 4 keep a poll within its time.
 _ROUNDS, _FEWER_ROUNDS, _MANY_ROWS = 8, 4, 400
 
 
@@ -24,7 +26,7 @@ _ROUNDS, _FEWER_ROUNDS, _MANY_ROWS = 8, 4, 400
 class Unknowns:
     """What is believed of each unknown before the readings.
 
-    Its variance is ``spread**2 + odds * moved**2``, where `moved` starts as `guess`. It stays above `least`.
+    Its variance grows with how far it has moved, which is `guess` at first. It stays at or above `least`.
     """
 
     prior: Floats
@@ -33,23 +35,27 @@ class Unknowns:
     odds: Floats
     least: Floats
 
+    def variance(self, moved: Floats) -> Floats:
+        return self.spread**2 + self.odds * moved**2
+
     def joined(self, other: "Unknowns") -> "Unknowns":
         return Unknowns(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 def fit(system: Matrix, readings: Floats, noise: Floats, unknowns: Unknowns, precision: float) -> Floats:
     """The unknowns that explain `readings`, each of which has the variance `noise`."""
-    prior, least, moved = unknowns.prior, unknowns.least, unknowns.guess
+    prior, least = unknowns.prior, unknowns.least
     if not len(readings):
         return prior
-    values, free = prior, np.ones(len(prior), dtype=np.bool_)
+    values, free, variance = prior, np.ones(len(prior), dtype=np.bool_), unknowns.variance(unknowns.guess)
     for _ in range(_ROUNDS if len(readings) < _MANY_ROWS else _FEWER_ROUNDS):
-        variance = unknowns.spread**2 + unknowns.odds * moved**2
         residual = readings - system @ np.where(free, prior, least)
         unclipped = prior + variance * (system.T @ _duals(system, variance * free, noise, residual))
-        before, values, free = values, np.maximum(unclipped, least), unclipped >= least
-        moved = values - prior
-        if np.abs(values - before).max() <= precision:
+        values = np.maximum(unclipped, least)
+        # What the round assumed of each unknown: that it follows the readings, or that it sits at its least.
+        misjudged = np.abs(values - np.where(free, unclipped, least)).max() > precision
+        before, variance, free = variance, unknowns.variance(values - prior), unclipped >= least
+        if not misjudged and (np.abs(variance - before) <= _SETTLED * before).all():
             break
     return values
 
@@ -57,10 +63,11 @@ def fit(system: Matrix, readings: Floats, noise: Floats, unknowns: Unknowns, pre
 def _duals(system: Matrix, variance: Floats, noise: Floats, residual: Floats) -> Floats:
     """The problem's dual variables. There is one a counter, which is far fewer than one a pair."""
     gram = (system * variance) @ system.T
-    gram = gram if isinstance(gram, np.ndarray) else gram.toarray()
+    gram = gram if isinstance(gram, np.ndarray) else gram.toarray(order="C")
     gram.flat[:: len(gram) + 1] += noise + 1e-10 * gram.diagonal()
-    # LAPACK's Cholesky solver itself: at this size, SciPy's wrapper takes longer than the work.
-    _, duals, failure = lapack.dposv(gram, residual, overwrite_a=True)
+    # LAPACK's Cholesky solver itself: for small networks, SciPy's wrapper takes longer than the work. The
+    # matrix is symmetric, and its transpose is in the order that LAPACK takes without a copy.
+    _, duals, failure = lapack.dposv(gram.T, residual, overwrite_a=True)
     if failure:
         raise np.linalg.LinAlgError("the counters' covariance is not positive definite")
     return np.asarray(duals)

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from splitwood.estimation.counters import NO_SINGLE_ROUTES, CounterModel, Readings
-from splitwood.estimation.registry import estimator_named
+from splitwood.estimation.registry import estimator_for
 from splitwood.model import Floats, Plan, Traffic
 
 
@@ -32,7 +32,7 @@ class SimulatedCounters:
         seed: int = 0,
     ) -> None:
         self._model = CounterModel(plan.table)
-        self._estimator = estimator_named(estimator)(self._model, history)
+        self._estimator = estimator_for(plan, estimator, self._model, history)
         self._port_noise, self._flow_noise = port_noise, flow_noise
         self._random = np.random.default_rng(seed)
         self._before: Floats | None = None

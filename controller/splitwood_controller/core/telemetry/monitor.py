@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.estimation import Estimate, Readings
+from splitwood.estimation import Estimate, Readings, estimator_for
 from splitwood.estimation.losses import offered_loads
 from splitwood.model import Floats
 from splitwood_controller.core.forwarding.installer import Installer
@@ -41,7 +41,9 @@ class Monitor:
         self.stale_nodes: list[str] = []
         self.observations = Observations(installer.routing)
         self._installer, self._poller, self._options = installer, poller, options
-        self._estimator = options.method(self.observations, options.history)
+        self._estimator = estimator_for(
+            installer.binding.plan, options.estimator, self.observations, options.history
+        )
         self._measured_at = np.full(self.observations.pair_count, -math.inf)
         self._began = self._mixed_from = self._mixed_to = now
         self._mixed = np.zeros(len(installer.installed))
