@@ -36,7 +36,8 @@ from tests.controller.service.pair import running_pair, surge_plan
 from tests.controller.service.taps import Tap
 from tests.controller.web.stage import crowded_plan
 
-INTERVAL = 1.0
+# Short, so that `pace` sees any pause. `take-over` has the default interval.
+INTERVAL = 0.1
 
 
 def fail(pair, how):
@@ -66,7 +67,7 @@ def fail(pair, how):
 
 def take_over(folder, rounds="5"):
     facts, dice = [], random.Random(0)
-    with running_pair(folder, "--interval", INTERVAL) as pair:
+    with running_pair(folder, "--interval", 1) as pair:
         for how in ("killed", "frozen", "cut off from etcd", "stopped"):
             times = []
             for _ in range(int(rounds)):
@@ -170,7 +171,7 @@ def pace(folder, regions="4096"):
             "4 clients, GET /api/plan": (4, lambda: _get(f"{url}api/plan")),
             "100 clients, GET /metrics": (100, lambda: _get(f"{url}metrics")),
             "100 clients, GET /api/splits": (100, lambda: _get(f"{url}api/splits")),
-            "20 dashboards opening": (20, lambda: _get(f"{url}api/events", 1 << 16)),
+            "20 dashboards opening": (20, lambda: (_get(f"{url}api/events", 1 << 16), time.sleep(4))),
             "previews of a drain": (2, lambda: controller.call("PUT", f"drains/{link.source}?preview")),
             "PUT /api/plan": (1, lambda: controller.call("PUT", "plan", packed)["plan"]),
             "POST /api/plan/reload": (1, lambda: controller.call("POST", "plan/reload")["plan"]),
@@ -185,7 +186,7 @@ def _get(url, most=None):
         answer.read(most)
 
 
-def _latest_poll(tap, clients, request, seconds=8):
+def _latest_poll(tap, clients, request, seconds=5):
     began, count = time.monotonic(), itertools.count()
 
     def repeat():
