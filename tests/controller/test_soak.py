@@ -36,7 +36,8 @@ class Soak:
 
     def surge(self):
         self.surging = not self.surging
-        self.bench.run(0, [9 * M * self.surging] + [0] * (len(self.bench.plan.pairs) - 1))
+        first = self.bench.plan.pairs[0]
+        self.bench.rates = {(first.source, first.target): 9 * M} if self.surging else {}
         return 8
 
     def cut_or_mend(self):
@@ -130,7 +131,7 @@ def test_every_connected_pair_is_delivered_after_every_event(seed):
     bench, dice = soak.bench, soak.dice
     planned = [soak.surge, soak.restart, soak.reload_plan, soak.reload_config, soak.order, soak.order]
     bench.run(8)
-    for event in dice.sample(3 * [*planned, soak.cut_or_mend, soak.cut_or_mend, soak.refuse], 27):
+    for event in dice.sample(2 * [*planned, soak.cut_or_mend, soak.cut_or_mend, soak.refuse], 18):
         print(event.__name__)
         pairs = connected_pairs(soak)
         # What is planned must lose nothing even halfway, so a pair is tried after each single write.

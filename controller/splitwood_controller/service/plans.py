@@ -1,13 +1,13 @@
 """The plans in use, each with the content that it was read from."""
 
 import hashlib
-import json
 import pickle
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from eventlet import tpool
 
 from splitwood.errors import InputError
+from splitwood.files import decode_text
 from splitwood.model import Plan
 from splitwood.planfile import parse_plan
 from splitwood_controller import plan_parser
@@ -21,10 +21,12 @@ def digest_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _as_utf8(content: bytes) -> bytes:
+def _as_utf8(content: bytes, name: str) -> bytes:
     """The content is served as it is kept, and JSON travels as UTF-8."""
-    encoding = json.detect_encoding(content)
-    return content if encoding == "utf-8" else content.decode(encoding, "replace").encode()
+    try:
+        return decode_text(content).encode()
+    except InputError as error:
+        raise error.in_file(name) from None
 
 
 class Plans:
@@ -37,7 +39,7 @@ class Plans:
 
     def read(self, content: bytes, name: str) -> Plan:
         """The plan in `content`, which is not compressed. Errors call it `name`."""
-        content = _as_utf8(content)
+        content = tpool.execute(_as_utf8, content, name)
         digest = tpool.execute(digest_of, content)
         if (plan := self.find(digest)) is None:
             plan = self._by_digest.setdefault(digest, self._parse(content, name))
