@@ -9,9 +9,10 @@ from splitwood.formats.networks.attributes import LINK_ROLES, add_link
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.networks.ordering import sort_nodes
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.ends import check_ends, find_ends
 from splitwood.formats.text.headers import ENDS, check_choices, choices, find_columns, rank
 from splitwood.formats.text.numbers import is_number, shorten
-from splitwood.formats.text.table import Row, Table, cell_text, find_ends, find_table
+from splitwood.formats.text.table import Row, Table, cell_text, find_table
 from splitwood.formats.text.units import quantity_unit
 
 _ROLES = (*ENDS, *LINK_ROLES, "directed")
@@ -67,7 +68,7 @@ def _named(
 ) -> tuple[Table, dict[str, int], dict[int, str]]:
     """Also gives the name under which each column that may be an attribute is passed on."""
     named = table.check_columns(_ROLES, draft.note)
-    table.check_ends(columns, draft.note)
+    check_ends(table, columns, draft.note)
     others = [at for at in range(len(table.header)) if at not in columns.values()]
     # Rows may state a capacity in one of several columns, each with its own unit.
     names = {at: table.header[at] for at in others if rank(table.header[at], "capacity") is not None}

@@ -11,6 +11,7 @@ from splitwood.formats.networks.attributes import LINK_ROLES
 from splitwood.formats.networks.capacities import capacities
 from splitwood.formats.networks.draft import Link, NetworkDraft, whole_text
 from splitwood.formats.text.headers import check_choices, check_unit, choices
+from splitwood.formats.text.names import fold
 from splitwood.formats.text.wording import counted, listed
 from splitwood.model import Arc, Network
 
@@ -91,9 +92,11 @@ def _names(draft: NetworkDraft) -> dict[str, str]:
         names[node] = name
     if renamed:
         draft.note(f"{len(renamed)} nodes share a label and are told apart by their id: {listed(renamed)}")
-    folded = Counter(name.casefold() for name in names.values())
-    if alike := [name for name in names.values() if folded[name.casefold()] > 1]:
-        draft.note(f"these are different nodes, though only letter case tells them apart: {listed(alike)}")
+    folded = {name: fold(name).rstrip(".") for name in names.values()}
+    spellings = Counter(folded.values())
+    if alike := [name for name, key in folded.items() if spellings[key] > 1]:
+        text = f"these are different nodes, though only their spelling tells them apart: {listed(alike)}"
+        draft.note(Caution(text) if draft.has_columns else text)  # a table does not declare its nodes
     if garbled := [name for name in names.values() if re.search("[\u00c2\u00c3][\u00a0-\u00bf]", name)]:
         draft.note(Caution(f"the file may mix two encodings (see --encoding), as it names {listed(garbled)}"))
     return names

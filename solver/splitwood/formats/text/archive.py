@@ -10,7 +10,8 @@ from pathlib import Path, PurePosixPath
 from splitwood.errors import InputError
 from splitwood.formats import sizes
 from splitwood.formats.options import FileOptions, FilePath
-from splitwood.formats.text.document import Document, check_expansion
+from splitwood.formats.text.document import Document
+from splitwood.formats.text.stored import check_expansion
 
 
 def natural_key(name: str) -> list[str]:

@@ -31,6 +31,10 @@ class Labels(NamedTuple):
     texts: list[str]
     which: Indices
 
+    def first_lines(self, lines: NDArray[np.int32]) -> list[int]:
+        """For each text, the first of the rows' `lines` on which it stands."""
+        return list(map(int, lines[np.unique(self.which, return_index=True)[1]]))
+
 
 class Batch(NamedTuple):
     lines: NDArray[np.int32]

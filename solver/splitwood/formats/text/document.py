@@ -1,69 +1,35 @@
-"""A file as text or bytes, whatever its compression. A workbook is the text of one of its sheets."""
+"""A file as text, whatever its encoding. A workbook is the text of one of its sheets."""
 
-import bz2
-import contextlib
 import copy
-import gzip
-import io
 import json
-import lzma
 import os
 import re
-import tarfile
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, AnyStr, cast
+from typing import Any, AnyStr
 
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.files import NOT_TEXT, decode_blocks
 from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text.json_lines import item_lines
+from splitwood.formats.text.stored import BLOCK, StoredFile, check_expansion
 from splitwood.formats.text.wording import listed
 from splitwood.formats.text.workbook import sheets_as_csv
 
 EMPTY = "is empty"
 OLD_WORKBOOK = "is an old or encrypted Excel workbook; save it as .xlsx, or the sheet as CSV"
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
-_BLOCK = 1 << 18
 _HEAD_LINES = 60
-_ORDINARY_EXPANSION = 12
-_DAMAGE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    NotImplementedError,
-)
 # A declaration of UTF-8 is often left standing when an editor saves the file otherwise, so it says little.
 _XML_ENCODING = re.compile(
     rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE
 )
 
 
-def check_expansion(size: int, stored: int) -> None:
-    """Refuse `size` bytes that came out of `stored` bytes, if no real file would."""
-    if size > sizes.STREAM_BYTES:
-        raise InputError(f"holds more than the limit of {sizes.STREAM_BYTES // sizes.MEGABYTE:,} MB")
-    if size > max(sizes.EXPANSION_FREE_BYTES, sizes.EXPANSION * stored):
-        cause = f"decompresses to more than the limit of {sizes.EXPANSION} times its size"
-        raise InputError(f"{cause}; if that is right, unpack it first")
-
-
-class Document:
-    """One file, on disk or out of an archive. It can be read any number of times, piece by piece."""
-
-    def __init__(self, name: str, content: Path | bytes, options: FileOptions = PLAIN) -> None:
-        self.name, self.options = name, options
-        self.path = content if isinstance(content, Path) else None
-        self._content = content
-        self.size = content.stat().st_size if isinstance(content, Path) else len(content)
+class Document(StoredFile):
+    """A stored file, read as text."""
 
     @classmethod
     def open(cls, path: FilePath, options: FileOptions = PLAIN) -> "Document":
@@ -106,31 +72,6 @@ class Document:
         """Of a workbook, the sheet that holds what is wanted. Any other file is its own only sheet."""
         return self
 
-    def zip_members(self) -> dict[str, int]:
-        """The names and sizes of the files in this one, if it is a zip archive."""
-        if not self.start.startswith(_ZIP):
-            return {}
-        try:
-            with self.binary() as stream, zipfile.ZipFile(stream) as bundle:
-                return {member.filename: member.file_size for member in bundle.infolist()}
-        except ValueError as error:
-            raise InputError(f"cannot read the archive: {error}", self.name) from error
-
-    @cached_property
-    def is_numpy(self) -> bool:
-        members = self.zip_members()
-        return self.start.startswith(b"\x93NUMPY") or bool(
-            members and all(n.endswith(".npy") for n in members)
-        )
-
-    @property
-    def base_name(self) -> str:
-        return Path(self.name).name
-
-    @property
-    def stem(self) -> str:
-        return self.base_name.split(".")[0]
-
     def sibling(self, name: str) -> "Document | None":
         """The file at `name`, seen from this one's folder, compressed or not."""
         if self.path is not None:
@@ -139,64 +80,13 @@ class Document:
                     return Document(os.path.normpath(candidate), candidate, self.options)
         return None
 
-    @contextlib.contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Within this, errors name the document."""
-        try:
-            yield
-        except InputError as error:
-            raise error.in_file(self.name) from None
-        except _DAMAGE as error:
-            cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-            raise InputError(f"cannot read: {cause}", self.name) from error
-
-    @contextlib.contextmanager
-    def _streams(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-        """The bytes as stored, and decompressed."""
-        content = self._content
-        with self.blamed(), content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as raw:
-            magic = raw.read(10)
-            raw.seek(0)
-            unpack = _unpacker(magic)
-            with cast(IO[bytes], unpack(raw) if unpack else raw) as stream:
-                yield raw, stream
-
-    @contextlib.contextmanager
-    def binary(self) -> Iterator[IO[bytes]]:
-        """The decompressed bytes."""
-        with self._streams() as (_, stream):
-            yield stream
-
-    def check_packing(self) -> None:
-        """Decompress for as long as the file looks like a bomb, which is far quicker than parsing it."""
-        with self._streams() as (raw, stream):
-            size = 0
-            while raw is not stream and (data := stream.read(8 * _BLOCK)):
-                check_expansion(size := size + len(data), raw.tell())
-                if size < _ORDINARY_EXPANSION * raw.tell():
-                    return
-
-    @cached_property
-    def start(self) -> bytes:
-        """The first decompressed bytes."""
-        with self.binary() as stream:
-            return stream.read(512)
-
     def _encoding(self) -> str | None:
         declared = _XML_ENCODING.match(self.start)
         return self.options.encoding or (declared[1].decode() if declared else None)
 
-    def _byte_blocks(self) -> Iterator[bytes]:
-        with self._streams() as (raw, stream):
-            size = 0
-            while data := stream.read(_BLOCK):
-                data += _to_character_end(data, stream)
-                check_expansion(size := size + len(data), raw.tell())
-                yield data
-
     def _pieces(self) -> Iterator[str]:
         with self.blamed():
-            yield from decode_blocks(self._byte_blocks(), self._encoding())
+            yield from decode_blocks(self.byte_blocks(), self._encoding())
 
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines, each ending in a newline."""
@@ -207,7 +97,7 @@ class Document:
                 yield "".join([*begun, whole, newline])
                 begun = []
             begun.append(rest)
-            if len(begun) * _BLOCK > sizes.LINE_CHARACTERS:
+            if len(begun) * BLOCK > sizes.LINE_CHARACTERS:
                 size = sizes.LINE_CHARACTERS // sizes.MEGABYTE
                 raise InputError(f"has a line longer than the limit of {size} MB", self.name)
         if last := "".join(begun):
@@ -228,7 +118,7 @@ class Document:
     def xml_bytes(self) -> tuple[bytes, str | None]:
         """The bytes for an XML parser, and their encoding unless the file's declaration gives it."""
         if self._encoding() and not self.options.encoding:
-            return b"".join(self._limited(self._byte_blocks())), None
+            return b"".join(self._limited(self.byte_blocks())), None
         return self.text().encode(), "utf-8"
 
     def _limited(self, pieces: Iterator[AnyStr]) -> Iterator[AnyStr]:
@@ -249,7 +139,7 @@ class Document:
             head += piece
             if "\0" in piece:
                 raise InputError(NOT_TEXT, self.name)
-            if len(head) >= _BLOCK and (head.count("\n") > _HEAD_LINES or len(head) > 32 * _BLOCK):
+            if len(head) >= BLOCK and (head.count("\n") > _HEAD_LINES or len(head) > 32 * BLOCK):
                 return head.rpartition("\n")[0] or head
         if not head.strip():
             raise InputError(EMPTY, self.name)
@@ -304,22 +194,6 @@ class _Sheet(Document):
         read = f"the sheet {first._title!r} is read"
         note(Caution(f"{read}, though {titles} would also fit (see --sheet)") if others else read)
         return first
-
-
-def _to_character_end(data: bytes, stream: IO[bytes]) -> bytes:
-    """The bytes up to an ASCII one, in fours so that the units of UTF-16 and UTF-32 stay whole."""
-    more = bytearray()
-    while (more or data)[-1] > 127 and len(more) < _BLOCK and (four := stream.read(4)):
-        more += four
-    return bytes(more)
-
-
-def _unpacker(magic: bytes) -> Callable[[IO[bytes]], Any] | None:
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.open
-    if magic.startswith(b"\xfd7zXZ"):
-        return lzma.open
-    return bz2.open if re.match(rb"BZh\d1AY&SY", magic) else None
 
 
 def _neighbours(file: Path) -> list[str]:

@@ -16,12 +16,12 @@ class NodeNames:
 
     def __init__(self, network: Network | None) -> None:
         self._nodes = network.node_index if network else {}
-        folded = {node: _fold(node) for node in self._nodes}
+        folded = {node: fold(node) for node in self._nodes}
         uses = Counter(folded.values())
         self._by_folded = {key: node for node, key in folded.items() if uses[key] == 1}
 
     def find(self, name: str) -> str | None:
-        return name if name in self._nodes else self._by_folded.get(_fold(name))
+        return name if name in self._nodes else self._by_folded.get(fold(name))
 
     def require(self, name: str, place: str) -> str:
         if node := self.find(name):
@@ -42,5 +42,6 @@ def split_pair(label: str, names: NodeNames) -> tuple[str, str] | None:
     return cuts[0] if cuts else None
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """`name` without what people vary in typing it: case, spacing and the width of letters."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("+", " ").split())

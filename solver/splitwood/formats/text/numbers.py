@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from splitwood.errors import InputError
-from splitwood.formats.options import DecimalMark
+from splitwood.errors import Caution, InputError
+from splitwood.formats.options import DecimalMark, Note
 from splitwood.formats.text.units import Unit, find_unit
 
 MISSING = frozenset(
@@ -16,6 +16,7 @@ MISSING = frozenset(
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s].*)?")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.,eE])")
 _SHAPES: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
@@ -111,6 +112,28 @@ class Numbers:
         else:
             value = float(digits.replace(",", ""))
         return Rate(value * unit.factor, True) if unit else Rate(value)
+
+
+def learn_numbers(
+    sample: Sequence[tuple[int, int, str]], decimal: DecimalMark | None, delimiter: str, note: Note
+) -> Numbers:
+    """The reader for a table, from a `sample` of its cells, each with its line and column.
+
+    Where no cell settles the decimal mark, a point could mark thousands, as in much of Europe.
+    """
+    numbers = Numbers(decimal, (cell for _, _, cell in sample))
+    if numbers.decimal or delimiter == ",":
+        return numbers
+    pointed = [(line, at, cell) for line, at, cell in sample if _THOUSANDS.match(cell) and is_number(cell)]
+    whole = {at for _, at, cell in sample if re.fullmatch(r"[1-9]\d{0,2}( ?[^\d.,]+)?", cell)}
+    for line, at, cell in pointed:
+        # Whatever writes 2.500 for two and a half would write 622.000, not 622.
+        if at in whole and re.search(r"\.\d\d0", cell):
+            cause = f"the point in {cell!r} looks like a mark of thousands; give --decimal comma or point"
+            raise InputError(cause, place=f"line {line}")
+    for line, _, cell in pointed[:1] if delimiter in ";\t" else []:
+        note(Caution(f"line {line}: the point in {cell!r} is taken to mark decimals (see --decimal)"))
+    return numbers
 
 
 def _split(text: str) -> tuple[str, str] | None:

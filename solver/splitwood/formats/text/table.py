@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
-from splitwood.errors import Caution, InputError
+from splitwood.errors import InputError
 from splitwood.formats.options import Note, silent
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import ENDS, check_choices, choices, find_columns, is_chosen, rank
-from splitwood.formats.text.numbers import Numbers, is_number
+from splitwood.formats.text.headers import check_choices, choices, find_columns, is_chosen, rank
+from splitwood.formats.text.numbers import Numbers, is_number, learn_numbers
 from splitwood.formats.text.units import find_unit, time_unit
 from splitwood.formats.text.wording import listed
 
@@ -27,7 +27,6 @@ TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _COMMENT_OR_RULE = re.compile(r"#|```|[-=_*]{3,}$")
 _FILLER = " \t,;"
 _HEADER_WITHIN = 40
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.,eE])")
 _SAMPLE_CELLS = 20_000
 _ESCAPED = re.compile(r"'+[-=+@#\t\r]")
 # Every table format asks for the same first rows, which may have thousands of cells each.
@@ -73,15 +72,6 @@ class Table:
                 )
                 raise InputError(cause, place=self.place)
         return columns
-
-    def check_ends(self, columns: Mapping[str, int], note: Note) -> None:
-        """`columns` are those that `find_ends` gave."""
-        if not columns.keys() >= {*ENDS}:
-            cause = f"cannot tell the two ends among {listed([repr(name) for name in self.header], shown=12)}"
-            raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=self.place)
-        if len(self.columns(ENDS)) < 2:
-            source, target = (self.header[columns[end]] for end in ENDS)
-            note(f"{self.place}: {source!r} is taken as source and {target!r} as target (see --columns)")
 
     def note_unused(self, used: Iterable[int], note: Note) -> None:
         taken = set(used)
@@ -161,22 +151,7 @@ class Table:
         rows = self.rows(with_header=True)
         cells = ((line, at, row[at].strip()) for line, row in rows for at in wanted if at < len(row))
         sample = list(itertools.islice(cells, _SAMPLE_CELLS if wanted else 0))
-        numbers = Numbers(self.document.options.decimal, (cell for _, _, cell in sample))
-        if not numbers.decimal:
-            self._check_points(sample, note)
-        return numbers
-
-    def _check_points(self, sample: list[tuple[int, int, str]], note: Note) -> None:
-        """For a table in which every point could mark thousands, as that of 2.500 does in much of Europe."""
-        pointed = [entry for entry in sample if _THOUSANDS.match(entry[2]) and is_number(entry[2])]
-        whole = {at for _, at, cell in sample if re.fullmatch(r"[1-9]\d{0,2}( ?[^\d.,]+)?", cell)}
-        for line, at, cell in pointed:
-            # Whatever writes 2.500 for two and a half would write 622.000, not 622.
-            if at in whole and self.delimiter != "," and re.search(r"\.\d\d0", cell):
-                cause = f"the point in {cell!r} looks like a mark of thousands; give --decimal comma or point"
-                raise InputError(cause, place=f"line {line}")
-        for line, _, cell in pointed[:1] if self.delimiter in ";\t" else []:
-            note(Caution(f"line {line}: the point in {cell!r} is taken to mark decimals (see --decimal)"))
+        return learn_numbers(sample, self.document.options.decimal, self.delimiter, note)
 
 
 def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Table | None:
@@ -199,40 +174,6 @@ def find_named(
         if found.delimiter != " " or any(is_number(cell) for row in found.preview(1) for cell in row):
             break
     return found
-
-
-def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[str, int]] | None:
-    """The table with a source and a target among its `roles`, and the column of each role that it has.
-
-    Beside a column of numbers with a known name, ends with unknown names are the two columns of text.
-    """
-    named = find_named(document, roles, lambda columns: all(end in columns for end in ENDS))
-    chosen = choices(document.options)
-
-    def has_known_name(cells: list[str]) -> bool:
-        known = find_columns(tuple(cells[:300]), roles, chosen)
-        return len(cells) > 2 and bool(known.keys() - {*ENDS}) and not any(map(is_number, cells))
-
-    for table in itertools.islice(find_tables(document, has_known_name), 5):
-        if named and named.line <= table.line:
-            break
-        columns = table.columns(roles)
-        if table.is_regular() and any(
-            table.holds_numbers(at) for role, at in columns.items() if role not in ENDS
-        ):
-            return table, columns | _unnamed_ends(table, columns)
-    return (named, named.columns(roles)) if named else None
-
-
-def _unnamed_ends(table: Table, columns: Mapping[str, int]) -> dict[str, int]:
-    """Nothing, if more columns than are lacking could be the ends."""
-    lacking = [end for end in ENDS if end not in columns]
-    unknown = [at for at, name in enumerate(table.header) if name and at not in columns.values()]
-    unknown = [at for at in unknown if not table.holds_dates(at)]
-    for candidates in ([at for at in unknown if not table.holds_numbers(at)], unknown):
-        if len(candidates) == len(lacking):
-            return dict(zip(lacking, candidates, strict=True))
-    return {}
 
 
 def _is_data(table: Table, roles: tuple[str, ...]) -> bool:

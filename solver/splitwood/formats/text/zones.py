@@ -107,9 +107,8 @@ def _zone_that_repeats(repeated: Floats) -> tzinfo | None:
 class FlowClock:
     """`to_utc` for records that come roughly in the order of their ends, a batch at a time."""
 
-    def __init__(self, zone: tzinfo) -> None:
-        self._zone, self._latest, self._went_back = zone, -np.inf, False
-        self.met_repeated_hour = False
+    def __init__(self, zone: tzinfo, note: Note) -> None:
+        self._zone, self._note, self._latest, self._went_back = zone, note, -np.inf, False
 
     def spans(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         first, second = to_utc(ends, self._zone), to_utc(ends, self._zone, 1)
@@ -117,7 +116,10 @@ class FlowClock:
         latest = np.maximum(np.maximum.accumulate(ends), self._latest)
         went_back = np.logical_or.accumulate(twice & (latest - ends > _HOUR / 2)) | self._went_back
         self._latest, self._went_back = latest[-1], bool(went_back[-1] and twice.any())
-        self.met_repeated_hour |= bool(twice.any())
+        if twice.any():
+            self._note(
+                Caution("records of the repeated hour are told apart by their order; UTC would be exact")
+            )
         ends = np.where(twice & went_back, second, first)
         first, second = to_utc(starts, self._zone), to_utc(starts, self._zone, 1)
         return np.where((second > first) & (second <= ends), second, first), ends

@@ -35,7 +35,7 @@ def ends_of(series: Series, request: Request, place: str) -> tuple[str, str]:
         labels = listed(list(map(repr, names)), shown=12) or "(none)"
         cause = f"cannot tell the two ends among the labels {labels}"
         raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=place)
-    return series[names[columns["source"]]], series[names[columns["target"]]]
+    return series[names[columns["source"]]].strip(), series[names[columns["target"]]].strip()
 
 
 def metric_unit(every: Sequence[Series]) -> Unit | None:

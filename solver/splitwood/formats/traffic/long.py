@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from splitwood.errors import Caution, InputError
 from splitwood.formats.text.columns import Batch, ColumnReader, Labels, distinct, labels
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.ends import check_ends, find_ends
 from splitwood.formats.text.headers import ENDS, check_unit, choices, column_key, rank
 from splitwood.formats.text.numbers import is_number
-from splitwood.formats.text.table import DATE, Table, cell_text, find_ends, find_table
+from splitwood.formats.text.table import DATE, Table, cell_text, find_table
 from splitwood.formats.text.units import Unit, parse_unit, quantity_unit
 from splitwood.formats.text.wording import listed
 from splitwood.formats.traffic.draft import Request, TrafficDraft, read_rate
@@ -119,7 +120,7 @@ def _check_header(layout: _Layout, time: list[int], request: Request) -> list[in
         )
         return []
     table.check_columns(_ROLES[:-1], request.note)
-    table.check_ends(columns, request.note)
+    check_ends(table, columns, request.note)
     if "rate" not in columns:
         raise InputError(
             "cannot tell which column holds the rates; give --columns rate=...", place=table.place

@@ -50,9 +50,9 @@ class Sites:
         packed, is_ipv4 = _plain_ipv4(cells)
         addresses = packed.view("S16").ravel()
         if len(others := np.flatnonzero(~is_ipv4)):
-            texts, which = labels(cells[others])
-            first_lines = lines[others][np.unique(which, return_index=True)[1]].tolist()
-            addresses[others] = np.frombuffer(b"".join(map(_packed, texts, first_lines)), "S16")[which]
+            column = labels(cells[others])
+            joined = b"".join(map(_packed, column.texts, column.first_lines(lines[others])))
+            addresses[others] = np.frombuffer(joined, "S16")[column.which]
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
         return sites, self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)]
 
