@@ -1,7 +1,7 @@
 """Drift: how far the true traffic may have risen above the estimate that the routing was chosen for.
 
 The live bound is the worst utilisation, with buckets, over every estimate in the traffic set and all
-true traffic in the set that lies within the plan's drift of it. `docs/guarantees.md` has the proofs.
+true traffic in the set that lies within the plan's drift of it. `docs/guarantees.md` explains both.
 """
 
 import numpy as np
