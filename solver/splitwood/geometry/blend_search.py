@@ -78,4 +78,5 @@ def _worst_rise(surge: Surge, slopes: Floats, shares: Floats, rise: float) -> Fo
 
 def _first(amounts: Floats, total: float) -> Floats:
     """As much of `amounts`, from the first on, as fits in `total`."""
-    return np.diff(np.minimum(amounts.cumsum(), total), prepend=0.0)
+    fitting: Floats = np.diff(np.minimum(amounts.cumsum(), total), prepend=0.0)
+    return fitting

@@ -110,4 +110,5 @@ def largest_surge(moves: Moves, pair: int, level: float) -> float:
 
 def ranges(starts: Indices, counts: Indices) -> Indices:
     """The concatenation of ``range(start, start + count)`` for each start and count."""
-    return np.arange(counts.sum()) + (starts - (counts.cumsum() - counts)).repeat(counts)
+    offsets: Indices = starts - (counts.cumsum() - counts)
+    return np.arange(int(counts.sum())) + offsets.repeat(counts)

@@ -44,7 +44,8 @@ def change_steps(
     limit = plan.live_bound + _ROUNDING
     waiting = np.logical_or.reduceat(old != new, plan.table.starts)
     at_once = order.peak(waiting, waiting)
-    splits, peak = [], 0.0
+    splits: list[Floats] = []
+    peak = 0.0
     while len(splits) < _MOST_STEPS - 1 and order.peak(waiting, waiting) > limit:
         moving = order.with_room(waiting, limit)
         if not moving.any() or np.array_equal(moving, waiting):

@@ -1,7 +1,7 @@
 """The blend method: the static split, the ordinary split, and then a vertex for each pair."""
 
-import dataclasses
-import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from splitwood.running.monitor import Monitor
 _SHARE_FOR_SOLVING = 0.9
 # About a second of work, which is the most that is lost when the solve is stopped.
 _VERTICES_A_BATCH = 24
+# A bound that prints as 1.0000.
+_ONE = 1.00005
+_SOLVING = "solving for each pair's surge"
 _UNCHANGED = Vertex(np.empty(0, dtype=np.intp), np.empty(0))
 
 
@@ -34,35 +37,43 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     deadline = Deadline(options.time_limit, monitor).share(_SHARE_FOR_SOLVING)
     with stop_when(deadline):
         parts = _first_splits(problem, surge, options, monitor)
-    build = functools.partial(assemble, problem, drift=drift, buckets=options.buckets)
 
-    def capped(vertices: tuple[Vertex, ...]) -> Parts:
-        return within_stale(problem.table, dataclasses.replace(parts, vertices=vertices), options.max_stale)
+    def plan_with(vertices: Sequence[Vertex], search: bool) -> Plan:
+        capped = within_stale(problem.table, replace(parts, vertices=tuple(vertices)), options.max_stale)
+        return assemble(problem, capped, drift=drift, buckets=options.buckets, search=search)
 
     solver = Vertices(problem.table, surge, parts.ordinary, options.max_stale)
-    vertices, waiting = list(parts.vertices), solver.needed()
-    with running.open_workers(solver, options.jobs, options.cluster) as workers:
-        workers.stop_when(deadline)
-        count = len(waiting)
-        try:
-            while batch := waiting[: _VERTICES_A_BATCH * workers.count]:
-                monitor.step("solving for each pair's surge", 1 - len(waiting) / count)
-                for pair, vertex in zip(
-                    batch, workers.map(Vertices.solve, [(pair,) for pair in batch]), strict=True
-                ):
-                    vertices[pair] = vertex
-                del waiting[: len(batch)]
-                monitor.offer(lambda: build(capped(tuple(vertices)), search=False))
-        except (StoppedError, running.StoppedError, SolverError) as error:
-            monitor.note(
-                f"{str(error) or 'stopped'}: {len(waiting):,} of {len(vertices):,} pairs keep the "
-                "ordinary split during their surge, and the bound includes that"
-            )
+    vertices, needed, done = list(parts.vertices), solver.needed(), 0
+    monitor.step(_SOLVING, 0.0)
+    try:
+        for batch in _batches(solver, needed, options, deadline):
+            for pair, vertex in batch.items():
+                vertices[pair] = vertex
+            done += len(batch)
+            monitor.step(_SOLVING, done / len(needed))
+            monitor.offer(lambda: plan_with(vertices, search=False))
+    except (StoppedError, running.StoppedError, SolverError) as error:
+        monitor.note(
+            f"{str(error) or 'stopped'}: {len(needed) - done:,} of {len(vertices):,} pairs keep the "
+            "ordinary split during their surge, and the bound includes that"
+        )
+        return plan_with(vertices, search=False)
     monitor.step("working out the bounds")
-    plan = build(capped(tuple(vertices)), search=not waiting)
-    if plan.bound > 1 + 1e-4 and not waiting:
+    plan = plan_with(vertices, search=True)
+    if plan.bound > _ONE:
         monitor.note(f"the bound is above 1, because {_why_above_one(plan, surge, options)}")
     return plan
+
+
+def _batches(
+    solver: Vertices, pairs: list[int], options: BlendOptions, deadline: Deadline
+) -> Iterator[dict[int, Vertex]]:
+    """The vertices of `pairs`, a few at a time."""
+    with running.open_workers(solver, options.jobs, options.cluster) as workers:
+        workers.stop_when(deadline)
+        while batch := pairs[: _VERTICES_A_BATCH * workers.count]:
+            yield dict(zip(batch, workers.map(Vertices.solve, [(pair,) for pair in batch]), strict=True))
+            pairs = pairs[len(batch) :]
 
 
 def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor: Monitor) -> Parts:
@@ -72,7 +83,7 @@ def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor
     try:
         monitor.step("finding the static split")
         static = safest_split(table, problem.traffic_set)
-        parts = dataclasses.replace(parts, ordinary=static.split, static=static)
+        parts = replace(parts, ordinary=static.split, static=static)
         if options.max_stale is not None and options.max_stale < static.bound:
             cause = f"the best static split has {static.bound:.4f}"
             raise InputError(f"--max-stale {options.max_stale:g} cannot be met: {cause}")
@@ -89,7 +100,7 @@ def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor
             probabilities,
             max_stale=options.max_stale,
         )
-        return dataclasses.replace(parts, ordinary=fitted.split)
+        return replace(parts, ordinary=fitted.split)
     except StoppedError:
         stand_in = "the static split" if parts.static else "an even split over each pair's paths"
         monitor.note(f"stopped before the ordinary split was fitted; {stand_in} takes its place")
@@ -98,7 +109,7 @@ def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor
 
 def _why_above_one(plan: Plan, surge: Surge, options: BlendOptions) -> str:
     at_base = plan.table.utilisation(plan.ordinary_split, surge.arrays[0]).max()
-    if at_base > 1 + 1e-4:
+    if at_base > _ONE:
         return f"the base traffic alone loads a link to {at_base:.1%}"
     if surge.budget > 1:
         return f"a vertex must carry {surge.budget:g} full surges of one pair, so it is a loose upper limit"

@@ -72,7 +72,7 @@ class Verdict(Summarised):
 
     def checked(self, plan: Plan) -> Plan:
         """The verified `plan`, with the recomputed bounds in place of its claims."""
-        static = plan.static and self.static and replace(plan.static, bound=self.static.utilisation)
+        static = replace(plan.static, bound=self.static.utilisation) if plan.static and self.static else None
         return replace(
             plan,
             bound=self.bound,
