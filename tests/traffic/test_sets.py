@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from splitwood.errors import InputError
+from splitwood.lp import StoppedError
 from splitwood.model import Row, TrafficSet
 from splitwood.programs.optimum import optimal_utilisation
 from splitwood.traffic.sets import capacity_hose, set_from_history, share_outside
 from tests.examples import random_problem, two_users
+from tests.surges import Listener
 
 TABLE = two_users().table
 # Both pairs rise evenly, to 4 and 2 Mbit/s.
@@ -68,3 +70,8 @@ def test_share_outside():
 def test_bad_options_are_refused(kind, options, word):
     with pytest.raises(InputError, match=word):
         set_from_history(TABLE, HISTORY, kind, **options)
+
+
+def test_sizing_stops_when_asked():
+    with pytest.raises(StoppedError):
+        set_from_history(TABLE, HISTORY, "surge", monitor=Listener(stop_at="sizing the surges"))

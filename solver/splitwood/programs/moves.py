@@ -48,20 +48,13 @@ class Moves:
 class MoveProgram:
     """`program`, which minimises, with moves added as they pay. Its first rows hold the arcs' base loads.
 
-    `column_of` gives each move's column, or -1 while its pair has to stay.
+    `costs` has one value a move. `column_of` gives each move's column, or -1 while its pair has to stay.
     """
 
-    def __init__(self, moves: Moves, program: Program) -> None:
+    def __init__(self, moves: Moves, program: Program, costs: Floats) -> None:
         self.solver = HighsSolver(program, presolve="off")
         self.column_of = np.full(len(moves.pair), -1)
-        self._moves, self._costs = moves, np.zeros(len(moves.pair))
-
-    def set_costs(self, own: Floats, of_moves: Floats) -> None:
-        """Costs for the program's `own` columns, and for all moves, which are free at first."""
-        self._costs, chosen = of_moves, self.column_of >= 0
-        cost = np.zeros(self.solver.shape[1])
-        cost[: len(own)], cost[self.column_of[chosen]] = own, of_moves[chosen]
-        self.solver.set_cost(cost)
+        self._moves, self._costs = moves, costs
 
     def admit(self, pairs: Indices, effect: sparse.csr_array | None = None) -> None:
         """Let `pairs` move. `effect` (moves by rows) replaces what their base rates would do."""
@@ -101,7 +94,7 @@ def largest_surge(moves: Moves, pair: int, level: float) -> float:
     usage = moves.usage[moves.table.span(pair)].toarray()
     unit = 1 / usage.max(axis=1).min()
     program = Program(-np.ones(len(usage)), usage.T * unit, row_upper=np.maximum(level - moves.loads, 0.0))
-    moving = MoveProgram(moves, program)
+    moving = MoveProgram(moves, program, np.zeros(len(moves.pair)))
     while True:
         solution = moving.solver.solve("primal").require("the size of a surge")
         if not moving.admit_useful(solution, _EXACT):

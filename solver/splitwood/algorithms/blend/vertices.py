@@ -4,22 +4,22 @@ Its first aim is to carry that surge within capacity. Among the splits that do, 
 every other pair's surge, with a small cost for each change from the ordinary split.
 """
 
-import contextlib
 import math
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from splitwood.errors import SolverError
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, PathTable, Surge, Vertex
 from splitwood.programs.moves import MoveProgram, Moves
 
+# The first aim outweighs the others so far that the peak is within a millionth of the least possible.
+_WEIGHT_OF_PEAK = 1e7
 # Moving every pair would count as much as this rise in the vertex's worst case.
 _COST_OF_CHANGE = 0.3
 # The worst case is only a second aim, so it is minimised to within this.
-_WORST_CASE_TOLERANCE = 0.01
+_WORST_CASE_TOLERANCE = 0.005
 # Within the solver's own tolerance, for utilisations and for ratios.
 _EXACT = 1e-9
 # Ratios are stored with this many decimals, which keeps the file small and the bound exact to a millionth.
@@ -67,7 +67,7 @@ class Vertices:
     def program(self, pair: int) -> Program:
         loads, arcs = self.moves.loads, len(self.moves.loads)
         return Program(
-            np.append(np.zeros(arcs), [1.0, 0.0]),
+            np.append(np.zeros(arcs), [_WEIGHT_OF_PEAK, 1.0]),
             self._matrix,
             np.append(-loads, np.full(2 * arcs, -np.inf)),
             -np.concatenate([loads, self.surges[pair], self._steepest]),
@@ -79,29 +79,18 @@ class Vertices:
 class _VertexProgram:
     def __init__(self, vertices: Vertices, pair: int) -> None:
         self._vertices, self._moves = vertices, vertices.moves
-        self._program = MoveProgram(self._moves, vertices.program(pair))
+        self._program = MoveProgram(self._moves, vertices.program(pair), vertices.costs)
         self._guarded: NDArray[np.bool_] = np.zeros(vertices.surges.shape, dtype=np.bool_)
         own = self._moves.of_pairs(np.array([pair]))
         effect = [self._moves.effect[own], self._moves.per_rate[own] * vertices.reach[pair]]
         self._program.admit(np.array([pair]), sparse.hstack(effect, format="csr"))
 
     def solve(self) -> Floats:
-        vertices, moving = self._vertices, self._program
-        carrying = self._minimise(_EXACT, math.isfinite(vertices.max_stale))
-        split = moving.split(carrying)
-        moving.solver.set_limits(vertices.peak, 1.0, carrying.objective + _EXACT)
-        moving.set_costs(np.append(np.zeros(vertices.worst), 1.0), vertices.costs)
-        # A full surge leaves no room at all, which can defeat the solver; the first aim is met regardless.
-        with contextlib.suppress(SolverError):
-            split = moving.split(self._minimise(_WORST_CASE_TOLERANCE, True))
-        return split
-
-    def _minimise(self, tolerance: float, guarded: bool) -> Solution:
         while True:
             solution = self._program.solver.solve().require("a vertex of the blend")
-            unguarded = guarded and self._guard(solution)
-            if not unguarded and not self._program.admit_useful(solution, tolerance):
-                return solution
+            unguarded = self._guard(solution)
+            if not self._program.admit_useful(solution, _WORST_CASE_TOLERANCE) and not unguarded:
+                return self._program.split(solution)
 
     def _guard(self, solution: Solution) -> bool:
         """Add a row wherever a moved pair's surge would pass the worst case. Says whether it did."""
@@ -113,7 +102,7 @@ class _VertexProgram:
         by_pair = sparse.csr_array((amounts, (owner, np.arange(len(chosen)))), (len(pairs), len(chosen)))
         surges = vertices.surges[pairs] + (by_pair @ moves.per_rate[chosen]).toarray()
         excess = surges + solution.values[: vertices.peak] - solution.values[vertices.worst]
-        rows, arcs = np.nonzero((excess > _WORST_CASE_TOLERANCE / 100) & ~self._guarded[pairs])
+        rows, arcs = np.nonzero((excess > _WORST_CASE_TOLERANCE) & ~self._guarded[pairs])
         if not len(rows):
             return False
         pairs, count = pairs[rows], len(rows)
