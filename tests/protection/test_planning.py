@@ -76,6 +76,7 @@ def test_what_if_says_what_is_disconnected(cli, tmp_path):
     assert (found["disconnecting_before"], found["disconnecting_after"]) == (["link B<->E"], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_no_cheaper_upgrade_keeps_the_limit(seed):
     plan = awkward_plan(seed, pair_count=8)
