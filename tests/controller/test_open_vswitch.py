@@ -14,7 +14,7 @@ import pytest
 
 from splitwood.formats import read_traffic
 from splitwood.planfile import plan_to_json, save_plan
-from splitwood_controller.config import config_from, load_config
+from splitwood_controller.config import ROUTER_MAC, config_from, load_config
 from splitwood_scenarios.emulated import MininetLab
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.wiring import Wiring
@@ -265,10 +265,14 @@ def test_hosts_find_each_other_over_several_prefixes_of_both_families_with_any_l
             ("B", "fd00:1::1"),
         ]:
             assert reaches(lab, source, address), (labels, source, address)
+    assert lost(lab, flowing(controller, lab)) == [0, 0]
     until(lambda: not re.search("vlan|mpls", str(tables(lab))))
 
 
 def test_flow_counters_give_the_rates_and_a_dry_run_writes_nothing(controller, lab):
+    for node in "AB":  # A dry run answers no ARP.
+        entry = f"10.4.0.1 lladdr {ROUTER_MAC} dev h{WIRING.dpid(node)}-eth0"
+        lab.run(["ip", "neigh", "replace", *entry.split()], host=node)
     installed = buckets(lab, "A")
     controller.restart("--estimator", "flows", "--dry-run")
     flowing(controller, lab, HIGH, region=1)
