@@ -1,7 +1,5 @@
 """The cheapest path within limits, by setting labels."""
 
-import heapq
-import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +7,7 @@ import numpy as np
 from splitwood.algorithms.constrained.allowances import Gauge, Limit, gauge_of
 from splitwood.errors import InputError, SolverError
 from splitwood.graph.arcs import path_sums
+from splitwood.graph.labels import TooManyLabelsError, cheapest_within
 from splitwood.model import Floats, Indices, Path
 from splitwood.paths.limits import SLACK
 from splitwood.programs.pathflow.demands import Demands
@@ -21,9 +20,8 @@ _MOST_COMPARISONS = 3_000_000
 class LimitedPaths:
     """Every loop-free path that meets `limits`, or with `epsilon` meets their rounded form.
 
-    A label is a path's price and lengths so far. One that is no better than another at its node in any
-    respect is dropped. That leaves the useful states of the paper's layered network, and on real
-    networks they are few. `epsilon` bounds their number on any network.
+    The search's labels are the useful states of the paper's layered network, and on real networks they are
+    few. `epsilon` bounds their number on any network.
     """
 
     def __init__(self, demands: Demands, limits: Sequence[Limit], epsilon: float | None = None) -> None:
@@ -40,27 +38,15 @@ class LimitedPaths:
     def _search(self, pair: int, prices: list[float]) -> Path:
         if pair not in self._gauges:
             self._gauges[pair] = gauge_of(self._demands, pair, self._limits, self._epsilon)
-        gauge, leaving = self._gauges[pair], self._demands.graph.leaving
-        settled: list[list[tuple[float, ...]]] = [[] for _ in leaving]
-        queue: list[tuple[float, tuple[float, ...], int, Path]] = [(0.0, gauge.nothing, gauge.source, ())]
-        comparisons = 0
-        while queue:
-            price, used, node, path = heapq.heappop(queue)
-            if node == gauge.target:
-                return path
-            if any(all(map(operator.le, cheaper, used)) for cheaper in settled[node]):
-                continue
-            # A label that this one beats in every length can reject nothing that this one does not.
-            settled[node] = [used, *(old for old in settled[node] if not all(map(operator.le, used, old)))]
-            if (comparisons := comparisons + 10 + len(settled[node])) > _MOST_COMPARISONS:
-                raise InputError(
-                    f"too many paths trade price against length; {advice(self._epsilon)}",
-                    place=f"pair {self._demands.label(pair)}",
-                )
-            for arc, head in leaving[node]:
-                if (after := gauge.extend(used, arc, head)) is not None:
-                    heapq.heappush(queue, (price + prices[arc], after, head, (*path, arc)))
-        raise SolverError(f"lost the path of pair {self._demands.label(pair)} that met the limits")
+        gauge, label = self._gauges[pair], self._demands.label(pair)
+        graph, ends = self._demands.graph, (gauge.source, gauge.target)
+        try:
+            path = cheapest_within(graph, ends, prices, gauge.nothing, gauge.extend, _MOST_COMPARISONS)
+        except TooManyLabelsError as error:
+            raise InputError(f"{error}; {advice(self._epsilon)}", place=f"pair {label}") from None
+        if path is None:
+            raise SolverError(f"lost the path of pair {label} that met the limits")
+        return path
 
 
 def advice(epsilon: float | None) -> str:

@@ -1,6 +1,5 @@
 """The paths that each pair may take while some arcs are down, and the cheapest of them."""
 
-import heapq
 import operator
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from splitwood.graph.arcs import Graph, flatten, pair_ends
+from splitwood.graph.labels import Sums, cheapest_within
 from splitwood.model import Floats, Indices, Path, PathTable
 from splitwood.switching.failover import ratios_in_use
 
@@ -120,22 +120,12 @@ class Choices:
         return found
 
     def _within(self, budgets: PathBudgets, pair: int, prices: Floats) -> Path | None:
-        """The cheapest path within the budgets of `pair`, by label setting."""
-        most, use, price_of = budgets.most[pair].tolist(), budgets.use.tolist(), prices.tolist()
-        settled: dict[int, list[list[float]]] = defaultdict(list)
-        queue: list[tuple[float, list[float], Path, int]] = [
-            (0.0, [0.0] * len(most), (), self._sources[pair])
-        ]
-        while queue:
-            price, used, path, node = heapq.heappop(queue)
-            if node == self._targets[pair]:
-                return path
-            # An earlier label at this node was no dearer, so it wins if it also used no more.
-            if any(all(map(operator.le, earlier, used)) for earlier in settled[node]):
-                continue
-            settled[node].append(used)
-            for arc, head in self.graph.leaving[node]:
-                further = list(map(operator.add, used, use[arc]))
-                if arc not in self._down and all(map(operator.le, further, most)):
-                    heapq.heappush(queue, (price + price_of[arc], further, (*path, arc), head))
-        return None
+        """The cheapest path within the budgets of `pair`."""
+        most, use = budgets.most[pair].tolist(), budgets.use.tolist()
+
+        def extend(used: Sums, arc: int, head: int) -> Sums | None:
+            further = tuple(map(operator.add, used, use[arc]))
+            return further if arc not in self._down and all(map(operator.le, further, most)) else None
+
+        ends = (int(self._sources[pair]), int(self._targets[pair]))
+        return cheapest_within(self.graph, ends, prices.tolist(), (0.0,) * len(most), extend)
