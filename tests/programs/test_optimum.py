@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,3 +48,15 @@ def test_matches_the_optimum_that_figret_publishes(shared):
     # The authors' capacities are 10,000 in the unit of their matrices.
     rates = np.loadtxt(folder / "6.hist.gz")[:, ~np.eye(4, dtype=bool).ravel()] * network.capacities[0] / 1e4
     assert optimal_utilisation(table, rates) == pytest.approx(np.loadtxt(folder / "6.opt"), rel=1e-9)
+
+
+def test_capacities_from_a_kilobit_to_a_terabit():
+    rng, problem = np.random.default_rng(13), random_problem(13, nodes=7, pairs=14, paths=3)
+    arcs = tuple(replace(arc, capacity=10 ** rng.uniform(3, 12)) for arc in problem.network.arcs)
+    table = PathTable(replace(problem.network, arcs=arcs), problem.pairs)
+    history = rng.lognormal(0, 3, 14) * rng.lognormal(0, 0.4, (30, 14))
+    optimiser = Optimiser(table)
+    for rates in (np.percentile(history, 95, axis=0), *history):
+        peak, split = optimiser.solve(rates)
+        assert table.utilisation(split, rates).max() == pytest.approx(peak, rel=1e-3)
+        assert optimiser.gradient(rates) @ rates == pytest.approx(peak, rel=1e-3)
