@@ -1,129 +1,66 @@
-"""The tree engine against its targets: `python -m benchmarks.tree [PART...]`.
+"""The tree search on whole networks and on measured traffic.
 
-The parts are quality, speed, isp, jobs, walk and measured. All of them take about half an hour.
+    python -m benchmarks.tree traffic [CASE...]    the default plan, replayed on a second week and drilled
+    python -m benchmarks.tree target CASE BOUND    the time to a bound, or to a part of the static one (97%)
+    python -m benchmarks.tree static MAP PAIRS     one region, on a built-in map or a file
+
+A case is a built-in map, which gets generated traffic, or a prepared folder (see `benchmarks.cases`).
 """
 
 import sys
 import tempfile
-import time
-import timeit
 from pathlib import Path
 
-import numpy as np
-
 import splitwood
-from benchmarks import runs
-from benchmarks.common import SHARED
-from benchmarks.runs import header, row, solve
+from benchmarks.cases import case
+from benchmarks.runs import header, row
+from benchmarks.tree_runs import command
+from splitwood.evaluate.drill import DrillOptions, drill
+
+BOUNDS = ("bound", "live_bound", "static_installed_bound", "onset_bound")
 
 
-def verify_seconds(file):
-    started = time.perf_counter()
-    if not splitwood.verify(splitwood.load_plan(file)).ok:
-        raise SystemExit(f"{file} does not verify")
-    return time.perf_counter() - started
+def solve(plan, *arguments):
+    found = command("solve", *arguments, "--protect", "none", "-o", plan)
+    if not splitwood.verify(splitwood.load_plan(plan)).ok:
+        raise SystemExit(f"the plan of {arguments[0]} does not verify")
+    return found
 
 
-def quality(plan):
-    header("Case", "One region", "256 regions", "Target", "Leaves", "Solve, 2 jobs", "Verify")
-    for case, target in (("as3257-k7", 1.02), ("as3257-k14", 1.18), ("as3257-k21", 1.33)):
-        found = solve(case, "--regions", 256, "--jobs", 2, plan=plan)
-        bounds = f"{found['static_bound']:.4f}", f"{found['bound']:.5f}"
-        row(
-            case,
-            *bounds,
-            target,
-            found["leaves"],
-            f"{found['seconds']:.0f} s",
-            f"{verify_seconds(plan):.1f} s",
-        )
+def costs(found):
+    return f"{found['wall']:.0f} s", f"{found['cpu']:.0f} s", f"{found['megabytes']:.0f} MB"
 
 
-def speed(plan):
-    header("Case", "Paper's bound", "Paper's search", "Ours, to that bound", "Ratio", "Target", "Verify")
-    for case in ("as3257-k7", "as3257-k14"):
-        paper = solve(case, "--regions", 256, "--search", "paper")
-        ours = solve(case, "--target", paper["bound"], plan=plan)
-        times = f"{paper['seconds']:.1f} s", f"{ours['seconds']:.2f} s, {ours['regions']} regions"
-        ratio = paper["seconds"] / ours["seconds"]
-        row(case, f"{paper['bound']:.4f}", *times, f"{ratio:.1f}", 20, f"{verify_seconds(plan):.2f} s")
+def traffic(plan, *names):
+    titles = ("Bound", "Live", "Static, installed", "Onset", "Replay mean", "Drill, 10 steps")
+    header("Case", "Regions", *titles, "Time", "CPU", "Memory")
+    for name in names or ("abilene", "geant"):
+        found, loaded = solve(plan, *case(name).arguments), splitwood.load_plan(plan)
+        mean = command("replay", plan, "--traffic", case(name).test)["mean"]
+        peak = drill(loaded, DrillOptions(steps=(10,))).row(10, "rise").installed_peak
+        figures = (*(getattr(loaded, bound) for bound in BOUNDS), mean, peak)
+        row(name, found["regions"], *(f"{figure:.3f}" for figure in figures), *costs(found))
 
 
-def isp(plan):
-    header("as1239-all", "Bound", "Regions", "Solve", "Verify", "Memory")
-    one = solve("as1239-all", "--regions", 1, plan=plan)
-    checked = verify_seconds(plan)
-    lower = solve("as1239-all", "--target", 0.97 * one["bound"], "--time-limit", 600, "--jobs", 2, plan=plan)
-    for name, found, seconds in (
-        ("one region", one, checked),
-        ("3% lower, 2 jobs", lower, verify_seconds(plan)),
-    ):
-        times = f"{found['seconds']:.1f} s", f"{seconds:.1f} s"
-        row(name, f"{found['bound']:.4f}", found["regions"], *times, f"{found['megabytes']:.0f} MB")
+def target(plan, name, goal):
+    arguments = [*case(name).arguments, "--drift", 0]
+    if goal.endswith("%"):
+        goal = float(goal[:-1]) / 100 * solve(plan, *arguments, "--regions", 1)["bound"]
+    found = solve(plan, *arguments, "--target", goal, "--jobs", 2)
+    header("Case", "Static", "Bound", "Regions", "Time, 2 jobs", "CPU of the parent", "Memory")
+    row(name, f"{found['static_bound']:.4f}", f"{found['bound']:.4f}", found["regions"], *costs(found))
 
 
-def jobs(plan):
-    header("as3257-k21, 256 regions", "1 job", "2 jobs", "Ratio", "Target")
-    one, two = (solve("as3257-k21", "--regions", 256, "--jobs", count) for count in (1, 2))
-    same = "same bound" if one["bound"] == two["bound"] else "DIFFERENT BOUNDS"
-    row(
-        same,
-        f"{one['seconds']:.0f} s",
-        f"{two['seconds']:.0f} s",
-        f"{one['seconds'] / two['seconds']:.2f}",
-        1.6,
-    )
+def static(plan, network, pairs):
+    found = solve(plan, network, "--pairs", pairs, "--regions", 1)
+    header("Map", "Pairs", "Bound", "Time", "CPU", "Memory")
+    row(Path(network).stem, f"{found['pairs']:,}", f"{found['bound']:.4f}", *costs(found))
 
-
-def walk(plan):
-    header("as3257-k7", "Mean walk", "Deepest leaf", "Target")
-    solve("as3257-k7", "--regions", 4096, "--target", 1, "--jobs", 2, plan=plan)
-    loaded = splitwood.load_plan(plan)
-    reach = np.zeros(len(loaded.pairs))
-    for _, sides in loaded.tree.leaves():
-        for side in sides:
-            reach[list(side.cut.pairs)] = np.maximum(reach[list(side.cut.pairs)], side.cut.threshold)
-    matrices = list(np.random.default_rng(0).random((2000, len(reach))) * reach)
-    deepest = max(matrices, key=lambda rates: len(loaded.tree.walk(rates)[0]))
-    mean, most = (
-        min(timeit.repeat(lambda batch=batch: [loaded.region_of(rates) for rates in batch], number=1))
-        / len(batch)
-        for batch in (matrices, [deepest] * 2000)
-    )
-    row(f"{len(loaded.regions):,} regions", f"{mean * 1e6:.1f} µs", f"{most * 1e6:.1f} µs", "20 µs")
-
-
-def measured(plan):
-    header(
-        "Case",
-        "Regions",
-        "Bound",
-        "Target",
-        "Replay mean",
-        "Target",
-        "Stale bound",
-        "Solve",
-        "Verify",
-        "Memory",
-    )
-    for case, bound, mean in (("abilene", 1.28, 1.12), ("geant", 1.12, 1.045)):
-        folder = SHARED / "cases" / case
-        found = solve(case, "--traffic", folder / "train.csv.gz", plan=plan)
-        replayed = runs.splitwood("replay", plan, "--traffic", folder / "test.csv.gz")
-        figures = (
-            f"{found['bound']:.3f}",
-            bound,
-            f"{replayed['mean']:.3f}",
-            mean,
-            f"{found['stale_bound']:.2f}",
-        )
-        costs = f"{found['seconds']:.0f} s", f"{verify_seconds(plan):.1f} s", f"{found['megabytes']:.0f} MB"
-        row(case, found["regions"], *figures, *costs)
-
-
-PARTS = {part.__name__: part for part in (quality, speed, isp, jobs, walk, measured)}
 
 if __name__ == "__main__":
+    part, *rest = sys.argv[1:] or ["traffic"]
+    parts = {"traffic": traffic, "target": target, "static": static}
+    if part not in parts:
+        raise SystemExit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name](Path(scratch) / "plan.json")
+        parts[part](Path(scratch) / "plan.json", *rest)

@@ -6,14 +6,15 @@ from typing import Any, Literal, TypeAlias
 import highspy
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from splitwood.errors import SolverError
 from splitwood.lp.program import Program, Solution, Status
 from splitwood.lp.stopping import LARGE, run_stoppably
 from splitwood.model import Floats, Indices
 
-Algorithm: TypeAlias = Literal["dual", "primal", "interior"]
+Algorithm: TypeAlias = Literal["dual", "primal", "either", "interior"]
+Flags: TypeAlias = NDArray[np.bool_]
 
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
@@ -23,8 +24,18 @@ _STATUSES = {
 _SETTINGS: dict[Algorithm, dict[str, Any]] = {
     "dual": {"solver": "simplex", "simplex_strategy": 1},
     "primal": {"solver": "simplex", "simplex_strategy": 4},
+    "either": {"solver": "simplex", "simplex_strategy": 0},
     "interior": {"solver": "ipm", "simplex_strategy": 1},
 }
+_NONBASIC_OR_BASIC = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
+_TIGHT_OR_BASIC = np.array([highspy.HighsBasisStatus.kUpper, highspy.HighsBasisStatus.kBasic])
+# Work is iterations times coefficients. Setting up a solve costs about this many iterations, an iteration's
+# overhead this many coefficients, and an interior-point iteration this many of the simplex method.
+_SET_UP, _OVERHEAD, _INTERIOR = 40, 2_000, 100
+# What a call costs beside that, mostly in Python.
+_CALL = 5e4
+# About what one core of 2 GHz gets through.
+WORK_A_SECOND = 6e7
 _INTERRUPTS = (
     highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
     highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
@@ -93,10 +104,26 @@ class HighsSolver:
         """Later rows move up. The basis is kept if none of `rows` was binding."""
         _require(self._highs.deleteRows(len(rows), np.sort(rows)))
 
+    def basis(self) -> tuple[Flags, Flags]:
+        """Which columns and which rows are basic after the last solve. A row that is not basic is tight."""
+        rows, columns = self.shape
+        basic = self._highs.getBasicVariables()[1]
+        flags = np.zeros(columns + rows, dtype=np.bool_)
+        flags[np.where(basic >= 0, basic, columns - 1 - basic)] = True
+        return flags[:columns], flags[columns:]
+
+    def start_from(self, columns: Flags, rows: Flags) -> None:
+        """Start at the `basis` of a similar program. HiGHS repairs one that is singular or incomplete."""
+        basis = highspy.HighsBasis()
+        basis.col_status = _NONBASIC_OR_BASIC[columns.astype(np.intp)].tolist()
+        basis.row_status = _TIGHT_OR_BASIC[rows.astype(np.intp)].tolist()
+        _require(self._highs.setBasis(basis))
+
     def solve(self, algorithm: Algorithm = "dual", seconds: float | None = None) -> Solution:
         """Choose `dual` after limits changed or rows were added, and `primal` after costs or columns.
 
-        `interior` ignores the last basis and leaves a new one: it is the fastest start on a large program.
+        `either` leaves that choice to HiGHS. `interior` ignores the last basis and leaves a new one: it is
+        often the fastest start on a large program.
         """
         limit = np.inf if seconds is None else self._highs.getRunTime() + max(seconds, 1e-3)
         self._set({**_SETTINGS[algorithm], "time_limit": limit})
@@ -108,10 +135,11 @@ class HighsSolver:
             status = self._run()
         if status is not Status.OPTIMAL:
             return Solution(status)
-        found = self._highs.getSolution()
-        return Solution(
-            status, self._highs.getObjectiveValue(), np.array(found.col_value), np.array(found.row_dual)
-        )
+        found, counts = self._highs.getSolution(), self._highs.getInfo()
+        iterations = counts.simplex_iteration_count + _INTERIOR * counts.ipm_iteration_count
+        work = work_of(iterations, self._highs.getNumNz())
+        values, duals = np.array(found.col_value), np.array(found.row_dual)
+        return Solution(status, counts.objective_function_value, values, duals, work)
 
     def _run(self) -> Status:
         highs, interrupted = self._highs, threading.Event()
@@ -129,6 +157,11 @@ class HighsSolver:
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
             _require(self._highs.setOptionValue(name, value))
+
+
+def work_of(iterations: int, coefficients: int) -> float:
+    """The effort of one solve, in a unit that does not depend on the machine."""
+    return (iterations + _SET_UP) * (coefficients + _OVERHEAD) + _CALL
 
 
 def _pass_on_interrupt(kind: int, text: str, state: Any, answer: Any, interrupted: threading.Event) -> None:

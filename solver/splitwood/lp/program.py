@@ -60,12 +60,16 @@ class Status(enum.Enum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`duals[i]` is the objective's change for a unit rise in row i's binding limit."""
+    """`duals[i]` is the objective's change for a unit rise in row i's binding limit.
+
+    `work` counts HiGHS' effort in a way that does not depend on the machine: see `WORK_A_SECOND`.
+    """
 
     status: Status
     objective: float = np.nan
     values: Floats = field(default_factory=lambda: np.empty(0))
     duals: Floats = field(default_factory=lambda: np.empty(0))
+    work: float = 0.0
 
     @property
     def optimal(self) -> bool:

@@ -3,36 +3,52 @@
 Rates here are divided by `Space.unit`, the largest capacity.
 """
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
+from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, SolverError
 from splitwood.lp import Program, Status, WarmSolver, solve_once
-from splitwood.model import Floats, Indices, PathTable, Side, TrafficSet
+from splitwood.model import Floats, Indices, Network, PathTable, Side, TrafficSet, format_rate
+from splitwood.programs.optimum import pair_membership, unit_utilisation
 
 _BITS = 40
+# The solvers' tolerances are 1e-7, so from here on a slow link's traffic is close to their noise.
+_WIDE_SPREAD = 1e5
 
 
-@dataclass(frozen=True)
-class Limit:
-    """The summed rate of `pairs` is at least (`high`) or at most `threshold`."""
+class Total(NamedTuple):
+    """The sum of the rates of `pairs`, each times its entry in `weights` where those are given."""
 
     pairs: tuple[int, ...]
+    weights: tuple[float, ...] | None = None
+
+    def of(self, rates: Floats) -> Floats:
+        """The sum in each matrix, along the last axis of `rates`."""
+        return rates @ _normal(self, rates.shape[-1])
+
+
+@lru_cache(maxsize=1024)
+def _normal(total: Total, pair_count: int) -> Floats:
+    return np.bincount(total.pairs, total.weights, pair_count).astype(np.float64)
+
+
+class Limit(NamedTuple):
+    """`total` is at least (`high`) or at most `threshold`."""
+
+    total: Total
     threshold: float
     high: bool
 
     @property
     def sign(self) -> float:
         return -1.0 if self.high else 1.0
-
-    def slack(self, rates: Floats) -> Floats:
-        """How far inside the limit each matrix (a row) lies."""
-        slack: Floats = self.sign * (self.threshold - rates[..., list(self.pairs)].sum(axis=-1))
-        return slack
 
 
 @dataclass(frozen=True)
@@ -44,28 +60,33 @@ class Cell:
     @classmethod
     def of_sides(cls, sides: Iterable[Side], unit: float) -> "Cell":
         cell = cls()
-        for side in sides:
-            cell = cell.within(Limit(side.cut.pairs, side.cut.threshold / unit, side.high))
+        for _, cut, high in sides:
+            cell = cell.within(Limit(Total(cut.pairs, cut.weights), cut.threshold / unit, high))
         return cell
 
     def within(self, limit: Limit) -> "Cell":
         """This cell with one more limit. Of two limits on one side of one sum, the tighter stays."""
         for index, old in enumerate(self.limits):
-            if old.high == limit.high and old.pairs == limit.pairs:
+            if old.high == limit.high and old.total == limit.total:
                 if old.sign * old.threshold <= limit.sign * limit.threshold:
                     return self
                 return Cell((*self.limits[:index], limit, *self.limits[index + 1 :]))
         return Cell((*self.limits, limit))
 
-    def halves(self, pairs: tuple[int, ...], threshold: float) -> tuple["Cell", "Cell"]:
-        return self.within(Limit(pairs, threshold, False)), self.within(Limit(pairs, threshold, True))
+    def half(self, total: Total, threshold: float, high: bool) -> "Cell":
+        return self.within(Limit(total, threshold, high))
 
     def rows(self, pair_count: int) -> tuple[Floats, Floats]:
         """(A, b) such that the cell's limits read ``A @ rates <= b``."""
-        matrix = np.zeros((len(self.limits), pair_count))
-        for row, limit in zip(matrix, self.limits, strict=True):
-            np.add.at(row, list(limit.pairs), limit.sign)
-        return matrix, np.array([limit.sign * limit.threshold for limit in self.limits])
+        matrix = np.array([limit.sign * _normal(limit.total, pair_count) for limit in self.limits])
+        return matrix.reshape(-1, pair_count), np.array(
+            [limit.sign * limit.threshold for limit in self.limits]
+        )
+
+    def holds(self, rates: Floats) -> NDArray[np.bool_]:
+        """Whether each matrix, along the last axis of `rates`, meets the cell's limits."""
+        matrix, limits = self.rows(rates.shape[-1])
+        return np.asarray((rates @ matrix.T <= limits).all(axis=-1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +145,8 @@ class Space:
         self.traffic_set = traffic_set
         self.unit = float(table.network.capacities.max())
         self.pair_count = len(table.pairs)
-        arcs, paths = table.crossings
-        shape = (len(table.network.arcs), len(table.paths))
-        per_capacity = _tidy(self.unit / table.network.capacities[arcs])
-        use = sparse.csr_array((per_capacity, (arcs, paths)), shape=shape)
+        use = unit_utilisation(table)
+        use.data = _tidy(use.data)
         self.arcs = _undominated(use)
         self.use = use[self.arcs]
         self.whole = self._polyhedron().tidied()
@@ -143,40 +162,6 @@ class Space:
         flat = np.bincount(entries[0], entries[2] * split[entries[1]], size)
         return np.asarray(flat, dtype=np.float64).reshape(len(self.arcs), self.pair_count)
 
-    def exposure(
-        self, polyhedron: Polyhedron, arcs: Indices | None = None
-    ) -> tuple[Indices, Indices, Indices, Floats]:
-        """(arc, column, path, value): a unit of the column adds value * the path's ratio to the arc.
-
-        Arcs are numbered by their place in `arcs`, where that is given.
-        """
-        usual = polyhedron.rates is self.whole.rates
-        arc, column, path, value = self._usual_exposure if usual else self._exposure(polyhedron)
-        if arcs is None:
-            return arc, column, path, value
-        place = np.full(len(self.arcs), -1)
-        place[arcs] = np.arange(len(arcs))
-        kept = place[arc] >= 0
-        return place[arc[kept]], column[kept], path[kept], value[kept]
-
-    def _exposure(self, polyhedron: Polyhedron) -> tuple[Indices, Indices, Indices, Floats]:
-        use = self.use.tocoo()
-        loaded = polyhedron.rates[self.table.pair_of_path[use.col]].tocoo()
-        return use.row[loaded.row], loaded.col, use.col[loaded.row], loaded.data * use.data[loaded.row]
-
-    def lift(self, arcs: Indices, matrices: Floats) -> Floats:
-        """One row for each arc with its matrix: times a split, it gives that arc's utilisation."""
-        rows: Floats = self._dense_use[arcs] * matrices[:, self.table.pair_of_path]
-        return rows
-
-    @cached_property
-    def _dense_use(self) -> Floats:
-        return np.asarray(self.use.toarray())
-
-    @cached_property
-    def _usual_exposure(self) -> tuple[Indices, Indices, Indices, Floats]:
-        return self._exposure(self.whole)
-
     @cached_property
     def peaks(self) -> Floats:
         """For each column of the polyhedron, a value that it never exceeds."""
@@ -187,17 +172,13 @@ class Space:
         np.minimum.at(
             peaks, matrix.col[capping], self.whole.limits[matrix.row[capping]] / matrix.data[capping]
         )
-        return np.where(
-            np.isfinite(peaks),
-            peaks,
-            self._largest_total / np.where(self.whole.scale > 0, self.whole.scale, 1),
-        )
+        scale = self.whole.scale
+        return np.where(np.isfinite(peaks), peaks, self._largest_total / np.where(scale > 0, scale, 1))
 
     @cached_property
-    def membership(self) -> sparse.csr_array:
-        """Pairs by paths: 1 where the path is the pair's."""
-        paths = np.arange(len(self.table.paths))
-        return sparse.csr_array((np.ones(len(paths)), (self.table.pair_of_path, paths)))
+    def reach(self) -> Floats:
+        """For each pair, a rate that it never exceeds."""
+        return np.asarray(self.whole.rates @ self.peaks)
 
     @cached_property
     def _entries(self) -> tuple[Indices, Indices, Floats]:
@@ -209,7 +190,9 @@ class Space:
         count, traffic_set = self.pair_count, self.traffic_set
         identity = sparse.eye_array(count, format="csr")
         if traffic_set.routable:
-            whole = Polyhedron(self.membership, self.use, np.ones(len(self.arcs)), self.table.pair_of_path)
+            whole = Polyhedron(
+                pair_membership(self.table), self.use, np.ones(len(self.arcs)), self.table.pair_of_path
+            )
         else:
             whole = Polyhedron(identity, sparse.csr_array((0, count)), np.empty(0), np.arange(count))
         if traffic_set.surge:
@@ -265,6 +248,22 @@ class Space:
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
                     )
         return total.require("the size of the traffic set").objective
+
+
+@contextlib.contextmanager
+def naming_the_spread(network: Network) -> Iterator[None]:
+    """Blames a failed LP on the capacities, where they lie too far apart for the solvers' tolerances."""
+    try:
+        yield
+    except SolverError as error:
+        least, most = (network.arcs[pick(network.capacities)] for pick in (np.argmin, np.argmax))
+        if most.capacity < _WIDE_SPREAD * least.capacity:
+            raise
+        raise InputError(
+            f"the capacities span a factor of {most.capacity / least.capacity:.0e}, from "
+            f"{format_rate(least.capacity)} on {least.label} to {format_rate(most.capacity)} on "
+            f"{most.label}, and {error}; check their units, or leave out the slowest links"
+        ) from None
 
 
 def _tidy(values: Floats) -> Floats:

@@ -6,7 +6,9 @@ A task's result depends only on its arguments, so the plan does not depend on wh
 import contextlib
 import math
 import multiprocessing
+import os
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -14,18 +16,22 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from splitwood.errors import InputError, SolverError
+from splitwood.lp import StoppedError as StoppedError
+from splitwood.lp import check_stop
 
 Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...]]
 
 _POLL_SECONDS = 0.1
 _CLUSTER_POLL_SECONDS = 0.003
-_BATCHES_A_WORKER = 12
-_CONNECT_SECONDS = 10
+# Enough batches to even out their lengths, and few enough that sending them costs little.
+_BATCHES_A_WORKER = 3
+_CONNECT_SECONDS, _CLOSE_SECONDS = 10, 1
+_PROCESS_DIED = "a worker process died, perhaps for lack of memory (fewer --jobs need less)"
 
 
-class StoppedError(Exception):
-    """The work was told to stop before every task had ended."""
+class WorkerLostError(SolverError):
+    """A worker process or the Dask cluster has gone, with some tasks unfinished."""
 
 
 class Workers:
@@ -39,6 +45,7 @@ class Workers:
         self._should_stop = should_stop
 
     def _check(self) -> None:
+        check_stop()
         if self._should_stop and self._should_stop():
             raise StoppedError
 
@@ -70,7 +77,8 @@ class _Pooled(Workers):
         finally:
             for batch in batches:
                 if not batch.done():
-                    batch.cancel()
+                    with contextlib.suppress(Exception):
+                        batch.cancel()
 
     def _wait(self, batch: Any) -> list[Any]:
         while True:
@@ -105,14 +113,17 @@ class _Processes(_Pooled):
 
     def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
         # Processes start here, and inherit the mask: Ctrl-C is for the parent alone.
-        with _interrupts_held():
-            return self._pool.submit(_run_in_process, task, arguments)
+        try:
+            with _interrupts_held():
+                return self._pool.submit(_run_in_process, task, arguments)
+        except (BrokenProcessPool, OSError):
+            raise WorkerLostError(_PROCESS_DIED) from None
 
     def _result(self, batch: Any) -> Any:
         try:
             return batch.result(_POLL_SECONDS)
         except BrokenProcessPool:
-            raise SolverError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+            raise WorkerLostError(_PROCESS_DIED) from None
 
 
 class _Cluster(_Pooled):
@@ -130,28 +141,44 @@ class _Cluster(_Pooled):
             raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
         # A task rather than scattered data, so that the scheduler can make it again when a worker dies.
         self._remote_shared = self._client.submit(_same, shared, pure=False)
+        self._threads = max(1, sum(self._client.nthreads().values()))
 
     @property
     def count(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
+        return self._threads
 
     def close(self) -> None:
-        self._client.close()
+        # A scheduler that has gone never answers.
+        with contextlib.suppress(Exception):
+            self._client.close(timeout=_CLOSE_SECONDS)
 
     def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
-        return self._client.submit(_Batch(task, arguments), self._remote_shared, pure=False)
+        with self._losses_named():
+            return self._client.submit(_Batch(task, arguments), self._remote_shared, pure=False)
+
+    @contextlib.contextmanager
+    def _losses_named(self) -> Iterator[None]:
+        try:
+            yield
+        except SolverError:
+            raise
+        except (Exception, futures.CancelledError) as error:
+            cause = (
+                f"{type(error).__name__}: {error}"
+                if self._client.status == "running"
+                else "its scheduler has gone"
+            )
+            raise WorkerLostError(f"the Dask cluster failed: {cause}") from None
 
     def _result(self, batch: Any) -> Any:
         # A time-out on the result itself could cancel its transfer half-way.
         if not batch.done():
+            if self._client.status != "running":
+                raise WorkerLostError("the Dask cluster failed: its scheduler has gone")
             time.sleep(_CLUSTER_POLL_SECONDS)
             raise TimeoutError
-        try:
+        with self._losses_named():
             return batch.result()
-        except SolverError:
-            raise
-        except Exception as error:
-            raise SolverError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
 
 
 class _Batch:
@@ -167,7 +194,15 @@ _process_shared: list[Any] = []
 
 def _start_process(shared: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _process_shared.append(shared)
+
+
+def _end_with_parent() -> None:
+    """A parent that was killed cannot close its pool, whose processes would wait for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _run_in_process(task: Callable[..., Any], arguments: Arguments) -> list[Any]:

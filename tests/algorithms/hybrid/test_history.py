@@ -29,8 +29,8 @@ def test_a_looser_target_is_spent_on_the_history():
 
 
 def test_fitting_keeps_the_bound_and_helps_on_later_traffic(measured):
-    fitted = splitwood.solve(measured, regions=6)
-    blind = splitwood.solve(dataclasses.replace(measured, history=None), regions=6)
+    fitted = splitwood.solve(measured, regions=6, drift=0)
+    blind = splitwood.solve(dataclasses.replace(measured, history=None), regions=6, drift=0)
     assert splitwood.verify(fitted).bound == pytest.approx(blind.bound, abs=1e-6)
     later = history(measured, 2)
     assert (
@@ -49,4 +49,4 @@ def test_ordinary_traffic_gets_a_home_that_beats_one_fitted_split(measured):
 def test_a_history_of_silence_changes_nothing():
     silence = Traffic((("3", "4"),), np.zeros((3, 1)))
     problem = dataclasses.replace(two_users(), traffic_set=TrafficSet(routable=True), history=silence)
-    assert splitwood.solve(problem, regions=2).bound == pytest.approx(1.1716, abs=1e-3)
+    assert splitwood.solve(problem, regions=2, drift=0).bound == pytest.approx(1.1716, abs=1e-3)

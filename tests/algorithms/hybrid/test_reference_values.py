@@ -5,8 +5,7 @@ import pytest
 
 import splitwood
 from splitwood import InputError, Row, SolverError, Surge, TrafficSet
-from splitwood.algorithms.hybrid import region_lp
-from splitwood.lp import Solution, Status
+from splitwood.lp import HighsSolver, Solution, Status
 from tests.examples import random_problem, two_users
 
 
@@ -100,7 +99,7 @@ def test_a_set_of_no_traffic_has_the_bound_zero():
 
 
 def test_a_failed_lp_is_an_error_and_never_a_plan(monkeypatch):
-    monkeypatch.setattr(region_lp, "solve_once", lambda program, **_: Solution(Status.FAILED))
+    monkeypatch.setattr(HighsSolver, "solve", lambda *_: Solution(Status.FAILED))
     with pytest.raises(SolverError, match="a region's split failed"):
         splitwood.solve(two_users())
 

@@ -3,7 +3,8 @@
 from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
 from splitwood.algorithms.method import Method
 
-MOST_PAIRS = 2000
+# One region takes about a minute at this size, on a map of 75 nodes.
+MOST_PAIRS = 6500
 
 METHODS = (
     Method(

@@ -1,51 +1,80 @@
-"""From a finished layout to a plan."""
+"""From a tree of solved regions to a plan."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-from splitwood.algorithms.hybrid.layout import Layout, Leaves
-from splitwood.algorithms.hybrid.measuring import Routed, measure
-from splitwood.algorithms.hybrid.region_lp import Saddle
-from splitwood.algorithms.hybrid.workers import Workers
-from splitwood.model import Floats, Plan, Problem, Region
+import numpy as np
+
+from splitwood.algorithms.hybrid.measure import Gauge, Routed
+from splitwood.algorithms.hybrid.ordinary import OrdinaryDay
+from splitwood.algorithms.hybrid.region.drift import Drift
+from splitwood.algorithms.hybrid.search.layout import Layout
+from splitwood.algorithms.hybrid.static import Static
+from splitwood.model import Plan, Problem, Region
 from splitwood.programs.polyhedron import Cell
-from splitwood.programs.worst_case import Adversary
 
 
-def assemble(
-    problem: Problem,
-    layout: Layout,
-    fitted: Mapping[Leaves, Floats],
-    root: Saddle,
-    buckets: int,
-    workers: Workers,
-) -> Plan:
-    """The plan of `layout`, without its empty leaves. `fitted` splits replace those of their regions."""
-    space = workers.solver.space
-    routed = {leaves: _routed(layout, leaves, fitted) for leaves in layout.regions}
-    bounds = measure(workers, list(routed.values()), buckets)
-    bound_of = dict(zip(routed, bounds.regions, strict=True))
-    flags = zip((leaf for leaves in routed for leaf in leaves), bounds.empty, strict=True)
-    simple, origins = layout.simplified(leaf for leaf, is_empty in flags if is_empty)
-    simple.regions = {new: layout.regions[old] for new, old in origins.items()}
-    tree, order = simple.tree(space.unit)
-    bound = max(bounds.regions)
-    static = Adversary(space, Cell()).worst(root.split, ceilings=root.replies[0].ceilings)
-    return Plan(
-        problem.network,
-        problem.pairs,
-        problem.traffic_set,
-        tree,
-        tuple(Region(routed[origins[leaves]].split, bound_of[origins[leaves]]) for leaves in order),
-        bound,
-        buckets=buckets,
-        installed_bound=bounds.installed,
-        stale_bound=max(bounds.stale, bound),
-        static=Region(root.split, static),
-    )
+@dataclass(frozen=True, eq=False)
+class Assembler:
+    """With `fences`, ordinary traffic gets a region of its own, which may come up to the `target`."""
 
+    problem: Problem
+    static: Static
+    buckets: int
+    drift: Drift | None
+    ordinary: OrdinaryDay | None
+    fences: bool
+    target: float | None
 
-def _routed(layout: Layout, leaves: Leaves, fitted: Mapping[Leaves, Floats]) -> Routed:
-    cells, saddle = layout.cells_of(leaves), layout.regions[leaves]
-    if leaves in fitted or len(leaves) != len(saddle.replies):
-        return Routed(cells, fitted.get(leaves, saddle.split), [None] * len(leaves))
-    return Routed(cells, saddle.split, [reply.ceilings for reply in saddle.replies])
+    def plan(self, layout: Layout, tight: bool) -> Plan:
+        """`tight` says that the regions' bounds are exact for their cells, and need no measuring."""
+        space, problem = self.static.solver.space, self.problem
+        regions = {
+            leaves: Routed.of(space, layout.cells_of(leaves), solved, tight)
+            for leaves, solved in layout.regions.items()
+        }
+        if self.ordinary and self.fences:
+            layout, regions = self.ordinary.fenced(layout, regions, *self._levels(layout, self.ordinary))
+        simple, remains = layout.simplified(regions)
+        routed = {new: region for new, region in zip(remains, regions.values(), strict=True) if new}
+        tree, order = simple.tree(routed, space.unit)
+        ordered, gauge = [routed[leaves] for leaves in order], Gauge(space, self.buckets)
+        measured = tuple(Region(region.split, gauge.bound(region), region.affine) for region in ordered)
+        bound, installed = max(region.bound for region in measured), gauge.installed(ordered)
+        static = Routed.of(space, [Cell()], self.static.best, self.static.optimal)
+        single = len(ordered) == 1 and not ordered[0].affine
+        is_static = single and ordered[0].split is static.split
+        plan = Plan(
+            problem.network,
+            problem.pairs,
+            problem.traffic_set,
+            tree,
+            measured,
+            bound,
+            buckets=self.buckets,
+            installed_bound=installed,
+            static=Region(static.split, bound if is_static else gauge.bound(static)),
+            static_installed_bound=installed if is_static else gauge.installed([static]),
+        )
+        if drift := self.drift:
+            plan = replace(
+                plan,
+                live_bound=installed if single else gauge.live(ordered, drift, installed),
+                drift=drift.share,
+                hysteresis=drift.hysteresis,
+                ranges=None if problem.traffic_set.surge else tuple((drift.ranges * space.unit).tolist()),
+            )
+        if self.ordinary and not problem.traffic_set.surge:
+            plan = replace(plan, usual_region=tree.region_of(self.ordinary.usual * space.unit))
+        if self.ordinary or problem.traffic_set.surge:
+            plan = replace(
+                plan, onset_bound=bound if single else gauge.stale([Routed(plan.ordinary_split, ())])
+            )
+        stale = bound if single else gauge.stale(ordered, bound)
+        return replace(plan, stale_bound=stale, figures={} if gauge.exact else {"upper_limits": True})
+
+    def _levels(self, layout: Layout, ordinary: OrdinaryDay) -> tuple[float, float]:
+        """What the ordinary region may reach while traffic drifts, and while it does not."""
+        level = max(layout.bound, min(ordinary.least_level(), self.static.best.bound))
+        if self.target is None:
+            return level, np.inf
+        return (level, self.target) if self.drift else (max(self.target, layout.bound), np.inf)

@@ -1,4 +1,4 @@
-"""What can be set for the hybrid and oblivious methods."""
+"""What can be set for the hybrid and oblivious methods. An option left at None follows a resumed plan."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,27 @@ from splitwood.algorithms.method import option
 
 @dataclass(frozen=True)
 class ObliviousOptions:
-    buckets: int = option(64, "Buckets in a switch's group, for the installed bound.", least=1, metavar="N")
+    buckets: int | None = option(
+        None, "Buckets in a switch's group, for the installed bound. Default: 64.", least=1, metavar="N"
+    )
     affine: bool = option(False, "Let a path's flow be slope * rate + offset.")
     max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
     max_stretch: float | None = option(
         None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
     )
     max_paths: int | None = option(None, "Use at most this many paths a pair.", least=1, metavar="K")
+    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
+    drift: float | None = option(
+        None,
+        "How far traffic may rise between polls. Default: 0.1 with --traffic.",
+        least=0,
+        metavar="SHARE",
+    )
+    max_onset: str | None = option(
+        None,
+        "Keep the ordinary split's worst case at or below this.",
+        metavar="BOUND|static|none",
+    )
 
 
 @dataclass(frozen=True)
@@ -22,10 +36,11 @@ class HybridOptions(ObliviousOptions):
         None, "Stop at this many regions. Default: up to 256, fewer on large problems.", least=1, metavar="N"
     )
     target: float | None = option(None, "Stop once the bound is this low.", least=0, metavar="BOUND")
-    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
     search: str = option("best", "Our search, or the paper's Algorithms 1 and 2.", choices=("best", "paper"))
     depth: int | None = option(None, "With --search paper: stop at this depth.", least=0, metavar="N")
-    cuts: str = option("sums", "Cut on sums of pairs, or on single pairs only.", choices=("sums", "axis"))
+    cuts: str | None = option(
+        None, "Cut on sums of pairs, or on single pairs only. Default: sums.", choices=("sums", "axis")
+    )
     max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
     resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")
     jobs: int = option(1, "Local cores to use.", least=1, metavar="N")

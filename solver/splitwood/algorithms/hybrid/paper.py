@@ -1,4 +1,4 @@
-"""The paper's search: Algorithms 1 and 2 of Németh and Rétvári.
+"""The paper's search: Algorithms 1 and 2 of Németh and Rétvári, which build an orthogonal tree.
 
 Every region above the target is cut, level by level. For each pair a bisection finds the threshold at
 which both halves have the same worst case; the pair with the least worst case wins, and of equal ones
@@ -6,115 +6,68 @@ that with the largest range. (Algorithm 2 prints argmin for the tie; its prose h
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
-from splitwood.model import Cut, Leaf, Tree
-from splitwood.programs.polyhedron import Cell, Space
+from splitwood.algorithms.hybrid.region.result import Solved
+from splitwood.algorithms.hybrid.region.solver import Task
+from splitwood.algorithms.hybrid.search.context import Context
+from splitwood.algorithms.hybrid.search.layout import Layout
+from splitwood.algorithms.hybrid.search.threshold import Division
+from splitwood.programs.polyhedron import Cell, Total
 from splitwood.programs.worst_case import Adversary
 
-BISECTIONS = 6
+# Six halvings place a threshold within 2% of its range.
+_BISECTIONS = 6
 _TIE = 1e-6
 
 
-class Bounded(Protocol):
-    @property
-    def bound(self) -> float: ...
+def paper_trees(context: Context, layout: Layout, depth: int | None) -> Iterator[Layout]:
+    """Algorithm 1: the tree after each cut, until the goal or `depth` is reached."""
+    waiting = deque([(layout.root, 0)])
+    while waiting and len(layout.regions) < context.goal.regions:
+        leaf, level = waiting.popleft()
+        solved = layout.regions[leaf,]
+        if solved.bound <= context.goal.bound or level == depth:
+            continue
+        if cut := _generate_cut(context, layout.cells[leaf], solved):
+            layout = layout.copy()
+            del layout.regions[leaf,]
+            low, high = layout.cut(leaf, cut.total, cut.threshold, cut.width)
+            layout.regions.update({(low,): cut.low, (high,): cut.high})
+            waiting += (low, level + 1), (high, level + 1)
+            yield layout
 
 
-Routing = TypeVar("Routing", bound=Bounded)
-
-
-@dataclass(frozen=True)
-class Halves(Generic[Routing]):
-    pair: int
-    threshold: float
-    width: float
-    low: Routing
-    high: Routing
-
-    @property
-    def bound(self) -> float:
-        return max(self.low.bound, self.high.bound)
-
-
-def generate_cut(
-    space: Space,
-    cell: Cell,
-    solve: Callable[[Cell], Routing],
-    should_stop: Callable[[], bool] = lambda: False,
-) -> Halves[Routing] | None:
-    """Algorithm 2: the best orthogonal cut of `cell`, or None for a single point or when asked to stop."""
-    adversary = Adversary(space, cell)
-    found: list[Halves[Routing]] = []
+def _generate_cut(context: Context, cell: Cell, solved: Solved) -> Division | None:
+    """Algorithm 2: the best orthogonal cut of `cell`, or None for a single point."""
+    space = context.solver.space
+    adversary, brackets = Adversary(space, cell), {}
     for pair in range(space.pair_count):
-        axis = np.zeros(space.pair_count)
-        axis[pair] = 1.0
+        axis = np.eye(1, space.pair_count, pair)[0]
         least, most = -adversary.maximise(-axis)[0], adversary.maximise(axis)[0]
-        width = most - least
-        tried: list[Halves[Routing]] = []
-        while width > 1e-9 and len(tried) < BISECTIONS:
-            if should_stop():
-                return None
-            threshold = (least + most) / 2
-            low, high = map(solve, cell.halves((pair,), threshold))
-            tried.append(Halves(pair, threshold, width, low, high))
-            if abs(low.bound - high.bound) < _TIE:
-                break
-            least, most = (threshold, most) if low.bound < high.bound else (least, threshold)
-        if tried:
-            found.append(min(tried, key=lambda halves: round(halves.bound / _TIE)))
-    best = min((halves.bound for halves in found), default=0.0)
+        if most - least > 1e-9:
+            brackets[Total((pair,))] = least, most
+    widths = {total: most - least for total, (least, most) in brackets.items()}
+    best: dict[Total, Division] = {}
+    for _ in range(_BISECTIONS):
+        middles = {total: sum(bracket) / 2 for total, bracket in brackets.items()}
+        tasks = [Task([cell.half(*cut, high)], solved) for cut in middles.items() for high in (False, True)]
+        halves = iter(context.solve(tasks))
+        for total, middle in middles.items():
+            cut = Division(total, middle, widths[total], next(halves), next(halves))
+            best[total] = min(best.get(total, cut), cut, key=lambda cut: round(_bound(cut) / _TIE))
+            least, most = brackets.pop(total)
+            if abs(cut.low.bound - cut.high.bound) >= _TIE:
+                brackets[total] = (middle, most) if cut.low.bound < cut.high.bound else (least, middle)
+    lowest = min(map(_bound, best.values()), default=0.0)
     return max(
-        (halves for halves in found if halves.bound <= best + _TIE), key=lambda h: h.width, default=None
+        (cut for cut in best.values() if _bound(cut) <= lowest + _TIE),
+        key=lambda cut: cut.width,
+        default=None,
     )
 
 
-class PaperSearch(Generic[Routing]):
-    """Algorithm 1, for any kind of routing that `solve` finds on a cell."""
-
-    def __init__(self, space: Space, solve: Callable[[Cell], Routing]) -> None:
-        self._space, self._solve = space, solve
-        self.root = solve(Cell())
-        self._cuts: dict[int, Cut] = {}
-        self._depths = [0]
-        self._leaves: dict[int, tuple[Cell, Routing]] = {0: (Cell(), self.root)}
-
-    @property
-    def bound(self) -> float:
-        return max(routing.bound for _, routing in self._leaves.values())
-
-    def grow(
-        self,
-        regions: int,
-        target: float = 1.0,
-        should_stop: Callable[[], bool] = lambda: False,
-        depth: int | None = None,
-    ) -> Iterator[int]:
-        """Cut until one of the limits is met, yielding the number of regions after each cut."""
-        waiting = deque(sorted(self._leaves))
-        while waiting and len(self._leaves) < regions and not should_stop():
-            node = waiting.popleft()
-            cell, routing = self._leaves[node]
-            if routing.bound <= target + 1e-9 or self._depths[node] == depth:
-                continue
-            if (halves := generate_cut(self._space, cell, self._solve, should_stop)) is None:
-                continue
-            low = len(self._cuts) + len(self._leaves)
-            self._cuts[node] = Cut((halves.pair,), halves.threshold * self._space.unit, low, low + 1)
-            cells = cell.halves((halves.pair,), halves.threshold)
-            del self._leaves[node]
-            self._leaves |= {low: (cells[0], halves.low), low + 1: (cells[1], halves.high)}
-            self._depths += [self._depths[node] + 1] * 2
-            waiting += (low, low + 1)
-            yield len(self._leaves)
-
-    def result(self) -> tuple[Tree, list[tuple[Cell, Routing]]]:
-        """The tree, with thresholds in bit/s, and each region's cell and routing."""
-        region_of = {node: region for region, node in enumerate(self._leaves)}
-        count = len(self._cuts) + len(self._leaves)
-        nodes = tuple(self._cuts.get(node) or Leaf(region_of[node]) for node in range(count))
-        return Tree(nodes), list(self._leaves.values())
+def _bound(cut: Division) -> float:
+    return max(cut.low.bound, cut.high.bound)

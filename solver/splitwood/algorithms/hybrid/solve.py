@@ -1,154 +1,132 @@
 """The hybrid and oblivious methods: from a problem, through a search, to a plan."""
 
-import dataclasses
-import importlib
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import Any
 
-from splitwood.algorithms.hybrid.assembly import assemble
-from splitwood.algorithms.hybrid.best import search
-from splitwood.algorithms.hybrid.budget import Budget, Deadline, choose_budget
-from splitwood.algorithms.hybrid.floor import least_bound
-from splitwood.algorithms.hybrid.history import HistoryFit
-from splitwood.algorithms.hybrid.layout import Layout, Leaves
+import numpy as np
+
+from splitwood.algorithms.hybrid.assembly import Assembler
 from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
-from splitwood.algorithms.hybrid.paper import PaperSearch
-from splitwood.algorithms.hybrid.region_lp import RegionSolver
-from splitwood.algorithms.hybrid.start import load_earlier, start
-from splitwood.algorithms.hybrid.workers import Workers, open_workers
+from splitwood.algorithms.hybrid.preparation import capped_solver, drift_of, ordinary_day
+from splitwood.algorithms.hybrid.resume import IN_FIGURES, IN_LIMITS, changes, resumed, still_fits
+from splitwood.algorithms.hybrid.run import Run
+from splitwood.algorithms.hybrid.static import best_static, least_bound
 from splitwood.errors import InputError
-from splitwood.model import Floats, Plan, Problem
+from splitwood.lp import stop_when
+from splitwood.model import DEFAULT_BUCKETS, Plan, Problem
+from splitwood.programs.ordinary import parse_max_onset
+from splitwood.programs.polyhedron import Space, naming_the_spread
+from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
 
-_EQUAL = 1e-7
-# Time kept back from a time limit, in units of what the first LP took.
-_TO_MEASURE_A_LEAF, _TO_FIT_A_REGION, _TO_FIT_THE_HISTORY = 0.3, 4.0, 25.0
+# In a smaller tree, a region of its own for ordinary traffic would cost too much of the bound.
+_LEAST_REGIONS_FOR_FENCES = 8
+# However early the stop, the first LP and the last measurements get this long: a small problem then ends
+# well.
+_GRACE_SECONDS = 0.5, 1.0
 
 
 def solve_oblivious(problem: Problem, options: ObliviousOptions, monitor: Monitor) -> Plan:
-    return solve_hybrid(problem, HybridOptions(**dataclasses.asdict(options), regions=1), monitor)
+    return solve_hybrid(problem, HybridOptions(**asdict(options), regions=1), monitor)
 
 
 def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> Plan:
     if options.depth is not None and options.search != "paper":
         raise InputError("--depth belongs to --search paper; the default search takes --regions")
-    if options.affine:
-        plan: Plan = importlib.import_module("splitwood.algorithms.affine.tree").solve(
-            problem, options, monitor
-        )
-        return plan
-    return _Run(problem, options, monitor).plan()
+    parse_max_onset(options.max_onset)
+    deadline = Deadline(options.time_limit, monitor)
+    earlier, options = resumed(problem, options, monitor)
+    with stop_when(None), naming_the_spread(problem.network):
+        space = Space(problem.table, problem.traffic_set)
+        with stop_when(_Grace(deadline, _GRACE_SECONDS[0])):
+            static = best_static(problem, space, options, monitor)
+            drift = drift_of(problem, space, options)
+            ordinary = ordinary_day(problem, static, options, drift, earlier, monitor)
+            floor = least_bound(static)
+        fences = ordinary is not None and options.search == "best" and options.cuts != "axis"
+        fences = fences and (options.regions or math.inf) >= _LEAST_REGIONS_FOR_FENCES
+        buckets = options.buckets or DEFAULT_BUCKETS
+        assembler = Assembler(problem, static, buckets, drift, ordinary, fences, options.target)
+
+        def build(run: Run) -> Plan:
+            with stop_when(_Grace(deadline, _GRACE_SECONDS[1])):
+                plan = assembler.plan(run.best, run.tight)
+            return _described(plan, run, assembler, options)
+
+        run = Run(assembler, capped_solver(static, options, ordinary, fences), floor, options, monitor, build)
+        run.search(earlier, deadline)
+        if earlier and not run.started and still_fits(earlier, problem, options):
+            monitor.note("stopped before the search had begun; the resumed plan stays as it was")
+            return earlier
+        monitor.step("measuring the plan's bounds")
+        plan = build(run)
+    for text in _notes(plan, assembler, options, floor):
+        monitor.note(text)
+    if earlier:
+        monitor.note("resumed: " + ", ".join(changes(earlier, plan)))
+    return plan
 
 
-class _Run:
-    def __init__(self, problem: Problem, options: HybridOptions, monitor: Monitor) -> None:
-        self._problem, self._options, self._monitor = problem, options, monitor
-        self._deadline = Deadline(monitor, options.time_limit)
-        self._earlier = load_earlier(problem, options)
-        self._start = start(problem, options)
-        self._space = self._start.solver.space
-        self._lp_seconds = self._deadline.elapsed
-        self._growth = [(1, self._start.root.bound)]
-        monitor.progress(*self._growth[0])
-        self._floor = least_bound(self._start.solver, self._start.root, self._deadline)
+class _Grace:
+    """Says to stop only `seconds` after it first saw `deadline` say so."""
 
-    def plan(self) -> Plan:
-        problem, options, start = self._problem, self._options, self._start
-        existing = len(self._earlier.regions) if self._earlier else 1
-        budget = choose_budget(start, options, existing, self._floor, problem.history is not None)
-        goal = max(budget.enough, self._floor * (1 + _EQUAL))
-        with open_workers(
-            start.solver, options.jobs if budget.regions > 1 else 1, options.cluster
-        ) as workers:
-            layout = self._first_layout(workers)
-            workers.stop_when(self._deadline)
-            if options.search == "paper":
-                layout = self._paper_search(budget.regions, goal)
-            else:
-                layout = search(layout, workers, budget, goal, self._report)
-            if budget.capped and layout.bound > goal and not self._deadline():
-                self._monitor.note(
-                    "stopped here, as more regions take long on a problem of this size; "
-                    "give --time-limit or --target to go on"
-                )
-            self._deadline.reserve = self._lp_seconds * _TO_MEASURE_A_LEAF * len(layout.cells)
-            layout, fitted = self._fitted(layout, budget, workers)
-            workers.stop_when(None)
-            # Not on a cluster: it may have lost every worker, and nothing can stop this last step.
-            finishers = Workers(start.solver) if options.cluster else workers
-            plan = assemble(problem, layout, fitted, start.root, options.buckets, finishers)
-        self._explain(plan)
-        count = len(plan.regions)
-        growth = (
-            *(step for step in self._growth if step[0] < count and step[1] >= plan.bound),
+    def __init__(self, deadline: Deadline, seconds: float) -> None:
+        self._deadline, self._seconds = deadline, seconds
+        self._extra: Deadline | None = None
+
+    def __call__(self) -> bool:
+        if self._extra is None and self._deadline():
+            self._extra = Deadline(self._seconds, Monitor())
+        return self._extra is not None and self._extra()
+
+
+def _described(plan: Plan, run: Run, assembler: Assembler, options: HybridOptions) -> Plan:
+    """`plan` with its growth, its figures, and the settings that a later ``--resume`` keeps."""
+    static, count = assembler.static, len(plan.regions)
+    figures: dict[str, Any] = {**plan.figures, "least_bound": min(run.floor, plan.bound)}
+    if static.unlimited is not None:
+        figures["static_bound_without_limits"] = static.unlimited
+        figures["cost_of_limits"] = static.best.bound - static.unlimited
+    if assembler.fences and assembler.ordinary:
+        regions = [
+            plan.tree.region_of(rates) for rates in assembler.ordinary.history * static.solver.space.unit
+        ]
+        figures["ordinary_share"] = float(np.mean(np.equal(regions, plan.ordinary_region)))
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    return replace(
+        plan,
+        growth=(
+            *(step for step in run.growth if step[0] < count and step[1] >= plan.bound),
             (count, plan.bound),
+        ),
+        limits={name: given[name] for name in IN_LIMITS if name in given},
+        figures=figures | {name: given[name] for name in IN_FIGURES if name in given},
+    )
+
+
+def _notes(plan: Plan, assembler: Assembler, options: HybridOptions, floor: float) -> Iterator[str]:
+    static, target = assembler.static, options.target
+    if not static.optimal:
+        yield "stopped within the first linear program: the plan holds the best split at hand, with its bound"
+    if "upper_limits" in plan.figures:
+        yield "with no time left to measure, some bounds are upper limits; verify gives the exact ones"
+    if floor > 1 + 1e-6:
+        yield (
+            "the traffic set holds matrices that no split can carry within capacity: no controller "
+            f"could reach a bound below {floor:.4f} on these paths"
         )
-        return dataclasses.replace(
-            plan, growth=growth, limits=start.limits, figures=self._figures(plan.bound)
+    if static.unlimited is not None:
+        limited = static.best.bound
+        yield f"the limits on paths move the one-region bound from {static.unlimited:.4f} to {limited:.4f}"
+    if target is not None and plan.bound > target * (1 + 1e-7):
+        cause = f": no controller can get below {floor:.4f}" if target < floor else ""
+        yield f"the bound {plan.bound:.4f} has not reached --target {target:g}{cause}"
+    if options.affine and not plan.is_affine:
+        yield "no offsets lowered the bound, so the plan holds plain ratios"
+    if (plan.live_bound or 0.0) > (plan.static_installed_bound or math.inf) * (1 + 1e-3):
+        yield (
+            f"at this drift the live bound is above the {plan.static_installed_bound:.4f} "
+            "of one static split; --method oblivious is safer for traffic that changes this fast"
         )
-
-    def _first_layout(self, workers: Workers) -> Layout:
-        if self._earlier is None:
-            return Layout({}, {(0,): self._start.root})
-        layout, regions = Layout.of_tree(self._earlier.tree, self._space.unit)
-        saddles = workers.map(RegionSolver.solve, [layout.cells_of(leaves) for leaves in regions])
-        layout.regions = dict(zip(regions, saddles, strict=True))
-        if self._earlier.traffic_set == self._problem.traffic_set:
-            self._growth += [step for step in self._earlier.growth if 1 < step[0] < len(regions)]
-        self._report(layout, 0.0)
-        return layout
-
-    def _paper_search(self, regions: int, goal: float) -> Layout:
-        options = self._options
-        if options.depth is not None:
-            regions = options.regions or 2 ** min(options.depth, 30)
-        search = PaperSearch(self._space, self._start.solver.solve)
-        for count in search.grow(regions, goal, self._deadline, options.depth):
-            self._record(count, count, search.bound, count / regions)
-        tree, leaves = search.result()
-        layout, groups = Layout.of_tree(tree, self._space.unit)
-        layout.regions = {group: saddle for group, (_, saddle) in zip(groups, leaves, strict=True)}
-        return layout
-
-    def _report(self, layout: Layout, done: float) -> None:
-        self._record(len(layout.regions), len(layout.cells), layout.bound, done)
-
-    def _record(self, regions: int, leaves: int, bound: float, done: float) -> None:
-        if bound < self._growth[-1][1]:
-            self._growth = [*(step for step in self._growth if step[0] < regions), (regions, bound)]
-        fit = _TO_FIT_THE_HISTORY + _TO_FIT_A_REGION * regions if self._problem.history else 0.0
-        self._deadline.reserve = self._lp_seconds * (_TO_MEASURE_A_LEAF * leaves + fit / self._options.jobs)
-        self._monitor.progress(regions, bound, max(done, self._deadline.part_used))
-
-    def _fitted(
-        self, layout: Layout, budget: Budget, workers: Workers
-    ) -> tuple[Layout, dict[Leaves, Floats]]:
-        """Where there is a history and time, each region's best split on it that keeps the bound."""
-        if (history := self._problem.history) is None:
-            return layout, {}
-        level = max(layout.bound * (1 + 1e-9), (self._options.target or 0.0) * (1 - _EQUAL))
-        fit = HistoryFit(layout, history, level, workers)
-        fit.run(budget.home, self._monitor)
-        return fit.layout, fit.splits
-
-    def _figures(self, bound: float) -> dict[str, Any]:
-        figures = {"least_bound": min(self._floor, bound)}
-        if (unlimited := self._start.unlimited) is not None:
-            figures |= {
-                "static_bound_without_limits": unlimited,
-                "cost_of_limits": self._start.root.bound - unlimited,
-            }
-        return figures
-
-    def _explain(self, plan: Plan) -> None:
-        note, target = self._monitor.note, self._options.target
-        if self._floor > 1 + 1e-6:
-            note(
-                "the traffic set holds matrices that no split can carry within capacity: no controller "
-                f"could reach a bound below {self._floor:.4f} on these paths"
-            )
-        if (unlimited := self._start.unlimited) is not None:
-            limited = self._start.root.bound
-            note(f"the limits on paths move the one-region bound from {unlimited:.4f} to {limited:.4f}")
-        if target is not None and plan.bound > target * (1 + _EQUAL):
-            cause = f": no controller can get below {self._floor:.4f}" if target < self._floor else ""
-            note(f"the bound {plan.bound:.4f} has not reached --target {target:g}{cause}")

@@ -1,0 +1,154 @@
+"""Solving a region from what a similar one has learned, adding arcs and rows as they are violated."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from splitwood.algorithms.hybrid.region.affine import least_rates
+from splitwood.algorithms.hybrid.region.block import FEW_ROWS, NOTHING, TOLERANCE, Block, Columns
+from splitwood.algorithms.hybrid.region.drift import Drift
+from splitwood.algorithms.hybrid.region.program import Form, Nearest, RegionProgram
+from splitwood.algorithms.hybrid.region.result import Solved, Watch, WorstCases
+from splitwood.lp import Flags
+from splitwood.model import Floats, Indices
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
+
+# A round adds the worst arcs that come this close to the bound: this many, or half as many as it has.
+_NEAR_THE_BOUND, _LEAST_NEW_ARCS = 0.97, 16
+# With this many new rows a basis is of little use, and the interior-point method is faster.
+_MANY_NEW_ROWS = 6000
+
+
+class Task(NamedTuple):
+    """One routing for all of `cells`. The `start` has one entry in its `cases` for each, however unlike.
+
+    A `rough` solve checks no arc beyond those that the start has met, so its bound may be too low.
+    """
+
+    cells: Sequence[Cell]
+    start: Solved
+    rough: bool = False
+    nearest: Nearest | None = None
+
+
+class OnsetCap(NamedTuple):
+    """The region that holds the matrix `ordinary` must keep the whole set within `bound`."""
+
+    bound: float
+    ordinary: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RegionSolver:
+    """Finds routings on the `allowed` paths, for cells widened by any `drift`, within any caps."""
+
+    columns: Columns
+    allowed: Flags
+    affine: bool = False
+    drift: Drift | None = None
+    max_stale: float | None = None
+    max_onset: OnsetCap | None = None
+
+    @property
+    def space(self) -> Space:
+        return self.columns.space
+
+    def unsolved(self, split: Floats | None = None) -> Solved:
+        """A start for the whole set that takes no LP: `split` or else equal ratios, with a loose bound."""
+        space = self.space
+        split = space.table.normalise(self.allowed.astype(np.float64)) if split is None else split
+        ceilings = space.weights(split) @ space.reach
+        arcs = np.arange(len(space.arcs))
+        if len(self.columns.loading(arcs)) > FEW_ROWS:
+            arcs = np.sort(np.argsort(-ceilings, kind="stable")[:_LEAST_NEW_ARCS])
+        watch = Watch(arcs, self.columns.loading(arcs), NOTHING, NOTHING)
+        cases = WorstCases(
+            NOTHING, np.empty(0), np.empty((0, space.pair_count)), np.empty(0), ceilings, watch
+        )
+        first_paths = np.isin(np.arange(len(split)), space.table.starts)
+        basis = first_paths, np.zeros(space.pair_count, dtype=np.bool_)
+        return Solved(float(ceilings.max()), split, None, (cases,), None, basis, 0.0)
+
+    def solve(self, task: Task) -> Solved:
+        """The routing with the least worst case. Empty cells have the bound 0."""
+        return deque(self.rounds(task), maxlen=1)[0]
+
+    def rounds(self, task: Task) -> Iterator[Solved]:
+        """The routing after each check of all arcs, with its true bound. The last is the best."""
+        cells = [self.drift.widened(cell) if self.drift else cell for cell in task.cells]
+        least = np.min([least_rates(self.space, cell) for cell in cells], axis=0) if self.affine else None
+        form, solved, work = Form(self.allowed, least, task.nearest), task.start, 0.0
+        watches = [cases.watch for cases in solved.cases]
+        if (cap := self._cap(task.cells)) is not None:
+            cells.append(Cell())
+            watches.append((solved.on_whole_set or solved.cases[0]).watch)
+        adversaries: dict[int, Adversary] = {}
+        new_rows = 0
+        while True:
+            blocks = [Block(self.columns, cell, watch) for cell, watch in zip(cells, watches, strict=True)]
+            solved = RegionProgram(self.columns, form, blocks, cap).solve(
+                solved.basis, new_rows > _MANY_NEW_ROWS
+            )
+            work += solved.work
+            found = [*solved.cases, *filter(None, [solved.on_whole_set])]
+            watches, new_rows = [cases.watch for cases in found], 0
+            if not all(cases.complete for cases in found):
+                # No block may drop rows while another gains some, or they could take turns for ever.
+                watches = [
+                    cases.watch._replace(rows=block.watch.rows) if cases.complete else cases.watch
+                    for block, cases in zip(blocks, found, strict=True)
+                ]
+                continue
+            if task.rough:
+                yield replace(solved, work=work)
+                return
+            for index, cases in enumerate(found):
+                if len(cases.watch.arcs) < len(self.space.arcs):
+                    if index not in adversaries:
+                        adversaries[index] = Adversary(self.space, cells[index])
+                    capped = cases is solved.on_whole_set
+                    found[index] = self._checked(adversaries[index], solved, cases, cap if capped else None)
+                    new_rows += len(found[index].watch.rows) - len(cases.watch.rows)
+            settled = all(cases.watch is watch for cases, watch in zip(found, watches, strict=True))
+            watches, own = [cases.watch for cases in found], tuple(found[: len(task.cells)])
+            bound = max(0.0, *(float(cases.ceilings.max()) for cases in own))
+            checking = sum(adversary.work for adversary in adversaries.values())
+            yield replace(solved, bound=bound, cases=own, work=work + checking)
+            if settled:
+                return
+
+    def _cap(self, cells: Sequence[Cell]) -> float | None:
+        caps = [] if self.max_stale is None else [self.max_stale]
+        if (onset := self.max_onset) and any(cell.holds(onset.ordinary) for cell in cells):
+            caps.append(onset.bound)
+        return min(caps, default=None)
+
+    def _checked(
+        self, adversary: Adversary, solved: Solved, cases: WorstCases, cap: float | None
+    ) -> WorstCases:
+        """`cases` with a ceiling for the arcs that the LP left out, and a watch on those that need it."""
+        weights, level = self.space.weights(solved.split), solved.bound if cap is None else cap
+        offsets = np.zeros(len(weights))
+        if solved.offsets is not None and cap is None:
+            offsets = self.space.use @ solved.offsets
+        left_out = np.isinf(cases.ceilings)
+        if not adversary.work and adversary.is_empty():
+            return replace(cases, ceilings=np.full(len(weights), -np.inf))
+        ceilings = np.where(left_out, adversary.ceilings(weights) + offsets, cases.ceilings)
+        doubtful = np.flatnonzero(left_out & (ceilings > level + TOLERANCE))
+        for arc in doubtful.tolist():
+            ceilings[arc] = adversary.load(arc, weights[arc]).objective + offsets[arc]
+        if (ceilings[doubtful] <= level + TOLERANCE).all():
+            return replace(cases, ceilings=ceilings)
+        near = doubtful[ceilings[doubtful] > _NEAR_THE_BOUND * level]
+        worst = near[np.argsort(-ceilings[near].round(9), kind="stable")]
+        watch = self._watching(cases.watch, worst[: max(_LEAST_NEW_ARCS, len(cases.watch.arcs) // 2)])
+        return replace(cases, ceilings=ceilings, watch=watch)
+
+    def _watching(self, watch: Watch, arcs: Indices) -> Watch:
+        rows = np.concatenate([watch.rows, self.columns.loading(arcs)])
+        return watch._replace(arcs=np.union1d(watch.arcs, arcs), rows=np.sort(rows))

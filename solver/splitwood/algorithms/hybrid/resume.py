@@ -1,0 +1,76 @@
+"""Taking up an earlier plan: its tree, and every setting that the user does not give anew."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.method import flag
+from splitwood.errors import InputError
+from splitwood.model import Plan, Problem
+from splitwood.planfile import load_plan
+from splitwood.running.monitor import Monitor
+
+# The settings that a plan keeps among its figures, and among its limits.
+IN_FIGURES = ("max_stale", "max_onset", "cuts")
+IN_LIMITS = ("max_delay", "max_stretch", "max_paths")
+
+
+def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple[Plan | None, HybridOptions]:
+    """The plan that ``--resume`` names, once it is known to fit, and `options` completed from it."""
+    if (file := options.resume) is None:
+        return None, options
+    plan = load_plan(file)
+    if options.search == "paper":
+        raise InputError("--resume works with --search best only")
+    if (plan.network.arcs, plan.network.undirected) != (problem.network.arcs, problem.network.undirected):
+        raise InputError("was made for another network, so it cannot be resumed here", file)
+    if plan.pairs != problem.pairs:
+        raise InputError("was made for other pairs or paths, so it cannot be resumed here", file)
+    if plan.blend or plan.method == "centralized":
+        raise InputError(f"is a {plan.method} plan, which has no tree to grow", file)
+    if options.regions is not None and options.regions < len(plan.regions):
+        raise InputError(
+            f"already has {len(plan.regions)} regions, more than --regions {options.regions}", file
+        )
+    settings = _settings(plan, problem)
+    kept = {name: value for name, value in settings.items() if getattr(options, name) is None}
+    if kept:
+        monitor.note("kept from the plan: " + ", ".join(f"{flag(name)} {_text(kept[name])}" for name in kept))
+    for name, value in settings.items():
+        if name not in kept and _text(getattr(options, name)) != _text(value):
+            monitor.note(f"{flag(name)} changes from {_text(value)} to {_text(getattr(options, name))}")
+    if plan.traffic_set != problem.traffic_set:
+        monitor.note("the traffic set is not that of the resumed plan, so their bounds are not comparable")
+    return plan, replace(options, affine=options.affine or plan.is_affine, **kept)
+
+
+def still_fits(plan: Plan, problem: Problem, options: HybridOptions) -> bool:
+    """Whether `plan` is an answer to `problem` and to the completed `options` as it stands."""
+    settings = _settings(plan, problem)
+    names = ("buckets", "drift", *IN_FIGURES, *IN_LIMITS)
+    return plan.traffic_set == problem.traffic_set and all(
+        getattr(options, name) == settings.get(name) for name in names
+    )
+
+
+def changes(earlier: Plan, plan: Plan) -> Iterator[str]:
+    """What resuming `earlier` has done to its size and its bounds."""
+    yield f"regions {len(earlier.regions):,} to {len(plan.regions):,}"
+    for name in ("bound", "live_bound", "onset_bound", "stale_bound"):
+        if (old := getattr(earlier, name)) is not None and (new := getattr(plan, name)) is not None:
+            yield f"{name.replace('_', ' ')} {old:.4f} to {new:.4f}"
+
+
+def _settings(plan: Plan, problem: Problem) -> dict[str, Any]:
+    settings: dict[str, Any] = {"buckets": plan.buckets}
+    # A plan from before the live bound has no drift to keep.
+    if plan.live_bound is not None or (plan.onset_bound is not None and problem.history is not None):
+        settings["drift"] = plan.drift
+    settings |= {name: plan.figures[name] for name in IN_FIGURES if name in plan.figures}
+    settings |= {name: plan.limits[name] for name in IN_LIMITS if name in plan.limits}
+    return settings | ({"max_paths": int(settings["max_paths"])} if "max_paths" in settings else {})
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,240 @@
+"""Running the searches that the options ask for, and keeping the best tree through any stop."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from splitwood.algorithms.hybrid.assembly import Assembler
+from splitwood.algorithms.hybrid.measure import Gauge, Routed
+from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid.ordinary import without_fences
+from splitwood.algorithms.hybrid.paper import paper_trees
+from splitwood.algorithms.hybrid.region.program import Nearest
+from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
+from splitwood.algorithms.hybrid.search.context import Context, Goal
+from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
+from splitwood.algorithms.hybrid.search.loop import Search
+from splitwood.lp import WORK_A_SECOND, StoppedError, stop_when
+from splitwood.model import Plan
+from splitwood.running.deadline import Deadline
+from splitwood.running.monitor import Monitor
+from splitwood.running.workers import WorkerLostError, Workers, open_workers
+
+# With no limit given, a tree grows to this size or for this long; with a target or a time limit, to this
+# size.
+_DEFAULT_REGIONS, _DEFAULT_WORK, _MOST_REGIONS = 256, 15 * WORK_A_SECOND, 4096
+# The part of a time limit that the search gets. The rest is for measuring, and for any fit to the history.
+_SEARCH_SHARE, _SEARCH_SHARE_WITH_HISTORY = 0.95, 0.8
+_EQUAL = 1e-7
+
+
+class Run:
+    """`best` is always a whole tree within the limits, and `growth` lists the (regions, bound) on its way."""
+
+    def __init__(
+        self,
+        assembler: Assembler,
+        solver: RegionSolver,
+        floor: float,
+        options: HybridOptions,
+        monitor: Monitor,
+        build: Callable[["Run"], Plan],
+    ) -> None:
+        self._assembler, self._options, self._monitor, self._build = assembler, options, monitor, build
+        self._static, self._ordinary = assembler.static.best, assembler.ordinary
+        widens = options.search == "best" and not options.affine
+        self._solver = replace(solver, drift=assembler.drift if widens else None)
+        self.floor, self.growth, self.started = floor, [(1, self._static.bound)], False
+        self.best, self.tight = Layout({}, {(0,): self._static}), assembler.static.optimal
+
+    def search(self, earlier: Plan | None, deadline: Deadline) -> None:
+        options, monitor = self._options, self._monitor
+        monitor.progress(1, self._static.bound)
+        if earlier is None:
+            monitor.offer(lambda: self._build(self))
+        if earlier and earlier.traffic_set == self._solver.space.traffic_set:
+            self.growth += earlier.growth[1:-1]
+        goal = self._goal(earlier)
+        if not self._assembler.static.optimal:
+            return
+        parallel = goal.regions > 1 and not self._reached(self.best, goal)
+        with open_workers(
+            self._solver, options.jobs if parallel else 1, options.cluster if parallel else None
+        ) as workers:
+            try:
+                share = _SEARCH_SHARE_WITH_HISTORY if self._ordinary else _SEARCH_SHARE
+                self._searches(workers, goal, earlier, deadline.share(share))
+                with stop_when(deadline):
+                    solver = replace(self._solver, drift=None) if self.tight else self._solver
+                    self._draw_to_ordinary(Context(workers, solver, goal, options.seed))
+            except StoppedError:
+                pass
+            except WorkerLostError as error:
+                monitor.note(f"{error}; the plan is the best that was found until then")
+
+    def _goal(self, earlier: Plan | None) -> Goal:
+        options, existing = self._options, len(earlier.regions) if earlier else 1
+        regions = options.regions or max(
+            _MOST_REGIONS if self._is_open_ended else _DEFAULT_REGIONS, 2 * existing
+        )
+        if options.depth is not None:
+            regions = options.regions or 2 ** min(options.depth, 30)
+        bound = max(options.target or 0.0, self.floor * (1 + _EQUAL))
+        if self._assembler.fences and self._ordinary and options.target is None:
+            bound = max(bound, self._ordinary.least_level())
+        return Goal(
+            self._static.bound, self.floor, bound, regions - self._assembler.fences, options.cuts != "axis"
+        )
+
+    @property
+    def _is_open_ended(self) -> bool:
+        return self._options.target is not None or self._options.time_limit is not None
+
+    def _searches(self, workers: Workers, goal: Goal, earlier: Plan | None, deadline: Deadline) -> None:
+        """Each search starts afresh, and is the last if it reaches the goal."""
+        options, solver = self._options, self._solver
+        most_work = math.inf if options.regions or self._is_open_ended else _DEFAULT_WORK
+        affine = replace(solver, affine=True)
+        stages = [(affine if options.affine else solver, most_work)]
+        if options.affine and options.search == "best":
+            # Offsets can mislead the choice of cuts, so the linear search's tree gets them too.
+            stages.append((solver, most_work))
+        elif solver.drift and options.target is not None:
+            # The target is for the bound, which can fall further than the live bound can.
+            stages = [(solver, _DEFAULT_WORK), (replace(solver, drift=None), most_work)]
+        for number, (stage, work) in enumerate(stages):
+            context, own = (
+                Context(workers, stage, goal, options.seed),
+                deadline.share(1 / (len(stages) - number)),
+            )
+            try:
+                with stop_when(own):
+                    last = self._follow(context, self._start(context, earlier), work, own)
+                    if options.affine and not stage.affine:
+                        self._consider(
+                            self._solved(Context(workers, affine, goal, options.seed), last), affine, 1.0
+                        )
+            except StoppedError:
+                continue
+            if self._reached(self.best, goal):
+                return
+
+    def _follow(self, context: Context, start: Layout, most_work: float, deadline: Deadline) -> Layout:
+        """Run one search to its end, and return its best tree."""
+        options, goal, best = self._options, context.goal, start
+        search = Search(context, start, self._static.work, most_work, patient=options.time_limit is not None)
+        paper = options.search == "paper"
+        trees: Iterator[Layout] = paper_trees(context, start, options.depth) if paper else search.trees()
+        self.started = True
+        self._consider(start, context.solver, 0.0)
+        while not self._reached(best, goal, context.solver) and (tree := next(trees, None)):
+            best = tree if tree.bound < best.bound else best
+            done = max(len(tree.regions) / goal.regions, context.work / most_work) * (1.0 if paper else 0.7)
+            used = 1 - deadline.seconds_left / (options.time_limit or 1.0) if options.time_limit else 0.0
+            self._consider(tree, context.solver, min(max(done, used), 1.0), always=paper)
+        if not paper and not self._reached(best, goal, context.solver):
+            self._explain(search.ending, best, goal)
+        elif context.solver.drift and options.target is not None:
+            self._consider(best, context.solver, 1.0, always=True)
+        return best
+
+    def _explain(self, ending: str, best: Layout, goal: Goal) -> None:
+        options = self._options
+        if ending == "work" and options.target is None:
+            self._monitor.note(
+                "stopped here, as more regions take long on a problem of this size; give --time-limit, "
+                "--regions or --target to go on"
+            )
+        elif not options.affine and len(best.regions) < goal.regions and (ending == "stuck" or not goal.sums):
+            cause = "no further cut lowered the bound" + (
+                " by more than the drift adds" if self._solver.drift else ""
+            )
+            if not goal.sums:
+                cause += "; many pairs load a link alike, and only --cuts sums takes them in one cut"
+            self._monitor.note(f"stopped at {len(best.regions):,} of {goal.regions:,} regions: {cause}")
+
+    def _reached(self, layout: Layout, goal: Goal, solver: RegionSolver | None = None) -> bool:
+        """A target is for the bound itself, which under drift is below that of the widened cells."""
+        if layout.bound <= goal.bound or self._options.target is None or not (solver or self._solver).drift:
+            return layout.bound <= goal.bound
+        gauge = Gauge(self._solver.space, self._assembler.buckets)
+        regions = (
+            Routed.of(gauge.space, layout.cells_of(leaves), layout.regions[leaves], False)
+            for leaves in layout.worst_first()
+        )
+        return all(gauge.bound(region) <= goal.bound for region in regions)
+
+    def _consider(self, layout: Layout, solver: RegionSolver, done: float, always: bool = False) -> None:
+        if (always or layout.bound < self.best.bound * (1 - 1e-9)) and self._keeps_the_caps(layout, solver):
+            regions, bound = len(layout.regions), layout.bound
+            self.best, self.tight = layout, solver.drift is None
+            self.growth = [
+                *(step for step in self.growth if step[0] < regions and step[1] >= bound),
+                (regions, bound),
+            ]
+            self._monitor.offer(lambda: self._build(self))
+        self._monitor.progress(len(self.best.regions), self.best.bound, done)
+
+    def _keeps_the_caps(self, layout: Layout, solver: RegionSolver) -> bool:
+        """An affine region's ratios move with the rates, so its LP cannot hold its stale bound down."""
+        if not solver.affine or solver.max_stale is None:
+            return True
+        space = solver.space
+        regions = (
+            Routed.of(space, layout.cells_of(leaves), solved, True)
+            for leaves, solved in layout.regions.items()
+        )
+        return Gauge(space, self._assembler.buckets).stale(regions) <= (self._options.max_stale or 0.0)
+
+    def _start(self, context: Context, earlier: Plan | None) -> Layout:
+        if earlier is None:
+            start = Layout({}, {(0,): self._static})
+            return self._solved(context, start) if context.solver.affine else start
+        self._monitor.step("solving the regions of the resumed plan")
+        layout, groups = Layout.of_tree(earlier.tree, self._solver.space.unit)
+        if "ordinary_share" in earlier.figures:
+            ordinary = next(
+                g
+                for g in groups
+                if getattr(earlier.tree.nodes[g[0]], "region", -1) == earlier.ordinary_region
+            )
+            layout, groups = without_fences(layout, groups, ordinary)
+        starts = {leaves: replace(self._static, cases=self._static.cases * len(leaves)) for leaves in groups}
+        layout.regions.update(starts)
+        return context.pruned(self._solved(context, layout))
+
+    def _solved(
+        self, context: Context, layout: Layout, nearest: dict[Leaves, Nearest] | None = None
+    ) -> Layout:
+        tasks = [
+            Task(layout.cells_of(leaves), solved, nearest=(nearest or {}).get(leaves))
+            for leaves, solved in layout.regions.items()
+        ]
+        return Layout(
+            layout.branches, dict(zip(layout.regions, context.solve(tasks), strict=True)), layout.root
+        )
+
+    def _draw_to_ordinary(self, context: Context) -> None:
+        """Of the splits that keep the bound, give each region the one nearest to the ordinary split.
+
+        Ordinary traffic that strays there is then served well, and a switch changes few groups.
+        """
+        layout, ordinary, target = self.best, self._ordinary, self._options.target
+        if ordinary is None or any(solved.offsets is not None for solved in layout.regions.values()):
+            return
+        self._monitor.step("bringing each region's split close to the ordinary one")
+        if self._options.regions == 1:
+            self.best, self.tight = Layout({}, {(0,): self._solver.unsolved(ordinary.split)}), False
+            return
+        level = max(layout.bound * (1 + 1e-9), (target or 0.0) * (1 - _EQUAL))
+        rates = ordinary.history.mean(axis=0) + 1e-3 * self._solver.space.reach
+        # Under drift, slack is kept: rounding to buckets needs it, and so does a target for the bound.
+        nearest = {
+            leaves: Nearest(
+                ordinary.split,
+                rates / (rates.max() or 1.0),
+                level if self.tight else solved.bound * (1 + 1e-6),
+            )
+            for leaves, solved in layout.regions.items()
+        }
+        self.best, self.tight = self._solved(context, layout, nearest), False

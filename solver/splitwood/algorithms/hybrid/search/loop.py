@@ -1,0 +1,173 @@
+"""The anytime loop: make the move that has shown the most gain for its work, and keep the best tree.
+
+Work is counted by the LP solver, never by a clock, so the same input gives the same sequence of trees on any
+machine. A time limit only decides where that sequence ends.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from splitwood.algorithms.hybrid.search.context import Context
+from splitwood.algorithms.hybrid.search.grow import Grower
+from splitwood.algorithms.hybrid.search.layout import Layout, soft_maximum
+from splitwood.algorithms.hybrid.search.merge import merged
+from splitwood.algorithms.hybrid.search.regrow import regrown
+from splitwood.algorithms.hybrid.search.tune import Tuner
+from splitwood.lp import WORK_A_SECOND
+
+# How far below the bound a region still counts, in units of a doubling's gain. A growing tree keeps the
+# first, as its worst regions are about to be cut. A full tree goes through all, and ends level.
+_SOFTNESS = (0.6, 0.3, 0.1, 0.03, 0.01)
+# While the tree can grow, another move goes first if it promises this part of what growth gains for its work.
+# It is below 1 because the cuts to come build on what such a move has improved.
+_BEFORE_GROWTH = 0.3
+# In a full tree, a move is made if at its rate, doubling the work so far would add this part to the gain.
+_WORTHWHILE = 0.03
+# Work below this is too short to be worth saving.
+_LEAST_WORK = 2 * WORK_A_SECOND
+# Several conflicts can hold the bound at once, and it falls only when all are cut. Growth gives up at this
+# many times the regions, with this many more, at which it last fell. Single pairs tie far more often than
+# sums.
+_PATIENCE, _PATIENCE_WITH_SINGLE_PAIRS, _TIES = 2, 8, 10
+# Levelling may pass a limit on work by this factor.
+_OVERRUN = 1.4
+# How much of a move's record is its last use.
+_MEMORY = 0.5
+# A first step often runs into a kink, which the next ones know of.
+_TUNING_STEPS = 3
+
+
+@dataclass
+class Move:
+    """`gain` is what a use takes off the soft bound, in doublings, and `solves` its cost in LPs a region."""
+
+    make: Callable[[Layout], Layout]
+    gain: float
+    solves: float
+
+    def __post_init__(self) -> None:
+        self._hope, self._failed = self.gain, False
+
+    @property
+    def rate(self) -> float:
+        return self.gain / self.solves
+
+    def learn(self, gain: float, solves: float) -> None:
+        # Two failures in a row retire a move until the tree changes.
+        self.gain = 0.0 if self._failed and gain <= 0 else self.gain + _MEMORY * (max(gain, 0.0) - self.gain)
+        self._failed = gain <= 0
+        self.solves += _MEMORY * (max(solves, 1.0) - self.solves)
+
+    def renew(self, part: float) -> None:
+        """A `part` of the tree has changed, so the move may find something again."""
+        self.gain += min(part, 1.0) * max(self._hope - self.gain, 0.0)
+
+
+class Search:
+    """Improves `layout`. A `patient` search has time to spend, and goes on for as long as anything helps."""
+
+    def __init__(
+        self, context: Context, layout: Layout, first_work: float, most_work: float, patient: bool
+    ) -> None:
+        self._context, self._goal, self._layout, self._patient = context, context.goal, layout, patient
+        self._grower, self._tuner = Grower(context, first_work), Tuner(context)
+        self._stage, self._growth_solves = 0, 12.0
+        self._tune = Move(self._tuned, gain=0.2, solves=_TUNING_STEPS)
+        # Peeling has no other first cut to try, and its cells differ so much that merging them starts cold.
+        self._merge = Move(self._merged, gain=0.0 if context.peels else 0.3, solves=12)
+        self._regrow = Move(self._regrown, gain=0.0 if context.peels else 0.2, solves=15)
+        self._patience = _PATIENCE if self._goal.sums else _PATIENCE_WITH_SINGLE_PAIRS
+        self._most_work = most_work - first_work
+        self.ending: Literal["regions", "work", "stuck"] = "regions"
+
+    def trees(self) -> Iterator[Layout]:
+        """The tree after each move. Its bound may rise on the way, so the caller keeps the best."""
+        worthwhile = _WORTHWHILE
+        while True:
+            before = self._layout.bound
+            yield from self._growing()
+            yield from self._levelling(worthwhile)
+            if not self._patient or self._layout.bound >= before * (1 - 1e-6):
+                return
+            worthwhile /= 2
+            for move in (self._tune, self._merge, self._regrow):
+                move.renew(1.0)
+
+    def _growing(self) -> Iterator[Layout]:
+        self._stage, context = 0, self._context
+        lowest, last_gain = self._layout.bound, len(self._layout.regions)
+        while (regions := len(self._layout.regions)) < self._goal.regions:
+            if context.work >= self._most_work:
+                self.ending = "work"
+                return
+            move = max(self._tune, self._regrow, key=lambda move: move.rate)
+            if regions > 2 and move.rate > _BEFORE_GROWTH / self._growth_solves:
+                self._make(move)
+            else:
+                solves, grown = context.solves, self._grower.grow(self._layout, self._goal.regions)
+                if grown.bound < lowest - 1e-3 * self._goal.doubling_gain(grown):
+                    lowest, last_gain = grown.bound, regions
+                if grown is self._layout or regions > self._patience * (last_gain + _TIES):
+                    self.ending = "stuck"
+                    return
+                added, self._layout = len(grown.regions) - regions, grown
+                self._growth_solves += _MEMORY * ((context.solves - solves) / added - self._growth_solves)
+                for move in (self._tune, self._regrow):
+                    move.renew(added / len(grown.regions))
+            yield self._layout
+
+    def _levelling(self, worthwhile: float) -> Iterator[Layout]:
+        context = self._context
+        for stage in range(len(_SOFTNESS) * bool(self._layout.branches)):
+            self._stage = stage
+            # Tuning for a lower softness gains about half of what the last one left uneven.
+            self._tune.gain = _SOFTNESS[max(self._stage - 1, 0)] / 2
+            while context.work < _OVERRUN * self._most_work:
+                move, layout = (
+                    max(self._tune, self._merge, self._regrow, key=lambda move: move.rate),
+                    self._layout,
+                )
+                solves = max(context.work, _LEAST_WORK) / (context.work or 1.0) * context.solves
+                promise = move.rate * self._goal.doubling_gain(layout) * solves / len(layout.regions)
+                if promise <= worthwhile * max(
+                    self._goal.static - layout.bound, self._goal.doubling_gain(layout)
+                ):
+                    break
+                self._make(move)
+                yield self._layout
+
+    def _make(self, move: Move) -> None:
+        context, before, softness = self._context, self._layout, self._softness()
+        work, usual = context.work, (context.work + 1) / (context.solves + 1)
+        after = context.pruned(move.make(before))
+        gain = round(soft_maximum(before.bounds, softness) - soft_maximum(after.bounds, softness), 9)
+        move.learn(
+            gain / self._goal.doubling_gain(before), (context.work - work) / usual / len(before.regions)
+        )
+        if gain > 0:
+            self._layout = after
+            if move is not self._tune:
+                self._tune.renew(1.0)
+
+    def _softness(self) -> float:
+        return _SOFTNESS[self._stage] * self._goal.doubling_gain(self._layout)
+
+    def _tuned(self, layout: Layout) -> Layout:
+        return self._tuner.tuned(layout, self._softness(), _TUNING_STEPS)
+
+    def _regrown(self, layout: Layout) -> Layout:
+        return regrown(self._context, self._grower, layout, self._softness())
+
+    def _merged(self, layout: Layout) -> Layout:
+        """Merge, spread the loss over the tree, and spend the freed regions."""
+        regions, tuner = len(layout.regions), Tuner(self._context)
+        softness = _SOFTNESS[0] * self._goal.doubling_gain(layout)
+        if len((fewer := merged(self._context, layout)).regions) == regions:
+            return layout
+        layout = tuner.tuned(fewer, softness, 2)
+        while len(layout.regions) < regions:
+            if (grown := self._grower.grow(layout, regions)) is layout:
+                break
+            layout = grown
+        return tuner.tuned(layout, self._softness(), 2)

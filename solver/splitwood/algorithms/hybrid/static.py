@@ -1,0 +1,91 @@
+"""Where a search starts: the paths it may use, the best single split, and the least bound of any routing."""
+
+import contextlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid.region.block import Columns
+from splitwood.algorithms.hybrid.region.result import Solved
+from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
+from splitwood.lp import StoppedError
+from splitwood.model import PathTable, Problem, TrafficSet
+from splitwood.paths.limits import allowed_paths
+from splitwood.programs.optimum import Optimiser
+from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.worst_case import Adversary
+from splitwood.running.monitor import Monitor
+
+# The ascent to the hardest matrix starts from this many worst cases, and seldom needs this many steps.
+_MOST_STARTS, _MOST_STEPS = 24, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Static:
+    """The `best` single split, `optimal` unless time ran out, and its bound without limits on paths."""
+
+    solver: RegionSolver
+    best: Solved
+    optimal: bool
+    unlimited: float | None = None
+
+
+def best_static(problem: Problem, space: Space, options: HybridOptions, monitor: Monitor) -> Static:
+    delay, stretch, most_paths = options.max_delay, options.max_stretch, options.max_paths
+    allowed = allowed_paths(problem, delay, stretch)
+    free = _descend(RegionSolver(Columns(space), np.ones_like(allowed)), monitor)
+    static = free if allowed.all() else _descend(replace(free.solver, allowed=allowed), monitor)
+    # One path a pair goes at a time, so that the others can take up its share before the next choice.
+    for most in range(
+        int(problem.table.pair_sums(allowed.astype(float)).max()) - 1, (most_paths or 2**30) - 1, -1
+    ):
+        ranks = np.where(static.solver.allowed, static.best.split, -1.0)
+        allowed = allowed_paths(problem, delay, stretch, most, ranks)
+        static = _descend(replace(free.solver, allowed=allowed), monitor)
+    limited = free.optimal and (delay, stretch, most_paths) != (None, None, None)
+    return replace(static, unlimited=free.best.bound if limited else None)
+
+
+def _descend(solver: RegionSolver, monitor: Monitor) -> Static:
+    step = "finding the best single split"
+    monitor.step(step)
+    best = start = solver.unsolved()
+    try:
+        for solved in solver.rounds(Task([Cell()], start)):
+            best = solved if solved.bound <= best.bound * (1 + 1e-6) else best
+            monitor.step(f"{step}, at most {best.bound:.4f} so far")
+    except StoppedError:
+        return Static(solver, best, optimal=False)
+    return Static(solver, best, optimal=True)
+
+
+def least_bound(static: Static) -> float:
+    """The least bound that any controller could reach: the worst matrix of the set under its own best split.
+
+    That is the maximum of a convex function, which is hard in general. The ascent alternates between a
+    matrix's gradient and the matrix that lies furthest along it. Every value it meets belongs to a real
+    matrix, so the result is never too high; it is exact for a box.
+    """
+    space, allowed, cases = static.solver.space, static.solver.allowed, static.best.cases[0]
+    if allowed.all() and space.traffic_set == TrafficSet(routable=True):
+        return 1.0
+    most = min(static.best.bound, 1.0 if allowed.all() and space.traffic_set.routable else np.inf)
+    pairs = (
+        replace(pair, paths=tuple(path for path, kept in zip(pair.paths, flags, strict=True) if kept))
+        for pair, flags in zip(space.table.pairs, space.table.by_pair(allowed.astype(float)), strict=True)
+    )
+    optimiser, adversary = Optimiser(PathTable(space.table.network, tuple(pairs))), Adversary(space, Cell())
+    order = np.argsort(-np.round(cases.mix, 9), kind="stable")[:_MOST_STARTS]
+    best = 0.0
+    with contextlib.suppress(StoppedError):
+        for rates in [cases.mix @ cases.matrices, *cases.matrices[order]] if len(order) else []:
+            reached = 0.0
+            for _ in range(_MOST_STEPS):
+                value, rates = adversary.maximise(optimiser.gradient(np.maximum(rates, 0.0)) * space.unit)
+                if value <= reached * (1 + 1e-9):
+                    break
+                reached, best = value, max(best, value)
+            if best >= most * (1 - 1e-9):
+                break
+    return best
