@@ -1,20 +1,25 @@
-"""A process that parses one plan: its content comes in, and the pickled plan or error goes out."""
+"""Parsing one plan. As a process, it reads the content and writes the result as a pickle."""
 
 import pickle
 import sys
+from typing import TypeAlias
 
 from splitwood.errors import InputError
+from splitwood.files import decode_text
+from splitwood.model import Plan
 from splitwood.planfile import parse_plan
 
+# The plan and, unless its content is UTF-8 already, that content in UTF-8; or what is wrong with it.
+Result: TypeAlias = tuple[Plan, bytes | None] | InputError
 
-def main() -> None:
-    result: object
+
+def parse(content: bytes) -> Result:
     try:
-        result = parse_plan(sys.stdin.buffer.read())
+        plan, recoded = parse_plan(content), decode_text(content).encode()
     except InputError as error:
-        result = error
-    pickle.dump(result, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+        return error
+    return plan, None if recoded == content else recoded
 
 
 if __name__ == "__main__":
-    main()
+    pickle.dump(parse(sys.stdin.buffer.read()), sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)

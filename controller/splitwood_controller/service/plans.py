@@ -2,14 +2,13 @@
 
 import hashlib
 import pickle
+from typing import NamedTuple
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from eventlet import tpool
 
 from splitwood.errors import InputError
-from splitwood.files import decode_text
 from splitwood.model import Plan
-from splitwood.planfile import parse_plan
 from splitwood_controller import plan_parser
 from splitwood_controller.service.children import Children, last_words
 
@@ -21,12 +20,10 @@ def digest_of(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _as_utf8(content: bytes, name: str) -> bytes:
-    """The content is served as it is kept, and JSON travels as UTF-8."""
-    try:
-        return decode_text(content).encode()
-    except InputError as error:
-        raise error.in_file(name) from None
+class _Source(NamedTuple):
+    digest: str
+    content: bytes
+    as_utf8: bytes
 
 
 class Plans:
@@ -35,33 +32,37 @@ class Plans:
     def __init__(self, children: Children) -> None:
         self._children = children
         self._by_digest: WeakValueDictionary[str, Plan] = WeakValueDictionary()
-        self._sources: WeakKeyDictionary[Plan, tuple[str, bytes]] = WeakKeyDictionary()
+        self._sources: WeakKeyDictionary[Plan, _Source] = WeakKeyDictionary()
 
     def read(self, content: bytes, name: str) -> Plan:
         """The plan in `content`, which is not compressed. Errors call it `name`."""
-        content = tpool.execute(_as_utf8, content, name)
         digest = tpool.execute(digest_of, content)
         if (plan := self.find(digest)) is None:
-            plan = self._by_digest.setdefault(digest, self._parse(content, name))
-            self._sources[plan] = (digest, content)
+            if isinstance(result := self._parse(content), InputError):
+                raise InputError(result.cause, name, result.place)
+            parsed, recoded = result
+            # Another request may have read the same content meanwhile.
+            plan = self._by_digest.setdefault(digest, parsed)
+            self._sources[plan] = _Source(digest, content, recoded or content)
         return plan
 
     def find(self, digest: str) -> Plan | None:
         return self._by_digest.get(digest)
 
     def digest(self, plan: Plan) -> str:
-        return self._sources[plan][0]
+        return self._sources[plan].digest
 
     def content(self, plan: Plan) -> bytes:
-        return self._sources[plan][1]
+        return self._sources[plan].content
 
-    def _parse(self, content: bytes, name: str) -> Plan:
+    def as_utf8(self, plan: Plan) -> bytes:
+        return self._sources[plan].as_utf8
+
+    def _parse(self, content: bytes) -> plan_parser.Result:
         if len(content) <= _MOST_PARSED_HERE:
-            return parse_plan(content, name)
+            return plan_parser.parse(content)
         done = self._children.run(plan_parser.__name__, [], content)
         if done.returncode:
-            raise InputError(f"cannot be read: {last_words(done)}", name)
-        result: Plan | InputError = pickle.loads(done.stdout)
-        if isinstance(result, InputError):
-            raise InputError(result.cause, name, result.place)
+            return InputError(f"cannot be read: {last_words(done)}")
+        result: plan_parser.Result = pickle.loads(done.stdout)
         return result

@@ -61,7 +61,7 @@ class Service:
         return self._snapshot
 
     def plan_file(self) -> bytes:
-        return self._plans.content(self._engine.memory.plan)
+        return self._plans.as_utf8(self._engine.memory.plan)
 
     def predict(self, change: Change) -> Prediction:
         self._leadership.require_lead()
