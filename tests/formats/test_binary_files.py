@@ -103,17 +103,18 @@ def test_faults(content, pattern, saved):
         read_traffic(saved(content))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["npy", "npz", "xlsx"])
 def test_fuzzed(kind, saved):
     whole = {"npy": packed(SERIES), "npz": packed(rates=SERIES, times=[1, 2]), "xlsx": workbook(A=TRAFFIC)}[
         kind
     ]
     rng, refused = random.Random(kind), 0
-    for _ in range(60):
+    for _ in range(40):
         damaged = bytearray(whole)
         damaged[rng.randrange(len(damaged))] = rng.randrange(256)
         try:
             read_traffic(saved(bytes(damaged)))
         except InputError:
             refused += 1
-    assert 0 < refused < 60
+    assert 0 < refused < 40

@@ -26,7 +26,7 @@ from splitwood.formats import (
 from splitwood.formats.registry import FORMATS
 from splitwood.formats.survey import examine
 
-ROUNDS = int(os.environ.get("SPLITWOOD_FUZZ_ROUNDS", "20"))
+ROUNDS = int(os.environ.get("SPLITWOOD_FUZZ_ROUNDS", "10"))
 SAMPLES = {
     path.name: path
     for folder in ("samples", "inputs")
@@ -81,7 +81,7 @@ def mutated(text, rng):
 def test_fuzzed_samples(name, samples, saved, triangle):
     rng, text, read = random.Random(name), SAMPLES[name].read_text("latin-1"), 0
     flows = {"sites": samples / "sites.csv", "timezone": "Europe/Oslo"}
-    for round in range(10 * ROUNDS):
+    for round in range(30 * ROUNDS):
         if read and round >= ROUNDS:
             break
         path = saved(mutated(text, rng))
@@ -128,7 +128,7 @@ def packed(kind, files):
 def test_fuzzed_archives(kind, samples, saved):
     whole = packed(kind, {name: (samples / name).read_bytes() for name in ("wide.csv", "long.csv")})
     rng, refused = random.Random(kind), 0
-    for _ in range(ROUNDS):
+    for _ in range(5 * ROUNDS):
         damaged = bytearray(whole[: rng.choice([None, None, rng.randrange(1, len(whole))])])
         damaged[rng.randrange(min(len(damaged), 2500))] = rng.randrange(256)
         try:

@@ -8,18 +8,25 @@ import pytest
 
 from splitwood.formats.registry import FORMATS
 
-MANUAL = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"^### .*?\((`.*`)\)\n\n```\w+\n((?s:.*?))```", MANUAL, re.MULTILINE)
+PAGES = ("formats.md", "network-formats.md", "traffic-formats.md")
+MANUAL = "".join((Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8") for page in PAGES)
+EXAMPLES = re.findall(r"^### .*?\((`.*`)\)\n\n```(\w+)\n((?s:.*?))```", MANUAL, re.MULTILINE)
+SITES = re.search(r"```sites\n((?s:.*?))```", MANUAL)[1]
 
 
 def test_every_format_has_a_section():
-    documented = {name for names, _ in EXAMPLES for name in re.findall(r"`(.*?)`", names)}
+    documented = {name for names, _, _ in EXAMPLES for name in re.findall(r"`(.*?)`", names)}
     assert documented == {*FORMATS["network"], *FORMATS["traffic"]}
 
 
-@pytest.mark.parametrize(("names", "text"), EXAMPLES, ids=[names for names, _ in EXAMPLES])
-def test_example(names, text, cli, saved):
-    result = cli("inspect", saved(text), "--json").json
+@pytest.mark.parametrize(("names", "language", "text"), EXAMPLES, ids=[names for names, _, _ in EXAMPLES])
+def test_example(names, language, text, cli, saved, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if language == "python":
+        exec(text)
+    path = "traffic.npz" if language == "python" else saved(text)
+    sites = ("--sites", saved(SITES, "sites")) if language == "flows" else ()
+    result = cli("inspect", path, *sites, "--json").json
     assert result["format"] in [FORMATS[result["kind"]][name].title for name in re.findall(r"`(.*?)`", names)]
 
 

@@ -7,6 +7,8 @@ import pytest
 
 from splitwood.formats import NetworkOptions, read_network, read_traffic
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_zoo_gives_one_network_in_both_formats(shared):
     files = sorted((shared / "data/zoo").glob("*.gml"))

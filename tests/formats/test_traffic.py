@@ -184,6 +184,7 @@ def test_a_hosts_file_orders_the_matrix(samples, saved):
     assert read_traffic(path, read_network(samples / "network.dot")).pairs[0] == ("Riga", "Oslo")
 
 
+@pytest.mark.slow
 def test_long_csv_across_many_blocks(saved):
     expected = np.random.default_rng(0).integers(1, 10**9, (7000, 6))
     names = ["a", "Z\u00fcrich, a rather long name", "c"]
