@@ -4,6 +4,7 @@ python -m benchmarks.guarantee [--method blend|hybrid] [--estimator ports] [--so
 """
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,6 +22,10 @@ BOUNDS = (
 )
 
 
+def cpu_seconds():
+    return os.times().children_user + os.times().children_system
+
+
 def figure(value):
     return "" if value is None else f"{value:.3f}"
 
@@ -33,11 +38,12 @@ def peaks(plan, *options):
 
 
 def measure(name, arguments, plan):
-    chosen = case(name)
+    chosen, spent = case(name), cpu_seconds()
     solved = splitwood(
         "solve", *chosen.arguments, "--method", arguments.method, "--protect", "none", "-o", plan
     )
-    cost = f"{solved['seconds']:.0f} s, {solved['megabytes']:.0f} MB, file {plan.stat().st_size / 1e6:.1f} MB"
+    times = f"{solved['seconds']:.0f} s ({cpu_seconds() - spent:.0f} s of CPU)"
+    cost = f"{times}, {solved['megabytes']:.0f} MB, file {plan.stat().st_size / 1e6:.2f} MB"
     cells = [name, *(figure(solved.get(key)) for key in BOUNDS), cost]
     if not arguments.solve_only:
         replayed = splitwood("replay", plan, "--traffic", chosen.test)

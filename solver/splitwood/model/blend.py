@@ -15,6 +15,9 @@ from splitwood.model.live import clamp_to_surge, surge_shares
 from splitwood.model.pairs import PathTable
 from splitwood.model.traffic_set import Surge
 
+# What storing ratios with eight decimals can do to their sum.
+_ROUNDING = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Vertex:
@@ -27,6 +30,11 @@ class Vertex:
         split = ordinary.copy()
         split[self.paths] = self.ratios
         return split
+
+    def only_moves_traffic(self, table: PathTable, ordinary: Floats) -> bool:
+        """Whether its ratios are zero or more, and leave each pair's sum as it is in `ordinary`."""
+        gained = np.bincount(table.pair_of_path[self.paths], self.ratios - ordinary[self.paths])
+        return bool((self.ratios >= 0).all() and (np.abs(gained) <= _ROUNDING).all())
 
 
 @dataclass(frozen=True, eq=False)

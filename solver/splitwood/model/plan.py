@@ -232,7 +232,9 @@ class Plan(Summarised):
         for place, region in self._named_regions():
             yield place, region.split
         for number, vertex in enumerate(self.blend.vertices if self.blend else ()):
-            yield f"blend.vertices[{number}]", vertex.split(self.regions[0].split)
+            # Thousands of whole splits would take seconds to check, and a vertex changes few ratios.
+            if not vertex.only_moves_traffic(self.table, self.regions[0].split):
+                yield f"blend.vertices[{number}]", vertex.split(self.regions[0].split)
 
     def _check_live(self) -> None:
         if not (math.isfinite(self.drift) and self.drift >= 0):
