@@ -12,9 +12,9 @@ from splitwood.errors import InputError, SolverError
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import DEFAULT_DRIFT, Plan, Problem, Surge, Vertex
 from splitwood.programs.ordinary import fit_ordinary, parse_max_onset, safest_split
-from splitwood.running import workers as running
 from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
+from splitwood.running.workers import open_workers
 
 # The rest of a time limit is kept for working out the bounds.
 _SHARE_FOR_SOLVING = 0.9
@@ -52,7 +52,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
             done += len(batch)
             monitor.step(_SOLVING, done / len(needed))
             monitor.offer(lambda: plan_with(vertices, search=False))
-    except (StoppedError, running.StoppedError, SolverError) as error:
+    except (StoppedError, SolverError) as error:
         monitor.note(
             f"{str(error) or 'stopped'}: {len(needed) - done:,} of {len(vertices):,} pairs keep the "
             "ordinary split during their surge, and the bound includes that"
@@ -69,7 +69,7 @@ def _batches(
     solver: Vertices, pairs: list[int], options: BlendOptions, deadline: Deadline
 ) -> Iterator[dict[int, Vertex]]:
     """The vertices of `pairs`, a few at a time."""
-    with running.open_workers(solver, options.jobs, options.cluster) as workers:
+    with open_workers(solver, options.jobs, options.cluster) as workers:
         workers.stop_when(deadline)
         while batch := pairs[: _VERTICES_A_BATCH * workers.count]:
             yield dict(zip(batch, workers.map(Vertices.solve, [(pair,) for pair in batch]), strict=True))
