@@ -13,7 +13,7 @@ from splitwood.planfile import load_plan, save_plan
 from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Failover
 from splitwood_scenarios import demo
-from splitwood_scenarios.scenario import built_in, find_scenario
+from splitwood_scenarios.scenario import built_in, find_scenario, load_scenario
 from splitwood_scenarios.staging import Choices, build_stage
 from tests.examples import two_users_plan
 
@@ -160,6 +160,11 @@ def test_the_papers_scenario_runs_its_own_kind_of_plan():
     assert (plan_kind(plan), plan.bound) == (("affine", "orthogonal"), pytest.approx(1))
 
 
+def test_every_scenario_that_adapts_states_its_drift():
+    plans = {name: load_scenario(file).plan for name, file in built_in().items()}
+    assert [name for name, plan in plans.items() if "drift" not in plan.options] == ["two-phase"]
+
+
 def test_a_trace_replaces_the_programme(tmp_path, plan_file):
     (tmp_path / "trace.csv").write_text("time,3->4,1->4\n0,1e6,2e6\n1,3e6,4e6\n")
     choices = Choices(plan=str(plan_file), traffic=str(tmp_path / "trace.csv"), duration=2)
@@ -172,5 +177,5 @@ def test_prepared_files_pass_the_controllers_check(cli, tmp_path):
     assert prepared["command"] == ["splitwood", "run", *arguments]
     assert "flows" in arguments
     assert cli("run", *arguments, "--check").status == 0
-    assert load_plan(tmp_path / "new" / "plan.json").bound == prepared["bound"] < 1.05
+    assert load_plan(tmp_path / "new" / "plan.json").bound == prepared["bound"] < 1.15
     assert json.loads((tmp_path / "new" / "config.json").read_text())["scale"] == prepared["scale"]

@@ -21,8 +21,9 @@ _CANDIDATES = 40
 _LEVELS = np.linspace(1.0, 0.05, 96)
 # The controller's estimate is off by about this much, so it may settle in a neighbouring region.
 _ESTIMATE_ERRORS = (0.98, 1.0, 1.02)
-_WAY_UP = [swell(share) for share in np.linspace(0, RISE_SHARE, 16)]
-_PASSING_EXCESS = 0.16
+_WAY_UP = [swell(share) for share in np.linspace(0, RISE_SHARE, 24)]
+# On the way up the split is a poll out of date, which may take a link this far above the ceiling.
+_PASSING_EXCESS = 0.08
 _CALM = 0.4
 _HALF_FULL = 0.5
 # A surge set's base is a high percentile of each pair, and pairs do not all reach theirs together.
