@@ -5,9 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
-
-from benchmarks.common import SHARED
 
 
 def splitwood(*arguments):
@@ -22,12 +19,6 @@ def splitwood(*arguments):
         if process.returncode:
             raise SystemExit(err.read().decode())
         return json.load(out) | {"megabytes": usage.ru_maxrss / 1024}
-
-
-def solve(case, *options, plan: Path | None = None):
-    folder = SHARED / "cases" / case
-    output = ("-o", plan) if plan else ()
-    return splitwood("solve", folder / "network.json", "--paths", folder / "paths.json", *options, *output)
 
 
 def row(*cells):
