@@ -1,7 +1,8 @@
 """Time and memory to stream flow records, in the layouts of pmacct and of nfdump, and a quarter as many.
 
 Usage: python -m benchmarks.flows [--records N] [pmacct|nfdump ...]
-The records cover a day between 12 sites of 256 prefixes each. Hardly two have the same address or time.
+N is a multiple of 400,000. There are 12 sites of 256 prefixes each, and addresses repeat only after
+100,000 records, which is more than the reader holds at a time.
 """
 
 import argparse
@@ -40,26 +41,23 @@ def addresses(sites, rng):
 
 
 def write_records(path, layout, records, site_count):
-    rng = np.random.default_rng(0)
+    """One batch of ten minutes is written again and again, each time with the next ten minutes' stamps."""
+    rng, midnight = np.random.default_rng(0), np.datetime64("2024-03-01", "ms")
+    ends = midnight + np.arange(BATCH) * 600_000 // BATCH
+    starts = np.maximum(ends - rng.integers(0, 60_000, BATCH), midnight)
+    stamps = (np.strings.replace(times.astype(str), "T", " ").tolist() for times in (starts, ends))
+    sources, targets = rng.integers(0, site_count, (2, BATCH)).tolist()
+    sizes = rng.integers(40, 10**7, BATCH).tolist()
+    columns = sources, addresses(sources, rng), addresses(targets, rng), *stamps, sizes
+    batch = "".join(
+        ROWS[layout].format(site=site, source=source, target=target, start=start, end=end, size=size)
+        for site, source, target, start, end, size in zip(*columns, strict=True)
+    )
     with path.open("w") as stream:
         stream.write(HEADERS[layout] + "\n")
-        for done in range(0, records, BATCH):
-            count = min(BATCH, records - done)
-            ends = np.datetime64("2024-03-01", "ms") + (done + np.arange(count)) * 86_400_000 // records
-            starts = ends - rng.integers(0, 60_000, count)
-            stamps = (np.strings.replace(times.astype(str), "T", " ").tolist() for times in (starts, ends))
-            sources, targets = rng.integers(0, site_count, (2, count)).tolist()
-            columns = (
-                sources,
-                addresses(sources, rng),
-                addresses(targets, rng),
-                *stamps,
-                rng.integers(40, 10**7, count).tolist(),
-            )
-            stream.writelines(
-                ROWS[layout].format(site=site, source=source, target=target, start=start, end=end, size=size)
-                for site, source, target, start, end, size in zip(*columns, strict=True)
-            )
+        for number in range(records // BATCH):
+            ten_minutes = str(midnight + 600_000 * number)[:15].replace("T", " ")
+            stream.write(batch.replace("2024-03-01 00:0", ten_minutes))
 
 
 def measure(layout, records):

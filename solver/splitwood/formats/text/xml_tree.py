@@ -23,7 +23,7 @@ class Element:
     def place(self) -> str:
         return f"line {self.line}"
 
-    @cached_property
+    @property
     def attributes(self) -> dict[str, str]:
         return {name.lower(): value for name, value in self._element.items()}
 
@@ -47,7 +47,7 @@ class Element:
         raise InputError(f"expected <{path}> in <{self.tag}>", place=self.place)
 
     def required(self, attribute: str) -> str:
-        if value := self.attributes.get(attribute, "").strip():
+        if value := (self._element.get(attribute) or self.attributes.get(attribute, "")).strip():
             return value
         raise InputError(f'expected {attribute}="..." on <{self.tag}>', place=self.place)
 

@@ -42,7 +42,8 @@ def find_records(document: Document) -> Table | None:
         fields = _fields(cells, document).keys()
         return "rate" in fields and all(fields & {*side} for side in (SOURCES, TARGETS))
 
-    return find_table(document, is_header)
+    table = find_table(document, is_header)
+    return table if table and is_header(table.header) else None  # a row of units changes the names
 
 
 def _fields(header: list[str], document: Document) -> dict[str, int]:
