@@ -41,7 +41,7 @@ def test_the_first_accent_may_come_late_in_a_stream():
             "".join(decode_blocks([b"a,b\r", b"\nc,d\n", "Köln,b\n".encode(encoding)]))
             == "a,b\nc,d\nKöln,b\n"
         )
-    with pytest.raises(InputError, match="line 3: is not utf-8 throughout"):
+    with pytest.raises(InputError, match="byte 14: is not utf-8 throughout"):
         list(decode_blocks(["Köln,b\n".encode(), "a,b\nKöln,c\n".encode("cp1252")]))
 
 

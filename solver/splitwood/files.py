@@ -41,7 +41,7 @@ def decode_text(content: bytes, encoding: str | None = None) -> str:
 def decode_blocks(blocks: Iterable[bytes], encoding: str | None = None) -> Iterator[str]:
     """`decode_text` for a stream. The first block that is not ASCII must end with a whole character."""
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    decoder, name, line = None, "", 1
+    decoder, name, offset = None, "", 0
     for block in blocks:
         # ASCII leaves open what the rest is written in.
         if decoder is None or (name == "ascii" and not block.isascii()):
@@ -50,10 +50,11 @@ def decode_blocks(blocks: Iterable[bytes], encoding: str | None = None) -> Itera
         try:
             text = newlines.decode(decoder.decode(block).removeprefix("\ufeff"))
         except UnicodeError as error:
-            line += block.count(b"\n", 0, getattr(error, "start", 0))
+            at = getattr(error, "start", 0)
+            line = block.count(b"\n", 0, at) + 1  # known only in the first block: counting would slow streams
             cause = f"is not {name.replace('_', '-')} throughout; save it as UTF-8, or see --encoding"
-            raise InputError(cause, place=f"line {line}") from None
-        line += text.count("\n")
+            raise InputError(cause, place=f"byte {offset + at + 1:,}" if offset else f"line {line}") from None
+        offset += len(block)
         yield text
     yield newlines.decode("", final=True)
 

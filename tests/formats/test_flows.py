@@ -11,6 +11,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.formats import TrafficOptions, read_traffic
+from splitwood.formats.text import columns
 
 NOON = 1_709_294_400
 # Source, target and the size of the IP packet, which is sent every 2 s for 3 minutes.
@@ -145,9 +146,10 @@ def test_the_repeated_hour(read, notes):
     assert traffic.rates.ravel().tolist() == [1, 2, 1, 1]
 
 
-def test_many_records_against_a_plain_sum(read):
+def test_many_records_against_a_plain_sum(read, monkeypatch):
+    monkeypatch.setattr(columns, "_BLOCKS_A_BATCH", 1)
     rng = np.random.default_rng(0)
-    seconds, sources, sizes = rng.integers([0, 1, 40], [600, 4, 9999], (60_000, 3)).T
+    seconds, sources, sizes = rng.integers([0, 1, 40], [600, 4, 9999], (20_000, 3)).T
     rows = [
         f"{NOON + second}.5,10.{source}.{size % 256}.7,10.{source % 2 + 1}.0.1,{size}\n"
         for second, source, size in zip(seconds.tolist(), sources.tolist(), sizes.tolist(), strict=True)

@@ -10,6 +10,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.formats import TrafficOptions, read_network, read_traffic, write_traffic
+from splitwood.formats.text import columns
 from splitwood.model import Arc, Network, Traffic
 
 PAIRS = ["Oslo->Bern", "Oslo->Riga", "Bern->Oslo", "Bern->Riga", "Riga->Oslo", "Riga->Bern"]
@@ -33,9 +34,9 @@ SAVINGS = {
 
 
 def rates(traffic):
-    columns = ["->".join(pair) for pair in traffic.pairs]
-    assert sorted(columns) == sorted(PAIRS)
-    return traffic.rates[:, [columns.index(pair) for pair in PAIRS]]
+    labels = ["->".join(pair) for pair in traffic.pairs]
+    assert sorted(labels) == sorted(PAIRS)
+    return traffic.rates[:, [labels.index(pair) for pair in PAIRS]]
 
 
 @pytest.mark.parametrize(
@@ -185,8 +186,9 @@ def test_a_hosts_file_orders_the_matrix(samples, saved):
 
 
 @pytest.mark.slow
-def test_long_csv_across_many_blocks(saved):
-    expected = np.random.default_rng(0).integers(1, 10**9, (7000, 6))
+def test_long_csv_across_many_blocks(saved, monkeypatch):
+    monkeypatch.setattr(columns, "_BLOCKS_A_BATCH", 1)
+    expected = np.random.default_rng(0).integers(1, 10**9, (4000, 6))
     names = ["a", "Z\u00fcrich, a rather long name", "c"]
     pairs = [(source, target) for source in names for target in names if source != target]
     rows = [
@@ -194,12 +196,12 @@ def test_long_csv_across_many_blocks(saved):
         for column, (source, target) in enumerate(pairs)
         for row in range(len(expected))
     ]
-    rows.insert(35_000, "\n")
+    rows.insert(15_000, "\n")
     traffic = read_traffic(saved("time,source,target,rate\n" + "".join(rows)))
     assert traffic.pairs == tuple(pairs)
     assert np.array_equal(traffic.rates, expected)
-    rows[40_000] = "1700000000,a,c,oops\n"
-    with pytest.raises(InputError, match=r"line 40002.*'oops'"):
+    rows[20_000] = "1700000000,a,c,oops\n"
+    with pytest.raises(InputError, match=r"line 20002.*'oops'"):
         read_traffic(saved("time,source,target,rate\n" + "".join(rows)))
 
 

@@ -16,7 +16,7 @@ from splitwood.model import Floats, Indices
 
 Cells: TypeAlias = NDArray[np.bytes_]  # UTF-8, padded to whole words of 8 bytes
 
-_BLOCKS_A_BATCH = 8  # two megabytes, over which numpy's cost for each call is small
+_BLOCKS_A_BATCH = 24  # six megabytes, over which numpy's cost for each call is small
 _BATCH_ROWS = 5000
 _WIDEST_CELL = 512
 _NEWLINE, _QUOTE = b'\n"'
@@ -101,7 +101,7 @@ class ColumnReader:
                 line += len(skipped)
             block = "".join([block, *itertools.islice(blocks, _BLOCKS_A_BATCH - 1)])
             while (
-                '"' in block and block.count('"') % 2 and len(block) < 1 << 22 and (more := next(blocks, ""))
+                '"' in block and block.count('"') % 2 and len(block) < 1 << 23 and (more := next(blocks, ""))
             ):
                 block += more  # a quoted cell with a line break in it
             if batch := self._plain(block, line):
@@ -160,7 +160,8 @@ def _split(block: str, table: Table, columns: set[int]) -> dict[int, Cells] | No
     grid, cells = ends.reshape(rows, width), {}
     quoted = 0
     for at in range(width) if len(quotes) else columns:
-        starts, stops = grid[:, at - 1] + 1 if at else np.append(0, grid[:-1, -1] + 1), grid[:, at]
+        starts = grid[:, at - 1] + 1 if at else np.append(0, grid[:-1, -1] + 1)
+        stops = grid[:, at]
         if len(quotes):
             is_quoted = (text[starts] == _QUOTE) & (text[stops - 1] == _QUOTE)
             starts, stops, quoted = starts + is_quoted, stops - is_quoted, quoted + is_quoted.sum()
