@@ -87,7 +87,7 @@ class RegionSolver:
             cells.append(Cell())
             watches.append((solved.on_whole_set or solved.cases[0]).watch)
         adversaries: dict[int, Adversary] = {}
-        new_rows = 0
+        new_rows = sum(len(watch.rows) for watch in watches if not len(watch.tight))
         while True:
             blocks = [Block(self.columns, cell, watch) for cell, watch in zip(cells, watches, strict=True)]
             solved = RegionProgram(self.columns, form, blocks, cap).solve(
