@@ -162,6 +162,17 @@ class Space:
         flat = np.bincount(entries[0], entries[2] * split[entries[1]], size)
         return np.asarray(flat, dtype=np.float64).reshape(len(self.arcs), self.pair_count)
 
+    def ceilings(self, weights: Floats) -> Floats:
+        """With no LP, a limit on each row's ``weights @ rates``, for weights of zero or more.
+
+        It is exact on a box, and on a plain surge set with a budget of up to 1.
+        """
+        loose: Floats = weights @ self.reach
+        if (surge := self.traffic_set.surge) is None:
+            return loose
+        base, size = surge.arrays
+        return np.minimum(loose, (weights @ base + surge.budget * (weights * size).max(axis=1)) / self.unit)
+
     @cached_property
     def peaks(self) -> Floats:
         """For each column of the polyhedron, a value that it never exceeds."""

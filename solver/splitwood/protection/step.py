@@ -11,7 +11,6 @@ from splitwood.model import Network, Plan
 from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
 from splitwood.model.protection import Backup, Protection
 from splitwood.protection.backup import BackupSolver
-from splitwood.running import workers as running_workers
 from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
 from splitwood.running.workers import open_workers
@@ -71,7 +70,7 @@ def protect(
         solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
     found: dict[Failure, Backup] = {}
     step = f"planning backups for {len(failures):,} failures"
-    with contextlib.suppress(StoppedError, running_workers.StoppedError), stop_when(deadline):
+    with contextlib.suppress(StoppedError), stop_when(deadline):
         monitor.step(step, 0.0)
         for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster, deadline):
             found[backup.failure] = backup

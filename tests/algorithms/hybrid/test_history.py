@@ -5,6 +5,7 @@ import pytest
 
 import splitwood
 from splitwood import Traffic, TrafficSet
+from splitwood.algorithms.registry import run_method
 from tests.examples import random_problem, two_users
 
 
@@ -28,22 +29,61 @@ def test_a_looser_target_is_spent_on_the_history():
     assert plan.bound <= 1.4
 
 
-def test_fitting_keeps_the_bound_and_helps_on_later_traffic(measured):
-    fitted = splitwood.solve(measured, regions=6, drift=0)
-    blind = splitwood.solve(dataclasses.replace(measured, history=None), regions=6, drift=0)
-    assert splitwood.verify(fitted).bound == pytest.approx(blind.bound, abs=1e-6)
-    later = history(measured, 2)
-    assert (
-        splitwood.replay(fitted, later).summary()["mean"] < splitwood.replay(blind, later).summary()["mean"]
+def solve(problem, **options):
+    return run_method("hybrid", problem, **options)
+
+
+def replayed(plan, problem):
+    return splitwood.replay(plan, history(problem, 2)).summary()["mean"]
+
+
+@pytest.fixture(scope="module")
+def fenced(measured):
+    return solve(measured, regions=8, drift=0.02, max_onset="none")
+
+
+@pytest.mark.slow
+def test_a_small_tree_keeps_its_bound_and_helps_on_later_traffic(measured):
+    fitted, blind = (
+        solve(dataclasses.replace(measured, history=h), regions=3, drift=0) for h in (measured.history, None)
     )
+    assert splitwood.verify(fitted).bound == pytest.approx(blind.bound, abs=1e-6)
+    assert replayed(fitted, measured) < replayed(blind, measured)
 
 
-def test_ordinary_traffic_gets_a_home_that_beats_one_fitted_split(measured):
-    tree, single = splitwood.solve(measured, regions=16), splitwood.solve(measured, regions=1)
-    later = history(measured, 2)
-    assert splitwood.verify(tree).ok
-    assert tree.bound < single.bound
-    assert splitwood.replay(tree, later).summary()["mean"] < splitwood.replay(single, later).summary()["mean"]
+@pytest.mark.slow
+def test_ordinary_traffic_gets_a_region_that_beats_one_fitted_split(measured, fenced):
+    single, verdict = solve(measured, regions=1), splitwood.verify(fenced)
+    assert verdict.faults == ()
+    assert (verdict.bound, verdict.live_bound, verdict.onset_bound) == pytest.approx(
+        (fenced.bound, fenced.live_bound, fenced.onset_bound), abs=1e-6
+    )
+    assert single.onset_bound == pytest.approx(single.static.bound, abs=1e-5)
+    assert fenced.bound < single.bound < fenced.onset_bound
+    assert fenced.figures["ordinary_share"] > 0.97
+    assert replayed(fenced, measured) < replayed(single, measured)
+
+
+@pytest.mark.slow
+def test_more_search_keeps_the_ordinary_split(measured, fenced, tmp_path):
+    splitwood.save_plan(fenced, tmp_path / "plan.json")
+    grown = solve(dataclasses.replace(measured, history=None), regions=10, resume=str(tmp_path / "plan.json"))
+    assert grown.ordinary_split == pytest.approx(fenced.ordinary_split)
+    assert replayed(grown, measured) <= replayed(fenced, measured) + 0.01
+    assert splitwood.verify(grown).ok
+
+
+@pytest.mark.parametrize("options", [{"regions": 8, "target": 1.25}, {"regions": 3, "cuts": "axis"}])
+def test_the_onset_bound_can_be_capped(options):
+    problem = dataclasses.replace(two_users(), history=Traffic((("3", "4"),), np.full((3, 1), 1e6)))
+    plan = solve(problem, max_onset=1.4, drift=0, **options)
+    assert splitwood.verify(plan).onset_bound <= 1.4 + 1e-6
+    assert plan.bound < 4 / 3 - 0.02
+
+
+def test_a_target_means_the_bound_whatever_the_drift():
+    plan = solve(two_users(), target=1.22, drift=0.05)
+    assert plan.bound <= 1.22 < plan.live_bound
 
 
 def test_a_history_of_silence_changes_nothing():

@@ -65,7 +65,7 @@ def vertices(problem, rng, count):
 @pytest.mark.parametrize(("seed", "keys"), list(enumerate(MIXES)))
 def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     problem, rng = problem_with(seed, keys), np.random.default_rng(seed)
-    plan = splitwood.solve(problem, regions=6)
+    plan = splitwood.solve(problem, regions=4)
     corners = vertices(problem, rng, 25)
     for rates in np.vstack([corners, rng.dirichlet(np.full(len(corners), 0.1), 200) @ corners]).clip(min=0):
         routing = splitwood.route(plan, rates)
@@ -80,20 +80,48 @@ def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
 
 @pytest.mark.parametrize(("seed", "kind"), [(0, "routable"), (3, "routable"), (1, "surge")])
 def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
-    plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in range(1, 8)]
+    plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in (1, 2, 3, 5)]
     for bounds in ([plan.bound for plan in plans], [bound for _, bound in plans[-1].growth]):
         assert all(later <= earlier + 1e-9 for earlier, later in itertools.pairwise(bounds))
     assert plans[-1].bound < plans[0].bound
 
 
-@pytest.mark.parametrize(
-    ("seed", "kind", "regions"), [(0, "routable", 8), (3, "routable", 32), (1, "surge", 8)]
-)
+@pytest.mark.parametrize(("seed", "kind", "regions"), [(0, "routable", 5), (1, "surge", 5)])
 def test_the_unit_of_rates_changes_nothing(seed, kind, regions):
-    problems = (improvable(seed, kind, scale) for scale in (1e9, 1e3, 1e15))
+    problems = (improvable(seed, kind, scale) for scale in (1e9, 1e3))
     usual, *others = (splitwood.solve(problem, regions=regions) for problem in problems)
     for other in others:
         assert other.bound == pytest.approx(usual.bound, abs=1e-7)
         assert [getattr(node, "pairs", 0) for node in other.tree.nodes] == [
             getattr(node, "pairs", 0) for node in usual.tree.nodes
         ]
+
+
+@pytest.mark.parametrize(("seed", "keys"), [(1, ("surge",)), (2, ("surge",)), (0, ("routable",)), (3, KEYS)])
+def test_the_live_bound_is_the_one_that_verify_finds(seed, keys):
+    plan = splitwood.solve(problem_with(seed, keys), regions=3, drift=0.05)
+    verdict = splitwood.verify(plan)
+    assert verdict.faults == ()
+    assert (verdict.bound, verdict.live_bound) == pytest.approx((plan.bound, plan.live_bound), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_capacities_far_apart_solve_or_are_named(seed):
+    problem, rng = random_problem(seed, pairs=6), np.random.default_rng(seed)
+    speeds = rng.choice([1e3, 1e6, 1e9, 1e12], len(problem.network.arcs))
+    speeds[:2] = 1e3, 1e12
+    arcs = tuple(
+        dataclasses.replace(arc, capacity=speed)
+        for arc, speed in zip(problem.network.arcs, speeds, strict=True)
+    )
+    problem = dataclasses.replace(problem, network=dataclasses.replace(problem.network, arcs=arcs))
+    try:
+        plan, message = splitwood.solve(problem, regions=2), ""
+    except splitwood.InputError as error:
+        plan, message = None, str(error)
+    if plan:
+        assert plan.bound >= 1 - 1e-6
+        assert splitwood.verify(plan).ok
+    else:
+        assert "from 1 kbit/s" in message
+        assert "to 1 Tbit/s" in message

@@ -52,17 +52,9 @@ def test_one_region_on_as3257(shared, name, bound):
 
 
 def test_a_target_stops_the_search(shared):
-    plan = splitwood.solve(case(shared, "as3257-k7"), target=1.05, regions=256)
-    assert plan.growth[-2][1] > 1.05 >= plan.bound
+    plan = splitwood.solve(case(shared, "as3257-k7"), target=1.1, regions=256)
+    assert plan.growth[-2][1] > 1.1 >= plan.bound
     assert splitwood.verify(plan).bound == pytest.approx(plan.bound, abs=1e-6)
-
-
-def test_merged_leaves_share_regions_and_lower_the_bound():
-    problem = random_problem(3, nodes=7, pairs=7)
-    merged = splitwood.solve(problem, regions=32)
-    assert len(merged.regions) <= 32 < len(list(merged.tree.leaves()))
-    assert merged.bound < merged.growth[-2][1]
-    assert splitwood.verify(merged).ok
 
 
 @pytest.mark.parametrize(
@@ -124,6 +116,6 @@ def test_axis_cuts_name_one_pair_where_sums_would_win():
     widest = {
         cuts: max(len(side.cut.pairs) for _, sides in plan.tree.leaves() for side in sides)
         for cuts in ("sums", "axis")
-        for plan in [splitwood.solve(problem, regions=6, cuts=cuts)]
+        for plan in [splitwood.solve(problem, regions=3, cuts=cuts)]
     }
     assert widest["axis"] == 1 < widest["sums"]

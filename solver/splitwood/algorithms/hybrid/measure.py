@@ -68,11 +68,17 @@ class Gauge:
 
     def stale(self, regions: Iterable[Routed], floor: float = 0.0) -> float:
         """The worst case of any of `regions` on the whole set."""
-        for region in regions:
+        surge = self.space.traffic_set.plain_surge
+        for weights in map(self._widest, regions):
+            ceilings = self.space.ceilings(weights)
+            if surge and surge.budget <= 1:
+                floor = max(floor, float(ceilings.max()))
+                continue
             try:
-                floor = self._whole.peak(self._widest(region), floor)
+                floor = self._whole.peak(weights, floor, ceilings=ceilings)
             except StoppedError:
-                self.exact, floor = False, max(floor, float(self._whole.ceilings(self._widest(region)).max()))
+                self.exact = False
+                floor = max(floor, float(np.minimum(ceilings, self._whole.ceilings(weights)).max()))
         return floor
 
     def live(self, regions: Sequence[Routed], drift: Drift, installed: float) -> float:
@@ -88,7 +94,7 @@ class Gauge:
             more = 0.0 if drift.clamped else np.inf
             questions += [
                 _Question(
-                    part._replace(ceilings=np.fmin(part.ceilings + more, weights @ self.space.reach)),
+                    part._replace(ceilings=np.fmin(part.ceilings + more, self.space.ceilings(weights))),
                     of,
                     weights @ drift.start,
                 )
@@ -106,7 +112,7 @@ class Gauge:
                 return self.space.weights(region.split) + self._rounding(region)
             return self.space.weights(round_to_buckets(self.space.table, region.split, self.buckets))
 
-        added = np.maximum(weights() - self.space.weights(region.split), 0.0) @ self.space.reach
+        added = self.space.ceilings(self._rounding(region))
         offsets = self._offsets(region)
         return [
             _Question(part._replace(ceilings=part.ceilings + added), weights, offsets)

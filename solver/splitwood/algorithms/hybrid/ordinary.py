@@ -12,6 +12,7 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.measure import Part, Routed
 from splitwood.algorithms.hybrid.region.drift import Drift
+from splitwood.algorithms.hybrid.region.program import Nearest
 from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, round_to_buckets
@@ -39,6 +40,11 @@ class OrdinaryDay:
             # The live bound counts buckets and the bound does not, so a fence must hold for both.
             rounded = round_to_buckets(space.table, split, buckets)
             self._weights = np.maximum(self._weights, space.weights(rounded))
+
+    def nearest(self, level: float) -> Nearest:
+        """Asks for the split within `level` that moves the least ordinary traffic."""
+        rates = self.history.mean(axis=0) + 1e-3 * self._space.reach
+        return Nearest(self.split, rates / (rates.max() or 1.0), level)
 
     def least_level(self) -> float:
         """Below this bound, the fences would cut into traffic that the ordinary split carries well."""

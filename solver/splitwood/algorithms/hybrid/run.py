@@ -9,10 +9,9 @@ from splitwood.algorithms.hybrid.measure import Gauge, Routed
 from splitwood.algorithms.hybrid.options import HybridOptions
 from splitwood.algorithms.hybrid.ordinary import without_fences
 from splitwood.algorithms.hybrid.paper import paper_trees
-from splitwood.algorithms.hybrid.region.program import Nearest
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.algorithms.hybrid.search.context import Context, Goal
-from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
+from splitwood.algorithms.hybrid.search.layout import Layout
 from splitwood.algorithms.hybrid.search.loop import Search
 from splitwood.lp import WORK_A_SECOND, StoppedError, stop_when
 from splitwood.model import Plan
@@ -203,38 +202,28 @@ class Run:
         layout.regions.update(starts)
         return context.pruned(self._solved(context, layout))
 
-    def _solved(
-        self, context: Context, layout: Layout, nearest: dict[Leaves, Nearest] | None = None
-    ) -> Layout:
-        tasks = [
-            Task(layout.cells_of(leaves), solved, nearest=(nearest or {}).get(leaves))
-            for leaves, solved in layout.regions.items()
-        ]
-        return Layout(
-            layout.branches, dict(zip(layout.regions, context.solve(tasks), strict=True)), layout.root
-        )
+    def _solved(self, context: Context, layout: Layout) -> Layout:
+        tasks = {leaves: Task(layout.cells_of(leaves), solved) for leaves, solved in layout.regions.items()}
+        return context.with_solved(layout, tasks)
 
     def _draw_to_ordinary(self, context: Context) -> None:
-        """Of the splits that keep the bound, give each region the one nearest to the ordinary split.
-
-        Ordinary traffic that strays there is then served well, and a switch changes few groups.
-        """
-        layout, ordinary, target = self.best, self._ordinary, self._options.target
+        """Give each region that holds some of the history the split nearest to the ordinary one."""
+        layout, ordinary = self.best, self._ordinary
         if ordinary is None or any(solved.offsets is not None for solved in layout.regions.values()):
             return
-        self._monitor.step("bringing each region's split close to the ordinary one")
         if self._options.regions == 1:
             self.best, self.tight = Layout({}, {(0,): self._solver.unsolved(ordinary.split)}), False
             return
-        level = max(layout.bound * (1 + 1e-9), (target or 0.0) * (1 - _EQUAL))
-        rates = ordinary.history.mean(axis=0) + 1e-3 * self._solver.space.reach
-        # Under drift, slack is kept: rounding to buckets needs it, and so does a target for the bound.
-        nearest = {
-            leaves: Nearest(
-                ordinary.split,
-                rates / (rates.max() or 1.0),
-                level if self.tight else solved.bound * (1 + 1e-6),
+        self._monitor.step("bringing splits close to the ordinary one")
+        # Under drift, a region keeps its slack: rounding to buckets needs it, and so does a target.
+        level = max(layout.bound, (self._options.target or 0.0) * (1 - 2 * _EQUAL)) if self.tight else 0.0
+        tasks = {
+            leaves: Task(
+                layout.cells_of(leaves),
+                solved,
+                nearest=ordinary.nearest(max(level, solved.bound) * (1 + 1e-9)),
             )
             for leaves, solved in layout.regions.items()
+            if any(cell.holds(ordinary.history).any() for cell in layout.cells_of(leaves))
         }
-        self.best, self.tight = self._solved(context, layout, nearest), False
+        self.best, self.tight = context.with_solved(layout, tasks), False

@@ -52,12 +52,14 @@ def _descend(solver: RegionSolver, monitor: Monitor) -> Static:
     monitor.step(step)
     best = start = solver.unsolved()
     try:
+        # The first rounds ignore most arcs, and can be worse than equal ratios.
+        best = replace(start, bound=Adversary(solver.space, Cell()).worst(start.split))
         for solved in solver.rounds(Task([Cell()], start)):
-            best = solved if solved.bound <= best.bound * (1 + 1e-6) else best
+            best = min(solved, best, key=lambda found: found.bound)
             monitor.step(f"{step}, at most {best.bound:.4f} so far")
     except StoppedError:
         return Static(solver, best, optimal=False)
-    return Static(solver, best, optimal=True)
+    return Static(solver, solved, optimal=True)
 
 
 def least_bound(static: Static) -> float:

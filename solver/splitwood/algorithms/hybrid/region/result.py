@@ -51,3 +51,7 @@ class Solved:
     on_whole_set: WorstCases | None
     basis: tuple[Flags, Flags]
     work: float
+
+    @property
+    def blocks(self) -> tuple[WorstCases, ...]:
+        return (*self.cases, self.on_whole_set) if self.on_whole_set else self.cases

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,15 @@ from splitwood.algorithms.hybrid.region.block import FEW_ROWS, NOTHING, TOLERANC
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.region.program import Form, Nearest, RegionProgram
 from splitwood.algorithms.hybrid.region.result import Solved, Watch, WorstCases
-from splitwood.lp import Flags
+from splitwood.lp import WORK_A_SECOND, Flags
 from splitwood.model import Floats, Indices
 from splitwood.programs.polyhedron import Cell, Space
 from splitwood.programs.worst_case import Adversary
 
 # A round adds the worst arcs that come this close to the bound: this many, or half as many as it has.
 _NEAR_THE_BOUND, _LEAST_NEW_ARCS = 0.97, 16
-# With this many new rows a basis is of little use, and the interior-point method is faster.
-_MANY_NEW_ROWS = 6000
+# The simplex method's time grows much faster with the arcs than that of the interior-point method.
+_SLOW_ROUND = 3 * WORK_A_SECOND
 
 
 class Task(NamedTuple):
@@ -61,7 +62,7 @@ class RegionSolver:
         """A start for the whole set that takes no LP: `split` or else equal ratios, with a loose bound."""
         space = self.space
         split = space.table.normalise(self.allowed.astype(np.float64)) if split is None else split
-        ceilings = space.weights(split) @ space.reach
+        ceilings = space.ceilings(space.weights(split))
         arcs = np.arange(len(space.arcs))
         if len(self.columns.loading(arcs)) > FEW_ROWS:
             arcs = np.sort(np.argsort(-ceilings, kind="stable")[:_LEAST_NEW_ARCS])
@@ -81,45 +82,60 @@ class RegionSolver:
         """The routing after each check of all arcs, with its true bound. The last is the best."""
         cells = [self.drift.widened(cell) if self.drift else cell for cell in task.cells]
         least = np.min([least_rates(self.space, cell) for cell in cells], axis=0) if self.affine else None
-        form, solved, work = Form(self.allowed, least, task.nearest), task.start, 0.0
+        form, solved, work, interior = Form(self.allowed, least, task.nearest), task.start, 0.0, False
         watches = [cases.watch for cases in solved.cases]
         if (cap := self._cap(task.cells)) is not None:
             cells.append(Cell())
             watches.append((solved.on_whole_set or solved.cases[0]).watch)
-        adversaries: dict[int, Adversary] = {}
-        new_rows = sum(len(watch.rows) for watch in watches if not len(watch.tight))
+        adversary = cache(lambda index: Adversary(self.space, cells[index]))
         while True:
-            blocks = [Block(self.columns, cell, watch) for cell, watch in zip(cells, watches, strict=True)]
-            solved = RegionProgram(self.columns, form, blocks, cap).solve(
-                solved.basis, new_rows > _MANY_NEW_ROWS
-            )
+            solved = self._with_all_rows(cells, watches, form, cap, solved, interior)
             work += solved.work
-            found = [*solved.cases, *filter(None, [solved.on_whole_set])]
-            watches, new_rows = [cases.watch for cases in found], 0
-            if not all(cases.complete for cases in found):
-                # No block may drop rows while another gains some, or they could take turns for ever.
-                watches = [
-                    cases.watch._replace(rows=block.watch.rows) if cases.complete else cases.watch
-                    for block, cases in zip(blocks, found, strict=True)
-                ]
-                continue
             if task.rough:
                 yield replace(solved, work=work)
                 return
-            for index, cases in enumerate(found):
+            found, watches, interior = list(solved.blocks), [], False
+            for index, cases in enumerate(solved.blocks):
+                violated = NOTHING
                 if len(cases.watch.arcs) < len(self.space.arcs):
-                    if index not in adversaries:
-                        adversaries[index] = Adversary(self.space, cells[index])
-                    capped = cases is solved.on_whole_set
-                    found[index] = self._checked(adversaries[index], solved, cases, cap if capped else None)
-                    new_rows += len(found[index].watch.rows) - len(cases.watch.rows)
-            settled = all(cases.watch is watch for cases, watch in zip(found, watches, strict=True))
-            watches, own = [cases.watch for cases in found], tuple(found[: len(task.cells)])
+                    level = cap if cases is solved.on_whole_set else None
+                    before = adversary(index).work
+                    found[index], violated = self._checked(adversary(index), solved, cases, level)
+                    work += adversary(index).work - before
+                # Where the simplex method is this slow, one solve with every arc beats several rounds.
+                if solved.work > _SLOW_ROUND and len(violated) > len(cases.watch.arcs):
+                    violated, interior = np.flatnonzero(np.isinf(cases.ceilings)), True
+                else:
+                    violated = violated[: max(_LEAST_NEW_ARCS, len(cases.watch.arcs) // 2)]
+                watches.append(self._watching(cases.watch, violated))
+            own = tuple(found[: len(task.cells)])
             bound = max(0.0, *(float(cases.ceilings.max()) for cases in own))
-            checking = sum(adversary.work for adversary in adversaries.values())
-            yield replace(solved, bound=bound, cases=own, work=work + checking)
-            if settled:
+            yield replace(solved, bound=bound, cases=own, work=work)
+            if all(cases.watch is watch for cases, watch in zip(found, watches, strict=True)):
                 return
+
+    def _with_all_rows(
+        self,
+        cells: Sequence[Cell],
+        watches: Sequence[Watch],
+        form: Form,
+        cap: float | None,
+        start: Solved,
+        interior: bool,
+    ) -> Solved:
+        """The best routing on the watched arcs, with rows added until none of them is violated."""
+        solved, work = start, 0.0
+        while True:
+            blocks = [Block(self.columns, cell, watch) for cell, watch in zip(cells, watches, strict=True)]
+            solved = RegionProgram(self.columns, form, blocks, cap).solve(solved.basis, interior and not work)
+            work += solved.work
+            if all(cases.complete for cases in solved.blocks):
+                return replace(solved, work=work)
+            # No block may drop rows while another gains some, or they could take turns for ever.
+            watches = [
+                cases.watch._replace(rows=block.watch.rows) if cases.complete else cases.watch
+                for block, cases in zip(blocks, solved.blocks, strict=True)
+            ]
 
     def _cap(self, cells: Sequence[Cell]) -> float | None:
         caps = [] if self.max_stale is None else [self.max_stale]
@@ -129,26 +145,26 @@ class RegionSolver:
 
     def _checked(
         self, adversary: Adversary, solved: Solved, cases: WorstCases, cap: float | None
-    ) -> WorstCases:
-        """`cases` with a ceiling for the arcs that the LP left out, and a watch on those that need it."""
+    ) -> tuple[WorstCases, Indices]:
+        """`cases` with a ceiling for each arc that the LP left out, and those to add, the worst first."""
         weights, level = self.space.weights(solved.split), solved.bound if cap is None else cap
         offsets = np.zeros(len(weights))
         if solved.offsets is not None and cap is None:
             offsets = self.space.use @ solved.offsets
-        left_out = np.isinf(cases.ceilings)
         if not adversary.work and adversary.is_empty():
-            return replace(cases, ceilings=np.full(len(weights), -np.inf))
+            return replace(cases, ceilings=np.full(len(weights), -np.inf)), NOTHING
+        left_out = np.isinf(cases.ceilings)
         ceilings = np.where(left_out, adversary.ceilings(weights) + offsets, cases.ceilings)
         doubtful = np.flatnonzero(left_out & (ceilings > level + TOLERANCE))
         for arc in doubtful.tolist():
             ceilings[arc] = adversary.load(arc, weights[arc]).objective + offsets[arc]
         if (ceilings[doubtful] <= level + TOLERANCE).all():
-            return replace(cases, ceilings=ceilings)
+            return replace(cases, ceilings=ceilings), NOTHING
         near = doubtful[ceilings[doubtful] > _NEAR_THE_BOUND * level]
-        worst = near[np.argsort(-ceilings[near].round(9), kind="stable")]
-        watch = self._watching(cases.watch, worst[: max(_LEAST_NEW_ARCS, len(cases.watch.arcs) // 2)])
-        return replace(cases, ceilings=ceilings, watch=watch)
+        return replace(cases, ceilings=ceilings), near[np.argsort(-ceilings[near].round(9), kind="stable")]
 
     def _watching(self, watch: Watch, arcs: Indices) -> Watch:
+        if not len(arcs):
+            return watch
         rows = np.concatenate([watch.rows, self.columns.loading(arcs)])
         return watch._replace(arcs=np.union1d(watch.arcs, arcs), rows=np.sort(rows))

@@ -83,8 +83,7 @@ class Shortlister:
             return {"single": _singles(conflict, 0.0)}
         return {
             "single": _singles(conflict, _LEAST_REGRET),
-            "load": _arcs(conflict, weighted=True),
-            "arc": _arcs(conflict, weighted=False),
+            "arc": _arcs(conflict),
             "part": _ranked(conflict, _parts_of_arcs(conflict)),
             "known": _ranked(conflict, self._known),
             "neighbour": _ranked(conflict, _neighbours(conflict, self._known)),
@@ -98,14 +97,13 @@ def _singles(conflict: Conflict, least_share: float) -> Iterator[Total]:
             yield Total((pair,))
 
 
-def _arcs(conflict: Conflict, weighted: bool) -> Iterator[Total]:
-    """The traffic over each binding arc: its load, or the plain sum of its heavier pairs."""
+def _arcs(conflict: Conflict) -> Iterator[Total]:
+    """The traffic over each binding arc: the sum of its heavier pairs, and that of all."""
     regret = np.round(conflict.mix * (conflict.weights * np.abs(conflict.deviations)).sum(axis=1), 12)
     for loads in conflict.weights[np.argsort(-regret, kind="stable")]:
         if np.count_nonzero(loads > 1e-9) >= _LEAST_PAIRS_OF_AN_ARC:
-            shares = np.round(loads / loads.max(), 2)
-            pairs = np.flatnonzero(shares >= (0.1 if weighted else 0.5))
-            yield Total(tuple(pairs.tolist()), tuple(shares[pairs].tolist()) if weighted else None)
+            yield Total(tuple(np.flatnonzero(loads >= 0.5 * loads.max()).tolist()))
+            yield Total(tuple(np.flatnonzero(loads > 1e-9).tolist()))
 
 
 def _parts_of_arcs(conflict: Conflict) -> Iterator[Total]:

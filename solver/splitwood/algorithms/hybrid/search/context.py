@@ -49,6 +49,12 @@ class Context:
         self.solves += len(found)
         return found
 
+    def with_solved(self, layout: Layout, tasks: Mapping[Leaves, Task]) -> Layout:
+        """`layout` with the regions that `tasks` names solved anew."""
+        layout = layout.copy()
+        layout.regions.update(zip(tasks, self.solve(list(tasks.values())), strict=True))
+        return layout
+
     def updated(self, new: Layout, origins: Mapping[Leaves, Leaves], old: Layout) -> Layout:
         """`new` with the regions that `origins` maps to those of `old`, solved again where cells changed."""
         tasks = {
@@ -57,8 +63,7 @@ class Context:
             if new.cells_of(leaves) != old.cells_of(was)
         }
         new.regions.update({leaves: old.regions[was] for leaves, was in origins.items()})
-        new.regions.update(zip(tasks, self.solve(list(tasks.values())), strict=True))
-        return new
+        return self.with_solved(new, tasks)
 
     def pruned(self, layout: Layout) -> Layout:
         """`layout` without its empty leaves, and without cuts inside one region."""

@@ -46,6 +46,12 @@ class Grower:
                 self._detach(grown, leaves)
         return layout if not due or due[0] in grown.regions else grown
 
+    def filled(self, layout: Layout, regions: int) -> Layout:
+        """`layout` grown to `regions`, as far as it can be."""
+        while len(layout.regions) < regions and (grown := self.grow(layout, regions)) is not layout:
+            layout = grown
+        return layout
+
     def divide(
         self, layout: Layout, leaves: Sequence[int], avoiding: Mapping[int, Total] | None = None
     ) -> None:

@@ -21,11 +21,11 @@ from splitwood.lp import WORK_A_SECOND
 _SOFTNESS = (0.6, 0.3, 0.1, 0.03, 0.01)
 # While the tree can grow, another move goes first if it promises this part of what growth gains for its work.
 # It is below 1 because the cuts to come build on what such a move has improved.
-_BEFORE_GROWTH = 0.3
+_BEFORE_GROWTH = 0.7
 # In a full tree, a move is made if at its rate, doubling the work so far would add this part to the gain.
 _WORTHWHILE = 0.03
 # Work below this is too short to be worth saving.
-_LEAST_WORK = 2 * WORK_A_SECOND
+_LEAST_WORK = 0.25 * WORK_A_SECOND
 # Several conflicts can hold the bound at once, and it falls only when all are cut. Growth gives up at this
 # many times the regions, with this many more, at which it last fell. Single pairs tie far more often than
 # sums.
@@ -75,8 +75,8 @@ class Search:
         self._stage, self._growth_solves = 0, 12.0
         self._tune = Move(self._tuned, gain=0.2, solves=_TUNING_STEPS)
         # Peeling has no other first cut to try, and its cells differ so much that merging them starts cold.
-        self._merge = Move(self._merged, gain=0.0 if context.peels else 0.3, solves=12)
-        self._regrow = Move(self._regrown, gain=0.0 if context.peels else 0.2, solves=15)
+        self._merge = Move(self._merged, gain=0.0 if context.peels else 0.3, solves=10)
+        self._regrow = Move(self._regrown, gain=0.0 if context.peels else 0.5, solves=9)
         self._patience = _PATIENCE if self._goal.sums else _PATIENCE_WITH_SINGLE_PAIRS
         self._most_work = most_work - first_work
         self.ending: Literal["regions", "work", "stuck"] = "regions"
@@ -135,7 +135,13 @@ class Search:
                 ):
                     break
                 self._make(move)
+                self._fill()
                 yield self._layout
+
+    def _fill(self) -> None:
+        """A move can leave a cell empty, which frees its region."""
+        if self.ending == "regions":
+            self._layout = self._grower.filled(self._layout, self._goal.regions)
 
     def _make(self, move: Move) -> None:
         context, before, softness = self._context, self._layout, self._softness()
@@ -165,9 +171,5 @@ class Search:
         softness = _SOFTNESS[0] * self._goal.doubling_gain(layout)
         if len((fewer := merged(self._context, layout)).regions) == regions:
             return layout
-        layout = tuner.tuned(fewer, softness, 2)
-        while len(layout.regions) < regions:
-            if (grown := self._grower.grow(layout, regions)) is layout:
-                break
-            layout = grown
+        layout = self._grower.filled(tuner.tuned(fewer, softness, 2), regions)
         return tuner.tuned(layout, self._softness(), 2)
