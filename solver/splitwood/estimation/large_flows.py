@@ -14,6 +14,8 @@ from splitwood.model import Floats, Indices, PathTable
 MOST_PAIRS = 32
 # The standard deviation of a path's traffic, as a share of its pair's: that of about 40 equal flows.
 USUAL_STRAYING = 0.08
+# The share of that which remains while traffic is steady. More would blur what the links say about a surge.
+_LEAST_DOUBT = 0.15
 
 
 class LargeFlows:
@@ -23,13 +25,15 @@ class LargeFlows:
         self._table = table
         self.strayed = np.zeros(len(table.paths))
         self._split: Floats | None = None
+        self._doubt = 1.0
 
     def fade(self, share: float) -> None:
         """Forget this share of what was learned, as flows come and go."""
-        self.strayed = self.strayed * (1 - share)
+        self.strayed, self._doubt = self.strayed * (1 - share), max(share, _LEAST_DOUBT)
 
     def forget(self) -> None:
-        self.strayed, self._split = np.zeros(len(self.strayed)), None
+        self.fade(1.0)
+        self._split = None
 
     def unknowns(self, split: Floats, rates: Floats, moved: Floats) -> tuple[Indices, Unknowns]:
         """The paths that get an unknown, and what is believed of each.
@@ -41,7 +45,7 @@ class LargeFlows:
         guess = np.maximum(moved, self._unplaced(split, rates))
         # Changes smaller than the mean pair are the ordinary coming and going of many flows.
         guess *= guess > rates.mean()
-        spread = USUAL_STRAYING * rates + strayed
+        spread = self._doubt * USUAL_STRAYING * rates + strayed
         used = split > 0
         doubt = (guess + spread) * (table.pair_sums(used.astype(np.float64)) > 1)
         chosen = np.zeros(len(doubt), dtype=np.bool_)

@@ -74,10 +74,12 @@ class PortEstimator(Estimator):
         """The last estimate, drawn towards the gravity model by the share of traffic that has changed.
 
         Errors enter when traffic changes, so that is when they must be washed out. A pull on steady traffic
-        would move the large pairs by more than a small pair's surge.
+        would move the large pairs by more than a small pair's surge. The source and the target that changed
+        most do not count: one pair's surge brings no error, and the pull would spread it over others.
         """
         edges, last = np.concatenate([readings.entering, readings.leaving]), self._last
-        changed, counted = np.nansum(np.abs(edges - self._last_edges)), max(np.nansum(edges), 1.0)
+        changes = np.nan_to_num(np.abs(edges - self._last_edges)).reshape(2, -1)
+        changed, counted = changes.sum() - changes.max(axis=1).sum(), max(np.nansum(edges), 1.0)
         self._last_edges = np.where(np.isnan(edges), self._last_edges, edges)
         if last is None or 2 * last.sum() < _AFRESH * counted:
             self._large_flows.forget()
