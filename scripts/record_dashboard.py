@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 from tests.browser import chromium, open_tab
 
-SIZE = (1366, 850)
+SIZE = (1366, 880)
 SECONDS_A_FRAME = 1.0
 SPEED_UP = 2
 COLOURS = 160
@@ -70,8 +70,8 @@ def save(frames, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="two-users")
-    parser.add_argument("--lead-in", type=float, default=20, help="seconds to let the timeline fill")
-    parser.add_argument("--frames", type=int, default=20)
+    parser.add_argument("--lead-in", type=float, default=26, help="seconds to let the timeline fill")
+    parser.add_argument("--frames", type=int, default=26)
     parser.add_argument(
         "--output", type=Path, default=Path(__file__).parents[1] / "docs/images/dashboard.gif"
     )
