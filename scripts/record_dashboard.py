@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 from tests.browser import chromium, open_tab
 
-SIZE = (1366, 880)
+SIZE = (1366, 945)
 SECONDS_A_FRAME = 1.0
 SPEED_UP = 2
 COLOURS = 160
@@ -70,15 +70,17 @@ def save(frames, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="two-users")
-    parser.add_argument("--lead-in", type=float, default=26, help="seconds to let the timeline fill")
+    parser.add_argument("--lead-in", type=float, default=16, help="seconds to let the timeline fill")
+    parser.add_argument("--backend", help="sim keeps a busy machine from disturbing the traffic")
     parser.add_argument("--frames", type=int, default=26)
     parser.add_argument(
         "--output", type=Path, default=Path(__file__).parents[1] / "docs/images/dashboard.gif"
     )
     options = parser.parse_args()
+    backend = ("--backend", options.backend) if options.backend else ()
     with (
         chromium() as browser,
-        running_demo(options.scenario) as link,
+        running_demo(options.scenario, *backend) as link,
         open_tab(browser, link, size=SIZE, reduced_motion="reduce") as tab,
     ):
         tab.page.locator('#peak:has-text("%")').first.wait_for(timeout=120_000)

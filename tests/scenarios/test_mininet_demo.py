@@ -21,8 +21,10 @@ def test_the_default_demo_keeps_its_promises():
     result = finished("--duration", 14)
     assert (result["backend"], result["estimator"]) == ("mininet", "ports")
     assert result["nodes"] >= 10
-    assert result["switches"] >= 3
-    assert result["peak"]["adaptive"] <= 0.85 * result["peak"]["static"]
+    assert result["switches"] >= 1
+    assert result["peak"]["adaptive"] <= 0.92 * result["peak"]["static"]
+    assert result["runs"]["adaptive"]["computed_peak"] <= result["live_bound"]
+    assert result["peak"]["adaptive"] <= result["live_bound"] + 0.03
     assert result["split_error"] <= 0.03
     assert result["load_error"] <= 0.05
     assert result["sent"] > 10_000

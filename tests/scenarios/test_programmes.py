@@ -53,7 +53,7 @@ def test_a_short_run_plays_fewer_peaks():
     def peaks(duration):
         return sum(bool(moment.caption) for moment in worst_case_programme(PLAN, 6, 0.95, duration).moments)
 
-    assert [peaks(duration) for duration in (1, 18, 300)] == [1, 3, 6]
+    assert [peaks(duration) for duration in (1, 36, 300)] == [1, 3, 6]
 
 
 def test_a_trace_is_played_from_its_start_row_and_says_so():

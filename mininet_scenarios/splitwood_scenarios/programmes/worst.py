@@ -28,7 +28,8 @@ _CALM = 0.4
 _HALF_FULL = 0.5
 # A surge set's base is a high percentile of each pair, and pairs do not all reach theirs together.
 _BUSY = 0.9
-_SECONDS_A_PEAK = 5.0
+# A shorter peak rises faster than the controller can follow.
+_SECONDS_A_PEAK = 12.0
 _MOMENTS_A_PEAK = 40
 
 

@@ -4,6 +4,8 @@
 const LINK_SLACK = 0.03;
 // A pair stays on show while it loads the link by this share of what the heaviest pair does.
 const PAIR_SLACK = 0.7;
+// A pair with one path has no split to show, so its load counts for less.
+const ONE_PATH_WEIGHT = 0.25;
 
 export class Focus {
   #plan;
@@ -20,6 +22,9 @@ export class Focus {
     if (!frame.rates || busiest === null) return;
     if (this.#arc === null || frame.utilisation[this.#arc] < peak * (1 - LINK_SLACK)) this.#arc = busiest;
     const loads = this.#plan.loadsByPair(this.#arc, frame);
+    for (const [pair, load] of loads) {
+      if (this.#plan.pairs[pair].paths.length === 1) loads.set(pair, load * ONE_PATH_WEIGHT);
+    }
     const ranked = [...loads.keys()].sort((a, b) => loads.get(b) - loads.get(a));
     if (!ranked.length) return;
     const rivals = (pair, rank) => loads.get(pair) >= PAIR_SLACK * (loads.get(ranked[rank]) ?? 0);
