@@ -6,10 +6,9 @@ from splitwood.errors import InputError
 from splitwood.geometry.envelope import rate_limits
 from splitwood.geometry.polytope import NEAR, Polytope, unit_rows
 from splitwood.geometry.throughput import Capacity, require_few_pairs, routable_part
-from splitwood.lp import Program, Status, solve_once
 from splitwood.model import Floats, PathTable, TrafficSet
-
-_EMPTY = "the traffic set is empty: no matrix meets all of its limits at once"
+from splitwood.programs.polyhedron import EMPTY_SET, Cell, Space, own_rows
+from splitwood.programs.worst_case import Adversary
 
 
 def set_polytope(table: PathTable, traffic_set: TrafficSet) -> tuple[Polytope, Floats]:
@@ -21,7 +20,7 @@ def set_polytope(table: PathTable, traffic_set: TrafficSet) -> tuple[Polytope, F
     if polytope is not None and traffic_set.routable:
         polytope = routable_part(polytope, Capacity(table, unit))
     if polytope is None:
-        raise InputError(_EMPTY)
+        raise InputError(EMPTY_SET)
     return polytope, unit
 
 
@@ -37,34 +36,19 @@ def enclosing_box(table: PathTable, traffic_set: TrafficSet) -> tuple[Floats, Fl
             for pair, weight in zip(row.pairs, row.weights, strict=True):
                 upper[pair] = min(upper[pair], row.limit / weight if weight else np.inf)
     if (lower > upper * (1 + NEAR)).any():
-        raise InputError(_EMPTY)
+        raise InputError(EMPTY_SET)
     upper = np.maximum(upper, lower)
     if np.isinf(upper).any():
-        unit = np.full(len(upper), table.network.capacities.max())
-        rows = plain_rows(traffic_set, unit)
-        limits = {"row_upper": -rows[:, -1], "lower": lower / unit, "upper": upper / unit}
+        adversary = Adversary(Space(table, traffic_set), Cell())
         for pair in np.flatnonzero(np.isinf(upper)).tolist():
-            solution = solve_once(
-                Program(np.eye(1, len(unit), pair)[0], rows[:, :-1], maximise=True, **limits)
-            )
-            if solution.status is Status.INFEASIBLE:
-                raise InputError(_EMPTY)
-            if solution.status is Status.UNBOUNDED:
-                label = table.pairs[pair].label
-                raise InputError(f"the traffic set is unbounded: nothing limits the rate of {label}")
-            upper[pair] = solution.require("a pair's greatest rate").objective * unit[pair]
+            upper[pair] = adversary.maximise(np.eye(1, len(upper), pair)[0])[0] * adversary.space.unit
     return lower, upper
 
 
 def plain_rows(traffic_set: TrafficSet, unit: Floats) -> Floats:
     """The set's `rows`, as unit rows."""
-    rows = np.zeros((len(traffic_set.rows), len(unit) + 1))
-    for line, row in zip(rows, traffic_set.rows, strict=True):
-        np.add.at(line, list(row.pairs), row.weights)
-        line[:-1] *= unit
-        line[-1] = -row.limit
-        line /= np.abs(line[:-1]).max() or 1.0
-    return unit_rows(rows)
+    rows, limits = own_rows(traffic_set, unit)
+    return unit_rows(np.column_stack([rows, -limits]))
 
 
 def _plain_limits(traffic_set: TrafficSet, unit: Floats) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ _TIGHT_OR_BASIC = np.array([highspy.HighsBasisStatus.kUpper, highspy.HighsBasisS
 # overhead this many coefficients, and an interior-point iteration this many of the simplex method.
 _SET_UP, _OVERHEAD, _INTERIOR = 40, 2_000, 100
 # What a call costs beside that, mostly in Python.
-_CALL = 5e4
+_CALL = 1.5e5
 # About what one core of 2 GHz gets through.
 WORK_A_SECOND = 6e7
 _INTERRUPTS = (

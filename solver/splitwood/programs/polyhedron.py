@@ -18,6 +18,7 @@ from splitwood.lp import Program, Status, WarmSolver, solve_once
 from splitwood.model import Floats, Indices, Network, PathTable, Side, TrafficSet, format_rate
 from splitwood.programs.optimum import pair_membership, unit_utilisation
 
+EMPTY_SET = "the traffic set is empty: no matrix meets all of its limits at once"
 _BITS = 40
 # The solvers' tolerances are 1e-7, so from here on a slow link's traffic is close to their noise.
 _WIDE_SPREAD = 1e5
@@ -213,13 +214,7 @@ class Space:
         if traffic_set.lower is not None:
             held = np.flatnonzero(traffic_set.lower)
             whole = whole.restricted(-identity[held], -np.array(traffic_set.lower)[held] / self.unit)
-        rows, limits = np.zeros((len(traffic_set.rows), count)), np.zeros(len(traffic_set.rows))
-        for index, row in enumerate(traffic_set.rows):
-            np.add.at(rows[index], list(row.pairs), row.weights)
-            largest = np.abs(rows[index]).max() or 1.0
-            rows[index] /= largest
-            limits[index] = row.limit / largest / self.unit
-        return whole.restricted(rows, limits)
+        return whole.restricted(*own_rows(traffic_set, np.full(count, self.unit)))
 
     def _with_surge(self, whole: Polyhedron) -> Polyhedron:
         surge, count = self.traffic_set.surge, self.pair_count
@@ -248,7 +243,7 @@ class Space:
                 raise InputError(f"the traffic set is empty: {cause}")
         total = solve_once(self.whole.program(np.ones(self.pair_count)), "primal")
         if total.status is Status.INFEASIBLE:
-            raise InputError("the traffic set is empty: no matrix meets all of its limits at once")
+            raise InputError(EMPTY_SET)
         if total.status is Status.UNBOUNDED:
             solver = WarmSolver(self.whole.program(np.zeros(self.pair_count)))
             for index, pair in enumerate(self.table.pairs):
@@ -259,6 +254,17 @@ class Space:
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"
                     )
         return total.require("the size of the traffic set").objective
+
+
+def own_rows(traffic_set: TrafficSet, units: Floats) -> tuple[Floats, Floats]:
+    """The set's `rows` as ``A @ rates <= b``, for rates in `units`. The largest entry of each row is 1."""
+    rows = np.zeros((len(traffic_set.rows), len(units)))
+    for line, row in zip(rows, traffic_set.rows, strict=True):
+        np.add.at(line, list(row.pairs), row.weights)
+    rows *= units
+    largest = np.abs(rows).max(axis=1)
+    largest[largest == 0] = 1.0
+    return rows / largest[:, None], np.array([row.limit for row in traffic_set.rows]) / largest
 
 
 @contextlib.contextmanager

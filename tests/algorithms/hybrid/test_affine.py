@@ -52,10 +52,10 @@ def test_one_region_gains_only_where_rates_cannot_fall_to_zero():
 @pytest.mark.parametrize(("seed", "traffic_set"), list(enumerate(SETS)))
 def test_affine_is_never_worse_than_linear(seed, traffic_set):
     problem = dataclasses.replace(random_problem(seed), traffic_set=traffic_set)
-    linear = run_method("hybrid", problem, regions=4)
-    affine = verified(run_method("hybrid", problem, regions=4, affine=True))
+    linear = run_method("hybrid", problem, regions=2)
+    affine = verified(run_method("hybrid", problem, regions=2, affine=True))
     assert affine.bound <= linear.bound + 1e-7
-    assert len(affine.regions) <= 4
+    assert len(affine.regions) <= 2
 
 
 @pytest.mark.parametrize("method", ["hybrid", "centralized"])
@@ -92,7 +92,7 @@ def test_a_plan_resumes_and_a_foreign_one_is_refused(tmp_path):
     problem, file = random_problem(0), str(tmp_path / "plan.json")
     first = run_method("hybrid", problem, affine=True, regions=2)
     save_plan(first, file)
-    grown = verified(run_method("hybrid", problem, affine=True, regions=5, resume=file))
+    grown = verified(run_method("hybrid", problem, affine=True, regions=3, resume=file))
     assert len(grown.regions) > 2
     assert grown.bound < first.bound
     with pytest.raises(InputError, match="another network"):

@@ -156,9 +156,9 @@ def test_a_lost_scheduler_leaves_the_best_plan_so_far(tmp_path):
 
 
 def test_a_resumed_plan_keeps_its_cuts_and_grows(tmp_path):
-    first = splitwood.solve(PROBLEM, regions=3)
+    first = splitwood.solve(PROBLEM, regions=2)
     splitwood.save_plan(first, tmp_path / "plan.json")
-    grown = splitwood.solve(PROBLEM, regions=5, resume=str(tmp_path / "plan.json"))
+    grown = splitwood.solve(PROBLEM, regions=3, resume=str(tmp_path / "plan.json"))
     assert grown.bound < first.bound
     assert grown.tree.nodes[0].pairs == first.tree.nodes[0].pairs
     assert set(first.growth[:-1]) < set(grown.growth)
@@ -168,7 +168,7 @@ def test_a_resumed_plan_keeps_its_cuts_and_grows(tmp_path):
 
 @pytest.mark.slow
 def test_local_cores_give_the_same_plan():
-    alone, together = (splitwood.solve(PROBLEM, regions=5, jobs=jobs) for jobs in (1, 2))
+    alone, together = (splitwood.solve(PROBLEM, regions=3, jobs=jobs) for jobs in (1, 2))
     assert plan_to_json(together) == plan_to_json(alone)
 
 

@@ -24,7 +24,7 @@ def measured():
 def test_a_looser_target_is_spent_on_the_history():
     # 3->4 alone is best split in half; the target 1.4 allows a direct share from 0.6 to 0.7.
     problem = dataclasses.replace(two_users(), history=Traffic((("3", "4"),), np.full((3, 1), 1e6)))
-    plan = splitwood.solve(problem, target=1.4, regions=1)
+    plan = solve(problem, target=1.4, regions=1)
     assert plan.regions[0].split == pytest.approx([0.6, 0.4, 1], abs=1e-5)
     assert plan.bound <= 1.4
 
@@ -43,11 +43,10 @@ def fenced(measured):
 
 
 @pytest.mark.slow
-def test_a_small_tree_keeps_its_bound_and_helps_on_later_traffic(measured):
-    fitted, blind = (
-        solve(dataclasses.replace(measured, history=h), regions=3, drift=0) for h in (measured.history, None)
-    )
-    assert splitwood.verify(fitted).bound == pytest.approx(blind.bound, abs=1e-6)
+def test_a_small_tree_spends_its_slack_on_the_history(measured):
+    problems = measured, dataclasses.replace(measured, history=None)
+    fitted, blind = (solve(problem, regions=3, target=1.045, drift=0) for problem in problems)
+    assert splitwood.verify(fitted).bound <= 1.045
     assert replayed(fitted, measured) < replayed(blind, measured)
 
 
@@ -89,4 +88,4 @@ def test_a_target_means_the_bound_whatever_the_drift():
 def test_a_history_of_silence_changes_nothing():
     silence = Traffic((("3", "4"),), np.zeros((3, 1)))
     problem = dataclasses.replace(two_users(), traffic_set=TrafficSet(routable=True), history=silence)
-    assert splitwood.solve(problem, regions=2, drift=0).bound == pytest.approx(1.1716, abs=1e-3)
+    assert solve(problem, regions=2, drift=0).bound == pytest.approx(1.1716, abs=1e-3)

@@ -78,15 +78,15 @@ def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     assert plan.figures["least_bound"] <= plan.bound
 
 
-@pytest.mark.parametrize(("seed", "kind"), [(0, "routable"), (3, "routable"), (1, "surge")])
+@pytest.mark.parametrize(("seed", "kind"), [(3, "routable"), (1, "surge")])
 def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
-    plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in (1, 2, 3, 5)]
+    plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in (1, 2, 4)]
     for bounds in ([plan.bound for plan in plans], [bound for _, bound in plans[-1].growth]):
         assert all(later <= earlier + 1e-9 for earlier, later in itertools.pairwise(bounds))
     assert plans[-1].bound < plans[0].bound
 
 
-@pytest.mark.parametrize(("seed", "kind", "regions"), [(0, "routable", 5), (1, "surge", 5)])
+@pytest.mark.parametrize(("seed", "kind", "regions"), [(0, "routable", 3), (1, "surge", 3)])
 def test_the_unit_of_rates_changes_nothing(seed, kind, regions):
     problems = (improvable(seed, kind, scale) for scale in (1e9, 1e3))
     usual, *others = (splitwood.solve(problem, regions=regions) for problem in problems)

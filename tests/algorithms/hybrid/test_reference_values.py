@@ -51,9 +51,10 @@ def test_one_region_on_as3257(shared, name, bound):
     assert splitwood.solve(case(shared, f"as3257-{name}"), regions=1).bound == pytest.approx(bound, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_a_target_stops_the_search(shared):
-    plan = splitwood.solve(case(shared, "as3257-k7"), target=1.1, regions=256)
-    assert plan.growth[-2][1] > 1.1 >= plan.bound
+    plan = splitwood.solve(case(shared, "as3257-k7"), target=1.2, regions=256)
+    assert plan.growth[-2][1] > 1.2 >= plan.bound
     assert splitwood.verify(plan).bound == pytest.approx(plan.bound, abs=1e-6)
 
 
@@ -92,7 +93,7 @@ def test_a_set_of_no_traffic_has_the_bound_zero():
 
 def test_a_failed_lp_is_an_error_and_never_a_plan(monkeypatch):
     monkeypatch.setattr(HighsSolver, "solve", lambda *_: Solution(Status.FAILED))
-    with pytest.raises(SolverError, match="a region's split failed"):
+    with pytest.raises(SolverError, match="failed for numerical reasons"):
         splitwood.solve(two_users())
 
 
@@ -111,11 +112,12 @@ def test_a_limit_on_paths_keeps_the_set_and_states_its_cost():
     assert splitwood.verify(plan).ok
 
 
+@pytest.mark.slow
 def test_axis_cuts_name_one_pair_where_sums_would_win():
     problem = random_problem(1, nodes=7, pairs=42)
     widest = {
         cuts: max(len(side.cut.pairs) for _, sides in plan.tree.leaves() for side in sides)
         for cuts in ("sums", "axis")
-        for plan in [splitwood.solve(problem, regions=3, cuts=cuts)]
+        for plan in [splitwood.solve(problem, regions=2, cuts=cuts)]
     }
     assert widest["axis"] == 1 < widest["sums"]

@@ -20,7 +20,7 @@ from splitwood.running.monitor import Monitor
 # Enough intervals to tell which leaves hold the history.
 _MOST_INTERVALS = 2000
 # The LP solver may pass a cap by about this much.
-_INSIDE = 1 - 1e-7
+_INSIDE = 1 - 5e-7
 
 
 def drift_of(problem: Problem, space: Space, options: HybridOptions) -> Drift | None:
@@ -94,14 +94,14 @@ def _fitted(
         return static.best.split
     if options.regions == 1 and cap is None:
         # One split serves all traffic, so its onset bound is the plan's bound.
-        cap = max((options.target or 0.0) * _INSIDE, static.best.bound)
+        cap = max(options.target or 0.0, static.best.bound)
     try:
         return fit_ordinary(
             problem.table,
             problem.traffic_set,
             rates,
             Region(static.best.split, static.best.bound),
-            cap,
+            cap * _INSIDE if isinstance(cap, float) else cap,
             monitor,
             problem.history.probabilities if problem.history else None,
             allowed=static.solver.allowed,

@@ -13,11 +13,12 @@ from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.algorithms.hybrid.search.context import Context, Goal
 from splitwood.algorithms.hybrid.search.layout import Layout
 from splitwood.algorithms.hybrid.search.loop import Search
+from splitwood.errors import SolverError
 from splitwood.lp import WORK_A_SECOND, StoppedError, stop_when
 from splitwood.model import Plan
 from splitwood.running.deadline import Deadline
 from splitwood.running.monitor import Monitor
-from splitwood.running.workers import WorkerLostError, Workers, open_workers
+from splitwood.running.workers import Workers, open_workers
 
 # With no limit given, a tree grows to this size or for this long; with a target or a time limit, to this
 # size.
@@ -68,7 +69,8 @@ class Run:
                     self._draw_to_ordinary(Context(workers, solver, goal, options.seed))
             except StoppedError:
                 pass
-            except WorkerLostError as error:
+            except SolverError as error:
+                # A lost worker, or an LP that fails: neither takes away from the trees before it.
                 monitor.note(f"{error}; the plan is the best that was found until then")
 
     def _goal(self, earlier: Plan | None) -> Goal:
@@ -221,7 +223,7 @@ class Run:
             leaves: Task(
                 layout.cells_of(leaves),
                 solved,
-                nearest=ordinary.nearest(max(level, solved.bound) * (1 + 1e-9)),
+                nearest=ordinary.nearest(max(level, solved.bound) * (1 + _EQUAL)),
             )
             for leaves, solved in layout.regions.items()
             if any(cell.holds(ordinary.history).any() for cell in layout.cells_of(leaves))

@@ -4,6 +4,7 @@ Work is counted by the LP solver, never by a clock, so the same input gives the 
 machine. A time limit only decides where that sequence ends.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -19,17 +20,21 @@ from splitwood.lp import WORK_A_SECOND
 # How far below the bound a region still counts, in units of a doubling's gain. A growing tree keeps the
 # first, as its worst regions are about to be cut. A full tree goes through all, and ends level.
 _SOFTNESS = (0.6, 0.3, 0.1, 0.03, 0.01)
+# Unless it has time to spend, it leaves each softness by this multiple of the work that growth took.
+_LEVELLING_WORK = (1.5, 1.8, 2.0, 2.2, 2.4)
 # While the tree can grow, another move goes first if it promises this part of what growth gains for its work.
 # It is below 1 because the cuts to come build on what such a move has improved.
 _BEFORE_GROWTH = 0.7
 # In a full tree, a move is made if at its rate, doubling the work so far would add this part to the gain.
 _WORTHWHILE = 0.03
 # Work below this is too short to be worth saving.
-_LEAST_WORK = 0.25 * WORK_A_SECOND
+_LEAST_WORK = 0.45 * WORK_A_SECOND
 # Several conflicts can hold the bound at once, and it falls only when all are cut. Growth gives up at this
 # many times the regions, with this many more, at which it last fell. Single pairs tie far more often than
 # sums.
 _PATIENCE, _PATIENCE_WITH_SINGLE_PAIRS, _TIES = 2, 8, 10
+# A tree of fewer regions has few other shapes, and few regions that could share a split.
+_FEW_REGIONS = 16
 # Levelling may pass a limit on work by this factor.
 _OVERRUN = 1.4
 # How much of a move's record is its last use.
@@ -73,10 +78,12 @@ class Search:
         self._context, self._goal, self._layout, self._patient = context, context.goal, layout, patient
         self._grower, self._tuner = Grower(context, first_work), Tuner(context)
         self._stage, self._growth_solves = 0, 12.0
+        # Each record starts high, so that the move is tried.
         self._tune = Move(self._tuned, gain=0.2, solves=_TUNING_STEPS)
         # Peeling has no other first cut to try, and its cells differ so much that merging them starts cold.
-        self._merge = Move(self._merged, gain=0.0 if context.peels else 0.3, solves=10)
-        self._regrow = Move(self._regrown, gain=0.0 if context.peels else 0.5, solves=9)
+        choice = 0.0 if context.peels else self._goal.regions / (self._goal.regions + _FEW_REGIONS)
+        self._merge = Move(self._merged, gain=0.3 * choice, solves=10)
+        self._regrow = Move(self._regrown, gain=0.5 * choice, solves=9)
         self._patience = _PATIENCE if self._goal.sums else _PATIENCE_WITH_SINGLE_PAIRS
         self._most_work = most_work - first_work
         self.ending: Literal["regions", "work", "stuck"] = "regions"
@@ -118,16 +125,15 @@ class Search:
             yield self._layout
 
     def _levelling(self, worthwhile: float) -> Iterator[Layout]:
-        context = self._context
+        context, grown = self._context, max(self._context.work, _LEAST_WORK)
         for stage in range(len(_SOFTNESS) * bool(self._layout.branches)):
             self._stage = stage
             # Tuning for a lower softness gains about half of what the last one left uneven.
             self._tune.gain = _SOFTNESS[max(self._stage - 1, 0)] / 2
-            while context.work < _OVERRUN * self._most_work:
-                move, layout = (
-                    max(self._tune, self._merge, self._regrow, key=lambda move: move.rate),
-                    self._layout,
-                )
+            most_work = math.inf if self._patient else _LEVELLING_WORK[stage] * grown
+            while context.work < min(most_work, _OVERRUN * self._most_work):
+                move = max(self._tune, self._merge, self._regrow, key=lambda move: move.rate)
+                layout = self._layout
                 solves = max(context.work, _LEAST_WORK) / (context.work or 1.0) * context.solves
                 promise = move.rate * self._goal.doubling_gain(layout) * solves / len(layout.regions)
                 if promise <= worthwhile * max(
