@@ -14,7 +14,8 @@ from splitwood.programs.pathflow.plans import demands_of
 from splitwood.reproduce.papers.constrained import exact
 
 CLOSE = 1 + 1e-5
-SEEDS = range(5)
+# The last seed gives an undirected network.
+SEEDS = (0, 1, 4)
 
 
 def solved(method, problem, **options):

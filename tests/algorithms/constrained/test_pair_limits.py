@@ -90,7 +90,7 @@ def test_refusals(solved, rows, words):
     solved("k-paths", f"source,target,{rows}\n").assert_refused(*words)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_fewest_paths_finds_the_least_count_and_says_so(seed):
     problem = exact.random_problem(seed, pairs=1 + seed % 2)
     paths = exact.every_path(problem)

@@ -168,7 +168,9 @@ def test_rocketfuel_maps_reach_the_papers_optimum(shared, number, method, ratio)
 
 @pytest.mark.parametrize("method", ["more", "arc-oblivious"])
 def test_a_large_problem_is_refused_at_once(method):
-    problem = load_problem(network_of(0, "uneven", 55), pairs="all", paths="shortest:1")
+    problem = load_problem(
+        network_of(0, "uneven", 55), paths="shortest:1", traffic=np.ones((55, 55)), traffic_set="box"
+    )
     with pytest.raises(InputError, match="too large"):
         run_method(method, problem, margin=2.0)
 
