@@ -89,6 +89,15 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"the folder {target.parent} is not writable", path)
 
 
+def check_output(output: str, *inputs: str | None) -> None:
+    """Refuse a destination that cannot be written, or that is one of the `inputs` or a file inside one."""
+    check_writable(output)
+    target = Path(output).resolve()
+    for source in (Path(name) for name in inputs if name and os.path.exists(name) and target.is_file()):
+        if target.samefile(source) or target.is_relative_to(source.resolve()):
+            raise InputError("is an input of this command, and would be overwritten", output)
+
+
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Replace `path` with `content` in one step; on any failure the old file stays whole."""
     check_writable(path)

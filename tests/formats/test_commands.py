@@ -75,7 +75,7 @@ def test_convert(cli, samples, tmp_path):
 def test_a_refusal_leaves_the_output_whole(cli, saved):
     wrong, output = saved("source,target,capacity\na,b,0\n"), saved("precious", "out.json")
     cli("convert", wrong, "-o", output).assert_refused("line 2", "capacity")
-    cli("convert", output, "-o", output).assert_refused("also an input")
+    cli("convert", output, "-o", output).assert_refused("is an input")
     assert output.read_text() == "precious"
 
 

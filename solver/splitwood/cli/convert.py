@@ -4,12 +4,11 @@ import click
 
 from splitwood.cli.inputs import (
     network_for_traffic,
-    refuse_overwriting,
     with_network_options,
     with_traffic_options,
 )
 from splitwood.errors import Caution
-from splitwood.files import check_writable
+from splitwood.files import check_output
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network, write_network, write_traffic
 from splitwood.formats.reading import examine_network
 from splitwood.formats.summary import network_figures, traffic_figures
@@ -44,8 +43,7 @@ def command(
     if (output is None) == (destination is None):
         raise click.UsageError("name one output file, as in -o out.json")
     output = output or destination or ""
-    check_writable(output)
-    refuse_overwriting(output, file, network)
+    check_output(output, file, network)
     against = read_network(network, network_options, note) if network else None
     found = examine(file, against, network_options, traffic_options)
     reading = examine_network(file, network_options) if isinstance(found, Plan) else found

@@ -1,6 +1,5 @@
 """What the commands that evaluate a plan share."""
 
-import os
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -8,7 +7,6 @@ from typing import TYPE_CHECKING
 import click
 
 from splitwood.errors import InputError
-from splitwood.files import check_writable
 from splitwood.printing import printable
 
 if TYPE_CHECKING:
@@ -39,11 +37,3 @@ def now_and_then(seconds: float = 3.0) -> Callable[[str], None]:
             click.echo(printable(text), err=True)
 
     return hear
-
-
-def check_output(output: str, *inputs: str | None) -> None:
-    """Refuse a destination that cannot be written, or that is one of the command's `inputs`."""
-    check_writable(output)
-    for source in inputs:
-        if source and os.path.isfile(output) and os.path.exists(source) and os.path.samefile(output, source):
-            raise InputError("is an input of this command, and would be overwritten", output)

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from splitwood.cli.inputs import refuse_overwriting, with_network_options
+from splitwood.cli.inputs import with_network_options
 from splitwood.cli.progress import terminal_monitor
-from splitwood.files import check_writable
+from splitwood.files import check_output
 from splitwood.formats import NetworkOptions, read_network, write_traffic
 from splitwood.formats.reading import built_in_pairs
 from splitwood.formats.summary import traffic_figures
@@ -52,8 +52,7 @@ def command(
     **shape: Any,
 ) -> None:
     """Make a synthetic traffic history for NETWORK, a file or a built-in name."""
-    check_writable(output)
-    refuse_overwriting(output, network, paths, pairs)
+    check_output(output, network, paths, pairs)
     loaded, routed = read_network(network, network_options, note), None
     ends = pairs or (None if paths else built_in_pairs(network))
     if paths or ends:

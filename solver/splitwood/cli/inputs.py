@@ -1,7 +1,6 @@
 """The options of every command that reads a network or traffic."""
 
 import functools
-import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -161,12 +160,6 @@ _TRAFFIC = (
 network_for_traffic = click.option(
     "--network", metavar="NETWORK", help="Read FILE as traffic, with this network's names and capacities."
 )
-
-
-def refuse_overwriting(output: str, *inputs: str | None) -> None:
-    for name in inputs:
-        if name and os.path.isfile(name) and os.path.isfile(output) and os.path.samefile(name, output):
-            raise InputError("is also an input; write to another file", output)
 
 
 def with_network_options(command: Command) -> Command:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from splitwood.cli.evaluating import check_output, read_plan_traffic
+from splitwood.cli.evaluating import read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.cli.replay_options import estimator_option, with_replay_options
-from splitwood.files import write_atomically
+from splitwood.files import check_output, write_atomically
 from splitwood.printing import json_option, print_facts, print_json
 
 if TYPE_CHECKING:

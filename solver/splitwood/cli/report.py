@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import click
 
 from splitwood.cli.compare import method_names
-from splitwood.cli.evaluating import check_output, now_and_then, read_plan_traffic
+from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.cli.replay_options import with_replay_options
 from splitwood.errors import InputError
-from splitwood.files import write_atomically
+from splitwood.files import check_output, write_atomically
 from splitwood.printing import json_option, note, print_json, say
 
 if TYPE_CHECKING:

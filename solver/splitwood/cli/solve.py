@@ -1,6 +1,5 @@
 """`splitwood solve`: compute a plan."""
 
-import os
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -8,13 +7,12 @@ from typing import Any
 import click
 
 from splitwood.algorithms.registry import find_method, make_options
-from splitwood.cli.evaluating import check_output
 from splitwood.cli.method_options import MethodCommand, method_flags
 from splitwood.cli.problem_options import ProblemOptions, with_problem_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import groups_option, protection_facts, protection_json
 from splitwood.cli.saving import PlanKeeper
-from splitwood.errors import InputError
+from splitwood.files import check_output
 from splitwood.model import Plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
 from splitwood.switching.guarantee import guarantee_sentence, set_name
@@ -57,7 +55,7 @@ def command(
     make_options(chosen, options | problem_options.shared_with(method))
     if output:
         files = [value for name, value in options.items() if isinstance(value, str) and name != "resume"]
-        _check_output(output, [*problem_options.files, groups, *files])
+        check_output(output, *problem_options.files, groups, *files)
     limit, keeper = options.get("time_limit"), PlanKeeper(output) if output else None
 
     def seconds_left() -> float:
@@ -91,13 +89,6 @@ def command(
 
 
 command.params.extend(method_flags(command))
-
-
-def _check_output(output: str, inputs: list[str | None]) -> None:
-    check_output(output, *inputs)
-    for folder in (os.path.realpath(source) for source in inputs if source and os.path.isdir(source)):
-        if os.path.isfile(output) and os.path.realpath(output).startswith(folder + os.sep):
-            raise InputError("lies in an input folder of this command, and would be overwritten", output)
 
 
 def _summary(plan: Plan) -> dict[str, Any]:

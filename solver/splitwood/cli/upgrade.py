@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 import click
 
-from splitwood.cli.evaluating import check_output
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import failures_option, some
+from splitwood.files import check_output
 from splitwood.formats import write_network
 from splitwood.model import format_rate
 from splitwood.planfile import load_plan

@@ -107,7 +107,8 @@ class PortEstimator(Estimator):
 def _noise(readings: Readings, lost: Floats) -> Floats:
     """Each reading's standard deviation, if full links have dropped the share `lost` of its traffic."""
     usual = np.repeat([LINK_NOISE, EDGE_NOISE], [len(readings.links), 2 * len(readings.entering)])
-    return (usual + _UNEVEN_LOSS * lost) * readings.ports
+    deviations: Floats = (usual + _UNEVEN_LOSS * lost) * readings.ports
+    return deviations
 
 
 def _side_by_side(left: Matrix, right: Floats) -> Matrix:

@@ -1,7 +1,7 @@
 """The `protection` key of a plan file. A reader that does not know it can ignore it."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from msgspec import Meta, Struct
 
@@ -13,6 +13,8 @@ from splitwood.model.pairs import Path
 from splitwood.model.protection import Backup, FailureBounds, Protection
 
 Index = Annotated[int, Meta(ge=0)]
+
+_Level = Literal["none", "links", "nodes"]
 
 
 class FailureEntry(Struct, omit_defaults=True, kw_only=True):
@@ -43,7 +45,7 @@ class ProtectionEntry(Struct, omit_defaults=True):
     """Backup splits as changes to the `ordinary` ratios. `paths` lists the backup paths as (pair, arcs)."""
 
     version: Literal[1]
-    level: Literal["none", "links", "nodes"]
+    level: _Level
     failure_bound: float
     ordinary: list[list[float]]
     paths: list[tuple[Index, list[Index]]]
@@ -118,7 +120,7 @@ def protection_entry(protection: Protection, table: PathTable) -> ProtectionEntr
     paths = [(*pair.paths, *more) for pair, more in zip(table.pairs, extra, strict=True)]
     return ProtectionEntry(
         version=1,
-        level=protection.level,
+        level=cast(_Level, protection.level),
         failure_bound=protection.bound,
         ordinary=[ratios.tolist() for ratios in table.by_pair(protection.ordinary)],
         paths=[(pair, list(path)) for pair, more in enumerate(extra) for path in more],
