@@ -178,7 +178,7 @@ class Outcome:
 
     def _against_the_bound(self) -> Iterator[str]:
         plan, figures = self.stage.plan, self.adaptive.figures
-        if plan.live_bound is not None and figures.drift is not None:
+        if not plan.is_static and plan.live_bound is not None and figures.drift is not None:
             excess = 100 * (figures.intact_peak - plan.live_bound)
             side = (
                 f"passed the live bound by {excess:.1f} points"

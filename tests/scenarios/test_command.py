@@ -146,7 +146,7 @@ def test_the_failure_scenario_cuts_a_link_that_only_the_backup_survives():
     down = {cut.arc, plan.network.reverse[cut.arc]}
     assert failover.repaired(plan.split_at(rates), down).peak(rates) > 1.1
     assert failover.reroute(plan.split_at(rates), down).peak(rates) < 0.9
-    assert list(stage.variants) == ["adaptive", "static", "unprotected"]
+    assert list(stage.variants) == ["adaptive", "unprotected"]
 
 
 def test_the_failure_scenario_plays_any_plan(plan_file):
@@ -162,7 +162,10 @@ def test_the_papers_scenario_runs_its_own_kind_of_plan():
 
 def test_every_scenario_that_adapts_states_its_drift():
     plans = {name: load_scenario(file).plan for name, file in built_in().items()}
-    assert [name for name, plan in plans.items() if "drift" not in plan.options] == ["two-phase"]
+    assert [name for name, plan in plans.items() if "drift" not in plan.options] == [
+        "link-failure",
+        "two-phase",
+    ]
 
 
 def test_a_trace_replaces_the_programme(tmp_path, plan_file):

@@ -126,7 +126,7 @@ def test_a_surge_that_changes_the_region_is_preferred(base):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["two-users", "link-failure"])
+@pytest.mark.parametrize("name", ["few-flows", "paper"])
 def test_a_surge_changes_the_region_at_any_moment_of_a_scenario(name):
     stage = build_stage(find_scenario(name), Choices(), Monitor())
     for time in np.linspace(0, stage.programme.duration, 21):
