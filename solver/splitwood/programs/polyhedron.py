@@ -172,7 +172,8 @@ class Space:
         if (surge := self.traffic_set.surge) is None:
             return loose
         base, size = surge.arrays
-        return np.minimum(loose, (weights @ base + surge.budget * (weights * size).max(axis=1)) / self.unit)
+        one_surge: Floats = (weights @ base + surge.budget * (weights * size).max(axis=1)) / self.unit
+        return np.minimum(loose, one_surge)
 
     @cached_property
     def peaks(self) -> Floats:

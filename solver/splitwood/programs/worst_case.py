@@ -65,7 +65,8 @@ class Adversary:
     def above(self, split: Floats, level: float) -> tuple[Indices, Floats]:
         """The arcs that `split` can load above `level`, each with its worst matrix."""
         weights = self.space.weights(split)
-        loads = {arc: self.load(arc, weights[arc]) for arc in np.flatnonzero(self.ceilings(weights) > level)}
+        doubtful = np.flatnonzero(self.ceilings(weights) > level).tolist()
+        loads = {arc: self.load(arc, weights[arc]) for arc in doubtful}
         arcs = [arc for arc, solution in loads.items() if solution.objective > level]
         points = np.array([loads[arc].values for arc in arcs]).reshape(len(arcs), len(self._peaks))
         return np.array(arcs, dtype=np.intp), (self.polyhedron.rates @ points.T).T
@@ -97,8 +98,9 @@ class Adversary:
         matrix = self._by_column[kept].T
         program = Program(cost[kept], matrix, row_upper=polyhedron.limits, maximise=True)
         solution = solve_once(program, "primal", presolve=False)
-        self.work += work_of(np.count_nonzero(solution.values), matrix.nnz)
-        values = np.bincount(kept, solution.values, len(cost)) if solution.optimal else solution.values
+        self.work += work_of(int(np.count_nonzero(solution.values)), matrix.nnz)
+        values = np.zeros(len(cost))
+        values[kept] = solution.values if solution.optimal else 0.0
         return replace(solution, values=values)
 
     @cached_property

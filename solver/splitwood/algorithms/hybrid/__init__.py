@@ -3,7 +3,7 @@
 from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
 from splitwood.algorithms.method import Method
 
-# One region takes about a minute at this size, on a map of 75 nodes.
+# All pairs of 80 nodes. At this size even one region takes minutes.
 MOST_PAIRS = 6500
 
 METHODS = (
