@@ -32,8 +32,11 @@ lint: install
 check: lint
 	$(PYTEST) $(IN_PARALLEL) -q -m "not (slow or browser or live or dataplane)" $(ARGS)
 
-# Tests that run against the clock get the machine to themselves.
+# Tests that run against the clock go one at a time, and mostly wait. The others use what they leave idle.
 test: install
 	@$(SET_UP) mininet test-tools
-	$(PYTEST) $(IN_PARALLEL) -m "not live and not dataplane" $(ARGS)
-	$(PYTEST) -m "live or dataplane" $(ARGS)
+	log=$$(mktemp); \
+	nice -n 19 $(PYTEST) $(IN_PARALLEL) -m "not live and not dataplane" $(COVERAGE) $(ARGS) > $$log 2>&1 & \
+	others=$$!; trap 'kill $$others; rm $$log; exit 130' INT TERM; \
+	$(PYTEST) -m "live or dataplane" $(ARGS); status=$$?; \
+	wait $$others || status=$$?; cat $$log; rm $$log; exit $$status
