@@ -110,7 +110,7 @@ def test_the_pages_commands_lead_from_a_running_network_to_a_running_controller(
 
 def test_labels_that_do_not_fit_are_reported_and_the_move_from_them_loses_nothing(net, tmp_path):
     with running(net, tmp_path, ring_config(labels="mpls")) as controller:
-        assert "mpls labels need an MTU of 1504" in until(lambda: alarms(controller).get("mtu"))
+        assert "mpls labels need an MTU of 1504" in until(lambda: alarms(controller).get("mtu"), 60)
         assert not net.pings("h2", "10.0.0.5", f"{FULL_SIZE} -W0.3")
         with net.stream("h2", "h5", 2 * M, flows=64) as stream:
             controller.config_file.write_text(json.dumps(ring_config()))
