@@ -75,6 +75,7 @@ def method_cases():
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [*PROBLEMS, {"method": "ecmp", "protect": "nodes"}, *method_cases()], ids=str
 )

@@ -46,6 +46,7 @@ def test_a_function_replays_a_file_with_its_options(tmp_path):
         assert result.trace.optimum == pytest.approx([0.4, 0.8, 0.8, 0.6])
 
 
+@pytest.mark.slow
 def test_a_table_holds_methods_plans_and_functions_against_one_optimum():
     plans = {"direct": splitwood.plan_from_ratios(two_users(), [1, 0, 1]), "overflow": overflow}
     table = splitwood.compare(
@@ -76,6 +77,7 @@ def test_a_failure_takes_the_backup():
         assert all(path[:2] != own[:2] for path in paths[1:])
 
 
+@pytest.mark.slow
 def test_results_print_briefly_and_keep_text_as_text():
     plan = splitwood.solve(splitwood.load_problem("abilene", pairs="random:30"), "oblivious")
     table = splitwood.compare(two_users(), methods=[], plans={"<b>$x^$": two_users_plan()})

@@ -14,6 +14,7 @@ def test_the_running_example_end_to_end(cli, tmp_path):
     assert cli("verify", tmp_path / "plan.json", "--json").json["bound"] == pytest.approx(result["bound"])
 
 
+@pytest.mark.slow
 def test_resume_takes_its_pairs_and_paths_from_the_plan(cli, tmp_path):
     plan = tmp_path / "plan.json"
     first = cli("solve", "abilene", "--pairs", "random:6", "--regions", 2, "-o", plan, "--json").json

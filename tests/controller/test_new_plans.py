@@ -36,6 +36,7 @@ def test_new_paths_come_before_old_ones_go_and_nothing_is_left_over(bench):
         assert switch.groups.keys() == fresh.switches[node].groups.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_order_of_replies_loses_a_packet(seed):
     problem = random_problem(seed, nodes=5, pairs=12, paths=4)

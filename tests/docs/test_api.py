@@ -9,6 +9,7 @@ from tests.examples import two_users_plan
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [PAGE, PAGE.with_name("own-model.md")], ids=lambda page: page.name)
 def test_the_examples_print_what_they_show(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -27,6 +27,7 @@ def test_each_leaf_is_measured_with_its_own_split():
     assert congestion_probability(two_users_plan()).probability == pytest.approx(0.25 / 1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "traffic_set",
     [
@@ -55,12 +56,14 @@ def funnel(pairs):
     return Plan(network, chosen, TrafficSet(routable=True), Tree(), (region,), 1.04)
 
 
+@pytest.mark.slow
 def test_21_pairs_where_rejection_sampling_would_never_hit():
     found = congestion_probability(funnel(21), 4000)
     assert found.converged
     assert found.probability == pytest.approx(1 - 1.04**-21, abs=0.025)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_truth_about_19_times_in_20():
     plan = dataclasses.replace(funnel(6), traffic_set=TrafficSet(rows=(Row(tuple(range(6)), (1,) * 6, 2e9),)))
     intervals = [congestion_probability(plan, 400, seed) for seed in range(40)]

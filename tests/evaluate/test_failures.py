@@ -141,6 +141,7 @@ def test_parallel_links_fail_one_at_a_time():
     assert {f.name: f.arcs for f in link_failures(network)} == {"a<->b": {0, 1}, "a<->b #2": {2, 3}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -188,6 +189,7 @@ def test_bad_groups_are_refused(cli, tmp_path, text, words):
     cli("failures", write_plan(tmp_path), "--groups", tmp_path / "groups").assert_refused("groups", *words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [1, 0.5])
 def test_each_freer_response_has_a_lower_oblivious_ratio(cli, tmp_path, loss):
     plan = write_plan(tmp_path, run_method("more", random_problem(3, nodes=5, pairs=8, paths=3)))
@@ -210,6 +212,7 @@ def test_a_tree_has_no_oblivious_ratio(cli, tmp_path):
     cli("failures", write_plan(tmp_path), "--response", "augment").assert_refused("static plan")
 
 
+@pytest.mark.slow
 def test_the_command_lists_the_worst_first(cli, tmp_path):
     plan, trace = write_plan(tmp_path), write_trace(tmp_path, [(4, 3), (12, 1)])
     lines = [" ".join(line.split()) for line in cli("failures", plan, "--traffic", trace).out.splitlines()]

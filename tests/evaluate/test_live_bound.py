@@ -50,6 +50,7 @@ def plain_live_bound(plan, drift):
     return worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "keys"), [*enumerate(SETS), (10, "surge"), (11, "surge")])
 def test_the_live_bound_equals_that_of_plain_programs(seed, keys):
     plan = dataclasses.replace(random_plan(seed, keys, leaves=4), live_bound=99.0, hysteresis=0.05)

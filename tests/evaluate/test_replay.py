@@ -51,6 +51,7 @@ def test_the_hold_down_runs_on_the_time_stamps():
     assert run(flapping, times=np.arange(6.0) * 3, delay=0, switching=held).regions == (0, 1) * 3
 
 
+@pytest.mark.slow
 def test_noise_misleads_the_choice_but_not_the_score():
     noisy = run([(9.5, 0)] * 400, noise=0.2, seed=1)
     assert noisy.summary()["switches"] > 20

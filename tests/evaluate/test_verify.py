@@ -99,6 +99,7 @@ def random_plan(seed, keys, leaves=6):
 SETS = ["routable", "upper lower", "rows", "surge", "surge rows", "routable lower upper rows surge"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "keys"), list(enumerate(SETS)))
 def test_every_bound_equals_that_of_plain_programs(seed, keys):
     plan = random_plan(seed, keys)
@@ -126,6 +127,7 @@ def test_every_bound_equals_that_of_plain_programs(seed, keys):
     assert len(claiming(0.9999).faults) == sum(value > 0 for value in by_region.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("price", [0.0, 0.3, -1.0, 1e18, np.inf, np.nan])
 def test_a_wrong_hint_for_a_proof_changes_no_bound(monkeypatch, price):
     plans = [random_plan(seed, "routable", leaves=12) for seed in range(3)]
@@ -146,6 +148,7 @@ def test_a_wrong_hint_for_a_proof_changes_no_bound(monkeypatch, price):
     assert asked
 
 
+@pytest.mark.slow
 def test_most_leaves_of_a_centralized_plan_need_no_linear_program(monkeypatch):
     plan = run_method("centralized", random_problem(1, pairs=5), construction="triangulation")
     solves, maximise = [], SetProgram.maximise

@@ -43,6 +43,7 @@ def packed(array=None, **arrays):
     return stream.getvalue()
 
 
+@pytest.mark.slow
 def test_one_workbook_holds_the_network_and_its_traffic(saved, cli):
     path = saved(workbook(Notes=[["Ask the NOC"]], Links=LINKS, Traffic=TRAFFIC))
     network = read_network(path, NetworkOptions(strict=True))

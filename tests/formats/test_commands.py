@@ -79,6 +79,7 @@ def test_a_refusal_leaves_the_output_whole(cli, saved):
     assert output.read_text() == "precious"
 
 
+@pytest.mark.slow
 def test_a_pipe_reads_and_no_solver_loads(samples):
     program = (
         "import sys; from splitwood.formats import read_traffic, write_traffic;"

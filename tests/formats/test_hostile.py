@@ -124,6 +124,7 @@ def packed(kind, files):
     return gzip.compress(buffer.getvalue(), mtime=0) if kind == "tar.gz" else buffer.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["zip", "tar", "tar.gz"])
 def test_fuzzed_archives(kind, samples, saved):
     whole = packed(kind, {name: (samples / name).read_bytes() for name in ("wide.csv", "long.csv")})

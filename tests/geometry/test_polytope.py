@@ -94,6 +94,7 @@ def test_the_command_lists_the_papers_polytope(cli, example):
     assert "[3->4] + [1->4] <= 20 Mbit/s" in cli("polytope", *example).out
 
 
+@pytest.mark.slow
 def test_pictures_of_a_plan_and_of_three_pairs(cli, tmp_path):
     save_plan(two_users_plan(), tmp_path / "plan.json")
     assert cli("polytope", tmp_path / "plan.json", "-o", tmp_path / "flat.svg").status == 0

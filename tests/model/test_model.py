@@ -72,6 +72,7 @@ def test_a_broken_path_is_named(paths, cause):
         PathTable(two_users().network, [Pair("3", "4", paths)])
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000), st.integers(1, 100))
 def test_buckets_add_up_and_miss_by_less_than_one(seed, buckets):
     table = random_problem(seed % 5, paths=3).table

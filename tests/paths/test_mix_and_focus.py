@@ -45,6 +45,7 @@ def test_paths_are_distinct_loop_free_and_no_more_than_asked(rule):
             assert len({pair.source, *(problem.network.arcs[arc].target for arc in path)}) == len(path) + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["mix:2", "focus:2"])
 def test_a_tree_grows_on_them(cli, rule):
     arguments = "solve", "nsfnet", "--pairs", "random:4", "--paths", rule, "--json", "--regions"

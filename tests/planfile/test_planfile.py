@@ -33,6 +33,7 @@ def elaborate_plan():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plan.json", "plan.json.gz"])
 @pytest.mark.parametrize("plan", [two_users_plan(), elaborate_plan()])
 def test_a_plan_survives_its_file(plan, name, tmp_path):

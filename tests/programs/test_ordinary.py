@@ -31,6 +31,7 @@ def fits(traffic_set, *caps):
     return static, results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
 def test_cost_trades_against_the_onset_bound(name):
     static, (free, default, safest) = fits(SETS[name], "none", None, "static")

@@ -44,6 +44,7 @@ def test_a_backup_adds_the_paths_that_help_and_gives_every_figure():
     assert dataclasses.astuple(backup.bounds) == pytest.approx(dataclasses.astuple(expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_each_backup_has_the_least_peak_and_then_moves_the_least(seed):
     plan = protect(awkward_plan(seed), "nodes")
@@ -68,6 +69,7 @@ def test_each_backup_has_the_least_peak_and_then_moves_the_least(seed):
         assert dataclasses.astuple(backup.bounds) == pytest.approx(truth, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["box", "rows", "rows with a floor"])
 def test_any_other_set_is_protected_whole(kind):
     plan, unit = awkward_plan(1, pair_count=4), np.eye(4) * GIGA

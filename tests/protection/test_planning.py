@@ -25,6 +25,7 @@ def worst_failure(plan, matrix, down=(), network=None):
     return max(least_peak(plan, [matrix], {*down, *link}, network) for link in links)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2])
 def test_what_if_matches_a_solve_on_the_same_traffic(seed):
     plan = awkward_plan(seed)
@@ -67,6 +68,7 @@ def test_the_plan_as_it_is_runs_on_its_backups():
     assert result.on_backup
 
 
+@pytest.mark.slow
 def test_what_if_says_what_is_disconnected(cli, tmp_path):
     plan = write_plan(tmp_path, square_plan())
     out = cli("what-if", plan, "--remove", "E", "--remove", "A-C", "--scale", "A=+10%").out

@@ -34,6 +34,7 @@ def test_python_names_and_their_arguments():
     assert pinned("python") - surface.python_names() == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [*surface.COMMANDS, *(f"solve {flags} -o {name}.json" for name, flags in surface.PLANS.items())],
@@ -54,6 +55,7 @@ def test_a_plan_opens_whole_and_its_bounds_hold(name, folder):
     assert {key: again[key] for key in stored} == stored
 
 
+@pytest.mark.slow
 def test_a_stopped_reproduction_resumes(cli, folder):
     (folder / "results/constrained").mkdir(parents=True)
     shutil.copy("few-paths.jsonl", "results/constrained")

@@ -46,6 +46,7 @@ def browser():
         yield started
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_with_the_verdict_first(page):
     html = page.read_text()
     assert re.findall(r'<section id="(\w+)"', html) == SECTIONS
@@ -58,6 +59,7 @@ def test_the_page_stands_alone_with_the_verdict_first(page):
     assert "before the plan reacted" in html
 
 
+@pytest.mark.slow
 def test_a_false_claim_is_the_verdict(cli, tmp_path):
     plan = write_plan(tmp_path, replace(two_users_plan(), bound=1.1))
     outcome = cli("report", plan, "-o", tmp_path / "r.html", "--json")
@@ -67,6 +69,7 @@ def test_a_false_claim_is_the_verdict(cli, tmp_path):
     assert "110%</td>" not in html
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "matrices", "advice", "reason"),
     [
@@ -120,6 +123,7 @@ def test_a_protected_blend_gets_its_drill_backups_and_advice(cli, tmp_path):
     assert len(column("tree", "Pairs moved")) == len(plan.pairs)
 
 
+@pytest.mark.slow
 def test_an_affine_plan_without_traffic(cli, tmp_path):
     report = tmp_path / "r.html"
     assert cli("report", write_plan(tmp_path, affine_plan()), "-o", report, "--no-failures").status == 0

@@ -27,6 +27,7 @@ def read(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_rows_means_and_plots_are_written(tmp_path):
     plotted = dataclasses.replace(
         TOY, plots=(Plot("line", "$^$", "x", "y"), Plot("bar", "", "map", "y", ("x",), ()))
@@ -97,6 +98,7 @@ def test_rocketfuel_maps_are_reduced_as_in_the_papers_table_2(shared):
     assert (len(maps["AS1239"].nodes), len(maps["AS1239"].arcs)) == (30, 138)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "column"), [("oblivious", "bound"), ("centralized", "regions"), ("hybrid", "bound")]
 )

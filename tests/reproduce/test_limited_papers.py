@@ -14,6 +14,7 @@ def promise(scheme, case):
     return 1 + 1 / case["factor"], case["factor"]
 
 
+@pytest.mark.slow
 def test_every_theorem_is_measured_and_holds():
     schemes = set()
     for experiment in papers()["constrained"].experiments:
@@ -28,6 +29,7 @@ def test_every_theorem_is_measured_and_holds():
     assert schemes == {"RMP", "ReMP", "RDJM", "KPR", "BCKPR", "MPR"}
 
 
+@pytest.mark.slow
 def test_every_single_path_experiment_runs_on_a_small_map():
     paper = papers()["single-path"]
     network = paper.prepare(exact.random_problem(0, nodes=4).network)

@@ -10,6 +10,7 @@ def summaries(result):
     return {experiment["name"]: experiment["summary"] for experiment in result.json["experiments"]}
 
 
+@pytest.mark.slow
 def test_two_phase_stands_beside_the_printed_values(cli, shared, tmp_path):
     arguments = "reproduce", "two-phase", shared / "data/rocketfuel/3967/weights.intra", "--quick"
     found = summaries(cli(*arguments, "-o", tmp_path, "--json"))
@@ -19,6 +20,7 @@ def test_two_phase_stands_beside_the_printed_values(cli, shared, tmp_path):
     assert float(row["equal_over_best"]) == pytest.approx(float(row["paper_equal_over_best"]), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_more_shows_the_papers_orderings(cli, tmp_path):
     write_network(random_problem(1).network, tmp_path / "small.json")
     result = cli(

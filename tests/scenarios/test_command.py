@@ -139,6 +139,7 @@ def test_a_given_plan_brings_its_network_and_gains_a_static_split(plan_file):
     assert (stage.scenario.title, stage.plan.static.bound) == ("given.json", pytest.approx(4 / 3))
 
 
+@pytest.mark.slow
 def test_the_failure_scenario_cuts_a_link_that_only_the_backup_survives():
     stage = build_stage(find_scenario("link-failure"), Choices(), Monitor())
     plan, cut = stage.plan, stage.cues[0]
@@ -174,6 +175,7 @@ def test_a_trace_replaces_the_programme(tmp_path, plan_file):
     assert build_stage(find_scenario("isp"), choices, Monitor()).programme.rates_at(1).tolist() == [2e6, 3e6]
 
 
+@pytest.mark.slow
 def test_prepared_files_pass_the_controllers_check(cli, tmp_path):
     prepared = cli("demo", "two-users", "--prepare", tmp_path / "new", "--estimator", "flows", "--json").json
     arguments = (tmp_path / "new" / "run.args").read_text().splitlines()

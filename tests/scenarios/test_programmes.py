@@ -37,6 +37,7 @@ def test_the_papers_two_worst_matrices_are_found():
     assert [peak.static for peak in peaks] == pytest.approx([4 / 3, 4 / 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_worst_cases_stay_in_the_set_and_within_the_ceiling(seed):
     plan = run_method("hybrid", random_problem(seed), regions=4)

@@ -26,6 +26,7 @@ def one_pair(arcs, rate=2.0):
     return Problem(Network(nodes, tuple(arcs)), (Pair("s", "t", ((0,),)),), TrafficSet(upper=(rate,)))
 
 
+@pytest.mark.slow
 def test_a_path_loops_to_gather_delay_as_in_figure_2_1():
     links = [("s", "t", 7), ("s", "a", 1), ("a", "b", 1), ("b", "c", 1), ("c", "a", 1), ("a", "t", 1)]
     problem = one_pair([Arc(a, b, 1.0, delay=delay) for a, b, delay in [*links, ("t", "spare", 1)]])
@@ -41,6 +42,7 @@ def test_a_path_loops_to_gather_delay_as_in_figure_2_1():
     assert held.limits == {"max_jitter": 5.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "options"), METHODS)
 def test_given_paths_are_the_only_ones_used(method, options):
     problem = exact.random_problem(2, 5)
@@ -56,6 +58,7 @@ def test_given_paths_are_the_only_ones_used(method, options):
     assert verify(plan).ok
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "options"), METHODS)
 def test_idle_pairs_and_no_time_still_give_a_valid_plan(method, options):
     problem = exact.random_problem(2, 5)
@@ -113,6 +116,7 @@ def test_a_hard_instance_points_to_epsilon_which_solves_it(monkeypatch):
     assert prices[0, list(path)].sum() <= lengths.sum() - 9e3
 
 
+@pytest.mark.slow
 def test_a_layered_lp_that_is_too_large_points_to_epsilon(cli):
     arguments = ("solve", "geant", "--method", "delay-limited", "--max-delay", 90, "--lp", "layered")
     cli(*arguments).assert_refused("over 100,000 variables", "--epsilon")

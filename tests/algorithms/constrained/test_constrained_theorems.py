@@ -35,6 +35,7 @@ def is_loop_free(problem, path):
     return len(set(nodes)) == len(nodes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("pairs", [1, 4])
 @pytest.mark.parametrize("lp", ["paths", "layered"])
@@ -57,6 +58,7 @@ def test_rmp_is_exact_and_its_scheme_keeps_theorem_4_2(seed, pairs, lp):
         assert all(is_loop_free(problem, path) for path in used)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("lp", ["paths", "layered"])
 def test_remp_is_exact_and_its_scheme_keeps_theorem_4_4(seed, lp):
@@ -72,6 +74,7 @@ def test_remp_is_exact_and_its_scheme_keeps_theorem_4_4(seed, lp):
     assert plan.limits["min_reliability"] >= max(least / 1.5, least**1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_limits_combine(seed):
     problem = exact.random_problem(seed, 4)
@@ -83,6 +86,7 @@ def test_limits_combine(seed):
     assert plan.bound == pytest.approx(exact.optimum(problem, allowed), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_rdjm_keeps_theorems_5_2_and_5_3(seed):
     problem, limits = exact.random_problem(seed), {"max_jitter": 2.0, "max_hops": 4, "max_delay": 22.0}
@@ -104,6 +108,7 @@ def test_rdjm_keeps_theorems_5_2_and_5_3(seed):
     assert plan.figures["buffer_bits"] <= problem.history.rates[0, 0] * 22e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("jitter", [0.0, 3.0])
 def test_jitter_on_loop_free_paths_is_exact_for_one_pair(seed, jitter):
@@ -114,6 +119,7 @@ def test_jitter_on_loop_free_paths_is_exact_for_one_pair(seed, jitter):
     assert plan.limits == {"max_jitter": jitter}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_jitter_for_many_pairs_is_no_worse_than_each_pairs_fastest_window(seed):
     problem = exact.random_problem(seed, 6)
@@ -124,6 +130,7 @@ def test_jitter_for_many_pairs_is_no_worse_than_each_pairs_fastest_window(seed):
     assert plan.figures["lp_bound"] <= plan.bound * CLOSE <= exact.optimum(problem, fastest) * CLOSE**2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("budget", [None, 1.5])
 def test_integral_routing_is_optimal_as_theorem_6_4_says(seed, budget):
@@ -142,6 +149,7 @@ def test_integral_routing_is_optimal_as_theorem_6_4_says(seed, budget):
     assert all(round(3 * share, 9).is_integer() for share in shares.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("pairs", [1, 2])
 def test_kpr_keeps_corollary_6_1(seed, pairs):
@@ -156,6 +164,7 @@ def test_kpr_keeps_corollary_6_1(seed, pairs):
             assert factor > 1 or plan.bound * CLOSE >= best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_mpr_keeps_theorem_6_10_and_without_a_factor_the_target_itself(seed):
     problem = exact.random_problem(seed)
@@ -171,6 +180,7 @@ def test_mpr_keeps_theorem_6_10_and_without_a_factor_the_target_itself(seed):
     assert fewest <= plan.limits["max_paths"] <= fewest + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("pairs", [1, 3])
 def test_bckpr_keeps_its_budget(seed, pairs):

@@ -42,6 +42,7 @@ def solved(cli, tmp_path):
     return solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "column", "name", "tight", "loose"),
     [
@@ -90,6 +91,7 @@ def test_refusals(solved, rows, words):
     solved("k-paths", f"source,target,{rows}\n").assert_refused(*words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_fewest_paths_finds_the_least_count_and_says_so(seed):
     problem = exact.random_problem(seed, pairs=1 + seed % 2)

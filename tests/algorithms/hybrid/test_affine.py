@@ -49,6 +49,7 @@ def test_one_region_gains_only_where_rates_cannot_fall_to_zero():
     assert run_method("oblivious", problem).bound == pytest.approx(4 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "traffic_set"), list(enumerate(SETS)))
 def test_affine_is_never_worse_than_linear(seed, traffic_set):
     problem = dataclasses.replace(random_problem(seed), traffic_set=traffic_set)
@@ -58,6 +59,7 @@ def test_affine_is_never_worse_than_linear(seed, traffic_set):
     assert len(affine.regions) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["hybrid", "centralized"])
 def test_the_installed_and_stale_bounds_hold_for_the_ratios_a_controller_would_install(method):
     options = {"affine": True, "search": "paper", "regions": 4} if method == "hybrid" else {}
@@ -74,6 +76,7 @@ def test_the_installed_and_stale_bounds_hold_for_the_ratios_a_controller_would_i
         assert plan.table.utilisation(split, rates).max() <= plan.stale_bound
 
 
+@pytest.mark.slow
 def test_the_stale_bound_stays_within_its_cap():
     plan = verified(run_method("hybrid", two_users(), affine=True, regions=2, max_stale=1.7))
     assert plan.stale_bound <= 1.7
@@ -88,6 +91,7 @@ def test_limits_on_paths_are_kept():
     assert not verify(dataclasses.replace(plan, limits={"max_paths": 1})).ok
 
 
+@pytest.mark.slow
 def test_a_plan_resumes_and_a_foreign_one_is_refused(tmp_path):
     problem, file = random_problem(0), str(tmp_path / "plan.json")
     first = run_method("hybrid", problem, affine=True, regions=2)

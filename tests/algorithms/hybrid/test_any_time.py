@@ -31,6 +31,7 @@ class StopAfter(splitwood.Monitor):
         return self.left < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["best", "paper"])
 @pytest.mark.parametrize("questions", [0, 45, 333])
 def test_a_stop_at_any_moment_leaves_a_true_plan(search, questions):
@@ -155,6 +156,7 @@ def test_a_lost_scheduler_leaves_the_best_plan_so_far(tmp_path):
     assert any("Dask cluster failed" in text for text in monitor.texts)
 
 
+@pytest.mark.slow
 def test_a_resumed_plan_keeps_its_cuts_and_grows(tmp_path):
     first = splitwood.solve(PROBLEM, regions=2)
     splitwood.save_plan(first, tmp_path / "plan.json")

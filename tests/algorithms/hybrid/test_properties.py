@@ -62,6 +62,7 @@ def vertices(problem, rng, count):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "keys"), list(enumerate(MIXES)))
 def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     problem, rng = problem_with(seed, keys), np.random.default_rng(seed)
@@ -78,6 +79,7 @@ def test_no_matrix_of_the_set_exceeds_the_bound(seed, keys):
     assert plan.figures["least_bound"] <= plan.bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "kind"), [(3, "routable"), (1, "surge")])
 def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
     plans = [splitwood.solve(improvable(seed, kind), regions=regions) for regions in (1, 2, 4)]
@@ -86,6 +88,7 @@ def test_the_bound_never_rises_as_the_tree_grows(seed, kind):
     assert plans[-1].bound < plans[0].bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "kind", "regions"), [(0, "routable", 3), (1, "surge", 3)])
 def test_the_unit_of_rates_changes_nothing(seed, kind, regions):
     problems = (improvable(seed, kind, scale) for scale in (1e9, 1e3))

@@ -33,6 +33,7 @@ def test_one_region_of_the_running_example():
     assert plan.installed_bound == pytest.approx(2 * 43 / 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regions", [2, 3, 4, 8])
 def test_the_running_example_comes_close_to_its_best_cuts(regions):
     ratio = 2 ** (1 / regions)

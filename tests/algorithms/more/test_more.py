@@ -38,6 +38,7 @@ def literal_ratio(plan, on_arcs):
     return solve_once(program, "highs").require("the literal program").objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin", [None, 2.0])
 @pytest.mark.parametrize(
     ("seed", "kind", "pairs", "paths"),
@@ -134,6 +135,7 @@ def test_refocus_comes_close_to_all_paths():
     assert run_method("more", problem, margin=2.0, refocus=9).figures["oblivious_ratio"] < 1.05 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("margin", [None, 2.0])
 @pytest.mark.parametrize("left", [0.5, 0.0])
 def test_responses_to_a_failure_are_ordered(margin, left):
@@ -155,6 +157,7 @@ def test_a_pair_that_is_cut_off_gets_no_ratios():
     assert not respond(plan, np.zeros(4), "augment").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "method", "ratio"), [(1755, "arc-oblivious", 1.7810), (3967, "more", 1.6228)]
 )
@@ -166,6 +169,7 @@ def test_rocketfuel_maps_reach_the_papers_optimum(shared, number, method, ratio)
     assert run_method(method, problem).figures["oblivious_ratio"] == pytest.approx(ratio, abs=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["more", "arc-oblivious"])
 def test_a_large_problem_is_refused_at_once(method):
     problem = load_problem(
@@ -181,6 +185,7 @@ def test_a_bad_margin_is_refused(cli, method, margin):
     cli("solve", "two-users", "--method", method, "--margin", margin).assert_refused("--margin")
 
 
+@pytest.mark.slow
 def test_verify_finds_the_ratio_that_solve_gave(cli, tmp_path):
     solved = cli(
         "solve", "abilene", "--undirected", "--method", "more", "--margin", 2, "-o", tmp_path / "p", "--json"

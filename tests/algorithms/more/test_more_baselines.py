@@ -30,6 +30,7 @@ def test_the_search_sees_the_loads_that_ecmp_gives(undirected):
     assert pytest.approx(expected) == _Ecmp(problem, rates * 1e8).utilisation(weights).T
 
 
+@pytest.mark.slow
 def test_tuned_weights_beat_inverse_capacity_on_their_traffic():
     problem = load_problem(random_problem(2, 8).network)
     rates = gravity_matrix(problem) * np.random.default_rng(0).lognormal(size=len(problem.pairs))

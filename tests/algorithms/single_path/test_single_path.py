@@ -56,6 +56,7 @@ def best_split(problem, probabilities=PROBABILITIES):
     ).objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 3])
 def test_every_rounding_gives_one_path_and_true_figures(seed):
     problem = with_profiles(seed)
