@@ -1,5 +1,6 @@
 """`solve` neither loses nor hides work: its inputs, its time limit, signals and a failing disk."""
 
+import functools
 import json
 import shutil
 import signal
@@ -62,10 +63,11 @@ def test_the_time_printed_includes_reading_the_input(cli, monkeypatch):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_a_signal_leaves_the_best_plan_so_far(name, tmp_path):
     plan = tmp_path / "plan.json"
-    words = f"-m splitwood solve abilene --pairs random:30 --time-limit 200 --json -o {plan}".split()
-    with subprocess.Popen(
-        [sys.executable, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as run:
+    words = f"-m splitwood solve abilene --pairs random:12 --time-limit 200 --json -o {plan}".split()
+    # Under nohup, the child would inherit an ignored SIGHUP.
+    heed = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *words], preexec_fn=heed, **pipes) as run:
         assert any(line.startswith("bound") for line in run.stderr)
         while name == "SIGKILL" and not plan.exists() and run.poll() is None:
             time.sleep(0.1)
