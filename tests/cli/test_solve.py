@@ -69,9 +69,9 @@ def test_a_missing_folder_is_refused_before_the_work(cli, tmp_path):
 
 
 def test_too_many_pairs_asks_for_a_choice(cli, tmp_path):
-    rows = "".join(f"n{node},n{(node + 1) % 60},1G\nn{(node + 1) % 60},n{node},1G\n" for node in range(60))
+    rows = "".join(f"n{node},n{(node + 1) % 82},1G\nn{(node + 1) % 82},n{node},1G\n" for node in range(82))
     (tmp_path / "ring.csv").write_text("source,target,capacity\n" + rows)
-    cli("solve", tmp_path / "ring.csv").assert_refused("ring.csv", "3,540 pairs", "--pairs")
+    cli("solve", tmp_path / "ring.csv").assert_refused("ring.csv", "6,642 pairs", "--pairs")
 
 
 def test_help_lists_methods_and_no_argument_among_the_options(cli):
