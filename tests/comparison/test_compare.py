@@ -152,6 +152,7 @@ def test_bad_options_are_refused(cli, network, arguments, word):
     cli("compare", network, *arguments).assert_refused(word)
 
 
+@pytest.mark.slow
 def test_the_reference_figures_of_shortest_paths_on_geant(cli, shared):
     case = shared / "cases" / "geant"
     files = (

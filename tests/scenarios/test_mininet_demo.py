@@ -7,9 +7,12 @@ import socket
 import pytest
 
 from splitwood_scenarios.scenario import LIBRARY
+from tests.released.test_released import STORED
 from tests.scenarios.running import finished, require_mininet, started
 
 pytestmark = pytest.mark.dataplane
+# Saves a solve where the plan does not matter.
+PLAN = STORED / "tree.json"
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +50,7 @@ def test_tcp_keeps_flowing_across_region_changes():
 
 
 def test_hosts_reach_each_other_from_the_prompt():
-    with started("two-users", "--interactive") as demo:
+    with started("two-users", "--plan", PLAN, "--interactive") as demo:
         out, err = demo.process.communicate("h3 ping -c 1 -W 10 h4\n")
         assert (demo.process.returncode, demo.processes_left()) == (0, [])
     assert "1 received" in out + err
@@ -56,7 +59,7 @@ def test_hosts_reach_each_other_from_the_prompt():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_ending_a_demo_early_leaves_nothing(number):
     interfaces = socket.if_nameindex()
-    with started("two-users") as demo:
+    with started("two-users", "--plan", PLAN) as demo:
         demo.wait_for("busiest link")
         assert "ovs-vswitchd" in demo.processes()
         assert socket.if_nameindex() == interfaces

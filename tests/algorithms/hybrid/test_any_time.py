@@ -82,6 +82,7 @@ def test_each_better_plan_is_offered():
     assert all(splitwood.verify(plan).ok for plan in plans[:3])
 
 
+@pytest.mark.slow
 def test_resuming_keeps_buckets_caps_and_limits_and_says_what_changed(tmp_path):
     file, notes = str(tmp_path / "plan.json"), Notes()
     settings = {"max_stale": 1.5, "buckets": 16, "max_paths": 2, "drift": 0.02}

@@ -75,6 +75,7 @@ def test_every_rounding_gives_one_path_and_true_figures(seed):
     assert plan.figures["expected_utilisation"] == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_integer_program_and_the_search_find_the_optimum_from_a_poor_start(seed):
     problem = with_profiles(seed)
@@ -98,6 +99,7 @@ def test_one_shot_roundings_pick_as_the_paper_says():
     assert rounder.round("randomised")[0] in (paths[1], paths[-1])
 
 
+@pytest.mark.slow
 def test_the_papers_ordering_on_nsfnet():
     simulation = Simulation(uniform_links(read_network("nsfnet")), 20, seed=0)
     ratio = {
@@ -134,6 +136,7 @@ def test_profiles_from_a_file_with_probabilities(cli, tmp_path):
     assert figures["expected_utilisation"] == pytest.approx(0.75 * 0.8 + 0.25 * 0.9)
 
 
+@pytest.mark.slow
 def test_abilene_replays_better_than_ecmp(cli, shared, tmp_path):
     case = shared / "cases/abilene"
     given = (case / "network.json", "--traffic", case / "train.csv.gz", "--paths", case / "paths.json")

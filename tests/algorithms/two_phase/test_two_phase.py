@@ -63,6 +63,7 @@ def test_a_full_mesh_needs_links_of_two_nth_of_the_limit():
     assert figures["shares"] == dict.fromkeys("01234", pytest.approx(0.2))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(4, 8), st.sampled_from([0.05, 0.2, 1.0]), *[st.booleans()] * 3)
 def test_the_programs_agree_and_the_scheme_is_within_epsilon(
@@ -140,6 +141,7 @@ def test_a_network_in_two_parts_is_refused():
         run_method("two-phase", hose_problem(Network(tuple("abcd"), arcs)))
 
 
+@pytest.mark.slow
 def test_a_plan_too_large_for_memory_is_refused():
     nodes = tuple(map(str, range(130)))
     arcs = tuple(Arc(*ends, 1e9) for a, b in itertools.pairwise(nodes) for ends in ((a, b), (b, a)))
