@@ -19,7 +19,7 @@ SHARED = Path(os.environ.get("SPLITWOOD_SHARED", Path(__file__).parents[2] / "sh
 def pytest_collection_modifyitems(items):
     """Tracing would make the slow tests much slower, so the coverage that CI prints leaves them out."""
     for item in items:
-        if item.get_closest_marker("slow"):
+        if item.get_closest_marker("slow") or item.get_closest_marker("browser"):
             item.add_marker(pytest.mark.no_cover)
 
 

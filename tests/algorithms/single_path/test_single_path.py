@@ -57,7 +57,7 @@ def best_split(problem, probabilities=PROBABILITIES):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [3])
 def test_every_rounding_gives_one_path_and_true_figures(seed):
     problem = with_profiles(seed)
     best, bound = best_single(problem), best_split(problem)

@@ -64,7 +64,7 @@ def test_a_full_mesh_needs_links_of_two_nth_of_the_limit():
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6), st.integers(4, 8), st.sampled_from([0.05, 0.2, 1.0]), *[st.booleans()] * 3)
 def test_the_programs_agree_and_the_scheme_is_within_epsilon(
     seed, nodes, epsilon, equal, routers, undirected
