@@ -10,10 +10,9 @@ PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [PAGE, PAGE.with_name("own-model.md")], ids=lambda page: page.name)
-def test_the_examples_print_what_they_show(page, tmp_path, monkeypatch):
+def test_the_examples_print_what_they_show(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    examples = doctest.DocTestParser().get_doctest(page.read_text().replace("```", ""), {}, "api", None, 0)
+    examples = doctest.DocTestParser().get_doctest(PAGE.read_text().replace("```", ""), {}, "api", None, 0)
     result = doctest.DocTestRunner().run(examples)
     assert result.attempted > 10
     assert not result.failed

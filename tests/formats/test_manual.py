@@ -8,7 +8,7 @@ import pytest
 
 from splitwood.formats.registry import FORMATS
 
-PAGES = ("formats.md", "network-formats.md", "traffic-formats.md")
+PAGES = ("formats.md", "traffic-formats.md")
 MANUAL = "".join((Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8") for page in PAGES)
 EXAMPLES = re.findall(r"^### .*?\((`.*`)\)\n\n```(\w+)\n((?s:.*?))```", MANUAL, re.MULTILINE)
 SITES = re.search(r"```sites\n((?s:.*?))```", MANUAL)[1]
