@@ -1,5 +1,5 @@
 # `docker compose up` solves a plan, starts the controller and plays a scenario on Mininet.
-# See docs/containers.md.
+# See docs/operating.md#containers.
 name: splitwood
 
 x-splitwood: &splitwood

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def prose(page):
@@ -33,3 +33,20 @@ def test_every_link_leads_somewhere(page):
 
 def test_every_page_is_linked_from_another():
     assert set(PAGES[1:]) - {to for page in PAGES for to, _ in links(page) if to != page} == set()
+
+
+def test_the_pages_that_the_source_mentions_exist():
+    folders = ("solver", "controller", "mininet_scenarios", "deploy", "scripts", "benchmarks")
+    files = [*ROOT.glob("*.yml"), *(file for folder in folders for file in (ROOT / folder).rglob("*"))]
+    mentions = {
+        mention
+        for file in files
+        if file.is_file() and file.suffix != ".pyc"
+        for mention in re.findall(r"(docs/[\w-]+\.md)(?:#([\w-]+))?", file.read_text(errors="replace"))
+    }
+    assert mentions
+    assert {
+        (page, anchor)
+        for page, anchor in mentions
+        if not (ROOT / page).exists() or (anchor and anchor not in anchors(ROOT / page))
+    } == set()
