@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks.cases import case
 from benchmarks.runs import header, row
 from splitwood import solve
+from splitwood.algorithms.oblivious.tunnels import least_utilisation
 from splitwood.evaluate.failures import study_failures
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model.failures import link_failures
 from splitwood.planfile import plan_to_json
 from splitwood.planning import upgrade, what_if
-from splitwood.programs.tunnels.path_program import least_utilisation
 from splitwood.protection import protect
 
 
@@ -37,7 +37,7 @@ def best_peak(plan, backup):
 def measure(name):
     bare = solve(case(name).problem(), "oblivious", protect="none")
     plan, seconds = timed(protect, bare)
-    responses = [damage.responses for damage in study_failures(plan, link_failures(plan.network))]
+    responses = [impact.responses for impact in study_failures(plan, link_failures(plan.network))]
     gap = max(backup.bounds.bound / best_peak(plan, backup) - 1 for backup in plan.protection.backups)
     worst = [
         max(getattr(found, column) for found in responses)

@@ -9,9 +9,9 @@ import time
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.two_phase import Options
-from splitwood.algorithms.two_phase.hose import Hose
-from splitwood.algorithms.two_phase.solve import maximise_throughput
+from splitwood.algorithms.oblivious.two_phase import Options
+from splitwood.algorithms.oblivious.two_phase.hose import Hose
+from splitwood.algorithms.oblivious.two_phase.solve import maximise_throughput
 from splitwood.graph.arcs import Graph
 from splitwood.model import Arc, Network
 from splitwood.running.monitor import Monitor

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitwood.model import PathTable, format_rate
 from splitwood.paths import select_paths
-from splitwood.switching.guarantee import percent_above
+from splitwood.switching.wording import percent_above
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.measures import Figures, Recording
 from splitwood_scenarios.programmes.programme import static_peak, tree_peak

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from splitwood.evaluate.verify import worst_case
+from splitwood.evaluate.verify.worst import worst_case
 from splitwood.model import Floats, Plan, format_rate
 from splitwood_controller.web.demo_commands import HeldRate, Resume, SetRate, Surge, WorstCase
 from splitwood_scenarios.programmes.programme import RISE_SHARE, static_peak, static_split, swell

@@ -8,19 +8,18 @@ from typing import Any
 from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import find_method, make_options, run_method
 from splitwood.errors import InputError, SolverError
-from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.evaluate.verify import with_true_bounds
 from splitwood.formats import NetworkOptions
 from splitwood.formats.risk_groups import read_groups
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Plan, Problem
-from splitwood.model.buckets import bucket_warning
 from splitwood.model.failures import Failure, find_failure
+from splitwood.model.pairs import bucket_warning
 from splitwood.planfile import load_plan
 from splitwood.problems.values import File, require
 from splitwood.protection import LEVELS
 from splitwood.protection import protect as add_backups
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 
 # With measured traffic, these methods' plans survive any one link's failure unless told otherwise.
 PROTECTED_BY_DEFAULT = ("hybrid", "oblivious", "blend")

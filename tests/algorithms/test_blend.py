@@ -6,10 +6,11 @@ import pytest
 
 import splitwood
 from splitwood.algorithms.registry import run_method
+from splitwood.bounds.blend_limits import BlendLimits
 from splitwood.errors import InputError
 from splitwood.evaluate.drill import DrillOptions, drill
-from splitwood.evaluate.verify import verify, worst_case
-from splitwood.geometry.blend_limits import BlendLimits
+from splitwood.evaluate.verify import verify
+from splitwood.evaluate.verify.worst import worst_case
 from splitwood.model import Blend, Surge, TrafficSet, Vertex, round_to_buckets
 from splitwood.planfile import parse_plan, plan_to_json
 from tests.examples import two_users

@@ -8,10 +8,9 @@ from splitwood.algorithms.centralized import solve as centralized
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion import congestion_probability
-from splitwood.evaluate.congestion.sampling import sample_set
+from splitwood.evaluate.sampling import sample_set
 from splitwood.evaluate.verify import verify
-from splitwood.geometry.cells import leaf_cells
-from splitwood.geometry.traffic_polytope import set_polytope
+from splitwood.geometry.traffic_polytope import leaf_cells, set_polytope
 from splitwood.model import Surge, TrafficSet
 from splitwood.planfile import parse_plan, plan_to_json
 from tests.examples import random_problem, two_users

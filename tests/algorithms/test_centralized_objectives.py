@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
 
 import splitwood
-from splitwood.evaluate.congestion.sampling import sample_set
+from splitwood.evaluate.sampling import sample_set
 from splitwood.programs.optimum import pair_membership, unit_utilisation
 from tests.examples import random_problem, two_users
 

@@ -45,17 +45,15 @@ def test_a_set_that_is_not_ready_in_time_fails_and_names_the_step(cli, monkeypat
         while True:
             time.sleep(0.01)
 
-    monkeypatch.setattr("splitwood.problems.load.select_paths", endless)
+    monkeypatch.setattr("splitwood.problems.select_paths", endless)
     outcome = cli("solve", "two-users", "--time-limit", 1)
     outcome.assert_refused("--time-limit ran out while choosing the paths")
     assert "choosing the paths after" in outcome.err
 
 
 def test_the_time_printed_includes_reading_the_input(cli, monkeypatch):
-    select = splitwood.problems.load.select_paths
-    monkeypatch.setattr(
-        "splitwood.problems.load.select_paths", lambda *given: time.sleep(0.3) or select(*given)
-    )
+    select = splitwood.problems.select_paths
+    monkeypatch.setattr("splitwood.problems.select_paths", lambda *given: time.sleep(0.3) or select(*given))
     assert cli("solve", "two-users", "--regions", 1, "--json").json["seconds"] >= 0.3
 
 

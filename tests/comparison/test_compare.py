@@ -7,7 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from splitwood.algorithms.method import Balancer, Method
+from splitwood.algorithms.baselines.balancer import Balancer
+from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import balancers, methods
 from splitwood.comparison import CompareOptions, MethodRow, compare, contenders
 from splitwood.comparison.isolation import run_isolated

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from splitwood.evaluate.explain import outline, outline_lines
+from splitwood.explain import outline, outline_lines
 from splitwood.model import Cut, Leaf, Plan, Region, Side, Tree
 from splitwood.switching.wording import cut_subject, side_text
 from tests.examples import random_problem, two_users_plan

@@ -16,8 +16,8 @@ from tests.plans import affine_plan, write_plan, write_trace
 from tests.protection.cases import awkward_plan, blend_plan, least_peak, network_of, plan_of, square_plan
 
 
-def by_name(damages):
-    return {damage.failure.name: (pytest.approx(damage.utilisation), damage.cut_off) for damage in damages}
+def by_name(impacts):
+    return {impact.failure.name: (pytest.approx(impact.utilisation), impact.cut_off) for impact in impacts}
 
 
 def box_plan(seed):
@@ -56,14 +56,14 @@ def test_the_running_example():
 def test_matches_the_corners_of_each_region(seed):
     plan = box_plan(seed)
     corners = [np.array([first, 1e9, 1e9, 1e9]) for first in (4e8, 1e9)]
-    damages = study_failures(plan, rates=np.array(corners))
-    assert all(a.utilisation >= b.utilisation - 1e-9 for a, b in itertools.pairwise(damages))
-    for damage in damages:
+    impacts = study_failures(plan, rates=np.array(corners))
+    assert all(a.utilisation >= b.utilisation - 1e-9 for a, b in itertools.pairwise(impacts))
+    for impact in impacts:
         peak = max(
-            loads_by_hand(plan, region.split, rates, damage.failure.arcs)
+            loads_by_hand(plan, region.split, rates, impact.failure.arcs)
             for region, rates in zip(plan.regions, corners, strict=True)
         )
-        assert (damage.utilisation, damage.measured) == pytest.approx((peak, peak))
+        assert (impact.utilisation, impact.measured) == pytest.approx((peak, peak))
 
 
 @pytest.mark.parametrize("centralized", [False, True])
@@ -72,12 +72,12 @@ def test_affine_figures_are_exact_or_marked_as_upper_limits(centralized):
     owner = np.eye(4)[plan.table.pair_of_path]
     flows = [Affine((r.split * owner.T).T if centralized else r.split, 0 * r.split) for r in plan.regions]
     regions = tuple(dataclasses.replace(r, affine=f) for r, f in zip(plan.regions, flows, strict=True))
-    truth = {damage.failure: damage.utilisation for damage in study_failures(plan)}
-    damages = study_failures(dataclasses.replace(plan, regions=regions))
-    assert not all(damage.exact for damage in damages)
-    for damage in damages:
-        excess = damage.utilisation - truth[damage.failure]
-        assert -1e-9 <= excess <= (1e-9 if damage.exact else np.inf)
+    truth = {impact.failure: impact.utilisation for impact in study_failures(plan)}
+    impacts = study_failures(dataclasses.replace(plan, regions=regions))
+    assert not all(impact.exact for impact in impacts)
+    for impact in impacts:
+        excess = impact.utilisation - truth[impact.failure]
+        assert -1e-9 <= excess <= (1e-9 if impact.exact else np.inf)
     assert by_name(study_failures(affine_plan()))["3->4"] == (2, ())
 
 
@@ -105,23 +105,23 @@ def test_the_igp_divides_equally_at_each_hop():
     network = network_of(
         ("AD", 9), ("AB", 9), ("BD", 1), ("BD", 1), ("AD", 2, wide), ("AE", 1, wide), ("ED", 1)
     )
-    (damage,) = study_failures(plan_of(network, {"AD": 4}), link_failures(network)[:1])
-    assert damage.responses.igp == pytest.approx(1.0)
+    (impact,) = study_failures(plan_of(network, {"AD": 4}), link_failures(network)[:1])
+    assert impact.responses.igp == pytest.approx(1.0)
 
 
 @pytest.mark.parametrize("loss", [1, 0.5])
 def test_the_best_is_that_on_any_paths(loss):
     plan = awkward_plan(2)
-    for damage in study_failures(plan, link_failures(plan.network), capacity_loss=loss):
-        down = damage.failure.arcs
+    for impact in study_failures(plan, link_failures(plan.network), capacity_loss=loss):
+        down = impact.failure.arcs
         arcs = [
             dataclasses.replace(a, capacity=a.capacity / (1 + (at in down)))
             for at, a in enumerate(plan.network.arcs)
         ]
         weakened = dataclasses.replace(plan.network, arcs=tuple(arcs))
         best = least_peak(plan, [plan.ordinary_rates], down if loss == 1 else (), weakened)
-        assert damage.responses.best == pytest.approx(best, rel=2e-4)
-        assert best <= min(damage.responses.rescaling, damage.responses.igp) + 1e-9
+        assert impact.responses.best == pytest.approx(best, rel=2e-4)
+        assert best <= min(impact.responses.rescaling, impact.responses.igp) + 1e-9
 
 
 def test_a_blends_worst_case_covers_every_mix():
@@ -129,11 +129,11 @@ def test_a_blends_worst_case_covers_every_mix():
     base, size = plan.traffic_set.surge.arrays
     rates = base + size * rng.dirichlet(np.full(len(base) + 1, 0.3), 30)[:, 1:]
     failover, splits = Failover(plan), [plan.split_at(row) for row in rates]
-    for damage in study_failures(plan, link_failures(plan.network), rates):
-        routings = (failover.rescaled(split, damage.failure.arcs) for split in splits)
-        assert damage.measured == pytest.approx(max(map(lambda r, row: r.peak(row), routings, rates)))
-        assert not damage.exact
-        assert damage.measured <= damage.utilisation + 1e-9
+    for impact in study_failures(plan, link_failures(plan.network), rates):
+        routings = (failover.rescaled(split, impact.failure.arcs) for split in splits)
+        assert impact.measured == pytest.approx(max(map(lambda r, row: r.peak(row), routings, rates)))
+        assert not impact.exact
+        assert impact.measured <= impact.utilisation + 1e-9
 
 
 def test_parallel_links_fail_one_at_a_time():

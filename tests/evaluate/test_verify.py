@@ -6,8 +6,9 @@ import pytest
 from scipy.optimize import linprog
 
 from splitwood.algorithms.registry import run_method
-from splitwood.evaluate.verify import verify, worst_case, worst_cases
+from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.program import SetProgram
+from splitwood.evaluate.verify.worst import worst_case, worst_cases
 from splitwood.model import Affine, Cut, Leaf, Plan, Region, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import plan_to_json, save_plan
 from tests.examples import random_problem, two_users, two_users_plan

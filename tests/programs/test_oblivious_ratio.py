@@ -6,7 +6,7 @@ import pytest
 from splitwood.errors import InputError
 from splitwood.model import Pair, TrafficSet
 from splitwood.problems import load_problem
-from splitwood.programs.oblivious.adversary import adversary, oblivious_ratio, ratio_after
+from splitwood.programs.oblivious_ratio import adversary, oblivious_ratio, ratio_after
 from splitwood.programs.optimum import Optimiser
 from splitwood.programs.static_plan import static_plan
 from tests.examples import random_problem, two_users, two_users_plan

@@ -35,7 +35,7 @@ def test_is_exact_at_any_size_of_traffic():
 
 
 def test_a_thrifty_split_takes_no_needless_detour():
-    peak, split = Optimiser(two_users().table, thrifty=True).solve(np.array([2e6, 9e6]))
+    peak, split = Optimiser(two_users().table, short_paths=True).solve(np.array([2e6, 9e6]))
     assert (peak, split.tolist()) == (pytest.approx(0.9), [1, 0, 1])
 
 

@@ -3,9 +3,10 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
-from splitwood.evaluate.verify import worst_case
+from splitwood.evaluate.verify.worst import worst_case
 from splitwood.model import Problem, TrafficSet
-from splitwood.programs.ordinary import descent, fit_ordinary, parse_max_onset, safest_split, trade
+from splitwood.programs import ordinary as fitting
+from splitwood.programs.ordinary import descent, fit_ordinary, parse_max_onset, safest_split
 from splitwood.programs.ordinary.sample import Sample
 from splitwood.traffic.sets import set_from_history
 from tests.surges import Listener, measured_problem
@@ -54,7 +55,7 @@ def test_a_cap_is_kept_and_used():
 @pytest.mark.slow
 def test_the_descent_comes_close_to_the_linear_programs(monkeypatch):
     static, exact = fits(SETS["surge"], None, 1.6)
-    monkeypatch.setattr(trade, "_MOST_PATHS_EXACT", 0)
+    monkeypatch.setattr(fitting, "_MOST_PATHS_EXACT", 0)
     monkeypatch.setattr(descent, "_STEPS", 600)
     near_static, near = fits(SETS["surge"], None, 1.6)
     assert near_static.bound == pytest.approx(static.bound, rel=0.01)

@@ -3,16 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 
+from splitwood.algorithms.known_demand.demands import demands_of, unsplit
+from splitwood.algorithms.known_demand.generation import least_congestion
+from splitwood.algorithms.known_demand.pricing import AnyPath
 from splitwood.graph.arcs import Graph
 from splitwood.graph.decomposition import decompose, without_loops
 from splitwood.model import Arc, Network
-from splitwood.programs.pathflow.demands import unsplit
-from splitwood.programs.pathflow.generation import least_congestion
-from splitwood.programs.pathflow.plans import demands_of
-from splitwood.programs.pathflow.pricing import AnyPath
 from splitwood.reproduce.papers.constrained import exact
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 
 GRAPH = Graph(Network(tuple("sabt"), tuple(Arc(a, b, 1.0) for a, b in ["sa", "ab", "ba", "at", "st", "sb"])))
 

@@ -3,7 +3,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.model.failures import Failure, find_failure, link_failures
-from splitwood.programs.first_moment import safer_in_first_moment
+from splitwood.programs.ordinary.exact import safer_in_first_moment
 from splitwood.protection import protect
 from splitwood.switching.failover import Failover, arcs_named
 from tests.protection.cases import awkward_plan, network_of, plan_of, square_plan

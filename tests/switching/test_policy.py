@@ -9,7 +9,7 @@ from splitwood.errors import InputError
 from splitwood.model import Affine, Plan, Region, TrafficSet, Tree
 from splitwood.programs.optimum import optimal_utilisation
 from splitwood.switching import Alarm, Switcher, SwitchingOptions
-from splitwood.switching.membership import proven_outside
+from splitwood.switching.policy import proven_outside
 from tests.examples import random_problem, two_users_plan
 
 STATIC = None

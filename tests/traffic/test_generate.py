@@ -5,8 +5,7 @@ from splitwood.formats import read_network, read_traffic
 from splitwood.model import Arc, Network, PathTable
 from splitwood.paths import select_paths
 from splitwood.programs.optimum import optimal_utilisation
-from splitwood.traffic.models import MODELS
-from splitwood.traffic.synthetic import generate_traffic
+from splitwood.traffic.synthetic import MODELS, generate_traffic
 from tests.examples import two_users
 
 

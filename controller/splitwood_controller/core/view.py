@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from splitwood.model.arrays import frozen
+from splitwood.model.values import frozen
 from splitwood_controller.api import Guarantee, PortState, Repair, Snapshot, SwitchState, SwitchStatus, Totals
 from splitwood_controller.core.decision.guarantee import with_doubts
 from splitwood_controller.core.engine import Engine

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from splitwood.switching.guarantee import percent_above
+from splitwood.switching.wording import percent_above
 
 Document = dict[str, Any]
 

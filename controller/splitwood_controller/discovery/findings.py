@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 
 from splitwood.model import Arc, Network
-from splitwood.model.units import format_rate
+from splitwood.model.values import format_rate
 from splitwood_controller.config import Address
 from splitwood_controller.discovery.census import ASKED_EVERYWHERE, Census, End, Place
 from splitwood_controller.discovery.survey import Survey

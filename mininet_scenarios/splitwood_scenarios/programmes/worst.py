@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.evaluate.verify import worst_cases
+from splitwood.evaluate.verify.worst import worst_cases
 from splitwood.model import Floats, Plan, round_to_buckets
 from splitwood_scenarios.programmes.programme import (
     RISE_SHARE,

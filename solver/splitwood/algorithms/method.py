@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 if TYPE_CHECKING:
-    from splitwood.model import Floats, Plan, Problem
+    from splitwood.model import Plan, Problem
     from splitwood.running.monitor import Monitor
 
 Value = TypeVar("Value")
@@ -86,23 +86,3 @@ class Method:
 
     def load(self) -> "Callable[[Problem, Any, Monitor], Plan]":
         return cast("Callable[[Problem, Any, Monitor], Plan]", pkgutil.resolve_name(self.solver))
-
-
-@dataclass(frozen=True)
-class Balancer:
-    """A baseline that has no plan, but chooses a new split for each measurement.
-
-    `starter` names, as ``module:function``, a ``start(problem) -> step``.
-
-    ``step(rates) -> split`` is called once an interval, in order, with the latest measurement, or with
-    `foresight` the interval's own matrix. `paths` is a rule for the balancer's own paths.
-    """
-
-    name: str
-    summary: str
-    starter: str
-    paths: str | None = None
-    foresight: bool = False
-
-    def start(self, problem: "Problem") -> "Callable[[Floats], Floats]":
-        return cast("Callable[[Floats], Floats]", pkgutil.resolve_name(self.starter)(problem))

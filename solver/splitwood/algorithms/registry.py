@@ -15,7 +15,8 @@ from numbers import Integral, Real
 from typing import Any
 
 from splitwood import algorithms
-from splitwood.algorithms.method import Balancer, Method, flag, option_type
+from splitwood.algorithms.baselines.balancer import Balancer
+from splitwood.algorithms.method import Method, flag, option_type
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Plan, Problem
 from splitwood.running.monitor import Monitor

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from splitwood.errors import InputError
-from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.evaluate.verify import with_true_bounds
 from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region, Tree
-from splitwood.model.display import Summarised
 from splitwood.model.plan import split_faults
+from splitwood.model.values import Summarised
 from splitwood.problems.values import Ends, ends_of, require, split_of, traffic_of
 from splitwood.programs.ordinary import safest_split
 from splitwood.switching.failover import Failover, arcs_named

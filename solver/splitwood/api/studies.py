@@ -18,7 +18,7 @@ from splitwood.formats import TrafficOptions, read_traffic
 from splitwood.model import Floats, Plan, Problem, Traffic
 from splitwood.model.failures import link_failures, node_failures
 from splitwood.problems.values import File, Note, ends_of, require, split_of, traffic_of
-from splitwood.programs.oblivious import adversary
+from splitwood.programs.oblivious_ratio import oblivious_ratio as find_oblivious_ratio
 from splitwood.solving import groups_of
 from splitwood.switching import SwitchingOptions
 from splitwood.switching.failover import known_groups
@@ -167,7 +167,7 @@ def failures(
         *node_failures(plan.network),
         *known_groups(plan, groups_of(plan, groups)),
     ]
-    rows = (failure_record(plan, damage) for damage in study_failures(plan, cases, rates))
+    rows = (failure_record(plan, impact) for impact in study_failures(plan, cases, rates))
     return Table("failures", rows, ("kind", "name", "rescaling", "backup", "igp", "best", "measured"))
 
 
@@ -208,7 +208,7 @@ def oblivious_ratio(plan: Plan) -> float:
     1.333
     """
     _require_plan(plan, "oblivious_ratio")
-    return adversary.oblivious_ratio(plan).ratio
+    return find_oblivious_ratio(plan).ratio
 
 
 def _require_plan(plan: Plan, function: str) -> None:

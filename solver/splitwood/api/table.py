@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from splitwood.model.display import cell_text, html_table
+from splitwood.model.values import cell_text, html_table
 
 _ROWS_SHOWN = 20
 

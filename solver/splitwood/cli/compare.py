@@ -116,7 +116,7 @@ def _load(flags: ProblemOptions, options: "CompareOptions") -> "tuple[Problem, C
 
 def _print(problem: "Problem", rows: "Sequence[MethodRow]") -> None:
     from splitwood.comparison.table import columns
-    from splitwood.evaluate.explain import describe_set
+    from splitwood.explain import describe_set
 
     shown = columns(rows)
     cells = ([row.method, *(column.cell(row) for column in shown)] for row in rows)

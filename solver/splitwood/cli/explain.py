@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from splitwood import explain, export
 from splitwood.cli.evaluating import read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.errors import InputError, suggestion
-from splitwood.evaluate import explain, export, export_splits
 from splitwood.evaluate.replay import rates_for
 from splitwood.evaluate.verify import verify
 from splitwood.formats.text.numbers import Numbers
@@ -77,7 +77,7 @@ def command(
         else:
             _print_placement(plan, placement, None if show_all else _SHOWN)
     elif region is not None:
-        chosen = export_splits.plan_splits(plan, region, plan.buckets, note)
+        chosen = export.plan_splits(plan, region, plan.buckets, note)
         if as_json:
             print_json(export.export_json(plan, chosen, plan.buckets))
         else:
@@ -179,10 +179,10 @@ def _print_blend(plan: Plan, keep_level: float, most: int | None) -> None:
     )
 
 
-def _print_region(plan: Plan, chosen: export_splits.Split) -> None:
+def _print_region(plan: Plan, chosen: export.Split) -> None:
     name = chosen.name
     title = f"region {name}" if isinstance(name, int) else f"the split for a surge of {name}"
-    say(f"{'the static split' if name == export_splits.STATIC else title}: links up to {chosen.bound:.1%}")
+    say(f"{'the static split' if name == export.STATIC else title}: links up to {chosen.bound:.1%}")
     leaves = [sides for leaf, sides in plan.tree.leaves() if leaf.region == name and sides]
     for earlier, sides in enumerate(leaves):
         say(f"{'or when' if earlier else 'when'} " + "\n and ".join(side_text(plan, side) for side in sides))

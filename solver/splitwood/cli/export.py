@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
+from splitwood import export
 from splitwood.errors import InputError
-from splitwood.evaluate import export
-from splitwood.evaluate.export_splits import failure_splits, plan_splits
+from splitwood.export import failure_splits, plan_splits
 from splitwood.files import check_output, write_atomically
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_json, say

@@ -10,7 +10,7 @@ from splitwood.cli.evaluating import now_and_then, read_plan_traffic
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.cli.protection import groups_option
 from splitwood.errors import InputError
-from splitwood.evaluate.failures import Damage, failure_record, study_failures
+from splitwood.evaluate.failures import FailureImpact, failure_record, study_failures
 from splitwood.evaluate.replay import rates_for
 from splitwood.formats.risk_groups import read_groups
 from splitwood.model import Plan
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from splitwood.formats import TrafficOptions
 
 _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
-_ORDERS: dict[str, Callable[[Damage], tuple[float, ...]]] = {
-    "cut-off": lambda damage: (len(damage.stranded), len(damage.cut_off)),
-    "rescaling": lambda damage: (damage.responses.rescaling,),
-    "backup": lambda damage: (damage.responses.backup or damage.responses.rescaling,),
+_ORDERS: dict[str, Callable[[FailureImpact], tuple[float, ...]]] = {
+    "cut-off": lambda impact: (len(impact.stranded), len(impact.cut_off)),
+    "rescaling": lambda impact: (impact.responses.rescaling,),
+    "backup": lambda impact: (impact.responses.backup or impact.responses.rescaling,),
 }
 
 
@@ -79,7 +79,7 @@ def command(
     traffic_options: "TrafficOptions",
     as_json: bool,
 ) -> None:
-    """Fail each link, node and shared-risk group of PLAN in turn, and list the damage, worst first.
+    """Fail each link, node and shared-risk group of PLAN in turn, and list the impact, worst first.
 
     Shows the fullest link side by side when ingresses only rescale, with the plan's backup, after the IGP
     has reconverged, and under the best routing on any paths.
@@ -92,23 +92,23 @@ def command(
         rates = rates_for(plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note)
     response, responder = _SPELLINGS.get(response, response), None
     if response != "rescale":
-        from splitwood.algorithms.more.failures import respond
+        from splitwood.algorithms.oblivious.more.solve import respond
 
         responder = functools.partial(
             respond, plan, response="augment" if response == "augment" else "reoptimise"
         )
     with_ratio = oblivious_ratio or responder is not None
-    damages = study_failures(plan, failures, rates, capacity_loss, responder, with_ratio, now_and_then())
-    worst = max(damage.utilisation for damage in damages)
+    impacts = study_failures(plan, failures, rates, capacity_loss, responder, with_ratio, now_and_then())
+    worst = max(impact.utilisation for impact in impacts)
     if sort in _ORDERS:
-        damages.sort(key=_ORDERS[sort], reverse=True)
+        impacts.sort(key=_ORDERS[sort], reverse=True)
     if as_json:
         summary: dict[str, object] = {"bound": plan.bound, "worst": worst, "response": response}
         summary["failure_bound"] = plan.protection.bound if plan.protection else None
-        print_json(summary | {"failures": [failure_record(plan, damage) for damage in damages[:top]]})
+        print_json(summary | {"failures": [failure_record(plan, impact) for impact in impacts[:top]]})
         return
-    _print_table(plan, damages[:top])
-    _print_summary(plan, damages)
+    _print_table(plan, impacts[:top])
+    _print_summary(plan, impacts)
 
 
 def _failures(plan: Plan, listed: list[Failure], only: Sequence[str]) -> list[Failure]:
@@ -122,64 +122,64 @@ def _failures(plan: Plan, listed: list[Failure], only: Sequence[str]) -> list[Fa
     return [failure for kind, failures in kinds.items() if not only or kind in only for failure in failures]
 
 
-def _print_table(plan: Plan, damages: Sequence[Damage]) -> None:
-    columns = [_figures(damage) for damage in damages]
+def _print_table(plan: Plan, impacts: Sequence[FailureImpact]) -> None:
+    columns = [_figures(impact) for impact in impacts]
     titles = [title for title in columns[0] if title == "backup" or any(row[title] != "-" for row in columns)]
     rows = [
         [
-            damage.failure.label,
-            plan.network.arcs[damage.arc].label if damage.utilisation > 0 else "-",
+            impact.failure.label,
+            plan.network.arcs[impact.arc].label if impact.utilisation > 0 else "-",
             *(figures[title] for title in titles),
-            _cut_off(plan, damage),
+            _cut_off(plan, impact),
         ]
-        for damage, figures in zip(damages, columns, strict=True)
+        for impact, figures in zip(impacts, columns, strict=True)
     ]
     print_table(["failure", "fullest link", *titles, "pairs cut off"], rows, (0, 1, len(titles) + 2))
 
 
-def _figures(damage: Damage) -> dict[str, str]:
+def _figures(impact: FailureImpact) -> dict[str, str]:
     def text(value: float | None, mark: str = "") -> str:
         return "-" if value is None else f"{mark}{value:.3f}"
 
-    responses = damage.responses
+    responses = impact.responses
     return {
-        "worst case": text(damage.utilisation, "" if damage.exact else "<= "),
-        "measured": text(damage.measured),
-        "oblivious ratio": text(damage.oblivious_ratio),
+        "worst case": text(impact.utilisation, "" if impact.exact else "<= "),
+        "measured": text(impact.measured),
+        "oblivious ratio": text(impact.oblivious_ratio),
         "rescaling": text(responses.rescaling),
         "backup": text(responses.backup),
         "IGP": text(responses.igp),
         "best": text(responses.best, "" if responses.best_exact else ">= "),
-        "measured, backup": text(damage.measured_backup),
+        "measured, backup": text(impact.measured_backup),
     }
 
 
-def _cut_off(plan: Plan, damage: Damage) -> str:
-    lost = [pair for pair in damage.stranded if pair in damage.responses.disconnected]
+def _cut_off(plan: Plan, impact: FailureImpact) -> str:
+    lost = [pair for pair in impact.stranded if pair in impact.responses.disconnected]
     parts = [
         plan.pairs[pair].label + (f" and {len(lost) - 1:,} more" if lost[1:] else "") for pair in lost[:1]
     ]
-    if repaired := len(damage.stranded) - len(lost):
+    if repaired := len(impact.stranded) - len(lost):
         parts.append(f"{repaired:,} until repaired")
-    return ", ".join(parts) or ("its own" if damage.cut_off else "none")
+    return ", ".join(parts) or ("its own" if impact.cut_off else "none")
 
 
-def _print_summary(plan: Plan, damages: Sequence[Damage]) -> None:
+def _print_summary(plan: Plan, impacts: Sequence[FailureImpact]) -> None:
     traffic = "the base of the surge set" if plan.traffic_set.surge else "the whole traffic set"
     say("\nThe worst case and its fullest link are for the whole traffic set, just after the failure.")
     say(f"Rescaling (with repair paths), the backup, the IGP and the best routing are for {traffic}.")
-    worst = max(damage.utilisation for damage in damages)
+    worst = max(impact.utilisation for impact in impacts)
     say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst:.3f} just after the worst.")
-    if planned := [damage.responses for damage in damages if damage.responses.backup is not None]:
+    if planned := [impact.responses for impact in impacts if impact.responses.backup is not None]:
         backup, rescaling = (
             max(found.backup or 0.0 for found in planned),
             max(found.rescaling for found in planned),
         )
         say(
-            f"Failures with a backup: {len(planned):,} of {len(damages):,}. "
+            f"Failures with a backup: {len(planned):,} of {len(impacts):,}. "
             f"Their worst is {backup:.3f}, where rescaling reaches {rescaling:.3f}."
         )
     elif not plan.protection:
         say("The plan has no backups; solve --protect links adds them.")
-    splitting = sum(not set(damage.stranded).isdisjoint(damage.responses.disconnected) for damage in damages)
-    say(f"Failures that disconnect a pair whose own ends still work: {splitting:,} of {len(damages):,}.")
+    splitting = sum(not set(impact.stranded).isdisjoint(impact.responses.disconnected) for impact in impacts)
+    say(f"Failures that disconnect a pair whose own ends still work: {splitting:,} of {len(impacts):,}.")

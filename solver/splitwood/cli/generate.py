@@ -13,8 +13,7 @@ from splitwood.formats.summary import traffic_figures
 from splitwood.formats.text.wording import counted
 from splitwood.model import format_rate
 from splitwood.printing import json_option, note, print_json, say
-from splitwood.traffic.models import MODELS
-from splitwood.traffic.synthetic import generate_traffic
+from splitwood.traffic.synthetic import MODELS, generate_traffic
 
 
 @click.command(context_settings={"show_default": True})

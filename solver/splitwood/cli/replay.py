@@ -47,8 +47,8 @@ def command(
     Each interval's peak link utilisation is compared with the least possible on the plan's paths.
     """
     from splitwood.cli.progress import terminal_monitor
-    from splitwood.evaluate.export import series_csv
     from splitwood.evaluate.replay import replay
+    from splitwood.export import series_csv
     from splitwood.planfile import load_plan
 
     started = time.perf_counter()
@@ -77,7 +77,7 @@ def command(
 
 
 def _facts(plan: "Plan", result: "Replay") -> Iterator[tuple[str, str]]:
-    from splitwood.evaluate.export import time_text
+    from splitwood.export import time_text
 
     figures, trace = result.summary(), result.trace
     peak = int(result.utilisation.argmax())

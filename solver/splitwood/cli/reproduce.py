@@ -16,10 +16,9 @@ from splitwood.errors import InputError, suggestion
 from splitwood.formats import NetworkOptions
 from splitwood.model import Network
 from splitwood.printing import json_option, note, print_json, print_table, say
-from splitwood.reproduce.experiment import Experiment, Paper, Size, papers
-from splitwood.reproduce.maps import read_maps
-from splitwood.reproduce.runner import Outcome, run_experiment
-from splitwood.reproduce.tables import columns_of
+from splitwood.reproduce.experiment import Experiment, Paper, Size, papers, read_maps
+from splitwood.reproduce.plots import columns_of
+from splitwood.reproduce.runner import ExperimentResult, run_experiment
 
 MAIN_PAPER = "rate-adaptive"
 _LONGEST_TABLE = 40
@@ -132,7 +131,7 @@ def _progress(title: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _result(paper: Paper, experiment: Experiment, outcome: Outcome) -> dict[str, Any]:
+def _result(paper: Paper, experiment: Experiment, outcome: ExperimentResult) -> dict[str, Any]:
     return {
         "paper": paper.name,
         "name": experiment.name,
@@ -141,7 +140,7 @@ def _result(paper: Paper, experiment: Experiment, outcome: Outcome) -> dict[str,
     }
 
 
-def _report(experiment: Experiment, outcome: Outcome, as_json: bool) -> None:
+def _report(experiment: Experiment, outcome: ExperimentResult, as_json: bool) -> None:
     for cause in outcome.skipped:
         note(f"skipped {cause}")
     if outcome.resumed:

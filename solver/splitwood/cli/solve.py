@@ -15,7 +15,7 @@ from splitwood.cli.saving import PlanKeeper
 from splitwood.files import check_output
 from splitwood.model import Plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
-from splitwood.switching.guarantee import guarantee_sentence, set_name
+from splitwood.switching.wording import guarantee_sentence, set_name
 
 # Reading the input and building its set may pass the time limit by this much, rather than leave no plan.
 _GRACE_SECONDS = 1.0

@@ -11,10 +11,12 @@ import numpy as np
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import protection_facts, protection_json
 from splitwood.errors import InputError
-from splitwood.evaluate.verify import Verdict, WorstCase, verify
+from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.claims import understates
+from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Floats, Plan, format_rate
-from splitwood.model.buckets import bucket_warning
+from splitwood.model.pairs import bucket_warning
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
 from splitwood.switching import guarantee_sentence
@@ -163,7 +165,7 @@ def _facts(plan: Plan, verdict: Verdict) -> list[tuple[str, str]]:
 
 
 def _add_oblivious_ratio(plan: Plan, result: dict[str, Any], facts: list[tuple[str, str]]) -> None:
-    from splitwood.programs.oblivious.adversary import oblivious_ratio
+    from splitwood.programs.oblivious_ratio import oblivious_ratio
 
     found = oblivious_ratio(plan)
     result["oblivious_ratio"] = found.ratio

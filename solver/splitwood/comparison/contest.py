@@ -21,15 +21,14 @@ from splitwood.comparison.rows import (
     shares_set,
 )
 from splitwood.errors import InputError, suggestion
-from splitwood.evaluate.congestion import congestion_probability
-from splitwood.evaluate.congestion.probability import congestion_on
-from splitwood.evaluate.congestion.sampling import Sample, sample_set
+from splitwood.evaluate.congestion import congestion_on, congestion_probability
 from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
-from splitwood.evaluate.true_bounds import with_true_bounds
+from splitwood.evaluate.sampling import Sample, sample_set
+from splitwood.evaluate.verify import with_true_bounds
 from splitwood.model import Floats, Plan, Problem, Traffic
 from splitwood.paths import select_paths
 from splitwood.problems import load_problem
-from splitwood.programs.oblivious.adversary import oblivious_ratio
+from splitwood.programs.oblivious_ratio import oblivious_ratio
 from splitwood.running.monitor import Monitor
 from splitwood.solving import solve_checked
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.algorithms.method import Balancer
+from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion import Congestion
 from splitwood.evaluate.drill import DrillOptions, drill

@@ -5,8 +5,7 @@ They need no linear program. To add one, write a subclass of `Estimator` and lis
 
 from splitwood.estimation.counters import CounterModel, Readings
 from splitwood.estimation.estimator import Estimate, Estimator
-from splitwood.estimation.registry import ESTIMATORS, estimator_for, estimator_named
-from splitwood.estimation.simulated import SimulatedCounters
+from splitwood.estimation.registry import ESTIMATORS, SimulatedCounters, estimator_for, estimator_named
 
 __all__ = [
     "ESTIMATORS",

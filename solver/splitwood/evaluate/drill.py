@@ -15,11 +15,11 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.estimation import SimulatedCounters
-from splitwood.evaluate.following import Follower, Outcome, count_true, share_true
+from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.verify.live import greatest_rates
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, Plan, round_to_buckets
-from splitwood.model.display import Summarised
+from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
 from splitwood.switching import SwitchingOptions
 
@@ -136,7 +136,7 @@ def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | No
 class _Poll(NamedTuple):
     surge: str
     peak: float
-    outcome: Outcome
+    outcome: Exposure
     static: tuple[float, ...]
 
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from splitwood.evaluate.verify import WorstCase
+from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.graph.equal_cost import EqualCost
 from splitwood.model import Floats, Network, PathTable, Tree
 from splitwood.model.protection import protected_traffic
-from splitwood.programs.rerouting import Choices, TrafficRange, least_worst_case, ratios_by_pair
+from splitwood.programs.worst_case import TrafficRange
+from splitwood.rerouting.choices import Choices, ratios_by_pair
+from splitwood.rerouting.least_peak import least_worst_case
 from splitwood.switching.failover import Failover
 
 

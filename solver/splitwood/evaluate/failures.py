@@ -13,18 +13,23 @@ from typing import Any
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.evaluate.failure_loads import displaced_usage, vertex_flow_changes
 from splitwood.evaluate.failure_responses import Responses, ResponseStudy
-from splitwood.evaluate.verify import WorstCase
-from splitwood.evaluate.worst_load import Linear, WorstLoad, per_capacity
+from splitwood.evaluate.verify.worst import WorstCase
+from splitwood.evaluate.worst_load import (
+    Linear,
+    WorstLoad,
+    displaced_usage,
+    per_capacity,
+    vertex_flow_changes,
+)
 from splitwood.model import Floats, Network, Plan, Region, Tree
 from splitwood.model.failures import Failure, link_failures, node_failures
-from splitwood.programs.oblivious.adversary import ratio_after, static_split
+from splitwood.programs.oblivious_ratio import ratio_after, static_split
 from splitwood.switching.failover import Failover, Mask, known_groups
 
 
 @dataclass(frozen=True, eq=False)
-class Damage:
+class FailureImpact:
     """One failure's worst `utilisation` on the traffic set while rescaling, with its `arc` and `rates`.
 
     `cut_off` lists the pairs left with none of the plan's paths, and `stranded` those of them whose own ends
@@ -58,8 +63,8 @@ def study_failures(
     respond: Callable[[Floats], Floats] | None = None,
     oblivious_ratio: bool = False,
     progress: Callable[[str], None] = lambda text: None,
-) -> list[Damage]:
-    """The damage of each of `failures` (by default every link, node and known group), worst first.
+) -> list[FailureImpact]:
+    """The impact of each of `failures` (by default every link, node and known group), worst first.
 
     `rates` holds measured matrices, one a row. A failed arc loses the share `capacity_loss` of its
     capacity. `respond`, given the share left of each arc, returns one split to use in place of the plan.
@@ -72,35 +77,35 @@ def study_failures(
     if failures is None:
         failures = [*link_failures(plan.network), *node_failures(plan.network), *known_groups(plan)]
     study = _Study(plan, rates, respond, oblivious_ratio)
-    damages = []
+    impacts = []
     for done, failure in enumerate(failures, 1):
         remaining = np.ones(len(plan.network.arcs))
         remaining[list(failure.arcs)] = 1 - capacity_loss
-        damages.append(study.damage(failure, remaining))
+        impacts.append(study.impact(failure, remaining))
         progress(f"studied {done:,} of {len(failures):,} failures")
-    return sorted(damages, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
+    return sorted(impacts, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 
-def failure_record(plan: Plan, damage: Damage) -> dict[str, Any]:
+def failure_record(plan: Plan, impact: FailureImpact) -> dict[str, Any]:
     """`damage` as plain values with names for links and pairs: a row of a data frame, or of JSON."""
 
     def labels(pairs: Sequence[int]) -> list[str]:
         return [plan.pairs[pair].label for pair in pairs]
 
     return {
-        "kind": damage.failure.kind,
-        "name": damage.failure.name,
-        "arcs": sorted(damage.failure.arcs),
-        "utilisation": damage.utilisation,
-        "exact": damage.exact,
-        "worst_arc": plan.network.arcs[damage.arc].label if damage.utilisation > 0 else None,
-        "measured": damage.measured,
-        "measured_backup": damage.measured_backup,
-        "oblivious_ratio": damage.oblivious_ratio,
-        "cut_off": labels(damage.cut_off),
-        "stranded": labels(damage.stranded),
-        **vars(damage.responses),
-        "disconnected": labels(damage.responses.disconnected),
+        "kind": impact.failure.kind,
+        "name": impact.failure.name,
+        "arcs": sorted(impact.failure.arcs),
+        "utilisation": impact.utilisation,
+        "exact": impact.exact,
+        "worst_arc": plan.network.arcs[impact.arc].label if impact.utilisation > 0 else None,
+        "measured": impact.measured,
+        "measured_backup": impact.measured_backup,
+        "oblivious_ratio": impact.oblivious_ratio,
+        "cut_off": labels(impact.cut_off),
+        "stranded": labels(impact.stranded),
+        **vars(impact.responses),
+        "disconnected": labels(impact.responses.disconnected),
     }
 
 
@@ -124,7 +129,7 @@ class _Study:
         self._vertex_changes = vertex_flow_changes(plan) if plan.blend and not respond else None
         self._served = [] if rates is None else self._regions_serving(rates)
 
-    def damage(self, failure: Failure, remaining: Floats) -> Damage:
+    def impact(self, failure: Failure, remaining: Floats) -> FailureImpact:
         plan, failover = self._plan, self._failover
         down = frozenset(np.flatnonzero(remaining <= 0).tolist())
         network = _weakened(plan.network, remaining)
@@ -140,7 +145,7 @@ class _Study:
         first = failover.rescaled(regions[0].split, down)
         served = [(regions[0] if self._respond else region, rows) for region, rows in self._served]
         ratio = ratio_after(plan, remaining, first.split[failover.own]) if self._with_ratio else None
-        return Damage(
+        return FailureImpact(
             failure,
             worst.utilisation,
             worst.arc,

@@ -14,7 +14,7 @@ from splitwood.switching import Decision, Switcher, SwitchingOptions
 _TOLERANCE = 1e-6
 
 
-class Outcome(NamedTuple):
+class Exposure(NamedTuple):
     """What true traffic met: the peak with buckets, its drift, and how they stand to the plan's promise.
 
     `drift` is None where the plan has no ranges, and the other two where no live bound is in force.
@@ -57,16 +57,16 @@ class Follower:
         self._estimate = estimate
         return decision
 
-    def meet(self, rates: Floats) -> Outcome:
+    def meet(self, rates: Floats) -> Exposure:
         plan, live_bound = self.plan, self.switcher.live_bound
         peak, drift = (
             float(plan.table.utilisation(self.installed, rates).max()),
             plan.drift_between(self._estimate, rates),
         )
         if live_bound is None:
-            return Outcome(peak, drift, None, None)
+            return Exposure(peak, drift, None, None)
         held = drift is None or drift <= plan.drift + _TOLERANCE
-        return Outcome(peak, drift, held, peak > live_bound * (1 + _TOLERANCE))
+        return Exposure(peak, drift, held, peak > live_bound * (1 + _TOLERANCE))
 
     def fork(self) -> "Follower":
         """A copy that goes on from the same state by itself."""

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from splitwood.errors import InputError
 from splitwood.estimation import SimulatedCounters
-from splitwood.evaluate.following import Follower, Outcome, count_true, share_true
+from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.trace import ReplayOptions, Trace, prepare_trace, rates_for
 from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
-from splitwood.model.display import Summarised
 from splitwood.model.plan import split_faults
+from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
 
 __all__ = [
@@ -56,7 +56,7 @@ class Replay(Summarised):
     regions: tuple[int | None, ...] = ()
     reasons: tuple[str, ...] = ()
     changes: list[int] = dataclasses.field(default_factory=list)
-    outcomes: tuple[Outcome, ...] = ()
+    outcomes: tuple[Exposure, ...] = ()
     ordinary: tuple[bool, ...] = ()
 
     @property

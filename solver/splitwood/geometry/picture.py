@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Polygon
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 
-from splitwood.geometry.cells import leaf_cells, uncongested_part
 from splitwood.geometry.polytope import Polytope
+from splitwood.geometry.traffic_polytope import leaf_cells, uncongested_part
 from splitwood.model import Floats, Plan, format_rate
 
 # Pale, and none of them red: that marks congestion.

@@ -1,17 +1,13 @@
 """Networks, traffic and plans: frozen values that need only numpy. Rates are in bit/s."""
 
-from splitwood.model.arrays import Floats, Indices
 from splitwood.model.blend import Blend, Vertex
-from splitwood.model.buckets import DEFAULT_BUCKETS, bucket_counts, round_to_buckets
-from splitwood.model.live import DEFAULT_DRIFT, DEFAULT_HYSTERESIS
 from splitwood.model.network import Arc, Network
-from splitwood.model.pairs import Pair, Path, PathTable
+from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, Path, PathTable, bucket_counts, round_to_buckets
 from splitwood.model.plan import Affine, Plan, Region
-from splitwood.model.problem import Problem
-from splitwood.model.traffic import Traffic
-from splitwood.model.traffic_set import Row, Surge, TrafficSet
+from splitwood.model.problem import Problem, Traffic
+from splitwood.model.traffic_set import DEFAULT_DRIFT, DEFAULT_HYSTERESIS, Row, Surge, TrafficSet
 from splitwood.model.tree import Cut, Leaf, Side, Tree
-from splitwood.model.units import format_rate
+from splitwood.model.values import Floats, Indices, format_rate
 
 __all__ = [
     "DEFAULT_BUCKETS",

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model.arrays import Floats, Indices
-from splitwood.model.live import clamp_to_surge, surge_shares
 from splitwood.model.pairs import PathTable
-from splitwood.model.traffic_set import Surge
+from splitwood.model.traffic_set import Surge, clamp_to_surge, surge_shares
+from splitwood.model.values import Floats, Indices
 
 # What storing ratios with eight decimals can do to their sum.
 _ROUNDING = 1e-7

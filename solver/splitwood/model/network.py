@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from splitwood.errors import InputError, suggestion
-from splitwood.model.arrays import Floats, frozen
+from splitwood.model.values import Floats, frozen
 
 
 @dataclass(frozen=True)

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model.arrays import Floats
 from splitwood.model.blend import Blend
-from splitwood.model.buckets import DEFAULT_BUCKETS
-from splitwood.model.display import Summarised
-from splitwood.model.live import clamp_to_surge, rise
 from splitwood.model.network import Network
-from splitwood.model.pairs import Pair, PathTable
+from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, PathTable
 from splitwood.model.protection import Protection
-from splitwood.model.traffic_set import Surge, TrafficSet
+from splitwood.model.traffic_set import Surge, TrafficSet, clamp_to_surge, rise
 from splitwood.model.tree import Cut, Tree
+from splitwood.model.values import Floats, Summarised
 
 _RATIO_TOLERANCE = 1e-6
 

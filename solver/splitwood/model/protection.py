@@ -8,10 +8,10 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from splitwood.model.arrays import Floats
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Path, PathTable
 from splitwood.model.traffic_set import TrafficSet
+from splitwood.model.values import Floats
 
 # Ratios that another tool wrote to seven digits still sum to 1.
 _RATIO_TOLERANCE = 1e-6

@@ -1,4 +1,9 @@
-"""The traffic matrices for which a plan's bound holds."""
+"""The traffic matrices for which a plan's bound holds, and drift within them.
+
+Drift is how far the true traffic may have risen above the estimate that the routing was chosen for.
+The live bound is the worst utilisation, with buckets, over every estimate in the traffic set and all
+true traffic in the set that lies within the plan's drift of it. `docs/guarantees.md` explains both.
+"""
 
 import math
 import operator
@@ -10,8 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
-from splitwood.model.arrays import Floats, frozen
-from splitwood.model.fields import store_parts, store_tuples
+from splitwood.model.values import Floats, frozen, store_parts, store_tuples
+
+# With measured traffic: a surge that takes ten polls to arrive.
+DEFAULT_DRIFT = 0.1
+# A little more than the noise of a rate that is read from port counters.
+DEFAULT_HYSTERESIS = 0.03
 
 
 @dataclass(frozen=True)
@@ -135,3 +144,22 @@ def _require_amounts(values: Iterable[float], name: str) -> None:
     for value in values:
         if not (math.isfinite(value) and value >= 0):
             raise InputError(f"must be a number, zero or more, not {value:g}", place=f"traffic_set.{name}")
+
+
+def surge_shares(surge: Surge, rates: Floats) -> Floats:
+    """The share of its surge that each pair has made, scaled down where the total passes the budget."""
+    base, size = surge.arrays
+    shares = np.clip((rates - base) / np.where(size > 0, size, np.inf), 0.0, 1.0)
+    total = float(shares.sum())
+    return shares if total <= surge.budget else shares * (surge.budget / total)
+
+
+def clamp_to_surge(surge: Surge, rates: Floats) -> Floats:
+    """`rates` raised to the base, and scaled back into the surge set if they lie outside it."""
+    base, size = surge.arrays
+    return base + size * surge_shares(surge, rates)
+
+
+def rise(rates: Floats, estimate: Floats, ranges: Floats) -> float:
+    """The sum over pairs of ``max(0, rate - estimate) / range``. A pair without a range adds nothing."""
+    return float((np.maximum(rates - estimate, 0.0) / np.where(ranges > 0, ranges, np.inf)).sum())

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model.arrays import Floats
-from splitwood.model.fields import store_parts, store_tuples
+from splitwood.model.values import Floats, store_parts, store_tuples
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from msgspec import Meta, Struct
 
 from splitwood.errors import InputError
 from splitwood.model import PathTable
-from splitwood.model.arrays import frozen
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Path
 from splitwood.model.protection import Backup, FailureBounds, Protection
+from splitwood.model.values import frozen
 
 Index = Annotated[int, Meta(ge=0)]
 

@@ -32,7 +32,7 @@ from splitwood.model import (
     Tree,
     Vertex,
 )
-from splitwood.model.arrays import frozen
+from splitwood.model.values import frozen
 from splitwood.planfile import schema
 from splitwood.planfile.protection import read_protection
 

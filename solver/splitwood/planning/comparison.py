@@ -8,7 +8,7 @@ from splitwood.model import Floats, Plan
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, Amounts, Changes, items
 from splitwood.planning.situation import Figure, Scope, Situation
-from splitwood.programs.rerouting import TrafficRange
+from splitwood.programs.worst_case import TrafficRange
 from splitwood.running.monitor import Monitor
 
 

@@ -14,7 +14,7 @@ from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, parse_capacity, parse_factor
 from splitwood.planning.situation import Figure, Scope, Situation
 from splitwood.planning.sizing import Enlargement, Sizing
-from splitwood.programs.rerouting import TrafficRange
+from splitwood.programs.worst_case import TrafficRange
 from splitwood.running.monitor import Monitor
 
 # More steps than this on one link point to a mistake in the limit or the step.

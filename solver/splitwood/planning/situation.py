@@ -6,16 +6,11 @@ from typing import NamedTuple
 
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure
-from splitwood.programs.rerouting import (
-    Choices,
-    Outcome,
-    Ratios,
-    TrafficRange,
-    least_worst_case,
-    ratios_by_pair,
-)
+from splitwood.programs.worst_case import TrafficRange
 from splitwood.protection import failures_of_level
-from splitwood.protection.limits import PathLimits
+from splitwood.protection.backup import PathLimits
+from splitwood.rerouting.choices import Choices, Ratios, ratios_by_pair
+from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Failover
 
@@ -93,7 +88,7 @@ class Situation:
 
     def solved(
         self, traffic: TrafficRange, choices: Choices, enough: float = 0.0, start: Sequence[Ratios] = ()
-    ) -> Outcome:
+    ) -> BestRouting:
         return least_worst_case(choices, traffic, start or self._ordinary, enough=enough)
 
     def best(self, traffic: TrafficRange, choices: Choices, enough: float = 0.0) -> Figure:

@@ -17,7 +17,9 @@ from splitwood.lp import Program, Status, solve_once
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure, link_failures
 from splitwood.planning.situation import Scope, Situation
-from splitwood.programs.rerouting import Outcome, Ratios, TrafficRange
+from splitwood.programs.worst_case import TrafficRange
+from splitwood.rerouting.choices import Ratios
+from splitwood.rerouting.least_peak import BestRouting
 from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Mask
 
@@ -97,7 +99,7 @@ class Sizing:
                 return
             self._choose_steps()
 
-    def _require(self, outcome: Outcome, failure: Failure | None) -> None:
+    def _require(self, outcome: BestRouting, failure: Failure | None) -> None:
         graph, weights = self._graph, outcome.link_weights / outcome.lower_bound
         row = np.bincount(self._link_of_arc[graph.first_arcs], weights * self._step, len(self._links))
         present = float(weights @ graph.capacities)

@@ -1,5 +1,188 @@
-"""Assembling a problem from files, names, rules and Python values."""
+"""The steps from a user's arguments to a `Problem`."""
 
-from splitwood.problems.load import load_problem
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-__all__ = ["load_problem"]
+import numpy as np
+
+from splitwood import formats
+from splitwood.algorithms.method import Method
+from splitwood.algorithms.registry import find_method
+from splitwood.errors import Caution, InputError, suggestion
+from splitwood.formats.reading import built_in_pairs
+from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
+from splitwood.paths import is_rule, select_paths
+from splitwood.planfile import load_traffic_set
+from splitwood.problems import values
+from splitwood.problems.pairs import PairChoice, note_unrouted
+from splitwood.problems.values import File, Note, require
+from splitwood.running.monitor import Monitor
+from splitwood.traffic import sets
+
+SET_NAMES = ("routable", "surge", "hose", "box")
+
+
+@dataclass(frozen=True)
+class _SetShape:
+    percentile: float | None
+    margin: float | None
+    budget: float | None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            require(value, int | float | np.number | None, f"{name} must be a number")
+
+
+def load_problem(
+    network: Any,
+    *,
+    paths: Any = None,
+    pairs: Any = None,
+    traffic: Any = None,
+    traffic_set: File | TrafficSet | Mapping[Any, Any] | None = None,
+    percentile: float | None = None,
+    margin: float | None = None,
+    surge_budget: float | None = None,
+    seed: int = 0,
+    method: str = "hybrid",
+    network_options: formats.NetworkOptions | None = None,
+    traffic_options: formats.TrafficOptions | None = None,
+    note: Note = lambda text: None,
+    monitor: Monitor | None = None,
+) -> Problem:
+    """The problem that ``splitwood solve`` builds from the options of the same names.
+
+    Args:
+        network: A file, a built-in name, a NetworkX graph or a `Network`.
+        paths: A rule such as ``"shortest:3"``, a file, a list of paths that are each a list of nodes, a dict
+            from each pair to such a list, or `Pair` values.
+        pairs: ``"all"``, ``"random:K"``, ``"bimodal:K"``, a file, or a list of ``"A->B"`` or ``("A", "B")``.
+        traffic: Measured rates in bit/s: a file, a `Traffic`, an array of nodes-by-nodes matrices, an array
+            with one column for each of `pairs`, or a dict or data frame by pair.
+        traffic_set: What the bound covers: ``"routable"``, ``"surge"``, ``"hose"``, ``"box"``, a JSON file, a
+            `TrafficSet`, or a hose as a dict from each node to a rate or to (ingress, egress).
+        percentile: The percentile of `traffic` on which the set is built.
+        margin: A factor by which traffic may be off. It widens the set, unless `method` has its own margin.
+        surge_budget: How many full surges may happen at once.
+        seed: The seed of every random choice, here and in `solve`.
+        method: The method whose default paths and set are taken.
+        network_options: How to read the network, pairs and paths.
+        traffic_options: How to read the traffic.
+        note: Hears what was assumed or left out; pass `print` to see it.
+        monitor: Hears of each step.
+
+    >>> hose = load_problem("abilene", pairs=["STTLng->NYCMng"], traffic_set={"STTLng": 4e9, "NYCMng": 4e9})
+    >>> len(hose.pairs[0].paths), hose.traffic_set.rows[0].limit
+    (2, 4000000000.0)
+    """
+    defaults, monitor, warnings = find_method(method), monitor or Monitor(), list[str]()
+    require(seed, int | np.integer, "seed must be a whole number")
+    require(network_options, formats.NetworkOptions | None, "network_options must be a NetworkOptions")
+    require(traffic_options, formats.TrafficOptions | None, "traffic_options must be a TrafficOptions")
+    network_options, traffic_options = (
+        network_options or formats.NetworkOptions(),
+        traffic_options or formats.TrafficOptions(),
+    )
+    for_method = {"seed": seed, "traffic_options": traffic_options}
+    if margin is not None and "margin" in defaults.option_names:
+        for_method["margin"], margin = margin, None
+
+    def hear(text: str) -> None:
+        if isinstance(text, Caution):
+            warnings.append(str(text))
+        note(text)
+
+    file = network if isinstance(network, str | os.PathLike) else None
+    if file and pairs is None and traffic is None and (paths is None or _is_rule(paths)):
+        pairs = built_in_pairs(file)
+    monitor.step("reading the network")
+    if not isinstance(network, Network):
+        network = formats.read_network(network, network_options, hear)
+    if isinstance(traffic, str | os.PathLike):
+        monitor.step("reading the traffic")
+        traffic = formats.read_traffic(traffic, network, traffic_options, hear)
+    choice = PairChoice(network, pairs, seed, network_options, hear)
+    try:
+        monitor.step("choosing the paths")
+        chosen, traffic = _pairs_and_traffic(choice, paths, traffic, defaults)
+        table = PathTable(network, chosen)
+    except InputError as error:
+        raise (error.in_file(file) if file and error.place else error) from None
+    if traffic is not None:
+        note_unrouted(chosen, traffic, hear)
+    monitor.step("building the traffic set")
+    wanted = _default_set(defaults, traffic) if traffic_set is None else traffic_set
+    traffic_set = _build_set(
+        table, wanted, traffic, _SetShape(percentile, margin, surge_budget), hear, monitor
+    )
+    limits = choice.limits(chosen)
+    try:
+        return Problem(
+            network, chosen, traffic_set, traffic, paths is not None, (*warnings,), limits, method, for_method
+        )
+    except InputError as error:
+        raise (error.in_file(pairs) if limits else error) from None
+
+
+def _is_rule(paths: Any) -> bool:
+    return isinstance(paths, str) and is_rule(paths) and not Path(paths).exists()
+
+
+def _pairs_and_traffic(
+    choice: PairChoice, paths: Any, traffic: Any, method: Method
+) -> tuple[tuple[Pair, ...], Traffic | None]:
+    """Each may need the other: given pairs name an array's columns, and traffic gives the default pairs."""
+    network, rule = choice.network, method.paths if paths is None else paths
+    if _is_rule(rule):
+        ends = None if choice.wanted is None else choice.ends()
+        traffic = None if traffic is None else values.traffic_of(network, traffic, ends)
+        ends = choice.default_ends(traffic, method.most_pairs) if ends is None else ends
+        return select_paths(network, ends, rule), traffic
+    if isinstance(rule, str | os.PathLike):
+        chosen = choice.among(formats.read_paths(rule, network, choice.file_options), rule)
+    else:
+        chosen = choice.among(values.pairs_of(network, rule), None)
+    return chosen, None if traffic is None else values.traffic_of(
+        network, traffic, [*map(values.ends_of, chosen)]
+    )
+
+
+def _default_set(method: Method, traffic: Traffic | None) -> str:
+    if traffic is None:
+        return "hose" if method.traffic_set == "hose" else "routable"
+    return method.traffic_set or "surge"
+
+
+def _build_set(
+    table: PathTable, name: Any, traffic: Traffic | None, shape: _SetShape, note: Note, monitor: Monitor
+) -> TrafficSet:
+    if isinstance(name, TrafficSet):
+        return name
+    if isinstance(name, Mapping):
+        return values.hose_of(table, name)
+    require(
+        name, str | os.PathLike, "traffic_set takes a name, a file, a TrafficSet or a dict of hose limits"
+    )
+    if isinstance(name, str) and name in SET_NAMES[1:] and traffic is not None:
+        rates = traffic.for_pairs(table.pairs)
+        return sets.set_from_history(
+            table, rates, name, shape.percentile, shape.margin, shape.budget, note, monitor=monitor
+        )
+    if name in ("surge", "box"):
+        raise InputError(f"--set {name} is built from measured traffic; give --traffic")
+    if shape != _SetShape(None, None, None):
+        raise InputError(
+            "--percentile, --margin and --surge-budget shape a surge, hose or box set built from --traffic"
+        )
+    if name == "routable":
+        return TrafficSet(routable=True)
+    if name == "hose":
+        note("with no --traffic, each node may send and receive as much as its links carry")
+        return sets.capacity_hose(table)
+    if not Path(name).exists():
+        cause = f"--set must be {', '.join(SET_NAMES)} or a JSON file, and there is no such file"
+        raise InputError(cause + suggestion(os.fspath(name), SET_NAMES), name)
+    return load_traffic_set(name, len(table.pairs))

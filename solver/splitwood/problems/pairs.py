@@ -15,7 +15,7 @@ from splitwood.errors import InputError
 from splitwood.formats.pair_limits import read_pair_limits
 from splitwood.graph.arcs import Graph
 from splitwood.model import Indices, Network, Pair, Traffic
-from splitwood.paths import bimodal, is_rule
+from splitwood.paths import is_rule
 from splitwood.problems.values import Ends, File, Note, ends_of, require
 
 
@@ -44,7 +44,7 @@ class PairChoice:
             joined = graph.joined_pairs()
             return graph.named(joined[self._sample(len(joined))])
         if wanted.startswith("bimodal:"):
-            return bimodal.choose(network, _count(wanted), self.seed)
+            return bimodal_pairs(network, _count(wanted), self.seed)
         raise InputError(f"--pairs must be a file, all, random:K or bimodal:K, not {wanted!r}")
 
     def default_ends(self, traffic: Traffic | None, most: int) -> list[Ends]:
@@ -139,3 +139,19 @@ def _examples(ends: Sequence[Ends]) -> str:
     return ", ".join(f"{source}->{target}" for source, target in ends[:3]) + (
         ", ..." if len(ends) > 3 else ""
     )
+
+
+def bimodal_pairs(network: Network, count: int, seed: int) -> list[tuple[str, str]]:
+    """`count` pairs that have a path. With the same seed, a larger count only adds pairs.
+
+    The main paper says only that it chose pairs "according to the bimodal distribution". In the bimodal
+    traffic model each pair is heavy or light by an independent toss, so the K heaviest are a uniform draw;
+    the authors' published code draws them just so.
+    """
+    graph = Graph(network)
+    ends = graph.joined_pairs()
+    if count > len(ends):
+        raise InputError(
+            f"--pairs bimodal:{count} asks for more than the {len(ends):,} pairs that have a path"
+        )
+    return graph.named(ends[np.random.default_rng(seed).permutation(len(ends))[:count]])

@@ -9,7 +9,7 @@ from splitwood.lp import Program, Solution, WarmSolver, solve_once
 from splitwood.model import Floats, PathTable
 
 # The weight of the mean utilisation beside the peak.
-_THRIFT = 1e-3
+_WEIGHT_OF_MEAN = 1e-3
 
 
 def unit_utilisation(table: PathTable) -> scipy.sparse.csr_array:
@@ -32,17 +32,17 @@ class Optimiser:
     The program is ``min u`` with each pair's path flows summing to its rate, and each arc's load at
     most ``u`` times its capacity. Only the rates change, so the dual simplex needs few steps.
 
-    Many splits reach the least peak. A `thrifty` optimiser picks one that also loads the other links
+    Many splits reach the least peak. A `short_paths` optimiser picks one that also loads the other links
     little, as one would install; its peak can be a hair above the least.
     """
 
-    def __init__(self, table: PathTable, thrifty: bool = False) -> None:
+    def __init__(self, table: PathTable, short_paths: bool = False) -> None:
         self._table = table
         self._scale = float(table.network.capacities.max())
         pair_count, arc_count = len(table.pairs), len(table.network.arcs)
         usage = unit_utilisation(table)
         matrix = scipy.sparse.block_array([[pair_membership(table), None], [usage, -np.ones((arc_count, 1))]])
-        cost = np.append(thrifty * _THRIFT * usage.sum(axis=0) / arc_count, 1.0)
+        cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / arc_count, 1.0)
         row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
         self._program = Program(cost, matrix, row_lower, 0.0)
         self._solver = WarmSolver(self._program, dual=True)

@@ -1,5 +1,118 @@
-"""Backup splits for failures: a step that follows any routing method."""
+"""Adding a backup for each failure to a plan."""
 
-from splitwood.protection.step import LEVELS, failures_of_level, protect
+import contextlib
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
-__all__ = ["LEVELS", "failures_of_level", "protect"]
+from splitwood.errors import InputError, suggestion
+from splitwood.lp import StoppedError, stop_when
+from splitwood.model import Network, Plan
+from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
+from splitwood.model.protection import Backup, Protection
+from splitwood.protection.backup import BackupSolver
+from splitwood.running.monitor import Deadline, Monitor
+from splitwood.running.workers import open_workers
+
+LEVELS = ("none", "links", "nodes")
+# Failures for each worker between two reports of progress. A stop loses at most these.
+_TASKS_A_WORKER = 3
+# Processes take two or three seconds to start, so less work than this is quicker without them.
+_SECONDS_WORTH_PROCESSES = 6.0
+
+
+def failures_of_level(network: Network, level: str, groups: Iterable[Failure] = ()) -> list[Failure]:
+    """The failures that `level` stands for, and the shared-risk `groups`.
+
+    ``links`` is each link, and each group that the network's links name. ``nodes`` adds each node.
+    """
+    if level not in LEVELS:
+        raise InputError(
+            f"failures can be {', '.join(LEVELS)}, not {level!r}{suggestion(str(level), LEVELS)}"
+        )
+    if level == "none":
+        return list(groups)
+    nodes = [node for node in node_failures(network) if node.arcs] if level == "nodes" else []
+    return [*link_failures(network), *nodes, *group_failures(network, groups)]
+
+
+def protect(
+    plan: Plan,
+    level: str = "links",
+    groups: Iterable[Failure] = (),
+    *,
+    jobs: int = 1,
+    cluster: str | None = None,
+    monitor: Monitor | None = None,
+    deadline: Deadline | None = None,
+) -> Plan:
+    """`plan` with a backup split for each failure, in place of any that it had.
+
+    A backup has the least worst case on the protected traffic over all paths that keep the plan's limits,
+    and then moves the least traffic away from the ordinary split. The protected traffic is the base of a
+    surge set, or the whole of any other set.
+
+    `level` is ``none``, ``links`` or ``nodes`` (links and nodes), and `groups` adds shared-risk groups. The
+    failures are shared among `jobs` processes, or the workers of the Dask `cluster`. The busiest come first:
+    if the `deadline` passes or the `monitor` asks to stop, the plan keeps the backups that are done.
+
+    >>> from splitwood import load_problem, solve
+    >>> plan = protect(solve(load_problem("two-users"), "oblivious"))
+    >>> plan.protection.bound
+    2.0
+    """
+    monitor = monitor or Monitor()
+    failures = failures_of_level(plan.network, level, groups)
+    if not failures:
+        return replace(plan, protection=None)
+    with stop_when(None):
+        solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
+    found: dict[Failure, Backup] = {}
+    step = f"planning backups for {len(failures):,} failures"
+    with contextlib.suppress(StoppedError), stop_when(deadline):
+        monitor.step(step, 0.0)
+        for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster, deadline):
+            found[backup.failure] = backup
+            monitor.step(step, len(found) / len(failures))
+    backups = tuple(found[failure] for failure in failures if failure in found)
+    unfinished = tuple(failure for failure in failures if failure not in found)
+    _note_gaps(plan, backups, unfinished, monitor)
+    if not backups:
+        return replace(plan, protection=None)
+    bound = max(backup.bounds.bound for backup in backups)
+    return replace(plan, protection=Protection(bound, level, solver.ordinary, backups, unfinished))
+
+
+def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
+    loads = plan.table.loads(plan.ordinary_split, plan.ordinary_rates)
+    return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
+
+
+def _backups(
+    solver: BackupSolver, failures: Sequence[Failure], jobs: int, cluster: str | None, deadline: Deadline
+) -> Iterator[Backup]:
+    """The first is solved here, and its time tells whether the rest are worth other processes."""
+    started, (first, *rest) = time.monotonic(), failures
+    yield solver.solve(first)
+    worthwhile = (time.monotonic() - started) * len(rest) > _SECONDS_WORTH_PROCESSES
+    with open_workers(solver, min(jobs, len(rest)) if worthwhile else 1, cluster) as workers:
+        workers.stop_when(deadline)
+        size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
+        for start in range(0, len(rest), size):
+            yield from workers.map(BackupSolver.solve, [(failure,) for failure in rest[start : start + size]])
+
+
+def _note_gaps(
+    plan: Plan, backups: Sequence[Backup], unfinished: Sequence[Failure], monitor: Monitor
+) -> None:
+    if unfinished:
+        total = len(backups) + len(unfinished)
+        monitor.note(
+            f"stopped with backups for {len(backups):,} of {total:,} failures; no bound holds for the others"
+        )
+    if beyond := [backup for backup in backups if backup.beyond_limits]:
+        pair = plan.pairs[beyond[0].beyond_limits[0]]
+        monitor.note(
+            f"in {len(beyond):,} of the backups some pair has no path within the plan's limits and takes "
+            f"another, such as {pair.label} when {beyond[0].failure.label} fails"
+        )

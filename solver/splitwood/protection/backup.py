@@ -1,22 +1,19 @@
 """The backup split for one failure, and its bounds."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from splitwood.model import Floats, Pair, Path, PathTable, Plan, round_to_buckets
+from splitwood.graph.arcs import Graph, path_sums
+from splitwood.model import Arc, Floats, Pair, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
-from splitwood.programs.rerouting import (
-    Choices,
-    Outcome,
-    Ratios,
-    TrafficRange,
-    least_worst_case,
-    ratios_by_pair,
-)
-from splitwood.protection.limits import PathLimits
+from splitwood.paths.limits import SLACK, stretch_metric
+from splitwood.programs.worst_case import TrafficRange
+from splitwood.rerouting.choices import Choices, PathBudgets, Ratios, ratios_by_pair
+from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.switching.failover import LEAST_RATIO, Failover
 
 
@@ -47,7 +44,7 @@ class BackupSolver:
         changes = {pair: ratios for pair, ratios in enumerate(routing) if ratios != self._before[pair]}
         return Backup(failure, changes, self._bounds(failure, changes), choices.beyond_budgets)
 
-    def _within_limits(self, failure: Failure, choices: Choices) -> Outcome:
+    def _within_limits(self, failure: Failure, choices: Choices) -> BestRouting:
         free = least_worst_case(choices, self._protected, self._before, least_change=True)
         if not (only := self._trimmed(free)):
             return free
@@ -60,7 +57,7 @@ class BackupSolver:
         outcomes = (self._restricted(failure, start) for start in (unmoved, only))
         return min(outcomes, key=lambda outcome: outcome.peak)
 
-    def _restricted(self, failure: Failure, only: Mapping[int, Sequence[Path]]) -> Outcome:
+    def _restricted(self, failure: Failure, only: Mapping[int, Sequence[Path]]) -> BestRouting:
         while True:
             choices = Choices(self._table, failure.arcs, self._limits.budgets, only)
             outcome = least_worst_case(choices, self._protected, self._before, least_change=True)
@@ -68,7 +65,7 @@ class BackupSolver:
                 return outcome
             only = {**only, **trimmed}
 
-    def _trimmed(self, outcome: Outcome) -> dict[int, list[Path]]:
+    def _trimmed(self, outcome: BestRouting) -> dict[int, list[Path]]:
         trimmed = ((pair, self._limits.trimmed(pair, ratios)) for pair, ratios in enumerate(outcome.routing))
         return {pair: paths for pair, paths in trimmed if paths}
 
@@ -102,3 +99,58 @@ class BackupSolver:
 def _widened(pair: Pair, ratios: Ratios) -> Pair:
     """Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`."""
     return replace(pair, paths=tuple(dict.fromkeys((*pair.paths, *sorted(ratios)))))
+
+
+class PathLimits:
+    """The limits that `plan` claims. `budgets` holds those on single paths, or is None.
+
+    Delay, hops, stretch, reliability and cost are sums along one path, so the search for paths keeps them.
+    The number of paths and their spread in delay concern a pair's paths together, and are kept by trimming
+    the pairs that break them and solving again.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._delays = self._by_arc(lambda arc: arc.delay)
+        self._most_paths = self._limit("max_paths")
+        self._most_jitter = self._limit("max_jitter") * SLACK
+        self.budgets = self._budgets()
+
+    def trimmed(self, pair: int, ratios: Ratios) -> list[Path] | None:
+        """The busiest paths of `ratios` that keep the limits together, or None if all of them do."""
+        if len(ratios) < 2:
+            return None
+        kept: list[Path] = []
+        for path in sorted(ratios, key=lambda path: -ratios[path]):
+            jitter = np.ptp(path_sums([*kept, path], self._delays))
+            if len(kept) < self._most_paths[pair] and jitter <= self._most_jitter[pair]:
+                kept.append(path)
+        return kept if len(kept) < len(ratios) else None
+
+    def _budgets(self) -> PathBudgets | None:
+        network = self._plan.network
+        lengths = stretch_metric(network)
+        stretch = self._limit("max_stretch")
+        shortest = Graph(network).pair_distances(lengths, self._plan.pairs)
+        with np.errstate(divide="ignore"):
+            most_risk = -np.log(self._limit("min_reliability", 0.0))
+        sums = [
+            (self._delays, self._limit("max_delay")),
+            (np.ones(len(lengths)), self._limit("max_hops")),
+            (lengths, stretch * np.where(np.isfinite(stretch), shortest, 1.0)),
+            (self._by_arc(lambda arc: -math.log1p(-(arc.failure_probability or 0.0))), most_risk),
+            # The limit is on a pair's mean cost, which holds if each of its paths keeps it.
+            (self._by_arc(lambda arc: arc.cost), self._limit("max_cost")),
+        ]
+        if not (limited := [(use, most * SLACK) for use, most in sums if np.isfinite(most).any()]):
+            return None
+        return PathBudgets(*map(np.column_stack, zip(*limited, strict=True)))
+
+    def _limit(self, name: str, default: float = math.inf) -> Floats:
+        """Each pair's own limit, or else the plan's."""
+        plan = self._plan
+        common, own = plan.limits.get(name, default), plan.pair_limits.get(name, [None] * len(plan.pairs))
+        return np.array([common if value is None else value for value in own], dtype=np.float64)
+
+    def _by_arc(self, value: Callable[[Arc], float | None]) -> Floats:
+        return np.array([value(arc) or 0.0 for arc in self._plan.network.arcs])

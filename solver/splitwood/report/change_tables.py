@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from splitwood.evaluate.failures import Damage
+from splitwood.evaluate.failures import FailureImpact
 from splitwood.model import Plan, format_rate
 from splitwood.planning import Upgrade, WhatIf
 from splitwood.report.table import AT_LEAST, AT_MOST, Column, Table, load, tabulate
@@ -10,42 +10,42 @@ from splitwood.report.wording import times
 from splitwood.switching.wording import listed
 
 
-def failures_table(plan: Plan, damages: Sequence[Damage]) -> Table:
-    def disconnected(damage: Damage) -> str | None:
-        pairs = [plan.pairs[pair] for pair in damage.responses.disconnected]
-        others = [pair.label for pair in pairs if damage.failure.nodes.isdisjoint((pair.source, pair.target))]
+def failures_table(plan: Plan, impacts: Sequence[FailureImpact]) -> Table:
+    def disconnected(impact: FailureImpact) -> str | None:
+        pairs = [plan.pairs[pair] for pair in impact.responses.disconnected]
+        others = [pair.label for pair in pairs if impact.failure.nodes.isdisjoint((pair.source, pair.target))]
         return listed(others, 2) if others else None
 
     return tabulate(
-        damages,
+        impacts,
         [
-            Column("Failure", "", lambda damage: damage.failure.label, False),
+            Column("Failure", "", lambda impact: impact.failure.label, False),
             Column(
                 "Rescaling",
                 "each ingress shares its traffic among the paths that survive, or takes a shortest one",
-                lambda damage: load(damage.responses.rescaling),
+                lambda impact: load(impact.responses.rescaling),
             ),
             Column(
                 "Backup", "the plan's own split for this failure", lambda each: load(each.responses.backup)
             ),
-            Column("IGP", "ECMP, once routers have reconverged", lambda damage: load(damage.responses.igp)),
+            Column("IGP", "ECMP, once routers have reconverged", lambda impact: load(impact.responses.igp)),
             Column(
                 "Best",
                 "the best routing on any paths that are left",
-                lambda damage: load(damage.responses.best, "" if damage.responses.best_exact else AT_LEAST),
+                lambda impact: load(impact.responses.best, "" if impact.responses.best_exact else AT_LEAST),
             ),
             Column(
                 "Worst case",
                 "any traffic covered, surges included, under the backup or else with rescaling alone",
-                lambda damage: (
-                    load(damage.responses.backup_surge)
-                    or load(damage.utilisation, "" if damage.exact else AT_MOST)
+                lambda impact: (
+                    load(impact.responses.backup_surge)
+                    or load(impact.utilisation, "" if impact.exact else AT_MOST)
                 ),
             ),
             Column(
                 "Measured",
                 "the measured traffic at its worst, under the backup or else with rescaling alone",
-                lambda damage: load(damage.measured_backup) or load(damage.measured),
+                lambda impact: load(impact.measured_backup) or load(impact.measured),
             ),
             Column("Cut off", "pairs with no way left, besides a failed node's own", disconnected, False),
         ],

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.evaluate.drill import KINDS, Drill
-from splitwood.evaluate.export import time_text
 from splitwood.evaluate.replay import Replay
+from splitwood.export import time_text
 from splitwood.model import Floats, Plan
 
 _POINTS = 340

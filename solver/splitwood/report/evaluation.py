@@ -10,16 +10,17 @@ from splitwood.comparison import CompareOptions, MethodRow, compare
 from splitwood.comparison.rows import judge_plan, static_twin
 from splitwood.errors import InputError
 from splitwood.evaluate.drill import Drill, DrillOptions, drill
-from splitwood.evaluate.failures import Damage, study_failures
+from splitwood.evaluate.failures import FailureImpact, study_failures
 from splitwood.evaluate.replay import Replay, Trace, prepare_trace, replay_plan
-from splitwood.evaluate.verify import Verdict, WorstCase, verify
+from splitwood.evaluate.verify import verify
+from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.lp import StoppedError
 from splitwood.model import Plan, Problem, Traffic
 from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.planning import Upgrade, WhatIf, upgrade, what_if
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 from splitwood.switching.failover import known_groups
 
 Result = TypeVar("Result")
@@ -74,7 +75,7 @@ class Evaluation:
     ours: Showing
     rival: Showing | None
     rows: tuple[MethodRow, ...]
-    damages: tuple[Damage, ...]
+    impacts: tuple[FailureImpact, ...]
     drill: Drill | None = None
     upgrade: Upgrade | None = None
     what_if: WhatIf | None = None
@@ -86,8 +87,8 @@ class Evaluation:
 
     @property
     def worst_link_failure(self) -> FailureOutcome | None:
-        links = (damage for damage in self.damages if damage.failure.kind == "link")
-        return next((FailureOutcome(damage.failure, _outcome(damage)) for damage in links), None)
+        links = (impact for impact in self.impacts if impact.failure.kind == "link")
+        return next((FailureOutcome(impact.failure, _outcome(impact)) for impact in links), None)
 
 
 def evaluate_plan(
@@ -116,23 +117,23 @@ def evaluate_plan(
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
         rows.append(judge_plan(STATIC_TWIN, twin, problem, trace))
     rows += compare(problem, trace, options.comparison, progress=progress).rows
-    damages = []
+    impacts = []
     if options.failures:
         groups = known_groups(plan, options.groups)
         failures = [*link_failures(plan.network), *node_failures(plan.network), *groups]
-        damages = study_failures(plan, failures, None if trace is None else trace.rates, progress=progress)
+        impacts = study_failures(plan, failures, None if trace is None else trace.rates, progress=progress)
     evaluation = Evaluation(
         verdict,
         Showing("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
         _rival(problem, trace, note),
         tuple(rows),
-        tuple(sorted(damages, key=_outcome, reverse=True)),
+        tuple(sorted(impacts, key=_outcome, reverse=True)),
     )
     return _with_studies(evaluation, options, note) if verdict.ok else evaluation
 
 
-def _outcome(damage: Damage) -> float:
-    return damage.responses.rescaling if damage.responses.backup is None else damage.responses.backup
+def _outcome(impact: FailureImpact) -> float:
+    return impact.responses.rescaling if impact.responses.backup is None else impact.responses.backup
 
 
 def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Callable[[str], None]) -> Evaluation:

@@ -7,9 +7,9 @@ from typing import Any
 
 import jinja2
 
-from splitwood.evaluate.explain import outline
-from splitwood.evaluate.export import time_text
 from splitwood.evaluate.replay import Replay
+from splitwood.explain import outline
+from splitwood.export import time_text
 from splitwood.model import Plan, format_rate
 from splitwood.model.kind import plan_kind
 from splitwood.report import change_tables, charts, network_map, plan_tables, summary, wording

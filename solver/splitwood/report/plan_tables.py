@@ -7,7 +7,7 @@ import numpy as np
 from splitwood.comparison import MethodRow, contenders
 from splitwood.comparison import table as comparison
 from splitwood.evaluate.drill import Drill
-from splitwood.evaluate.explain import bounds_in_words, changed_pairs
+from splitwood.explain import bounds_in_words, changed_pairs
 from splitwood.model import Plan, format_rate
 from splitwood.report.evaluation import STATIC_TWIN, THIS_PLAN
 from splitwood.report.table import AT_MOST, Cell, Column, Table, load, tabulate

@@ -65,7 +65,7 @@ def tiles(evaluation: Evaluation) -> Iterator[Tile]:
     )
     yield Tile("Worst case", "fullest link, guaranteed", worst)
     if failure := evaluation.worst_link_failure:
-        links = [damage.responses for damage in evaluation.damages if damage.failure.kind == "link"]
+        links = [impact.responses for impact in evaluation.impacts if impact.failure.kind == "link"]
         bars = _bars(
             ("This plan", "ours", failure.outcome),
             ("ECMP", "rival", max(responses.igp for responses in links)),

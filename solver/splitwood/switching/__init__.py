@@ -4,8 +4,8 @@ It needs only numpy, and keeps no clock: the caller says what time it is.
 """
 
 from splitwood.switching.change import Change, change_steps
-from splitwood.switching.guarantee import guarantee_sentence
 from splitwood.switching.policy import Alarm, Decision, Switcher, SwitchingOptions
+from splitwood.switching.wording import guarantee_sentence
 
 __all__ = [
     "Alarm",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.model import Blend, Floats, Leaf, Plan, Side, Surge
-from splitwood.switching.nearby import installed_slopes, worst_nearby
+from splitwood.switching.change import installed_slopes, worst_nearby
 from splitwood.switching.wording import routing_name, side_text
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from splitwood.errors import InputError, suggestion
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
-from splitwood.programs.moves import Moves, largest_surge
 from splitwood.programs.optimum import Optimiser, optimal_utilisation
+from splitwood.rerouting.moves import Moves, largest_surge
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PERCENTILES = {"surge": 95.0, "box": 100.0, "hose": 100.0}

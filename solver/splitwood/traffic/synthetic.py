@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,14 +13,46 @@ from splitwood.graph.arcs import Graph
 from splitwood.model import Floats, Network, Pair, PathTable, Traffic
 from splitwood.paths import select_paths
 from splitwood.programs.optimum import Optimiser
-from splitwood.traffic.models import MODELS
 
+Ends: TypeAlias = Sequence[tuple[str, str]]
+
+_MASS_SPREAD = 0.5
+_ELEPHANT_SHARE, _ELEPHANT_MEAN, _MOUSE_MEAN, _MODE_DEVIATION = 0.2, 400.0, 150.0, 20.0
 START = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 MOST_PAIRS = 20_000
 MOST_RATES = 250_000_000  # 2 GB
 _DAY = 86_400
 _BUSIEST_HOUR = 20
 _NOISE_MEMORY = 1800  # seconds over which a pair's fluctuation fades
+
+
+def gravity(network: Network, ends: Ends, random: np.random.Generator) -> Floats:
+    """``out[source] * in[target]``: the capacity at each node, times a lognormal factor (sigma 0.5)."""
+    masses = np.zeros((2, len(network.nodes)))
+    for arc in network.arcs:
+        masses[0, network.node_index[arc.source]] += arc.capacity
+        masses[1, network.node_index[arc.target]] += arc.capacity
+    masses *= random.lognormal(0, _MASS_SPREAD, masses.shape) / masses.max()
+    index = network.node_index
+    return np.array([masses[0, index[source]] * masses[1, index[target]] for source, target in ends])
+
+
+def bimodal(network: Network, ends: Ends, random: np.random.Generator) -> Floats:
+    """A fifth of the pairs draw from N(400, 20), the others from N(150, 20)."""
+    means = np.where(random.random(len(ends)) < _ELEPHANT_SHARE, _ELEPHANT_MEAN, _MOUSE_MEAN)
+    return np.abs(random.normal(means, _MODE_DEVIATION))
+
+
+def lognormal(network: Network, ends: Ends, random: np.random.Generator) -> Floats:
+    """Independent rates whose logarithm has a standard deviation of 1."""
+    return random.lognormal(0, 1, len(ends))
+
+
+MODELS: dict[str, Callable[[Network, Ends, np.random.Generator], Floats]] = {
+    "gravity": gravity,
+    "bimodal": bimodal,
+    "lognormal": lognormal,
+}
 
 
 def generate_traffic(

@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from splitwood.algorithms.constrained import labels
+from splitwood.algorithms.known_demand.constrained import allowances
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
@@ -100,18 +100,18 @@ def test_what_cannot_be_met_is_refused(method, options, message):
 
 def test_a_hard_instance_points_to_epsilon_which_solves_it(monkeypatch):
     """As in the paper's reduction from Partition, every subset of the hops has a length of its own."""
-    monkeypatch.setattr(labels, "_MOST_COMPARISONS", 30_000)
+    monkeypatch.setattr(allowances, "_MOST_COMPARISONS", 30_000)
     nodes, arcs = ["s", *map(str, range(13)), "t"], []
     for hop in range(14):
         ends = nodes[hop : hop + 2]
         arcs += [Arc(*ends, 1.0, delay=2.0**hop), Arc(*ends, 1.0, delay=0.0)]
     problem = Problem(Network(tuple(nodes), tuple(arcs)), (Pair("s", "t", (tuple(range(0, 28, 2)),)),))
-    demands = labels.Demands.between(problem.network, [("s", "t")], [1.0])
+    demands = allowances.Demands.between(problem.network, [("s", "t")], [1.0])
     lengths = np.array([arc.delay for arc in arcs])
-    limit, prices = labels.Limit("max_delay", 9e3, lengths, np.array([9e3])), np.roll(lengths, 1)[None, :]
+    limit, prices = allowances.Limit("max_delay", 9e3, lengths, np.array([9e3])), np.roll(lengths, 1)[None, :]
     with pytest.raises(InputError, match="give --epsilon"):
-        labels.LimitedPaths(demands, [limit]).cheapest(np.array([0]), prices)
-    (path,) = labels.LimitedPaths(demands, [limit], 0.5).cheapest(np.array([0]), prices)
+        allowances.LimitedPaths(demands, [limit]).cheapest(np.array([0]), prices)
+    (path,) = allowances.LimitedPaths(demands, [limit], 0.5).cheapest(np.array([0]), prices)
     assert lengths[list(path)].sum() <= 1.5 * 9e3
     assert prices[0, list(path)].sum() <= lengths.sum() - 9e3
 

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
-from splitwood.algorithms.constrained.integral import in_equal_parts
+from splitwood.algorithms.known_demand.constrained.few_paths import in_equal_parts
+from splitwood.algorithms.known_demand.demands import demands_of
+from splitwood.algorithms.known_demand.generation import Budget
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
-from splitwood.programs.pathflow.master import Budget
-from splitwood.programs.pathflow.plans import demands_of
 from splitwood.reproduce.papers.constrained import exact
 
 CLOSE = 1 + 1e-5

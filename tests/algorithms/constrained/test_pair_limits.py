@@ -105,7 +105,7 @@ def test_fewest_paths_finds_the_least_count_and_says_so(seed):
 
 
 def test_a_count_that_is_not_proven_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr("splitwood.algorithms.constrained.few_paths._MOST_INTEGERS", 0)
+    monkeypatch.setattr("splitwood.algorithms.known_demand.constrained.few_paths._MOST_INTEGERS", 0)
     plan = splitwood.solve(exact.random_problem(0), "fewest-paths")
     assert plan.figures["most_paths"] > 1
     assert plan.figures["optimal"] is False

@@ -6,7 +6,7 @@ import pytest
 
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
-from splitwood.evaluate.congestion.sampling import sample_set
+from splitwood.evaluate.sampling import sample_set
 from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Row, Surge, TrafficSet, Tree, round_to_buckets
 from splitwood.planfile import parse_plan, plan_to_json, save_plan

@@ -11,7 +11,7 @@ import pytest
 
 import splitwood
 from splitwood import InputError
-from splitwood.algorithms.hybrid.measure import Gauge, Part, Routed
+from splitwood.algorithms.hybrid.measure import BoundFinder, Part, Routed
 from splitwood.algorithms.hybrid.region.program import RegionProgram
 from splitwood.lp import StoppedError, stop_when
 from splitwood.planfile import plan_to_json
@@ -63,10 +63,10 @@ def test_with_no_time_to_measure_the_bounds_are_upper_limits():
     exact = splitwood.solve(problem, regions=1, buckets=4)
     space, split = Space(problem.table, problem.traffic_set), exact.regions[0].split
     region = Routed(split, (Part(Cell(), np.full(len(space.arcs), exact.bound)),))
-    gauge = Gauge(space, 4)
+    finder = BoundFinder(space, 4)
     with stop_when(lambda: True):
-        installed, stale = gauge.installed([region]), gauge.stale([region])
-    assert not gauge.exact
+        installed, stale = finder.installed([region]), finder.stale([region])
+    assert not finder.exact
     assert exact.installed_bound <= installed < np.inf
     assert exact.stale_bound <= stale < np.inf
 

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.literal_oblivious import literal_program
-from splitwood.algorithms.more.failures import respond
+from splitwood.algorithms.oblivious.more import arc_flows
+from splitwood.algorithms.oblivious.more.linear import best_linear_routing
+from splitwood.algorithms.oblivious.more.lower_bound import rising_floors
+from splitwood.algorithms.oblivious.more.routings import Routings
+from splitwood.algorithms.oblivious.more.solve import respond
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
@@ -12,11 +16,7 @@ from splitwood.formats import NetworkOptions
 from splitwood.lp import solve_once
 from splitwood.model import Arc, Network, Traffic
 from splitwood.problems import load_problem
-from splitwood.programs.oblivious import arc_flows
-from splitwood.programs.oblivious.adversary import ratio_after, traffic_range
-from splitwood.programs.oblivious.linear import best_linear_routing
-from splitwood.programs.oblivious.lower_bound import rising_floors
-from splitwood.programs.oblivious.routings import Routings
+from splitwood.programs.oblivious_ratio import ratio_after, traffic_range
 from splitwood.running.monitor import Monitor
 from tests.examples import random_problem, two_users
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from splitwood.algorithms.more.igp_weights import _Ecmp
-from splitwood.algorithms.more.margin import gravity_matrix
-from splitwood.algorithms.more.texcp import StepBalancer
+from splitwood.algorithms.baselines.igp import ecmp_plan
+from splitwood.algorithms.oblivious.more.igp_weights import _Ecmp
+from splitwood.algorithms.oblivious.more.solve import gravity_matrix
+from splitwood.algorithms.oblivious.more.texcp import StepBalancer
 from splitwood.algorithms.registry import balancers, run_method
 from splitwood.model import Traffic
 from splitwood.problems import load_problem
-from splitwood.programs.igp_plan import ecmp_plan
 from tests.examples import random_problem, two_users
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from splitwood.algorithms.single_path.profiles import profiles_of
+from splitwood.algorithms.known_demand.single_path.profiles import profiles_of
 from splitwood.errors import InputError
 from splitwood.model import Pair, Traffic
 

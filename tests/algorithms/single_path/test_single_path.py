@@ -4,18 +4,17 @@ import itertools
 import numpy as np
 import pytest
 
+from splitwood.algorithms.known_demand.demands import demands_of, unsplit
+from splitwood.algorithms.known_demand.integer import beat_in_whole_parts
+from splitwood.algorithms.known_demand.pricing import ListedPaths
+from splitwood.algorithms.known_demand.rounding import Rounder
+from splitwood.algorithms.known_demand.search import improve
+from splitwood.algorithms.known_demand.single_path import PAPER_ROUNDINGS
 from splitwood.algorithms.registry import run_method
-from splitwood.algorithms.single_path import PAPER_ROUNDINGS
 from splitwood.evaluate.verify import verify
 from splitwood.formats import read_network
 from splitwood.lp import Program, solve_once
 from splitwood.model import Arc, Network, Pair, PathTable, Problem, Traffic, TrafficSet
-from splitwood.programs.pathflow.demands import unsplit
-from splitwood.programs.pathflow.integer import beat_in_whole_parts
-from splitwood.programs.pathflow.plans import demands_of
-from splitwood.programs.pathflow.pricing import ListedPaths
-from splitwood.programs.unsplit.rounding import Rounder
-from splitwood.programs.unsplit.search import improve
 from splitwood.reproduce.papers.constrained import exact
 from splitwood.reproduce.papers.single_path import Simulation, uniform_links
 

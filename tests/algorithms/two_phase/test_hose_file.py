@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from splitwood.algorithms.two_phase.hose_file import read_hose
+from splitwood.algorithms.oblivious.two_phase.hose import read_hose
 from splitwood.errors import InputError
 from splitwood.planfile import load_plan
 from tests.examples import two_users

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from splitwood.algorithms.oblivious.tunnels import route_on_links
+from splitwood.algorithms.oblivious.two_phase import Options
+from splitwood.algorithms.oblivious.two_phase.hose import Hose
+from splitwood.algorithms.oblivious.two_phase.solve import maximise_throughput
 from splitwood.algorithms.registry import run_method
-from splitwood.algorithms.two_phase import Options
-from splitwood.algorithms.two_phase.hose import Hose
-from splitwood.algorithms.two_phase.link_program import route_on_links
-from splitwood.algorithms.two_phase.solve import maximise_throughput
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.formats import NetworkOptions

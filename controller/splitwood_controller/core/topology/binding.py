@@ -6,7 +6,7 @@ import numpy as np
 
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Indices, Plan
-from splitwood.model.buckets import bucket_warning
+from splitwood.model.pairs import bucket_warning
 from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import Fabric, Route
 

@@ -1,27 +1,31 @@
 """What networks do without Splitwood, and what perfect knowledge would do."""
 
-from splitwood.algorithms.method import Balancer, Method
+from splitwood.algorithms.baselines.balancer import Balancer
+from splitwood.algorithms.method import Method
 
 METHODS = (
-    Method("shortest-path", "One shortest path a pair.", f"{__name__}.ecmp:shortest_path", baseline=True),
-    Method("ecmp", "Equal splits at each hop, on the IGP weights.", f"{__name__}.ecmp:ecmp", baseline=True),
+    Method("shortest-path", "One shortest path a pair.", f"{__name__}.igp:shortest_path", baseline=True),
+    Method("ecmp", "Equal splits at each hop, on the IGP weights.", f"{__name__}.igp:ecmp", baseline=True),
     Method(
         "ecmp-inverse-capacity",
         "Equal splits at each hop, with weights of 1/capacity.",
-        f"{__name__}.ecmp:inverse_capacity",
+        f"{__name__}.igp:inverse_capacity",
         baseline=True,
     ),
 )
 
 BALANCERS = (
-    Balancer("re-solve", "The best split for the last matrix measured.", f"{__name__}.resolve:start"),
+    Balancer("re-solve", "The best split for the last matrix measured.", f"{__name__}.balancer:solve_afresh"),
     Balancer(
-        "optimum", "The best split for each matrix, known ahead.", f"{__name__}.resolve:start", foresight=True
+        "optimum",
+        "The best split for each matrix, known ahead.",
+        f"{__name__}.balancer:solve_afresh",
+        foresight=True,
     ),
     Balancer(
         "adaptive-k",
         "The best split on 20 shortest paths for each matrix, known ahead.",
-        f"{__name__}.resolve:start",
+        f"{__name__}.balancer:solve_afresh",
         "shortest:20",
         foresight=True,
     ),

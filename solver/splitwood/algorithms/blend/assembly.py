@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from splitwood.geometry.blend_limits import BlendLimits
-from splitwood.geometry.blend_search import search_blend
+from splitwood.bounds.blend_limits import BlendLimits
+from splitwood.bounds.blend_search import search_blend
 from splitwood.model import (
     DEFAULT_HYSTERESIS,
     Blend,
@@ -25,7 +25,7 @@ _KEEP_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Parts:
+class BlendSplits:
     surge: Surge
     ordinary: Floats
     vertices: tuple[Vertex, ...]
@@ -39,9 +39,9 @@ class Parts:
         return BlendLimits(table, self.surge, self.ordinary, self.blend(table))
 
 
-def assemble(problem: Problem, parts: Parts, *, drift: float, buckets: int, search: bool) -> Plan:
-    """The plan of `parts`. With `search`, its figures hold the worst cases found beside the upper limits."""
-    table, surge, static, limits = problem.table, parts.surge, parts.static, parts.limits(problem.table)
+def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: int, search: bool) -> Plan:
+    """The plan of `splits`. With `search`, its figures hold the worst cases found beside the upper limits."""
+    table, surge, static, limits = problem.table, splits.surge, splits.static, splits.limits(problem.table)
     bound = limits.bound()
     rounded = round_to_buckets(table, static.split, buckets) if static else None
     plan = Plan(
@@ -49,7 +49,7 @@ def assemble(problem: Problem, parts: Parts, *, drift: float, buckets: int, sear
         problem.pairs,
         problem.traffic_set,
         Tree(),
-        (Region(parts.ordinary, bound),),
+        (Region(splits.ordinary, bound),),
         bound,
         buckets=buckets,
         installed_bound=limits.live(0.0, buckets),
@@ -58,9 +58,9 @@ def assemble(problem: Problem, parts: Parts, *, drift: float, buckets: int, sear
         live_bound=limits.live(drift, buckets) if drift else None,
         drift=drift,
         hysteresis=DEFAULT_HYSTERESIS if drift else 0.0,
-        onset_bound=worst_on_surge(table, surge, parts.ordinary),
+        onset_bound=worst_on_surge(table, surge, splits.ordinary),
         static_installed_bound=None if rounded is None else worst_on_surge(table, surge, rounded),
-        blend=parts.blend(table),
+        blend=splits.blend(table),
     )
     if not search:
         return plan
@@ -70,21 +70,21 @@ def assemble(problem: Problem, parts: Parts, *, drift: float, buckets: int, sear
     return replace(plan, figures={f"{name}_found": case.utilisation for name, case in found.items()})
 
 
-def within_stale(table: PathTable, parts: Parts, max_stale: float | None) -> Parts:
-    """`parts`, with every split moved towards the static one until the stale bound is within `max_stale`.
+def within_stale(table: PathTable, splits: BlendSplits, max_stale: float | None) -> BlendSplits:
+    """`splits`, with every split moved towards the static one until the stale bound is within `max_stale`.
 
     Each vertex keeps that limit by itself, but the upper limit for their mixes can lie a little above it.
     """
-    if max_stale is None or (static := parts.static) is None:
-        return parts
-    while (stale := parts.limits(table).stale()) > max_stale and stale > static.bound * (1 + 1e-9):
+    if max_stale is None or (static := splits.static) is None:
+        return splits
+    while (stale := splits.limits(table).stale()) > max_stale and stale > static.bound * (1 + 1e-9):
         # Never less than a thousandth, so that the loop ends soon.
         share = min(max((stale - max_stale) / (stale - static.bound), 1e-3), 1.0)
         vertices = tuple(
             Vertex(each.paths, (1 - share) * each.ratios + share * static.split[each.paths])
-            for each in parts.vertices
+            for each in splits.vertices
         )
-        parts = replace(
-            parts, ordinary=(1 - share) * parts.ordinary + share * static.split, vertices=vertices
+        splits = replace(
+            splits, ordinary=(1 - share) * splits.ordinary + share * static.split, vertices=vertices
         )
-    return parts
+    return splits

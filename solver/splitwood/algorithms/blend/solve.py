@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from splitwood.algorithms.blend import BlendOptions
-from splitwood.algorithms.blend.assembly import Parts, assemble, within_stale
+from splitwood.algorithms.blend.assembly import BlendSplits, assemble, within_stale
 from splitwood.algorithms.blend.vertices import Vertices
 from splitwood.errors import InputError, SolverError
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import DEFAULT_DRIFT, Plan, Problem, Surge, Vertex
 from splitwood.programs.ordinary import fit_ordinary, parse_max_onset, safest_split
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 from splitwood.running.workers import open_workers
 
 # The rest of a time limit is kept for working out the bounds.
@@ -36,14 +35,14 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     drift = options.drift if options.drift is not None else DEFAULT_DRIFT if problem.history else 0.0
     deadline = Deadline(options.time_limit, monitor).share(_SHARE_FOR_SOLVING)
     with stop_when(deadline):
-        parts = _first_splits(problem, surge, options, monitor)
+        splits = _first_splits(problem, surge, options, monitor)
 
     def plan_with(vertices: Sequence[Vertex], search: bool) -> Plan:
-        capped = within_stale(problem.table, replace(parts, vertices=tuple(vertices)), options.max_stale)
+        capped = within_stale(problem.table, replace(splits, vertices=tuple(vertices)), options.max_stale)
         return assemble(problem, capped, drift=drift, buckets=options.buckets, search=search)
 
-    solver = Vertices(problem.table, surge, parts.ordinary, options.max_stale)
-    vertices, needed, done = list(parts.vertices), solver.needed(), 0
+    solver = Vertices(problem.table, surge, splits.ordinary, options.max_stale)
+    vertices, needed, done = list(splits.vertices), solver.needed(), 0
     monitor.step(_SOLVING, 0.0)
     try:
         for batch in _batches(solver, needed, options, deadline):
@@ -76,14 +75,16 @@ def _batches(
             pairs = pairs[len(batch) :]
 
 
-def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor: Monitor) -> Parts:
+def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor: Monitor) -> BlendSplits:
     """The static and the ordinary split, or the best at hand if there is no time for them."""
     table, max_onset = problem.table, parse_max_onset(options.max_onset)
-    parts = Parts(surge, table.normalise(np.ones(len(table.paths))), (_UNCHANGED,) * len(table.pairs), None)
+    splits = BlendSplits(
+        surge, table.normalise(np.ones(len(table.paths))), (_UNCHANGED,) * len(table.pairs), None
+    )
     try:
         monitor.step("finding the static split")
         static = safest_split(table, problem.traffic_set)
-        parts = replace(parts, ordinary=static.split, static=static)
+        splits = replace(splits, ordinary=static.split, static=static)
         if options.max_stale is not None and options.max_stale < static.bound:
             cause = f"the best static split has {static.bound:.4f}"
             raise InputError(f"--max-stale {options.max_stale:g} cannot be met: {cause}")
@@ -100,11 +101,11 @@ def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor
             probabilities,
             max_stale=options.max_stale,
         )
-        return replace(parts, ordinary=fitted.split)
+        return replace(splits, ordinary=fitted.split)
     except StoppedError:
-        stand_in = "the static split" if parts.static else "an even split over each pair's paths"
+        stand_in = "the static split" if splits.static else "an even split over each pair's paths"
         monitor.note(f"stopped before the ordinary split was fitted; {stand_in} takes its place")
-        return parts
+        return splits
 
 
 def _why_above_one(plan: Plan, surge: Surge, options: BlendOptions) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, PathTable, Surge, Vertex
-from splitwood.programs.moves import MoveProgram, Moves
+from splitwood.rerouting.moves import MoveProgram, Moves
 
 # The first aim outweighs the others so far that the peak is within a millionth of the least possible.
 _WEIGHT_OF_PEAK = 1e7

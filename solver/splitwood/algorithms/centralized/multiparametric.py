@@ -14,8 +14,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from splitwood.algorithms.centralized.laws import INSIDE, Division, Law
 from splitwood.algorithms.centralized.objectives import Objective
+from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
 from splitwood.geometry.throughput import Capacity

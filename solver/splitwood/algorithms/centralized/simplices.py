@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.centralized.laws import INSIDE, Division, Law
+from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights
 from splitwood.geometry.throughput import Capacity

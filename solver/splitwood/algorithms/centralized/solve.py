@@ -7,8 +7,7 @@ from typing import NoReturn
 from splitwood.algorithms.centralized import CentralizedOptions
 from splitwood.algorithms.centralized.multiparametric import Multiparametric
 from splitwood.algorithms.centralized.objectives import Objective, objective_of
-from splitwood.algorithms.centralized.plan_builder import PlanBuilder
-from splitwood.algorithms.centralized.search_tree import Node, Tip, estimate_leaves, walk
+from splitwood.algorithms.centralized.search_tree import Node, PlanBuilder, Tip, estimate_leaves, walk
 from splitwood.algorithms.centralized.simplices import Simplices
 from splitwood.errors import InputError, SolverError
 from splitwood.geometry.polytope import Polytope

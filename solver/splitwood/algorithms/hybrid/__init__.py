@@ -1,10 +1,57 @@
 """Rate-adaptive routing by a decision tree (Németh and Rétvári), and its one-region case."""
 
-from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
-from splitwood.algorithms.method import Method
+from dataclasses import dataclass
+
+from splitwood.algorithms.method import Method, option
 
 # All pairs of 80 nodes. At this size even one region takes minutes.
 MOST_PAIRS = 6500
+
+
+@dataclass(frozen=True)
+class ObliviousOptions:
+    """An option left at None follows a resumed plan."""
+
+    buckets: int | None = option(
+        None, "Buckets in a switch's group, for the installed bound. Default: 64.", least=1, metavar="N"
+    )
+    affine: bool = option(False, "Let a path's flow be slope * rate + offset.")
+    max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
+    max_stretch: float | None = option(
+        None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
+    )
+    max_paths: int | None = option(None, "Use at most this many paths a pair.", least=1, metavar="K")
+    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
+    drift: float | None = option(
+        None,
+        "How far traffic may rise between polls. Default: 0.1 with --traffic.",
+        least=0,
+        metavar="SHARE",
+    )
+    max_onset: str | None = option(
+        None,
+        "Keep the ordinary split's worst case at or below this.",
+        metavar="BOUND|static|none",
+    )
+
+
+@dataclass(frozen=True)
+class HybridOptions(ObliviousOptions):
+    regions: int | None = option(
+        None, "Stop at this many regions. Default: up to 256, fewer on large problems.", least=1, metavar="N"
+    )
+    target: float | None = option(None, "Stop once the bound is this low.", least=0, metavar="BOUND")
+    search: str = option("best", "Our search, or the paper's Algorithms 1 and 2.", choices=("best", "paper"))
+    depth: int | None = option(None, "With --search paper: stop at this depth.", least=0, metavar="N")
+    cuts: str | None = option(
+        None, "Cut on sums of pairs, or on single pairs only. Default: sums.", choices=("sums", "axis")
+    )
+    max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
+    resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")
+    jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
+    cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
+    seed: int = 0
+
 
 METHODS = (
     Method(

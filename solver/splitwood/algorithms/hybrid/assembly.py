@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.measure import Gauge, Routed
+from splitwood.algorithms.hybrid.measure import BoundFinder, Routed
 from splitwood.algorithms.hybrid.ordinary import OrdinaryDay
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.search.layout import Layout
@@ -37,9 +37,9 @@ class Assembler:
         simple, remains = layout.simplified(regions)
         routed = {new: region for new, region in zip(remains, regions.values(), strict=True) if new}
         tree, order = simple.tree(routed, space.unit)
-        ordered, gauge = [routed[leaves] for leaves in order], Gauge(space, self.buckets)
-        measured = tuple(Region(region.split, gauge.bound(region), region.affine) for region in ordered)
-        bound, installed = max(region.bound for region in measured), gauge.installed(ordered)
+        ordered, finder = [routed[leaves] for leaves in order], BoundFinder(space, self.buckets)
+        measured = tuple(Region(region.split, finder.bound(region), region.affine) for region in ordered)
+        bound, installed = max(region.bound for region in measured), finder.installed(ordered)
         static = Routed.of(space, [Cell()], self.static.best, self.static.optimal)
         single = len(ordered) == 1 and not ordered[0].affine
         is_static = single and ordered[0].split is static.split
@@ -52,13 +52,13 @@ class Assembler:
             bound,
             buckets=self.buckets,
             installed_bound=installed,
-            static=Region(static.split, bound if is_static else gauge.bound(static)),
-            static_installed_bound=installed if is_static else gauge.installed([static]),
+            static=Region(static.split, bound if is_static else finder.bound(static)),
+            static_installed_bound=installed if is_static else finder.installed([static]),
         )
         if drift := self.drift:
             plan = replace(
                 plan,
-                live_bound=installed if single else gauge.live(ordered, drift, installed),
+                live_bound=installed if single else finder.live(ordered, drift, installed),
                 drift=drift.share,
                 hysteresis=drift.hysteresis,
                 ranges=None if problem.traffic_set.surge else tuple((drift.ranges * space.unit).tolist()),
@@ -67,10 +67,10 @@ class Assembler:
             plan = replace(plan, usual_region=tree.region_of(self.ordinary.usual * space.unit))
         if self.ordinary or problem.traffic_set.surge:
             plan = replace(
-                plan, onset_bound=bound if single else gauge.stale([Routed(plan.ordinary_split, ())])
+                plan, onset_bound=bound if single else finder.stale([Routed(plan.ordinary_split, ())])
             )
-        stale = bound if single else gauge.stale(ordered, bound)
-        return replace(plan, stale_bound=stale, figures={} if gauge.exact else {"upper_limits": True})
+        stale = bound if single else finder.stale(ordered, bound)
+        return replace(plan, stale_bound=stale, figures={} if finder.exact else {"upper_limits": True})
 
     def _levels(self, layout: Layout, ordinary: OrdinaryDay) -> tuple[float, float]:
         """What the ordinary region may reach while traffic drifts, and while it does not."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.region.result import Solved
-from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
+from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.lp import StoppedError, check_stop
 from splitwood.model import Affine, Cut, Floats, Side, round_to_buckets
 from splitwood.programs.polyhedron import Cell, Space
@@ -50,7 +50,7 @@ class _Question(NamedTuple):
 
 
 @dataclass
-class Gauge:
+class BoundFinder:
     """Measures worst cases. Once stopped, it goes on with upper limits and is no longer `exact`."""
 
     space: Space

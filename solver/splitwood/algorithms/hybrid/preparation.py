@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.algorithms.hybrid.ordinary import OrdinaryDay
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.region.solver import OnsetCap, RegionSolver
@@ -12,7 +12,7 @@ from splitwood.algorithms.hybrid.static import Static
 from splitwood.errors import InputError
 from splitwood.lp import StoppedError
 from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region
-from splitwood.model.live import DEFAULT_DRIFT, DEFAULT_HYSTERESIS, clamp_to_surge
+from splitwood.model.traffic_set import DEFAULT_DRIFT, DEFAULT_HYSTERESIS, clamp_to_surge
 from splitwood.programs.ordinary import MaxOnset, fit_ordinary, parse_max_onset
 from splitwood.programs.polyhedron import Space
 from splitwood.running.monitor import Monitor

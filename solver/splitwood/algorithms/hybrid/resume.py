@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.algorithms.method import flag
 from splitwood.errors import InputError
 from splitwood.model import Plan, Problem

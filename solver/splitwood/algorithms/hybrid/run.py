@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.algorithms.hybrid.assembly import Assembler
-from splitwood.algorithms.hybrid.measure import Gauge, Routed
-from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid.measure import BoundFinder, Routed
 from splitwood.algorithms.hybrid.ordinary import without_fences
 from splitwood.algorithms.hybrid.paper import paper_trees
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
@@ -16,8 +16,7 @@ from splitwood.algorithms.hybrid.search.loop import Search
 from splitwood.errors import SolverError
 from splitwood.lp import WORK_A_SECOND, StoppedError, stop_when
 from splitwood.model import Plan
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 from splitwood.running.workers import Workers, open_workers
 
 # With no limit given, a tree grows to this size or for this long; with a target or a time limit, to this
@@ -158,12 +157,12 @@ class Run:
         """A target is for the bound itself, which under drift is below that of the widened cells."""
         if layout.bound <= goal.bound or self._options.target is None or not (solver or self._solver).drift:
             return layout.bound <= goal.bound
-        gauge = Gauge(self._solver.space, self._assembler.buckets)
+        finder = BoundFinder(self._solver.space, self._assembler.buckets)
         regions = (
-            Routed.of(gauge.space, layout.cells_of(leaves), layout.regions[leaves], False)
+            Routed.of(finder.space, layout.cells_of(leaves), layout.regions[leaves], False)
             for leaves in layout.worst_first()
         )
-        return all(gauge.bound(region) <= goal.bound for region in regions)
+        return all(finder.bound(region) <= goal.bound for region in regions)
 
     def _consider(self, layout: Layout, solver: RegionSolver, done: float, always: bool = False) -> None:
         if (always or layout.bound < self.best.bound * (1 - 1e-9)) and self._keeps_the_caps(layout, solver):
@@ -185,7 +184,7 @@ class Run:
             Routed.of(space, layout.cells_of(leaves), solved, True)
             for leaves, solved in layout.regions.items()
         )
-        return Gauge(space, self._assembler.buckets).stale(regions) <= (self._options.max_stale or 0.0)
+        return BoundFinder(space, self._assembler.buckets).stale(regions) <= (self._options.max_stale or 0.0)
 
     def _start(self, context: Context, earlier: Plan | None) -> Layout:
         if earlier is None:

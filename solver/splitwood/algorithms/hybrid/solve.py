@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from splitwood.algorithms.hybrid import HybridOptions, ObliviousOptions
 from splitwood.algorithms.hybrid.assembly import Assembler
-from splitwood.algorithms.hybrid.options import HybridOptions, ObliviousOptions
 from splitwood.algorithms.hybrid.preparation import capped_solver, drift_of, ordinary_day
 from splitwood.algorithms.hybrid.resume import IN_FIGURES, IN_LIMITS, changes, resumed, still_fits
 from splitwood.algorithms.hybrid.run import Run
@@ -18,8 +18,7 @@ from splitwood.lp import stop_when
 from splitwood.model import DEFAULT_BUCKETS, Plan, Problem
 from splitwood.programs.ordinary import parse_max_onset
 from splitwood.programs.polyhedron import Space, naming_the_spread
-from splitwood.running.deadline import Deadline
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Deadline, Monitor
 
 # In a smaller tree, a region of its own for ordinary traffic would cost too much of the bound.
 _LEAST_REGIONS_FOR_FENCES = 8

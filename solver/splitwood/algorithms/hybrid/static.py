@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.options import HybridOptions
+from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.algorithms.hybrid.region.block import Columns
 from splitwood.algorithms.hybrid.region.result import Solved
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from splitwood.bounds.blend_limits import BlendLimits
+from splitwood.bounds.blend_search import Found, search_blend
 from splitwood.evaluate.verify.claims import false_claims
 from splitwood.evaluate.verify.verdict import Bounds
 from splitwood.evaluate.verify.worst import WorstCase
-from splitwood.geometry.blend_limits import BlendLimits
-from splitwood.geometry.blend_search import Found, search_blend
 from splitwood.model import Blend, Floats, Plan, Region, Vertex
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sparse
 
+from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.evaluate.verify.claims import TOLERANCE
 from splitwood.evaluate.verify.program import SetProgram
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, affine_loads, require_found
-from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.lp import HighsSolver, Program, Status
 from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, round_to_buckets
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.evaluate.verify.claims import TOLERANCE, allowance, false_claims
 from splitwood.evaluate.verify.verdict import Bounds
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, require_found
-from splitwood.geometry.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.model import Affine, Floats, Plan, Side, format_rate, round_to_buckets
 
 # Beyond this a slope is no routing, and would overflow the sums.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from splitwood.evaluate.verify.protection import ProtectionCheck
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Plan
-from splitwood.model.display import Summarised
+from splitwood.model.values import Summarised
 
 
 class Bounds(NamedTuple):

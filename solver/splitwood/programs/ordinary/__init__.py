@@ -5,7 +5,127 @@ relative to its own size. Its *onset bound* is its worst case on the whole traff
 other, and each point of that trade is a linear program.
 """
 
-from splitwood.programs.ordinary.sample import Ordinary
-from splitwood.programs.ordinary.trade import MaxOnset, fit_ordinary, parse_max_onset, safest_split
+import contextlib
+import math
+from typing import Literal, TypeAlias
 
-__all__ = ["MaxOnset", "Ordinary", "fit_ordinary", "parse_max_onset", "safest_split"]
+import numpy as np
+from numpy.typing import NDArray
+
+from splitwood.errors import InputError
+from splitwood.lp import StoppedError
+from splitwood.model import Floats, PathTable, Region, TrafficSet
+from splitwood.programs.onset import OnsetProgram
+from splitwood.programs.ordinary.descent import Descent, DescentFit
+from splitwood.programs.ordinary.exact import ExactFit, least_onset
+from splitwood.programs.ordinary.sample import Ordinary, Sample
+from splitwood.running.monitor import Monitor
+
+MaxOnset: TypeAlias = float | Literal["static", "none"] | None
+
+# What the default may cost on the history, over the split that ignores surges.
+_ALLOWED_COST = 0.02
+# From here on, a sudden surge is enough worse than under the static split to tell the user.
+_WELL_ABOVE_STATIC = 1.15
+# The simplex method's time grows faster than the square of the paths, and a descent's in step with them.
+# They take about as long at half this size, and the exact answer is worth a few seconds more.
+_MOST_PATHS_EXACT = 4000
+# Bounds are printed with four decimals, and a cap copied from there must be accepted.
+_PRINTED = 1e-4
+
+
+def parse_max_onset(value: str | float | None) -> MaxOnset:
+    """The value of ``--max-onset``: a bound, ``static``, ``none``, or None for the default."""
+    if value is None or value in ("static", "none"):
+        return None if value is None else "static" if value == "static" else "none"
+    try:
+        bound = float(value)
+    except ValueError:
+        bound = math.nan
+    if not (math.isfinite(bound) and bound > 0):
+        raise InputError(f"--max-onset must be a utilisation such as 1.5, static or none, not {value!r}")
+    return bound
+
+
+def safest_split(table: PathTable, traffic_set: TrafficSet) -> Region:
+    """The static split: the one with the least worst case on `traffic_set`."""
+    if descent := _descent_for(table, traffic_set):
+        return Region(*descent.judged(descent.minimise(descent.onset)))
+    return Region(*least_onset(OnsetProgram(table, traffic_set)))
+
+
+def fit_ordinary(
+    table: PathTable,
+    traffic_set: TrafficSet,
+    history: Floats,
+    static: Region,
+    max_onset: MaxOnset = None,
+    monitor: Monitor | None = None,
+    probabilities: Floats | None = None,
+    *,
+    allowed: NDArray[np.bool_] | None = None,
+    max_stale: float | None = None,
+) -> Ordinary:
+    """The best split for `history` (one matrix a row) whose onset bound is at most `max_onset`.
+
+    By default it is the safest split that costs at most 2% more than the best. Where the cap allows it, the
+    split carries the base of a surge set within capacity. `probabilities` weigh the rows of `history`. Only
+    the `allowed` paths carry traffic, and `max_stale` is a further cap, which leaves the default as it is.
+    """
+    monitor, cap = monitor or Monitor(), _cap(max_onset, static)
+    weights = np.ones(len(history)) if probabilities is None else probabilities
+    busy = history.any(axis=1) & (weights > 0)
+    if not busy.any():
+        return Ordinary(static.split, static.bound)
+    monitor.step("fitting the ordinary split to the history")
+    sample = Sample(table, history[busy], weights[busy], static.split)
+    fit = _fit(table, traffic_set, sample, static, allowed)
+    ordinary = fit.cheapest(cap)
+    if max_onset is None:
+        ordinary = fit.safest(ordinary, sample.cost(ordinary.split) * (1 + _ALLOWED_COST))
+    if max_stale is not None and ordinary.onset > max_stale:
+        ordinary = fit.cheapest(max(max_stale, static.bound))
+    if isinstance(fit, ExactFit):
+        usual = traffic_set.surge.arrays[0] if traffic_set.surge else sample.mean
+        with contextlib.suppress(StoppedError):
+            ordinary = fit.safer_after_failure(ordinary, usual, max_onset != "none" or max_stale is not None)
+    if max_onset is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
+        monitor.note(
+            f"a sudden surge can load a link to {ordinary.onset:.0%} under the ordinary split, against "
+            f"{static.bound:.0%} under the static split; --max-onset BOUND or --max-onset static lowers "
+            "that, at some cost on an ordinary day"
+        )
+    return ordinary
+
+
+def _cap(max_onset: MaxOnset, static: Region) -> float:
+    if max_onset is None or isinstance(max_onset, str):
+        return static.bound if max_onset == "static" else math.inf
+    if max_onset < static.bound - _PRINTED:
+        cause = f"--max-onset {max_onset:g} cannot be met: the best static split has {static.bound:.4f}"
+        raise InputError(f"{cause}; --max-onset static asks for that")
+    return max(max_onset, static.bound)
+
+
+def _fit(
+    table: PathTable,
+    traffic_set: TrafficSet,
+    sample: Sample,
+    static: Region,
+    allowed: NDArray[np.bool_] | None,
+) -> ExactFit | DescentFit:
+    if descent := _descent_for(table, traffic_set, allowed):
+        return DescentFit(descent, sample, Ordinary(static.split, static.bound))
+    program = OnsetProgram(table, traffic_set)
+    if allowed is not None:
+        program.solver.set_limits(np.flatnonzero(~allowed), 0.0, 0.0)
+    return ExactFit(program, sample, static.split)
+
+
+def _descent_for(
+    table: PathTable, traffic_set: TrafficSet, allowed: NDArray[np.bool_] | None = None
+) -> Descent | None:
+    surge = traffic_set.plain_surge
+    if surge and surge.budget <= 1 and len(table.paths) > _MOST_PATHS_EXACT:
+        return Descent(table, surge, allowed)
+    return None

@@ -9,14 +9,14 @@ import time
 from collections.abc import Iterable, Iterator
 
 from splitwood.algorithms.registry import run_method
-from splitwood.evaluate.congestion import congestion_probability
-from splitwood.evaluate.congestion.probability import congestion_on
-from splitwood.evaluate.congestion.sampling import Sample, sample_set
+from splitwood.evaluate.congestion import congestion_on, congestion_probability
+from splitwood.evaluate.sampling import Sample, sample_set
 from splitwood.formats import NetworkOptions
 from splitwood.geometry.throughput import Capacity, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation
 from splitwood.model import Arc, Network, Problem
-from splitwood.paths import bimodal, select_paths
+from splitwood.paths import select_paths
+from splitwood.problems.pairs import bimodal_pairs
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 
 # Each case names the rule, so that a journal measured on other paths is not resumed.
@@ -28,7 +28,7 @@ _QUICK_DEPTH = {"paper": {7: 3, 14: 2, 21: 1}, "best": {7: 4, 14: 3, 21: 2}}
 
 
 def _scenario(network: Network, pairs: int, seed: int) -> Problem:
-    return Problem(network, select_paths(network, bimodal.choose(network, pairs, seed), _PATHS))
+    return Problem(network, select_paths(network, bimodal_pairs(network, pairs, seed), _PATHS))
 
 
 def _fitting(network: Network, counts: Iterable[int]) -> list[int]:

@@ -11,14 +11,14 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.single_path import PAPER_ROUNDINGS
-from splitwood.algorithms.single_path.solver import profile_ratio
+from splitwood.algorithms.known_demand.demands import Demands, PathShares, unsplit
+from splitwood.algorithms.known_demand.pricing import AnyPath, shortest_paths
+from splitwood.algorithms.known_demand.rounding import choose_paths, relax
+from splitwood.algorithms.known_demand.single_path import PAPER_ROUNDINGS
+from splitwood.algorithms.known_demand.single_path.solver import profile_ratio
 from splitwood.errors import InputError
 from splitwood.graph.arcs import Graph
 from splitwood.model import Arc, Network
-from splitwood.programs.pathflow.demands import Demands, PathShares, unsplit
-from splitwood.programs.pathflow.pricing import AnyPath, shortest_paths
-from splitwood.programs.unsplit.choice import choose_paths, relax
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 
 _PROFILES = 20

@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.two_phase import Options
-from splitwood.algorithms.two_phase.efficiency import pipe_throughput, throughput_ceiling
-from splitwood.algorithms.two_phase.hose import Hose
-from splitwood.algorithms.two_phase.solve import maximise_throughput
+from splitwood.algorithms.oblivious.two_phase import Options
+from splitwood.algorithms.oblivious.two_phase.hose import Hose
+from splitwood.algorithms.oblivious.two_phase.solve import (
+    maximise_throughput,
+    pipe_throughput,
+    throughput_ceiling,
+)
 from splitwood.formats import NetworkOptions
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Network

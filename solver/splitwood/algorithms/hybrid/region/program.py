@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.algorithms.hybrid.region.affine import with_offset_slopes
 from splitwood.algorithms.hybrid.region.block import Block, Columns, Entries
-from splitwood.algorithms.hybrid.region.result import Solved
+from splitwood.algorithms.hybrid.region.result import Solved, with_offset_slopes
 from splitwood.lp import Flags, HighsSolver, Program
 from splitwood.model import Floats
 

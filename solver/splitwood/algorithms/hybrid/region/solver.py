@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.hybrid.region.affine import least_rates
 from splitwood.algorithms.hybrid.region.block import FEW_ROWS, NOTHING, TOLERANCE, Block, Columns
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.region.program import Form, Nearest, RegionProgram
-from splitwood.algorithms.hybrid.region.result import Solved, Watch, WorstCases
+from splitwood.algorithms.hybrid.region.result import Solved, Watch, WorstCases, least_rates
 from splitwood.lp import WORK_A_SECOND, Flags
 from splitwood.model import Floats, Indices
 from splitwood.programs.polyhedron import Cell, Space

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from splitwood.algorithms.constrained.integral import in_equal_parts
+from splitwood.algorithms.known_demand.constrained.few_paths import in_equal_parts
+from splitwood.algorithms.known_demand.demands import demands_of
 from splitwood.algorithms.registry import run_method
 from splitwood.model import Network
-from splitwood.programs.pathflow.plans import demands_of
 from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
 from splitwood.reproduce.papers.constrained import exact
 

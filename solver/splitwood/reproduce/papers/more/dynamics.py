@@ -5,16 +5,14 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from splitwood.algorithms.more.failures import respond
-from splitwood.algorithms.more.margin import gravity_matrix
-from splitwood.algorithms.more.texcp import StepBalancer
+from splitwood.algorithms.oblivious.more.solve import gravity_matrix, respond
+from splitwood.algorithms.oblivious.more.texcp import StepBalancer
+from splitwood.algorithms.oblivious.tunnels import Patterns, route_on_paths
 from splitwood.evaluate.hashing import compare_schemes, shifted
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Network, PathTable, Problem
-from splitwood.programs.oblivious.adversary import adversary, ratio_after
+from splitwood.programs.oblivious_ratio import adversary, ratio_after
 from splitwood.programs.optimum import Optimiser
-from splitwood.programs.tunnels.path_program import route_on_paths
-from splitwood.programs.tunnels.patterns import Patterns
 from splitwood.reproduce.experiment import Case, Experiment, Plot, Row, Size
 from splitwood.reproduce.papers.more.routings import all_pairs, over_optimum, plan_of
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from splitwood.algorithms.more.margin import gravity_matrix
+from splitwood.algorithms.oblivious.more.solve import gravity_matrix
 from splitwood.model import Arc, Network
-from splitwood.programs.oblivious.adversary import oblivious_ratio
+from splitwood.programs.oblivious_ratio import oblivious_ratio
 from splitwood.reproduce.experiment import Case, Experiment, Plot, Row, Size
 from splitwood.reproduce.papers.more.routings import all_pairs, over_optimum, plan_of
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.algorithms.more.igp_weights import optimise_weights
-from splitwood.algorithms.more.margin import gravity_matrix
+from splitwood.algorithms.baselines.igp import ecmp_plan
+from splitwood.algorithms.oblivious.more.igp_weights import optimise_weights
+from splitwood.algorithms.oblivious.more.solve import gravity_matrix
+from splitwood.algorithms.oblivious.tunnels import least_utilisation
 from splitwood.algorithms.registry import run_method
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Arc, Floats, Network, PathTable, Plan, Problem
 from splitwood.problems import load_problem
-from splitwood.programs.igp_plan import ecmp_plan
-from splitwood.programs.tunnels.path_program import least_utilisation
 from splitwood.running.monitor import Monitor
 
 _RULES = {"sp20": "shortest:20", "mix20": "mix:20", "focus20": "focus:20"}

@@ -1,1 +1,0 @@
-"""Carrying as much as possible of given demand matrices, over all paths of the network."""

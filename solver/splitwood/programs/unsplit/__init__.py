@@ -1,1 +1,0 @@
-"""From a routing that splits freely to one path a pair."""
