@@ -65,7 +65,7 @@ class Dataplane:
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
         self._overflow = Overflow()
-        self._roles = Roles(context, listener.deposed)
+        self.roles = Roles(context, listener.deposed)
         self._links = Links(
             fabric, self.switches, context, options.secret, self._is_overloaded, listener.links_changed
         )
@@ -79,7 +79,7 @@ class Dataplane:
     @property
     def may_send(self) -> bool:
         """Whether packets may be sent: not from a standby, nor in a dry run."""
-        return self._roles.role != "slave" and not self._options.dry_run
+        return self.roles.role != "slave" and not self._options.dry_run
 
     @property
     def down(self) -> frozenset[int]:
@@ -90,14 +90,9 @@ class Dataplane:
         """The switches on which nothing is known to lead to our table."""
         return self._probing.unreachable
 
-    @property
-    def seen_generation(self) -> int:
-        """The highest generation id known to be in use."""
-        return self._roles.seen_generation
-
     def lead(self, generation: int | None) -> None:
         """Take the switches over. Another controller may have changed them, so they are read again."""
-        self._roles.aim_for("equal" if generation is None else "master", generation or 0)
+        self.roles.lead(generation)
         for switch in self._roster.by_connection.values():
             self._claim_role(switch)
             switch.read_again()
@@ -105,7 +100,7 @@ class Dataplane:
             self._probing.start()
 
     def stand_by(self) -> None:
-        self._roles.aim_for("slave")
+        self.roles.stand_by()
         self._probing.stop()
         self._neighbours.stop()
         for switch in self._roster.by_connection.values():
@@ -113,7 +108,7 @@ class Dataplane:
 
     def take_over_from(self, earlier: "Dataplane") -> None:
         """Carry on from the data plane of the config before this one."""
-        self._roles.take_over_from(earlier._roles)
+        self.roles.take_over_from(earlier.roles)
         self._roster.take_over_from(earlier._roster)
         self._probing.take_over_from(earlier._probing)
         self._watch.after(self._options.interval)
@@ -164,7 +159,7 @@ class Dataplane:
     def _claim_role(self, switch: Switch) -> None:
         """A dry run takes none, or it would depose the controller that it watches."""
         if not self._options.dry_run:
-            self._roles.claim(switch)
+            self.roles.claim(switch)
 
     def _drop(self, switch: Switch, cause: str) -> None:
         self._roster.drop(switch, cause)
@@ -188,7 +183,7 @@ class Dataplane:
                 self._links.review()
                 self._probing.soon()
         elif isinstance(event, events.RoleChanged):
-            self._roles.told(switch, event)
+            self.roles.told(switch, event)
         elif isinstance(event, events.FlowRemoved):
             self._audit.removed(switch, event)
 
@@ -223,7 +218,7 @@ class Dataplane:
         elif isinstance(event, events.GroupFeaturesListed):
             switch.group_style.listed(event)
         elif isinstance(event, events.RoleAssigned):
-            self._roles.told(switch, event)
+            self.roles.told(switch, event)
         elif isinstance(event, events.Refused):
             self._refused(switch, event)
         return not isinstance(event, Counted | events.Echoed)
@@ -238,7 +233,7 @@ class Dataplane:
 
     def _refused(self, switch: Switch, event: events.Refused) -> None:
         was_write = switch.refused(event)
-        explained = self._roles.refused(switch, event) or switch.group_style.refused(event)
+        explained = self.roles.refused(switch, event) or switch.group_style.refused(event)
         if explained or self._audit.asked(switch, event.xid):
             return
         self._context.totals["switch_errors"] += 1

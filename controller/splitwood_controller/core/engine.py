@@ -18,6 +18,7 @@ from splitwood_controller.core.protocol.commands import Command
 from splitwood_controller.core.states import Lifecycle, State, Trigger
 from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.roles import Roles
 
 
 class Engine:
@@ -63,9 +64,9 @@ class Engine:
         return self.lifecycle.rules.role
 
     @property
-    def seen_generation(self) -> int:
-        """The highest OpenFlow generation id known to be in use. To take the switches back, lead above it."""
-        return self.loop.dataplane.seen_generation
+    def roles(self) -> Roles:
+        """It says with which OpenFlow generation id to `lead`."""
+        return self.loop.dataplane.roles
 
     def handle(self, event: events.Event, now: float) -> list[Command]:
         self._set_clock(now)

@@ -22,9 +22,6 @@ BEAT = 0.2
 _OWN_LEASE_SECONDS = 4.0
 # A full disk is not worth compressing a plan for at every beat.
 _SAVE_RETRY_SECONDS = 5.0
-# Two controllers that share no state both hold a lock. One that is deposed after leading for a while
-# claims the switches back at once, and one that had only just claimed them waits: the older one steers.
-_ESTABLISHED_SECONDS, _YIELD_SECONDS = 5.0, 30.0
 
 
 class Leadership:
@@ -38,8 +35,7 @@ class Leadership:
         self._tenure: int | None = None
         self._term = 0
         self._outage: StoreError | None = None
-        self._claimed_at = self._save_at = -math.inf
-        self._reclaim_at = math.inf
+        self._save_at = -math.inf
 
     def start(self) -> None:
         """Lead or stand by. Raises `InputError` if there is no true plan to lead with."""
@@ -124,27 +120,23 @@ class Leadership:
             self._keeper.follow()
         if starting:
             self._keeper.refuse_false_plan()
-        self._claim()
+        self._claim(self._engine.roles.new_generation(*self._used_terms()))
         self.leader, self._tenure = self._identity, tenure
         self._driver.clear("config-differs")
 
     def _reclaim(self) -> None:
-        if self._reclaim_at == math.inf:
-            established = now() - self._claimed_at > _ESTABLISHED_SECONDS
-            self._reclaim_at = now() + (0.0 if established else _YIELD_SECONDS)
-        if now() >= self._reclaim_at:
-            self._claim()
+        if (term := self._engine.roles.reclaiming_generation(now(), *self._used_terms())) is not None:
+            self._claim(term)
 
-    def _claim(self) -> None:
-        """The term is stored before it is used, so every later leader's is higher.
+    def _used_terms(self) -> tuple[int, ...]:
+        """The clock's milliseconds count as one, so that the term also rises when the state is lost."""
+        return self._term, self._keeper.stored_term, int(time.time() * 1000)
 
-        It is never below the clock's milliseconds either, so that it also rises when the state is lost.
-        """
-        known = max(self._term, self._keeper.stored_term, self._engine.seen_generation or 0)
-        self._term = max(known + 1, int(time.time() * 1000))
+    def _claim(self, term: int) -> None:
+        """The term is stored before it is used, so every later leader's is higher."""
+        self._term = term
         self._save()
-        self._driver.call(self._engine.lead, self._term)
-        self._claimed_at, self._reclaim_at = now(), math.inf
+        self._driver.call(self._engine.lead, term)
 
     def _save(self) -> None:
         try:

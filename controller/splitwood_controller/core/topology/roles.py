@@ -1,5 +1,12 @@
-"""This controller's OpenFlow role on each switch."""
+"""This controller's OpenFlow role on each switch, and who keeps the switches when two controllers claim them.
 
+Two controllers that share no state both believe that they lead. The one that had the switches first should
+keep them, and only the generation ids can tell which that is, since the two share no clock. So a master that
+is deposed by a newcomer takes the switches back with the very next id, and every other claim skips one. A
+controller that finds the id after its own in use therefore knows that it is the newcomer, and gives way.
+"""
+
+import math
 from collections.abc import Callable
 
 from splitwood_controller.core.context import Context
@@ -7,6 +14,9 @@ from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import RequestRole
 from splitwood_controller.core.protocol.rules import ControllerRole
 from splitwood_controller.core.topology.switch import Switch
+
+# A controller that has given way claims the switches again after this long, in case the other has stopped.
+YIELD_SECONDS = 30.0
 
 
 class Roles:
@@ -20,16 +30,35 @@ class Roles:
         self.role: ControllerRole = "slave"
         self.seen_generation = self._generation = 0
         self._context, self._deposed = context, deposed
+        self._was_master = self._is_newcomer = False
+        self._deposed_at = -math.inf
         self._claims: dict[str, int] = {}
         self._without_roles: set[str] = set()
 
-    def aim_for(self, role: ControllerRole, generation: int = 0) -> None:
-        self.role, self._generation = role, generation
-        self.seen_generation = max(self.seen_generation, generation)
+    def lead(self, generation: int | None) -> None:
+        self.role, self._generation = "equal" if generation is None else "master", generation or 0
+        self.seen_generation = max(self.seen_generation, self._generation)
+        self._was_master = self._is_newcomer = False
+
+    def stand_by(self) -> None:
+        self.role = "slave"
 
     def take_over_from(self, earlier: "Roles") -> None:
-        self.aim_for(earlier.role, earlier._generation)
-        self.seen_generation, self._claims = earlier.seen_generation, dict(earlier._claims)
+        self.role, self._generation, self._claims = earlier.role, earlier._generation, dict(earlier._claims)
+        self.seen_generation, self._deposed_at = earlier.seen_generation, earlier._deposed_at
+        self._was_master, self._is_newcomer = earlier._was_master, earlier._is_newcomer
+
+    def new_generation(self, *used: int) -> int:
+        """An id above those `used` and those seen, which no rival will take for an answer to its claim."""
+        return max(self.seen_generation, *used) + 2
+
+    def reclaiming_generation(self, now: float, *used: int) -> int | None:
+        """The id with which a deposed controller claims the switches at `now`, or None while it must wait."""
+        # A refusal deposes us before any switch has named the rival's id.
+        if self._is_newcomer or self.seen_generation == self._generation:
+            return self.new_generation(*used) if now >= self._deposed_at + YIELD_SECONDS else None
+        # If our id was stale from the start, we never had the switches, and its owner may be long gone.
+        return self.seen_generation + 1 if self._was_master else self.new_generation(*used)
 
     def claim(self, switch: Switch) -> None:
         """Ask for the switch's generation id first: a refusal does not name it, and a slave must."""
@@ -42,6 +71,8 @@ class Roles:
         self.seen_generation = max(self.seen_generation, event.generation or 0)
         if isinstance(event, events.RoleAssigned) and self._claims.get(switch.node) == event.xid:
             del self._claims[switch.node]
+            self._was_master |= event.role == "master"
+        self._is_newcomer |= event.generation == self._generation + 1
         if self.role == "slave" and event.role != "slave":
             switch.send(RequestRole("slave", event.generation or 0))
         elif event.role == "slave":
@@ -68,4 +99,5 @@ class Roles:
     def _lost(self, switch: Switch) -> None:
         """While a claim is unanswered, such news is from before it."""
         if self.role != "slave" and switch.node not in self._claims:
+            self._deposed_at = self._context.clock.now
             self._deposed(switch.node)
