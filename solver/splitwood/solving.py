@@ -15,9 +15,9 @@ from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Plan, Problem
 from splitwood.model.failures import Failure, find_failure
 from splitwood.model.pairs import bucket_warning
+from splitwood.model.protection import LEVELS
 from splitwood.planfile import load_plan
 from splitwood.problems.values import File, require
-from splitwood.protection import LEVELS
 from splitwood.protection import protect as add_backups
 from splitwood.running.monitor import Deadline, Monitor
 

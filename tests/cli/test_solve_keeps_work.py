@@ -13,6 +13,7 @@ import pytest
 import splitwood
 from splitwood.cli import saving
 from splitwood.errors import InputError
+from splitwood.paths import select_paths
 from tests.examples import two_users_plan
 from tests.released.test_released import STORED
 
@@ -52,8 +53,9 @@ def test_a_set_that_is_not_ready_in_time_fails_and_names_the_step(cli, monkeypat
 
 
 def test_the_time_printed_includes_reading_the_input(cli, monkeypatch):
-    select = splitwood.problems.select_paths
-    monkeypatch.setattr("splitwood.problems.select_paths", lambda *given: time.sleep(0.3) or select(*given))
+    monkeypatch.setattr(
+        "splitwood.problems.select_paths", lambda *given: time.sleep(0.3) or select_paths(*given)
+    )
     assert cli("solve", "two-users", "--regions", 1, "--json").json["seconds"] >= 0.3
 
 

@@ -1,11 +1,14 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import scipy.sparse
 
 from splitwood.errors import SolverError
-from splitwood.lp import HighsSolver, Program, Status, StoppedError, WarmSolver, solve_once, stop_when
+from splitwood.lp import Program, Status, StoppedError, WarmSolver, solve_integer, solve_once, stop_when
 
-ENGINES = ["dual", "primal", "highs", "interior"]
+ENGINES = ["dual", "primal", "interior"]
 
 
 def program(row_lower=(-np.inf, 1), row_upper=(4, np.inf)):
@@ -30,24 +33,12 @@ def test_unbounded_and_infeasible_are_told_apart(engine):
 
 
 def test_integers():
-    assert solve_once(program(), "integer", integers=[0, 1]).values == pytest.approx([3, 1])
-
-
-def test_a_warm_solver_follows_each_change():
-    solver = WarmSolver(program())
-    solver.set_cost(np.array([3.0, 2.0]))
-    assert solver.solve().objective == pytest.approx(12)
-    row = solver.add_row([0], [1.0], 0, 3)
-    assert solver.solve().objective == pytest.approx(11)
-    solver.add_column(5.0, [0], [1.0], upper=1)
-    assert solver.solve().objective == pytest.approx(14)
-    solver.set_row_limits(row, -2, -1)
-    assert solver.solve().status is Status.INFEASIBLE
+    assert solve_integer(program(), [0, 1]).values == pytest.approx([3, 1])
 
 
 @pytest.mark.parametrize("algorithm", ["dual", "primal", "interior"])
-def test_highs_follows_each_change(algorithm):
-    solver = HighsSolver(program())
+def test_a_warm_solver_follows_each_change(algorithm):
+    solver = WarmSolver(program())
     solver.set_cost(np.array([3.0, 2.0]))
     assert solver.solve(algorithm).objective == pytest.approx(12)
     rows = solver.add_rows(np.array([[1.0]]), 0, 3)
@@ -71,3 +62,29 @@ def test_a_long_solve_stops_when_asked(engine):
     answers = iter([False, False, True])
     with stop_when(lambda: next(answers)), pytest.raises(StoppedError):
         WarmSolver(long).solve() if engine == "warm" else solve_once(long, engine)
+
+
+BESIDE_THE_USERS_HIGHS = """
+import sys, highspy, splitwood
+
+def theirs():
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", 2)
+    highs.maximize(highs.addVariable(ub=3))
+    print(highs.getObjectiveValue())
+
+def ours():
+    print(round(splitwood.solve(splitwood.load_problem("two-users"), "oblivious").bound, 3))
+
+for name in sys.argv[1:]:
+    globals()[name]()
+"""
+
+
+@pytest.mark.parametrize("order", [("theirs", "ours", "theirs"), ("ours", "theirs", "ours")])
+def test_a_users_own_highs_with_two_threads_works_beside_ours(order):
+    done = subprocess.run(
+        [sys.executable, "-c", BESIDE_THE_USERS_HIGHS, *order], capture_output=True, text=True
+    )
+    assert done.stdout.split() == [{"theirs": "3.0", "ours": "1.333"}[name] for name in order], done.stderr

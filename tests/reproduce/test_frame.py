@@ -1,10 +1,12 @@
 import csv
 import dataclasses
+import os
+import time
 
 import pytest
 
 from splitwood.cli import reproduce
-from splitwood.errors import InputError
+from splitwood.errors import InputError, SolverError
 from splitwood.reproduce import plots
 from splitwood.reproduce.experiment import Experiment, Paper, Plot, Size, papers
 from splitwood.reproduce.runner import run_experiment
@@ -124,3 +126,20 @@ def test_a_band_is_a_true_confidence_interval_even_beyond_the_samples():
     # Student's t for one degree of freedom is 12.706, and the standard error is 1.
     assert (heights.min(), heights.max()) == pytest.approx((2 - 12.706, 2 + 12.706), abs=1e-3)
     assert "95% confidence" in figure.get_suptitle()
+
+
+def dying(network, case):
+    """Ends its own worker on the last case, once the journal holds the first."""
+    if case["x"] == 2:
+        while not os.path.exists(os.environ["JOURNAL"]):
+            time.sleep(0.01)
+        os._exit(9)
+    return measure(network, case)
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_is_an_error_and_the_finished_cases_are_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("JOURNAL", str(tmp_path / "toy.jsonl"))
+    with pytest.raises(SolverError, match=r"a worker process died.*goes on from here"):
+        run_experiment(dataclasses.replace(TOY, measure=dying), MAPS, Size(seeds=1), tmp_path, jobs=2)
+    assert run_experiment(TOY, MAPS, Size(seeds=1), tmp_path).resumed == 1

@@ -1,17 +1,15 @@
 """`splitwood reproduce`."""
 
-import contextlib
 import difflib
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from splitwood.cli.inputs import with_network_options
+from splitwood.cli.progress import terminal_monitor
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import NetworkOptions
 from splitwood.model import Network
@@ -69,9 +67,9 @@ def command(
         work.append((paper, experiment, maps))
     results: list[dict[str, Any]] = []
     for paper, experiment, maps in work:
-        with _progress(f"{paper.name} {experiment.name}") as progress:
+        with terminal_monitor() as monitor:
             outcome = run_experiment(
-                experiment, maps, Size(quick, seeds), Path(output, paper.name), jobs, progress
+                experiment, maps, Size(quick, seeds), Path(output, paper.name), jobs, monitor
             )
         results.append(_result(paper, experiment, outcome))
         _report(experiment, outcome, as_json)
@@ -120,15 +118,6 @@ def _list(known: Mapping[str, Paper], as_json: bool) -> None:
         say(f"{name}: {known[name].citation}")
         for experiment, title in experiments.items():
             say(f"  {experiment:<18} {title}")
-
-
-@contextlib.contextmanager
-def _progress(title: str) -> Iterator[Callable[[int, int], None]]:
-    console = Console(stderr=True)
-    columns = TextColumn(title, markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(title)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _result(paper: Paper, experiment: Experiment, outcome: ExperimentResult) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class ResponseStudy:
         self._whole = TrafficRange.of_set(plan.table, plan.traffic_set) if plan.traffic_set.surge else None
         self._protected = TrafficRange.of_set(plan.table, protected)
         # This search learns from each failure which arcs need no LP in the next.
-        self._search = WorstLoad(plan.table, protected) if self._protected.spread else None
+        self._search = WorstLoad(plan.table, protected) if self._protected.varying else None
         self._ordinary = ratios_by_pair(plan.table, plan.ordinary_split)
 
     def responses(self, down: Collection[int], network: Network) -> Responses:
@@ -76,7 +76,7 @@ class ResponseStudy:
             backup_surge=surge,
             igp=cases["igp"].utilisation,
             best=self._best(Choices(table, down), [case.rates for case in cases.values()]),
-            best_exact=self._protected.spread is None,
+            best_exact=self._protected.varying is None,
             disconnected=repaired.cut_off,
         )
 

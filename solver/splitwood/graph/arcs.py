@@ -140,12 +140,12 @@ class Graph:
             (np.ones(self.arc_count), (self.link_of_arc, np.arange(self.arc_count)))
         )
 
-    def footprints(self, paths: Sequence[Path]) -> Any:
-        """Paths by links, sparse: the utilisation that 1 bit/s on the path adds to the link."""
+    def footprints(self, paths: Sequence[Path], *, per_capacity: bool = True) -> Any:
+        """Paths by links, sparse: the utilisation, or else the load, that 1 bit/s on the path adds."""
         arcs, rows = flatten(paths)
         links = self.link_of_arc[arcs]
-        shape = (len(paths), self.link_count)
-        return scipy.sparse.csr_array((1 / self.capacities[links], (rows, links)), shape=shape)
+        values = 1 / self.capacities[links] if per_capacity else np.ones(len(links))
+        return scipy.sparse.csr_array((values, (rows, links)), shape=(len(paths), self.link_count))
 
     def trees(self, lengths: Floats, roots: Indices | None = None) -> Trees:
         """Shortest paths from `roots` (default: every node) with one length an arc. Ties go to fewer hops.

@@ -3,23 +3,21 @@
 Scale rates by the largest capacity first: the solvers' tolerances are absolute.
 """
 
-from splitwood.lp.highs import WORK_A_SECOND, Flags, HighsSolver, work_of
-from splitwood.lp.once import Engine, solve_once
+from splitwood.lp.once import solve_integer, solve_once
 from splitwood.lp.program import Program, Solution, Status
 from splitwood.lp.stopping import StoppedError, check_stop, stop_when
-from splitwood.lp.warm import WarmSolver
+from splitwood.lp.warm import WORK_A_SECOND, Flags, WarmSolver, work_of
 
 __all__ = [
     "WORK_A_SECOND",
-    "Engine",
     "Flags",
-    "HighsSolver",
     "Program",
     "Solution",
     "Status",
     "StoppedError",
     "WarmSolver",
     "check_stop",
+    "solve_integer",
     "solve_once",
     "stop_when",
     "work_of",

@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
-from ortools.linear_solver.python import model_builder_helper
 
 from splitwood.errors import SolverError
 from splitwood.model import Floats
@@ -37,17 +35,6 @@ class Program:
             np.full(columns, self.lower, dtype=np.float64),
             np.full(columns, self.upper, dtype=np.float64),
         )
-
-    def to_model(self) -> Any:
-        """The program as an OR-Tools model."""
-        row_lower, row_upper, lower, upper = self.limits()
-        matrix = scipy.sparse.csr_matrix(self.matrix, dtype=np.float64)
-        matrix.sum_duplicates()
-        model = model_builder_helper.ModelBuilderHelper()
-        cost = np.asarray(self.cost, dtype=np.float64)
-        model.fill_model_from_sparse_data(lower, upper, cost, row_lower, row_upper, matrix)
-        model.set_maximize(self.maximise)
-        return model
 
 
 class Status(enum.Enum):

@@ -1,5 +1,6 @@
 """Source-target pairs, their paths, and the table that turns splits into link loads and buckets."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,6 +68,15 @@ class PathTable:
                     arcs.append(back)
                     paths.append(path)
         return np.array(arcs, dtype=np.intp), np.array(paths, dtype=np.intp)
+
+    @cached_property
+    def hose_groups(self) -> dict[tuple[int, int], tuple[int, ...]]:
+        """By (node, side), the pairs that start (side 0) or end (side 1) at the node, if there are any."""
+        index, groups = self.network.node_index, defaultdict(list)
+        for number, pair in enumerate(self.pairs):
+            groups[index[pair.source], 0].append(number)
+            groups[index[pair.target], 1].append(number)
+        return {key: tuple(pairs) for key, pairs in sorted(groups.items())}
 
     def span(self, pair: int) -> slice:
         """Where the paths of `pair` sit in a split."""

@@ -5,6 +5,7 @@ The *protected traffic* is the base of a surge set, or the whole of any other tr
 
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, replace
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from splitwood.model.pairs import Path, PathTable
 from splitwood.model.traffic_set import TrafficSet
 from splitwood.model.values import Floats
 
+# Nothing, every link, or every link and node.
+Level: TypeAlias = Literal["none", "links", "nodes"]
+LEVELS: tuple[Level, ...] = get_args(Level)
 # Ratios that another tool wrote to seven digits still sum to 1.
 _RATIO_TOLERANCE = 1e-6
 

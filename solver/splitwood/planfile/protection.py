@@ -9,12 +9,10 @@ from splitwood.errors import InputError
 from splitwood.model import PathTable
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Path
-from splitwood.model.protection import Backup, FailureBounds, Protection
+from splitwood.model.protection import Backup, FailureBounds, Level, Protection
 from splitwood.model.values import frozen
 
 Index = Annotated[int, Meta(ge=0)]
-
-_Level = Literal["none", "links", "nodes"]
 
 
 class FailureEntry(Struct, omit_defaults=True, kw_only=True):
@@ -45,7 +43,7 @@ class ProtectionEntry(Struct, omit_defaults=True):
     """Backup splits as changes to the `ordinary` ratios. `paths` lists the backup paths as (pair, arcs)."""
 
     version: Literal[1]
-    level: _Level
+    level: Level
     failure_bound: float
     ordinary: list[list[float]]
     paths: list[tuple[Index, list[Index]]]
@@ -120,7 +118,7 @@ def protection_entry(protection: Protection, table: PathTable) -> ProtectionEntr
     paths = [(*pair.paths, *more) for pair, more in zip(table.pairs, extra, strict=True)]
     return ProtectionEntry(
         version=1,
-        level=cast(_Level, protection.level),
+        level=cast(Level, protection.level),
         failure_bound=protection.bound,
         ordinary=[ratios.tolist() for ratios in table.by_pair(protection.ordinary)],
         paths=[(pair, list(path)) for pair, more in enumerate(extra) for path in more],

@@ -13,7 +13,7 @@ import numpy as np
 
 from splitwood.errors import InputError, SolverError
 from splitwood.graph.arcs import Graph
-from splitwood.lp import Program, Status, solve_once
+from splitwood.lp import Program, Status, solve_integer
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure, link_failures
 from splitwood.planning.situation import Scope, Situation
@@ -120,7 +120,7 @@ class Sizing:
     def _choose_steps(self) -> None:
         costs = self._costs / (self._costs.max() or 1.0) + _LEAST_COST
         program = Program(costs, np.array(self._rows), np.array(self._needs), upper=self._most)
-        solution = solve_once(program, "integer", integers=range(len(costs)), seconds=_INTEGER_SECONDS)
+        solution = solve_integer(program, range(len(costs)), _INTEGER_SECONDS)
         if solution.status not in (Status.OPTIMAL, Status.FEASIBLE):
             raise SolverError(f"the integer program for the upgrade {solution.status.value}")
         self._steps, self.cheapest = np.round(solution.values), solution.optimal

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.formats.routes import pairs_along
-from splitwood.model import Floats, Network, Pair, PathTable, Row, Traffic, TrafficSet
+from splitwood.model import Floats, Network, Pair, PathTable, Traffic, TrafficSet
 from splitwood.model.plan import split_faults
+from splitwood.traffic.sets import hose_set
 
 File: TypeAlias = str | os.PathLike[str]
 Ends: TypeAlias = tuple[str, str]
@@ -104,15 +104,9 @@ def hose_of(table: PathTable, limits: Mapping[Any, Any]) -> TrafficSet:
         network.require_node(node, "hose")
         if numbers(rate, f"the limit of {node}").ndim or not 0 <= float(rate) < np.inf:
             raise InputError(f"a limit is a rate, zero or more, not {rate}", place=f"hose, node {node}")
-    groups = defaultdict(list)
-    for number, pair in enumerate(table.pairs):
-        groups[pair.source, "ingress"].append(number)
-        groups[pair.target, "egress"].append(number)
-    for node, side in sorted(groups.keys() - given.keys()):
+    for node, side in sorted({(network.nodes[n], sides[s]) for n, s in table.hose_groups} - given.keys()):
         raise InputError(f"node {node!r} has pairs, but no {side} limit", place="hose")
-    return TrafficSet(
-        rows=tuple(Row((*own,), (1.0,) * len(own), float(given[k])) for k, own in groups.items())
-    )
+    return hose_set(table, lambda node, side: given[network.nodes[node], sides[side]])
 
 
 def split_of(table: PathTable, ratios: Any) -> Floats:

@@ -100,7 +100,9 @@ def _any_matrix(graph: Graph, ends: tuple[Indices, Indices]) -> _Search:
         roots, rows = np.unique(ends[0][pairs], return_inverse=True)
         targets, worth = ends[1][pairs], weights[pairs]
         empty = scipy.sparse.csr_array((graph.link_count, 0))
-        solver = WarmSolver(Program(np.zeros(0), empty, row_upper=graph.scaled_capacities, maximise=True))
+        solver = WarmSolver(
+            Program(np.zeros(0), empty, row_upper=graph.scaled_capacities, maximise=True), presolve=False
+        )
         columns: dict[Path, int] = {}
         flows, prices = np.zeros(0), 1e-9 * worth.min() / graph.scaled_capacities
         while True:
@@ -110,16 +112,12 @@ def _any_matrix(graph: Graph, ends: tuple[Indices, Indices]) -> _Search:
             if gain.max() * (prices @ graph.scaled_capacities) <= to_beat:
                 break
             best = np.argsort(-gain)[: min(np.count_nonzero(gain > 1 + 1e-9), 2 * graph.link_count)]
-            before = len(columns)
-            for pair, path in zip(pairs[best].tolist(), trees.paths(rows[best], targets[best]), strict=True):
-                if path not in columns:
-                    columns[path] = pair
-                    solver.add_column(
-                        weights[pair], graph.link_of_arc[list(path)].tolist(), [1.0] * len(path)
-                    )
-            if len(columns) == before:
+            found = zip(trees.paths(rows[best], targets[best]), pairs[best].tolist(), strict=True)
+            if not (new := {path: pair for path, pair in found if path not in columns}):
                 break
-            solution = solver.solve().require("the adversary's matrix")
+            columns |= new
+            solver.add_columns(weights[[*new.values()]], graph.footprints([*new], per_capacity=False).T)
+            solution = solver.solve("primal").require("the adversary's matrix")
             flows, prices = np.maximum(solution.values, 0.0), np.maximum(solution.duals, 0.0)
         return np.bincount(np.fromiter(columns.values(), np.intp), flows, len(weights)).astype(np.float64)
 
@@ -151,13 +149,11 @@ def _matrix_in_range(graph: Graph, ends: tuple[Indices, Indices], box: Floats) -
         format="csr",
     )
     limits = np.pad(graph.scaled_capacities, (0, matrix.shape[0] - graph.link_count))
-    solver = WarmSolver(
-        Program(np.zeros(matrix.shape[1]), matrix, row_upper=limits, maximise=True), scale=True
-    )
+    solver = WarmSolver(Program(np.zeros(matrix.shape[1]), matrix, row_upper=limits, maximise=True))
 
     def search(weights: Floats, to_beat: float) -> Floats:
         solver.set_cost(np.pad(weights, (0, matrix.shape[1] - pairs)))
-        return np.maximum(solver.solve().require("the adversary's matrix").values[:pairs], 0.0)
+        return np.maximum(solver.solve("primal").require("the adversary's matrix").values[:pairs], 0.0)
 
     return search
 

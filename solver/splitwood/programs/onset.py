@@ -6,24 +6,16 @@
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.lp import HighsSolver, Program
+from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices, PathTable, Surge, TrafficSet
 from splitwood.programs.optimum import pair_membership, unit_utilisation
 from splitwood.programs.polyhedron import Cell, Space
-from splitwood.programs.worst_case import Adversary
+from splitwood.programs.worst_case import Adversary, worst_on_surge
 
 # A row that is violated by less is within the solver's own tolerance.
 _EXACT = 1e-6
 # The worst rows lift the bound so far that most others are never needed.
 _ROWS_A_ROUND = 300
-
-
-def worst_on_surge(table: PathTable, surge: Surge, split: Floats) -> float:
-    """The worst utilisation of `split` on a plain surge set: each arc's base load plus its largest surges."""
-    base, size = surge.arrays
-    slopes = table.shares(split) / table.network.capacities[:, None]
-    shares = np.clip(surge.budget - np.arange(len(size)), 0.0, 1.0)
-    return float((slopes @ base - np.sort(-slopes * size, axis=1) @ shares).max())
 
 
 class OnsetProgram:
@@ -56,7 +48,7 @@ class OnsetProgram:
         row_upper = np.concatenate([sums, np.zeros(3 * arcs)])
         row_lower = np.concatenate([sums, np.zeros(arcs), np.full(2 * arcs, -np.inf)])
         matrix = sparse.block_array(blocks, format="csr")
-        self.solver = HighsSolver(Program(np.zeros(matrix.shape[1]), matrix, row_lower, row_upper))
+        self.solver = WarmSolver(Program(np.zeros(matrix.shape[1]), matrix, row_lower, row_upper))
         self.solver.set_limits(self.base_peak, 1.0, np.inf)
 
     def solve(self, purpose: str) -> tuple[Floats, Floats]:

@@ -1,11 +1,9 @@
 """The least peak utilisation that any split over the given paths reaches for a known matrix."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse
 
-from splitwood.lp import Program, Solution, WarmSolver, solve_once
+from splitwood.lp import Program, Solution, WarmSolver
 from splitwood.model import Floats, PathTable
 
 # The weight of the mean utilisation beside the peak.
@@ -44,8 +42,7 @@ class Optimiser:
         matrix = scipy.sparse.block_array([[pair_membership(table), None], [usage, -np.ones((arc_count, 1))]])
         cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / arc_count, 1.0)
         row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
-        self._program = Program(cost, matrix, row_lower, 0.0)
-        self._solver = WarmSolver(self._program, dual=True)
+        self._solver = WarmSolver(Program(cost, matrix, row_lower, 0.0), presolve=False)
         self._path_use = usage.T.tocsr()
 
     def solve(self, rates: Floats) -> tuple[float, Floats]:
@@ -67,15 +64,8 @@ class Optimiser:
 
     def _solve(self, rates: Floats) -> Solution:
         """The largest of `rates` is 1, since the solver's tolerances are absolute."""
-        for pair, rate in enumerate(rates.tolist()):
-            self._solver.set_row_limits(pair, rate, rate)
-        solution = self._solver.solve()
-        if not solution.optimal:
-            # There is always a solution, which the unscaled solver can miss where capacities differ widely.
-            lower, upper, *_ = self._program.limits()
-            lower[: len(rates)] = upper[: len(rates)] = rates
-            solution = solve_once(replace(self._program, row_lower=lower, row_upper=upper), "highs")
-        return solution.require("the best routing of one matrix")
+        self._solver.set_row_limits(np.arange(len(rates)), rates, rates)
+        return self._solver.solve().require("the best routing of one matrix")
 
 
 def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:

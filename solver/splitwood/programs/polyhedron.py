@@ -4,7 +4,7 @@ Rates here are divided by `Space.unit`, the largest capacity.
 """
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError, SolverError
 from splitwood.lp import Program, Status, WarmSolver, solve_once
-from splitwood.model import Floats, Indices, Network, PathTable, Side, TrafficSet, format_rate
+from splitwood.model import Floats, Indices, Network, PathTable, TrafficSet, format_rate
 from splitwood.programs.optimum import pair_membership, unit_utilisation
 
 EMPTY_SET = "the traffic set is empty: no matrix meets all of its limits at once"
@@ -57,13 +57,6 @@ class Cell:
     """The part of a traffic set that one leaf of a tree holds."""
 
     limits: tuple[Limit, ...] = ()
-
-    @classmethod
-    def of_sides(cls, sides: Iterable[Side], unit: float) -> "Cell":
-        cell = cls()
-        for _, cut, high in sides:
-            cell = cell.within(Limit(Total(cut.pairs, cut.weights), cut.threshold / unit, high))
-        return cell
 
     def within(self, limit: Limit) -> "Cell":
         """This cell with one more limit. Of two limits on one side of one sum, the tighter stays."""
@@ -249,7 +242,7 @@ class Space:
             solver = WarmSolver(self.whole.program(np.zeros(self.pair_count)))
             for index, pair in enumerate(self.table.pairs):
                 solver.set_cost(self.whole.rates[[index]].toarray()[0])
-                if solver.solve().status is Status.UNBOUNDED:
+                if solver.solve("primal").status is Status.UNBOUNDED:
                     cause = f"nothing limits the rate of {pair.label}"
                     raise InputError(
                         f"the traffic set is unbounded: {cause}; add routable, upper, rows or surge"

@@ -1,14 +1,14 @@
-"""The matrices of a cell that load each arc the most."""
+"""The matrices of a traffic set, or of one cell of it, that load each arc the most."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.lp import HighsSolver, Program, Solution, Status, WarmSolver, solve_once, work_of
-from splitwood.model import Floats, Indices, Network, PathTable, TrafficSet
+from splitwood.lp import Program, Solution, Status, WarmSolver, solve_once, work_of
+from splitwood.model import Floats, Indices, Network, PathTable, Surge, TrafficSet
 from splitwood.programs.polyhedron import Cell, Polyhedron, Space
 
 _SLACK = 1e-9
@@ -16,25 +16,32 @@ _SLACK = 1e-9
 _MANY_ENTRIES = 3000
 
 
-class Adversary:
-    """Solves LPs over a cell, or over any polyhedron whose columns are at most `peaks`.
+class WorstMatrix(NamedTuple):
+    """The greatest `value` of several functions, the `row` that has it, and the `rates` that cause it."""
+
+    value: float
+    row: int
+    rates: Floats
+
+
+class Maximiser:
+    """Maximises the loads of `count` arcs over a polyhedron whose columns are at most `peaks`.
 
     The dual variables of an arc's last solve limit its load under any later split, so most arcs need no LP.
     """
 
-    def __init__(self, space: Space, cell: Cell | Polyhedron, peaks: Floats | None = None) -> None:
-        self.space = space
-        self.polyhedron = space.polyhedron(cell) if isinstance(cell, Cell) else cell
+    def __init__(self, polyhedron: Polyhedron, peaks: Floats, count: int) -> None:
+        self.polyhedron, self._peaks = polyhedron, peaks
         self.work = 0.0
-        self._peaks = space.peaks if peaks is None else peaks
-        matrix = self.polyhedron.matrix
+        # The arc and the columns that gave the last `peak`.
+        self.highest = (0, np.zeros(len(peaks)))
+        matrix = polyhedron.matrix
         self._by_column = matrix.T.tocsr()
         # These can matter without loading the arc. The first is among them so that no LP is left with none.
         self._loosening = (
             np.bincount(np.append(matrix.indices[matrix.data < 0], 0), minlength=matrix.shape[1]) > 0
         )
-        self._dual_values = np.zeros(len(space.arcs))
-        self._covered = np.zeros((len(space.arcs), len(self.polyhedron.owner)))
+        self._dual_values, self._covered = np.zeros(count), np.zeros((count, len(peaks)))
 
     def is_empty(self) -> bool:
         return self._optimum(np.zeros(len(self._peaks))).status is Status.INFEASIBLE
@@ -44,10 +51,6 @@ class Adversary:
         solution = self._solve(weights[self.polyhedron.owner] * self.polyhedron.scale)
         return solution.objective, self.polyhedron.rates @ solution.values
 
-    def worst(self, split: Floats, floor: float = 0.0) -> float:
-        """The largest utilisation of any arc under `split`, or `floor` if that is larger."""
-        return self.peak(self.space.weights(split), floor)
-
     def peak(
         self,
         weights: Floats,
@@ -55,23 +58,19 @@ class Adversary:
         offsets: Floats | float = 0.0,
         ceilings: Floats | float = np.inf,
     ) -> float:
-        """As `worst`, for utilisations ``weights @ rates + offsets`` known to be at most `ceilings`."""
+        """The most that any of ``weights @ rates + offsets`` reaches, or `floor` if that is larger.
+
+        They are known to be at most `ceilings`.
+        """
         added = np.broadcast_to(offsets, len(weights))
         limits = np.minimum(self.ceilings(weights) + added, ceilings)
         for arc in np.argsort(-limits, kind="stable").tolist():
-            if limits[arc] <= floor * (1 + _SLACK):
+            if limits[arc] <= floor + _SLACK * abs(floor):
                 break
-            floor = max(floor, self.load(arc, weights[arc]).objective + float(added[arc]))
+            solution = self.load(arc, weights[arc])
+            if (value := solution.objective + float(added[arc])) > floor:
+                floor, self.highest = value, (arc, solution.values)
         return floor
-
-    def above(self, split: Floats, level: float) -> tuple[Indices, Floats]:
-        """The arcs that `split` can load above `level`, each with its worst matrix."""
-        weights = self.space.weights(split)
-        doubtful = np.flatnonzero(self.ceilings(weights) > level).tolist()
-        loads = {arc: self.load(arc, weights[arc]) for arc in doubtful}
-        arcs = [arc for arc, solution in loads.items() if solution.objective > level]
-        points = np.array([loads[arc].values for arc in arcs]).reshape(len(arcs), len(self._peaks))
-        return np.array(arcs, dtype=np.intp), (self.polyhedron.rates @ points.T).T
 
     def ceilings(self, weights: Floats) -> Floats:
         """With no LP, a limit on each arc's ``weights @ rates``. After `load`, it is exact."""
@@ -106,40 +105,44 @@ class Adversary:
         return replace(solution, values=values)
 
     @cached_property
-    def _warm(self) -> HighsSolver:
-        return HighsSolver(self.polyhedron.program(np.zeros(self.space.pair_count)), presolve="off")
+    def _warm(self) -> WarmSolver:
+        return WarmSolver(self.polyhedron.program(np.zeros(self.polyhedron.rates.shape[0])), presolve=False)
 
 
-class Peak(NamedTuple):
-    """The greatest `value` of several functions, the `row` that has it, and the `rates` that cause it."""
+class Adversary(Maximiser):
+    """Finds the worst case of splits on a cell, or on any polyhedron whose columns are at most `peaks`."""
 
-    value: float
-    row: int
-    rates: Floats
+    def __init__(self, space: Space, cell: Cell | Polyhedron, peaks: Floats | None = None) -> None:
+        polyhedron = space.polyhedron(cell) if isinstance(cell, Cell) else cell
+        super().__init__(polyhedron, space.peaks if peaks is None else peaks, len(space.arcs))
+        self.space = space
 
+    def worst(self, split: Floats, floor: float = 0.0) -> float:
+        """The largest utilisation of any arc under `split`, or `floor` if that is larger."""
+        return self.peak(self.space.weights(split), floor)
 
-@dataclass(frozen=True, eq=False)
-class Spread:
-    """The vectors x with ``0 <= x <= peaks`` and ``matrix @ x <= limits``. The rows imply the peaks.
-
-    A unit of column j adds ``scale[j]`` bit/s to the rate of the pair ``owner[j]``. With a `budget`, the rows
-    say only that each column is at most 1, and their sum at most the budget.
-    """
-
-    matrix: sparse.csr_array
-    limits: Floats
-    owner: Indices
-    scale: Floats
-    peaks: Floats
-    budget: float | None = None
+    def above(self, split: Floats, level: float) -> tuple[Indices, Floats]:
+        """The arcs that `split` can load above `level`, each with its worst matrix."""
+        weights = self.space.weights(split)
+        doubtful = np.flatnonzero(self.ceilings(weights) > level).tolist()
+        loads = {arc: self.load(arc, weights[arc]) for arc in doubtful}
+        arcs = [arc for arc, solution in loads.items() if solution.objective > level]
+        points = np.array([loads[arc].values for arc in arcs]).reshape(len(arcs), len(self._peaks))
+        return np.array(arcs, dtype=np.intp), (self.polyhedron.rates @ points.T).T
 
 
 @dataclass(frozen=True, eq=False)
 class TrafficRange:
-    """The matrices `floor` plus any point of `spread`. They include every worst case of a traffic set."""
+    """The matrices `floor` plus any of `varying`, in bit/s. They include every worst case of a traffic set.
+
+    The rows of `varying` imply that its columns are at most `peaks`. With a `budget`, they say only that each
+    column is at most 1, and their sum at most the budget.
+    """
 
     floor: Floats
-    spread: Spread | None = None
+    varying: Polyhedron | None = None
+    peaks: Floats = field(default_factory=lambda: np.empty(0))
+    budget: float | None = None
 
     @classmethod
     def of_set(cls, table: PathTable, traffic_set: TrafficSet) -> "TrafficRange":
@@ -153,28 +156,23 @@ class TrafficRange:
             base, size = surge.arrays
             rows = sparse.vstack([np.ones((1, count)), sparse.eye_array(count * (surge.budget > 1), count)])
             limits = np.append(surge.budget, np.ones(rows.shape[0] - 1))
-            peaks = np.full(count, min(surge.budget, 1.0))
-            return cls(
-                base, Spread(sparse.csr_array(rows), limits, np.arange(count), size, peaks, surge.budget)
-            )
+            surges = Polyhedron(sparse.diags_array(size).tocsr(), rows.tocsr(), limits, np.arange(count))
+            return cls(base, surges, np.full(count, min(surge.budget, 1.0)), surge.budget)
         space = Space(table, traffic_set)
-        whole = space.whole
-        spread = Spread(whole.matrix, whole.limits, whole.owner, whole.scale * space.unit, space.peaks)
-        return cls(np.zeros(count), spread)
+        return cls(np.zeros(count), space.whole, space.peaks).scaled(np.full(count, space.unit))
 
     def scaled(self, factors: Floats) -> "TrafficRange":
         """The same with each pair's rate multiplied by its factor."""
-        spread = self.spread and replace(self.spread, scale=self.spread.scale * factors[self.spread.owner])
-        return TrafficRange(self.floor * factors, spread)
+        if varying := self.varying:
+            varying = replace(varying, rates=sparse.csr_array(varying.rates * factors[:, None]))
+        return replace(self, floor=self.floor * factors, varying=varying)
 
     @cached_property
     def reach(self) -> Floats:
         """For each pair, a rate that it never exceeds."""
-        if (spread := self.spread) is None:
-            return self.floor
-        return self.floor + np.bincount(spread.owner, spread.scale * spread.peaks, len(self.floor))
+        return self.floor + (self.varying.rates @ self.peaks if self.varying else 0.0)
 
-    def worst_utilisation(self, network: Network, shares: Floats) -> Peak:
+    def worst_utilisation(self, network: Network, shares: Floats) -> WorstMatrix:
         """The fullest arc, when `shares` (arcs by pairs) gives the part of each rate that loads each arc."""
         return self.greatest(shares / network.capacities[:, None])
 
@@ -183,36 +181,34 @@ class TrafficRange:
         chosen = np.isin(np.arange(len(self.floor)), pairs).astype(np.float64)
         return self.greatest(chosen[None, :]).value if pairs else 0.0
 
-    def greatest(self, functions: Floats) -> Peak:
+    def greatest(self, functions: Floats) -> WorstMatrix:
         """The peak of ``functions @ rates``, whose coefficients are zero or more."""
         fixed = functions @ self.floor
-        if (spread := self.spread) is None:
-            return Peak(float(fixed.max()), int(fixed.argmax()), self.floor)
-        costs = functions[:, spread.owner] * spread.scale
-        search = _greatest_by_program if spread.budget is None else _greatest_by_sorting
-        row, point = search(spread, fixed, costs)
-        rates = self.floor + np.bincount(spread.owner, spread.scale * point, len(self.floor))
-        return Peak(float(functions[row] @ rates), row, rates)
+        if (varying := self.varying) is None:
+            return WorstMatrix(float(fixed.max()), int(fixed.argmax()), self.floor)
+        if self.budget is None:
+            # The solver's tolerances are absolute.
+            unit = float((functions * self.reach).max()) or 1.0
+            search = Maximiser(varying, self.peaks, len(functions))
+            search.peak(functions / unit, -1.0, fixed / unit)
+            row, point = search.highest
+        else:
+            _, row, point = _worst_surge(fixed, functions * varying.scale, self.budget)
+        rates = self.floor + varying.rates @ point
+        return WorstMatrix(float(functions[row] @ rates), row, rates)
 
 
-def _greatest_by_sorting(spread: Spread, fixed: Floats, costs: Floats) -> tuple[int, Floats]:
-    """The worst surge spends its budget on the pairs that add the most."""
-    spent = np.clip((spread.budget or 0.0) - np.arange(costs.shape[1]), 0.0, 1.0)
-    row = int((fixed + -np.sort(-costs, axis=1) @ spent).argmax())
-    point = np.empty(len(spent))
-    point[np.argsort(-costs[row], kind="stable")] = spent
-    return row, point
+def worst_on_surge(table: PathTable, surge: Surge, split: Floats) -> float:
+    """The worst utilisation of `split` on a plain surge set."""
+    base, size = surge.arrays
+    slopes = table.shares(split) / table.network.capacities[:, None]
+    return _worst_surge(slopes @ base, slopes * size, surge.budget)[0]
 
 
-def _greatest_by_program(spread: Spread, fixed: Floats, costs: Floats) -> tuple[int, Floats]:
-    program = Program(np.zeros(len(spread.owner)), spread.matrix, row_upper=spread.limits, maximise=True)
-    solver, ceilings = WarmSolver(program, scale=True), fixed + costs @ spread.peaks
-    greatest, found = -np.inf, (0, np.zeros(len(spread.owner)))
-    for row in np.argsort(-ceilings, kind="stable").tolist():
-        if ceilings[row] <= greatest:
-            break
-        solver.set_cost(costs[row] / (costs[row].max() or 1.0))
-        point = solver.solve().require("the worst traffic matrix").values
-        if (value := fixed[row] + costs[row] @ point) > greatest:
-            greatest, found = value, (row, point)
-    return found
+def _worst_surge(fixed: Floats, gains: Floats, budget: float) -> tuple[float, int, Floats]:
+    """The peak, its row, and each pair's share of its surge. The budget goes to those that add the most."""
+    spent = np.clip(budget - np.arange(gains.shape[1]), 0.0, 1.0)
+    peaks = fixed - np.sort(-gains, axis=1) @ spent
+    row, shares = int(peaks.argmax()), np.empty(len(spent))
+    shares[np.argsort(-gains[row], kind="stable")] = spent
+    return float(peaks[row]), row, shares

@@ -9,14 +9,11 @@ from splitwood.errors import InputError, suggestion
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Network, Plan
 from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
-from splitwood.model.protection import Backup, Protection
+from splitwood.model.protection import LEVELS, Backup, Protection
 from splitwood.protection.backup import BackupSolver
 from splitwood.running.monitor import Deadline, Monitor
 from splitwood.running.workers import open_workers
 
-LEVELS = ("none", "links", "nodes")
-# Failures for each worker between two reports of progress. A stop loses at most these.
-_TASKS_A_WORKER = 3
 # Processes take two or three seconds to start, so less work than this is quicker without them.
 _SECONDS_WORTH_PROCESSES = 6.0
 
@@ -71,7 +68,7 @@ def protect(
     step = f"planning backups for {len(failures):,} failures"
     with contextlib.suppress(StoppedError), stop_when(deadline):
         monitor.step(step, 0.0)
-        for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster, deadline):
+        for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster):
             found[backup.failure] = backup
             monitor.step(step, len(found) / len(failures))
     backups = tuple(found[failure] for failure in failures if failure in found)
@@ -89,17 +86,15 @@ def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
 
 
 def _backups(
-    solver: BackupSolver, failures: Sequence[Failure], jobs: int, cluster: str | None, deadline: Deadline
+    solver: BackupSolver, failures: Sequence[Failure], jobs: int, cluster: str | None
 ) -> Iterator[Backup]:
     """The first is solved here, and its time tells whether the rest are worth other processes."""
     started, (first, *rest) = time.monotonic(), failures
     yield solver.solve(first)
     worthwhile = (time.monotonic() - started) * len(rest) > _SECONDS_WORTH_PROCESSES
     with open_workers(solver, min(jobs, len(rest)) if worthwhile else 1, cluster) as workers:
-        workers.stop_when(deadline)
-        size = 1 if workers.count == 1 else _TASKS_A_WORKER * workers.count
-        for start in range(0, len(rest), size):
-            yield from workers.map(BackupSolver.solve, [(failure,) for failure in rest[start : start + size]])
+        for _, backup in workers.as_finished(BackupSolver.solve, [(failure,) for failure in rest]):
+            yield backup
 
 
 def _note_gaps(

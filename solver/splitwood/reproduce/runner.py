@@ -1,10 +1,8 @@
-"""Running an experiment's cases, and writing what they measured."""
+"""Running an experiment's cases, keeping each so that a stopped run resumes, and writing the results."""
 
 import hashlib
 import json
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -15,6 +13,8 @@ from splitwood.files import write_atomically
 from splitwood.model import Network
 from splitwood.reproduce.experiment import Case, Experiment, Row, Size
 from splitwood.reproduce.plots import draw, summarise, to_csv
+from splitwood.running.monitor import Monitor
+from splitwood.running.workers import WorkerLostError, open_workers
 
 
 @dataclass
@@ -35,7 +35,6 @@ class _Task:
     map_name: str
     network: Network
     case: Case
-    measure: Callable[[Network, Case], Iterable[Row]]
 
 
 def run_experiment(
@@ -44,7 +43,7 @@ def run_experiment(
     size: Size,
     folder: Path,
     jobs: int = 1,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    monitor: Monitor | None = None,
 ) -> ExperimentResult:
     """Measure the cases that `folder` does not hold yet. After Ctrl-C, write those that are finished."""
     try:
@@ -53,22 +52,28 @@ def run_experiment(
         raise InputError(f"cannot make the folder: {error.strerror}", folder) from None
     journal = Journal(folder / f"{experiment.name}.jsonl")
     tasks = [
-        _Task(case_key(network, case), name, network, case, experiment.measure)
+        _Task(case_key(network, case), name, network, case)
         for name, network in maps.items()
         for case in experiment.cases(name, network, size)
     ]
     # Seed by seed, so that a run stopped early has every point of its plots.
     pending = sorted((task for task in tasks if task.key not in journal.rows), key=_seed)
     outcome = ExperimentResult(cases=len(tasks), resumed=len(tasks) - len(pending))
-    progress(outcome.resumed, len(tasks))
+    monitor, step = monitor or Monitor(), f"measuring {folder.name} {experiment.name}"
+    monitor.step(step, outcome.resumed / max(len(tasks), 1))
     try:
-        for done, (task, result) in enumerate(_results(pending, jobs), outcome.resumed + 1):
-            if isinstance(result, str):
-                case = ", ".join(f"{name} {value}" for name, value in task.case.items())
-                outcome.skipped.append(f"{task.map_name}, {case}: {result}")
-            else:
-                journal.add(task.key, result)
-            progress(done, len(tasks))
+        with open_workers(experiment.measure, min(jobs, len(pending)), None) as workers:
+            results = workers.as_finished(_measure, [(task,) for task in pending])
+            for done, (index, result) in enumerate(results, outcome.resumed + 1):
+                task = pending[index]
+                if isinstance(result, str):
+                    case = ", ".join(f"{name} {value}" for name, value in task.case.items())
+                    outcome.skipped.append(f"{task.map_name}, {case}: {result}")
+                else:
+                    journal.add(task.key, result)
+                monitor.step(step, done / len(tasks))
+    except WorkerLostError as error:
+        raise WorkerLostError(f"{error}; the same command goes on from here") from None
     except KeyboardInterrupt:
         outcome.stopped = True
     rows = [
@@ -84,20 +89,11 @@ def _seed(task: _Task) -> int:
     return int(task.case.get("seed", 0))
 
 
-def _results(tasks: Sequence[_Task], jobs: int) -> Iterator[tuple[_Task, list[Row] | str]]:
-    if jobs == 1 or len(tasks) < 2:
-        yield from map(_measure, tasks)
-        return
-    context = multiprocessing.get_context("spawn")
-    with context.Pool(min(jobs, len(tasks)), signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
-        yield from pool.imap_unordered(_measure, tasks)
-
-
-def _measure(task: _Task) -> tuple[_Task, list[Row] | str]:
+def _measure(measure: Callable[[Network, Case], Iterable[Row]], task: _Task) -> list[Row] | str:
     try:
-        return task, list(task.measure(task.network, task.case))
+        return list(measure(task.network, task.case))
     except SplitwoodError as error:
-        return task, str(error)
+        return str(error)
 
 
 def _write(experiment: Experiment, rows: Sequence[Row], summary: Sequence[Row], folder: Path) -> list[Path]:

@@ -13,10 +13,12 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.graph.arcs import Graph, flatten, path_sums
-from splitwood.lp import HighsSolver, Program, Solution
+from splitwood.lp import Program, Solution
 from splitwood.model import Floats, Indices, Path
-from splitwood.programs.worst_case import Spread, TrafficRange
+from splitwood.programs.polyhedron import Polyhedron
+from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, Ratios
+from splitwood.rerouting.program import MoveProgram
 
 # Moving a unit of traffic off a working path costs 1. Among equal moves, these prefer a path that the
 # switches hold anyway, and then a short one: the second is the cost of an arc of the mean IGP weight.
@@ -109,35 +111,29 @@ class _PeakProgram:
         # Rows count utilisation in the amounts that would cause it on a link of the median capacity.
         self._row_unit = graph.unit / unit
         self._per_amount = np.divide(unit, traffic.reach, np.zeros(len(start)), where=traffic.reach > 0)
-        self._solver = HighsSolver(self._link_rows(), presolve="off")
+        self._moves = MoveProgram(self._link_rows(), supplies)
+        self._solver = self._moves.solver
         self._first_move = self._solver.shape[1]
         self._costs = np.zeros(self._first_move)
-        self._supply_rows = np.full(len(supplies), -1)
         self._peak = float((traffic.reach @ start).max())
         self._pairs: Indices = np.empty(0, dtype=np.intp)
         self._changes = sparse.csc_array((0, graph.link_count))
-        columns = len(traffic.spread.owner) if traffic.spread else 0
-        self._spread_rows = np.full((columns, graph.link_count), -1)
+        columns = len(traffic.varying.owner) if traffic.varying else 0
+        self._dual_rows = np.full((columns, graph.link_count), -1)
 
     def add_moves(self, supplies: Indices, pairs: Indices, change: Any, costs: Floats) -> None:
         """`change` is moves by links, sparse: the utilisation that moving 1 bit/s adds."""
         change = sparse.diags_array(self._per_amount[pairs] * self._row_unit) @ change
         fixed = (sparse.diags_array(self._traffic.floor[pairs]) @ change).tocoo()
-        new = np.unique(supplies[self._supply_rows[supplies] < 0])
-        empty = sparse.csr_array((len(new), 1))
-        self._supply_rows[new] = self._solver.add_rows(empty, upper=self._supplies[new])
-        entries = [
-            (fixed.col, fixed.row, fixed.data),
-            (self._supply_rows[supplies], np.arange(len(pairs)), np.ones(len(pairs))),
-        ]
-        if spread := self._traffic.spread:
-            moves, columns = np.nonzero(pairs[:, None] == spread.owner)
-            varying = (sparse.diags_array(spread.scale[columns]) @ change[moves]).tocoo()
-            rows = self._spread_rows[columns[varying.row], varying.col]
-            entries.append((rows[rows >= 0], moves[varying.row[rows >= 0]], varying.data[rows >= 0]))
+        entries = [(fixed.col, fixed.row, fixed.data)]
+        if varying := self._traffic.varying:
+            moves, columns = np.nonzero(pairs[:, None] == varying.owner)
+            added = (sparse.diags_array(varying.scale[columns]) @ change[moves]).tocoo()
+            rows = self._dual_rows[columns[added.row], added.col]
+            entries.append((rows[rows >= 0], moves[added.row[rows >= 0]], added.data[rows >= 0]))
         rows, moves, values = map(np.concatenate, zip(*entries, strict=True))
-        shape = (self._solver.shape[0], len(pairs))
-        self._solver.add_columns(costs, sparse.csc_array((values, (rows, moves)), shape=shape))
+        shape = (len(pairs), self._solver.shape[0])
+        self._moves.add_moves(supplies, sparse.csr_array((values, (moves, rows)), shape=shape), costs)
         self._costs, self._pairs = np.append(self._costs, costs), np.append(self._pairs, pairs)
         self._changes = sparse.vstack([self._changes, change], format="csc")
 
@@ -150,13 +146,13 @@ class _PeakProgram:
         # Pairs whose rate is fixed get the very same prices, so one search for paths serves them all.
         reach = np.where(self._traffic.reach > 0, self._traffic.reach, np.inf)
         prices = np.outer(self._traffic.floor / reach, link_duals)
-        if spread := self._traffic.spread:
-            parts = spread.scale / reach[spread.owner]
-            np.add.at(prices, spread.owner, parts[:, None] * duals[self._spread_rows])
+        if varying := self._traffic.varying:
+            parts = varying.scale / reach[varying.owner]
+            np.add.at(prices, varying.owner, parts[:, None] * duals[self._dual_rows])
         prices /= self._graph.scaled_capacities
         amounts = solution.values[self._first_move :]
         return MoveOptimum(
-            self._peak, amounts, prices, link_duals * self._row_unit, -duals[self._supply_rows]
+            self._peak, amounts, prices, link_duals * self._row_unit, self._moves.supply_duals(solution)
         )
 
     def _solve(self) -> Solution:
@@ -165,50 +161,50 @@ class _PeakProgram:
         self._costs[0] = self._supplies.sum() / (PEAK_TOLERANCE * self._row_unit * (last or 1.0))
         self._solver.set_cost(self._costs)
         solution = self._solver.solve("primal").require("the least worst case")
-        while (spread := self._traffic.spread) and self._add_violated_rows(spread, solution.values):
+        while (varying := self._traffic.varying) and self._add_violated_rows(varying, solution.values):
             solution = self._solver.solve("dual").require("the least worst case")
         self._peak = float(solution.values[0]) / self._row_unit
         return self._solve() if 0 < self._peak < last / 2 else solution
 
     def _link_rows(self) -> Program:
         """Column 0 is the peak. Each link's dual variables pi follow."""
-        count, spread = self._graph.link_count, self._traffic.spread
+        count, varying = self._graph.link_count, self._traffic.varying
         blocks = [sparse.csr_array(-np.ones((count, 1)))]
-        if spread:
-            blocks.append(sparse.kron(sparse.eye_array(count), spread.limits[None, :]))
+        if varying:
+            blocks.append(sparse.kron(sparse.eye_array(count), varying.limits[None, :]))
         matrix = sparse.hstack(blocks, format="csr")
         loads = self._traffic.floor @ self._start * self._row_unit
         return Program(np.zeros(matrix.shape[1]), matrix, row_upper=-loads)
 
-    def _add_violated_rows(self, spread: Spread, values: Floats) -> bool:
+    def _add_violated_rows(self, varying: Polyhedron, values: Floats) -> bool:
         """Add the most violated rows of each link that might pass the peak. Says whether there were any."""
-        duals = values[1 : self._first_move].reshape(self._graph.link_count, len(spread.limits))
+        duals = values[1 : self._first_move].reshape(self._graph.link_count, len(varying.limits))
         cells = (self._pairs, np.arange(len(self._pairs)))
         amounts = sparse.csr_array((values[self._first_move :], cells), (len(self._start), len(self._pairs)))
         loads = self._start * self._row_unit + (amounts @ self._changes).toarray()
-        uncovered = spread.scale[:, None] * loads[spread.owner] - spread.matrix.T @ duals.T
-        risks = np.where(self._spread_rows < 0, uncovered.clip(min=0.0), 0.0) * spread.peaks[:, None]
-        ceilings = self._traffic.floor @ loads + duals @ spread.limits + risks.sum(axis=0)
+        uncovered = varying.scale[:, None] * loads[varying.owner] - varying.matrix.T @ duals.T
+        risks = np.where(self._dual_rows < 0, uncovered.clip(min=0.0), 0.0) * self._traffic.peaks[:, None]
+        ceilings = self._traffic.floor @ loads + duals @ varying.limits + risks.sum(axis=0)
         links = np.flatnonzero((ceilings > values[0] * (1 + _SLACK)) & risks.any(axis=0))
         columns = np.argsort(-risks[:, links], axis=0, kind="stable")[:_ROWS_A_LINK]
         ranks, places = np.nonzero(risks[columns, links] > 0)
         if len(places):
-            self._add_spread_rows(spread, columns[ranks, places], links[places])
+            self._add_dual_rows(varying, columns[ranks, places], links[places])
         return bool(len(places))
 
-    def _add_spread_rows(self, spread: Spread, columns: Indices, links: Indices) -> None:
-        pairs, scale = spread.owner[columns], spread.scale[columns]
-        cover = sparse.csr_array(spread.matrix.T)[columns].tocoo()
+    def _add_dual_rows(self, varying: Polyhedron, columns: Indices, links: Indices) -> None:
+        pairs, scale = varying.owner[columns], varying.scale[columns]
+        cover = sparse.csr_array(varying.matrix.T)[columns].tocoo()
         moves = self._changes[:, links].tocoo()
         own = self._pairs[moves.row] == pairs[moves.col]
         rows = np.append(cover.row, moves.col[own])
         places = np.append(
-            1 + links[cover.row] * len(spread.limits) + cover.col, self._first_move + moves.row[own]
+            1 + links[cover.row] * len(varying.limits) + cover.col, self._first_move + moves.row[own]
         )
         values = np.append(-cover.data, (scale[moves.col] * moves.data)[own])
         matrix = sparse.csr_array((values, (rows, places)), shape=(len(columns), len(self._costs)))
         loads = scale * self._start[pairs, links] * self._row_unit
-        self._spread_rows[columns, links] = self._solver.add_rows(matrix, upper=-loads)
+        self._dual_rows[columns, links] = self._solver.add_rows(matrix, upper=-loads)
 
 
 class _Flows:

@@ -1,16 +1,16 @@
-"""Linear programs that move the base traffic out of one pair's way.
+"""Moving the base traffic out of one pair's way, on the listed paths.
 
-A surge concerns a few links, and most pairs of a large network can stay as they are. So each program starts
-with every pair on a given split, and a pair gets variables only once the dual variables of the links show
-that moving it would help (column generation).
+A surge concerns a few links, and most pairs of a large network can stay as they are. So a pair gets variables
+only once the dual variables of the links show that moving it would help.
 """
 
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.lp import HighsSolver, Program, Solution
+from splitwood.lp import Program, Solution
 from splitwood.model import Floats, Indices, PathTable
 from splitwood.programs.optimum import unit_utilisation
+from splitwood.rerouting.program import MoveProgram
 
 # Pairs that join in one round. Fewer mean more rounds, and more mean larger programs.
 _PAIRS_A_ROUND = 300
@@ -45,30 +45,22 @@ class Moves:
         return ranges(self.starts[pairs], self.counts[pairs])
 
 
-class MoveProgram:
+class ListedMoveProgram(MoveProgram):
     """`program`, which minimises, with moves added as they pay. Its first rows hold the arcs' base loads.
 
     `costs` has one value a move. `column_of` gives each move's column, or -1 while its pair has to stay.
     """
 
     def __init__(self, moves: Moves, program: Program, costs: Floats) -> None:
-        self.solver = HighsSolver(program, presolve="off")
+        super().__init__(program, moves.split)
         self.column_of = np.full(len(moves.pair), -1)
         self._moves, self._costs = moves, costs
 
     def admit(self, pairs: Indices, effect: sparse.csr_array | None = None) -> None:
         """Let `pairs` move. `effect` (moves by rows) replaces what their base rates would do."""
-        moves = self._moves
-        new = moves.of_pairs(pairs)
+        moves, new = self._moves, self._moves.of_pairs(pairs)
         entries = moves.effect[new] if effect is None else effect
-        columns = self.solver.add_columns(self._costs[new], entries.T, upper=moves.split[moves.source[new]])
-        # A path cannot give away more than it has.
-        firsts = np.flatnonzero(np.diff(moves.source[new], prepend=-1))
-        sums = sparse.csr_array(
-            (np.ones(len(new)), columns, np.append(firsts, len(new))), (len(firsts), self.solver.shape[1])
-        )
-        self.solver.add_rows(sums, upper=moves.split[moves.source[new[firsts]]])
-        self.column_of[new] = columns
+        self.column_of[new] = self.add_moves(moves.source[new], entries, self._costs[new])
 
     def admit_useful(self, solution: Solution, tolerance: float) -> bool:
         """Admit the pairs that gain most, unless all together cannot gain more than `tolerance`."""
@@ -94,7 +86,7 @@ def largest_surge(moves: Moves, pair: int, level: float) -> float:
     usage = moves.usage[moves.table.span(pair)].toarray()
     unit = 1 / usage.max(axis=1).min()
     program = Program(-np.ones(len(usage)), usage.T * unit, row_upper=np.maximum(level - moves.loads, 0.0))
-    moving = MoveProgram(moves, program, np.zeros(len(moves.pair)))
+    moving = ListedMoveProgram(moves, program, np.zeros(len(moves.pair)))
     while True:
         solution = moving.solver.solve("primal").require("the size of a surge")
         if not moving.admit_useful(solution, _EXACT):

@@ -3,27 +3,26 @@
 A task's result depends only on its arguments, so the plan does not depend on where it ran.
 """
 
+import abc
 import contextlib
 import math
 import multiprocessing
 import os
+import queue
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from splitwood.errors import InputError, SolverError
-from splitwood.lp import StoppedError as StoppedError
 from splitwood.lp import check_stop
 
 Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...]]
 
 _POLL_SECONDS = 0.1
-_CLUSTER_POLL_SECONDS = 0.003
 # Enough batches to even out their lengths, and few enough that sending them costs little.
 _BATCHES_A_WORKER = 3
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 1
@@ -35,74 +34,76 @@ class WorkerLostError(SolverError):
 
 
 class Workers:
-    """Runs ``task(shared, *arguments)`` in this process. `shared` is sent to each worker once."""
+    """Runs ``task(shared, *arguments)`` in this process. `shared` is sent to each worker once.
+
+    Within `stop_when`, waiting for a result can raise `StoppedError`.
+    """
+
+    count = 1
 
     def __init__(self, shared: Any) -> None:
         self.shared = shared
-        self._should_stop: Callable[[], bool] | None = None
-
-    def stop_when(self, should_stop: Callable[[], bool] | None) -> None:
-        self._should_stop = should_stop
-
-    def _check(self) -> None:
-        check_stop()
-        if self._should_stop and self._should_stop():
-            raise StoppedError
-
-    @property
-    def count(self) -> int:
-        return 1
 
     def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
-        """Each task's result in order, or `StoppedError`."""
-        results = []
-        for item in arguments:
-            self._check()
-            results.append(task(self.shared, *item))
-        return results
+        """Each task's result, in order."""
+        size = max(1, math.ceil(len(arguments) / (_BATCHES_A_WORKER * self.count)))
+        results = dict(self.as_finished(task, arguments, size))
+        return [results[index] for index in range(len(arguments))]
+
+    def as_finished(
+        self, task: Callable[..., Result], arguments: Arguments, size: int = 1
+    ) -> Iterator[tuple[int, Result]]:
+        """Each task's index and result as soon as it is known. Tasks are sent in batches of `size`."""
+        for index, item in enumerate(arguments):
+            check_stop()
+            yield index, task(self.shared, *item)
 
     def close(self) -> None:
         pass
 
 
-class _Pooled(Workers):
-    def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
-        size = max(1, math.ceil(len(arguments) / (_BATCHES_A_WORKER * self.count)))
-        self._check()
-        batches = [
-            self._submit(task, arguments[start : start + size]) for start in range(0, len(arguments), size)
-        ]
+class _Pooled(Workers, abc.ABC):
+    def as_finished(
+        self, task: Callable[..., Result], arguments: Arguments, size: int = 1
+    ) -> Iterator[tuple[int, Result]]:
+        done: queue.SimpleQueue[int] = queue.SimpleQueue()
+        waiting = {}
         try:
-            return [result for batch in batches for result in self._wait(batch)]
+            for start in range(0, len(arguments), size):
+                self._check()
+                with self._losses_named():
+                    waiting[start] = self._submit(_Batch(task, arguments[start : start + size]))
+                    waiting[start].add_done_callback(lambda _, start=start: done.put(start))
+            while waiting:
+                self._check()
+                with contextlib.suppress(queue.Empty):
+                    start = done.get(timeout=_POLL_SECONDS)
+                    with self._losses_named():
+                        results = waiting.pop(start).result()
+                    yield from enumerate(results, start)
         finally:
-            for batch in batches:
-                if not batch.done():
-                    with contextlib.suppress(Exception):
-                        batch.cancel()
+            for batch in waiting.values():
+                with contextlib.suppress(Exception):
+                    batch.cancel()
 
-    def _wait(self, batch: Any) -> list[Any]:
-        while True:
-            with contextlib.suppress(TimeoutError):
-                return list(self._result(batch))
-            self._check()
+    def _check(self) -> None:
+        check_stop()
 
-    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _submit(self, batch: "_Batch") -> Any:
+        """The future of the batch's results."""
 
-    def _result(self, batch: Any) -> Any:
-        raise NotImplementedError
+    @abc.abstractmethod
+    def _losses_named(self) -> contextlib.AbstractContextManager[None]:
+        """Turns the signs of a lost worker into a `WorkerLostError`."""
 
 
 class _Processes(_Pooled):
     def __init__(self, shared: Any, jobs: int) -> None:
         super().__init__(shared)
-        self._jobs = jobs
+        self.count = jobs
         context = multiprocessing.get_context("spawn")
         self._pool = futures.ProcessPoolExecutor(jobs, context, _start_process, (shared,))
-
-    @property
-    def count(self) -> int:
-        return self._jobs
 
     def close(self) -> None:
         # A worker may be deep in an LP that nobody waits for any more.
@@ -111,18 +112,16 @@ class _Processes(_Pooled):
         for process in processes:
             process.kill()
 
-    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
+    def _submit(self, batch: "_Batch") -> Any:
         # Processes start here, and inherit the mask: Ctrl-C is for the parent alone.
-        try:
-            with _interrupts_held():
-                return self._pool.submit(_run_in_process, task, arguments)
-        except (BrokenProcessPool, OSError):
-            raise WorkerLostError(_PROCESS_DIED) from None
+        with _interrupts_held():
+            return self._pool.submit(_run_in_process, batch)
 
-    def _result(self, batch: Any) -> Any:
+    @contextlib.contextmanager
+    def _losses_named(self) -> Iterator[None]:
         try:
-            return batch.result(_POLL_SECONDS)
-        except BrokenProcessPool:
+            yield
+        except (BrokenProcessPool, OSError):
             raise WorkerLostError(_PROCESS_DIED) from None
 
 
@@ -141,20 +140,15 @@ class _Cluster(_Pooled):
             raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
         # A task rather than scattered data, so that the scheduler can make it again when a worker dies.
         self._remote_shared = self._client.submit(_same, shared, pure=False)
-        self._threads = max(1, sum(self._client.nthreads().values()))
-
-    @property
-    def count(self) -> int:
-        return self._threads
+        self.count = max(1, sum(self._client.nthreads().values()))
 
     def close(self) -> None:
         # A scheduler that has gone never answers.
         with contextlib.suppress(Exception):
             self._client.close(timeout=_CLOSE_SECONDS)
 
-    def _submit(self, task: Callable[..., Any], arguments: Arguments) -> Any:
-        with self._losses_named():
-            return self._client.submit(_Batch(task, arguments), self._remote_shared, pure=False)
+    def _submit(self, batch: "_Batch") -> Any:
+        return self._client.submit(batch, self._remote_shared, pure=False)
 
     @contextlib.contextmanager
     def _losses_named(self) -> Iterator[None]:
@@ -170,15 +164,10 @@ class _Cluster(_Pooled):
             )
             raise WorkerLostError(f"the Dask cluster failed: {cause}") from None
 
-    def _result(self, batch: Any) -> Any:
-        # A time-out on the result itself could cancel its transfer half-way.
-        if not batch.done():
-            if self._client.status != "running":
-                raise WorkerLostError("the Dask cluster failed: its scheduler has gone")
-            time.sleep(_CLUSTER_POLL_SECONDS)
-            raise TimeoutError
-        with self._losses_named():
-            return batch.result()
+    def _check(self) -> None:
+        check_stop()
+        if self._client.status != "running":
+            raise WorkerLostError("the Dask cluster failed: its scheduler has gone")
 
 
 class _Batch:
@@ -205,8 +194,8 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _run_in_process(task: Callable[..., Any], arguments: Arguments) -> list[Any]:
-    return _Batch(task, arguments)(_process_shared[0])
+def _run_in_process(batch: _Batch) -> list[Any]:
+    return batch(_process_shared[0])
 
 
 def _same(shared: Any) -> Any:

@@ -43,9 +43,8 @@ def set_from_history(
     level = DEFAULT_PERCENTILES[kind] if percentile is None else percentile
     factor = 1.0 if margin is None else margin
     if kind == "hose":
-        groups = [pairs for _, pairs in _hose_groups(table)]
-        limits = [factor * np.percentile(rates[:, list(pairs)].sum(axis=1), level) for pairs in groups]
-        return _hose(groups, limits)
+        totals = {key: rates[:, list(pairs)].sum(axis=1) for key, pairs in table.hose_groups.items()}
+        return hose_set(table, lambda node, side: factor * np.percentile(totals[node, side], level))
     base = factor * np.percentile(rates, level, axis=0)
     if kind == "box":
         return TrafficSet(upper=tuple(base.tolist()))
@@ -62,10 +61,15 @@ def capacity_hose(table: PathTable) -> TrafficSet:
     for arc in table.network.arcs:
         leaving[arc.source] += arc.capacity
         entering[arc.target] += arc.capacity
-    groups = _hose_groups(table)
     # A node that no link leaves can still receive what its links bring.
-    limits = [leaving[node] or entering[node] for node, _ in groups]
-    return _hose([pairs for _, pairs in groups], limits)
+    limits = [leaving[node] or entering[node] for node in table.network.nodes]
+    return hose_set(table, lambda node, side: limits[node])
+
+
+def hose_set(table: PathTable, limit: Callable[[int, int], float]) -> TrafficSet:
+    """The set in which each of the table's `hose_groups` sends at most ``limit(node, side)``."""
+    groups = table.hose_groups.items()
+    return TrafficSet(rows=tuple(Row(own, (1.0,) * len(own), float(limit(*key))) for key, own in groups))
 
 
 def share_outside(table: PathTable, traffic_set: TrafficSet, rates: Floats) -> float:
@@ -87,24 +91,6 @@ def _check_options(kind: str, percentile: float | None, margin: float | None, bu
         raise InputError(f"a surge budget does not apply to the {kind} set")
     if budget is not None and not (math.isfinite(budget) and budget >= 0):
         raise InputError(f"the surge budget must be a number, zero or more, not {budget:g}")
-
-
-def _hose_groups(table: PathTable) -> list[tuple[str, tuple[int, ...]]]:
-    """(node, pairs) for the pairs that start, and that end, at each node."""
-    groups: dict[tuple[str, str], list[int]] = {
-        (node, end): [] for node in table.network.nodes for end in ("source", "target")
-    }
-    for index, pair in enumerate(table.pairs):
-        groups[pair.source, "source"].append(index)
-        groups[pair.target, "target"].append(index)
-    return [(node, tuple(pairs)) for (node, _), pairs in groups.items() if pairs]
-
-
-def _hose(groups: list[tuple[int, ...]], limits: list[float]) -> TrafficSet:
-    rows = (
-        Row(pairs, (1.0,) * len(pairs), float(limit)) for pairs, limit in zip(groups, limits, strict=True)
-    )
-    return TrafficSet(rows=tuple(rows))
 
 
 def _surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], monitor: Monitor) -> Floats:

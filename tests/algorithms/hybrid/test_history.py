@@ -38,7 +38,7 @@ def replayed(plan, problem):
 
 
 @pytest.fixture(scope="module")
-def fenced(measured):
+def guarded(measured):
     return solve(measured, regions=8, drift=0.02, max_onset="none")
 
 
@@ -51,24 +51,24 @@ def test_a_small_tree_spends_its_slack_on_the_history(measured):
 
 
 @pytest.mark.slow
-def test_ordinary_traffic_gets_a_region_that_beats_one_fitted_split(measured, fenced):
-    single, verdict = solve(measured, regions=1), splitwood.verify(fenced)
+def test_ordinary_traffic_gets_a_region_that_beats_one_fitted_split(measured, guarded):
+    single, verdict = solve(measured, regions=1), splitwood.verify(guarded)
     assert verdict.faults == ()
     assert (verdict.bound, verdict.live_bound, verdict.onset_bound) == pytest.approx(
-        (fenced.bound, fenced.live_bound, fenced.onset_bound), abs=1e-6
+        (guarded.bound, guarded.live_bound, guarded.onset_bound), abs=1e-6
     )
     assert single.onset_bound == pytest.approx(single.static.bound, abs=1e-5)
-    assert fenced.bound < single.bound < fenced.onset_bound
-    assert fenced.figures["ordinary_share"] > 0.97
-    assert replayed(fenced, measured) < replayed(single, measured)
+    assert guarded.bound < single.bound < guarded.onset_bound
+    assert guarded.figures["ordinary_share"] > 0.97
+    assert replayed(guarded, measured) < replayed(single, measured)
 
 
 @pytest.mark.slow
-def test_more_search_keeps_the_ordinary_split(measured, fenced, tmp_path):
-    splitwood.save_plan(fenced, tmp_path / "plan.json")
+def test_more_search_keeps_the_ordinary_split(measured, guarded, tmp_path):
+    splitwood.save_plan(guarded, tmp_path / "plan.json")
     grown = solve(dataclasses.replace(measured, history=None), regions=10, resume=str(tmp_path / "plan.json"))
-    assert grown.ordinary_split == pytest.approx(fenced.ordinary_split)
-    assert replayed(grown, measured) <= replayed(fenced, measured) + 0.01
+    assert grown.ordinary_split == pytest.approx(guarded.ordinary_split)
+    assert replayed(grown, measured) <= replayed(guarded, measured) + 0.01
     assert splitwood.verify(grown).ok
 
 

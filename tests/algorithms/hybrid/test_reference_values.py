@@ -5,7 +5,7 @@ import pytest
 
 import splitwood
 from splitwood import InputError, Row, SolverError, Surge, TrafficSet
-from splitwood.lp import HighsSolver, Solution, Status
+from splitwood.lp import Solution, Status, WarmSolver
 from tests.examples import random_problem, two_users
 
 
@@ -93,7 +93,7 @@ def test_a_set_of_no_traffic_has_the_bound_zero():
 
 
 def test_a_failed_lp_is_an_error_and_never_a_plan(monkeypatch):
-    monkeypatch.setattr(HighsSolver, "solve", lambda *_: Solution(Status.FAILED))
+    monkeypatch.setattr(WarmSolver, "solve", lambda *_: Solution(Status.FAILED))
     with pytest.raises(SolverError, match="failed for numerical reasons"):
         splitwood.solve(two_users())
 

@@ -13,7 +13,7 @@ from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.formats import NetworkOptions
-from splitwood.lp import solve_once
+from splitwood.lp import WarmSolver
 from splitwood.model import Arc, Network, Traffic
 from splitwood.problems import load_problem
 from splitwood.programs.oblivious_ratio import ratio_after, traffic_range
@@ -35,7 +35,7 @@ def network_of(seed, kind, nodes=5):
 
 def literal_ratio(plan, on_arcs):
     program = literal_program(plan.table, on_arcs, traffic_range(plan.traffic_set))
-    return solve_once(program, "highs").require("the literal program").objective
+    return WarmSolver(program).solve().require("the literal program").objective
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from splitwood.model import (
     Vertex,
     round_to_buckets,
 )
-from splitwood.programs.onset import worst_on_surge
+from splitwood.programs.worst_case import worst_on_surge
 
 # The ordinary split stays until its fullest link is this far from its load at the base to full. That keeps it
 # in force in over 99% of measured intervals; waiting until the link is full would let surges overshoot.

@@ -1,6 +1,6 @@
 """The blend method: the static split, the ordinary split, and then a vertex for each pair."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +17,6 @@ from splitwood.running.workers import open_workers
 
 # The rest of a time limit is kept for working out the bounds.
 _SHARE_FOR_SOLVING = 0.9
-# About a second of work, which is the most that is lost when the solve is stopped.
-_VERTICES_A_BATCH = 24
 # A bound that prints as 1.0000.
 _ONE = 1.00005
 _SOLVING = "solving for each pair's surge"
@@ -45,12 +43,11 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     vertices, needed, done = list(splits.vertices), solver.needed(), 0
     monitor.step(_SOLVING, 0.0)
     try:
-        for batch in _batches(solver, needed, options, deadline):
-            for pair, vertex in batch.items():
-                vertices[pair] = vertex
-            done += len(batch)
-            monitor.step(_SOLVING, done / len(needed))
-            monitor.offer(lambda: plan_with(vertices, search=False))
+        with open_workers(solver, options.jobs, options.cluster) as workers, stop_when(deadline):
+            for index, vertex in workers.as_finished(Vertices.solve, [(pair,) for pair in needed]):
+                vertices[needed[index]], done = vertex, done + 1
+                monitor.step(_SOLVING, done / len(needed))
+                monitor.offer(lambda: plan_with(vertices, search=False))
     except (StoppedError, SolverError) as error:
         monitor.note(
             f"{str(error) or 'stopped'}: {len(needed) - done:,} of {len(vertices):,} pairs keep the "
@@ -62,17 +59,6 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     if plan.bound > _ONE:
         monitor.note(f"the bound is above 1, because {_why_above_one(plan, surge, options)}")
     return plan
-
-
-def _batches(
-    solver: Vertices, pairs: list[int], options: BlendOptions, deadline: Deadline
-) -> Iterator[dict[int, Vertex]]:
-    """The vertices of `pairs`, a few at a time."""
-    with open_workers(solver, options.jobs, options.cluster) as workers:
-        workers.stop_when(deadline)
-        while batch := pairs[: _VERTICES_A_BATCH * workers.count]:
-            yield dict(zip(batch, workers.map(Vertices.solve, [(pair,) for pair in batch]), strict=True))
-            pairs = pairs[len(batch) :]
 
 
 def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor: Monitor) -> BlendSplits:

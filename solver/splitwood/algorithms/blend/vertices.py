@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, PathTable, Surge, Vertex
-from splitwood.rerouting.moves import MoveProgram, Moves
+from splitwood.rerouting.moves import ListedMoveProgram, Moves
 
 # The first aim outweighs the others so far that the peak is within a millionth of the least possible.
 _WEIGHT_OF_PEAK = 1e7
@@ -79,7 +79,7 @@ class Vertices:
 class _VertexProgram:
     def __init__(self, vertices: Vertices, pair: int) -> None:
         self._vertices, self._moves = vertices, vertices.moves
-        self._program = MoveProgram(self._moves, vertices.program(pair), vertices.costs)
+        self._program = ListedMoveProgram(self._moves, vertices.program(pair), vertices.costs)
         self._guarded: NDArray[np.bool_] = np.zeros(vertices.surges.shape, dtype=np.bool_)
         own = self._moves.of_pairs(np.array([pair]))
         effect = [self._moves.effect[own], self._moves.per_rate[own] * vertices.reach[pair]]

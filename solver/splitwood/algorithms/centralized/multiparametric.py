@@ -58,7 +58,7 @@ class Multiparametric:
             costs = costs + _TIE_BREAK * self._random.random(count)
             arcs = len(capacity.usage)
             matrix = np.vstack([self._sums, self._matrix[:arcs]])
-            self._solver = WarmSolver(Program(1e3 * costs * size, matrix, row_upper=1.0), dual=True)
+            self._solver = WarmSolver(Program(1e3 * costs * size, matrix, row_upper=1.0), presolve=False)
 
     def examine(self, cell: Polytope) -> Law | Division:
         """Take the law of a random point, and cut the cell where that law ends."""
@@ -93,8 +93,7 @@ class Multiparametric:
         return law if law and heights(law.rows, point).max(initial=0.0) <= NEAR else None
 
     def _cheapest(self, point: Floats) -> Floats | None:
-        for pair, rate in enumerate(point.tolist()):
-            self._solver.set_row_limits(pair, rate, rate)
+        self._solver.set_row_limits(np.arange(len(point)), point, point)
         solution = self._solver.solve()
         return solution.values if solution.optimal else None
 

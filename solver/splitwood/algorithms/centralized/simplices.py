@@ -102,11 +102,10 @@ def _vertex_flows(capacity: Capacity, vertices: Floats) -> Floats:
     sums = table.pair_of_path == np.arange(len(table.pairs))[:, None]
     lengths = path_sums(table.paths, Graph(table.network).weights)
     cost = lengths / (lengths.max() or 1.0) * unit / unit.max()
-    solver = WarmSolver(Program(cost, np.vstack([sums, capacity.usage * unit]), row_upper=1.0), dual=True)
+    solver = WarmSolver(Program(cost, np.vstack([sums, capacity.usage * unit]), row_upper=1.0))
     flows = []
     for vertex in np.maximum(vertices, 0.0):
-        for pair, rate in enumerate(vertex.tolist()):
-            solver.set_row_limits(pair, rate, rate)
+        solver.set_row_limits(np.arange(len(vertex)), vertex, vertex)
         split = table.normalise(solver.solve().require("the routing of a vertex").values)
         flows.append(split * vertex[table.pair_of_path] * unit)
     return np.array(flows)

@@ -15,14 +15,14 @@ from splitwood.programs.polyhedron import Cell
 
 @dataclass(frozen=True, eq=False)
 class Assembler:
-    """With `fences`, ordinary traffic gets a region of its own, which may come up to the `target`."""
+    """With `guard_cuts`, ordinary traffic gets a region of its own, which may come up to the `target`."""
 
     problem: Problem
     static: Static
     buckets: int
     drift: Drift | None
     ordinary: OrdinaryDay | None
-    fences: bool
+    guard_cuts: bool
     target: float | None
 
     def plan(self, layout: Layout, tight: bool) -> Plan:
@@ -32,8 +32,8 @@ class Assembler:
             leaves: Routed.of(space, layout.cells_of(leaves), solved, tight)
             for leaves, solved in layout.regions.items()
         }
-        if self.ordinary and self.fences:
-            layout, regions = self.ordinary.fenced(layout, regions, *self._levels(layout, self.ordinary))
+        if self.ordinary and self.guard_cuts:
+            layout, regions = self.ordinary.guarded(layout, regions, *self._levels(layout, self.ordinary))
         simple, remains = layout.simplified(regions)
         routed = {new: region for new, region in zip(remains, regions.values(), strict=True) if new}
         tree, order = simple.tree(routed, space.unit)

@@ -1,7 +1,7 @@
 """A region of its own for ordinary traffic, so that no amount of search costs the ordinary day.
 
 The ordinary split is fitted before the search and never changes. Afterwards it takes over the leaves that
-hold the history. For each arc that it could overload there, one cut on that arc's load fences off the
+hold the history. For each arc that it could overload there, one *guard cut* on that arc's load separates the
 matrices that would do so, and those keep the leaf's own routing.
 """
 
@@ -21,7 +21,7 @@ from splitwood.programs.worst_case import Adversary
 
 # The part of the history that the ordinary region is to hold.
 _KEPT = 0.99
-# A fence stays this far above the base of a surge set, whatever that does to the bound.
+# A guard cut stays this far above the base of a surge set, whatever that does to the bound.
 _ABOVE_THE_BASE = 1.01
 
 
@@ -37,7 +37,7 @@ class OrdinaryDay:
         self.split, self.history, self.usual = split, history, usual
         self._space, self._drift, self._weights = space, drift, space.weights(split)
         if drift:
-            # The live bound counts buckets and the bound does not, so a fence must hold for both.
+            # The live bound counts buckets and the bound does not, so a guard cut must hold for both.
             rounded = round_to_buckets(space.table, split, buckets)
             self._weights = np.maximum(self._weights, space.weights(rounded))
 
@@ -47,7 +47,7 @@ class OrdinaryDay:
         return Nearest(self.split, rates / (rates.max() or 1.0), level)
 
     def least_level(self) -> float:
-        """Below this bound, the fences would cut into traffic that the ordinary split carries well."""
+        """Below this bound, the guard cuts would cut into traffic that the ordinary split carries well."""
         loads = self.history @ self._weights.T
         peak = min(float(np.quantile(loads.max(axis=1), _KEPT)), 1.0)
         usual_loads = np.maximum(
@@ -56,7 +56,7 @@ class OrdinaryDay:
         start, hysteresis, reach = self._margins()
         return float((usual_loads + hysteresis * (usual_loads - start) + reach).max())
 
-    def fenced(
+    def guarded(
         self, layout: Layout, regions: Mapping[Leaves, Routed], level: float, most_load: float
     ) -> tuple[Layout, dict[Leaves, Routed]]:
         """The tree with an ordinary region that keeps `level` under drift, and `most_load` without."""
@@ -116,15 +116,15 @@ class OrdinaryDay:
         return arcs
 
 
-def without_fences(layout: Layout, groups: list[Leaves], ordinary: Leaves) -> tuple[Layout, list[Leaves]]:
-    """A finished tree as its search left it: each `ordinary` leaf rejoins the leaves fenced off from it."""
+def without_guard_cuts(layout: Layout, groups: list[Leaves], ordinary: Leaves) -> tuple[Layout, list[Leaves]]:
+    """A finished tree as its search left it: each `ordinary` leaf rejoins those that were cut off it."""
     group_of = {leaf: leaves for leaves in groups for leaf in leaves}
     parents = {branch.low: node for node, branch in layout.branches.items()}
     for leaf in ordinary:
-        fence = layout.branches.get(parents.get(leaf, -1))
-        if fence and fence.total.weights and len(group_of.get(fence.high, ())) > 1:
+        guard = layout.branches.get(parents.get(leaf, -1))
+        if guard and guard.total.weights and len(group_of.get(guard.high, ())) > 1:
             groups = [
-                (*leaves, leaf) if fence.high in leaves else tuple(other for other in leaves if other != leaf)
+                (*leaves, leaf) if guard.high in leaves else tuple(other for other in leaves if other != leaf)
                 for leaves in groups
             ]
     simple, remains = layout.simplified(groups)

@@ -30,9 +30,9 @@ def drift_of(problem: Problem, space: Space, options: HybridOptions) -> Drift | 
 
 
 def capped_solver(
-    static: Static, options: HybridOptions, ordinary: OrdinaryDay | None, fences: bool
+    static: Static, options: HybridOptions, ordinary: OrdinaryDay | None, guard_cuts: bool
 ) -> RegionSolver:
-    """The solver that keeps to ``--max-stale``, and without `fences` to ``--max-onset``."""
+    """The solver that keeps to ``--max-stale``, and without `guard_cuts` to ``--max-onset``."""
     solver, least = static.solver, static.best.bound
     if options.max_stale is not None:
         if static.optimal and options.max_stale < least * (1 - 1e-9):
@@ -40,7 +40,7 @@ def capped_solver(
             raise InputError(f"--max-stale {options.max_stale:g}: {cause}")
         solver = replace(solver, max_stale=max(options.max_stale * _INSIDE, least))
     cap = parse_max_onset(options.max_onset)
-    if ordinary and not fences and cap not in (None, "none"):
+    if ordinary and not guard_cuts and cap not in (None, "none"):
         bound = max(cap * _INSIDE, least) if isinstance(cap, float) else least
         solver = replace(solver, max_onset=OnsetCap(bound, ordinary.usual))
     return solver

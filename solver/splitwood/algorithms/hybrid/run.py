@@ -7,7 +7,7 @@ from dataclasses import replace
 from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.algorithms.hybrid.assembly import Assembler
 from splitwood.algorithms.hybrid.measure import BoundFinder, Routed
-from splitwood.algorithms.hybrid.ordinary import without_fences
+from splitwood.algorithms.hybrid.ordinary import without_guard_cuts
 from splitwood.algorithms.hybrid.paper import paper_trees
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.algorithms.hybrid.search.context import Context, Goal
@@ -80,10 +80,14 @@ class Run:
         if options.depth is not None:
             regions = options.regions or 2 ** min(options.depth, 30)
         bound = max(options.target or 0.0, self.floor * (1 + _EQUAL))
-        if self._assembler.fences and self._ordinary and options.target is None:
+        if self._assembler.guard_cuts and self._ordinary and options.target is None:
             bound = max(bound, self._ordinary.least_level())
         return Goal(
-            self._static.bound, self.floor, bound, regions - self._assembler.fences, options.cuts != "axis"
+            self._static.bound,
+            self.floor,
+            bound,
+            regions - self._assembler.guard_cuts,
+            options.cuts != "axis",
         )
 
     @property
@@ -198,7 +202,7 @@ class Run:
                 for g in groups
                 if getattr(earlier.tree.nodes[g[0]], "region", -1) == earlier.ordinary_region
             )
-            layout, groups = without_fences(layout, groups, ordinary)
+            layout, groups = without_guard_cuts(layout, groups, ordinary)
         starts = {leaves: replace(self._static, cases=self._static.cases * len(leaves)) for leaves in groups}
         layout.regions.update(starts)
         return context.pruned(self._solved(context, layout))

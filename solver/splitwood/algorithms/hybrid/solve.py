@@ -21,7 +21,7 @@ from splitwood.programs.polyhedron import Space, naming_the_spread
 from splitwood.running.monitor import Deadline, Monitor
 
 # In a smaller tree, a region of its own for ordinary traffic would cost too much of the bound.
-_LEAST_REGIONS_FOR_FENCES = 8
+_LEAST_REGIONS_FOR_GUARD_CUTS = 8
 # However early the stop, the first LP and the last measurements get this long: a small problem then ends
 # well.
 _GRACE_SECONDS = 0.5, 1.0
@@ -44,17 +44,19 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
             drift = drift_of(problem, space, options)
             ordinary = ordinary_day(problem, static, options, drift, earlier, monitor)
             floor = least_bound(static)
-        fences = ordinary is not None and options.search == "best" and options.cuts != "axis"
-        fences = fences and (options.regions or math.inf) >= _LEAST_REGIONS_FOR_FENCES
+        guard_cuts = ordinary is not None and options.search == "best" and options.cuts != "axis"
+        guard_cuts = guard_cuts and (options.regions or math.inf) >= _LEAST_REGIONS_FOR_GUARD_CUTS
         buckets = options.buckets or DEFAULT_BUCKETS
-        assembler = Assembler(problem, static, buckets, drift, ordinary, fences, options.target)
+        assembler = Assembler(problem, static, buckets, drift, ordinary, guard_cuts, options.target)
 
         def build(run: Run) -> Plan:
             with stop_when(_Grace(deadline, _GRACE_SECONDS[1])):
                 plan = assembler.plan(run.best, run.tight)
             return _described(plan, run, assembler, options)
 
-        run = Run(assembler, capped_solver(static, options, ordinary, fences), floor, options, monitor, build)
+        run = Run(
+            assembler, capped_solver(static, options, ordinary, guard_cuts), floor, options, monitor, build
+        )
         run.search(earlier, deadline)
         if earlier and not run.started and still_fits(earlier, problem, options):
             monitor.note("stopped before the search had begun; the resumed plan stays as it was")
@@ -88,7 +90,7 @@ def _described(plan: Plan, run: Run, assembler: Assembler, options: HybridOption
     if static.unlimited is not None:
         figures["static_bound_without_limits"] = static.unlimited
         figures["cost_of_limits"] = static.best.bound - static.unlimited
-    if assembler.fences and assembler.ordinary:
+    if assembler.guard_cuts and assembler.ordinary:
         regions = [
             plan.tree.region_of(rates) for rates in assembler.ordinary.history * static.solver.space.unit
         ]

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from splitwood.algorithms.known_demand.demands import Demands, PathShares, busiest, in_use, unsplit
 from splitwood.algorithms.known_demand.pricing import PathFinder, path_prices
 from splitwood.graph.arcs import path_sums
-from splitwood.lp import Program, Solution, StoppedError, solve_once, stop_when
+from splitwood.lp import Program, Solution, StoppedError, stop_when
 from splitwood.model import Floats, Indices, Path
+from splitwood.rerouting.program import MoveProgram
 from splitwood.running.monitor import NEVER, Deadline
 
 GAP = 1e-6
@@ -195,39 +196,38 @@ class Master:
         ]
         self._pairs = np.array([pair for pair, _ in moves], dtype=np.intp)
         self._paths = [path for _, path in moves]
-        self._free, self._owners = np.unique(self._pairs, return_inverse=True)
         self._profiles, self._links = np.nonzero(watched)
         start = demands.utilisations(unsplit(self._bases))
         # Solver tolerances are absolute, so utilisation is counted in units of the starting peak.
         self._unit = float(demands.probabilities @ start.max(axis=1)) or 1.0
-        blocks = [self._link_rows(start), self._pair_rows(np.ones(len(moves)), np.ones(len(self._free)))]
+        peaks = -scipy.sparse.eye_array(len(demands.rates), format="csr")[self._profiles]
+        program = Program(demands.probabilities, peaks, row_upper=-start[watched] / self._unit)
+        self._program = MoveProgram(program, np.ones(demands.pair_count))
+        columns = self._program.add_moves(self._pairs, self._effects(), np.zeros(len(moves)))
         if budget:
-            room = ((budget.limits - path_sums(self._bases, budget.costs)) / budget.scales)[self._free]
-            blocks.append(self._pair_rows(self._change(budget.costs) / budget.scales[self._pairs], room))
-        self._matrix = scipy.sparse.vstack([rows for rows, _ in blocks], format="csr")
-        self._limits = np.concatenate([limits for _, limits in blocks])
-        self._peak_cost = np.concatenate([np.zeros(len(moves)), demands.probabilities])
+            costs = (self._change(budget.costs) / budget.scales[self._pairs], (self._pairs, columns))
+            rows = scipy.sparse.csr_array(costs, shape=(demands.pair_count, self._program.solver.shape[1]))
+            room = (budget.limits - path_sums(self._bases, budget.costs)) / budget.scales
+            self._cost_rows = self._program.solver.add_rows(rows, upper=room)
 
     def least_congestion(self) -> MasterOptimum:
-        solution = solve_once(Program(self._peak_cost, self._matrix, row_upper=self._limits))
-        duals = np.maximum(-solution.require("the least congestion").duals, 0.0)
+        solution = self._program.solver.solve().require("the least congestion")
+        duals = np.maximum(-solution.duals, 0.0)
         link_duals = np.zeros((len(self._demands.rates), self._demands.graph.link_count))
         link_duals[self._profiles, self._links] = duals[: len(self._links)]
         cost_duals = np.zeros(self._demands.pair_count)
         if self._budget:
-            scale = self._unit / self._budget.scales[self._free]
-            cost_duals[self._free] = duals[len(self._links) + len(self._free) :] * scale
+            cost_duals = duals[self._cost_rows] * self._unit / self._budget.scales
         return MasterOptimum(self._routing(solution), solution.objective * self._unit, link_duals, cost_duals)
 
     def shortest(self, lengths: Floats, congestion: float) -> PathShares | None:
         """The routing with the least traffic times length among those within `congestion`."""
-        rates = self._demands.probabilities @ self._demands.rates
-        cost = np.zeros_like(self._peak_cost)
-        cost[: len(self._paths)] = self._change(lengths) * rates[self._pairs]
-        matrix = scipy.sparse.vstack([self._matrix, self._peak_cost[None, :]])
-        limits = np.append(self._limits, congestion / self._unit)
+        solver, probabilities = self._program.solver, self._demands.probabilities
+        cost = self._change(lengths) * (probabilities @ self._demands.rates)[self._pairs]
+        solver.set_cost(np.append(0 * probabilities, cost / (np.abs(cost).max(initial=0.0) or 1.0)))
+        solver.add_rows(probabilities[None, :], upper=congestion / self._unit)
         try:
-            solution = solve_once(Program(cost / (np.abs(cost).max() or 1.0), matrix, row_upper=limits))
+            solution = solver.solve()
         except StoppedError:
             return None
         return self._routing(solution) if solution.optimal else None
@@ -238,25 +238,17 @@ class Master:
     def _change(self, values: Floats) -> Floats:
         return path_sums(self._paths, values) - path_sums(self._replaced(), values)
 
-    def _link_rows(self, start: Floats) -> tuple[Any, Floats]:
+    def _effects(self) -> Any:
+        """Moves by watched links, sparse."""
         graph, rates = self._demands.graph, self._demands.rates
         change = (graph.footprints(self._paths) - graph.footprints(self._replaced())).T.tocsr()
         cells = change[self._links].tocoo()
-        values = cells.data * rates[self._profiles[cells.row], self._pairs[cells.col]] / self._unit
-        count, moves = len(self._links), len(self._paths)
-        places = (np.append(cells.row, np.arange(count)), np.append(cells.col, moves + self._profiles))
-        rows = scipy.sparse.csr_array(
-            (np.append(values, -np.ones(count)), places), shape=(count, moves + len(rates))
-        )
-        return rows, -start[self._profiles, self._links] / self._unit
-
-    def _pair_rows(self, values: Floats, limits: Floats) -> tuple[Any, Floats]:
-        shape = (len(self._free), len(values) + len(self._demands.rates))
-        return scipy.sparse.csr_array((values, (self._owners, np.arange(len(values)))), shape=shape), limits
+        cells.data = cells.data * rates[self._profiles[cells.row], self._pairs[cells.col]] / self._unit
+        return cells.T
 
     def _routing(self, solution: Solution) -> PathShares:
         routing = unsplit(self._bases)
-        shares = np.maximum(solution.values[: len(self._paths)], 0.0)
+        shares = np.maximum(solution.values[self._program.columns], 0.0)
         for pair, path, share in zip(self._pairs.tolist(), self._paths, shares.tolist(), strict=True):
             base = self._bases[pair]
             routing[pair][path] = share

@@ -13,7 +13,7 @@ from splitwood.algorithms.known_demand.demands import Demands, PathShares, in_us
 from splitwood.algorithms.known_demand.generation import Budget
 from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import paths_of_flow
-from splitwood.lp import Program, Solution, Status, StoppedError, solve_once
+from splitwood.lp import Program, Solution, Status, StoppedError, solve_integer
 from splitwood.model import Floats, Indices, Path
 
 Listed = Sequence[Sequence[Path]]
@@ -106,7 +106,7 @@ def fit_on_few_paths(
 
 def _solve(program: Program, integers: range, seconds: float) -> Solution:
     try:
-        return solve_once(program, "integer", integers=integers, seconds=seconds)
+        return solve_integer(program, integers, seconds)
     except StoppedError:
         return Solution(Status.FAILED)
 

@@ -4,7 +4,6 @@ The programs are those of Kodialam and others: (5)-(8) on paths, which come from
 (1)-(4) on links, with one flow a source.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -101,16 +100,8 @@ class PathProgram:
         limits = np.append(graph.scaled_capacities, np.ones(len(patterns.router_use)))
         self._limit_count = len(limits)
         matrix = np.vstack([np.zeros((graph.link_count, patterns.count)), patterns.router_use])
-        self._solver = WarmSolver(
-            Program(
-                np.ones(patterns.count),
-                scipy.sparse.csr_array(matrix),
-                row_upper=limits,
-                upper=0.0,
-                maximise=True,
-            ),
-            scale=True,
-        )
+        program = Program(np.ones(patterns.count), matrix, row_upper=limits, upper=0.0, maximise=True)
+        self._solver = WarmSolver(program, presolve=False)
         self._joined: set[int] = set()
         self._rows: dict[int, int] = {}
         self._paths: dict[tuple[int, Path], int] = {}
@@ -131,14 +122,14 @@ class PathProgram:
             added = self._add_paths(trees, self._improvable(trees, solution))
             if solution and not (added or joined):
                 return solution
-            solution = self._solver.solve().require("two-phase routing")
+            solution = self._solver.solve("primal").require("two-phase routing")
             prices = np.maximum(solution.duals[: self._limit_count], 0.0)
 
     def shortest_routing(self, total: float) -> TunnelFlows:
         count = self._patterns.count
-        self._solver.add_row(range(count), np.ones(count), total * (1 - 1e-12), np.inf)
+        self._solver.add_rows(np.ones((1, count)), total * (1 - 1e-12))
         self._solver.set_cost(np.append(np.zeros(count), [-len(path) for _, path in self._paths]))
-        values = self._solver.solve().require("the shortest two-phase routing").values
+        values = self._solver.solve("primal").require("the shortest two-phase routing").values
         amounts = significant(values[:count])
         demands = self._patterns.demands @ amounts
         tunnels: Tunnels = {}
@@ -158,7 +149,7 @@ class PathProgram:
         column = self._patterns.demands[:, [pattern]]
         for tunnel, demand in zip(column.indices.tolist(), column.data.tolist(), strict=True):
             if tunnel not in self._rows:
-                self._rows[tunnel] = self._solver.add_row((), (), 0.0, 0.0)
+                self._rows[tunnel] = int(self._solver.add_rows(None, 0.0, 0.0)[0])
             self._solver.set_coefficient(self._rows[tunnel], pattern, demand)
         return True
 
@@ -172,14 +163,16 @@ class PathProgram:
         return tunnels[trees.distances.ravel()[tunnels] < paid * (1 - _TOLERANCE)]
 
     def _add_paths(self, trees: Trees, tunnels: Indices) -> bool:
-        before, link_of_arc = len(self._paths), self._graph.link_of_arc.tolist()
-        paths = trees.paths(*np.divmod(tunnels, self._graph.node_count))
-        for tunnel, path in zip(tunnels.tolist(), paths, strict=True):
-            if (tunnel, path) not in self._paths:
-                entries = Counter(link_of_arc[arc] for arc in path)
-                entries[self._rows[tunnel]] = -1
-                self._paths[tunnel, path] = self._solver.add_column(0.0, entries, entries.values())
-        return len(self._paths) > before
+        found = zip(tunnels.tolist(), trees.paths(*np.divmod(tunnels, self._graph.node_count)), strict=True)
+        if not (new := [key for key in found if key not in self._paths]):
+            return False
+        loads = self._graph.footprints([path for _, path in new], per_capacity=False)
+        loads.resize((len(new), self._solver.shape[0]))
+        own = (np.arange(len(new)), [self._rows[tunnel] for tunnel, _ in new])
+        carried = scipy.sparse.csr_array((np.ones(len(new)), own), shape=loads.shape)
+        columns = self._solver.add_columns(np.zeros(len(new)), (loads - carried).T)
+        self._paths.update(zip(new, columns.tolist(), strict=True))
+        return True
 
 
 def route_on_links(graph: Graph, patterns: Patterns) -> TunnelFlows:

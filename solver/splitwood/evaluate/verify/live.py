@@ -14,7 +14,7 @@ from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_share
 from splitwood.evaluate.verify.claims import TOLERANCE
 from splitwood.evaluate.verify.program import SetProgram
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, affine_loads, require_found
-from splitwood.lp import HighsSolver, Program, Status
+from splitwood.lp import Program, Status, WarmSolver
 from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, round_to_buckets
 
 
@@ -78,8 +78,8 @@ class _LiveAudit:
         outwards = side.cut.normal(len(self._ranges)) * self._ranges
         return self._drift * float(outwards.max(initial=0.0) - outwards.min(initial=0.0))
 
-    def _leaf_solver(self, sides: Sequence[Side]) -> HighsSolver:
-        solver, single = HighsSolver(self._program), self._search.program
+    def _leaf_solver(self, sides: Sequence[Side]) -> WarmSolver:
+        solver, single = WarmSolver(self._program), self._search.program
         if sides:
             signs = np.array([-1.0 if side.high else 1.0 for side in sides])
             normals = np.array([side.cut.normal(len(self._ranges)) for side in sides]) * signs[:, None]
@@ -87,7 +87,7 @@ class _LiveAudit:
             solver.add_rows(rows, upper=limits)
         return solver
 
-    def _raise(self, solver: HighsSolver, arc: int, slopes: Floats) -> bool:
+    def _raise(self, solver: WarmSolver, arc: int, slopes: Floats) -> bool:
         """Take the arc's exact worst case into account. False if the leaf holds no estimate."""
         single, cost = self._search.program, np.zeros(solver.shape[1])
         true_parts = single.width + np.arange(len(single.unit))

@@ -67,7 +67,7 @@ class SetProgram:
         self._usage = usage if traffic_set.routable else None
         self.whole = program = self._program()
         self.width = len(program.cost)
-        self._solver = WarmSolver(program)
+        self._solver = WarmSolver(program, presolve=False, scale=False)
         self._cost = np.zeros(len(program.cost))
         self._first_cut: int = program.matrix.shape[0]
         self._way = [_Stop(None, self._least, reach, self.cut_rows, self.cut_limits)]
@@ -112,7 +112,7 @@ class SetProgram:
             self._load_leaf()
         self._cost[: len(cost)] = cost
         self._solver.set_cost(self._cost)
-        return self._solver.solve()
+        return self._solver.solve("primal")
 
     def implied_row(self, solution: Solution) -> tuple[Floats, float, Floats]:
         """The optimum's prices as a row and limit that hold on the whole set, and those of the cut rows.
@@ -197,11 +197,11 @@ class SetProgram:
     def _load_leaf(self) -> None:
         """Hand the solver what changed. Many leaves need no solve, so this waits until one does."""
         solver, (lower, upper), count = self._solver, self._loaded_box, len(self.cut_limits)
-        for part in ((lower != self.lower) | (upper != self.upper)).nonzero()[0].tolist():
-            solver.set_limits(part, self.lower[part], self.upper[part])
+        changed = ((lower != self.lower) | (upper != self.upper)).nonzero()[0]
+        solver.set_limits(changed, self.lower[changed], self.upper[changed])
         self._loaded_box, self._stale = (self.lower, self.upper), False
         while len(self._loaded_rows) < count:
-            solver.add_row((), (), -np.inf, np.inf)
+            solver.add_rows(None)
             self._loaded_rows.append(np.zeros(len(self.unit)))
         for slot in range(self._loaded_cuts, count):
             row = self.cut_rows[slot]
@@ -209,8 +209,7 @@ class SetProgram:
             for part in (row != self._loaded_rows[slot]).nonzero()[0].tolist():
                 solver.set_coefficient(self._first_cut + slot, part, row[part])
             self._loaded_rows[slot] = row
-        for slot in range(count, self._limited_rows):
-            solver.set_row_limits(self._first_cut + slot, -np.inf, np.inf)
+        solver.set_row_limits(self._first_cut + np.arange(count, self._limited_rows), -np.inf, np.inf)
         self._loaded_cuts = self._limited_rows = count
 
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from splitwood.lp import check_stop
 from splitwood.model import Floats, PathTable, Surge
-from splitwood.programs.onset import worst_on_surge
 from splitwood.programs.optimum import unit_utilisation
 from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample
+from splitwood.programs.worst_case import worst_on_surge
 
 _STEPS = 1500
 # Both move geometrically from the first value to the second.

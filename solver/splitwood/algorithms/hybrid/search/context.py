@@ -38,7 +38,7 @@ class Context:
     def __init__(self, workers: Workers, solver: RegionSolver, goal: Goal, seed: int) -> None:
         self.solver, self.goal, self.random = solver, goal, np.random.default_rng(seed)
         self.work, self.solves = 0.0, 0
-        self.peels = solver.space.traffic_set.surge is not None
+        self.on_surge_set = solver.space.traffic_set.surge is not None
         self._workers = workers
 
     def solve(self, tasks: Sequence[Task]) -> list[Solved]:

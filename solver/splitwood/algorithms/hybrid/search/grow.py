@@ -9,7 +9,7 @@ from splitwood.algorithms.hybrid.region.solver import Task
 from splitwood.algorithms.hybrid.search.candidates import Conflict, Shortlister
 from splitwood.algorithms.hybrid.search.context import Context, part_of
 from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
-from splitwood.algorithms.hybrid.search.peel import Peeling, easiest_rest, groups
+from splitwood.algorithms.hybrid.search.separate import Separation, easiest_rest, groups
 from splitwood.algorithms.hybrid.search.threshold import Division, Halving
 from splitwood.lp import WORK_A_SECOND
 from splitwood.programs.polyhedron import Total
@@ -23,7 +23,7 @@ _LAST_STEPS = 6
 # In units of a doubling's gain: the softness of a cut's score, and how much better a sum looks after one cut
 # than it proves to be after many.
 _SOFTNESS, _HANDICAP_OF_A_SUM = 0.7, 0.1
-# Each level that peeling aims for keeps this part of the last one's excess over the floor.
+# Each level that a separating cut aims for keeps this part of the last one's excess over the floor.
 _AIM_STEP = 0.6
 # The worst regions that are cut at once, as a part of all: enough to share out, too few to be the wrong ones.
 _BATCH = 1 / 8
@@ -60,7 +60,7 @@ class Grower:
         conflicts = {
             leaf: Conflict(context.solver, layout.cells[leaf], layout.regions[leaf,]) for leaf in leaves
         }
-        found = self._peels(conflicts) if context.peels else {}
+        found = self._separations(conflicts) if context.on_surge_set else {}
         others = {leaf: conflict for leaf, conflict in conflicts.items() if leaf not in found}
         found |= self._halves(others, context.goal.doubling_gain(layout), avoiding)
         tasks = {}
@@ -133,11 +133,11 @@ class Grower:
             self._shortlister.learn(shortlists[leaf], winner.total)
         return {leaf: winner.best for leaf, winner in winners.items() if winner.best}
 
-    def _peels(self, conflicts: Mapping[int, Conflict]) -> dict[int, Division]:
+    def _separations(self, conflicts: Mapping[int, Conflict]) -> dict[int, Division]:
         count, sums = self._candidates(16) - 1, self._context.goal.sums
         trials = {
             leaf: [
-                Peeling(conflict, total, self._aim(conflict.solved.bound))
+                Separation(conflict, total, self._aim(conflict.solved.bound))
                 for total in groups(conflict, count, sums)
             ]
             for leaf, conflict in conflicts.items()
@@ -155,7 +155,7 @@ class Grower:
             excess *= _AIM_STEP
         return goal.floor + excess if goal.floor + _AIM_STEP * excess > goal.bound else goal.bound
 
-    def _step(self, trials: Iterable[Halving | Peeling]) -> bool:
+    def _step(self, trials: Iterable[Halving | Separation]) -> bool:
         """Let each of `trials` take a step, all in one batch of LPs. False if none had one to take."""
         wanted = [(trial, tasks) for trial in trials if (tasks := trial.tasks())]
         results = iter(self._context.solve([task for _, tasks in wanted for task in tasks]))

@@ -2,6 +2,8 @@
 
 Work is counted by the LP solver, never by a clock, so the same input gives the same sequence of trees on any
 machine. A time limit only decides where that sequence ends.
+
+The constants below trade gain against time, and `benchmarks.tree_suite` measures both on a range of problems.
 """
 
 import math
@@ -80,8 +82,8 @@ class Search:
         self._stage, self._growth_solves = 0, 12.0
         # Each record starts high, so that the move is tried.
         self._tune = Move(self._tuned, gain=0.2, solves=_TUNING_STEPS)
-        # Peeling has no other first cut to try, and its cells differ so much that merging them starts cold.
-        choice = 0.0 if context.peels else self._goal.regions / (self._goal.regions + _FEW_REGIONS)
+        # A surge set has no other first cut to try, and its cells differ so much that merging starts cold.
+        choice = 0.0 if context.on_surge_set else self._goal.regions / (self._goal.regions + _FEW_REGIONS)
         self._merge = Move(self._merged, gain=0.3 * choice, solves=10)
         self._regrow = Move(self._regrown, gain=0.5 * choice, solves=9)
         self._patience = _PATIENCE if self._goal.sums else _PATIENCE_WITH_SINGLE_PAIRS

@@ -37,28 +37,26 @@ def rising_floors(start: LinearRouting) -> Iterator[float]:
         return
     budgets = sparse.vstack([-sparse.kron(sparse.eye_array(links), np.ones((links, 1))), np.ones((1, links))])
     limits = np.append(np.zeros(links**2), 1.0)
-    solver = WarmSolver(Program(np.zeros(links), budgets, row_upper=limits, maximise=True))
+    solver = WarmSolver(Program(np.zeros(links), budgets, row_upper=limits, maximise=True), presolve=False)
     # Lengths are held times capacity, so that each link's row sums to its ratio.
     known = _filled(start.lengths(graph) * graph.scaled_capacities, start.ratio)
     current = np.zeros((links, links))
     slack = ~start.pressed.any(axis=1, keepdims=True)
     seen: set[bytes] = set()
     while True:
-        before = len(seen)
         for pull, against, unneeded in _SEARCHES:
             point = (known + pull * (current - known))[:, graph.link_of_arc]
             point += against * ~start.pressed + unneeded * slack
             cuts = _violated_cuts(graph, point / graph.scaled_capacities[graph.link_of_arc], sources, targets)
-            for row in np.flatnonzero(cuts @ current.ravel() < 1 - 1e-8).tolist():
-                span = slice(cuts.indptr[row], cuts.indptr[row + 1])
-                if (key := cuts.indices[span].tobytes()) not in seen:
-                    seen.add(key)
-                    solver.add_column(1.0, cuts.indices[span].tolist(), cuts.data[span].tolist())
-            if len(seen) > before:
+            violated = np.flatnonzero(cuts @ current.ravel() < 1 - 1e-8).tolist()
+            found = {cuts.indices[cuts.indptr[row] : cuts.indptr[row + 1]].tobytes(): row for row in violated}
+            if new := [row for key, row in found.items() if key not in seen]:
+                seen.update(found)
+                solver.add_columns(np.ones(len(new)), cuts[new].T)
                 break
         else:
             return
-        solution = solver.solve().require("the least oblivious ratio")
+        solution = solver.solve("primal").require("the least oblivious ratio")
         yield max(solution.objective, 1.0)
         current = _filled(np.maximum(solution.duals[:-1], 0.0).reshape(links, links), solution.objective)
 

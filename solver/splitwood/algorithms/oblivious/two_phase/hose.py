@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -17,8 +16,9 @@ from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import Numbers, shorten
 from splitwood.formats.text.records import read_records
 from splitwood.lp import WarmSolver
-from splitwood.model import Floats, Indices, Network, PathTable, Problem, Row, TrafficSet
+from splitwood.model import Floats, Indices, Network, PathTable, Problem, TrafficSet
 from splitwood.programs.polyhedron import Space
+from splitwood.traffic.sets import hose_set
 
 _FIELDS = ("ingress", "egress", "capacity")
 _Entry = tuple[str, str, dict[str, float]]  # place, node, rates
@@ -36,7 +36,7 @@ class Hose:
     @classmethod
     def around(cls, problem: Problem, note: Callable[[str], None]) -> "Hose":
         """The limits that the problem's traffic set states, or else the least that hold it."""
-        table, groups = problem.table, _groups(problem.table)
+        table, groups = problem.table, problem.table.hose_groups
         limits = _stated_limits(problem.traffic_set, groups)
         if limits is None:
             note("the traffic set is no hose; planning for the smallest hose that holds it")
@@ -45,23 +45,21 @@ class Hose:
             limits = {}
             for side, pairs in groups.items():
                 solver.set_cost(space.whole.rates[list(pairs)].sum(axis=0))
-                limits[side] = max(solver.solve().require("a hose limit").objective, 0.0) * space.unit
-        sides = np.zeros((2, len(table.network.nodes)))
+                limits[side] = max(solver.solve("primal").require("a hose limit").objective, 0.0) * space.unit
+        sides = np.zeros((len(table.network.nodes), 2))
         for side, limit in limits.items():
             sides[side] = limit
-        return cls(sides[0], sides[1], np.full(sides.shape[1], np.inf))
+        return cls(sides[:, 0], sides[:, 1], np.full(len(sides), np.inf))
 
     def for_pairs(self, table: PathTable) -> "Hose":
         """These limits, but 0 where no pair starts or ends."""
-        used = np.zeros((2, len(self.ingress)))
-        for side in _groups(table):
+        used = np.zeros((len(self.ingress), 2))
+        for side in table.hose_groups:
             used[side] = 1.0
-        return Hose(self.ingress * used[0], self.egress * used[1], self.capacity)
+        return Hose(self.ingress * used[:, 0], self.egress * used[:, 1], self.capacity)
 
     def traffic_set(self, table: PathTable) -> TrafficSet:
-        sides = np.array([self.ingress, self.egress])
-        rows = (Row(pairs, (1.0,) * len(pairs), float(sides[side])) for side, pairs in _groups(table).items())
-        return TrafficSet(rows=tuple(rows))
+        return hose_set(table, lambda node, side: (self.ingress, self.egress)[side][node])
 
     def scaled(self, factor: float) -> "Hose":
         return Hose(self.ingress * factor, self.egress * factor, self.capacity)
@@ -92,16 +90,6 @@ class Hose:
         ]
         use: Floats = np.vstack(sides) / np.tile(self.capacity[limited], 2)[:, None]
         return use
-
-
-def _groups(table: PathTable) -> dict[tuple[int, int], tuple[int, ...]]:
-    """The pairs that start (0, node) and that end (1, node) at each node."""
-    index = table.network.node_index
-    groups: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for number, pair in enumerate(table.pairs):
-        groups[0, index[pair.source]].append(number)
-        groups[1, index[pair.target]].append(number)
-    return {side: tuple(pairs) for side, pairs in sorted(groups.items())}
 
 
 def _stated_limits(

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import networkx as nx
 import numpy as np
 
-from splitwood.lp import Program, solve_once
+from splitwood.lp import Program, solve_integer, solve_once
 from splitwood.model import Arc, Floats, Network, Pair, Path, PathTable, Plan, Problem, Traffic, TrafficSet
 
 
@@ -89,7 +89,7 @@ def optimum(
         upper=np.concatenate([np.full(count, np.inf), np.ones(count), [np.inf]]),
         maximise=True,
     )
-    solution = solve_once(program, "highs" if most is None else "integer", integers=range(count, 2 * count))
+    solution = solve_once(program) if most is None else solve_integer(program, range(count, 2 * count))
     return 1 / solution.require("the exact optimum").objective
 
 

@@ -1,9 +1,9 @@
 """Cutting a cell of a surge set.
 
 Surges share a budget, so a cell in which one group of pairs surges is easy: little is left for the others.
-Halving gains nothing there, because the half without that surge is as hard as before. Each cut instead peels
-off as much as one split can carry at the level aimed for, and the tree becomes a list of questions "does the
-traffic over this bottleneck surge?".
+Halving gains nothing there, because the half without that surge is as hard as before. Each cut instead
+separates as much as one split can carry at the level aimed for, and the tree becomes a list of questions
+"does the traffic over this bottleneck surge?".
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from splitwood.algorithms.hybrid.search.threshold import Bracket, Division
 from splitwood.programs.polyhedron import Total
 
 _STEPS = 3
-# A peel within this part of the way from the aim to the cell's own bound is deep enough.
+# A cut within this part of the way from the aim to the cell's own bound is deep enough.
 _SLACK = 0.2
 # A group is the pairs whose surge loads an arc by at least one of these shares of the heaviest.
 _SHARES = (0.7, 0.95, 0.3)
@@ -41,11 +41,11 @@ def groups(conflict: Conflict, count: int, sums: bool) -> list[Total]:
 
 
 def easiest_rest(cut: Division) -> tuple[float, int]:
-    """Orders peels by the bound of what they leave, and then by how many pairs they take."""
+    """Orders cuts by the bound of what they leave, and then by how many pairs they take."""
     return round(cut.low.bound, 6), -len(cut.total.pairs)
 
 
-class Peeling(Bracket):
+class Separation(Bracket):
     """Looks for the lowest threshold whose high half keeps about `aim`, and then solves the low half."""
 
     def __init__(self, conflict: Conflict, total: Total, aim: float) -> None:
@@ -56,7 +56,7 @@ class Peeling(Bracket):
     def tasks(self) -> list[Task]:
         if self.threshold is not None:
             return [self.task(self.threshold, True, self._tried[-1][1] if self._tried else None)]
-        # A peel that stays far from its aim is not worth a region.
+        # A cut that stays far from its aim is not worth a region.
         missed = self._deepest()[1].bound > self._aim + 2 * self._slack
         return [] if self.best or missed else [self.task(self._deepest()[0], False, None)]
 
