@@ -11,9 +11,8 @@ from splitwood.errors import Caution
 from splitwood.files import check_output
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network, write_network, write_traffic
 from splitwood.formats.reading import examine_network
-from splitwood.formats.summary import network_figures, traffic_figures
-from splitwood.formats.survey import examine
-from splitwood.formats.text.wording import counted
+from splitwood.formats.survey import examine, network_figures, traffic_figures
+from splitwood.formats.text import counted
 from splitwood.model import Network, Plan
 from splitwood.printing import json_option, note, print_json, say
 

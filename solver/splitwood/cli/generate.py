@@ -9,8 +9,8 @@ from splitwood.cli.progress import terminal_monitor
 from splitwood.files import check_output
 from splitwood.formats import NetworkOptions, read_network, write_traffic
 from splitwood.formats.reading import built_in_pairs
-from splitwood.formats.summary import traffic_figures
-from splitwood.formats.text.wording import counted
+from splitwood.formats.survey import traffic_figures
+from splitwood.formats.text import counted
 from splitwood.model import format_rate
 from splitwood.printing import json_option, note, print_json, say
 from splitwood.traffic.synthetic import MODELS, generate_traffic

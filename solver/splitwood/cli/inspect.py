@@ -8,10 +8,9 @@ import click
 from splitwood.cli.inputs import network_for_traffic, with_network_options, with_traffic_options
 from splitwood.errors import Caution, InputError
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network
-from splitwood.formats.summary import network_figures, plan_figures, traffic_figures
-from splitwood.formats.survey import examine
+from splitwood.formats.survey import examine, network_figures, plan_figures, traffic_figures
+from splitwood.formats.text import listed
 from splitwood.formats.text.times import format_duration
-from splitwood.formats.text.wording import listed
 from splitwood.model import Network, Plan, format_rate
 from splitwood.printing import json_option, note, print_facts, print_json
 

@@ -8,9 +8,8 @@ from typing import Any, Generic, TypeVar
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import registry
 from splitwood.formats.networks import builtin, node_link
-from splitwood.formats.networks.capacities import units
 from splitwood.formats.networks.draft import NetworkDraft
-from splitwood.formats.networks.finish import finish
+from splitwood.formats.networks.finish import finish, units
 from splitwood.formats.options import (
     FilePath,
     NetworkOptions,

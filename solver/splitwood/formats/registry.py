@@ -18,8 +18,8 @@ _SIGNED_WITHIN = 65_536  # characters, which leaves room for any licence in a co
 class Format(NamedTuple):
     """A format shows by its `signature`, or, if it is a table or binary, by its module's ``recognises``.
 
-    The module is imported on first use. `suffix` picks among several formats in one module. The
-    module has ``read(document, ...)``, or ``read_all(documents, ...)`` if the format `joins_files`.
+    The module is imported on first use. It has ``read(document, ...)``, or ``read_all(documents, ...)`` if
+    the format `joins_files`. Where one module has several readers, `suffix` ends the names of this one's.
     """
 
     title: str
@@ -50,6 +50,7 @@ def _xml(root: str) -> str:
 _SNDLIB = r"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|" + _xml(
     "(networkStructure|demands)"
 )
+_REPETITA_GRAPH = r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"
 _PYNTM = r"^[ \t]*+(INTERFACES|DEMANDS)_TABLE[ \t,;]*+$"
 _PROMETHEUS = r'\A\s*+[\[{](?s:.){0,400}?("resultType"|"errorType"|"metric"\s*+:\s*+\{)'
 _DOT = (
@@ -62,22 +63,22 @@ FORMATS: dict[Kind, dict[str, Format]] = {
     "network": {
         "node-link": Format("node-link JSON", "networks.node_link", r"\A(\s*+(//|```).*+){0,9}\s*+\{"),
         "graphml": Format("GraphML", "networks.graphml", _xml("graphml")),
-        "totem": Format("TOTEM XML", "networks.totem", _xml("domain")),
-        "sndlib": Format("SNDlib", "networks.sndlib", _SNDLIB),
+        "totem": Format("TOTEM XML", "totem", _xml("domain"), "_links"),
+        "sndlib": Format("SNDlib", "sndlib", _SNDLIB, "_links"),
         "dot": Format("DOT", "networks.dot", _DOT),
         "gml": Format("GML", "networks.gml", r"^[ \t]*+graph\s{0,99}+\["),
         "lemon": Format("LEMON", "networks.lemon", r"^[ \t]*+@(red_|blue_)?nodes\b"),
-        "repetita": Format("REPETITA", "networks.repetita", r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"),
-        "pyntm": Format("pyNTM model", "networks.pyntm", _PYNTM),
+        "repetita": Format("REPETITA", "repetita", _REPETITA_GRAPH, "_links"),
+        "pyntm": Format("pyNTM model", "pyntm", _PYNTM, "_links"),
         "rocketfuel": Format("Rocketfuel", "networks.rocketfuel"),
         "csv": Format("CSV edge list", "networks.edge_list"),
     },
     "traffic": {
         "numpy": Format("NumPy array", "traffic.arrays", is_binary=True),
-        "totem": Format("TOTEM XML", "traffic.totem", _xml("TrafficMatrixFile")),
-        "sndlib": Format("SNDlib", "traffic.sndlib", _SNDLIB),
-        "repetita": Format("REPETITA", "traffic.repetita", r"^[ \t]*+DEMANDS[ \t]++\d++[ \t]*+$"),
-        "pyntm": Format("pyNTM model", "traffic.pyntm", _PYNTM),
+        "totem": Format("TOTEM XML", "totem", _xml("TrafficMatrixFile"), "_demands"),
+        "sndlib": Format("SNDlib", "sndlib", _SNDLIB, "_demands"),
+        "repetita": Format("REPETITA", "repetita", r"^[ \t]*+DEMANDS[ \t]++\d++[ \t]*+$", "_demands"),
+        "pyntm": Format("pyNTM model", "pyntm", _PYNTM, "_demands"),
         "prometheus": Format("Prometheus JSON", "traffic.prometheus", _PROMETHEUS),
         "flows": Format("flow records", "traffic.flows", joins_files=True),
         "wide": Format("wide CSV", "traffic.wide"),
@@ -87,34 +88,11 @@ FORMATS: dict[Kind, dict[str, Format]] = {
         "flat": Format("one matrix a line", "traffic.flat"),
     },
 }
-_ALIASES: dict[Kind, dict[str, str]] = {
-    "network": {
-        "json": "node-link",
-        "lgf": "lemon",
-        "yates": "dot",
-        "edge-list": "csv",
-        "edgelist": "csv",
-        "xlsx": "csv",
-    },
-    "traffic": {
-        "yates": "flat",
-        "figret": "flat",
-        "square": "matrix",
-        "grafana": "wide",
-        "pmacct": "flows",
-        "nfdump": "flows",
-        "npy": "numpy",
-        "npz": "numpy",
-        "wide-csv": "wide",
-        "long-csv": "long",
-    },
-}
 
 
 def format_name(name: str, kind: Kind) -> str | None:
     """The registered spelling of `name`, if it is a format of this `kind`."""
     name = name.strip().lower().replace("_", "-")
-    name = _ALIASES[kind].get(name, name)
     return name if name in FORMATS[kind] else None
 
 

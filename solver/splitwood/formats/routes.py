@@ -1,4 +1,4 @@
-"""Files that list paths or pairs by their nodes' names."""
+"""Files that list paths or pairs by their nodes' names, and the limits that a pair may have of its own."""
 
 import itertools
 import re
@@ -12,10 +12,13 @@ from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS
 from splitwood.formats.text.names import NodeNames, split_pair
 from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.records import Record, read_records
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
 from splitwood.model import Network, Pair, Path
 
 _TUNNELS = re.compile(r"(\w+)[ \t]+\w+ ?: ?\1-[-\w]+")  # as FIGRET's begin: 0 1:0-1
+_ENDS = ("source", "target")
+_ROLES = ("max_delay", "min_reliability", "max_failure_probability", "max_paths", "max_cost")
 
 
 def read_paths(path: FilePath, network: Network, options: FileOptions = PLAIN) -> tuple[Pair, ...]:
@@ -171,3 +174,31 @@ def _split_arrows(text: str, names: NodeNames) -> list[str]:
     if ends and all(map(names.find, ends)):
         return list(ends)
     return [part.strip() for part in re.split("->|\u2192", text)]
+
+
+def read_pair_limits(
+    path: FilePath, network: Network, options: FileOptions
+) -> dict[str, dict[tuple[str, str], float]]:
+    """For each limit that has a column, the value of each pair whose cell is not empty."""
+    document, names = Document.open(path, options), NodeNames(network)
+    limits: dict[str, dict[tuple[str, str], float]] = {}
+    if document.head.lstrip().startswith(("[", "{")):
+        return limits
+    with document.blamed():
+        for record in read_records(document, (*_ENDS, *_ROLES), _ENDS) or ():
+            for name, value in _limits(record).items():
+                if value is not None:
+                    source, target = (names.require(record.text(end), record.place) for end in _ENDS)
+                    if limits.setdefault(name, {}).setdefault((source, target), value) != value:
+                        raise InputError(f"gives {source}->{target} a second {name}", place=record.place)
+    return limits
+
+
+def _limits(record: Record) -> dict[str, float | None]:
+    failure = record.number("max_failure_probability")
+    return {
+        "max_delay": record.delay("max_delay"),
+        "min_reliability": record.number("min_reliability") if failure is None else 1 - failure,
+        "max_paths": record.number("max_paths"),
+        "max_cost": record.number("max_cost"),
+    }

@@ -1,17 +1,21 @@
-"""Reading a file without knowing whether it holds a network, traffic or a plan."""
+"""Reading a file without knowing whether it holds a network, traffic or a plan, and summing it up."""
 
 import itertools
 import os
 import re
+from collections import Counter
 from typing import Any
 
-from splitwood.formats import registry
+import numpy as np
+
+from splitwood.formats import registry, sndlib
 from splitwood.formats.options import NetworkOptions, TrafficOptions, silent
 from splitwood.formats.reading import Reading, examine_network, examine_traffic, names_network
-from splitwood.formats.text import sndlib
 from splitwood.formats.text.archive import documents
 from splitwood.formats.text.document import Document
-from splitwood.model import Network, Plan
+from splitwood.formats.text.times import format_time
+from splitwood.model import Network, Plan, Traffic
+from splitwood.model.kind import plan_kind
 
 
 def examine(
@@ -54,3 +58,69 @@ def _is_traffic(document: Document, network_options: NetworkOptions, traffic_opt
     if not as_network and not as_traffic and not network_options.format:
         raise registry.unrecognised(document, "network", "traffic")
     return as_traffic is not None
+
+
+def network_figures(network: Network) -> dict[str, Any]:
+    ends = Counter(
+        frozenset((network.arcs[link[0]].source, network.arcs[link[0]].target)) for link in network.links
+    )
+    return {
+        "name": network.name,
+        "nodes": len(network.nodes),
+        "arcs": len(network.arcs),
+        "links": len(network.links),
+        "parallel_links": sum(ends.values()) - len(ends),
+        "undirected": network.undirected,
+        "capacity": _spread(network.capacities.tolist()),
+        "weight": _spread([arc.weight for arc in network.arcs]),
+        "delay": _spread([arc.delay for arc in network.arcs if arc.delay is not None]),
+        "risk_groups": list(dict.fromkeys(group for arc in network.arcs for group in arc.risk_groups)),
+        "positions": len(network.positions),
+        "node_names": network.nodes,
+    }
+
+
+def traffic_figures(traffic: Traffic) -> dict[str, Any]:
+    totals, times = traffic.rates.sum(axis=1), traffic.times
+    means = np.average(traffic.rates, axis=0, weights=traffic.probabilities)
+    largest = np.argsort(-means, kind="stable")[:3].tolist()
+    return {
+        "pairs": len(traffic.pairs),
+        "nodes": len({node for pair in traffic.pairs for node in pair}),
+        "intervals": len(totals),
+        "profiles": traffic.probabilities is not None,
+        "mean_total": float(means.sum()),
+        "peak_total": float(totals.max()),
+        "start": None if times is None else format_time(times[0]),
+        "end": None if times is None else format_time(times[-1]),
+        "step": None if times is None or len(times) < 2 else float(np.median(np.diff(times))),
+        "largest_pairs": [{"pair": "->".join(traffic.pairs[at]), "mean": float(means[at])} for at in largest],
+    }
+
+
+def plan_figures(plan: Plan) -> dict[str, Any]:
+    limits, kind = plan.traffic_set, plan_kind(plan)
+    parts = {"routable": limits.routable, "lower": limits.lower, "upper": limits.upper, "rows": limits.rows}
+    return {
+        "method": plan.method,
+        "nodes": len(plan.network.nodes),
+        "arcs": len(plan.network.arcs),
+        "pairs": len(plan.pairs),
+        "paths": len(plan.table.paths),
+        "regions": len(plan.regions),
+        "affine": plan.is_affine,
+        "function": kind.function,
+        "tree": kind.tree,
+        "description": str(kind),
+        "traffic_set": [name for name, part in (parts | {"surge": limits.surge}).items() if part],
+        "bound": plan.bound,
+        "installed_bound": plan.installed_bound,
+        "stale_bound": plan.stale_bound,
+        "static_bound": plan.static.bound if plan.static else None,
+    }
+
+
+def _spread(values: list[float]) -> dict[str, float] | None:
+    if not values:
+        return None
+    return {"min": min(values), "median": float(np.median(values)), "max": max(values), "total": sum(values)}

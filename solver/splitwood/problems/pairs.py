@@ -12,7 +12,7 @@ import numpy as np
 
 from splitwood import formats
 from splitwood.errors import InputError
-from splitwood.formats.pair_limits import read_pair_limits
+from splitwood.formats.routes import read_pair_limits
 from splitwood.graph.arcs import Graph
 from splitwood.model import Indices, Network, Pair, Traffic
 from splitwood.paths import is_rule

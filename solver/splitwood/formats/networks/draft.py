@@ -8,10 +8,10 @@ from numbers import Real
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.formats import sizes
 from splitwood.formats.options import NetworkOptions, Note
+from splitwood.formats.text import listed
 from splitwood.formats.text.headers import Choices, choices
 from splitwood.formats.text.numbers import Numbers, Rate, shorten
 from splitwood.formats.text.units import Unit
-from splitwood.formats.text.wording import listed
 
 
 @dataclass(slots=True)
@@ -138,3 +138,19 @@ def node_name(value: object, place: str) -> str:
 def whole_text(text: str) -> str:
     """`text` with composed accents, and without the half characters that JSON escapes allow."""
     return unicodedata.normalize("NFC", re.sub("[\ud800-\udfff]", "\ufffd", text))
+
+
+def sort_nodes(draft: NetworkDraft) -> None:
+    """Put the nodes in numeric order, if all their ids are whole numbers."""
+    if all(node.isdecimal() and len(node) < 20 for node in draft.labels):
+        draft.labels = {node: draft.labels[node] for node in sorted(draft.labels, key=int)}
+
+
+def sort_links(draft: NetworkDraft) -> None:
+    """Undo a writer's shuffle, so that the GML and the GraphML of one map give the same arcs in order."""
+    sort_nodes(draft)
+    rank = {node: index for index, node in enumerate(draft.labels)}
+    for link in draft.links:
+        if link.two_way and rank[link.source] > rank[link.target]:
+            link.source, link.target = link.target, link.source
+    draft.links.sort(key=lambda link: (rank[link.source], rank[link.target], -(link.capacity or (0,))[0]))

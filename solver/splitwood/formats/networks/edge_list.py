@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import LINK_ROLES, add_link
-from splitwood.formats.networks.draft import NetworkDraft
-from splitwood.formats.networks.ordering import sort_nodes
+from splitwood.formats.networks.draft import NetworkDraft, sort_nodes
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.ends import check_ends, find_ends
 from splitwood.formats.text.headers import ENDS, check_choices, choices, find_columns, rank
 from splitwood.formats.text.numbers import is_number, shorten
+from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import Row, Table, cell_text, find_table
 from splitwood.formats.text.units import quantity_unit
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 from splitwood.errors import InputError
 from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft
-from splitwood.formats.networks.ordering import sort_links
+from splitwood.formats.networks.draft import NetworkDraft, sort_links
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.tokens import Tokens
 

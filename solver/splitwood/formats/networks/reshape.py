@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from splitwood.errors import InputError
 from splitwood.formats.options import Note
-from splitwood.formats.text.wording import counted, listed
+from splitwood.formats.text import counted, listed
 from splitwood.model import Arc, Network
 
 

@@ -1,22 +1,25 @@
 """A file as text, whatever its encoding. A workbook is the text of one of its sheets."""
 
 import copy
+import csv
+import io
 import json
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import Any, AnyStr
+from typing import IO, Any, AnyStr
 
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.files import NOT_TEXT, decode_blocks
 from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
-from splitwood.formats.text.json_lines import item_lines
+from splitwood.formats.text import listed
 from splitwood.formats.text.stored import BLOCK, StoredFile, check_expansion
-from splitwood.formats.text.wording import listed
-from splitwood.formats.text.workbook import sheets_as_csv
+from splitwood.formats.text.units import find_unit
 
 EMPTY = "is empty"
 OLD_WORKBOOK = "is an old or encrypted Excel workbook; save it as .xlsx, or the sheet as CSV"
@@ -26,6 +29,8 @@ _HEAD_LINES = 60
 _XML_ENCODING = re.compile(
     rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE
 )
+_GAP = re.compile(r"[\s,:]*")
+_DECODER = json.JSONDecoder()
 
 
 class Document(StoredFile):
@@ -55,7 +60,7 @@ class Document(StoredFile):
         if "xl/workbook.xml" in parts:
             with self.binary() as stream:
                 check_expansion(sum(parts.values()), self.size)
-                if not (sheets := sheets_as_csv(stream)):
+                if not (sheets := _sheets_as_csv(stream)):
                     raise InputError(EMPTY)
             return _Sheet(self.name, sheets, next(iter(sheets)), self.options).named_or_first()
         if {"[Content_Types].xml", "mimetype"} & set(parts):
@@ -153,7 +158,7 @@ class Document(StoredFile):
         """The value, and the lines on which its lists' items begin."""
         text = self.text()
         try:
-            return json.loads(text), item_lines(text)
+            return json.loads(text), _item_lines(text)
         except json.JSONDecodeError as error:
             cut = "; the file looks cut short" if error.pos >= len(error.doc.rstrip()) else ""
             place = f"line {error.lineno}, column {error.colno}"
@@ -201,3 +206,72 @@ def _neighbours(file: Path) -> list[str]:
         return [name for name in os.listdir(file.parent)[:2000] if name.endswith(file.suffix)]
     except OSError:
         return []
+
+
+def _sheets_as_csv(stream: IO[bytes]) -> dict[str, bytes]:
+    """Each visible sheet that is not empty, by its title. Row N is line N, and formulas are their values."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            workbook = openpyxl.load_workbook(stream, data_only=True, keep_links=False)
+    except Exception as error:  # openpyxl passes on whatever a damaged part makes its parsers raise
+        raise InputError(f"cannot read the workbook: {str(error)[:200]}") from error
+    visible = (sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible")
+    return {sheet.title: text.encode() for sheet in visible if (text := _as_csv(sheet)).strip(',"\n')}
+
+
+def _as_csv(sheet: Any) -> str:
+    if sheet.max_row * sheet.max_column > sizes.CELLS:
+        cause = f"spans more than the limit of {sizes.CELLS:,} cells; save it as CSV"
+        raise InputError(cause, place=f"sheet {sheet.title!r}")
+    rows = [[_text(cell) for cell in row] for row in sheet.iter_rows()]
+    for merged in sheet.merged_cells.ranges:  # a cell merged downwards holds for each of its rows
+        for row in rows[merged.min_row : merged.max_row]:
+            row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime):  # stored in days, so noon may come back as 11:59:59.999
+        return (min(value, datetime(9999, 1, 1)) + timedelta(seconds=0.5)).isoformat(timespec="seconds")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).replace("\n", " ")
+    # A fourth decimal keeps 1.234 from being taken for a thousand and more.
+    digits = re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
+    shown = re.fullmatch(r'[#0.,]*[#0][\\ ]*"([^"]+)"', cell.number_format)  # as in 0 "Gbit/s"
+    return f"{digits} {shown[1]}" if shown and find_unit(shown[1]) else digits
+
+
+def _item_lines(text: str) -> dict[str, list[int]]:
+    """For valid JSON: the lines of a top-level list's items under "", or of each member list's by its key."""
+    at = _skip(text, 0)
+    if text[at] != "{":
+        return {"": _list_at(text, at)[0]}
+    lines = {}
+    at += 1
+    while text[at := _skip(text, at)] != "}":
+        key, at = _DECODER.raw_decode(text, at)
+        lines[key.strip().lower()], at = _list_at(text, _skip(text, at))
+    return lines
+
+
+def _list_at(text: str, at: int) -> tuple[list[int], int]:
+    """The lines of the items of the value at `at`, and where that value ends."""
+    if text[at] != "[":
+        return [], _DECODER.raw_decode(text, at)[1]
+    lines, line, counted_to = [], 1, 0
+    at += 1
+    while text[at := _skip(text, at)] != "]":
+        line += text.count("\n", counted_to, at)
+        lines.append(line)
+        counted_to, at = at, _DECODER.raw_decode(text, at)[1]
+    return lines, at + 1
+
+
+def _skip(text: str, at: int) -> int:
+    gap = _GAP.match(text, at)
+    return gap.end() if gap else at

@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.formats.options import FileOptions, Note
+from splitwood.formats.text import listed
 from splitwood.formats.text.units import quantity_unit, time_unit
-from splitwood.formats.text.wording import listed
 
 Choices: TypeAlias = tuple[tuple[str, str], ...]
 
@@ -19,6 +19,7 @@ _DELAY = "(link|oneway|propagation|prop)?(delay|latency)([mun\u03bc]?s(ec)?|(mil
 _FAILURE = "failureprobability probabilityoffailure fail(ure)?prob pfail"
 _SRLG = "(srlg|srg|(shared)?risk(link)?group)s?(id|name)?s? sharedrisk (duct|conduit)s?(id|name)?"
 _ZONE = "(utc|gmt|local)?"
+TIME_ROLES = ("time", "date", "interval")
 
 
 def _end(words: str, letters: str) -> str:
@@ -185,3 +186,15 @@ def _chosen_column(names: Sequence[str], column: str) -> int | None:
 def _is_called(name: str, column: str) -> bool:
     keys = (column_key(name), column_key(quantity_unit(name)[0]), column_key(_BRACKETS.sub("", name)))
     return name == column or column_key(column) in filter(None, keys)
+
+
+def time_columns(header: Sequence[str], columns: Mapping[str, int]) -> list[int]:
+    """The column that holds the time, or the two that hold date and time of day."""
+    if "time" in columns and any(
+        word in column_key(header[columns["time"]]) for word in ("stamp", "epoch", "date")
+    ):
+        return [columns["time"]]
+    clock = [columns[role] for role in ("date", "time") if role in columns]
+    if len(clock) == 2 and column_key(header[clock[1]]) in ("t", "ts"):
+        return clock[1:]
+    return clock or ([columns["interval"]] if "interval" in columns else [])

@@ -12,11 +12,11 @@ from weakref import WeakKeyDictionary
 
 from splitwood.errors import InputError
 from splitwood.formats.options import Note, silent
+from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import check_choices, choices, find_columns, is_chosen, rank
 from splitwood.formats.text.numbers import Numbers, is_number, learn_numbers
 from splitwood.formats.text.units import find_unit, time_unit
-from splitwood.formats.text.wording import listed
 
 Row: TypeAlias = tuple[int, list[str]]
 

@@ -1,17 +1,21 @@
-"""Time stamps as tools and spreadsheets write them. dateutil reads the spellings."""
+"""Time stamps as tools and spreadsheets write them. dateutil reads the spellings.
+
+The readings of a local clock become UTC without losing the hour that is read twice in autumn.
+"""
 
 import functools
 import re
+import zoneinfo
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from splitwood.errors import Caution, InputError
+from splitwood.errors import Caution, InputError, suggestion
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.numbers import shorten
-from splitwood.formats.text.zones import abbreviated, find_zone, parse_zone, to_utc
 from splitwood.model import Floats
 
 GAP = 1.5  # times the usual step: a longer one has intervals missing
@@ -19,7 +23,7 @@ GAP = 1.5  # times the usual step: a longer one has intervals missing
 _DAY = 86_400
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01, in days as spreadsheets count them
 _FIRST_SECOND, _LAST_SECOND = -2.5e9, 2.5e11  # about the years 1890 and 9890
-_NO_DATE = datetime(1970, 1, 1)
+_EPOCH = datetime(1970, 1, 1)
 _CLOCK = re.compile(r"(?<![\d:+])(\d{1,2})[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?")
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})([-/. ]) ?(\d{1,2})[-/. ] ?(\d{4}|\d\d)(?![\d:])")
 _ZONE_NAME = re.compile(r"[ [(]([A-Z][A-Za-z]+/[\w/+-]+)[])]?$")
@@ -28,6 +32,14 @@ _PACKED = re.compile(
 )
 # What dateutil does not know, or gets wrong: it takes GMT+1 for an hour behind, as POSIX does.
 _NOISE = re.compile(r"(?i:utc|gmt)(?=[-+]\d)|\([^()]* [^()]*\)$|[\u5e74\u6708\u65e5_]")
+_HOUR = 3600
+_QUARTER = 900  # no clock changes but on a quarter of an hour
+# One zone for each abbreviation and clock change in wide use. Where two share one, the earlier is assumed.
+_USUAL_ZONES = """Europe/Berlin Europe/London Europe/Helsinki Europe/Lisbon Europe/Moscow America/New_York
+America/Chicago America/Denver America/Los_Angeles America/Anchorage America/Halifax America/St_Johns
+Pacific/Honolulu Asia/Kolkata Asia/Jerusalem Asia/Shanghai Asia/Tokyo Asia/Seoul Asia/Hong_Kong Asia/Karachi
+Asia/Jakarta Europe/Dublin Australia/Sydney Australia/Adelaide Australia/Perth Pacific/Auckland
+Africa/Johannesburg Africa/Lagos Africa/Nairobi Africa/Maputo America/Santiago"""
 
 
 class Stamps(NamedTuple):
@@ -125,21 +137,21 @@ class _Reading:
                 moment = parsed
             if (offset := moment.utcoffset()) is not None:
                 self.offsets[row] = offset.total_seconds()
-            self.clock[row] = (moment.replace(tzinfo=None) - _NO_DATE).total_seconds() + seconds
+            self.clock[row] = (moment.replace(tzinfo=None) - _EPOCH).total_seconds() + seconds
         self.clock[(self.clock < _FIRST_SECOND) | (self.clock > _LAST_SECOND)] = np.nan
 
     def _parse(self, text: str) -> datetime | None:
         from dateutil import parser
 
         if _PACKED.fullmatch(text) and (packed := time_in_name(text)) is not None:
-            return _NO_DATE + timedelta(seconds=packed)
+            return _EPOCH + timedelta(seconds=packed)
         if len(re.findall(r"\d+|[^\W\d]{3,}", text)) < 2:
             return None
         text = text.removesuffix(self._zone_name[0]) if self._zone_name else text
         text, days = re.subn(r"(?<![\d:])24:00", "00:00", _NOISE.sub(" ", text), count=1)
         numeric = _YEAR_LAST.search(text)
         day_first = bool(numeric) and self.order == "dmy"
-        default = _NO_DATE if _CLOCK.match(text) else datetime(2000, 1, 1)
+        default = _EPOCH if _CLOCK.match(text) else datetime(2000, 1, 1)
         try:
             moment: datetime = parser.parse(text, default=default, dayfirst=day_first, tzinfos=self._zone)
             moment.utcoffset()
@@ -221,3 +233,115 @@ def numeric_stamps(values: Floats) -> Stamps:
         if values.min() > 1e8 * per_second and values.max() < 1e10 * per_second:
             return Stamps(values / per_second)
     return Stamps(values, dated=False)
+
+
+@functools.lru_cache(maxsize=64)
+def find_zone(name: str) -> tzinfo | None:
+    """The zone called ``Europe/Paris``, ``CEST``, ``UTC+2`` or ``+02:00``."""
+    if match := re.fullmatch(r"(?i)(?:utc|gmt|z)|(?:utc|gmt)?([-+])([01]?\d):?([0-5]\d)?", name):
+        offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    if key := _zone_keys().get(name.lower()):
+        return zoneinfo.ZoneInfo(key)
+    return next((timezone(offset) for offset in abbreviated(name.upper())), None)
+
+
+def parse_zone(name: str) -> tzinfo:
+    if zone := find_zone(name.strip()):
+        return zone
+    cities = {key.rpartition("/")[2]: key for key in _zone_keys().values()}
+    hint = suggestion(cities.get(name.title(), name), _zone_keys().values())
+    raise InputError(f"unknown time zone {name!r}{hint}; use a name such as Europe/Paris, or +02:00")
+
+
+@functools.lru_cache(maxsize=256)
+def abbreviated(name: str, own: tzinfo | None = None) -> list[timedelta]:
+    """The offsets that an abbreviation such as ``CST`` stands for, in the `own` zone if it has it."""
+    for zones in ([own] if own else [], _usual_zones()):
+        moments = (datetime(2024, month, 15, tzinfo=zone) for zone in zones for month in (1, 7))
+        if offsets := [moment.utcoffset() or timedelta() for moment in moments if moment.tzname() == name]:
+            return list(dict.fromkeys(offsets))
+    return []
+
+
+def to_utc(readings: Floats, zone: tzinfo, fold: int = 0) -> Floats:
+    """`readings` are a local clock's, as if it showed UTC. `fold` 1 takes a repeated hour's second pass."""
+    quarters, which = np.unique(readings // _QUARTER, return_inverse=True)
+    moments = (_EPOCH + timedelta(seconds=quarter * _QUARTER) for quarter in quarters.tolist())
+    offsets = [zone.utcoffset(moment.replace(fold=fold)) or timedelta() for moment in moments]
+    return readings - np.array([offset.total_seconds() for offset in offsets], dtype=np.float64).take(which)
+
+
+def settle_clock(readings: Floats, zone: tzinfo | None, note: Note) -> Floats:
+    """A history's times in UTC. Of two equal `readings` in the hour when the clock goes back, one is later.
+
+    With no `zone` the readings are UTC, unless just that hour is repeated on a night when clocks went back.
+    """
+    newest_first = len(readings) > 2 and np.median(np.diff(readings)) < 0
+    ordered = readings[::-1] if newest_first else readings
+    again = np.ones(len(ordered), dtype=np.bool_)
+    again[np.unique(ordered, return_index=True)[1]] = False
+    if zone:
+        times = _unfolded(ordered, again, zone)
+    elif guessed := _zone_that_repeats(ordered[again]):
+        times = _unfolded(ordered, again, guessed)
+        times += ordered[0] - times[0]
+        twice = to_utc(ordered, guessed, 1) > to_utc(ordered, guessed)
+        night = (_EPOCH + timedelta(seconds=ordered[again & twice][0])).date()
+        note(
+            Caution(f"an hour of {night} comes twice, as when clocks go back; both are kept (see --timezone)")
+        )
+    else:
+        return readings
+    return times[::-1] if newest_first else times
+
+
+def _unfolded(readings: Floats, again: NDArray[np.bool_], zone: tzinfo) -> Floats:
+    first, second = to_utc(readings, zone), to_utc(readings, zone, 1)
+    # Stamps need not repeat to the second: a step back within the repeated hour also shows its second pass.
+    after_step_back = again.copy()
+    for row in np.flatnonzero(second[1:] > first[1:]) + 1:
+        if abs(readings[row] - readings[row - 1]) < _HOUR and second[row - 1] > first[row - 1]:
+            went_back = readings[row] < readings[row - 1] - _HOUR / 3
+            after_step_back[row] |= went_back or (after_step_back[row - 1] and not again[row - 1])
+    return np.where(after_step_back & (second > first), second, first)
+
+
+def _zone_that_repeats(repeated: Floats) -> tzinfo | None:
+    """A zone in which some `repeated` readings are ambiguous, while the hours around them do not repeat."""
+    for zone in _usual_zones() if len(repeated) else []:
+        twice = to_utc(repeated, zone, 1) > to_utc(repeated, zone)
+        if twice.any() and not (np.abs(repeated[~twice] - repeated[twice][0]) <= 2 * _HOUR).any():
+            return zone
+    return None
+
+
+class FlowClock:
+    """`to_utc` for records that come roughly in the order of their ends, a batch at a time."""
+
+    def __init__(self, zone: tzinfo, note: Note) -> None:
+        self._zone, self._note, self._latest, self._went_back = zone, note, -np.inf, False
+
+    def spans(self, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        first, second = to_utc(ends, self._zone), to_utc(ends, self._zone, 1)
+        twice = second > first
+        latest = np.maximum(np.maximum.accumulate(ends), self._latest)
+        went_back = np.logical_or.accumulate(twice & (latest - ends > _HOUR / 2)) | self._went_back
+        self._latest, self._went_back = latest[-1], bool(went_back[-1] and twice.any())
+        if twice.any():
+            self._note(
+                Caution("records of the repeated hour are told apart by their order; UTC would be exact")
+            )
+        ends = np.where(twice & went_back, second, first)
+        first, second = to_utc(starts, self._zone), to_utc(starts, self._zone, 1)
+        return np.where((second > first) & (second <= ends), second, first), ends
+
+
+@functools.cache
+def _usual_zones() -> list[tzinfo]:
+    return [zoneinfo.ZoneInfo(key) for key in _USUAL_ZONES.split()]
+
+
+@functools.cache
+def _zone_keys() -> dict[str, str]:
+    return {key.lower(): key for key in zoneinfo.available_timezones()}

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import Caution, InputError
+from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import choices, find_columns
 from splitwood.formats.text.stored import check_expansion
 from splitwood.formats.text.times import Stamps, numeric_stamps, parse_times
-from splitwood.formats.text.wording import listed
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
 from splitwood.formats.traffic.node_order import NodeOrder, node_order
 

@@ -7,22 +7,28 @@ from datetime import UTC
 import numpy as np
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.text.columns import Batch
+from splitwood.formats.text import counted
+from splitwood.formats.text.columns import Batch, distinct
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.times import Stamps, format_duration, time_in_name, usual_step
+from splitwood.formats.text.times import (
+    FlowClock,
+    Stamps,
+    format_duration,
+    parse_zone,
+    time_in_name,
+    to_utc,
+    usual_step,
+)
 from splitwood.formats.text.units import Unit
-from splitwood.formats.text.wording import counted
-from splitwood.formats.text.zones import FlowClock, parse_zone, to_utc
-from splitwood.formats.traffic.draft import Request, TrafficDraft
-from splitwood.formats.traffic.flow_ends import FlowEnds
+from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
 from splitwood.formats.traffic.flow_records import FlowFile, find_records
-from splitwood.formats.traffic.flow_totals import FlowTotals
-from splitwood.formats.traffic.sites import NO_SITE, Sites
+from splitwood.formats.traffic.sites import NO_SITE, FlowEnds, Sites
 from splitwood.model import Floats, Indices
 
 _USUAL_STEP = 300.0  # seconds: how often nfcapd starts a new file
 _BYTES = Unit("bytes a record", 8.0)
 _LONGEST_FLOW = 100_000  # intervals; a longer flow has a stamp from a clock that was never set
+_MOST_PIECES = 1_000_000  # of records cut at the intervals' borders, that are held at one time
 
 
 def recognises(document: Document) -> bool:
@@ -51,7 +57,7 @@ class _Flows:
         self._zone = parse_zone(self._options.timezone) if self._options.timezone else UTC
         self._clock = FlowClock(self._zone, request.note)
         # Records with times of their own, and those that a collector has already added up by interval.
-        self._timed, self._binned = FlowTotals(self._options.step or _USUAL_STEP), FlowTotals(1.0)
+        self._timed, self._binned = _Totals(self._options.step or _USUAL_STEP), _Totals(1.0)
         self._undated_files, self._records, self._all_bits, self._lost_bits = 0, 0, 0.0, 0.0
 
     def read(self, document: Document) -> None:
@@ -135,3 +141,53 @@ class _Flows:
                 starts = np.full(len(keys), time)
                 self._timed.add(starts, starts + own_step, keys, row)
         return *self._timed.table(), self._timed.step
+
+
+class _Totals:
+    """Bits by interval of `step` seconds and by key, in memory that does not grow with the records."""
+
+    def __init__(self, step: float) -> None:
+        self.step = step
+        self._rows: dict[int, int] = {}
+        self._columns: dict[int, int] = {}
+        self._bits = np.zeros((1, 1))
+
+    def add(self, starts: Floats, ends: Floats, keys: Indices, bits: Floats) -> None:
+        """Each record's `bits` are spread evenly from its start to its end."""
+        first = np.floor(starts / self.step).astype(np.intp)
+        pieces = np.maximum(np.ceil(ends / self.step).astype(np.intp) - first, 1)
+        if pieces.sum() > _MOST_PIECES and len(keys) > 1:
+            for half in np.array_split(np.arange(len(keys)), 2):
+                self.add(starts[half], ends[half], keys[half], bits[half])
+        elif len(keys):
+            record = np.repeat(np.arange(len(keys)), pieces)
+            intervals = (first - np.cumsum(pieces) + pieces)[record] + np.arange(len(record))
+            since = np.maximum(starts[record], intervals * self.step)
+            within = np.minimum(ends[record], (intervals + 1) * self.step) - since
+            shares = np.divide(
+                within, (ends - starts)[record], out=np.ones(len(record)), where=pieces[record] > 1
+            )
+            cells = _numbered(intervals, self._rows), _numbered(keys, self._columns)[record]
+            self._make_room()
+            np.add.at(self._bits, cells, bits[record] * shares)
+
+    def _make_room(self) -> None:
+        check_size(len(self._rows), len(self._columns))
+        needed = (len(self._rows), len(self._columns))
+        more = [
+            (0, need * 5 // 4 - have if need > have else 0)
+            for need, have in zip(needed, self._bits.shape, strict=True)
+        ]
+        if any(after for _, after in more):
+            self._bits = np.pad(self._bits, more)
+
+    def table(self) -> tuple[Floats, Indices, Floats]:
+        """The start of each interval in order, each key, and the bits by interval and key."""
+        intervals, keys = np.array(list(self._rows)), np.array(list(self._columns), dtype=np.intp)
+        order = np.argsort(intervals)
+        return intervals[order] * self.step, keys, self._bits[order, : len(keys)]
+
+
+def _numbered(values: Indices, numbers: dict[int, int]) -> Indices:
+    first, which = distinct(values)
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values[first].tolist()])[which]

@@ -4,12 +4,12 @@ import itertools
 from dataclasses import replace
 
 from splitwood.errors import InputError
+from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS
 from splitwood.formats.text.numbers import MISSING, is_number
 from splitwood.formats.text.table import TOTALS, Table, cell_text, find_named, find_tables
 from splitwood.formats.text.units import quantity_unit, split_unit
-from splitwood.formats.text.wording import listed
 from splitwood.formats.traffic import flat
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
 

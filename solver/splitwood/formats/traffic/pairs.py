@@ -7,8 +7,8 @@ import numpy as np
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, TrafficOptions
+from splitwood.formats.text import counted, listed
 from splitwood.formats.text.names import NodeNames
-from splitwood.formats.text.wording import counted, listed
 from splitwood.formats.traffic.draft import TrafficDraft
 from splitwood.model import Network
 

@@ -1,16 +1,29 @@
-"""The answer to a Prometheus query, from its HTTP API or from ``promtool query ... -o json``."""
+"""The answer to a Prometheus query, from its HTTP API or from ``promtool query ... -o json``.
 
-from typing import Any
+The labels of a series name its two ends, here and in the column names that Grafana exports.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
+from splitwood.formats.text import counted, listed
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.headers import ENDS, choices, find_columns
 from splitwood.formats.text.numbers import shorten
 from splitwood.formats.text.times import numeric_stamps
+from splitwood.formats.text.units import Unit, quantity_unit
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
-from splitwood.formats.traffic.labelled import Series, add_up, ends_of, metric_unit
 from splitwood.model import Floats
+
+Series: TypeAlias = Mapping[str, str]
+
+_NAME = "__name__"
+_LABEL = re.compile(r'\b([\w.]{1,99}) ?= ?(?:"((?:[^"\\]|\\.)*)"|([^\s,{}">]+))')
+_OF_THE_SCRAPE = {"instance", "job", "pod", "replica", "prometheus", "prometheus_replica"}
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
@@ -53,3 +66,56 @@ def _series(entry: Any, place: str) -> tuple[Series, Floats]:
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
         pass
     raise InputError(f'expected "metric" and "values" of [time, value], not {shorten(entry)}', place=place)
+
+
+def labels_in(legend: str) -> Series:
+    """The labels in Grafana's name for a series, such as ``traffic_bps{dst="B", src="A"}``."""
+    found = {
+        name: re.sub(r"\\(.)", r"\1", quoted) or bare for name, quoted, bare in _LABEL.findall(legend[:4000])
+    }
+    metric = re.match(r"([A-Za-z_:][\w:]*)\{", legend)
+    return ({_NAME: metric[1]} if metric and found else {}) | found
+
+
+def ends_of(series: Series, request: Request, place: str) -> tuple[str, str]:
+    names = tuple(name for name in series if series[name])
+    columns = find_columns(names, ENDS, choices(request.options))
+    if len(columns) < 2:
+        labels = listed(list(map(repr, names)), shown=12) or "(none)"
+        cause = f"cannot tell the two ends among the labels {labels}"
+        raise InputError(f"{cause}; name them, as in --columns source=...,target=...", place=place)
+    return series[names[columns["source"]]].strip(), series[names[columns["target"]]].strip()
+
+
+def metric_unit(every: Sequence[Series]) -> Unit | None:
+    """The unit in the metric's name. There must be one metric, and no counter."""
+    metrics = sorted({series[_NAME] for series in every if _NAME in series})
+    if len(metrics) > 1:
+        raise InputError(f"holds several metrics ({listed(metrics)}); query only the one with the traffic")
+    if metrics and metrics[0].endswith("_total"):
+        raise InputError(f"{metrics[0]} is a running counter; query its rate, as in rate({metrics[0]}[5m])")
+    return quantity_unit(metrics[0])[1] if metrics else None
+
+
+def add_up(draft: TrafficDraft, every: Sequence[Series], request: Request) -> None:
+    """Join the series of one pair, which differ in another label. `every` has the labels of each column."""
+    first: dict[tuple[str, str], int] = {}
+    differing: set[str] = set()
+    for column, pair in enumerate(draft.pairs):
+        kept = first.setdefault(pair, column)
+        if kept == column:
+            continue
+        if not (names := {name for name, _ in every[kept].items() ^ every[column].items()}):
+            cause = f"the pair {'->'.join(pair)} is already at {draft.pair_places[kept]}"
+            raise InputError(cause, place=draft.pair_places[column])
+        both = draft.rates[:, [kept, column]]
+        if not np.isnan(both).any(axis=1).all():  # otherwise one took over from the other, as after a restart
+            differing |= names
+        draft.rates[:, kept] = np.where(np.isnan(both).all(axis=1), np.nan, np.nansum(both, axis=1))
+    added = counted(len(draft.pairs) - len(first), "series", "series")
+    text = f"added {added} to others of the same pair that differ in {listed(sorted(map(repr, differing)))}"
+    if differing & _OF_THE_SCRAPE:
+        request.note(Caution(f"{text}; if they measure the same traffic, query max by (source, target)"))
+    elif differing:
+        request.note(text)
+    draft.keep_pairs(list(first.values()))

@@ -9,17 +9,16 @@ import re
 import numpy as np
 
 from splitwood.errors import Caution, InputError
+from splitwood.formats.text import counted, listed
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import ENDS, find_columns
+from splitwood.formats.text.headers import ENDS, TIME_ROLES, find_columns, time_columns
 from splitwood.formats.text.names import NodeNames, split_pair
 from splitwood.formats.text.numbers import Numbers, is_number
 from splitwood.formats.text.table import Table, find_table, find_tables
 from splitwood.formats.text.times import parse_times
 from splitwood.formats.text.units import Unit, split_unit
-from splitwood.formats.text.wording import counted, listed
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
-from splitwood.formats.traffic.labelled import add_up, ends_of, labels_in, metric_unit
-from splitwood.formats.traffic.time_columns import TIME_ROLES, time_columns
+from splitwood.formats.traffic.prometheus import add_up, ends_of, labels_in, metric_unit
 from splitwood.model import Floats
 
 _NO_NAMES = NodeNames(None)

@@ -1,10 +1,14 @@
-"""pyNTM's model file: tables of interfaces, nodes, demands and LSPs, each under its title."""
+"""pyNTM's model file: tables of interfaces (one an arc), nodes, demands and LSPs, each under its title."""
 
 import re
 
 from splitwood.errors import InputError
+from splitwood.formats.networks.attributes import add_link, set_position
+from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.text import counted
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.numbers import Numbers, shorten
+from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate
 
 # pyNTM reads the columns by position, whatever the header calls them. The number is how many are required.
 _TABLES = {
@@ -13,10 +17,44 @@ _TABLES = {
     "DEMANDS_TABLE": ("source target rate", 3),
 }
 _HEADER_WORDS = {"node_object_name": "source", "remote_node_object_name": "target", "dest": "target"}
+
+
+def read_links(document: Document, draft: NetworkDraft) -> None:
+    tables = _read_tables(document)
+    for place, node in tables.pop("NODES_TABLE", []):
+        draft.mention(node["name"], place)
+        set_position(draft, node["name"], node)
+    draft.may_be_drawing = True  # pyNTM's "lon" and "lat" place the nodes of its plots
+    interfaces = tables.pop("INTERFACES_TABLE", [])
+    # Parallel arcs pair up in order, so the two interfaces of a circuit are brought together.
+    first = {row["circuit"]: at for at, (_, row) in reversed(list(enumerate(interfaces))) if row["circuit"]}
+    for _, (place, row) in sorted(
+        enumerate(interfaces), key=lambda item: first.get(item[1][1]["circuit"], item[0])
+    ):
+        draft.mention(row["source"], place)
+        draft.mention(row["target"], place)
+        attributes = {"weight": row["weight"], "capacity": row["capacity"]}
+        add_link(draft, row["source"], row["target"], attributes, place, two_way=False)
+    if demands := tables.pop("DEMANDS_TABLE", []):
+        draft.note(f"it also holds {counted(len(demands), 'demand')}, read only if it is given as traffic")
+    for title in filter(tables.get, tables):
+        draft.remark("tables not used", title)
+    draft.settle_directions(True)
+
+
+def read_demands(document: Document, request: Request) -> TrafficDraft:
+    unit, numbers = request.unit(None), Numbers(request.options.decimal)
+    demands = (
+        (place, row["source"], row["target"], read_rate(row["rate"], numbers, unit, "the demand", place))
+        for place, row in _read_tables(document).get("DEMANDS_TABLE", [])
+    )
+    return matrix_of(demands, unit, request)
+
+
 _HEADER_WORDS |= {"cost": "weight", "circuit_id": "circuit", "traffic": "rate"}
 
 
-def read_tables(document: Document) -> dict[str, list[tuple[str, dict[str, str]]]]:
+def _read_tables(document: Document) -> dict[str, list[tuple[str, dict[str, str]]]]:
     """For each title, its rows with their places."""
     tables: dict[str, list[tuple[str, dict[str, str]]]] = {}
     title, separator = "", ""

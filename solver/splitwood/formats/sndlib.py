@@ -4,11 +4,17 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
+from splitwood.formats.networks.attributes import place_node
+from splitwood.formats.networks.draft import Link, NetworkDraft
+from splitwood.formats.text import counted
 from splitwood.formats.text.document import Document
+from splitwood.formats.text.numbers import Numbers
+from splitwood.formats.text.times import time_in_name
 from splitwood.formats.text.tokens import Tokens
 from splitwood.formats.text.units import MEGABIT, Unit, parse_unit
 from splitwood.formats.text.xml_tree import parse_xml
+from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate
 
 _TOKEN = re.compile(r"(?P<skip>[#?].*)|(?P<mark>[()])|(?P<word>[^\s()]+)")
 
@@ -19,7 +25,7 @@ class Node(NamedTuple):
     coordinates: list[str]
 
 
-class Link(NamedTuple):
+class LinkEntry(NamedTuple):
     place: str
     source: str
     target: str
@@ -41,7 +47,7 @@ class Instance:
     """The file's entries, with their numbers still as text."""
 
     nodes: list[Node] = field(default_factory=list)
-    links: list[Link] = field(default_factory=list)
+    links: list[LinkEntry] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
     meta: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # what is not used, and its first place
@@ -67,7 +73,7 @@ def _from_xml(document: Document) -> Instance:
         source, target = link.required_text("source"), link.required_text("target")
         installed, cost = link.text_at("preinstalledmodule/capacity"), link.text_at("routingcost")
         modules = [capacity.text for capacity in link.all("additionalmodules/addmodule/capacity")]
-        instance.links.append(Link(link.place, source, target, installed or "0", cost or "0", modules))
+        instance.links.append(LinkEntry(link.place, source, target, installed or "0", cost or "0", modules))
     for demand in root.all("demands/demand"):
         source, target, value = map(demand.required_text, ("source", "target", "demandvalue"))
         instance.demands.append(
@@ -112,7 +118,7 @@ def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
     if section == "LINKS":
         fields = ("the installed capacity", "its cost", "the routing cost", "the set-up cost")
         installed, _, cost, _ = (tokens.word(expected).text for expected in fields)
-        instance.links.append(Link(name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
+        instance.links.append(LinkEntry(name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
     else:
         parts = ("the routing unit", "the demand's value", "the longest path or UNLIMITED")
         unit, value, longest = (tokens.word(expected).text for expected in parts)
@@ -136,3 +142,46 @@ def _skip(tokens: Tokens, depth: int) -> None:
             _skip(tokens, depth + 1)
     else:
         tokens.word("')'")
+
+
+def read_links(document: Document, draft: NetworkDraft) -> None:
+    instance, numbers, unbuilt = parse(document), draft.numbers, 0
+    draft.unit = instance.unit()
+    for node in instance.nodes:
+        draft.add_node(node.name, node.place)
+        place_node(draft, node.name, node.coordinates)
+    # The native format has no word for pixels, in which several of SNDlib's networks are drawn.
+    draft.may_be_drawing = all(value % 1 == 0 for position in draft.positions.values() for value in position)
+    for place, source, target, installed, routing_cost, modules in instance.links:
+        link = Link(
+            source, target, place, cost=numbers.number(routing_cost, "the routing cost", place) or None
+        )
+        if (capacity := numbers.rate(installed, "the installed capacity", place)).value:
+            link.capacity = capacity
+        elif modules and draft.options.default_capacity is None:
+            link.capacity = max(numbers.rate(module, "a module's capacity", place) for module in modules)
+            unbuilt += 1
+        draft.add_link(link)
+    if unbuilt:
+        cause = f"{counted(unbuilt, 'link')} with no installed capacity: each gets its largest module"
+        draft.note(Caution(f"{cause} (see --default-capacity)"))
+    for skipped, place in instance.skipped.items():
+        draft.remark("not used", f"{place} ({skipped})")
+    if instance.demands:
+        draft.note(
+            f"it also holds {counted(len(instance.demands), 'demand')}, read only if it is given as traffic"
+        )
+    draft.weigh_by_cost()
+    draft.settle_directions(None)
+
+
+def read_demands(document: Document, request: Request) -> TrafficDraft:
+    instance, numbers = parse(document), Numbers(request.options.decimal)
+    unit = request.unit(None if request.options.unit else instance.unit())
+    demands = []
+    for place, source, target, routing_unit, value in instance.demands:
+        size = numbers.number(routing_unit, "the routing unit", place)
+        demands.append((place, source, target, size * read_rate(value, numbers, unit, "the demand", place)))
+    for skipped, place in instance.skipped.items():
+        request.note(f"{place}: not used: {skipped}")
+    return matrix_of(demands, unit, request, time_in_name(instance.meta.get("time", "")))
