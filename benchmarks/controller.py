@@ -23,9 +23,9 @@ from splitwood import solve
 from splitwood.model.failures import link_failures
 from splitwood.printing import print_facts
 from splitwood.protection import protect
-from splitwood_scenarios.emulated import MininetLab
+from splitwood_scenarios.emulated.lab import MininetLab
 from splitwood_scenarios.lab import FRAME_BYTES
-from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, random_plan
 from tests.controller.running import Controller, until

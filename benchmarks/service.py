@@ -28,7 +28,7 @@ import numpy as np
 
 from splitwood.planfile import plan_to_json
 from splitwood.printing import print_facts
-from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import config_of
 from tests.controller.running import Controller, until

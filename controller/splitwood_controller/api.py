@@ -3,7 +3,7 @@
 Rates are in the plan's units (bit/s, with the config's `scale` undone), times in seconds since 1970.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from splitwood.model import Floats, Plan
@@ -15,6 +15,7 @@ DecisionKind: TypeAlias = Literal[
 ]
 # Whether an independent check has confirmed the plan's bounds.
 Verification: TypeAlias = Literal["verified", "pending", "unverified", "refuted"]
+Role: TypeAlias = Literal["leader", "standby", "deposed"]
 SwitchStatus: TypeAlias = Literal["missing", "disconnected", "silent", "refusing", "syncing", "ok"]
 
 
@@ -137,49 +138,65 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
-    """The controller's state at one moment.
+class Overview:
+    """The part of the controller's state that `/api/state` gives as it is.
 
-    `time` is that of the last poll. `estimate` has one rate a pair, and is None without fresh counters.
-    `region` is None while the static split is in force. `split` has the installed ratio of each of the
-    plan's paths, after rounding and failures. `measured_split` is the same as counted by the groups'
-    buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN where
-    unknown. `install_seconds` is what the last change took, from the last counter to the last barrier.
-    `state` is one of `core.states.State`. `failure` names the planned failure whose backup is in force.
-    `weights` has, while a blend is in force, the weight of each pair's surge split in it.
+    `time` is that of the last poll. `region` is None while the static split is in force. `install_seconds`
+    is what the last change took, from the last counter to the last barrier. `state` is the name of one of
+    `core.states`. `failure` names the planned failure whose backup is in force.
     """
 
     time: float
     interval: float
-    estimator: str
-    dry_run: bool
     ready: bool
-    plan: Plan
-    plan_name: str
-    generation: int
-    can_roll_back: bool
-    estimate: Floats | None
+    dry_run: bool
+    estimator: str
     region: int | None
     pinned: Pin | None
     reason: str
+    install_seconds: float | None
+    switches: tuple[SwitchState, ...]
+    alarms: tuple[Alarm, ...]
+    totals: Totals
+    state: str
+    role: Role
+    leader: str | None
+    drains: tuple[str, ...]
+    failure: str | None
+    guarantee: Guarantee
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot(Overview):
+    """The controller's whole state at one moment.
+
+    `estimate` has one rate a pair, and is None without fresh counters. `split` has the installed ratio of
+    each of the plan's paths, after rounding and failures. `measured_split` is the same as counted by the
+    groups' buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN
+    where unknown. `weights` has, while a blend is in force, the weight of each pair's surge split in it.
+    """
+
+    plan: Plan
+    plan_name: str
+    generation: int
+    verification: Verification
+    previous_plan_name: str | None
+    estimate: Floats | None
     split: Floats
     measured_split: Floats
     loads: Floats
-    failed_arcs: frozenset[int] = frozenset()
-    repairs: tuple[Repair, ...] = ()
-    switches: tuple[SwitchState, ...] = ()
-    alarms: tuple[Alarm, ...] = ()
-    decisions: tuple[Decision, ...] = ()
-    totals: Totals = field(default_factory=Totals)
-    install_seconds: float | None = None
-    state: str = "steering"
-    role: Literal["leader", "standby", "deposed"] = "leader"
-    leader: str | None = None
-    verification: Verification = "unverified"
-    previous_plan_name: str | None = None
-    drains: tuple[str, ...] = ()
-    drained_arcs: frozenset[int] = frozenset()
-    failure: str | None = None
-    guarantee: Guarantee = field(default_factory=Guarantee)
     weights: Floats | None = None
+    failed_arcs: frozenset[int] = frozenset()
+    drained_arcs: frozenset[int] = frozenset()
+    repairs: tuple[Repair, ...] = ()
+    decisions: tuple[Decision, ...] = ()
     ports: tuple[PortState, ...] = ()
+
+    @property
+    def can_roll_back(self) -> bool:
+        return self.previous_plan_name is not None
+
+    @property
+    def utilisation(self) -> Floats:
+        """Each arc's measured load over its capacity, NaN where unknown."""
+        return self.loads / self.plan.network.capacities

@@ -8,6 +8,7 @@ import click
 
 from splitwood.estimation import ESTIMATORS
 from splitwood.printing import json_option
+from splitwood_controller.openflow.choice import PACKAGES, choose_framework
 
 _FILE = click.Path(path_type=Path, readable=False)
 
@@ -53,7 +54,7 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 @_file("--decision-log", "Append each decision as a line of JSON.")
 @_file("--record", "Append each estimate to a traffic CSV that `solve --traffic` reads.")
 @click.option(
-    "--framework", type=click.Choice(["os-ken", "ryu"]), default="os-ken", help="The OpenFlow library."
+    "--framework", type=click.Choice(list(PACKAGES)), default="os-ken", help="The OpenFlow library."
 )
 @click.option("--app", "apps", multiple=True, metavar="MODULE", help="Also run this app. May be repeated.")
 @_file("--tls-cert", "The controller's certificate, for TLS on the OpenFlow channel.")
@@ -67,10 +68,7 @@ def command(**flags: Any) -> None:
     the groups that change. SIGHUP reloads PLAN and the config. When it stops, the switches keep
     forwarding. A second controller with the same state stands by, and takes over.
     """
-    from splitwood_controller.openflow import framework
-
-    # The choice sets up eventlet, so it comes before anything imports that.
-    framework_name = framework.choose(flags["framework"])
+    framework_name = choose_framework(flags["framework"])
     from splitwood_controller.launch import Flags, launch
 
     launch(Flags(**flags), framework_name)

@@ -4,13 +4,22 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from splitwood.errors import InputError, SplitwoodError
+from splitwood.model import Plan
 from splitwood_controller.api import Pin, Prediction, Snapshot
 from splitwood_controller.state.store import Identity
 
 
 @dataclass(frozen=True)
 class LoadPlan:
-    """Move to the plan file that `content` holds, and call it `name`."""
+    """Move to `plan`, and call it `name`."""
+
+    plan: Plan
+    name: str
+
+
+@dataclass(frozen=True)
+class UploadPlan:
+    """Have the plan file that `content` holds read and verified, and then load it."""
 
     content: bytes
     name: str
@@ -72,10 +81,10 @@ class Control(Protocol):
     def plan_file(self) -> bytes:
         """The plan in force, as the content of a plan file."""
 
-    def predict(self, change: Change) -> Prediction:
+    def predict(self, change: Change | UploadPlan) -> Prediction:
         """What `change` would do to the present traffic."""
 
-    def apply(self, change: Change) -> None:
+    def apply(self, change: Change | UploadPlan) -> None:
         """Make `change`, and store it before returning."""
 
     def reload(self) -> None:

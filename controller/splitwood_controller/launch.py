@@ -21,17 +21,18 @@ from splitwood.switching import SwitchingOptions
 from splitwood_controller import listening
 from splitwood_controller.control import parse_pin
 from splitwood_controller.core.options import Options
-from splitwood_controller.core.preflight import preflight
-from splitwood_controller.openflow import framework
+from splitwood_controller.core.view import preflight
+from splitwood_controller.openflow.server import load_apps
 from splitwood_controller.records import DecisionLog, Recorder, log
-from splitwood_controller.service import signals, systemd
-from splitwood_controller.service.assembly import Parts, read_parts
+from splitwood_controller.service import supervision
+from splitwood_controller.service.archive import last_decision_id
+from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.service import Service
 from splitwood_controller.service.sources import HOST, Sources
 from splitwood_controller.state.etcd import EtcdStore, parse_members
 from splitwood_controller.state.folder import FolderStore, default_folder
 from splitwood_controller.state.store import Identity, NoStore, Store
-from splitwood_controller.web import tokens
+from splitwood_controller.web import access
 
 
 @dataclass(frozen=True)
@@ -85,16 +86,16 @@ def launch(flags: Flags, framework_name: str) -> None:
             "--config is needed, to say which switch is which node; `splitwood discover` writes one"
         )
     _check_state_flags(flags)
-    framework.load_apps(flags.apps)
+    load_apps(flags.apps)
     pin = None if flags.pin is None else parse_pin(flags.pin, "--pin")
-    with read_parts(Sources(flags.plan, flags.config, pin), not flags.no_verify) as parts:
-        options = _options(flags, parts.plan)
+    with Sources(flags.plan, flags.config, pin, not flags.no_verify) as sources:
+        options = _options(flags, sources.plan)
         decisions = DecisionLog(flags.decision_log) if flags.decision_log else None
-        recorder = Recorder(flags.record, parts.plan.pairs) if flags.record else None
+        recorder = Recorder(flags.record, sources.plan.pairs) if flags.record else None
         if flags.check:
-            _report(flags, parts, options)
+            _report(flags, sources, options)
         else:
-            _serve(flags, parts, options, ports, decisions, recorder, framework_name)
+            _serve(flags, sources, options, ports, decisions, recorder, framework_name)
 
 
 def _check_outputs(flags: Flags) -> None:
@@ -116,7 +117,7 @@ def _check_state_flags(flags: Flags) -> None:
 
 
 def _draft(flags: Flags, target: Path, ports: _Ports) -> None:
-    from splitwood_controller.discovery.drafting import draft
+    from splitwood_controller.discovery.cli import draft
 
     if flags.dry_run or flags.check:
         raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")
@@ -133,9 +134,9 @@ def _options(flags: Flags, plan: Plan) -> Options:
     return Options(flags.estimator, flags.interval, switching, history, flags.dry_run, secrets.token_hex(8))
 
 
-def _report(flags: Flags, parts: Parts, options: Options) -> None:
-    found = preflight(parts.engine(options).deployment, options)
-    parts.verifier.require_true(parts.plan, str(flags.plan))
+def _report(flags: Flags, sources: Sources, options: Options) -> None:
+    found = preflight(sources.new_engine(options))
+    sources.verifier.require_true(sources.plan, str(flags.plan))
     if flags.as_json:
         print_json({"ok": True, "verified": not flags.no_verify, **vars(found)})
         return
@@ -154,33 +155,34 @@ def _report(flags: Flags, parts: Parts, options: Options) -> None:
 
 def _serve(
     flags: Flags,
-    parts: Parts,
+    sources: Sources,
     options: Options,
     ports: _Ports,
     decisions: DecisionLog | None,
     recorder: Recorder | None,
     framework_name: str,
 ) -> None:
-    with signals() as next_signal, contextlib.ExitStack() as stack:
+    with supervision.signals() as next_signal, contextlib.ExitStack() as stack:
         listener = stack.enter_context(listening.listen(ports.openflow))
         http = stack.enter_context(listening.listen(ports.http, "--http")) if ports.http else None
         url_for_others = listening.http_url(http, HOST) if http else None
         identity = Identity(f"{HOST}:{listener.getsockname()[1]}", url_for_others)
-        store = stack.enter_context(contextlib.closing(_store(flags, parts.sources, identity)))
+        store = stack.enter_context(contextlib.closing(_store(flags, sources, identity)))
         token = _token(flags, store) if http else ""
-        service, runner = parts.service(options, store, identity, decisions, recorder)
+        runner = EngineRunner(sources.new_engine(options, last_decision_id(store)), decisions, recorder)
+        service = Service(runner, sources, store, identity)
         service.start()
         stack.callback(service.stop)
         url = _start_web(service, http, token, flags, stack) if http else None
         _announce(flags, listener, ports.tls is not None, framework_name)
-        runner.start(listener, ports.tls, parts.config.table, flags.apps)
+        runner.start(listener, ports.tls, sources.config.table, flags.apps)
         stack.callback(runner.stop)
         # Keeps all that is loaded by now out of full collections, which would pause a change.
         gc.freeze()
         if flags.as_json:
             address = listening.address_text(listener.getsockname())
             print_json({"openflow": address, "http": url, "framework": framework_name})
-        stack.enter_context(systemd.reported(service.snapshot))
+        stack.enter_context(supervision.reported(service.snapshot))
         _obey_signals(next_signal, service)
 
 
@@ -201,12 +203,12 @@ def _token(flags: Flags, store: Store) -> str:
     """One that nobody has chosen is kept with the state, for `splitwood ctl` and for after a restart."""
     if isinstance(store, FolderStore) and not _token_is_given(flags):
         with contextlib.suppress(InputError, OSError):
-            return tokens.resolve_token(store.token_file())
-    return tokens.resolve_token(flags.token_file)
+            return access.resolve_token(store.token_file())
+    return access.resolve_token(flags.token_file)
 
 
 def _token_is_given(flags: Flags) -> bool:
-    return bool(flags.token_file or os.environ.get(tokens.VARIABLE))
+    return bool(flags.token_file or os.environ.get(access.VARIABLE))
 
 
 def _start_web(

@@ -19,7 +19,7 @@ from splitwood_scenarios.scenario import DEFAULT, TEXT_WIDTH, built_in, find_sce
 
 if TYPE_CHECKING:
     from splitwood_scenarios.demo import Setting
-    from splitwood_scenarios.outcome import Outcome
+    from splitwood_scenarios.outcome import DemoResult
     from splitwood_scenarios.staging import Stage
 
 
@@ -116,7 +116,7 @@ def _check(flags: _Flags) -> None:
 
 
 def _setting(flags: _Flags) -> "Setting":
-    from splitwood_controller.web.tokens import resolve_token
+    from splitwood_controller.web.access import resolve_token
     from splitwood_scenarios.controller_process import dashboard_address, parse_address
     from splitwood_scenarios.demo import OutsideController, Setting, choose_backend
 
@@ -170,7 +170,7 @@ def _list(as_json: bool) -> None:
 
 
 def _prepare(stage: "Stage", folder: Path, as_json: bool) -> None:
-    from splitwood_controller.web.tokens import resolve_token
+    from splitwood_controller.web.access import resolve_token
     from splitwood_scenarios.controller_process import write_inputs
 
     try:
@@ -186,7 +186,7 @@ def _prepare(stage: "Stage", folder: Path, as_json: bool) -> None:
         say(f"Start the controller with:\n{shlex.join(run)}")
 
 
-def _conclude(outcome: "Outcome", flags: _Flags) -> None:
+def _conclude(outcome: "DemoResult", flags: _Flags) -> None:
     for warning in outcome.warnings():
         click.echo(printable(f"warning: {warning}"), err=True)
     if flags.as_json:

@@ -12,7 +12,7 @@ from splitwood.errors import InputError
 from splitwood.files import write_atomically
 from splitwood.formats import write_traffic
 from splitwood.planfile import save_plan
-from splitwood_controller.web.tokens import VARIABLE
+from splitwood_controller.web.access import VARIABLE
 from splitwood_scenarios.lab import Address, LabError
 from splitwood_scenarios.staging import Stage
 

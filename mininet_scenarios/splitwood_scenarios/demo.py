@@ -14,16 +14,16 @@ from typing import NoReturn
 
 from splitwood.errors import InputError
 from splitwood.switching import guarantee_sentence
-from splitwood_controller.web.demo_commands import DemoStatus
+from splitwood_controller.web.demo import DemoStatus
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
-from splitwood_scenarios.emulated import MininetLab, why_unavailable
+from splitwood_scenarios.emulated.lab import MininetLab, why_unavailable
 from splitwood_scenarios.lab import Address, Lab
 from splitwood_scenarios.measures import measure
-from splitwood_scenarios.outcome import Backend, Outcome, Run
+from splitwood_scenarios.outcome import Backend, DemoResult, Run
 from splitwood_scenarios.player import Player
 from splitwood_scenarios.scenario import TEXT_WIDTH
-from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.staging import Stage
 from splitwood_scenarios.watcher import Watcher
 
@@ -62,7 +62,7 @@ def choose_backend(wanted: str | None) -> Backend:
     return Backend("sim", obstacle)
 
 
-def compare(stage: Stage, setting: Setting) -> Outcome:
+def compare(stage: Stage, setting: Setting) -> DemoResult:
     """Play the programme under the plan, and again under each routing that the plan is compared with."""
     recordings = {}
     with _running(stage, setting) as (player, _, display):
@@ -74,7 +74,7 @@ def compare(stage: Stage, setting: Setting) -> Outcome:
     runs = {
         variant: Run(each, measure(stage.plan, stage.wiring, each)) for variant, each in recordings.items()
     }
-    return Outcome(stage, setting.backend, runs)
+    return DemoResult(stage, setting.backend, runs)
 
 
 def loop(stage: Stage, setting: Setting) -> None:

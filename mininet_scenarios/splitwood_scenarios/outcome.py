@@ -37,7 +37,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class DemoResult:
     """A static plan has no run under the static split: `static` is then the same run as `adaptive`."""
 
     stage: Stage

@@ -6,9 +6,9 @@ import numpy as np
 
 from splitwood.evaluate.verify.worst import worst_case
 from splitwood.model import Floats, Plan, format_rate
-from splitwood_controller.web.demo_commands import HeldRate, Resume, SetRate, Surge, WorstCase
+from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
+from splitwood_scenarios.programmes.peaks import best_surge, changes_split
 from splitwood_scenarios.programmes.programme import RISE_SHARE, static_peak, static_split, swell
-from splitwood_scenarios.programmes.surges import best_surge, changes_split
 
 EPISODE_SECONDS = 12.0
 # More than this many times what a pair's paths hold would only swamp the machine.

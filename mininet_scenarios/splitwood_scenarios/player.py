@@ -7,11 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from splitwood.model import Floats
-from splitwood_controller.web.demo_commands import CutLink, DemoCommand, RestoreLink, Resume
+from splitwood_controller.web.demo import CutLink, DemoCommand, RestoreLink, Resume
 from splitwood_scenarios.controller_process import ControllerProcess
-from splitwood_scenarios.cues import Cue
-from splitwood_scenarios.cuts import Cuts
 from splitwood_scenarios.display import Display
+from splitwood_scenarios.events import Cue, Cuts
 from splitwood_scenarios.lab import Lab, LabError
 from splitwood_scenarios.measures import Entry, Frame, Offer, Recording
 from splitwood_scenarios.overrides import Overrides

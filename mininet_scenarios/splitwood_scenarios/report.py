@@ -7,12 +7,12 @@ import numpy as np
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
 from splitwood.report.page import render_page
-from splitwood_scenarios.outcome import Outcome
+from splitwood_scenarios.outcome import DemoResult
 
 _TIME_MARKS = 6
 
 
-def render(outcome: Outcome) -> str:
+def render(outcome: DemoResult) -> str:
     loads = [(name.capitalize(), run.figures.link_peaks) for name, run in outcome.runs.items()]
     spots, panels = network_map.draw_loads(outcome.stage.plan.network, loads)
     return render_page(
@@ -29,7 +29,7 @@ def render(outcome: Outcome) -> str:
     )
 
 
-def _timeline(outcome: Outcome) -> Chart:
+def _timeline(outcome: DemoResult) -> Chart:
     runs = list(outcome.runs.items())
     end = max(float(run.figures.times[-1]) for _, run in runs)
     scale = Scale(0.0, max(1.0, *(run.figures.peak for _, run in runs)))

@@ -20,12 +20,12 @@ from splitwood.protection import protect
 from splitwood.running.monitor import Monitor
 from splitwood.traffic.synthetic import generate_traffic
 from splitwood_scenarios import scenario as files
-from splitwood_scenarios.cues import Cue, schedule
+from splitwood_scenarios.events import Cue, schedule
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.programmes import traces
+from splitwood_scenarios.programmes.peaks import busy_hour_programme, worst_case_programme
 from splitwood_scenarios.programmes.permutations import permutation_programme, with_fitted_hose
 from splitwood_scenarios.programmes.programme import Moment, Programme, pair_named
-from splitwood_scenarios.programmes.worst import busy_hour_programme, worst_case_programme
 from splitwood_scenarios.scenario import Scenario
 from splitwood_scenarios.wiring import Wiring
 

@@ -1,24 +1,24 @@
 """Follows the controller through its REST interface, from a thread, so that traffic never waits for it."""
 
 import http.client
+import itertools
 import queue
 import threading
 import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
+import numpy as np
 
-from splitwood.model import Plan
+from splitwood.model import Floats, Plan
 from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Decision, Pin
-from splitwood_controller.web.demo_client import DemoClient
-from splitwood_controller.web.demo_commands import DemoCommand, DemoStatus, HeldRate
+from splitwood_controller.web.demo import DemoClient, DemoCommand, DemoStatus, HeldRate
 from splitwood_controller.web.documents import Decisions, Estimate, Links, Splits, State
 from splitwood_scenarios.lab import LabError
-from splitwood_scenarios.routing_in_force import RoutingInForce, read_routing
 
 Item = TypeVar("Item")
 
@@ -26,6 +26,35 @@ _PERIOD_SECONDS = 0.08
 _PATIENCE_SECONDS = 90.0
 _LONGEST_TEXT = 1000
 _AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
+
+
+class RoutingInForce(NamedTuple):
+    """What the controller says that the switches do, to hold against the offered traffic.
+
+    `shares` is arcs by pairs: each pair's part on each arc. It was chosen for the `estimate`.
+    """
+
+    shares: Floats
+    estimate: Floats | None
+
+    def peak(self, plan: Plan, rates: Floats) -> float:
+        return float((self.shares @ rates / plan.network.capacities).max())
+
+    def drift(self, plan: Plan, rates: Floats) -> float | None:
+        """How far `rates` have risen above the estimate, if the plan can tell."""
+        return None if self.estimate is None else plan.drift_between(self.estimate, rates)
+
+
+def read_routing(plan: Plan, splits: Splits, estimate: Estimate) -> RoutingInForce:
+    shares = plan.table.shares(np.array([path.planned for pair in splits.pairs for path in pair.paths]))
+    arc_between = {(arc.source, arc.target): index for index, arc in enumerate(plan.network.arcs)}
+    for index, pair in enumerate(splits.pairs):
+        for detour in pair.detours:
+            for hop in itertools.pairwise(detour.nodes):
+                if hop in arc_between:
+                    shares[arc_between[hop], index] += detour.planned
+    rates = [pair.rate for pair in estimate.pairs]
+    return RoutingInForce(shares, None if None in rates else np.array(rates))
 
 
 class Watcher:

@@ -13,6 +13,7 @@ import numpy as np
 
 from splitwood_controller.api import Decision
 from splitwood_controller.config import ROUTER_MAC, config_from
+from splitwood_controller.control import LoadPlan, SetPin
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events, rules
@@ -210,11 +211,14 @@ class Controller:
         while self._unread:
             self.tell(self._unread.popleft())
 
+    def apply(self, change):
+        self.carry_out(self.engine.apply(change, self.bench.now))
+
     def load(self, plan):
-        self.carry_out(self.engine.load_plan(plan, "new", self.bench.now))
+        self.apply(LoadPlan(plan, "new"))
 
     def pin(self, region):
-        self.carry_out(self.engine.pin(region, self.bench.now))
+        self.apply(SetPin(region))
 
     def carry_out(self, issued):
         nodes = {connection: node for node, connection in self.connections.items()}

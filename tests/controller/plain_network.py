@@ -27,7 +27,7 @@ import networkx as nx
 import numpy as np
 
 from splitwood.model import Arc, Network, Plan, Region, TrafficSet, Tree
-from splitwood_scenarios.emulated.requirements import UNSHARE, search_path
+from splitwood_scenarios.emulated.lab import UNSHARE, search_path
 from splitwood_scenarios.emulated.system import deepen_buffers, deepen_port_buffers, network_of
 from tests.controller.plans import M, pair_on
 from tests.controller.running import until

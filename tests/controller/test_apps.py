@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from splitwood.planfile import save_plan
-from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, ladder_plan
 from tests.controller.running import FRAMEWORKS, require_framework, until

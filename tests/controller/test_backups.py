@@ -9,6 +9,7 @@ from splitwood.model import Surge, TrafficSet
 from splitwood.protection import protect
 from splitwood.switching.failover import Failover, arcs_named
 from splitwood_controller.api import Guarantee, Repair
+from splitwood_controller.control import Drain, LoadPlan, RollBack, SetPin, Undrain
 from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, ladder_plan, static_plan
@@ -33,7 +34,7 @@ def bench(plan):
 
 
 def drain(bench, name, force=False):
-    bench.carry_out(bench.engine.drain(name, bench.now, force))
+    bench.apply(Drain(name, force))
 
 
 def test_the_backup_goes_in_with_one_batch_of_groups_and_the_return_loses_nothing(bench, plan):
@@ -83,7 +84,7 @@ def test_a_restart_during_a_failure_keeps_the_backup(bench):
 
 def test_a_drain_does_what_was_predicted_and_loses_nothing(bench):
     bench.after_each_write = bench.assert_all_reachable
-    prediction = bench.engine.predict_drain("D-B")
+    prediction = bench.engine.predict(Drain("D-B"))
     assert (prediction.safe, prediction.peak_now, bench.writes) == (True, pytest.approx(0.8, rel=0.01), [])
     drain(bench, "D-B")
     snapshot = bench.run(4)
@@ -95,7 +96,7 @@ def test_a_drain_does_what_was_predicted_and_loses_nothing(bench):
     bench.set_link("B", "D", up=True)
     assert bench.run(3).loads[2] == 0
     assert bench.writes == []
-    bench.carry_out(bench.engine.undrain("B<->D", bench.now))
+    bench.apply(Undrain("B<->D"))
     bench.run(1)
     assert bench.routes("A", "D") == ORDINARY
 
@@ -117,7 +118,7 @@ def test_a_drained_switch_carries_only_its_own_hosts_traffic():
     bench = Bench(ladder_plan())
     bench.run(3, [4 * M, M])
     bench.after_each_write = bench.assert_all_reachable
-    assert bench.engine.predict_drain("B").cut_off == ("A->B", "B->A", "B->D", "D->B")
+    assert bench.engine.predict(Drain("B")).cut_off == ("A->B", "B->A", "B->D", "D->B")
     with pytest.raises(InputError, match="leaves no other way for 4 pairs"):
         drain(bench, "B")
     drain(bench, "B", force=True)
@@ -145,20 +146,20 @@ def test_unknown_names_are_refused(bench):
     with pytest.raises(InputError, match=r"there is no link.* 'A-D'"):
         drain(bench, "A-D")
     with pytest.raises(InputError, match="switch C is not drained"):
-        bench.engine.undrain("C", bench.now)
+        bench.apply(Undrain("C"))
 
 
 def test_pins_plans_and_rollbacks_are_predicted_on_the_measured_traffic():
     bench = Bench(ladder_plan())
-    assert bench.engine.predict_pin(1).text.endswith("cannot be predicted, as no traffic is measured")
+    assert bench.engine.predict(SetPin(1)).text.endswith("cannot be predicted, as no traffic is measured")
     bench.run(3, [12 * M, 2 * M])
-    pinned = bench.engine.predict_pin(0)
+    pinned = bench.engine.predict(SetPin(0))
     assert (pinned.peak, pinned.link, pinned.safe) == (pytest.approx(1.05, rel=0.01), "B<->D", False)
-    assert pinned.peak_now == bench.engine.predict_pin(None).peak == pytest.approx(0.9, rel=0.01)
+    assert pinned.peak_now == bench.engine.predict(SetPin(None)).peak == pytest.approx(0.9, rel=0.01)
     with pytest.raises(InputError, match="no region 7"):
-        bench.engine.predict_pin(7)
+        bench.engine.predict(SetPin(7))
     other = static_plan({"AEFD": 0.5, "ACD": 0.5})
-    assert bench.engine.predict_plan(other).peak == pytest.approx(0.6, rel=0.01)
+    assert bench.engine.predict(LoadPlan(other, "other")).peak == pytest.approx(0.6, rel=0.01)
     bench.load(static_plan({"AEFD": 0.5, "ACD": 0.5, "BD": 1.0}))
     bench.run(2)
-    assert bench.engine.predict_rollback().peak == pytest.approx(0.9, rel=0.01)
+    assert bench.engine.predict(RollBack()).peak == pytest.approx(0.9, rel=0.01)

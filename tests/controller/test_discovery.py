@@ -10,8 +10,7 @@ import pytest
 from splitwood_controller.config import config_from
 from splitwood_controller.core.protocol import commands, events, packets, rules
 from splitwood_controller.discovery.census import Census
-from splitwood_controller.discovery.findings import Findings, as_toml
-from splitwood_controller.discovery.naming import names_by_bridge, names_by_plan
+from splitwood_controller.discovery.findings import Findings, as_toml, names_by_bridge, names_by_plan
 from splitwood_controller.discovery.survey import Survey
 from tests.controller.plans import network_of
 

@@ -8,7 +8,7 @@ import pytest
 
 from splitwood.model import Cut, Leaf, Surge, Traffic, TrafficSet, Tree
 from splitwood_controller.core.protocol import events
-from splitwood_controller.core.telemetry.counters import Counter
+from splitwood_controller.core.telemetry.poller import ByteCounter
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem
@@ -26,7 +26,7 @@ def dumbbell(*cuts):
 
 def rates_of(readings):
     """The rates that a counter gives for (bytes, the switch's duration, our time) in turn."""
-    counter, rates = Counter(0.5), []
+    counter, rates = ByteCounter(0.5), []
     for count, age, now in readings:
         counter.read(count, age, now, prompt=True, ceiling=1e12)
         rates.append(counter.rate_since(now) / 8)
@@ -66,7 +66,7 @@ def test_a_counter_never_makes_a_false_spike(readings, rates):
 
 
 def test_without_a_duration_a_late_reply_is_not_used():
-    counter = Counter(0.5)
+    counter = ByteCounter(0.5)
     counter.read(0, None, 0.0, prompt=True, ceiling=1e12)
     counter.read(100, None, 1.9, prompt=False, ceiling=1e12)
     counter.read(200, None, 2.0, prompt=True, ceiling=1e12)

@@ -7,10 +7,9 @@ import pytest
 
 from splitwood_controller.config import config_from
 from splitwood_controller.core import dataplane
-from splitwood_controller.core.forwarding import labels
+from splitwood_controller.core.forwarding import pipeline
 from splitwood_controller.core.protocol import commands, events, rules
-from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
-from splitwood_controller.core.protocol.rules import Action, Flow, FlowKey
+from splitwood_controller.core.protocol.rules import LABEL_KINDS, Action, Flow, FlowKey
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, static_plan
 
@@ -137,7 +136,7 @@ def test_a_restart_waits_for_a_switch_that_is_slow_to_dial(bench):
 def test_a_restart_keeps_labels_that_collided(monkeypatch):
     """With two labels a lane, which route has which depends on the order in which they came."""
     monkeypatch.setitem(LABEL_KINDS, "mac", dataclasses.replace(LABEL_KINDS["mac"], numbers=range(4)))
-    monkeypatch.setattr(labels, "digest_of", lambda text, digest=labels.digest_of: digest(text) & ~3)
+    monkeypatch.setattr(pipeline, "tag_of", lambda text, digest=pipeline.tag_of: digest(text) & ~3)
     bench = Bench(static_plan({"ABCD": 1.0}))
     bench.plan = static_plan({"ABD": 0.5, "ABCD": 0.5})
     bench.load(bench.plan)

@@ -11,8 +11,8 @@ from splitwood.model import Region, Surge, TrafficSet
 from splitwood.model.blend import Blend, Vertex
 from splitwood.switching import SwitchingOptions
 from splitwood_controller.api import Guarantee
+from splitwood_controller.core.decision.overloads import Excess
 from splitwood_controller.core.protocol import commands
-from splitwood_controller.core.telemetry.excess import Excess
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, live_plan, static_plan
 
@@ -85,7 +85,7 @@ def test_a_looser_hysteresis_voids_the_live_bound_with_a_warning():
         (lambda bench: bench.set_link("B", "D", up=False), "link B<->D is down, and the plan has no backup"),
         (lambda bench: [bench.disconnect(node) for node in bench.switches], "no fresh counters"),
         (
-            lambda bench: bench.engine.set_verification(bench.plan, "refuted", bench.now),
+            lambda bench: bench.engine.plans.set_verification(bench.plan, "refuted"),
             "failed its verification",
         ),
     ],

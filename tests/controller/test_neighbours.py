@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from splitwood_controller.config import ROUTER_MAC
-from splitwood_controller.core.forwarding import icmp, neighbours
+from splitwood_controller.core.forwarding import gateway
 from splitwood_controller.core.protocol import events, packets, probes, rules
 from tests.controller.fakes import Bench, Fate
 from tests.controller.plans import config_of, dual_stack, ladder_plan
@@ -89,7 +89,7 @@ def test_an_unknown_host_gets_the_packets_that_waited_and_is_kept_over_a_restart
 
 
 def test_a_host_cannot_claim_an_address_of_another_edge_or_fill_the_table(bench, monkeypatch):
-    monkeypatch.setattr(neighbours, "MAX_HOSTS", 3)
+    monkeypatch.setattr(gateway, "MAX_HOSTS", 3)
     bench.forget_writes()
     replies(bench, asking("10.1.0.1", "10.4.0.254"))
     assert bench.writes == []
@@ -136,7 +136,7 @@ def test_an_expired_ttl_is_reported_at_a_limited_rate_and_never_for_an_error(ben
     frame = ping("10.4.0.7", "10.1.0.1")
     reports = [reply for _ in range(50) for _, _, reply in replies(bench, frame, expired=True)]
     report = dpkt.ip.IP(reports[0].packet)
-    assert (len(reports), str(reports[0].source)) == (icmp.ERRORS_A_SECOND, "10.4.0.254")
+    assert (len(reports), str(reports[0].source)) == (gateway.ERRORS_A_SECOND, "10.4.0.254")
     assert (report.data.type, bytes(report.data.data)[4:]) == (11, packets.parse(frame).packet)
     bench.run(1)
     assert replies(bench, frame[:14] + reports[0].packet, expired=True) == []

@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 
 from splitwood.errors import InputError
+from splitwood_controller.control import RollBack
 from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, ladder_plan, random_plan, static_plan
@@ -63,10 +64,10 @@ def test_loading_the_same_plan_writes_nothing(bench):
 
 def test_one_call_rolls_back(bench):
     with pytest.raises(InputError, match="no earlier plan"):
-        bench.engine.roll_back(bench.now)
+        bench.apply(RollBack())
     bench.load(static_plan(OTHER))
     assert bench.run(5).can_roll_back
-    bench.carry_out(bench.engine.roll_back(bench.now))
+    bench.apply(RollBack())
     bench.run(0)
     assert bench.routes("A", "D") == {"ABD": 0.25, "ACD": 0.75}
 

@@ -15,7 +15,7 @@ import pytest
 from splitwood.formats import read_traffic
 from splitwood.planfile import plan_to_json, save_plan
 from splitwood_controller.config import ROUTER_MAC, config_from, load_config
-from splitwood_scenarios.emulated import MininetLab
+from splitwood_scenarios.emulated.lab import MininetLab
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plain_network import reconfigure

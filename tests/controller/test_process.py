@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from splitwood_scenarios.simulated import SimulatedLab
+from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, ladder_plan
 from tests.controller.running import Controller, require_framework

@@ -11,6 +11,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood_controller.config import config_from
+from splitwood_controller.control import Drain, RollBack, SetPin, Undrain
 from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, random_plan
@@ -71,10 +72,10 @@ class Soak:
     def order(self):
         """Some are refused: a drain that disconnects, a region or an earlier plan that does not exist."""
         link, before = self.dice.choice(self.bench.config.links), self.bench.engine.memory
-        orders = [("pin", self.dice.choice([None, None, 0, 1, 7])), ("roll_back",), ("drain", link.a)]
-        orders += [("drain", f"{link.a}<->{link.b}"), *(("undrain", name) for name in before.drains)]
+        orders = [SetPin(self.dice.choice([None, None, 0, 1, 7])), RollBack(), Drain(link.a)]
+        orders += [Drain(f"{link.a}<->{link.b}"), *map(Undrain, before.drains)]
         with contextlib.suppress(InputError):
-            self._call(*self.dice.choice(orders))
+            self.bench.apply(self.dice.choice(orders))
             return 8
         assert self.bench.engine.memory == before
         return 0

@@ -6,6 +6,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood_controller.config import config_from
+from splitwood_controller.control import Drain
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands
 from splitwood_controller.core.states import STATES, State
@@ -25,7 +26,7 @@ def bench():
 
 
 def test_timers_run_in_order_once_and_can_cancel_each_other():
-    context, ran = Context.at(0.0), []
+    context, ran = Context(0.0), []
     late, cancelled = (
         context.timers.new(lambda name=name: ran.append(name)) for name in ("late", "cancelled")
     )
@@ -82,7 +83,7 @@ def test_a_leader_that_is_deposed_stops_writing_and_says_so_until_it_stands_by(b
 def test_a_restart_restores_plans_pin_drains_and_ids_and_writes_nothing(bench):
     bench.load(dataclasses.replace(bench.plan))
     bench.pin(1)
-    bench.carry_out(bench.engine.drain("C", bench.now))
+    bench.apply(Drain("C"))
     bench.run(4)
     memory = bench.engine.memory
     bench.restart(connect=False, standby=True, last_decision_id=memory.last_decision_id)
@@ -105,7 +106,7 @@ def test_what_no_longer_fits_is_left_out_of_a_restored_state(bench):
 
 def test_the_same_config_again_writes_nothing_and_keeps_pin_drain_and_failure(bench):
     bench.pin(1)
-    bench.carry_out(bench.engine.drain("E-F", bench.now))
+    bench.apply(Drain("E-F"))
     bench.set_link("B", "D", up=False)
     bench.run(4)
     bench.forget_writes()

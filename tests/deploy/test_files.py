@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from splitwood_scenarios.emulated.requirements import PACKAGES
+from splitwood_scenarios.emulated.lab import PACKAGES
 from tests.deploy.compose import ROOT, program, read_services
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

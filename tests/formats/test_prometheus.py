@@ -61,7 +61,7 @@ def test_faults(text, pattern, saved):
 
 @pytest.mark.live
 def test_a_real_prometheus_that_scraped_the_controller(tmp_path, saved):
-    from splitwood_scenarios.simulated import SimulatedLab
+    from splitwood_scenarios.simulated.lab import SimulatedLab
     from splitwood_scenarios.wiring import Wiring
     from tests.controller.plans import config_of, ladder_plan
     from tests.controller.running import TOKEN, Controller, until

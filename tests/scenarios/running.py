@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from splitwood_scenarios.emulated import why_unavailable
+from splitwood_scenarios.emulated.lab import why_unavailable
 
 
 def require_mininet():

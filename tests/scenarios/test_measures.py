@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from splitwood.model import Arc, Leaf, Network, Pair, Plan, Region, TrafficSet, Tree
-from splitwood_controller.web import readings
+from splitwood_controller.web import documents
 from splitwood_scenarios.emulated.senders import interleaved
 from splitwood_scenarios.lab import FRAME_BYTES, Sample
 from splitwood_scenarios.measures import Frame, Recording, measure, utilisation
-from splitwood_scenarios.routing_in_force import read_routing
+from splitwood_scenarios.watcher import read_routing
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.web.stage import Stage
 from tests.examples import two_users_plan
@@ -60,7 +60,7 @@ def test_offered_traffic_is_held_against_the_splits_that_the_controller_reports(
     plan = dataclasses.replace(PLAN, ranges=(2e7, 1e7))
     stage = Stage(plan)
     stage.poll([9e6, 1e6])
-    routing = read_routing(plan, readings.splits(stage.now), readings.estimate(stage.now))
+    routing = read_routing(plan, documents.splits(stage.now), documents.estimate(stage.now))
     risen = np.array([1.1e7, 0])
     assert (routing.peak(plan, risen), routing.drift(plan, risen)) == pytest.approx((1.1, 0.1))
 

@@ -9,13 +9,12 @@ from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Traffic, Tree
 from splitwood.running.monitor import Monitor
 from splitwood.traffic.sets import share_outside
-from splitwood_controller.web.demo_commands import HeldRate, Resume, SetRate, Surge, WorstCase
-from splitwood_scenarios.cuts import Cuts
+from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
+from splitwood_scenarios.events import Cuts
 from splitwood_scenarios.overrides import EPISODE_SECONDS, Overrides
 from splitwood_scenarios.programmes import traces
+from splitwood_scenarios.programmes.peaks import best_surge, find_peaks, worst_case_programme
 from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, tree_peak
-from splitwood_scenarios.programmes.surges import best_surge
-from splitwood_scenarios.programmes.worst import find_peaks, worst_case_programme
 from splitwood_scenarios.scenario import find_scenario
 from splitwood_scenarios.staging import HOPS_A_SECOND, Choices, build_stage, fitting_scale
 from tests.examples import random_problem, two_users, two_users_plan

@@ -4,17 +4,14 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.icmp import Icmp
-from splitwood_controller.core.forwarding.neighbours import Neighbours
+from splitwood_controller.core.forwarding.gateway import Icmp, Neighbours
 from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.forwarding.sweeper import Sweeper
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import events, packets, probes
 from splitwood_controller.core.protocol.commands import Write
 from splitwood_controller.core.topology.audit import Audit
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.links import Links
-from splitwood_controller.core.topology.overflow import Overflow
 from splitwood_controller.core.topology.roles import Roles
 from splitwood_controller.core.topology.roster import Roster
 from splitwood_controller.core.topology.switch import Switch
@@ -59,16 +56,13 @@ class Listener(Protocol):
 
 
 class Dataplane:
-    def __init__(self, fabric: Fabric, context: Context, options: Options, listener: Listener) -> None:
+    def __init__(self, fabric: Fabric, context: Context, listener: Listener) -> None:
         self.fabric, self.pipeline = fabric, Pipeline(fabric)
-        self._context, self._options, self._listener = context, options, listener
+        self._context, self._options, self._listener = context, context.options, listener
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
-        self._overflow = Overflow()
         self.roles = Roles(context, listener.deposed)
-        self._links = Links(
-            fabric, self.switches, context, options.secret, self._is_overloaded, listener.links_changed
-        )
+        self._links = Links(fabric, self.switches, context, listener.is_full, listener.links_changed)
         self._probing = self._links.probing
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
         self._neighbours = Neighbours(self.pipeline, context)
@@ -153,9 +147,6 @@ class Dataplane:
             self._links.review()
             self._watch.by(self._context.clock.now + self._options.interval)
 
-    def _is_overloaded(self, lane: int) -> bool:
-        return self._listener.is_full(lane) or self._overflow.overflows(self.fabric.lanes[lane])
-
     def _claim_role(self, switch: Switch) -> None:
         """A dry run takes none, or it would depose the controller that it watches."""
         if not self._options.dry_run:
@@ -205,7 +196,7 @@ class Dataplane:
         if isinstance(event, Counted):
             self._listener.counted(switch.node, event)
             if isinstance(event, events.PortsCounted):
-                self._overflow.counted(switch.node, event)
+                self._links.overflow.counted(switch.node, event)
         elif isinstance(event, events.Echoed):
             self._probing.echoed(event.xid)
         elif isinstance(event, events.FlowsListed | events.GroupsListed):

@@ -6,17 +6,14 @@ from splitwood.model import Floats
 from splitwood_controller.api import Guarantee
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Dataplane
-from splitwood_controller.core.decision.guarantee import guarantee_of, with_doubts
-from splitwood_controller.core.decision.outages import Outages
+from splitwood_controller.core.decision.guarantee import Outages, guarantee_of, with_doubts
 from splitwood_controller.core.decision.overloads import Overloads
 from splitwood_controller.core.decision.prediction import Predictor
-from splitwood_controller.core.decision.steering import Steering
-from splitwood_controller.core.decision.transition import Transition
+from splitwood_controller.core.decision.steering import Steering, Transition
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol.commands import Record
 from splitwood_controller.core.telemetry.monitor import Monitor
-from splitwood_controller.core.telemetry.observability import describe_observability
+from splitwood_controller.core.telemetry.observations import describe_observability
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.telemetry.sampler import Sampler
 from splitwood_controller.core.topology.binding import Binding
@@ -25,26 +22,24 @@ from splitwood_controller.core.topology.binding import Binding
 class Deployment:
     """It passes each poll from the monitor to the steering, and each split on to the installer."""
 
-    def __init__(
-        self, binding: Binding, dataplane: Dataplane, poller: Poller, context: Context, options: Options
-    ) -> None:
-        self.binding, self._context, self._options = binding, context, options
+    def __init__(self, binding: Binding, dataplane: Dataplane, poller: Poller, context: Context) -> None:
+        self.binding, self._context = binding, context
         self._switches = switches = dataplane.switches
-        self.steering = Steering(binding.plan, options, context)
+        self.steering = Steering(binding.plan, context)
         self.installer = Installer(binding, dataplane.pipeline, switches, context, self.steering.split)
-        self.monitor = Monitor(self.installer, poller, options, context.clock.now)
-        self.sampler = Sampler(self.installer, switches, context, options)
+        self.monitor = Monitor(self.installer, poller, context)
+        self.sampler = Sampler(self.installer, switches, context)
         self.predictor = Predictor(self.installer.routing, self.steering, self.monitor)
         self._transition = Transition(self.installer)
         self._outages = Outages(self.installer.routing, context)
-        self._overloads = Overloads(
-            self.monitor.observations, self.steering, self.sampler, context, options.interval
-        )
+        self._overloads = Overloads(self.monitor.observations, self.steering, self.sampler, context)
         self._observed: Floats | None = None
         poller.follow(binding)
         for switch in switches.values():
             self.installer.tables_read(switch)
-        observability = describe_observability(self.monitor.observations, self.steering.split, options)
+        observability = describe_observability(
+            self.monitor.observations, self.steering.split, context.options
+        )
         for text in filter(None, (observability, *binding.warnings(), self.steering.warning)):
             context.log.add("note", text)
 
@@ -80,7 +75,7 @@ class Deployment:
         if self.steering.pinned is None and any(switch.groups for switch in self._switches.values()):
             self.steering.resume(self._found)
             self._context.log.add("note", self.steering.reason)
-        self.monitor.begin(self._context.clock.now)
+        self.monitor.begin()
         self._transition.jump_to(self.steering.split)
         if self.monitor.estimate is not None or self.steering.pinned is not None:
             self.steer()
@@ -94,18 +89,19 @@ class Deployment:
 
     def follow_counters(self, decides: bool) -> None:
         """Estimate from the round that has just closed. Steer by it, or else see what the leader has done."""
-        now = self._context.clock.now
-        poll = self.monitor.update(now)
+        poll = self.monitor.update()
         if not decides:
             self._observe()
-        elif poll.estimate or self.monitor.is_overdue(now):
+        elif poll.estimate or self.monitor.is_overdue:
             self.steer(poll.before)
         self._overloads.review(poll, self._planned_guarantee().bound)
         if poll.estimate and decides:
-            self._context.outbox.add(Record(now, self.binding.plan.pairs, poll.estimate.rates))
+            self._context.outbox.add(
+                Record(self._context.clock.now, self.binding.plan.pairs, poll.estimate.rates)
+            )
 
     def steer(self, before: Floats | None = None) -> None:
-        installs = not (self._options.dry_run or self.installer.routing.rerouting.backup)
+        installs = not (self._context.options.dry_run or self.installer.routing.rerouting.backup)
         self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes, installs)
         self._transition.move_to(self.steering.split, self.monitor.estimate, before)
 

@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from splitwood.errors import InputError
 from splitwood.model import Plan
 from splitwood.switching.wording import routing_name
-from splitwood_controller.api import DecisionKind, Memory, Pin, Prediction, Verification
+from splitwood_controller.api import Memory, Pin, Prediction
 from splitwood_controller.config import Config
+from splitwood_controller.control import Change, Drain, LoadPlan, RollBack, SetPin, Undrain
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.decision.drains import drain_label
-from splitwood_controller.core.decision.plans import NamedPlan, Plans
+from splitwood_controller.core.decision.intent import NamedPlan, PlanHistory, drain_label
 from splitwood_controller.core.deployment import Deployment
 from splitwood_controller.core.loop import Loop
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Command
-from splitwood_controller.core.states import Lifecycle, State, Trigger
+from splitwood_controller.core.states import Lifecycle, Trigger
 from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.roles import Roles
@@ -37,12 +37,11 @@ class Engine:
         standby: bool = False,
         last_decision_id: int = 0,
     ) -> None:
-        self.options, self.context, self.lifecycle = options, Context.at(now), Lifecycle()
+        self.context = Context(now, options)
+        self.lifecycle = Lifecycle(self.context)
         self.context.log.continue_after(last_decision_id)
-        self.plans = Plans(NamedPlan(plan, name), self.context)
-        self.loop = Loop(
-            Binding(plan, Fabric(config), name), self.plans, self.lifecycle, self.context, options
-        )
+        self.plans = PlanHistory(NamedPlan(plan, name), self.context)
+        self.loop = Loop(Binding(plan, Fabric(config), name), self.plans, self.lifecycle, self.context)
         self.leader: str | None = None
         if not standby:
             self.loop.lead(None)
@@ -69,7 +68,7 @@ class Engine:
         return self.loop.dataplane.roles
 
     def handle(self, event: events.Event, now: float) -> list[Command]:
-        self._set_clock(now)
+        self.set_clock(now)
         if isinstance(event, events.Tick):
             self.context.timers.run_due()
         elif not (self.loop.dataplane.handle(event) or self.loop.poller.complete):
@@ -78,7 +77,7 @@ class Engine:
 
     def lead(self, generation: int | None, now: float) -> list[Command]:
         """Take the switches over, as their master with this OpenFlow generation id."""
-        self._set_clock(now)
+        self.set_clock(now)
         if self.role != "leader":
             self.context.log.add("note", "this controller now leads")
         self.leader = None
@@ -87,8 +86,8 @@ class Engine:
 
     def stand_by(self, leader: str | None, now: float) -> list[Command]:
         """Stay connected and keep measuring, but write nothing."""
-        self._set_clock(now)
-        if (self.lifecycle.state, self.leader) != (State.STANDBY, leader):
+        self.set_clock(now)
+        if (self.role, self.leader) != ("standby", leader):
             self.context.log.add("note", f"standing by for {leader or 'the leader'}")
         self.leader = leader
         self.context.alarms.clear("second-controller", "")
@@ -111,7 +110,7 @@ class Engine:
 
     def restore(self, memory: Memory, now: float) -> list[Command]:
         """Take on an earlier run's state, or the leader's. What does not fit is logged and left out."""
-        self._set_clock(now)
+        self.set_clock(now)
         self.context.log.continue_after(memory.last_decision_id)
         current = NamedPlan(memory.plan, memory.plan_name)
         previous = NamedPlan(memory.previous, memory.previous_name or "") if memory.previous else None
@@ -137,7 +136,7 @@ class Engine:
             raise InputError("cannot change while the controller runs; restart it", place="table")
         named = self.plans.current if plan is None else NamedPlan(plan, name or self.plans.current.name)
         binding = Binding(named.plan, Fabric(config), named.name)
-        self._set_clock(now)
+        self.set_clock(now)
         self.context.log.add(
             "plan", f"loaded a config: {len(config.switches)} switches, {len(config.links)} links"
         )
@@ -147,96 +146,63 @@ class Engine:
             pin = None
         self.context.timers.cancel_all()
         self.lifecycle.fire(Trigger.CONFIG_LOADED)
-        self.loop = Loop(binding, self.plans, self.lifecycle, self.context, self.options)
+        self.loop = Loop(binding, self.plans, self.lifecycle, self.context)
         self.loop.take_over_from(earlier)
         self._set_pin(pin)
         self._restore_drains(earlier.drains.names)
         return self._advance()
 
-    def load_plan(self, plan: Plan, name: str, now: float) -> list[Command]:
-        return self._change_plan(NamedPlan(plan, name), f"loaded {name}", Trigger.PLAN_LOADED, now)
+    def predict(self, change: Change) -> Prediction:
+        """What `change` would do to the present traffic."""
+        predictor, drains = self.deployment.predictor, self.loop.drains
+        match change:
+            case LoadPlan(plan):
+                return predictor.plan("the new plan", NamedPlan(plan, "the plan").bound_to(self.fabric))
+            case RollBack():
+                return predictor.plan("the rollback", self.plans.require_previous().bound_to(self.fabric))
+            case SetPin(pin):
+                return predictor.pin("releasing the pin" if pin is None else f"pinning {pin_name(pin)}", pin)
+            case Drain(name):
+                drain = drains.find(name)
+                return predictor.drains(f"draining {drain_label(drain)}", drains.lanes | drain.arcs)
+            case Undrain(name):
+                drain = drains.find_drained(name)
+                return predictor.drains(f"using {drain_label(drain)} again", drains.lanes_without(drain))
 
-    def roll_back(self, now: float) -> list[Command]:
-        previous = self.plans.require_previous()
-        return self._change_plan(previous, f"rolled back to {previous.name}", Trigger.PLAN_RETURNED, now)
-
-    def set_verification(self, plan: Plan, verification: Verification, now: float) -> list[Command]:
-        self._set_clock(now)
-        self.plans.set_verification(plan, verification)
+    def apply(self, change: Change, now: float) -> list[Command]:
+        """Make `change`. A drain that is predicted to overload or disconnect is refused unless forced."""
+        if self.role != "leader":
+            raise InputError(f"this controller does not lead; ask {self.leader or 'the leader'}")
+        self.set_clock(now)
+        log, drains = self.context.log, self.loop.drains
+        match change:
+            case LoadPlan(plan, name):
+                self._change_plan(NamedPlan(plan, name), f"loaded {name}", Trigger.PLAN_LOADED)
+            case RollBack():
+                previous = self.plans.require_previous()
+                self._change_plan(previous, f"rolled back to {previous.name}", Trigger.PLAN_RETURNED)
+            case SetPin(pin):
+                self.deployment.steering.pin(pin)
+                log.add("pin", "released the pin" if pin is None else f"pinned {pin_name(pin)}")
+                self.deployment.steer()
+            case Drain(name, force):
+                drain, predicted = drains.find(name), self.predict(change)
+                if not (predicted.safe or force):
+                    raise InputError(f"refused: {predicted.text}")
+                if drain not in drains.drained:
+                    log.add("drain", f"drained {drain_label(drain)}: {predicted.text}")
+                    self.loop.set_drains([*drains.drained, drain])
+            case Undrain(name):
+                drain = drains.find_drained(name)
+                log.add("drain", f"{drain_label(drain)} is no longer drained")
+                self.loop.set_drains(other for other in drains.drained if other != drain)
         return self._advance()
 
-    def pin(self, region: Pin | None, now: float) -> list[Command]:
-        self._begin_request(now)
-        self.deployment.steering.pin(region)
-        self.context.log.add("pin", "released the pin" if region is None else f"pinned {_pin_name(region)}")
-        self.deployment.steer()
-        return self._advance()
-
-    def drain(self, name: str, now: float, force: bool = False) -> list[Command]:
-        """Move traffic off a link or a switch, unless that is predicted to overload or disconnect."""
-        self._begin_request(now)
-        drain, predicted = self.loop.drains.find(name), self.predict_drain(name)
-        if not (predicted.safe or force):
-            raise InputError(f"refused: {predicted.text}")
-        if drain not in self.loop.drains:
-            self.loop.drains.add(drain)
-            self.context.log.add("drain", f"drained {drain_label(drain)}: {predicted.text}")
-            self.loop.avoid_lanes()
-        return self._advance()
-
-    def undrain(self, name: str, now: float) -> list[Command]:
-        self._begin_request(now)
-        drain = self.loop.drains.find_drained(name)
-        self.loop.drains.remove(drain)
-        self.context.log.add("drain", f"{drain_label(drain)} is no longer drained")
-        self.loop.avoid_lanes()
-        return self._advance()
-
-    def predict_pin(self, region: Pin | None) -> Prediction:
-        what = "releasing the pin" if region is None else f"pinning {_pin_name(region)}"
-        return self.deployment.predictor.pin(what, region)
-
-    def predict_plan(self, plan: Plan) -> Prediction:
-        return self.deployment.predictor.plan(
-            "the new plan", NamedPlan(plan, "the plan").bound_to(self.fabric)
-        )
-
-    def predict_rollback(self) -> Prediction:
-        return self.deployment.predictor.plan(
-            "the rollback", self.plans.require_previous().bound_to(self.fabric)
-        )
-
-    def predict_drain(self, name: str) -> Prediction:
-        drain, drains = self.loop.drains.find(name), self.loop.drains
-        return self.deployment.predictor.drains(f"draining {drain_label(drain)}", drains.lanes | drain.arcs)
-
-    def predict_undrain(self, name: str) -> Prediction:
-        drain, drains = self.loop.drains.find_drained(name), self.loop.drains
-        return self.deployment.predictor.drains(
-            f"using {drain_label(drain)} again", drains.lanes_without(drain)
-        )
-
-    def note(self, kind: DecisionKind, text: str, now: float) -> list[Command]:
-        """Add a line of the caller's to the decision log."""
-        self._set_clock(now)
-        self.context.log.add(kind, text)
-        return self.context.outbox.take()
-
-    def raise_alarm(self, code: str, subject: str, text: str, now: float) -> list[Command]:
-        self._set_clock(now)
-        self.context.alarms.start(code, subject, text)
-        return self.context.outbox.take()
-
-    def clear_alarm(self, code: str, subject: str, now: float) -> list[Command]:
-        self._set_clock(now)
-        self.context.alarms.clear(code, subject)
-        return self.context.outbox.take()
-
-    def _set_clock(self, now: float) -> None:
+    def set_clock(self, now: float) -> None:
         """If we were held up, replies may be waiting unread: that is no fault of the switches."""
         clock = self.context.clock
         late = now - max(self.wake_at, clock.now)
-        held_up = late > self.options.interval / 4
+        held_up = late > self.context.options.interval / 4
         clock.set(now, late if held_up else 0.0)
         if held_up:
             self.loop.poller.wait_longer()
@@ -245,18 +211,11 @@ class Engine:
         self.loop.advance()
         return self.context.outbox.take()
 
-    def _begin_request(self, now: float) -> None:
-        if self.role != "leader":
-            raise InputError(f"this controller does not lead; ask {self.leader or 'the leader'}")
-        self._set_clock(now)
-
-    def _change_plan(self, named: NamedPlan, what: str, trigger: Trigger, now: float) -> list[Command]:
-        self._begin_request(now)
+    def _change_plan(self, named: NamedPlan, what: str, trigger: Trigger) -> None:
         binding = named.bound_to(self.fabric)
         self._note_plan(named, what)
         self.loop.deploy(binding)
         self.lifecycle.fire(trigger)
-        return self._advance()
 
     def _note_plan(self, named: NamedPlan, what: str) -> None:
         self.plans.change_to(
@@ -270,17 +229,14 @@ class Engine:
                 self.deployment.steer()
 
     def _restore_drains(self, names: Iterable[str]) -> None:
-        drains = self.loop.drains
-        before = drains.lanes
-        drains.clear()
+        found = []
         for name in names:
             try:
-                drains.add(drains.find(name))
+                found.append(self.loop.drains.find(name))
             except InputError as error:
                 self.context.log.add("drain", f"a drain has ended, as {error}")
-        if drains.lanes != before:
-            self.loop.avoid_lanes()
+        self.loop.set_drains(found)
 
 
-def _pin_name(region: Pin) -> str:
+def pin_name(region: Pin) -> str:
     return routing_name(region if isinstance(region, int) else None)

@@ -1,21 +1,19 @@
 """The control loop on one config: from counters to a split, and from the split to the switches."""
 
-import math
 from collections.abc import Iterable
 
+from splitwood.model.failures import Failure
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Counted, Dataplane
-from splitwood_controller.core.decision.drains import Drains
-from splitwood_controller.core.decision.plans import Plans
+from splitwood_controller.core.decision.intent import Drains, PlanHistory
 from splitwood_controller.core.deployment import Deployment
 from splitwood_controller.core.forwarding.sweeper import DRAIN
-from splitwood_controller.core.gathering import Gathering
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import SetGroup, Write
 from splitwood_controller.core.states import Lifecycle, State, Trigger
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.roster import Gathering
 from splitwood_controller.core.topology.switch import Switch
 
 # Seconds for which the alarm about a second controller outlasts taking the switches back.
@@ -23,18 +21,14 @@ _RIVAL_MEMORY = 60.0
 
 
 class Loop:
-    """It is the data plane's `Listener`. `install_seconds` is what the last change of split took."""
+    """It is the data plane's `Listener`. What it may do at any moment is in `core.states`."""
 
-    def __init__(
-        self, binding: Binding, plans: Plans, lifecycle: Lifecycle, context: Context, options: Options
-    ) -> None:
-        self._plans, self._lifecycle, self._context, self._options = plans, lifecycle, context, options
-        self.dataplane = Dataplane(binding.fabric, context, options, self)
-        self.poller = Poller(binding.fabric, self.dataplane.switches, context, options, self._poll_begins)
+    def __init__(self, binding: Binding, plans: PlanHistory, lifecycle: Lifecycle, context: Context) -> None:
+        self._plans, self._lifecycle, self._context = plans, lifecycle, context
+        self.dataplane = Dataplane(binding.fabric, context, self)
+        self.poller = Poller(binding.fabric, self.dataplane.switches, context, self._poll_begins)
         self.drains = Drains(binding.fabric)
-        self.deployment = Deployment(binding, self.dataplane, self.poller, context, options)
-        self.install_seconds: float | None = None
-        self._change_began = math.inf
+        self.deployment = Deployment(binding, self.dataplane, self.poller, context)
         self._gathering = Gathering(self.dataplane.switches, context, self._start)
         self._work, self._sweeping = context.timers.new(self._reroute), context.timers.new(self._sweep)
 
@@ -43,7 +37,6 @@ class Loop:
         self.dataplane.take_over_from(earlier.dataplane)
         self._gathering.take_over_from(earlier._gathering)
         self.deployment.take_over_from(earlier.deployment)
-        self.install_seconds = earlier.install_seconds
 
     def lead(self, generation: int | None) -> None:
         self._lifecycle.fire(Trigger.ELECTED)
@@ -60,13 +53,14 @@ class Loop:
     def deploy(self, binding: Binding) -> None:
         """Put another plan in force."""
         earlier = self.deployment
-        self.deployment = Deployment(binding, self.dataplane, self.poller, self._context, self._options)
-        self.avoid_lanes()
+        self.deployment = Deployment(binding, self.dataplane, self.poller, self._context)
+        self.links_changed(self.dataplane.down)
         self.deployment.take_over_from(earlier)
 
-    def avoid_lanes(self) -> None:
-        """Take the lanes that are down or drained out of use, and the others back into it."""
-        self.deployment.avoid(self.dataplane.down, self.drains.lanes)
+    def set_drains(self, drained: Iterable[Failure]) -> None:
+        before, self.drains.drained = self.drains.lanes, tuple(dict.fromkeys(drained))
+        if self.drains.lanes != before:
+            self.links_changed(self.dataplane.down)
 
     def advance(self) -> None:
         """Do whatever the last event has made possible."""
@@ -76,16 +70,16 @@ class Loop:
         if polled:
             self.poller.close_round()
             self._context.changes.note()
-            if self._lifecycle.state is not State.GATHERING:
+            if rules.measures:
                 deployment.follow_counters(rules.decides)
         if rules.writes:
             deployment.advance()
         self.dataplane.advance(rules.writes)
         if polled and (totals["group_mods"] > written or self._has_writes):
-            self._change_began = now
+            self._lifecycle.fire(Trigger.SPLIT_CHANGED)
         if rules.writes and deployment.settled:
             self._settled()
-        if self._has_writes or self._must_reroute:
+        if self._has_writes or self._has_routes_to_find:
             self._work.at(now)
 
     def tables_read(self, switch: Switch) -> None:
@@ -93,11 +87,11 @@ class Loop:
         self._gathering.arrived(switch)
 
     def groups_read(self, switch: Switch, groups: Iterable[int]) -> None:
-        self.deployment.monitor.splits_will_change(self._context.clock.now)
+        self.deployment.monitor.splits_will_change()
         self.deployment.installer.recognise(switch, groups)
 
     def confirmed(self, switch: Switch, done: list[Write], abandoned: list[Write]) -> None:
-        self.deployment.monitor.splits_will_change(self._context.clock.now)
+        self.deployment.monitor.splits_will_change()
         self.deployment.installer.confirmed(switch, done)
         if abandoned and self._plans.previous and self._lifecycle.fire(Trigger.PLAN_RETURNED):
             self._context.totals["rollbacks"] += 1
@@ -110,7 +104,7 @@ class Loop:
         self.deployment.avoid(down, self.drains.lanes)
 
     def routes_in_doubt(self) -> None:
-        self.deployment.installer.doubt_routes()
+        self.deployment.installer.routes_in_doubt = True
         self._gathering.review()
 
     def ports_restarted(self, node: str, ports: Iterable[int]) -> None:
@@ -140,25 +134,24 @@ class Loop:
         return self._lifecycle.rules.writes and self.deployment.has_more
 
     @property
-    def _must_reroute(self) -> bool:
-        """Before the switches have gathered, every route would seem to be blocked."""
-        gathered = self._gathering.ever_complete and self._lifecycle.state is not State.GATHERING
-        return gathered and self.deployment.installer.must_reroute
+    def _has_routes_to_find(self) -> bool:
+        return self._lifecycle.rules.routes and self.deployment.installer.routes_in_doubt
 
     def _poll_begins(self) -> None:
-        if self._lifecycle.state is State.DEPOSED:
+        if self._lifecycle.rules.role == "deposed":
             self._report_rival()
         self._context.alarms.let_lapse()
         self.deployment.poll_begins()
 
     def _start(self) -> None:
-        if self._lifecycle.fire(Trigger.GATHERED_DRY if self._options.dry_run else Trigger.GATHERED):
+        trigger = Trigger.GATHERED_DRY if self._context.options.dry_run else Trigger.GATHERED
+        if self._lifecycle.fire(trigger) and self._lifecycle.rules.decides:
             self._gathering.report_missing()
             self.deployment.start()
 
     def _reroute(self) -> None:
         """The groups of a failure go out first: working out every route again can take seconds."""
-        if self._must_reroute and not self._has_writes:
+        if self._has_routes_to_find and not self._has_writes:
             self.deployment.reroute()
             self.dataplane.sweeper.start_over()
             self._sweeping.after(DRAIN)
@@ -167,15 +160,11 @@ class Loop:
         if self._lifecycle.rules.writes:
             if not self.deployment.settled or self.dataplane.sweep():
                 self._sweeping.after(DRAIN)
-            self.deployment.installer.doubt_labels()
+            self.deployment.installer.readiness.doubt()
 
     def _settled(self) -> None:
         self.deployment.confirm()
-        if self._change_began < math.inf:
-            self.install_seconds, self._change_began = self._context.clock.now - self._change_began, math.inf
-            self._context.changes.note()
         if self._lifecycle.state is State.PROGRAMMING:
             connected = sum(switch.connection is not None for switch in self.dataplane.switches.values())
             self._context.log.add("note", f"{connected} switches are programmed")
-        if self._lifecycle.fire(Trigger.CONFIRMED):
-            self._context.changes.note()
+        self._lifecycle.fire(Trigger.CONFIRMED)

@@ -1,22 +1,27 @@
-"""The engine's state as a snapshot."""
+"""The engine as it is shown: a snapshot of its state, and what `--check` says before any switch connects."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from splitwood.model.values import frozen
 from splitwood_controller.api import Guarantee, PortState, Repair, Snapshot, SwitchState, SwitchStatus, Totals
 from splitwood_controller.core.decision.guarantee import with_doubts
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.states import State
+from splitwood_controller.core.forwarding.pipeline import Pipeline
+from splitwood_controller.core.telemetry.observations import describe_observability, hidden_cuts
+from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Route
 from splitwood_controller.core.topology.switch import Switch
 
 _NOT_STEERING = {
-    State.GATHERING: "the switches' tables are still being read",
-    State.PROGRAMMING: "the switches are still being programmed",
-    State.TRYING_PLAN: "the switches are still moving to the new plan",
-    State.WATCHING: "this is a dry run, which installs nothing",
-    State.STANDBY: "this controller is a standby: only the leader can tell",
-    State.DEPOSED: "another controller has taken the switches over",
+    "gathering": "the switches' tables are still being read",
+    "programming": "the switches are still being programmed",
+    "trying-plan": "the switches are still moving to the new plan",
+    "watching": "this is a dry run, which installs nothing",
+    "standby": "this controller is a standby: only the leader can tell",
+    "deposed": "another controller has taken the switches over",
 }
 _NOT_PROVEN = {
     "pending": "the plan is still being verified",
@@ -25,12 +30,8 @@ _NOT_PROVEN = {
 
 
 def snapshot_of(engine: Engine) -> Snapshot:
-    deployment, context, options, poller = (
-        engine.deployment,
-        engine.context,
-        engine.options,
-        engine.loop.poller,
-    )
+    deployment, context, poller = engine.deployment, engine.context, engine.loop.poller
+    options, rules = context.options, engine.lifecycle.rules
     binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
     estimate, routing, plans = deployment.monitor.estimate, installer.routing, engine.plans
     lanes = poller.lane_rates(context.clock.now - options.stale_after)
@@ -44,11 +45,10 @@ def snapshot_of(engine: Engine) -> Snapshot:
         interval=options.interval,
         estimator=options.estimator,
         dry_run=options.dry_run,
-        ready=present and engine.lifecycle.rules.ready and not engine.loop.dataplane.unreachable,
+        ready=present and rules.ready and not engine.loop.dataplane.unreachable,
         plan=binding.plan,
         plan_name=plans.current.name,
         generation=plans.generation,
-        can_roll_back=plans.previous is not None,
         estimate=None if estimate is None else frozen(estimate),
         region=steering.aim.region,
         pinned=steering.pinned,
@@ -62,9 +62,9 @@ def snapshot_of(engine: Engine) -> Snapshot:
         alarms=tuple(context.alarms.standing),
         decisions=tuple(context.log.recent),
         totals=Totals(**context.totals),
-        install_seconds=engine.loop.install_seconds,
-        state=engine.lifecycle.state.value,
-        role=engine.lifecycle.rules.role,
+        install_seconds=engine.lifecycle.install_seconds,
+        state=rules.shown,
+        role=rules.role,
         leader=engine.leader,
         verification=plans.current.verification,
         previous_plan_name=plans.previous.name if plans.previous else None,
@@ -81,8 +81,8 @@ def _guarantee(engine: Engine) -> Guarantee:
     doubts = [
         f"nothing leads to our table on switch {node}" for node in sorted(engine.loop.dataplane.unreachable)
     ]
-    if engine.lifecycle.state in _NOT_STEERING:
-        doubts.append(_NOT_STEERING[engine.lifecycle.state])
+    if (state := engine.lifecycle.rules.shown) in _NOT_STEERING:
+        doubts.append(_NOT_STEERING[state])
     if engine.plans.current.verification in _NOT_PROVEN:
         doubts.append(_NOT_PROVEN[engine.plans.current.verification])
     return with_doubts(engine.deployment.guarantee, *doubts)
@@ -110,14 +110,14 @@ def _repairs(installer: Installer) -> Iterator[Repair]:
 
 
 def _state_of(switch: Switch, engine: Engine) -> SwitchState:
-    if engine.lifecycle.rules.role == "leader":
+    if engine.role == "leader":
         synced = switch.synced and not (switch.given_up or engine.deployment.installer.under_way)
     else:
         synced = switch.connection is not None and not switch.reading
-    status: SwitchStatus = "ok" if synced or engine.options.dry_run else "syncing"
+    status: SwitchStatus = "ok" if synced or engine.context.options.dry_run else "syncing"
     if switch.connection is None:
         status = "disconnected" if switch.ever_read else "missing"
-    elif switch.silence > engine.options.stale_after:
+    elif switch.silence > engine.context.options.stale_after:
         status = "silent"
     elif switch.given_up:
         status = "refusing"
@@ -125,3 +125,48 @@ def _state_of(switch: Switch, engine: Engine) -> SwitchState:
     return SwitchState(
         switch.node, switch.dpid, connected, synced, len(switch.flows), len(switch.groups), status
     )
+
+
+@dataclass(frozen=True)
+class Preflight:
+    """`most_flows` and `most_groups` are the most on any one switch, with no link down."""
+
+    switches: int
+    links: int
+    pairs: int
+    most_flows: int
+    most_groups: int
+    cuts: int
+    cuts_observed_by_ports: int
+    observability: str
+    warnings: list[str]
+
+
+def preflight(engine: Engine) -> Preflight:
+    deployment, binding, fabric = engine.deployment, engine.deployment.binding, engine.fabric
+    observations, split = deployment.monitor.observations, deployment.steering.split
+    hidden, cuts = hidden_cuts(observations, split)
+    return Preflight(
+        switches=len(fabric.nodes),
+        links=len(fabric.config.links),
+        pairs=len(binding.plan.pairs),
+        most_flows=max(_flow_counts(binding, deployment.installer.routing.routes).values()),
+        most_groups=max(Counter(pair.source for pair in binding.plan.pairs).values()),
+        cuts=cuts,
+        cuts_observed_by_ports=cuts - len(hidden),
+        observability=describe_observability(observations, split, engine.context.options),
+        warnings=binding.warnings(),
+    )
+
+
+def _flow_counts(binding: Binding, routes: Sequence[Route]) -> Counter[str]:
+    fabric, pipeline = binding.fabric, Pipeline(binding.fabric)
+    counts = Counter({node: len(pipeline.fixed_flows(node)) for node in fabric.nodes})
+    trees = {node: fabric.routes_to(node, binding.weights, (), ()) for node in fabric.nodes}
+    routed = [(source, target) for source, target in binding.unplanned if source in trees[target]]
+    for source, target in (*binding.pair_index, *routed):
+        counts[source] += len(pipeline.edges.entries(source, target))
+    segments = map(pipeline.segment, (*routes, *(trees[target][source] for source, target in routed)))
+    for hop in {hop for segment in segments if segment for hop in segment.hops()}:
+        counts[hop.node] += len(hop.flows)
+    return counts

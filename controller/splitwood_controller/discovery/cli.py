@@ -1,11 +1,13 @@
-"""`splitwood discover`."""
+"""`splitwood discover` and `splitwood run --draft-config`: survey the switches, and write the files."""
 
 import ipaddress
 import json
 import math
 import secrets
 import shlex
+import ssl
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,14 +15,15 @@ from splitwood.errors import InputError
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats import write_network
 from splitwood.formats.text.numbers import Numbers
-from splitwood.printing import json_option, print_facts, print_json
-from splitwood_controller import listening
+from splitwood.model import Plan
+from splitwood.printing import json_option, note, print_facts, print_json
 from splitwood_controller.config import Prefix
 from splitwood_controller.discovery.census import Census
-from splitwood_controller.discovery.findings import Findings, as_toml
-from splitwood_controller.discovery.naming import names_by_bridge
-from splitwood_controller.discovery.survey import PATIENCE, Survey
-from splitwood_controller.openflow import framework
+from splitwood_controller.discovery.findings import Findings, as_toml, names_by_bridge, names_by_plan
+from splitwood_controller.discovery.survey import PATIENCE, WAIT_FOR_FIRST, Survey
+from splitwood_controller.listening import Endpoint, address_text, listen, parse_endpoint, tls_context
+from splitwood_controller.openflow.choice import choose_framework
+from splitwood_controller.records import log
 
 _FILE = click.Path(path_type=Path, readable=False)
 
@@ -70,14 +73,9 @@ def command(
     if not (math.isfinite(wait) and wait >= 1):
         raise InputError(f"must be 1 second or more, not {wait:g}", place="--wait")
     _check_outputs(output, config, force)
-    endpoint = listening.parse_endpoint(listen, "--listen")
-    # The choice sets up eventlet, so it comes before anything imports that.
-    framework.choose("os-ken")
-    from splitwood_controller.discovery.surveying import run_survey
-    from splitwood_controller.service.runner import now
-
-    survey = Survey(secrets.token_hex(8), now(), census=census, patience=wait)
-    run_survey(survey, endpoint, listening.tls_context(tls_cert, tls_key, tls_ca))
+    endpoint = parse_endpoint(listen, "--listen")
+    choose_framework("os-ken")
+    survey = _survey(endpoint, tls_context(tls_cert, tls_key, tls_ca), census=census, patience=wait)
     findings = Findings(survey, census, names_by_bridge(survey), rate)
     counts = {
         "switches": len(survey.ports),
@@ -138,3 +136,54 @@ def _write(findings: Findings, network: Path, config: Path) -> list[str]:
         config, json.dumps(document, indent=2) + "\n" if as_json else as_toml(document, comments)
     )
     return assumed
+
+
+def draft(plan: Plan, path: Path, endpoint: Endpoint, tls: ssl.SSLContext | None, as_json: bool) -> None:
+    """Write a config for a plan that exists already."""
+    check_writable(path)
+    if path.is_file():
+        raise InputError("exists, and a draft would replace it; name another file", path)
+    survey = _survey(endpoint, tls, expected=len(plan.network.nodes))
+    names, verdict = names_by_plan(survey, plan.network)
+    config = Findings(survey, Census(()), names).config(with_empty_edges=True)
+    comments = [f"Drafted from LLDP: {verdict}.", "Give each edge its prefixes, and remove those not in use."]
+    write_atomically(path, as_toml(config, comments))
+    note(verdict)
+    if as_json:
+        print_json(
+            {"config": str(path), "switches": len(names), "links": len(survey.cables), "names": verdict}
+        )
+    else:
+        found = f"{len(names)} switches, {len(survey.cables)} links"
+        print_facts([("found", found), ("wrote", str(path)), ("next", "add the prefixes, then run --check")])
+
+
+def _survey(endpoint: Endpoint, tls: ssl.SSLContext | None, **goal: Any) -> Survey:
+    """Returns once the survey has found a switch, ended and taken its flows away. A signal aborts it."""
+    # Only now, since the choice of framework sets eventlet up.
+    import eventlet
+
+    from splitwood_controller.service.runner import Runner, now
+    from splitwood_controller.service.supervision import signals
+
+    survey = Survey(secrets.token_hex(8), now(), **goal)
+    runner = Runner(survey)
+    with listen(endpoint) as listener, signals() as next_signal:
+        address = f"{'ssl' if tls else 'tcp'}:{address_text(listener.getsockname())}"
+        log("note", f"waiting for switches on {address}")
+        runner.start(listener, tls, table=0)
+        signalled = eventlet.spawn(next_signal)
+        while not (survey.finished or signalled.dead):
+            eventlet.sleep(0.05)
+        if aborted := not survey.finished:
+            runner.carry_out(survey.leave(now()))
+            while not survey.finished:
+                eventlet.sleep(0.05)
+        signalled.kill()
+        runner.stop()
+    if aborted:
+        raise click.Abort
+    if not survey.ports:
+        advice = "point them there, for example with `ovs-vsctl set-controller` or `mn --controller remote`"
+        raise InputError(f"no switch connected to {address} in {WAIT_FOR_FIRST:g} s; {advice}")
+    return survey

@@ -45,7 +45,7 @@ class Survey:
         self.cables: set[tuple[End, End]] = set()
         self.finished = False
         self._secret, self._expected, self._census, self._patience = secret, expected, census, patience
-        self._context = context = Context.at(now)
+        self._context = context = Context(now)
         self._connections: dict[int, int] = {}
         self._flows: dict[int, list[FlowKey]] = {}
         self._cabled: set[End] = set()

@@ -1,1 +1,1 @@
-"""The Ryu app, on os-ken or Ryu itself. Call `framework.choose` before importing the other modules."""
+"""The Ryu app, on os-ken or Ryu itself. Call `choose_framework` before importing the other modules."""

@@ -2,25 +2,18 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from splitwood.errors import InputError
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.listening import address_text
-from splitwood_controller.openflow import decode, framework
+from splitwood_controller.openflow import decode
 from splitwood_controller.openflow.channel import Channel
-from splitwood_controller.openflow.encode import encode, ofp, parser
+from splitwood_controller.openflow.encode import encode
+from splitwood_controller.openflow.framework import App, handler, ofp, ofp_event, parser
 
-app_manager = framework.module("base.app_manager")
-handler = framework.module("controller.handler")
-hub = framework.module("lib.hub")
-ofp_event = framework.module("controller.ofp_event")
-ofp_handler = framework.module("controller.ofp_handler")
-App: Any = getattr(app_manager, "RyuApp", None) or app_manager.OSKenApp
-EventBase: Any = framework.module("controller.event").EventBase
 Handler = Callable[[Any, Any], None]
 
 # Set in the transaction id of each of our requests, which tells their replies from those to other apps.
@@ -31,13 +24,6 @@ _NOTICES = {
     "port_status_mask": [0b111, 0b111],
     "flow_removed_mask": [0b1111, 0],
 }
-
-
-class Posted(EventBase):  # type: ignore[misc]
-    """An event for the core from outside the framework. It queues with the others, to keep their order."""
-
-    def __init__(self, event: events.Event) -> None:
-        self.event = event
 
 
 @dataclass
@@ -74,17 +60,10 @@ class Adapter(App):  # type: ignore[misc]
         self._numbers = itertools.count(1)
         self._by_datapath: dict[Any, _Connection] = {}
         self._by_number: dict[int, _Connection] = {}
-        # With hundreds of switches, readers form a convoy at the framework's queue of 128 events and
-        # pass one message a turn. Each reader yields after each read instead, which bounds the queue.
-        self.events, self._events_sem = hub.Queue(), hub.Semaphore(1 << 40)
-        self.register_handler(Posted, lambda posted: self._deliver(posted.event))
 
     def attach(self, deliver: Callable[[events.Event], None], table: int) -> None:
         """Send all events to `deliver`, and write flows to `table`."""
         self._deliver, self._table = deliver, table
-
-    def post(self, event: events.Event) -> None:
-        self.send_event(self.name, Posted(event))
 
     def carry_out(self, command: commands.Send | commands.HangUp) -> None:
         if (connection := self._by_number.get(command.connection)) is None:
@@ -105,7 +84,7 @@ class Adapter(App):  # type: ignore[misc]
             return
         try:
             event = translate(self, connection, message)
-        except ValueError as error:
+        except Exception as error:  # The framework's parsers raise all sorts.
             connection.datapath.close()
             cause = f"it sent a malformed message of type {message.msg_type}: {error}"
             event = events.Rejected(address_text(connection.datapath.address), cause)
@@ -167,31 +146,3 @@ class Adapter(App):  # type: ignore[misc]
     )
     def replied(self, connection: _Connection, message: Any) -> events.Event | None:
         return decode.reply(connection.number, message.xid - OURS, message) if message.xid & OURS else None
-
-
-def start_apps(deliver: Callable[[events.Event], None], table: int, others: Sequence[str]) -> Adapter:
-    """Have the framework's manager load and start our app and the `others`, and return ours."""
-
-    class Handshake(ofp_handler.OFPHandler):  # type: ignore[misc, name-defined]
-        def start(self) -> None:
-            """Opens no listener, since connections come from our server."""
-
-    manager = app_manager.AppManager.get_instance()
-    manager.load_apps([__name__])
-    framework.load_apps(others)
-    manager.applications_cls[ofp_handler.__name__] = Handshake
-    try:
-        manager.instantiate_apps(**manager.create_contexts())
-    except Exception as error:
-        if not others:
-            raise
-        raise InputError(f"an app failed to start: {type(error).__name__}: {error}", place="--app") from None
-    app: Adapter = app_manager.lookup_service_brick(Adapter.__name__)
-    app.attach(deliver, table)
-    return app
-
-
-def close_apps() -> None:
-    """Let each app tidy up. They are not joined, since the threads of most apps never end."""
-    for app in app_manager.AppManager.get_instance().applications.values():
-        app.close()

@@ -4,9 +4,11 @@ The environment names its files, in ``SPLITWOOD_PLAN`` and ``SPLITWOOD_CONFIG``.
 does by default, but has no HTTP server, keeps no state and does not verify the plan.
 """
 
+import contextlib
 import os
 import secrets
 import time
+import traceback
 from typing import Any
 
 from splitwood.errors import InputError
@@ -16,15 +18,13 @@ from splitwood_controller.config import load_config
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.openflow.adapter import Adapter, hub
+from splitwood_controller.openflow.adapter import Adapter
+from splitwood_controller.openflow.framework import hub
 from splitwood_controller.records import log
-
-# A hub of real threads cannot cancel a sleep, so the engine's timers are looked at this often.
-_TICK = 0.005
 
 
 class SplitwoodApp(Adapter):
-    """The engine runs in the app's own event loop, so it needs no lock on either kind of hub."""
+    """The engine runs in one thread, with a queue of its own, so it needs no lock on either kind of hub."""
 
     def start(self) -> Any:
         super().start()
@@ -41,23 +41,29 @@ class SplitwoodApp(Adapter):
             self.engine = Engine(*loaded, options, self._now(), os.path.basename(plan))
         except InputError as error:
             raise error.in_file(config) from None
-        self._wake_at = self.engine.wake_at
-        self.attach(self._handle, self.engine.fabric.config.table)
-        return hub.spawn(self._keep_time)
+        self._inbox = hub.Queue()
+        self.attach(self._inbox.put, self.engine.fabric.config.table)
+        return hub.spawn(self._run)
 
     def _now(self) -> float:
         return self._epoch + time.monotonic()
 
-    def _handle(self, event: events.Event) -> None:
-        for command in self.engine.handle(event, self._now()):
-            if isinstance(command, Decision):
-                log(command.kind, command.text, command.time)
-            elif isinstance(command, commands.Send | commands.HangUp):
-                self.carry_out(command)
-        self._wake_at = self.engine.wake_at
-
-    def _keep_time(self) -> None:
+    def _run(self) -> None:
         while self.is_active:
-            if self._now() >= self._wake_at:
-                self.post(events.Tick())
-            hub.sleep(_TICK)
+            event = self._next_event()
+            try:
+                for command in self.engine.handle(event, self._now()):
+                    if isinstance(command, Decision):
+                        log(command.kind, command.text, command.time)
+                    elif isinstance(command, commands.Send | commands.HangUp):
+                        self.carry_out(command)
+            except Exception:  # A fault in one event must not stop the polling.
+                log("error", f"internal error on {type(event).__name__}: {traceback.format_exc()}")
+
+    def _next_event(self) -> events.Event:
+        """The engine always has a timer running, so this never waits for long."""
+        event: events.Event = events.Tick()
+        if (wait := self.engine.wake_at - self._now()) > 0:
+            with contextlib.suppress(hub.QueueEmpty):
+                event = self._inbox.get(timeout=wait)
+        return event

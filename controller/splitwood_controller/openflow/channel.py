@@ -14,13 +14,7 @@ from typing import Any
 import eventlet
 import eventlet.queue
 
-from splitwood_controller.openflow import framework
-from splitwood_controller.openflow.encode import ofp, parser
-
-framework.module("base.app_manager")  # First, or its import and the next one's form a cycle.
-handler = framework.module("controller.handler")
-ofp_event = framework.module("controller.ofp_event")
-Datapath: Any = framework.module("controller.controller").Datapath
+from splitwood_controller.openflow.framework import controller, handler, ofp, ofp_event, parser
 
 HANDSHAKE_SECONDS = 10.0
 _HEADER = struct.Struct("!BBHI")
@@ -43,7 +37,7 @@ class BadPeer(Exception):
     """Its text says what the peer did wrong."""
 
 
-class Channel(Datapath):  # type: ignore[misc]
+class Channel(controller.Datapath):  # type: ignore[misc]
     """`reader` names the app that reads packets and lists from their bytes."""
 
     def __init__(self, connection: Any, address: Any, reader: str) -> None:

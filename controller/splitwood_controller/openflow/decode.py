@@ -21,7 +21,8 @@ from splitwood_controller.core.protocol.rules import (
     FlowKey,
     Group,
 )
-from splitwood_controller.openflow.encode import ETH_DST_HEADER, ROLES, ofp, parser
+from splitwood_controller.openflow.encode import ETH_DST_HEADER, ROLES
+from splitwood_controller.openflow.framework import ofp, parser
 
 _FLOW = struct.Struct("!HBxIIHHHH4xQQQ")
 _GROUP = struct.Struct("!HBxI")

@@ -11,11 +11,9 @@ from typing import Any
 
 from splitwood_controller.core.protocol import commands, rules
 from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, ControllerRole, FlowKey, Role
-from splitwood_controller.openflow import framework
+from splitwood_controller.openflow.framework import ofp, parser, protocol
 
-ofp = framework.module("ofproto.ofproto_v1_3")
-parser = framework.module("ofproto.ofproto_v1_3_parser")
-PROTOCOL = framework.module("ofproto.ofproto_protocol").ProtocolDesc(ofp.OFP_VERSION)
+PROTOCOL = protocol.ProtocolDesc(ofp.OFP_VERSION)
 ROLES: dict[ControllerRole, int] = {
     "equal": ofp.OFPCR_ROLE_EQUAL,
     "master": ofp.OFPCR_ROLE_MASTER,

@@ -2,7 +2,3 @@
 
 It all runs on eventlet's one thread. Whatever would block goes to a helper thread or a child process.
 """
-
-from splitwood_controller.service.runner import Runner, now, signals
-
-__all__ = ["Runner", "now", "signals"]

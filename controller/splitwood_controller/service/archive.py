@@ -9,10 +9,9 @@ from eventlet import tpool
 from splitwood.errors import InputError
 from splitwood.model import Plan
 from splitwood_controller.api import Memory
-from splitwood_controller.service.plans import Plans, digest_of
-from splitwood_controller.service.verifier import Verifier
+from splitwood_controller.service.plans import PlanCache, Verifier, digest_of
 from splitwood_controller.state import record as records
-from splitwood_controller.state.record import Inputs, Record, StoredPlan
+from splitwood_controller.state.record import Inputs, StateRecord, StoredPlan
 from splitwood_controller.state.store import Store, StoreError
 
 RECORD = "state.json"
@@ -32,8 +31,8 @@ def last_decision_id(store: Store) -> int:
 class Archive:
     """`record` is what the store held when last read or written. Any method may raise `StoreError`."""
 
-    def __init__(self, store: Store, plans: Plans, verifier: Verifier) -> None:
-        self.record: Record | None = None
+    def __init__(self, store: Store, plans: PlanCache, verifier: Verifier) -> None:
+        self.record: StateRecord | None = None
         self._store, self._plans, self._verifier = store, plans, verifier
         self._content: bytes | None = None
         self._stored_plans: set[str] = set()
@@ -77,7 +76,7 @@ class Archive:
 
     def save(self, memory: Memory, term: int, inputs: Inputs, last: bool = False) -> None:
         """Store `memory` unless it is stored already. The `last` save gives back the unused ids."""
-        record = Record(
+        record = StateRecord(
             plan=self._entry(memory.plan, memory.plan_name),
             previous=self._entry(memory.previous, memory.previous_name or "") if memory.previous else None,
             generation=memory.generation,

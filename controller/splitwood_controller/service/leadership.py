@@ -10,9 +10,8 @@ import eventlet.semaphore
 from eventlet import tpool
 
 from splitwood_controller.control import NotLeader
-from splitwood_controller.service.driver import Driver
-from splitwood_controller.service.keeper import Keeper
-from splitwood_controller.service.runner import now
+from splitwood_controller.service.runner import EngineRunner, now
+from splitwood_controller.service.sync import StateSync
 from splitwood_controller.state.store import Election, Identity, Store, StoreError
 
 # How often the store is asked who leads. With etcd's lease of 2 s, which it checks twice a second,
@@ -27,10 +26,10 @@ _SAVE_RETRY_SECONDS = 5.0
 class Leadership:
     """`leader` is the controller that holds the lock or lease, as far as we know."""
 
-    def __init__(self, driver: Driver, keeper: Keeper, store: Store, identity: Identity) -> None:
+    def __init__(self, runner: EngineRunner, sync: StateSync, store: Store, identity: Identity) -> None:
         self.leader: Identity | None = None
         self.turn = eventlet.semaphore.Semaphore()
-        self._driver, self._engine, self._keeper = driver, driver.engine, keeper
+        self._runner, self._engine, self._sync = runner, runner.engine, sync
         self._store, self._identity = store, identity
         self._tenure: int | None = None
         self._term = 0
@@ -63,7 +62,7 @@ class Leadership:
     def stop(self) -> None:
         with self.turn, contextlib.suppress(StoreError):
             if self._tenure is not None and not self._outage:
-                self._keeper.save(self._term, last=True)
+                self._sync.save(self._term, last=True)
 
     def require_lead(self) -> None:
         if self._tenure is None and self.leader:
@@ -85,11 +84,11 @@ class Leadership:
             self.require_lead()
             before = self._engine.memory
             yield
-            self._driver.clear("state-damaged")
+            self._runner.clear("state-damaged")
             with self._store_watched():
                 self._save()
             if self._outage:
-                self._driver.call(self._engine.restore, before)
+                self._runner.restore(before)
                 self.require_lead()
 
     def _campaign(self) -> Election:
@@ -105,24 +104,24 @@ class Leadership:
     def _stand_by(self, leader: Identity) -> None:
         if leader != self.leader or self._tenure is not None:
             self.leader, self._tenure = leader, None
-            self._driver.call(self._engine.stand_by, str(leader))
-            self._driver.runner.write_files(False)
-        self._keeper.look()
-        self._keeper.follow()
+            self._runner.carry_out(self._engine.stand_by(str(leader), now()))
+            self._runner.writes_files = False
+        self._sync.look()
+        self._sync.follow()
 
     def _take_over(self, tenure: int, starting: bool = False) -> None:
-        self._driver.runner.write_files(True)
-        self._keeper.look()
+        self._runner.writes_files = True
+        self._sync.look()
         # If the last write was ours, nobody has led in between, and what we know is the newest.
-        if starting or not self._keeper.stored_term:
-            self._keeper.resume()
-        elif self._keeper.stored_term != self._term:
-            self._keeper.follow()
+        if starting or not self._sync.stored_term:
+            self._sync.resume()
+        elif self._sync.stored_term != self._term:
+            self._sync.follow()
         if starting:
-            self._keeper.refuse_false_plan()
+            self._sync.refuse_false_plan()
         self._claim(self._engine.roles.new_generation(*self._used_terms()))
         self.leader, self._tenure = self._identity, tenure
-        self._driver.clear("config-differs")
+        self._runner.clear("config-differs")
 
     def _reclaim(self) -> None:
         if (term := self._engine.roles.reclaiming_generation(now(), *self._used_terms())) is not None:
@@ -130,24 +129,24 @@ class Leadership:
 
     def _used_terms(self) -> tuple[int, ...]:
         """The clock's milliseconds count as one, so that the term also rises when the state is lost."""
-        return self._term, self._keeper.stored_term, int(time.time() * 1000)
+        return self._term, self._sync.stored_term, int(time.time() * 1000)
 
     def _claim(self, term: int) -> None:
         """The term is stored before it is used, so every later leader's is higher."""
         self._term = term
         self._save()
-        self._driver.call(self._engine.lead, term)
+        self._runner.carry_out(self._engine.lead(term, now()))
 
     def _save(self) -> None:
         try:
-            self._keeper.save(self._term)
+            self._sync.save(self._term)
         except StoreError as error:
             if self._store.is_shared:
                 raise
             self._save_at = now() + _SAVE_RETRY_SECONDS
-            self._driver.alarm("state-unwritable", f"{error}; a restart would forget the latest changes")
+            self._runner.alarm("state-unwritable", f"{error}; a restart would forget the latest changes")
         else:
-            self._driver.clear("state-unwritable")
+            self._runner.clear("state-unwritable")
 
     @contextlib.contextmanager
     def _store_watched(self) -> Iterator[None]:
@@ -158,7 +157,7 @@ class Leadership:
             meanwhile = (
                 "cannot take over" if self._tenure is None else "keeps steering, but accepts no change"
             )
-            self._driver.alarm("etcd", f"{error}; this controller {meanwhile}")
+            self._runner.alarm("etcd", f"{error}; this controller {meanwhile}")
         else:
             self._outage = None
-            self._driver.clear("etcd")
+            self._runner.clear("etcd")

@@ -2,18 +2,20 @@
 
 import contextlib
 import math
-import signal
 import socket
 import ssl
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import eventlet
 import eventlet.greenio
 
-from splitwood_controller.api import Decision
+from splitwood_controller.api import Decision, DecisionKind, Memory
+from splitwood_controller.control import Change
+from splitwood_controller.core.context import Context
+from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Command, Record
 from splitwood_controller.records import DecisionLog, Recorder, log
@@ -34,14 +36,17 @@ class Core(Protocol):
 
 
 class Runner:
-    """Feeds a core its events and ticks, and carries out its commands. Nothing yields in between."""
+    """Feeds a core its events and ticks, and carries out its commands. Nothing yields in between.
+
+    A standby turns `writes_files` off, since its decision log and record may be the leader's files.
+    """
 
     def __init__(self, core: Core, decisions: DecisionLog | None = None, recorder: Recorder | None = None):
         self._core, self._decisions, self._recorder = core, decisions, recorder
         self._timer: Any = None
         self._timer_at = math.inf
         self._started = self._stopped = False
-        self._writes_files = True
+        self.writes_files = True
 
     def start(
         self, listener: socket.socket, tls: ssl.SSLContext | None, table: int, apps: Sequence[str] = ()
@@ -58,10 +63,6 @@ class Runner:
         if self._timer:
             self._timer.cancel()
 
-    def write_files(self, wanted: bool) -> None:
-        """A standby leaves the decision log and the record, which may be the same files, to the leader."""
-        self._writes_files = wanted
-
     def deliver(self, event: events.Event) -> None:
         if self._stopped:
             return
@@ -75,10 +76,10 @@ class Runner:
         for command in commands:
             if isinstance(command, Decision):
                 log(command.kind, command.text, command.time)
-                if self._decisions and self._writes_files:
+                if self._decisions and self.writes_files:
                     self._decisions.write(command)
             elif isinstance(command, Record):
-                if self._recorder and self._writes_files:
+                if self._recorder and self.writes_files:
                     self._recorder.write(command)
             else:
                 self._server.carry_out(command)
@@ -95,20 +96,34 @@ class Runner:
         self.deliver(events.Tick())
 
 
-@contextlib.contextmanager
-def signals() -> Iterator[Callable[[], int]]:
-    """Yields a function that lets the green threads run until SIGHUP, SIGINT or SIGTERM, and says which."""
-    reader, writer = socket.socketpair()
-    writer.setblocking(False)
-    caught = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda *_: None) for number in caught]
-    previous_fd = signal.set_wakeup_fd(writer.fileno())
-    green = eventlet.greenio.GreenSocket(reader)
-    try:
-        yield lambda: int(green.recv(1)[0])
-    finally:
-        signal.set_wakeup_fd(previous_fd)
-        for number, handler in zip(caught, before, strict=True):
-            signal.signal(number, handler)
-        green.close()
-        writer.close()
+class EngineRunner(Runner):
+    """It also makes the service's own calls of the `engine`, and carries their commands out at once."""
+
+    def __init__(self, engine: Engine, decisions: DecisionLog | None, recorder: Recorder | None) -> None:
+        super().__init__(engine, decisions, recorder)
+        self.engine = engine
+
+    def note(self, text: str, kind: DecisionKind = "note") -> None:
+        with self._context() as context:
+            context.log.add(kind, text)
+
+    def alarm(self, code: str, text: str) -> None:
+        with self._context() as context:
+            context.alarms.start(code, "", text)
+
+    def clear(self, code: str) -> None:
+        if (code, "") in self.engine.context.alarms:
+            with self._context() as context:
+                context.alarms.clear(code, "")
+
+    def restore(self, memory: Memory) -> None:
+        self.carry_out(self.engine.restore(memory, now()))
+
+    def apply(self, change: Change) -> None:
+        self.carry_out(self.engine.apply(change, now()))
+
+    @contextlib.contextmanager
+    def _context(self) -> Iterator[Context]:
+        self.engine.set_clock(now())
+        yield self.engine.context
+        self.carry_out(self.engine.context.outbox.take())

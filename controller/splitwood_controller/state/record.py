@@ -40,7 +40,7 @@ class Inputs(Struct, frozen=True):
         return msgspec.structs.replace(self, plan_files=files[-_FILES_REMEMBERED:])
 
 
-class Record(Struct, frozen=True, kw_only=True):
+class StateRecord(Struct, frozen=True, kw_only=True):
     """No decision has an id above `decision_ceiling`. `term` is the leader's OpenFlow generation id."""
 
     format: str = FORMAT
@@ -64,18 +64,18 @@ class _Header(Struct):
     version: int
 
 
-def encode(record: Record) -> bytes:
+def encode(record: StateRecord) -> bytes:
     return msgspec.json.format(msgspec.json.encode(record), indent=1) + b"\n"
 
 
-def decode(content: bytes) -> Record:
+def decode(content: bytes) -> StateRecord:
     try:
         header = msgspec.json.decode(content, type=_Header)
         if header.format != FORMAT:
             raise InputError("is not a controller's state")
         if header.version > VERSION:
             raise InputError(f"has version {header.version}, and this Splitwood reads up to {VERSION}")
-        record = msgspec.json.decode(content, type=Record)
+        record = msgspec.json.decode(content, type=StateRecord)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"is damaged ({error})") from None
     if not 0 <= record.term < 1 << 64:

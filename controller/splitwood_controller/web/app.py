@@ -6,20 +6,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from flask import Flask, Response, request, send_from_directory
 from werkzeug.exceptions import HTTPException, LengthRequired, RequestEntityTooLarge
 
 from splitwood.errors import InputError, SplitwoodError, suggestion
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.control import Control
-from splitwood_controller.web import orders
-from splitwood_controller.web.access import Access
-from splitwood_controller.web.encoding import decode, encode
+from splitwood_controller.control import Control, NotLeader
+from splitwood_controller.web.access import Access, CrossSite, WrongToken
+from splitwood_controller.web.documents import Refusal, encode
 from splitwood_controller.web.feed import Feed
-from splitwood_controller.web.openapi import describe
-from splitwood_controller.web.operations import Handlers, Operation
+from splitwood_controller.web.openapi import JSON, Operation, describe
+from splitwood_controller.web.operations import MOST_PLAN_BYTES, Handlers, UnsafeDrain
 from splitwood_controller.web.pace import Turns, in_pieces, read_at_most
-from splitwood_controller.web.refusals import refuse
 
 _MOST_BODY_BYTES = 16 << 10
 _TRUTH = {"": True, "1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -49,8 +48,8 @@ def create_app(control: Control, feed: Feed, access: Access, sleep: Callable[[fl
     # The page's own files hold no data and need no token, so that the page can ask for one.
     app.add_url_rule("/", "page", functools.partial(_file, "index.html"))
     app.add_url_rule("/static/<path:name>", "file", _file)
-    app.register_error_handler(SplitwoodError, refuse)
-    app.register_error_handler(HTTPException, refuse)
+    app.register_error_handler(SplitwoodError, _refuse)
+    app.register_error_handler(HTTPException, _refuse)
     app.after_request(_add_headers)
     return app
 
@@ -66,9 +65,9 @@ class _Dispatcher:
         parameters = _query(operation) | from_path
         arguments = []
         if operation.body is PlanFile:
-            arguments.append(self._body(orders.MOST_PLAN_BYTES))
+            arguments.append(self._body(MOST_PLAN_BYTES))
         elif operation.body:
-            arguments.append(decode(self._body(_MOST_BODY_BYTES), operation.body))
+            arguments.append(_decoded(self._body(_MOST_BODY_BYTES), operation.body))
         # A write spends its time waiting for a verifier or a disk, and must not keep the turn meanwhile.
         queues = operation.method == "GET" and not operation.urgent
         with self._turns.take() if queues else contextlib.nullcontext():
@@ -105,6 +104,32 @@ def _converted(name: str, text: str, kind: type) -> Any:
     except (KeyError, ValueError):
         expected = "true or false" if kind is bool else "a whole number"
         raise InputError(f"must be {expected}, not {text!r}", place=name) from None
+
+
+def _decoded(body: bytes, layout: Any) -> Any:
+    try:
+        return msgspec.json.decode(body, type=layout)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(str(error), place="request body") from None
+
+
+def _refuse(error: Exception) -> Response:
+    refusal, status, headers = Refusal(str(error)), 400, []
+    if isinstance(error, NotLeader):
+        name, url = (error.leader.name, error.leader.url) if error.leader else (None, None)
+        refusal, status = Refusal(str(error), name, url), 503
+    elif isinstance(error, WrongToken):
+        status, headers = 401, [("WWW-Authenticate", 'Bearer realm="splitwood"')]
+    elif isinstance(error, CrossSite):
+        status = 403
+    elif isinstance(error, HTTPException):
+        status, headers = error.code or 500, error.get_headers()
+        nothing = "there is nothing here; /openapi.json lists what there is"
+        cause = nothing if status == 404 else error.description or error.name
+        refusal = Refusal(
+            cause, prediction=error.prediction if isinstance(error, UnsafeDrain) else msgspec.UNSET
+        )
+    return Response(encode(refusal) + b"\n", status, headers, content_type=JSON)
 
 
 def _file(name: str) -> Response:

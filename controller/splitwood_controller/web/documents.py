@@ -1,11 +1,29 @@
-"""The JSON documents of the REST interface. Rates are in bit/s, times in seconds since 1970."""
+"""The JSON documents of the REST interface, and how a snapshot becomes one.
 
-from typing import Literal
+Rates are in bit/s, times in seconds since 1970.
+"""
 
-from msgspec import Struct
+import functools
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
-from splitwood_controller.api import Alarm, Decision, Guarantee, Pin, SwitchState, Totals
-from splitwood_controller.web.demo_commands import Index
+import msgspec
+import numpy as np
+from msgspec import UNSET, Struct, UnsetType
+
+from splitwood.model import Floats, Plan, Region
+from splitwood.switching.failover import Failover
+from splitwood_controller.api import (
+    Decision,
+    Overview,
+    Prediction,
+    Snapshot,
+)
+from splitwood_controller.web.demo import Index
+
+# Building it walks every path, which is too slow for each poll.
+_failover = functools.lru_cache(maxsize=1)(Failover)
 
 
 class PlanSummary(Struct):
@@ -21,7 +39,8 @@ class PlanSummary(Struct):
     previous_name: str | None
 
 
-class State(Struct):
+@dataclass(frozen=True)
+class State(Overview):
     """The controller at its last poll.
 
     `region` is null while the static split is in force. `peak` is the busiest arc's measured
@@ -30,29 +49,11 @@ class State(Struct):
     `failure` names the failure whose backup split is in force.
     """
 
-    time: float
-    interval: float
-    ready: bool
-    dry_run: bool
-    estimator: str
     plan: PlanSummary
-    region: int | None
-    pinned: Pin | None
-    reason: str
     bound: float
     peak: float | None
     peak_arc: int | None
     static_peak: float | None
-    install_seconds: float | None
-    switches: tuple[SwitchState, ...]
-    alarms: tuple[Alarm, ...]
-    totals: Totals
-    state: str
-    role: str
-    leader: str | None
-    drains: tuple[str, ...]
-    failure: str | None
-    guarantee: Guarantee
 
 
 class PairRate(Struct):
@@ -136,3 +137,131 @@ class Status(Struct):
     """A short answer that all is well."""
 
     status: str
+
+
+class Preview(Struct):
+    """What the change would do. Nothing has changed."""
+
+    prediction: Prediction
+
+
+class Drains(Struct):
+    """The links and switches that are out of use."""
+
+    drains: tuple[str, ...]
+
+
+class Drained(Struct):
+    """What was predicted before the change, and the drains after it."""
+
+    prediction: Prediction
+    drains: tuple[str, ...]
+
+
+class Refusal(Struct):
+    """Why a request was refused. Nothing has changed.
+
+    A controller that does not lead names the `leader`, and an unsafe drain comes with its `prediction`.
+    """
+
+    error: str
+    leader: str | UnsetType | None = UNSET
+    leader_url: str | UnsetType | None = UNSET
+    prediction: Prediction | UnsetType = UNSET
+
+
+def state(snapshot: Snapshot) -> State:
+    plan, shares = snapshot.plan, snapshot.utilisation
+    busiest = None if np.isnan(shares).all() else int(np.nanargmax(shares))
+    return State(
+        **{field.name: getattr(snapshot, field.name) for field in fields(Overview)},
+        plan=PlanSummary(
+            snapshot.plan_name,
+            snapshot.generation,
+            plan.method,
+            len(plan.pairs),
+            len(plan.regions),
+            snapshot.can_roll_back,
+            snapshot.verification,
+            snapshot.previous_plan_name,
+        ),
+        bound=plan.bound,
+        peak=None if busiest is None else float(shares[busiest]),
+        peak_arc=busiest,
+        static_peak=static_peak(snapshot),
+    )
+
+
+def estimate(snapshot: Snapshot) -> Estimate:
+    plan, rates = snapshot.plan, snapshot.estimate
+    pairs = [
+        PairRate(pair.source, pair.target, None if rates is None else float(rates[index]))
+        for index, pair in enumerate(plan.pairs)
+    ]
+    region = None if rates is None else plan.region_of(rates)
+    return Estimate(snapshot.time, snapshot.estimator, region, pairs)
+
+
+def links(snapshot: Snapshot) -> Links:
+    rows = zip(snapshot.plan.network.arcs, _known(snapshot.loads), _known(snapshot.utilisation), strict=True)
+    return Links(
+        snapshot.time,
+        [
+            Link(index, arc.source, arc.target, arc.capacity, index not in snapshot.failed_arcs, load, share)
+            for index, (arc, load, share) in enumerate(rows)
+        ],
+    )
+
+
+def splits(snapshot: Snapshot) -> Splits:
+    plan = snapshot.plan
+    arcs = plan.network.arcs
+    shares = [
+        PathShare([arcs[path[0]].source, *(arcs[arc].target for arc in path)], planned, measured)
+        for path, planned, measured in zip(
+            plan.table.paths, snapshot.split.tolist(), _known(snapshot.measured_split), strict=True
+        )
+    ]
+    repairs = {repair.pair: repair.nodes for repair in snapshot.repairs if repair.share == 1}
+    detours: list[list[PathShare]] = [[] for _ in plan.pairs]
+    for repair in snapshot.repairs:
+        detours[repair.pair].append(PathShare(list(repair.nodes), repair.share, None))
+    pairs = [
+        PairSplit(pair.source, pair.target, shares[plan.table.span(k)], repairs.get(k), detours[k])
+        for k, pair in enumerate(plan.pairs)
+    ]
+    return Splits(snapshot.time, snapshot.region, pairs)
+
+
+def static_region(plan: Plan) -> Region | None:
+    """The one split to compare the tree with. A plan of one fixed split is its own."""
+    if plan.static is None and plan.is_static:
+        return plan.regions[0]
+    return plan.static
+
+
+def static_peak(snapshot: Snapshot) -> float | None:
+    """What the static split would give for the estimate, rescaled off links that are down or drained.
+
+    A pair with no surviving path is left out, so this never overstates the static split's peak.
+    """
+    static = static_region(snapshot.plan)
+    if static is None or snapshot.estimate is None:
+        return None
+    if unused := snapshot.failed_arcs | snapshot.drained_arcs:
+        return _failover(snapshot.plan).rescaled(static.split, unused).peak(snapshot.estimate)
+    return float(snapshot.plan.table.utilisation(static.split, snapshot.estimate).max())
+
+
+def _known(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"cannot send a {type(value).__name__} as JSON")
+
+
+# NaN becomes null.
+encode = msgspec.json.Encoder(enc_hook=_plain).encode

@@ -1,4 +1,4 @@
-"""The dashboard's stream of server-sent events, and the recent past that a new viewer is given."""
+"""The dashboard's stream of server-sent events: the plan's outline, the recent past, and each change."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from splitwood.model import Floats, Plan
+from splitwood.graph.layout import lay_out
+from splitwood.model import Floats, Pair, Plan
+from splitwood.model.failures import link_failures
+from splitwood.switching import guarantee_sentence
 from splitwood_controller.api import Snapshot
 from splitwood_controller.control import Control
-from splitwood_controller.web import readings
-from splitwood_controller.web.demo_desk import DemoDesk
-from splitwood_controller.web.encoding import encode
+from splitwood_controller.web import documents
+from splitwood_controller.web.demo import DemoDesk
+from splitwood_controller.web.documents import encode, static_region
 from splitwood_controller.web.health import assess
-from splitwood_controller.web.outline import outline
 
 TICK = 0.1
 # The page takes three seconds of silence to mean that the controller hangs.
@@ -89,7 +91,7 @@ class Feed:
         return self._outline[1].result() if self._outline[1].done() else None
 
     def _record(self, is_new_poll: bool) -> None:
-        state = readings.state(self._snapshot)
+        state = documents.state(self._snapshot)
         bound = state.guarantee.bound if state.guarantee.holds else None
         if not is_new_poll:
             self._timeline.pop()
@@ -104,13 +106,13 @@ class Feed:
             snapshot = self._snapshot
             plan, rates = snapshot.plan, snapshot.estimate
             frame = {
-                "state": readings.state(snapshot),
+                "state": documents.state(snapshot),
                 "health": assess(snapshot),
                 "point": self._timeline[-1],
                 "rates": rates,
                 "clamped": plan.clamp(rates) if rates is not None and plan.clamping_surge else None,
                 "blend": _blend_weights(snapshot),
-                "utilisation": readings.utilisation(snapshot).round(4),
+                "utilisation": snapshot.utilisation.round(4),
                 "failed": sorted(snapshot.failed_arcs),
                 "drained": sorted(snapshot.drained_arcs),
                 "split": snapshot.split.round(4),
@@ -131,3 +133,64 @@ def _blend_weights(snapshot: Snapshot) -> list[tuple[int, float]]:
 
 def _event(name: str, data: Any) -> bytes:
     return b"event: %s\ndata: %s\n\n" % (name.encode(), encode(data))
+
+
+def outline(plan: Plan) -> dict[str, Any]:
+    """What the dashboard needs of a plan: all but the regions' splits, with nodes as indices."""
+    network = plan.network
+    index = network.node_index
+    static = static_region(plan)
+    return {
+        "name": network.name,
+        "guarantee": guarantee_sentence(plan),
+        "nodes": network.nodes,
+        "places": lay_out(network).round(1),
+        "undirected": network.undirected,
+        "arcs": [
+            {"source": index[arc.source], "target": index[arc.target], "capacity": arc.capacity}
+            for arc in network.arcs
+        ],
+        "links": network.links,
+        "link_names": [link.name for link in link_failures(network)],
+        "pairs": [
+            {
+                "source": index[pair.source],
+                "target": index[pair.target],
+                "paths": pair.paths,
+                "first_path": first,
+                "reach": most,
+            }
+            for pair, first, most in zip(plan.pairs, plan.table.starts, reach(plan), strict=True)
+        ],
+        "traffic_set": plan.traffic_set,
+        "tree": plan.tree.nodes,
+        "region_bounds": [region.bound for region in plan.regions],
+        "is_blend": plan.blend is not None,
+        "is_static": plan.is_static,
+        "has_static": plan.static is not None and not plan.is_static,
+        "static_bound": static.bound if static else None,
+    }
+
+
+def reach(plan: Plan) -> Floats:
+    """For each pair, a rate that it does not pass within the traffic set: the length of its axis."""
+    limits = plan.traffic_set
+    most = np.full(len(plan.pairs), np.inf)
+    if limits.upper is not None:
+        most = np.minimum(most, limits.upper)
+    if surge := limits.surge:
+        most = np.minimum(most, np.add(surge.base, np.multiply(surge.size, min(surge.budget, 1))))
+    for row in limits.rows:
+        if row.weights and min(row.weights) > 0:
+            np.minimum.at(most, list(row.pairs), row.limit / np.array(row.weights))
+    carried = np.array([_most_carried(pair, plan.network.capacities) for pair in plan.pairs])
+    if limits.routable:
+        most = np.minimum(most, carried)
+    return np.where(np.isfinite(most) & (most > 0), most, carried)
+
+
+def _most_carried(pair: Pair, capacities: Floats) -> float:
+    """The least of three cuts: the paths' first arcs, their last arcs, and their narrowest."""
+    cuts = [{path[end] for path in pair.paths} for end in (0, -1)]
+    cuts.append({min(path, key=capacities.item) for path in pair.paths})
+    return min(sum(map(capacities.item, cut)) for cut in cuts)

@@ -9,7 +9,6 @@ from msgspec import Struct
 from splitwood.model.failures import link_failures
 from splitwood.switching.wording import listed
 from splitwood_controller.api import Snapshot
-from splitwood_controller.web import readings
 
 Level = Literal["alarm", "warning", "ok"]
 
@@ -36,7 +35,7 @@ def assess(snapshot: Snapshot) -> Health:
         count = len(snapshot.alarms)
         findings.append(_Finding("warning", f"{count} alarms stand." if count > 1 else "An alarm stands."))
     if not findings:
-        peak = float(np.nanmax(readings.utilisation(snapshot)))
+        peak = float(np.nanmax(snapshot.utilisation))
         detail = f"Every switch answers, the busiest link is at {peak:.0%}, and the bound holds."
         return Health("ok", "All is well.", [detail])
     gravest, *others = sorted(findings, key=lambda finding: finding.level != "alarm")
@@ -58,7 +57,7 @@ def _switches(snapshot: Snapshot) -> Iterator[_Finding]:
 
 
 def _links(snapshot: Snapshot) -> Iterator[_Finding]:
-    network, shares = snapshot.plan.network, readings.utilisation(snapshot)
+    network, shares = snapshot.plan.network, snapshot.utilisation
     if overloaded := int((shares > _OVERLOADED).sum()):
         arc = int(np.nanargmax(shares))
         text = f"Link {network.arcs[arc].label} is overloaded at {shares[arc]:.0%}, so traffic is being lost."

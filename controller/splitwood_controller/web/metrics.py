@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from splitwood_controller.api import Snapshot
-from splitwood_controller.web import readings
+from splitwood_controller.web import documents
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -33,7 +33,7 @@ class _SnapshotCollector(Collector):
 
 
 def _overall(snapshot: Snapshot) -> Iterator[Metric]:
-    state = readings.state(snapshot)
+    state = documents.state(snapshot)
     region = -1 if state.region is None else state.region
     for name, meaning, value in (
         ("ready", "1 when the controller is ready.", state.ready),
@@ -121,7 +121,7 @@ def _ports(snapshot: Snapshot) -> Iterator[Metric]:
 
 
 def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
-    links = readings.links(snapshot).links
+    links = documents.links(snapshot).links
     for name, meaning, field in (
         ("link_up", "1 while the link is up.", "up"),
         ("link_capacity_bits_per_second", "The link's capacity in the plan.", "capacity"),
@@ -133,7 +133,7 @@ def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
         ((str(link.arc), link.source, link.target), link.arc in snapshot.drained_arcs) for link in links
     ]
     yield _gauge("link_drained", "1 while the link is drained.", ("arc", "source", "target"), drained)
-    rates = [((pair.source, pair.target), pair.rate) for pair in readings.estimate(snapshot).pairs]
+    rates = [((pair.source, pair.target), pair.rate) for pair in documents.estimate(snapshot).pairs]
     yield _gauge("pair_rate_bits_per_second", "The pair's estimated rate.", ("source", "target"), rates)
 
 

@@ -1,14 +1,17 @@
-"""The OpenAPI 3.1 description of the REST operations."""
+"""What a REST operation is, and the OpenAPI 3.1 description of a list of them."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
 import msgspec
 
-from splitwood_controller.web.operations import JSON, Operation
-from splitwood_controller.web.refusals import Refusal
+from splitwood_controller.web.documents import Refusal
 
+JSON = "application/json"
 _ABOUT = (
     "Rates are in bit/s, utilisation is load over capacity, and times are seconds since 1970. "
     "Writes need the bearer token. Reads need it unless the controller listens on loopback."
@@ -22,6 +25,33 @@ _WRITE_REFUSALS = (
     (411, "The body has no Content-Length."),
     (413, "The body is too large."),
 )
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`handle` takes the decoded `body`, if there is one, and returns one of `results` or its encoded bytes.
+
+    Its keyword-only parameters come from the path where that names them in braces, else from the query.
+    `refusals` lists (status, meaning) beyond those that any request can meet. A read that is `urgent`
+    costs nothing, and does not queue behind the others.
+    """
+
+    method: str
+    path: str
+    handle: Callable[..., Any]
+    results: tuple[Any, ...]
+    body: Any = None
+    content_type: str = JSON
+    refusals: tuple[tuple[int, str], ...] = ()
+    urgent: bool = False
+
+    @cached_property
+    def parameters(self) -> dict[str, type]:
+        listed = inspect.signature(self.handle).parameters.values()
+        return {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
+
+    def in_path(self, parameter: str) -> bool:
+        return f"{{{parameter}}}" in self.path
 
 
 def describe(operations: Sequence[Operation]) -> dict[str, Any]:

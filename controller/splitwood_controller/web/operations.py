@@ -1,50 +1,34 @@
 """Every REST operation. The routes and the OpenAPI description are both made from this list."""
 
-import inspect
+import gzip
+import io
+import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
-from werkzeug.exceptions import ServiceUnavailable
+from werkzeug.exceptions import Conflict, ServiceUnavailable
 
+from splitwood.errors import InputError
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.control import Control
-from splitwood_controller.web import documents, metrics, readings
-from splitwood_controller.web.demo_commands import DemoCommand, DemoOrders, DemoStatus
+from splitwood_controller.api import Prediction
+from splitwood_controller.control import Change, Control, Drain, RollBack, SetPin, Undrain, UploadPlan
+from splitwood_controller.web import documents, metrics
+from splitwood_controller.web.demo import DemoCommand, DemoOrders, DemoStatus
+from splitwood_controller.web.documents import Drained, Drains, Preview
 from splitwood_controller.web.feed import Feed
-from splitwood_controller.web.orders import Drained, Drains, Orders, Preview
+from splitwood_controller.web.openapi import Operation
+from splitwood_controller.web.pace import read_at_most
 
-JSON = "application/json"
+MOST_PLAN_BYTES = 64 << 20
+_LONGEST_NAME = 255
 EVENTS = "text/event-stream"
 _MOST_VIEWERS = 64
 
 
-@dataclass(frozen=True)
-class Operation:
-    """`handle` takes the decoded `body`, if there is one, and returns one of `results` or its encoded bytes.
-
-    Its keyword-only parameters come from the path where that names them in braces, else from the query.
-    `refusals` lists (status, meaning) beyond those that any request can meet. A read that is `urgent`
-    costs nothing, and does not queue behind the others.
-    """
-
-    method: str
-    path: str
-    handle: Callable[..., Any]
-    results: tuple[Any, ...]
-    body: Any = None
-    content_type: str = JSON
-    refusals: tuple[tuple[int, str], ...] = ()
-    urgent: bool = False
-
-    @cached_property
-    def parameters(self) -> dict[str, type]:
-        listed = inspect.signature(self.handle).parameters.values()
-        return {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
-
-    def in_path(self, parameter: str) -> bool:
-        return f"{{{parameter}}}" in self.path
+class UnsafeDrain(Conflict):
+    def __init__(self, prediction: Prediction) -> None:
+        super().__init__(f"{prediction.text.rstrip('.')}; it is refused unless forced")
+        self.prediction = prediction
 
 
 class Handlers:
@@ -67,7 +51,7 @@ class Handlers:
             Operation("GET", "/api/splits", self.get_splits, (documents.Splits,)),
             Operation("GET", "/api/decisions", self.get_decisions, (documents.Decisions,)),
             Operation("GET", "/api/plan", self.get_plan, (PlanFile,)),
-            *self._orders(),
+            *self._changes(),
             Operation("GET", "/metrics", self.get_metrics, (str,), content_type=metrics.CONTENT_TYPE),
             Operation("GET", "/healthz", self.get_health, status, urgent=True),
             Operation("GET", "/readyz", self.get_readiness, status, refusals=(unready,), urgent=True),
@@ -78,41 +62,40 @@ class Handlers:
             Operation("POST", "/api/demo/sync", self.sync_demo, (DemoOrders,), DemoStatus),
         ]
 
-    def _orders(self) -> list[Operation]:
-        orders = Orders(self._control, self._sleep)
+    def _changes(self) -> list[Operation]:
         state, drained = (documents.State, Preview), (Drained, Preview)
         no_earlier = (409, "There is no earlier plan.")
         unsafe = (409, "The drain would overload or disconnect something, and is not forced.")
         writes = [
-            Operation("PUT", "/api/plan", orders.load_plan, state, PlanFile),
-            Operation("POST", "/api/plan/reload", orders.reload_plan, (documents.State,)),
-            Operation("POST", "/api/plan/rollback", orders.roll_back, state, refusals=(no_earlier,)),
-            Operation("PUT", "/api/pin", orders.pin, state, documents.PinRequest),
-            Operation("DELETE", "/api/pin", orders.unpin, state),
-            Operation("PUT", "/api/drains/{name}", orders.drain, drained, refusals=(unsafe,)),
-            Operation("DELETE", "/api/drains/{name}", orders.undrain, drained),
+            Operation("PUT", "/api/plan", self.load_plan, state, PlanFile),
+            Operation("POST", "/api/plan/reload", self.reload_plan, (documents.State,)),
+            Operation("POST", "/api/plan/rollback", self.roll_back, state, refusals=(no_earlier,)),
+            Operation("PUT", "/api/pin", self.pin, state, documents.PinRequest),
+            Operation("DELETE", "/api/pin", self.unpin, state),
+            Operation("PUT", "/api/drains/{name}", self.drain, drained, refusals=(unsafe,)),
+            Operation("DELETE", "/api/drains/{name}", self.undrain, drained),
         ]
         not_leader = (503, "This controller does not lead, or cannot reach etcd.")
         return [
-            Operation("GET", "/api/drains", orders.get_drains, (Drains,)),
+            Operation("GET", "/api/drains", self.get_drains, (Drains,)),
             *(replace(write, refusals=(*write.refusals, not_leader)) for write in writes),
         ]
 
     def get_state(self) -> documents.State:
         """The region in force, peak utilisation, switches and alarms."""
-        return readings.state(self._control.snapshot())
+        return documents.state(self._control.snapshot())
 
     def get_estimate(self) -> documents.Estimate:
         """The estimated traffic matrix."""
-        return readings.estimate(self._control.snapshot())
+        return documents.estimate(self._control.snapshot())
 
     def get_links(self) -> documents.Links:
         """Each link's state and measured load."""
-        return readings.links(self._control.snapshot())
+        return documents.links(self._control.snapshot())
 
     def get_splits(self) -> documents.Splits:
         """Each pair's paths, with their planned and measured shares."""
-        return readings.splits(self._control.snapshot())
+        return documents.splits(self._control.snapshot())
 
     def get_decisions(self, *, since: int = -1) -> documents.Decisions:
         """Recent decisions, or only those whose id is above `since`."""
@@ -162,3 +145,65 @@ class Handlers:
     def sync_demo(self, status: DemoStatus) -> DemoOrders:
         """Called by a running demo, to describe itself and collect its commands."""
         return self._feed.demo.sync(status)
+
+    def load_plan(
+        self, content: bytes, *, name: str = "", preview: bool = False
+    ) -> documents.State | Preview:
+        """Move to this plan file, gzipped or not. A bad or false one is refused and the old one stays."""
+        if len(name) > _LONGEST_NAME:
+            raise InputError(f"is longer than {_LONGEST_NAME} characters", place="name")
+        return self._make(UploadPlan(self._unzipped(content), name or "the uploaded plan"), preview)
+
+    def reload_plan(self) -> documents.State:
+        """Read the plan's file and the config again, as SIGHUP does."""
+        self._control.reload()
+        return documents.state(self._control.snapshot())
+
+    def roll_back(self, *, preview: bool = False) -> documents.State | Preview:
+        """Return to the plan before this one."""
+        snapshot = self._control.snapshot()
+        if snapshot.role == "leader" and not snapshot.can_roll_back:
+            raise Conflict("there is no earlier plan to return to")
+        return self._make(RollBack(), preview)
+
+    def pin(self, wish: documents.PinRequest, *, preview: bool = False) -> documents.State | Preview:
+        """Keep one region, or the static split, in force whatever the traffic."""
+        return self._make(SetPin(wish.region), preview)
+
+    def unpin(self, *, preview: bool = False) -> documents.State | Preview:
+        """Follow the traffic again."""
+        return self._make(SetPin(None), preview)
+
+    def get_drains(self) -> Drains:
+        """The links and switches that are out of use for maintenance."""
+        return Drains(self._control.snapshot().drains)
+
+    def drain(self, *, name: str, force: bool = False, preview: bool = False) -> Drained | Preview:
+        """Take the link `A<->B`, or the switch `A`, out of use."""
+        prediction = self._control.predict(change := Drain(name, force))
+        if not (prediction.safe or force or preview):
+            raise UnsafeDrain(prediction)
+        return Preview(prediction) if preview else self._drained(change, prediction)
+
+    def undrain(self, *, name: str, preview: bool = False) -> Drained | Preview:
+        """Put a drained link or switch back in use."""
+        prediction = self._control.predict(change := Undrain(name))
+        return Preview(prediction) if preview else self._drained(change, prediction)
+
+    def _drained(self, change: Change | UploadPlan, prediction: Prediction) -> Drained:
+        self._control.apply(change)
+        return Drained(prediction, self._control.snapshot().drains)
+
+    def _make(self, change: Change | UploadPlan, preview: bool) -> documents.State | Preview:
+        if preview:
+            return Preview(self._control.predict(change))
+        self._control.apply(change)
+        return documents.state(self._control.snapshot())
+
+    def _unzipped(self, content: bytes) -> bytes:
+        if not content.startswith(b"\x1f\x8b"):
+            return content
+        try:
+            return read_at_most(MOST_PLAN_BYTES, gzip.GzipFile(fileobj=io.BytesIO(content)).read, self._sleep)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError("the compressed plan is damaged or cut short") from None

@@ -13,11 +13,10 @@ import time
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from splitwood_scenarios.emulated import prompt, relay, switches, topology
-from splitwood_scenarios.emulated.counters import Counters
-from splitwood_scenarios.emulated.senders import Senders
+from splitwood_scenarios.emulated import relay, switches, topology
+from splitwood_scenarios.emulated.senders import Senders, Transfer
+from splitwood_scenarios.emulated.switches import Counters
 from splitwood_scenarios.emulated.system import deepen_port_buffers, run
-from splitwood_scenarios.emulated.tcp import Transfer
 from splitwood_scenarios.lab import Address, Sample, TcpResult
 from splitwood_scenarios.wiring import Wiring
 
@@ -97,7 +96,7 @@ class Worker:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         while self._prompting.wait():
             try:
-                prompt.converse(self._net)
+                topology.converse(self._net)
             finally:
                 self._prompting.clear()
 

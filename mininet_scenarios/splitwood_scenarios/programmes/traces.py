@@ -7,8 +7,8 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import Plan, Traffic, format_rate
+from splitwood_scenarios.programmes.peaks import best_surge
 from splitwood_scenarios.programmes.programme import Moment, Programme, swell
-from splitwood_scenarios.programmes.surges import best_surge
 
 DAY_SECONDS = 86400
 _INTERVALS_WITHOUT_TIMES = 288

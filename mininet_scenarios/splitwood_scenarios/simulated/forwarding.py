@@ -4,8 +4,18 @@ import collections
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from splitwood_scenarios.simulated.actions import CONTROLLER, IN_PORT, TABLE, Action, Bucket, Verb
-from splitwood_scenarios.simulated.tables import Counter, Group, GroupType, Switch
+from splitwood_scenarios.simulated.tables import (
+    CONTROLLER,
+    IN_PORT,
+    TABLE,
+    Action,
+    Bucket,
+    Counter,
+    Group,
+    GroupType,
+    Switch,
+    Verb,
+)
 from splitwood_scenarios.wire import VLAN_PRESENT, Field
 
 _MOST_STEPS = 256

@@ -1,11 +1,110 @@
-"""The state of one simulated switch: ports, flows and groups, and their counters."""
+"""What one simulated switch holds: ports, flows and groups, with their actions and counters."""
 
+import functools
+import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 from splitwood_scenarios import wire
-from splitwood_scenarios.simulated.actions import Action, Bucket
+
+IN_PORT = 0xFFFFFFF8
+TABLE = 0xFFFFFFF9
+CONTROLLER = 0xFFFFFFFD
+
+
+class Refusal(Exception):
+    """A request that the switch answers with this error type and code."""
+
+
+BAD_VERSION, BAD_TYPE, BAD_MULTIPART, BAD_LENGTH = (1, 0), (1, 1), (1, 2), (1, 6)
+BAD_ACTION, BAD_OUT_GROUP, UNSUPPORTED_INSTRUCTION, BAD_TABLE = (2, 0), (2, 9), (3, 1), (3, 2)
+BAD_FLOW_COMMAND, IS_SLAVE, STALE_GENERATION = (5, 6), (1, 10), (11, 0)
+GROUP_EXISTS, GROUP_LOOP, UNKNOWN_GROUP, BAD_GROUP_TYPE, BAD_GROUP_COMMAND = (
+    (6, 0),
+    (6, 7),
+    (6, 8),
+    (6, 10),
+    (6, 11),
+)
+
+
+class Verb(IntEnum):
+    OUTPUT = 0
+    COPY_TTL_OUT = 11
+    COPY_TTL_IN = 12
+    SET_MPLS_TTL = 15
+    DEC_MPLS_TTL = 16
+    PUSH_VLAN = 17
+    POP_VLAN = 18
+    PUSH_MPLS = 19
+    POP_MPLS = 20
+    GROUP = 22
+    DEC_IP_TTL = 24
+    SET_FIELD = 25
+    # An instruction on the wire, and the last action of a flow here.
+    GOTO_TABLE = -1
+
+
+class Action(NamedTuple):
+    verb: Verb
+    value: int = 0
+    field: int = 0
+
+
+class Bucket(NamedTuple):
+    weight: int
+    watch_port: int
+    watch_group: int
+    actions: tuple[Action, ...]
+
+
+_GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS = 1, 2, 4
+_BUCKET = struct.Struct("!2xHII4x")
+_KNOWN = frozenset(Verb)
+
+
+def parse_instructions(data: bytes) -> tuple[Action, ...]:
+    applied: list[Action] = []
+    last: list[Action] = []
+    for record in wire.records(data, length_at=2):
+        (kind,) = struct.unpack_from("!H", record)
+        if kind == _APPLY_ACTIONS:
+            applied += parse_actions(record[8:])
+        elif kind == _WRITE_METADATA:
+            value, mask = struct.unpack_from("!8xQQ", record)
+            last.insert(0, Action(Verb.SET_FIELD, value & mask, wire.Field.METADATA))
+        elif kind == _GOTO_TABLE:
+            last.append(Action(Verb.GOTO_TABLE, *struct.unpack_from("!4xB", record)))
+        else:
+            raise Refusal(*UNSUPPORTED_INSTRUCTION)
+    return (*applied, *last)
+
+
+def parse_actions(data: bytes) -> tuple[Action, ...]:
+    return tuple(map(_action, wire.records(data, length_at=2)))
+
+
+def parse_buckets(data: bytes) -> tuple[Bucket, ...]:
+    return tuple(map(_bucket, wire.records(data)))
+
+
+@functools.lru_cache(maxsize=8192)
+def _bucket(record: bytes) -> Bucket:
+    weight, watch_port, watch_group = _BUCKET.unpack_from(record)
+    return Bucket(weight, watch_port, watch_group, parse_actions(record[_BUCKET.size :]))
+
+
+def _action(record: bytes) -> Action:
+    (code,) = struct.unpack_from("!H", record)
+    if code not in _KNOWN:
+        raise Refusal(*BAD_ACTION)
+    verb = Verb(code)
+    if verb == Verb.SET_FIELD:
+        term, _ = wire.parse_term(record, 4)
+        return Action(verb, term.value, term.field)
+    return Action(verb, *struct.unpack_from("!4xI" if verb in (Verb.OUTPUT, Verb.GROUP) else "!4xH", record))
 
 
 @dataclass(eq=False, slots=True)

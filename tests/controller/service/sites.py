@@ -15,9 +15,11 @@ import pytest
 
 from splitwood.model import Region
 from splitwood.planfile import plan_to_json, save_plan
-from splitwood_controller.control import LoadPlan
+from splitwood_controller.control import UploadPlan
 from splitwood_controller.core.options import Options
-from splitwood_controller.service.assembly import read_parts
+from splitwood_controller.service.archive import last_decision_id
+from splitwood_controller.service.runner import EngineRunner
+from splitwood_controller.service.service import Service
 from splitwood_controller.service.sources import Sources
 from splitwood_controller.state.etcd import EtcdStore
 from splitwood_controller.state.folder import FolderStore
@@ -34,7 +36,7 @@ def claiming(bound):
 
 
 def upload(bound):
-    return LoadPlan(plan_to_json(claiming(bound)), f"{bound}.json")
+    return UploadPlan(plan_to_json(claiming(bound)), f"{bound}.json")
 
 
 def soon(condition):
@@ -50,10 +52,13 @@ class Instance:
     def __init__(self, site, name, store, pin, verify):
         identity = Identity(name, f"http://{name}/")
         with contextlib.ExitStack() as stack:
-            parts = stack.enter_context(read_parts(Sources(site.plan_file, site.config_file, pin), verify))
+            sources = stack.enter_context(Sources(site.plan_file, site.config_file, pin, verify))
             self.store = (EtcdStore if isinstance(store, str) else FolderStore)(store, identity)
             stack.callback(self.store.close)
-            self.service, _ = parts.service(Options(), self.store, identity)
+            self.runner = EngineRunner(
+                sources.new_engine(Options(), last_decision_id(self.store)), None, None
+            )
+            self.service = Service(self.runner, sources, self.store, identity)
             self.service.start()
             self._stack = stack.pop_all()
         self.apply, self.reload = self.service.apply, self.service.reload

@@ -44,7 +44,7 @@ def test_a_clean_stop_leaves_no_gap_in_the_ids(site):
 def test_ids_are_reserved_again_before_they_run_out(site):
     controller = site.start()
     for _ in range(1100):
-        controller.service._driver.note("a decision")
+        controller.runner.note("a decision")
     last_id = controller.now.decisions[-1].id
     soon(lambda: json.loads((site.state / "state.json").read_text())["decision_ceiling"] > last_id)
 

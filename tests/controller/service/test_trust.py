@@ -6,7 +6,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood_controller.control import RollBack
-from splitwood_controller.service import children, keeper
+from splitwood_controller.service import children, sync
 from tests.controller.service.sites import soon, upload
 
 FALSE = r"fails verification: bound: claims 0\.5, but the utilisation reaches"
@@ -28,7 +28,7 @@ def checks(monkeypatch, cli, tmp_path):
 
     made = Checks()
     monkeypatch.setattr(children.Children, "run", run)
-    monkeypatch.setattr(keeper, "START_PATIENCE", 60)
+    monkeypatch.setattr(sync, "START_PATIENCE", 60)
     return made
 
 
@@ -62,7 +62,7 @@ def test_each_plan_is_verified_once_over_previews_and_restarts(site, checks):
 
 @pytest.mark.parametrize(("bound", "verification"), [(4, "verified"), (0.5, "refuted")])
 def test_a_slow_check_goes_on_behind_the_start(site, checks, monkeypatch, bound, verification):
-    monkeypatch.setattr(keeper, "START_PATIENCE", 0.01)
+    monkeypatch.setattr(sync, "START_PATIENCE", 0.01)
     checks.held = True
     site.write_plan(bound)
     controller = site.start(verify=True)
@@ -74,7 +74,7 @@ def test_a_slow_check_goes_on_behind_the_start(site, checks, monkeypatch, bound,
 
 def test_a_plan_that_is_refuted_late_gives_way_to_the_one_before(site, checks, monkeypatch):
     site.start(verify=True)
-    monkeypatch.setattr(keeper, "START_PATIENCE", 0.01)
+    monkeypatch.setattr(sync, "START_PATIENCE", 0.01)
     checks.held = True
     site.write_plan(0.5)
     controller = site.restart(verify=True)

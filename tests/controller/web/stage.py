@@ -14,10 +14,11 @@ from splitwood.errors import InputError
 from splitwood.model import Cut, Leaf, Plan, Region, Tree
 from splitwood.model.failures import find_failure
 from splitwood.planfile import parse_plan, plan_to_json
-from splitwood_controller.api import Decision, Prediction, Snapshot, SwitchState, Totals
-from splitwood_controller.control import Drain, LoadPlan, NotLeader, RollBack, SetPin, Undrain
+from splitwood_controller.api import Decision, Guarantee, Prediction, Snapshot, SwitchState, Totals
+from splitwood_controller.control import Drain, NotLeader, RollBack, SetPin, Undrain, UploadPlan
+from splitwood_controller.listening import Endpoint, listen
 from splitwood_controller.state.store import Identity
-from splitwood_controller.web import serve
+from splitwood_controller.web.server import Server
 from tests.examples import random_problem
 
 TOKEN = "s3cret+/#"
@@ -38,7 +39,17 @@ class Stage:
             ready=False,
             plan_name="plan.json",
             generation=1,
-            can_roll_back=False,
+            verification="unverified",
+            previous_plan_name=None,
+            install_seconds=None,
+            alarms=(),
+            totals=Totals(),
+            state="steering",
+            role="leader",
+            leader=None,
+            drains=(),
+            failure=None,
+            guarantee=Guarantee(),
             pinned=None,
             reason="no counters yet",
             **_unmeasured(plan),
@@ -80,7 +91,7 @@ class Stage:
         self.change(**fields)
 
     def load_plan(self, content):
-        self.apply(LoadPlan(content, "the uploaded plan"))
+        self.apply(UploadPlan(content, "the uploaded plan"))
 
     def reload(self):
         raise InputError("cannot read: No such file or directory", "plan.json")
@@ -90,7 +101,7 @@ class Stage:
         if now.role != "leader":
             raise NotLeader(f"this controller is a standby; the leader is {now.leader}", LEADER)
         match change:
-            case LoadPlan(content, name):
+            case UploadPlan(content, name):
                 return self._move_to(parse_plan(content), name)
             case RollBack():
                 return self._move_to(self._earlier.plan, self._earlier.plan_name)
@@ -112,7 +123,6 @@ class Stage:
             "plan_name": name,
             "previous_plan_name": self.now.plan_name,
             "generation": self.now.generation + 1,
-            "can_roll_back": True,
         }
 
 
@@ -137,7 +147,7 @@ def served(control, host="127.0.0.1", port=0):
     started, done = queue.Queue(), threading.Event()
 
     def run():
-        server = serve(control, host, port, TOKEN)
+        server = Server(control, listen(Endpoint(host, port), "--http"), TOKEN)
         started.put(server)
         while not done.is_set():
             eventlet.sleep(0.02)

@@ -4,7 +4,8 @@ import stat
 import pytest
 
 from splitwood.errors import InputError
-from splitwood_controller.web import resolve_token, serve
+from splitwood_controller.listening import Endpoint, listen
+from splitwood_controller.web.access import resolve_token
 from tests.controller.web.stage import TOKEN, ask, served
 
 
@@ -65,12 +66,12 @@ def test_off_loopback_only_the_pages_own_files_are_open(stage):
             assert ask(server, method, path, token=None).status == 401, path
         for path in ("/", "/static/js/main.js"):
             assert ask(server, "GET", path, token=None).status == 200
-        assert ask(server, "GET", "/static/../tokens.py", token=None).status == 404
+        assert ask(server, "GET", "/static/../access.py", token=None).status == 404
 
 
-def test_a_taken_port_is_one_clear_error(stage, server):
+def test_a_taken_port_is_one_clear_error(server):
     with pytest.raises(InputError, match=f"127.0.0.1:{server.port}: the port is in use"):
-        serve(stage, port=server.port, token=TOKEN)
+        listen(Endpoint("127.0.0.1", server.port), "--http")
 
 
 def test_silent_and_garbled_clients_hold_up_nobody(server):

@@ -8,8 +8,7 @@ import pytest
 from splitwood.model import Arc, Network, Pair, Plan, Region, TrafficSet, Tree
 from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Alarm, Decision, Guarantee, Repair
-from splitwood_controller.web.demo_client import DemoClient
-from splitwood_controller.web.demo_commands import DemoStatus
+from splitwood_controller.web.demo import DemoClient, DemoStatus
 from tests.browser import PHONE, chromium, open_tab
 from tests.controller.web.pages import dashboard, pick, poll, shows, with_status
 from tests.controller.web.stage import TOKEN, Stage, crowded_plan, served

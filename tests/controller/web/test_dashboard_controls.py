@@ -8,9 +8,9 @@ import pytest
 
 from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Prediction
-from splitwood_controller.web.demo_client import DemoClient
-from splitwood_controller.web.demo_commands import (
+from splitwood_controller.web.demo import (
     CutLink,
+    DemoClient,
     DemoStatus,
     HeldRate,
     RestoreLink,

@@ -7,11 +7,9 @@ from werkzeug.exceptions import Conflict
 
 from splitwood.model import Row, Surge, TrafficSet
 from splitwood.planfile import plan_to_json
-from splitwood_controller.web import demo_commands
-from splitwood_controller.web.demo_client import DemoClient
-from splitwood_controller.web.demo_desk import DemoDesk
-from splitwood_controller.web.feed import Feed
-from splitwood_controller.web.outline import reach
+from splitwood_controller.web.demo import CutLink, DemoClient, DemoDesk, DemoStatus, Resume, SetRate
+from splitwood_controller.web.demo import Surge as Surging
+from splitwood_controller.web.feed import Feed, reach
 from tests.controller.web.stage import TOKEN, ask, crowded_plan, served
 from tests.examples import two_users_plan
 
@@ -65,7 +63,7 @@ def test_commands_reach_the_demo_once(stage):
     with served(stage) as server:
         demo = DemoClient(server.url, TOKEN)
         assert ask(server, "POST", "/api/demo/commands", {"action": "resume"}).status == 409
-        assert demo.sync(demo_commands.DemoStatus()) == []
+        assert demo.sync(DemoStatus()) == []
         for command, status in (
             ({"action": "set-rate", "pair": 1, "rate": 5}, 200),
             ({"action": "cut-link", "arc": 4}, 400),
@@ -74,17 +72,17 @@ def test_commands_reach_the_demo_once(stage):
             ({"action": "surge"}, 200),
         ):
             assert ask(server, "POST", "/api/demo/commands", command).status == status
-        assert demo.sync(demo_commands.DemoStatus()) == [demo_commands.SetRate(1, 5), demo_commands.Surge()]
-        assert demo.sync(demo_commands.DemoStatus()) == []
-    assert demo.sync(demo_commands.DemoStatus()) == []
+        assert demo.sync(DemoStatus()) == [SetRate(1, 5), Surging()]
+        assert demo.sync(DemoStatus()) == []
+    assert demo.sync(DemoStatus()) == []
 
 
 def test_a_demo_that_has_gone_leaves_no_commands_behind():
     now = 0
     desk = DemoDesk(lambda: now)
-    desk.sync(demo_commands.DemoStatus())
-    desk.submit(demo_commands.CutLink(0), two_users_plan())
+    desk.sync(DemoStatus())
+    desk.submit(CutLink(0), two_users_plan())
     now = 60
     with pytest.raises(Conflict):
-        desk.submit(demo_commands.Resume(), two_users_plan())
-    assert desk.sync(demo_commands.DemoStatus()).commands == []
+        desk.submit(Resume(), two_users_plan())
+    assert desk.sync(DemoStatus()).commands == []

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from splitwood.planfile import parse_plan, plan_to_json
 from splitwood_controller.api import Alarm, Repair
-from splitwood_controller.web import orders
+from splitwood_controller.web import operations
 from tests.controller.web.stage import ask, crowded_plan
 
 
@@ -101,7 +101,7 @@ def test_sizes_are_limited(server, monkeypatch):
     assert ask(server, "PUT", "/api/pin", b" " * 3_000_000).status == 413
     assert ask(server, "PUT", "/api/plan", headers={"Content-Length": str(1 << 40)}).status == 413
     assert ask(server, "PUT", "/api/plan", iter([b"{}"])).status == 411
-    monkeypatch.setattr(orders, "MOST_PLAN_BYTES", 1000)
+    monkeypatch.setattr(operations, "MOST_PLAN_BYTES", 1000)
     assert ask(server, "PUT", "/api/plan", gzip.compress(b" " * 1001)).status == 413
 
 

@@ -1,17 +1,18 @@
-"""Which split to aim for: the switching policy, the operator's pin, and going back on a refusal."""
+"""Which split to aim for, by the switching policy, a pin or a refusal, and the steps that lead there."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, Region
-from splitwood.switching import Alarm, Switcher
+from splitwood.switching import Alarm, Switcher, change_steps
 from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Pin
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.options import Options
+from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.topology.switch import BACK_OFF
 
 _NAMED_NODES = 3
@@ -28,10 +29,10 @@ class Aim(NamedTuple):
 class Steering:
     """Until there is an estimate, the `aim` is the safe split."""
 
-    def __init__(self, plan: Plan, options: Options, context: Context) -> None:
+    def __init__(self, plan: Plan, context: Context) -> None:
         self.pinned: Pin | None = None
         self._plan, self._context = plan, context
-        self._switcher = Switcher(plan, options.switching)
+        self._switcher = Switcher(plan, context.options.switching)
         self.live_bound, self.warning = self._switcher.live_bound, self._switcher.warning
         first = self._switcher.decide(None, context.clock.now)
         self.aim = Aim(first.region, first.split)
@@ -151,3 +152,49 @@ def _pin(switcher: Switcher, pin: Pin | None) -> None:
         raise InputError("this plan has no static split to pin")
     else:
         switcher.pin(None if switcher.plan.static else 0)
+
+
+class Transition:
+    """Moves to a new split in steps, so that the live bound also holds while only some switches have changed.
+
+    `uncovered_peak` is what a link may reach during this change, if that is above the live bound.
+    """
+
+    def __init__(self, installer: Installer) -> None:
+        self.uncovered_peak: float | None = None
+        self._installer = installer
+        self._steps: deque[Floats] = deque()
+
+    @property
+    def done(self) -> bool:
+        return not self._steps and self._installer.settled
+
+    @property
+    def has_more(self) -> bool:
+        """Whether the next step can be taken now."""
+        return bool(self._steps) and self._installer.settled
+
+    def jump_to(self, split: Floats) -> None:
+        self._steps.clear()
+        self._installer.steer(split)
+
+    def move_to(self, split: Floats, estimate: Floats | None, before: Floats | None) -> None:
+        """Begin the change to `split`. `before` is the estimate that the split in force was chosen for.
+
+        A step that is still unconfirmed after a whole poll is not waited for, as the surge goes on.
+        """
+        installer = self._installer
+        if self._steps or estimate is None or not installer.routing.as_planned:
+            self.jump_to(split)
+        elif not np.array_equal(split, installer.split):
+            change = change_steps(installer.binding.plan, installer.split, split, estimate, before)
+            self.uncovered_peak = None if change.covered else change.peak
+            self._steps = deque(change.splits)
+            installer.steer(self._steps.popleft())
+
+    def advance(self) -> None:
+        """Take the next step once every switch has confirmed the last."""
+        while self.has_more:
+            self._installer.steer(self._steps.popleft())
+        if self.uncovered_peak is not None and self.done:
+            self.uncovered_peak = None

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from splitwood_controller.config import ROUTER_MAC, Address, Edge, Prefix
-from splitwood_controller.core.forwarding.labels import digest_of
 from splitwood_controller.core.protocol import packets, rules
 from splitwood_controller.core.protocol.rules import (
     TO_CONTROLLER,
@@ -18,6 +17,7 @@ from splitwood_controller.core.protocol.rules import (
     FlowKey,
     Flows,
     Role,
+    tag_of,
 )
 from splitwood_controller.core.topology.fabric import Fabric
 
@@ -125,7 +125,7 @@ class EdgeFlows:
 
 
 def entry_tag(prefix: Prefix, tagged: Edge | None) -> int:
-    return digest_of(f"{prefix} {tagged.port}.{tagged.vlan}" if tagged else str(prefix))
+    return tag_of(f"{prefix} {tagged.port}.{tagged.vlan}" if tagged else str(prefix))
 
 
 def ingress_cookies(fabric: Fabric, source: str, target: str) -> list[int]:

@@ -5,17 +5,16 @@ confirmed its label, and an ingress flow at a group only once that exists. The s
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from splitwood.model import Floats
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
-from splitwood_controller.core.forwarding.readiness import Readiness
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.protocol.commands import SetGroup, Write
-from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, Flows, Role, bucket
+from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, FlowKey, Flows, Role, bucket
 from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Route
 from splitwood_controller.core.topology.switch import Switch
@@ -24,10 +23,56 @@ from splitwood_controller.core.topology.switch import Switch
 PAIRS_AT_ONCE = 30
 
 
+class Readiness:
+    """Which routes have their labels on every switch that they cross."""
+
+    def __init__(self, pipeline: Pipeline, switches: Mapping[str, Switch]) -> None:
+        self._pipeline, self._switches = pipeline, switches
+        self._ready: set[Route] = set()
+
+    @property
+    def troubled(self) -> set[str]:
+        """The switches that may not take a new label."""
+        return {node for node, s in self._switches.items() if s.connection is None or s.given_up}
+
+    def waits_for(self, route: Route) -> str | None:
+        """A switch that has yet to confirm its label for `route`, or None if the route is ready."""
+        if route not in self._ready:
+            if (segment := self._pipeline.segment(route)) is None:
+                return self._pipeline.fabric.lanes[route[0]].target
+            for switch, _ in self._missing(segment):
+                return switch.node
+            self._ready.add(route)
+        return None
+
+    def is_blocked(self, route: Route) -> bool:
+        """Whether some switch cannot take its label for `route`."""
+        if self.waits_for(route) is None:
+            return False
+        segment = self._pipeline.segment(route)
+        return segment is None or not all(switch.accepts(key) for switch, key in self._missing(segment))
+
+    def doubt(self) -> None:
+        """Forget which routes were ready, as some switch may have lost flows."""
+        self._ready.clear()
+
+    def keep_only(self, routes: Iterable[Route]) -> None:
+        """The labels of all other routes are about to be removed."""
+        self._ready.intersection_update(routes)
+
+    def _missing(self, segment: Segment) -> Iterator[tuple[Switch, FlowKey]]:
+        for hop in segment.hops():
+            switch = self._switches[hop.node]
+            for key, flow in hop.flows:
+                if switch.flows.get(key) != flow:
+                    yield switch, key
+
+
 class Installer:
     """`installed` is the split that the switches have confirmed.
 
     It has one ratio for each of `routing.routes`, backup paths included. A repaired pair's are all 0.
+    `routes_in_doubt` says that what the switches can take has changed, so that a `reroute` is due.
     """
 
     def __init__(
@@ -40,8 +85,8 @@ class Installer:
     ) -> None:
         self.binding, self.routing = binding, Routing(binding)
         self.split, self.installed = split, self.routing.failover.widen(split).copy()
-        self._must_reroute = True
-        self._readiness = Readiness(pipeline, switches)
+        self.routes_in_doubt = True
+        self.readiness = Readiness(pipeline, switches)
         self._pipeline, self._switches, self._context = pipeline, switches, context
         self._counts = np.zeros(len(self.installed), dtype=np.intp)
         self._buckets: dict[int, Bucket] = {}
@@ -62,19 +107,7 @@ class Installer:
     @property
     def under_way(self) -> bool:
         """Whether some pair has yet to be pointed at its routes."""
-        return bool(self._open or self._waiting or self._must_reroute)
-
-    @property
-    def must_reroute(self) -> bool:
-        return self._must_reroute
-
-    def doubt_routes(self) -> None:
-        """What the switches can take has changed, so a `reroute` is due."""
-        self._must_reroute = True
-
-    def doubt_labels(self) -> None:
-        """Some switch may have lost flows."""
-        self._readiness.doubt()
+        return bool(self._open or self._waiting or self.routes_in_doubt)
 
     def steer(self, split: Floats) -> None:
         """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
@@ -87,14 +120,14 @@ class Installer:
         """Move to the backup, or rescale, at once. Repair paths need new labels, and follow in `reroute`."""
         self.routing.avoid(down, drained)
         self.steer(self.split)
-        self._must_reroute |= self.routing.has_single_routes
+        self.routes_in_doubt |= self.routing.has_single_routes
 
     def tables_read(self, switch: Switch) -> None:
         self._pipeline.adopt(switch.node, switch.flows)
         switch.want_only_hosts()
-        self._readiness.doubt()
+        self.readiness.doubt()
         self._buckets.clear()
-        self._must_reroute = True
+        self.routes_in_doubt = True
         self.recognise(switch, switch.groups)
 
     def confirmed(self, switch: Switch, writes: list[Write]) -> None:
@@ -104,10 +137,10 @@ class Installer:
 
     def reroute(self) -> None:
         """Work out every switch's flows afresh."""
-        self._must_reroute = False
-        self.routing.recompute(self.split, self._readiness.is_blocked, self._readiness.troubled)
+        self.routes_in_doubt = False
+        self.routing.recompute(self.split, self.readiness.is_blocked, self.readiness.troubled)
         routes = (*self.routing.routes, *self.routing.single.values())
-        self._readiness.keep_only(routes)
+        self.readiness.keep_only(routes)
         for node, switch in self._switches.items():
             switch.want_only_hosts()
             switch.want_flows(self._pipeline.fixed_flows(node))
@@ -150,7 +183,7 @@ class Installer:
             self._enter(switch, target, Role.UNPLANNED, None)
             return None
         for route, _ in shares.values():
-            if (awaited := self._readiness.waits_for(route)) is not None:
+            if (awaited := self.readiness.waits_for(route)) is not None:
                 return awaited
         if pair is None:
             self._enter(switch, target, Role.UNPLANNED, self._segment(shares[-1][0]).entry)

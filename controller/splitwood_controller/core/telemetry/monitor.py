@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from splitwood.estimation import Estimate, Readings, estimator_for
 from splitwood.estimation.losses import offered_loads
 from splitwood.model import Floats
+from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.telemetry.observations import Observations
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.topology.binding import Binding
@@ -36,37 +36,39 @@ class Poll:
 class Monitor:
     """`estimate` is None before the first one, and once some pair has gone unmeasured for too long."""
 
-    def __init__(self, installer: Installer, poller: Poller, options: Options, now: float) -> None:
+    def __init__(self, installer: Installer, poller: Poller, context: Context) -> None:
         self.estimate: Floats | None = None
         self.stale_nodes: list[str] = []
         self.observations = Observations(installer.routing)
-        self._installer, self._poller, self._options = installer, poller, options
+        self._installer, self._poller, self._clock = installer, poller, context.clock
+        self._options = options = context.options
         self._estimator = estimator_for(
             installer.binding.plan, options.estimator, self.observations, options.history
         )
         self._measured_at = np.full(self.observations.pair_count, -math.inf)
-        self._began = self._mixed_from = self._mixed_to = now
+        self._began = self._mixed_from = self._mixed_to = self._clock.now
         self._mixed = np.zeros(len(installer.installed))
 
-    def splits_will_change(self, now: float) -> None:
+    def splits_will_change(self) -> None:
         """The next counters will show the old splits and the new, each for as long as it was in force."""
-        self._mixed += self._installer.installed * (now - self._mixed_to)
-        self._mixed_to = now
+        self._mixed += self._installer.installed * (self._clock.now - self._mixed_to)
+        self._mixed_to = self._clock.now
 
     def is_full(self, lane: int) -> bool:
         """Whether so much arrives over `lane` that it may be dropping packets, and is clearly not dead."""
         arriving = self._poller.arriving_rate(lane, self._poller.opened_at - self._options.stale_after)
         return bool(arriving >= _BUSY * self.observations.capacities[lane])
 
-    def begin(self, now: float) -> None:
+    def begin(self) -> None:
         """Counters are overdue only some polls from now. Until then, the last estimate stands."""
-        self._began = now
+        self._began = self._clock.now
         if self.estimate is not None:
-            self._measured_at[:] = now
+            self._measured_at[:] = self._began
 
-    def is_overdue(self, now: float) -> bool:
+    @property
+    def is_overdue(self) -> bool:
         """Whether there should be an estimate by now, and is none."""
-        return self.estimate is None and now - self._began > self._options.stale_after
+        return self.estimate is None and self._clock.now - self._began > self._options.stale_after
 
     def estimate_for(self, binding: Binding) -> Floats | None:
         """The estimate on another plan's pairs. Those that are new are at zero."""
@@ -79,11 +81,11 @@ class Monitor:
         self.estimate = earlier.estimate_for(self._installer.binding)
         if self.estimate is not None:
             self._estimator.start_from(self.estimate)
-            self.begin(self._began)
+            self.begin()
 
-    def update(self, now: float) -> Poll:
+    def update(self) -> Poll:
         """Take in the round that has just closed."""
-        installer, model, before = self._installer, self.observations, self.estimate
+        installer, model, before, now = self._installer, self.observations, self.estimate, self._clock.now
         split, readings = self._mean_split(now), self._poller.readings(installer.binding)
         sources, measured = model.sources[model.planned], self._measured(readings)
         self._measured_at[measured | self._cut_off()[sources]] = now
@@ -98,7 +100,7 @@ class Monitor:
         return Poll(offered_loads(model, readings), split, fresh, before)
 
     def _mean_split(self, now: float) -> Floats:
-        self.splits_will_change(now)
+        self.splits_will_change()
         seconds = now - self._mixed_from
         split = self._mixed / seconds if seconds > 0 else self._installer.installed.copy()
         self._mixed, self._mixed_from = np.zeros(len(split)), now

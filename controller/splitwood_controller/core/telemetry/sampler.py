@@ -9,7 +9,6 @@ import numpy as np
 from splitwood.model import Floats
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.protocol.rules import Group
 from splitwood_controller.core.topology.switch import Switch
@@ -27,11 +26,9 @@ class _Sample(NamedTuple):
 
 
 class Sampler:
-    def __init__(
-        self, installer: Installer, switches: Mapping[str, Switch], context: Context, options: Options
-    ) -> None:
+    def __init__(self, installer: Installer, switches: Mapping[str, Switch], context: Context) -> None:
         self._installer, self._switches, self._clock = installer, switches, context.clock
-        pair_count = len(installer.binding.plan.pairs)
+        pair_count, options = len(installer.binding.plan.pairs), context.options
         self._split = np.full(len(installer.installed), np.nan)
         self._fullest_bucket = np.full(pair_count, np.nan)
         self._measured_at = np.full(pair_count, -math.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Indices, Plan
 from splitwood.model.pairs import bucket_warning
-from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
+from splitwood_controller.core.protocol.rules import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import Fabric, Route
 
 # A group must fit one OpenFlow message of 64 KiB, at 56 bytes a bucket; a weight has 16 bits.

@@ -1,10 +1,12 @@
-"""Which links can be used: by the state of their ports, and by what probes show."""
+"""Which links can be used: by the state of their ports, by what probes show, and by their counters."""
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.topology.fabric import Fabric, Lane
 from splitwood_controller.core.topology.probing import Probing
 from splitwood_controller.core.topology.switch import Switch
 
@@ -12,6 +14,45 @@ from splitwood_controller.core.topology.switch import Switch
 RECOVERY = 1.0
 # A port may stop being live just before its carrier goes, so the alarm waits this long. Traffic does not.
 _ALARM_DELAY = 0.2
+
+
+class Overflow:
+    """Tells an overflowing link from a dead one, whatever its capacity is said to be.
+
+    It keeps each switch's last two replies with port counters, and reads them only when asked.
+    """
+
+    def __init__(self) -> None:
+        self._replies: dict[str, deque[list[events.PortsCounted]]] = defaultdict(lambda: deque(maxlen=2))
+
+    def counted(self, node: str, part: events.PortsCounted) -> None:
+        replies = self._replies[node]
+        if not (replies and replies[-1][-1].xid == part.xid):
+            replies.append([])
+        replies[-1].append(part)
+
+    def overflows(self, lane: Lane) -> bool:
+        """Whether the lane's first port drops packets while its second receives others."""
+        dropped = [
+            faults.dropped
+            for reply in self._replies[lane.source]
+            for part in reply
+            for faults in part.faults
+            if faults.port == lane.out_port
+        ]
+        received = [
+            count.received
+            for reply in self._replies[lane.target]
+            for part in reply
+            for count in part.counts
+            if count.port == lane.in_port
+        ]
+        return _rose(dropped) and _rose(received)
+
+
+def _rose(counts: list[int | None]) -> bool:
+    known = [count for count in counts if count is not None]
+    return len(known) == 2 and known[1] > known[0]
 
 
 class Links:
@@ -22,12 +63,12 @@ class Links:
         fabric: Fabric,
         switches: Mapping[str, Switch],
         context: Context,
-        secret: str,
-        is_overloaded: Callable[[int], bool],
+        is_full: Callable[[int], bool],
         changed: Callable[[frozenset[int]], None],
     ) -> None:
         self.down: frozenset[int] = frozenset()
-        self.probing = Probing(fabric, switches, context, secret, is_overloaded, self.review)
+        self.overflow, self._is_full = Overflow(), is_full
+        self.probing = Probing(fabric, switches, context, self._is_overloaded, self.review)
         self._fabric, self._switches, self._context, self._changed = fabric, switches, context, changed
         self._recovers_at: dict[int, float] = {}
         self._recovery, self._alarm = context.timers.new(self.review), context.timers.new(self._report_dead)
@@ -51,6 +92,9 @@ class Links:
         if down != self.down:
             self.down = frozenset(down)
             self._changed(self.down)
+
+    def _is_overloaded(self, lane: int) -> bool:
+        return self._is_full(lane) or self.overflow.overflows(self._fabric.lanes[lane])
 
     def _ends(self, number: int) -> tuple[tuple[Switch, int], ...]:
         lane = self._fabric.lanes[number]

@@ -9,8 +9,8 @@ from dpkt.ethernet import ETH_HDR_LEN
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import events, probes, rules
 from splitwood_controller.core.protocol.commands import SendPacket
-from splitwood_controller.core.protocol.label_kinds import LABEL_KINDS
 from splitwood_controller.core.protocol.probes import Probe
+from splitwood_controller.core.protocol.rules import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.prober import Course, Prober
 from splitwood_controller.core.topology.switch import Switch
@@ -35,12 +35,12 @@ class Probing:
         fabric: Fabric,
         switches: Mapping[str, Switch],
         context: Context,
-        secret: str,
         is_overloaded: Callable[[int], bool],
         changed: Callable[[], None],
     ) -> None:
         self.miscabled: dict[int, float] = {}
-        self._fabric, self._switches, self._context, self._secret = fabric, switches, context, secret
+        self._fabric, self._switches, self._context = fabric, switches, context
+        self._secret = context.options.secret
         self._is_overloaded, self._changed = is_overloaded, changed
         self._nodes = {dpid: node for node, dpid in fabric.dpids.items()}
         self._full_size = ETH_HDR_LEN + LABEL_KINDS[fabric.config.labels].room + fabric.config.mtu

@@ -1,4 +1,4 @@
-"""The matrices that hurt the static split most, found from the plan itself."""
+"""Traffic that shows the plan at work: the worst cases of the static split, and single surges."""
 
 import itertools
 from typing import NamedTuple
@@ -31,9 +31,17 @@ _BUSY = 0.9
 # A shorter peak rises faster than the controller can follow.
 _SECONDS_A_PEAK = 12.0
 _MOMENTS_A_PEAK = 40
+# A surge is turned down until the plan keeps every link within this, so that no packet need be lost.
+_CEILING = 0.95
+# Turning a surge down is the slow step, so it is done for this many pairs only.
+_SHORTLIST = 12
+# A surge adds at least this share of the pair's rate, even where the network is full.
+_LEAST_RISE = 0.2
+# A change that survives these errors is one that hysteresis and the estimate's noise cannot swallow.
+_ERRORS = (0.95, 1.0, 1.05)
 
 
-class Peak(NamedTuple):
+class WorstMatrix(NamedTuple):
     """`rates` is `level` times the matrix that is worst for `arc`, and loads it to `static`."""
 
     rates: Floats
@@ -42,7 +50,7 @@ class Peak(NamedTuple):
     static: float
 
 
-def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
+def find_peaks(plan: Plan, count: int, ceiling: float) -> list[WorstMatrix]:
     """Up to `count` different peaks, by their harm to the static split; but the first changes region.
 
     Each is a link's worst matrix, turned down until the tree keeps every link within `ceiling`.
@@ -51,10 +59,12 @@ def find_peaks(plan: Plan, count: int, ceiling: float) -> list[Peak]:
     for case in worst_cases(plan.table, plan.traffic_set, static_split(plan))[:_CANDIDATES]:
         if case.utilisation > 0:
             level = fitting_level(plan, np.zeros(len(plan.pairs)), case.rates, ceiling)
-            peaks.append(Peak(level * case.rates, level, case.arc, static_peak(plan, level * case.rates)))
+            peaks.append(
+                WorstMatrix(level * case.rates, level, case.arc, static_peak(plan, level * case.rates))
+            )
     if not peaks:
         raise InputError("the plan's traffic set holds no traffic to play")
-    chosen: list[Peak] = []
+    chosen: list[WorstMatrix] = []
     for peak in sorted(peaks, key=lambda peak: -peak.static):
         if all(np.abs(peak.rates - other.rates).sum() > 0.2 * peak.rates.sum() for other in chosen):
             chosen.append(peak)
@@ -109,9 +119,52 @@ def busy_hour_programme(plan: Plan, duration: float) -> Programme:
     return Programme([Moment(0.0, rates, "Every pair sends steadily, as in a busy hour")], duration)
 
 
-def _caption(plan: Plan, peak: Peak) -> str:
+def _caption(plan: Plan, peak: WorstMatrix) -> str:
     link = plan.network.arcs[peak.arc].label
     return (
         f"Traffic rises to {peak.level:.0%} of the worst case for link {link}, "
         f"which the static split loads to {peak.static:.0%}"
     )
+
+
+def best_surge(plan: Plan, base: Floats, among: list[int], current: Floats) -> tuple[int, Floats]:
+    """One of the pairs `among`, and the matrix `base` with that pair surging above its `current` rate.
+
+    Best is a surge that moves the plan off its `current` split, then one that needs no overload for that,
+    and then the one that hurts the static split most.
+    """
+    sizes = _surge_sizes(plan, base)
+
+    def surged(pair: int, level: float) -> Floats:
+        rates = base.copy()
+        rates[pair] = max(base[pair] + level * sizes[pair], (1 + _LEAST_RISE) * current[pair])
+        return rates
+
+    def merit(rates: Floats, is_carried: bool) -> tuple[bool, bool, bool, float]:
+        moves = (changes_split(plan, start, rates) for start in (current, base))
+        return next(moves), is_carried, next(moves), static_peak(plan, rates)
+
+    shortlist = sorted(among, key=lambda pair: merit(surged(pair, 1.0), False), reverse=True)[:_SHORTLIST]
+    candidates = [(pair, surged(pair, 1.0), False) for pair in shortlist]
+    for pair in shortlist:
+        level = fitting_level(plan, base, sizes * (np.arange(len(sizes)) == pair), _CEILING)
+        candidates.append((pair, surged(pair, level), True))
+    pair, rates, _ = max(candidates, key=lambda candidate: merit(*candidate[1:]))
+    return pair, rates
+
+
+def changes_split(plan: Plan, before: Floats, after: Floats) -> bool:
+    """Whether the move between two matrices surely changes the region, or in a plan of one, the split."""
+    if len(plan.regions) == 1:
+        return not np.allclose(plan.split_at(before), plan.split_at(after), atol=1 / plan.buckets)
+    earlier = {plan.region_of(error * before) for error in _ERRORS}
+    return earlier.isdisjoint(plan.region_of(error * after) for error in _ERRORS)
+
+
+def _surge_sizes(plan: Plan, base: Floats) -> Floats:
+    """What each pair may add alone: as the plan's surge set says, or else what its own links have spare."""
+    if plan.traffic_set.surge:
+        return np.array(plan.traffic_set.surge.size)
+    spare = np.maximum(plan.network.capacities - plan.table.loads(plan.split_at(base), base), 0.0)
+    widths = np.array([spare[list(path)].min() for path in plan.table.paths])
+    return plan.table.pair_sums(widths)

@@ -7,36 +7,28 @@ import msgspec
 
 from splitwood.errors import InputError
 from splitwood.model import Plan
-from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Memory
 from splitwood_controller.config import Config
+from splitwood_controller.core.engine import pin_name
 from splitwood_controller.service.archive import Archive
-from splitwood_controller.service.driver import Driver
-from splitwood_controller.service.plans import Plans
+from splitwood_controller.service.runner import EngineRunner, now
 from splitwood_controller.service.sources import HOST, Sources, config_digest
-from splitwood_controller.service.verifier import Verifier
 from splitwood_controller.state.record import Inputs, StoredPlan
+from splitwood_controller.state.store import Store
 
 # How long a start waits for the verdict on a plan that it has not seen before. Most checks take a
 # second or two; a longer one goes on while the controller steers.
 START_PATIENCE = 5.0
 
 
-class Keeper:
-    """`config` is the one in force. Any method may raise `StoreError`."""
+class StateSync:
+    """Any method may raise `StoreError`."""
 
-    def __init__(
-        self,
-        driver: Driver,
-        archive: Archive,
-        plans: Plans,
-        verifier: Verifier,
-        sources: Sources,
-        config: Config,
-    ) -> None:
-        self._driver, self._engine, self._archive = driver, driver.engine, archive
-        self._plans, self._verifier, self._sources = plans, verifier, sources
-        self.config, self._config_digest = config, config_digest(config)
+    def __init__(self, runner: EngineRunner, store: Store, sources: Sources) -> None:
+        self._runner, self._engine, self._sources = runner, runner.engine, sources
+        self._plans, self._verifier = sources.plans, sources.verifier
+        self._archive = Archive(store, sources.plans, sources.verifier)
+        self._config_digest = config_digest(sources.config)
         self._inputs = Inputs()
         self._filed: Plan | None = self._engine.memory.plan
         self._is_followed = True
@@ -96,10 +88,10 @@ class Keeper:
 
     def reconfigure(self, config: Config, plan: Plan | None = None, name: str | None = None) -> None:
         try:
-            self._driver.call(self._engine.reconfigure, config, plan=plan, name=name)
+            self._runner.carry_out(self._engine.reconfigure(config, now(), plan, name))
         except InputError as error:
             raise error.in_file(self._sources.config_file) from None
-        self.config, self._config_digest = config, config_digest(config)
+        self._config_digest = config_digest(config)
 
     def reload_as_standby(self) -> None:
         """Take the config file as it is now, with whichever plan the leader has."""
@@ -109,10 +101,10 @@ class Keeper:
         self.follow()
 
     def _restore(self, memory: Memory) -> None:
-        self._driver.call(self._engine.restore, memory)
+        self._runner.restore(memory)
         if self._archive.record and (summary := _summary(self._engine.memory)) != self._restored:
             self._restored = summary
-            self._driver.note(f"restored {summary}")
+            self._runner.note(f"restored {summary}")
 
     def _stored_memory(self) -> Memory | None:
         if (record := self._archive.record) is None:
@@ -120,7 +112,7 @@ class Keeper:
         self._inputs, own = record.inputs, self._engine.memory
         plan, previous = self._stored_plan(record.plan), self._stored_plan(record.previous)
         if plan and bool(previous) == bool(record.previous):
-            self._driver.clear("state-damaged")
+            self._runner.clear("state-damaged")
         return Memory(
             plan=plan or own.plan,
             plan_name=record.plan.name if plan else own.plan_name,
@@ -144,13 +136,13 @@ class Keeper:
         name, verdict = self._sources.plan_file.name, self._verifier.verdict(filed, START_PATIENCE)
         if verdict.status == "refuted":
             if memory.plan is not filed:
-                self._driver.alarm("refused-file", f"{name} {verdict.cause}; the stored plan stays")
+                self._runner.alarm("refused-file", f"{name} {verdict.cause}; the stored plan stays")
             return memory
         self.note_file(filed)
         if memory.plan is filed:
             return memory
         unpinned = "" if memory.pin is None else ", and the pin is released"
-        self._driver.note(f"{name} has changed since the state was stored, so it is loaded{unpinned}", "plan")
+        self._runner.note(f"{name} has changed since the state was stored, so it is loaded{unpinned}", "plan")
         return dataclasses.replace(
             memory,
             plan=filed,
@@ -168,13 +160,13 @@ class Keeper:
                 if config_digest(config := self._sources.read_config()) == self._inputs.config:
                     self.reconfigure(config, memory.plan, memory.plan_name)
         if self._inputs.config == self._config_digest:
-            self._driver.clear("config-differs")
+            self._runner.clear("config-differs")
         else:
             cause = "differs from the leader's config; make them the same, and send this controller SIGHUP"
-            self._driver.alarm("config-differs", f"{self._sources.config_file} {cause}")
+            self._runner.alarm("config-differs", f"{self._sources.config_file} {cause}")
 
     def _report_damage(self, error: InputError) -> None:
-        self._driver.alarm("state-damaged", f"{error}; check the plan, the pin and the drains")
+        self._runner.alarm("state-damaged", f"{error}; check the plan, the pin and the drains")
 
 
 def _summary(memory: Memory) -> str:
@@ -182,5 +174,5 @@ def _summary(memory: Memory) -> str:
     if memory.previous:
         parts.append(f"{memory.previous_name} before it")
     if memory.pin is not None:
-        parts.append(f"the pin on {routing_name(memory.pin if isinstance(memory.pin, int) else None)}")
+        parts.append(f"the pin on {pin_name(memory.pin)}")
     return ", ".join([*parts, *(f"the drain of {name}" for name in memory.drains)])

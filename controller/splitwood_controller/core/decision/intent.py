@@ -1,9 +1,11 @@
-"""The plan in force, and the one before it."""
+"""What the operator has asked for: the plan in force, the one before it, and the drains."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from splitwood.errors import InputError
-from splitwood.model import Plan
+from splitwood.model import Arc, Network, Plan
+from splitwood.model.failures import Failure, find_failure
 from splitwood_controller.api import Verification
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.topology.binding import Binding
@@ -23,7 +25,7 @@ class NamedPlan:
             raise InputError(f"does not fit the config: {error}", self.name) from None
 
 
-class Plans:
+class PlanHistory:
     """`generation` rises by one whenever another plan comes into force."""
 
     def __init__(self, first: NamedPlan, context: Context) -> None:
@@ -60,3 +62,41 @@ class Plans:
         if self.previous and self.previous.plan is plan:
             self.previous = replace(self.previous, verification=verification)
         self._context.changes.note()
+
+
+class Drains:
+    """Drains name the config's links and switches, not the plan's, so they outlast a change of plan."""
+
+    def __init__(self, fabric: Fabric) -> None:
+        self._fabric = fabric
+        self.drained: tuple[Failure, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(drain.name for drain in self.drained)
+
+    @property
+    def lanes(self) -> frozenset[int]:
+        return self.lanes_without(None)
+
+    def lanes_without(self, ended: Failure | None) -> frozenset[int]:
+        return frozenset(lane for drain in self.drained if drain != ended for lane in drain.arcs)
+
+    def find(self, name: str) -> Failure:
+        """The link or switch called `name`. Its `arcs` are lanes."""
+        return find_failure(self._cabling, name)
+
+    def find_drained(self, name: str) -> Failure:
+        if (drain := self.find(name)) not in self.drained:
+            raise InputError(f"{drain_label(drain)} is not drained")
+        return drain
+
+    @cached_property
+    def _cabling(self) -> Network:
+        """A network with one arc a lane. Only its names matter, so every capacity is 1."""
+        lanes = self._fabric.lanes
+        return Network(self._fabric.nodes, tuple(Arc(lane.source, lane.target, 1.0) for lane in lanes))
+
+
+def drain_label(drain: Failure) -> str:
+    return f"{'switch' if drain.kind == 'node' else drain.kind} {drain.name}"

@@ -1,4 +1,4 @@
-"""Requests to a running controller."""
+"""The client of the REST interface that `splitwood ctl` uses."""
 
 import contextlib
 import http.client
@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 
 from splitwood.errors import InputError, SplitwoodError
 from splitwood_controller.state.folder import local_token_file
-from splitwood_controller.web import tokens
+from splitwood_controller.web import access
 
 # A change has no limit, since the answer to a new plan waits for its verification.
 _READ_SECONDS = 10.0
@@ -59,7 +59,7 @@ class Client:
             cause = f"this controller is a standby; the leader is {state['leader']}"
         elif status == 401:
             lack = "the token is wrong" if self._token else "the controller asks for its token"
-            cause = f"{lack}; give --token-file, ${tokens.VARIABLE}, or the dashboard's link as --url"
+            cause = f"{lack}; give --token-file, ${access.VARIABLE}, or the dashboard's link as --url"
         raise Refused(cause, answer)
 
     def _exchange(self, method: str, target: str, body: bytes | None) -> tuple[int, bytes]:
@@ -79,10 +79,10 @@ class Client:
 
     def _find_token(self, token_file: Path | None) -> str | None:
         if token_file:
-            return tokens.read_token(token_file)
+            return access.read_token(token_file)
         if in_link := parse_qs(self._parts.fragment).get("token"):
-            return tokens.checked(in_link[0], "--url")
-        if given := os.environ.get(tokens.VARIABLE, "").strip():
-            return tokens.checked(given, f"${tokens.VARIABLE}")
+            return access.checked(in_link[0], "--url")
+        if given := os.environ.get(access.VARIABLE, "").strip():
+            return access.checked(given, f"${access.VARIABLE}")
         kept = local_token_file(self._parts.port) if self._parts.hostname in _HERE else None
-        return tokens.read_token(kept) if kept else None
+        return access.read_token(kept) if kept else None

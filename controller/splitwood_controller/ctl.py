@@ -1,10 +1,11 @@
-"""The subcommands of `splitwood ctl`."""
+"""`splitwood ctl`: the REST interface as a command, with its answers in words."""
 
 import functools
 import json
 import os
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,9 +14,9 @@ import click
 
 from splitwood.errors import InputError
 from splitwood.printing import json_option, print_facts, print_json
+from splitwood.switching.wording import percent_above
 from splitwood_controller.control import parse_pin
-from splitwood_controller.ctl import status as words
-from splitwood_controller.ctl.client import Client, Refused
+from splitwood_controller.web.client import Client, Refused
 
 _DEFAULT_URL = "http://127.0.0.1:8080"
 # How long a change waits for the switches to confirm it, before saying which have not.
@@ -32,6 +33,7 @@ _token_file = click.option(
     help="Its token. Default: $SPLITWOOD_TOKEN, or the one it keeps.",
 )
 _preview = click.option("--preview", is_flag=True, help="Say what it would do, and change nothing.")
+Document = dict[str, Any]
 
 
 @click.group("ctl")
@@ -71,7 +73,7 @@ def status(client: Client, as_json: bool) -> None:
     if as_json:
         print_json(state)
     else:
-        print_facts(words.facts(state, client.ask("GET", "links")["links"]))
+        print_facts(_facts(state, client.ask("GET", "links")["links"]))
 
 
 @_subcommand
@@ -144,7 +146,7 @@ def _drain_path(name: str) -> str:
     return f"drains/{quote(name, safe='', errors='replace')}"
 
 
-def _report(client: Client, answer: words.Document, subject: str, as_json: bool) -> None:
+def _report(client: Client, answer: Document, subject: str, as_json: bool) -> None:
     """Unless the answer is only a preview, wait for the switches, and show what is now true of `subject`."""
     if "prediction" in answer and not as_json:
         print_facts([("predicted", answer["prediction"]["text"])])
@@ -153,14 +155,14 @@ def _report(client: Client, answer: words.Document, subject: str, as_json: bool)
         print_json(answer)
     elif state:
         now = {
-            "pin": words.pin_text(state),
-            "plan": words.plan_text(state["plan"]),
-            "drains": words.drains_text(state),
+            "pin": _pin_text(state),
+            "plan": _plan_text(state["plan"]),
+            "drains": _drains_text(state),
         }
-        print_facts([(f"{subject:<9}", now[subject]), ("switches", words.switches_text(state))])
+        print_facts([(f"{subject:<9}", now[subject]), ("switches", _switches_text(state))])
 
 
-def _confirmed_state(client: Client) -> words.Document:
+def _confirmed_state(client: Client) -> Document:
     deadline = time.monotonic() + _CONFIRMATION_SECONDS
     while True:
         time.sleep(0.1)
@@ -168,3 +170,82 @@ def _confirmed_state(client: Client) -> words.Document:
         syncing = any(switch["status"] == "syncing" for switch in state["switches"])
         if not syncing or state["dry_run"] or time.monotonic() > deadline:
             return state
+
+
+def _facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
+    """`state` and `links` are as `/api/state` and `/api/links` give them."""
+    lines = [
+        ("controller", _role(state)),
+        ("plan", _plan_text(state["plan"])),
+        ("split", state["reason"]),
+        *_listed("guarantee", _guarantee(state["guarantee"], state["plan"]["verification"] == "verified")),
+        ("busiest link", _busiest(state, links)),
+        ("switches", _switches_text(state)),
+        ("pin", _pin_text(state)),
+        ("drains", _drains_text(state)),
+    ]
+    if down := [_label(link) for link in links if not link["up"]]:
+        lines.append(("links down", ", ".join(down)))
+    alarms = [f"{alarm['text']} (since {_stamp(alarm['since'])})" for alarm in state["alarms"]]
+    return lines + _listed("alarms", alarms or ["none"])
+
+
+def _plan_text(plan: Document) -> str:
+    check = {"pending": "being verified", "refuted": "FALSE"}.get(plan["verification"], plan["verification"])
+    before = f"; before it: {plan['previous_name']}" if plan["previous_name"] else ""
+    return f"{plan['name']}, generation {plan['generation']}, {check}{before}"
+
+
+def _pin_text(state: Document) -> str:
+    return {None: "none", "static": "the static split"}.get(state["pinned"], f"region {state['pinned']}")
+
+
+def _drains_text(state: Document) -> str:
+    return ", ".join(state["drains"]) or "none"
+
+
+def _switches_text(state: Document) -> str:
+    switches = state["switches"]
+    troubled = [f"{switch['node']} is {switch['status']}" for switch in switches if switch["status"] != "ok"]
+    count = f"{len(switches) - len(troubled)} of {len(switches)} in sync"
+    return f"{count}; {', '.join(troubled)}" if 0 < len(troubled) < len(switches) else count
+
+
+def _listed(name: str, texts: list[str]) -> list[tuple[str, str]]:
+    return [("" if number else name, text) for number, text in enumerate(texts)]
+
+
+def _role(state: Document) -> str:
+    if state["role"] == "standby":
+        return f"standby; the leader is {state['leader'] or 'not known'}"
+    if state["role"] == "deposed":
+        return "deposed by another controller"
+    if state["dry_run"]:
+        return "dry run"
+    return "leader, ready" if state["ready"] else "leader, not ready"
+
+
+def _guarantee(guarantee: Document, verified: bool) -> list[str]:
+    if guarantee["holds"]:
+        promise = f"no link passes {percent_above(guarantee['bound'])} (the {guarantee['kind']} bound)"
+        return [promise if verified else f"not verified; the plan claims that {promise}"]
+    return ["none holds:", *(f"- {doubt}" for doubt in guarantee["doubts"])]
+
+
+def _busiest(state: Document, links: list[Document]) -> str:
+    measured = [link for link in links if link["utilisation"] is not None]
+    if not measured:
+        return "not measured"
+    busiest = max(measured, key=lambda link: link["utilisation"])
+    static = (
+        "" if state["static_peak"] is None else f"; the static split would give {state['static_peak']:.0%}"
+    )
+    return f"{_label(busiest)} at {busiest['utilisation']:.0%}{static}"
+
+
+def _label(link: Document) -> str:
+    return f"{link['source']}->{link['target']}"
+
+
+def _stamp(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"

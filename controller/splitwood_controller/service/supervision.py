@@ -1,16 +1,37 @@
-"""Telling systemd how the service is doing, by the protocol of sd_notify(3)."""
+"""What passes between the process and whoever runs it: signals, and reports to systemd by sd_notify(3)."""
 
 import contextlib
 import os
+import signal
 import socket
 from collections.abc import Callable, Iterator
 
 import eventlet
+import eventlet.greenio
 
 from splitwood_controller.api import Snapshot
 
 # Well within any useful WatchdogSec.
 _REPORT_SECONDS = 1.0
+
+
+@contextlib.contextmanager
+def signals() -> Iterator[Callable[[], int]]:
+    """Yields a function that lets the green threads run until SIGHUP, SIGINT or SIGTERM, and says which."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    caught = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: None) for number in caught]
+    previous_fd = signal.set_wakeup_fd(writer.fileno())
+    green = eventlet.greenio.GreenSocket(reader)
+    try:
+        yield lambda: int(green.recv(1)[0])
+    finally:
+        signal.set_wakeup_fd(previous_fd)
+        for number, handler in zip(caught, before, strict=True):
+            signal.signal(number, handler)
+        green.close()
+        writer.close()
 
 
 @contextlib.contextmanager
