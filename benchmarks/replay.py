@@ -8,7 +8,8 @@ import time
 
 from benchmarks.cases import case
 from splitwood.algorithms.registry import run_method
-from splitwood.evaluate.replay import prepare_trace, replay_plan
+from splitwood.evaluate.replay import replay_plan
+from splitwood.evaluate.trace import prepare_trace
 from splitwood.programs.optimum import Optimiser
 
 COLD_SAMPLE = 50

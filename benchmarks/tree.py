@@ -15,7 +15,8 @@ import splitwood
 from benchmarks.cases import case
 from benchmarks.runs import header, row
 from benchmarks.tree_runs import command
-from splitwood.evaluate.drill import DrillOptions, drill
+from splitwood.evaluate.drill import drill
+from splitwood.evaluate.options import DrillOptions
 
 BOUNDS = ("bound", "live_bound", "static_installed_bound", "onset_bound")
 

@@ -7,6 +7,7 @@ import numpy as np
 from splitwood.report import network_map
 from splitwood.report.charts import Chart, Mark, Scale
 from splitwood.report.page import render_page
+from splitwood.report.tables import loads_table
 from splitwood_scenarios.outcome import DemoResult
 
 _TIME_MARKS = 6
@@ -25,7 +26,7 @@ def render(outcome: DemoResult) -> str:
         chart=_timeline(outcome),
         spots=spots,
         panels=panels,
-        links=network_map.loads_table(outcome.stage.plan.network, loads),
+        links=loads_table(outcome.stage.plan.network, loads),
     )
 
 

@@ -4,25 +4,19 @@ import csv
 import datetime
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
-
-from splitwood.errors import InputError
-from splitwood.files import spreadsheet_text
-from splitwood.model import Plan, Side
-
-if TYPE_CHECKING:
-    from splitwood.evaluate.replay import Replay
-
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from splitwood.errors import suggestion
-from splitwood.model import Affine, Floats, Path, PathTable, Region, bucket_counts
+from splitwood.errors import InputError, suggestion
+from splitwood.files import spreadsheet_text
+from splitwood.model import Affine, Floats, Path, PathTable, Plan, Region, Side, bucket_counts
 from splitwood.switching.failover import Failover, Rerouting
+
+if TYPE_CHECKING:
+    from splitwood.evaluate.replay import Replay
 
 STATIC = "static"
 BACKUP = "backup"
@@ -46,6 +40,47 @@ class Split:
     bound: float | None
     lines: list[Line]
     affine: Affine | None = None
+
+
+def plan_splits(plan: Plan, wanted: str | None, buckets: int, note: Callable[[str], None]) -> list[Split]:
+    """The regions by number, any static split, and a blend's vertices; or only the one called `wanted`."""
+    table = plan.table
+    splits = [
+        Split(name, region.bound, list(_lines(table, region.split, buckets)), region.affine)
+        for name, region in _chosen_regions(plan, wanted).items()
+    ]
+    if any(split.affine for split in splits):
+        note("this plan's ratios follow the rates: a path's flow is slope * rate + offset")
+    if plan.blend and wanted is None:
+        note(
+            "this plan blends splits: region 0 is the ordinary one, and the split for a pair's full surge "
+            "lists only the pairs that differ from it; --region 'A->B' writes it whole"
+        )
+        for pair, vertex in zip(plan.pairs, plan.blend.vertices, strict=True):
+            changed = np.unique(table.pair_of_path[vertex.paths]).tolist()
+            lines = _lines(table, vertex.split(plan.ordinary_split), buckets, changed)
+            splits.append(Split(pair.label, plan.bound, list(lines)))
+    return splits
+
+
+def failure_splits(
+    plan: Plan, down: Collection[int], wanted: str | None, buckets: int, note: Callable[[str], None]
+) -> list[Split]:
+    """What the controller installs while the arcs `down` are: the backup, or else each region rescaled."""
+    failover, regions = Failover(plan), _chosen_regions(plan, wanted)
+    routing = failover.reroute(plan.ordinary_split, down)
+    if routing.cut_off:
+        example = plan.pairs[routing.cut_off[0]].label
+        note(f"pairs that are disconnected have no lines: {len(routing.cut_off):,}, such as {example}")
+    if routing.backup:
+        return [Split(BACKUP, routing.bound, _rerouted_lines(plan, routing, buckets))]
+    if any(region.affine for region in regions.values()):
+        raise InputError("this failure has no backup, and affine flows cannot be rescaled ahead of time")
+    note("this failure has no backup, so the splits are rescaled and repaired, and no bound holds")
+    return [
+        Split(name, None, _rerouted_lines(plan, failover.reroute(region.split, down), buckets))
+        for name, region in regions.items()
+    ]
 
 
 def splits_csv(plan: Plan, splits: Sequence[Split]) -> str:
@@ -193,47 +228,6 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return spreadsheet_text(value)
     return "" if isinstance(value, float) and math.isnan(value) else value
-
-
-def plan_splits(plan: Plan, wanted: str | None, buckets: int, note: Callable[[str], None]) -> list[Split]:
-    """The regions by number, any static split, and a blend's vertices; or only the one called `wanted`."""
-    table = plan.table
-    splits = [
-        Split(name, region.bound, list(_lines(table, region.split, buckets)), region.affine)
-        for name, region in _chosen_regions(plan, wanted).items()
-    ]
-    if any(split.affine for split in splits):
-        note("this plan's ratios follow the rates: a path's flow is slope * rate + offset")
-    if plan.blend and wanted is None:
-        note(
-            "this plan blends splits: region 0 is the ordinary one, and the split for a pair's full surge "
-            "lists only the pairs that differ from it; --region 'A->B' writes it whole"
-        )
-        for pair, vertex in zip(plan.pairs, plan.blend.vertices, strict=True):
-            changed = np.unique(table.pair_of_path[vertex.paths]).tolist()
-            lines = _lines(table, vertex.split(plan.ordinary_split), buckets, changed)
-            splits.append(Split(pair.label, plan.bound, list(lines)))
-    return splits
-
-
-def failure_splits(
-    plan: Plan, down: Collection[int], wanted: str | None, buckets: int, note: Callable[[str], None]
-) -> list[Split]:
-    """What the controller installs while the arcs `down` are: the backup, or else each region rescaled."""
-    failover, regions = Failover(plan), _chosen_regions(plan, wanted)
-    routing = failover.reroute(plan.ordinary_split, down)
-    if routing.cut_off:
-        example = plan.pairs[routing.cut_off[0]].label
-        note(f"pairs that are disconnected have no lines: {len(routing.cut_off):,}, such as {example}")
-    if routing.backup:
-        return [Split(BACKUP, routing.bound, _rerouted_lines(plan, routing, buckets))]
-    if any(region.affine for region in regions.values()):
-        raise InputError("this failure has no backup, and affine flows cannot be rescaled ahead of time")
-    note("this failure has no backup, so the splits are rescaled and repaired, and no bound holds")
-    return [
-        Split(name, None, _rerouted_lines(plan, failover.reroute(region.split, down), buckets))
-        for name, region in regions.items()
-    ]
 
 
 def _chosen_regions(plan: Plan, wanted: str | None) -> dict[int | str, Region]:

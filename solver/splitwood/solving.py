@@ -1,23 +1,24 @@
 """From a problem to a finished plan: the method, a check of a plug-in's claims, and the backups."""
 
+import dataclasses
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from splitwood.algorithms.method import Method
-from splitwood.algorithms.registry import find_method, make_options, run_method
+from splitwood.algorithms.registry import find_method, make_options, run_configured
 from splitwood.errors import InputError, SolverError
 from splitwood.evaluate.verify import with_true_bounds
 from splitwood.formats import NetworkOptions
+from splitwood.formats.options import FilePath
 from splitwood.formats.risk_groups import read_groups
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Plan, Problem
 from splitwood.model.failures import Failure, find_failure
 from splitwood.model.pairs import bucket_warning
 from splitwood.model.protection import LEVELS
-from splitwood.planfile import load_plan
-from splitwood.problems.values import File, require
+from splitwood.problems.values import require
 from splitwood.protection import protect as add_backups
 from splitwood.running.monitor import Deadline, Monitor
 
@@ -34,7 +35,7 @@ def solve(
     *,
     monitor: Monitor | None = None,
     protect: str | None = None,
-    groups: File | Mapping[str, Sequence[str]] | None = None,
+    groups: FilePath | Mapping[str, Sequence[str]] | None = None,
     **options: Any,
 ) -> Plan:
     """A plan for `problem`, as ``splitwood solve`` makes it.
@@ -42,14 +43,13 @@ def solve(
     The default method cuts the traffic set into regions R and gives each the split f that minimises
     ``max over d in R, over links l, of load_l(f, d) / capacity_l``. The plan's bound is the largest of these.
 
-    Args:
-        problem: From `load_problem`.
-        method: A name from ``splitwood solve --help``. The default is ``"hybrid"``, unless the problem was
-            loaded with another method's margin.
-        monitor: Hears notes and progress, and can stop the work early.
-        protect: The failures to store backups for: ``"none"``, ``"links"`` or ``"nodes"``.
-        groups: Shared-risk groups to protect against too: a file, or a dict such as ``{"duct": ["A<->B"]}``.
-        **options: The method's flags with underscores, as in ``regions=64`` or ``time_limit=10``.
+    `problem` is from `load_problem`. `method` is a name from ``splitwood solve --help``: by default
+    ``"hybrid"``, unless the problem was loaded with another method's margin. `options` are that method's
+    flags with underscores, as in ``regions=64`` or ``time_limit=10``. `monitor` hears notes and progress,
+    and can stop the work early.
+
+    `protect` names the failures to store backups for: ``"none"``, ``"links"`` or ``"nodes"``. `groups` adds
+    shared-risk groups, from a file or from a dict such as ``{"duct": ["A<->B"]}``.
 
     >>> import splitwood
     >>> plan = solve(splitwood.load_problem("two-users"), regions=2)
@@ -59,49 +59,55 @@ def solve(
     require(problem, Problem, "solve takes a Problem from splitwood.load_problem(network, ...)")
     require(monitor, Monitor | None, "monitor must be a splitwood.Monitor")
     chosen = find_method(method or (problem.method if "margin" in problem.method_options else "hybrid"))
+    settings = options_for(problem, chosen, options)
     return solve_protected(
-        problem, chosen, options, protect, groups_of(problem, groups), monitor or Monitor()
+        problem, chosen, settings, protect, groups_of(problem, groups), monitor or Monitor()
     )
+
+
+def options_for(problem: Problem, method: Method, given: Mapping[str, Any]) -> Any:
+    """The options of `method`: those `given`, and those that `problem` was loaded with, such as the seed."""
+    inherited = {name: value for name, value in problem.method_options.items() if name in method.option_names}
+    return make_options(method, inherited | dict(given))
 
 
 def solve_protected(
     problem: Problem,
     method: Method,
-    options: Mapping[str, Any],
+    options: Any,
     level: str | None,
     groups: Sequence[Failure],
     monitor: Monitor,
 ) -> Plan:
     """`solve` on checked arguments. The option ``time_limit`` covers the method and the backups together."""
-    make_options(method, options)
-    if options.get("resume") and (earlier := load_plan(options["resume"]).protection):
+    if (resumed := getattr(options, "resumed_plan", None)) and (earlier := resumed.protection):
         level, groups = level or earlier.level, groups or earlier.groups
     if level is None:
         level = "links" if problem.history is not None and method.name in PROTECTED_BY_DEFAULT else "none"
     if level not in LEVELS:
         raise InputError(f"--protect must be one of {', '.join(LEVELS)}, not {level!r}")
-    protected, deadline = level != "none" or bool(groups), Deadline(options.get("time_limit"), monitor)
-    if protected and options.get("time_limit"):
-        options = {**options, "time_limit": options["time_limit"] * (1 - _PROTECTION_SHARE)}
+    limit = getattr(options, "time_limit", None)
+    protected, deadline = level != "none" or bool(groups), Deadline(limit, monitor)
+    if protected and limit:
+        options = dataclasses.replace(options, time_limit=limit * (1 - _PROTECTION_SHARE))
     plan = solve_checked(problem, method, options, monitor)
     if warning := bucket_warning(plan.buckets):
         monitor.note(warning)
     if not protected:
         return plan
     monitor.offer(lambda: plan)
-    workers = {name: options[name] for name in ("jobs", "cluster") if options.get(name)}
+    workers = {name: value for name in ("jobs", "cluster") if (value := getattr(options, name, None))}
     return add_backups(plan, level, groups, monitor=monitor, deadline=deadline, **workers)
 
 
-def solve_checked(problem: Problem, method: Method, options: Mapping[str, Any], monitor: Monitor) -> Plan:
+def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monitor) -> Plan:
     """The method's own plan. Only Splitwood's methods are trusted to state their bounds."""
-    inherited = {name: value for name, value in problem.method_options.items() if name in method.option_names}
-    if "margin" in problem.method_options.keys() - inherited.keys():
+    if "margin" in problem.method_options.keys() - method.option_names:
         monitor.note(f"the margin is an option of {problem.method}, and {method.name} does not use it")
     monitor.step(f"solving with {method.name}")
     try:
         with stop_when(_some_time_after(monitor.should_stop)):
-            plan = run_method(method.name, problem, monitor, **(inherited | dict(options)))
+            plan = run_configured(method, problem, options, monitor)
     except StoppedError:
         raise SolverError(f"stopped before the method {method.name} had a plan") from None
     if ignored := sorted(problem.pair_limits.keys() - plan.pair_limits.keys()):

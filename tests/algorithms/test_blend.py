@@ -8,7 +8,8 @@ import splitwood
 from splitwood.algorithms.registry import run_method
 from splitwood.bounds.blend_limits import BlendLimits
 from splitwood.errors import InputError
-from splitwood.evaluate.drill import DrillOptions, drill
+from splitwood.evaluate.drill import drill
+from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.worst import worst_case
 from splitwood.model import Blend, Surge, TrafficSet, Vertex, round_to_buckets

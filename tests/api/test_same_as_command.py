@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import splitwood
-from splitwood.algorithms.method import flag
 from splitwood.algorithms.registry import methods
 from splitwood.cli import solve as solve_command
 from splitwood.cli.main import cli as commands
 from splitwood.cli.problem_options import SHARED, ProblemOptions
+from splitwood.options import flag
 from splitwood.planfile import plan_to_json
 from tests.released.test_released import STORED
 

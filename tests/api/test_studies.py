@@ -105,3 +105,21 @@ def test_a_blend_is_not_judged_by_its_ordinary_split_alone():
     assert splitwood.congestion_probability(plan).probability == 0
     with pytest.raises(splitwood.InputError, match="static plan"):
         splitwood.oblivious_ratio(plan)
+
+
+def test_failures_take_the_options_of_the_command():
+    plan = splitwood.plan_from_ratios(two_users(), [1, 0, 1])
+
+    def direct_link(**settings):
+        rows = splitwood.failures(plan, capacity_loss=0.5, **settings)
+        return next(row for row in rows if row["name"] == "3->4")
+
+    # Up to 20 Mbit/s meet the 5 that are left of the direct link, where the best routing has 15.
+    assert direct_link()["utilisation"] == pytest.approx(4)
+    assert direct_link()["oblivious_ratio"] is None
+    assert direct_link(oblivious_ratio=True)["oblivious_ratio"] == pytest.approx(3)
+    # A direct share x has the ratios 3x alone and 1 + (1 - x) / 2 beside a full 1->4. They meet at x = 3/7.
+    for response in ("augment", "reoptimise"):
+        assert direct_link(response=response)["oblivious_ratio"] == pytest.approx(9 / 7)
+    with pytest.raises(splitwood.InputError, match="must be one of rescale, reoptimise, augment"):
+        splitwood.failures(plan, response="pray")

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -11,7 +12,7 @@ import time
 import pytest
 
 import splitwood
-from splitwood.cli import saving
+from splitwood.cli.solve import PlanSaver
 from splitwood.errors import InputError
 from splitwood.paths import select_paths
 from tests.examples import two_users_plan
@@ -34,7 +35,7 @@ def test_no_input_is_overwritten(cli, tmp_path, victim, traffic):
 def test_a_plan_that_cannot_be_written_is_saved_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="the plan was saved as") as refusal:
-        saving.PlanKeeper("/dev/full").save(two_users_plan())
+        PlanSaver("/dev/full").save(two_users_plan())
     (rescued,) = tmp_path.glob("*.json")
     assert str(rescued) in str(refusal.value)
     assert splitwood.load_plan(rescued).bound == 1.5
@@ -75,3 +76,12 @@ def test_a_signal_leaves_the_best_plan_so_far(name, tmp_path):
         out, _ = run.communicate(timeout=60)
     assert splitwood.verify(splitwood.load_plan(plan)).ok
     assert run.returncode == -9 if name == "SIGKILL" else json.loads(out)["seconds"] < 100
+
+
+def test_a_resumed_plan_is_read_once_so_it_may_come_from_a_pipe(cli):
+    reading, writing = os.pipe()
+    os.write(writing, (STORED / "tree.json").read_bytes())
+    os.close(writing)
+    result = cli("solve", "two-users", "--resume", f"/dev/fd/{reading}", "--regions", 3, "--json")
+    os.close(reading)
+    assert "resumed: regions 2 to 3" in result.err

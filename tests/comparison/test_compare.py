@@ -10,8 +10,10 @@ import pytest
 from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import balancers, methods
-from splitwood.comparison import CompareOptions, MethodRow, compare, contenders
+from splitwood.comparison import CompareOptions, contenders
+from splitwood.comparison.contest import compare
 from splitwood.comparison.isolation import run_isolated
+from splitwood.comparison.rows import MethodRow
 from splitwood.formats import write_network
 from splitwood.model import Pair, Traffic, TrafficSet
 from splitwood.programs.static_plan import static_plan
@@ -25,7 +27,7 @@ TRAFFIC = Traffic((("3", "4"), ("1", "4")), np.array(SURGE) * 1e6)
 
 
 def rows(problem, names, traffic=None, **plans):
-    return {row.method: row for row in compare(problem, traffic, CompareOptions(names), plans).rows}
+    return {row.method: row for row in compare(problem, traffic, CompareOptions(names), plans)}
 
 
 def all_equal(problem, options, monitor):
@@ -86,9 +88,7 @@ def test_a_plan_for_another_set_is_judged_again():
 
 @pytest.mark.usefixtures("registered")
 def test_congestion_is_measured_on_the_common_set():
-    exact, sampled = compare(
-        two_users(), options=CompareOptions(["oblivious", "equal"], congestion=True)
-    ).rows
+    exact, sampled = compare(two_users(), options=CompareOptions(["oblivious", "equal"], congestion=True))
     assert (exact.congestion.probability, exact.congestion.exact) == (pytest.approx(1 / 4), True)
     assert sampled.congestion.probability == pytest.approx(1 / 3, abs=0.03)
 

@@ -2,7 +2,8 @@ import dataclasses
 
 import pytest
 
-from splitwood.evaluate.drill import DrillOptions, drill
+from splitwood.evaluate.drill import drill
+from splitwood.evaluate.options import DrillOptions
 from splitwood.model import Surge, TrafficSet
 from tests.examples import two_users_plan
 from tests.plans import write_plan

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from splitwood.evaluate.drill import DrillOptions, drill
+from splitwood.evaluate.drill import drill
+from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify import verify
 from splitwood.model import Region, round_to_buckets
 from tests.evaluate.test_verify import GIGA, SETS, affine_plan, plain_set, random_plan

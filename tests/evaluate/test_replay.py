@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from splitwood.errors import InputError
-from splitwood.evaluate.replay import ReplayOptions, prepare_trace, replay, replay_function
+from splitwood.evaluate.options import ReplayOptions
+from splitwood.evaluate.replay import replay, replay_function
+from splitwood.evaluate.trace import prepare_trace
 from splitwood.model import Region, Traffic, Tree
 from splitwood.switching import SwitchingOptions
 from tests.examples import two_users_plan

@@ -9,11 +9,11 @@ from splitwood.comparison import CompareOptions
 from splitwood.evaluate.drill import drill
 from splitwood.evaluate.replay import replay
 from splitwood.model import Arc, Network, Traffic, TrafficSet
-from splitwood.report import ReportOptions, evaluate_plan, network_map
+from splitwood.report import network_map
 from splitwood.report.charts import replay_chart
-from splitwood.report.recommendation import recommend
-from splitwood.report.table import AT_MOST
-from splitwood.report.wording import percent
+from splitwood.report.evaluation import ReportOptions, evaluate_plan
+from splitwood.report.presentation import percent
+from splitwood.report.summary import recommend
 from tests.browser import LAPTOP, PHONE, chromium, open_tab
 from tests.examples import two_users_plan
 from tests.plans import AWKWARD_NAMES, affine_plan, renamed, write_plan, write_trace
@@ -111,7 +111,7 @@ def test_a_protected_blend_gets_its_drill_backups_and_advice(cli, tmp_path):
         return page.xpath(f'//section[@id="{section}"]//td[@data-label="{title}"]/text()')
 
     assert column("surges", "Fullest link")[:2] == [
-        AT_MOST + percent(plan.live_bound),
+        "\N{LESS-THAN OR EQUAL TO}\N{NO-BREAK SPACE}" + percent(plan.live_bound),
         percent(plan.bound),
     ]
     assert column("surges", "This plan")[0] == percent(drill(plan).row(1).installed_peak)

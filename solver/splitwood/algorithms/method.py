@@ -1,45 +1,14 @@
-"""What every routing method shares: its description and its options."""
+"""What every routing method shares: its description."""
 
 import dataclasses
 import pkgutil
-import re
-import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from splitwood.model import Plan, Problem
     from splitwood.running.monitor import Monitor
-
-Value = TypeVar("Value")
-
-
-def option(
-    default: Value,
-    help: str,
-    *,
-    choices: Sequence[str] = (),
-    least: float | None = None,
-    metavar: str | None = None,
-) -> Value:
-    """A field of a method's options. The command line offers it as ``--its-name``."""
-    metadata = {"help": help, "choices": tuple(choices), "least": least, "metavar": metavar}
-    return dataclasses.field(default=default, metadata=metadata)
-
-
-def option_type(field: dataclasses.Field[Any]) -> type:
-    """What the command line turns the option's text into: `bool`, `float`, `int` or `str`."""
-    if isinstance(field.type, str):
-        named = re.findall(r"\w+", field.type)
-    else:
-        named = [getattr(kind, "__name__", "") for kind in typing.get_args(field.type) or (field.type,)]
-    return str if "str" in named else next((k for k in (bool, float, int) if k.__name__ in named), str)
-
-
-def flag(name: str) -> str:
-    """The command line's spelling of the option `name`."""
-    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -51,17 +20,13 @@ class NoOptions:
 class Method:
     """A routing method. Name one in the entry-point group ``splitwood.methods`` to add it to the commands.
 
-    Attributes:
-        name: What ``--method`` takes.
-        summary: One line for ``--help``.
-        solver: A function ``solve(problem, options, monitor) -> Plan``, named as ``module:function``. It is
-            imported only when it is used.
-        options: A dataclass. Each of its fields becomes a flag, and a keyword of `splitwood.solve`.
-        paths: The default of ``--paths``.
-        traffic_set: The default of ``--set``, if it is not the usual one.
-        most_pairs: On a network with more pairs than this, ``--pairs`` must be given.
-        needs_traffic: Whether it needs ``--traffic``.
-        baseline: Whether it is a routing to compare against.
+    `name` is what ``--method`` takes, and `summary` its line in ``--help``. `solver` names a function
+    ``solve(problem, options, monitor) -> Plan`` as ``module:function``, which is imported only when it is
+    used. Each field of the dataclass `options` becomes a flag, and a keyword of `splitwood.solve`.
+
+    `paths` is the default of ``--paths``, and `traffic_set` that of ``--set`` if it is not the usual one. On
+    a network with more than `most_pairs` pairs, ``--pairs`` must be given. `needs_traffic` says that
+    ``--traffic`` must be, and `baseline` that this is a routing to compare against.
 
     >>> @dataclass(frozen=True)
     ... class Options:

@@ -7,21 +7,18 @@ Another distribution uses the entry-point groups ``splitwood.methods`` and ``spl
 import dataclasses
 import functools
 import importlib
-import math
 import pkgutil
 from collections.abc import Mapping
 from importlib.metadata import entry_points
-from numbers import Integral, Real
 from typing import Any
 
 from splitwood import algorithms
 from splitwood.algorithms.baselines.balancer import Balancer
-from splitwood.algorithms.method import Method, flag, option_type
+from splitwood.algorithms.method import Method
 from splitwood.errors import InputError, suggestion
 from splitwood.model import Plan, Problem
+from splitwood.options import check_option, flag
 from splitwood.running.monitor import Monitor
-
-_NUMBERS: dict[type, tuple[type, str]] = {int: (Integral, "a whole number"), float: (Real, "a number")}
 
 
 @functools.cache
@@ -57,16 +54,7 @@ def make_options(method: Method, values: Mapping[str, Any]) -> Any:
     for name, value in values.items():
         if name not in fields:
             raise InputError(f"{flag(name)} does not apply to the method {method.name}")
-        kind = option_type(fields[name])
-        if value is not None and kind in _NUMBERS and not isinstance(value, _NUMBERS[kind][0]):
-            raise InputError(f"{flag(name)} must be {_NUMBERS[kind][1]}, not {value!r}")
-        choices, least = fields[name].metadata.get("choices"), fields[name].metadata.get("least")
-        if choices and value is not None and value not in choices:
-            raise InputError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
-        if isinstance(value, float) and not math.isfinite(value):
-            raise InputError(f"{flag(name)} must be a number, not {value}")
-        if least is not None and value is not None and value < least:
-            raise InputError(f"{flag(name)} must be at least {least:g}, not {value:g}")
+        check_option(fields[name], value)
     for name, field in fields.items():
         if name not in values and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"the method {method.name} needs {flag(name)}")
@@ -76,12 +64,15 @@ def make_options(method: Method, values: Mapping[str, Any]) -> Any:
 def run_method(name: str, problem: Problem, monitor: Monitor | None = None, **options: Any) -> Plan:
     """Solve `problem` with the method called `name`."""
     method = find_method(name)
-    settings = make_options(method, options)
+    return run_configured(method, problem, make_options(method, options), monitor or Monitor())
+
+
+def run_configured(method: Method, problem: Problem, options: Any, monitor: Monitor) -> Plan:
+    """Solve `problem` with `method`, whose `options` are from `make_options`."""
     if method.needs_traffic and problem.history is None:
-        raise InputError(f"the method {name} needs measured traffic; give --traffic")
-    plan = method.load()(problem, settings, monitor or Monitor())
+        raise InputError(f"the method {method.name} needs measured traffic; give --traffic")
+    plan = method.load()(problem, options, monitor)
     if not isinstance(plan, Plan):
-        raise InputError(
-            f"the method {name} returned {type(plan).__name__}; splitwood.plan_from_ratios makes a Plan"
-        )
-    return dataclasses.replace(plan, method=name, warnings=problem.warnings)
+        cause = f"the method {method.name} returned {type(plan).__name__}"
+        raise InputError(f"{cause}; splitwood.plan_from_ratios makes a Plan")
+    return dataclasses.replace(plan, method=method.name, warnings=problem.warnings)

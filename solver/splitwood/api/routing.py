@@ -39,11 +39,9 @@ class Routing(Summarised):
 def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
     """The ratios that `plan` prescribes for one matrix, and the link utilisations that they give.
 
-    Args:
-        plan: Any plan.
-        rates: In bit/s: a dict by pair, one rate a pair in the plan's order, or a nodes-by-nodes array.
-        down: Failed links, nodes or shared-risk groups, as ``"A<->B"``, ``("A", "B")`` or a name. The answer
-            is what the controller installs then. Backup and repair paths follow a pair's own.
+    `rates` are in bit/s: a dict by pair, one rate a pair in the plan's order, or a nodes-by-nodes array.
+    `down` lists failed links, nodes or shared-risk groups, as ``"A<->B"``, ``("A", "B")`` or a name. The
+    answer is what the controller installs then. Backup and repair paths follow a pair's own.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -81,12 +79,10 @@ def plan_from_ratios(
     The bound is ``max over d in the traffic set, over links l, of load_l(ratios, d) / capacity_l``. It takes
     one linear program a link and leaf, solved by the same code as `verify`.
 
-    Args:
-        problem: From `load_problem`. It fixes the order of pairs and paths.
-        ratios: One ratio a path, in a flat array, in one row a pair, or in a dict by pair. A pair's ratios
-            sum to 1. With a `tree`, a list of these, one for each region.
-        tree: Chooses the region from the rates.
-        buckets: The buckets of a switch's group, for the installed bound.
+    `problem` is from `load_problem`, and fixes the order of pairs and paths. `ratios` has one value a path,
+    in a flat array, in one row a pair, or in a dict by pair, and a pair's ratios sum to 1. With a `tree`,
+    which chooses the region from the rates, it is a list of these, one for each region. `buckets` are those
+    of a switch's group, for the installed bound.
 
     >>> import splitwood
     >>> problem = splitwood.load_problem("two-users")

@@ -1,37 +1,39 @@
 """Judging plans and models from Python: over a trace, beside other methods, in a surge and in a failure."""
 
-import dataclasses
+import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from splitwood import comparison
-from splitwood.api.table import Table
-from splitwood.errors import InputError, suggestion
+from splitwood.comparison import CompareOptions, contest
+from splitwood.errors import InputError
 from splitwood.evaluate import drill as drilling
 from splitwood.evaluate import replay as replaying
-from splitwood.evaluate.failures import failure_record, study_failures
+from splitwood.evaluate.failures import FailureImpact, failure_record, failures_of, study_failures
+from splitwood.evaluate.options import DrillOptions, FailureOptions, ReplayOptions
+from splitwood.evaluate.trace import prepare_trace
 from splitwood.formats import TrafficOptions, read_traffic
+from splitwood.formats.options import FilePath, Note, silent
 from splitwood.model import Floats, Plan, Problem, Traffic
-from splitwood.model.failures import link_failures, node_failures
-from splitwood.problems.values import File, Note, ends_of, require, split_of, traffic_of
+from splitwood.model.failures import Failure
+from splitwood.options import configured, declared
+from splitwood.problems.values import ends_of, require, split_of, traffic_of
 from splitwood.programs.oblivious_ratio import oblivious_ratio as find_oblivious_ratio
+from splitwood.report.presentation import Records
+from splitwood.running.monitor import Monitor
 from splitwood.solving import groups_of
-from splitwood.switching import SwitchingOptions
-from splitwood.switching.failover import known_groups
 
-_SWITCHING = ("hysteresis", "hold_down")
-_REPLAY_SETTINGS = ("delay", "noise", "seed", "estimator")
+# Here ``buckets`` goes to the methods that take it, as it does on the command line.
+_FOR_REPLAY = declared(ReplayOptions).keys() - {"buckets"}
 
 
 def replay(
     plan: Plan | Problem,
     traffic: Any,
-    options: replaying.ReplayOptions | None = None,
-    note: Note = lambda text: None,
+    options: ReplayOptions | None = None,
+    note: Note = silent,
     *,
     ratios: Callable[[Floats], Any] | None = None,
     traffic_options: TrafficOptions | None = None,
@@ -41,16 +43,13 @@ def replay(
 
     An interval's *ratio* is its peak link utilisation over the least that any split on the same paths has.
 
-    Args:
-        plan: A plan, which follows the controller's policy; or a problem, with `ratios`.
-        traffic: A file, or anything else that `load_problem` takes as traffic.
-        options: Ready-made settings, which `settings` override.
-        note: Hears what was assumed or left out.
-        ratios: Called for each interval in turn with the measured rates, one a pair. It returns split ratios
-            in any form that `plan_from_ratios` takes.
-        traffic_options: How to read the file.
-        **settings: ``delay``, ``noise``, ``seed``, ``buckets``, ``estimator``, ``hysteresis`` and
-            ``hold_down``, as the flags of ``splitwood replay``.
+    `plan` follows the controller's policy. With `ratios` it may be a problem: that function is called for
+    each interval in turn with the measured rates, one a pair, and returns split ratios in any form that
+    `plan_from_ratios` takes. `traffic` is a file, read by `traffic_options`, or anything else that
+    `load_problem` takes as traffic. `note` hears what was assumed or left out.
+
+    `settings` are ``delay``, ``noise``, ``seed``, ``buckets``, ``estimator``, ``hysteresis`` and
+    ``hold_down``, as the flags of ``splitwood replay``. They override ready-made `options`.
 
     >>> import splitwood
     >>> problem = splitwood.load_problem("two-users")
@@ -59,12 +58,12 @@ def replay(
     ([0.8, 1.2], 2.0)
     """
     require(plan, Plan | Problem, "replay takes a Plan, or a Problem with ratios=")
-    require(options, replaying.ReplayOptions | None, "give replay's options by name, as in delay=2")
-    options = _configured(options or replaying.ReplayOptions(), settings)
+    require(options, ReplayOptions | None, "give replay's options by name, as in delay=2")
+    options = configured(options or ReplayOptions(), settings)
     measured = _traffic(plan, traffic, traffic_options, note)
     if ratios is None and isinstance(plan, Plan):
         return replaying.replay(plan, measured, options, note)
-    trace = replaying.prepare_trace(plan.table, plan.traffic_set, measured, options, note)
+    trace = prepare_trace(plan.table, plan.traffic_set, measured, options, note)
     return replaying.replay_function(plan.table, trace, _splitter(plan, ratios))
 
 
@@ -74,31 +73,26 @@ def compare(
     *,
     methods: Sequence[str] | None = None,
     plans: Mapping[str, Plan | Callable[[Floats], Any]] | None = None,
-    time_limit: float = 20.0,
+    time_limit: float = CompareOptions.time_limit,
     jobs: int | None = None,
     congestion: bool = False,
     oblivious_ratio: bool = False,
     traffic_options: TrafficOptions | None = None,
-    note: Note = lambda text: None,
+    note: Note = silent,
     **settings: Any,
-) -> Table:
+) -> Records:
     """One row for each method and plan, with the keys of ``splitwood compare --json``.
 
     Every row is judged on the problem's traffic set, and against one optimum on the problem's paths. The
     bounds of your own plans are recomputed.
 
-    Args:
-        problem: From `load_problem`.
-        traffic: What to replay; by default the problem's own history.
-        methods: Names of methods and balancers; by default all.
-        plans: Your own rows by name: plans, or functions as `replay` takes for its `ratios`.
-        time_limit: Seconds for each method.
-        jobs: How many methods run at once.
-        congestion: Add the probability of congestion, on one sample of the set.
-        oblivious_ratio: Add that of each static routing.
-        traffic_options: How to read a `traffic` file.
-        note: Hears what was assumed, and of false claims.
-        **settings: Those of `replay`, and options for every method that takes them.
+    `traffic` is what to replay, by default the problem's own history; a file is read by `traffic_options`.
+    `methods` names methods and balancers, by default all. Each gets `time_limit` seconds, and `jobs` of them
+    run at once. `plans` has your own rows by name: plans, or functions as `replay` takes for its `ratios`.
+
+    `congestion` adds the probability of congestion, on one sample of the set, and `oblivious_ratio` that of
+    each static routing. `settings` are those of `replay`, and options for every method that takes them.
+    `note` hears what was assumed, and of false claims.
 
     >>> import splitwood
     >>> problem = splitwood.load_problem("two-users")
@@ -110,8 +104,8 @@ def compare(
     require(plans, Mapping | None, 'plans takes a dict by name, as in {"mine": plan}')
     require(methods, Iterable | None, "methods takes a list of names")
     require(time_limit, int | float, "time_limit must be a number")
-    for_replay = {name: settings.pop(name) for name in (*_REPLAY_SETTINGS, *_SWITCHING) if name in settings}
-    options = comparison.CompareOptions(
+    for_replay = {name: settings.pop(name) for name in _FOR_REPLAY & settings.keys()}
+    options = CompareOptions(
         [methods] if isinstance(methods, str) else methods,
         time_limit,
         jobs,
@@ -119,41 +113,33 @@ def compare(
         congestion=congestion,
         oblivious_ratio=oblivious_ratio,
         method_options=settings,
-        replay=_configured(replaying.ReplayOptions(seed=problem.method_options.get("seed", 0)), for_replay),
+        replay=configured(ReplayOptions(seed=problem.method_options.get("seed", 0)), for_replay),
     )
     measured = None if traffic is None else _traffic(problem, traffic, traffic_options, note)
     own = {
         name: each if isinstance(each, Plan) else _splitter(problem, each)
         for name, each in (plans or {}).items()
     }
-    rows = comparison.compare(problem, measured, options, own, note).rows
-    shown = (
-        "method",
-        "mean",
-        "p99",
-        "max",
-        "bound",
-        "live_bound",
-        "drill_10",
-        "oblivious_ratio",
-        "congestion",
-        "reason",
-    )
-    return Table("compare", (row.to_json() for row in rows), shown)
+    rows = contest.compare(problem, measured, options, own, note)
+    shown = "method mean p99 max bound live_bound drill_10 oblivious_ratio congestion reason"
+    return Records("compare", (row.to_json() for row in rows), shown.split())
 
 
 def failures(
-    plan: Plan, traffic: Any = None, *, groups: File | Mapping[str, Sequence[str]] | None = None
-) -> Table:
+    plan: Plan,
+    traffic: Any = None,
+    *,
+    groups: FilePath | Mapping[str, Sequence[str]] | None = None,
+    **settings: Any,
+) -> Records:
     """One row for each link, node and shared-risk group, worst first, as ``splitwood failures --json``.
 
     The columns ``rescaling``, ``backup``, ``igp`` and ``best`` hold the peak utilisation on the protected
     traffic under each response. The last is the optimum over all paths that are left.
 
-    Args:
-        plan: Any plan.
-        traffic: Measured traffic, for the columns ``measured`` and ``measured_backup``.
-        groups: Shared-risk groups, as `solve` takes them.
+    Measured `traffic` fills the columns ``measured`` and ``measured_backup``. `groups` are shared-risk
+    groups, as `solve` takes them. `settings` are ``capacity_loss``, ``response`` and ``oblivious_ratio``, as
+    the flags of the command.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -161,27 +147,40 @@ def failures(
     2.0
     """
     _require_plan(plan, "failures")
+    options = configured(FailureOptions(), settings)
     rates = None if traffic is None else _traffic(plan, traffic).for_pairs(plan.pairs)
-    cases = [
-        *link_failures(plan.network),
-        *node_failures(plan.network),
-        *known_groups(plan, groups_of(plan, groups)),
-    ]
-    rows = (failure_record(plan, impact) for impact in study_failures(plan, cases, rates))
-    return Table("failures", rows, ("kind", "name", "rescaling", "backup", "igp", "best", "measured"))
+    impacts = failure_impacts(plan, failures_of(plan, groups_of(plan, groups)), rates, options)
+    shown = ("kind", "name", "rescaling", "backup", "igp", "best", "measured", "oblivious_ratio")
+    return Records("failures", (failure_record(plan, impact) for impact in impacts), shown)
 
 
-def drill(plan: Plan, steps: int | Sequence[int] = drilling.DrillOptions.steps, **settings: Any) -> Table:
+def failure_impacts(
+    plan: Plan,
+    cases: Sequence[Failure],
+    rates: Floats | None,
+    options: FailureOptions,
+    monitor: Monitor | None = None,
+) -> list[FailureImpact]:
+    """`study_failures` with the response that `options` name. MORE's lies above `evaluate`."""
+    responder = None
+    if options.response != "rescale":
+        from splitwood.algorithms.oblivious.more.solve import respond
+
+        responder = functools.partial(
+            respond, plan, response="augment" if options.response == "augment" else "reoptimise"
+        )
+    with_ratio = options.oblivious_ratio or responder is not None
+    return study_failures(plan, cases, rates, options.capacity_loss, responder, with_ratio, monitor)
+
+
+def drill(plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, **settings: Any) -> Records:
     """Play every pair's surge through the controller's policy, as ``splitwood drill`` does.
 
     A pair rises from the base to its full surge in equal steps, each routed on the one before. A row gives
     the highest utilisation over all pairs, for one kind of surge at one speed, beside the static split's.
 
-    Args:
-        plan: Any plan.
-        steps: The speeds: how many polls a surge takes.
-        **settings: ``estimator``, ``noise``, ``seed``, ``pairs``, ``interval``, ``hysteresis`` and
-            ``hold_down``, as the flags of the command.
+    `steps` gives the speeds: how many polls a surge takes. `settings` are ``estimator``, ``noise``, ``seed``,
+    ``pairs``, ``interval``, ``hysteresis`` and ``hold_down``, as the flags of the command.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -192,9 +191,9 @@ def drill(plan: Plan, steps: int | Sequence[int] = drilling.DrillOptions.steps, 
     speeds = np.ravel(steps).tolist()
     if not all(isinstance(speed, int) for speed in speeds):
         raise InputError(f"steps takes whole numbers, not {steps!r:.60}")
-    result = drilling.drill(plan, _configured(drilling.DrillOptions(tuple(speeds)), settings))
+    result = drilling.drill(plan, configured(DrillOptions(tuple(speeds)), settings))
     rows = ({**row, "live_bound": result.live_bound} for row in result.records())
-    return Table("drill", rows, ("kind", "steps", "peak", "installed_peak", "static_peak", "worst"))
+    return Records("drill", rows, ("kind", "steps", "peak", "installed_peak", "static_peak", "worst"))
 
 
 def oblivious_ratio(plan: Plan) -> float:
@@ -217,30 +216,8 @@ def _require_plan(plan: Plan, function: str) -> None:
         raise InputError(fault)
 
 
-def _configured(options: Any, settings: Mapping[str, Any]) -> Any:
-    """`options` with `settings` in place of its own fields, or of those of its switching policy."""
-    known = [name for name in (*vars(options), *_SWITCHING) if name != "switching"]
-    for name, value in settings.items():
-        if name not in known:
-            raise InputError(
-                f"unknown option {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
-            )
-        whole = name in ("delay", "seed", "buckets", "pairs")
-        kind = str if name == "estimator" else Integral if whole else Real
-        require(
-            value,
-            kind | None,
-            f"{name} must be {'a name' if kind is str else 'a whole number' if whole else 'a number'}",
-        )
-    given = {name: value for name, value in settings.items() if value is not None}
-    policy: SwitchingOptions = dataclasses.replace(
-        options.switching, **{name: given.pop(name) for name in _SWITCHING if name in given}
-    )
-    return dataclasses.replace(options, **given, switching=policy)
-
-
 def _traffic(
-    owner: Plan | Problem, traffic: Any, options: TrafficOptions | None = None, note: Note = lambda text: None
+    owner: Plan | Problem, traffic: Any, options: TrafficOptions | None = None, note: Note = silent
 ) -> Traffic:
     require(options, TrafficOptions | None, "traffic_options must be a TrafficOptions")
     if isinstance(traffic, str | os.PathLike):

@@ -1,27 +1,25 @@
 """`splitwood explain`: a plan's tree, or where one matrix falls in it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 import numpy as np
 
 from splitwood import explain, export
-from splitwood.cli.evaluating import read_plan_traffic
-from splitwood.cli.inputs import with_traffic_options
+from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
 from splitwood.errors import InputError, suggestion
-from splitwood.evaluate.replay import rates_for
+from splitwood.evaluate.trace import rates_for
 from splitwood.evaluate.verify import verify
+from splitwood.formats import TrafficOptions
 from splitwood.formats.text.numbers import Numbers
 from splitwood.model import Floats, Plan, Region, format_rate
 from splitwood.model.kind import plan_kind
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
+from splitwood.report.tables import surges_table
 from splitwood.switching import guarantee_sentence
 from splitwood.switching.wording import side_text
-
-if TYPE_CHECKING:
-    from splitwood.formats import TrafficOptions
 
 _SHOWN = 12
 _CUTS_SHOWN = 31
@@ -51,7 +49,7 @@ def command(
     region: str | None,
     depth: int | None,
     show_all: bool,
-    traffic_options: "TrafficOptions",
+    traffic_options: TrafficOptions,
     as_json: bool,
 ) -> None:
     """Describe PLAN's tree, or the region that a matrix falls in, why, and the link loads.
@@ -91,7 +89,7 @@ def command(
             _print_tree(plan, root, show_all)
 
 
-def _interval(plan: Plan, path: str, interval: int | None, options: "TrafficOptions") -> Floats:
+def _interval(plan: Plan, path: str, interval: int | None, options: TrafficOptions) -> Floats:
     traffic = read_plan_traffic(path, plan, options, note)
     rates = rates_for(plan.pairs, traffic, note)
     if interval is None:
@@ -167,13 +165,7 @@ def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
 def _print_blend(plan: Plan, keep_level: float, most: int | None) -> None:
     say(f"The ordinary split stays in force until it would fill a link to {keep_level:.1%}.")
     say("Beyond that, each surging pair's own split is mixed in, as far as that pair has surged.\n")
-    changed, sizes = explain.changed_pairs(plan), plan.pair_ranges
-    assert sizes is not None
-    rows = [
-        [plan.pairs[pair].label, format_rate(sizes[pair]), f"{changed[pair]:,}"]
-        for pair in np.argsort(-changed, kind="stable")[:most].tolist()
-    ]
-    print_table(["surge of", "full surge", "pairs moved"], rows)
+    surges_table(plan, most).print()
     say(
         "\n--region 0 shows the ordinary split, --region 'A->B' a surge's, and --rate the blend for a matrix."
     )

@@ -1,4 +1,4 @@
-"""The options of every command that reads a network or traffic."""
+"""The flags of every command that reads a network or traffic."""
 
 import functools
 import re
@@ -7,34 +7,22 @@ from typing import Any
 
 import click
 
+from splitwood.cli.flags import Command, flags_of
 from splitwood.errors import InputError, suggestion
 from splitwood.files import check_encoding
-from splitwood.formats import NetworkOptions, TrafficOptions
+from splitwood.formats import NetworkOptions, TrafficOptions, read_traffic
+from splitwood.formats.options import Note
 from splitwood.formats.registry import FORMATS, Kind, format_name
 from splitwood.formats.text.headers import parse_choices
 from splitwood.formats.text.numbers import Numbers
 from splitwood.formats.text.times import parse_zone
 from splitwood.formats.text.units import find_duration, parse_unit
-
-Command = Callable[..., Any]
+from splitwood.model import Plan, Traffic
+from splitwood.options import declared
 
 # The values travel in the context, so they cannot clash with a command's own parameters.
 _STORE = "splitwood.inputs"
 _FOR_ANY_FILE = ("decimal", "columns", "encoding", "sheet", "strict")
-
-
-def _flag(
-    *names: str, check: Callable[[str], Any] | None = None, **settings: Any
-) -> Callable[[Command], Command]:
-    def store(context: click.Context, parameter: click.Parameter, value: Any) -> None:
-        value = ",".join(value) or None if isinstance(value, tuple) else value
-        try:
-            checked = check(value) if check and isinstance(value, str) else value
-        except InputError as error:
-            raise click.BadParameter(error.cause) from None
-        context.meta.setdefault(_STORE, {})[parameter.name] = checked
-
-    return click.option(*names, callback=store, expose_value=False, **settings)
 
 
 def _as_given(parse: Callable[[str], object]) -> Callable[[str], str]:
@@ -45,9 +33,6 @@ def _as_given(parse: Callable[[str], object]) -> Callable[[str], str]:
         return text
 
     return check
-
-
-_unit = _as_given(parse_unit)
 
 
 def _step(text: str) -> float:
@@ -75,88 +60,64 @@ def _format_of(*kinds: Kind) -> Callable[[str], str]:
     return check
 
 
+# What turns a flag's text into its value, or refuses it before any file is read.
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "file_format": _format_of("network", "traffic"),
+    "network_format": _format_of("network"),
+    "traffic_format": _format_of("traffic"),
+    **dict.fromkeys(("unit", "capacity_unit", "traffic_unit"), _as_given(parse_unit)),
+    "columns": _as_given(parse_choices),
+    "encoding": check_encoding,
+    "default_capacity": _capacity,
+    "timezone": _as_given(parse_zone),
+    "step": _step,
+    "sampling_rate": _sampling_rate,
+}
+
+
+def _store(context: click.Context, parameter: click.Parameter, value: Any) -> None:
+    value = ",".join(value) or None if isinstance(value, tuple) else value
+    try:
+        if isinstance(value, str) and parameter.name in _PARSERS:
+            value = _PARSERS[parameter.name](value)
+    except InputError as error:
+        raise click.BadParameter(error.cause) from None
+    context.meta.setdefault(_STORE, {})[parameter.name] = value
+
+
+_flag = functools.partial(click.option, callback=_store, expose_value=False)
+
+
+def _field_flags(kind: type, shared: bool) -> Callable[[Command], Command]:
+    """The flags of `kind` that serve any file, or else its others."""
+    names = [name for name in declared(kind) if (name in _FOR_ANY_FILE) == shared]
+    changes: dict[str, dict[str, Any]] = {name: dict(_flag.keywords) for name in names}
+    for name in changes.keys() & _PARSERS.keys():
+        changes[name] |= {"type": str, "multiple": name == "columns"}
+    return flags_of(kind, *names, **changes)
+
+
+_UNIT_HELP = "The unit of bare numbers, such as Mbps. With a network and traffic, the traffic's."
 _SHARED = (
     _flag(
         "--format",
         "file_format",
         metavar="NAME",
-        check=_format_of("network", "traffic"),
         help="The file's format, where its content does not show it.",
     ),
-    _flag(
-        "--unit",
-        metavar="UNIT",
-        check=_unit,
-        help="The unit of bare numbers, such as Mbps. With a network and traffic, the traffic's.",
-    ),
-    _flag(
-        "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where 1,234 is ambiguous."
-    ),
-    _flag(
-        "--columns",
-        metavar="ROLE=COLUMN,...",
-        multiple=True,
-        check=_as_given(parse_choices),
-        help="Which column holds what, in any table: source=A end,capacity=Speed,weight=cost.",
-    ),
-    _flag("--encoding", metavar="NAME", check=check_encoding, help="If not UTF-8, UTF-16 or Windows-1252."),
-    _flag("--sheet", metavar="NAME", help="The sheet of a workbook, where several would fit."),
-    _flag(
-        "--strict", is_flag=True, help="Refuse input on any warning: a guess or repair that changes a number."
-    ),
+    _flag("--unit", metavar="UNIT", help=_UNIT_HELP),
+    _field_flags(NetworkOptions, shared=True),
 )
 _NETWORK = (
-    _flag(
-        "--network-format",
-        metavar="NAME",
-        check=_format_of("network"),
-        help=", ".join(FORMATS["network"]) + ".",
-    ),
-    _flag("--capacity-unit", metavar="UNIT", check=_unit, help="--unit for the network alone."),
-    _flag(
-        "--default-capacity", metavar="RATE", check=_capacity, help="For links that have none, such as 10G."
-    ),
-    _flag("--pops", is_flag=True, help="Merge routers by city: their names without trailing digits."),
-    _flag("--drop-leaves", is_flag=True, help="Remove nodes with one neighbour, repeatedly."),
-    _flag("--undirected", is_flag=True, help="Both directions of a link share its capacity."),
-    _flag(
-        "--one-way/--two-way", default=None, help="Whether an entry of an edge list is one direction or both."
-    ),
-    _flag(
-        "--coordinates",
-        type=click.Choice(["geographic", "drawing"]),
-        help="What unlabelled positions are. Geographic ones give delays.",
-    ),
+    _flag("--network-format", metavar="NAME", help=", ".join(FORMATS["network"]) + "."),
+    _flag("--capacity-unit", metavar="UNIT", help="--unit for the network alone."),
+    _field_flags(NetworkOptions, shared=False),
 )
 _TRAFFIC = (
-    _flag(
-        "--traffic-format",
-        metavar="NAME",
-        check=_format_of("traffic"),
-        help=", ".join(FORMATS["traffic"]) + ".",
-    ),
-    _flag("--traffic-unit", metavar="UNIT", check=_unit, help="--unit for the traffic alone."),
-    _flag("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read dates such as 01/02/2024."),
-    _flag("--node-order", metavar="FILE", help="Names the rows of unnamed matrices, one node a line."),
-    _flag("--keep-outliers", is_flag=True, help="Keep rates far beyond what the links can carry."),
-    _flag("--skip-unknown", is_flag=True, help="Leave out the traffic of nodes that the network lacks."),
-    _flag(
-        "--timezone",
-        metavar="ZONE",
-        check=_as_given(parse_zone),
-        help="Of times that name none, such as Europe/Paris. Default: UTC.",
-    ),
-    _flag(
-        "--step",
-        metavar="TIME",
-        check=_step,
-        help="The interval of flow records or byte counts, such as 5min.",
-    ),
-    _flag("--sites", metavar="FILE", help="Maps the addresses or prefixes in flow records to nodes."),
-    _flag("--sampling-rate", metavar="N", check=_sampling_rate, help="Flow records count one packet in N."),
+    _flag("--traffic-format", metavar="NAME", help=", ".join(FORMATS["traffic"]) + "."),
+    _flag("--traffic-unit", metavar="UNIT", help="--unit for the traffic alone."),
+    _field_flags(TrafficOptions, shared=False),
 )
-
-
 network_for_traffic = click.option(
     "--network", metavar="NETWORK", help="Read FILE as traffic, with this network's names and capacities."
 )
@@ -170,6 +131,14 @@ def with_network_options(command: Command) -> Command:
 def with_traffic_options(command: Command) -> Command:
     """Adds the traffic flags, and hands `command` the keyword ``traffic_options``."""
     return _with(command, _TRAFFIC, "traffic_options", _traffic_options)
+
+
+def read_plan_traffic(path: str, plan: Plan, options: TrafficOptions, note: Note) -> Traffic:
+    """The traffic in `path`, which must have some for the plan's pairs."""
+    traffic = read_traffic(path, plan.network, options, note)
+    if not traffic.for_pairs(plan.pairs).any():
+        raise InputError(f"has no traffic for any pair of the plan, such as {plan.pairs[0].label}", path)
+    return traffic
 
 
 def _with(
@@ -212,12 +181,7 @@ def _network_options(given: dict[str, Any], two_files: bool) -> NetworkOptions:
         format=given["network_format"] or format_name(given["file_format"] or "", "network"),
         unit=given["capacity_unit"] or (None if two_files else given["unit"]),
         fallback_unit=given["unit"],
-        default_capacity=given["default_capacity"],
-        pops=given["pops"],
-        drop_leaves=given["drop_leaves"],
-        undirected=given["undirected"],
-        one_way=given["one_way"],
-        **{name: given[name] for name in (*_FOR_ANY_FILE, "coordinates")},
+        **{name: given[name] for name in declared(NetworkOptions)},
     )
 
 
@@ -227,9 +191,6 @@ def _traffic_options(given: dict[str, Any], two_files: bool) -> TrafficOptions:
     return TrafficOptions(
         format=given["traffic_format"] or (None if for_network else format_name(shared, "traffic")),
         unit=given["traffic_unit"] or given["unit"],
-        date_order=given["date_order"],
-        node_order=given["node_order"],
-        keep_outliers=given["keep_outliers"],
-        skip_unknown=given["skip_unknown"],
-        **{name: given[name] for name in (*_FOR_ANY_FILE, "timezone", "step", "sites", "sampling_rate")},
+        decimal=given["decimal"],
+        **{name: given[name] for name in declared(TrafficOptions)},
     )

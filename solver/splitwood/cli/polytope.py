@@ -12,7 +12,7 @@ from splitwood.cli.problem_options import ProblemOptions, with_problem_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.errors import InputError
 from splitwood.files import check_writable, write_atomically
-from splitwood.formats.survey import examine
+from splitwood.formats.survey import plan_in
 from splitwood.geometry.polytope import NEAR, Polytope
 from splitwood.geometry.throughput import TooLargeError
 from splitwood.geometry.traffic_polytope import set_polytope
@@ -59,10 +59,8 @@ def command(problem_options: ProblemOptions, output: str | None, as_json: bool) 
 
 
 def _plan_in(options: ProblemOptions) -> Plan | None:
-    if not os.path.isfile(options.network):
-        return None
-    found = examine(options.network, None, options.network_options, options.traffic_options)
-    if not isinstance(found, Plan):
+    found = plan_in(options.network, options.network_options) if os.path.isfile(options.network) else None
+    if found is None:
         return None
     if found.blend:
         raise InputError("a blend has no regions to draw; give its network, with --traffic", options.network)

@@ -1,66 +1,57 @@
-"""The flags that describe a problem, shared by the commands that solve one."""
+"""The flags of the commands that solve: those that describe the problem, and those of every method."""
 
+import dataclasses
 import functools
 import os
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from splitwood.algorithms.registry import find_method
+from splitwood.algorithms.registry import find_method, methods
+from splitwood.cli.flags import Command, flags_of, help_of, spelling_of
 from splitwood.cli.inputs import with_network_options, with_traffic_options
+from splitwood.formats import NetworkOptions, TrafficOptions
+from splitwood.formats.options import Note
+from splitwood.model import Plan, Problem
+from splitwood.options import flag, option, option_type
 from splitwood.running.monitor import Monitor
-
-if TYPE_CHECKING:
-    from splitwood.formats import NetworkOptions, TrafficOptions
-    from splitwood.model import Problem
 
 # A method whose options have a field of one of these names receives the flag's value.
 SHARED = ("seed", "margin", "traffic_options")
 
-_OPTIONS = (
-    click.argument("network"),
-    click.option(
-        "--paths",
-        metavar="FILE|RULE",
-        help="A paths file, disjoint:K (default, K=2), node-disjoint:K, shortest:K, mix:K or focus:K.",
-    ),
-    click.option(
-        "--pairs",
-        metavar="FILE|RULE",
-        help="A file, all, random:K or bimodal:K. Default: those of the paths file or the traffic, else all.",
-    ),
-    click.option("--traffic", metavar="FILE", help="Measured traffic: a file, folder or archive."),
-    click.option(
-        "--set",
-        "traffic_set",
-        metavar="NAME|FILE",
-        help="The traffic that the bound covers: routable (default), surge (default with --traffic), hose, "
-        "box, or a JSON file.",
-    ),
-    click.option("--percentile", type=float, help="The percentile of the history on which the set is built."),
-    click.option(
-        "--margin", type=float, metavar="W", help="A factor, 1 or more, by which traffic may be off."
-    ),
-    click.option("--surge-budget", type=float, help="How many full surges may happen at once. Default: 1."),
-    click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of every random choice."),
-)
-
 
 @dataclass(frozen=True)
 class ProblemOptions:
+    """The arguments of `load_problem`, as the command line gives them."""
+
     network: str
-    paths: str | None
-    pairs: str | None
-    traffic: str | None
-    traffic_set: str | None
-    percentile: float | None
-    margin: float | None
-    surge_budget: float | None
-    seed: int
-    network_options: "NetworkOptions"
-    traffic_options: "TrafficOptions"
+    network_options: NetworkOptions
+    traffic_options: TrafficOptions
+    paths: str | None = option(
+        None,
+        "A paths file, disjoint:K (default, K=2), node-disjoint:K, shortest:K, mix:K or focus:K.",
+        metavar="FILE|RULE",
+    )
+    pairs: str | None = option(
+        None,
+        "A file, all, random:K or bimodal:K. Default: those of the paths file or the traffic, else all.",
+        metavar="FILE|RULE",
+    )
+    traffic: str | None = option(None, "Measured traffic: a file, folder or archive.", metavar="FILE")
+    traffic_set: str | None = option(
+        None,
+        "The traffic that the bound covers: routable (default), surge (default with --traffic), hose, "
+        "box, or a JSON file.",
+        metavar="NAME|FILE",
+        spelling="--set",
+    )
+    percentile: float | None = option(None, "The percentile of the history on which the set is built.")
+    margin: float | None = option(None, "A factor, 1 or more, by which traffic may be off.", metavar="W")
+    surge_budget: float | None = option(None, "How many full surges may happen at once. Default: 1.")
+    seed: int = option(0, "Seed of every random choice.", least=0)
 
     @property
     def files(self) -> list[str | None]:
@@ -70,25 +61,19 @@ class ProblemOptions:
         return [self.network, self.paths, self.pairs, self.traffic, self.traffic_set, *named]
 
     def load(
-        self,
-        note: Callable[[str], None],
-        method: str = "hybrid",
-        monitor: Monitor | None = None,
-        resumed: str | None = None,
-    ) -> "Problem":
+        self, note: Note, method: str = "hybrid", monitor: Monitor | None = None, resumed: Plan | None = None
+    ) -> Problem:
         """The problem, with the default paths and traffic set of `method`.
 
         It keeps the pairs, paths and traffic set of a `resumed` plan, unless others are asked for.
         """
-        from splitwood.planfile import load_plan
         from splitwood.problems import load_problem
 
         arguments = dict(vars(self))
         if resumed and not (self.paths or self.pairs):
-            plan = load_plan(resumed)
-            arguments["paths"] = plan.pairs
+            arguments["paths"] = resumed.pairs
             if not (self.traffic_set or self.percentile or self.margin or self.surge_budget):
-                arguments["traffic_set"] = plan.traffic_set
+                arguments["traffic_set"] = resumed.traffic_set
         return load_problem(**arguments, method=method, note=note, monitor=monitor)
 
     def shared_with(self, method: str) -> dict[str, Any]:
@@ -97,7 +82,7 @@ class ProblemOptions:
         return {name: value for name, value in values.items() if value is not None}
 
 
-def with_problem_options(function: Callable[..., Any]) -> Callable[..., Any]:
+def with_problem_options(function: Command) -> Command:
     """Adds NETWORK and its flags to a command, which receives them as `problem_options`."""
 
     @functools.wraps(function)
@@ -105,7 +90,55 @@ def with_problem_options(function: Callable[..., Any]) -> Callable[..., Any]:
         taken = {name: values.pop(name) for name in ProblemOptions.__dataclass_fields__}
         return function(problem_options=ProblemOptions(**taken), **values)
 
-    decorated: Callable[..., Any] = with_network_options(with_traffic_options(gather))
-    for decorate in reversed(_OPTIONS):
-        decorated = decorate(decorated)
-    return decorated
+    return click.argument("network")(
+        flags_of(ProblemOptions)(with_network_options(with_traffic_options(gather)))
+    )
+
+
+class MethodFlag(click.Option):
+    """A flag that only some methods take."""
+
+    def __init__(self, name: str, uses: Mapping[str, dataclasses.Field[Any]], kind: type) -> None:
+        self.methods = tuple(uses)
+        first = next(iter(uses.values()))
+        choices = dict.fromkeys(
+            choice for field in uses.values() for choice in field.metadata.get("choices", ())
+        )
+        helps = dict.fromkeys(help_of(field) for field in uses.values())
+        if len(helps) > 1:
+            helps = dict.fromkeys(f"{method}: {help_of(field)}" for method, field in uses.items())
+        if kind is bool:
+            super().__init__([spelling_of(first), name], is_flag=True, default=None, help=" ".join(helps))
+        else:
+            metavar = first.metadata.get("metavar") or ("|".join(choices) or None)
+            super().__init__(
+                [spelling_of(first), name], type=kind, default=None, metavar=metavar, help=" ".join(helps)
+            )
+
+
+class MethodCommand(click.Command):
+    """A command whose help lists the methods, and groups flags by the methods that take them."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = defaultdict(list, {"Options": []})
+        sections["Methods"] = [(method.name, method.summary) for method in methods().values()]
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                owners = ", ".join(parameter.methods) if isinstance(parameter, MethodFlag) else ""
+                sections[f"Options of {owners}" if owners else "Options"].append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def method_flags(command: click.Command) -> list[click.Parameter]:
+    """A flag for each field of a method's options that `command` does not have already."""
+    taken = {word for parameter in command.params for word in parameter.opts} | {*map(flag, SHARED)}
+    uses: dict[str, dict[str, dataclasses.Field[Any]]] = defaultdict(dict)
+    kinds: dict[str, type] = {}
+    for method in methods().values():
+        for field in dataclasses.fields(method.options):
+            if field.init and flag(field.name) not in taken:
+                uses[field.name][method.name] = field
+                kinds.setdefault(field.name, option_type(field))
+    return [MethodFlag(name, fields, kinds[name]) for name, fields in uses.items()]

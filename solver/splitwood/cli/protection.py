@@ -8,7 +8,7 @@ import click
 
 from splitwood.model import Plan, format_rate
 from splitwood.model.failures import Failure
-from splitwood.model.protection import FailureBounds
+from splitwood.model.protection import LEVELS, FailureBounds
 
 groups_option = click.option(
     "--groups",
@@ -18,7 +18,7 @@ groups_option = click.option(
 )
 failures_option = click.option(
     "--failures",
-    type=click.Choice(["none", "links", "nodes"]),
+    type=click.Choice(LEVELS),
     help="The failures that count; nodes includes links. Default: those that the plan protects, or links.",
 )
 _MOST_NAMES = 3

@@ -1,46 +1,38 @@
 """`splitwood replay`: run a plan over a traffic trace."""
 
-import dataclasses
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from splitwood.cli.evaluating import read_plan_traffic
-from splitwood.cli.inputs import with_traffic_options
-from splitwood.cli.replay_options import estimator_option, with_replay_options
+from splitwood.cli.flags import flags_of
+from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
+from splitwood.evaluate.options import ReplayOptions
 from splitwood.files import check_output, write_atomically
+from splitwood.formats import TrafficOptions
+from splitwood.options import configured
 from splitwood.printing import json_option, print_facts, print_json
 
 if TYPE_CHECKING:
-    from splitwood.evaluate.replay import Replay, ReplayOptions
-    from splitwood.formats import TrafficOptions
+    from splitwood.evaluate.replay import Replay
     from splitwood.model import Plan
 
 
 @click.command("replay")
 @click.argument("plan_file", metavar="PLAN")
 @click.option("--traffic", required=True, metavar="FILE", help="The trace: a file, folder or archive.")
-@with_replay_options
-@estimator_option
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the noise.")
-@click.option(
-    "--buckets", type=click.IntRange(1, 2**31), metavar="N", help="Round ratios to N buckets, as switches do."
-)
+@flags_of(ReplayOptions)
 @click.option("--csv", "csv_file", metavar="FILE", help="Write one line an interval.")
 @with_traffic_options
 @json_option
 def command(
     plan_file: str,
     traffic: str,
-    replay_options: "ReplayOptions",
-    estimator: str | None,
-    seed: int,
-    buckets: int | None,
     csv_file: str | None,
-    traffic_options: "TrafficOptions",
+    traffic_options: TrafficOptions,
     as_json: bool,
+    **settings: Any,
 ) -> None:
     """Run PLAN over a trace with the controller's switching policy.
 
@@ -54,7 +46,7 @@ def command(
     started = time.perf_counter()
     if csv_file:
         check_output(csv_file, plan_file, traffic)
-    options = dataclasses.replace(replay_options, seed=seed, buckets=buckets, estimator=estimator)
+    options = configured(ReplayOptions(), settings)
     with terminal_monitor() as monitor:
         plan = load_plan(plan_file)
         monitor.step("reading the traffic")
@@ -63,15 +55,8 @@ def command(
     if csv_file:
         write_atomically(csv_file, series_csv(plan, result))
     if as_json:
-        print_json(
-            {
-                **result.summary(),
-                "bound": plan.bound,
-                "live_bound": plan.live_bound,
-                "drift": plan.drift,
-                "seconds": time.perf_counter() - started,
-            }
-        )
+        bounds = {"bound": plan.bound, "live_bound": plan.live_bound, "drift": plan.drift}
+        print_json({**result.summary(), **bounds, "seconds": time.perf_counter() - started})
     else:
         print_facts([*_facts(plan, result), *([("series", csv_file)] if csv_file else [])])
 

@@ -1,24 +1,33 @@
 """`splitwood solve`: compute a plan."""
 
+import contextlib
+import dataclasses
+import os
+import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
 from splitwood.algorithms.registry import find_method, make_options
-from splitwood.cli.method_options import MethodCommand, method_flags
-from splitwood.cli.problem_options import ProblemOptions, with_problem_options
+from splitwood.cli.problem_options import MethodCommand, ProblemOptions, method_flags, with_problem_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import groups_option, protection_facts, protection_json
-from splitwood.cli.saving import PlanKeeper
+from splitwood.errors import InputError
 from splitwood.files import check_output
 from splitwood.model import Plan
+from splitwood.model.protection import LEVELS
+from splitwood.planfile import save_plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
 from splitwood.switching.wording import guarantee_sentence, set_name
 
 # Reading the input and building its set may pass the time limit by this much, rather than leave no plan.
 _GRACE_SECONDS = 1.0
+_LEAST_PAUSE_SECONDS = 5.0
+# The pause after a save is this many times as long as the save took, which so costs about 5% of the time.
+_PAUSE_FACTOR = 20
 
 
 @click.command("solve", cls=MethodCommand)
@@ -27,7 +36,7 @@ _GRACE_SECONDS = 1.0
 @with_problem_options
 @click.option(
     "--protect",
-    type=click.Choice(("none", "links", "nodes")),
+    type=click.Choice(LEVELS),
     help="Store a backup split for each such failure. Default: links for hybrid, oblivious and blend with "
     "--traffic, else none.",
 )
@@ -51,27 +60,27 @@ def command(
     """
     from splitwood.solving import groups_of, solve_protected
 
-    chosen, options = find_method(method), {name: value for name, value in flags.items() if value is not None}
-    make_options(chosen, options | problem_options.shared_with(method))
+    chosen, given = find_method(method), {name: value for name, value in flags.items() if value is not None}
+    options = make_options(chosen, given | problem_options.shared_with(method))
     if output:
-        files = [value for name, value in options.items() if isinstance(value, str) and name != "resume"]
+        files = [value for name, value in given.items() if isinstance(value, str) and name != "resume"]
         check_output(output, *problem_options.files, groups, *files)
-    limit, keeper = options.get("time_limit"), PlanKeeper(output) if output else None
+    limit, saver = given.get("time_limit"), PlanSaver(output) if output else None
 
     def seconds_left() -> float:
         return max(0.0, float(limit or 0) - (time.monotonic() - started))
 
-    with terminal_monitor(keeper.now_and_then if keeper else None) as monitor:
+    with terminal_monitor(saver.checkpoint if saver else None) as monitor:
         with monitor.within(None if limit is None else seconds_left() + _GRACE_SECONDS):
-            problem = problem_options.load(note, method, monitor, options.get("resume"))
+            problem = problem_options.load(note, method, monitor, getattr(options, "resumed_plan", None))
             risks = groups_of(problem, groups, problem_options.network_options)
         if limit is not None:
-            options["time_limit"] = seconds_left()
+            options = dataclasses.replace(options, time_limit=seconds_left())
         with monitor.stoppable():
             plan = solve_protected(problem, chosen, options, protect, risks, monitor)
-            if keeper:
+            if saver:
                 monitor.step("saving the plan")
-                keeper.save(plan)
+                saver.save(plan)
     seconds = time.monotonic() - started
     if not output:
         note("the plan was not saved; give -o PLAN to keep it")
@@ -89,6 +98,38 @@ def command(
 
 
 command.params.extend(method_flags(command))
+
+
+class PlanSaver:
+    """Keeps a solve's work: it writes to `output` on the way, and elsewhere if the last write fails."""
+
+    def __init__(self, output: str) -> None:
+        self._output = Path(output)
+        self._due = time.monotonic() + _LEAST_PAUSE_SECONDS
+
+    def checkpoint(self, build: Callable[[], Plan]) -> None:
+        """Save a plan found on the way, unless one was saved a moment ago. A pipe takes only the last."""
+        started = time.monotonic()
+        if started >= self._due and (self._output.is_file() or not self._output.exists()):
+            with contextlib.suppress(InputError):
+                save_plan(build(), self._output)
+            pause = max(_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR * (time.monotonic() - started))
+            self._due = time.monotonic() + pause
+
+    def save(self, plan: Plan) -> None:
+        """Save the finished plan. If that fails, the error says where it went instead."""
+        try:
+            save_plan(plan, self._output)
+        except InputError as error:
+            name = f"splitwood-{os.getpid()}-{time.time_ns()}.json"
+            for folder in (Path(), Path(tempfile.gettempdir()), Path.home()):
+                try:
+                    save_plan(plan, folder / name)
+                except InputError:
+                    continue
+                cause = f"{error.cause}; the plan was saved as {(folder / name).resolve()} instead"
+                raise InputError(cause, error.file) from None
+            raise
 
 
 def _summary(plan: Plan) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """`splitwood upgrade`: how far traffic can grow, and which links to enlarge."""
 
-import math
 from dataclasses import asdict
+from typing import Any
 
 import click
 
@@ -13,7 +13,8 @@ from splitwood.model import format_rate
 from splitwood.planfile import load_plan
 from splitwood.planning import Upgrade, upgrade
 from splitwood.planning.growth import DEFAULT_MAX_STEPS
-from splitwood.printing import json_option, print_json, print_table, say
+from splitwood.printing import json_option, print_json, say
+from splitwood.report.tables import enlargements_table, headroom_table
 
 
 @click.command("upgrade")
@@ -38,17 +39,7 @@ from splitwood.printing import json_option, print_json, print_table, say
 @failures_option
 @click.option("-o", "--output", metavar="FILE", help="Write the upgraded network, as JSON or CSV.")
 @json_option
-def command(
-    plan_file: str,
-    limit: str,
-    growth: str,
-    step: str | None,
-    max_steps: int,
-    keep: tuple[str, ...],
-    failures: str | None,
-    output: str | None,
-    as_json: bool,
-) -> int:
+def command(plan_file: str, output: str | None, as_json: bool, **question: Any) -> int:
     """Find how far the traffic of PLAN can grow within a limit, and the cheapest links to enlarge.
 
     The traffic is the base of a surge set, or the whole of any other set. A step costs the link's `cost` if
@@ -58,44 +49,20 @@ def command(
         check_output(output, plan_file)
     plan = load_plan(plan_file)
     with terminal_monitor() as monitor:
-        result = upgrade(
-            plan,
-            limit=limit,
-            growth=growth,
-            step=step,
-            failures=failures,
-            keep=keep,
-            max_steps=max_steps,
-            monitor=monitor,
-        )
+        result = upgrade(plan, **question, monitor=monitor)
     if output:
         write_network(result.network, output)
     if as_json:
         fields = {name: value for name, value in asdict(result).items() if name != "network"}
         print_json(fields | {"cost": result.cost, "checked": result.checked, "output": output})
     else:
-        _print_headroom(result, "base traffic" if plan.traffic_set.surge else "whole traffic set")
+        traffic = "base traffic" if plan.traffic_set.surge else "whole traffic set"
+        say(f"How far the {traffic} can grow before a link passes {100 * result.limit:g}%:\n")
+        headroom_table(result).print()
         _print_advice(result)
         if output:
             say(f"Wrote the upgraded network to {output}.")
     return 0 if result.checked else 1
-
-
-def _print_headroom(result: Upgrade, traffic: str) -> None:
-    def times(growth: float) -> str:
-        return "any" if math.isinf(growth) else f"{growth:.2f}x"
-
-    say(f"How far the {traffic} can grow before a link passes {100 * result.limit:g}%:\n")
-    header = ["", "this plan\npeak", "\ngrowth", "best split\npeak", "\ngrowth", "\nbottleneck"]
-    rows = [
-        [
-            row.case,
-            *(f"{row.plan_peak:.3f}", times(row.plan_growth), f"{row.best_peak:.3f}", times(row.best_growth)),
-            row.bottleneck or "-",
-        ]
-        for row in result.headroom
-    ]
-    print_table(header, rows, (0, 5))
 
 
 def _print_advice(result: Upgrade) -> None:
@@ -103,17 +70,7 @@ def _print_advice(result: Upgrade) -> None:
     if result.links:
         kind = "The cheapest upgrade" if result.cheapest else "The cheapest upgrade found in time"
         say(f"\n{kind} for {traffic}, in steps of {format_rate(result.step)}:\n")
-        rows = [
-            [
-                link.link,
-                str(link.steps),
-                format_rate(link.capacity),
-                format_rate(link.new_capacity),
-                f"{link.cost:g}",
-            ]
-            for link in result.links
-        ]
-        print_table(["link", "steps", "from", "to", "cost"], rows)
+        enlargements_table(result).print()
         say(f"\nThe total cost is {result.cost:g}" + ("." if result.priced else ", at 1 a step."))
         peaks = " and ".join(f"{row.upgraded_peak:.3f} ({row.case})" for row in result.headroom)
         verdict = "within" if result.checked else "which is NOT within"

@@ -9,7 +9,8 @@ from splitwood.cli.protection import failures_option, some
 from splitwood.errors import InputError
 from splitwood.planfile import load_plan
 from splitwood.planning import WhatIf, what_if
-from splitwood.printing import json_option, print_json, print_table, say
+from splitwood.printing import json_option, print_json, say
+from splitwood.report.tables import what_if_table
 
 
 @click.command("what-if")
@@ -77,16 +78,7 @@ def _link_and_rate(text: str, flag: str) -> tuple[str, str]:
 def _print(result: WhatIf) -> None:
     say("\n".join(f"change: {text}" for text in result.changes))
     say("\nThe utilisation of the fullest link, with the traffic set held fixed:\n")
-    header = ["", "this plan\nbefore", "\nafter", "best split\nbefore", "\nafter", "\nbottleneck after"]
-    rows = [
-        [
-            row.case,
-            *(f"{peak:.3f}" for peak in (row.plan_before, row.plan_after, row.best_before, row.best_after)),
-            row.best_after_at or "-",
-        ]
-        for row in result.rows
-    ]
-    print_table(header, rows, (0, 5))
+    what_if_table(result).print()
     say("\nThis plan keeps its splits and backups. The best split is solved again, on any paths.")
     if result.on_backup:
         say("After the change this plan runs on its backup, and a further failure is only rescaled.")

@@ -2,15 +2,14 @@
 
 import dataclasses
 import functools
-import math
 import os
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
-from splitwood.algorithms.method import Method, flag
-from splitwood.algorithms.registry import balancers, make_options, methods
+from splitwood.algorithms.method import Method
+from splitwood.algorithms.registry import balancers, methods
+from splitwood.comparison import CompareOptions
 from splitwood.comparison.isolation import Task, run_isolated
 from splitwood.comparison.rows import (
     MethodRow,
@@ -20,19 +19,18 @@ from splitwood.comparison.rows import (
     judge_steps,
     shares_set,
 )
-from splitwood.errors import InputError, suggestion
+from splitwood.errors import InputError
 from splitwood.evaluate.congestion import congestion_on, congestion_probability
-from splitwood.evaluate.replay import ReplayOptions, Trace, prepare_trace
 from splitwood.evaluate.sampling import Sample, sample_set
+from splitwood.evaluate.trace import Trace, prepare_trace
 from splitwood.evaluate.verify import with_true_bounds
+from splitwood.formats.options import Note, silent
 from splitwood.model import Floats, Plan, Problem, Traffic
 from splitwood.paths import select_paths
 from splitwood.problems import load_problem
 from splitwood.programs.oblivious_ratio import oblivious_ratio
 from splitwood.running.monitor import Monitor
-from splitwood.solving import solve_checked
-
-Note = Callable[[str], None]
+from splitwood.solving import options_for, solve_checked
 
 # Beyond its time limit, a method gets this long to finish its step and to be judged.
 _GRACE_SECONDS = 20.0
@@ -40,83 +38,20 @@ _GRACE_SECONDS = 20.0
 _FEW_PAIRS = 4
 
 
-@dataclass(frozen=True)
-class CompareOptions:
-    """`methods` names the rows; None means all. Each method is asked to stop after `time_limit` seconds.
-
-    A method solves with its own default paths unless the problem's were given, and with `own_set` with
-    its own default traffic set, as ``solve`` would; it is still judged on the common ones. Each of
-    `method_options` goes to the methods that take it. `congestion` adds the probability of congestion,
-    and `oblivious_ratio` that ratio for static routings.
-    """
-
-    methods: Sequence[str] | None = None
-    time_limit: float = 20.0
-    jobs: int | None = None
-    own_set: bool = True
-    congestion: bool = False
-    method_options: Mapping[str, Any] = field(default_factory=dict)
-    replay: ReplayOptions = field(default_factory=ReplayOptions)
-    oblivious_ratio: bool = False
-
-    def __post_init__(self) -> None:
-        if not (math.isfinite(self.time_limit) and 0 <= self.time_limit <= 1e7):
-            raise InputError(f"--time-limit must be from 0 to 10,000,000 seconds, not {self.time_limit:g}")
-        if self.jobs is not None and self.jobs < 1:
-            raise InputError(f"--jobs must be at least 1, not {self.jobs}")
-        for name in self.names:
-            if name not in contenders():
-                known = ", ".join(contenders())
-                raise InputError(
-                    f"unknown method {name!r}{suggestion(name, contenders())}; choose from {known}"
-                )
-        chosen = [methods()[name] for name in self.names if name in methods()]
-        for option in self.method_options:
-            if not any(option in method.option_names for method in chosen):
-                raise InputError(f"{flag(option)} applies to none of the methods compared")
-        for method in chosen:
-            make_options(method, self.options_of(method))
-
-    @property
-    def names(self) -> list[str]:
-        return list(contenders() if self.methods is None else dict.fromkeys(self.methods))
-
-    def options_of(self, method: Method) -> dict[str, Any]:
-        given = {"time_limit": self.time_limit, **self.method_options}
-        return {name: value for name, value in given.items() if name in method.option_names}
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """One row a method, and the `trace` that all were replayed on, if there was traffic."""
-
-    rows: tuple[MethodRow, ...]
-    trace: Trace | None
-
-
-def contenders() -> dict[str, str]:
-    """The name and summary of all that can be compared: baselines, methods, then balancers."""
-    planned = sorted(methods().values(), key=lambda method: not method.baseline)
-    adaptive = sorted(balancers().values(), key=lambda balancer: balancer.foresight)
-    return {method.name: method.summary for method in planned} | {
-        each.name: each.summary for each in adaptive
-    }
-
-
 def compare(
     problem: Problem,
     traffic: Traffic | Trace | None = None,
     options: CompareOptions | None = None,
     plans: Mapping[str, Plan | Callable[[Floats], Floats]] | None = None,
-    note: Note = lambda text: None,
-    progress: Note = lambda text: None,
-) -> Comparison:
+    note: Note = silent,
+    monitor: Monitor | None = None,
+) -> list[MethodRow]:
     """Solve `problem` with each method, and judge the results and `plans`, which may be functions.
 
     Worst cases are taken on the problem's traffic set, and the optimum on its paths. `traffic` is what
-    to replay, by default the problem's history. `progress` hears as each row is done.
+    to replay, by default the problem's history.
     """
-    options, plans = options or CompareOptions(), plans or {}
+    options, plans, monitor = options or CompareOptions(), plans or {}, monitor or Monitor()
     sample = None
     if options.congestion:
         sample = sample_set(problem.table, problem.traffic_set, seed=options.replay.seed)
@@ -125,7 +60,7 @@ def compare(
     traffic = traffic or problem.history
     started = time.process_time()
     if isinstance(traffic, Traffic):
-        traffic = prepare_trace(problem.table, problem.traffic_set, traffic, options.replay, note)
+        traffic = prepare_trace(problem.table, problem.traffic_set, traffic, options.replay, note, monitor)
     replaying = max(time.process_time() - started, 0 if traffic is None else 1e-5 * traffic.rates.size)
     contest = _Contest(problem, traffic, sample, options)
     tasks: dict[str, Task] = {name: functools.partial(contest.run, name) for name in options.names}
@@ -139,12 +74,13 @@ def compare(
             # Here rather than in a forked process, where a model's own threads would be missing.
             rows[name] = judge_steps(name, own, problem, problem, traffic)
     allowance = 1.25 * options.time_limit + _GRACE_SECONDS + 3 * replaying
+    monitor.step("comparing the methods", len(rows) / max(len(names), 1))
     for row in run_isolated(tasks, options.jobs or min(_cores(), 4), allowance):
         rows[row.method] = row
-        progress(f"compared {len(rows)} of {len(names)} methods, the last being {row.method}")
+        monitor.step("comparing the methods", len(rows) / len(names))
         for text in (text for text in row.notes if text.startswith("warning")):
             note(f"{row.method}: {text}")
-    return Comparison(tuple(rows[name] for name in names), traffic)
+    return [rows[name] for name in names]
 
 
 def _cores() -> int:
@@ -181,7 +117,8 @@ class _Contest:
         method = methods()[name]
         problem = self._problem_of(method)
         watch = _Stopwatch(self.options.time_limit)
-        plan = solve_checked(problem, method, self.options.options_of(method), watch)
+        options = options_for(problem, method, self.options.options_of(method))
+        plan = solve_checked(problem, method, options, watch)
         seconds = watch.seconds
         return dataclasses.replace(self.judge(name, plan), seconds=seconds, notes=tuple(watch.notes))
 

@@ -48,6 +48,10 @@ def run_isolated(tasks: Mapping[str, Task], jobs: int, allowance: float) -> Iter
 
 
 def _work(name: str, task: Task, allowance: float, sender: Connection) -> None:
+    for number in signal.valid_signals():
+        # A handler inherited from a command's monitor would end this process with a traceback.
+        if callable(signal.getsignal(number)):
+            signal.signal(number, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(signal, "setitimer"):
         # Unhandled, this signal ends the process even in the middle of a linear program.

@@ -10,8 +10,10 @@ import numpy as np
 from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.errors import InputError
 from splitwood.evaluate.congestion import Congestion
-from splitwood.evaluate.drill import DrillOptions, drill
-from splitwood.evaluate.replay import ReplayOptions, Trace, replay_plan, replay_splits
+from splitwood.evaluate.drill import drill
+from splitwood.evaluate.options import DrillOptions, ReplayOptions
+from splitwood.evaluate.replay import replay_plan, replay_splits
+from splitwood.evaluate.trace import Trace
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.model import Floats, Plan, Problem, Region, Tree
 from splitwood.programs.optimum import optimal_utilisation

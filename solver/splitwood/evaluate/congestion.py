@@ -47,10 +47,8 @@ def congestion_probability(plan: Plan, samples: int | None = None, seed: int = 0
 
     That is ``volume({d in set: peak utilisation of d > 1}) / volume(set)``, the main paper's eta.
 
-    Args:
-        plan: Any plan.
-        samples: Estimate it from so many matrices. By default it is exact where the pairs are few.
-        seed: The sampler's seed.
+    It is exact where the pairs are few. Otherwise, or if `samples` says how many matrices to draw, it is
+    estimated from a sample with this `seed`.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")

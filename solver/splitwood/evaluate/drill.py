@@ -6,7 +6,6 @@ in force suits worst.
 """
 
 import dataclasses
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -16,50 +15,18 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.estimation import SimulatedCounters
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
+from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify.live import greatest_rates
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, Plan, round_to_buckets
 from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
-from splitwood.switching import SwitchingOptions
 
 Kind = Literal["rise", "jump"]
 KINDS: tuple[Kind, ...] = ("rise", "jump")
 
 # Polls at the base before a surge, in which an estimator that has a memory settles.
 _CALM_POLLS = 5
-
-
-@dataclass(frozen=True)
-class DrillOptions:
-    """`steps` lists the speeds: a surge takes that many polls, `interval` seconds apart.
-
-    `estimator` names one of the controller's estimators, whose counters have the relative error `noise`;
-    without one, each matrix is known exactly. `pairs` keeps to so many pairs: those that load the ordinary
-    split most.
-    """
-
-    steps: tuple[int, ...] = (1, 2, 3, 5, 10)
-    estimator: str | None = None
-    noise: float = 0.0
-    seed: int = 0
-    pairs: int | None = None
-    interval: float = 1.0
-    switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
-
-    def __post_init__(self) -> None:
-        if not self.steps or min(self.steps) < 1:
-            raise InputError("a surge takes at least 1 step")
-        if self.pairs is not None and self.pairs < 1:
-            raise InputError(f"the drill needs at least 1 pair, not {self.pairs}")
-        if not (math.isfinite(self.interval) and self.interval > 0):
-            raise InputError(f"the time between polls must be above zero, not {self.interval:g}")
-        if not 0 <= self.noise <= 1:
-            raise InputError(
-                f"the noise is a share of a counter from 0 to 1 (0.01 is 1%), not {self.noise:g}"
-            )
-        if self.noise and not self.estimator:
-            raise InputError("noise is an error of the counters, so it needs an estimator")
 
 
 @dataclass(frozen=True)

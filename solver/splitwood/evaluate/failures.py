@@ -25,6 +25,7 @@ from splitwood.evaluate.worst_load import (
 from splitwood.model import Floats, Network, Plan, Region, Tree
 from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.programs.oblivious_ratio import ratio_after, static_split
+from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Failover, Mask, known_groups
 
 
@@ -55,6 +56,18 @@ class FailureImpact:
         return self.utilisation if self.oblivious_ratio is None else self.oblivious_ratio
 
 
+def failures_of(plan: Plan, groups: Sequence[Failure] = (), only: Collection[str] = ()) -> list[Failure]:
+    """Every link, node and shared-risk group, the plan's own and `groups`; or `only` some of these kinds."""
+    kinds = {
+        "links": link_failures(plan.network),
+        "nodes": node_failures(plan.network),
+        "groups": known_groups(plan, groups),
+    }
+    if "groups" in only and not kinds["groups"]:
+        raise InputError("--only groups needs the file that lists them; give --groups")
+    return [failure for kind, failures in kinds.items() if not only or kind in only for failure in failures]
+
+
 def study_failures(
     plan: Plan,
     failures: Sequence[Failure] | None = None,
@@ -62,7 +75,7 @@ def study_failures(
     capacity_loss: float = 1.0,
     respond: Callable[[Floats], Floats] | None = None,
     oblivious_ratio: bool = False,
-    progress: Callable[[str], None] = lambda text: None,
+    monitor: Monitor | None = None,
 ) -> list[FailureImpact]:
     """The impact of each of `failures` (by default every link, node and known group), worst first.
 
@@ -74,20 +87,19 @@ def study_failures(
         raise InputError(f"the capacity loss must be above 0 and at most 1, not {capacity_loss:g}")
     if oblivious_ratio and not respond:
         static_split(plan)
-    if failures is None:
-        failures = [*link_failures(plan.network), *node_failures(plan.network), *known_groups(plan)]
+    failures, monitor = failures_of(plan) if failures is None else failures, monitor or Monitor()
     study = _Study(plan, rates, respond, oblivious_ratio)
     impacts = []
-    for done, failure in enumerate(failures, 1):
+    for done, failure in enumerate(failures):
+        monitor.step("studying each failure", done / len(failures))
         remaining = np.ones(len(plan.network.arcs))
         remaining[list(failure.arcs)] = 1 - capacity_loss
         impacts.append(study.impact(failure, remaining))
-        progress(f"studied {done:,} of {len(failures):,} failures")
     return sorted(impacts, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 
 def failure_record(plan: Plan, impact: FailureImpact) -> dict[str, Any]:
-    """`damage` as plain values with names for links and pairs: a row of a data frame, or of JSON."""
+    """`impact` as plain values with names for links and pairs: a row of a data frame, or of JSON."""
 
     def labels(pairs: Sequence[int]) -> list[str]:
         return [plan.pairs[pair].label for pair in pairs]

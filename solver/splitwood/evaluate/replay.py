@@ -11,24 +11,13 @@ from numpy.typing import ArrayLike
 from splitwood.errors import InputError
 from splitwood.estimation import SimulatedCounters
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
-from splitwood.evaluate.trace import ReplayOptions, Trace, prepare_trace, rates_for
+from splitwood.evaluate.options import ReplayOptions
+from splitwood.evaluate.trace import Trace, prepare_trace
 from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
 from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
-
-__all__ = [
-    "Replay",
-    "ReplayOptions",
-    "Trace",
-    "prepare_trace",
-    "rates_for",
-    "replay",
-    "replay_function",
-    "replay_plan",
-    "replay_splits",
-]
 
 # What the hold-down takes an interval to last when the trace has no time stamps.
 _NOMINAL_SECONDS = 300.0

@@ -1,6 +1,5 @@
 """Traffic made ready for a replay: what was measured before each interval, and the best routing of each."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,51 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.evaluate.options import ReplayOptions
 from splitwood.lp import StoppedError
-from splitwood.model import Floats, Indices, Pair, PathTable, Traffic, TrafficSet
+from splitwood.model import Floats, Pair, PathTable, Traffic, TrafficSet
 from splitwood.programs.optimum import Optimiser
 from splitwood.running.monitor import Monitor
-from splitwood.switching import SwitchingOptions
 
 _TOLERANCE = 1e-6
-
-
-@dataclass(frozen=True)
-class ReplayOptions:
-    """Each interval is routed on the matrix measured `delay` intervals earlier; the first ones, on the
-    first matrix. Each measured rate has a log-normal error with the relative deviation `noise`.
-    `buckets` rounds every split as a switch would. With an `estimator`, a plan sees what that estimator
-    of the controller makes of the counters, and `noise` is their error.
-    """
-
-    delay: int = 1
-    noise: float = 0.0
-    seed: int = 0
-    buckets: int | None = None
-    switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
-    estimator: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.delay < 0:
-            raise InputError(f"the delay must be zero or more intervals, not {self.delay}")
-        if not 0 <= self.noise <= 10:
-            raise InputError(
-                f"the noise is a share of the rate from 0 to 10 (0.05 is 5%), not {self.noise:g}"
-            )
-        if self.seed < 0:
-            raise InputError(f"the seed must be zero or more, not {self.seed}")
-        if self.buckets is not None and self.buckets < 1:
-            raise InputError(f"there must be at least 1 bucket, not {self.buckets}")
-
-    def describe(self) -> str:
-        bases = {0: "its own measurement", 1: "the previous interval's measurement"}
-        basis = bases.get(self.delay, f"the measurement {self.delay} intervals earlier")
-        basis += f" through the {self.estimator} estimator" if self.estimator else ""
-        return f"each routed on {basis}" + (f", with {100 * self.noise:g}% noise" if self.noise else "")
-
-    def measured_intervals(self, count: int) -> Indices:
-        """For each of `count` intervals, the one on whose measurement it is routed."""
-        return np.maximum(np.arange(count) - min(self.delay, count), 0)
 
 
 @dataclass(frozen=True, eq=False)

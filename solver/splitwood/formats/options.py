@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, TypeAlias
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeAlias, get_args
 
 from splitwood.errors import Caution, InputError
+from splitwood.options import flag, option
 
 Note: TypeAlias = Callable[[str], None]
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -18,31 +19,24 @@ def silent(text: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class _AnyFile:
-    encoding: str | None = None
-    columns: str | Mapping[str, str] | None = field(default=None, hash=False)
-    sheet: str | None = None
-    strict: bool = False
+    columns: str | Mapping[str, str] | None = option(
+        None,
+        "Which column holds what, in any table: source=A end,capacity=Speed,weight=cost.",
+        metavar="ROLE=COLUMN,...",
+    )
+    encoding: str | None = option(None, "If not UTF-8, UTF-16 or Windows-1252.", metavar="NAME")
+    sheet: str | None = option(None, "The sheet of a workbook, where several would fit.", metavar="NAME")
+    strict: bool = option(False, "Refuse input on any warning: a guess or repair that changes a number.")
 
 
 @dataclass(frozen=True)
 class NetworkOptions(_AnyFile):
     """How to read a network. Each field is the command-line option of the same name.
 
-    Parameters
-    ----------
-    format : the format's name, where the content does not show it.
-    unit : the unit of capacities written as bare numbers, such as ``"Mbps"``.
-    default_capacity : in bit/s, for links that have none.
-    pops, drop_leaves, undirected : merge routers by city; remove nodes with one neighbour; let both
-        directions of a link share its capacity.
-    one_way : whether a listed link is one direction or both.
-    decimal : ``"point"`` or ``"comma"``, where ``1,234`` is ambiguous.
-    fallback_unit : used if the file names no unit and its capacities are too small to be bit/s.
-    coordinates : whether unlabelled positions are ``"geographic"`` or those of a ``"drawing"``.
-    encoding : the text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
-    columns : which column or attribute holds what, such as ``{"weight": "cost"}``.
-    sheet : the sheet of a workbook.
-    strict : refuse the file on any warning.
+    `format` names the format where the content does not show it, and `unit`, such as ``"Mbps"``, is that of
+    capacities written as bare numbers. `fallback_unit` serves if the file names no unit and its capacities
+    are too small to be bit/s. `default_capacity` is in bit/s, and `columns` may be a dict such as
+    ``{"weight": "cost"}``.
 
     >>> import splitwood
     >>> options = splitwood.NetworkOptions(default_capacity=40e9)
@@ -52,33 +46,29 @@ class NetworkOptions(_AnyFile):
 
     format: str | None = None
     unit: str | None = None
-    default_capacity: float | None = None
-    pops: bool = False
-    drop_leaves: bool = False
-    undirected: bool = False
-    one_way: bool | None = None
-    decimal: DecimalMark | None = None
+    default_capacity: float | None = option(None, "For links that have none, such as 10G.", metavar="RATE")
+    pops: bool = option(False, "Merge routers by city: their names without trailing digits.")
+    drop_leaves: bool = option(False, "Remove nodes with one neighbour, repeatedly.")
+    undirected: bool = option(False, "Both directions of a link share its capacity.")
+    one_way: bool | None = option(
+        None, "Whether an entry of an edge list is one direction or both.", spelling="--one-way/--two-way"
+    )
+    decimal: DecimalMark | None = option(
+        None, "The decimal mark, where 1,234 is ambiguous.", choices=get_args(DecimalMark)
+    )
     fallback_unit: str | None = None
     _: KW_ONLY
-    coordinates: Literal["geographic", "drawing"] | None = None
+    coordinates: str | None = option(
+        None, "What unlabelled positions are. Geographic ones give delays.", choices=("geographic", "drawing")
+    )
 
 
 @dataclass(frozen=True)
 class TrafficOptions(_AnyFile):
     """How to read traffic. Each field is the command-line option of the same name.
 
-    Parameters
-    ----------
-    format, decimal, encoding, columns, sheet, strict : as in `NetworkOptions`.
-    unit : the unit of bare numbers, such as ``"Mbps"``, or ``"bytes"`` for a count in each interval.
-    date_order : ``"dmy"`` or ``"mdy"``, for dates such as 01/02/2024.
-    node_order : a file that names the rows of a matrix which has no names of its own.
-    keep_outliers : keep rates far beyond what the links can carry.
-    skip_unknown : leave out the traffic of nodes that the network lacks.
-    timezone : the zone of times that name none, such as ``"Europe/Paris"``. The default is UTC.
-    step : the length of an interval in seconds, for byte counts and flow records.
-    sites : a table that maps the addresses in flow records to nodes.
-    sampling_rate : N, if the flow records count one packet in N.
+    `unit` is that of bare numbers, such as ``"Mbps"``, or ``"bytes"`` for a count in each interval. `step` is
+    in seconds. `format`, `decimal` and `columns` are as in `NetworkOptions`.
 
     >>> import splitwood
     >>> splitwood.TrafficOptions(unit="Mbps", timezone="Europe/Paris").unit
@@ -88,20 +78,28 @@ class TrafficOptions(_AnyFile):
     format: str | None = None
     unit: str | None = None
     decimal: DecimalMark | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    node_order: FilePath | None = None
-    keep_outliers: bool = False
-    skip_unknown: bool = False
+    date_order: str | None = option(None, "How to read dates such as 01/02/2024.", choices=("dmy", "mdy"))
+    node_order: FilePath | None = option(
+        None, "Names the rows of unnamed matrices, one node a line.", metavar="FILE"
+    )
+    keep_outliers: bool = option(False, "Keep rates far beyond what the links can carry.")
+    skip_unknown: bool = option(False, "Leave out the traffic of nodes that the network lacks.")
     _: KW_ONLY
-    timezone: str | None = None
-    step: float | None = None
-    sites: FilePath | None = None
-    sampling_rate: float | None = None
+    timezone: str | None = option(
+        None, "Of times that name none, such as Europe/Paris. Default: UTC.", metavar="ZONE"
+    )
+    step: float | None = option(
+        None, "The interval of flow records or byte counts, such as 5min.", metavar="TIME"
+    )
+    sites: FilePath | None = option(
+        None, "Maps the addresses or prefixes in flow records to nodes.", metavar="FILE"
+    )
+    sampling_rate: float | None = option(None, "Flow records count one packet in N.", metavar="N")
 
     def __post_init__(self) -> None:
         for name in ("step", "sampling_rate"):
             if (value := getattr(self, name)) is not None and not 1 <= value < 1e9:
-                raise InputError(f"--{name.replace('_', '-')} must be from 1 to a billion, not {value:g}")
+                raise InputError(f"{flag(name)} must be from 1 to a billion, not {value:g}")
 
 
 FileOptions: TypeAlias = NetworkOptions | TrafficOptions

@@ -11,6 +11,7 @@ from splitwood.formats.networks import builtin, node_link
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.networks.finish import finish, units
 from splitwood.formats.options import (
+    PLAIN,
     FilePath,
     NetworkOptions,
     Note,
@@ -26,7 +27,7 @@ from splitwood.formats.traffic.series import read_series
 from splitwood.model import Network, Traffic
 
 Content = TypeVar("Content", Network, Traffic)
-_PLAIN_NETWORK, _PLAIN_TRAFFIC = NetworkOptions(), TrafficOptions()
+_PLAIN_TRAFFIC = TrafficOptions()
 
 
 @dataclass(frozen=True)
@@ -39,15 +40,13 @@ class Reading(Generic[Content]):
     assumptions: list[str]
 
 
-def read_network(source: Any, options: NetworkOptions = _PLAIN_NETWORK, note: Note = silent) -> Network:
+def read_network(source: Any, options: NetworkOptions = PLAIN, note: Note = silent) -> Network:
     """The network in a file, under a built-in name, or in a NetworkX graph.
 
-    Parameters
-    ----------
-    source : a path, a name such as ``"abilene"`` or ``"topozoo/Renater2010"``, or a NetworkX graph.
-        A file's format is told from its content.
-    options : what the file does not settle, such as the unit of its capacities.
-    note : hears each assumption as a line of text. One that changed a number is an `errors.Caution`.
+    `source` is a path, a name such as ``"abilene"`` or ``"topozoo/Renater2010"``, or the graph. A file's
+    format is told from its content, and `options` say what it does not settle, such as the unit of its
+    capacities. `note` hears each assumption as a line of text. One that changed a number is an
+    `errors.Caution`.
 
     Capacities come out in bit/s and delays in ms. A file that cannot be read raises `InputError`.
 
@@ -66,12 +65,10 @@ def read_traffic(
 ) -> Traffic:
     """The traffic in a file, a folder or an archive, cleaned and in bit/s.
 
-    Parameters
-    ----------
-    path : a file, or a folder or archive whose files form one history.
-    network : if given, the pairs take its nodes' names, and the rates are checked against its capacities.
-    options : what the file does not settle, such as its unit or time zone.
-    note : hears each assumption and repair. One that changed a number is an `errors.Caution`.
+    The files of a folder or archive at `path` form one history. Given a `network`, the pairs take its nodes'
+    names, and the rates are checked against its capacities. `options` say what the file does not settle,
+    such as its unit or time zone. `note` hears each assumption and repair. One that changed a number is an
+    `errors.Caution`.
 
     >>> import pathlib, splitwood, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,6 @@
 """Reading a file without knowing whether it holds a network, traffic or a plan, and summing it up."""
 
 import itertools
-import os
 import re
 from collections import Counter
 from typing import Any
@@ -28,10 +27,8 @@ def examine(
     if len(first) != 1:
         return examine_traffic(source, network, traffic_options)
     document = first[0]
-    if not document.is_numpy and _is_plan(document):
-        from splitwood.planfile import parse_plan
-
-        return parse_plan(document.text().encode(), os.fspath(source))
+    if plan := _as_plan(document, source):
+        return plan
     sheet = document.choose_sheet(
         lambda sheet: any(registry.detect(sheet, kind) for kind in registry.FORMATS), silent
     )
@@ -40,10 +37,19 @@ def examine(
     return examine_network(document.with_options(network_options), network_options)
 
 
-def _is_plan(document: Document) -> bool:
-    if not document.head.lstrip().startswith("{"):
-        return False
-    return re.search(r'"format"\s*:\s*"splitwood-plan"', document.text()) is not None
+def plan_in(source: str, options: NetworkOptions) -> Plan | None:
+    """The plan that the file `source` holds, if it holds one. Nothing else is read."""
+    first = list(itertools.islice(documents(source, options), 2))
+    return _as_plan(first[0], source) if len(first) == 1 else None
+
+
+def _as_plan(document: Document, source: str) -> Plan | None:
+    is_json = not document.is_numpy and document.head.lstrip().startswith("{")
+    if not (is_json and re.search(r'"format"\s*:\s*"splitwood-plan"', document.text())):
+        return None
+    from splitwood.planfile import parse_plan
+
+    return parse_plan(document.text().encode(), source)
 
 
 def _is_traffic(document: Document, network_options: NetworkOptions, traffic_options: TrafficOptions) -> bool:

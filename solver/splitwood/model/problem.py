@@ -77,12 +77,11 @@ class Problem(Summarised):
     `load_problem` makes one. Its `table` numbers the paths: a *split* is a vector with one ratio a path,
     pair by pair, and `table.utilisation(split, rates)` gives each arc's load over its capacity.
 
-    Attributes:
-        paths_given: The user chose the paths, so a method that would find its own must keep to them.
-        warnings: The guesses about the input files that changed a number.
-        pair_limits: For a limit such as ``"max_delay"``, one value a pair, or None where a pair has none.
-        method: The method whose defaults it was loaded with.
-        method_options: The arguments of `load_problem` that a method may also take, such as the seed.
+    `paths_given` says that the user chose the paths, so a method that would find its own must keep to them.
+    `warnings` are the guesses about the input files that changed a number. For a limit such as
+    ``"max_delay"``, `pair_limits` has one value a pair, or None where a pair has none. `method` is the one
+    whose defaults it was loaded with, and `method_options` are the arguments of `load_problem` that a method
+    may also take, such as the seed.
 
     >>> import splitwood
     >>> splitwood.load_problem("two-users")

@@ -12,13 +12,14 @@ from splitwood import formats
 from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import Caution, InputError, suggestion
+from splitwood.formats.options import FilePath, Note, silent
 from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
 from splitwood.paths import is_rule, select_paths
 from splitwood.planfile import load_traffic_set
 from splitwood.problems import values
 from splitwood.problems.pairs import PairChoice, note_unrouted
-from splitwood.problems.values import File, Note, require
+from splitwood.problems.values import require
 from splitwood.running.monitor import Monitor
 from splitwood.traffic import sets
 
@@ -42,7 +43,7 @@ def load_problem(
     paths: Any = None,
     pairs: Any = None,
     traffic: Any = None,
-    traffic_set: File | TrafficSet | Mapping[Any, Any] | None = None,
+    traffic_set: FilePath | TrafficSet | Mapping[Any, Any] | None = None,
     percentile: float | None = None,
     margin: float | None = None,
     surge_budget: float | None = None,
@@ -50,29 +51,26 @@ def load_problem(
     method: str = "hybrid",
     network_options: formats.NetworkOptions | None = None,
     traffic_options: formats.TrafficOptions | None = None,
-    note: Note = lambda text: None,
+    note: Note = silent,
     monitor: Monitor | None = None,
 ) -> Problem:
     """The problem that ``splitwood solve`` builds from the options of the same names.
 
-    Args:
-        network: A file, a built-in name, a NetworkX graph or a `Network`.
-        paths: A rule such as ``"shortest:3"``, a file, a list of paths that are each a list of nodes, a dict
-            from each pair to such a list, or `Pair` values.
-        pairs: ``"all"``, ``"random:K"``, ``"bimodal:K"``, a file, or a list of ``"A->B"`` or ``("A", "B")``.
-        traffic: Measured rates in bit/s: a file, a `Traffic`, an array of nodes-by-nodes matrices, an array
-            with one column for each of `pairs`, or a dict or data frame by pair.
-        traffic_set: What the bound covers: ``"routable"``, ``"surge"``, ``"hose"``, ``"box"``, a JSON file, a
-            `TrafficSet`, or a hose as a dict from each node to a rate or to (ingress, egress).
-        percentile: The percentile of `traffic` on which the set is built.
-        margin: A factor by which traffic may be off. It widens the set, unless `method` has its own margin.
-        surge_budget: How many full surges may happen at once.
-        seed: The seed of every random choice, here and in `solve`.
-        method: The method whose default paths and set are taken.
-        network_options: How to read the network, pairs and paths.
-        traffic_options: How to read the traffic.
-        note: Hears what was assumed or left out; pass `print` to see it.
-        monitor: Hears of each step.
+    `network` is a file, a built-in name, a NetworkX graph or a `Network`. `pairs` is ``"all"``,
+    ``"random:K"``, ``"bimodal:K"``, a file, or a list of ``"A->B"`` or ``("A", "B")``. `paths` is a rule such
+    as ``"shortest:3"``, a file, a list of paths that are each a list of nodes, a dict from each pair to such
+    a list, or `Pair` values. `network_options` say how to read these three.
+
+    `traffic` holds measured rates in bit/s: a file, read by `traffic_options`, a `Traffic`, an array of
+    nodes-by-nodes matrices, an array with one column for each of `pairs`, or a dict or data frame by pair.
+
+    `traffic_set` is what the bound covers: ``"routable"``, ``"surge"``, ``"hose"``, ``"box"``, a JSON file, a
+    `TrafficSet`, or a hose as a dict from each node to a rate or to (ingress, egress). It is built on the
+    `percentile` of the traffic, with `surge_budget` full surges at once. `margin` is a factor by which
+    traffic may be off. It widens the set, unless `method` has its own margin.
+
+    `method` gives the default paths and set, and `seed` is that of every random choice, here and in `solve`.
+    `note` hears what was assumed or left out; pass `print` to see it. `monitor` hears of each step.
 
     >>> hose = load_problem("abilene", pairs=["STTLng->NYCMng"], traffic_set={"STTLng": 4e9, "NYCMng": 4e9})
     >>> len(hose.pairs[0].paths), hose.traffic_set.rows[0].limit

@@ -12,11 +12,12 @@ import numpy as np
 
 from splitwood import formats
 from splitwood.errors import InputError
+from splitwood.formats.options import FilePath, Note
 from splitwood.formats.routes import read_pair_limits
 from splitwood.graph.arcs import Graph
 from splitwood.model import Indices, Network, Pair, Traffic
 from splitwood.paths import is_rule
-from splitwood.problems.values import Ends, File, Note, ends_of, require
+from splitwood.problems.values import Ends, ends_of, require
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class PairChoice:
             )
         return ends
 
-    def among(self, listed: tuple[Pair, ...], file: File | None) -> tuple[Pair, ...]:
+    def among(self, listed: tuple[Pair, ...], file: FilePath | None) -> tuple[Pair, ...]:
         """Those of the `listed` pairs that were asked for."""
         if self.wanted is None:
             return listed

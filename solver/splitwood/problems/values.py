@@ -1,8 +1,7 @@
 """Python values as a researcher would write them: arrays, names, lists of nodes and dicts."""
 
 import itertools
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,9 +12,7 @@ from splitwood.model import Floats, Network, Pair, PathTable, Traffic, TrafficSe
 from splitwood.model.plan import split_faults
 from splitwood.traffic.sets import hose_set
 
-File: TypeAlias = str | os.PathLike[str]
 Ends: TypeAlias = tuple[str, str]
-Note: TypeAlias = Callable[[str], None]
 
 
 def require(value: Any, kind: Any, wanted: str) -> None:

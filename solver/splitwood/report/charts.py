@@ -1,12 +1,16 @@
-"""Line charts as numbers for the template. Positions are percentages of the plot, from its top left."""
+"""What each line chart shows, and the chart as numbers for the template.
+
+Positions are percentages of the plot, from its top left.
+"""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from splitwood.evaluate.drill import KINDS, Drill
+from splitwood.evaluate.drill import Drill
 from splitwood.evaluate.replay import Replay
 from splitwood.export import time_text
 from splitwood.model import Floats, Plan
@@ -21,6 +25,14 @@ _TIME_STEPS = (
     900,
     *(hours * _HOUR for hours in (1, 3, 6, 12, 24, 48, 168, 336, 720, 2190, 8760)),
 )
+
+
+class Series(NamedTuple):
+    """`kind` picks the colour."""
+
+    label: str
+    kind: str
+    values: Floats
 
 
 class Mark(NamedTuple):
@@ -71,6 +83,35 @@ class Scale:
         return Line(label, kind, " ".join(f"{x:.2f},{self.at(y):g}" for x, y in points))
 
 
+def replay_series(ours: Replay, rival: Replay | None = None) -> list[Series]:
+    """The fullest link in each interval."""
+    rivals = [Series("ECMP", "rival", rival.utilisation)] if rival else []
+    return [
+        Series("This plan", "ours", ours.utilisation),
+        *rivals,
+        Series("Optimum", "best", ours.trace.optimum),
+    ]
+
+
+def drill_series(
+    rows: Sequence[Mapping[str, Any]], live_bound: float | None
+) -> tuple[list[int], list[Series]]:
+    """The speeds in a drill's records, slowest first, and the highest peak at each."""
+    speeds = sorted({row["steps"] for row in rows}, reverse=True)
+    peaks = {(row["kind"], row["steps"]): row["installed_peak"] for row in rows}
+    surges = (("rise", "A surge rises", "ours"), ("jump", "It jumps to another pair", "rival"))
+    series = [
+        Series(label, kind, np.array([peaks[surge, steps] for steps in speeds]))
+        for surge, label, kind in surges
+        if (surge, speeds[0]) in peaks
+    ]
+    static = max(row["static_installed_peak"] or 0.0 for row in rows)
+    for label, kind, level in (("Static split", "static", static), ("Live bound", "best", live_bound)):
+        if level:
+            series.append(Series(label, kind, np.full(len(speeds), level)))
+    return speeds, series
+
+
 def growth_chart(plan: Plan) -> Chart | None:
     """The bound against the number of regions, on a logarithmic axis."""
     grown = [(count, bound) for count, bound in plan.growth if count >= 1 and 0 <= bound < math.inf]
@@ -96,9 +137,9 @@ def growth_chart(plan: Plan) -> Chart | None:
 def replay_chart(ours: Replay, rival: Replay | None) -> Chart:
     """The fullest link over time. A point for several intervals shows their highest, to lose no peak."""
     count, times = len(ours.utilisation), ours.trace.times
-    series = [("Optimum", "best", ours.trace.optimum), ("This plan", "ours", ours.utilisation)]
-    if rival:
-        series.insert(0, ("ECMP", "rival", rival.utilisation))
+    # The plan's line is drawn last, over the others.
+    own, *others = replay_series(ours, rival)
+    series = [*others, own]
     starts = np.arange(0, count, math.ceil(count / _POINTS))
     peaks = [np.maximum.reduceat(values, starts) for _, _, values in series]
     scale = Scale(0.0, max(float(values.max()) for values in peaks))
@@ -125,18 +166,11 @@ def replay_chart(ours: Replay, rival: Replay | None) -> Chart:
 
 def drill_chart(drill: Drill) -> Chart:
     """The highest peak against the speed of the surge, on a logarithmic axis with the slowest first."""
-    speeds = sorted({row.steps for row in drill.rows}, reverse=True)
+    speeds, series = drill_series(drill.records(), drill.live_bound)
     across = 100 * (1 - np.log(speeds) / (math.log(speeds[0]) or 1.0))
-    names = {"rise": ("A surge rises", "ours"), "jump": ("It jumps to another pair", "rival")}
-    kinds = [kind for kind in KINDS if any(row.kind == kind for row in drill.rows)]
-    series = [(*names[kind], [drill.row(steps, kind).installed_peak for steps in speeds]) for kind in kinds]
-    if static := max(row.static_installed_peak or 0.0 for row in drill.rows):
-        series.append(("Static split", "static", [static] * len(speeds)))
-    if drill.live_bound:
-        series.append(("Live bound", "best", [drill.live_bound] * len(speeds)))
     peaks = np.array([values for *_, values in series])
     scale = Scale(min(1.0, peaks.min()), peaks.max())
-    lines = [scale.line(label, kind, across, np.array(values)) for label, kind, values in reversed(series)]
+    lines = [scale.line(label, kind, across, values) for label, kind, values in reversed(series)]
     marks = [Mark(at, str(steps)) for at, steps in zip(across.tolist(), speeds, strict=True)]
     return Chart(
         "The fullest link against the speed of a surge.", lines, marks, scale.marks(), scale.capacity()

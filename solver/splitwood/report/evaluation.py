@@ -6,22 +6,25 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from splitwood.algorithms.registry import run_method
-from splitwood.comparison import CompareOptions, MethodRow, compare
-from splitwood.comparison.rows import judge_plan, static_twin
+from splitwood.comparison import CompareOptions
+from splitwood.comparison.contest import compare
+from splitwood.comparison.rows import MethodRow, judge_plan, static_twin
 from splitwood.errors import InputError
-from splitwood.evaluate.drill import Drill, DrillOptions, drill
-from splitwood.evaluate.failures import FailureImpact, study_failures
-from splitwood.evaluate.replay import Replay, Trace, prepare_trace, replay_plan
+from splitwood.evaluate.drill import Drill, drill
+from splitwood.evaluate.failures import FailureImpact, failures_of, study_failures
+from splitwood.evaluate.options import DrillOptions
+from splitwood.evaluate.replay import Replay, replay_plan
+from splitwood.evaluate.trace import Trace, prepare_trace
 from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.verdict import Verdict
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.evaluate.worst_load import WorstLoad
+from splitwood.formats.options import Note, silent
 from splitwood.lp import StoppedError
 from splitwood.model import Plan, Problem, Traffic
-from splitwood.model.failures import Failure, link_failures, node_failures
+from splitwood.model.failures import Failure
 from splitwood.planning import Upgrade, WhatIf, upgrade, what_if
 from splitwood.running.monitor import Deadline, Monitor
-from splitwood.switching.failover import known_groups
 
 Result = TypeVar("Result")
 
@@ -55,7 +58,7 @@ class FailureOutcome(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Showing:
+class JudgedRouting:
     """How one routing fares: its worst case on the set, and its replay if there is traffic."""
 
     name: str
@@ -72,8 +75,8 @@ class Evaluation:
     """
 
     verdict: Verdict
-    ours: Showing
-    rival: Showing | None
+    ours: JudgedRouting
+    rival: JudgedRouting | None
     rows: tuple[MethodRow, ...]
     impacts: tuple[FailureImpact, ...]
     drill: Drill | None = None
@@ -96,53 +99,53 @@ def evaluate_plan(
     traffic: Traffic | None = None,
     history: Traffic | None = None,
     options: ReportOptions | None = None,
-    note: Callable[[str], None] = lambda text: None,
-    progress: Callable[[str], None] = lambda text: None,
+    note: Note = silent,
+    monitor: Monitor | None = None,
 ) -> Evaluation:
     """Verify `plan`, replay it on `traffic`, drill it, compare it, and study failures and growth.
 
     The other methods of the comparison are fitted to `history`, where they use one.
     """
-    options = options or ReportOptions()
+    options, monitor = options or ReportOptions(), monitor or Monitor()
+    monitor.step("recomputing the bounds")
     verdict = verify(plan)
     # The page states what the checker found, not what the file claims.
     plan = verdict.checked(plan)
     problem = Problem(plan.network, plan.pairs, plan.traffic_set, history)
     trace = None
     if traffic := traffic or history:
-        trace = prepare_trace(plan.table, plan.traffic_set, traffic, options.comparison.replay, note)
+        trace = prepare_trace(plan.table, plan.traffic_set, traffic, options.comparison.replay, note, monitor)
     rows = [judge_plan(THIS_PLAN, plan, problem, trace)]
     if (twin := static_twin(plan)) and verdict.static:
         bound = verdict.static.utilisation
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
         rows.append(judge_plan(STATIC_TWIN, twin, problem, trace))
-    rows += compare(problem, trace, options.comparison, progress=progress).rows
+    rows += compare(problem, trace, options.comparison, monitor=monitor)
     impacts = []
     if options.failures:
-        groups = known_groups(plan, options.groups)
-        failures = [*link_failures(plan.network), *node_failures(plan.network), *groups]
-        impacts = study_failures(plan, failures, None if trace is None else trace.rates, progress=progress)
+        failures = failures_of(plan, options.groups)
+        impacts = study_failures(plan, failures, None if trace is None else trace.rates, monitor=monitor)
     evaluation = Evaluation(
         verdict,
-        Showing("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
+        JudgedRouting("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
         _rival(problem, trace, note),
         tuple(rows),
         tuple(sorted(impacts, key=_outcome, reverse=True)),
     )
-    return _with_studies(evaluation, options, note) if verdict.ok else evaluation
+    return _with_studies(evaluation, options, note, monitor) if verdict.ok else evaluation
 
 
 def _outcome(impact: FailureImpact) -> float:
     return impact.responses.rescaling if impact.responses.backup is None else impact.responses.backup
 
 
-def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Callable[[str], None]) -> Evaluation:
+def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Note, monitor: Monitor) -> Evaluation:
     """Adds the drill and the planner's answers. One that cannot be had in time is left out, with a note."""
     plan, seconds = evaluation.ours.plan, options.comparison.time_limit
 
     def attempt(name: str, study: Callable[[Monitor], Result]) -> Result | None:
         try:
-            return study(_TimeLimit(seconds))
+            return study(_TimeLimit(seconds, monitor))
         except StoppedError:
             note(f"{name} is left out, as it takes longer than --time-limit")
         except InputError as error:
@@ -164,18 +167,21 @@ def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Callable
 
 
 class _TimeLimit(Monitor):
-    def __init__(self, seconds: float | None) -> None:
-        self._is_over = Deadline(seconds, Monitor())
+    def __init__(self, seconds: float, outer: Monitor) -> None:
+        self._is_over, self._outer = Deadline(seconds, outer), outer
+
+    def step(self, text: str, done: float | None = None) -> None:
+        self._outer.step(text, done)
 
     def should_stop(self) -> bool:
         return self._is_over()
 
 
-def _rival(problem: Problem, trace: Trace | None, note: Callable[[str], None]) -> Showing | None:
+def _rival(problem: Problem, trace: Trace | None, note: Note) -> JudgedRouting | None:
     try:
         plan = run_method("ecmp", problem)
     except InputError as error:
         note(f"ECMP is not shown: {error}")
         return None
     worst = WorstLoad(problem.table, problem.traffic_set).of_plan(plan)
-    return Showing("ECMP", plan, worst, replay_plan(plan, trace) if trace else None)
+    return JudgedRouting("ECMP", plan, worst, replay_plan(plan, trace) if trace else None)

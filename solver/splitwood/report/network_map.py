@@ -10,9 +10,9 @@ import numpy as np
 
 from splitwood.graph.layout import HEIGHT, WIDTH, lay_out
 from splitwood.model import Floats, Network, format_rate
-from splitwood.report.evaluation import Evaluation, Showing
-from splitwood.report.table import Column, Table, load, tabulate
-from splitwood.report.wording import percent
+from splitwood.report.evaluation import Evaluation, JudgedRouting
+from splitwood.report.presentation import ResultTable, percent
+from splitwood.report.tables import loads_table
 
 SIZE = (WIDTH, HEIGHT)
 LEVELS = (0.2, 0.4, 0.6, 0.8, 1.0)
@@ -52,7 +52,7 @@ class View:
     title: str
     caption: str
     panels: list[Panel]
-    table: Table
+    table: ResultTable
 
 
 def font_size(node_count: int) -> int:
@@ -72,8 +72,8 @@ def draw_loads(network: Network, loads: Sequence[tuple[str, Floats]]) -> tuple[l
 
 
 def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
-    showings = [showing for showing in (evaluation.ours, evaluation.rival) if showing]
-    replays = [(showing.name, showing.replay) for showing in showings if showing.replay]
+    routings = [routing for routing in (evaluation.ours, evaluation.rival) if routing]
+    replays = [(routing.name, routing.replay) for routing in routings if routing.replay]
     views = (
         (
             "Average load",
@@ -88,7 +88,7 @@ def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
         (
             "Worst case",
             "Each routing under the covered traffic that is hardest for it.",
-            [(showing.name, _worst_loads(showing, evaluation)) for showing in showings],
+            [(routing.name, _worst_loads(routing, evaluation)) for routing in routings],
         ),
     )
     network = evaluation.ours.plan.network
@@ -101,24 +101,10 @@ def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
     ]
 
 
-def loads_table(network: Network, loads: Sequence[tuple[str, Floats]]) -> Table:
-    """The figures of the maps that `draw_loads` draws, fullest link first."""
-
-    def column(title: str, by_arc: Floats) -> Column:
-        return Column(title, "", lambda arc: load(float(by_arc[arc])))
-
-    columns = [
-        Column("Link", "", lambda arc: network.arcs[arc].label, False),
-        Column("Capacity", "", lambda arc: format_rate(network.arcs[arc].capacity)),
-        *(column(*each) for each in loads),
-    ]
-    return tabulate(np.argsort(-loads[0][1], kind="stable").tolist(), columns)
-
-
-def _worst_loads(showing: Showing, evaluation: Evaluation) -> Floats:
+def _worst_loads(routing: JudgedRouting, evaluation: Evaluation) -> Floats:
     # The worst matrix often lies on a cut, where the walk would pick the neighbouring region.
-    plan, rates = showing.plan, showing.worst.rates
-    region = plan.regions[evaluation.verdict.region if showing is evaluation.ours else 0]
+    plan, rates = routing.plan, routing.worst.rates
+    region = plan.regions[evaluation.verdict.region if routing is evaluation.ours else 0]
     split = plan.split_at(rates) if plan.blend else region.split_at(plan.table, rates)
     return plan.table.utilisation(split, rates)
 
@@ -146,8 +132,9 @@ def _strokes(network: Network, points: Floats) -> list[Stroke]:
         ]
         seen[key := tuple(sorted(ends[0]))] += 1
         along = points[key[1]] - points[key[0]]
-        lane = (seen[key] // 2) * (-1) ** seen[key] * (thickest + 1)
-        shift = lane * np.array([-along[1], along[0]]) / max(float(np.hypot(*along)), 1e-9)
+        # Parallel links are drawn side by side.
+        offset = (seen[key] // 2) * (-1) ** seen[key] * (thickest + 1)
+        shift = offset * np.array([-along[1], along[0]]) / max(float(np.hypot(*along)), 1e-9)
         for arc, (source, target) in zip(link, ends, strict=True):
             start, end = points[source] + shift, points[target] + shift
             half, whole = (" ".join(f"{x:.1f}" for x in (*start, *to)) for to in ((start + end) / 2, end))

@@ -1,4 +1,4 @@
-"""Filling the report's template."""
+"""A plan's evaluation as one HTML page that needs no network and runs no script."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,14 +7,15 @@ from typing import Any
 
 import jinja2
 
+from splitwood.comparison import contenders
+from splitwood.comparison.rows import MethodRow
 from splitwood.evaluate.replay import Replay
 from splitwood.explain import outline
 from splitwood.export import time_text
 from splitwood.model import Plan, format_rate
 from splitwood.model.kind import plan_kind
-from splitwood.report import change_tables, charts, network_map, plan_tables, summary, wording
-from splitwood.report.evaluation import Evaluation
-from splitwood.report.recommendation import recommend
+from splitwood.report import charts, network_map, presentation, summary, tables
+from splitwood.report.evaluation import STATIC_TWIN, THIS_PLAN, Evaluation
 from splitwood.switching import guarantee_sentence
 
 # A larger tree makes the page slow to open, and nobody reads it to the end.
@@ -38,7 +39,7 @@ def render_report(
         evaluation=evaluation,
         plan=plan,
         kind=plan_kind(plan),
-        recommendation=recommend(evaluation),
+        recommendation=summary.recommend(evaluation),
         guarantee=guarantee_sentence(plan),
         lead=summary.lead(evaluation),
         tiles=tiles,
@@ -53,8 +54,8 @@ def render_report(
         period=replay and _period(replay),
         replay_chart=replay and charts.replay_chart(replay, rival.replay if rival else None),
         drill_chart=evaluation.drill and charts.drill_chart(evaluation.drill),
-        plan_tables=plan_tables,
-        change_tables=change_tables,
+        tables=tables,
+        method_meanings=_method_meanings(evaluation.rows),
         sources=sources or {},
         notes=notes,
     )
@@ -71,12 +72,12 @@ def render_page(template: str, package: str = __package__, **values: Any) -> str
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "percent": wording.percent,
-        "times": wording.times,
+        "percent": presentation.percent,
+        "times": presentation.times,
         "rate": format_rate,
         "grouped": "{:,}".format,
     }
-    environment.tests["overload"] = wording.is_overload
+    environment.tests["overload"] = presentation.is_overload
     environment.globals |= {
         "version": version("splitwood"),
         "map_size": network_map.SIZE,
@@ -85,6 +86,13 @@ def render_page(template: str, package: str = __package__, **values: Any) -> str
     }
     # A lone surrogate, which a JSON file can hold, has no UTF-8 form.
     return environment.get_template(template).render(values).encode(errors="replace").decode()
+
+
+def _method_meanings(rows: Sequence[MethodRow]) -> dict[str, str]:
+    """What each method is, or why it has no results."""
+    known = {THIS_PLAN: "", STATIC_TWIN: "the one fixed split with the least worst case", **contenders()}
+    meanings = {row.method: row.reason or known.get(row.method, "") for row in rows}
+    return {method: meaning for method, meaning in meanings.items() if meaning}
 
 
 def _visits(plan: Plan, replay: Replay) -> dict[int, float]:

@@ -18,6 +18,7 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import DEFAULT_HYSTERESIS, Floats, PathTable, Plan
+from splitwood.options import option
 from splitwood.switching.choices import Choice, choices_of
 
 _ROUNDING = 1e-9
@@ -35,8 +36,12 @@ class SwitchingOptions:
     before it raises the alarm.
     """
 
-    hysteresis: float | None = None
-    hold_down: float = 3.0
+    hysteresis: float | None = option(
+        None,
+        f"How far past a cut traffic must go. Default: the plan's, or {DEFAULT_HYSTERESIS}.",
+        metavar="SHARE",
+    )
+    hold_down: float = option(3.0, "The least time between changes of region.", metavar="SECONDS")
     tolerance: float = 0.02
 
     def __post_init__(self) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
+from splitwood.options import option
 
 
 @dataclass(frozen=True)

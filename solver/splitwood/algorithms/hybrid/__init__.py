@@ -1,11 +1,24 @@
 """Rate-adaptive routing by a decision tree (Németh and Rétvári), and its one-region case."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
+from splitwood.model import Plan
+from splitwood.options import option
 
 # All pairs of 80 nodes. At this size even one region takes minutes.
 MOST_PAIRS = 6500
+
+
+class _PlanFile(str):
+    """The name of a plan's file. Copies of the options share it, so that the file is read once."""
+
+    @cached_property
+    def plan(self) -> Plan:
+        from splitwood.planfile import load_plan
+
+        return load_plan(str(self))
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,14 @@ class HybridOptions(ObliviousOptions):
     jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
     cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
     seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.resume, _PlanFile | None):
+            object.__setattr__(self, "resume", _PlanFile(self.resume))
+
+    @property
+    def resumed_plan(self) -> Plan | None:
+        return self.resume.plan if isinstance(self.resume, _PlanFile) else None
 
 
 METHODS = (

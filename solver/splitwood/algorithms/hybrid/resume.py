@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from splitwood.algorithms.hybrid import HybridOptions
-from splitwood.algorithms.method import flag
 from splitwood.errors import InputError
 from splitwood.model import Plan, Problem
-from splitwood.planfile import load_plan
+from splitwood.options import flag
 from splitwood.running.monitor import Monitor
 
 # The settings that a plan keeps among its figures, and among its limits.
@@ -18,9 +17,9 @@ IN_LIMITS = ("max_delay", "max_stretch", "max_paths")
 
 def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple[Plan | None, HybridOptions]:
     """The plan that ``--resume`` names, once it is known to fit, and `options` completed from it."""
-    if (file := options.resume) is None:
+    file, plan = options.resume, options.resumed_plan
+    if plan is None:
         return None, options
-    plan = load_plan(file)
     if options.search == "paper":
         raise InputError("--resume works with --search best only")
     if (plan.network.arcs, plan.network.undirected) != (problem.network.arcs, problem.network.undirected):

@@ -5,7 +5,8 @@ Banner and Orda, "Efficient multipath routing schemes for congestion minimizatio
 
 from dataclasses import dataclass
 
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
+from splitwood.options import option
 
 
 @dataclass(frozen=True)

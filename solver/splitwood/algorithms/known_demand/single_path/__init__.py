@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
+from splitwood.options import option
 
 PAPER_ROUNDINGS = (
     "shortest",

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from splitwood.algorithms.baselines.balancer import Balancer
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
 from splitwood.errors import InputError
+from splitwood.options import option
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from splitwood.algorithms.method import Method, option
+from splitwood.algorithms.method import Method
 from splitwood.errors import InputError
 from splitwood.formats.options import TrafficOptions
+from splitwood.options import option
 
 LEAST_EPSILON = 0.005
 
