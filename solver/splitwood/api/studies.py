@@ -1,6 +1,5 @@
 """Judging plans and models from Python: over a trace, beside other methods, in a surge and in a failure."""
 
-import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -8,21 +7,20 @@ from typing import Any
 import numpy as np
 
 from splitwood.comparison import CompareOptions, contest
+from splitwood.comparison.failures import failure_impacts
 from splitwood.errors import InputError
 from splitwood.evaluate import drill as drilling
 from splitwood.evaluate import replay as replaying
-from splitwood.evaluate.failures import FailureImpact, failure_record, failures_of, study_failures
+from splitwood.evaluate.failures import failure_record, failures_of
 from splitwood.evaluate.options import DrillOptions, FailureOptions, ReplayOptions
 from splitwood.evaluate.trace import prepare_trace
 from splitwood.formats import TrafficOptions, read_traffic
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.model import Floats, Plan, Problem, Traffic
-from splitwood.model.failures import Failure
 from splitwood.options import configured, declared
 from splitwood.problems.values import ends_of, require, split_of, traffic_of
 from splitwood.programs.oblivious_ratio import oblivious_ratio as find_oblivious_ratio
 from splitwood.report.presentation import Records
-from splitwood.running.monitor import Monitor
 from splitwood.solving import groups_of
 
 # Here ``buckets`` goes to the methods that take it, as it does on the command line.
@@ -152,25 +150,6 @@ def failures(
     impacts = failure_impacts(plan, failures_of(plan, groups_of(plan, groups)), rates, options)
     shown = ("kind", "name", "rescaling", "backup", "igp", "best", "measured", "oblivious_ratio")
     return Records("failures", (failure_record(plan, impact) for impact in impacts), shown)
-
-
-def failure_impacts(
-    plan: Plan,
-    cases: Sequence[Failure],
-    rates: Floats | None,
-    options: FailureOptions,
-    monitor: Monitor | None = None,
-) -> list[FailureImpact]:
-    """`study_failures` with the response that `options` name. MORE's lies above `evaluate`."""
-    responder = None
-    if options.response != "rescale":
-        from splitwood.algorithms.oblivious.more.solve import respond
-
-        responder = functools.partial(
-            respond, plan, response="augment" if options.response == "augment" else "reoptimise"
-        )
-    with_ratio = options.oblivious_ratio or responder is not None
-    return study_failures(plan, cases, rates, options.capacity_loss, responder, with_ratio, monitor)
 
 
 def drill(plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, **settings: Any) -> Records:

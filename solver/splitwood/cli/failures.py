@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from splitwood.api.studies import failure_impacts
 from splitwood.cli.flags import flags_of
 from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import groups_option
+from splitwood.comparison.failures import failure_impacts
 from splitwood.evaluate.failures import FailureImpact, failure_record, failures_of
 from splitwood.evaluate.options import FailureOptions
 from splitwood.evaluate.trace import rates_for
