@@ -61,6 +61,8 @@ class ListedMoveProgram(MoveProgram):
         moves, new = self._moves, self._moves.of_pairs(pairs)
         entries = moves.effect[new] if effect is None else effect
         self.column_of[new] = self.add_moves(moves.source[new], entries, self._costs[new])
+        # The supplies imply these limits, but with them the dual method takes fewer steps.
+        self.solver.set_limits(self.column_of[new], 0.0, moves.split[moves.source[new]])
 
     def admit_useful(self, solution: Solution, tolerance: float) -> bool:
         """Admit the pairs that gain most, unless all together cannot gain more than `tolerance`."""

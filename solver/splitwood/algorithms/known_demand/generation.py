@@ -211,7 +211,7 @@ class Master:
             self._cost_rows = self._program.solver.add_rows(rows, upper=room)
 
     def least_congestion(self) -> MasterOptimum:
-        solution = self._program.solver.solve().require("the least congestion")
+        solution = self._program.solver.solve("primal").require("the least congestion")
         duals = np.maximum(-solution.duals, 0.0)
         link_duals = np.zeros((len(self._demands.rates), self._demands.graph.link_count))
         link_duals[self._profiles, self._links] = duals[: len(self._links)]
@@ -227,7 +227,7 @@ class Master:
         solver.set_cost(np.append(0 * probabilities, cost / (np.abs(cost).max(initial=0.0) or 1.0)))
         solver.add_rows(probabilities[None, :], upper=congestion / self._unit)
         try:
-            solution = solver.solve()
+            solution = solver.solve("primal")
         except StoppedError:
             return None
         return self._routing(solution) if solution.optimal else None
