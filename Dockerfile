@@ -1,6 +1,9 @@
 # "splitwood" solves and controls, "etcd" adds that server, and "mininet" adds the emulated network.
 
-FROM python:3.11-slim-bookworm AS build
+# Any Debian image with Python 3.11 or later, as `python`, and its venv module.
+ARG BASE=python:3.11-slim-bookworm
+
+FROM ${BASE} AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY solver solver
@@ -9,7 +12,7 @@ COPY mininet_scenarios mininet_scenarios
 RUN python -m venv /opt/splitwood \
     && /opt/splitwood/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster,etcd]"
 
-FROM python:3.11-slim-bookworm AS splitwood
+FROM ${BASE} AS splitwood
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends curl \
     && rm -rf /var/lib/apt/lists/* \

@@ -1,6 +1,6 @@
 """Installs what `make` needs. It runs on a bare Python 3, and never asks for a password.
 
-usage: set_up.py environment FOLDER | set_up.py [mininet] [test-tools]
+usage: set_up.py environment FOLDER | set_up.py [mininet] [test-tools] [image-tools]
 """
 
 import os
@@ -32,6 +32,7 @@ TEST_TOOLS = {
     "pmacctd": "pmacct",
     "nfdump": "nfdump",
 }
+IMAGE_TOOLS = {"buildah": "buildah", "debootstrap": "debootstrap"}
 SEARCH_PATH = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/local/sbin", "/usr/sbin", "/sbin"])
 
 
@@ -108,6 +109,15 @@ def provide_test_tools():
         say(f"Some tests will be skipped for want of: {' '.join(packages)}")
 
 
+def provide_image_tools():
+    if os.geteuid() != 0:
+        raise Failure("building the images needs root")
+    if packages := missing(IMAGE_TOOLS):
+        if not can_install():
+            raise Failure(f"building the images needs: {' '.join(packages)}")
+        install_packages(packages, "the tools that build images")
+
+
 def is_ubuntu():
     release = Path("/etc/os-release")
     return release.exists() and "ID=ubuntu" in release.read_text().replace('"', "").splitlines()
@@ -164,14 +174,16 @@ def provide_environment(folder):
 def main(arguments):
     if len(arguments) == 2 and arguments[0] == "environment":
         return provide_environment(Path(arguments[1]))
-    if not arguments or set(arguments) - {"mininet", "test-tools"}:
+    if not arguments or set(arguments) - {"mininet", "test-tools", "image-tools"}:
         raise Failure(__doc__.strip().splitlines()[-1])
     if "mininet" in arguments:
         try:
             provide_mininet("test" if "test-tools" in arguments else "demo")
         except Failure as failure:
             say(f"{failure}\nMininet could not be installed, so the switches will be simulated.")
-    return provide_test_tools() if "test-tools" in arguments else None
+    if "test-tools" in arguments:
+        provide_test_tools()
+    return provide_image_tools() if "image-tools" in arguments else None
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import pytest
 from splitwood.planfile import load_plan
 from tests.deploy.compose import Stack, read_services, wait_for
 
-pytestmark = [pytest.mark.dataplane, pytest.mark.skipif(os.geteuid() != 0, reason="namespaces need root")]
+pytestmark = [pytest.mark.containers, pytest.mark.skipif(os.geteuid() != 0, reason="namespaces need root")]
 
 
 def test_the_services_play_a_scenario_and_the_standby_takes_over(tmp_path):

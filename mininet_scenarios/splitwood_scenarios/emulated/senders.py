@@ -16,7 +16,7 @@ import numpy as np
 
 from splitwood.model import Indices
 from splitwood_scenarios.emulated.switches import RUN_FOLDER
-from splitwood_scenarios.emulated.system import deepen_buffers, network_of
+from splitwood_scenarios.emulated.system import deepen_buffers, network_of, on_host
 from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES, LabError, TcpResult
 from splitwood_scenarios.wiring import Wiring
 
@@ -129,9 +129,7 @@ class Transfer:
         if not shutil.which("iperf3"):
             raise LabError("TCP traffic needs iperf3 (apt-get install iperf3)")
         listen = [
-            "mnexec",
-            "-a",
-            str(server),
+            *on_host(server),
             "iperf3",
             "--server",
             "--one-off",
@@ -145,7 +143,7 @@ class Transfer:
         self._output = tempfile.TemporaryFile(dir=RUN_FOLDER)  # noqa: SIM115
         shape = {"parallel": flows, "bitrate": max(round(rate / flows), 1), "length": _WRITE_BYTES}
         shape |= {"time": max(round(seconds), 1), "connect-timeout": 5000}
-        send = ["mnexec", "-a", str(client), "iperf3", "--client", address, "--json", "--interval", "0.5"]
+        send = [*on_host(client), "iperf3", "--client", address, "--json", "--interval", "0.5"]
         send += [f"--{name}={value}" for name, value in shape.items()]
         self._client = subprocess.Popen(send, stdin=subprocess.DEVNULL, stdout=self._output)
 

@@ -23,6 +23,14 @@ def run(*command: str, text: str = "") -> str:
     return done.stdout
 
 
+def on_host(pid: int) -> list[str]:
+    """The words that run a command in the network of `pid`.
+
+    Mininet's ``mnexec -a`` would also enter its mounts, and so leave a container that rests on chroot.
+    """
+    return ["nsenter", f"--target={pid}", "--net"]
+
+
 @contextlib.contextmanager
 def network_of(pid: int) -> Iterator[None]:
     """Sockets made in this block belong, for life, to the network namespace of `pid`."""

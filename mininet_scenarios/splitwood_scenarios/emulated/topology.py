@@ -4,7 +4,7 @@ import sys
 import types
 from typing import Any
 
-from splitwood_scenarios.emulated.system import run
+from splitwood_scenarios.emulated.system import on_host, run
 from splitwood_scenarios.wiring import ADDRESS_SPACE, HOST_PORT, Wiring
 
 RELAY_PORT = 6653
@@ -58,7 +58,7 @@ def _configure_host(wiring: Wiring, node: str, host: Any) -> None:
         for other in wiring.hosts
         if other != node
     )
-    run("mnexec", "-a", str(host.pid), "ip", "-batch", "-", text=f"link set lo up\n{neighbours}")
+    run(*on_host(host.pid), "ip", "-batch", "-", text=f"link set lo up\n{neighbours}")
 
 
 def _provide_distutils() -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 from splitwood_scenarios.emulated import relay, switches, topology
 from splitwood_scenarios.emulated.senders import Senders, Transfer
 from splitwood_scenarios.emulated.switches import Counters
-from splitwood_scenarios.emulated.system import deepen_port_buffers, run
+from splitwood_scenarios.emulated.system import deepen_port_buffers, on_host, run
 from splitwood_scenarios.lab import Address, Sample, TcpResult
 from splitwood_scenarios.wiring import Wiring
 
@@ -101,7 +101,7 @@ class Worker:
                 self._prompting.clear()
 
     def run(self, command: list[str], host: str | None) -> str:
-        return run(*([] if host is None else ["mnexec", "-a", str(self._pids[host])]), *command)
+        return run(*([] if host is None else on_host(self._pids[host])), *command)
 
     def _bridge(self, node: str) -> str:
         return f"s{self._wiring.dpid(node)}"
