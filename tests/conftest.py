@@ -16,13 +16,6 @@ settings.load_profile("seeded")
 SHARED = Path(os.environ.get("SPLITWOOD_SHARED", Path(__file__).parents[2] / "shared"))
 
 
-def pytest_collection_modifyitems(items):
-    """Tracing would make the slow tests much slower, so the coverage that CI prints leaves them out."""
-    for item in items:
-        if item.get_closest_marker("slow") or item.get_closest_marker("browser"):
-            item.add_marker(pytest.mark.no_cover)
-
-
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     """CI installs every tool, so only the absence of the shared folder may skip a test there."""
