@@ -130,6 +130,15 @@ def test_an_affine_plan_without_traffic(cli, tmp_path):
     assert all(words in report.read_text() for words in ("No traffic was given", "block-diagonal affine"))
 
 
+def test_groups_are_read_with_the_given_encoding_and_columns(cli, tmp_path):
+    groups, output = tmp_path / "ducts.csv", tmp_path / "report.html"
+    groups.write_text("Trasa,source,target\nŁódź,3,4\nŁódź,3,2\n", encoding="iso-8859-2")
+    flags = ("--groups", groups, "--encoding", "iso-8859-2", "--columns", "group=Trasa")
+    done = cli("report", write_plan(tmp_path), *flags, "--methods", "ecmp", "--no-planning", "-o", output)
+    assert done.status == 0, done.err
+    assert "group Łódź" in output.read_text()
+
+
 def test_a_bad_destination_is_refused(cli, tmp_path):
     plan = write_plan(tmp_path)
     cli("report", plan, "-o", plan).assert_refused("overwritten")

@@ -71,9 +71,8 @@ def command(
         note(text)
         notes.append(text)
 
-    options = ReportOptions(
-        comparison, failures, read_groups(groups, plan.network) if groups else (), planning
-    )
+    risks = read_groups(groups, plan.network, traffic_options, keep) if groups else ()
+    options = ReportOptions(comparison, failures, risks, planning)
     with terminal_monitor() as monitor:
         monitor.step("reading the traffic")
         replayed, fitted = (
