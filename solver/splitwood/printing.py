@@ -9,6 +9,7 @@ import click
 
 from splitwood.errors import Caution
 
+_COLUMN_GAP = 3
 _warnings: dict[str, None] = {}
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -54,20 +55,42 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
 ) -> None:
-    """Print a table with its `text_columns` aligned left and the others right."""
+    """Print a table with its `text_columns` aligned left and the others right.
+
+    In a narrow terminal, text is folded. A table of named rows of numbers is printed in parts instead.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if index in text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console()
     console = console if console.is_terminal else Console(width=240)
-    console.print(table)
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, "\n".join(column).split("\n"))) for column in zip(header, *cells, strict=True)]
+    parts = _parts(widths, console.width) if list(text_columns) == [0] else [range(len(header))]
+    for number, columns in enumerate(parts):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for at in columns:
+            table.add_column(
+                Text(header[at]), justify="left" if at in text_columns else "right", overflow="fold"
+            )
+        for row in cells:
+            table.add_row(*(Text(row[at]) for at in columns))
+        if number:
+            console.print()
+        console.print(table)
+
+
+def _parts(widths: Sequence[int], room: int) -> Sequence[Sequence[int]]:
+    """The fewest even groups of columns that each fit in `room` beside the first, or else all as one."""
+    others = range(1, len(widths))
+    for count in others:
+        size = math.ceil(len(others) / count)
+        parts = [[0, *others[start : start + size]] for start in range(0, len(others), size)]
+        if all(sum(widths[at] + _COLUMN_GAP for at in part) - _COLUMN_GAP <= room for part in parts):
+            return parts
+    return [range(len(widths))]
 
 
 def _plain(value: Any) -> Any:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -86,3 +87,10 @@ def test_help_loads_no_solver():
     )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert {"numpy", "ortools", "eventlet"}.isdisjoint(loaded.split())
+
+
+def test_the_help_lists_the_main_method_first_and_the_baselines_last(cli):
+    section = cli("solve", "--help").out.partition("Methods:")[2].partition("\n\n")[0]
+    names = re.findall(r"^  (\S+)", section, re.MULTILINE)
+    assert names[:4] == ["hybrid", "oblivious", "blend", "centralized"]
+    assert names[-4:] == ["shortest-path", "ecmp", "ecmp-inverse-capacity", "ecmp-optimised"]

@@ -2,6 +2,7 @@ import dataclasses
 import functools
 import multiprocessing
 import os
+import re
 import sys
 
 import numpy as np
@@ -122,6 +123,30 @@ def test_the_table_shows_refusals(cli, network, tmp_path):
     text = cli("compare", network, "--methods", "ecmp,re-solve").out
     assert [line.split()[0] for line in text.splitlines()[2:4]] == ["ecmp", "re-solve"]
     assert "needs traffic" in text
+
+
+def test_a_narrow_terminal_gets_the_table_in_parts(cli, network, tmp_path, monkeypatch):
+    def tables():
+        text = cli("compare", network, "--traffic", trace, "--methods", "ecmp-inverse-capacity").out
+        blocks = [block.splitlines() for block in re.sub(r"\x1b\[\d*m", "", text).split("\n\n")]
+        return [lines for lines in blocks if lines[0].startswith("method")]
+
+    trace = write_trace(tmp_path, SURGE)
+    [(header, _, row)] = tables()
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "80")
+    first, second = tables()
+    assert max(map(len, first + second)) <= 80 < len(row)
+    assert first[0].split() + second[0].split()[1:] == header.split()
+    # The last figure is the time taken.
+    assert (first[2].split() + second[2].split()[1:])[:-1] == row.split()[:-1]
+
+
+def test_the_default_rows_go_from_the_baselines_through_the_methods_to_the_balancers():
+    names = CompareOptions().names
+    assert names[:4] == ["shortest-path", "ecmp", "ecmp-inverse-capacity", "ecmp-optimised"]
+    assert names[4:8] == ["hybrid", "oblivious", "blend", "centralized"]
+    assert names[-4:] == ["re-solve", "texcp", "optimum", "adaptive-k"]
 
 
 def test_a_ready_made_plan_joins_the_table(cli, network, tmp_path):

@@ -20,25 +20,29 @@ from splitwood.model import Plan, Problem
 from splitwood.options import check_option, flag
 from splitwood.running.monitor import Monitor
 
+# The main method comes first, then its relatives, then the other papers'. Any new family follows these.
+_FAMILIES = ("hybrid", "blend", "centralized", "baselines", "oblivious", "known_demand")
+
 
 @functools.cache
 def methods() -> Mapping[str, Method]:
-    """Every registered method, by name."""
-    return _registered("METHODS", "splitwood.methods")
+    """Every registered method, by name, with the baselines last."""
+    found = _registered("METHODS", "splitwood.methods")
+    return {method.name: method for method in sorted(found, key=lambda method: method.baseline)}
 
 
 @functools.cache
 def balancers() -> Mapping[str, Balancer]:
     """Every registered balancer, by name."""
-    return _registered("BALANCERS", "splitwood.balancers")
+    return {balancer.name: balancer for balancer in _registered("BALANCERS", "splitwood.balancers")}
 
 
-def _registered(listing: str, group: str) -> dict[str, Any]:
+def _registered(listing: str, group: str) -> list[Any]:
     found: list[Any] = []
-    for module in pkgutil.iter_modules(algorithms.__path__, f"{algorithms.__name__}."):
-        found += getattr(importlib.import_module(module.name), listing, ())
-    found += [entry.load() for entry in entry_points(group=group)]
-    return {each.name: each for each in found}
+    present = (module.name for module in pkgutil.iter_modules(algorithms.__path__))
+    for family in dict.fromkeys((*_FAMILIES, *present)):
+        found += getattr(importlib.import_module(f"{algorithms.__name__}.{family}"), listing, ())
+    return found + [entry.load() for entry in entry_points(group=group)]
 
 
 def find_method(name: str) -> Method:
