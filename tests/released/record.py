@@ -1,42 +1,53 @@
-"""Writes the files in `stored`. Run it once for a release, with that release installed; never edit them."""
+"""Records the last entry of `releases.py`.
+
+Put its input files in its folder, and run this with the Python of a checkout of that release. Never edit what
+it writes.
+"""
 
 import contextlib
 import json
+import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import surface
+from releases import RELEASES
 
-STORED = Path(__file__).parent / "stored"
+import splitwood
+
+RELEASE = RELEASES[-1]
+# The manual says that these serve the dashboard, and may change.
+UNPROMISED = re.compile(r"/api/(events|demo)")
 
 
 def run(*words):
-    done = subprocess.run([sys.executable, "-m", "splitwood", *words], check=True, stdout=subprocess.PIPE)
-    return json.loads(done.stdout)
+    return json.loads(subprocess.run([*surface.COMMAND, *words], check=True, stdout=subprocess.PIPE).stdout)
 
 
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-    for name in ("network.csv", "traffic.csv", "scenario.toml"):
-        shutil.copy(STORED / name, name)
-    solves = [f"solve {flags} -o {name}.json" for name, flags in surface.PLANS.items()]
-    printed = surface.json_keys(run, [*solves, "demo scenario.toml --prepare .", surface.REPRODUCE])
+    shutil.copytree(RELEASE.folder, scratch, dirs_exist_ok=True)
+    printed = surface.json_keys(run, [*RELEASE.solves, "demo scenario.toml --prepare .", RELEASE.reproduce])
+    state = surface.state_folder(Path(scratch))
+    state.mkdir(parents=True)
+    (state / "token").write_text(surface.TOKEN)
+    with surface.controller(Path(scratch)) as addresses:
+        served = surface.at_work(run, Path(scratch), addresses, RELEASE)
     lines = {
         "flags": surface.flags(),
-        "python": surface.python_names(),
-        "json": printed | surface.json_keys(run, surface.COMMANDS),
-        "controller": surface.controller_at_work("plan.json"),
+        "python": surface.python_names(RELEASE, methods=False),
+        "json": printed | surface.json_keys(run, RELEASE.commands),
+        "controller": {line for line in served if not UNPROMISED.search(line)},
+        "alarms": surface.alarms(RELEASE),
     }
     for name, found in lines.items():
-        (STORED / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(found)))
-    plans = [f"{name}.json" for name in (*surface.PLANS, "plan")]
-    for name in (
-        *plans,
-        "config.json",
-        "decisions.jsonl",
-        "record.csv",
-        "results/constrained/few-paths.jsonl",
-    ):
-        shutil.copy(name, STORED)
+        (RELEASE.folder / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(found)))
+    manual = (Path(splitwood.__file__).parents[2] / "docs/api.md").read_text()
+    (RELEASE.folder / "examples.txt").write_text(
+        "\n".join(re.findall(r"```pycon\n(.*?)```", manual, re.DOTALL))
+    )
+    plans = [f"{name}.json" for name in (*RELEASE.plans, "plan")]
+    for name in (*plans, "config.json", "decisions.jsonl", "record.csv", RELEASE.journal):
+        shutil.copy(name, RELEASE.folder)
+    shutil.copytree(state, RELEASE.folder / "state")
