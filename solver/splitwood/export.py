@@ -194,7 +194,7 @@ def time_text(seconds: float, style: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
 
 def _path_json(plan: Plan, line: Line) -> dict[str, Any]:
     pair = plan.pairs[line.pair]
-    nodes = [pair.source, *(plan.network.arcs[arc].target for arc in line.path)]
+    nodes = list(plan.network.nodes_along(line.path))
     return {
         "source": pair.source,
         "target": pair.target,

@@ -2,8 +2,7 @@
 
 import dataclasses
 import os
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from splitwood.algorithms.method import Method
@@ -20,12 +19,13 @@ from splitwood.model.pairs import bucket_warning
 from splitwood.model.protection import LEVELS
 from splitwood.problems.values import require
 from splitwood.protection import protect as add_backups
-from splitwood.running.monitor import Deadline, Monitor
+from splitwood.running.monitor import Deadline, Monitor, some_time_after
 
 # With measured traffic, these methods' plans survive any one link's failure unless told otherwise.
 PROTECTED_BY_DEFAULT = ("hybrid", "oblivious", "blend")
 # The share of a time limit that is kept for the backups.
 _PROTECTION_SHARE = 0.15
+# After a stop, a method gets this long to finish the plan that it has.
 _FINISHING_SECONDS = 1.0
 
 
@@ -106,7 +106,7 @@ def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monit
         monitor.note(f"the margin is an option of {problem.method}, and {method.name} does not use it")
     monitor.step(f"solving with {method.name}")
     try:
-        with stop_when(_some_time_after(monitor.should_stop)):
+        with stop_when(some_time_after(monitor.should_stop, _FINISHING_SECONDS)):
             plan = run_configured(method, problem, options, monitor)
     except StoppedError:
         raise SolverError(f"stopped before the method {method.name} had a plan") from None
@@ -116,18 +116,6 @@ def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monit
         monitor.step("checking the method's bounds")
         plan = with_true_bounds(plan, monitor.note)
     return plan
-
-
-def _some_time_after(asked: Callable[[], bool]) -> Callable[[], bool]:
-    """A test that turns true a moment after `asked` does, which lets a method finish the plan that it has."""
-    first: list[float] = []
-
-    def overdue() -> bool:
-        if not first and asked():
-            first.append(time.monotonic())
-        return bool(first) and time.monotonic() > first[0] + _FINISHING_SECONDS
-
-    return overdue
 
 
 def groups_of(problem: Problem | Plan, groups: Any, options: NetworkOptions | None = None) -> list[Failure]:

@@ -50,7 +50,7 @@ def test_a_warm_solver_follows_each_change(algorithm):
     assert solver.solve(algorithm).objective == pytest.approx(19)
     solver.set_row_limits(rows, -2, -1)
     assert solver.solve(algorithm).status is Status.INFEASIBLE
-    solver.delete_rows(rows)
+    solver.set_row_limits(rows, -np.inf, np.inf)
     solver.add_columns(np.array([1.0]), upper=7)
     assert solver.solve(algorithm).objective == pytest.approx(26)
 

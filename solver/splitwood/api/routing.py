@@ -64,10 +64,10 @@ def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
         after = Failover(plan).reroute(split, arcs_named(plan, names))
         shares = [dict.fromkeys(pair.paths, 0.0) | after.ratios(k) for k, pair in enumerate(plan.pairs)]
         utilisation = after.utilisation(vector)
-    arcs, ratios, paths = plan.network.arcs, {}, {}
+    ratios, paths = {}, {}
     for pair, own in zip(plan.pairs, shares, strict=True):
         ratios[ends_of(pair)] = tuple(own.values())
-        paths[ends_of(pair)] = tuple((pair.source, *(arcs[arc].target for arc in path)) for path in own)
+        paths[ends_of(pair)] = tuple(map(plan.network.nodes_along, own))
     return Routing(plan.region_of(vector), ratios, utilisation, paths)
 
 

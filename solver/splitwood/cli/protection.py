@@ -1,11 +1,12 @@
 """What the commands say about a plan's backups, and the options that name failures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import click
 
+from splitwood.errors import some
 from splitwood.model import Plan, format_rate
 from splitwood.model.failures import Failure
 from splitwood.model.protection import LEVELS, FailureBounds
@@ -21,13 +22,6 @@ failures_option = click.option(
     type=click.Choice(LEVELS),
     help="The failures that count; nodes includes links. Default: those that the plan protects, or links.",
 )
-_MOST_NAMES = 3
-
-
-def some(names: Sequence[str]) -> str:
-    """The first few of `names`, and how many more there are."""
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def protection_facts(

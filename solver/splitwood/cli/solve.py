@@ -15,7 +15,7 @@ from splitwood.algorithms.registry import find_method, make_options
 from splitwood.cli.problem_options import MethodCommand, ProblemOptions, method_flags, with_problem_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import groups_option, protection_facts, protection_json
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some
 from splitwood.files import check_output
 from splitwood.model import Plan
 from splitwood.model.protection import LEVELS
@@ -165,8 +165,7 @@ def _facts(plan: Plan) -> Iterator[tuple[str, str]]:
             yield name.replace("_", " "), str(value)
         elif isinstance(value, dict) and all(isinstance(part, float) for part in value.values()):
             parts = sorted((item for item in value.items() if item[1]), key=lambda item: -item[1])
-            listed = ", ".join(f"{key} {part:.3g}" for key, part in parts[:8])
-            yield name.replace("_", " "), listed + (f" and {len(parts) - 8} more" if len(parts) > 8 else "")
+            yield name.replace("_", " "), some([f"{key} {part:.3g}" for key, part in parts], 8)
         elif isinstance(value, float):
             yield name.replace("_", " "), f"{value:.4f}" if 0.1 <= abs(value) < 1e4 else f"{value:.4g}"
 

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import failures_option, some
+from splitwood.cli.protection import failures_option
+from splitwood.errors import some
 from splitwood.files import check_output
 from splitwood.formats import write_network
 from splitwood.model import format_rate

@@ -5,8 +5,8 @@ from dataclasses import asdict
 import click
 
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import failures_option, some
-from splitwood.errors import InputError
+from splitwood.cli.protection import failures_option
+from splitwood.errors import InputError, some
 from splitwood.planfile import load_plan
 from splitwood.planning import WhatIf, what_if
 from splitwood.printing import json_option, print_json, say

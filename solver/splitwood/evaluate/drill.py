@@ -13,7 +13,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.estimation import SimulatedCounters
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify.live import greatest_rates
@@ -122,12 +121,7 @@ class _Player:
         self._statics = (
             (static.split, round_to_buckets(plan.table, static.split, plan.buckets)) if static else ()
         )
-        counters = None
-        if options.estimator:
-            counters = SimulatedCounters(
-                plan, options.estimator, None, options.noise, options.noise, options.seed
-            )
-        self.calm = Follower(plan, options.switching, counters)
+        self.calm = Follower(plan, options)
         for poll in range(_CALM_POLLS):
             self.calm.decide(self.calm.measure(self._base), (poll - _CALM_POLLS) * self._interval)
 

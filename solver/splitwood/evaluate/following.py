@@ -7,8 +7,9 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.estimation import SimulatedCounters
+from splitwood.evaluate.options import DrillOptions, ReplayOptions
 from splitwood.model import Floats, Plan, round_to_buckets
-from splitwood.switching import Decision, Switcher, SwitchingOptions
+from splitwood.switching import Decision, Switcher
 
 # The verifier's tolerance, so that a peak at the live bound does not count as passing it.
 _TOLERANCE = 1e-6
@@ -27,14 +28,15 @@ class Exposure(NamedTuple):
 
 
 class Follower:
-    """Without `counters`, the controller knows each matrix exactly once it has measured it."""
+    """Without an estimator, the controller knows each matrix exactly once it has measured it."""
 
-    def __init__(
-        self, plan: Plan, options: SwitchingOptions, counters: SimulatedCounters | None = None
-    ) -> None:
+    def __init__(self, plan: Plan, options: ReplayOptions | DrillOptions) -> None:
         if faults := plan.ratio_faults():
             raise InputError(faults[0])
-        self.plan, self.switcher, self._counters = plan, Switcher(plan, options), counters
+        self.plan, self.switcher, self._counters = plan, Switcher(plan, options.switching), None
+        if options.estimator:
+            noise = options.noise
+            self._counters = SimulatedCounters(plan, options.estimator, None, noise, noise, options.seed)
         self.split = plan.ordinary_split
         self._installed: Floats | None = None
         self._estimate = plan.ordinary_rates
@@ -71,12 +73,9 @@ class Follower:
     def fork(self) -> "Follower":
         """A copy that goes on from the same state by itself."""
         twin = copy.copy(self)
-        twin._detach()
+        twin.switcher = copy.deepcopy(self.switcher, {id(self.plan): self.plan})
+        twin._counters = self._counters.fork() if self._counters else None
         return twin
-
-    def _detach(self) -> None:
-        self.switcher = copy.deepcopy(self.switcher, {id(self.plan): self.plan})
-        self._counters = self._counters.fork() if self._counters else None
 
 
 def share_true(flags: list[bool | None]) -> float | None:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from splitwood.errors import InputError
-from splitwood.estimation import SimulatedCounters
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.evaluate.trace import Trace, prepare_trace
@@ -17,6 +16,7 @@ from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
 from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
+from splitwood.paths.limits import stretch_metric
 from splitwood.running.monitor import Monitor
 
 # What the hold-down takes an interval to last when the trace has no time stamps.
@@ -94,7 +94,7 @@ def replay(
     monitor: Monitor | None = None,
 ) -> Replay:
     """Run `plan` over `traffic` with the controller's switching policy."""
-    follower = _follower(plan, options or ReplayOptions())
+    follower = Follower(plan, options or ReplayOptions())
     if follower.switcher.warning:
         note(follower.switcher.warning)
     return _follow(
@@ -102,9 +102,9 @@ def replay(
     )
 
 
-def replay_plan(plan: Plan, trace: Trace, monitor: Monitor | None = None) -> Replay:
+def replay_plan(plan: Plan, trace: Trace) -> Replay:
     """Run `plan`, whose pairs are the trace's and whose paths may be its own."""
-    return _follow(_follower(plan, trace.options), trace, monitor)
+    return _follow(Follower(plan, trace.options), trace, None)
 
 
 def replay_function(table: PathTable, trace: Trace, ratios_for: Callable[[Floats], ArrayLike]) -> Replay:
@@ -136,13 +136,6 @@ def replay_splits(table: PathTable, trace: Trace, splits: Iterable[Floats]) -> R
             stretch[interval] = (split * offered) @ stretches / rates.sum()
         before = split
     return Replay(trace, peaks, tuple(arcs), moved, stretch, total_by_arc / count, peak_by_arc)
-
-
-def _follower(plan: Plan, options: ReplayOptions) -> Follower:
-    if not options.estimator:
-        return Follower(plan, options.switching)
-    counters = SimulatedCounters(plan, options.estimator, None, options.noise, options.noise, options.seed)
-    return Follower(plan, options.switching, counters)
 
 
 def _follow(follower: Follower, trace: Trace, monitor: Monitor | None) -> Replay:
@@ -195,10 +188,8 @@ def _require_split(table: PathTable, split: Floats, place: str) -> None:
 
 
 def _path_stretches(table: PathTable) -> Floats:
-    """Each path's length over its pair's shortest: by delay if every link has one, else by IGP weight."""
-    delays = [arc.delay for arc in table.network.arcs if arc.delay is not None]
-    graph = Graph(table.network)
-    metric = np.array(delays) if len(delays) == len(table.network.arcs) else graph.weights
+    """Each path's length over its pair's shortest."""
+    graph, metric = Graph(table.network), stretch_metric(table.network)
     least, lengths = graph.pair_distances(metric, table.pairs), path_sums(table.paths, metric)
     shortest = least[table.pair_of_path]
     stretches: Floats = np.divide(lengths, shortest, out=np.ones(len(lengths)), where=shortest > 0)

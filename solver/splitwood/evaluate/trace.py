@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, Pair, PathTable, Traffic, TrafficSet
@@ -54,18 +54,25 @@ def prepare_trace(
 
 
 def rates_for(pairs: Sequence[Pair], traffic: Traffic, note: Callable[[str], None]) -> Floats:
-    """The rates of `pairs`, with a note on each kind of pair that only one side has."""
+    """The rates of `pairs`, which must not all be zero."""
     rates = traffic.for_pairs(pairs)
     if not rates.any():
         raise InputError(f"there is no traffic for any routed pair, such as {pairs[0].label}")
-    routed, measured = {(pair.source, pair.target) for pair in pairs}, set(traffic.pairs)
-    volumes = dict(zip(traffic.pairs, traffic.rates.sum(axis=0).tolist(), strict=True))
-    if unrouted := [ends for ends in traffic.pairs if ends not in routed and volumes[ends] > 0]:
-        share = sum(volumes[ends] for ends in unrouted) / sum(volumes.values())
-        note(f"left out {share:.2%} of the traffic, which has no paths here: {_some_pairs(unrouted)}")
-    if unmeasured := sorted(routed - measured):
-        note(f"took as zero what the traffic lacks: {_some_pairs(unmeasured)}")
+    note_unmatched(pairs, traffic, note)
     return rates
+
+
+def note_unmatched(pairs: Sequence[Pair], traffic: Traffic, note: Callable[[str], None]) -> None:
+    """A note on each kind of pair that only one of `pairs` and `traffic` has."""
+    routed = {pair.label for pair in pairs}
+    volumes = dict(zip(map("->".join, traffic.pairs), traffic.rates.sum(axis=0).tolist(), strict=True))
+    if routed.isdisjoint(volumes):
+        raise InputError("the traffic has none of the chosen pairs")
+    if unrouted := [label for label, volume in volumes.items() if label not in routed and volume > 0]:
+        share = sum(volumes[label] for label in unrouted) / sum(volumes.values())
+        note(f"left out {share:.2%} of the traffic, which has no paths here: {some(unrouted)}")
+    if unmeasured := sorted(routed - volumes.keys()):
+        note(f"took as zero what the traffic lacks: {some(unmeasured)}")
 
 
 def _optima(table: PathTable, rates: Floats, monitor: Monitor) -> Floats:
@@ -86,8 +93,3 @@ def _measure(rates: Floats, options: ReplayOptions) -> Floats:
             -(spread**2) / 2, spread, rates.shape
         )
     return measured[options.measured_intervals(len(rates))]
-
-
-def _some_pairs(pairs: Sequence[tuple[str, str]]) -> str:
-    named = ", ".join(f"{source}->{target}" for source, target in pairs[:3])
-    return named if len(pairs) <= 3 else f"{named} and {len(pairs) - 3} more pairs"

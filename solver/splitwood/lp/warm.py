@@ -103,10 +103,6 @@ class WarmSolver:
         _require(self._highs.addCols(count, cost, *_filled(count, lower, upper), *entries))
         return first + np.arange(count)
 
-    def delete_rows(self, rows: Indices) -> None:
-        """Later rows move up. The basis is kept if none of `rows` was binding."""
-        _require(self._highs.deleteRows(len(rows), np.sort(rows)))
-
     def basis(self) -> tuple[Flags, Flags]:
         """Which columns and which rows are basic after the last solve. A row that is not basic is tight."""
         rows, columns = self.shape

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -94,6 +94,10 @@ class Network:
         if node not in self.node_index:
             raise InputError(f"unknown node {node!r}{suggestion(node, self.nodes)}", place=place)
         return self.node_index[node]
+
+    def nodes_along(self, path: Sequence[int]) -> tuple[str, ...]:
+        """The nodes that the arcs of `path` pass, from the first to the last."""
+        return self.arcs[path[0]].source, *(self.arcs[arc].target for arc in path)
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:

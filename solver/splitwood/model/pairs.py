@@ -15,6 +15,8 @@ from splitwood.model.values import Floats, Indices
 
 # Indices into Network.arcs. A path may pass a node twice, as two-phase routing needs.
 Path: TypeAlias = tuple[int, ...]
+# For one pair, the share of its traffic on each path.
+Ratios: TypeAlias = dict[Path, float]
 DEFAULT_BUCKETS = 64
 # Open vSwitch maps flows to buckets through a table whose size is a power of two, and at most this.
 _LARGEST_HASH_TABLE = 256

@@ -26,8 +26,6 @@ from splitwood.model import (
     PathTable,
     Plan,
     Region,
-    Row,
-    Surge,
     TrafficSet,
     Tree,
     Vertex,
@@ -72,9 +70,8 @@ def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSe
     try:
         text = decode_text(plan_bytes(path))
         nested = _decode(text, dict[str, msgspec.Raw]).get("traffic_set")
-        traffic_set = _traffic_set(
-            _decode(bytes(nested).decode() if nested else text, schema.TrafficSetEntry)
-        )
+        entry = _decode(bytes(nested).decode() if nested else text, schema.TrafficSetEntry)
+        traffic_set = msgspec.convert(entry, TrafficSet, from_attributes=True)
         traffic_set.check(pair_count)
     except InputError as error:
         raise error.in_file(path) from None
@@ -139,7 +136,7 @@ def _plan(file: schema.PlanFile) -> Plan:
     return Plan(
         network=network,
         pairs=pairs,
-        traffic_set=_traffic_set(file.traffic_set),
+        traffic_set=msgspec.convert(file.traffic_set, TrafficSet, from_attributes=True),
         tree=Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
         regions=tuple(_region(entry, pairs, f"regions[{index}]") for index, entry in enumerate(file.regions)),
         bound=file.bound,
@@ -183,17 +180,6 @@ def _arc(entry: schema.ArcEntry) -> Arc:
     given = {name: value for name, value in msgspec.structs.asdict(entry).items() if value is not None}
     given["risk_groups"] = tuple(entry.risk_groups)
     return Arc(**given)
-
-
-def _traffic_set(entry: schema.TrafficSetEntry) -> TrafficSet:
-    surge = entry.surge
-    return TrafficSet(
-        routable=entry.routable,
-        lower=None if entry.lower is None else tuple(entry.lower),
-        upper=None if entry.upper is None else tuple(entry.upper),
-        rows=tuple(Row(tuple(row.pairs), tuple(row.weights), row.limit) for row in entry.rows),
-        surge=Surge(tuple(surge.base), tuple(surge.size), surge.budget) if surge else None,
-    )
 
 
 def _node(entry: schema.NodeEntry, place: str) -> Cut | Leaf:

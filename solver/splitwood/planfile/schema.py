@@ -9,13 +9,11 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from splitwood.planfile.protection import ProtectionEntry
+from splitwood.planfile.protection import Index, ProtectionEntry
 
 FORMAT: Final = "splitwood-plan"
 VERSION: Final = 1
 FEATURES = ("affine", "weighted-cuts", "undirected", "blend")
-
-Index = Annotated[int, Meta(ge=0)]
 
 
 class Header(Struct):

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure
+from splitwood.model.pairs import Ratios
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.protection import failures_of_level
 from splitwood.protection.backup import PathLimits
-from splitwood.rerouting.choices import Choices, Ratios, ratios_by_pair
+from splitwood.rerouting.choices import Choices, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Failover

@@ -16,9 +16,9 @@ from splitwood.graph.arcs import Graph
 from splitwood.lp import Program, Status, solve_integer
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure, link_failures
+from splitwood.model.pairs import Ratios
 from splitwood.planning.situation import Scope, Situation
 from splitwood.programs.worst_case import TrafficRange
-from splitwood.rerouting.choices import Ratios
 from splitwood.rerouting.least_peak import BestRouting
 from splitwood.running.monitor import Monitor
 from splitwood.switching.failover import Mask

@@ -12,13 +12,14 @@ from splitwood import formats
 from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import Caution, InputError, suggestion
+from splitwood.evaluate.trace import note_unmatched
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
 from splitwood.paths import is_rule, select_paths
 from splitwood.planfile import load_traffic_set
 from splitwood.problems import values
-from splitwood.problems.pairs import PairChoice, note_unrouted
+from splitwood.problems.pairs import PairChoice
 from splitwood.problems.values import require
 from splitwood.running.monitor import Monitor
 from splitwood.traffic import sets
@@ -110,7 +111,7 @@ def load_problem(
     except InputError as error:
         raise (error.in_file(file) if file and error.place else error) from None
     if traffic is not None:
-        note_unrouted(chosen, traffic, hear)
+        note_unmatched(chosen, traffic, hear)
     monitor.step("building the traffic set")
     wanted = _default_set(defaults, traffic) if traffic_set is None else traffic_set
     traffic_set = _build_set(

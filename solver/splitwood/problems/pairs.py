@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from splitwood import formats
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some
 from splitwood.formats.options import FilePath, Note
 from splitwood.formats.routes import read_pair_limits
 from splitwood.graph.arcs import Graph
@@ -86,16 +86,19 @@ class PairChoice:
     def _connected(self, ends: Sequence[Ends]) -> list[Ends]:
         graph = Graph(self.network)
         kept: list[Ends] = []
-        lost: list[Ends] = []
+        lost: list[str] = []
         for source, target in ends:
             self.network.require_node(source, f"pair {source}->{target}")
             self.network.require_node(target, f"pair {source}->{target}")
-            (kept if graph.joins(source, target) else lost).append((source, target))
+            if graph.joins(source, target):
+                kept.append((source, target))
+            else:
+                lost.append(f"{source}->{target}")
         if not kept:
             raise InputError("no two nodes are joined by a path", place="pairs")
         if lost:
             self.note(
-                f"left out {len(lost):,} of {len(ends):,} pairs because they have no path: {_examples(lost)}"
+                f"left out {len(lost):,} of {len(ends):,} pairs because they have no path: {some(lost)}"
             )
         return kept
 
@@ -105,22 +108,6 @@ class PairChoice:
                 f"--pairs random:{count} asks for more than the {available:,} pairs that have a path"
             )
         return np.sort(np.random.default_rng(self.seed).choice(available, count, False))
-
-
-def note_unrouted(pairs: Sequence[Pair], traffic: Traffic, note: Note) -> None:
-    routed, measured = {(pair.source, pair.target) for pair in pairs}, set(traffic.pairs)
-    if not routed & measured:
-        raise InputError("the traffic has none of the chosen pairs")
-    totals = traffic.rates.sum(axis=0)
-    left = [index for index, ends in enumerate(traffic.pairs) if ends not in routed and totals[index]]
-    if left:
-        share = totals[left].sum() / totals.sum()
-        names = _examples([traffic.pairs[index] for index in left])
-        note(
-            f"{share:.1%} of the measured traffic belongs to {len(left):,} pairs that are not routed: {names}"
-        )
-    if silent := sorted(routed - measured):
-        note(f"{len(silent):,} routed pairs are not in the traffic, and count as idle: {_examples(silent)}")
 
 
 def _every_pair(network: Network) -> list[Ends]:
@@ -134,12 +121,6 @@ def _count(rule: str) -> int:
     if not re.fullmatch(r"[0-9]{1,9}", count) or not int(count):
         raise InputError(f"--pairs {rule} needs a count of 1 or more, as in {name}:10")
     return int(count)
-
-
-def _examples(ends: Sequence[Ends]) -> str:
-    return ", ".join(f"{source}->{target}" for source, target in ends[:3]) + (
-        ", ..." if len(ends) > 3 else ""
-    )
 
 
 def bimodal_pairs(network: Network, count: int, seed: int) -> list[tuple[str, str]]:

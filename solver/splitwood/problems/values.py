@@ -142,7 +142,7 @@ def _is_row(value: Any) -> bool:
 def _row(network: Network, pair: Pair, given: Any) -> Floats:
     place = f"pair {pair.label}"
     if isinstance(given, Mapping):
-        known = [(pair.source, *(network.arcs[arc].target for arc in path)) for path in pair.paths]
+        known = [network.nodes_along(path) for path in pair.paths]
         by_nodes = {tuple(map(str, np.atleast_1d(path))): ratio for path, ratio in given.items()}
         for nodes in sorted(by_nodes.keys() - set(known)):
             raise InputError(f"has no path {' '.join(nodes)}; give it to load_problem", place=place)

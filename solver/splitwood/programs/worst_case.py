@@ -117,9 +117,9 @@ class Adversary(Maximiser):
         super().__init__(polyhedron, space.peaks if peaks is None else peaks, len(space.arcs))
         self.space = space
 
-    def worst(self, split: Floats, floor: float = 0.0) -> float:
-        """The largest utilisation of any arc under `split`, or `floor` if that is larger."""
-        return self.peak(self.space.weights(split), floor)
+    def worst(self, split: Floats) -> float:
+        """The largest utilisation of any arc under `split`."""
+        return self.peak(self.space.weights(split), 0.0)
 
     def above(self, split: Floats, level: float) -> tuple[Indices, Floats]:
         """The arcs that `split` can load above `level`, each with its worst matrix."""

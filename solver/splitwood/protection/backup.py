@@ -9,10 +9,11 @@ import numpy as np
 from splitwood.graph.arcs import Graph, path_sums
 from splitwood.model import Arc, Floats, Pair, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
+from splitwood.model.pairs import Ratios
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
 from splitwood.paths.limits import SLACK, stretch_metric
 from splitwood.programs.worst_case import TrafficRange
-from splitwood.rerouting.choices import Choices, PathBudgets, Ratios, ratios_by_pair
+from splitwood.rerouting.choices import Choices, PathBudgets, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.switching.failover import LEAST_RATIO, Failover
 

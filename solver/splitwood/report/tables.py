@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from splitwood.errors import some
 from splitwood.explain import bounds_in_words, changed_pairs
 from splitwood.model import Floats, Network, Plan
 from splitwood.report.presentation import (
@@ -209,9 +210,7 @@ def what_if_table(what_if: "WhatIf") -> ResultTable:
 
 def _cut_off(plan: Plan, impact: "FailureImpact") -> str:
     lost = [pair for pair in impact.stranded if pair in impact.responses.disconnected]
-    parts = [
-        plan.pairs[pair].label + (f" and {len(lost) - 1:,} more" if lost[1:] else "") for pair in lost[:1]
-    ]
+    parts = [some([plan.pairs[pair].label for pair in lost], 1)] if lost else []
     if repaired := len(impact.stranded) - len(lost):
         parts.append(f"{repaired:,} until repaired")
     return ", ".join(parts) or ("its own" if impact.cut_off else "none")

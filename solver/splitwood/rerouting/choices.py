@@ -4,17 +4,14 @@ import operator
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from splitwood.graph.arcs import Graph, flatten, pair_ends
 from splitwood.graph.labels import Sums, cheapest_within
 from splitwood.model import Floats, Indices, Path, PathTable
+from splitwood.model.pairs import Ratios
 from splitwood.switching.failover import ratios_in_use
-
-# For one pair, the share of its traffic on each path.
-Ratios: TypeAlias = dict[Path, float]
 
 
 def ratios_by_pair(table: PathTable, split: Floats) -> list[Ratios]:

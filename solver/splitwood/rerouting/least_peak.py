@@ -15,9 +15,10 @@ import scipy.sparse as sparse
 from splitwood.graph.arcs import Graph, flatten, path_sums
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, Indices, Path
+from splitwood.model.pairs import Ratios
 from splitwood.programs.polyhedron import Polyhedron
 from splitwood.programs.worst_case import TrafficRange
-from splitwood.rerouting.choices import Choices, Ratios
+from splitwood.rerouting.choices import Choices
 from splitwood.rerouting.program import MoveProgram
 
 # Moving a unit of traffic off a working path costs 1. Among equal moves, these prefer a path that the

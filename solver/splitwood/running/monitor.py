@@ -1,13 +1,12 @@
 """How long work reports progress, and hears that it has to stop."""
 
+import math
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from splitwood.model import Plan
-
-import math
-import time
 
 
 class Monitor:
@@ -59,3 +58,16 @@ class Deadline:
 
 
 NEVER = Deadline(None, Monitor())
+
+
+def some_time_after(asked: Callable[[], bool], seconds: float) -> Callable[[], bool]:
+    """A test that turns true `seconds` after it first saw `asked` do so."""
+    end = math.inf
+
+    def overdue() -> bool:
+        nonlocal end
+        if end == math.inf and asked():
+            end = time.monotonic() + seconds
+        return time.monotonic() >= end
+
+    return overdue

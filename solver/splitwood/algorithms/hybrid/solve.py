@@ -18,7 +18,7 @@ from splitwood.lp import stop_when
 from splitwood.model import DEFAULT_BUCKETS, Plan, Problem
 from splitwood.programs.ordinary import parse_max_onset
 from splitwood.programs.polyhedron import Space, naming_the_spread
-from splitwood.running.monitor import Deadline, Monitor
+from splitwood.running.monitor import Deadline, Monitor, some_time_after
 
 # In a smaller tree, a region of its own for ordinary traffic would cost too much of the bound.
 _LEAST_REGIONS_FOR_GUARD_CUTS = 8
@@ -39,7 +39,7 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
     earlier, options = resumed(problem, options, monitor)
     with stop_when(None), naming_the_spread(problem.network):
         space = Space(problem.table, problem.traffic_set)
-        with stop_when(_Grace(deadline, _GRACE_SECONDS[0])):
+        with stop_when(some_time_after(deadline, _GRACE_SECONDS[0])):
             static = best_static(problem, space, options, monitor)
             drift = drift_of(problem, space, options)
             ordinary = ordinary_day(problem, static, options, drift, earlier, monitor)
@@ -50,7 +50,7 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
         assembler = Assembler(problem, static, buckets, drift, ordinary, guard_cuts, options.target)
 
         def build(run: Run) -> Plan:
-            with stop_when(_Grace(deadline, _GRACE_SECONDS[1])):
+            with stop_when(some_time_after(deadline, _GRACE_SECONDS[1])):
                 plan = assembler.plan(run.best, run.tight)
             return _described(plan, run, assembler, options)
 
@@ -68,19 +68,6 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
     if earlier:
         monitor.note("resumed: " + ", ".join(changes(earlier, plan)))
     return plan
-
-
-class _Grace:
-    """Says to stop only `seconds` after it first saw `deadline` say so."""
-
-    def __init__(self, deadline: Deadline, seconds: float) -> None:
-        self._deadline, self._seconds = deadline, seconds
-        self._extra: Deadline | None = None
-
-    def __call__(self) -> bool:
-        if self._extra is None and self._deadline():
-            self._extra = Deadline(self._seconds, Monitor())
-        return self._extra is not None and self._extra()
 
 
 def _described(plan: Plan, run: Run, assembler: Assembler, options: HybridOptions) -> Plan:

@@ -11,11 +11,14 @@ from splitwood.errors import InputError
 from splitwood.graph.arcs import Graph
 from splitwood.lp import stop_when
 from splitwood.model import Floats, Indices, Network, Path, Plan, Problem
+from splitwood.model.pairs import Ratios
 from splitwood.programs.static_plan import plan_on_paths
 
 # For each pair, the share of its demand on each path. A path with no share is only a candidate.
-PathShares: TypeAlias = list[dict[Path, float]]
+PathShares: TypeAlias = list[Ratios]
 
+# The time limit of a method that is given none.
+DEFAULT_SECONDS = 120.0
 # A share below this is the solver's noise.
 LEAST_SHARE = 1e-7
 # Each pair has its own price on each arc, and one round of path generation fills that table.
@@ -78,7 +81,7 @@ def unsplit(paths: Sequence[Path]) -> PathShares:
     return [{path: 1.0} for path in paths]
 
 
-def in_use(shares: dict[Path, float]) -> dict[Path, float]:
+def in_use(shares: Ratios) -> Ratios:
     """The paths that carry traffic, with shares that sum to 1."""
     total = sum(shares.values())
     kept = {path: share for path, share in shares.items() if share > LEAST_SHARE * total}
@@ -86,7 +89,7 @@ def in_use(shares: dict[Path, float]) -> dict[Path, float]:
     return {path: share / total for path, share in kept.items()}
 
 
-def busiest(shares: dict[Path, float]) -> Path:
+def busiest(shares: Ratios) -> Path:
     return max(shares, key=shares.__getitem__)
 
 

@@ -15,6 +15,7 @@ from splitwood.algorithms.known_demand.generation import Relaxed, least_congesti
 from splitwood.algorithms.known_demand.pricing import PathFinder, shortest_paths
 from splitwood.algorithms.known_demand.search import improve
 from splitwood.model import Path
+from splitwood.model.pairs import Ratios
 from splitwood.running.monitor import NEVER, Deadline
 
 # The paper's constants.
@@ -24,8 +25,6 @@ _LEAST_REPEATS = 10
 _STEADY_SPREAD = 0.1
 # The paper repeats until the spread is steady, which a spread that is truly wide never becomes.
 _MOST_REPEATS = 100
-
-Shares = dict[Path, float]
 
 
 def relax(demands: Demands, finder: PathFinder, stop: Deadline = NEVER) -> Relaxed:
@@ -70,10 +69,10 @@ class Rounder:
         }
         return roundings[name]()
 
-    def _at_once(self, pick: Callable[[Shares], Path]) -> list[Path]:
+    def _at_once(self, pick: Callable[[Ratios], Path]) -> list[Path]:
         return [pick(in_use(shares)) for shares in self.relaxed]
 
-    def _drawn(self, shares: Shares) -> Path:
+    def _drawn(self, shares: Ratios) -> Path:
         paths = list(shares)
         return paths[self.rng.choice(len(paths), p=list(shares.values())) if len(paths) > 1 else 0]
 
@@ -112,9 +111,9 @@ class Rounder:
         return attempts[values.index(min(values))]
 
 
-def _shortest(shares: Shares) -> Path:
+def _shortest(shares: Ratios) -> Path:
     return min(shares, key=len)
 
 
-def _fullest(shares: Shares) -> Path:
+def _fullest(shares: Ratios) -> Path:
     return max(shares, key=lambda path: (round(shares[path], 9), -len(path)))

@@ -70,12 +70,12 @@ def worst_cases(table: PathTable, traffic_set: TrafficSet, split: Floats) -> lis
     return sorted(cases, key=lambda case: -case.utilisation)
 
 
-def affine_loads(table: PathTable, affine: Affine, carried: Floats | float = 1.0) -> tuple[Floats, Floats]:
-    """The slopes and offsets of each arc's load under affine flows of which the share `carried` arrives."""
+def affine_loads(table: PathTable, affine: Affine) -> tuple[Floats, Floats]:
+    """The slopes and offsets of each arc's load under affine flows."""
     arcs, paths = table.crossings
-    offsets = table.shares(affine.offsets * carried).sum(axis=1)
+    offsets = table.shares(affine.offsets).sum(axis=1)
     if affine.slopes.ndim == 1:
-        return table.shares(affine.slopes * carried), offsets
+        return table.shares(affine.slopes), offsets
     slopes = np.zeros((len(offsets), len(table.pairs)))
-    np.add.at(slopes, arcs, (affine.slopes.T * carried).T[paths])
+    np.add.at(slopes, arcs, affine.slopes[paths])
     return slopes, offsets

@@ -27,6 +27,7 @@ from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Path, Plan, Problem
+from splitwood.model.pairs import Ratios
 from splitwood.paths.limits import SLACK, arc_values
 from splitwood.running.monitor import Monitor
 
@@ -166,7 +167,7 @@ class _Router:
             routing = self._refitted(routing, sorted(growing))
         return routing
 
-    def _without_least(self, shares: dict[Path, float]) -> dict[Path, float]:
+    def _without_least(self, shares: Ratios) -> Ratios:
         paths = sorted(shares, key=shares.__getitem__)
         if not self._budget:
             return in_use({path: shares[path] for path in paths[1:]})
@@ -196,7 +197,7 @@ def _required(routing: PathShares | None, target: float) -> PathShares:
     return routing
 
 
-def in_equal_parts(demands: Demands, parts: int, budget: Budget | None = None) -> dict[Path, float] | None:
+def in_equal_parts(demands: Demands, parts: int, budget: Budget | None = None) -> Ratios | None:
     """The first pair's shares in equal, unsplit parts, or None if even its cheapest path is over `budget`.
 
     This is Algorithm sigma-IR. With ``ceil(K * r)`` parts it uses at most that many paths, and its congestion
@@ -210,7 +211,7 @@ def in_equal_parts(demands: Demands, parts: int, budget: Budget | None = None) -
     return attempt(levels[lowest]) if lowest < len(levels) else None
 
 
-def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None) -> dict[Path, float] | None:
+def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None) -> Ratios | None:
     """Procedure Test: the cheapest flow on capacities rounded down to whole parts. Its vertices are whole."""
     graph, (source, target) = demands.graph, demands.ends[0].tolist()
     room = np.floor(congestion * graph.capacities * parts / demands.rates[0, 0] * SLACK)

@@ -19,7 +19,8 @@ from splitwood.algorithms.known_demand.demands import PathShares
 from splitwood.errors import InputError, SolverError
 from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import loop_free, without_loops
-from splitwood.model import Floats, Path, Plan, Problem
+from splitwood.model import Floats, Plan, Problem
+from splitwood.model.pairs import Ratios
 from splitwood.paths.limits import SLACK, arc_values
 from splitwood.running.monitor import Monitor
 
@@ -117,7 +118,7 @@ def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions)
     )
 
 
-def _holds(task: Task, walks: dict[Path, float], delays: Floats) -> dict[str, Any]:
+def _holds(task: Task, walks: Ratios, delays: Floats) -> dict[str, Any]:
     """Section 5.4: traffic waits at the source instead of looping, in a buffer of rate times wait."""
     holds: list[dict[str, Any]] = []
     for walk, share in walks.items():

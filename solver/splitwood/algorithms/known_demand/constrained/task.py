@@ -19,6 +19,7 @@ from splitwood.algorithms.known_demand.constrained.allowances import (
     require_paths,
 )
 from splitwood.algorithms.known_demand.demands import (
+    DEFAULT_SECONDS,
     PathShares,
     demands_of,
     given_paths,
@@ -32,7 +33,6 @@ from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.paths.limits import stretch_metric
 from splitwood.running.monitor import Deadline, Monitor
 
-DEFAULT_SECONDS = 120.0
 # Listing paths stops at these sizes, which keep the programs over them to some seconds.
 _CANDIDATES_IN_ALL = 5000
 _LEAST_CANDIDATES = 8

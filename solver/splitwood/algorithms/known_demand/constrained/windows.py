@@ -10,6 +10,7 @@ from splitwood.algorithms.known_demand.generation import GAP, least_congestion
 from splitwood.algorithms.known_demand.pricing import ListedPaths
 from splitwood.graph.arcs import path_sums
 from splitwood.model import Floats, Path
+from splitwood.model.pairs import Ratios
 from splitwood.running.monitor import Deadline
 
 _RECENTRINGS = 4
@@ -105,12 +106,12 @@ class Windows:
             routing = self._solve(routing, allowed, stop)
         return routing
 
-    def _around(self, pair: int, shares: dict[Path, float], below: float) -> list[Path]:
+    def _around(self, pair: int, shares: Ratios, below: float) -> list[Path]:
         """The paths of a window that holds `shares`, with the part `below` of its spare width under them."""
         lengths = path_sums(list(shares), self._delays)
         spare = max(self._width - self._spread(shares), 0.0) * (1 - 1e-12)
         low = lengths.min() - below * spare
         return self._between(pair, low, lengths.max() + (1 - below) * spare)
 
-    def _spread(self, shares: dict[Path, float]) -> float:
+    def _spread(self, shares: Ratios) -> float:
         return float(np.ptp(path_sums(list(shares), self._delays)))

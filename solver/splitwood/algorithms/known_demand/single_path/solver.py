@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from splitwood.algorithms.known_demand.demands import (
+    DEFAULT_SECONDS,
     Demands,
     PathShares,
     demands_of,
@@ -30,13 +31,11 @@ from splitwood.errors import InputError
 from splitwood.model import Plan, Problem
 from splitwood.running.monitor import NEVER, Deadline, Monitor
 
-DEFAULT_SECONDS = 120.0
 _MOST_INTEGERS = 5000
 
 
 def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Plan:
-    if problem.history is None:
-        raise InputError("the method single-path needs measured traffic; give --traffic")
+    assert problem.history is not None
     profiles = profiles_of(
         problem.history, problem.pairs, options.profiles, options.profiles_by, options.seed, monitor.note
     )

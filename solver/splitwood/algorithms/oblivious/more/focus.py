@@ -15,7 +15,7 @@ from splitwood.algorithms.oblivious.more.ratio_program import PATIENT_ROWS
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Indices, Network, Pair, Path
 
-PENALTY_FACTOR = 0.1
+_PENALTY_FACTOR = 0.1
 _LEAST_RATIO = 0.001
 # Pairs times links up to which the penalty LP is solved whole, in a second or two.
 _SMALL = 2_000
@@ -27,11 +27,10 @@ def focus_pairs(
     count: int,
     box: Floats | None = None,
     seconds: float | None = None,
-    penalty_factor: float = PENALTY_FACTOR,
 ) -> tuple[Pair, ...]:
     """Up to `count` paths for each of `ends`, for any traffic or for the range `box`.
 
-    LP (17) minimises the ratio plus `penalty_factor` (beta) times the flows' penalty relative to that of
+    LP (17) minimises the ratio plus a factor (beta) times the flows' penalty relative to that of
     LP (16)'s routing. Without a range, a large program keeps the lengths of (16) up to a factor.
     """
     graph = Graph(network)
@@ -40,24 +39,24 @@ def focus_pairs(
         # One direction of each pair is enough: the other takes the same paths backwards.
         both, which = np.unique(np.sort([sources, targets], axis=0), axis=1, return_inverse=True)
         start = ArcFlows.of_linear(best_linear_routing(network, seconds), Graph(undirected(network)), *both)
-        forward = _focused_paths(start, count, None, seconds, penalty_factor)
+        forward = _focused_paths(start, count, None, seconds)
         chosen = [
             forward[number] if source < target else tuple(map(graph.turned, forward[number]))
             for number, source, target in zip(which.ravel(), sources, targets, strict=True)
         ]
     else:
         start = solve_whole(graph, sources, targets, box, seconds)
-        chosen = _focused_paths(start, count, box, seconds, penalty_factor)
+        chosen = _focused_paths(start, count, box, seconds)
     return tuple(Pair(*pair, paths) for pair, paths in zip(ends, chosen, strict=True))
 
 
 def _focused_paths(
-    start: ArcFlows, count: int, box: Floats | None, seconds: float | None, penalty_factor: float
+    start: ArcFlows, count: int, box: Floats | None, seconds: float | None
 ) -> list[tuple[Path, ...]]:
     graph = start.graph
     # A trace of hop count keeps flow from circling where the penalty is zero.
     penalties = _penalties(graph, start.sources, start.targets) + 1e-3
-    costs = penalties * penalty_factor / (penalties * start.flows).sum()
+    costs = penalties * _PENALTY_FACTOR / (penalties * start.flows).sum()
     if box is not None or len(start.sources) * graph.link_count <= _SMALL:
         flows = solve_whole(graph, start.sources, start.targets, box, seconds, costs)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.algorithms.oblivious.tunnels import Patterns
-from splitwood.errors import InputError, suggestion
+from splitwood.errors import InputError, some, suggestion
 from splitwood.formats.options import PLAIN, FileOptions
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import NodeNames
@@ -123,8 +123,7 @@ def read_hose(path: str, network: Network, note: _Note, options: FileOptions = P
         if not limits:
             raise InputError("lists no node")
     if missing := [node for node in network.nodes if node not in limits]:
-        named = ", ".join(missing[:5]) + (f" and {len(missing) - 5} more" if len(missing) > 5 else "")
-        note(f"{path} gives no limits for {named}, so no traffic starts or ends there")
+        note(f"{path} gives no limits for {some(missing, 5)}, so no traffic starts or ends there")
     return Hose(*np.array([limits.get(node, (0.0, 0.0, math.inf)) for node in network.nodes]).T)
 
 
