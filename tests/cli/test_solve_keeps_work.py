@@ -1,5 +1,6 @@
 """`solve` neither loses nor hides work: its inputs, its time limit, signals and a failing disk."""
 
+import contextlib
 import functools
 import json
 import os
@@ -60,22 +61,41 @@ def test_the_time_printed_includes_reading_the_input(cli, monkeypatch):
     assert cli("solve", "two-users", "--regions", 1, "--json").json["seconds"] >= 0.3
 
 
-@pytest.mark.live
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
-def test_a_signal_leaves_the_best_plan_so_far(name, tmp_path):
-    plan = tmp_path / "plan.json"
-    words = f"-m splitwood solve abilene --pairs random:12 --time-limit 200 --json -o {plan}".split()
+@contextlib.contextmanager
+def long_solve(plan, *launch):
+    """A solve that has found its first plan."""
+    words = f"solve abilene --pairs random:12 --time-limit 200 --json -o {plan}".split()
     # Under nohup, the child would inherit an ignored SIGHUP.
     heed = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, *words], preexec_fn=heed, **pipes) as run:
-        assert any(line.startswith("bound") for line in run.stderr)
-        while name == "SIGKILL" and not plan.exists() and run.poll() is None:
-            time.sleep(0.1)
+    with subprocess.Popen([sys.executable, *launch, *words], preexec_fn=heed, **pipes) as run:
+        try:
+            assert any(line.startswith("bound") for line in run.stderr)
+            yield run
+        finally:
+            run.kill()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_the_best_plan_so_far(name, tmp_path):
+    plan = tmp_path / "plan.json"
+    with long_solve(plan, "-m", "splitwood") as run:
         run.send_signal(getattr(signal, name))
         out, _ = run.communicate(timeout=60)
     assert splitwood.verify(splitwood.load_plan(plan)).ok
-    assert run.returncode == -9 if name == "SIGKILL" else json.loads(out)["seconds"] < 100
+    assert json.loads(out)["seconds"] < 100
+
+
+@pytest.mark.slow
+def test_a_killed_solve_leaves_a_plan_from_on_the_way(tmp_path):
+    plan = tmp_path / "plan.json"
+    saving_soon = "from splitwood.cli import main, solve; solve._LEAST_PAUSE_SECONDS = 0; main.main()"
+    with long_solve(plan, "-c", saving_soon) as run:
+        while not plan.exists() and run.poll() is None:
+            time.sleep(0.1)
+    assert run.returncode == -signal.SIGKILL
+    assert splitwood.verify(splitwood.load_plan(plan)).ok
 
 
 def test_a_resumed_plan_is_read_once_so_it_may_come_from_a_pipe(cli):

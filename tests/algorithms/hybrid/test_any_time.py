@@ -125,7 +125,7 @@ def test_a_killed_worker_leaves_the_best_plan_so_far():
     assert any("worker process died" in text for text in monitor.texts)
 
 
-@pytest.mark.live
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_the_best_plan_so_far(tmp_path):
     pytest.importorskip("distributed")
     dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
@@ -175,7 +175,7 @@ def test_local_cores_give_the_same_plan():
     assert plan_to_json(together) == plan_to_json(alone)
 
 
-@pytest.mark.live
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_plan():
     distributed = pytest.importorskip("distributed")
 
@@ -195,7 +195,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_plan():
     assert plan_to_json(remote) == plan_to_json(splitwood.solve(PROBLEM, regions=8))
 
 
-@pytest.mark.live
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c_saves_the_plan_so_far(jobs, tmp_path):
     command = [
