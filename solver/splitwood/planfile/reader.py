@@ -139,11 +139,7 @@ def _plan(file: schema.PlanFile) -> Plan:
         traffic_set=msgspec.convert(file.traffic_set, TrafficSet, from_attributes=True),
         tree=Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
         regions=tuple(_region(entry, pairs, f"regions[{index}]") for index, entry in enumerate(file.regions)),
-        bound=file.bound,
-        method=file.method,
         buckets=file.buckets or DEFAULT_BUCKETS,
-        installed_bound=file.installed_bound,
-        stale_bound=file.stale_bound,
         static=_region(file.static, pairs, "static") if file.static else None,
         growth=tuple(file.growth),
         limits=file.limits,
@@ -151,14 +147,9 @@ def _plan(file: schema.PlanFile) -> Plan:
         figures=file.figures,
         protection=read_protection(file.protection, PathTable(network, pairs)) if file.protection else None,
         warnings=tuple(file.warnings),
-        live_bound=file.live_bound,
-        drift=file.drift,
-        hysteresis=file.hysteresis,
         ranges=None if file.ranges is None else tuple(file.ranges),
-        onset_bound=file.onset_bound,
-        usual_region=file.usual_region,
-        static_installed_bound=file.static_installed_bound,
         blend=_blend(file),
+        **schema.plain_fields(file),
     )
 
 

@@ -156,6 +156,21 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     warnings: list[str] = []
 
 
+def plain_fields(source: object) -> dict[str, Any]:
+    """The names and numbers that a plan and its file hold alike, from either of them."""
+    bounds = (
+        "bound",
+        "installed_bound",
+        "stale_bound",
+        "live_bound",
+        "onset_bound",
+        "static_installed_bound",
+    )
+    return {
+        name: getattr(source, name) for name in (*bounds, "method", "drift", "hysteresis", "usual_region")
+    }
+
+
 def plan_schema() -> dict[str, Any]:
     """The JSON Schema of a plan file."""
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(PlanFile)}

@@ -82,10 +82,6 @@ def _document(plan: Plan) -> schema.PlanFile:
         format=schema.FORMAT,
         version=schema.VERSION,
         requires=[feature for feature in schema.FEATURES if used[feature]],
-        method=plan.method,
-        bound=plan.bound,
-        installed_bound=plan.installed_bound,
-        stale_bound=plan.stale_bound,
         buckets=plan.buckets,
         limits=dict(plan.limits),
         pair_limits={name: list(values) for name, values in plan.pair_limits.items()},
@@ -105,14 +101,9 @@ def _document(plan: Plan) -> schema.PlanFile:
         growth=list(plan.growth),
         protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
         warnings=list(plan.warnings),
-        live_bound=plan.live_bound,
-        drift=plan.drift,
-        hysteresis=plan.hysteresis,
         ranges=None if plan.ranges is None else list(plan.ranges),
-        onset_bound=plan.onset_bound,
-        usual_region=plan.usual_region,
-        static_installed_bound=plan.static_installed_bound,
         blend=_blend(plan.blend) if plan.blend else None,
+        **schema.plain_fields(plan),
     )
 
 
