@@ -101,26 +101,44 @@ def test_all_bars_have_one_scale(page):
     assert widths == pytest.approx(100 * values / values.max(), abs=0.5)
 
 
+@pytest.fixture(scope="module")
+def blend():
+    return blend_plan()
+
+
+@pytest.fixture(scope="module")
+def blend_page(cli, blend, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("blend")
+    assert cli("report", write_plan(folder, blend), "-o", folder / "r.html", "--methods", "ecmp").status == 0
+    return lxml.html.parse(folder / "r.html")
+
+
 @pytest.mark.slow
-def test_a_protected_blend_gets_its_drill_backups_and_advice(cli, tmp_path):
-    plan, report = blend_plan(), tmp_path / "r.html"
-    assert cli("report", write_plan(tmp_path, plan), "-o", report, "--methods", "ecmp").status == 0
-    page = lxml.html.parse(report)
+class TestAProtectedBlend:
+    @pytest.fixture
+    def column(self, blend_page):
+        return lambda section, title: blend_page.xpath(
+            f'//section[@id="{section}"]//td[@data-label="{title}"]/text()'
+        )
 
-    def column(section, title):
-        return page.xpath(f'//section[@id="{section}"]//td[@data-label="{title}"]/text()')
+    def test_its_live_bound_is_marked_as_an_upper_limit(self, blend, column):
+        limit = "\N{LESS-THAN OR EQUAL TO}\N{NO-BREAK SPACE}" + percent(blend.live_bound)
+        assert column("surges", "Fullest link")[:2] == [limit, percent(blend.bound)]
 
-    assert column("surges", "Fullest link")[:2] == [
-        "\N{LESS-THAN OR EQUAL TO}\N{NO-BREAK SPACE}" + percent(plan.live_bound),
-        percent(plan.bound),
-    ]
-    assert column("surges", "This plan")[0] == percent(drill(plan).row(1).installed_peak)
-    assert len(page.xpath('//section[@id="surges"]//polyline')) == 4
-    assert column("failures", "Backup")[0] == percent(plan.protection.bound)
-    assert all(column("failures", title) for title in ("Rescaling", "IGP", "Best"))
-    assert column("planning", "Today")[1] == percent(plan.protection.bound)
-    assert len(column("planning", "After")) == 3
-    assert len(column("tree", "Pairs moved")) == len(plan.pairs)
+    def test_it_gets_a_drill(self, blend, blend_page, column):
+        assert column("surges", "This plan")[0] == percent(drill(blend).row(1).installed_peak)
+        assert len(blend_page.xpath('//section[@id="surges"]//polyline')) == 4
+
+    def test_its_backups_stand_beside_the_other_responses(self, blend, column):
+        assert column("failures", "Backup")[0] == percent(blend.protection.bound)
+        assert all(column("failures", title) for title in ("Rescaling", "IGP", "Best"))
+
+    def test_it_gets_advice_on_growth(self, blend, column):
+        assert column("planning", "Today")[1] == percent(blend.protection.bound)
+        assert len(column("planning", "After")) == 3
+
+    def test_each_surge_has_a_row(self, blend, column):
+        assert len(column("tree", "Pairs moved")) == len(blend.pairs)
 
 
 @pytest.mark.slow
@@ -179,25 +197,45 @@ def test_nodes_stay_apart_and_in_the_picture(positions):
 
 
 @pytest.mark.browser
-@pytest.mark.parametrize(("size", "scheme"), [(LAPTOP, "light"), (PHONE, "dark")])
-def test_in_chromium(browser, page, size, scheme):
-    with open_tab(browser, page.as_uri(), size, scheme, offline=True) as tab:
-        view = tab.page
-        assert view.locator("h1").bounding_box()["y"] < size[1] / 2
-        background = view.evaluate("getComputedStyle(document.body).backgroundColor")
+class TestInChromium:
+    @pytest.fixture(params=[(LAPTOP, "light"), (PHONE, "dark")], ids=["laptop", "phone"])
+    def screen(self, request):
+        return request.param
+
+    @pytest.fixture
+    def tab(self, browser, page, screen):
+        with open_tab(browser, page.as_uri(), *screen, offline=True) as tab:
+            yield tab
+            assert tab.faults == []
+
+    def test_the_top_shows_at_once_in_the_readers_theme(self, tab, screen):
+        size, scheme = screen
+        assert tab.page.locator("h1").bounding_box()["y"] < size[1] / 2
+        background = tab.page.evaluate("getComputedStyle(document.body).backgroundColor")
         assert (int(re.findall(r"\d+", background)[0]) < 128) == (scheme == "dark")
-        assert view.title().startswith(AWKWARD_NAMES["2"])
-        assert all(name in view.inner_text("#failures") for name in AWKWARD_NAMES.values())
-        view.get_by_text("Worst case", exact=True).and_(view.locator("label")).click()
-        shown = view.locator(".view:visible")
+
+    def test_awkward_names_stay_text(self, tab):
+        assert tab.page.title().startswith(AWKWARD_NAMES["2"])
+        assert all(name in tab.page.inner_text("#failures") for name in AWKWARD_NAMES.values())
+
+    def test_the_map_switches_and_the_tree_folds_without_a_script(self, tab):
+        shown = show_the_worst_case(tab.page)
         assert "150% on" in shown.inner_text()
         assert shown.locator("svg").first.bounding_box()["width"] > 300
-        view.locator(".tree summary").first.click()
-        assert view.locator(".tree .leaf:visible").count() == 0
-        assert view.locator("#replay polyline.ours").bounding_box()["height"] > 50
-        view.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
-        assert view.evaluate(CLIPPED_CELLS) == []
-        assert view.locator("[title], #replay title").count() == 0
         assert shown.locator("tbody tr").count() == 4
+        tab.page.locator(".tree summary").first.click()
+        assert tab.page.locator(".tree .leaf:visible").count() == 0
+
+    def test_every_figure_can_be_read(self, tab):
+        view = tab.page
+        show_the_worst_case(view)
+        view.evaluate("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+        assert (view.evaluate(CLIPPED_CELLS), tab.overflow()) == ([], 0)
+        assert view.locator("#replay polyline.ours").bounding_box()["height"] > 50
+        assert view.locator("[title], #replay title").count() == 0
         assert "\N{MULTIPLICATION SIGN}" in view.inner_text("#comparison td >> nth=0")
-        assert (tab.overflow(), tab.faults) == (0, [])
+
+
+def show_the_worst_case(view):
+    view.get_by_text("Worst case", exact=True).and_(view.locator("label")).click()
+    return view.locator(".view:visible")
