@@ -77,10 +77,10 @@ def backup(folder, name="abilene", rounds="2"):
 
     def cut(link):
         began = time.time()
-        lab.cut(min(link.arcs))
+        lab.set_link(min(link.arcs), up=False)
         confirmed = until(lambda: logged("confirmed the backup", began))
         seconds.append((confirmed - began, confirmed - logged("is down", began)))
-        lab.restore(min(link.arcs))
+        lab.set_link(min(link.arcs), up=True)
         until(lambda: logged("is up again", began))
         time.sleep(0.2)
 
@@ -116,10 +116,10 @@ def failover(folder, cuts="10", name="abilene"):
             before = lab.sample()
             lab.set_rates(rate * np.eye(len(plan.pairs))[pair])
             time.sleep(0.5)
-            lab.cut(arc)
+            lab.set_link(arc, up=False)
             time.sleep(0.7)
             lab.set_rates(np.zeros(len(plan.pairs)))
-            lab.restore(arc)
+            lab.set_link(arc, up=True)
             time.sleep(1.5)
             after = lab.sample()
             lost = (after.sent - before.sent - after.received + before.received)[pair]

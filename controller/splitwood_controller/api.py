@@ -109,14 +109,17 @@ class Prediction:
     text: str
 
 
+class NamedPlan(NamedTuple):
+    plan: Plan
+    name: str
+
+
 @dataclass(frozen=True)
 class Memory:
     """What must outlast the controller's process."""
 
-    plan: Plan
-    plan_name: str
-    previous: Plan | None
-    previous_name: str | None
+    current: NamedPlan
+    previous: NamedPlan | None
     generation: int
     pin: Pin | None
     drains: tuple[str, ...]

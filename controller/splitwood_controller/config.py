@@ -6,7 +6,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -84,14 +84,7 @@ class Config(_Entry, frozen=True):
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check the TOML or JSON file at `path`."""
     try:
-        with Path(path).open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}", path) from None
-    try:
-        if len(content) > MAX_BYTES:
-            raise InputError("is larger than the limit of 16 MiB")
-        return config_from(_parse(decode_text(content)))
+        return config_from(read_document(path, _without_repeats))
     except InputError as error:
         raise error.in_file(path) from None
 
@@ -101,8 +94,8 @@ def config_from(document: Any) -> Config:
     if isinstance(document, dict) and isinstance(document.get("switches"), dict):
         # One at a time, since msgspec does not name the key at which a mapping is wrong.
         for name, entry in document["switches"].items():
-            _convert(entry, Switch, f"switches.{name}")
-    config: Config = _convert(document, Config, "")
+            convert(entry, Switch, f"switches.{name}")
+    config: Config = convert(document, Config)
     if not config.switches:
         raise InputError("there is no switch", place="switches")
     if not (math.isfinite(config.scale) and config.scale > 0):
@@ -118,10 +111,19 @@ def config_from(document: Any) -> Config:
     return config
 
 
-def _parse(text: str) -> Any:
+def read_document(path: str | os.PathLike[str], make_object: Callable[[Any], Any] = dict) -> Any:
+    """What is in the TOML or JSON file at `path`. `make_object` makes JSON's objects."""
+    try:
+        with Path(path).open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}") from None
+    if len(content) > MAX_BYTES:
+        raise InputError("is larger than the limit of 16 MiB")
+    text = decode_text(content)
     try:
         if text.lstrip().startswith("{"):
-            return json.loads(text, object_pairs_hook=_without_repeats)
+            return json.loads(text, object_pairs_hook=make_object)
         return tomllib.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", place=f"line {error.lineno}") from None
@@ -136,7 +138,8 @@ def _without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(items)
 
 
-def _convert(document: Any, layout: type, within: str) -> Any:
+def convert(document: Any, layout: Any, within: str = "") -> Any:
+    """`document` as a `layout`, or an `InputError` that names the place, which lies `within` another."""
     try:
         return msgspec.convert(document, layout)
     except msgspec.ValidationError as error:

@@ -1,7 +1,8 @@
 """What an operator can ask of a running controller."""
 
-from dataclasses import dataclass
 from typing import Protocol, TypeAlias
+
+from msgspec import Struct
 
 from splitwood.errors import InputError, SplitwoodError
 from splitwood.model import Plan
@@ -9,44 +10,38 @@ from splitwood_controller.api import Pin, Prediction, Snapshot
 from splitwood_controller.state.store import Identity
 
 
-@dataclass(frozen=True)
-class LoadPlan:
+class LoadPlan(Struct, frozen=True):
     """Move to `plan`, and call it `name`."""
 
     plan: Plan
     name: str
 
 
-@dataclass(frozen=True)
-class UploadPlan:
+class UploadPlan(Struct, frozen=True):
     """Have the plan file that `content` holds read and verified, and then load it."""
 
     content: bytes
     name: str
 
 
-@dataclass(frozen=True)
-class RollBack:
+class RollBack(Struct, frozen=True):
     """Return to the plan before this one."""
 
 
-@dataclass(frozen=True)
-class SetPin:
+class SetPin(Struct, frozen=True):
     """Keep `region` in force whatever the traffic; None follows the tree again."""
 
     region: Pin | None
 
 
-@dataclass(frozen=True)
-class Drain:
+class Drain(Struct, frozen=True):
     """Take a link or a switch out of use; with `force`, even if that overloads or disconnects something."""
 
     name: str
     force: bool = False
 
 
-@dataclass(frozen=True)
-class Undrain:
+class Undrain(Struct, frozen=True):
     """Put a drained link or switch back in use."""
 
     name: str

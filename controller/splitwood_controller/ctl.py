@@ -16,7 +16,7 @@ from splitwood.errors import InputError
 from splitwood.printing import json_option, print_facts, print_json
 from splitwood.switching.wording import percent_above
 from splitwood_controller.control import parse_pin
-from splitwood_controller.web.client import Client, Refused
+from splitwood_controller.web.client import Client, RequestRefused
 
 _DEFAULT_URL = "http://127.0.0.1:8080"
 # How long a change waits for the switches to confirm it, before saying which have not.
@@ -125,7 +125,7 @@ def drain(client: Client, name: str, force: bool, preview: bool, as_json: bool) 
     """Take a link, such as 'A<->B', or a switch out of use."""
     try:
         answer = client.ask("PUT", _drain_path(name), force=force, preview=preview)
-    except Refused as refusal:
+    except RequestRefused as refusal:
         if prediction := refusal.answer.get("prediction"):
             raise InputError(f"refused: {prediction['text']}; --force drains it anyway") from None
         raise

@@ -5,11 +5,11 @@ import gc
 import os
 import secrets
 import signal
-import socket
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import eventlet
 
@@ -20,18 +20,18 @@ from splitwood.printing import note, print_facts, print_json
 from splitwood.switching import SwitchingOptions
 from splitwood_controller import listening
 from splitwood_controller.control import parse_pin
-from splitwood_controller.core.options import Options
+from splitwood_controller.core.context import Options
 from splitwood_controller.core.view import preflight
 from splitwood_controller.openflow.server import load_apps
-from splitwood_controller.records import DecisionLog, Recorder, log
+from splitwood_controller.records import Records, log
 from splitwood_controller.service import supervision
-from splitwood_controller.service.archive import last_decision_id
 from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.service import Service
 from splitwood_controller.service.sources import HOST, Sources
+from splitwood_controller.service.sync import last_decision_id
 from splitwood_controller.state.etcd import EtcdStore, parse_members
 from splitwood_controller.state.folder import FolderStore, default_folder
-from splitwood_controller.state.store import Identity, NoStore, Store
+from splitwood_controller.state.store import Identity, Store
 from splitwood_controller.web import access
 
 
@@ -64,8 +64,7 @@ class Flags:
     as_json: bool
 
 
-@dataclass(frozen=True)
-class _Ports:
+class _Ports(NamedTuple):
     openflow: listening.Endpoint
     http: listening.Endpoint | None
     tls: ssl.SSLContext | None
@@ -79,23 +78,25 @@ def launch(flags: Flags, framework_name: str) -> None:
     )
     _check_outputs(flags)
     if flags.draft_config:
-        _draft(flags, flags.draft_config, ports)
+        from splitwood_controller.discovery.cli import draft
+
+        if flags.dry_run or flags.check:
+            raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")
+        draft(load_plan(flags.plan), flags.draft_config, ports.openflow, ports.tls, flags.as_json)
         return
     if flags.config is None:
-        raise InputError(
-            "--config is needed, to say which switch is which node; `splitwood discover` writes one"
-        )
+        advice = "`splitwood discover` writes one"
+        raise InputError(f"--config is needed, to say which switch is which node; {advice}")
     _check_state_flags(flags)
     load_apps(flags.apps)
     pin = None if flags.pin is None else parse_pin(flags.pin, "--pin")
     with Sources(flags.plan, flags.config, pin, not flags.no_verify) as sources:
         options = _options(flags, sources.plan)
-        decisions = DecisionLog(flags.decision_log) if flags.decision_log else None
-        recorder = Recorder(flags.record, sources.plan.pairs) if flags.record else None
+        records = Records(flags.decision_log, flags.record, sources.plan.pairs)
         if flags.check:
             _report(flags, sources, options)
         else:
-            _serve(flags, sources, options, ports, decisions, recorder, framework_name)
+            _serve(flags, sources, options, ports, records, framework_name)
 
 
 def _check_outputs(flags: Flags) -> None:
@@ -116,14 +117,6 @@ def _check_state_flags(flags: Flags) -> None:
         raise InputError("expected a folder or 'off'", place="--state")
 
 
-def _draft(flags: Flags, target: Path, ports: _Ports) -> None:
-    from splitwood_controller.discovery.cli import draft
-
-    if flags.dry_run or flags.check:
-        raise InputError("--draft-config sends probes, so it goes with neither --dry-run nor --check")
-    draft(load_plan(flags.plan), target, ports.openflow, ports.tls, flags.as_json)
-
-
 def _options(flags: Flags, plan: Plan) -> Options:
     history = None
     if flags.history:
@@ -138,29 +131,23 @@ def _report(flags: Flags, sources: Sources, options: Options) -> None:
     found = preflight(sources.new_engine(options))
     sources.verifier.require_true(sources.plan, str(flags.plan))
     if flags.as_json:
-        print_json({"ok": True, "verified": not flags.no_verify, **vars(found)})
+        print_json({"ok": True, "verified": not flags.no_verify, **found})
         return
-    for warning in found.warnings:
+    for warning in found["warnings"]:
         note(warning)
     print_facts(
         [
             ("check", f"{flags.plan} fits {flags.config}"),
             ("bounds", "not verified" if flags.no_verify else "verified"),
-            ("network", f"{found.switches} switches, {found.links} links, {found.pairs} pairs"),
-            ("fullest switch", f"{found.most_flows} flows, {found.most_groups} groups"),
-            ("cuts", found.observability),
+            ("network", "{switches} switches, {links} links, {pairs} pairs".format_map(found)),
+            ("fullest switch", "{most_flows} flows, {most_groups} groups".format_map(found)),
+            ("cuts", found["observability"]),
         ]
     )
 
 
 def _serve(
-    flags: Flags,
-    sources: Sources,
-    options: Options,
-    ports: _Ports,
-    decisions: DecisionLog | None,
-    recorder: Recorder | None,
-    framework_name: str,
+    flags: Flags, sources: Sources, options: Options, ports: _Ports, records: Records, framework_name: str
 ) -> None:
     with supervision.signals() as next_signal, contextlib.ExitStack() as stack:
         listener = stack.enter_context(listening.listen(ports.openflow))
@@ -168,13 +155,25 @@ def _serve(
         url_for_others = listening.http_url(http, HOST) if http else None
         identity = Identity(f"{HOST}:{listener.getsockname()[1]}", url_for_others)
         store = stack.enter_context(contextlib.closing(_store(flags, sources, identity)))
-        token = _token(flags, store) if http else ""
-        runner = EngineRunner(sources.new_engine(options, last_decision_id(store)), decisions, recorder)
-        service = Service(runner, sources, store, identity)
+        is_token_given = bool(flags.token_file or os.environ.get(access.VARIABLE))
+        token = _token(flags.token_file, None if is_token_given else store) if http else ""
+        runner = EngineRunner(sources.new_engine(options, last_decision_id(store)), records)
+        service = Service(runner, sources, store)
         service.start()
         stack.callback(service.stop)
-        url = _start_web(service, http, token, flags, stack) if http else None
-        _announce(flags, listener, ports.tls is not None, framework_name)
+        url = None
+        if http:
+            from splitwood_controller.web.server import Server
+
+            server = Server(service, http, token)
+            stack.callback(server.stop)
+            url = server.url
+            log("note", f"dashboard at {url if is_token_given else server.link}")
+        mode = "; dry run, so nothing is written to them" if flags.dry_run else ""
+        target = listening.openflow_target(listener, ports.tls)
+        log("note", f"waiting for switches on {target} ({framework_name}){mode}")
+        if not ports.tls and not listening.is_loopback(listener):
+            log("note", "without TLS, anything that reaches that port can pose as a switch")
         runner.start(listener, ports.tls, sources.config.table, flags.apps)
         stack.callback(runner.stop)
         # Keeps all that is loaded by now out of full collections, which would pause a change.
@@ -189,7 +188,7 @@ def _serve(
 def _store(flags: Flags, sources: Sources, identity: Identity) -> Store:
     # A dry run watches beside the real controller, whose lock and state are not its own.
     if flags.dry_run or flags.state == "off":
-        return NoStore(identity)
+        return Store(identity)
     store: Store
     if flags.etcd:
         store = EtcdStore(flags.etcd, identity)
@@ -199,35 +198,12 @@ def _store(flags: Flags, sources: Sources, identity: Identity) -> Store:
     return store
 
 
-def _token(flags: Flags, store: Store) -> str:
+def _token(token_file: Path | None, store: Store | None) -> str:
     """One that nobody has chosen is kept with the state, for `splitwood ctl` and for after a restart."""
-    if isinstance(store, FolderStore) and not _token_is_given(flags):
+    if isinstance(store, FolderStore):
         with contextlib.suppress(InputError, OSError):
             return access.resolve_token(store.token_file())
-    return access.resolve_token(flags.token_file)
-
-
-def _token_is_given(flags: Flags) -> bool:
-    return bool(flags.token_file or os.environ.get(access.VARIABLE))
-
-
-def _start_web(
-    service: Service, listener: socket.socket, token: str, flags: Flags, stack: contextlib.ExitStack
-) -> str:
-    from splitwood_controller.web.server import Server
-
-    server = Server(service, listener, token)
-    stack.callback(server.stop)
-    log("note", f"dashboard at {server.url if _token_is_given(flags) else server.link}")
-    return server.url
-
-
-def _announce(flags: Flags, listener: socket.socket, has_tls: bool, framework_name: str) -> None:
-    address = f"{'ssl' if has_tls else 'tcp'}:{listening.address_text(listener.getsockname())}"
-    mode = "; dry run, so nothing is written to them" if flags.dry_run else ""
-    log("note", f"waiting for switches on {address} ({framework_name}){mode}")
-    if not has_tls and not listening.is_loopback(listener):
-        log("note", "without TLS, anything that reaches that port can pose as a switch")
+    return access.resolve_token(token_file)
 
 
 def _obey_signals(next_signal: Callable[[], int], service: Service) -> None:

@@ -54,6 +54,11 @@ def http_url(listener: socket.socket, host: str | None = None) -> str:
     return f"http://{address_text((bound, port))}/"
 
 
+def openflow_target(listener: socket.socket, tls: ssl.SSLContext | None) -> str:
+    """As `ovs-vsctl set-controller` takes it."""
+    return f"{'ssl' if tls else 'tcp'}:{address_text(listener.getsockname())}"
+
+
 def is_loopback(listener: socket.socket) -> bool:
     return ipaddress.ip_address(listener.getsockname()[0]).is_loopback
 

@@ -5,6 +5,8 @@ import dataclasses
 import io
 import json
 import sys
+import time
+import traceback
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,14 +18,26 @@ from splitwood.printing import printable
 from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol.commands import Record
 
+_EPOCH = time.time() - time.monotonic()
 
-def log(kind: str, text: str, time: float | None = None) -> None:
+
+def now() -> float:
+    """Seconds since 1970, but never set back or forward."""
+    return _EPOCH + time.monotonic()
+
+
+def log(kind: str, text: str, at: float | None = None) -> None:
     """One line on standard error. A closed terminal must not stop the controller."""
-    line = printable(f"{_stamp(time)} {kind:<8} {text}").replace("\n", "\\n")
+    line = printable(f"{_stamp(at)} {kind:<8} {text}").replace("\n", "\\n")
     try:
         print(line, file=sys.stderr, flush=True)
     except OSError:
         return
+
+
+def log_fault(doing: str) -> None:
+    """Log the exception in hand, which is a fault of ours that the controller outlives."""
+    log("error", f"internal error {doing}: {traceback.format_exc()}")
 
 
 class _AppendedFile:
@@ -49,14 +63,23 @@ class _AppendedFile:
             self._failing = True
 
 
-class DecisionLog:
-    def __init__(self, path: Path) -> None:
-        self._file = _AppendedFile(path)
-        if not _is_new_or_begins(path, '{"id": '):
-            raise InputError("exists, and is not a decision log; name another file", path)
+class Records:
+    """Where decisions and estimates go. A standby turns `to_files` off, as the files may be the leader's."""
 
-    def write(self, decision: Decision) -> None:
-        self._file.append(json.dumps(dataclasses.asdict(decision)) + "\n")
+    def __init__(self, decisions: Path | None = None, record: Path | None = None, pairs: Sequence[Pair] = ()):
+        self.to_files = True
+        self._decisions = _AppendedFile(decisions) if decisions else None
+        if decisions and not _is_new_or_begins(decisions, '{"id": '):
+            raise InputError("exists, and is not a decision log; name another file", decisions)
+        self._recorder = Recorder(record, pairs) if record else None
+
+    def write(self, entry: Decision | Record) -> None:
+        if isinstance(entry, Decision):
+            log(entry.kind, entry.text, entry.time)
+            if self._decisions and self.to_files:
+                self._decisions.append(json.dumps(dataclasses.asdict(entry)) + "\n")
+        elif self._recorder and self.to_files:
+            self._recorder.write(entry)
 
 
 class Recorder:
@@ -108,6 +131,6 @@ def _header(pairs: Sequence[Pair]) -> str:
     return line.getvalue()
 
 
-def _stamp(time: float | None) -> str:
-    moment = datetime.now(UTC) if time is None else datetime.fromtimestamp(time, UTC)
+def _stamp(at: float | None) -> str:
+    moment = datetime.now(UTC) if at is None else datetime.fromtimestamp(at, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

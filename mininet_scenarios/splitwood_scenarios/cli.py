@@ -15,11 +15,13 @@ from splitwood.estimation import ESTIMATORS
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats import TrafficOptions
 from splitwood.printing import json_option, note, print_json, print_table, printable, say
+from splitwood_controller.listening import parse_endpoint
+from splitwood_controller.web.access import resolve_token
 from splitwood_scenarios.scenario import DEFAULT, TEXT_WIDTH, built_in, find_scenario, load_scenario
 
 if TYPE_CHECKING:
     from splitwood_scenarios.demo import Setting
-    from splitwood_scenarios.outcome import DemoResult
+    from splitwood_scenarios.result import DemoResult
     from splitwood_scenarios.staging import Stage
 
 
@@ -116,8 +118,7 @@ def _check(flags: _Flags) -> None:
 
 
 def _setting(flags: _Flags) -> "Setting":
-    from splitwood_controller.web.access import resolve_token
-    from splitwood_scenarios.controller_process import dashboard_address, parse_address
+    from splitwood_scenarios.controller_process import dashboard_address
     from splitwood_scenarios.demo import OutsideController, Setting, choose_backend
 
     backend = choose_backend("mininet" if flags.interactive or flags.standby else flags.backend)
@@ -130,9 +131,9 @@ def _setting(flags: _Flags) -> "Setting":
         )
     if token_file and not token_file.exists():
         raise InputError("no such file", token_file)
-    standby = parse_address(flags.standby, "--standby") if flags.standby else None
+    standby = parse_endpoint(flags.standby, "--standby") if flags.standby else None
     outside = OutsideController(
-        parse_address(flags.controller, "--controller"), flags.controller_url, standby
+        parse_endpoint(flags.controller, "--controller"), flags.controller_url, standby
     )
     return Setting(backend, outside, resolve_token(token_file))
 
@@ -170,7 +171,6 @@ def _list(as_json: bool) -> None:
 
 
 def _prepare(stage: "Stage", folder: Path, as_json: bool) -> None:
-    from splitwood_controller.web.access import resolve_token
     from splitwood_scenarios.controller_process import write_inputs
 
     try:
@@ -186,20 +186,20 @@ def _prepare(stage: "Stage", folder: Path, as_json: bool) -> None:
         say(f"Start the controller with:\n{shlex.join(run)}")
 
 
-def _conclude(outcome: "DemoResult", flags: _Flags) -> None:
-    for warning in outcome.warnings():
+def _conclude(result: "DemoResult", flags: _Flags) -> None:
+    for warning in result.warnings():
         click.echo(printable(f"warning: {warning}"), err=True)
     if flags.as_json:
-        print_json(outcome.to_json())
+        print_json(result.to_json())
     else:
-        header, *rows = outcome.table()
+        header, *rows = result.table()
         say()
         print_table(header, rows)
         say()
-        for sentence in outcome.sentences():
+        for sentence in result.sentences():
             say(textwrap.fill(sentence, TEXT_WIDTH))
     if flags.report:
         from splitwood_scenarios.report import render
 
-        write_atomically(flags.report, render(outcome))
+        write_atomically(flags.report, render(result))
         note(f"saved the run in {flags.report}")

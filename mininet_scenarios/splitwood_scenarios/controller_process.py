@@ -12,6 +12,7 @@ from splitwood.errors import InputError
 from splitwood.files import write_atomically
 from splitwood.formats import write_traffic
 from splitwood.planfile import save_plan
+from splitwood_controller.listening import address_text, parse_endpoint
 from splitwood_controller.web.access import VARIABLE
 from splitwood_scenarios.lab import Address, LabError
 from splitwood_scenarios.staging import Stage
@@ -35,20 +36,9 @@ def write_inputs(stage: Stage, folder: Path) -> list[str]:
     return arguments
 
 
-def parse_address(text: str, flag: str) -> Address:
-    """HOST:PORT, or a port alone on the loopback interface."""
-    try:
-        parts = urlsplit(f"//127.0.0.1:{text}" if text.isdecimal() else f"//{text}")
-        if parts.port is not None:
-            return parts.hostname or "127.0.0.1", parts.port
-    except ValueError:
-        pass
-    raise InputError(f"{flag} must be HOST:PORT, such as 127.0.0.1:8080, not {text!r}")
-
-
 def dashboard_address(wanted: str | None) -> Address:
     """The address asked for, which must be free; by default the usual one, or else any free port."""
-    host, port = _DASHBOARD if wanted is None else parse_address(wanted, "--http")
+    host, port = _DASHBOARD if wanted is None else parse_endpoint(wanted, "--http")
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
@@ -77,16 +67,16 @@ class ControllerProcess:
             process.wait()
             self.check()
         addresses = json.loads(line)
-        self.openflow = parse_address(addresses["openflow"], "--listen")
+        self.openflow = parse_endpoint(addresses["openflow"], "--listen")
         self._http = (self._http[0], urlsplit(addresses["http"]).port or 80)
         everywhere = self._http[0] in ("0.0.0.0", "::")
-        self.url = f"http://{_text(('127.0.0.1', self._http[1]) if everywhere else self._http)}/"
+        self.url = f"http://{address_text(('127.0.0.1', self._http[1]) if everywhere else self._http)}/"
 
     def launch(self, pin_static: bool = False) -> "subprocess.Popen[str]":
         """Start the process, unless it is running, and do not wait for it."""
         if self._process is None:
             command = [sys.executable, "-Pm", "splitwood_scenarios.supervised_run", "run", *self._arguments]
-            command += ["--listen", _text(self.openflow), "--http", _text(self._http), "--json"]
+            command += ["--listen", address_text(self.openflow), "--http", address_text(self._http), "--json"]
             # A demo must neither read nor change the state of the user's own controllers.
             command += ["--state", "off"]
             with self._log.open("ab") as log:
@@ -113,8 +103,3 @@ class ControllerProcess:
             self._process = None
             process.kill()
             process.communicate()
-
-
-def _text(address: Address) -> str:
-    host, port = address
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -20,8 +20,8 @@ from splitwood_scenarios.display import Display
 from splitwood_scenarios.emulated.lab import MininetLab, why_unavailable
 from splitwood_scenarios.lab import Address, Lab
 from splitwood_scenarios.measures import measure
-from splitwood_scenarios.outcome import Backend, DemoResult, Run
 from splitwood_scenarios.player import Player
+from splitwood_scenarios.result import Backend, DemoResult, Run
 from splitwood_scenarios.scenario import TEXT_WIDTH
 from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.staging import Stage

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from splitwood.model import Floats
 from splitwood.printing import printable
-from splitwood_scenarios.measures import Entry, Recording, utilisation, windows
+from splitwood_scenarios.measures import LogEntry, Recording, utilisation, windows
 from splitwood_scenarios.staging import Stage
 
 _LINKS_SHOWN, _ENTRIES_SHOWN, _RECENT_FRAMES = 8, 4, 8
@@ -39,7 +39,7 @@ class Display:
         if caption and not self._is_live:
             self.say(f"{elapsed:6.1f} s  {caption}")
 
-    def log(self, entry: Entry) -> None:
+    def log(self, entry: LogEntry) -> None:
         if not self._is_live:
             self.say(f"{entry.time:6.1f} s    {entry.text}")
 

@@ -89,18 +89,8 @@ class Lab(ABC):
         """Set both directions of the link that holds `arc`."""
 
     @abstractmethod
-    def wipe(self, node: str) -> None:
-        """Restart a switch with empty tables."""
-
-    @abstractmethod
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
         """Open `flows` connections that together try to carry `rate` bit/s of data."""
 
     @abstractmethod
     def finish_tcp(self) -> TcpResult: ...
-
-    def cut(self, arc: int) -> None:
-        self.set_link(arc, up=False)
-
-    def restore(self, arc: int) -> None:
-        self.set_link(arc, up=True)

@@ -36,7 +36,7 @@ class Frame(NamedTuple):
     down: frozenset[int] = frozenset()
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """Something that happened, `time` seconds into a run."""
 
     time: float
@@ -55,7 +55,7 @@ class Offer(NamedTuple):
 @dataclass(eq=False)
 class Recording:
     frames: list[Frame] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[LogEntry] = field(default_factory=list)
     offers: list[Offer] = field(default_factory=list)
     tcp: TcpResult | None = None
 

@@ -10,10 +10,9 @@ from splitwood.model import Floats
 from splitwood_controller.web.demo import CutLink, DemoCommand, RestoreLink, Resume
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
-from splitwood_scenarios.events import Cue, Cuts
+from splitwood_scenarios.events import Cue, Cuts, Overrides
 from splitwood_scenarios.lab import Lab, LabError
-from splitwood_scenarios.measures import Entry, Frame, Offer, Recording
-from splitwood_scenarios.overrides import Overrides
+from splitwood_scenarios.measures import Frame, LogEntry, Offer, Recording
 from splitwood_scenarios.staging import Stage, Variant
 from splitwood_scenarios.watcher import Watcher
 
@@ -190,7 +189,7 @@ class Player:
             self._controller.launch()
 
     def _log(self, kind: str, text: str, ago: float = 0.0) -> None:
-        entry = Entry(max(time.monotonic() - self._started - ago, 0.0), kind, text)
+        entry = LogEntry(max(time.monotonic() - self._started - ago, 0.0), kind, text)
         self._recording.entries.append(entry)
         self._display.log(entry)
 

@@ -1,7 +1,5 @@
 """Scenario files: a network, how to plan for it, the traffic to play, and what happens meanwhile."""
 
-import json
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -9,14 +7,13 @@ import msgspec
 
 from splitwood.errors import InputError, suggestion
 from splitwood.estimation import estimator_named
-from splitwood.files import read_text
+from splitwood_controller.config import convert, read_document
 
 LIBRARY = Path(__file__).parent / "library"
 DEFAULT = "isp"
 WORST_LINK = "worst"
 # The demo wraps its sentences at this many columns.
 TEXT_WIDTH = 100
-_MOST_BYTES = 16 << 20
 
 Amount = Annotated[float, msgspec.Meta(ge=0, le=1e18)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e18)]
@@ -164,28 +161,14 @@ def find_scenario(name: str) -> Path:
 def load_scenario(file: Path) -> Scenario:
     """Read and check a TOML or JSON scenario."""
     try:
-        scenario = msgspec.convert(_document(file), Scenario)
+        if (document := read_document(file)).get("format") == "splitwood-plan":
+            raise InputError("is a plan, not a scenario; give it with --plan")
+        scenario: Scenario = convert(document, Scenario)
         _check_times(scenario)
         estimator_named(scenario.controller.estimator)
-    except msgspec.ValidationError as error:
-        cause, _, place = str(error).partition(" - at ")
-        raise InputError(cause[0].lower() + cause[1:], file, place.strip("`$.") or None) from None
     except InputError as error:
         raise error.in_file(file) from None
     return scenario if scenario.title else msgspec.structs.replace(scenario, title=file.stem)
-
-
-def _document(file: Path) -> Any:
-    if file.is_file() and file.stat().st_size > _MOST_BYTES:
-        raise InputError("is too large to be a scenario")
-    text = read_text(file)
-    try:
-        document = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not a scenario in TOML or JSON: {error}") from None
-    if document.get("format") == "splitwood-plan":
-        raise InputError("is a plan, not a scenario; give it with --plan")
-    return document
 
 
 def _check_times(scenario: Scenario) -> None:

@@ -1,5 +1,6 @@
 """Follows the controller through its REST interface, from a thread, so that traffic never waits for it."""
 
+import contextlib
 import http.client
 import itertools
 import queue
@@ -16,7 +17,7 @@ import numpy as np
 from splitwood.model import Floats, Plan
 from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Decision, Pin
-from splitwood_controller.web.demo import DemoClient, DemoCommand, DemoStatus, HeldRate
+from splitwood_controller.web.demo import DemoCommand, DemoOrders, DemoStatus, HeldRate
 from splitwood_controller.web.documents import Decisions, Estimate, Links, Splits, State
 from splitwood_scenarios.lab import LabError
 
@@ -70,7 +71,7 @@ class Watcher:
         self._url, self._token, self._plan = url.rstrip("/"), token, plan
         self._status = msgspec.structs.replace(status, title=status.title[:_LONGEST_TEXT])
         self._last_id, self._last_time = 0, 0.0
-        self._desk = DemoClient(url, token)
+        # A proxy from the environment must not see the token.
         self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         self._decisions: queue.SimpleQueue[Decision] = queue.SimpleQueue()
         self._commands: queue.SimpleQueue[DemoCommand] = queue.SimpleQueue()
@@ -129,8 +130,10 @@ class Watcher:
                 # A restarted controller numbers its decisions from the beginning.
                 self.state, self._trouble, self._last_id = None, error, 0
                 continue
-            for command in self._desk.sync(self._status):
-                self._commands.put(command)
+            with contextlib.suppress(*_AWAY):
+                orders = self._request("POST", "/api/demo/sync", msgspec.json.encode(self._status))
+                for command in msgspec.json.decode(orders, type=DemoOrders).commands:
+                    self._commands.put(command)
 
     def _read_changes(self, state: State) -> None:
         if state.ready:

@@ -9,14 +9,16 @@ import random
 from collections import Counter, deque
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from splitwood_controller.api import Decision
 from splitwood_controller.config import ROUTER_MAC, config_from
 from splitwood_controller.control import LoadPlan, SetPin
+from splitwood_controller.core.context import Options
 from splitwood_controller.core.engine import Engine
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events, rules
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.view import snapshot_of
 from splitwood_scenarios.wiring import Wiring
 
@@ -52,26 +54,26 @@ class FakeSwitch:
             self.errors.append(error)
             return [events.Refused(*head, error)]
         match message:
-            case commands.Barrier():
+            case Request.BARRIER:
                 return [events.Confirmed(*head)]
-            case commands.Echo():
+            case Request.ECHO:
                 return [events.Echoed(*head)]
             case commands.RequestRole():
                 return self._assign_role(head, message)
-            case commands.ListGroupFeatures():
+            case Request.LIST_GROUP_FEATURES:
                 return [events.GroupFeaturesListed(*head, **self.group_features)]
-            case commands.ListFlows():
+            case Request.LIST_FLOWS:
                 return in_parts(events.FlowsListed, head, self.flows.items())
-            case commands.ListGroups():
+            case Request.LIST_GROUPS:
                 return in_parts(events.GroupsListed, head, self.groups.items())
-            case commands.CountPorts():
+            case Request.COUNT_PORTS:
                 counts = (
                     events.PortCount(p, int(self.received[p]), int(self.sent[p]), now) for p in self.ports
                 )
                 *parts, last = in_parts(events.PortsCounted, head, map(self.edit_count, counts))
                 faults = [events.PortFaults(p, self.dropped[p], self.port_errors[p]) for p in self.ports]
-                return [*parts, dataclasses.replace(last, faults=faults)]
-            case commands.CountFlows():
+                return [*parts, msgspec.structs.replace(last, faults=faults)]
+            case Request.COUNT_FLOWS:
                 planned = [
                     (key, flow) for key, flow in self.flows.items() if flow.has_role(rules.Role.PLANNED)
                 ]

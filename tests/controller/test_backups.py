@@ -11,6 +11,7 @@ from splitwood.switching.failover import Failover, arcs_named
 from splitwood_controller.api import Guarantee, Repair
 from splitwood_controller.control import Drain, LoadPlan, RollBack, SetPin, Undrain
 from splitwood_controller.core.protocol import commands
+from splitwood_controller.core.protocol.commands import Request
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, ladder_plan, static_plan
 
@@ -39,7 +40,8 @@ def drain(bench, name, force=False):
 
 def test_the_backup_goes_in_with_one_batch_of_groups_and_the_return_loses_nothing(bench, plan):
     bench.set_link("B", "D", up=False)
-    assert [type(send.message) for send in bench.switches["A"].inbox] == [commands.SetGroup, commands.Barrier]
+    first, second = bench.switches["A"].inbox
+    assert [type(first.message), second.message] == [commands.SetGroup, Request.BARRIER]
     snapshot = bench.run(2)
     studied = Failover(plan).reroute(plan.ordinary_split, arcs_named(plan, ["B-D"])).rounded(plan.buckets)
     assert snapshot.loads / (10 * M) == pytest.approx(studied.utilisation(plan.ordinary_rates), abs=1e-3)

@@ -9,6 +9,7 @@ import pytest
 
 from splitwood_controller.config import config_from
 from splitwood_controller.core.protocol import commands, events, packets, rules
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.discovery.census import Census
 from splitwood_controller.discovery.findings import Findings, as_toml, names_by_bridge, names_by_plan
 from splitwood_controller.discovery.survey import Survey
@@ -50,9 +51,9 @@ def surveyed(cables, bridges=None, census=None, hosts=None, gateways=None, chatt
         match message:
             case commands.AddFlow() | commands.DeleteFlow():
                 flows.symmetric_difference_update({(dpid, message.key)})
-            case commands.Barrier():
+            case Request.BARRIER:
                 yield events.Confirmed(dpid, xid)
-            case commands.ListFlows():
+            case Request.LIST_FLOWS:
                 yield events.FlowsListed(dpid, xid, [])
             case commands.SendPacket(port, frame) if port != EDGE:
                 yield events.PacketReceived(port, dpid, frame)

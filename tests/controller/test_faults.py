@@ -9,6 +9,7 @@ from splitwood_controller.config import config_from
 from splitwood_controller.core import dataplane
 from splitwood_controller.core.forwarding import pipeline
 from splitwood_controller.core.protocol import commands, events, rules
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import LABEL_KINDS, Action, Flow, FlowKey
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, static_plan
@@ -36,7 +37,8 @@ def test_the_first_hop_fails_over_without_the_controller(bench):
 def test_a_failure_rescales_onto_the_surviving_paths_in_proportion():
     bench = Bench(static_plan({"ABD": 0.5, "ACD": 0.375, "AEFD": 0.125}))
     bench.set_link("B", "D", up=False)
-    assert [type(send.message) for send in bench.switches["A"].inbox] == [commands.SetGroup, commands.Barrier]
+    first, second = bench.switches["A"].inbox
+    assert [type(first.message), second.message] == [commands.SetGroup, Request.BARRIER]
     assert bench.run(0).failed_arcs == {2, 3}
     assert bench.routes("A", "D") == {"ACD": 0.75, "AEFD": 0.25}
     bench.assert_all_reachable()
@@ -134,7 +136,7 @@ def test_a_restart_waits_for_a_switch_that_is_slow_to_dial(bench):
 
 
 def test_a_restart_keeps_labels_that_collided(monkeypatch):
-    """With two labels a lane, which route has which depends on the order in which they came."""
+    """With two labels a link, which route has which depends on the order in which they came."""
     monkeypatch.setitem(LABEL_KINDS, "mac", dataclasses.replace(LABEL_KINDS["mac"], numbers=range(4)))
     monkeypatch.setattr(pipeline, "tag_of", lambda text, digest=pipeline.tag_of: digest(text) & ~3)
     bench = Bench(static_plan({"ABCD": 1.0}))
@@ -253,10 +255,11 @@ def broken_from_the_start(node, refuses):
 
 @pytest.mark.slow
 def test_a_switch_without_groups_uses_single_paths_and_the_others_carry_on():
-    about_groups = (commands.SetGroup, commands.ListGroups)
-    bench = broken_from_the_start(
-        "A", lambda message: isinstance(message, about_groups) and "OFPBRC_BAD_TYPE"
-    )
+
+    def about_groups(message):
+        return isinstance(message, commands.SetGroup) or message is Request.LIST_GROUPS
+
+    bench = broken_from_the_start("A", lambda message: about_groups(message) and "OFPBRC_BAD_TYPE")
     assert bench.routes("A", "D") == {"ABD": 1.0}
     assert bench.routes("B", "D") == {"BD": 0.75, "BCD": 0.25}
     assert bench.logged("switch A takes no group")
@@ -280,7 +283,7 @@ def test_paths_avoid_a_switch_whose_table_is_full():
 
 
 def test_a_switch_without_our_table_is_dropped():
-    bench = broken_from_the_start("E", lambda m: isinstance(m, commands.ListFlows) and "OFPBRC_BAD_TABLE_ID")
+    bench = broken_from_the_start("E", lambda m: m is Request.LIST_FLOWS and "OFPBRC_BAD_TABLE_ID")
     assert bench.logged("switch E cannot list table 0")
     bench.run(3)
     assert bench.routes("A", "D") == LOW

@@ -3,6 +3,7 @@
 import pytest
 
 from splitwood_controller.core.protocol import commands, rules
+from splitwood_controller.core.protocol.commands import Request
 from tests.controller.fakes import Bench
 from tests.controller.plans import config_of, static_plan
 
@@ -63,9 +64,7 @@ def test_a_switch_without_weights_gets_equal_buckets():
 
 
 def test_a_switch_that_does_not_list_its_features_is_given_all():
-    bench, group = started_with(
-        refuses=lambda m: isinstance(m, commands.ListGroupFeatures) and "OFPBRC_BAD_MULTIPART"
-    )
+    bench, group = started_with(refuses=lambda m: m is Request.LIST_GROUP_FEATURES and "OFPBRC_BAD_MULTIPART")
     assert watches(group)
     assert bench.logged("switch A does not list its group features")
 

@@ -12,7 +12,7 @@ from splitwood.model.blend import Blend, Vertex
 from splitwood.switching import SwitchingOptions
 from splitwood_controller.api import Guarantee
 from splitwood_controller.core.decision.overloads import Excess
-from splitwood_controller.core.protocol import commands
+from splitwood_controller.core.protocol.commands import Request
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, live_plan, static_plan
 
@@ -52,7 +52,7 @@ def test_a_switch_that_does_not_confirm_its_step_holds_the_change_up_for_one_pol
     bench = calm()
     answer = bench.switches["C"].answer
     bench.switches["C"].answer = lambda send, now: (
-        [] if send.message == commands.Barrier() else answer(send, now)
+        [] if send.message == Request.BARRIER else answer(send, now)
     )
     bench.run(1, [6 * M, 6 * M, 3.5 * M])
     assert bench.routes("A", "D") == {"ABD": 1.0}
@@ -120,11 +120,11 @@ def test_an_alarm_keeps_its_start_and_shows_the_newest_figures():
 
 def test_noise_at_the_bound_raises_no_alarm_and_a_small_lasting_excess_does():
     excess, random = Excess(np.array([10 * M])), np.random.default_rng(0)
-    at_the_bound = [excess.lanes_above(random.normal(0.7, 0.02, 1), 0.7)[0] for _ in range(200)]
-    above_it = [excess.lanes_above(random.normal(0.76, 0.02, 1), 0.7)[0] for _ in range(50)]
+    at_the_bound = [excess.links_above(random.normal(0.7, 0.02, 1), 0.7)[0] for _ in range(200)]
+    above_it = [excess.links_above(random.normal(0.76, 0.02, 1), 0.7)[0] for _ in range(50)]
     assert not any(at_the_bound)
     assert all(above_it[5:])
-    assert not excess.lanes_above(np.array([0.5]), 0.7)[0]
+    assert not excess.links_above(np.array([0.5]), 0.7)[0]
 
 
 def test_a_failure_is_named_as_the_cause():

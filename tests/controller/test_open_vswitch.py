@@ -16,6 +16,7 @@ from splitwood.formats import read_traffic
 from splitwood.planfile import plan_to_json, save_plan
 from splitwood_controller.config import ROUTER_MAC, config_from, load_config
 from splitwood_scenarios.emulated.lab import MininetLab
+from splitwood_scenarios.emulated.topology import RELAY_PORT
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plain_network import reconfigure
@@ -128,12 +129,23 @@ def share(lab, arc, rates):
     return (after.offered - before.offered)[ARC[arc]] / ((after.sent - before.sent)[0] * FRAME_BYTES)
 
 
+def ofctl(lab, node, command, *arguments):
+    return lab.run(["ovs-ofctl", "-O", "OpenFlow13", command, f"s{lab.wiring.dpid(node)}", *arguments])
+
+
+def dial(lab, node, protocol):
+    """Have a switch reach the controller over `tcp` or `ssl`, and try again each second."""
+    bridge = f"s{lab.wiring.dpid(node)}"
+    target = ["set-controller", bridge, f"{protocol}:127.0.0.1:{RELAY_PORT}"]
+    lab.run(["ovs-vsctl", *target, "--", "set", "Controller", bridge, "max_backoff=1000"])
+
+
 def buckets(lab, node):
-    return [bucket.strip(",\n") for bucket in lab.ofctl(node, "dump-groups").split("bucket=")[1:]]
+    return [bucket.strip(",\n") for bucket in ofctl(lab, node, "dump-groups").split("bucket=")[1:]]
 
 
 def flows(lab, node):
-    return sorted(lab.ofctl(node, "dump-flows", "--no-stats").splitlines())
+    return sorted(ofctl(lab, node, "dump-flows", "--no-stats").splitlines())
 
 
 def tables(lab):
@@ -170,13 +182,13 @@ def test_link_failures_lose_under_200_ms_of_packets(controller, lab):
     # A failure beyond the first hop; then one that leaves A->D no path of its own.
     for link in ("BD", "CD"):
         start = flowing(controller, lab, rates)
-        lab.cut(ARC[link])
+        lab.set_link(ARC[link], up=False)
         time.sleep(0.5)
         assert lost(lab, start)[0] * FRAME_BYTES * 8 / rates[0] < 0.2
     assert reaches(lab, "D", str(WIRING.address("B")))
     start = flowing(controller, lab, rates)
     for link in ("BD", "CD"):
-        lab.restore(ARC[link])
+        lab.set_link(ARC[link], up=True)
     until(lambda: controller.log.count("is up again") == 2)
     assert share(lab, "AB", rates) == pytest.approx(0.75, abs=0.06)
     assert lost(lab, start)[0] == 0
@@ -184,8 +196,8 @@ def test_link_failures_lose_under_200_ms_of_packets(controller, lab):
 
 
 def test_plans_change_without_loss_and_what_is_not_ours_is_left_alone(controller, lab):
-    lab.ofctl("B", "add-group", "group_id=7,type=all,bucket=output:1")
-    lab.ofctl("B", "add-flow", "priority=5,tcp,tp_dst=99,actions=learn(table=3,in_port),group:7")
+    ofctl(lab, "B", "add-group", "group_id=7,type=all,bucket=output:1")
+    ofctl(lab, "B", "add-flow", "priority=5,tcp,tp_dst=99,actions=learn(table=3,in_port),group:7")
     start, before = flowing(controller, lab), tables(lab)
     controller.plan_file.write_text("{")
     controller.process.send_signal(signal.SIGHUP)
@@ -205,12 +217,15 @@ def test_plans_change_without_loss_and_what_is_not_ours_is_left_alone(controller
     assert "OFPFMFC_TABLE_FULL" in controller.log
     until(lambda: tables(lab) == before)
     assert lost(lab, start) == [0, 0]
-    assert "group_id=7," in lab.ofctl("B", "dump-groups")
+    assert "group_id=7," in ofctl(lab, "B", "dump-groups")
     lab.run(["ovs-vsctl", "clear", "Bridge", "s5", "flow_tables"])
 
-    lab.wipe("A")
+    lab.run(["ovs-vsctl", "del-controller", "s1"])
+    for command in ("del-flows", "del-groups"):
+        ofctl(lab, "A", command)
+    dial(lab, "A", "tcp")
     until(lambda: flows(lab, "A") == before["A"])
-    lab.ofctl("A", "del-groups")
+    ofctl(lab, "A", "del-groups")
     until(lambda: flows(lab, "A") == before["A"])
     assert reaches(lab, "A", str(WIRING.address("D")))
 
@@ -257,7 +272,7 @@ def test_hosts_find_each_other_over_several_prefixes_of_both_families_with_any_l
         lab.run(["sh", "-ec", "; ".join(f"ip {step}" for step in steps)], host=node)
     for labels, action in (("mpls", "push_mpls"), ("vlan", "push_vlan"), ("mac", "06:53:57")):
         reconfigure(controller, config | {"labels": labels})
-        assert action in lab.ofctl("A", "dump-groups")
+        assert action in ofctl(lab, "A", "dump-groups")
         for source, address in [
             ("A", "10.4.0.1"),
             ("A", "172.16.4.1"),
@@ -324,7 +339,7 @@ def test_tls_admits_only_switches_with_a_signed_certificate(tmp_path, framework)
         def dial_as(*signer):
             lab.run(["ovs-vsctl", "set-ssl", *map(str, (*certificate(tmp_path, *signer), authority))])
             for node in "AB":
-                lab.set_controller(node, "ssl")
+                dial(lab, node, "ssl")
 
         dial_as("stranger")
         controller.wait_for_log("TLS failed: self")

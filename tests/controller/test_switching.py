@@ -7,6 +7,7 @@ import pytest
 from splitwood.errors import InputError
 from splitwood.switching import SwitchingOptions
 from splitwood_controller.core.protocol import commands
+from splitwood_controller.core.protocol.commands import Request
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, ladder_plan
 from tests.examples import two_users_plan
@@ -108,7 +109,7 @@ def test_a_silent_transit_switch_is_dropped_but_does_not_stop_switching(bench):
 def test_a_switch_that_counts_but_never_confirms_is_dropped(bench):
     answer = bench.switches["A"].answer
     bench.switches["A"].answer = lambda send, now: (
-        [] if send.message == commands.Barrier() else answer(send, now)
+        [] if send.message == Request.BARRIER else answer(send, now)
     )
     bench.run(13, [12 * M, M])
     assert bench.logged("switch A has not answered")

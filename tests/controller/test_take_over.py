@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 
 from splitwood.errors import InputError
+from splitwood_controller.api import NamedPlan
 from splitwood_controller.config import config_from
 from splitwood_controller.control import Drain
 from splitwood_controller.core.context import Context
@@ -130,7 +131,7 @@ def test_a_site_and_its_link_are_added_without_loss():
     bench.run(2)
     bench.after_each_write = lambda: bench.routes("A", "D") == LOW or pytest.fail("A->D moved")
     bench.config = whole
-    bench.carry_out(bench.engine.reconfigure(whole, bench.now, larger, "larger"))
+    bench.carry_out(bench.engine.reconfigure(whole, bench.now, NamedPlan(larger, "larger")))
     assert (bench.run(0).state, bench.alarms()) == ("steering", {"disconnected"})
     bench.connect("G")
     assert bench.run(3).ready

@@ -10,8 +10,7 @@ from splitwood.model import Cut, Leaf, Traffic, Tree
 from splitwood.running.monitor import Monitor
 from splitwood.traffic.sets import share_outside
 from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
-from splitwood_scenarios.events import Cuts
-from splitwood_scenarios.overrides import EPISODE_SECONDS, Overrides
+from splitwood_scenarios.events import EPISODE_SECONDS, Cuts, Overrides
 from splitwood_scenarios.programmes import traces
 from splitwood_scenarios.programmes.peaks import best_surge, find_peaks, worst_case_programme
 from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, tree_peak

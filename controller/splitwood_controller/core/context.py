@@ -2,18 +2,58 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
+from splitwood.errors import InputError
+from splitwood.estimation import Estimator, estimator_named
+from splitwood.model import Traffic
+from splitwood.switching import SwitchingOptions
 from splitwood_controller.api import Alarm, Decision, DecisionKind
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol.commands import Command, Message, Send
 
+# Open vSwitch advances flow counters only twice a second, so their rates need a longer base.
+FLOW_WINDOW = 2.0
+_STALE_POLLS = 3
 # The top bit is left to the OpenFlow layer, to tell our replies from those of other apps.
 _LAST_XID = 0x7FFFFFFF
 KEPT_DECISIONS = 200
 # Strangers can raise alarms by connecting, so those that lapse are limited in number.
 MAX_LAPSING_ALARMS = 64
+
+
+@dataclass(frozen=True)
+class Options:
+    """How the controller should behave.
+
+    `history` is the estimator's prior. `secret` goes into LLDP probes, to tell ours from others'.
+    """
+
+    estimator: str = "ports"
+    interval: float = 1.0
+    switching: SwitchingOptions = field(default_factory=SwitchingOptions)
+    history: Traffic | None = None
+    dry_run: bool = False
+    secret: str = ""
+
+    def __post_init__(self) -> None:
+        estimator_named(self.estimator)
+        if not (math.isfinite(self.interval) and 0.05 <= self.interval <= 3600):
+            raise InputError(f"the interval must be from 0.05 to 3600 seconds, not {self.interval:g}")
+
+    @property
+    def method(self) -> type[Estimator]:
+        return estimator_named(self.estimator)
+
+    @property
+    def stale_after(self) -> float:
+        """Seconds without a reading after which a pair's rate counts as unknown."""
+        return max((_STALE_POLLS + 0.25) * self.interval, 1.5) + FLOW_WINDOW * (not self.method.reads_ports)
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """For a line of the log: the first few `names`, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 class Clock:

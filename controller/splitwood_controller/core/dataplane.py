@@ -37,7 +37,7 @@ class Listener(Protocol):
         """A batch of writes is over: some took effect, and some are given up on."""
 
     def links_changed(self, down: frozenset[int]) -> None:
-        """These are now all the lanes that cannot be used."""
+        """These are now all the links that cannot be used."""
 
     def routes_in_doubt(self) -> None:
         """What the switches can take has changed."""
@@ -51,8 +51,8 @@ class Listener(Protocol):
     def deposed(self, node: str) -> None:
         """This switch has taken another controller for its master."""
 
-    def is_full(self, lane: int) -> bool:
-        """Whether so much arrives over `lane` that lost probes say nothing about it."""
+    def is_overloaded(self, link: int) -> bool:
+        """Whether `link` is so busy that lost probes say nothing about it."""
 
 
 class Dataplane:
@@ -62,7 +62,7 @@ class Dataplane:
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
         self.roles = Roles(context, listener.deposed)
-        self._links = Links(fabric, self.switches, context, listener.is_full, listener.links_changed)
+        self._links = Links(fabric, self.switches, context, listener.is_overloaded, listener.links_changed)
         self._probing = self._links.probing
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
         self._neighbours = Neighbours(self.pipeline, context)
@@ -102,7 +102,8 @@ class Dataplane:
 
     def take_over_from(self, earlier: "Dataplane") -> None:
         """Carry on from the data plane of the config before this one."""
-        self.roles.take_over_from(earlier.roles)
+        self.roles = earlier.roles
+        self.roles.deposed = self._listener.deposed
         self._roster.take_over_from(earlier._roster)
         self._probing.take_over_from(earlier._probing)
         self._watch.after(self._options.interval)
@@ -195,8 +196,6 @@ class Dataplane:
     def _replied(self, switch: Switch, event: events.Reply) -> bool:
         if isinstance(event, Counted):
             self._listener.counted(switch.node, event)
-            if isinstance(event, events.PortsCounted):
-                self._links.overflow.counted(switch.node, event)
         elif isinstance(event, events.Echoed):
             self._probing.echoed(event.xid)
         elif isinstance(event, events.FlowsListed | events.GroupsListed):

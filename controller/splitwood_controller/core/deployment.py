@@ -12,11 +12,10 @@ from splitwood_controller.core.decision.prediction import Predictor
 from splitwood_controller.core.decision.steering import Steering, Transition
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.protocol.commands import Record
-from splitwood_controller.core.telemetry.monitor import Monitor
-from splitwood_controller.core.telemetry.observations import describe_observability
+from splitwood_controller.core.telemetry.monitor import Monitor, describe_observability
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.telemetry.sampler import Sampler
-from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Binding
 
 
 class Deployment:

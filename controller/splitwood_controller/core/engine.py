@@ -5,19 +5,17 @@ from collections.abc import Iterable
 from splitwood.errors import InputError
 from splitwood.model import Plan
 from splitwood.switching.wording import routing_name
-from splitwood_controller.api import Memory, Pin, Prediction
+from splitwood_controller.api import Memory, NamedPlan, Pin, Prediction
 from splitwood_controller.config import Config
 from splitwood_controller.control import Change, Drain, LoadPlan, RollBack, SetPin, Undrain
-from splitwood_controller.core.context import Context
-from splitwood_controller.core.decision.intent import NamedPlan, PlanHistory, drain_label
+from splitwood_controller.core.context import Context, Options
+from splitwood_controller.core.decision.intent import PlanHistory, drain_label
 from splitwood_controller.core.deployment import Deployment
 from splitwood_controller.core.loop import Loop
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Command
 from splitwood_controller.core.states import Lifecycle, Trigger
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.fabric import Binding, Fabric, bind
 from splitwood_controller.core.topology.roles import Roles
 
 
@@ -41,8 +39,8 @@ class Engine:
         self.lifecycle = Lifecycle(self.context)
         self.context.log.continue_after(last_decision_id)
         self.plans = PlanHistory(NamedPlan(plan, name), self.context)
-        self.loop = Loop(Binding(plan, Fabric(config), name), self.plans, self.lifecycle, self.context)
-        self.leader: str | None = None
+        self.loop = Loop(Binding(plan, Fabric(config)), self.plans, self.lifecycle, self.context)
+        self._leader: str | None = None
         if not standby:
             self.loop.lead(None)
 
@@ -80,28 +78,25 @@ class Engine:
         self.set_clock(now)
         if self.role != "leader":
             self.context.log.add("note", "this controller now leads")
-        self.leader = None
+        self._leader = None
         self.loop.lead(generation)
         return self._advance()
 
     def stand_by(self, leader: str | None, now: float) -> list[Command]:
         """Stay connected and keep measuring, but write nothing."""
         self.set_clock(now)
-        if (self.role, self.leader) != ("standby", leader):
+        if (self.role, self._leader) != ("standby", leader):
             self.context.log.add("note", f"standing by for {leader or 'the leader'}")
-        self.leader = leader
+        self._leader = leader
         self.context.alarms.clear("second-controller", "")
         self.loop.stop_leading(Trigger.TOLD_TO_STAND_BY)
         return self._advance()
 
     @property
     def memory(self) -> Memory:
-        current, previous = self.plans.current, self.plans.previous
         return Memory(
-            plan=current.plan,
-            plan_name=current.name,
-            previous=previous.plan if previous else None,
-            previous_name=previous.name if previous else None,
+            current=self.plans.current,
+            previous=self.plans.previous,
             generation=self.plans.generation,
             pin=self.deployment.steering.pinned,
             drains=self.loop.drains.names,
@@ -112,34 +107,32 @@ class Engine:
         """Take on an earlier run's state, or the leader's. What does not fit is logged and left out."""
         self.set_clock(now)
         self.context.log.continue_after(memory.last_decision_id)
-        current = NamedPlan(memory.plan, memory.plan_name)
-        previous = NamedPlan(memory.previous, memory.previous_name or "") if memory.previous else None
+        plans = self.plans
         try:
-            if current.plan is not self.plans.current.plan:
-                self.loop.deploy(current.bound_to(self.fabric))
+            if memory.current.plan is not plans.current.plan:
+                self.loop.deploy(bind(memory.current, self.fabric))
                 self.lifecycle.fire(Trigger.PLAN_RETURNED)
-            self.plans.restore(current, previous, memory.generation)
+            plans.current, plans.previous = memory.current, memory.previous
+            plans.generation = memory.generation
+            self.context.changes.note()
             self._set_pin(memory.pin)
         except InputError as error:
             self.context.log.add("note", f"not restored: {error}")
         self._restore_drains(memory.drains)
         return self._advance()
 
-    def reconfigure(
-        self, config: Config, now: float, plan: Plan | None = None, name: str | None = None
-    ) -> list[Command]:
-        """Move to another config, and with it to `plan` if one is given, on the same connections.
+    def reconfigure(self, config: Config, now: float, named: NamedPlan | None = None) -> list[Command]:
+        """Move to another config, and with it to the plan `named` if one is given, on the same connections.
 
         The switches are read again as after a restart, and only what differs is written.
         """
         if config.table != self.fabric.config.table:
             raise InputError("cannot change while the controller runs; restart it", place="table")
-        named = self.plans.current if plan is None else NamedPlan(plan, name or self.plans.current.name)
-        binding = Binding(named.plan, Fabric(config), named.name)
+        named = named or self.plans.current
+        binding = Binding(named.plan, Fabric(config))
         self.set_clock(now)
-        self.context.log.add(
-            "plan", f"loaded a config: {len(config.switches)} switches, {len(config.links)} links"
-        )
+        sizes = f"{len(config.switches)} switches, {len(config.links)} links"
+        self.context.log.add("plan", f"loaded a config: {sizes}")
         earlier, pin = self.loop, self.deployment.steering.pinned
         if named.plan is not self.plans.current.plan:
             self._note_plan(named, f"loaded {named.name}")
@@ -157,22 +150,22 @@ class Engine:
         predictor, drains = self.deployment.predictor, self.loop.drains
         match change:
             case LoadPlan(plan):
-                return predictor.plan("the new plan", NamedPlan(plan, "the plan").bound_to(self.fabric))
+                return predictor.plan("the new plan", bind(NamedPlan(plan, "the plan"), self.fabric))
             case RollBack():
-                return predictor.plan("the rollback", self.plans.require_previous().bound_to(self.fabric))
+                return predictor.plan("the rollback", bind(self.plans.require_previous(), self.fabric))
             case SetPin(pin):
                 return predictor.pin("releasing the pin" if pin is None else f"pinning {pin_name(pin)}", pin)
             case Drain(name):
                 drain = drains.find(name)
-                return predictor.drains(f"draining {drain_label(drain)}", drains.lanes | drain.arcs)
+                return predictor.drains(f"draining {drain_label(drain)}", drains.links | drain.arcs)
             case Undrain(name):
                 drain = drains.find_drained(name)
-                return predictor.drains(f"using {drain_label(drain)} again", drains.lanes_without(drain))
+                return predictor.drains(f"using {drain_label(drain)} again", drains.links_without(drain))
 
     def apply(self, change: Change, now: float) -> list[Command]:
         """Make `change`. A drain that is predicted to overload or disconnect is refused unless forced."""
         if self.role != "leader":
-            raise InputError(f"this controller does not lead; ask {self.leader or 'the leader'}")
+            raise InputError(f"this controller does not lead; ask {self._leader or 'the leader'}")
         self.set_clock(now)
         log, drains = self.context.log, self.loop.drains
         match change:
@@ -212,7 +205,7 @@ class Engine:
         return self.context.outbox.take()
 
     def _change_plan(self, named: NamedPlan, what: str, trigger: Trigger) -> None:
-        binding = named.bound_to(self.fabric)
+        binding = bind(named, self.fabric)
         self._note_plan(named, what)
         self.loop.deploy(binding)
         self.lifecycle.fire(trigger)

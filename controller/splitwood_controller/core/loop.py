@@ -12,7 +12,7 @@ from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import SetGroup, Write
 from splitwood_controller.core.states import Lifecycle, State, Trigger
 from splitwood_controller.core.telemetry.poller import Poller
-from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Binding, bind
 from splitwood_controller.core.topology.roster import Gathering
 from splitwood_controller.core.topology.switch import Switch
 
@@ -58,8 +58,8 @@ class Loop:
         self.deployment.take_over_from(earlier)
 
     def set_drains(self, drained: Iterable[Failure]) -> None:
-        before, self.drains.drained = self.drains.lanes, tuple(dict.fromkeys(drained))
-        if self.drains.lanes != before:
+        before, self.drains.drained = self.drains.links, tuple(dict.fromkeys(drained))
+        if self.drains.links != before:
             self.links_changed(self.dataplane.down)
 
     def advance(self) -> None:
@@ -96,12 +96,12 @@ class Loop:
         if abandoned and self._plans.previous and self._lifecycle.fire(Trigger.PLAN_RETURNED):
             self._context.totals["rollbacks"] += 1
             self._plans.withdraw(f"switch {switch.node} refused the new plan: back to the old")
-            self.deploy(self._plans.current.bound_to(self.dataplane.fabric))
+            self.deploy(bind(self._plans.current, self.dataplane.fabric))
         elif any(isinstance(write, SetGroup) and not write.new for write in abandoned):
             self.deployment.roll_back(switch.node)
 
     def links_changed(self, down: frozenset[int]) -> None:
-        self.deployment.avoid(down, self.drains.lanes)
+        self.deployment.avoid(down, self.drains.links)
 
     def routes_in_doubt(self) -> None:
         self.deployment.installer.routes_in_doubt = True
@@ -122,8 +122,8 @@ class Loop:
         if self.stop_leading(Trigger.DEPOSED):
             self._report_rival()
 
-    def is_full(self, lane: int) -> bool:
-        return self.deployment.monitor.is_full(lane)
+    def is_overloaded(self, link: int) -> bool:
+        return self.deployment.monitor.is_overloaded(link)
 
     def _report_rival(self) -> None:
         text = "another controller took the switches over, and it is not this one's standby"

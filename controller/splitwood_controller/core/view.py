@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import Any
 
 from splitwood.model.values import frozen
 from splitwood_controller.api import Guarantee, PortState, Repair, Snapshot, SwitchState, SwitchStatus, Totals
@@ -10,9 +10,8 @@ from splitwood_controller.core.decision.guarantee import with_doubts
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.forwarding.pipeline import Pipeline
-from splitwood_controller.core.telemetry.observations import describe_observability, hidden_cuts
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Route
+from splitwood_controller.core.telemetry.monitor import describe_observability, hidden_cuts
+from splitwood_controller.core.topology.fabric import Binding, Route
 from splitwood_controller.core.topology.switch import Switch
 
 _NOT_STEERING = {
@@ -29,15 +28,15 @@ _NOT_PROVEN = {
 }
 
 
-def snapshot_of(engine: Engine) -> Snapshot:
+def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
     deployment, context, poller = engine.deployment, engine.context, engine.loop.poller
     options, rules = context.options, engine.lifecycle.rules
     binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
     estimate, routing, plans = deployment.monitor.estimate, installer.routing, engine.plans
-    lanes = poller.lane_rates(context.clock.now - options.stale_after)
-    loads = lanes[binding.lane_of_arc]
+    links = poller.link_rates(context.clock.now - options.stale_after)
+    loads = links[binding.link_of_arc]
     if binding.plan.network.undirected:
-        loads += lanes[binding.lane_of_arc ^ 1]
+        loads += links[binding.link_of_arc ^ 1]
     switches, backup = engine.loop.dataplane.switches.values(), routing.rerouting.backup
     present = all(switch.connection is not None and switch.ever_read for switch in switches)
     return Snapshot(
@@ -65,8 +64,8 @@ def snapshot_of(engine: Engine) -> Snapshot:
         install_seconds=engine.lifecycle.install_seconds,
         state=rules.shown,
         role=rules.role,
-        leader=engine.leader,
-        verification=plans.current.verification,
+        leader=leader,
+        verification=plans.verification,
         previous_plan_name=plans.previous.name if plans.previous else None,
         drains=engine.loop.drains.names,
         drained_arcs=routing.arcs_on(routing.drained),
@@ -83,18 +82,18 @@ def _guarantee(engine: Engine) -> Guarantee:
     ]
     if (state := engine.lifecycle.rules.shown) in _NOT_STEERING:
         doubts.append(_NOT_STEERING[state])
-    if engine.plans.current.verification in _NOT_PROVEN:
-        doubts.append(_NOT_PROVEN[engine.plans.current.verification])
+    if engine.plans.verification in _NOT_PROVEN:
+        doubts.append(_NOT_PROVEN[engine.plans.verification])
     return with_doubts(engine.deployment.guarantee, *doubts)
 
 
 def _ports(engine: Engine) -> Iterator[PortState]:
     fabric, faults, switches = engine.fabric, engine.loop.poller.faults, engine.loop.dataplane.switches
     for node, port in (*fabric.edges, *fabric.leaving):
-        switch, lane = switches[node], fabric.leaving.get((node, port))
+        switch, link = switches[node], fabric.leaving.get((node, port))
         up = switch.connection is not None and switch.ports.get(port, False)
         _, dropped, errors = faults.get((node, port), (port, None, None))
-        yield PortState(node, port, None if lane is None else fabric.link_name(lane), up, dropped, errors)
+        yield PortState(node, port, None if link is None else fabric.cable_name(link), up, dropped, errors)
 
 
 def _repairs(installer: Installer) -> Iterator[Repair]:
@@ -127,36 +126,22 @@ def _state_of(switch: Switch, engine: Engine) -> SwitchState:
     )
 
 
-@dataclass(frozen=True)
-class Preflight:
+def preflight(engine: Engine) -> dict[str, Any]:
     """`most_flows` and `most_groups` are the most on any one switch, with no link down."""
-
-    switches: int
-    links: int
-    pairs: int
-    most_flows: int
-    most_groups: int
-    cuts: int
-    cuts_observed_by_ports: int
-    observability: str
-    warnings: list[str]
-
-
-def preflight(engine: Engine) -> Preflight:
     deployment, binding, fabric = engine.deployment, engine.deployment.binding, engine.fabric
     observations, split = deployment.monitor.observations, deployment.steering.split
     hidden, cuts = hidden_cuts(observations, split)
-    return Preflight(
-        switches=len(fabric.nodes),
-        links=len(fabric.config.links),
-        pairs=len(binding.plan.pairs),
-        most_flows=max(_flow_counts(binding, deployment.installer.routing.routes).values()),
-        most_groups=max(Counter(pair.source for pair in binding.plan.pairs).values()),
-        cuts=cuts,
-        cuts_observed_by_ports=cuts - len(hidden),
-        observability=describe_observability(observations, split, engine.context.options),
-        warnings=binding.warnings(),
-    )
+    return {
+        "switches": len(fabric.nodes),
+        "links": len(fabric.config.links),
+        "pairs": len(binding.plan.pairs),
+        "most_flows": max(_flow_counts(binding, deployment.installer.routing.routes).values()),
+        "most_groups": max(Counter(pair.source for pair in binding.plan.pairs).values()),
+        "cuts": cuts,
+        "cuts_observed_by_ports": cuts - len(hidden),
+        "observability": describe_observability(observations, split, engine.context.options),
+        "warnings": binding.warnings(),
+    }
 
 
 def _flow_counts(binding: Binding, routes: Sequence[Route]) -> Counter[str]:

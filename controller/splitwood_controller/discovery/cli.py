@@ -21,9 +21,9 @@ from splitwood_controller.config import Prefix
 from splitwood_controller.discovery.census import Census
 from splitwood_controller.discovery.findings import Findings, as_toml, names_by_bridge, names_by_plan
 from splitwood_controller.discovery.survey import PATIENCE, WAIT_FOR_FIRST, Survey
-from splitwood_controller.listening import Endpoint, address_text, listen, parse_endpoint, tls_context
+from splitwood_controller.listening import Endpoint, listen, openflow_target, parse_endpoint, tls_context
 from splitwood_controller.openflow.choice import choose_framework
-from splitwood_controller.records import log
+from splitwood_controller.records import Records, log, now
 
 _FILE = click.Path(path_type=Path, readable=False)
 
@@ -163,13 +163,13 @@ def _survey(endpoint: Endpoint, tls: ssl.SSLContext | None, **goal: Any) -> Surv
     # Only now, since the choice of framework sets eventlet up.
     import eventlet
 
-    from splitwood_controller.service.runner import Runner, now
+    from splitwood_controller.service.runner import Runner
     from splitwood_controller.service.supervision import signals
 
     survey = Survey(secrets.token_hex(8), now(), **goal)
-    runner = Runner(survey)
+    runner = Runner(survey, Records())
     with listen(endpoint) as listener, signals() as next_signal:
-        address = f"{'ssl' if tls else 'tcp'}:{address_text(listener.getsockname())}"
+        address = openflow_target(listener, tls)
         log("note", f"waiting for switches on {address}")
         runner.start(listener, tls, table=0)
         signalled = eventlet.spawn(next_signal)

@@ -1,5 +1,6 @@
 """What a survey found, as a network and a config, with the switches' names and the assumptions made."""
 
+import functools
 import ipaddress
 import itertools
 import json
@@ -12,6 +13,7 @@ import networkx as nx
 from splitwood.model import Arc, Network
 from splitwood.model.values import format_rate
 from splitwood_controller.config import Address
+from splitwood_controller.core.context import some_of
 from splitwood_controller.core.protocol.rules import LOCAL
 from splitwood_controller.discovery.census import ASKED_EVERYWHERE, Census, End, Place
 from splitwood_controller.discovery.survey import Survey
@@ -19,7 +21,7 @@ from splitwood_controller.discovery.survey import Survey
 # For a link whose ports advertise no speed.
 DEFAULT_CAPACITY = 1e9
 # A longer list in a message is cut short.
-_LISTED = 6
+_some = functools.partial(some_of, most=6)
 
 
 class Findings:
@@ -132,11 +134,6 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
 def _value(value: Any) -> str:
     """JSON's strings, numbers and lists are TOML's too, but for one control character."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _some(items: Sequence[str]) -> str:
-    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return ", ".join(items[:_LISTED]) + more
 
 
 def names_by_bridge(survey: Survey) -> dict[int, str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events, packets, probes, rules
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import Flow, FlowKey, Role
 from splitwood_controller.discovery.census import Census, End
 
@@ -108,7 +109,7 @@ class Survey:
         for key in (_PROBES, *(_ANSWERS if self._census else ())):
             self._trap(dpid, key)
         if self._census:
-            self._send(dpid, commands.ListFlows())
+            self._send(dpid, Request.LIST_FLOWS)
 
     def _told(self, dpid: int, event: events.SwitchEvent) -> None:
         if isinstance(event, events.Disconnected | events.Confirmed):
@@ -183,7 +184,7 @@ class Survey:
         for dpid in self._connections:
             for key in self._flows[dpid]:
                 self._send(dpid, commands.DeleteFlow(key, Role.SURVEY.cookie()))
-            self._send(dpid, commands.Barrier())
+            self._send(dpid, Request.BARRIER)
 
     def _finish(self) -> None:
         self.finished = True

@@ -8,13 +8,12 @@ from functools import partial
 from typing import Any
 
 from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.listening import address_text
 from splitwood_controller.openflow import decode
-from splitwood_controller.openflow.channel import Channel
+from splitwood_controller.openflow.channel import LISTS, Channel
 from splitwood_controller.openflow.encode import encode
 from splitwood_controller.openflow.framework import App, handler, ofp, ofp_event, parser
-
-Handler = Callable[[Any, Any], None]
 
 # Set in the transaction id of each of our requests, which tells their replies from those to other apps.
 OURS = 1 << 31
@@ -24,6 +23,13 @@ _NOTICES = {
     "port_status_mask": [0b111, 0b111],
     "flow_removed_mask": [0b1111, 0],
 }
+_LISTS = tuple(LISTS.values())
+_MESSAGES = [
+    *(ofp_event.EventOFPPacketIn, ofp_event.EventOFPPortStatus, ofp_event.EventOFPFlowRemoved),
+    *(ofp_event.EventOFPExperimenter, ofp_event.EventOFPErrorMsg, ofp_event.EventOFPRoleReply),
+    *(ofp_event.EventOFPBarrierReply, ofp_event.EventOFPEchoReply, ofp_event.EventOFPGroupFeaturesStatsReply),
+    *map(ofp_event.ofp_msg_to_ev_cls, _LISTS),
+]
 
 
 @dataclass
@@ -33,19 +39,6 @@ class _Connection:
     number: int
     datapath: Any
     flow_counts: deque[int] = field(default_factory=lambda: deque(maxlen=64))
-
-
-def _on(*kinds: Any) -> Callable[[Callable[[Any, _Connection, Any], events.Event | None]], Handler]:
-    """Makes a handler of a method that turns a switch's message into an event for the core, or None."""
-
-    def decorate(translate: Callable[[Any, _Connection, Any], events.Event | None]) -> Handler:
-        def handle(app: "Adapter", event: Any) -> None:
-            app.pass_on(translate, event.msg)
-
-        decorated: Handler = handler.set_ev_cls(list(kinds), handler.MAIN_DISPATCHER)(handle)
-        return decorated
-
-    return decorate
 
 
 class Adapter(App):  # type: ignore[misc]
@@ -72,24 +65,10 @@ class Adapter(App):  # type: ignore[misc]
         if isinstance(command, commands.HangUp):
             datapath.close()
             return
-        if isinstance(command.message, commands.CountFlows):
+        if command.message is Request.COUNT_FLOWS:
             connection.flow_counts.append(command.xid | OURS)
         encoded = partial(encode, command.message, command.xid | OURS, self._table)
         datapath.send(encoded if isinstance(datapath, Channel) else encoded())
-
-    def pass_on(
-        self, translate: Callable[[Any, _Connection, Any], events.Event | None], message: Any
-    ) -> None:
-        if (connection := self._by_datapath.get(message.datapath)) is None:
-            return
-        try:
-            event = translate(self, connection, message)
-        except Exception as error:  # The framework's parsers raise all sorts.
-            connection.datapath.close()
-            cause = f"it sent a malformed message of type {message.msg_type}: {error}"
-            event = events.Rejected(address_text(connection.datapath.address), cause)
-        if event:
-            self._deliver(event)
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def state_changed(self, event: Any) -> None:
@@ -105,44 +84,36 @@ class Adapter(App):  # type: ignore[misc]
             del self._by_number[gone.number]
             self._deliver(events.Disconnected(gone.number))
 
-    @_on(ofp_event.EventOFPPortStatus)
-    def port_changed(self, connection: _Connection, message: Any) -> events.Event:
-        port = decode.port(message.desc)
-        gone = message.reason == ofp.OFPPR_DELETE
-        return events.PortChanged(connection.number, port._replace(up=False) if gone else port)
+    @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def received(self, arrival: Any) -> None:
+        message = arrival.msg
+        if (connection := self._by_datapath.get(message.datapath)) is None:
+            return
+        try:
+            event = self._translate(connection, message)
+        except Exception as error:  # The framework's parsers raise all sorts.
+            connection.datapath.close()
+            cause = f"it sent a malformed message of type {message.msg_type}: {error}"
+            event = events.Rejected(address_text(connection.datapath.address), cause)
+        if event:
+            self._deliver(event)
 
-    @_on(ofp_event.EventOFPPacketIn)
-    def packet_received(self, connection: _Connection, message: Any) -> events.Event:
-        return decode.packet_in(connection.number, bytes(message.buf), self._table)
-
-    @_on(ofp_event.EventOFPFlowRemoved)
-    def flow_removed(self, connection: _Connection, message: Any) -> events.Event | None:
-        if message.table_id != self._table:
-            return None
-        return events.FlowRemoved(connection.number, decode.flow_key(message.priority, message.match))
-
-    @_on(ofp_event.EventOFPExperimenter)
-    def role_changed(self, connection: _Connection, message: Any) -> events.Event | None:
-        return decode.role_status(connection.number, message)
-
-    @_on(
-        ofp_event.EventOFPPortStatsReply,
-        ofp_event.EventOFPFlowStatsReply,
-        ofp_event.EventOFPGroupStatsReply,
-        ofp_event.EventOFPGroupDescStatsReply,
-    )
-    def listed(self, connection: _Connection, message: Any) -> events.Event | None:
+    def _translate(self, connection: _Connection, message: Any) -> events.Event | None:
+        number, xid = connection.number, message.xid - OURS
+        match message.msg_type:
+            case ofp.OFPT_PACKET_IN:
+                return decode.packet_in(number, bytes(message.buf), self._table)
+            case ofp.OFPT_PORT_STATUS:
+                port, gone = decode.port(message.desc), message.reason == ofp.OFPPR_DELETE
+                return events.PortChanged(number, port._replace(up=False) if gone else port)
+            case ofp.OFPT_FLOW_REMOVED:
+                if message.table_id != self._table:
+                    return None
+                return events.FlowRemoved(number, decode.flow_key(message.priority, message.match))
+            case ofp.OFPT_EXPERIMENTER:
+                return decode.role_status(number, message)
         if not message.xid & OURS:
             return None
-        counting = message.xid in connection.flow_counts
-        return decode.list_reply(connection.number, message.xid - OURS, bytes(message.buf), counting)
-
-    @_on(
-        ofp_event.EventOFPBarrierReply,
-        ofp_event.EventOFPEchoReply,
-        ofp_event.EventOFPErrorMsg,
-        ofp_event.EventOFPGroupFeaturesStatsReply,
-        ofp_event.EventOFPRoleReply,
-    )
-    def replied(self, connection: _Connection, message: Any) -> events.Event | None:
-        return decode.reply(connection.number, message.xid - OURS, message) if message.xid & OURS else None
+        if isinstance(message, _LISTS):
+            return decode.list_reply(number, xid, bytes(message.buf), message.xid in connection.flow_counts)
+        return decode.reply(number, xid, message)

@@ -7,20 +7,18 @@ does by default, but has no HTTP server, keeps no state and does not verify the 
 import contextlib
 import os
 import secrets
-import time
-import traceback
 from typing import Any
 
 from splitwood.errors import InputError
 from splitwood.planfile import load_plan
 from splitwood_controller.api import Decision
 from splitwood_controller.config import load_config
+from splitwood_controller.core.context import Options
 from splitwood_controller.core.engine import Engine
-from splitwood_controller.core.options import Options
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.openflow.adapter import Adapter
 from splitwood_controller.openflow.framework import hub
-from splitwood_controller.records import log
+from splitwood_controller.records import log, log_fault, now
 
 
 class SplitwoodApp(Adapter):
@@ -34,36 +32,32 @@ class SplitwoodApp(Adapter):
                 "error", "the Splitwood app is idle: set SPLITWOOD_PLAN and SPLITWOOD_CONFIG to its two files"
             )
             return None
-        self._epoch = time.time() - time.monotonic()
         options = Options(secret=secrets.token_hex(8))
         loaded = load_plan(plan), load_config(config)
         try:
-            self.engine = Engine(*loaded, options, self._now(), os.path.basename(plan))
+            self.engine = Engine(*loaded, options, now(), os.path.basename(plan))
         except InputError as error:
             raise error.in_file(config) from None
         self._inbox = hub.Queue()
         self.attach(self._inbox.put, self.engine.fabric.config.table)
         return hub.spawn(self._run)
 
-    def _now(self) -> float:
-        return self._epoch + time.monotonic()
-
     def _run(self) -> None:
         while self.is_active:
             event = self._next_event()
             try:
-                for command in self.engine.handle(event, self._now()):
+                for command in self.engine.handle(event, now()):
                     if isinstance(command, Decision):
                         log(command.kind, command.text, command.time)
                     elif isinstance(command, commands.Send | commands.HangUp):
                         self.carry_out(command)
             except Exception:  # A fault in one event must not stop the polling.
-                log("error", f"internal error on {type(event).__name__}: {traceback.format_exc()}")
+                log_fault(f"on {type(event).__name__}")
 
     def _next_event(self) -> events.Event:
         """The engine always has a timer running, so this never waits for long."""
         event: events.Event = events.Tick()
-        if (wait := self.engine.wake_at - self._now()) > 0:
+        if (wait := self.engine.wake_at - now()) > 0:
             with contextlib.suppress(hub.QueueEmpty):
                 event = self._inbox.get(timeout=wait)
         return event

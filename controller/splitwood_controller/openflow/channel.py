@@ -24,7 +24,7 @@ _ESSENTIAL = {
     *(ofp.OFPT_FLOW_REMOVED, ofp.OFPT_PORT_STATUS, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_ROLE_REPLY),
 }
 # Our app reads these and packets from their bytes, so the framework parses them only for another app.
-_LISTS = {
+LISTS = {
     ofp.OFPMP_PORT_STATS: parser.OFPPortStatsReply,
     ofp.OFPMP_FLOW: parser.OFPFlowStatsReply,
     ofp.OFPMP_GROUP_DESC: parser.OFPGroupDescStatsReply,
@@ -117,10 +117,10 @@ class Channel(controller.Datapath):  # type: ignore[misc]
         part = int.from_bytes(data[8:10]) if kind == ofp.OFPT_MULTIPART_REPLY else None
         if kind == ofp.OFPT_PACKET_IN:
             self._pass_unparsed(parser.OFPPacketIn(self), kind, xid, data)
-        elif part in _LISTS:
+        elif part in LISTS:
             if self.state != handler.MAIN_DISPATCHER:
                 raise BadPeer(f"it sent a malformed message of type {kind}")
-            self._pass_unparsed(_LISTS[part](self), kind, xid, data)
+            self._pass_unparsed(LISTS[part](self), kind, xid, data)
         elif message := self._parse(kind, xid, data):
             self._dispatch(message)
         elif kind in _ESSENTIAL or part == ofp.OFPMP_PORT_DESC:

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from splitwood_controller.core.protocol import commands, rules
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, ControllerRole, FlowKey, Role
 from splitwood_controller.openflow.framework import ofp, parser, protocol
 
@@ -24,11 +25,11 @@ ETH_DST_HEADER = struct.pack("!I", ofp.OXM_OF_ETH_DST)
 _VLAN = 0x8100
 _WHOLE_COOKIE = (1 << 64) - 1
 _CACHED = 1 << 15
-_PLAIN_REQUESTS = {
-    commands.Barrier: parser.OFPBarrierRequest,
-    commands.Echo: parser.OFPEchoRequest,
-    commands.ListGroups: parser.OFPGroupDescStatsRequest,
-    commands.ListGroupFeatures: parser.OFPGroupFeaturesStatsRequest,
+_PLAIN_REQUESTS: dict[commands.Message, Any] = {
+    Request.BARRIER: parser.OFPBarrierRequest,
+    Request.ECHO: parser.OFPEchoRequest,
+    Request.LIST_GROUPS: parser.OFPGroupDescStatsRequest,
+    Request.LIST_GROUP_FEATURES: parser.OFPGroupFeaturesStatsRequest,
 }
 
 
@@ -66,17 +67,17 @@ def _request(message: commands.Message, table: int) -> tuple[int, bytes]:
             built = parser.OFPRoleRequest(
                 PROTOCOL, ROLES[role] if role else ofp.OFPCR_ROLE_NOCHANGE, generation
             )
-        case commands.ListFlows():
+        case Request.LIST_FLOWS:
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
-        case commands.CountPorts():
+        case Request.COUNT_PORTS:
             built = parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
-        case commands.CountFlows():
+        case Request.COUNT_FLOWS:
             cookie, mask = Role.PLANNED.cookie(), rules.ROLE_MASK
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
         case commands.CountBuckets(group):
             built = parser.OFPGroupStatsRequest(PROTOCOL, 0, group)
         case _:
-            built = _PLAIN_REQUESTS[type(message)](PROTOCOL)
+            built = _PLAIN_REQUESTS[message](PROTOCOL)
     built.serialize()
     return built.msg_type, bytes(built.buf[ofp.OFP_HEADER_SIZE :])
 

@@ -10,7 +10,8 @@ import eventlet.semaphore
 from eventlet import tpool
 
 from splitwood_controller.control import NotLeader
-from splitwood_controller.service.runner import EngineRunner, now
+from splitwood_controller.records import now
+from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.sync import StateSync
 from splitwood_controller.state.store import Election, Identity, Store, StoreError
 
@@ -26,11 +27,11 @@ _SAVE_RETRY_SECONDS = 5.0
 class Leadership:
     """`leader` is the controller that holds the lock or lease, as far as we know."""
 
-    def __init__(self, runner: EngineRunner, sync: StateSync, store: Store, identity: Identity) -> None:
+    def __init__(self, runner: EngineRunner, sync: StateSync, store: Store) -> None:
         self.leader: Identity | None = None
         self.turn = eventlet.semaphore.Semaphore()
         self._runner, self._engine, self._sync = runner, runner.engine, sync
-        self._store, self._identity = store, identity
+        self._store, self._identity = store, store.identity
         self._tenure: int | None = None
         self._term = 0
         self._outage: StoreError | None = None
@@ -105,12 +106,12 @@ class Leadership:
         if leader != self.leader or self._tenure is not None:
             self.leader, self._tenure = leader, None
             self._runner.carry_out(self._engine.stand_by(str(leader), now()))
-            self._runner.writes_files = False
+            self._runner.records.to_files = False
         self._sync.look()
         self._sync.follow()
 
     def _take_over(self, tenure: int, starting: bool = False) -> None:
-        self._runner.writes_files = True
+        self._runner.records.to_files = True
         self._sync.look()
         # If the last write was ours, nobody has led in between, and what we know is the newest.
         if starting or not self._sync.stored_term:

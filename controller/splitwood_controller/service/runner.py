@@ -4,8 +4,6 @@ import contextlib
 import math
 import socket
 import ssl
-import time
-import traceback
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
@@ -18,14 +16,7 @@ from splitwood_controller.core.context import Context
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Command, Record
-from splitwood_controller.records import DecisionLog, Recorder, log
-
-_EPOCH = time.time() - time.monotonic()
-
-
-def now() -> float:
-    """Seconds since 1970, but never set back or forward."""
-    return _EPOCH + time.monotonic()
+from splitwood_controller.records import Records, log_fault, now
 
 
 class Core(Protocol):
@@ -36,17 +27,13 @@ class Core(Protocol):
 
 
 class Runner:
-    """Feeds a core its events and ticks, and carries out its commands. Nothing yields in between.
+    """Feeds a core its events and ticks, and carries out its commands. Nothing yields in between."""
 
-    A standby turns `writes_files` off, since its decision log and record may be the leader's files.
-    """
-
-    def __init__(self, core: Core, decisions: DecisionLog | None = None, recorder: Recorder | None = None):
-        self._core, self._decisions, self._recorder = core, decisions, recorder
+    def __init__(self, core: Core, records: Records) -> None:
+        self._core, self.records = core, records
         self._timer: Any = None
         self._timer_at = math.inf
         self._started = self._stopped = False
-        self.writes_files = True
 
     def start(
         self, listener: socket.socket, tls: ssl.SSLContext | None, table: int, apps: Sequence[str] = ()
@@ -69,18 +56,13 @@ class Runner:
         try:
             self.carry_out(self._core.handle(event, now()))
         except Exception:  # A fault in one event must not stop the polling.
-            log("error", f"internal error on {type(event).__name__}: {traceback.format_exc()}")
+            log_fault(f"on {type(event).__name__}")
             self._wake(max(self._core.wake_at, now() + 1.0))
 
     def carry_out(self, commands: list[Command]) -> None:
         for command in commands:
-            if isinstance(command, Decision):
-                log(command.kind, command.text, command.time)
-                if self._decisions and self.writes_files:
-                    self._decisions.write(command)
-            elif isinstance(command, Record):
-                if self._recorder and self.writes_files:
-                    self._recorder.write(command)
+            if isinstance(command, Decision | Record):
+                self.records.write(command)
             else:
                 self._server.carry_out(command)
         self._wake(self._core.wake_at)
@@ -99,8 +81,8 @@ class Runner:
 class EngineRunner(Runner):
     """It also makes the service's own calls of the `engine`, and carries their commands out at once."""
 
-    def __init__(self, engine: Engine, decisions: DecisionLog | None, recorder: Recorder | None) -> None:
-        super().__init__(engine, decisions, recorder)
+    def __init__(self, engine: Engine, records: Records) -> None:
+        super().__init__(engine, records)
         self.engine = engine
 
     def note(self, text: str, kind: DecisionKind = "note") -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,23 +9,23 @@ import eventlet
 import eventlet.semaphore
 
 from splitwood.errors import InputError
-from splitwood_controller.api import Prediction, Snapshot
+from splitwood_controller.api import NamedPlan, Prediction, Snapshot
 from splitwood_controller.control import Change, LoadPlan, NotLeader, RollBack, UploadPlan
 from splitwood_controller.core.view import snapshot_of
-from splitwood_controller.records import log
+from splitwood_controller.records import log_fault
 from splitwood_controller.service.leadership import BEAT, Leadership
 from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.sources import Sources
 from splitwood_controller.service.sync import StateSync
-from splitwood_controller.state.store import Identity, Store, StoreError
+from splitwood_controller.state.store import Store, StoreError
 
 
 class Service:
-    def __init__(self, runner: EngineRunner, sources: Sources, store: Store, identity: Identity) -> None:
+    def __init__(self, runner: EngineRunner, sources: Sources, store: Store) -> None:
         self._runner, self._engine, self._sources = runner, runner.engine, sources
         self._plans, self._verifier = sources.plans, sources.verifier
         self._sync = StateSync(runner, store, sources)
-        self._leadership = Leadership(runner, self._sync, store, identity)
+        self._leadership = Leadership(runner, self._sync, store)
         self._snapshot: Snapshot | None = None
         self._beating: Any = None
         self._reloading = eventlet.semaphore.Semaphore()
@@ -45,13 +44,11 @@ class Service:
     def snapshot(self) -> Snapshot:
         if self._engine.context.changes.take() or self._snapshot is None:
             leader = self._leadership.leader if self._engine.role != "deposed" else None
-            self._snapshot = dataclasses.replace(
-                snapshot_of(self._engine), leader=str(leader) if leader else None
-            )
+            self._snapshot = snapshot_of(self._engine, str(leader) if leader else None)
         return self._snapshot
 
     def plan_file(self) -> bytes:
-        return self._plans.as_utf8(self._engine.memory.plan)
+        return self._plans.as_utf8(self._engine.plans.current.plan)
 
     def predict(self, change: Change | UploadPlan) -> Prediction:
         self._leadership.require_lead()
@@ -90,22 +87,26 @@ class Service:
 
     def _reload(self) -> None:
         config, plan = self._sources.read_config(), self._sources.read_plan()
-        name, new_config = self._sources.plan_file.name, config != self._engine.fabric.config
+        named, new_config = (
+            NamedPlan(plan, self._sources.plan_file.name),
+            config != self._engine.fabric.config,
+        )
         # An operator who has edited only the config does not mean to undo an upload or a rollback.
         config_only = new_config and not self._sync.is_new_file(plan)
         if not config_only:
             self._verifier.require_true(plan, str(self._sources.plan_file))
         with self._leadership.change():
-            in_force = plan is self._engine.memory.plan
+            in_force = plan is self._engine.plans.current.plan
             if new_config:
-                self._sync.reconfigure(config, *(() if config_only or in_force else (plan, name)))
+                self._sync.reconfigure(config, None if config_only or in_force else named)
             elif in_force:
                 memory = self._engine.memory
-                self._runner.note(f"reloaded {name}, which is in force already", "plan")
-                again = dataclasses.replace(memory, plan_name=name, generation=memory.generation + 1)
-                self._runner.restore(again)
+                self._runner.note(f"reloaded {named.name}, which is in force already", "plan")
+                self._runner.restore(
+                    dataclasses.replace(memory, current=named, generation=memory.generation + 1)
+                )
             else:
-                self._runner.apply(LoadPlan(plan, name))
+                self._runner.apply(LoadPlan(*named))
             self._sync.note_file(plan)
             self._review_verdict()
 
@@ -116,21 +117,16 @@ class Service:
 
     def _review_verdict(self) -> None:
         """Show the verdict on the plan in force, and leave that plan if its check has refuted it."""
-        memory = self._engine.memory
-        verdict = self._verifier.verdict(memory.plan)
-        if verdict.status != self._engine.plans.current.verification:
-            self._engine.plans.set_verification(memory.plan, verdict.status)
-        if verdict.status == "refuted" and memory.previous and self._engine.role == "leader":
-            cause = f"{memory.plan_name} {verdict.cause}; {memory.previous_name} is back in force"
-            self._runner.alarm("refused-file", cause)
+        (plan, name), previous = self._engine.plans.current, self._engine.plans.previous
+        verdict = self._verifier.verdict(plan)
+        self._engine.plans.set_verification(plan, verdict.status)
+        if verdict.status == "refuted" and previous and self._engine.role == "leader":
+            self._runner.alarm("refused-file", f"{name} {verdict.cause}; {previous.name} is back in force")
             self._runner.apply(RollBack())
-            forgotten = dataclasses.replace(self._engine.memory, previous=None, previous_name=None)
-            self._runner.restore(forgotten)
+            self._engine.plans.previous = None
             self._review_verdict()
         elif verdict.cause:
-            self._runner.alarm(
-                "unproven", f"{memory.plan_name} {verdict.cause}; none of its bounds is proven"
-            )
+            self._runner.alarm("unproven", f"{name} {verdict.cause}; none of its bounds is proven")
         else:
             self._runner.clear("unproven")
 
@@ -141,7 +137,7 @@ class Service:
                 self._leadership.beat()
                 self._review_verdict()
             except Exception:  # If this loop ended, a standby would never take over.
-                log("error", f"internal error while keeping the state: {traceback.format_exc()}")
+                log_fault("while keeping the state")
                 eventlet.sleep(1.0)
 
     @contextlib.contextmanager

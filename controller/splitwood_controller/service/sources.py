@@ -13,11 +13,11 @@ from splitwood.planfile import plan_bytes
 from splitwood_controller.api import Pin
 from splitwood_controller.config import Config, load_config
 from splitwood_controller.control import SetPin
+from splitwood_controller.core.context import Options
 from splitwood_controller.core.engine import Engine
-from splitwood_controller.core.options import Options
+from splitwood_controller.records import now
 from splitwood_controller.service.children import Children
 from splitwood_controller.service.plans import PlanCache, Verifier, digest_of
-from splitwood_controller.service.runner import now
 
 HOST = socket.gethostname()
 

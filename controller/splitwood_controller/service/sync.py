@@ -2,23 +2,147 @@
 
 import contextlib
 import dataclasses
+import gzip
+import zlib
 
 import msgspec
+from eventlet import tpool
 
 from splitwood.errors import InputError
 from splitwood.model import Plan
-from splitwood_controller.api import Memory
+from splitwood_controller.api import Memory, NamedPlan
 from splitwood_controller.config import Config
 from splitwood_controller.core.engine import pin_name
-from splitwood_controller.service.archive import Archive
-from splitwood_controller.service.runner import EngineRunner, now
+from splitwood_controller.records import now
+from splitwood_controller.service.plans import PlanCache, Verifier, digest_of
+from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.sources import HOST, Sources, config_digest
-from splitwood_controller.state.record import Inputs, StoredPlan
-from splitwood_controller.state.store import Store
+from splitwood_controller.state.store import (
+    Inputs,
+    StateRecord,
+    Store,
+    StoredPlan,
+    StoreError,
+    decode_record,
+    encode_record,
+)
 
+RECORD = "state.json"
+# Decision ids are reserved in blocks, so that a decision does not wait for the disk. A crash leaves
+# a gap in the ids, and never a repeat.
+_IDS_RESERVED = 1000
 # How long a start waits for the verdict on a plan that it has not seen before. Most checks take a
 # second or two; a longer one goes on while the controller steers.
 START_PATIENCE = 5.0
+
+
+def last_decision_id(store: Store) -> int:
+    """Where a new engine's ids begin. What is wrong with the state is reported once the engine exists."""
+    with contextlib.suppress(StoreError, InputError):
+        if content := store.read(RECORD):
+            return decode_record(content).decision_ceiling
+    return 0
+
+
+class Archive:
+    """Moves the engine's memory into a store and out of it. Any method may raise `StoreError`.
+
+    `record` is what the store held when last read or written.
+    """
+
+    def __init__(self, store: Store, plans: PlanCache, verifier: Verifier) -> None:
+        self.record: StateRecord | None = None
+        self._store, self._plans, self._verifier = store, plans, verifier
+        self._content: bytes | None = None
+        self._stored_plans: set[str] = set()
+        self._in_doubt = False
+
+    def refresh(self) -> bool:
+        """Read the record, and say whether it has changed. Raises `InputError`, once, if it is damaged."""
+        content = tpool.execute(self._store.read, RECORD)
+        if content == self._content:
+            return False
+        known, self._stored_plans = self._stored_plans, set()
+        self.record, self._content = None, content
+        if content is not None:
+            try:
+                self.record = decode_record(content)
+            except InputError as error:
+                raise InputError(error.cause, str(self._store), RECORD) from None
+            self._stored_plans = known & {stored.digest for stored in self.record.plans}
+        return True
+
+    def plan(self, stored: StoredPlan) -> Plan:
+        """Raises `InputError` if it is lost or damaged."""
+        plan = self._plans.find(stored.digest)
+        if plan is None or stored.digest not in self._stored_plans:
+            plan = self._plans.read(self._plan_content(stored), stored.name)
+            self._stored_plans.add(stored.digest)
+        if stored.verified:
+            self._verifier.remember(stored.digest)
+        return plan
+
+    def _plan_content(self, stored: StoredPlan) -> bytes:
+        if (packed := tpool.execute(self._store.read, _plan_name(stored.digest))) is None:
+            raise InputError(f"the stored copy of {stored.name} is missing", str(self._store))
+        try:
+            content: bytes = tpool.execute(gzip.decompress, packed)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            content = b""
+        if tpool.execute(digest_of, content) != stored.digest:
+            raise InputError(f"the stored copy of {stored.name} is damaged", str(self._store))
+        return content
+
+    def save(self, memory: Memory, term: int, inputs: Inputs, last: bool = False) -> None:
+        """Store `memory` unless it is stored already. The `last` save gives back the unused ids."""
+        record = StateRecord(
+            plan=self._entry(memory.current),
+            previous=self._entry(memory.previous) if memory.previous else None,
+            generation=memory.generation,
+            pin=memory.pin,
+            drains=tuple(memory.drains),
+            decision_ceiling=memory.last_decision_id if last else self._ceiling(memory.last_decision_id),
+            term=term,
+            inputs=inputs,
+        )
+        if record == self.record and not self._in_doubt:
+            return
+        # A write that fails may have taken effect all the same.
+        self._in_doubt = True
+        self._keep_damaged_record()
+        for named in filter(None, (memory.current, memory.previous)):
+            self._store_plan(named.plan)
+        content = encode_record(record)
+        tpool.execute(self._store.write, RECORD, content)
+        self.record, self._content, self._in_doubt = record, content, False
+        for digest in self._stored_plans - {stored.digest for stored in record.plans}:
+            self._stored_plans.remove(digest)
+            with contextlib.suppress(StoreError):
+                tpool.execute(self._store.delete, _plan_name(digest))
+
+    def _entry(self, named: NamedPlan) -> StoredPlan:
+        return StoredPlan(named.name, self._plans.digest(named.plan), self._verifier.is_verified(named.plan))
+
+    def _ceiling(self, last_id: int) -> int:
+        reserved = self.record.decision_ceiling if self.record else 0
+        return reserved if last_id + _IDS_RESERVED // 2 < reserved else last_id + _IDS_RESERVED
+
+    def _store_plan(self, plan: Plan) -> None:
+        if (digest := self._plans.digest(plan)) not in self._stored_plans:
+            packed = tpool.execute(gzip.compress, self._plans.content(plan), 1)
+            tpool.execute(self._store.write, _plan_name(digest), packed)
+            self._stored_plans.add(digest)
+
+    def _keep_damaged_record(self) -> None:
+        """It may be a later version's, or hold a pin that a person can still read."""
+        if self._content and self.record is None:
+            tpool.execute(
+                self._store.write, f"unreadable-{digest_of(self._content)[:12]}.json", self._content
+            )
+
+
+def _plan_name(digest: str) -> str:
+    return f"plan-{digest}.json.gz"
 
 
 class StateSync:
@@ -30,7 +154,7 @@ class StateSync:
         self._archive = Archive(store, sources.plans, sources.verifier)
         self._config_digest = config_digest(sources.config)
         self._inputs = Inputs()
-        self._filed: Plan | None = self._engine.memory.plan
+        self._filed: Plan | None = self._engine.plans.current.plan
         self._is_followed = True
         self._restored = ""
 
@@ -71,7 +195,7 @@ class StateSync:
 
     def refuse_false_plan(self) -> None:
         """At the start: raise `InputError` if the plan file is false and no stored plan took its place."""
-        if (verdict := self._verifier.verdict(self._engine.memory.plan)).status == "refuted":
+        if (verdict := self._verifier.verdict(self._engine.plans.current.plan)).status == "refuted":
             raise InputError(verdict.cause, self._sources.plan_file)
 
     def save(self, term: int, last: bool = False) -> None:
@@ -86,9 +210,9 @@ class StateSync:
         """The plan file has been loaded, so it is no news at the next start."""
         self._inputs = self._inputs.with_file(HOST, self._plans.digest(plan))
 
-    def reconfigure(self, config: Config, plan: Plan | None = None, name: str | None = None) -> None:
+    def reconfigure(self, config: Config, named: NamedPlan | None) -> None:
         try:
-            self._runner.carry_out(self._engine.reconfigure(config, now(), plan, name))
+            self._runner.carry_out(self._engine.reconfigure(config, now(), named))
         except InputError as error:
             raise error.in_file(self._sources.config_file) from None
         self._config_digest = config_digest(config)
@@ -96,7 +220,7 @@ class StateSync:
     def reload_as_standby(self) -> None:
         """Take the config file as it is now, with whichever plan the leader has."""
         config, memory = self._sources.read_config(), self._stored_memory() or self._engine.memory
-        self.reconfigure(config, memory.plan, memory.plan_name)
+        self.reconfigure(config, memory.current)
         self._is_followed = False
         self.follow()
 
@@ -109,15 +233,13 @@ class StateSync:
     def _stored_memory(self) -> Memory | None:
         if (record := self._archive.record) is None:
             return None
-        self._inputs, own = record.inputs, self._engine.memory
+        self._inputs, own = record.inputs, self._engine.plans.current
         plan, previous = self._stored_plan(record.plan), self._stored_plan(record.previous)
         if plan and bool(previous) == bool(record.previous):
             self._runner.clear("state-damaged")
         return Memory(
-            plan=plan or own.plan,
-            plan_name=record.plan.name if plan else own.plan_name,
+            current=plan or own,
             previous=previous,
-            previous_name=record.previous.name if record.previous and previous else None,
             generation=record.generation,
             # A region's number means nothing in another plan.
             pin=record.pin if plan or self._plans.digest(own.plan) == record.plan.digest else None,
@@ -125,9 +247,9 @@ class StateSync:
             last_decision_id=record.decision_ceiling,
         )
 
-    def _stored_plan(self, stored: StoredPlan | None) -> Plan | None:
+    def _stored_plan(self, stored: StoredPlan | None) -> NamedPlan | None:
         try:
-            return self._archive.plan(stored) if stored else None
+            return NamedPlan(self._archive.plan(stored), stored.name) if stored else None
         except InputError as error:
             self._report_damage(error)
             return None
@@ -135,22 +257,17 @@ class StateSync:
     def _with_new_file(self, memory: Memory, filed: Plan) -> Memory:
         name, verdict = self._sources.plan_file.name, self._verifier.verdict(filed, START_PATIENCE)
         if verdict.status == "refuted":
-            if memory.plan is not filed:
+            if memory.current.plan is not filed:
                 self._runner.alarm("refused-file", f"{name} {verdict.cause}; the stored plan stays")
             return memory
         self.note_file(filed)
-        if memory.plan is filed:
+        if memory.current.plan is filed:
             return memory
         unpinned = "" if memory.pin is None else ", and the pin is released"
         self._runner.note(f"{name} has changed since the state was stored, so it is loaded{unpinned}", "plan")
+        new, generation = NamedPlan(filed, name), memory.generation + 1
         return dataclasses.replace(
-            memory,
-            plan=filed,
-            plan_name=name,
-            previous=memory.plan,
-            previous_name=memory.plan_name,
-            generation=memory.generation + 1,
-            pin=None,
+            memory, current=new, previous=memory.current, generation=generation, pin=None
         )
 
     def _follow_config(self, memory: Memory) -> None:
@@ -158,7 +275,7 @@ class StateSync:
         if self._inputs.config != self._config_digest:
             with contextlib.suppress(InputError):
                 if config_digest(config := self._sources.read_config()) == self._inputs.config:
-                    self.reconfigure(config, memory.plan, memory.plan_name)
+                    self.reconfigure(config, memory.current)
         if self._inputs.config == self._config_digest:
             self._runner.clear("config-differs")
         else:
@@ -170,9 +287,9 @@ class StateSync:
 
 
 def _summary(memory: Memory) -> str:
-    parts = [f"{memory.plan_name} as generation {memory.generation}"]
+    parts = [f"{memory.current.name} as generation {memory.generation}"]
     if memory.previous:
-        parts.append(f"{memory.previous_name} before it")
+        parts.append(f"{memory.previous.name} before it")
     if memory.pin is not None:
         parts.append(f"the pin on {pin_name(memory.pin)}")
     return ", ".join([*parts, *(f"the drain of {name}" for name in memory.drains)])

@@ -13,7 +13,7 @@ from urllib.parse import SplitResult, urlsplit
 import msgspec
 
 from splitwood.errors import InputError
-from splitwood_controller.state.store import Election, Identity, StoreError
+from splitwood_controller.state.store import Election, Identity, Store, StoreError
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ _STUCK_SECONDS = 20.0
 _PART_BYTES = 512 << 10
 
 
-class EtcdStore:
+class EtcdStore(Store):
     """`urls` are the members, separated by commas. The first one's path names the network.
 
     A long value is written in parts, and so not in one step. Only plans are long, and their digests
@@ -43,7 +43,8 @@ class EtcdStore:
 
     def __init__(self, urls: str, identity: Identity) -> None:
         members = parse_members(urls)
-        self._urls, self._identity = urls, identity
+        super().__init__(identity)
+        self._urls = urls
         self._prefix = f"/splitwood/{members[0].path.strip('/') or 'default'}/"
         self._asker, self._writer = _Members(members, _REQUEST_SECONDS), _Members(members, _WRITE_SECONDS)
         self._lease: Any = None
@@ -58,10 +59,10 @@ class EtcdStore:
         key = self._prefix + "leader"
         while not (found := self._ask(lambda client: client.get(key, metadata=True))):
             self._lease = self._ask(lambda client: client.lease(LEASE_SECONDS))
-            self._ask(lambda client: client.create(key, msgspec.json.encode(self._identity), self._lease))
+            self._ask(lambda client: client.create(key, msgspec.json.encode(self.identity), self._lease))
         content, details = found[0]
         if self._lease and int(details.get("lease", 0)) == self._lease.id:
-            return Election(self._identity, self._lease.id)
+            return Election(self.identity, self._lease.id)
         self._lease = None
         return Election(Identity.parse(content))
 

@@ -13,7 +13,7 @@ import platformdirs
 
 from splitwood.errors import InputError
 from splitwood.files import write_atomically
-from splitwood_controller.state.store import Election, Identity, StoreError
+from splitwood_controller.state.store import Election, Identity, Store, StoreError
 
 _LEADER, _TOKEN = "leader.json", "token"
 
@@ -38,13 +38,12 @@ def local_token_file(http_port: int | None) -> Path | None:
     return max(found)[1] if found else None
 
 
-class FolderStore:
+class FolderStore(Store):
     """The lock is on the folder itself, so it works on a full disk too. It ends with its process."""
 
-    is_shared = False
-
     def __init__(self, folder: Path, identity: Identity) -> None:
-        self._folder, self._identity = folder, identity
+        super().__init__(identity)
+        self._folder = folder
         self._lock: int | None = None
         self._tenure = 0
 
@@ -58,7 +57,7 @@ class FolderStore:
 
     def campaign(self) -> Election:
         if self._holds_lock():
-            return Election(self._identity, self._tenure)
+            return Election(self.identity, self._tenure)
         self.close()
         try:
             self._take_lock()
@@ -69,7 +68,7 @@ class FolderStore:
         except OSError:
             # A network is better off with a controller that cannot store. Its writes raise the alarm.
             pass
-        return Election(self._identity, self._tenure)
+        return Election(self.identity, self._tenure)
 
     def read(self, name: str) -> bytes | None:
         try:
@@ -115,7 +114,7 @@ class FolderStore:
             raise
         self._lock, self._tenure = lock, self._tenure + 1
         with contextlib.suppress(InputError):
-            write_atomically(self._folder / _LEADER, msgspec.json.encode(self._identity))
+            write_atomically(self._folder / _LEADER, msgspec.json.encode(self.identity))
         return lock
 
     @contextlib.contextmanager

@@ -17,7 +17,7 @@ from splitwood_controller.web.access import Access, CrossSite, WrongToken
 from splitwood_controller.web.documents import Refusal, encode
 from splitwood_controller.web.feed import Feed
 from splitwood_controller.web.openapi import JSON, Operation, describe
-from splitwood_controller.web.operations import MOST_PLAN_BYTES, Handlers, UnsafeDrain
+from splitwood_controller.web.operations import MOST_PLAN_BYTES, OPERATIONS, Handlers, UnsafeDrain
 from splitwood_controller.web.pace import Turns, in_pieces, read_at_most
 
 _MOST_BODY_BYTES = 16 << 10
@@ -38,10 +38,9 @@ _HEADERS = {
 def create_app(control: Control, feed: Feed, access: Access, sleep: Callable[[float], object]) -> Flask:
     """`sleep` is how a long request waits without holding up the controller."""
     app = Flask(__name__, static_folder=None)
-    operations = Handlers(control, feed, sleep).operations()
-    description = Operation("GET", "/openapi.json", functools.cache(lambda: describe(operations)), (dict,))
-    dispatcher = _Dispatcher(access, sleep)
-    for operation in (*operations, description):
+    description = Operation("GET", "/openapi.json", functools.cache(lambda _: describe(OPERATIONS)))
+    dispatcher = _Dispatcher(Handlers(control, feed, sleep), access, sleep)
+    for operation in (*OPERATIONS, description):
         name, view = f"{operation.method} {operation.path}", functools.partial(dispatcher.answer, operation)
         rule = operation.path.replace("{", "<path:").replace("}", ">")
         app.add_url_rule(rule, name, view, methods=[operation.method])
@@ -57,8 +56,8 @@ def create_app(control: Control, feed: Feed, access: Access, sleep: Callable[[fl
 class _Dispatcher:
     """Turns a request into a call of its operation, and the result into a response."""
 
-    def __init__(self, access: Access, sleep: Callable[[float], object]) -> None:
-        self._access, self._sleep, self._turns = access, sleep, Turns()
+    def __init__(self, handlers: Handlers, access: Access, sleep: Callable[[float], object]) -> None:
+        self._handlers, self._access, self._sleep, self._turns = handlers, access, sleep, Turns()
 
     def answer(self, operation: Operation, /, **from_path: str) -> Response:
         self._access.check(request)
@@ -71,7 +70,7 @@ class _Dispatcher:
         # A write spends its time waiting for a verifier or a disk, and must not keep the turn meanwhile.
         queues = operation.method == "GET" and not operation.urgent
         with self._turns.take() if queues else contextlib.nullcontext():
-            result = operation.handle(*arguments, **parameters)
+            result = operation.handle(self._handlers, *arguments, **parameters)
             content = result if isinstance(result, bytes | Iterator) else encode(result) + b"\n"
         if isinstance(content, Iterator):
             return Response(content, content_type=operation.content_type)

@@ -17,7 +17,7 @@ _READ_SECONDS = 10.0
 _HERE = ("127.0.0.1", "::1", "localhost")
 
 
-class Refused(SplitwoodError):
+class RequestRefused(SplitwoodError):
     """The controller's `answer` to a request that it did not carry out."""
 
     def __init__(self, cause: str, answer: dict[str, Any]) -> None:
@@ -60,7 +60,7 @@ class Client:
         elif status == 401:
             lack = "the token is wrong" if self._token else "the controller asks for its token"
             cause = f"{lack}; give --token-file, ${access.VARIABLE}, or the dashboard's link as --url"
-        raise Refused(cause, answer)
+        raise RequestRefused(cause, answer)
 
     def _exchange(self, method: str, target: str, body: bytes | None) -> tuple[int, bytes]:
         kind = http.client.HTTPSConnection if self._parts.scheme == "https" else http.client.HTTPConnection

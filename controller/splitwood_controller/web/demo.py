@@ -1,8 +1,6 @@
-"""How the dashboard steers a running demo: its commands, the desk where they wait, and the demo's client."""
+"""How the dashboard steers a running demo: its commands, and the desk where they wait."""
 
-import http.client
 import time
-import urllib.request
 from collections.abc import Callable
 from typing import Annotated, TypeAlias
 
@@ -16,7 +14,6 @@ Index = Annotated[int, msgspec.Meta(ge=0)]
 _Text = Annotated[str, msgspec.Meta(max_length=1000)]
 _PATIENCE_SECONDS = 5.0
 _MOST_WAITING = 64
-_TIMEOUT = 1.0
 
 
 class _Command(msgspec.Struct, frozen=True, tag_field="action", forbid_unknown_fields=True):
@@ -117,23 +114,3 @@ class DemoDesk:
         if len(self._waiting) >= _MOST_WAITING:
             raise TooManyRequests("the demo has not collected the earlier commands yet")
         self._waiting.append(command)
-
-
-class DemoClient:
-    """Tells the controller at `url` that a demo is running, and collects the viewer's commands."""
-
-    def __init__(self, url: str, token: str) -> None:
-        self._url = url.rstrip("/") + "/api/demo/sync"
-        self._headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        # A proxy from the environment must not see the token.
-        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-    def sync(self, status: DemoStatus) -> list[DemoCommand]:
-        """The commands given since the last call; none while the controller is away."""
-        body = msgspec.json.encode(status)
-        request = urllib.request.Request(self._url, body, self._headers)
-        try:
-            with self._opener.open(request, timeout=_TIMEOUT) as response:
-                return msgspec.json.decode(response.read(), type=DemoOrders).commands
-        except (OSError, http.client.HTTPException, msgspec.DecodeError):
-            return []

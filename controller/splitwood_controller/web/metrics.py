@@ -34,6 +34,7 @@ class _SnapshotCollector(Collector):
 
 def _overall(snapshot: Snapshot) -> Iterator[Metric]:
     state = documents.state(snapshot)
+    repaired = {each.pair for each in snapshot.repairs}
     region = -1 if state.region is None else state.region
     for name, meaning, value in (
         ("ready", "1 when the controller is ready.", state.ready),
@@ -47,11 +48,7 @@ def _overall(snapshot: Snapshot) -> Iterator[Metric]:
         ("peak_utilisation_ratio", "The busiest link's measured utilisation.", state.peak),
         ("static_peak_utilisation_ratio", "The same, computed for the static split.", state.static_peak),
         ("install_seconds", "The last change's time from counters to barriers.", state.install_seconds),
-        (
-            "repaired_pairs",
-            "Pairs on a path outside the plan.",
-            len({each.pair for each in snapshot.repairs}),
-        ),
+        ("repaired_pairs", "Pairs on a path outside the plan.", len(repaired)),
         ("alarms", "Active alarms.", len(state.alarms)),
     ):
         yield _gauge(name, meaning, (), [((), value)])
@@ -62,6 +59,7 @@ def _overall(snapshot: Snapshot) -> Iterator[Metric]:
 def _bounds(snapshot: Snapshot) -> Iterator[Metric]:
     plan, guarantee = snapshot.plan, snapshot.guarantee
     failure_bound = plan.protection.bound if plan.protection else None
+    verified = snapshot.verification == "verified"
     holding = guarantee.bound if guarantee.holds else None
     for name, meaning, value in (
         ("bound_ratio", "The plan's worst link utilisation, with the traffic known.", plan.bound),
@@ -69,11 +67,7 @@ def _bounds(snapshot: Snapshot) -> Iterator[Metric]:
         ("live_bound_ratio", "The same, between polls, within the plan's drift.", plan.live_bound),
         ("onset_bound_ratio", "The worst that a sudden surge meets.", plan.onset_bound),
         ("failure_bound_ratio", "The worst under a planned failure, with its backup.", failure_bound),
-        (
-            "plan_verified",
-            "1 once the plan's bounds have been verified.",
-            snapshot.verification == "verified",
-        ),
+        ("plan_verified", "1 once the plan's bounds have been verified.", verified),
         ("guarantee_holds", "1 while one of the plan's bounds holds.", guarantee.holds),
         ("guarantee_ratio", "The bound that holds now.", holding),
     ):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -29,7 +29,7 @@ _WRITE_REFUSALS = (
 
 @dataclass(frozen=True)
 class Operation:
-    """`handle` takes the decoded `body`, if there is one, and returns one of `results` or its encoded bytes.
+    """`handle` takes the decoded `body`, if any, and returns a document or an encoded `result`.
 
     Its keyword-only parameters come from the path where that names them in braces, else from the query.
     `refusals` lists (status, meaning) beyond those that any request can meet. A read that is `urgent`
@@ -39,16 +39,21 @@ class Operation:
     method: str
     path: str
     handle: Callable[..., Any]
-    results: tuple[Any, ...]
-    body: Any = None
-    content_type: str = JSON
     refusals: tuple[tuple[int, str], ...] = ()
+    body: Any = None
+    result: Any = None
+    content_type: str = JSON
     urgent: bool = False
 
     @cached_property
     def parameters(self) -> dict[str, type]:
         listed = inspect.signature(self.handle).parameters.values()
         return {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
+
+    @property
+    def results(self) -> tuple[Any, ...]:
+        returned = self.result or inspect.signature(self.handle).return_annotation
+        return get_args(returned) or (returned,)
 
     def in_path(self, parameter: str) -> bool:
         return f"{{{parameter}}}" in self.path

@@ -99,9 +99,6 @@ class MininetLab(Lab):
     def set_link(self, arc: int, up: bool) -> None:
         self._call("set_link", arc, up)
 
-    def wipe(self, node: str) -> None:
-        self._call("wipe", node)
-
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
         self._call("start_tcp", pair, flows, rate, seconds)
 
@@ -123,13 +120,6 @@ class MininetLab(Lab):
     def run(self, command: Sequence[str], host: str | None = None) -> str:
         """The output of `command`, run beside the switches or on the host of the node `host`."""
         return cast(str, self._call("run", list(command), host))
-
-    def ofctl(self, node: str, command: str, *arguments: str) -> str:
-        return self.run(["ovs-ofctl", "-O", "OpenFlow13", command, f"s{self.wiring.dpid(node)}", *arguments])
-
-    def set_controller(self, node: str, protocol: str) -> None:
-        """Make a switch reach the controller over `tcp` or `ssl`."""
-        self._call("set_controller", node, protocol)
 
     def _call(self, name: str, *arguments: Any) -> Any:
         with self._lock:

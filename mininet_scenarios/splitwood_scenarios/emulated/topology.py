@@ -37,12 +37,12 @@ def build(wiring: Wiring) -> Any:
     return net
 
 
-def connect(bridges: list[str], ports: list[int], protocol: str = "tcp") -> None:
+def connect(bridges: list[str], ports: list[int]) -> None:
     """Point switches at the relays on `ports`, and have them retry each second."""
     command = ["ovs-vsctl"]
     for bridge in bridges:
         for port in ports:
-            target = f'target="{protocol}:127.0.0.1:{port}"'
+            target = f'target="tcp:127.0.0.1:{port}"'
             command += ["--", f"--id=@{bridge}-{port}", "create", "Controller", target, "max_backoff=1000"]
         rows = ",".join(f"@{bridge}-{port}" for port in ports)
         command += ["--", "set", "Bridge", bridge, f"controller={rows}"]

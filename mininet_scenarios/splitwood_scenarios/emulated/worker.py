@@ -29,16 +29,16 @@ class Worker:
         self._prompting = threading.Event()
 
     def build(self, wiring: Wiring, controllers: list[Address], shape: bool) -> None:
-        self._wiring, self._shape = wiring, shape
+        self._wiring = wiring
         _prepare_namespace()
-        self._relay_ports = [topology.RELAY_PORT + number for number in range(len(controllers))]
-        for port, controller in zip(self._relay_ports, controllers, strict=True):
+        relay_ports = [topology.RELAY_PORT + number for number in range(len(controllers))]
+        for port, controller in zip(relay_ports, controllers, strict=True):
             self._start_relay(port, controller)
-        self._daemon = switches.start_daemons()
+        daemon = switches.start_daemons()
         self._net = topology.build(wiring)
-        deepen_port_buffers(self._daemon)
+        deepen_port_buffers(daemon)
         # Giving a switch its first controller empties its tables, so shaping comes second.
-        topology.connect([self._bridge(node) for node in wiring.network.nodes], self._relay_ports)
+        topology.connect([self._bridge(node) for node in wiring.network.nodes], relay_ports)
         for node in wiring.network.nodes if shape else ():
             switches.shape_links(wiring, node)
         self._pids = {node: self._net[f"h{wiring.dpid(node)}"].pid for node in wiring.hosts}
@@ -60,18 +60,6 @@ class Worker:
             f"link set {self._bridge(node)}-eth{port} {state}\n" for node, port in self._wiring.cable(arc)
         ]
         run("ip", "-batch", "-", text="".join(lines))
-
-    def wipe(self, node: str) -> None:
-        bridge = self._bridge(node)
-        run("ovs-vsctl", "del-controller", bridge)
-        for command in ("del-flows", "del-groups", "del-meters"):
-            run("ovs-ofctl", "-O", "OpenFlow13", command, bridge)
-        self.set_controller(node, "tcp")
-        if self._shape:
-            switches.shape_links(self._wiring, node)
-
-    def set_controller(self, node: str, protocol: str) -> None:
-        topology.connect([self._bridge(node)], self._relay_ports, protocol)
 
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
         ends = self._wiring.pairs[pair]

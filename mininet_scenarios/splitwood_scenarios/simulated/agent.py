@@ -3,13 +3,12 @@
 import collections
 import struct
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from splitwood_scenarios import wire
 from splitwood_scenarios.simulated import tables
-from splitwood_scenarios.simulated.fabric import Fabric
-from splitwood_scenarios.simulated.forwarding import Packet
+from splitwood_scenarios.simulated.fabric import Fabric, Packet
 from splitwood_scenarios.simulated.tables import (
-    BAD_MULTIPART,
     Action,
     Counter,
     Flow,
@@ -136,19 +135,12 @@ class Agent:
         if command == _ADD:
             alike, counter = switch.alike(table, match), Counter(self._fabric.now)
             if priority in alike and not flags & _RESET_COUNTS:
-                counter.packets, counter.bytes = (
-                    alike[priority].counter.packets,
-                    alike[priority].counter.bytes,
-                )
+                counter = replace(alike[priority].counter, since=self._fabric.now)
             alike[priority] = Flow(table, priority, cookie, match, steps, encoded, counter)
             return
-        for flow in list(switch.flows()):
-            if command in (_MODIFY_STRICT, _DELETE_STRICT) and (flow.priority, flow.match) != (
-                priority,
-                match,
-            ):
-                continue
-            if not _selects(flow, table, match, cookie, mask):
+        is_strict = command in (_MODIFY_STRICT, _DELETE_STRICT)
+        for flow in [flow for flow in switch.flows() if _selects(flow, table, match, cookie, mask)]:
+            if is_strict and (flow.priority, flow.match) != (priority, match):
                 continue
             if command in (_MODIFY, _MODIFY_STRICT):
                 _, match_end = wire.parse_match(flow.encoded, 0)
@@ -237,7 +229,7 @@ def _reply_records(switch: Switch, part: int, request: bytes, now: float) -> lis
     if part == Part.GROUP_FEATURES:
         verbs = sum(1 << verb for verb in Verb if verb >= 0)
         return [struct.pack("!II8I", 0b1111, 0b0111, *[0xFFFFFF00] * 4, *[verbs] * 4)]
-    raise Refusal(*BAD_MULTIPART)
+    raise Refusal(*tables.BAD_MULTIPART)
 
 
 def _port_description(switch: Switch, number: int) -> bytes:
@@ -279,16 +271,8 @@ def _port_stats(switch: Switch, wanted: int, *, now: float) -> Iterator[bytes]:
 
 def _flow_stats(flow: Flow, now: float) -> bytes:
     length, counter = wire.FLOW_STATS.size + len(flow.encoded), flow.counter
-    values = (
-        *_age(counter, now),
-        flow.priority,
-        0,
-        0,
-        0,
-        flow.cookie,
-        int(counter.packets),
-        int(counter.bytes),
-    )
+    no_timeouts_or_flags, totals = (0, 0, 0), (int(counter.packets), int(counter.bytes))
+    values = (*_age(counter, now), flow.priority, *no_timeouts_or_flags, flow.cookie, *totals)
     return wire.FLOW_STATS.pack(length, flow.table, *values) + flow.encoded
 
 

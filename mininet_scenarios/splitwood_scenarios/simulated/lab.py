@@ -79,15 +79,6 @@ class SimulatedLab(Lab):
     def set_link(self, arc: int, up: bool) -> None:
         self._inside(lambda: self._agent.set_link(arc, up))
 
-    def wipe(self, node: str) -> None:
-        def restart() -> None:
-            self._fabric.switches[node].clear()
-            self._fabric.reroute()
-            if node in self._writers:
-                self._writers[node].transport.abort()
-
-        self._inside(restart)
-
     def _inside(self, work: Callable[[], Result]) -> Result:
         """Do `work` in the switches' thread, with their counters up to date."""
 

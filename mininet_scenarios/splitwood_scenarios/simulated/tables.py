@@ -21,13 +21,8 @@ class Refusal(Exception):
 BAD_VERSION, BAD_TYPE, BAD_MULTIPART, BAD_LENGTH = (1, 0), (1, 1), (1, 2), (1, 6)
 BAD_ACTION, BAD_OUT_GROUP, UNSUPPORTED_INSTRUCTION, BAD_TABLE = (2, 0), (2, 9), (3, 1), (3, 2)
 BAD_FLOW_COMMAND, IS_SLAVE, STALE_GENERATION = (5, 6), (1, 10), (11, 0)
-GROUP_EXISTS, GROUP_LOOP, UNKNOWN_GROUP, BAD_GROUP_TYPE, BAD_GROUP_COMMAND = (
-    (6, 0),
-    (6, 7),
-    (6, 8),
-    (6, 10),
-    (6, 11),
-)
+GROUP_EXISTS, GROUP_LOOP, UNKNOWN_GROUP = (6, 0), (6, 7), (6, 8)
+BAD_GROUP_TYPE, BAD_GROUP_COMMAND = (6, 10), (6, 11)
 
 
 class Verb(IntEnum):
@@ -194,7 +189,3 @@ class Switch:
             watched = self.groups.get(bucket.watch_group)
             return watched is not None and any(map(self.is_live, watched.bucket_counters))
         return True
-
-    def clear(self) -> None:
-        self._flows.clear()
-        self.groups.clear()

@@ -16,11 +16,12 @@ import pytest
 from splitwood.model import Region
 from splitwood.planfile import plan_to_json, save_plan
 from splitwood_controller.control import UploadPlan
-from splitwood_controller.core.options import Options
-from splitwood_controller.service.archive import last_decision_id
+from splitwood_controller.core.context import Options
+from splitwood_controller.records import Records
 from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.service import Service
 from splitwood_controller.service.sources import Sources
+from splitwood_controller.service.sync import last_decision_id
 from splitwood_controller.state.etcd import EtcdStore
 from splitwood_controller.state.folder import FolderStore
 from splitwood_controller.state.store import Identity
@@ -55,10 +56,8 @@ class Instance:
             sources = stack.enter_context(Sources(site.plan_file, site.config_file, pin, verify))
             self.store = (EtcdStore if isinstance(store, str) else FolderStore)(store, identity)
             stack.callback(self.store.close)
-            self.runner = EngineRunner(
-                sources.new_engine(Options(), last_decision_id(self.store)), None, None
-            )
-            self.service = Service(self.runner, sources, self.store, identity)
+            self.runner = EngineRunner(sources.new_engine(Options(), last_decision_id(self.store)), Records())
+            self.service = Service(self.runner, sources, self.store)
             self.service.start()
             self._stack = stack.pop_all()
         self.apply, self.reload = self.service.apply, self.service.reload

@@ -8,7 +8,7 @@ import pytest
 from splitwood.errors import InputError
 from splitwood_controller.control import Drain, RollBack, SetPin, Undrain
 from splitwood_controller.state.folder import default_folder
-from splitwood_controller.state.record import Inputs
+from splitwood_controller.state.store import Inputs
 from tests.controller.service.sites import soon, upload
 
 KEPT = (4, "plan.json", 2, 1, ("B<->D",))

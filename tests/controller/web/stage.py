@@ -8,6 +8,7 @@ import queue
 import threading
 
 import eventlet
+import msgspec
 import numpy as np
 
 from splitwood.errors import InputError
@@ -18,6 +19,7 @@ from splitwood_controller.api import Decision, Guarantee, Prediction, Snapshot, 
 from splitwood_controller.control import Drain, NotLeader, RollBack, SetPin, Undrain, UploadPlan
 from splitwood_controller.listening import Endpoint, listen
 from splitwood_controller.state.store import Identity
+from splitwood_controller.web.demo import DemoOrders
 from splitwood_controller.web.server import Server
 from tests.examples import random_problem
 
@@ -179,6 +181,12 @@ def ask(server, method, path, body=None, token=TOKEN, headers=()):
         connection.request(method, path, json.dumps(body) if isinstance(body, dict) else body, sent)
         response = connection.getresponse()
         return Answer(response.status, response.headers, response.read())
+
+
+def sync_demo(server, status):
+    """Says that a demo is running, and returns the commands that were waiting for it."""
+    answer = ask(server, "POST", "/api/demo/sync", msgspec.json.encode(status))
+    return msgspec.json.decode(answer.body, type=DemoOrders).commands
 
 
 def crowded_plan(leaves=600, regions=512, pairs=132, seed=1):

@@ -8,10 +8,10 @@ import pytest
 from splitwood.model import Arc, Network, Pair, Plan, Region, TrafficSet, Tree
 from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Alarm, Decision, Guarantee, Repair
-from splitwood_controller.web.demo import DemoClient, DemoStatus
+from splitwood_controller.web.demo import DemoStatus
 from tests.browser import PHONE, chromium, open_tab
 from tests.controller.web.pages import dashboard, pick, poll, shows, with_status
-from tests.controller.web.stage import TOKEN, Stage, crowded_plan, served
+from tests.controller.web.stage import Stage, crowded_plan, served, sync_demo
 from tests.report.plans import blend_plan
 
 pytestmark = pytest.mark.browser
@@ -161,7 +161,7 @@ def test_names_stay_text_and_fit_a_phone(browser, stage, server):
     with dashboard(browser, server.url, size=PHONE, scheme="dark") as tab:
         stage.load_plan(plan_to_json(plan))
         stage.poll([5e8], alarms=(Alarm("test", a, b, 0),), decisions=(Decision(0, 1, "note", a + c),))
-        DemoClient(server.url, TOKEN).sync(DemoStatus(a, c, b))
+        sync_demo(server, DemoStatus(a, c, b))
         tab.page.click("#links summary")
         for selector, name in (("#links", a), ("#alarms", b), ("#decisions", a), ("#demo-title", a)):
             shows(tab, selector, re.escape(name).replace("/", r"\/"))

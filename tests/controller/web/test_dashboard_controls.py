@@ -10,7 +10,6 @@ from splitwood.planfile import plan_to_json
 from splitwood_controller.api import Prediction
 from splitwood_controller.web.demo import (
     CutLink,
-    DemoClient,
     DemoStatus,
     HeldRate,
     RestoreLink,
@@ -21,7 +20,7 @@ from splitwood_controller.web.demo import (
 )
 from tests.browser import chromium
 from tests.controller.web.pages import dashboard, pick, poll, shows
-from tests.controller.web.stage import TOKEN, served
+from tests.controller.web.stage import served, sync_demo
 from tests.plans import affine_plan
 
 pytestmark = pytest.mark.browser
@@ -37,12 +36,11 @@ def browser():
 def running_demo(server):
     """A demo that keeps reporting its `status`, and gathers its `commands` without obeying them."""
     demo, done = types.SimpleNamespace(status=DemoStatus("Demo"), commands=[]), threading.Event()
-    client = DemoClient(server.url, TOKEN)
 
     def report():
         while not done.wait(0.05):
-            demo.commands += client.sync(demo.status)
-        demo.commands += client.sync(demo.status)
+            demo.commands += sync_demo(server, demo.status)
+        demo.commands += sync_demo(server, demo.status)
 
     thread = threading.Thread(target=report)
     thread.start()

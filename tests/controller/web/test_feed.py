@@ -7,10 +7,10 @@ from werkzeug.exceptions import Conflict
 
 from splitwood.model import Row, Surge, TrafficSet
 from splitwood.planfile import plan_to_json
-from splitwood_controller.web.demo import CutLink, DemoClient, DemoDesk, DemoStatus, Resume, SetRate
+from splitwood_controller.web.demo import CutLink, DemoDesk, DemoStatus, Resume, SetRate
 from splitwood_controller.web.demo import Surge as Surging
 from splitwood_controller.web.feed import Feed, reach
-from tests.controller.web.stage import TOKEN, ask, crowded_plan, served
+from tests.controller.web.stage import ask, crowded_plan, served, sync_demo
 from tests.examples import two_users_plan
 
 
@@ -61,9 +61,8 @@ def test_an_axis_reaches_as_far_as_the_traffic_set(limits, most):
 
 def test_commands_reach_the_demo_once(stage):
     with served(stage) as server:
-        demo = DemoClient(server.url, TOKEN)
         assert ask(server, "POST", "/api/demo/commands", {"action": "resume"}).status == 409
-        assert demo.sync(DemoStatus()) == []
+        assert sync_demo(server, DemoStatus()) == []
         for command, status in (
             ({"action": "set-rate", "pair": 1, "rate": 5}, 200),
             ({"action": "cut-link", "arc": 4}, 400),
@@ -72,9 +71,8 @@ def test_commands_reach_the_demo_once(stage):
             ({"action": "surge"}, 200),
         ):
             assert ask(server, "POST", "/api/demo/commands", command).status == status
-        assert demo.sync(DemoStatus()) == [SetRate(1, 5), Surging()]
-        assert demo.sync(DemoStatus()) == []
-    assert demo.sync(DemoStatus()) == []
+        assert sync_demo(server, DemoStatus()) == [SetRate(1, 5), Surging()]
+        assert sync_demo(server, DemoStatus()) == []
 
 
 def test_a_demo_that_has_gone_leaves_no_commands_behind():

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from splitwood.model import Floats
 from splitwood.model.protection import Backup
 from splitwood_controller.api import Guarantee
-from splitwood_controller.core.context import Alarms, Context
+from splitwood_controller.core.context import Alarms, Context, some_of
 from splitwood_controller.core.decision.steering import Steering
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.topology.fabric import Fabric
@@ -90,13 +90,10 @@ def outage_text(routing: Routing) -> str:
     """What keeps the plan's own splits from being used."""
     fabric = routing.binding.fabric
     causes = [(routing.down, "down"), (routing.drained - routing.down, "drained")]
-    listed = [f"{_links_text(fabric, lanes)} {state}" for lanes, state in causes if lanes]
+    listed = [f"{_links_text(fabric, links)} {state}" for links, state in causes if links]
     return " and ".join(listed) or "a switch cannot take some of the plan's paths"
 
 
-def _links_text(fabric: Fabric, lanes: Collection[int]) -> str:
-    names = sorted({fabric.link_name(lane) for lane in lanes})
-    if len(names) == 1:
-        return f"link {names[0]} is"
-    more = f" and {len(names) - _NAMED_LINKS} more" if len(names) > _NAMED_LINKS else ""
-    return f"links {', '.join(names[:_NAMED_LINKS])}{more} are"
+def _links_text(fabric: Fabric, links: Collection[int]) -> str:
+    names = sorted({fabric.cable_name(link) for link in links})
+    return f"link {names[0]} is" if len(names) == 1 else f"links {some_of(names, _NAMED_LINKS)} are"

@@ -1,28 +1,13 @@
 """What the operator has asked for: the plan in force, the one before it, and the drains."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from weakref import WeakKeyDictionary
 
 from splitwood.errors import InputError
-from splitwood.model import Arc, Network, Plan
+from splitwood.model import Plan
 from splitwood.model.failures import Failure, find_failure
-from splitwood_controller.api import Verification
+from splitwood_controller.api import NamedPlan, Verification
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.topology.binding import Binding
 from splitwood_controller.core.topology.fabric import Fabric
-
-
-@dataclass(frozen=True)
-class NamedPlan:
-    plan: Plan
-    name: str
-    verification: Verification = "unverified"
-
-    def bound_to(self, fabric: Fabric) -> Binding:
-        try:
-            return Binding(self.plan, fabric, self.name)
-        except InputError as error:
-            raise InputError(f"does not fit the config: {error}", self.name) from None
 
 
 class PlanHistory:
@@ -33,6 +18,7 @@ class PlanHistory:
         self.previous: NamedPlan | None = None
         self.generation = 1
         self._context = context
+        self._verifications: WeakKeyDictionary[Plan, Verification] = WeakKeyDictionary()
 
     def require_previous(self) -> NamedPlan:
         if self.previous is None:
@@ -50,18 +36,14 @@ class PlanHistory:
         self.change_to(self.require_previous(), why)
         self.previous = None
 
-    def restore(self, current: NamedPlan, previous: NamedPlan | None, generation: int) -> None:
-        known = {named.plan: named.verification for named in (self.previous, self.current) if named}
-        self.current, self.previous, self.generation = current, previous, generation
-        for plan, verification in known.items():
-            self.set_verification(plan, verification)
+    @property
+    def verification(self) -> Verification:
+        return self._verifications.get(self.current.plan, "unverified")
 
     def set_verification(self, plan: Plan, verification: Verification) -> None:
-        if self.current.plan is plan:
-            self.current = replace(self.current, verification=verification)
-        if self.previous and self.previous.plan is plan:
-            self.previous = replace(self.previous, verification=verification)
-        self._context.changes.note()
+        if self._verifications.get(plan, "unverified") != verification:
+            self._verifications[plan] = verification
+            self._context.changes.note()
 
 
 class Drains:
@@ -76,26 +58,20 @@ class Drains:
         return tuple(drain.name for drain in self.drained)
 
     @property
-    def lanes(self) -> frozenset[int]:
-        return self.lanes_without(None)
+    def links(self) -> frozenset[int]:
+        return self.links_without(None)
 
-    def lanes_without(self, ended: Failure | None) -> frozenset[int]:
-        return frozenset(lane for drain in self.drained if drain != ended for lane in drain.arcs)
+    def links_without(self, ended: Failure | None) -> frozenset[int]:
+        return frozenset(link for drain in self.drained if drain != ended for link in drain.arcs)
 
     def find(self, name: str) -> Failure:
-        """The link or switch called `name`. Its `arcs` are lanes."""
-        return find_failure(self._cabling, name)
+        """The cable or switch called `name`. Its `arcs` are the fabric's links."""
+        return find_failure(self._fabric.network, name)
 
     def find_drained(self, name: str) -> Failure:
         if (drain := self.find(name)) not in self.drained:
             raise InputError(f"{drain_label(drain)} is not drained")
         return drain
-
-    @cached_property
-    def _cabling(self) -> Network:
-        """A network with one arc a lane. Only its names matter, so every capacity is 1."""
-        lanes = self._fabric.lanes
-        return Network(self._fabric.nodes, tuple(Arc(lane.source, lane.target, 1.0) for lane in lanes))
 
 
 def drain_label(drain: Failure) -> str:

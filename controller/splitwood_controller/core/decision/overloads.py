@@ -10,8 +10,7 @@ from splitwood.model import Floats, format_rate
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.decision.guarantee import outage_text
 from splitwood_controller.core.decision.steering import Steering
-from splitwood_controller.core.telemetry.monitor import Poll
-from splitwood_controller.core.telemetry.observations import Observations
+from splitwood_controller.core.telemetry.monitor import Observations, Poll
 from splitwood_controller.core.telemetry.sampler import Sampler
 
 # Port counters are up to 2% off.
@@ -24,9 +23,9 @@ _NEWEST = 0.3
 
 
 class Excess:
-    """Tells a lane that is above a limit from one that is at it and measured with noise.
+    """Tells a link that is above a limit from one that is at it and measured with noise.
 
-    `bits` is what each lane carries in one poll when it is full. The fewer packets, the more noise.
+    `bits` is what each link carries in one poll when it is full. The fewer packets, the more noise.
     """
 
     def __init__(self, bits: Floats) -> None:
@@ -38,7 +37,7 @@ class Excess:
         """How far above `limit` one poll may read by chance, as a share of it."""
         return MARGIN + _CLEAR_CUT * self._deviation(limit)
 
-    def lanes_above(self, utilisation: Floats, limit: float) -> NDArray[np.bool_]:
+    def links_above(self, utilisation: Floats, limit: float) -> NDArray[np.bool_]:
         """Take in a poll. A clear case counts at once, and a close one when several polls agree."""
         noise, excess = self._deviation(limit), utilisation / limit - 1
         clear_cut = _CLEAR_CUT * noise
@@ -49,7 +48,7 @@ class Excess:
         return self._above
 
     def _deviation(self, limit: float) -> Floats:
-        """That of a count of packets which each take the lane by chance."""
+        """That of a count of packets which each take the link by chance."""
         return np.sqrt(_PACKET_BITS / (limit * self._bits))
 
 
@@ -75,23 +74,23 @@ class Overloads:
 
     def review(self, poll: Poll, bound: float | None) -> None:
         utilisation = self._utilisation(poll.offered)
-        beyond = self._over_bound.lanes_above(utilisation * bool(bound), bound or 1.0)
-        above = np.flatnonzero(beyond | self._over_capacity.lanes_above(utilisation, 1.0))
-        # Sorted so that each link is left with its fuller direction.
+        beyond = self._over_bound.links_above(utilisation * bool(bound), bound or 1.0)
+        above = np.flatnonzero(beyond | self._over_capacity.links_above(utilisation, 1.0))
+        # Sorted so that each cable is left with its fuller direction.
         fullest = {
-            self._fabric.link_name(lane): lane for lane in above[np.argsort(utilisation[above])].tolist()
+            self._fabric.cable_name(link): link for link in above[np.argsort(utilisation[above])].tolist()
         }
-        self.suspects, self.beyond_bound = [], [name for name, lane in fullest.items() if beyond[lane]]
-        for name, lane in fullest.items():
-            self._report(name, lane, float(utilisation[lane]), poll, bound if beyond[lane] else None)
+        self.suspects, self.beyond_bound = [], [name for name, link in fullest.items() if beyond[link]]
+        for name, link in fullest.items():
+            self._report(name, link, float(utilisation[link]), poll, bound if beyond[link] else None)
         for name in set(self._context.alarms.subjects("overload")).difference(fullest):
             self._context.alarms.clear("overload", name, f"link {name} is no longer measured as overloaded")
             self._kinds.pop(name, None)
 
     def _report(
-        self, name: str, lane: int, utilisation: float, poll: Poll, passed_bound: float | None
+        self, name: str, link: int, utilisation: float, poll: Poll, passed_bound: float | None
     ) -> None:
-        cause, ends = next(self._causes(lane, poll, passed_bound)), self._fabric.lanes[lane]
+        cause, ends = next(self._causes(link, poll, passed_bound)), self._fabric.links[link]
         against = f", against a bound of {passed_bound:.0%}" if passed_bound else ""
         text = (
             f"link {name} is at {utilisation:.0%} from {ends.source} to {ends.target}{against}: {cause.text}"
@@ -101,12 +100,12 @@ class Overloads:
             self._kinds[name].add(cause.kind)
             self._context.log.add("alarm", text)
 
-    def _causes(self, lane: int, poll: Poll, passed_bound: float | None) -> Iterator[Cause]:
+    def _causes(self, link: int, poll: Poll, passed_bound: float | None) -> Iterator[Cause]:
         """The likeliest first. The last always applies."""
         routing = self._routing
         if poll.estimate:
             yield from self._large_flows(
-                lane, poll.estimate.rates, poll.split, poll.estimate.split, passed_bound or 1.0
+                link, poll.estimate.rates, poll.split, poll.estimate.split, passed_bound or 1.0
             )
         if routing.rerouting.backup or not routing.as_planned:
             yield Cause("failure", outage_text(routing))
@@ -119,43 +118,43 @@ class Overloads:
         if poll.estimate is None:
             yield Cause("stale", "there is no fresh estimate to follow")
         elif poll.before is not None:
-            yield from self._drift(lane, poll.estimate.rates, poll.before, poll.split)
+            yield from self._drift(link, poll.estimate.rates, poll.before, poll.split)
         yield Cause(
             "unknown", "the estimate does not explain it; it may be uneven hashing, or pairs outside the plan"
         )
 
     def _large_flows(
-        self, lane: int, rates: Floats, split: Floats, real: Floats, limit: float
+        self, link: int, rates: Floats, split: Floats, real: Floats, limit: float
     ) -> Iterator[Cause]:
-        intended, carried = self._loads(lane, split, rates), self._loads(lane, real, rates)
+        intended, carried = self._loads(link, split, rates), self._loads(link, real, rates)
         pair, pairs = int(carried.argmax()), self._plan.pairs
         self.suspects.append(pair)
         flow = self._sampler.largest_flow(pair) * rates[pair]
         if flow > self._widest_path(pair):
             text = f"one flow of {pairs[pair].label} sends {format_rate(flow)}"
             yield Cause("one flow", f"{text}, more than any of its paths carries, so no split can help")
-        allowed, strayed = limit * self._model.capacities[lane], carried - intended
+        allowed, strayed = limit * self._model.capacities[link], carried - intended
         pair = int(strayed.argmax())
-        if intended.sum() <= allowed and strayed[pair] > self._over_bound.tolerance(limit)[lane] * allowed:
+        if intended.sum() <= allowed and strayed[pair] > self._over_bound.tolerance(limit)[link] * allowed:
             taken, planned = carried[pair] / rates[pair], intended[pair] / rates[pair]
             text = f"a few large flows of {pairs[pair].label} do not follow its split"
             yield Cause("few flows", f"{text}: {taken:.0%} of it takes this link, not {planned:.0%}")
 
-    def _drift(self, lane: int, rates: Floats, before: Floats, split: Floats) -> Iterator[Cause]:
-        plan, risen = self._plan, self._loads(lane, split, rates - before)
+    def _drift(self, link: int, rates: Floats, before: Floats, split: Floats) -> Iterator[Cause]:
+        plan, risen = self._plan, self._loads(link, split, rates - before)
         pair, drift = int(risen.argmax()), plan.drift_between(before, rates)
         rise = f"{plan.pairs[pair].label} rose by {format_rate(rates[pair] - before[pair])} in one poll"
-        if plan.live_bound is None and risen.sum() > MARGIN * self._model.capacities[lane]:
+        if plan.live_bound is None and risen.sum() > MARGIN * self._model.capacities[link]:
             yield Cause("drift", f"{rise}, and the bound allows for no drift")
         elif plan.live_bound is not None and drift is not None and drift > plan.drift:
             yield Cause("drift", f"{rise}: a drift of {drift:.2g}, where the bound allows {plan.drift:g}")
 
-    def _loads(self, lane: int, split: Floats, rates: Floats) -> Floats:
-        """What each pair puts on `lane` under `split`."""
+    def _loads(self, link: int, split: Floats, rates: Floats) -> Floats:
+        """What each pair puts on `link` under `split`."""
         model = self._model
         matrix = model.matrix(model.footprints(self._routing.single), split)
         chosen = np.zeros(model.row_count)
-        chosen[[lane, lane ^ 1] if self._plan.network.undirected else lane] = 1.0
+        chosen[[link, link ^ 1] if self._plan.network.undirected else link] = 1.0
         loads: Floats = (matrix.T @ chosen)[model.planned] * rates
         return loads
 

@@ -11,7 +11,7 @@ from splitwood_controller.api import Pin, Prediction
 from splitwood_controller.core.decision.steering import Steering, split_for
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.monitor import Monitor
-from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Binding
 
 # A peak this little above another differs from it by rounding alone.
 _ROUNDING = 1e-6
@@ -32,7 +32,7 @@ class Predictor:
         return self._predict(what, routing, None, routing.drained)
 
     def drains(self, what: str, drained: frozenset[int]) -> Prediction:
-        """`drained` is all the lanes that would then be drained."""
+        """`drained` is all the links that would then be drained."""
         routing = self._routing
         cut_off = _disconnected(routing.binding, routing.down | drained)
         cut_off -= _disconnected(routing.binding, routing.down | routing.drained)
@@ -76,18 +76,18 @@ class Predictor:
 def _fullest_link(
     routing: Routing, split: Floats, rates: Floats, drained: Collection[int]
 ) -> tuple[float, str]:
-    """The peak utilisation with buckets, and its link, if the lanes `drained` and those down are avoided."""
+    """The peak utilisation with buckets, and its cable, if the links `drained` and those down are avoided."""
     plan = routing.binding.plan
     utilisation = routing.reroute(split, routing.down, drained).rounded(plan.buckets).utilisation(rates)
     arc = int(utilisation.argmax())
-    return float(utilisation[arc]), routing.binding.fabric.link_name(int(routing.binding.lane_of_arc[arc]))
+    return float(utilisation[arc]), routing.binding.fabric.cable_name(int(routing.binding.link_of_arc[arc]))
 
 
-def _disconnected(binding: Binding, lanes: Collection[int]) -> set[str]:
-    """The pairs of switches with hosts between which nothing leads without `lanes`."""
+def _disconnected(binding: Binding, links: Collection[int]) -> set[str]:
+    """The pairs of switches with hosts between which nothing leads without `links`."""
     fabric, index = binding.fabric, binding.fabric.index
-    left = [lane for number, lane in enumerate(fabric.lanes) if number not in lanes]
-    ends = ([index[lane.source] for lane in left], [index[lane.target] for lane in left])
+    left = [link for number, link in enumerate(fabric.links) if number not in links]
+    ends = ([index[link.source] for link in left], [index[link.target] for link in left])
     graph = sparse.csr_matrix((np.ones(len(left)), ends), shape=(len(index), len(index)))
     apart = np.isinf(csgraph.shortest_path(graph, unweighted=True)).tolist()
     pairs = (*binding.pair_index, *binding.unplanned)

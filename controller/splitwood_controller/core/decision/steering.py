@@ -11,7 +11,7 @@ from splitwood.model import Floats, Plan, Region
 from splitwood.switching import Alarm, Switcher, change_steps
 from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Pin
-from splitwood_controller.core.context import Context
+from splitwood_controller.core.context import Context, some_of
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.topology.switch import BACK_OFF
 
@@ -128,10 +128,7 @@ class Steering:
         else:
             alarms.clear("outside", "", "whether traffic is inside the plan's set is no longer known")
         if stale_nodes:
-            named, more = ", ".join(stale_nodes[:_NAMED_NODES]), len(stale_nodes) - _NAMED_NODES
-            alarms.start(
-                "stale", "", f"{reason} (none from {named}{f' and {more} more' if more > 0 else ''})"
-            )
+            alarms.start("stale", "", f"{reason} (none from {some_of(stale_nodes, _NAMED_NODES)})")
         elif alarm is not Alarm.STALE:
             alarms.clear("stale", "", "counters are fresh again")
 

@@ -37,7 +37,7 @@ _NEIGHBOUR_DISCOVERY = tuple({"eth_type": rules.IPV6, "ip_proto": 58, "icmpv6_ty
 Match = dict[str, int | str]
 
 
-class Entry(NamedTuple):
+class IngressFlow(NamedTuple):
     """An ingress flow but for its last actions. `tag` goes into its cookie."""
 
     key: FlowKey
@@ -54,7 +54,7 @@ class EdgeFlows:
         self._entries = {node: list(self._entries_from(None, node)) for node in fabric.nodes}
         self._tagged = {node: _tagged(fabric, node) for node in fabric.nodes}
 
-    def entries(self, source: str, target: str) -> list[Entry]:
+    def entries(self, source: str, target: str) -> list[IngressFlow]:
         """How packets for `target` enter at `source`: one flow a prefix, and one for each tagged edge."""
         tagged = (entry for edge in self._tagged[source] for entry in self._entries_from(edge, target))
         return [*self._entries[target], *tagged]
@@ -73,12 +73,12 @@ class EdgeFlows:
         """Delivery to a host that was learned at `edge`."""
         return self._delivery(node, edge, ipaddress.ip_network(address), mac, rules.HOST_PRIORITY, Role.HOST)
 
-    def _entries_from(self, tagged: Edge | None, target: str) -> Iterator[Entry]:
+    def _entries_from(self, tagged: Edge | None, target: str) -> Iterator[IngressFlow]:
         for prefix in self._fabric.prefixes[target]:
             match = self._arriving_by(tagged) if tagged else self._untagged
             mark = Action("eth_dst", IPV6_MARK if prefix.version == 6 else ROUTER_MAC)
             key = _prefix_key(rules.PREFIX_PRIORITY + prefix.prefixlen, prefix, match)
-            yield Entry(key, entry_tag(prefix, tagged), (*_entering(tagged), mark))
+            yield IngressFlow(key, entry_tag(prefix, tagged), (*_entering(tagged), mark))
 
     def _arriving_by(self, edge: Edge) -> Match:
         tag = self._untagged if edge.vlan is None else {"vlan_vid": edge.vlan | rules.VLAN_PRESENT}

@@ -15,8 +15,7 @@ from splitwood_controller.core.forwarding.pipeline import Pipeline, Segment
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.protocol.commands import SetGroup, Write
 from splitwood_controller.core.protocol.rules import Action, Actions, Bucket, FlowKey, Flows, Role, bucket
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Route
+from splitwood_controller.core.topology.fabric import Binding, Route
 from splitwood_controller.core.topology.switch import Switch
 
 # The first switches can be at work on a change while we prepare it for the next.
@@ -39,7 +38,7 @@ class Readiness:
         """A switch that has yet to confirm its label for `route`, or None if the route is ready."""
         if route not in self._ready:
             if (segment := self._pipeline.segment(route)) is None:
-                return self._pipeline.fabric.lanes[route[0]].target
+                return self._pipeline.fabric.links[route[0]].target
             for switch, _ in self._missing(segment):
                 return switch.node
             self._ready.add(route)

@@ -24,56 +24,56 @@ from splitwood_controller.core.protocol.rules import (
 )
 from splitwood_controller.core.topology.fabric import Fabric, Route
 
-# A lane, and a label on it. It may be of another kind than the config's, left by an earlier run.
-LaneLabel: TypeAlias = tuple[int, Action]
+# A link, and a label on it. It may be of another kind than the config's, left by an earlier run.
+LinkLabel: TypeAlias = tuple[int, Action]
 
 
 class Labels:
-    """A label is local to a lane, and names the rest of the route.
+    """A label is local to a link, and names the rest of the route.
 
-    Routes that end alike share labels, and a route may pass a node or a lane twice. The label comes from
+    Routes that end alike share labels, and a route may pass a node or a link twice. The label comes from
     a digest of the remaining switches and ports, which its flow also carries in the cookie. So a
     restarted controller can tell from the tables what each label means, and keeps it.
     """
 
     def __init__(self, fabric: Fabric, numbers: range) -> None:
         self._range = numbers
-        self._hops = [f"{fabric.dpids[lane.source]}:{lane.out_port}" for lane in fabric.lanes]
+        self._hops = [f"{fabric.dpids[link.source]}:{link.out_port}" for link in fabric.links]
         self._labels: dict[int, dict[int, int]] = defaultdict(dict)
         self._digests: dict[int, dict[int, int]] = defaultdict(dict)
 
     def digest(self, route: Route) -> int:
-        return tag_of(" ".join(self._hops[lane] for lane in route))
+        return tag_of(" ".join(self._hops[link] for link in route))
 
-    def assign(self, lane: int, digest: int) -> int | None:
-        """The label on `lane` for the route with `digest`, or None if the lane has none left."""
-        if digest not in self._labels[lane]:
-            size, taken = len(self._range), self._digests[lane]
+    def assign(self, link: int, digest: int) -> int | None:
+        """The label on `link` for the route with `digest`, or None if the link has none left."""
+        if digest not in self._labels[link]:
+            size, taken = len(self._range), self._digests[link]
             if len(taken) >= size:
                 return None
             probes = (self._range[(digest + step) % size] for step in range(size))
-            self.adopt(lane, digest, next(label for label in probes if label not in taken))
-        return self._labels[lane][digest]
+            self.adopt(link, digest, next(label for label in probes if label not in taken))
+        return self._labels[link][digest]
 
-    def adopt(self, lane: int, digest: int, label: int) -> bool:
+    def adopt(self, link: int, digest: int, label: int) -> bool:
         """Take over a label found on a switch. Returns whether that displaced one of ours."""
-        if self._labels[lane].get(digest) == label:
+        if self._labels[link].get(digest) == label:
             return False
-        displaced = self.release(lane, label)
-        displaced |= self.release(lane, self._labels[lane].get(digest, -1))
-        self._labels[lane][digest], self._digests[lane][label] = label, digest
+        displaced = self.release(link, label)
+        displaced |= self.release(link, self._labels[link].get(digest, -1))
+        self._labels[link][digest], self._digests[link][label] = label, digest
         return displaced
 
-    def release(self, lane: int, label: int) -> bool:
-        digest = self._digests[lane].pop(label, None)
+    def release(self, link: int, label: int) -> bool:
+        digest = self._digests[link].pop(label, None)
         if digest is not None:
-            del self._labels[lane][digest]
+            del self._labels[link][digest]
         return digest is not None
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A route from one of its lanes on. `entry` puts a packet onto it; `flows`, at `node`, pass it on."""
+    """A route from one of its links on. `entry` puts a packet onto it; `flows`, at `node`, pass it on."""
 
     entry: Actions
     out_port: int
@@ -98,7 +98,7 @@ class Pipeline:
         self._fixed: dict[str, Flows] = {}
 
     def segment(self, route: Route) -> Segment | None:
-        """None if some lane of `route` has run out of labels."""
+        """None if some link of `route` has run out of labels."""
         if route not in self._segments:
             self._segments[route] = self._make_segment(route)
         return self._segments[route]
@@ -115,19 +115,19 @@ class Pipeline:
             self._fixed[node] = {rules.PROBE_TRAP: trap} | self.edges.fixed(node)
         return self._fixed[node]
 
-    def incoming_label(self, node: str, key: FlowKey) -> LaneLabel | None:
-        """The lane and label that a transit flow at `node` matches."""
+    def incoming_label(self, node: str, key: FlowKey) -> LinkLabel | None:
+        """The link and label that a transit flow at `node` matches."""
         back = self.fabric.leaving.get((node, int(dict(key.match).get("in_port", 0))))
         label = label_among(key.match)
         return None if back is None or label is None else (back ^ 1, label)
 
-    def outgoing_label(self, node: str, actions: Actions, in_lane: int | None) -> LaneLabel | None:
-        """The lane and label with which `actions` at `node` send a packet on."""
+    def outgoing_label(self, node: str, actions: Actions, in_link: int | None) -> LinkLabel | None:
+        """The link and label with which `actions` at `node` send a packet on."""
         port = int(dict(actions).get("output", 0))
-        turns_back = port == rules.IN_PORT and in_lane is not None
-        lane = (in_lane or 0) ^ 1 if turns_back else self.fabric.leaving.get((node, port))
-        label = None if lane is None else label_among(actions)
-        return None if lane is None or label is None else (lane, label)
+        turns_back = port == rules.IN_PORT and in_link is not None
+        link = (in_link or 0) ^ 1 if turns_back else self.fabric.leaving.get((node, port))
+        label = None if link is None else label_among(actions)
+        return None if link is None or label is None else (link, label)
 
     def adopt(self, node: str, flows: Flows) -> None:
         """Keep the labels that `node` already holds."""
@@ -137,25 +137,25 @@ class Pipeline:
             if found and number is not None and self._labels.adopt(found[0], flow.tag, number):
                 self._segments.clear()
 
-    def release(self, lane: int, label: Action) -> None:
+    def release(self, link: int, label: Action) -> None:
         if (number := self._kind.number(label)) is not None:
-            self._labels.release(lane, number)
+            self._labels.release(link, number)
             self._segments.clear()
 
     def _make_segment(self, route: Route) -> Segment | None:
-        lane = self.fabric.lanes[route[0]]
-        output = Action("output", lane.out_port)
+        link = self.fabric.links[route[0]]
+        output = Action("output", link.out_port)
         if len(route) == 1:
-            return Segment((output,), lane.out_port)
+            return Segment((output,), link.out_port)
         digest = self._labels.digest(route)
         rest, number = self.segment(route[1:]), self._labels.assign(route[0], digest)
         if rest is None or number is None:
             return None
         label, cookie = self._kind.label(number), Role.TRANSIT.cookie(digest)
         flows = tuple(
-            (key, Flow(cookie, actions)) for key, actions in self._transit(lane.in_port, label, rest)
+            (key, Flow(cookie, actions)) for key, actions in self._transit(link.in_port, label, rest)
         )
-        return Segment((*self._kind.push, label, output), lane.out_port, label, lane.target, flows, rest)
+        return Segment((*self._kind.push, label, output), link.out_port, label, link.target, flows, rest)
 
     def _transit(self, in_port: int, label: Action, rest: Segment) -> Iterator[tuple[FlowKey, Actions]]:
         match: dict[str, int | str] = {"in_port": in_port, label.name: label.value, **dict(self._kind.needs)}

@@ -1,4 +1,4 @@
-"""Which routes should carry each pair, given the plan and the lanes that are down or drained."""
+"""Which routes should carry each pair, given the plan and the links that are down or drained."""
 
 import functools
 from collections.abc import Callable, Collection, Iterator
@@ -7,12 +7,11 @@ import numpy as np
 
 from splitwood.model import Floats, Indices, Path, bucket_counts
 from splitwood.switching.failover import Failover, Rerouting
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Route
+from splitwood_controller.core.topology.fabric import Binding, Route
 
 
 class Routing:
-    """The library's `Failover`, laid onto lanes.
+    """The library's `Failover`, laid onto links.
 
     `routes` holds the plan's paths and its backup paths, numbered as in `table`. `single` has the one route
     of each unplanned pair, and of each planned pair that needs a repair. `rerouting` is what the last split
@@ -23,7 +22,7 @@ class Routing:
     def __init__(self, binding: Binding) -> None:
         self.binding, self.failover = binding, Failover(binding.plan)
         self.table = table = self.failover.table
-        self._lane_of_arc: list[int] = binding.lane_of_arc.tolist()
+        self._link_of_arc: list[int] = binding.link_of_arc.tolist()
         self.routes = tuple(map(self._route, table.paths)) if binding.plan.protection else binding.routes
         self.spans = list(map(range, table.starts.tolist(), (table.starts + table.counts).tolist()))
         self.down: frozenset[int] = frozenset()
@@ -40,15 +39,15 @@ class Routing:
         rerouting = self.rerouting
         return bool(self.single or self.cut_off or rerouting.repairs or rerouting.cut_off)
 
-    def arcs_on(self, lanes: Collection[int]) -> frozenset[int]:
-        """The plan's arcs that run on `lanes`."""
-        return frozenset(arc for arc, lane in enumerate(self._lane_of_arc) if lane in lanes)
+    def arcs_on(self, links: Collection[int]) -> frozenset[int]:
+        """The plan's arcs that run on `links`."""
+        return frozenset(arc for arc, link in enumerate(self._link_of_arc) if link in links)
 
     def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
         self.down, self.drained = down, drained
 
     def reroute(self, split: Floats, down: Collection[int], drained: Collection[int]) -> Rerouting:
-        """What `split` would become with these lanes out of use."""
+        """What `split` would become with these links out of use."""
         if not (down or drained or self._blocked.any()):
             return Rerouting(self.table, self.failover.widen(split))
         return self.failover.reroute(split, self.arcs_on(down), self.arcs_on(drained), self._blocked)
@@ -77,13 +76,13 @@ class Routing:
         def tree(target: str, out_of_use: frozenset[int], wary: bool) -> dict[str, Route]:
             return binding.fabric.routes_to(target, binding.weights, out_of_use, troubled if wary else ())
 
-        # A drained lane is better than no route at all.
-        lanes_to_avoid = dict.fromkeys((self.down | self.drained, self.down))
+        # A drained link is better than no route at all.
+        links_to_avoid = dict.fromkeys((self.down | self.drained, self.down))
 
         def candidates(source: str, target: str) -> Iterator[Route | None]:
             if path := repairs.get((source, target)):
                 yield self._route(path)
-            for out_of_use in lanes_to_avoid:
+            for out_of_use in links_to_avoid:
                 for wary in (False, True):
                     yield tree(target, out_of_use, wary).get(source)
 
@@ -95,4 +94,4 @@ class Routing:
                 self.cut_off.append(ends)
 
     def _route(self, path: Path) -> Route:
-        return tuple(map(self._lane_of_arc.__getitem__, path))
+        return tuple(map(self._link_of_arc.__getitem__, path))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from splitwood_controller.core.forwarding.pipeline import LaneLabel, Pipeline
+from splitwood_controller.core.forwarding.pipeline import LinkLabel, Pipeline
 from splitwood_controller.core.protocol.commands import DeleteFlow, DeleteGroup
 from splitwood_controller.core.protocol.rules import FlowKey, Role
 from splitwood_controller.core.topology.switch import Switch
@@ -43,11 +43,11 @@ class Sweeper:
     def start_over(self) -> None:
         self._unused.clear()
 
-    def _labels_in_use(self) -> set[LaneLabel]:
+    def _labels_in_use(self) -> set[LinkLabel]:
         """Those that some ingress leads to, even one that is out of touch or has refused to change."""
         pipeline = self._pipeline
-        onward: dict[LaneLabel, LaneLabel | None] = {}
-        entries: set[LaneLabel | None] = set()
+        onward: dict[LinkLabel, LinkLabel | None] = {}
+        entries: set[LinkLabel | None] = set()
         for node, switch in self._switches.items():
             for key, flow in switch.flows.items():
                 if not flow.has_role(Role.TRANSIT):
@@ -56,7 +56,7 @@ class Sweeper:
                     onward[label] = pipeline.outgoing_label(node, flow.actions, label[0])
             for bucket in set().union(*switch.groups.values()):
                 entries.add(pipeline.outgoing_label(node, bucket.actions, None))
-        used: set[LaneLabel] = set()
+        used: set[LinkLabel] = set()
         for label in entries:
             while label and label not in used:
                 used.add(label)

@@ -1,41 +1,38 @@
 """What the controller wants done."""
 
-from dataclasses import dataclass
+import enum
 from typing import TypeAlias
+
+from msgspec import Struct
 
 from splitwood.model import Floats, Pair
 from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol.rules import CONTROLLER, ControllerRole, Flow, FlowKey, Group
 
 
-@dataclass(frozen=True)
-class AddFlow:
+class AddFlow(Struct, frozen=True):
     """Replaces a flow with the same key in one step."""
 
     key: FlowKey
     flow: Flow
 
 
-@dataclass(frozen=True)
-class DeleteFlow:
+class DeleteFlow(Struct, frozen=True):
     key: FlowKey
     cookie: int
 
 
-@dataclass(frozen=True)
-class SetGroup:
+class SetGroup(Struct, frozen=True):
     group: int
     buckets: Group
     new: bool
 
 
-@dataclass(frozen=True)
-class DeleteGroup:
+class DeleteGroup(Struct, frozen=True):
     group: int
 
 
-@dataclass(frozen=True)
-class SendPacket:
+class SendPacket(Struct, frozen=True):
     """Sent to the port `TABLE`, the frame enters the switch's first table as if from `in_port`."""
 
     port: int
@@ -43,75 +40,44 @@ class SendPacket:
     in_port: int = CONTROLLER
 
 
-@dataclass(frozen=True)
-class RequestRole:
+class RequestRole(Struct, frozen=True):
     """With no `role`, it only asks for the present role and the highest generation id seen."""
 
     role: ControllerRole | None
     generation: int = 0
 
 
-@dataclass(frozen=True)
-class Echo:
-    pass
+class Request(enum.Enum):
+    """The requests that take no argument."""
+
+    ECHO = enum.auto()
+    BARRIER = enum.auto()
+    LIST_FLOWS = enum.auto()
+    LIST_GROUPS = enum.auto()
+    LIST_GROUP_FEATURES = enum.auto()
+    COUNT_PORTS = enum.auto()
+    COUNT_FLOWS = enum.auto()  # Only the ingress flows of the plan's pairs.
 
 
-@dataclass(frozen=True)
-class Barrier:
-    pass
-
-
-@dataclass(frozen=True)
-class ListFlows:
-    pass
-
-
-@dataclass(frozen=True)
-class ListGroups:
-    pass
-
-
-@dataclass(frozen=True)
-class ListGroupFeatures:
-    pass
-
-
-@dataclass(frozen=True)
-class CountPorts:
-    pass
-
-
-@dataclass(frozen=True)
-class CountFlows:
-    """Counts the ingress flows of the plan's pairs."""
-
-
-@dataclass(frozen=True)
-class CountBuckets:
+class CountBuckets(Struct, frozen=True):
     group: int
 
 
 Write: TypeAlias = AddFlow | DeleteFlow | SetGroup | DeleteGroup
-Read: TypeAlias = (
-    Barrier | Echo | ListFlows | ListGroups | ListGroupFeatures | CountPorts | CountFlows | CountBuckets
-)
-Message: TypeAlias = Write | Read | SendPacket | RequestRole
+Message: TypeAlias = Write | Request | CountBuckets | SendPacket | RequestRole
 
 
-@dataclass(frozen=True)
-class Send:
+class Send(Struct, frozen=True):
     connection: int
     xid: int
     message: Message
 
 
-@dataclass(frozen=True)
-class HangUp:
+class HangUp(Struct, frozen=True):
     connection: int
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
+class Record(Struct, frozen=True, eq=False):
     """An estimate, for whoever keeps them."""
 
     time: float

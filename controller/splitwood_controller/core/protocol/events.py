@@ -1,8 +1,9 @@
 """What happens to the controller. A long reply comes in parts, all but the last with `more`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
+
+from msgspec import Struct
 
 from splitwood_controller.core.protocol.rules import ControllerRole, Flow, FlowKey, Group
 
@@ -43,40 +44,34 @@ class FlowCount(NamedTuple):
     age: float | None
 
 
-@dataclass(frozen=True)
-class Tick:
+class Tick(Struct, frozen=True):
     """The time in `Engine.wake_at` has come."""
 
 
-@dataclass(frozen=True)
-class Connected:
+class Connected(Struct, frozen=True):
     connection: int
     dpid: int
     address: str
     ports: Sequence[Port]
 
 
-@dataclass(frozen=True)
-class Disconnected:
+class Disconnected(Struct, frozen=True):
     connection: int
 
 
-@dataclass(frozen=True)
-class Rejected:
+class Rejected(Struct, frozen=True):
     """A peer was hung up on because it does not speak OpenFlow 1.3, or failed TLS."""
 
     address: str
     cause: str
 
 
-@dataclass(frozen=True)
-class PortChanged:
+class PortChanged(Struct, frozen=True):
     connection: int
     port: Port
 
 
-@dataclass(frozen=True)
-class PacketReceived:
+class PacketReceived(Struct, frozen=True):
     """`expired` says that its TTL ran out, and `in_our_table` that the controller's own table sent it."""
 
     connection: int
@@ -86,8 +81,7 @@ class PacketReceived:
     in_our_table: bool = True
 
 
-@dataclass(frozen=True)
-class RoleChanged:
+class RoleChanged(Struct, frozen=True):
     """Another controller became master. Open vSwitch says so, but OpenFlow 1.3 does not require it."""
 
     connection: int
@@ -95,38 +89,32 @@ class RoleChanged:
     generation: int | None
 
 
-@dataclass(frozen=True)
-class FlowRemoved:
+class FlowRemoved(Struct, frozen=True):
     connection: int
     key: FlowKey
 
 
-@dataclass(frozen=True)
-class Reply:
+class Reply(Struct, frozen=True):
     connection: int
     xid: int
 
 
-@dataclass(frozen=True)
-class Confirmed(Reply):
+class Confirmed(Reply, frozen=True):
     """A barrier reply."""
 
 
-@dataclass(frozen=True)
-class Echoed(Reply):
+class Echoed(Reply, frozen=True):
     pass
 
 
-@dataclass(frozen=True)
-class RoleAssigned(Reply):
+class RoleAssigned(Reply, frozen=True):
     """`generation` is the highest generation id that the switch has seen, if any."""
 
     role: ControllerRole
     generation: int | None
 
 
-@dataclass(frozen=True)
-class Refused(Reply):
+class Refused(Reply, frozen=True):
     """`cause` is the error's name in the OpenFlow specification."""
 
     cause: str
@@ -137,8 +125,7 @@ class Refused(Reply):
         return self.cause in ("OFPBRC_IS_SLAVE", "OFPRRFC_STALE")
 
 
-@dataclass(frozen=True)
-class GroupFeaturesListed(Reply):
+class GroupFeaturesListed(Reply, frozen=True):
     """Whether the switch has SELECT groups, and whether their buckets can have weights and watch ports."""
 
     select: bool = True
@@ -146,35 +133,30 @@ class GroupFeaturesListed(Reply):
     liveness: bool = True
 
 
-@dataclass(frozen=True)
-class FlowsListed(Reply):
+class FlowsListed(Reply, frozen=True):
     flows: Sequence[tuple[FlowKey, Flow]]
     more: bool = False
 
 
-@dataclass(frozen=True)
-class GroupsListed(Reply):
+class GroupsListed(Reply, frozen=True):
     """A group that is not of type SELECT is listed as None."""
 
     groups: Sequence[tuple[int, Group | None]]
     more: bool = False
 
 
-@dataclass(frozen=True)
-class PortsCounted(Reply):
+class PortsCounted(Reply, frozen=True):
     counts: Sequence[PortCount]
     more: bool = False
     faults: Sequence[PortFaults] = ()
 
 
-@dataclass(frozen=True)
-class FlowsCounted(Reply):
+class FlowsCounted(Reply, frozen=True):
     counts: Sequence[FlowCount]
     more: bool = False
 
 
-@dataclass(frozen=True)
-class BucketsCounted(Reply):
+class BucketsCounted(Reply, frozen=True):
     """Each group's id, with the bytes of each of its buckets."""
 
     counts: Sequence[tuple[int, Sequence[int | None]]]

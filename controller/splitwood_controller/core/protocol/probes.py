@@ -17,7 +17,7 @@ NEAREST_BRIDGE = "01:80:c2:00:00:0e"
 _CHASSIS, _PORT, _TIME_TO_LIVE, _DESCRIPTION, _END = 1, 2, 3, 6, 0
 _LOCALLY_ASSIGNED = b"\x07"
 _SIGNATURE = b"splitwood "
-# Each lane's probe is the same every time: this holds those of a network of 2,000 links.
+# Each link's probe is the same every time: this holds those of a network of 2,000 cables.
 _CACHED = 1 << 12
 
 

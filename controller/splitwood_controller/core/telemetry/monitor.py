@@ -1,4 +1,4 @@
-"""From a round of counters to an estimate of the matrix, or to the verdict that there is none."""
+"""From a round of counters to an estimate of the matrix, and which of the tree's cuts they determine."""
 
 import math
 from dataclasses import dataclass
@@ -6,24 +6,74 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.estimation import Estimate, Readings, estimator_for
+from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for, observability
 from splitwood.estimation.losses import offered_loads
-from splitwood.model import Floats
-from splitwood_controller.core.context import Context
+from splitwood.model import Cut, Floats
+from splitwood.switching.wording import cut_subject
+from splitwood_controller.core.context import Context, Options, some_of
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.telemetry.observations import Observations
+from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.poller import Poller
-from splitwood_controller.core.topology.binding import Binding
+from splitwood_controller.core.topology.fabric import Binding
 
+# Past this many, pairs outside the plan are left out of the model, and their traffic counts as noise.
+MAX_UNPLANNED = 2000
+_NAMED = 4
 # Bursts overflow a queue before the mean rate fills the link.
 _BUSY = 0.8
+
+
+class Observations(CounterModel):
+    """A model of the fabric's links. Other traffic is that of unplanned pairs, and what stays at a switch."""
+
+    def __init__(self, routing: Routing) -> None:
+        self.routing, binding, fabric = routing, routing.binding, routing.binding.fabric
+        unplanned = binding.unplanned if len(binding.unplanned) <= MAX_UNPLANNED else []
+        local = [
+            (node, node)
+            for node, switch in fabric.config.switches.items()
+            if len(switch.edges) > 1
+            or len(fabric.prefixes[node]) > len({p.version for p in fabric.prefixes[node]})
+        ]
+        super().__init__(
+            routing.table,
+            links=[(link.source, link.target) for link in fabric.links],
+            link_of_arc=binding.link_of_arc.tolist(),
+            nodes=fabric.nodes,
+            others=[*unplanned, *local],
+            own_ports={(node, edge.target) for (node, _), edge in fabric.edges.items() if edge.target},
+        )
+
+
+def hidden_cuts(observations: Observations, split: Floats) -> tuple[list[Cut], int]:
+    """The cuts that port counters do not determine under the plan's `split`, and the number of all cuts."""
+    routing = observations.routing
+    return observability.hidden_cuts(observations, routing.binding.plan.tree, routing.failover.widen(split))
+
+
+def describe_observability(observations: Observations, split: Floats, options: Options) -> str:
+    plan = observations.routing.binding.plan
+    hidden, total = hidden_cuts(observations, split)
+    if not total:
+        return f"the plan {'is a blend, and ' if plan.blend else ''}has no cut to observe"
+    if options.method.reads_flows:
+        return f"flow counters observe all {total} of the tree's cuts (ports alone: {total - len(hidden)})"
+    if not hidden:
+        return f"port counters observe all {total} of the tree's cuts"
+    subjects = list(
+        dict.fromkeys(cut_subject(plan, cut) for cut in {cut.pairs: cut for cut in hidden}.values())
+    )
+    return (
+        f"port counters observe {total - len(hidden)} of the tree's {total} cuts exactly; those on "
+        f"{some_of(subjects, _NAMED)} are estimated (--estimator fused would measure them)"
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Poll:
     """What one round showed.
 
-    `offered` is what each lane was asked to carry, NaN where unknown. `split` is the mean of the splits that
+    `offered` is what each link was asked to carry, NaN where unknown. `split` is the mean of the splits that
     were installed during it. `estimate` is None if the round gave none, and `before` is the one before it.
     """
 
@@ -54,10 +104,14 @@ class Monitor:
         self._mixed += self._installer.installed * (self._clock.now - self._mixed_to)
         self._mixed_to = self._clock.now
 
-    def is_full(self, lane: int) -> bool:
-        """Whether so much arrives over `lane` that it may be dropping packets, and is clearly not dead."""
-        arriving = self._poller.arriving_rate(lane, self._poller.opened_at - self._options.stale_after)
-        return bool(arriving >= _BUSY * self.observations.capacities[lane])
+    def is_overloaded(self, link: int) -> bool:
+        """Whether `link` may be dropping packets for want of room, and is clearly not dead.
+
+        One that drops some while it delivers others is, whatever its capacity is said to be.
+        """
+        arriving = self._poller.arriving_rate(link, self._poller.opened_at - self._options.stale_after)
+        overflows = arriving > 0 and self._poller.is_dropping(link)
+        return bool(overflows or arriving >= _BUSY * self.observations.capacities[link])
 
     def begin(self) -> None:
         """Counters are overdue only some polls from now. Until then, the last estimate stands."""
@@ -115,10 +169,10 @@ class Monitor:
             measured |= shared | ~np.isnan(readings.own) | self._seen_on_links(readings.links)[sources]
         return measured
 
-    def _seen_on_links(self, lanes: Floats) -> NDArray[np.bool_]:
+    def _seen_on_links(self, links: Floats) -> NDArray[np.bool_]:
         """Nodes that answer, and whose links are all counted: what enters them follows by subtraction."""
         fabric, poller = self._installer.binding.fabric, self._poller
-        unknown = {fabric.lanes[lane].source for lane in np.flatnonzero(np.isnan(lanes))}
+        unknown = {fabric.links[link].source for link in np.flatnonzero(np.isnan(links))}
         answered = poller.answered_at
         return np.array(
             [node not in unknown and answered[node] >= poller.fresh_after for node in fabric.nodes]
@@ -127,4 +181,4 @@ class Monitor:
     def _cut_off(self) -> NDArray[np.bool_]:
         """Nodes whose every link is down send nothing, whatever their counters would say."""
         fabric, down = self._installer.binding.fabric, self._installer.routing.down
-        return np.array([all(lane ^ 1 in down for lane in fabric.arriving[node]) for node in fabric.nodes])
+        return np.array([all(link ^ 1 in down for link in fabric.arriving[node]) for node in fabric.nodes])

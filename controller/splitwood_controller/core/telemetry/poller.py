@@ -10,12 +10,11 @@ import numpy as np
 
 from splitwood.estimation import Readings
 from splitwood.model import Floats
-from splitwood_controller.core.context import Context
+from splitwood_controller.core.context import FLOW_WINDOW, Context
 from splitwood_controller.core.forwarding.edges import ingress_cookies
-from splitwood_controller.core.options import FLOW_WINDOW
-from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.core.topology.binding import Binding
-from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.protocol import events
+from splitwood_controller.core.protocol.commands import Request
+from splitwood_controller.core.topology.fabric import Binding, Fabric
 from splitwood_controller.core.topology.switch import Switch
 
 # A port that counts this many times the whole network's capacity has glitched.
@@ -110,6 +109,7 @@ class Poller:
         self.opened_at = self._closed_at = -math.inf
         self.fresh_after = -math.inf
         self.faults: dict[tuple[str, int], events.PortFaults] = {}
+        self._dropping: dict[tuple[str, int], bool] = {}
         self._opening, self._open, self._next_at = opening, False, context.clock.now
         self._next_round, self._patience = context.timers.new(self._open_round), context.timers.new()
         self._next_round.at(self._next_at)
@@ -134,9 +134,9 @@ class Poller:
         self._opening()
         for switch in self._switches.values():
             if switch.connection is not None:
-                self._awaited.add(switch.send(commands.CountPorts()))
+                self._awaited.add(switch.send(Request.COUNT_PORTS))
                 if switch.node in self._sources:
-                    self._awaited.add(switch.send(commands.CountFlows()))
+                    self._awaited.add(switch.send(Request.COUNT_FLOWS))
 
     @property
     def complete(self) -> bool:
@@ -162,7 +162,10 @@ class Poller:
         prompt = event.xid in self._awaited and now - self.opened_at < self._options.interval / 4
         if isinstance(event, events.PortsCounted):
             self.answered_at[node] = now
-            self.faults.update(((node, faults.port), faults) for faults in event.faults)
+            for faults in event.faults:
+                before = self.faults.get((node, faults.port), faults).dropped
+                self.faults[node, faults.port] = faults
+                self._dropping[node, faults.port] = before is not None and (faults.dropped or 0) > before
             for count in event.counts:
                 if (port := (node, count.port)) in self._received:
                     self._received[port].read(count.received, count.age, now, prompt, ceiling)
@@ -183,17 +186,22 @@ class Poller:
                 self._received[node, port].restart()
                 self._sent[node, port].restart()
 
-    def arriving_rate(self, lane: int, since: float) -> float:
-        """What the far end of `lane` received, if that was measured since the time `since`, else NaN."""
-        ends = self._fabric.lanes[lane]
+    def arriving_rate(self, link: int, since: float) -> float:
+        """What the far end of `link` received, if that was measured since the time `since`, else NaN."""
+        ends = self._fabric.links[link]
         return self._received[ends.target, ends.in_port].rate_since(since) / self._fabric.config.scale
 
-    def lane_rates(self, since: float) -> Floats:
-        """What each lane's first port sent, or failing that what its second received."""
-        lanes = self._fabric.lanes
-        sent: Floats = np.array([self._sent[lane.source, lane.out_port].rate_since(since) for lane in lanes])
+    def is_dropping(self, link: int) -> bool:
+        """Whether the link's first port has dropped packets between its last two replies."""
+        ends = self._fabric.links[link]
+        return self._dropping.get((ends.source, ends.out_port), False)
+
+    def link_rates(self, since: float) -> Floats:
+        """What each link's first port sent, or failing that what its second received."""
+        links = self._fabric.links
+        sent: Floats = np.array([self._sent[link.source, link.out_port].rate_since(since) for link in links])
         for number in np.flatnonzero(np.isnan(sent)):
-            sent[number] = self._received[lanes[number].target, lanes[number].in_port].rate_since(since)
+            sent[number] = self._received[links[number].target, links[number].in_port].rate_since(since)
         return sent / self._fabric.config.scale
 
     def readings(self, binding: Binding) -> Readings:
@@ -215,4 +223,4 @@ class Poller:
         if self._flows:
             flows[:] = [sum(self._flows[key].rate_since(since) for key in keys) for keys in self._cookies]
         scale = fabric.config.scale
-        return Readings(self.lane_rates(since), entering / scale, leaving / scale, own / scale, flows / scale)
+        return Readings(self.link_rates(since), entering / scale, leaving / scale, own / scale, flows / scale)

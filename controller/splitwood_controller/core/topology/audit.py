@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.topology.switch import Switch
 
 Kind = Literal["groups", "flows"]
@@ -21,8 +22,8 @@ class Pace(NamedTuple):
 
 # The limits keep the audit of a large network to a small part of the work of polling it.
 _PACES: dict[Kind, Pace] = {
-    "groups": Pace(commands.ListGroups(), 2.0, 200),
-    "flows": Pace(commands.ListFlows(), 10.0, 200),
+    "groups": Pace(Request.LIST_GROUPS, 2.0, 200),
+    "flows": Pace(Request.LIST_FLOWS, 10.0, 200),
 }
 # Seconds between turns, in each of which a few switches are read.
 _TURN = 0.5
@@ -87,8 +88,8 @@ class Audit:
             self._groups_read(switch, changed)
         return bool(changed)
 
-    def _put_back(self, switch: Switch, deed: str) -> None:
-        text = f"something else {deed} switch {switch.node}; putting them back"
+    def _put_back(self, switch: Switch, action: str) -> None:
+        text = f"something else {action} switch {switch.node}; putting them back"
         self._alarms.start("tampered", switch.node, text, lasts=_ALARM_MEMORY)
         switch.read_again()
 

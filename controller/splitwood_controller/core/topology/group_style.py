@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import ANY_PORT, Bucket, Group, bucket
 
 _NO_WATCH = "its buckets have no watch_port, so a failed first hop waits for the controller"
@@ -24,7 +25,7 @@ class GroupStyle:
         return weighted(wanted) if self._weighted else reassign(held, wanted)
 
     def ask(self, send: Callable[[commands.Message], int]) -> None:
-        self._asked = send(commands.ListGroupFeatures())
+        self._asked = send(Request.LIST_GROUP_FEATURES)
 
     def listed(self, features: events.GroupFeaturesListed) -> None:
         if not features.select:

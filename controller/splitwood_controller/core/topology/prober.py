@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol.commands import Echo, SendPacket
+from splitwood_controller.core.protocol.commands import Request, SendPacket
 from splitwood_controller.core.topology.switch import Switch
 
 Key = TypeVar("Key", bound=Hashable)
@@ -26,7 +26,7 @@ _FLIGHT = 12
 _TRIALS_AT_ONCE = 32
 
 
-class Course(NamedTuple):
+class ProbePath(NamedTuple):
     """`sender` sends the probe `packet`, and `receiver` should hand it back."""
 
     sender: Switch
@@ -35,15 +35,15 @@ class Course(NamedTuple):
 
 
 class Prober(Generic[Key]):
-    """`passed` and `failed` hold the courses by their last verdict. `changed` is told when `failed` changes.
+    """`passed` and `failed` hold the paths by their last verdict. `changed` is told when `failed` changes.
 
-    A trial stops when its course is no longer `open`. One that loses every probe gives no verdict if the
-    course is then `overloaded`.
+    A trial stops when its path is no longer `open`. One that loses every probe gives no verdict if the
+    path is then `overloaded`.
     """
 
     def __init__(
         self,
-        course_of: Callable[[Key], Course],
+        path_of: Callable[[Key], ProbePath],
         context: Context,
         is_open: Callable[[Key], bool],
         changed: Callable[[], None],
@@ -51,7 +51,7 @@ class Prober(Generic[Key]):
     ) -> None:
         self.passed: set[Key] = set()
         self.failed: set[Key] = set()
-        self._course_of, self._context, self._changed = cache(course_of), context, changed
+        self._path_of, self._context, self._changed = cache(path_of), context, changed
         self._is_open, self._is_overloaded = is_open, is_overloaded
         self._step_at = 0.0
         self._unanswered: dict[Key, None] = {}
@@ -60,20 +60,20 @@ class Prober(Generic[Key]):
         self._stepping = context.timers.new(self._step)
 
     def in_doubt(self, key: Key) -> bool:
-        """Whether the last probe on the course has yet to come back."""
+        """Whether the last probe on the path has yet to come back."""
         return key in self._unanswered or key not in self.passed
 
     def probe(self, keys: Iterable[Key]) -> None:
         for key in keys:
-            course = self._course_of(key)
-            course.sender.send(course.packet)
+            path = self._path_of(key)
+            path.sender.send(path.packet)
             if key not in self.failed:
                 self._unanswered[key] = None
         if self._unanswered:
             self._stepping.by(self._context.clock.now + _PATIENCE)
 
     def heard(self, key: Key) -> bool:
-        """Returns whether the course had failed."""
+        """Returns whether the path had failed."""
         self._drop(key)
         self.passed.add(key)
         if had_failed := key in self.failed:
@@ -97,7 +97,7 @@ class Prober(Generic[Key]):
         for key in list(islice(self._unanswered, _TRIALS_AT_ONCE)):
             if not self._is_open(key):
                 self._drop(key)
-            elif next(self._trials.setdefault(key, self._trial(self._course_of(key))), "over"):
+            elif next(self._trials.setdefault(key, self._trial(self._path_of(key))), "over"):
                 self._drop(key)
                 if not self._is_overloaded(key):
                     self.passed.discard(key)
@@ -111,15 +111,15 @@ class Prober(Generic[Key]):
         if len(self.failed) > failures:
             self._changed()
 
-    def _trial(self, course: Course) -> Iterator[None]:
-        yield from self._catch_up(course)
+    def _trial(self, path: ProbePath) -> Iterator[None]:
+        yield from self._catch_up(path)
         for _ in range(_TRIES):
-            course.sender.send(course.packet)
+            path.sender.send(path.packet)
             yield
-        yield from self._catch_up(course)
+        yield from self._catch_up(path)
 
-    def _catch_up(self, course: Course) -> Iterator[None]:
-        awaited = {course.sender.send(Echo()), course.receiver.send(Echo())}
+    def _catch_up(self, path: ProbePath) -> Iterator[None]:
+        awaited = {path.sender.send(Request.ECHO), path.receiver.send(Request.ECHO)}
         self._echoes |= awaited
         while awaited & self._echoes:
             yield

@@ -12,7 +12,7 @@ from splitwood_controller.core.protocol.commands import SendPacket
 from splitwood_controller.core.protocol.probes import Probe
 from splitwood_controller.core.protocol.rules import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import Fabric
-from splitwood_controller.core.topology.prober import Course, Prober
+from splitwood_controller.core.topology.prober import ProbePath, Prober
 from splitwood_controller.core.topology.switch import Switch
 
 # With a trial of under 2 s, this finds a dead link within about 4 s.
@@ -28,7 +28,7 @@ _OWN_TABLE = 0
 
 
 class Probing:
-    """`dead` and `miscabled` hold lanes. `changed` is told when they change."""
+    """`dead` and `miscabled` hold links. `changed` is told when they change."""
 
     def __init__(
         self,
@@ -76,10 +76,10 @@ class Probing:
 
     def take_over_from(self, earlier: "Probing") -> None:
         """A cable that was dead or wrong under the last config stays so, if it is still in this one."""
-        numbers = {lane: number for number, lane in enumerate(self._fabric.lanes)}
-        kept = {old: numbers[lane] for old, lane in enumerate(earlier._fabric.lanes) if lane in numbers}
-        self.miscabled = {kept[lane]: until for lane, until in earlier.miscabled.items() if lane in kept}
-        self._small.start_over(kept[lane] for lane in earlier.dead if lane in kept)
+        numbers = {link: number for number, link in enumerate(self._fabric.links)}
+        kept = {old: numbers[link] for old, link in enumerate(earlier._fabric.links) if link in numbers}
+        self.miscabled = {kept[link]: until for link, until in earlier.miscabled.items() if link in kept}
+        self._small.start_over(kept[link] for link in earlier.dead if link in kept)
         self._report_sizes()
         self._report_tables()
 
@@ -95,86 +95,88 @@ class Probing:
     def heard(self, node: str, probe: Probe, event: events.PacketReceived) -> bool:
         """Returns whether the probe was news."""
         sender = self._nodes.get(probe.dpid, "")
-        lane = self._fabric.leaving.get((sender, probe.port))
+        link = self._fabric.leaving.get((sender, probe.port))
         if probe.secret != self._secret:
-            if lane is not None:
+            if link is not None:
                 self._heard_rival()
             return False
-        if lane is None:
+        if link is None:
             entered = (sender, probe.port) == (node, _OWN_TABLE) and event.in_our_table
             if entered and node not in self._tables.passed:
                 self._context.changes.note()
             return entered and self._tables.heard(node)
         if len(event.frame) >= self._fabric.config.mtu:
-            self._large.heard(lane)
-        return self._check_cable(lane, node, event.port) | self._small.heard(lane)
+            self._large.heard(link)
+        return self._check_cable(link, node, event.port) | self._small.heard(link)
 
-    def _across(self, full_size: bool, number: int) -> Course:
-        lane = self._fabric.lanes[number]
-        probe = Probe(self._fabric.dpids[lane.source], lane.out_port, self._secret)
+    def _across(self, full_size: bool, number: int) -> ProbePath:
+        link = self._fabric.links[number]
+        probe = Probe(self._fabric.dpids[link.source], link.out_port, self._secret)
         frame = probes.frame_of(probe)
         if full_size:
             # Most links allow four bytes more for a VLAN tag, and for nothing else.
             tag = LABEL_KINDS["vlan"].numbers[0] if self._fabric.config.labels == "vlan" else None
             frame = probes.frame_of(probe, vlan=tag).ljust(self._full_size, b"\0")
-        return Course(
-            self._switches[lane.source], self._switches[lane.target], SendPacket(lane.out_port, frame)
+        return ProbePath(
+            self._switches[link.source], self._switches[link.target], SendPacket(link.out_port, frame)
         )
 
-    def _into_table(self, node: str) -> Course:
+    def _into_table(self, node: str) -> ProbePath:
         fabric, switch = self._fabric, self._switches[node]
         ports = [edge.port for edge in fabric.config.switches[node].edges]
-        ports += [fabric.lanes[lane].in_port for lane in fabric.arriving[node]]
+        ports += [fabric.links[link].in_port for link in fabric.arriving[node]]
         frame = probes.frame_of(Probe(switch.dpid, _OWN_TABLE, self._secret), probes.NEAREST_BRIDGE)
-        return Course(switch, switch, SendPacket(rules.TABLE, frame, ports[0] if ports else rules.CONTROLLER))
+        return ProbePath(
+            switch, switch, SendPacket(rules.TABLE, frame, ports[0] if ports else rules.CONTROLLER)
+        )
 
     def _round(self) -> None:
         now = self._context.clock.now
         self._rounds.after(PROBE_INTERVAL)
-        if forgotten := [lane for lane, until in self.miscabled.items() if until <= now]:
-            self.miscabled = {lane: until for lane, until in self.miscabled.items() if lane not in forgotten}
+        if forgotten := [link for link, until in self.miscabled.items() if until <= now]:
+            self.miscabled = {link: until for link, until in self.miscabled.items() if link not in forgotten}
             self._changed()
-        lanes = [lane for lane in range(len(self._fabric.lanes)) if self._is_open(lane)]
+        links = [link for link in range(len(self._fabric.links)) if self._is_open(link)]
         self._tables.probe(node for node in self._entered if self._switches[node].traps_probes)
-        self._small.probe(lanes)
+        self._small.probe(links)
         if now >= self._full_size_at:
             self._full_size_at = now + _FULL_SIZE_INTERVAL
-            self._large.probe(lanes)
+            self._large.probe(links)
         else:
-            self._large.probe(lane for lane in lanes if lane not in self._large.passed)
+            self._large.probe(link for link in links if link not in self._large.passed)
 
     def _is_open(self, number: int) -> bool:
-        """Whether a probe on the lane should come back."""
-        lane = self._fabric.lanes[number]
-        sender, receiver = self._switches[lane.source], self._switches[lane.target]
-        if self._entered and lane.target not in self._tables.passed:
+        """Whether a probe on the link should come back."""
+        link = self._fabric.links[number]
+        sender, receiver = self._switches[link.source], self._switches[link.target]
+        if self._entered and link.target not in self._tables.passed:
             return False
-        ends_up = sender.is_usable(lane.out_port) and receiver.is_usable(lane.in_port)
+        ends_up = sender.is_usable(link.out_port) and receiver.is_usable(link.in_port)
         return ends_up and sender.connection is not None and receiver.traps_probes
 
-    def _can_judge(self, lane: int) -> bool:
+    def _can_judge(self, link: int) -> bool:
         """Until some probe has come back, the fault may be a flow of another's that takes them all."""
-        table_in_doubt = bool(self._entered) and self._tables.in_doubt(self._fabric.lanes[lane].target)
-        return bool(self._small.passed) and self._is_open(lane) and not table_in_doubt
+        table_in_doubt = bool(self._entered) and self._tables.in_doubt(self._fabric.links[link].target)
+        return bool(self._small.passed) and self._is_open(link) and not table_in_doubt
 
-    def _can_judge_size(self, lane: int) -> bool:
+    def _can_judge_size(self, link: int) -> bool:
         """Many large probes would add to the trouble of an overloaded link."""
-        return self._can_judge(lane) and not (self._small.in_doubt(lane) or self._is_overloaded(lane))
+        return self._can_judge(link) and not (self._small.in_doubt(link) or self._is_overloaded(link))
 
-    def _check_cable(self, lane: int, node: str, port: int) -> bool:
+    def _check_cable(self, link: int, node: str, port: int) -> bool:
         """Returns whether that changes `miscabled`."""
-        expected, name, alarms = self._fabric.lanes[lane], self._fabric.link_name(lane), self._context.alarms
-        was_wrong, is_wrong = lane in self.miscabled, (expected.target, expected.in_port) != (node, port)
+        expected, name, alarms = self._fabric.links[link], self._fabric.cable_name(link), self._context.alarms
+        was_wrong, is_wrong = link in self.miscabled, (expected.target, expected.in_port) != (node, port)
         if is_wrong:
-            self.miscabled[lane] = self._context.clock.now + _MEMORY
-            if lane ^ 1 not in self.miscabled or lane % 2 == 0:
+            self.miscabled[link] = self._context.clock.now + _MEMORY
+            if link ^ 1 not in self.miscabled or link % 2 == 0:
                 found = f"port {expected.out_port} of {expected.source} leads to port {port} of {node}"
                 text = (
                     f"link {name}: {found}, but the config says port {expected.in_port} of {expected.target}"
                 )
                 alarms.start("cabling", name, text, lasts=_MEMORY)
         elif was_wrong:
-            del self.miscabled[lane]
+            del self.miscabled[link]
             alarms.clear("cabling", name, f"link {name} is cabled as the config says")
         if was_wrong != is_wrong:
             self._changed()
@@ -195,14 +197,14 @@ class Probing:
         if not failed:
             self._context.alarms.clear("mtu", "")
             return
-        names = list(dict.fromkeys(map(self._fabric.link_name, sorted(failed))))
-        links = f"link {names[0]}" if len(names) == 1 else f"{len(names)} links, such as {names[0]}"
+        names = list(dict.fromkeys(map(self._fabric.cable_name, sorted(failed))))
+        cables = f"link {names[0]}" if len(names) == 1 else f"{len(names)} links, such as {names[0]}"
         if room := LABEL_KINDS[config.labels].room:
             cause = f"{config.labels} labels need an MTU of {config.mtu + room}"
             advice = f'{cause}; raise it, or set labels = "mac", which need no room'
         else:
             advice = f"they need an MTU of {config.mtu}; raise it, or lower the hosts' and the config's `mtu`"
-        self._context.alarms.start("mtu", "", f"full-size packets do not cross {links}: {advice}")
+        self._context.alarms.start("mtu", "", f"full-size packets do not cross {cables}: {advice}")
 
     def _report_tables(self) -> None:
         table, alarms = self._fabric.config.table, self._context.alarms

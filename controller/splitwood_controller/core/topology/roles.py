@@ -29,7 +29,7 @@ class Roles:
     def __init__(self, context: Context, deposed: Callable[[str], None]) -> None:
         self.role: ControllerRole = "slave"
         self.seen_generation = self._generation = 0
-        self._context, self._deposed = context, deposed
+        self._context, self.deposed = context, deposed
         self._was_master = self._is_newcomer = False
         self._deposed_at = -math.inf
         self._claims: dict[str, int] = {}
@@ -42,11 +42,6 @@ class Roles:
 
     def stand_by(self) -> None:
         self.role = "slave"
-
-    def take_over_from(self, earlier: "Roles") -> None:
-        self.role, self._generation, self._claims = earlier.role, earlier._generation, dict(earlier._claims)
-        self.seen_generation, self._deposed_at = earlier.seen_generation, earlier._deposed_at
-        self._was_master, self._is_newcomer = earlier._was_master, earlier._is_newcomer
 
     def new_generation(self, *used: int) -> int:
         """An id above those `used` and those seen, which no rival will take for an answer to its claim."""
@@ -100,4 +95,4 @@ class Roles:
         """While a claim is unanswered, such news is from before it."""
         if self.role != "slave" and switch.node not in self._claims:
             self._deposed_at = self._context.clock.now
-            self._deposed(switch.node)
+            self.deposed(switch.node)

@@ -10,7 +10,14 @@ from collections.abc import Callable, Iterable, Mapping
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.core.protocol.commands import AddFlow, DeleteFlow, DeleteGroup, SetGroup, Write
+from splitwood_controller.core.protocol.commands import (
+    AddFlow,
+    DeleteFlow,
+    DeleteGroup,
+    Request,
+    SetGroup,
+    Write,
+)
 from splitwood_controller.core.protocol.rules import PROBE_TRAP, Action, Flow, FlowKey, Flows, Group, Role
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.group_style import GroupStyle
@@ -180,8 +187,8 @@ class Switch:
         if self._must_read:
             self._must_read, self._listed_flows, self._listed_groups, self._doomed = False, {}, {}, []
             self._listings = {
-                self.send(commands.ListFlows()): "flows",
-                self.send(commands.ListGroups()): "groups",
+                self.send(Request.LIST_FLOWS): "flows",
+                self.send(Request.LIST_GROUPS): "groups",
             }
         elif self._dirty and may_write:
             self._write()
@@ -256,7 +263,7 @@ class Switch:
             self._context.totals[
                 "flow_mods" if isinstance(write, AddFlow | DeleteFlow) else "group_mods"
             ] += 1
-        self._barrier, self._asked_at = self.send(commands.Barrier()), self._context.clock.awake
+        self._barrier, self._asked_at = self.send(Request.BARRIER), self._context.clock.awake
 
     def _group_writes(self) -> Iterable[SetGroup]:
         for id_, buckets in self.wanted_groups.items():
