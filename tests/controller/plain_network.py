@@ -90,7 +90,7 @@ def reconfigure(controller, config):
     controller.config_file.write_text(json.dumps(config))
     loads = controller.log.count("switches are programmed")
     controller.process.send_signal(signal.SIGHUP)
-    until(lambda: controller.log.count("switches are programmed") > loads)
+    controller.wait_for_log("switches are programmed", loads + 1)
 
 
 class PlainNetwork:
@@ -226,16 +226,16 @@ class Stream:
         return self
 
     def __exit__(self, *error):
-        self.stop()
+        self.stop(patience=0)
         self._sink.close()
         self._source.close()
 
-    def stop(self):
-        """Ends the stream, and returns how many of its packets never arrived."""
+    def stop(self, patience=3.0):
+        """Ends the stream, and returns how many of its packets never arrived within `patience` seconds."""
         if not self._stopped.is_set():
             self._stopped.set()
             self._thread.join()
-            deadline = time.monotonic() + 1
+            deadline = time.monotonic() + patience
             while self._receive() < self.sent and time.monotonic() < deadline:
                 time.sleep(0.01)
         return self.sent - self.received

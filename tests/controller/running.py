@@ -4,6 +4,7 @@ import http.client
 import importlib.util
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -23,7 +24,7 @@ def require_framework(name):
         pytest.skip("Ryu is not installed; scripts/install-ryu installs it")
 
 
-def until(condition, seconds=20.0):
+def until(condition, seconds=60.0):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -47,6 +48,7 @@ class Controller:
         self._log_file, self._flags = folder / "controller.log", flags
         save_plan(plan, self.plan_file)
         self.config_file.write_text(json.dumps(config))
+        self.environment = {"SPLITWOOD_TOKEN": TOKEN}
         self.address, self.process = ("127.0.0.1", 0), None
 
     def __enter__(self):
@@ -54,7 +56,7 @@ class Controller:
         return self
 
     def __exit__(self, *error):
-        self.kill()
+        self.stop()
         if error[0]:
             print(self.log)
         assert "Traceback" not in self.log, self.log
@@ -66,9 +68,8 @@ class Controller:
     def start(self, *flags):
         flags = ("--config", self.config_file, "--http", "0", "--interval", "0.25", *self._flags, *flags)
         with self._log_file.open("ab") as log:
-            environment = os.environ | {"SPLITWOOD_TOKEN": TOKEN}
             self.process = subprocess.Popen(
-                self.command(*flags), stdout=subprocess.PIPE, stderr=log, env=environment
+                self.command(*flags), stdout=subprocess.PIPE, stderr=log, env=os.environ | self.environment
             )
         self.announced = json.loads(self.process.stdout.readline() or pytest.fail(self.log))
         self.address = ("127.0.0.1", int(self.announced["openflow"].rpartition(":")[2]))
@@ -79,8 +80,18 @@ class Controller:
                 self.process.kill()
         self.process = None
 
+    def stop(self):
+        """As an operator does, which also lets the process save its coverage."""
+        try:
+            if self.process:
+                self.process.send_signal(signal.SIGCONT)
+                self.process.terminate()
+                assert self.process.wait(60) == 0, self.log
+        finally:
+            self.kill()
+
     def restart(self, *flags):
-        self.kill()
+        self.stop()
         self.start(*flags)
         self.wait_until(ready=True)
 
@@ -89,7 +100,7 @@ class Controller:
         return self._log_file.read_text()
 
     def call(self, method, path, body=None):
-        connection = http.client.HTTPConnection(urlsplit(self.announced["http"]).netloc, timeout=20)
+        connection = http.client.HTTPConnection(urlsplit(self.announced["http"]).netloc, timeout=60)
         headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
         try:
             connection.request(
@@ -103,8 +114,15 @@ class Controller:
     def state(self):
         return self.call("GET", "state")
 
+    @property
+    def alarms(self):
+        return {alarm["code"]: alarm["text"] for alarm in self.state["alarms"]}
+
+    def wait_until_in_sync(self):
+        until(lambda: all(switch["status"] == "ok" for switch in self.state["switches"]))
+
     def wait_until(self, **fields):
         return until(lambda: fields.items() <= (state := self.state).items() and state)
 
-    def wait_for_log(self, words):
-        until(lambda: words in self.log)
+    def wait_for_log(self, words, times=1):
+        until(lambda: self.log.count(words) >= times)

@@ -15,7 +15,6 @@ from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, ladder_plan
 from tests.controller.running import FRAMEWORKS, require_framework, until
 
-pytestmark = pytest.mark.live
 PLAN = ladder_plan()
 MONITOR = Path(__file__).with_name("monitor_app.py")
 # What `ryu-manager` does, which itself no longer starts on today's eventlet.
@@ -40,6 +39,7 @@ def files(tmp_path):
     return tmp_path / "plan.json", tmp_path / "net.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("framework", FRAMEWORKS)
 def test_the_frameworks_own_manager_runs_the_app(tmp_path, files, framework):
     require_framework(framework)

@@ -86,18 +86,29 @@ def wait_for_estimates(controllers, source, target, rate):
     until(settled)
 
 
-@pytest.mark.parametrize("background", [{}, BACKGROUND], ids=["alone", "above other traffic"])
-def test_a_pair_is_estimated_within_a_tenth_whatever_its_flows(running, background):
-    net, controllers = running
-    pairs = iter([("h1", "h3"), ("h5", "h2"), ("h3", "h6"), ("h2", "h4"), ("h6", "h5"), ("h4", "h1")])
+@pytest.fixture(scope="class", params=[{}, BACKGROUND], ids=["alone", "above other traffic"])
+def _background(request, running):
     with contextlib.ExitStack() as stack:
-        for ends, rate in background.items():
-            stack.enter_context(net.stream(*ends, rate))
-        for stream in (PlainNetwork.stream, tcp_stream):
-            for flows in (1, 4, 64):
-                ends = next(pairs)
-                with stream(net, *ends, SURGE, flows=flows):
-                    wait_for_estimates(controllers, *ends, SURGE)
+        for ends, rate in request.param.items():
+            stack.enter_context(running[0].stream(*ends, rate))
+        yield
+
+
+@pytest.mark.usefixtures("_background")
+class TestWhateverItsFlows:
+    # Each case has a pair of its own, so that the estimate of the one before cannot pass for it.
+    @pytest.mark.parametrize(
+        ("protocol", "flows", "source", "target"),
+        [
+            *[("udp", 1, "h1", "h3"), ("udp", 4, "h5", "h2"), ("udp", 64, "h3", "h6")],
+            *[("tcp", 1, "h2", "h4"), ("tcp", 4, "h6", "h5"), ("tcp", 64, "h4", "h1")],
+        ],
+    )
+    def test_a_pair_is_estimated_within_a_tenth(self, running, protocol, flows, source, target):
+        net, controllers = running
+        stream = PlainNetwork.stream if protocol == "udp" else tcp_stream
+        with stream(net, source, target, SURGE, flows=flows):
+            wait_for_estimates(controllers, source, target, SURGE)
 
 
 def test_one_flow_that_no_split_can_carry_is_named(running):

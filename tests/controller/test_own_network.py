@@ -9,11 +9,13 @@ import socket
 import subprocess
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from splitwood.planfile import plan_to_json
 from splitwood_controller.config import config_from, load_config
+from splitwood_controller.core.topology.probing import PROBE_INTERVAL
 from tests.controller.plain_network import (
     ROOT,
     SWITCHES,
@@ -48,10 +50,6 @@ def running(net, folder, config, *flags):
         yield controller
 
 
-def alarms(controller):
-    return {alarm["code"]: alarm["text"] for alarm in controller.state["alarms"]}
-
-
 def tables(net):
     return [sorted(net.ofctl("dump-flows", switch, "--no-stats").splitlines()) for switch in SWITCHES]
 
@@ -74,19 +72,24 @@ def sent_on(net, switch, port):
     return int(re.search(r"tx pkts=(\d+)", net.ofctl("dump-ports", switch, str(port)))[1])
 
 
-def test_the_pages_commands_lead_from_a_running_network_to_a_running_controller(net, tmp_path):
-    discover, solve, run = (f"cd {tmp_path}; exec {command}" for command in COMMANDS)
+@pytest.fixture(scope="class")
+def discovered(net, tmp_path_factory):
+    """The folder in which the page's first command ran, what it printed, and the tables before and after."""
+    folder = tmp_path_factory.mktemp("page")
     net.connect(("127.0.0.1", 6653))
     before = tables(net)
-    assert net.run(discover) == re.search(r"```text\n(found.*?)```", PAGE, re.DOTALL)[1]
-    assert tables(net) == before
-    found, right = load_config(tmp_path / "net.toml"), config_from(ring_config())
-    assert {name: switch.edges for name, switch in found.switches.items()} == {
-        name: switch.edges for name, switch in right.switches.items()
-    }
+    printed = net.run(f"cd {folder}; exec {COMMANDS[0]}")
+    return SimpleNamespace(folder=folder, printed=printed, before=before, after=tables(net))
+
+
+@pytest.fixture(scope="class")
+def page_log(net, discovered):
+    """Runs the page's other commands, with its app. Yields a function that reads the controller's log."""
+    folder = discovered.folder
+    solve, run = (f"cd {folder}; exec {command}" for command in COMMANDS[1:])
     net.run(solve)
-    (tmp_path / "monitor.py").write_text(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1])
-    log = tmp_path / "log"
+    (folder / "monitor.py").write_text(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1])
+    log = folder / "log"
     with (
         log.open("w") as stream,
         subprocess.Popen(
@@ -94,40 +97,90 @@ def test_the_pages_commands_lead_from_a_running_network_to_a_running_controller(
         ) as process,
     ):
         try:
-            until(lambda: "6 switches are programmed" in log.read_text() or process.poll(), 60)
-            printed = [net.prompt(line) for line in re.findall("mininet> (.*)", PAGE)]
-            assert "(30/30 received)" in printed[0]
-            assert " 1 received" in printed[1]
-            assert "icmp_seq=3" in printed[3]
-            until(lambda: "is up again" in log.read_text())
-            assert tcp_carries(net, "h2", "h5")
+            until(lambda: "6 switches are programmed" in log.read_text() or process.poll())
+            yield log.read_text
         finally:
             process.terminate()
             print(log.read_text())
-    assert "Monitor: port s1-eth4 changed" in log.read_text()
     assert not re.search("is dead|do not cross|Traceback", log.read_text())
+
+
+@pytest.fixture(scope="class")
+def answers(net, page_log):
+    """What Mininet's prompt prints for each of the page's lines."""
+    printed = [net.prompt(line) for line in re.findall("mininet> (.*)", PAGE)]
+    until(lambda: "is up again" in page_log())
+    return printed
+
+
+class TestThePagesCommands:
+    def test_discover_prints_what_the_page_shows(self, discovered):
+        assert discovered.printed == re.search(r"```text\n(found.*?)```", PAGE, re.DOTALL)[1]
+
+    def test_discover_leaves_the_tables_as_they_were(self, discovered):
+        assert discovered.after == discovered.before
+
+    def test_discover_finds_each_host_at_its_port(self, discovered):
+        found, right = load_config(discovered.folder / "net.toml"), config_from(ring_config())
+        assert {name: switch.edges for name, switch in found.switches.items()} == {
+            name: switch.edges for name, switch in right.switches.items()
+        }
+
+    def test_every_host_answers_and_so_does_a_full_size_ping(self, answers):
+        assert "(30/30 received)" in answers[0]
+        assert " 1 received" in answers[1]
+
+    def test_pings_go_on_while_a_link_is_down(self, answers):
+        assert "icmp_seq=3" in answers[3]
+
+    @pytest.mark.usefixtures("answers")
+    def test_tcp_is_carried(self, net):
+        assert tcp_carries(net, "h2", "h5")
+
+    @pytest.mark.usefixtures("answers")
+    def test_the_pages_app_sees_the_link_change(self, page_log):
+        assert "Monitor: port s1-eth4 changed" in page_log()
 
 
 def test_labels_that_do_not_fit_are_reported_and_the_move_from_them_loses_nothing(net, tmp_path):
     with running(net, tmp_path, ring_config(labels="mpls")) as controller:
-        assert "mpls labels need an MTU of 1504" in until(lambda: alarms(controller).get("mtu"), 60)
+        assert "mpls labels need an MTU of 1504" in until(lambda: controller.alarms.get("mtu"))
         assert not net.pings("h2", "10.0.0.5", f"{FULL_SIZE} -W0.3")
         with net.stream("h2", "h5", 2 * M, flows=64) as stream:
             controller.config_file.write_text(json.dumps(ring_config()))
+            controller.kill()
             controller.restart()
             until(lambda: "mpls" not in str(tables(net)))
             assert stream.stop() == 0
         assert net.pings("h2", "10.0.0.5", FULL_SIZE)
-        assert alarms(controller) == {}
+        assert controller.alarms == {}
+
+
+@pytest.fixture(scope="class")
+def controller(net, tmp_path_factory):
+    with running(net, tmp_path_factory.mktemp("run"), ring_config(), "--app", MONITOR) as controller:
+        yield controller
+        print(controller.log)
+
+
+@pytest.fixture(scope="class")
+def _with_gateways(net, controller):
+    """h1 has gateways of both families, and h4 is the way to everywhere else."""
+    config = ring_config()
+    edges = {name: switch["edges"] for name, switch in config["switches"].items()}
+    edges["s1"][0] |= {"prefixes": ["10.0.0.1/32", "10.1.0.0/24", "10.2.0.0/24", "fd00:1::/64"]}
+    edges["s1"][0] |= {"gateways": ["10.1.0.254", "10.2.0.254", "fe80::1"]}
+    edges["s4"][0]["prefixes"] += ["0.0.0.0/0", "::/0"]
+    edges["s4"][0]["mac"] = net.run("ip -br link show h4-eth0", "h4").split()[2]
+    reconfigure(controller, config)
+    net.run(
+        """ip address add 10.1.0.1/24 dev h1-eth0; ip address add fd00:1::1/64 dev h1-eth0 nodad
+        ip route add 10.2.0.0/24 via 10.1.0.254; ip route add default via fe80::1 dev h1-eth0""",
+        "h1",
+    )
 
 
 class TestWithOneController:
-    @pytest.fixture(scope="class")
-    def controller(self, net, tmp_path_factory):
-        with running(net, tmp_path_factory.mktemp("run"), ring_config(), "--app", MONITOR) as controller:
-            yield controller
-            print(controller.log)
-
     def test_a_users_app_gets_its_events_and_its_errors_are_not_taken_for_ours(self, controller):
         for words in (
             "switch 6 at 127.0.0.1 holds my flow",
@@ -136,16 +189,16 @@ class TestWithOneController:
             "a packet came in",
         ):
             controller.wait_for_log(words)
-        assert (controller.state["totals"]["switch_errors"], alarms(controller)) == (0, {})
+        assert (controller.state["totals"]["switch_errors"], controller.alarms) == (0, {})
 
     def test_an_overloaded_link_and_a_pause_are_not_taken_for_a_dead_link(self, net, controller):
         net.run("tc qdisc replace dev s1-eth4 root tbf rate 2mbit burst 4k limit 20k")
         with net.stream("h1", "h4", 10 * M, flows=64) as stream:
-            time.sleep(2)
-            controller.process.send_signal(signal.SIGSTOP)
-            time.sleep(2)
-            controller.process.send_signal(signal.SIGCONT)
-            time.sleep(2)
+            # Nothing may happen, so there is nothing to wait for: each part lasts for one round of probes.
+            time.sleep(PROBE_INTERVAL)
+            for number in (signal.SIGSTOP, signal.SIGCONT):
+                controller.process.send_signal(number)
+                time.sleep(PROBE_INTERVAL)
             assert stream.sent - stream.received > stream.sent / 5
         net.run("tc qdisc delete dev s1-eth4 root")
         assert "is down" not in controller.log
@@ -154,14 +207,14 @@ class TestWithOneController:
         ports = ("s1-eth4", "s4-eth4")
         net.run("\n".join(f"tc qdisc replace dev {port} root pfifo limit 0" for port in ports))
         net.ofctl("add-flow", "s2", "cookie=7,priority=30000,in_port=3,actions=drop")
-        until(lambda: controller.log.count("is dead with its carrier up") == 2)
-        until(lambda: "dead-link" in alarms(controller))
+        controller.wait_for_log("is dead with its carrier up", 2)
+        until(lambda: "dead-link" in controller.alarms)
         assert "link s2<->s3 is dead with its carrier up: no probe crosses it from s3 to s2" in controller.log
-        until(lambda: all(switch["synced"] for switch in controller.state["switches"]))
+        controller.wait_until_in_sync()
         assert net.ping_all() == 30
         net.run("\n".join(f"tc qdisc delete dev {port} root" for port in ports))
         net.ofctl("del-flows", "s2", "cookie=7/-1")
-        until(lambda: controller.log.count("is up again") == 2)
+        controller.wait_for_log("is up again", 2)
 
     def test_a_port_that_bfd_finds_dead_is_out_of_use_at_once(self, net, controller):
         net.run("ovs-vsctl set Interface s5-eth3 bfd:enable=true")  # The far end never answers.
@@ -176,23 +229,11 @@ class TestWithOneController:
             ("s5", "group_id=0x53570002,type=all"),
         ):
             net.ofctl("mod-group", switch, group)
-        until(lambda: controller.log.count("something else changed groups of ours") == 2)
+        controller.wait_for_log("something else changed groups of ours", 2)
         until(lambda: net.pings("h2", "10.0.0.5", "-W0.2"))
 
-    def test_hosts_see_a_router(self, net, controller):
-        config = ring_config()
-        edges = {name: switch["edges"] for name, switch in config["switches"].items()}
-        edges["s1"][0] |= {"prefixes": ["10.0.0.1/32", "10.1.0.0/24", "10.2.0.0/24", "fd00:1::/64"]}
-        edges["s1"][0] |= {"gateways": ["10.1.0.254", "10.2.0.254", "fe80::1"]}
-        edges["s4"][0]["prefixes"] += ["0.0.0.0/0", "::/0"]
-        edges["s4"][0]["mac"] = net.run("ip -br link show h4-eth0", "h4").split()[2]
-        reconfigure(controller, config)
-        # A second host shares h1's cable, with an address from the other prefix.
-        net.run(
-            """ip address add 10.1.0.1/24 dev h1-eth0; ip address add fd00:1::1/64 dev h1-eth0 nodad
-            ip route add 10.2.0.0/24 via 10.1.0.254; ip route add default via fe80::1 dev h1-eth0""",
-            "h1",
-        )
+    @pytest.mark.usefixtures("_with_gateways")
+    def test_two_hosts_on_one_cable_are_routed_between_their_prefixes(self, net):
         other = """ip link add other link h1-eth0 type macvlan mode bridge
             unshare --net sh -ec 'until ip link set other up; do sleep 0.02; done
             ip address add 10.2.0.1/24 dev other; ip route add default via 10.2.0.254
@@ -200,16 +241,32 @@ class TestWithOneController:
             until [ "$(readlink /proc/$!/ns/net)" != "$(readlink /proc/$$/ns/net)" ]; do :; done
             ip link set other netns $!; wait $!"""
         assert "ttl=63" in net.run(other, "h1")
-        assert net.pings("h1", "10.1.0.254")
-        assert net.pings("h1", "fe80::1%h1-eth0")
-        assert net.pings("h3", "10.1.0.254")
+
+    @pytest.mark.usefixtures("_with_gateways")
+    @pytest.mark.parametrize(
+        ("host", "gateway"), [("h1", "10.1.0.254"), ("h1", "fe80::1%h1-eth0"), ("h3", "10.1.0.254")]
+    )
+    def test_a_gateway_answers_ping(self, net, host, gateway):
+        assert net.pings(host, gateway)
+
+    @pytest.mark.usefixtures("_with_gateways")
+    def test_the_whole_network_is_one_hop(self, net):
         assert net.pings("h1", "10.0.0.4", "-t2")
-        for host, target, words in [
+
+    @pytest.mark.usefixtures("_with_gateways")
+    @pytest.mark.parametrize(
+        ("host", "target", "words"),
+        [
             ("h1", "10.0.0.4 -I 10.1.0.1", "From 10.1.0.254 icmp_seq=1 Time to live exceeded"),
             ("h1", "fd00:4::1", "Time exceeded"),
             ("h3", "10.0.0.4", "From 192.0.0.8"),
-        ]:
-            assert words in net.run(f"ping -c1 -W2 -t1 {target}", host, check=False)
+        ],
+    )
+    def test_an_expired_ttl_is_reported(self, net, host, target, words):
+        assert words in net.run(f"ping -c1 -W2 -t1 {target}", host, check=False)
+
+    @pytest.mark.usefixtures("_with_gateways")
+    def test_a_default_route_takes_no_broadcast_or_multicast(self, net):
         with (
             net.on("h4"),
             socket.socket(type=socket.SOCK_DGRAM) as sink,
@@ -256,7 +313,7 @@ def test_on_ryu_a_table_that_nothing_leads_to_is_reported_until_something_does(n
     flags = ("--framework", "ryu", "--app", MONITOR)
     with Controller(tmp_path, ring_plan(), ring_config(table=1), *flags) as controller:
         net.connect(controller.address)
-        assert "nothing leads to table 1" in until(lambda: alarms(controller).get("table-unreached"))
+        assert "nothing leads to table 1" in until(lambda: controller.alarms.get("table-unreached"))
         assert not controller.state["ready"]
         net.run(
             "\n".join(

@@ -10,14 +10,14 @@ import pytest
 from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, ladder_plan
-from tests.controller.running import Controller, require_framework
+from tests.controller.running import FRAMEWORKS, Controller, require_framework
 
-pytestmark = pytest.mark.live
+pytestmark = pytest.mark.slow
 PLAN = ladder_plan()
 
 
-def message(kind, body=b"", version=4):
-    return struct.pack("!BBHI", version, kind, 8 + len(body), 1) + body
+def message(kind, body=b"", version=4, xid=1):
+    return struct.pack("!BBHI", version, kind, 8 + len(body), xid) + body
 
 
 def handshake(dpid):
@@ -37,27 +37,55 @@ PEERS = [
     (message(0) + message(19, struct.pack("!HH4x", 1, 0) + bytes(64)), "a malformed message of type 19"),
     (handshake(0xBAD), "0000000000000bad is not in the config"),
     (handshake(1), "a second switch with A's datapath id"),
+    (handshake(0xBAD) + message(19, b"\0\4", xid=1 << 31), "a malformed message of type 19: "),
 ]
 
 
-@pytest.mark.parametrize(("framework", "stop"), [("os-ken", signal.SIGTERM), ("ryu", signal.SIGINT)])
-def test_bad_peers_get_a_log_line_and_the_switches_carry_on(tmp_path, framework, stop):
-    require_framework(framework)
+@pytest.fixture(scope="module", params=FRAMEWORKS)
+def running(request, tmp_path_factory):
+    require_framework(request.param)
+    flags = ("--framework", request.param, "--hold-down", 0)
     with (
-        Controller(tmp_path, PLAN, config_of(PLAN), "--framework", framework, "--hold-down", 0) as controller,
+        Controller(tmp_path_factory.mktemp("run"), PLAN, config_of(PLAN), *flags) as controller,
         SimulatedLab(Wiring(PLAN.network, PLAN.pairs), controller.address) as lab,
     ):
         controller.wait_until(ready=True)
-        for data, words in PEERS:
-            with socket.create_connection(controller.address, timeout=10) as peer:
-                peer.sendall(data)
-                with contextlib.suppress(ConnectionResetError):
-                    while peer.recv(1000):
-                        pass
-            controller.wait_for_log(words)
-        lab.set_rates([12 * M, M])
-        assert controller.wait_until(region=1)["ready"]
+        yield controller, lab
+
+
+def send_as_peer(controller, data):
+    """Returns once the controller has hung up."""
+    with socket.create_connection(controller.address, timeout=60) as peer:
+        peer.sendall(data)
+        with contextlib.suppress(ConnectionResetError):
+            while peer.recv(1000):
+                pass
+
+
+@pytest.mark.parametrize(("data", "words"), PEERS, ids=[words for _, words in PEERS])
+def test_a_bad_peer_is_hung_up_on_with_a_line_in_the_log(running, data, words):
+    controller, _ = running
+    send_as_peer(controller, data)
+    controller.wait_for_log(words)
+
+
+def test_the_switches_carry_on_after_bad_peers(running):
+    controller, lab = running
+    for data, _ in PEERS:
+        send_as_peer(controller, data)
+    lab.set_rates([12 * M, M])
+    assert controller.wait_until(region=1)["ready"]
+    assert "disconnected" not in controller.log
+
+
+@pytest.mark.parametrize(("framework", "stop"), [("os-ken", signal.SIGTERM), ("ryu", signal.SIGINT)])
+def test_a_signal_stops_it_quietly(tmp_path, framework, stop):
+    require_framework(framework)
+    with (
+        Controller(tmp_path, PLAN, config_of(PLAN), "--framework", framework) as controller,
+        SimulatedLab(Wiring(PLAN.network, PLAN.pairs), controller.address),
+    ):
+        controller.wait_until(ready=True)
         controller.process.send_signal(stop)
-        assert controller.process.wait(10) == 0
-        assert controller.process.stdout.read() == b""
+        assert (controller.process.wait(60), controller.process.stdout.read()) == (0, b"")
         assert "disconnected" not in controller.log

@@ -15,24 +15,40 @@ pytestmark = pytest.mark.dataplane
 PLAN = STORED / "tree.json"
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture(scope="module", autouse=True)
 def _mininet():
     require_mininet()
 
 
-def test_the_default_demo_keeps_its_promises():
-    result = finished("--duration", 14)
-    assert (result["backend"], result["estimator"]) == ("mininet", "ports")
-    assert result["nodes"] >= 10
-    assert result["switches"] >= 1
-    assert result["peak"]["adaptive"] <= 0.92 * result["peak"]["static"]
-    assert result["runs"]["adaptive"]["computed_peak"] <= result["live_bound"]
-    assert result["peak"]["adaptive"] <= result["live_bound"] + 0.03
-    assert result["split_error"] <= 0.03
-    assert result["load_error"] <= 0.05
-    assert result["sent"] > 10_000
-    assert result["runs"]["adaptive"]["lost_otherwise"] == 0
-    assert result["runs"]["static"]["dropped_by_full_links"] > result["sent"] - result["received"]
+@pytest.fixture(scope="module")
+def default():
+    return finished("--duration", 14)
+
+
+def test_the_default_demo_runs_ten_switches_or_more_on_mininet_from_port_counters(default):
+    assert (default["backend"], default["estimator"]) == ("mininet", "ports")
+    assert default["nodes"] >= 10
+
+
+def test_the_default_demos_tree_changes_the_split_and_lowers_the_peak(default):
+    assert default["switches"] >= 1
+    assert default["peak"]["adaptive"] <= 0.92 * default["peak"]["static"]
+
+
+def test_the_default_demo_keeps_its_live_bound(default):
+    assert default["runs"]["adaptive"]["computed_peak"] <= default["live_bound"]
+    assert default["peak"]["adaptive"] <= default["live_bound"] + 0.03
+
+
+def test_the_default_demos_switches_split_and_load_as_planned(default):
+    assert default["split_error"] <= 0.03
+    assert default["load_error"] <= 0.05
+
+
+def test_the_default_demo_loses_packets_only_on_full_links_and_fewer_under_the_tree(default):
+    assert default["sent"] > 10_000
+    assert default["runs"]["adaptive"]["lost_otherwise"] == 0
+    assert default["runs"]["static"]["dropped_by_full_links"] > default["sent"] - default["received"]
 
 
 def test_the_backup_split_carries_what_rescaling_cannot():

@@ -3,13 +3,14 @@
 import contextlib
 import dataclasses
 import itertools
+import time
 
 import numpy as np
 
 from splitwood.model import Cut, Leaf, Region, TrafficSet, Tree
 from tests.controller.plain_network import PlainNetwork, ring_config, ring_plan
 from tests.controller.plans import M, pair_on
-from tests.controller.running import Controller, until
+from tests.controller.running import Controller
 from tests.controller.service.sites import running_etcd
 from tests.controller.service.taps import Relay, Tap
 
@@ -45,8 +46,15 @@ class Pair:
         self.leader, self.standby = self._taps
         self.connect()
         self.leader.wait_until(ready=True)
-        self.stream = stack.enter_context(self.net.stream("h1", "h4", RATES[0], flows=64))
+        self._stack, self._since, self.stream = stack, 0.0, None
+        self.start_stream()
         self.wait_for_standby()
+
+    def start_stream(self):
+        """Send as before, but count losses afresh."""
+        if self.stream:
+            self.stream.stop()
+        self.stream = self._stack.enter_context(self.net.stream("h1", "h4", RATES[self.region], flows=64))
 
     def connect(self, *others):
         self.net.connect(*(tap.address for tap in self._taps.values()), *others)
@@ -61,24 +69,23 @@ class Pair:
         self.wait_until_confirmed()
 
     def wait_until_confirmed(self):
-        until(lambda: _in_sync(self.leader))
+        self.leader.wait_until_in_sync()
 
     def wait_for_standby(self):
         self.standby.wait_until(role="standby")
-        until(lambda: _in_sync(self.standby))
+        self.standby.wait_until_in_sync()
 
     def change_places(self):
         self.leader, self.standby = self.standby, self.leader
+
+    def forget_writes(self):
+        self._since = time.monotonic()
 
     def writers(self):
         """Whose writes the switches accepted, in order of time, with each run of them named once."""
         writes = [(when, one) for one, tap in self._taps.items() for when in tap.accepted_writes()]
         writes.sort(key=lambda write: write[0])
-        return [one for one, _ in itertools.groupby(one for _, one in writes)]
-
-
-def _in_sync(controller):
-    return all(switch["status"] == "ok" for switch in controller.state["switches"])
+        return [one for one, _ in itertools.groupby(one for when, one in writes if when > self._since)]
 
 
 @contextlib.contextmanager

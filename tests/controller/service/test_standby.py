@@ -20,21 +20,37 @@ def store(request, site):
     return f"http://127.0.0.1:{free_port()}/{site.state.parent.name},{request.getfixturevalue('etcd').url}"
 
 
-def test_a_standby_follows_refuses_writes_and_takes_over(site, store):
-    leader, standby = site.start("one:1", store), site.start("two:2", store)
+@pytest.fixture
+def pair(site, store):
+    return site.start("one:1", store), site.start("two:2", store)
+
+
+def change_everything(site, leader):
+    site.add_switch()
+    leader.reload()
+    for change in (upload(4), SetPin(1), Drain("G", force=True)):
+        leader.apply(change)
+
+
+def test_a_standby_refuses_changes_and_names_the_leader(pair):
+    leader, standby = pair
     assert (leader.now.role, standby.now.role) == ("leader", "standby")
     assert leader.now.leader == standby.now.leader == "one:1 (http://one:1/)"
     for write in (standby.apply, standby.service.predict, lambda _: standby.reload()):
         with pytest.raises(NotLeader, match=r"standby; the leader is one:1 \(http://one:1/\)"):
             write(SetPin(0))
 
-    site.add_switch()
-    leader.reload()
-    for change in (upload(4), SetPin(1), Drain("G", force=True)):
-        leader.apply(change)
+
+def test_a_standby_follows_the_leaders_config_plan_pin_and_drains(site, pair):
+    leader, standby = pair
+    change_everything(site, leader)
     soon(lambda: standby.kept == leader.kept)
     assert (standby.now.drains, len(standby.now.switches), standby.alarms()) == (("G",), 7, {})
 
+
+def test_a_standby_takes_over_with_the_leaders_state_and_with_higher_ids(site, pair):
+    leader, standby = pair
+    change_everything(site, leader)
     term = json.loads(leader.store.read("state.json"))["term"]
     leader.kill()
     soon(lambda: standby.now.role == "leader")

@@ -1,4 +1,4 @@
-"""Leader and standby on real Open vSwitch and real etcd."""
+"""Leader and standby on real Open vSwitch and real etcd. Each test leaves one of each for the next."""
 
 import signal
 
@@ -11,8 +11,19 @@ from tests.controller.service.pair import running_pair, surge_plan
 pytestmark = pytest.mark.dataplane
 
 
-def alarms(controller):
-    return {alarm["code"] for alarm in controller.state["alarms"]}
+@pytest.fixture(scope="module")
+def shared_pair(tmp_path_factory):
+    with running_pair(tmp_path_factory.mktemp("pair")) as pair:
+        yield pair
+
+
+@pytest.fixture
+def pair(shared_pair):
+    shared_pair.wait_for_standby()
+    shared_pair.start_stream()
+    shared_pair.forget_writes()
+    yield shared_pair
+    print(shared_pair.leader.log, shared_pair.standby.log, sep="\n")
 
 
 def taken_over(pair):
@@ -22,51 +33,82 @@ def taken_over(pair):
     pair.wait_until_followed()
 
 
-def test_no_packet_is_lost_and_one_controller_writes_at_a_time(tmp_path):
-    with running_pair(tmp_path) as pair:
-        first, second = pair.leader, pair.standby
-        assert first.call("PUT", "drains/s5-s6")["drains"] == ["s5<->s6"]
-        assert second.call("DELETE", "pin")["leader_url"] == first.announced["http"]
+def assert_only_the_leader_wrote_and_nothing_was_lost(pair):
+    pair.wait_for_standby()
+    assert (pair.writers(), pair.stream.stop()) == ([pair.leader], 0)
 
-        first.kill()
-        taken_over(pair)
-        assert second.state["drains"] == ["s5<->s6"]
-        first.start()
-        pair.wait_for_standby()
 
-        second.process.send_signal(signal.SIGSTOP)
-        taken_over(pair)
-        second.process.send_signal(signal.SIGCONT)
-        pair.wait_for_standby()
+def test_a_standby_refuses_a_change_and_names_the_leader(pair):
+    assert pair.standby.call("DELETE", "pin")["leader_url"] == pair.leader.announced["http"]
 
-        pair.to_etcd[first].cut = True
-        taken_over(pair)
-        first.wait_until(role="deposed")
-        assert "etcd" in first.call("DELETE", "pin")["error"]
-        pair.to_etcd[first].cut = False
-        pair.wait_for_standby()
 
-        pair.etcd.kill()
-        pair.move_traffic()
-        pair.wait_until_followed()
-        assert "no change can be stored" in second.call("PUT", "pin", {"region": 1})["error"]
-        assert (second.state["pinned"], alarms(second)) == (None, {"etcd"})
-        pair.etcd.start()
-        until(lambda: not alarms(first) | alarms(second))
-        assert pair.writers() == [first, second, first, second]
+def test_a_standby_takes_over_from_a_leader_that_is_killed_and_keeps_its_drains(pair):
+    assert pair.leader.call("PUT", "drains/s5-s6")["drains"] == ["s5<->s6"]
+    pair.wait_until_confirmed()
+    pair.leader.kill()
+    pair.forget_writes()
+    taken_over(pair)
+    assert pair.leader.state["drains"] == ["s5<->s6"]
+    pair.standby.start()
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+    pair.leader.call("DELETE", "drains/s5-s6")
+    pair.wait_until_confirmed()
 
-        # Draining the link that carries all the traffic, and adding a site, lose nothing either.
-        assert second.call("PUT", "drains/s4-s1")["prediction"]["safe"]
-        until(lambda: first.state["drains"] == ["s5<->s6", "s1<->s4"])
-        until(lambda: second.call("GET", "splits")["pairs"][0]["paths"][0]["planned"] == 0)
-        config = second.config_file.read_text()
-        second.config_file.write_text(config.replace('"10.0.0.4/32"', '"10.0.0.4/32", "192.0.2.0/24"'))
-        second.process.send_signal(signal.SIGHUP)
-        until(lambda: "192.0.2.0/24" in pair.net.ofctl("dump-flows", "s1"))
-        assert pair.stream.stop() == 0
 
-        with Controller(tmp_path / "stranger", surge_plan(), ring_config()) as stranger:
-            pair.connect(stranger.address)
-            until(lambda: "second-controller" in alarms(second) & alarms(stranger))
-            stranger.wait_until(role="deposed", ready=False)
-            second.wait_until(role="leader", ready=True)
+def test_a_leader_that_was_frozen_writes_nothing_when_it_wakes(pair):
+    pair.leader.process.send_signal(signal.SIGSTOP)
+    pair.forget_writes()
+    taken_over(pair)
+    pair.standby.process.send_signal(signal.SIGCONT)
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+
+
+def test_a_leader_that_is_cut_off_from_etcd_is_deposed_and_writes_no_more(pair):
+    old = pair.leader
+    pair.to_etcd[old].cut = True
+    pair.change_places()
+    old.wait_until(role="deposed")
+    assert "etcd" in old.call("DELETE", "pin")["error"]
+    pair.forget_writes()
+    pair.move_traffic()
+    pair.wait_until_followed()
+    pair.to_etcd[old].cut = False
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+
+
+def test_without_etcd_the_leader_keeps_steering_but_accepts_no_change(pair):
+    pair.etcd.kill()
+    pair.move_traffic()
+    pair.wait_until_followed()
+    assert "no change can be stored" in pair.leader.call("PUT", "pin", {"region": 1})["error"]
+    assert (pair.leader.state["pinned"], set(pair.leader.alarms)) == (None, {"etcd"})
+    pair.etcd.start()
+    until(lambda: not pair.leader.alarms | pair.standby.alarms)
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+
+
+def test_draining_the_link_that_carries_all_the_traffic_loses_nothing(pair):
+    assert pair.leader.call("PUT", "drains/s4-s1")["prediction"]["safe"]
+    pair.standby.wait_until(drains=["s1<->s4"])
+    until(lambda: pair.leader.call("GET", "splits")["pairs"][0]["paths"][0]["planned"] == 0)
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+    pair.leader.call("DELETE", "drains/s4-s1")
+    pair.wait_until_confirmed()
+
+
+def test_adding_a_prefix_loses_nothing(pair):
+    config = pair.leader.config_file.read_text().replace('"10.0.0.4/32"', '"10.0.0.4/32", "192.0.2.0/24"')
+    for controller in (pair.standby, pair.leader):
+        controller.config_file.write_text(config)
+    pair.leader.process.send_signal(signal.SIGHUP)
+    until(lambda: "192.0.2.0/24" in pair.net.ofctl("dump-flows", "s1"))
+    assert_only_the_leader_wrote_and_nothing_was_lost(pair)
+
+
+def test_the_leader_takes_the_switches_back_from_a_stranger_and_both_raise_the_alarm(pair, tmp_path):
+    """It comes last, since the alarm stands for a minute."""
+    with Controller(tmp_path, surge_plan(), ring_config()) as stranger:
+        pair.connect(stranger.address)
+        until(lambda: "second-controller" in pair.leader.alarms.keys() & stranger.alarms)
+        stranger.wait_until(role="deposed", ready=False)
+        pair.leader.wait_until(role="leader", ready=True)
