@@ -38,19 +38,33 @@ def drain(bench, name, force=False):
     bench.apply(Drain(name, force))
 
 
-def test_the_backup_goes_in_with_one_batch_of_groups_and_the_return_loses_nothing(bench, plan):
+def test_the_backup_goes_in_with_one_batch_of_groups(bench):
     bench.set_link("B", "D", up=False)
     first, second = bench.switches["A"].inbox
     assert [type(first.message), second.message] == [commands.SetGroup, Request.BARRIER]
+
+
+def test_the_backup_gives_the_loads_and_the_bound_that_were_planned(bench, plan):
+    bench.set_link("B", "D", up=False)
     snapshot = bench.run(2)
     studied = Failover(plan).reroute(plan.ordinary_split, arcs_named(plan, ["B-D"])).rounded(plan.buckets)
     assert snapshot.loads / (10 * M) == pytest.approx(studied.utilisation(plan.ordinary_rates), abs=1e-3)
     assert snapshot.loads.max() == pytest.approx(7 * M, rel=0.02)
     assert snapshot.estimate == pytest.approx(BASE, rel=0.01)
     assert snapshot.guarantee == Guarantee(True, "failure", studied.backup.bounds.installed)
+
+
+def test_the_backup_in_force_is_named_and_raises_no_alarm(bench):
+    bench.set_link("B", "D", up=False)
+    snapshot = bench.run(2)
     assert (snapshot.failure, bench.alarms()) == ("link B<->D", set())
     assert Repair(0, tuple("AEFD"), bench.routes("A", "D")["AEFD"]) in snapshot.repairs
     assert bench.logged("confirmed the backup for link B<->D")
+
+
+def test_the_return_from_a_backup_loses_nothing(bench):
+    bench.set_link("B", "D", up=False)
+    bench.run(2)
     bench.after_each_write = bench.assert_all_reachable
     bench.set_link("B", "D", up=True)
     assert bench.run(4).failure is None

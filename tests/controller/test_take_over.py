@@ -43,6 +43,24 @@ def test_every_state_can_be_reached_and_only_a_leader_writes():
     assert {rules.role for rules in STATES.values() if rules.writes} == {"leader"}
 
 
+def test_a_standby_finds_no_route_missing_while_the_switches_are_still_to_come(bench):
+    standby = bench.add_controller(connect=False, standby=True)
+    standby.connect("A")
+    bench.run(3)
+    assert (standby.snapshot.state, "no-route" in standby.alarms()) == ("standby", False)
+    bench.run(10)
+    assert "no-route" in standby.alarms()
+
+
+def test_a_change_that_a_deposition_cut_short_is_not_timed_across_it(bench):
+    before = bench.snapshot.install_seconds
+    bench.switches["A"].refuses = lambda message: isinstance(message, commands.SetGroup) and "OFPBRC_IS_SLAVE"
+    assert bench.run(10, [12 * M, M]).role == "deposed"
+    bench.switches["A"].refuses = lambda message: None
+    bench.carry_out(bench.engine.lead(3, bench.now))
+    assert (bench.run(1).ready, bench.snapshot.install_seconds) == (True, before)
+
+
 def test_a_standby_shows_what_the_switches_hold_and_writes_nothing(bench):
     standby = bench.add_controller(standby=True)
     standby.carry_out(standby.engine.stand_by("one", bench.now))

@@ -23,7 +23,7 @@ def browser():
         yield running
 
 
-def test_every_panel_follows_a_surge_and_a_failure(browser, stage, server):
+def test_every_panel_follows_a_surge(browser, stage, server):
     with dashboard(browser, server.url) as tab:
         shows(tab, "#walk-outcome", "no fresh measurement")
         stage.poll([4e6, 1e6])
@@ -39,19 +39,25 @@ def test_every_panel_follows_a_surge_and_a_failure(browser, stage, server):
         assert "Moved to region 1." in page.locator("#decisions li").first.inner_text()
         assert page.locator("#timeline line.change").count() == 2
 
-        stage.poll([1.00001e7, 1e6])
+
+def test_a_rate_just_past_a_cut_is_shown_with_enough_digits(browser, stage, server):
+    stage.poll([1.00001e7, 1e6])
+    with dashboard(browser, server.url) as tab:
         shows(tab, "#walk", r"10.0001 > 10 Mbit/s")
 
+
+def test_the_paths_the_map_and_the_status_follow_a_failure(browser, stage, server):
+    stage.poll([4e6, 1e6])
+    with dashboard(browser, server.url) as tab:
         detour = Repair(1, ("1", "3", "4"))
         stage.poll([4e6, 1e6], failed_arcs=frozenset({0}), repairs=(detour,), split=np.array([1.0, 0, 0]))
         pick(tab, "#pair", "1->4")
         shows(tab, "#paths", "Detourvia 3100%.*down: via 20%\N{EN DASH}$")
-        assert page.locator("#map .cross").count() == 1
+        assert tab.page.locator("#map .cross").count() == 1
         shows(tab, "#status.alarm", "Link 1.→.2 is down")
 
 
-def test_the_top_says_whether_all_is_well(browser, stage, server):
-    colour = "getComputedStyle(document.querySelector('#peak')).color"
+def test_the_top_says_that_all_is_well_and_what_is_guaranteed(browser, stage, server):
     poll(stage, [4.4e6, 0])
     with dashboard(browser, server.url) as tab:
         page = tab.page
@@ -59,8 +65,14 @@ def test_the_top_says_whether_all_is_well(browser, stage, server):
         assert (page.inner_text("#claim"), page.inner_text("#bound")) == ("Guaranteed:", "150%")
         assert page.inner_text("#guarantee").startswith("No link is loaded above 150%")
         assert "plan plan.json, generation 1" in page.inner_text("#facts")
-        calm = page.evaluate(colour)
 
+
+def test_the_top_names_an_overload_and_why_no_bound_holds(browser, stage, server):
+    colour = "getComputedStyle(document.querySelector('#peak')).color"
+    poll(stage, [4.4e6, 0])
+    with dashboard(browser, server.url) as tab:
+        shows(tab, "#status.ok", "All is well")
+        page, calm = tab.page, tab.page.evaluate(colour)
         void = Guarantee(doubts=("traffic is outside the set",))
         for rate, figure in ((11.1e6, "111%"), (18.6e6, "186%")):
             alarm = Alarm("outside", "", f"a link is at {figure}", 1_700_000_000)
@@ -70,6 +82,10 @@ def test_the_top_says_whether_all_is_well(browser, stage, server):
         assert (page.inner_text("#peak-note"), page.inner_text("#bound")) == ("1 → 2", "None")
         assert (page.inner_text("#claim"), page.evaluate(colour) != calm) == ("Not in force now:", True)
 
+
+def test_the_top_names_switches_that_are_silent_or_gone(browser, stage, server):
+    with dashboard(browser, server.url) as tab:
+        page = tab.page
         poll(stage, [4e6, 0], verification="unverified", switches=with_status(stage, "silent", 1))
         shows(tab, "#status.alarm", "Switch 1 is not answering")
         assert "not verified" in page.inner_text("#claim")

@@ -65,33 +65,39 @@ def test_the_demo_is_driven_by_keyboard(browser, stage, server):
     assert demo.commands == [Surge(), WorstCase(), SetRate(0, 2e7), CutLink(2), Resume()]
 
 
+def slider_shows(tab, text, position):
+    shows(tab, "#demo-rate-text", f"^{text}$")
+    assert tab.page.input_value("#demo-rate") == position
+
+
+def test_without_the_token_the_slider_goes_back(browser, stage, server):
+    poll(stage, [4e6, 1e6])
+    with running_demo(server) as demo, dashboard(browser, server.url) as tab:
+        page = tab.page
+        page.locator("#surge").wait_for()
+        page.press("#demo-rate", "End")
+        page.click("#sign-in-cancel")
+        slider_shows(tab, "not held: 4 Mbit/s", "20")
+        assert "token" in page.inner_text("#demo-error")
+    assert demo.commands == []
+
+
 def test_the_controls_show_only_what_the_demo_holds(browser, stage, server):
     poll(stage, [4e6, 1e6])
     with running_demo(server) as demo, dashboard(browser, server.url) as tab:
         page = tab.page
-
-        def slider_shows(text, position):
-            shows(tab, "#demo-rate-text", f"^{text}$")
-            assert page.input_value("#demo-rate") == position
-
-        page.locator("#surge").wait_for()
-        page.press("#demo-rate", "End")
-        page.click("#sign-in-cancel")
-        slider_shows("not held: 4 Mbit/s", "20")
-        assert "token" in page.inner_text("#demo-error")
-
         demo.status = DemoStatus("Demo", held=(HeldRate(0, 1e7),), cut=(3,))
-        slider_shows("held at 10 Mbit/s", "50")
+        slider_shows(tab, "held at 10 Mbit/s", "50")
         page.goto(server.link)
         page.reload()
-        slider_shows("held at 10 Mbit/s", "50")
+        slider_shows(tab, "held at 10 Mbit/s", "50")
         with page.expect_response("**/demo/commands"):
             page.click("#cut:text('Restore link')")
         pick(tab, "#demo-pair", "1 4")
-        slider_shows("not held: 1 Mbit/s", "10")
+        slider_shows(tab, "not held: 1 Mbit/s", "10")
         pick(tab, "#demo-pair", "3 4")
         demo.status = DemoStatus("Demo")
-        slider_shows("not held: 4 Mbit/s", "20")
+        slider_shows(tab, "not held: 4 Mbit/s", "20")
     assert demo.commands == [RestoreLink(3)]
 
 
@@ -113,7 +119,7 @@ def _confirm(tab, words):
     tab.page.click("#confirm-yes")
 
 
-def test_a_change_is_predicted_and_made_only_when_confirmed(browser, stage, server):
+def test_a_pin_is_predicted_and_made_only_when_confirmed(browser, stage, server):
     poll(stage, [4e6, 1e6])
     with dashboard(browser, server.link) as tab:
         page = tab.page
@@ -127,12 +133,18 @@ def test_a_change_is_predicted_and_made_only_when_confirmed(browser, stage, serv
         page.click("#holds button")
         _confirm(tab, "Release")
         shows(tab, "#holds", "^$")
+        assert stage.now.pinned is None
 
+
+def test_an_unsafe_drain_is_predicted_and_made_only_when_confirmed(browser, stage, server):
+    poll(stage, [4e6, 1e6])
+    with dashboard(browser, server.link) as tab:
+        page = tab.page
         stage.prediction = Prediction(1.3, "2->4", 0.7, (), False, "the drain would load 2->4 to 130%")
         pick(tab, "#drain", "link 3 4")
         _confirm(tab, "130%.*Drain anyway")
         shows(tab, "#status.warning", "Drained for maintenance: 3.→.4")
-        assert (stage.now.pinned, stage.now.drains) == (None, ("3->4",))
+        assert stage.now.drains == ("3->4",)
         assert page.locator("#map .arc.drained").count() == 1
         page.click("#holds button")
         _confirm(tab, "Undrain")
