@@ -7,6 +7,7 @@ import msgspec
 
 from splitwood.errors import InputError, suggestion
 from splitwood.estimation import estimator_named
+from splitwood.model.protection import Level
 from splitwood_controller.config import convert, read_document
 
 LIBRARY = Path(__file__).parent / "library"
@@ -37,7 +38,7 @@ class Planning(_Section, frozen=True):
     pops: bool = False
     drop_leaves: bool = False
     method: str = "hybrid"
-    protect: Literal["none", "links", "nodes"] = "none"
+    protect: Level = "none"
     options: dict[str, Any] = {}
 
 
