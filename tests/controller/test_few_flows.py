@@ -66,8 +66,8 @@ def tcp_stream(net, source, target, rate, flows):
         yield
 
 
-def wait_for_estimates(controllers, source, target, rate):
-    """Until two polls in a row, of every controller, put the pair within a tenth of `rate`."""
+def wait_for_estimates(controllers, source, target, rate, within=0.1):
+    """Until two polls in a row, of every controller, put the pair `within` this share of `rate`."""
     close = [set() for _ in controllers]
 
     def settled():
@@ -77,7 +77,7 @@ def wait_for_estimates(controllers, source, target, rate):
             (found,) = (
                 pair["rate"] for pair in estimate["pairs"] if (pair["source"], pair["target"]) == ends
             )
-            if found == pytest.approx(rate, rel=0.1):
+            if found == pytest.approx(rate, rel=within):
                 polls.add(estimate["time"])
             else:
                 polls.clear()
@@ -91,6 +91,8 @@ def _background(request, running):
     with contextlib.ExitStack() as stack:
         for ends, rate in request.param.items():
             stack.enter_context(running[0].stream(*ends, rate))
+            # Port counters tell pairs apart by when they change, so these begin one by one.
+            wait_for_estimates(running[1], *ends, rate, within=0.25)
         yield
 
 

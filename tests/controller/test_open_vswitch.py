@@ -216,8 +216,9 @@ def test_a_restart_after_sigkill_writes_nothing_and_loses_nothing(controller, la
 
 
 @pytest.fixture
-def usual_tables(lab):
+def usual_tables(controller, lab):
     """The flows of all switches, with one of another program's, which must stay as it is."""
+    controller.wait_until(ready=True)
     if "group_id=7," not in ofctl(lab, "B", "dump-groups"):
         ofctl(lab, "B", "add-group", "group_id=7,type=all,bucket=output:1")
         ofctl(lab, "B", "add-flow", "priority=5,tcp,tp_dst=99,actions=learn(table=3,in_port),group:7")
