@@ -70,13 +70,17 @@ class Adapter(App):  # type: ignore[misc]
         encoded = partial(encode, command.message, command.xid | OURS, self._table)
         datapath.send(encoded if isinstance(datapath, Channel) else encoded())
 
+    @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.CONFIG_DISPATCHER)  # type: ignore[untyped-decorator]
+    def greeted(self, event: Any) -> None:
+        """Other apps may send from now on. The framework would number their requests from a random id."""
+        event.datapath.xid = 0
+
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def state_changed(self, event: Any) -> None:
         datapath = event.datapath
         if event.state == handler.MAIN_DISPATCHER:
             connection = _Connection(next(self._numbers), datapath)
             self._by_datapath[datapath] = self._by_number[connection.number] = connection
-            datapath.xid = 0  # The framework counts other apps' requests from here, not from a random id.
             datapath.send_msg(parser.OFPSetAsync(datapath, **_NOTICES))
             address, ports = address_text(datapath.address), list(map(decode.port, datapath.ports.values()))
             self._deliver(events.Connected(connection.number, datapath.id, address, ports))

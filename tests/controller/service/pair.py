@@ -10,7 +10,7 @@ import numpy as np
 from splitwood.model import Cut, Leaf, Region, TrafficSet, Tree
 from tests.controller.plain_network import PlainNetwork, ring_config, ring_plan
 from tests.controller.plans import M, pair_on
-from tests.controller.running import Controller
+from tests.controller.running import Controller, until
 from tests.controller.service.sites import running_etcd
 from tests.controller.service.taps import Relay, Tap
 
@@ -55,6 +55,13 @@ class Pair:
         if self.stream:
             self.stream.stop()
         self.stream = self._stack.enter_context(self.net.stream("h1", "h4", RATES[self.region], flows=64))
+
+    def wait_for_a_whole_poll(self):
+        """The poll in which the stream paused can lead to another region."""
+        for _ in range(2):
+            last = self.leader.state["time"]
+            until(lambda last=last: self.leader.state["time"] > last)
+        self.wait_until_followed()
 
     def connect(self, *others):
         self.net.connect(*(tap.address for tap in self._taps.values()), *others)

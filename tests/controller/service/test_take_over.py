@@ -21,6 +21,7 @@ def shared_pair(tmp_path_factory):
 def pair(shared_pair):
     shared_pair.wait_for_standby()
     shared_pair.start_stream()
+    shared_pair.wait_for_a_whole_poll()
     shared_pair.forget_writes()
     yield shared_pair
     print(shared_pair.leader.log, shared_pair.standby.log, sep="\n")
