@@ -3,7 +3,7 @@
 Rates are in the plan's units (bit/s, with the config's `scale` undone), times in seconds since 1970.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from splitwood.model import Floats, Plan
@@ -11,7 +11,18 @@ from splitwood.model import Floats, Plan
 # A region's number, or the plan's static split.
 Pin: TypeAlias = int | Literal["static"]
 DecisionKind: TypeAlias = Literal[
-    "region", "rollback", "pin", "plan", "drain", "link", "switch", "alarm", "clear", "note"
+    "region",
+    "rollback",
+    "pin",
+    "plan",
+    "drain",
+    "capacity",
+    "rebalance",
+    "link",
+    "switch",
+    "alarm",
+    "clear",
+    "note",
 ]
 # Whether an independent check has confirmed the plan's bounds.
 Verification: TypeAlias = Literal["verified", "pending", "unverified", "refuted"]
@@ -98,7 +109,7 @@ class Prediction:
     """What a change would do: the utilisation `peak` of the fullest `link`, against `peak_now` without it.
 
     These are None if no traffic is known. `cut_off` names the pairs that it would leave no other way. It is
-    `safe` if it disconnects no pair and overloads no link by more than one is overloaded now.
+    `safe` if the traffic is measured, no pair is disconnected, and no link becomes overloaded or more so.
     """
 
     peak: float | None
@@ -124,6 +135,7 @@ class Memory:
     pin: Pin | None
     drains: tuple[str, ...]
     last_decision_id: int
+    capacities: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -133,6 +145,7 @@ class Totals:
     polls: int = 0
     missed_replies: int = 0
     region_changes: int = 0
+    rebalances: int = 0
     group_mods: int = 0
     flow_mods: int = 0
     switch_errors: int = 0
@@ -146,7 +159,9 @@ class Overview:
 
     `time` is that of the last poll. `region` is None while the static split is in force. `install_seconds`
     is what the last change took, from the last counter to the last barrier. `state` is the name of one of
-    `core.states`. `failure` names the planned failure whose backup is in force.
+    `core.states`. `failure` names the planned failure whose backup is in force. While no proof applies,
+    `predicted_peak` is that of the split in force, and `rebalanced` says that this was solved for. `draining`
+    lists the `drains` that counters do not show as empty, and `capacities` has those that an operator gave.
     """
 
     time: float
@@ -167,6 +182,11 @@ class Overview:
     drains: tuple[str, ...]
     failure: str | None
     guarantee: Guarantee
+    rebalanced: bool
+    predicted_peak: float | None
+    draining: tuple[str, ...]
+    capacities: dict[str, float]
+    replanning: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +197,7 @@ class Snapshot(Overview):
     each of the plan's paths, after rounding and failures. `measured_split` is the same as counted by the
     groups' buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN
     where unknown. `weights` has, while a blend is in force, the weight of each pair's surge split in it.
+    `capacity_left` is each arc's capacity over the plan's.
     """
 
     plan: Plan
@@ -189,6 +210,7 @@ class Snapshot(Overview):
     measured_split: Floats
     loads: Floats
     weights: Floats | None = None
+    capacity_left: Floats | float = 1.0
     failed_arcs: frozenset[int] = frozenset()
     drained_arcs: frozenset[int] = frozenset()
     repairs: tuple[Repair, ...] = ()
@@ -202,4 +224,4 @@ class Snapshot(Overview):
     @property
     def utilisation(self) -> Floats:
         """Each arc's measured load over its capacity, NaN where unknown."""
-        return self.loads / self.plan.network.capacities
+        return self.loads / self.plan.network.capacities / self.capacity_left

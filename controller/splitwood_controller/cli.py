@@ -44,15 +44,23 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 @click.option(
     "--state",
     metavar="FOLDER|off",
-    help="Where plans, pins and drains are kept. Default: a folder for each config.",
+    help="Where plans, orders and history are kept. Default: a folder for each config.",
 )
 @click.option("--etcd", metavar="URL[,URL]", help="Keep the state in etcd, and share it with standbys.")
 @click.option("--no-verify", is_flag=True, help="Take plans on trust, and mark them as unverified.")
+@click.option(
+    "--rebalance/--no-rebalance",
+    default=True,
+    help="Solve for the estimate when no proof applies and a link is above 80%.",
+)
+@click.option(
+    "--replan", is_flag=True, help="Solve the plan again after a lasting change of network or traffic."
+)
 @click.option("--dry-run", is_flag=True, help="Measure and log, but write nothing to the switches.")
 @click.option("--check", is_flag=True, help="Verify the plan, check it against the config, and exit.")
 @_file("--draft-config", "Find the cabling by LLDP, write a config, and exit.")
 @_file("--decision-log", "Append each decision as a line of JSON.")
-@_file("--record", "Append each estimate to a traffic CSV that `solve --traffic` reads.")
+@_file("--record", "Append each poll's traffic to a CSV that `solve --traffic` reads.")
 @click.option(
     "--framework", type=click.Choice(list(PACKAGES)), default="os-ken", help="The OpenFlow library."
 )

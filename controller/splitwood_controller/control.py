@@ -11,10 +11,11 @@ from splitwood_controller.state.store import Identity
 
 
 class LoadPlan(Struct, frozen=True):
-    """Move to `plan`, and call it `name`."""
+    """Move to `plan`, and call it `name`. If it `replaces` the one in force, a rollback skips that one."""
 
     plan: Plan
     name: str
+    replaces: bool = False
 
 
 class UploadPlan(Struct, frozen=True):
@@ -47,7 +48,14 @@ class Undrain(Struct, frozen=True):
     name: str
 
 
-Change: TypeAlias = LoadPlan | RollBack | SetPin | Drain | Undrain
+class SetCapacity(Struct, frozen=True):
+    """Say that a link can carry `rate`, in bit/s. None returns to the plan's capacity."""
+
+    name: str
+    rate: float | None
+
+
+Change: TypeAlias = LoadPlan | RollBack | SetPin | Drain | Undrain | SetCapacity
 
 
 def parse_pin(text: str, place: str) -> Pin:
@@ -84,3 +92,6 @@ class Control(Protocol):
 
     def reload(self) -> None:
         """Read the plan's file and the config again, as SIGHUP does."""
+
+    def replan(self) -> None:
+        """Solve the plan again for the network as it is, verify the result, and move to it."""

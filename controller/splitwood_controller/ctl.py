@@ -13,7 +13,8 @@ from urllib.parse import quote
 import click
 
 from splitwood.errors import InputError
-from splitwood.printing import json_option, print_facts, print_json
+from splitwood.model import format_rate
+from splitwood.printing import json_option, note, print_facts, print_json
 from splitwood.switching.wording import percent_above
 from splitwood_controller.control import parse_pin
 from splitwood_controller.web.client import Client, RequestRefused
@@ -118,13 +119,37 @@ def reload(client: Client, as_json: bool) -> None:
 
 
 @_subcommand
+def replan(client: Client, as_json: bool) -> None:
+    """Have the plan solved again for the network as it is, and move to it."""
+    note("solving the plan again and verifying it, which takes about as long as its first solve")
+    _report(client, client.ask("POST", "plan/replan"), "plan", as_json)
+
+
+@_subcommand
+@click.argument("name", metavar="LINK")
+@click.argument("rate", metavar="RATE|plan")
+@_preview
+def capacity(client: Client, name: str, rate: str, preview: bool, as_json: bool) -> None:
+    """Say what a link can carry now, such as 30G, or return to the plan's capacity."""
+    from splitwood.formats.text.numbers import Numbers
+
+    path = _path("capacities", name)
+    if rate == "plan":
+        answer = client.ask("DELETE", path, preview=preview)
+    else:
+        body = json.dumps({"capacity": Numbers("point").rate(rate, "RATE").value}).encode()
+        answer = client.ask("PUT", path, body, preview=preview)
+    _report(client, answer, "capacities", as_json)
+
+
+@_subcommand
 @click.argument("name", metavar="LINK|SWITCH")
-@click.option("--force", is_flag=True, help="Even if that overloads or disconnects something.")
+@click.option("--force", is_flag=True, help="Even if that is not predicted to be safe.")
 @_preview
 def drain(client: Client, name: str, force: bool, preview: bool, as_json: bool) -> None:
     """Take a link, such as 'A<->B', or a switch out of use."""
     try:
-        answer = client.ask("PUT", _drain_path(name), force=force, preview=preview)
+        answer = client.ask("PUT", _path("drains", name), force=force, preview=preview)
     except RequestRefused as refusal:
         if prediction := refusal.answer.get("prediction"):
             raise InputError(f"refused: {prediction['text']}; --force drains it anyway") from None
@@ -137,20 +162,20 @@ def drain(client: Client, name: str, force: bool, preview: bool, as_json: bool) 
 @_preview
 def undrain(client: Client, name: str, preview: bool, as_json: bool) -> None:
     """Put a drained link or switch back in use."""
-    _report(client, client.ask("DELETE", _drain_path(name), preview=preview), "drains", as_json)
+    _report(client, client.ask("DELETE", _path("drains", name), preview=preview), "drains", as_json)
 
 
-def _drain_path(name: str) -> str:
+def _path(kind: str, name: str) -> str:
     if not name.strip():
         raise InputError("expected the name of a link or a switch")
-    return f"drains/{quote(name, safe='', errors='replace')}"
+    return f"{kind}/{quote(name, safe='', errors='replace')}"
 
 
 def _report(client: Client, answer: Document, subject: str, as_json: bool) -> None:
     """Unless the answer is only a preview, wait for the switches, and show what is now true of `subject`."""
     if "prediction" in answer and not as_json:
         print_facts([("predicted", answer["prediction"]["text"])])
-    state = None if set(answer) == {"prediction"} else _confirmed_state(client)
+    state = None if set(answer) == {"prediction"} else _confirmed_state(client, subject)
     if as_json:
         print_json(answer)
     elif state:
@@ -158,16 +183,18 @@ def _report(client: Client, answer: Document, subject: str, as_json: bool) -> No
             "pin": _pin_text(state),
             "plan": _plan_text(state["plan"]),
             "drains": _drains_text(state),
+            "capacities": _capacities_text(state),
         }
         print_facts([(f"{subject:<9}", now[subject]), ("switches", _switches_text(state))])
 
 
-def _confirmed_state(client: Client) -> Document:
+def _confirmed_state(client: Client, subject: str) -> Document:
     deadline = time.monotonic() + _CONFIRMATION_SECONDS
     while True:
         time.sleep(0.1)
         state = client.ask("GET", "state")
         syncing = any(switch["status"] == "syncing" for switch in state["switches"])
+        syncing |= subject == "drains" and bool(state["draining"])
         if not syncing or state["dry_run"] or time.monotonic() > deadline:
             return state
 
@@ -176,7 +203,7 @@ def _facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
     """`state` and `links` are as `/api/state` and `/api/links` give them."""
     lines = [
         ("controller", _role(state)),
-        ("plan", _plan_text(state["plan"])),
+        ("plan", _plan_text(state["plan"]) + "; a new one is being solved" * state["replanning"]),
         ("split", state["reason"]),
         *_listed("guarantee", _guarantee(state["guarantee"], state["plan"]["verification"] == "verified")),
         ("busiest link", _busiest(state, links)),
@@ -184,6 +211,8 @@ def _facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
         ("pin", _pin_text(state)),
         ("drains", _drains_text(state)),
     ]
+    if state["capacities"]:
+        lines.append(("capacities", _capacities_text(state)))
     if down := [_label(link) for link in links if not link["up"]]:
         lines.append(("links down", ", ".join(down)))
     alarms = [f"{alarm['text']} (since {_stamp(alarm['since'])})" for alarm in state["alarms"]]
@@ -201,7 +230,17 @@ def _pin_text(state: Document) -> str:
 
 
 def _drains_text(state: Document) -> str:
-    return ", ".join(state["drains"]) or "none"
+    return (
+        ", ".join(name + " (not yet empty)" * (name in state["draining"]) for name in state["drains"])
+        or "none"
+    )
+
+
+def _capacities_text(state: Document) -> str:
+    return (
+        ", ".join(f"{name} at {format_rate(rate)}" for name, rate in state["capacities"].items())
+        or "as planned"
+    )
 
 
 def _switches_text(state: Document) -> str:

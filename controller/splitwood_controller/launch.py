@@ -51,6 +51,8 @@ class Flags:
     state: str | None
     etcd: str | None
     no_verify: bool
+    rebalance: bool
+    replan: bool
     dry_run: bool
     check: bool
     draft_config: Path | None
@@ -92,7 +94,7 @@ def launch(flags: Flags, framework_name: str) -> None:
     pin = None if flags.pin is None else parse_pin(flags.pin, "--pin")
     with Sources(flags.plan, flags.config, pin, not flags.no_verify) as sources:
         options = _options(flags, sources.plan)
-        records = Records(flags.decision_log, flags.record, sources.plan.pairs)
+        records = Records(flags.decision_log, flags.record)
         if flags.check:
             _report(flags, sources, options)
         else:
@@ -124,7 +126,15 @@ def _options(flags: Flags, plan: Plan) -> Options:
 
         history = read_traffic(flags.history, plan.network, note=note)
     switching = SwitchingOptions(hysteresis=flags.hysteresis, hold_down=flags.hold_down)
-    return Options(flags.estimator, flags.interval, switching, history, flags.dry_run, secrets.token_hex(8))
+    return Options(
+        flags.estimator,
+        flags.interval,
+        switching,
+        history,
+        flags.dry_run,
+        secrets.token_hex(8),
+        flags.rebalance,
+    )
 
 
 def _report(flags: Flags, sources: Sources, options: Options) -> None:
@@ -158,7 +168,7 @@ def _serve(
         is_token_given = bool(flags.token_file or os.environ.get(access.VARIABLE))
         token = _token(flags.token_file, None if is_token_given else store) if http else ""
         runner = EngineRunner(sources.new_engine(options, last_decision_id(store)), records)
-        service = Service(runner, sources, store)
+        service = Service(runner, sources, store, flags.replan)
         service.start()
         stack.callback(service.stop)
         url = None

@@ -1,4 +1,4 @@
-"""What a running controller writes: its log, the decision log and the record of estimates."""
+"""What a running controller writes: its log, the decision log and the record of the traffic."""
 
 import csv
 import dataclasses
@@ -13,10 +13,10 @@ from pathlib import Path
 
 from splitwood.errors import InputError
 from splitwood.files import check_writable, spreadsheet_text
-from splitwood.model import Pair
 from splitwood.printing import printable
 from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol.commands import Record
+from splitwood_controller.history import History
 
 _EPOCH = time.time() - time.monotonic()
 
@@ -64,52 +64,61 @@ class _AppendedFile:
 
 
 class Records:
-    """Where decisions and estimates go. A standby turns `to_files` off, as the files may be the leader's."""
+    """Where decisions and traffic go. A standby turns `to_files` off, as the files may be the leader's."""
 
-    def __init__(self, decisions: Path | None = None, record: Path | None = None, pairs: Sequence[Pair] = ()):
-        self.to_files = True
+    def __init__(
+        self,
+        decisions: Path | None = None,
+        record: Path | None = None,
+    ):
+        self.to_files, self.history = True, History()
         self._decisions = _AppendedFile(decisions) if decisions else None
         if decisions and not _is_new_or_begins(decisions, '{"id": '):
             raise InputError("exists, and is not a decision log; name another file", decisions)
-        self._recorder = Recorder(record, pairs) if record else None
+        self._recorder = Recorder(record) if record else None
 
     def write(self, entry: Decision | Record) -> None:
         if isinstance(entry, Decision):
             log(entry.kind, entry.text, entry.time)
             if self._decisions and self.to_files:
                 self._decisions.append(json.dumps(dataclasses.asdict(entry)) + "\n")
-        elif self._recorder and self.to_files:
-            self._recorder.write(entry)
+        else:
+            self.history.add(entry)
+            if self._recorder and self.to_files:
+                self._recorder.write(entry)
 
 
 class Recorder:
-    """A traffic CSV in bit/s. An existing record is continued if it has the same pairs."""
+    """A traffic CSV in bit/s. An existing record is continued if it has the same pairs, in any order."""
 
-    def __init__(self, path: Path, pairs: Sequence[Pair]) -> None:
-        self._first = path
-        self._file, self._header = _AppendedFile(path), _header(pairs)
-        self._pairs = pairs
-        if not _is_new_or_begins(path, self._header):
-            raise InputError("exists, and is not a record of this plan's pairs; name another file", path)
+    def __init__(self, path: Path) -> None:
+        self._first, self._file = path, _AppendedFile(path)
+        self._pairs: Sequence[tuple[str, str]] = ()
+        if not _is_new_or_begins(path, "time,") or not all("->" in label for label in _columns(path)):
+            raise InputError("exists, and is not a record of traffic; name another file", path)
         if path.suffix == ".gz":
             raise InputError("a record is plain CSV; name it without .gz", path)
 
     def write(self, record: Record) -> None:
         if record.pairs is not self._pairs:
             self._follow(record.pairs)
-        rates = ",".join(f"{rate:.0f}" for rate in record.rates.tolist())
+        rates = ",".join(f"{rate:.0f}" for rate in record.rates[self._order].tolist())
         self._file.append(f"{_stamp(record.time)},{rates}\n", self._header)
 
-    def _follow(self, pairs: Sequence[Pair]) -> None:
-        """A plan with other pairs needs other columns, and so a file of its own."""
-        self._pairs, self._header = pairs, _header(pairs)
+    def _follow(self, pairs: Sequence[tuple[str, str]]) -> None:
+        """Other pairs need other columns, and so a file of their own."""
+        labels = {spreadsheet_text("->".join(ends)): number for number, ends in enumerate(pairs)}
         path, number = self._first, 1
-        while not _is_new_or_begins(path, self._header):
+        while not _is_new_or_begins(path, "time,") or set(columns := _columns(path) or [*labels]) != {
+            *labels
+        }:
             number += 1
             path = self._first.with_stem(f"{self._first.stem}-{number}")
         if path != self._file.path:
-            log("note", f"the plan has other pairs: recording to {path}")
-            self._file.path = path
+            log("note", f"the network has other pairs than {self._file.path}: recording to {path}")
+        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(["time", *columns])
+        self._pairs, self._file.path, self._header = pairs, path, line.getvalue()
+        self._order = [labels[label] for label in columns]
 
 
 def _is_new_or_begins(path: Path, text: str) -> bool:
@@ -123,12 +132,12 @@ def _is_new_or_begins(path: Path, text: str) -> bool:
         return False
 
 
-def _header(pairs: Sequence[Pair]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(
-        ["time", *(spreadsheet_text(pair.label) for pair in pairs)]
-    )
-    return line.getvalue()
+def _columns(path: Path) -> list[str]:
+    """The pairs of the record at `path`, if there is one."""
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8", errors="replace", newline="") as stream:
+        return next(csv.reader(stream), [""])[1:]
 
 
 def _stamp(at: float | None) -> str:

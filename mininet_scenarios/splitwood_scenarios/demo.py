@@ -30,7 +30,7 @@ from splitwood_scenarios.watcher import Watcher
 _HEADINGS = {
     "adaptive": "the {name} sets the split",
     "static": "the same traffic under the best static split",
-    "unprotected": "the same traffic without backup splits, so that ingresses only rescale",
+    "unprotected": "the same traffic without backup splits",
 }
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 

@@ -92,7 +92,10 @@ class Player:
 
     def _prepare(self, variant: Variant) -> None:
         self._variant = variant
-        self.wait_until_ready(static=variant == "static")
+        # Without the pin the controller would rebalance, and hide what rescaling alone does.
+        self.wait_until_ready(
+            static=variant == "static" or (variant == "unprotected" and self._stage.plan.is_static)
+        )
         # Let the run before come to its end, so that none of it is counted in this one.
         self._watcher.wait_until(lambda state: not self._watcher.down, self._check)
         self._watcher.new_decisions()

@@ -13,7 +13,7 @@ import numpy as np
 from splitwood.errors import InputError, suggestion
 from splitwood.files import spreadsheet_text
 from splitwood.model import Affine, Floats, Path, PathTable, Plan, Region, Side, bucket_counts
-from splitwood.switching.failover import Failover, Rerouting
+from splitwood.switching.failover import Conditions, Failover, Rerouting
 
 if TYPE_CHECKING:
     from splitwood.evaluate.replay import Replay
@@ -67,8 +67,8 @@ def failure_splits(
     plan: Plan, down: Collection[int], wanted: str | None, buckets: int, note: Callable[[str], None]
 ) -> list[Split]:
     """What the controller installs while the arcs `down` are: the backup, or else each region rescaled."""
-    failover, regions = Failover(plan), _chosen_regions(plan, wanted)
-    routing = failover.reroute(plan.ordinary_split, down)
+    failover, regions, conditions = Failover(plan), _chosen_regions(plan, wanted), Conditions(frozenset(down))
+    routing = failover.reroute(plan.ordinary_split, conditions)
     if routing.cut_off:
         example = plan.pairs[routing.cut_off[0]].label
         note(f"pairs that are disconnected have no lines: {len(routing.cut_off):,}, such as {example}")
@@ -76,9 +76,10 @@ def failure_splits(
         return [Split(BACKUP, routing.bound, _rerouted_lines(plan, routing, buckets))]
     if any(region.affine for region in regions.values()):
         raise InputError("this failure has no backup, and affine flows cannot be rescaled ahead of time")
-    note("this failure has no backup, so the splits are rescaled and repaired, and no bound holds")
+    if not failover.is_intact(conditions):
+        note("this failure has no backup, so the splits are rescaled and repaired, and no bound holds")
     return [
-        Split(name, None, _rerouted_lines(plan, failover.reroute(region.split, down), buckets))
+        Split(name, None, _rerouted_lines(plan, failover.avoiding(region.split, conditions), buckets))
         for name, region in regions.items()
     ]
 

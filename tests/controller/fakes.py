@@ -12,6 +12,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from splitwood.rerouting.rebalance import Rebalancer
+from splitwood.switching.failover import Failover
 from splitwood_controller.api import Decision
 from splitwood_controller.config import ROUTER_MAC, config_from
 from splitwood_controller.control import LoadPlan, SetPin
@@ -25,6 +27,7 @@ from splitwood_scenarios.wiring import Wiring
 PART = 5  # Entries in each part of a multipart reply.
 _connections = itertools.count(1)
 network = functools.cache(ipaddress.ip_network)
+rebalancer_of = functools.lru_cache(4)(lambda plan: Rebalancer(Failover(plan)))
 
 
 class FakeSwitch:
@@ -73,10 +76,9 @@ class FakeSwitch:
                 *parts, last = in_parts(events.PortsCounted, head, map(self.edit_count, counts))
                 faults = [events.PortFaults(p, self.dropped[p], self.port_errors[p]) for p in self.ports]
                 return [*parts, msgspec.structs.replace(last, faults=faults)]
-            case Request.COUNT_FLOWS:
-                planned = [
-                    (key, flow) for key, flow in self.flows.items() if flow.has_role(rules.Role.PLANNED)
-                ]
+            case Request.COUNT_FLOWS | Request.COUNT_OTHER_FLOWS:
+                role = rules.Role.PLANNED if message is Request.COUNT_FLOWS else rules.Role.UNPLANNED
+                planned = [(key, flow) for key, flow in self.flows.items() if flow.has_role(role)]
                 counts = (events.FlowCount(flow.cookie, int(self.matched[key]), now) for key, flow in planned)
                 return in_parts(events.FlowsCounted, head, counts)
             case commands.CountBuckets(group) if group in self.groups:
@@ -167,12 +169,15 @@ class Fate(NamedTuple):
 
 
 class Controller:
-    """One core with its connections to a bench's switches. While `frozen`, what it is told waits."""
+    """One core with its connections to a bench's switches. While `frozen`, what it is told waits.
+
+    Its `questions` to the solver are answered at once, as long as it `solves`.
+    """
 
     def __init__(self, bench, options):
         self.bench, self.options = bench, options
         self.engine, self.connections = None, {}
-        self.log, self.records = [], []
+        self.log, self.records, self.questions, self.solves = [], [], [], True
         self.frozen, self._unread = False, deque()
 
     def kill(self):
@@ -233,6 +238,13 @@ class Controller:
                 self.bench.switches[node].close(self.connections.pop(node))
             elif isinstance(command, commands.Record):
                 self.records.append(command)
+            elif isinstance(command, commands.Rebalance):
+                self.questions.append(command)
+        while self.solves and self.questions:
+            self.answer(self.questions.pop())
+
+    def answer(self, asked):
+        self.tell(events.Rebalanced(asked, rebalancer_of(asked.plan).answer(asked.question)))
 
     @property
     def snapshot(self):
@@ -250,7 +262,8 @@ class Bench(Controller):
 
     `flows[source, target] = n` sends a pair as n equal flows, each hashed to one bucket. `loses(node, port,
     frame)` says whether the cable from that port loses a frame of the controller's, and `black_holes` has the
-    (node, port) whose cables lose everything with their carrier up.
+    (node, port) whose cables lose everything with their carrier up. `passes[node, port]` is the share of the
+    traffic that such a cable delivers.
     """
 
     def __init__(self, plan, config=None, seed=0, connect=True, **options):
@@ -261,7 +274,7 @@ class Bench(Controller):
         self.rates, self.flows = {}, {}
         self.after_each_write = lambda: None
         self.loses, self.black_holes = lambda node, port, frame: False, set()
-        self.cables = {}
+        self.cables, self.passes = {}, {}
         for link in self.config.links:
             self.join((link.a, link.a_port), (link.b, link.b_port))
         self.switches = {
@@ -461,7 +474,7 @@ class Bench(Controller):
         if (switch.node, port) in self.black_holes:
             return [(Fate(nodes, None), 1.0)]
         node, packet["in_port"] = self.cables[switch.node, port]
-        return self._arrive((*nodes, node), packet, size)
+        return self._arrive((*nodes, node), packet, size * self.passes.get((switch.node, port), 1))
 
 
 def close(measured, expected, tolerance=1e-3):

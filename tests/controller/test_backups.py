@@ -7,7 +7,7 @@ import pytest
 from splitwood.errors import InputError
 from splitwood.model import Surge, TrafficSet
 from splitwood.protection import protect
-from splitwood.switching.failover import Failover, arcs_named
+from splitwood.switching.failover import Conditions, Failover, arcs_named
 from splitwood_controller.api import Guarantee, Repair
 from splitwood_controller.control import Drain, LoadPlan, RollBack, SetPin, Undrain
 from splitwood_controller.core.protocol import commands
@@ -47,7 +47,11 @@ def test_the_backup_goes_in_with_one_batch_of_groups(bench):
 def test_the_backup_gives_the_loads_and_the_bound_that_were_planned(bench, plan):
     bench.set_link("B", "D", up=False)
     snapshot = bench.run(2)
-    studied = Failover(plan).reroute(plan.ordinary_split, arcs_named(plan, ["B-D"])).rounded(plan.buckets)
+    studied = (
+        Failover(plan)
+        .reroute(plan.ordinary_split, Conditions(arcs_named(plan, ["B-D"])))
+        .rounded(plan.buckets)
+    )
     assert snapshot.loads / (10 * M) == pytest.approx(studied.utilisation(plan.ordinary_rates), abs=1e-3)
     assert snapshot.loads.max() == pytest.approx(7 * M, rel=0.02)
     assert snapshot.estimate == pytest.approx(BASE, rel=0.01)
@@ -144,9 +148,10 @@ def test_a_drained_switch_carries_only_its_own_hosts_traffic():
 
 def test_a_drained_link_that_is_then_unplugged_raises_no_alarm():
     bench = Bench(ladder_plan())
+    bench.run(3, [4 * M, M])
     drain(bench, "B-D")
-    bench.run(1)
-    assert bench.logged("the switches have confirmed that link B<->D is drained")
+    bench.run(2)
+    assert bench.logged("link B<->D is drained: its counters show it empty")
     bench.set_link("B", "D", up=False)
     assert bench.run(1).alarms == ()
 

@@ -109,7 +109,7 @@ def test_a_bad_config_is_refused_with_its_place(run, old, new, words):
         (["--tls-cert", __file__, "--tls-key", __file__, "--tls-ca", __file__], "holds no certificate"),
         (["--history", "no.csv"], "no.csv"),
         (["--record", "no/such/folder.csv"], "does not exist"),
-        (["--record", __file__], "is not a record of this plan's pairs"),
+        (["--record", __file__], "is not a record of traffic"),
         (["--decision-log", __file__], "is not a decision log"),
         (["--etcd", "nowhere"], "--etcd: expected a URL"),
         (["--etcd", "http://127.0.0.1:1", "--state", "s"], "does not go with --state"),
@@ -142,16 +142,17 @@ def test_a_port_in_use_is_refused(run):
         run("--listen", 0, "--http", port).assert_refused(str(port))
 
 
-def test_a_record_is_continued_and_other_pairs_get_a_file_of_their_own(tmp_path):
-    path, pairs = tmp_path / "record.csv", ladder_plan().pairs
-    for second in (0, 1):
-        recorder = Recorder(path, pairs)
-        recorder.write(commands.Record(1.8e9 + second / 4, pairs, np.array([2e6, 1e6 + second])))
-    recorder.write(commands.Record(1.8e9 + 2, PLAN.pairs, np.array([5e6])))
-    assert read_traffic(path).for_pairs(pairs).tolist() == [[2e6, 1e6], [2e6, 1e6 + 1]]
+def test_a_record_is_continued_in_any_order_and_other_pairs_get_a_file_of_their_own(tmp_path):
+    path, pairs = tmp_path / "record.csv", (("A", "D"), ("B", "D"))
+    Recorder(path).write(commands.Record(1.8e9, pairs, np.array([2e6, 1e6])))
+    recorder = Recorder(path)
+    recorder.write(commands.Record(1.8e9 + 1, pairs[::-1], np.array([3e6, 4e6])))
+    recorder.write(commands.Record(1.8e9 + 2, (("A", "B"),), np.array([5e6])))
+    assert read_traffic(path).for_pairs(ladder_plan().pairs).tolist() == [[2e6, 1e6], [4e6, 3e6]]
     assert read_traffic(tmp_path / "record-2.csv").pairs == (("A", "B"),)
+    path.write_text("time,temperature\n")
     with pytest.raises(InputError, match="not a record"):
-        Recorder(path, PLAN.pairs)
+        Recorder(path)
 
 
 @pytest.mark.slow

@@ -94,7 +94,7 @@ def test_misbehaving_counters_leave_the_estimate_and_the_region_alone():
         bench.tell(events.PortChanged(switch.connection, events.Port(1, up)))
     switch.received[1] += 1e9
     bench.run(3)
-    assert np.array([record.rates for record in bench.records]) == pytest.approx(
+    assert np.array([record.rates[:2] for record in bench.records]) == pytest.approx(
         np.tile([7 * M, M], (len(bench.records), 1)), rel=0.02
     )
     assert len(bench.records) > 12

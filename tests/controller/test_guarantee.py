@@ -128,7 +128,7 @@ def test_noise_at_the_bound_raises_no_alarm_and_a_small_lasting_excess_does():
 
 
 def test_a_failure_is_named_as_the_cause():
-    bench = calm()
+    bench = calm(rebalance=False)
     bench.set_link("A", "B", up=False)
     bench.run(2)
     assert overload(bench).text == "link C<->D is at 120% from C to D: link A<->B is down"

@@ -44,10 +44,13 @@ def plan_of(network, rates, paths=1, split=None, **fields):
     return Plan(network, pairs, traffic_set, Tree(), (region,), 99.0, **fields)
 
 
-def square_plan(**fields):
-    """A->B has 0.9 on its direct link. Round by C there is room for 0.4 at 100%, and by D for 1."""
+def square_plan(onset_bound=9.0, **fields):
+    """A->B has 0.9 on its direct link. Round by C there is room for 0.4 at 100%, and by D for 1.
+
+    Its onset bound is so loose that no backup needs to move anything for the sake of a surge.
+    """
     network = network_of(("AB", 1), ("AC", 1), ("CB", 1), ("AD", 1, {"weight": 2}), ("DB", 1), ("BE", 1))
-    return plan_of(network, {"AB": 0.9, "CB": 0.6, "EB": 0.1}, **fields)
+    return plan_of(network, {"AB": 0.9, "CB": 0.6, "EB": 0.1}, onset_bound=onset_bound, **fields)
 
 
 def awkward_plan(seed, pair_count=6):
@@ -70,7 +73,9 @@ def blend_plan():
     return dataclasses.replace(plan, blend=Blend(tuple(vertices), 0.0))
 
 
-def least_peak(plan, matrices, down=(), network=None, allowed=lambda pair, path: True, then_moved=False):
+def least_peak(
+    plan, matrices, down=(), network=None, allowed=lambda pair, path: True, then_moved=False, base_limit=1e9
+):
     """The least worst utilisation of one split on `matrices`; or the least rate moved at that peak."""
     network = network or plan.network
     listed = [
@@ -89,7 +94,9 @@ def least_peak(plan, matrices, down=(), network=None, allowed=lambda pair, path:
     loads = np.vstack([usage * np.array(rates)[owners] / network.capacities[:, None] for rates in matrices])
     sums = (np.unique(owners)[:, None] == owners) * 1.0
     rows, equal = np.c_[loads, -np.ones(len(loads))], np.c_[sums, np.zeros(len(sums))]
-    peak = linprog(np.eye(len(listed) + 1)[-1], rows, np.zeros(len(rows)), equal, np.ones(len(sums))).fun
+    at_base = np.c_[usage * plan.ordinary_rates[owners] / network.capacities[:, None], np.zeros(len(usage))]
+    limits = np.r_[np.zeros(len(rows)), np.full(len(usage), base_limit + 1e-9)]
+    peak = linprog(np.eye(len(listed) + 1)[-1], np.r_[rows, at_base], limits, equal, np.ones(len(sums))).fun
     if not then_moved:
         return peak
     before = dict(zip(plan.table.paths, plan.ordinary_split, strict=True))

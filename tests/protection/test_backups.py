@@ -21,6 +21,7 @@ from tests.protection.cases import (
     plan_of,
     square_plan,
     surge_of,
+    surge_vertices,
 )
 
 
@@ -47,7 +48,7 @@ def test_a_backup_adds_the_paths_that_help_and_gives_every_figure():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_each_backup_has_the_least_peak_and_then_moves_the_least(seed):
-    plan = protect(awkward_plan(seed), "nodes")
+    plan = protect(dataclasses.replace(awkward_plan(seed), onset_bound=99.0), "nodes")
     base = plan.ordinary_rates
     before = dict(zip(plan.table.paths, plan.ordinary_split, strict=True))
     assert len(plan.protection.backups) == 7 + 5
@@ -67,6 +68,19 @@ def test_each_backup_has_the_least_peak_and_then_moves_the_least(seed):
     for backup in plan.protection.backups:
         truth = dataclasses.astuple(check.by_failure[backup.failure])
         assert dataclasses.astuple(backup.bounds) == pytest.approx(truth, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_each_backup_keeps_the_least_peak_and_is_then_the_safest_in_a_surge(seed):
+    plan = protect(awkward_plan(seed), "nodes")
+    for backup in plan.protection.backups:
+        down, least = backup.failure.arcs, least_peak(plan, [plan.ordinary_rates], backup.failure.arcs)
+        assert backup.bounds.bound == pytest.approx(least, rel=2e-4)
+        if least <= 1:
+            safest = least_peak(plan, surge_vertices(plan), down, base_limit=backup.bounds.bound)
+            assert backup.bounds.surge == pytest.approx(safest, rel=5e-3)
+    assert not check_protection(plan).faults
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ from splitwood.errors import InputError
 from splitwood.model.failures import Failure, find_failure, link_failures
 from splitwood.programs.ordinary.exact import safer_in_first_moment
 from splitwood.protection import protect
-from splitwood.switching.failover import Failover, arcs_named
+from splitwood.switching.failover import Conditions, Failover, arcs_named
 from tests.protection.cases import awkward_plan, network_of, plan_of, square_plan
 
 
@@ -18,7 +18,9 @@ def failover():
 
 def reroute(failover, down=(), drained=(), blocked=None):
     plan = failover.plan
-    return failover.reroute(plan.ordinary_split, arcs_named(plan, down), arcs_named(plan, drained), blocked)
+    return failover.reroute(
+        plan.ordinary_split, Conditions(arcs_named(plan, down), arcs_named(plan, drained), blocked)
+    )
 
 
 def test_with_nothing_down_the_split_stays(failover):
@@ -26,11 +28,16 @@ def test_with_nothing_down_the_split_stays(failover):
     assert (routing.split[failover.own].tolist(), routing.split.sum(), routing.bound) == ([1, 1, 1], 3, None)
 
 
-@pytest.mark.parametrize("down", ["A<->B", "A->B", "B->A"])
+@pytest.mark.parametrize("down", ["A<->B", "A->B"])
 def test_a_link_or_one_of_its_directions_gets_its_backup(failover, down):
     routing = reroute(failover, [down])
     assert routing.backup.failure.name == "A<->B"
     assert routing.bound == pytest.approx(routing.peak(failover.plan.ordinary_rates)) == pytest.approx(0.75)
+
+
+def test_a_failure_that_breaks_none_of_the_plans_paths_changes_nothing(failover):
+    routing = reroute(failover, ["B->A"])
+    assert (routing.split[failover.own].tolist(), routing.source) == ([1, 1, 1], "plan")
 
 
 def test_a_second_failure_is_repaired_and_has_no_bound(failover):
@@ -65,7 +72,10 @@ def test_rescaling_keeps_proportions_or_shares_equally():
 
 def test_a_repair_loads_both_directions_of_an_undirected_link():
     plan = plan_of(network_of(("AB", 1), ("AC", 1), ("CB", 1), undirected=True), {"AB": 0.5, "CA": 0.25})
-    assert Failover(plan).reroute(plan.ordinary_split, {0, 1}).peak(plan.ordinary_rates) == 0.75
+    assert (
+        Failover(plan).reroute(plan.ordinary_split, Conditions(frozenset({0, 1}))).peak(plan.ordinary_rates)
+        == 0.75
+    )
 
 
 @pytest.mark.parametrize(

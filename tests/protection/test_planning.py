@@ -64,7 +64,7 @@ def test_the_routable_set_does_not_shrink_with_the_network():
 def test_the_plan_as_it_is_runs_on_its_backups():
     result = what_if(protect(square_plan()), remove="A<->B", scale={"E->B": 9})
     day, surge, failure = ((row.plan_before, row.plan_after) for row in result.rows)
-    assert (*day, *surge, *failure) == pytest.approx((0.9, 0.9, 1.8, 1.8, 0.75, 1.5))
+    assert (*day, *surge, *failure) == pytest.approx((0.9, 0.9, 1.8, 1.8, 0.9, 1.5))
     assert result.on_backup
 
 

@@ -11,7 +11,7 @@ import pytest
 from splitwood.model.kind import plan_kind
 from splitwood.planfile import load_plan, save_plan
 from splitwood.running.monitor import Monitor
-from splitwood.switching.failover import Failover
+from splitwood.switching.failover import Conditions, Failover
 from splitwood_scenarios import demo
 from splitwood_scenarios.scenario import built_in, find_scenario, load_scenario
 from splitwood_scenarios.staging import Choices, build_stage
@@ -146,7 +146,7 @@ def test_the_failure_scenario_cuts_a_link_that_only_the_backup_survives():
     failover, rates = Failover(plan), stage.programme.rates_at(cut.time)
     down = {cut.arc, plan.network.reverse[cut.arc]}
     assert failover.repaired(plan.split_at(rates), down).peak(rates) > 1.1
-    assert failover.reroute(plan.split_at(rates), down).peak(rates) < 0.9
+    assert failover.reroute(plan.split_at(rates), Conditions(frozenset(down))).peak(rates) < 0.9
     assert list(stage.variants) == ["adaptive", "unprotected"]
 
 

@@ -7,8 +7,8 @@ import pytest
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Traffic, Tree
+from splitwood.programs.optimum import optimal_utilisation
 from splitwood.running.monitor import Monitor
-from splitwood.traffic.sets import share_outside
 from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
 from splitwood_scenarios.events import EPISODE_SECONDS, Cuts, Overrides
 from splitwood_scenarios.programmes import traces
@@ -41,7 +41,9 @@ def test_worst_cases_stay_in_the_set_and_within_the_ceiling(seed):
     plan = run_method("hybrid", random_problem(seed), regions=4)
     assert all(tree_peak(plan, peak.rates) <= 0.9 + 0.03 for peak in find_peaks(plan, 4, ceiling=0.9))
     programme = worst_case_programme(plan, 4, 0.9, 30)
-    assert share_outside(plan.table, plan.traffic_set, programme.sampled(10)[::5]) == 0
+    rates = programme.sampled(10)[::5]
+    assert plan.traffic_set.within_limits(rates).all()
+    assert not plan.traffic_set.routable or optimal_utilisation(plan.table, rates).max() <= 1 + 1e-6
 
 
 def test_the_first_peak_changes_the_region():

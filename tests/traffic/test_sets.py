@@ -3,9 +3,9 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.lp import StoppedError
-from splitwood.model import Row, TrafficSet
+from splitwood.model import Row
 from splitwood.programs.optimum import optimal_utilisation
-from splitwood.traffic.sets import capacity_hose, set_from_history, share_outside
+from splitwood.traffic.sets import capacity_hose, set_from_history
 from tests.examples import random_problem, two_users
 from tests.surges import Listener
 
@@ -48,12 +48,6 @@ def test_the_capacity_hose_lets_a_sink_receive():
         Row((0,), (1.0,), 2e7),
         Row((0, 1), (1.0, 1.0), 2e7),
     }
-
-
-def test_share_outside():
-    assert share_outside(TABLE, set_from_history(TABLE, HISTORY, "box", 90), HISTORY) == 10 / 101
-    rates = np.array([[20e6, 0], [15e6, 6e6], [0, 11e6], [0, 0]])
-    assert share_outside(TABLE, TrafficSet(routable=True), rates) == 0.5
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,7 @@ class Options:
     history: Traffic | None = None
     dry_run: bool = False
     secret: str = ""
+    rebalance: bool = True
 
     def __post_init__(self) -> None:
         estimator_named(self.estimator)
@@ -49,6 +50,11 @@ class Options:
     def stale_after(self) -> float:
         """Seconds without a reading after which a pair's rate counts as unknown."""
         return max((_STALE_POLLS + 0.25) * self.interval, 1.5) + FLOW_WINDOW * (not self.method.reads_ports)
+
+    @property
+    def patience(self) -> float:
+        """Seconds after which an answer from the solver is of no use."""
+        return max(10.0, _STALE_POLLS * self.interval)
 
 
 def some_of(names: Sequence[str], most: int) -> str:

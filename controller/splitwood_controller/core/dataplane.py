@@ -54,6 +54,9 @@ class Listener(Protocol):
     def is_overloaded(self, link: int) -> bool:
         """Whether `link` is so busy that lost probes say nothing about it."""
 
+    def is_drained(self, link: int) -> bool:
+        """Whether an operator has taken `link` out of use, so that its failure needs no alarm."""
+
 
 class Dataplane:
     def __init__(self, fabric: Fabric, context: Context, listener: Listener) -> None:
@@ -62,7 +65,14 @@ class Dataplane:
         self._roster = Roster(fabric, context, listener.routes_in_doubt)
         self.switches = self._roster.switches
         self.roles = Roles(context, listener.deposed)
-        self._links = Links(fabric, self.switches, context, listener.is_overloaded, listener.links_changed)
+        self._links = Links(
+            fabric,
+            self.switches,
+            context,
+            listener.is_overloaded,
+            listener.links_changed,
+            listener.is_drained,
+        )
         self._probing = self._links.probing
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
         self._neighbours = Neighbours(self.pipeline, context)
@@ -116,7 +126,7 @@ class Dataplane:
             self._connected(event)
         elif isinstance(event, events.Rejected):
             self._roster.turned_away(event)
-        elif not isinstance(event, events.Tick) and (
+        elif not isinstance(event, events.Tick | events.Rebalanced) and (
             switch := self._roster.by_connection.get(event.connection)
         ):
             if isinstance(event, events.Reply):

@@ -3,15 +3,18 @@
 import numpy as np
 
 from splitwood.model import Floats
+from splitwood.switching.failover import Conditions
 from splitwood_controller.api import Guarantee
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Dataplane
+from splitwood_controller.core.decision.capacities import Capacities
 from splitwood_controller.core.decision.guarantee import Outages, guarantee_of, with_doubts
 from splitwood_controller.core.decision.overloads import Overloads
 from splitwood_controller.core.decision.prediction import Predictor
 from splitwood_controller.core.decision.steering import Steering, Transition
 from splitwood_controller.core.forwarding.installer import Installer
-from splitwood_controller.core.protocol.commands import Record
+from splitwood_controller.core.protocol.commands import Rebalance, Record
+from splitwood_controller.core.protocol.events import Rebalanced
 from splitwood_controller.core.telemetry.monitor import Monitor, describe_observability
 from splitwood_controller.core.telemetry.poller import Poller
 from splitwood_controller.core.telemetry.sampler import Sampler
@@ -21,14 +24,17 @@ from splitwood_controller.core.topology.fabric import Binding
 class Deployment:
     """It passes each poll from the monitor to the steering, and each split on to the installer."""
 
-    def __init__(self, binding: Binding, dataplane: Dataplane, poller: Poller, context: Context) -> None:
-        self.binding, self._context = binding, context
+    def __init__(
+        self, binding: Binding, dataplane: Dataplane, poller: Poller, capacities: Capacities, context: Context
+    ) -> None:
+        self.binding, self._capacities, self._context = binding, capacities, context
         self._switches = switches = dataplane.switches
         self.steering = Steering(binding.plan, context)
         self.installer = Installer(binding, dataplane.pipeline, switches, context, self.steering.split)
         self.monitor = Monitor(self.installer, poller, context)
         self.sampler = Sampler(self.installer, switches, context)
-        self.predictor = Predictor(self.installer.routing, self.steering, self.monitor)
+        self.predictor = Predictor(self.installer.routing, self.steering, self.monitor, capacities)
+        self._routing, self._adaptation = self.installer.routing, self.installer.routing.adaptation
         self._transition = Transition(self.installer)
         self._outages = Outages(self.installer.routing, context)
         self._overloads = Overloads(self.monitor.observations, self.steering, self.sampler, context)
@@ -64,7 +70,7 @@ class Deployment:
         self.monitor.inherit(earlier.monitor)
         if self.monitor.estimate is not None:
             self.steering.start_at(self.monitor.estimate)
-            self._transition.jump_to(self.steering.split)
+            self.adapt()
 
     def start(self) -> None:
         """Begin from what the switches hold, and follow the traffic at once if it is known."""
@@ -72,12 +78,14 @@ class Deployment:
             # Again, since what a group means depends on the labels of switches that were read after it.
             self.installer.tables_read(switch)
         if self.steering.pinned is None and any(switch.groups for switch in self._switches.values()):
-            self.steering.resume(self._found)
+            self._resume()
             self._context.log.add("note", self.steering.reason)
         self.monitor.begin()
-        self._transition.jump_to(self.steering.split)
+        self._transition.jump_to(self._adaptation.routing.split)
         if self.monitor.estimate is not None or self.steering.pinned is not None:
             self.steer()
+        else:
+            self.adapt()
 
     def stop_deciding(self) -> None:
         self.steering.stop()
@@ -94,23 +102,49 @@ class Deployment:
         elif poll.estimate or self.monitor.is_overdue:
             self.steer(poll.before)
         self._overloads.review(poll, self._planned_guarantee().bound)
-        if poll.estimate and decides:
-            self._context.outbox.add(
-                Record(self._context.clock.now, self.binding.plan.pairs, poll.estimate.rates)
-            )
+        if poll.estimate:
+            self._context.outbox.add(Record(self._context.clock.now, self.binding.all_pairs, poll.traffic))
 
     def steer(self, before: Floats | None = None) -> None:
-        installs = not (self._context.options.dry_run or self.installer.routing.rerouting.backup)
-        self.steering.decide(self.monitor.estimate, self.monitor.stale_nodes, installs)
-        self._transition.move_to(self.steering.split, self.monitor.estimate, before)
+        context, estimate = self._context, self.monitor.estimate
+        installs = not context.options.dry_run and self._adaptation.routing.source == "plan"
+        self.steering.decide(estimate, self.monitor.stale_nodes, installs)
+        self._transition.move_to(self._choose(), estimate, before)
+        self._outages.review()
+        if context.options.rebalance and (question := self._adaptation.question):
+            context.outbox.add(Rebalance(context.clock.now, self.binding.plan, question))
+
+    def adapt(self) -> None:
+        """The network has changed, so the switches get what suits it at once, and not in steps."""
+        self._transition.jump_to(self._choose())
+        self._outages.review()
+
+    def rebalanced(self, answer: Rebalanced) -> None:
+        context, adaptation, asked, before = (
+            self._context,
+            self._adaptation,
+            answer.asked,
+            self._adaptation.peak,
+        )
+        is_current = (
+            asked.plan is self.binding.plan and context.clock.now - asked.time <= context.options.patience
+        )
+        if is_current and adaptation.take(asked.question, answer.split):
+            context.totals["rebalances"] += 1
+            context.log.add("rebalance", f"{adaptation.reason} in place of {before:.0%}; no bound is proven")
+            self._transition.move_to(adaptation.routing.split, self.monitor.estimate, None)
+            self._outages.review()
 
     def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
-        self.installer.avoid(down, drained)
-        self._outages.review()
+        self._routing.avoid(down, drained)
+        self.adapt()
+        self.installer.routes_in_doubt |= self._routing.has_single_routes
 
     def reroute(self) -> None:
+        blocked = self._routing.blocked
         self.installer.reroute()
-        self._outages.review()
+        if blocked is not None or self._routing.blocked is not None:
+            self.adapt()
 
     def advance(self) -> None:
         self._transition.advance()
@@ -122,19 +156,32 @@ class Deployment:
 
     def roll_back(self, node: str) -> None:
         self.steering.roll_back(node)
-        self._transition.jump_to(self.steering.split)
+        self.adapt()
 
     def _planned_guarantee(self) -> Guarantee:
         return guarantee_of(
             self.installer.routing, self.steering, self.monitor.estimate, self._context.alarms
         )
 
-    def _observe(self) -> None:
-        if self._observed is None or not np.array_equal(self._found, self._observed):
-            self._observed = self._found
-            self.steering.resume(self._observed)
+    def _conditions(self) -> Conditions:
+        capacities = self._capacities.usable_for(self.binding)
+        self.monitor.observations.capacities[self.binding.link_of_arc] = capacities
+        return self._routing.conditions(self.monitor.other_rates, capacities)
 
-    @property
-    def _found(self) -> Floats:
-        """The ratios of the plan's own paths on the switches."""
-        return self.installer.installed[self.installer.routing.failover.own]
+    def _choose(self) -> Floats:
+        steering, estimate, conditions = self.steering, self.monitor.estimate, self._conditions()
+        pinned = steering.pinned is not None
+        return self._adaptation.choose(
+            steering.split, estimate, conditions, inside=steering.inside, pinned=pinned
+        ).split
+
+    def _observe(self) -> None:
+        if self._observed is None or not np.array_equal(self.installer.installed, self._observed):
+            self._observed = self.installer.installed.copy()
+            self._resume()
+
+    def _resume(self) -> None:
+        """Take what the switches hold as the split in force."""
+        found = self.installer.installed
+        self.steering.resume(found[self._routing.failover.own])
+        self._adaptation.resume(self.steering.split, found.copy(), self._conditions())

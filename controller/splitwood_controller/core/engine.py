@@ -1,13 +1,13 @@
 """The controller as a function of events and time, with no input or output of its own."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from splitwood.errors import InputError
-from splitwood.model import Plan
+from splitwood.model import Plan, format_rate
 from splitwood.switching.wording import routing_name
-from splitwood_controller.api import Memory, NamedPlan, Pin, Prediction
+from splitwood_controller.api import DecisionKind, Memory, NamedPlan, Pin, Prediction
 from splitwood_controller.config import Config
-from splitwood_controller.control import Change, Drain, LoadPlan, RollBack, SetPin, Undrain
+from splitwood_controller.control import Change, Drain, LoadPlan, RollBack, SetCapacity, SetPin, Undrain
 from splitwood_controller.core.context import Context, Options
 from splitwood_controller.core.decision.intent import PlanHistory, drain_label
 from splitwood_controller.core.deployment import Deployment
@@ -40,6 +40,7 @@ class Engine:
         self.context.log.continue_after(last_decision_id)
         self.plans = PlanHistory(NamedPlan(plan, name), self.context)
         self.loop = Loop(Binding(plan, Fabric(config)), self.plans, self.lifecycle, self.context)
+        self.replanning = False
         self._leader: str | None = None
         if not standby:
             self.loop.lead(None)
@@ -69,6 +70,9 @@ class Engine:
         self.set_clock(now)
         if isinstance(event, events.Tick):
             self.context.timers.run_due()
+        elif isinstance(event, events.Rebalanced):
+            if self.lifecycle.rules.decides:
+                self.deployment.rebalanced(event)
         elif not (self.loop.dataplane.handle(event) or self.loop.poller.complete):
             return self.context.outbox.take()
         return self._advance()
@@ -101,6 +105,7 @@ class Engine:
             pin=self.deployment.steering.pinned,
             drains=self.loop.drains.names,
             last_decision_id=self.context.log.last_id,
+            capacities=self.loop.capacities.by_name,
         )
 
     def restore(self, memory: Memory, now: float) -> list[Command]:
@@ -118,7 +123,7 @@ class Engine:
             self._set_pin(memory.pin)
         except InputError as error:
             self.context.log.add("note", f"not restored: {error}")
-        self._restore_drains(memory.drains)
+        self._restore_links(memory.drains, memory.capacities)
         return self._advance()
 
     def reconfigure(self, config: Config, now: float, named: NamedPlan | None = None) -> list[Command]:
@@ -142,7 +147,7 @@ class Engine:
         self.loop = Loop(binding, self.plans, self.lifecycle, self.context)
         self.loop.take_over_from(earlier)
         self._set_pin(pin)
-        self._restore_drains(earlier.drains.names)
+        self._restore_links(earlier.drains.names, earlier.capacities.by_name)
         return self._advance()
 
     def predict(self, change: Change) -> Prediction:
@@ -161,16 +166,21 @@ class Engine:
             case Undrain(name):
                 drain = drains.find_drained(name)
                 return predictor.drains(f"using {drain_label(drain)} again", drains.links_without(drain))
+            case SetCapacity(name, rate):
+                link, stated = self.loop.capacities.with_rate(name, rate)
+                return predictor.capacities(f"giving {link.label} {_capacity_text(rate)}", stated)
 
     def apply(self, change: Change, now: float) -> list[Command]:
-        """Make `change`. A drain that is predicted to overload or disconnect is refused unless forced."""
+        """Make `change`. A drain that is not predicted to be safe is refused unless forced."""
         if self.role != "leader":
             raise InputError(f"this controller does not lead; ask {self._leader or 'the leader'}")
         self.set_clock(now)
         log, drains = self.context.log, self.loop.drains
         match change:
-            case LoadPlan(plan, name):
+            case LoadPlan(plan, name, replaces):
+                before = self.plans.previous if replaces else self.plans.current
                 self._change_plan(NamedPlan(plan, name), f"loaded {name}", Trigger.PLAN_LOADED)
+                self.plans.previous = before
             case RollBack():
                 previous = self.plans.require_previous()
                 self._change_plan(previous, f"rolled back to {previous.name}", Trigger.PLAN_RETURNED)
@@ -183,12 +193,16 @@ class Engine:
                 if not (predicted.safe or force):
                     raise InputError(f"refused: {predicted.text}")
                 if drain not in drains.drained:
-                    log.add("drain", f"drained {drain_label(drain)}: {predicted.text}")
+                    log.add("drain", f"began to drain {drain_label(drain)}: {predicted.text}")
                     self.loop.set_drains([*drains.drained, drain])
             case Undrain(name):
                 drain = drains.find_drained(name)
                 log.add("drain", f"{drain_label(drain)} is no longer drained")
                 self.loop.set_drains(other for other in drains.drained if other != drain)
+            case SetCapacity(name, rate):
+                link, self.loop.capacities.stated = self.loop.capacities.with_rate(name, rate)
+                log.add("capacity", f"{link.label} now has {_capacity_text(rate)}")
+                self.deployment.steer()
         return self._advance()
 
     def set_clock(self, now: float) -> None:
@@ -221,15 +235,24 @@ class Engine:
             if self.lifecycle.rules.decides:
                 self.deployment.steer()
 
-    def _restore_drains(self, names: Iterable[str]) -> None:
-        found = []
-        for name in names:
+    def _restore_links(self, drains: Iterable[str], capacities: Mapping[str, float]) -> None:
+        found, known = [], self.loop.capacities
+        known.stated = {}
+        for name, rate in (*((name, None) for name in drains), *capacities.items()):
             try:
-                found.append(self.loop.drains.find(name))
+                if rate is None:
+                    found.append(self.loop.drains.find(name))
+                else:
+                    known.stated = known.with_rate(name, rate)[1]
             except InputError as error:
-                self.context.log.add("drain", f"a drain has ended, as {error}")
+                kind: DecisionKind = "drain" if rate is None else "capacity"
+                self.context.log.add(kind, f"a {kind} has ended, as {error}")
         self.loop.set_drains(found)
 
 
 def pin_name(region: Pin) -> str:
     return routing_name(region if isinstance(region, int) else None)
+
+
+def _capacity_text(rate: float | None) -> str:
+    return "the plan's capacity" if rate is None else f"a capacity of {format_rate(rate)}"

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from splitwood.model.failures import Failure
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.dataplane import Counted, Dataplane
+from splitwood_controller.core.decision.capacities import Capacities
 from splitwood_controller.core.decision.intent import Drains, PlanHistory
 from splitwood_controller.core.deployment import Deployment
 from splitwood_controller.core.forwarding.sweeper import DRAIN
@@ -18,6 +21,8 @@ from splitwood_controller.core.topology.switch import Switch
 
 # Seconds for which the alarm about a second controller outlasts taking the switches back.
 _RIVAL_MEMORY = 60.0
+# A link that carries no more than this share of its capacity is empty: the rest is its own protocols.
+_EMPTY = 1e-4
 
 
 class Loop:
@@ -27,8 +32,8 @@ class Loop:
         self._plans, self._lifecycle, self._context = plans, lifecycle, context
         self.dataplane = Dataplane(binding.fabric, context, self)
         self.poller = Poller(binding.fabric, self.dataplane.switches, context, self._poll_begins)
-        self.drains = Drains(binding.fabric)
-        self.deployment = Deployment(binding, self.dataplane, self.poller, context)
+        self.drains, self.capacities = Drains(binding.fabric, context), Capacities(binding.fabric, context)
+        self.deployment = Deployment(binding, self.dataplane, self.poller, self.capacities, context)
         self._gathering = Gathering(self.dataplane.switches, context, self._start)
         self._work, self._sweeping = context.timers.new(self._reroute), context.timers.new(self._sweep)
 
@@ -53,7 +58,7 @@ class Loop:
     def deploy(self, binding: Binding) -> None:
         """Put another plan in force."""
         earlier = self.deployment
-        self.deployment = Deployment(binding, self.dataplane, self.poller, self._context)
+        self.deployment = Deployment(binding, self.dataplane, self.poller, self.capacities, self._context)
         self.links_changed(self.dataplane.down)
         self.deployment.take_over_from(earlier)
 
@@ -71,6 +76,7 @@ class Loop:
             self.poller.close_round()
             self._context.changes.note()
             if rules.measures:
+                self._review_links(rules.decides)
                 deployment.follow_counters(rules.decides)
         if rules.writes:
             deployment.advance()
@@ -124,6 +130,19 @@ class Loop:
 
     def is_overloaded(self, link: int) -> bool:
         return self.deployment.monitor.is_overloaded(link)
+
+    def is_drained(self, link: int) -> bool:
+        return link in self.drains.links
+
+    def _review_links(self, decides: bool) -> None:
+        (sent, received), down = self.poller.link_ends(self.poller.fresh_after), self.dataplane.down
+        self.capacities.review(sent, received, down)
+        if decides and not self._context.options.dry_run:
+            loads, deployment = np.fmax(sent, received), self.deployment
+            loads[list(down)] = 0.0
+            capacities = np.nan_to_num(deployment.monitor.observations.capacities, posinf=0.0)
+            floors = np.maximum(_EMPTY * capacities, self.capacities.stray_rate)
+            self.drains.review(loads, floors, deployment.installer.routing.drained_in_use)
 
     def _report_rival(self) -> None:
         text = "another controller took the switches over, and it is not this one's standby"

@@ -33,11 +33,11 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
     options, rules = context.options, engine.lifecycle.rules
     binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
     estimate, routing, plans = deployment.monitor.estimate, installer.routing, engine.plans
-    links = poller.link_rates(context.clock.now - options.stale_after)
-    loads = links[binding.link_of_arc]
-    if binding.plan.network.undirected:
-        loads += links[binding.link_of_arc ^ 1]
-    switches, backup = engine.loop.dataplane.switches.values(), routing.rerouting.backup
+    loads, adaptation = (
+        binding.on_arcs(poller.link_rates(context.clock.now - options.stale_after)),
+        routing.adaptation,
+    )
+    switches, backup = engine.loop.dataplane.switches.values(), adaptation.routing.backup
     present = all(switch.connection is not None and switch.ever_read for switch in switches)
     return Snapshot(
         time=poller.opened_at if poller.opened_at > 0 else context.clock.now,
@@ -51,11 +51,11 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
         estimate=None if estimate is None else frozen(estimate),
         region=steering.aim.region,
         pinned=steering.pinned,
-        reason=f"the backup for {backup.failure.label} is in force" if backup else steering.reason,
+        reason=adaptation.reason or steering.reason,
         split=frozen(installer.installed[routing.failover.own]),
         measured_split=frozen(deployment.sampler.split[routing.failover.own]),
         loads=frozen(loads),
-        failed_arcs=routing.arcs_on(routing.down),
+        failed_arcs=binding.arcs_on(routing.down),
         repairs=tuple(_repairs(installer)),
         switches=tuple(_state_of(switch, engine) for switch in switches),
         alarms=tuple(context.alarms.standing),
@@ -68,11 +68,17 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
         verification=plans.verification,
         previous_plan_name=plans.previous.name if plans.previous else None,
         drains=engine.loop.drains.names,
-        drained_arcs=routing.arcs_on(routing.drained),
+        drained_arcs=binding.arcs_on(routing.drained),
         failure=backup.failure.label if backup else None,
         guarantee=_guarantee(engine),
         weights=None if steering.aim.weights is None else frozen(steering.aim.weights),
         ports=tuple(_ports(engine)),
+        rebalanced=adaptation.routing.source == "rebalanced",
+        predicted_peak=adaptation.peak,
+        draining=engine.loop.drains.unconfirmed,
+        capacities=engine.loop.capacities.by_name,
+        capacity_left=engine.loop.capacities.stated_for(binding) / binding.plan.network.capacities,
+        replanning=engine.replanning,
     )
 
 

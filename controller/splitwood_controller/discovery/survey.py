@@ -77,8 +77,9 @@ class Survey:
             self._connected(event)
         elif isinstance(event, events.Rejected):
             context.alarms.start("bad-peer", event.cause, f"hung up on {event.address}: {event.cause}")
-        elif dpids := [dpid for dpid, number in self._connections.items() if number == event.connection]:
-            self._told(dpids[0], event)
+        elif not isinstance(event, events.Rebalanced):
+            for dpid in [dpid for dpid, number in self._connections.items() if number == event.connection]:
+                self._told(dpid, event)
         return context.outbox.take()
 
     def leave(self, now: float) -> list[commands.Command]:

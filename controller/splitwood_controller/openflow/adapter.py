@@ -65,7 +65,7 @@ class Adapter(App):  # type: ignore[misc]
         if isinstance(command, commands.HangUp):
             datapath.close()
             return
-        if command.message is Request.COUNT_FLOWS:
+        if command.message in (Request.COUNT_FLOWS, Request.COUNT_OTHER_FLOWS):
             connection.flow_counts.append(command.xid | OURS)
         encoded = partial(encode, command.message, command.xid | OURS, self._table)
         datapath.send(encoded if isinstance(datapath, Channel) else encoded())

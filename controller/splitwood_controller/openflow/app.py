@@ -1,7 +1,7 @@
 """Splitwood as one app, for a Ryu or os-ken manager that is not `splitwood run`.
 
 The environment names its files, in ``SPLITWOOD_PLAN`` and ``SPLITWOOD_CONFIG``. It steers as `splitwood run`
-does by default, but has no HTTP server, keeps no state and does not verify the plan.
+does by default, but has no HTTP server, keeps no state, and neither verifies the plan nor rebalances.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ class SplitwoodApp(Adapter):
                 "error", "the Splitwood app is idle: set SPLITWOOD_PLAN and SPLITWOOD_CONFIG to its two files"
             )
             return None
-        options = Options(secret=secrets.token_hex(8))
+        options = Options(secret=secrets.token_hex(8), rebalance=False)
         loaded = load_plan(plan), load_config(config)
         try:
             self.engine = Engine(*loaded, options, now(), os.path.basename(plan))

@@ -71,8 +71,9 @@ def _request(message: commands.Message, table: int) -> tuple[int, bytes]:
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
         case Request.COUNT_PORTS:
             built = parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
-        case Request.COUNT_FLOWS:
-            cookie, mask = Role.PLANNED.cookie(), rules.ROLE_MASK
+        case Request.COUNT_FLOWS | Request.COUNT_OTHER_FLOWS:
+            owner = Role.PLANNED if message is Request.COUNT_FLOWS else Role.UNPLANNED
+            cookie, mask = owner.cookie(), rules.ROLE_MASK
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
         case commands.CountBuckets(group):
             built = parser.OFPGroupStatsRequest(PROTOCOL, 0, group)

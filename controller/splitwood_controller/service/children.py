@@ -19,21 +19,34 @@ class Children:
         self._running: set[subprocess.Popen[bytes]] = set()
         self._room = eventlet.semaphore.Semaphore(_MOST_AT_ONCE)
 
-    def run(self, module: str, arguments: list[str], given: bytes) -> subprocess.CompletedProcess[bytes]:
+    def run(
+        self, module: str, arguments: list[str], given: bytes, niceness: int = _NICENESS
+    ) -> subprocess.CompletedProcess[bytes]:
         """Run a Python module with `given` as its input. Other green threads run meanwhile."""
-        command, pipe = [sys.executable, "-P", "-m", module, *arguments], subprocess.PIPE
         with self._room:
             try:
-                # In a group of its own, a child does not see the terminal's Ctrl-C or hang-up.
-                child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, process_group=0)
+                child = self.start(module, arguments, niceness)
             except OSError as error:
-                return subprocess.CompletedProcess(command, -1, b"", str(error).encode())
-            with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + _NICENESS)
-            self._running.add(child)
+                return subprocess.CompletedProcess(module, -1, b"", str(error).encode())
             out, errors = tpool.execute(child.communicate, given)
             self._running.remove(child)
-        return subprocess.CompletedProcess(command, child.returncode, out, errors)
+        return subprocess.CompletedProcess(module, child.returncode, out, errors)
+
+    def start(self, module: str, arguments: list[str], niceness: int) -> subprocess.Popen[bytes]:
+        command, pipe = [sys.executable, "-P", "-m", module, *arguments], subprocess.PIPE
+        # In a group of its own, a child does not see the terminal's Ctrl-C or hang-up.
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, process_group=0)
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + niceness)
+        self._running.add(child)
+        return child
+
+    def end(self, child: subprocess.Popen[bytes]) -> str:
+        """Returns its last words."""
+        child.kill()
+        self._running.discard(child)
+        out, errors = tpool.execute(child.communicate)
+        return last_words(subprocess.CompletedProcess(child.args, child.returncode, out, errors))
 
     def stop(self) -> None:
         for child in self._running:

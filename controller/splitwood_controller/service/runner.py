@@ -4,7 +4,7 @@ import contextlib
 import math
 import socket
 import ssl
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import eventlet
@@ -15,7 +15,7 @@ from splitwood_controller.control import Change
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.protocol import events
-from splitwood_controller.core.protocol.commands import Command, Record
+from splitwood_controller.core.protocol.commands import Command, Rebalance, Record
 from splitwood_controller.records import Records, log_fault, now
 
 
@@ -34,6 +34,7 @@ class Runner:
         self._timer: Any = None
         self._timer_at = math.inf
         self._started = self._stopped = False
+        self.ask: Callable[[Rebalance], None] = lambda question: None
 
     def start(
         self, listener: socket.socket, tls: ssl.SSLContext | None, table: int, apps: Sequence[str] = ()
@@ -63,6 +64,8 @@ class Runner:
         for command in commands:
             if isinstance(command, Decision | Record):
                 self.records.write(command)
+            elif isinstance(command, Rebalance):
+                self.ask(command)
             else:
                 self._server.carry_out(command)
         self._wake(self._core.wake_at)
@@ -89,9 +92,9 @@ class EngineRunner(Runner):
         with self._context() as context:
             context.log.add(kind, text)
 
-    def alarm(self, code: str, text: str) -> None:
+    def alarm(self, code: str, text: str, lasts: float | None = None) -> None:
         with self._context() as context:
-            context.alarms.start(code, "", text)
+            context.alarms.start(code, "", text, lasts)
 
     def clear(self, code: str) -> None:
         if (code, "") in self.engine.context.alarms:

@@ -7,13 +7,17 @@ from typing import Any
 
 import eventlet
 import eventlet.semaphore
+from eventlet import tpool
 
 from splitwood.errors import InputError
+from splitwood_controller import history
 from splitwood_controller.api import NamedPlan, Prediction, Snapshot
 from splitwood_controller.control import Change, LoadPlan, NotLeader, RollBack, UploadPlan
 from splitwood_controller.core.view import snapshot_of
-from splitwood_controller.records import log_fault
+from splitwood_controller.records import log_fault, now
 from splitwood_controller.service.leadership import BEAT, Leadership
+from splitwood_controller.service.rebalancing import Rebalancer
+from splitwood_controller.service.replanning import Replanner
 from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.sources import Sources
 from splitwood_controller.service.sync import StateSync
@@ -21,8 +25,10 @@ from splitwood_controller.state.store import Store, StoreError
 
 
 class Service:
-    def __init__(self, runner: EngineRunner, sources: Sources, store: Store) -> None:
-        self._runner, self._engine, self._sources = runner, runner.engine, sources
+    def __init__(self, runner: EngineRunner, sources: Sources, store: Store, replans: bool = False) -> None:
+        self._runner, self._engine, self._sources, self._store = runner, runner.engine, sources, store
+        self._rebalancer, self._replanner = Rebalancer(runner, sources), Replanner(runner, sources, replans)
+        self._history_at = now() + history.SECONDS
         self._plans, self._verifier = sources.plans, sources.verifier
         self._sync = StateSync(runner, store, sources)
         self._leadership = Leadership(runner, self._sync, store)
@@ -34,11 +40,18 @@ class Service:
         """Restore the state, and lead or stand by."""
         self._leadership.start()
         self._review_verdict()
+        try:
+            if not self._store.is_shared and (content := self._store.read(history.FILE)):
+                self._runner.records.history.decode(content)
+        except InputError as error:
+            self._runner.note(f"{self._store}: {history.FILE}: {error.cause}; the history starts afresh")
         self._beating = eventlet.spawn(self._beat)
 
     def stop(self) -> None:
         with self._leadership.turn:
             self._beating.kill()
+        self._rebalancer.stop()
+        self._save_history()
         self._leadership.stop()
 
     def snapshot(self) -> Snapshot:
@@ -72,6 +85,12 @@ class Service:
         with self._reloading, self._refusal_logged("a new plan or config"):
             self._reload()
         self._runner.clear("refused-file")
+
+    def replan(self) -> None:
+        self._leadership.require_lead()
+        with self._refusal_logged("a new plan"):
+            self.apply(self._replanner.solve())
+        self._runner.clear("replan")
 
     def hang_up(self) -> None:
         """SIGHUP. Its sender gets no answer, so a refusal stands as an alarm until a reload succeeds."""
@@ -130,12 +149,38 @@ class Service:
         else:
             self._runner.clear("unproven")
 
+    def _look_ahead(self) -> None:
+        self._rebalancer.keep_warm()
+        if now() >= self._history_at:
+            self._save_history()
+        if due := self._replanner.due():
+            eventlet.spawn_n(self._change_plan, due == "return")
+
+    def _change_plan(self, returns: bool) -> None:
+        """Nobody waits for the answer, so a failure stands as an alarm."""
+        try:
+            if returns:
+                self._runner.note("the earlier plan fits the network again", "plan")
+                self.apply(RollBack())
+            else:
+                self.replan()
+        except (InputError, NotLeader, StoreError) as error:
+            self._runner.alarm("replan", f"the plan stays as it is: {error}", lasts=history.SECONDS)
+
+    def _save_history(self) -> None:
+        """Not in etcd, which keeps every version. A standby has a history of its own anyway."""
+        seen, self._history_at = self._runner.records.history, now() + history.SECONDS
+        if seen.intervals and self._engine.role == "leader" and not self._store.is_shared:
+            with contextlib.suppress(StoreError):
+                tpool.execute(self._store.write, history.FILE, seen.encode())
+
     def _beat(self) -> None:
         while True:
             eventlet.sleep(BEAT)
             try:
                 self._leadership.beat()
                 self._review_verdict()
+                self._look_ahead()
             except Exception:  # If this loop ended, a standby would never take over.
                 log_fault("while keeping the state")
                 eventlet.sleep(1.0)

@@ -27,20 +27,20 @@ class Sources:
 
     def __init__(self, plan_file: Path, config_file: Path, pin: Pin | None, verify: bool) -> None:
         self.plan_file, self.config_file, self.pin = plan_file, config_file, pin
-        self._children = Children()
-        self.plans = PlanCache(self._children)
-        self.verifier = Verifier(self.plans, self._children, verify)
+        self.children = Children()
+        self.plans = PlanCache(self.children)
+        self.verifier = Verifier(self.plans, self.children, verify)
 
     def __enter__(self) -> Self:
         try:
             self.plan, self.config = self.read_plan(), self.read_config()
         except BaseException:
-            self._children.stop()
+            self.children.stop()
             raise
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._children.stop()
+        self.children.stop()
 
     def new_engine(self, options: Options, last_id: int = 0) -> Engine:
         """One that stands by. Raises `InputError` if the plan, the config and the pin do not fit together."""

@@ -104,6 +104,7 @@ class Archive:
             decision_ceiling=memory.last_decision_id if last else self._ceiling(memory.last_decision_id),
             term=term,
             inputs=inputs,
+            capacities=memory.capacities,
         )
         if record == self.record and not self._in_doubt:
             return
@@ -245,6 +246,7 @@ class StateSync:
             pin=record.pin if plan or self._plans.digest(own.plan) == record.plan.digest else None,
             drains=record.drains,
             last_decision_id=record.decision_ceiling,
+            capacities=record.capacities,
         )
 
     def _stored_plan(self, stored: StoredPlan | None) -> NamedPlan | None:
@@ -292,4 +294,5 @@ def _summary(memory: Memory) -> str:
         parts.append(f"{memory.previous.name} before it")
     if memory.pin is not None:
         parts.append(f"the pin on {pin_name(memory.pin)}")
-    return ", ".join([*parts, *(f"the drain of {name}" for name in memory.drains)])
+    parts += [f"the drain of {name}" for name in memory.drains]
+    return ", ".join([*parts, *(f"the capacity of {name}" for name in memory.capacities)])

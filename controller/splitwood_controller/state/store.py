@@ -117,6 +117,7 @@ class StateRecord(Struct, frozen=True, kw_only=True):
     decision_ceiling: int
     term: int
     inputs: Inputs
+    capacities: dict[str, float] = {}
 
     @property
     def plans(self) -> list[StoredPlan]:

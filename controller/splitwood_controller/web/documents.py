@@ -133,6 +133,12 @@ class PinRequest(Struct, forbid_unknown_fields=True):
     region: Index | Literal["static"] | None
 
 
+class CapacityRequest(Struct, forbid_unknown_fields=True):
+    """What a link can carry, in bit/s."""
+
+    capacity: float
+
+
 class Status(Struct):
     """A short answer that all is well."""
 
@@ -203,12 +209,14 @@ def estimate(snapshot: Snapshot) -> Estimate:
 
 
 def links(snapshot: Snapshot) -> Links:
-    rows = zip(snapshot.plan.network.arcs, _known(snapshot.loads), _known(snapshot.utilisation), strict=True)
+    network = snapshot.plan.network
+    capacities = (network.capacities * snapshot.capacity_left).tolist()
+    rows = zip(network.arcs, capacities, _known(snapshot.loads), _known(snapshot.utilisation), strict=True)
     return Links(
         snapshot.time,
         [
-            Link(index, arc.source, arc.target, arc.capacity, index not in snapshot.failed_arcs, load, share)
-            for index, (arc, load, share) in enumerate(rows)
+            Link(index, arc.source, arc.target, capacity, index not in snapshot.failed_arcs, load, share)
+            for index, (arc, capacity, load, share) in enumerate(rows)
         ],
     )
 

@@ -113,6 +113,7 @@ class Feed:
                 "clamped": plan.clamp(rates) if rates is not None and plan.clamping_surge else None,
                 "blend": _blend_weights(snapshot),
                 "utilisation": snapshot.utilisation.round(4),
+                "capacities": plan.network.capacities * snapshot.capacity_left,
                 "failed": sorted(snapshot.failed_arcs),
                 "drained": sorted(snapshot.drained_arcs),
                 "split": snapshot.split.round(4),

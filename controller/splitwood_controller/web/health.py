@@ -64,10 +64,11 @@ def _links(snapshot: Snapshot) -> Iterator[_Finding]:
         yield _Finding(
             "alarm", text + (f" {overloaded} links are overloaded in all." if overloaded > 1 else "")
         )
-    if snapshot.failed_arcs:
-        down = [link.name for link in link_failures(network) if link.arcs & snapshot.failed_arcs]
+    if failed := snapshot.failed_arcs - snapshot.drained_arcs:
+        down = [link.name for link in link_failures(network) if link.arcs & failed]
         backup = ", and the backup split is in force" if snapshot.failure else ""
-        yield _Finding("warning" if backup else "alarm", f"{_subject('Link', 'Links', down)} down{backup}.")
+        level: Level = "warning" if backup or snapshot.guarantee.holds else "alarm"
+        yield _Finding(level, f"{_subject('Link', 'Links', down)} down{backup}.")
     if snapshot.estimate is None or np.isnan(shares).all():
         yield _Finding("warning", "There is no fresh measurement of the traffic.")
 
@@ -83,6 +84,8 @@ def _control(snapshot: Snapshot) -> Iterator[_Finding]:
         yield _Finding("warning", "The switches are not all programmed yet.")
     if snapshot.drains:
         yield _Finding("warning", f"Drained for maintenance: {listed(list(snapshot.drains))}.")
+    if snapshot.replanning:
+        yield _Finding("warning", "A new plan is being solved.")
     if not snapshot.guarantee.holds:
         reasons = "; ".join(doubt.rstrip(".") for doubt in snapshot.guarantee.doubts)
         yield _Finding("warning", f"No bound holds: {reasons}.")

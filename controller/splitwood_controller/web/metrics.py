@@ -47,6 +47,13 @@ def _overall(snapshot: Snapshot) -> Iterator[Metric]:
         ("pinned", "1 while an operator has pinned the routing.", state.pinned is not None),
         ("peak_utilisation_ratio", "The busiest link's measured utilisation.", state.peak),
         ("static_peak_utilisation_ratio", "The same, computed for the static split.", state.static_peak),
+        ("rebalanced", "1 while the split is one that was solved for the estimate.", state.rebalanced),
+        (
+            "predicted_peak_utilisation_ratio",
+            "The peak predicted while no proof applies.",
+            state.predicted_peak,
+        ),
+        ("replanning", "1 while a new plan is being solved.", state.replanning),
         ("install_seconds", "The last change's time from counters to barriers.", state.install_seconds),
         ("repaired_pairs", "Pairs on a path outside the plan.", len(repaired)),
         ("alarms", "Active alarms.", len(state.alarms)),
@@ -118,7 +125,7 @@ def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
     links = documents.links(snapshot).links
     for name, meaning, field in (
         ("link_up", "1 while the link is up.", "up"),
-        ("link_capacity_bits_per_second", "The link's capacity in the plan.", "capacity"),
+        ("link_capacity_bits_per_second", "The link's capacity.", "capacity"),
         ("link_utilisation_ratio", "The link's measured load over its capacity.", "utilisation"),
     ):
         samples = [((str(link.arc), link.source, link.target), getattr(link, field)) for link in links]

@@ -11,7 +11,16 @@ from werkzeug.exceptions import Conflict, ServiceUnavailable
 from splitwood.errors import InputError
 from splitwood.planfile.schema import PlanFile
 from splitwood_controller.api import Prediction
-from splitwood_controller.control import Change, Control, Drain, RollBack, SetPin, Undrain, UploadPlan
+from splitwood_controller.control import (
+    Change,
+    Control,
+    Drain,
+    RollBack,
+    SetCapacity,
+    SetPin,
+    Undrain,
+    UploadPlan,
+)
 from splitwood_controller.web import documents, metrics
 from splitwood_controller.web.demo import DemoCommand, DemoOrders, DemoStatus
 from splitwood_controller.web.documents import Drained, Drains, Preview, State
@@ -24,7 +33,7 @@ _LONGEST_NAME = 255
 EVENTS = "text/event-stream"
 _MOST_VIEWERS = 64
 _NO_DEMO, _DEMO_BUSY = (409, "No demo is running."), (429, "Too many commands are waiting.")
-_UNSAFE = (409, "The drain would overload or disconnect something, and is not forced.")
+_UNSAFE = (409, "The drain is not predicted to be safe, and is not forced.")
 _NOT_LEADER = (503, "This controller does not lead, or cannot reach etcd.")
 
 OPERATIONS: list[Operation] = []
@@ -144,6 +153,12 @@ class Handlers:
         self._control.reload()
         return documents.state(self._control.snapshot())
 
+    @_operation("POST", "/api/plan/replan", _NOT_LEADER)
+    def replan(self) -> State:
+        """Solve the plan again for the network as it is, verify it and move to it. This can take minutes."""
+        self._control.replan()
+        return documents.state(self._control.snapshot())
+
     @_operation("POST", "/api/plan/rollback", (409, "There is no earlier plan."), _NOT_LEADER)
     def roll_back(self, *, preview: bool = False) -> State | Preview:
         """Return to the plan before this one."""
@@ -180,6 +195,18 @@ class Handlers:
         """Put a drained link or switch back in use."""
         prediction = self._control.predict(change := Undrain(name))
         return Preview(prediction) if preview else self._drained(change, prediction)
+
+    @_operation("PUT", "/api/capacities/{name}", _NOT_LEADER, body=documents.CapacityRequest)
+    def set_capacity(
+        self, wish: documents.CapacityRequest, *, name: str, preview: bool = False
+    ) -> State | Preview:
+        """Say what the link `A<->B`, or its direction `A->B`, can carry now."""
+        return self._make(SetCapacity(name, wish.capacity), preview)
+
+    @_operation("DELETE", "/api/capacities/{name}", _NOT_LEADER)
+    def reset_capacity(self, *, name: str, preview: bool = False) -> State | Preview:
+        """Return a link to the plan's capacity."""
+        return self._make(SetCapacity(name, None), preview)
 
     def _drained(self, change: Change | UploadPlan, prediction: Prediction) -> Drained:
         self._control.apply(change)

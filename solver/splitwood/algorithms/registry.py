@@ -7,6 +7,7 @@ Another distribution uses the entry-point groups ``splitwood.methods`` and ``spl
 import dataclasses
 import functools
 import importlib
+import math
 import pkgutil
 from collections.abc import Mapping
 from importlib.metadata import entry_points
@@ -22,6 +23,7 @@ from splitwood.running.monitor import Monitor
 
 # The main method comes first, then its relatives, then the other papers'. Any new family follows these.
 _FAMILIES = ("hybrid", "blend", "centralized", "baselines", "oblivious", "known_demand")
+_NOT_REPEATED = ("jobs", "cluster", "resume")
 
 
 @functools.cache
@@ -79,4 +81,20 @@ def run_configured(method: Method, problem: Problem, options: Any, monitor: Moni
     if not isinstance(plan, Plan):
         cause = f"the method {method.name} returned {type(plan).__name__}"
         raise InputError(f"{cause}; splitwood.plan_from_ratios makes a Plan")
-    return dataclasses.replace(plan, method=method.name, warnings=problem.warnings)
+    recipe = dataclasses.replace(problem.recipe, options=_to_repeat(options))
+    return dataclasses.replace(plan, method=method.name, warnings=problem.warnings, recipe=recipe)
+
+
+def _to_repeat(options: Any) -> dict[str, Any]:
+    """The plain options that differ from their defaults, less those that only say where the work is done."""
+    resumed = getattr(options, "resumed_plan", None)
+    kept: dict[str, Any] = dict(resumed.recipe.options) if resumed else {}
+    for field in dataclasses.fields(options):
+        value = getattr(options, field.name)
+        if (
+            isinstance(value, int | float | str)
+            and value != field.default
+            and field.name not in _NOT_REPEATED
+        ):
+            kept[field.name] = math.ceil(float(value)) if field.name == "time_limit" else value
+    return kept

@@ -1,7 +1,7 @@
 """Bringing ratios in as a plan, and getting a plan's ratios out."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,9 @@ from splitwood.evaluate.verify import with_true_bounds
 from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region, Tree
 from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
-from splitwood.problems.values import Ends, ends_of, require, split_of, traffic_of
+from splitwood.problems.values import Ends, ends_of, failure_names, require, split_of, traffic_of
 from splitwood.programs.ordinary import safest_split
-from splitwood.switching.failover import Failover, arcs_named
+from splitwood.switching.failover import Conditions, Failover, arcs_named
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,8 @@ def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
 
     `rates` are in bit/s: a dict by pair, one rate a pair in the plan's order, or a nodes-by-nodes array.
     `down` lists failed links, nodes or shared-risk groups, as ``"A<->B"``, ``("A", "B")`` or a name. The
-    answer is what the controller installs then. Backup and repair paths follow a pair's own.
+    answer is what the controller installs at once, before it rebalances. Backup and repair paths follow a
+    pair's own.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -55,13 +56,12 @@ def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
     split = plan.split_at(vector)
     for fault in split_faults(plan.table, split):
         raise InputError(fault)
-    require(down, Iterable | None, "down takes names of links or nodes")
-    if not (names := _names(plan, down)):
+    if not (names := failure_names(plan.network, down)):
         by_pair = zip(plan.pairs, plan.table.by_pair(split), strict=True)
         shares = [dict(zip(pair.paths, part.tolist(), strict=True)) for pair, part in by_pair]
         utilisation = plan.table.utilisation(split, vector)
     else:
-        after = Failover(plan).reroute(split, arcs_named(plan, names))
+        after = Failover(plan).reroute(split, Conditions(arcs_named(plan, names)), vector)
         shares = [dict.fromkeys(pair.paths, 0.0) | after.ratios(k) for k, pair in enumerate(plan.pairs)]
         utilisation = after.utilisation(vector)
     ratios, paths = {}, {}
@@ -126,13 +126,3 @@ def _one_matrix(plan: Plan, rates: Any) -> Floats:
     if len(matrices) != 1:
         raise InputError(f"route takes one matrix, not {len(matrices):,}; replay takes many")
     return matrices.ravel()
-
-
-def _names(plan: Plan, down: Any) -> list[str]:
-    """Two node names in a tuple are a link; anything else lists failures."""
-    is_link = isinstance(down, tuple) and len(down) == 2 and all(str(n) in plan.network.nodes for n in down)
-    listed = [down] if isinstance(down, str) or is_link else down or ()
-    return [
-        "<->".join(map(str, name)) if isinstance(name, Sequence) and not isinstance(name, str) else str(name)
-        for name in listed
-    ]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,13 @@ from splitwood.formats import TrafficOptions, read_traffic
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.model import Floats, Plan, Problem, Traffic
 from splitwood.options import configured, declared
-from splitwood.problems.values import ends_of, require, split_of, traffic_of
+from splitwood.problems.values import ends_of, failure_names, require, split_of, traffic_of
 from splitwood.programs.oblivious_ratio import oblivious_ratio as find_oblivious_ratio
 from splitwood.report.presentation import Records
 from splitwood.solving import groups_of
 
 # Here ``buckets`` goes to the methods that take it, as it does on the command line.
-_FOR_REPLAY = declared(ReplayOptions).keys() - {"buckets"}
+_FOR_REPLAY = declared(ReplayOptions).keys() - {"buckets", "rebalance"}
 
 
 def replay(
@@ -35,6 +36,7 @@ def replay(
     *,
     ratios: Callable[[Floats], Any] | None = None,
     traffic_options: TrafficOptions | None = None,
+    down: Any = (),
     **settings: Any,
 ) -> replaying.Replay:
     """Route each interval of `traffic` on the measurement before it, beside that interval's optimum.
@@ -44,10 +46,11 @@ def replay(
     `plan` follows the controller's policy. With `ratios` it may be a problem: that function is called for
     each interval in turn with the measured rates, one a pair, and returns split ratios in any form that
     `plan_from_ratios` takes. `traffic` is a file, read by `traffic_options`, or anything else that
-    `load_problem` takes as traffic. `note` hears what was assumed or left out.
+    `load_problem` takes as traffic. `note` hears what was assumed or left out. `down` lists failures, as in
+    `route`.
 
-    `settings` are ``delay``, ``noise``, ``seed``, ``buckets``, ``estimator``, ``hysteresis`` and
-    ``hold_down``, as the flags of ``splitwood replay``. They override ready-made `options`.
+    `settings` are ``rebalance``, ``delay``, ``noise``, ``seed``, ``buckets``, ``estimator``,
+    ``hysteresis`` and ``hold_down``, as the flags of ``splitwood replay``. They override any `options`.
 
     >>> import splitwood
     >>> problem = splitwood.load_problem("two-users")
@@ -58,6 +61,7 @@ def replay(
     require(plan, Plan | Problem, "replay takes a Plan, or a Problem with ratios=")
     require(options, ReplayOptions | None, "give replay's options by name, as in delay=2")
     options = configured(options or ReplayOptions(), settings)
+    options = replace(options, down=failure_names(plan.network, down) or options.down)
     measured = _traffic(plan, traffic, traffic_options, note)
     if ratios is None and isinstance(plan, Plan):
         return replaying.replay(plan, measured, options, note)
@@ -152,14 +156,17 @@ def failures(
     return Records("failures", (failure_record(plan, impact) for impact in impacts), shown)
 
 
-def drill(plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, **settings: Any) -> Records:
+def drill(
+    plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, *, down: Any = (), **settings: Any
+) -> Records:
     """Play every pair's surge through the controller's policy, as ``splitwood drill`` does.
 
     A pair rises from the base to its full surge in equal steps, each routed on the one before. A row gives
     the highest utilisation over all pairs, for one kind of surge at one speed, beside the static split's.
 
     `steps` gives the speeds: how many polls a surge takes. `settings` are ``estimator``, ``noise``, ``seed``,
-    ``pairs``, ``interval``, ``hysteresis`` and ``hold_down``, as the flags of the command.
+    ``pairs``, ``interval``, ``hysteresis``, ``hold_down`` and ``rebalance``, as the flags of the command.
+    `down` lists failures, as in `route`.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -170,7 +177,9 @@ def drill(plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, **setting
     speeds = np.ravel(steps).tolist()
     if not all(isinstance(speed, int) for speed in speeds):
         raise InputError(f"steps takes whole numbers, not {steps!r:.60}")
-    result = drilling.drill(plan, configured(DrillOptions(tuple(speeds)), settings))
+    result = drilling.drill(
+        plan, configured(DrillOptions(tuple(speeds), down=failure_names(plan.network, down)), settings)
+    )
     rows = ({**row, "live_bound": result.live_bound} for row in result.records())
     return Records("drill", rows, ("kind", "steps", "peak", "installed_peak", "static_peak", "worst"))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from splitwood.cli.flags import flags_of
+from splitwood.cli.flags import down_option, flags_of
 from splitwood.errors import InputError
 from splitwood.evaluate.options import DrillOptions
 from splitwood.options import configured
@@ -21,8 +21,9 @@ _STEPS = ",".join(map(str, DrillOptions.steps))
 @click.argument("plan_file", metavar="PLAN")
 @click.option("--steps", default=_STEPS, metavar="N,N", help=f"Polls that a surge takes. Default: {_STEPS}.")
 @flags_of(DrillOptions)
+@down_option
 @json_option
-def command(plan_file: str, steps: str, as_json: bool, **settings: Any) -> None:
+def command(plan_file: str, steps: str, down: tuple[str, ...], as_json: bool, **settings: Any) -> None:
     """Play every pair's surge against PLAN at several speeds, beside the static split.
 
     A surge rises from the base in equal steps, each routed on the measurement before it. Then it jumps at
@@ -34,7 +35,7 @@ def command(plan_file: str, steps: str, as_json: bool, **settings: Any) -> None:
     from splitwood.report.tables import drill_table
 
     started = time.perf_counter()
-    options = configured(DrillOptions(_parse_steps(steps)), settings)
+    options = configured(DrillOptions(_parse_steps(steps), down=down), settings)
     with terminal_monitor() as monitor:
         plan = load_plan(plan_file)
         result = drill(plan, options, monitor)
@@ -49,7 +50,11 @@ def command(plan_file: str, steps: str, as_json: bool, **settings: Any) -> None:
         print_json({**figures, "rows": result.records(), "seconds": time.perf_counter() - started})
         return
     knowledge = f"through the {estimator} estimator" if estimator else "with each matrix known exactly"
-    say(f"{guarantee_sentence(plan)}\n")
+    say(
+        f"With {', '.join(down)} down, no bound covers a surge.\n"
+        if down
+        else f"{guarantee_sentence(plan)}\n"
+    )
     say(f"The highest link utilisation in the surges of {result.pairs:,} pairs, {knowledge}:\n")
     drill_table(result).print()
 

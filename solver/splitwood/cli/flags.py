@@ -50,3 +50,11 @@ def _settings(field: dataclasses.Field[Any]) -> dict[str, Any]:
     return settings | {
         "type": click.IntRange(about["least"]) if kind is int and about["least"] is not None else kind
     }
+
+
+down_option = click.option(
+    "--down",
+    multiple=True,
+    metavar="NAME",
+    help="A link, node or shared-risk group that has failed. May be repeated.",
+)

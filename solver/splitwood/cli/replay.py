@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from splitwood.cli.flags import flags_of
+from splitwood.cli.flags import down_option, flags_of
 from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.files import check_output, write_atomically
@@ -23,12 +23,14 @@ if TYPE_CHECKING:
 @click.argument("plan_file", metavar="PLAN")
 @click.option("--traffic", required=True, metavar="FILE", help="The trace: a file, folder or archive.")
 @flags_of(ReplayOptions)
+@down_option
 @click.option("--csv", "csv_file", metavar="FILE", help="Write one line an interval.")
 @with_traffic_options
 @json_option
 def command(
     plan_file: str,
     traffic: str,
+    down: tuple[str, ...],
     csv_file: str | None,
     traffic_options: TrafficOptions,
     as_json: bool,
@@ -46,7 +48,7 @@ def command(
     started = time.perf_counter()
     if csv_file:
         check_output(csv_file, plan_file, traffic)
-    options = configured(ReplayOptions(), settings)
+    options = configured(ReplayOptions(down=down), settings)
     with terminal_monitor() as monitor:
         plan = load_plan(plan_file)
         monitor.step("reading the traffic")
@@ -76,7 +78,9 @@ def _facts(plan: "Plan", result: "Replay") -> Iterator[tuple[str, str]]:
     arc = plan.network.arcs[result.arcs[peak]]
     yield "peak utilisation", f"{figures['max_utilisation']:.1%}  on {arc.label} {when}"
     yield "overloaded", f"{figures['overloaded']:,} intervals"
-    if plan.blend:
+    if figures["rebalanced"]:
+        yield "rebalanced", f"{figures['rebalanced']:,} intervals"
+    if plan.blend or trace.options.down:
         yield "changes of split", f"{figures['switches']:,}"
     else:
         used = len(set(result.regions) - {None})

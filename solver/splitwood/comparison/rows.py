@@ -84,7 +84,9 @@ def drill_peaks(plan: Plan, problem: Problem, options: ReplayOptions) -> dict[in
     surge = problem.traffic_set.plain_surge
     if not (surge and surge.budget and any(surge.size) and (plan.is_static or shares_set(plan, problem))):
         return {}
-    settings = DrillOptions(DRILL_STEPS, options.estimator, pairs=_DRILLED_PAIRS, switching=options.switching)
+    settings = DrillOptions(
+        DRILL_STEPS, options.estimator, pairs=_DRILLED_PAIRS, switching=options.switching, rebalance=False
+    )
     result = drill(replace(plan, traffic_set=problem.traffic_set), settings)
     return {steps: result.row(steps).peak for steps in DRILL_STEPS}
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,7 +28,7 @@ class Readings:
 
     `links` has one rate for each direction of a link. `entering` and `leaving` have one a node, and
     `entering` leaves out ports that belong to one pair. `own` (by such ports) and `flows` (by the counters
-    of ingress flows) have one rate a pair.
+    of ingress flows) have one rate a pair. `other_flows` may go on with the model's other columns.
     """
 
     links: Floats
@@ -36,6 +36,7 @@ class Readings:
     leaving: Floats
     own: Floats
     flows: Floats
+    other_flows: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def ports(self) -> Floats:
@@ -97,6 +98,10 @@ class CounterModel:
     def padded(self, values: Floats, others: float) -> Floats:
         """One value a pair as one a column."""
         return np.concatenate([values, np.full(len(self.ends) - len(values), others)])
+
+    def counted_flows(self, readings: Readings) -> Floats:
+        """Each column's rate by its flow counters, or NaN."""
+        return self.padded(np.concatenate([readings.flows, readings.other_flows]), np.nan)
 
     def footprints(self, single: SingleRoutes, survival: Survival | None = None) -> Footprints:
         """What one bit/s on each route adds to each row, if only `survival` of it passes each link."""

@@ -10,10 +10,14 @@ from splitwood.model import Floats, Traffic
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`rates` has one rate a pair. `split` is each path's real share, as far as the counters reveal it."""
+    """`rates` has one rate a pair. `split` is each path's real share, as far as the counters reveal it.
+
+    `others` has the rates of the model's other columns, if the estimator tells them.
+    """
 
     rates: Floats
     split: Floats
+    others: Floats | None = None
 
 
 class Estimator(abc.ABC):

@@ -19,6 +19,8 @@ from splitwood.model import Floats, Traffic
 
 # Standard deviations: of a link's and an edge's reading as shares of it, and of a pair's change in one poll.
 LINK_NOISE, EDGE_NOISE, USUAL_CHANGE = 0.02, 0.01, 0.3
+# The same of a flow counter's rate: they advance in steps, and lag.
+FLOW_NOISE = 0.1
 # A full link does not drop evenly from all pairs: the doubt about a reading, as a share of what it lost.
 _UNEVEN_LOSS = 0.5
 # The most of the prior that comes from the gravity model or the history.
@@ -55,7 +57,9 @@ class PortEstimator(Estimator):
         system = _side_by_side(matrix[rows], diversions[rows])
         values = fit(system, measured[rows], noise[rows], pairs.joined(diverted), precision)
         self._last, rates = values[: len(planned)], values[: model.pair_count]
-        return Estimate(rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]))
+        return Estimate(
+            rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]), self._last[~planned]
+        )
 
     def _pair_unknowns(
         self, readings: Readings, matrix: Matrix, expected: Floats, precision: float
@@ -89,8 +93,13 @@ class PortEstimator(Estimator):
         return last + anchoring * (self._gravity.smoothed(last) - last)
 
     def _prior(self, readings: Readings, expected: Floats) -> tuple[Floats, Floats]:
-        """Each column's prior rate and its standard deviation, given what the last poll leads to expect."""
-        return expected, USUAL_CHANGE * np.sqrt(expected * expected[self.model.planned].mean())
+        """Each column's prior rate and its standard deviation, by its flow counter or else the last poll."""
+        flows = self.model.counted_flows(readings)
+        spread, counted = (
+            USUAL_CHANGE * np.sqrt(expected * expected[self.model.planned].mean()),
+            ~np.isnan(flows),
+        )
+        return np.where(counted, flows, expected), np.where(counted, FLOW_NOISE * flows, spread)
 
     def _first_guess(self, surprise: Floats, readings: Readings) -> Floats:
         """A pair may have moved as far as both its ends are surprised; an unseen end sets no limit."""

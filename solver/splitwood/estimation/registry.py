@@ -9,7 +9,7 @@ from splitwood.estimation.counters import NO_SINGLE_ROUTES, CounterModel, Readin
 from splitwood.estimation.estimator import Estimator
 from splitwood.estimation.flows import FlowEstimator, FusedEstimator
 from splitwood.estimation.ports import PortEstimator
-from splitwood.model import Floats, Plan, Traffic
+from splitwood.model import Floats, PathTable, Plan, Traffic
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "ports": PortEstimator,
@@ -35,7 +35,8 @@ class SimulatedCounters:
     """Polls of a network without losses, through the controller's estimator called `estimator`.
 
     `port_noise` and `flow_noise` are the counters' standard deviations, as shares of a reading. Half of a
-    flow counter's rate is still the poll before, as its two-second window makes it.
+    flow counter's rate is still the poll before, as its two-second window makes it. Splits are over
+    `table`, by default the plan's.
 
     >>> from splitwood.model import Arc, Network, Pair, Region, TrafficSet, Tree
     >>> network, whole = Network(("A", "B"), (Arc("A", "B", 1e9),)), np.ones(1)
@@ -52,8 +53,9 @@ class SimulatedCounters:
         port_noise: float = 0.0,
         flow_noise: float = 0.0,
         seed: int = 0,
+        table: PathTable | None = None,
     ) -> None:
-        self._model = CounterModel(plan.table)
+        self._model = CounterModel(table or plan.table)
         self._estimator = estimator_for(plan, estimator, self._model, history)
         self._port_noise, self._flow_noise = port_noise, flow_noise
         self._random = np.random.default_rng(seed)

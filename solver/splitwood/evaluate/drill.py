@@ -17,7 +17,7 @@ from splitwood.evaluate.following import Exposure, Follower, count_true, share_t
 from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify.live import greatest_rates
 from splitwood.lp import StoppedError
-from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood.model import Floats, Plan
 from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
 
@@ -96,7 +96,7 @@ def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | No
             for kind, poll in player.play(pair, steps):
                 polls[kind, steps].append(poll)
     rows = tuple(_row(kind, steps, played) for (kind, steps), played in polls.items() if played)
-    return Drill(rows, len(pairs), player.calm.switcher.live_bound, options)
+    return Drill(rows, len(pairs), player.calm.live_bound, options)
 
 
 class _Poll(NamedTuple):
@@ -118,16 +118,18 @@ class _Player:
                 "no pair has room to surge in the plan's traffic set, so there is nothing to drill"
             )
         static = plan.regions[0] if plan.is_static else plan.static
-        self._statics = (
-            (static.split, round_to_buckets(plan.table, static.split, plan.buckets)) if static else ()
-        )
         self.calm = Follower(plan, options)
+        self._table, self._statics = self.calm.table, list[Floats]()
+        if static:
+            rescaled = self.calm.failover.avoiding(static.split, self.calm.conditions)
+            self._statics = [rescaled.split, rescaled.rounded(plan.buckets).split]
+        self._first = self.calm.split
         for poll in range(_CALM_POLLS):
             self.calm.decide(self.calm.measure(self._base), (poll - _CALM_POLLS) * self._interval)
 
     def surging(self) -> list[int]:
         """The pairs that have room to surge, those first that load the ordinary split most."""
-        order = np.argsort(-self._surge_peaks(self._plan.ordinary_split), kind="stable")
+        order = np.argsort(-self._surge_peaks(self._first), kind="stable")
         return [pair for pair in order.tolist() if self._surges[pair] > 0]
 
     def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, _Poll]]:
@@ -144,8 +146,7 @@ class _Player:
 
     def _poll(self, follower: Follower, name: str, rates: Floats, number: int) -> _Poll:
         peak, *static = (
-            float(self._plan.table.utilisation(split, rates).max())
-            for split in (follower.split, *self._statics)
+            float(self._table.utilisation(split, rates).max()) for split in (follower.split, *self._statics)
         )
         poll = _Poll(name, peak, follower.meet(rates), tuple(static))
         follower.decide(follower.measure(rates), number * self._interval)
@@ -158,7 +159,7 @@ class _Player:
 
     def _surge_peaks(self, split: Floats) -> Floats:
         """For each pair, the highest utilisation under `split` when that pair alone surges."""
-        slopes = self._plan.table.shares(split) / self._plan.network.capacities[:, None]
+        slopes = self._table.shares(split) / self._plan.network.capacities[:, None]
         peaks: Floats = ((slopes @ self._base)[:, None] + slopes * self._surges).max(axis=0)
         return peaks
 

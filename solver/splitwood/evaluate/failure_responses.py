@@ -13,7 +13,7 @@ from splitwood.model.protection import protected_traffic
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, ratios_by_pair
 from splitwood.rerouting.least_peak import least_worst_case
-from splitwood.switching.failover import Failover
+from splitwood.switching.failover import Conditions, Failover
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class ResponseStudy:
             "igp": self._worst(network, EqualCost(network, weights).shares(plan.pairs)),
         }
         backup = surge = None
-        if (installed := failover.reroute(plan.ordinary_split, down)).backup:
+        if planned := failover.backup_for(down):
+            installed = failover.avoiding(failover.backup_split(planned), Conditions(frozenset(down)))
             cases["backup"] = self._worst(network, installed.shares)
             backup = cases["backup"].utilisation
             surge = self._whole.worst_utilisation(network, installed.shares).value if self._whole else backup

@@ -7,7 +7,7 @@ linear in the rates, so it is found exactly, as the bound is. What follows is in
 
 import functools
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from splitwood.model import Floats, Network, Plan, Region, Tree
 from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.programs.oblivious_ratio import ratio_after, static_split
 from splitwood.running.monitor import Monitor
-from splitwood.switching.failover import Failover, Mask, known_groups
+from splitwood.switching.failover import Conditions, Failover, Mask, known_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class FailureImpact:
     """One failure's worst `utilisation` on the traffic set while rescaling, with its `arc` and `rates`.
 
     `cut_off` lists the pairs left with none of the plan's paths, and `stranded` those of them whose own ends
-    still work. `measured` is the worst utilisation in the traffic given, and `measured_backup` that of the
-    backup. Unless `exact`, the first two are upper limits. `oblivious_ratio` compares with the best routing
-    on the damaged network, for any traffic.
+    still work. `measured` is the worst utilisation in the traffic given, and `measured_backup` that of
+    the controller's first answer, where the failure has a backup. Unless `exact`, the first two are upper
+    limits. `oblivious_ratio` compares with the best routing on the damaged network, for any traffic.
     """
 
     failure: Failure
@@ -125,8 +125,7 @@ def _weakened(network: Network, remaining: Floats) -> Network:
     """`network` with the capacities that are left of the arcs that still work."""
     if np.isin(remaining, (0.0, 1.0)).all():
         return network
-    shares = zip(network.arcs, remaining.tolist(), strict=True)
-    return replace(network, arcs=tuple(replace(arc, capacity=arc.capacity * left) for arc, left in shares))
+    return network.with_capacities(network.capacities * remaining)
 
 
 class _Study:
@@ -166,16 +165,18 @@ class _Study:
             failure.bystanders(plan.pairs, first.cut_off),
             self._responses.responses(down, network),
             measured=max((_peak(utilisation_of(region), rows) for region, rows in served), default=None),
-            measured_backup=self._measured_backup(down),
+            measured_backup=self._measured_backup(Conditions(down)),
             exact=self._is_exact(regions, down),
             oblivious_ratio=ratio,
         )
 
-    def _measured_backup(self, down: Collection[int]) -> float | None:
-        if self._rates is None:
-            return None
-        installed = self._failover.reroute(self._plan.ordinary_split, down)
-        return installed.peak(self._rates) if installed.backup else None
+    def _measured_backup(self, conditions: Conditions) -> float | None:
+        failover, peaks = self._failover, []
+        for region, rows in self._served if failover.backup_for(conditions.down) else ():
+            offers = failover.offers(region.split, conditions)
+            each = [offer.utilisation(rows).max(axis=1) for offer in offers]
+            peaks.append(float(np.choose(failover.pick(offers, conditions, rows), each).max(initial=0.0)))
+        return max(peaks, default=None)
 
     def _regions_serving(self, rates: Floats) -> list[tuple[Region, Floats]]:
         """Each routing that the measured `rates` call for, with its matrices."""

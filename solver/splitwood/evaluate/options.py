@@ -12,6 +12,7 @@ from splitwood.options import option
 from splitwood.switching import SwitchingOptions
 
 _ESTIMATOR = "Measure through this estimator of the controller. Default: each matrix is known exactly."
+_REBALANCE = "Solve for the estimate when no proof applies and a link is above 80%, as the controller does."
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class ReplayOptions:
     """The first `delay` intervals are routed on the first matrix.
 
     Each measured rate has a log-normal error with the relative deviation `noise`. With an `estimator`, a plan
-    sees what that estimator makes of the counters, and `noise` is their error.
+    sees what that estimator makes of the counters, and `noise` is their error. `down` names the links, nodes
+    and groups that have failed.
     """
 
     delay: int = option(1, "Route each interval on the measurement N intervals earlier.", metavar="N")
@@ -28,6 +30,8 @@ class ReplayOptions:
     buckets: int | None = option(None, "Round ratios to N buckets, as switches do.", metavar="N")
     switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
     estimator: str | None = option(None, _ESTIMATOR, metavar="ports|flows|fused")
+    rebalance: bool = option(True, _REBALANCE)
+    down: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.delay < 0:
@@ -54,7 +58,7 @@ class ReplayOptions:
 
 @dataclass(frozen=True)
 class DrillOptions:
-    """`steps` lists the speeds: a surge takes that many polls."""
+    """`steps` lists the speeds: a surge takes that many polls. `down` is as in a replay."""
 
     steps: tuple[int, ...] = (1, 2, 3, 5, 10)
     estimator: str | None = option(None, _ESTIMATOR, metavar="ports|flows|fused")
@@ -63,6 +67,8 @@ class DrillOptions:
     pairs: int | None = option(None, "Play only the N pairs that load the ordinary split most.", metavar="N")
     interval: float = option(1.0, "Time between polls.", metavar="SECONDS")
     switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
+    rebalance: bool = option(True, _REBALANCE)
+    down: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.steps or min(self.steps) < 1:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.evaluate.trace import Trace, prepare_trace
@@ -31,8 +31,8 @@ class Replay(Summarised):
     `utilisation` is that of the fullest arc, `arcs`. `moved` is the rate that changed path, and
     `stretch` the traffic's mean path length over the shortest. Only a plan has `regions` (None is its
     static split), `reasons`, `outcomes` (its drift and live bound) and `ordinary` (whether its ordinary split
-    was in force). `changes` lists the intervals that begin with another region or blend. `mean_by_arc` and
-    `peak_by_arc` are each arc's own utilisation.
+    was in force). `changes` lists the intervals that begin with another region or blend, and `rebalanced`
+    those whose split was solved for. `mean_by_arc` and `peak_by_arc` are each arc's own utilisation.
     """
 
     trace: Trace
@@ -47,6 +47,7 @@ class Replay(Summarised):
     changes: list[int] = dataclasses.field(default_factory=list)
     outcomes: tuple[Exposure, ...] = ()
     ordinary: tuple[bool, ...] = ()
+    rebalanced: list[int] = dataclasses.field(default_factory=list)
 
     @property
     def ratio(self) -> Floats:
@@ -71,6 +72,7 @@ class Replay(Summarised):
             "mean_optimum": float(self.trace.optimum.mean()),
             "max_optimum": float(self.trace.optimum.max()),
             "overloaded": int((self.utilisation > 1 + _TOLERANCE).sum()),
+            "rebalanced": len(self.rebalanced),
             "intervals": len(totals),
             "idle_intervals": int((~busy).sum()),
             "ordinary": float(np.mean(self.ordinary)) if self.ordinary else None,
@@ -97,20 +99,22 @@ def replay(
     follower = Follower(plan, options or ReplayOptions())
     if follower.switcher.warning:
         note(follower.switcher.warning)
-    return _follow(
-        follower, prepare_trace(plan.table, plan.traffic_set, traffic, options, note, monitor), monitor
-    )
+    table = plan.table
+    if follower.conditions.down:
+        table, traffic = _what_is_left(follower, traffic, note)
+    return _follow(follower, prepare_trace(table, plan.traffic_set, traffic, options, note, monitor), monitor)
 
 
 def replay_plan(plan: Plan, trace: Trace) -> Replay:
-    """Run `plan`, whose pairs are the trace's and whose paths may be its own."""
-    return _follow(Follower(plan, trace.options), trace, None)
+    """Run `plan`, whose pairs are the trace's and whose paths may be its own, with no rebalancing."""
+    return _follow(Follower(plan, dataclasses.replace(trace.options, rebalance=False)), trace, None)
 
 
 def replay_function(table: PathTable, trace: Trace, ratios_for: Callable[[Floats], ArrayLike]) -> Replay:
     """Call ``ratios_for(measured rates)`` for each interval in turn. It gives one ratio a path of `table`."""
-    if trace.options.estimator:
-        raise InputError("an estimator needs a plan; a function is given each measured matrix as it is")
+    if trace.options.estimator or trace.options.down:
+        cause = "an estimator" if trace.options.estimator else "a failure"
+        raise InputError(f"{cause} needs a plan; a function is given each measured matrix as it is")
     splits = (np.array(ratios_for(seen.copy()), dtype=np.float64) for seen in trace.seen)
     return replay_splits(table, trace, splits)
 
@@ -138,10 +142,24 @@ def replay_splits(table: PathTable, trace: Trace, splits: Iterable[Floats]) -> R
     return Replay(trace, peaks, tuple(arcs), moved, stretch, total_by_arc / count, peak_by_arc)
 
 
+def _what_is_left(
+    follower: Follower, traffic: Traffic, note: Callable[[str], None]
+) -> tuple[PathTable, Traffic]:
+    """The paths that survive the failure, and the traffic of the pairs that are still connected."""
+    table = follower.failover.surviving(follower.conditions)
+    if lost := [table.pairs[pair] for pair in follower.adaptation.routing.cut_off]:
+        note(f"left out the pairs that are disconnected: {some([pair.label for pair in lost])}")
+    ends = {(pair.source, pair.target) for pair in lost}
+    return table, dataclasses.replace(
+        traffic, rates=traffic.rates * [pair not in ends for pair in traffic.pairs]
+    )
+
+
 def _follow(follower: Follower, trace: Trace, monitor: Monitor | None) -> Replay:
     plan, count, monitor = follower.plan, len(trace.rates), monitor or Monitor()
     clock = np.arange(count) * _NOMINAL_SECONDS if trace.times is None else trace.times
-    regions, reasons, changes, outcomes, ordinary = [], [], [], [], []
+    regions, reasons, changes, outcomes, ordinary, rebalanced = [], [], [], [], [], []
+    cut_off = follower.table.pair_sums(follower.split) == 0
 
     def splits() -> Iterator[Floats]:
         for interval, estimate in enumerate(_estimates(follower, trace)):
@@ -151,10 +169,14 @@ def _follow(follower: Follower, trace: Trace, monitor: Monitor | None) -> Replay
             reasons.append(decision.reason)
             changes.extend([interval] * decision.switched)
             outcomes.append(follower.meet(trace.rates[interval]))
-            ordinary.append(decision.region == plan.ordinary_region and decision.weights is None)
-            yield decision.split
+            source = follower.adaptation.routing.source
+            ordinary.append(
+                source == "plan" and decision.region == plan.ordinary_region and decision.weights is None
+            )
+            rebalanced.extend([interval] * (source == "rebalanced"))
+            yield follower.table.normalise(follower.split) if cut_off.any() else follower.split
 
-    scored = replay_splits(plan.table, trace, splits())
+    scored = replay_splits(follower.table, trace, splits())
     return dataclasses.replace(
         scored,
         regions=tuple(regions),
@@ -162,6 +184,7 @@ def _follow(follower: Follower, trace: Trace, monitor: Monitor | None) -> Replay
         changes=changes,
         outcomes=tuple(outcomes),
         ordinary=tuple(ordinary),
+        rebalanced=rebalanced,
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from splitwood.errors import InputError, suggestion
@@ -98,6 +98,10 @@ class Network:
     def nodes_along(self, path: Sequence[int]) -> tuple[str, ...]:
         """The nodes that the arcs of `path` pass, from the first to the last."""
         return self.arcs[path[0]].source, *(self.arcs[arc].target for arc in path)
+
+    def with_capacities(self, capacities: Floats) -> "Network":
+        arcs = zip(self.arcs, capacities.tolist(), strict=True)
+        return replace(self, arcs=tuple(replace(arc, capacity=capacity) for arc, capacity in arcs))
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:

@@ -12,6 +12,7 @@ from splitwood.errors import InputError
 from splitwood.model.blend import Blend
 from splitwood.model.network import Network
 from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, PathTable
+from splitwood.model.problem import Recipe
 from splitwood.model.protection import Protection
 from splitwood.model.traffic_set import Surge, TrafficSet, clamp_to_surge, rise
 from splitwood.model.tree import Cut, Tree
@@ -105,6 +106,7 @@ class Plan(Summarised):
     static_installed_bound: float | None = None
     blend: Blend | None = None
     pair_limits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
+    recipe: Recipe = field(default_factory=Recipe)
 
     def __post_init__(self) -> None:
         path_count, pair_count = len(self.table.paths), len(self.pairs)

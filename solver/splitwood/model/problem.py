@@ -70,6 +70,23 @@ class Traffic:
         return rates
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """How a plan was made, so that a controller can have it made again for a changed network.
+
+    `options` are those of the method that differ from its defaults. `paths` is the rule that chose the paths,
+    and `percentile` and `margin` built the set from measured traffic, where that is so. No path uses the arcs
+    `avoided`. A plan that `stands_in_for` another, named by its SHA-256, gives way once that one fits again.
+    """
+
+    options: dict[str, bool | int | float | str] = field(default_factory=dict)
+    paths: str | None = None
+    percentile: float | None = None
+    margin: float = 1.0
+    avoided: tuple[int, ...] = ()
+    stands_in_for: str | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem(Summarised):
     """A network, its pairs with their paths, the traffic to guard against, and any measured history.
@@ -81,7 +98,7 @@ class Problem(Summarised):
     `warnings` are the guesses about the input files that changed a number. For a limit such as
     ``"max_delay"``, `pair_limits` has one value a pair, or None where a pair has none. `method` is the one
     whose defaults it was loaded with, and `method_options` are the arguments of `load_problem` that a method
-    may also take, such as the seed.
+    may also take, such as the seed. `recipe` says how the paths and the set were chosen.
 
     >>> import splitwood
     >>> splitwood.load_problem("two-users")
@@ -97,6 +114,7 @@ class Problem(Summarised):
     pair_limits: Mapping[str, tuple[float | None, ...]] = field(default_factory=dict)
     method: str = "hybrid"
     method_options: Mapping[str, Any] = field(default_factory=dict)
+    recipe: Recipe = field(default_factory=Recipe)
 
     def __post_init__(self) -> None:
         self.traffic_set.check(len(self.table.pairs))

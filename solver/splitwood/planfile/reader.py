@@ -30,6 +30,7 @@ from splitwood.model import (
     Tree,
     Vertex,
 )
+from splitwood.model.problem import Recipe
 from splitwood.model.values import frozen
 from splitwood.planfile import schema
 from splitwood.planfile.protection import read_protection
@@ -149,6 +150,7 @@ def _plan(file: schema.PlanFile) -> Plan:
         warnings=tuple(file.warnings),
         ranges=None if file.ranges is None else tuple(file.ranges),
         blend=_blend(file),
+        recipe=file.recipe or Recipe(),
         **schema.plain_fields(file),
     )
 

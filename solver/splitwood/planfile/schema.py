@@ -9,6 +9,7 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 from msgspec import Meta, Struct
 
+from splitwood.model.problem import Recipe
 from splitwood.planfile.protection import Index, ProtectionEntry
 
 FORMAT: Final = "splitwood-plan"
@@ -154,6 +155,7 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     growth: list[tuple[int, float]] = []
     protection: ProtectionEntry | None = None
     warnings: list[str] = []
+    recipe: Recipe | None = None
 
 
 def plain_fields(source: object) -> dict[str, Any]:

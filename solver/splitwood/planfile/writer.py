@@ -11,6 +11,7 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.files import write_atomically
 from splitwood.model import Arc, Blend, Cut, Floats, Leaf, PathTable, Plan, Region
+from splitwood.model.problem import Recipe
 from splitwood.planfile import schema
 from splitwood.planfile.protection import protection_entry
 
@@ -101,6 +102,7 @@ def _document(plan: Plan) -> schema.PlanFile:
         growth=list(plan.growth),
         protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
         warnings=list(plan.warnings),
+        recipe=None if plan.recipe == Recipe() else plan.recipe,
         ranges=None if plan.ranges is None else list(plan.ranges),
         blend=_blend(plan.blend) if plan.blend else None,
         **schema.plain_fields(plan),

@@ -13,7 +13,7 @@ from splitwood.protection.backup import PathLimits
 from splitwood.rerouting.choices import Choices, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.running.monitor import Monitor
-from splitwood.switching.failover import Failover
+from splitwood.switching.failover import Conditions, Failover
 
 
 class Figure(NamedTuple):
@@ -53,7 +53,7 @@ class Situation:
 
     @property
     def on_backup(self) -> bool:
-        return self._failover.backup_for(self._removed) is not None
+        return self._failover.reroute(self.plan.ordinary_split, Conditions(self._removed)).backup is not None
 
     def failures(self, scope: Scope) -> list[Failure]:
         """The failures of `scope` that can still happen."""
@@ -72,9 +72,8 @@ class Situation:
 
     def as_planned(self, traffic: TrafficRange, failure: Failure | None = None) -> Figure:
         """What the controller would do with the plan as it is: the ordinary split, or its failover."""
-        return self._measured(
-            traffic, self._failover.reroute(self.plan.ordinary_split, self._down(failure)).shares
-        )
+        routing = self._failover.reroute(self.plan.ordinary_split, Conditions(self._down(failure)))
+        return self._measured(traffic, routing.shares)
 
     def worst_as_planned(self, traffic: TrafficRange, scope: Scope) -> Figure:
         figures = (Figure(self.as_planned(traffic, f).utilisation, f.label) for f in self.failures(scope))

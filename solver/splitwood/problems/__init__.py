@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from splitwood.evaluate.trace import note_unmatched
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
+from splitwood.model.problem import Recipe
 from splitwood.paths import is_rule, select_paths
 from splitwood.planfile import load_traffic_set
 from splitwood.problems import values
@@ -118,9 +119,23 @@ def load_problem(
         table, wanted, traffic, _SetShape(percentile, margin, surge_budget), hear, monitor
     )
     limits = choice.limits(chosen)
+    rule = defaults.paths if paths is None else paths
+    recipe = Recipe(paths=rule if _is_rule(rule) else None)
+    if isinstance(wanted, str) and wanted in sets.DEFAULT_PERCENTILES and traffic is not None:
+        level = sets.DEFAULT_PERCENTILES[wanted] if percentile is None else percentile
+        recipe = replace(recipe, percentile=float(level), margin=float(margin or 1))
     try:
         return Problem(
-            network, chosen, traffic_set, traffic, paths is not None, (*warnings,), limits, method, for_method
+            network,
+            chosen,
+            traffic_set,
+            traffic,
+            paths is not None,
+            (*warnings,),
+            limits,
+            method,
+            for_method,
+            recipe,
         )
     except InputError as error:
         raise (error.in_file(pairs) if limits else error) from None

@@ -151,3 +151,13 @@ def _row(network: Network, pair: Pair, given: Any) -> Floats:
     if row.ndim != 1 or len(row) < count or row[count:].any():
         raise InputError(f"needs one ratio for each of its {count} paths", place=place)
     return row[:count]
+
+
+def failure_names(network: Network, down: Any) -> tuple[str, ...]:
+    """Two node names in a tuple are a link; anything else lists failures."""
+    require(down, Iterable | None, "down takes names of links or nodes")
+    is_link = isinstance(down, tuple) and len(down) == 2 and all(str(n) in network.nodes for n in down)
+    listed = [down] if isinstance(down, str) or is_link else down or ()
+    return tuple(
+        "<->".join(map(str, name)) if isinstance(name, list | tuple) else str(name) for name in listed
+    )

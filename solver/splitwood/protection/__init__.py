@@ -46,8 +46,8 @@ def protect(
     """`plan` with a backup split for each failure, in place of any that it had.
 
     A backup has the least worst case on the protected traffic over all paths that keep the plan's limits,
-    and then moves the least traffic away from the ordinary split. The protected traffic is the base of a
-    surge set, or the whole of any other set.
+    then the least in a surge, and then moves the least traffic away from the ordinary split. The protected
+    traffic is the base of a surge set, or the whole of any other set.
 
     `level` is ``none``, ``links`` or ``nodes`` (links and nodes), and `groups` adds shared-risk groups. The
     failures are shared among `jobs` processes, or the workers of the Dask `cluster`. The busiest come first:
@@ -59,7 +59,8 @@ def protect(
     2.0
     """
     monitor = monitor or Monitor()
-    failures = failures_of_level(plan.network, level, groups)
+    avoided = frozenset(plan.recipe.avoided)
+    failures = [replace(f, arcs=f.arcs | avoided) for f in failures_of_level(plan.network, level, groups)]
     if not failures:
         return replace(plan, protection=None)
     with stop_when(None):

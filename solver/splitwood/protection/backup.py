@@ -17,6 +17,10 @@ from splitwood.rerouting.choices import Choices, PathBudgets, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
 from splitwood.switching.failover import LEAST_RATIO, Failover
 
+# The search for safety in a surge gets this many rounds over the number of pairs. On a large network later
+# ones would give most pairs new paths, which take time to find and room on the switches, and gain little.
+_PAIR_ROUNDS, _FEWEST_ROUNDS = 4000, 3
+
 
 class BackupSolver:
     """What the backups of one plan share. Each worker gets one copy.
@@ -35,13 +39,17 @@ class BackupSolver:
         self._protected = self._whole
         if plan.traffic_set.surge:
             self._protected = TrafficRange.of_set(plan.table, protected_traffic(plan.traffic_set))
+        # A backup need not be safer in a surge than the plan is with no failure.
+        self._unharmed = plan.onset_bound or 0.0
         self._limits = PathLimits(plan)
         self._failover = Failover(replace(plan, protection=None))
 
     def solve(self, failure: Failure) -> Backup:
-        """The split with the least worst case on the protected traffic that moves the least."""
+        """The split with the least worst case on the protected traffic, and then in a surge."""
         choices = Choices(self._table, failure.arcs, self._limits.budgets)
         routing = self._within_limits(failure, choices).routing
+        if self._protected.varying is None and self._whole.varying:
+            routing = self._safest_in_a_surge(failure, choices, routing)
         changes = {pair: ratios for pair, ratios in enumerate(routing) if ratios != self._before[pair]}
         return Backup(failure, changes, self._bounds(failure, changes), choices.beyond_budgets)
 
@@ -57,6 +65,19 @@ class BackupSolver:
         unmoved = {pair: paths for pair, paths in enumerate(surviving) if paths}
         outcomes = (self._restricted(failure, start) for start in (unmoved, only))
         return min(outcomes, key=lambda outcome: outcome.peak)
+
+    def _safest_in_a_surge(self, failure: Failure, choices: Choices, routing: list[Ratios]) -> list[Ratios]:
+        """A pair that would then break its limits keeps to the paths that it has in `routing`."""
+        only: dict[int, list[Path]] = {}
+        rounds = max(_FEWEST_ROUNDS, _PAIR_ROUNDS // len(routing))
+        while True:
+            safest = least_worst_case(
+                choices, self._whole, routing, enough=self._unharmed, keep_floor=True, rounds=rounds
+            )
+            if not (trimmed := self._trimmed(safest)):
+                return safest.routing
+            only |= {pair: list(routing[pair]) for pair in trimmed}
+            choices = Choices(self._table, failure.arcs, self._limits.budgets, only)
 
     def _restricted(self, failure: Failure, only: Mapping[int, Sequence[Path]]) -> BestRouting:
         while True:

@@ -11,12 +11,16 @@ from splitwood.graph.arcs import Graph, flatten, pair_ends
 from splitwood.graph.labels import Sums, cheapest_within
 from splitwood.model import Floats, Indices, Path, PathTable
 from splitwood.model.pairs import Ratios
-from splitwood.switching.failover import ratios_in_use
 
 
 def ratios_by_pair(table: PathTable, split: Floats) -> list[Ratios]:
     """`split` as the ratios of each pair's paths in use."""
-    return [ratios_in_use(table, split, pair) for pair in range(len(table.pairs))]
+    routing, used = [Ratios() for _ in table.pairs], np.flatnonzero(split > 0)
+    for pair, path, ratio in zip(
+        table.pair_of_path[used].tolist(), used.tolist(), split[used].tolist(), strict=True
+    ):
+        routing[pair][table.paths[path]] = routing[pair].get(table.paths[path], 0.0) + ratio
+    return routing
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ _NOISE = 1e-6
 _MOVES_A_LINK = 2
 # Moving all traffic is worth it if that lowers the peak by this share. So the peak comes first.
 PEAK_TOLERANCE = 1e-4
+# A second aim moves a pair only if that lowers its peak by this share.
+_WORTH_A_PAIR = 2e-3
 # A link that may pass the peak by less than this share needs no further row.
 _SLACK = 1e-7
 # One row often covers many others, so a link gains only its most violated few at a time.
@@ -58,26 +60,33 @@ def least_worst_case(
     *,
     least_change: bool = False,
     enough: float = 0.0,
+    background: Floats | float = 0.0,
+    keep_floor: bool = False,
+    rounds: float = np.inf,
 ) -> BestRouting:
     """The routing on `choices` whose fullest link is least full in the worst matrix of `traffic`.
 
     It starts from the routing `before`. With `least_change` it is, among such routings, the one that moves
     the least traffic; a pair counts with the most that it can send. The search ends early once the peak is
-    at most `enough`.
+    at most `enough`, or after so many `rounds` of new moves. `background` is each link's utilisation by
+    traffic that cannot be moved.
+
+    `keep_floor` makes this a second aim. At the floor of `traffic`, the peak then stays as it is under
+    `before`, and no link becomes overloaded or more so.
     """
-    flows = _Flows(choices, traffic, before)
+    flows = _Flows(choices, traffic, before, keep_floor)
     if not flows.amounts.any():
         return BestRouting(flows.routing(np.empty(0)), 0.0, 0.0, np.zeros(choices.graph.link_count))
-    program = _PeakProgram(choices.graph, traffic, flows.utilisation(), flows.amounts, flows.unit)
+    program = _PeakProgram(choices.graph, traffic, flows, background, keep_floor)
     # The gains of all moves together bound what is left to win, in costs of moving.
-    negligible = flows.amounts.sum() * (PEAK_TOLERANCE if least_change else 1.0)
-    while (optimum := program.solve()).peak > enough:
+    negligible = 1.0 if keep_floor else flows.amounts.sum() * (PEAK_TOLERANCE if least_change else 1.0)
+    while (optimum := program.solve()).peak > enough and (rounds := rounds - 1) >= 0:
         numbers, paths, gain = flows.gaining_moves(optimum)
         if gain <= negligible or not flows.offer(program, numbers, paths):
             break
     weight = float(optimum.link_duals.sum()) or 1.0
     link_weights = optimum.link_duals / weight / choices.graph.capacities
-    lower_bound = flows.least_price(optimum) / weight
+    lower_bound = 0.0 if keep_floor else flows.least_price(optimum) / weight
     return BestRouting(flows.routing(optimum.amounts), optimum.peak, lower_bound, link_weights)
 
 
@@ -98,17 +107,29 @@ class MoveOptimum(NamedTuple):
 class _PeakProgram:
     """Minimises the peak, and then the cost of the moves.
 
-    `start` is pairs by links: the utilisation that 1 bit/s of the pair causes before any move. A move takes
-    an amount from one of the `supplies`. Amounts are rates in units of `unit`, taken at the pair's reach.
+    A move takes an amount from one of the `flows`. Amounts are rates in their unit, at the pair's reach.
 
     With a fixed matrix, each link has one row: its load is at most the peak times its capacity. Where traffic
     varies over ``{x >= 0 : A x <= b}``, duality turns the link's worst case into more rows: it is at most ``b
     . pi`` for any ``pi >= 0`` with ``A' pi >= c``, where c holds the load that each column of x puts on the
-    link. Few of those rows bind, so they are added as they are violated.
+    link. Few of those rows bind, so they are added as they are violated. To `keep_floor`, each link has one
+    more row, which limits its load at the floor.
     """
 
-    def __init__(self, graph: Graph, traffic: TrafficRange, start: Floats, supplies: Floats, unit: float):
-        self._graph, self._traffic, self._start, self._supplies = graph, traffic, start, supplies
+    def __init__(
+        self,
+        graph: Graph,
+        traffic: TrafficRange,
+        flows: "_Flows",
+        background: Floats | float,
+        keep_floor: bool,
+    ) -> None:
+        start, supplies, unit = flows.utilisation(), flows.amounts, flows.unit
+        self._graph, self._traffic, self._start = graph, traffic, start
+        self._background = background
+        self._peak_cost = 1 / _WORTH_A_PAIR if keep_floor else supplies.sum() / PEAK_TOLERANCE
+        # The first row of each block that holds the links' loads at the floor.
+        self._blocks = [0, graph.link_count] if keep_floor else [0]
         # Rows count utilisation in the amounts that would cause it on a link of the median capacity.
         self._row_unit = graph.unit / unit
         self._per_amount = np.divide(unit, traffic.reach, np.zeros(len(start)), where=traffic.reach > 0)
@@ -116,7 +137,7 @@ class _PeakProgram:
         self._solver = self._moves.solver
         self._first_move = self._solver.shape[1]
         self._costs = np.zeros(self._first_move)
-        self._peak = float((traffic.reach @ start).max())
+        self._peak = float((traffic.reach @ start + background).max())
         self._pairs: Indices = np.empty(0, dtype=np.intp)
         self._changes = sparse.csc_array((0, graph.link_count))
         columns = len(traffic.varying.owner) if traffic.varying else 0
@@ -126,7 +147,7 @@ class _PeakProgram:
         """`change` is moves by links, sparse: the utilisation that moving 1 bit/s adds."""
         change = sparse.diags_array(self._per_amount[pairs] * self._row_unit) @ change
         fixed = (sparse.diags_array(self._traffic.floor[pairs]) @ change).tocoo()
-        entries = [(fixed.col, fixed.row, fixed.data)]
+        entries = [(fixed.col + first, fixed.row, fixed.data) for first in self._blocks]
         if varying := self._traffic.varying:
             moves, columns = np.nonzero(pairs[:, None] == varying.owner)
             added = (sparse.diags_array(varying.scale[columns]) @ change[moves]).tocoo()
@@ -146,7 +167,8 @@ class _PeakProgram:
         link_duals = duals[: self._graph.link_count]
         # Pairs whose rate is fixed get the very same prices, so one search for paths serves them all.
         reach = np.where(self._traffic.reach > 0, self._traffic.reach, np.inf)
-        prices = np.outer(self._traffic.floor / reach, link_duals)
+        at_floor = sum(duals[first : first + len(link_duals)] for first in self._blocks)
+        prices = np.outer(self._traffic.floor / reach, at_floor)
         if varying := self._traffic.varying:
             parts = varying.scale / reach[varying.owner]
             np.add.at(prices, varying.owner, parts[:, None] * duals[self._dual_rows])
@@ -159,7 +181,7 @@ class _PeakProgram:
     def _solve(self) -> Solution:
         """The peak's cost is relative to the last peak, so a much lower one is solved for again."""
         last = self._peak
-        self._costs[0] = self._supplies.sum() / (PEAK_TOLERANCE * self._row_unit * (last or 1.0))
+        self._costs[0] = self._peak_cost / (self._row_unit * (last or 1.0))
         self._solver.set_cost(self._costs)
         solution = self._solver.solve("primal").require("the least worst case")
         while (varying := self._traffic.varying) and self._add_violated_rows(varying, solution.values):
@@ -174,8 +196,10 @@ class _PeakProgram:
         if varying:
             blocks.append(sparse.kron(sparse.eye_array(count), varying.limits[None, :]))
         matrix = sparse.hstack(blocks, format="csr")
-        loads = self._traffic.floor @ self._start * self._row_unit
-        return Program(np.zeros(matrix.shape[1]), matrix, row_upper=-loads)
+        loads = self._traffic.floor @ self._start + self._background
+        limits = [-loads, np.maximum(min(loads.max(), 1.0) - loads, 0.0)][: len(self._blocks)]
+        matrix.resize((count * len(limits), matrix.shape[1]))
+        return Program(np.zeros(matrix.shape[1]), matrix, row_upper=np.concatenate(limits) * self._row_unit)
 
     def _add_violated_rows(self, varying: Polyhedron, values: Floats) -> bool:
         """Add the most violated rows of each link that might pass the peak. Says whether there were any."""
@@ -185,7 +209,12 @@ class _PeakProgram:
         loads = self._start * self._row_unit + (amounts @ self._changes).toarray()
         uncovered = varying.scale[:, None] * loads[varying.owner] - varying.matrix.T @ duals.T
         risks = np.where(self._dual_rows < 0, uncovered.clip(min=0.0), 0.0) * self._traffic.peaks[:, None]
-        ceilings = self._traffic.floor @ loads + duals @ varying.limits + risks.sum(axis=0)
+        certain = self._traffic.floor @ loads + self._background * self._row_unit + duals @ varying.limits
+        ceilings = certain + risks.sum(axis=0)
+        if self._traffic.budget is not None and self._traffic.budget <= 1:
+            # One surge at a time is worst. The rows nearest the top lift the peak above most others.
+            alone = certain + risks
+            ceilings, risks = alone.max(axis=0), risks * (alone > (alone.max() + values[0]) / 2)
         links = np.flatnonzero((ceilings > values[0] * (1 + _SLACK)) & risks.any(axis=0))
         columns = np.argsort(-risks[:, links], axis=0, kind="stable")[:_ROWS_A_LINK]
         ranks, places = np.nonzero(risks[columns, links] > 0)
@@ -212,10 +241,12 @@ class _Flows:
     """Each flow's pair, path and share, and the moves offered so far.
 
     What a pair had on paths that it may no longer take is one *displaced* flow, which has to move anyway.
-    It starts on the pair's preferred path.
+    It starts on the pair's preferred path. With `all_kept`, every path of `before` may still be taken.
     """
 
-    def __init__(self, choices: Choices, traffic: TrafficRange, before: Sequence[Ratios]) -> None:
+    def __init__(
+        self, choices: Choices, traffic: TrafficRange, before: Sequence[Ratios], all_kept: bool
+    ) -> None:
         self._choices, self._graph, self._reach = choices, choices.graph, traffic.reach
         weights = self._graph.weights
         self._hop_costs = _HOP_COST * (weights / (weights.mean() or 1.0) + _NOISE)
@@ -223,7 +254,7 @@ class _Flows:
         kept, displaced = [], defaultdict[int, float](float)
         for pair in self._served.tolist():
             for path, share in (before[pair] or {(): 1.0}).items():
-                if path in choices.listed[pair]:
+                if path in choices.listed[pair] or (all_kept and path):
                     kept.append((pair, path, share))
                 else:
                     displaced[pair] += share

@@ -4,13 +4,18 @@ Switches do not change at one instant. A link can then carry pairs that have alr
 with pairs that have yet to leave it. So the pairs that have room move first, and make room for the others.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood.model import Floats, PathTable, Plan, round_to_buckets
 
+if TYPE_CHECKING:
+    from splitwood.switching.failover import Conditions, Rerouting
+
+Mask: TypeAlias = NDArray[np.bool_]
 # Each step costs a round trip to the switches, while the surge that called for the change goes on rising.
 _MOST_STEPS = 4
 _ROUNDING = 1e-9
@@ -39,53 +44,75 @@ def change_steps(
     if plan.live_bound is None:
         return Change((new,), None, False)
     estimates = [estimate] if previous is None else [estimate, previous]
-    order = _Order(plan, installed_slopes(plan, old), installed_slopes(plan, new), estimates)
-    limit = plan.live_bound + _ROUNDING
-    waiting = np.logical_or.reduceat(old != new, plan.table.starts)
-    at_once = order.peak(waiting, waiting)
-    splits: list[Floats] = []
-    peak = 0.0
-    while len(splits) < _MOST_STEPS - 1 and order.peak(waiting, waiting) > limit:
-        moving = order.with_room(waiting, limit)
-        if not moving.any() or np.array_equal(moving, waiting):
-            break
-        peak = max(peak, order.peak(waiting, moving))
-        waiting = waiting & ~moving
-        splits.append(np.where(waiting[plan.table.pair_of_path], old, new))
-    peak = max(peak, order.peak(waiting, waiting)) if splits else at_once
-    if peak >= at_once - _ROUNDING:
-        return Change((new,), at_once, at_once <= limit)
-    return Change((*splits, new), peak, peak <= limit)
+    order = _Order(
+        installed_slopes(plan, old),
+        installed_slopes(plan, new),
+        np.array([plan.clamp(estimate) for estimate in estimates]),
+        np.zeros(len(estimate)) if plan.pair_ranges is None else plan.drift * plan.pair_ranges,
+        lambda slopes: np.array([worst_nearby(plan, slopes, estimate) for estimate in estimates]),
+    )
+    return order.steps(plan.table, old, new, plan.live_bound)
+
+
+def unproven_steps(old: "Rerouting", new: "Rerouting", rates: Floats, conditions: "Conditions") -> Change:
+    """The same where no bound applies: half-way, the peak at `rates` should pass that of neither end."""
+    capacities = old.table.network.capacities * conditions.capacity_left
+    other = conditions.other_loads / capacities
+    slopes = [routing.shares / capacities[:, None] for routing in (old, new)]
+    order = _Order(
+        slopes[0], slopes[1], rates[None], 0 * rates, lambda slopes: (slopes @ rates + other)[None]
+    )
+    return order.steps(
+        old.table, old.split, new.split, max(float((each @ rates + other).max()) for each in slopes)
+    )
 
 
 class _Order:
-    """Loads part-way through a change, in which the pairs that are `waiting` still have their old ratios."""
+    """Loads part-way through a change, in which the pairs that are `waiting` still have their old ratios.
 
-    def __init__(self, plan: Plan, old: Floats, new: Floats, estimates: list[Floats]) -> None:
-        self._plan, self._old, self._new, self._estimates = plan, old, new, estimates
+    `old` and `new` are slopes. Traffic is near every row of `rates`, and one pair may add its `rises`.
+    `worst` gives, for each such row, each arc's worst utilisation under some slopes.
+    """
+
+    def __init__(
+        self, old: Floats, new: Floats, rates: Floats, rises: Floats, worst: Callable[[Floats], Floats]
+    ) -> None:
+        self._old, self._new, self._rates, self._rises, self._worst = old, new, rates, rises, worst
         self._added = np.maximum(new - old, 0.0)
 
-    def peak(self, waiting: NDArray[np.bool_], moving: NDArray[np.bool_]) -> float:
+    def steps(self, table: PathTable, old: Floats, new: Floats, limit: float) -> Change:
+        limit += _ROUNDING
+        waiting = np.logical_or.reduceat(old != new, table.starts)
+        at_once = self._peak(waiting, waiting)
+        splits: list[Floats] = []
+        peak = 0.0
+        while len(splits) < _MOST_STEPS - 1 and self._peak(waiting, waiting) > limit:
+            moving = self._with_room(waiting, limit)
+            if not moving.any() or np.array_equal(moving, waiting):
+                break
+            peak = max(peak, self._peak(waiting, moving))
+            waiting = waiting & ~moving
+            splits.append(np.where(waiting[table.pair_of_path], old, new))
+        peak = max(peak, self._peak(waiting, waiting)) if splits else at_once
+        if peak >= at_once - _ROUNDING:
+            return Change((new,), at_once, at_once <= limit)
+        return Change((*splits, new), peak, peak <= limit)
+
+    def _peak(self, waiting: Mask, moving: Mask) -> float:
         """The worst utilisation while each of the `moving` pairs may have either of its ratios."""
         slopes = np.where(waiting, self._old, self._new) + self._added * moving
         return float(self._worst(slopes).min(axis=0).max())
 
-    def with_room(self, waiting: NDArray[np.bool_], limit: float) -> NDArray[np.bool_]:
+    def _with_room(self, waiting: Mask, limit: float) -> Mask:
         """Waiting pairs that can move together without taking any link above `limit`, large ones first."""
-        plan = self._plan
-        room = limit - self._worst(np.where(waiting, self._old, self._new))
-        rates = np.array([plan.clamp(estimate) for estimate in self._estimates])
-        rises = np.zeros(len(waiting)) if plan.pair_ranges is None else plan.drift * plan.pair_ranges
+        room, rates = limit - self._worst(np.where(waiting, self._old, self._new)), self._rates
         moving, drifted = np.zeros_like(waiting), np.zeros(room.shape[1])
         for pair in sorted(np.flatnonzero(waiting).tolist(), key=lambda pair: -rates[0, pair]):
             added = self._added[:, pair]
-            left, with_pair = room - rates[:, [pair]] * added, np.maximum(drifted, rises[pair] * added)
+            left, with_pair = room - rates[:, [pair]] * added, np.maximum(drifted, self._rises[pair] * added)
             if (left.max(axis=0) >= with_pair)[added > 0].all():
                 moving[pair], room, drifted = True, left, with_pair
         return moving
-
-    def _worst(self, slopes: Floats) -> Floats:
-        return np.array([worst_nearby(self._plan, slopes, estimate) for estimate in self._estimates])
 
 
 def installed_slopes(plan: Plan, split: Floats) -> Floats:

@@ -10,6 +10,7 @@ The plan prescribes a split for every estimate. The policy follows it, with thes
 - A pinned region overrides everything.
 """
 
+import copy
 import enum
 import math
 from dataclasses import dataclass
@@ -115,6 +116,12 @@ class Switcher:
             self._require_region(region)
         self._in_force = self._stored(region) if region is not None or self._has_static else None
         self._hold_until, self._choices = -math.inf, choices_of(self.plan)
+
+    def fork(self) -> "Switcher":
+        """A copy that goes on from the same state by itself."""
+        twin = copy.copy(self)
+        twin._choices = copy.copy(self._choices)
+        return twin
 
     def decide(self, rates: Floats | None, now: float) -> Decision:
         """The routing for the estimate `rates` (bit/s, one a pair) at `now` seconds.

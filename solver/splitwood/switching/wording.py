@@ -98,7 +98,7 @@ def set_name(plan: Plan) -> str:
         parts["routable"] = (
             f"whatever the plan's {len(plan.table.paths):,} paths could carry if it were known"
         )
-    if traffic_set.rows and _is_hose(plan):
+    if traffic_set.rows and is_hose(plan):
         parts["hose"] = "each node sends and receives up to its own limit"
     elif traffic_set.rows:
         parts["custom"] = "sums of rates stay within the given limits"
@@ -130,7 +130,7 @@ def _surge_text(surge: Surge) -> str:
     return f"the base traffic plus surges that add up to {surge.budget:g} times a full one"
 
 
-def _is_hose(plan: Plan) -> bool:
+def is_hose(plan: Plan) -> bool:
     def one_end(pairs: tuple[int, ...]) -> bool:
         ends = [(plan.pairs[pair].source, plan.pairs[pair].target) for pair in pairs]
         return any(len(set(nodes)) == 1 for nodes in zip(*ends, strict=True))

@@ -11,7 +11,7 @@ import numpy as np
 from splitwood.errors import InputError, suggestion
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
-from splitwood.programs.optimum import Optimiser, optimal_utilisation
+from splitwood.programs.optimum import Optimiser
 from splitwood.rerouting.moves import Moves, largest_surge
 from splitwood.running.monitor import Monitor
 
@@ -48,7 +48,7 @@ def set_from_history(
     base = factor * np.percentile(rates, level, axis=0)
     if kind == "box":
         return TrafficSet(upper=tuple(base.tolist()))
-    size = _surge_sizes(table, base, note, monitor or Monitor())
+    size = surge_sizes(table, base, note, monitor or Monitor())
     return TrafficSet(
         surge=Surge(tuple(base.tolist()), tuple(size.tolist()), 1.0 if budget is None else budget)
     )
@@ -72,14 +72,6 @@ def hose_set(table: PathTable, limit: Callable[[int, int], float]) -> TrafficSet
     return TrafficSet(rows=tuple(Row(own, (1.0,) * len(own), float(limit(*key))) for key, own in groups))
 
 
-def share_outside(table: PathTable, traffic_set: TrafficSet, rates: Floats) -> float:
-    """The share of the intervals in `rates` that lie outside `traffic_set`."""
-    inside = traffic_set.within_limits(rates)
-    if traffic_set.routable and inside.any():
-        inside[inside] = optimal_utilisation(table, rates[inside]) <= 1 + _TOLERANCE
-    return float((~inside).mean())
-
-
 def _check_options(kind: str, percentile: float | None, margin: float | None, budget: float | None) -> None:
     if kind not in DEFAULT_PERCENTILES:
         raise InputError(f"no set {kind!r} can be built from traffic{suggestion(kind, DEFAULT_PERCENTILES)}")
@@ -93,7 +85,7 @@ def _check_options(kind: str, percentile: float | None, margin: float | None, bu
         raise InputError(f"the surge budget must be a number, zero or more, not {budget:g}")
 
 
-def _surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], monitor: Monitor) -> Floats:
+def surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], monitor: Monitor) -> Floats:
     """The most that each pair alone can add to `base` while some split keeps within capacity."""
     needed, split = Optimiser(table).solve(base)
     if needed > 1 + _TOLERANCE:

@@ -16,7 +16,7 @@ KEPT = (4, "plan.json", 2, 1, ("B<->D",))
 
 def busy(site):
     controller = site.start()
-    for change in (upload(4), SetPin(1), Drain("D<->B")):
+    for change in (upload(4), SetPin(1), Drain("D<->B", force=True)):
         controller.apply(change)
     assert controller.kept == KEPT
     return controller

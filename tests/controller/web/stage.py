@@ -16,7 +16,7 @@ from splitwood.model import Cut, Leaf, Plan, Region, Tree
 from splitwood.model.failures import find_failure
 from splitwood.planfile import parse_plan, plan_to_json
 from splitwood_controller.api import Decision, Guarantee, Prediction, Snapshot, SwitchState, Totals
-from splitwood_controller.control import Drain, NotLeader, RollBack, SetPin, Undrain, UploadPlan
+from splitwood_controller.control import Drain, NotLeader, RollBack, SetCapacity, SetPin, Undrain, UploadPlan
 from splitwood_controller.listening import Endpoint, listen
 from splitwood_controller.state.store import Identity
 from splitwood_controller.web.demo import DemoOrders
@@ -51,6 +51,11 @@ class Stage:
             leader=None,
             drains=(),
             failure=None,
+            rebalanced=False,
+            predicted_peak=None,
+            draining=(),
+            capacities={},
+            replanning=False,
             guarantee=Guarantee(),
             pinned=None,
             reason="no counters yet",
@@ -98,6 +103,9 @@ class Stage:
     def reload(self):
         raise InputError("cannot read: No such file or directory", "plan.json")
 
+    def replan(self):
+        self.apply(UploadPlan(self.plan_file(), f"{self.now.plan_name}, replanned"))
+
     def _effect(self, change):
         now = self.now
         if now.role != "leader":
@@ -111,6 +119,8 @@ class Stage:
                 raise InputError(f"there is no region {region}")
             case SetPin(region):
                 return {"pinned": region}
+            case SetCapacity(name, rate):
+                return {"capacities": {find_failure(now.plan.network, name).name: rate} if rate else {}}
             case Drain(name):
                 return self._drained({*now.drains, find_failure(now.plan.network, name).name})
             case Undrain(name):

@@ -18,7 +18,7 @@ def _operations(server):
 def test_every_write_needs_the_token(stage, server, token):
     before = stage.now
     writes = [(method, path) for method, path in _operations(server) if method != "GET"]
-    assert len(writes) == 9
+    assert len(writes) == 12
     for method, path in writes:
         answer = ask(server, method, path, {"region": 1}, token)
         assert (answer.status, answer.headers["WWW-Authenticate"][:6]) == (401, "Bearer")

@@ -130,7 +130,7 @@ def test_answers_follow_the_openapi_description(stage, server):
                 jsonschema.Draft202012Validator(description | schema).validate(answer.json)
                 checked.add(entry["operationId"])
         stage.poll([12e6, 1e6], alarms=(Alarm("stale", "3", "No counters.", 1.0),))
-    assert len(checked) == 18
+    assert len(checked) == 21
 
 
 def _samples(server):

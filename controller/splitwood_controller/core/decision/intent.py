@@ -1,9 +1,12 @@
 """What the operator has asked for: the plan in force, the one before it, and the drains."""
 
+from collections.abc import Collection
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from splitwood.errors import InputError
-from splitwood.model import Plan
+from splitwood.model import Floats, Plan, format_rate
 from splitwood.model.failures import Failure, find_failure
 from splitwood_controller.api import NamedPlan, Verification
 from splitwood_controller.core.context import Context
@@ -49,9 +52,15 @@ class PlanHistory:
 class Drains:
     """Drains name the config's links and switches, not the plan's, so they outlast a change of plan."""
 
-    def __init__(self, fabric: Fabric) -> None:
-        self._fabric = fabric
+    def __init__(self, fabric: Fabric, context: Context) -> None:
+        self._fabric, self._context = fabric, context
         self.drained: tuple[Failure, ...] = ()
+        self._empty: set[Failure] = set()
+        self._since: dict[Failure, float] = {}
+
+    @property
+    def unconfirmed(self) -> tuple[str, ...]:
+        return tuple(drain.name for drain in self.drained if drain not in self._empty)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -72,6 +81,26 @@ class Drains:
         if (drain := self.find(name)) not in self.drained:
             raise InputError(f"{drain_label(drain)} is not drained")
         return drain
+
+    def review(self, loads: Floats, floors: Floats, in_use: Collection[int]) -> None:
+        """A drain is done once its links' `loads` are at their `floors`. Some pair needs those `in_use`."""
+        context, now = self._context, self._context.clock.now
+        self._empty.intersection_update(self.drained)
+        self._since = {drain: self._since.get(drain, now) for drain in self.drained}
+        for name in set(context.alarms.subjects("drain")).difference(self.names):
+            context.alarms.clear("drain", name)
+        for drain in self.drained:
+            links, label = list(drain.arcs), drain_label(drain)
+            if (loads[links] <= floors[links]).all():
+                if drain not in self._empty:
+                    context.log.add("drain", f"{label} is drained: its counters show it empty")
+                self._empty.add(drain)
+                context.alarms.clear("drain", drain.name)
+            elif (loads[links] > floors[links]).any():
+                self._empty.discard(drain)
+                if drain.arcs.isdisjoint(in_use) and now - self._since[drain] > context.options.stale_after:
+                    text = f"{label} should be drained, but carries {format_rate(np.nanmax(loads[links]))}"
+                    context.alarms.start("drain", drain.name, text)
 
 
 def drain_label(drain: Failure) -> str:

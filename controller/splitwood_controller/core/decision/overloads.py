@@ -107,8 +107,10 @@ class Overloads:
             yield from self._large_flows(
                 link, poll.estimate.rates, poll.split, poll.estimate.split, passed_bound or 1.0
             )
-        if routing.rerouting.backup or not routing.as_planned:
+        if not routing.intact:
             yield Cause("failure", outage_text(routing))
+        if np.any(routing.adaptation.conditions.weakened(self._plan)[routing.binding.link_of_arc == link]):
+            yield Cause("weakened", "it has less capacity than planned, or carries pairs outside the plan")
         if ("outside", "") in self._context.alarms:
             yield Cause("outside", "traffic is outside the plan's set")
         if self._steering.pinned is not None and not self._plan.is_static:

@@ -1,5 +1,6 @@
-"""What a pin, a plan or a drain would do to the traffic of the moment."""
+"""What a pin, a plan, a drain or a capacity would do to the traffic of the moment."""
 
+import copy
 from collections.abc import Collection
 
 import numpy as np
@@ -7,7 +8,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from splitwood.model import Floats
+from splitwood.model.failures import Failure
+from splitwood.switching.failover import Conditions
 from splitwood_controller.api import Pin, Prediction
+from splitwood_controller.core.decision.capacities import Capacities
 from splitwood_controller.core.decision.steering import Steering, split_for
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.monitor import Monitor
@@ -18,69 +22,92 @@ _ROUNDING = 1e-6
 
 
 class Predictor:
-    """It asks the code that would carry the change out, and changes nothing. `what` names the change."""
+    """It asks the code that would carry the change out, and changes nothing. `what` names the change.
 
-    def __init__(self, routing: Routing, steering: Steering, monitor: Monitor) -> None:
-        self._routing, self._steering, self._monitor = routing, steering, monitor
+    It gives the first answer to a change, and does not count on rebalancing.
+    """
+
+    def __init__(
+        self, routing: Routing, steering: Steering, monitor: Monitor, capacities: Capacities
+    ) -> None:
+        self._routing, self._steering, self._monitor, self._capacities = (
+            routing,
+            steering,
+            monitor,
+            capacities,
+        )
 
     def pin(self, what: str, pin: Pin | None) -> Prediction:
-        return self._predict(what, self._routing, pin, self._routing.drained)
+        return self._predict(what, self._routing, pin)
 
     def plan(self, what: str, binding: Binding) -> Prediction:
         routing = Routing(binding)
         routing.avoid(self._routing.down, self._routing.drained)
-        return self._predict(what, routing, None, routing.drained)
+        return self._predict(what, routing, None)
 
     def drains(self, what: str, drained: frozenset[int]) -> Prediction:
         """`drained` is all the links that would then be drained."""
-        routing = self._routing
+        routing = copy.copy(self._routing)
         cut_off = _disconnected(routing.binding, routing.down | drained)
         cut_off -= _disconnected(routing.binding, routing.down | routing.drained)
-        return self._predict(what, routing, self._steering.pinned, drained, tuple(sorted(cut_off)))
+        routing.drained = drained
+        return self._predict(what, routing, self._steering.pinned, tuple(sorted(cut_off)))
+
+    def capacities(self, what: str, stated: dict[Failure, float]) -> Prediction:
+        return self._predict(what, self._routing, self._steering.pinned, stated=stated)
 
     def _predict(
         self,
         what: str,
         routing: Routing,
         pin: Pin | None,
-        drained: frozenset[int],
         cut_off: tuple[str, ...] = (),
+        stated: dict[Failure, float] | None = None,
     ) -> Prediction:
-        plan, rates = routing.binding.plan, self._traffic_on(routing.binding)
-        split = split_for(plan, pin, plan.ordinary_rates if rates is None else rates)
+        binding, plan = routing.binding, routing.binding.plan
+        rates, conditions = self._moment(routing, stated)
+        split, inside = split_for(plan, pin, plan.ordinary_rates if rates is None else rates)
         if rates is None:
             text = f"the effect of {what} on the links cannot be predicted, as no traffic is measured"
-            return Prediction(None, None, None, cut_off, not cut_off, text + _cut_off_text(cut_off))
-        (peak, link), now = _fullest_link(routing, split, rates, drained), self._peak_now()
-        overloads = peak > max(1.0, now or 0.0) + _ROUNDING
-        traffic = "the plan's base traffic" if self._monitor.estimate is None else "the measured traffic"
-        fullest = f"would overload link {link} at" if overloads else f"leaves link {link} the fullest, at"
-        text = f"with {traffic}, {what} {fullest} {peak:.0%}"
-        text += "" if now is None else f" (the peak is now {now:.0%})"
-        return Prediction(peak, link, now, cut_off, not (overloads or cut_off), text + _cut_off_text(cut_off))
-
-    def _peak_now(self) -> float | None:
-        routing, rates = self._routing, self._traffic_on(self._routing.binding)
-        return (
-            None if rates is None else _fullest_link(routing, self._steering.split, rates, routing.drained)[0]
+            return Prediction(None, None, None, cut_off, False, text + _cut_off_text(cut_off))
+        chosen = copy.copy(routing.adaptation).choose(
+            split, rates, conditions, inside=inside, pinned=pin is not None
         )
-
-    def _traffic_on(self, binding: Binding) -> Floats | None:
-        """The estimate, or without one the base of a surge set."""
-        measured = self._monitor.estimate_for(binding)
-        return (
-            binding.plan.ordinary_rates if measured is None and binding.plan.traffic_set.surge else measured
+        after, before = (
+            _by_link(binding, conditions.utilisation(chosen.rounded(plan.buckets), rates)),
+            self._now(),
         )
+        now = None if before is None else float(before.max())
+        harmed = after > np.maximum(1.0, 0.0 if before is None else before) + _ROUNDING
+        link, worst = (int(values.argmax()) for values in (after, after * harmed))
+        name, measured = binding.fabric.cable_name, self._monitor.estimate is not None
+        effect = f"leaves link {name(link)} the fullest, at {after[link]:.0%}"
+        effect = f"would overload link {name(worst)} at {after[worst]:.0%}" if harmed.any() else effect
+        traffic = "with the measured traffic" if measured else "no traffic is measured; with the plan's base"
+        text = f"{traffic}, {what} {effect}" + ("" if now is None else f" (the peak is now {now:.0%})")
+        safe = measured and not (harmed.any() or cut_off)
+        return Prediction(float(after[link]), name(link), now, cut_off, safe, text + _cut_off_text(cut_off))
+
+    def _now(self) -> Floats | None:
+        routing = self._routing
+        rates, conditions = self._moment(routing)
+        in_force = routing.adaptation.routing.rounded(routing.binding.plan.buckets)
+        return None if rates is None else _by_link(routing.binding, conditions.utilisation(in_force, rates))
+
+    def _moment(
+        self, routing: Routing, stated: dict[Failure, float] | None = None
+    ) -> tuple[Floats | None, Conditions]:
+        """The estimate, or without one the base of a surge set, and the conditions under `routing`."""
+        binding, (rates, others) = routing.binding, self._monitor.traffic_on(routing.binding)
+        if rates is None and binding.plan.traffic_set.surge:
+            rates = binding.plan.ordinary_rates
+        return rates, routing.conditions(others, self._capacities.usable_for(binding, stated))
 
 
-def _fullest_link(
-    routing: Routing, split: Floats, rates: Floats, drained: Collection[int]
-) -> tuple[float, str]:
-    """The peak utilisation with buckets, and its cable, if the links `drained` and those down are avoided."""
-    plan = routing.binding.plan
-    utilisation = routing.reroute(split, routing.down, drained).rounded(plan.buckets).utilisation(rates)
-    arc = int(utilisation.argmax())
-    return float(utilisation[arc]), routing.binding.fabric.cable_name(int(routing.binding.link_of_arc[arc]))
+def _by_link(binding: Binding, by_arc: Floats) -> Floats:
+    values = np.zeros(len(binding.fabric.links))
+    values[binding.link_of_arc] = by_arc
+    return values
 
 
 def _disconnected(binding: Binding, links: Collection[int]) -> set[str]:
@@ -90,8 +117,9 @@ def _disconnected(binding: Binding, links: Collection[int]) -> set[str]:
     ends = ([index[link.source] for link in left], [index[link.target] for link in left])
     graph = sparse.csr_matrix((np.ones(len(left)), ends), shape=(len(index), len(index)))
     apart = np.isinf(csgraph.shortest_path(graph, unweighted=True)).tolist()
-    pairs = (*binding.pair_index, *binding.unplanned)
-    return {f"{source}->{target}" for source, target in pairs if apart[index[source]][index[target]]}
+    return {
+        f"{source}->{target}" for source, target in binding.all_pairs if apart[index[source]][index[target]]
+    }
 
 
 def _cut_off_text(cut_off: tuple[str, ...]) -> str:

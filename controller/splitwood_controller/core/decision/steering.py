@@ -9,6 +9,7 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, Region
 from splitwood.switching import Alarm, Switcher, change_steps
+from splitwood.switching.change import unproven_steps
 from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Pin
 from splitwood_controller.core.context import Context, some_of
@@ -27,7 +28,7 @@ class Aim(NamedTuple):
 
 
 class Steering:
-    """Until there is an estimate, the `aim` is the safe split."""
+    """Until there is an estimate, the `aim` is the safe split. `inside` says that traffic is in the set."""
 
     def __init__(self, plan: Plan, context: Context) -> None:
         self.pinned: Pin | None = None
@@ -39,7 +40,7 @@ class Steering:
         self.reason = f"{self._name(self.aim)} serves until the first estimate"
         self._confirmed: Aim | None = None
         self._frozen_until = -math.inf
-        self._counts_changes = False
+        self._counts_changes, self.inside = False, True
 
     @property
     def split(self) -> Floats:
@@ -65,17 +66,18 @@ class Steering:
     def start_at(self, rates: Floats) -> None:
         decision = self._switcher.decide(rates, self._context.clock.now)
         self.aim, self.reason = Aim(decision.region, decision.split, decision.weights), decision.reason
-        self._counts_changes = True
+        self._counts_changes, self.inside = True, decision.alarm is None
 
     def pin(self, region: Pin | None) -> None:
         _pin(self._switcher, region)
         self.pinned, self._frozen_until = region, -math.inf
 
     def decide(self, rates: Floats | None, stale_nodes: list[str], installs: bool) -> None:
-        """`installs` is false if the aim will not reach the switches: in a dry run, or under a backup."""
+        """`installs` is false if the aim will not reach the switches: in a dry run, or during a failure."""
         context = self._context
         decision = self._switcher.decide(rates, context.clock.now)
         self._raise_alarms(decision.alarm, decision.reason, stale_nodes)
+        self.inside = decision.alarm is None
         aim, reason = Aim(decision.region, decision.split, decision.weights), decision.reason
         if context.clock.now < self._frozen_until:
             self._switcher.resume(self.aim.region)
@@ -133,13 +135,13 @@ class Steering:
             alarms.clear("stale", "", "counters are fresh again")
 
 
-def split_for(plan: Plan, pin: Pin | None, rates: Floats) -> Floats:
-    """The split that `plan` settles on at `rates` under `pin`."""
+def split_for(plan: Plan, pin: Pin | None, rates: Floats) -> tuple[Floats, bool]:
+    """The split that `plan` settles on at `rates` under `pin`, and whether `rates` is inside its set."""
     switcher = Switcher(plan)
     _pin(switcher, pin)
-    if pin == "static" and plan.static:
-        return plan.static.split_at(plan.table, rates)
-    return switcher.decide(rates, 0.0).split
+    decision = switcher.decide(rates, 0.0)
+    static = plan.static if pin == "static" else None
+    return static.split_at(plan.table, rates) if static else decision.split, decision.alarm is None
 
 
 def _pin(switcher: Switcher, pin: Pin | None) -> None:
@@ -159,7 +161,7 @@ class Transition:
 
     def __init__(self, installer: Installer) -> None:
         self.uncovered_peak: float | None = None
-        self._installer = installer
+        self._installer, self._source = installer, "plan"
         self._steps: deque[Floats] = deque()
 
     @property
@@ -174,20 +176,29 @@ class Transition:
     def jump_to(self, split: Floats) -> None:
         self._steps.clear()
         self._installer.steer(split)
+        self._source = self._installer.routing.adaptation.routing.source
 
     def move_to(self, split: Floats, estimate: Floats | None, before: Floats | None) -> None:
         """Begin the change to `split`. `before` is the estimate that the split in force was chosen for.
 
         A step that is still unconfirmed after a whole poll is not waited for, as the surge goes on.
         """
-        installer = self._installer
-        if self._steps or estimate is None or not installer.routing.as_planned:
+        installer, routing = self._installer, self._installer.routing
+        plan, failover, own = installer.binding.plan, routing.failover, routing.failover.own
+        if self._steps or estimate is None:
             self.jump_to(split)
         elif not np.array_equal(split, installer.split):
-            change = change_steps(installer.binding.plan, installer.split, split, estimate, before)
-            self.uncovered_peak = None if change.covered else change.peak
-            self._steps = deque(change.splits)
+            if routing.as_planned and self._source == "plan":
+                change = change_steps(plan, installer.split[own], split[own], estimate, before)
+                self.uncovered_peak = None if change.covered else change.peak
+            else:
+                adaptation = routing.adaptation
+                change = unproven_steps(
+                    routing.rerouting, adaptation.routing, estimate, adaptation.conditions
+                )
+            self._steps = deque(map(failover.widen, change.splits))
             installer.steer(self._steps.popleft())
+        self._source = routing.adaptation.routing.source
 
     def advance(self) -> None:
         """Take the next step once every switch has confirmed the last."""

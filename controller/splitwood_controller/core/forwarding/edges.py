@@ -3,6 +3,7 @@
 A packet's TTL goes down once, where it enters. Only frames to a unicast MAC are routed.
 """
 
+import functools
 import ipaddress
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -124,14 +125,15 @@ class EdgeFlows:
         return [prefix] if free == halves else free
 
 
+@functools.cache
 def entry_tag(prefix: Prefix, tagged: Edge | None) -> int:
     return tag_of(f"{prefix} {tagged.port}.{tagged.vlan}" if tagged else str(prefix))
 
 
-def ingress_cookies(fabric: Fabric, source: str, target: str) -> list[int]:
-    """The cookies of the flows at `source` whose counters add up to a planned pair's traffic."""
+def ingress_cookies(fabric: Fabric, source: str, target: str, role: Role) -> list[int]:
+    """The cookies of the flows at `source` whose counters add up to a pair's traffic."""
     edges = (None, *_tagged(fabric, source))
-    return [Role.PLANNED.cookie(entry_tag(net, edge)) for edge in edges for net in fabric.prefixes[target]]
+    return [role.cookie(entry_tag(net, edge)) for edge in edges for net in fabric.prefixes[target]]
 
 
 def _tagged(fabric: Fabric, node: str) -> list[Edge]:

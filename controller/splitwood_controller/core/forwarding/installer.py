@@ -83,7 +83,8 @@ class Installer:
         split: Floats,
     ) -> None:
         self.binding, self.routing = binding, Routing(binding)
-        self.split, self.installed = split, self.routing.failover.widen(split).copy()
+        self.split = self.routing.failover.widen(split)
+        self.installed = self.split.copy()
         self.routes_in_doubt = True
         self.readiness = Readiness(pipeline, switches)
         self._pipeline, self._switches, self._context = pipeline, switches, context
@@ -110,16 +111,13 @@ class Installer:
 
     def steer(self, split: Floats) -> None:
         """Aim for `split`. Only the pairs whose bucket counts change are rewritten."""
-        table, counts = self.routing.table, self.routing.follow(split)
+        routing, repairs = self.routing, self.routing.rerouting.repairs
+        table, counts = routing.table, routing.follow(split)
+        # Repair paths need new labels, and follow in `reroute`.
+        self.routes_in_doubt |= routing.rerouting.repairs != repairs
         for pair in np.unique(table.pair_of_path[counts != self._counts]).tolist():
             self._open[table.pairs[pair].source].add(table.pairs[pair].target)
         self.split, self._counts = split, counts
-
-    def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
-        """Move to the backup, or rescale, at once. Repair paths need new labels, and follow in `reroute`."""
-        self.routing.avoid(down, drained)
-        self.steer(self.split)
-        self.routes_in_doubt |= self.routing.has_single_routes
 
     def tables_read(self, switch: Switch) -> None:
         self._pipeline.adopt(switch.node, switch.flows)
@@ -150,7 +148,7 @@ class Installer:
                 seen.add(segment)
                 self._switches[segment.node].want_flows(segment.flows)
                 segment = segment.rest
-        self._reopen((*self.binding.pair_index, *self.binding.unplanned))
+        self._reopen(self.binding.all_pairs)
         self._waiting.clear()
         self.steer(self.split)
         self._report()

@@ -1,12 +1,13 @@
 """Which routes should carry each pair, given the plan and the links that are down or drained."""
 
 import functools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 import numpy as np
 
 from splitwood.model import Floats, Indices, Path, bucket_counts
-from splitwood.switching.failover import Failover, Rerouting
+from splitwood.switching.adaptation import Adaptation
+from splitwood.switching.failover import Conditions, Failover, Mask, Rerouting
 from splitwood_controller.core.topology.fabric import Binding, Route
 
 
@@ -15,8 +16,8 @@ class Routing:
 
     `routes` holds the plan's paths and its backup paths, numbered as in `table`. `single` has the one route
     of each unplanned pair, and of each planned pair that needs a repair. `rerouting` is what the last split
-    became, and `cut_off` lists the pairs that have no route at all. `as_planned` says that the split is
-    in force unchanged: no backup has replaced it, and all of the plan's own paths can be used.
+    became, and `cut_off` lists the pairs that have no route at all. `intact` says that all of the plan's
+    own paths can be used. `adaptation` chooses the split, and has the reason for it.
     """
 
     def __init__(self, binding: Binding) -> None:
@@ -29,9 +30,9 @@ class Routing:
         self.drained: frozenset[int] = frozenset()
         self.rerouting = Rerouting(table, np.zeros(len(self.routes)))
         self.single: dict[tuple[str, str], Route] = {}
-        self.as_planned = True
+        self.intact, self.adaptation = True, Adaptation(self.failover, binding.plan.ordinary_split)
         self.cut_off: list[tuple[str, str]] = []
-        self._blocked = np.zeros(len(self.routes), dtype=np.bool_)
+        self.blocked: Mask | None = None
 
     @property
     def has_single_routes(self) -> bool:
@@ -39,24 +40,52 @@ class Routing:
         rerouting = self.rerouting
         return bool(self.single or self.cut_off or rerouting.repairs or rerouting.cut_off)
 
-    def arcs_on(self, links: Collection[int]) -> frozenset[int]:
-        """The plan's arcs that run on `links`."""
-        return frozenset(arc for arc, link in enumerate(self._link_of_arc) if link in links)
+    @property
+    def as_planned(self) -> bool:
+        """Whether the split that the policy wants is in force, unchanged."""
+        return self.intact and self.adaptation.routing.source == "plan"
+
+    @property
+    def drained_in_use(self) -> frozenset[int]:
+        """The drained links that some pair has to stay on, as it has no other way."""
+        kept = (path for pair in self.rerouting.undrained for path in self.spans[pair])
+        routes = (*map(self.routes.__getitem__, kept), *self.single.values()) if self.drained else ()
+        return self.drained.intersection(link for route in routes for link in route)
 
     def avoid(self, down: frozenset[int], drained: frozenset[int]) -> None:
         self.down, self.drained = down, drained
 
-    def reroute(self, split: Floats, down: Collection[int], drained: Collection[int]) -> Rerouting:
-        """What `split` would become with these links out of use."""
-        if not (down or drained or self._blocked.any()):
-            return Rerouting(self.table, self.failover.widen(split))
-        return self.failover.reroute(split, self.arcs_on(down), self.arcs_on(drained), self._blocked)
+    def conditions(self, other_rates: Mapping[tuple[str, str], float], capacities: Floats) -> Conditions:
+        """`other_rates` is the traffic of pairs outside the plan, and `capacities` has one value an arc."""
+        binding, loads, out_of_use = (
+            self.binding,
+            np.zeros(len(self.binding.fabric.links)),
+            self.down | self.drained,
+        )
+        tree = functools.cache(
+            lambda target: binding.fabric.routes_to(target, binding.weights, out_of_use, ())
+        )
+        for (source, target), rate in other_rates.items():
+            route = self.single.get((source, target), ())
+            if not (route and out_of_use.isdisjoint(route)):
+                route = tree(target).get(source, route if self.down.isdisjoint(route) else ())
+            loads[list(route)] += rate
+        left = capacities / binding.plan.network.capacities
+        return Conditions(
+            binding.arcs_on(self.down),
+            binding.arcs_on(self.drained),
+            self.blocked,
+            left,
+            binding.on_arcs(loads),
+        )
 
     def follow(self, split: Floats) -> Indices:
         """Make `split` the one in force. Returns how many of its pair's buckets each route gets."""
-        self.rerouting = self.reroute(split, self.down, self.drained)
-        usable = self.failover.usable(self.arcs_on(self.down | self.drained), self._blocked)
-        self.as_planned = not self.rerouting.backup and bool(usable[self.failover.own].all())
+        conditions = self.conditions({}, self.binding.plan.network.capacities)
+        self.rerouting, self.intact = (
+            self.failover.avoiding(split, conditions),
+            self.failover.is_intact(conditions),
+        )
         ratios = self.rerouting.split
         counts: Indices = bucket_counts(self.table, ratios, self.binding.plan.buckets) * (ratios > 0)
         return counts
@@ -66,7 +95,8 @@ class Routing:
     ) -> None:
         """Find the paths that the switches cannot take, and a route for each pair that has no other."""
         binding = self.binding
-        self._blocked = np.array([is_blocked(route) for route in self.routes])
+        blocked = np.array([is_blocked(route) for route in self.routes])
+        self.blocked = blocked if blocked.any() else None
         self.follow(split)
         pairs, rerouting = self.table.pairs, self.rerouting
         repairs = {(pairs[k].source, pairs[k].target): path for k, path in rerouting.repairs.items()}

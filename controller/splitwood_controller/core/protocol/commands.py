@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from splitwood.model import Floats, Pair
+from splitwood.model import Floats, Plan
+from splitwood.switching.adaptation import Question
 from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol.rules import CONTROLLER, ControllerRole, Flow, FlowKey, Group
 
@@ -56,7 +57,8 @@ class Request(enum.Enum):
     LIST_GROUPS = enum.auto()
     LIST_GROUP_FEATURES = enum.auto()
     COUNT_PORTS = enum.auto()
-    COUNT_FLOWS = enum.auto()  # Only the ingress flows of the plan's pairs.
+    COUNT_FLOWS = enum.auto()  # The ingress flows of the plan's pairs.
+    COUNT_OTHER_FLOWS = enum.auto()  # Those of all other pairs.
 
 
 class CountBuckets(Struct, frozen=True):
@@ -78,11 +80,19 @@ class HangUp(Struct, frozen=True):
 
 
 class Record(Struct, frozen=True, eq=False):
-    """An estimate, for whoever keeps them."""
+    """The traffic between all sites, for whoever keeps it."""
 
     time: float
-    pairs: tuple[Pair, ...]
+    pairs: tuple[tuple[str, str], ...]
     rates: Floats
 
 
-Command: TypeAlias = Send | HangUp | Record | Decision
+class Rebalance(Struct, frozen=True, eq=False):
+    """A question for the solver. Only the newest needs an answer, which comes as the event `Rebalanced`."""
+
+    time: float
+    plan: Plan
+    question: Question
+
+
+Command: TypeAlias = Send | HangUp | Record | Decision | Rebalance

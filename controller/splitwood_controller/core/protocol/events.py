@@ -5,6 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
 
+from splitwood.model import Floats
+from splitwood_controller.core.protocol.commands import Rebalance
 from splitwood_controller.core.protocol.rules import ControllerRole, Flow, FlowKey, Group
 
 
@@ -163,5 +165,10 @@ class BucketsCounted(Reply, frozen=True):
     more: bool = False
 
 
+class Rebalanced(Struct, frozen=True, eq=False):
+    asked: Rebalance
+    split: Floats
+
+
 SwitchEvent: TypeAlias = Disconnected | PortChanged | PacketReceived | FlowRemoved | RoleChanged | Reply
-Event: TypeAlias = Tick | Connected | Rejected | SwitchEvent
+Event: TypeAlias = Tick | Connected | Rejected | Rebalanced | SwitchEvent

@@ -1,7 +1,7 @@
 """From a round of counters to an estimate of the matrix, and which of the tree's cuts they determine."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for, observability
 from splitwood.estimation.losses import offered_loads
 from splitwood.model import Cut, Floats
+from splitwood.switching.adaptation import BUSY
 from splitwood.switching.wording import cut_subject
 from splitwood_controller.core.context import Context, Options, some_of
 from splitwood_controller.core.forwarding.installer import Installer
@@ -19,8 +20,6 @@ from splitwood_controller.core.topology.fabric import Binding
 # Past this many, pairs outside the plan are left out of the model, and their traffic counts as noise.
 MAX_UNPLANNED = 2000
 _NAMED = 4
-# Bursts overflow a queue before the mean rate fills the link.
-_BUSY = 0.8
 
 
 class Observations(CounterModel):
@@ -75,19 +74,25 @@ class Poll:
 
     `offered` is what each link was asked to carry, NaN where unknown. `split` is the mean of the splits that
     were installed during it. `estimate` is None if the round gave none, and `before` is the one before it.
+    `traffic` has a rate for each of the binding's `all_pairs`, from flow counters wherever they give one.
     """
 
     offered: Floats
     split: Floats
     estimate: Estimate | None
     before: Floats | None
+    traffic: Floats
 
 
 class Monitor:
-    """`estimate` is None before the first one, and once some pair has gone unmeasured for too long."""
+    """`estimate` is None before the first one, and once some pair has gone unmeasured for too long.
+
+    `other_rates` has the pairs outside the plan that send.
+    """
 
     def __init__(self, installer: Installer, poller: Poller, context: Context) -> None:
         self.estimate: Floats | None = None
+        self.other_rates: dict[tuple[str, str], float] = {}
         self.stale_nodes: list[str] = []
         self.observations = Observations(installer.routing)
         self._installer, self._poller, self._clock = installer, poller, context.clock
@@ -111,7 +116,7 @@ class Monitor:
         """
         arriving = self._poller.arriving_rate(link, self._poller.opened_at - self._options.stale_after)
         overflows = arriving > 0 and self._poller.is_dropping(link)
-        return bool(overflows or arriving >= _BUSY * self.observations.capacities[link])
+        return bool(overflows or arriving >= BUSY * self.observations.capacities[link])
 
     def begin(self) -> None:
         """Counters are overdue only some polls from now. Until then, the last estimate stands."""
@@ -124,15 +129,16 @@ class Monitor:
         """Whether there should be an estimate by now, and is none."""
         return self.estimate is None and self._clock.now - self._began > self._options.stale_after
 
-    def estimate_for(self, binding: Binding) -> Floats | None:
-        """The estimate on another plan's pairs. Those that are new are at zero."""
+    def traffic_on(self, binding: Binding) -> tuple[Floats | None, dict[tuple[str, str], float]]:
+        """The `estimate` and the `other_rates` as they would be under another plan."""
         if self.estimate is None:
-            return None
-        known = dict(zip(self.observations.ends, self.estimate.tolist(), strict=False))
-        return np.array([known.get(ends, 0.0) for ends in binding.pair_index])
+            return None, {}
+        known = dict(zip(self.observations.ends, self.estimate.tolist(), strict=False)) | self.other_rates
+        others = {ends: known[ends] for ends in binding.unplanned if known.get(ends)}
+        return np.array([known.get(ends, 0.0) for ends in binding.pair_index]), others
 
     def inherit(self, earlier: "Monitor") -> None:
-        self.estimate = earlier.estimate_for(self._installer.binding)
+        self.estimate, self.other_rates = earlier.traffic_on(self._installer.binding)
         if self.estimate is not None:
             self._estimator.start_from(self.estimate)
             self.begin()
@@ -145,13 +151,27 @@ class Monitor:
         self._measured_at[measured | self._cut_off()[sources]] = now
         overdue = self._measured_at < now - self._options.stale_after
         self.stale_nodes = [installer.binding.fabric.nodes[node] for node in np.unique(sources[overdue])]
-        fresh = None
+        fresh, traffic, unplanned = None, self._poller.flow_rates(), installer.binding.unplanned
         if overdue.any():
             self.estimate = None
         elif measured.any():
+            others = traffic[model.pair_count :]
+            modelled = len(unplanned) <= MAX_UNPLANNED
+            readings = replace(readings, other_flows=others) if modelled else readings
             fresh = self._estimator.estimate(readings, split, installer.routing.single)
-            self.estimate = fresh.rates
-        return Poll(offered_loads(model, readings), split, fresh, before)
+            others = (
+                fresh.others[: len(others)]
+                if modelled and fresh.others is not None
+                else np.nan_to_num(others)
+            )
+            traffic = np.where(np.isnan(traffic), np.concatenate([fresh.rates, others]), traffic)
+            # A flow counter that stands still outweighs what the estimator makes of the ports' noise.
+            sending = np.flatnonzero(others * traffic[model.pair_count :]).tolist()
+            self.estimate, self.other_rates = (
+                fresh.rates,
+                {unplanned[at]: float(others[at]) for at in sending},
+            )
+        return Poll(offered_loads(model, readings), split, fresh, before, traffic)
 
     def _mean_split(self, now: float) -> Floats:
         self.splits_will_change()

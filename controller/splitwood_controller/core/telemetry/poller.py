@@ -1,6 +1,5 @@
 """Polling counters in rounds, and turning them into the rates that the estimator reads."""
 
-import itertools
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
@@ -14,11 +13,14 @@ from splitwood_controller.core.context import FLOW_WINDOW, Context
 from splitwood_controller.core.forwarding.edges import ingress_cookies
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Request
+from splitwood_controller.core.protocol.rules import Role
 from splitwood_controller.core.topology.fabric import Binding, Fabric
 from splitwood_controller.core.topology.switch import Switch
 
 # A port that counts this many times the whole network's capacity has glitched.
 _IMPOSSIBLE = 10.0
+# Flow counters that the estimator does not wait for are read in turns, so as not to hold up a large network.
+_FLOWS_A_SECOND = 2000
 
 
 class Reading(NamedTuple):
@@ -101,10 +103,8 @@ class Poller:
         }
         self._sent = {port: ByteCounter(options.interval / 2) for port in self._received}
         self._flows: dict[tuple[str, int], ByteCounter] = {}
-        self._cookies: list[list[tuple[str, int]]] = []
         self._awaited: set[int] = set()
         self._ceiling = math.inf
-        self._sources: set[str] = set()
         self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
         self.opened_at = self._closed_at = -math.inf
         self.fresh_after = -math.inf
@@ -115,16 +115,18 @@ class Poller:
         self._next_round.at(self._next_at)
 
     def follow(self, binding: Binding) -> None:
-        plan = binding.plan
-        self._ceiling = _IMPOSSIBLE * float(plan.network.capacities.sum()) * self._fabric.config.scale
-        counted = plan.pairs if self._options.method.reads_flows else ()
-        self._cookies = [
-            [(pair.source, cookie) for cookie in ingress_cookies(self._fabric, pair.source, pair.target)]
-            for pair in counted
-        ]
-        keys = itertools.chain.from_iterable(self._cookies)
+        fabric, planned = self._fabric, binding.pair_index
+        self._ceiling = _IMPOSSIBLE * float(binding.plan.network.capacities.sum()) * fabric.config.scale
+        keys = {
+            (ends[0], cookie): pair
+            for pair, ends in enumerate(binding.all_pairs)
+            for cookie in ingress_cookies(fabric, *ends, Role.PLANNED if ends in planned else Role.UNPLANNED)
+        }
         self._flows = {key: self._flows.get(key) or ByteCounter(FLOW_WINDOW) for key in keys}
-        self._sources = {pair.source for pair in counted}
+        self._pair_of_flow = np.array([*keys.values()])
+        others = ((source, Request.COUNT_OTHER_FLOWS) for source, _ in binding.unplanned)
+        self._flow_requests = list(dict.fromkeys((*((s, Request.COUNT_FLOWS) for s, _ in planned), *others)))
+        self._turns = math.ceil(len(keys) / (_FLOWS_A_SECOND * self._options.interval))
 
     def _open_round(self) -> None:
         now, interval = self._context.clock.now, self._options.interval
@@ -135,8 +137,13 @@ class Poller:
         for switch in self._switches.values():
             if switch.connection is not None:
                 self._awaited.add(switch.send(Request.COUNT_PORTS))
-                if switch.node in self._sources:
-                    self._awaited.add(switch.send(Request.COUNT_FLOWS))
+        for turn, (node, request) in enumerate(self._flow_requests, self._context.totals["polls"]):
+            if (switch := self._switches[node]).connection is None:
+                continue
+            if request is Request.COUNT_FLOWS and self._options.method.reads_flows:
+                self._awaited.add(switch.send(request))
+            elif turn % self._turns == 0:
+                switch.send(request)
 
     @property
     def complete(self) -> bool:
@@ -159,7 +166,8 @@ class Poller:
 
     def counted(self, node: str, event: events.PortsCounted | events.FlowsCounted) -> None:
         now, ceiling = self._context.clock.now, self._ceiling
-        prompt = event.xid in self._awaited and now - self.opened_at < self._options.interval / 4
+        expected = event.xid in self._awaited or isinstance(event, events.FlowsCounted)
+        prompt = expected and now - self.opened_at < self._options.interval / 4
         if isinstance(event, events.PortsCounted):
             self.answered_at[node] = now
             for faults in event.faults:
@@ -196,13 +204,23 @@ class Poller:
         ends = self._fabric.links[link]
         return self._dropping.get((ends.source, ends.out_port), False)
 
+    def link_ends(self, since: float) -> tuple[Floats, Floats]:
+        """What each link's first port sent, and what its second received."""
+        links, scale = self._fabric.links, self._fabric.config.scale
+        sent = [self._sent[link.source, link.out_port].rate_since(since) for link in links]
+        received = [self._received[link.target, link.in_port].rate_since(since) for link in links]
+        return np.array(sent) / scale, np.array(received) / scale
+
     def link_rates(self, since: float) -> Floats:
-        """What each link's first port sent, or failing that what its second received."""
-        links = self._fabric.links
-        sent: Floats = np.array([self._sent[link.source, link.out_port].rate_since(since) for link in links])
-        for number in np.flatnonzero(np.isnan(sent)):
-            sent[number] = self._received[links[number].target, links[number].in_port].rate_since(since)
-        return sent / self._fabric.config.scale
+        sent, received = self.link_ends(since)
+        return np.where(np.isnan(sent), received, sent)
+
+    def flow_rates(self, since: float | None = None) -> Floats:
+        """Each of the binding's `all_pairs` by its ingress flows, by default as of their last turn."""
+        if since is None:
+            since = self.opened_at - self._turns * self._options.interval - self._options.stale_after
+        rates = [counter.rate_since(since) for counter in self._flows.values()]
+        return np.bincount(self._pair_of_flow, rates) / self._fabric.config.scale
 
     def readings(self, binding: Binding) -> Readings:
         """The rates that came in since the round before: older ones would show traffic that never was."""
@@ -218,9 +236,8 @@ class Poller:
                 entering[fabric.index[node]] += received
             else:
                 by_pair[pair] += received
-        own, flows = np.full(len(pairs), np.nan), np.full(len(pairs), np.nan)
+        own = np.full(len(pairs), np.nan)
         own[list(by_pair)] = list(by_pair.values())
-        if self._flows:
-            flows[:] = [sum(self._flows[key].rate_since(since) for key in keys) for keys in self._cookies]
+        flows = self.flow_rates(since)[: len(pairs)] if self._options.method.reads_flows else own * np.nan
         scale = fabric.config.scale
-        return Readings(self.link_rates(since), entering / scale, leaving / scale, own / scale, flows / scale)
+        return Readings(self.link_rates(since), entering / scale, leaving / scale, own / scale, flows)

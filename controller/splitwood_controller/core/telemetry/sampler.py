@@ -51,7 +51,7 @@ class Sampler:
             switch, group = self._group_of(pair)
             answers = switch.connection is not None and switch.silence <= self._silence
             current[pair] = answers and switch.groups.get(group) == self._last[pair].group
-        alive = routing.failover.usable(routing.arcs_on(routing.down))
+        alive = routing.failover.usable(routing.binding.arcs_on(routing.down))
         return np.where(current[routing.table.pair_of_path] & alive, self._split, np.nan)
 
     def largest_flow(self, pair: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from splitwood.errors import InputError, suggestion
 from splitwood.graph.arcs import Graph
-from splitwood.model import Arc, Indices, Network, Plan
+from splitwood.model import Arc, Floats, Indices, Network, Plan
 from splitwood.model.pairs import bucket_warning
 from splitwood_controller.api import NamedPlan
 from splitwood_controller.config import Address, Config, Edge, Link, Prefix
@@ -154,6 +154,7 @@ class Binding:
             for target in fabric.nodes
             if target != source and fabric.prefixes[target] and (source, target) not in self.pair_index
         ]
+        self.all_pairs = (*self.pair_index, *self.unplanned)
         self.weights = self._link_weights()
         self._check_pairs()
         self._check_labels()
@@ -174,6 +175,20 @@ class Binding:
         if self.plan.network.undirected:
             found.append("the plan's network is undirected, but each pair is steered only from its source")
         return found
+
+    def arcs_on(self, links: Collection[int]) -> frozenset[int]:
+        """The plan's arcs that run on `links`."""
+        return frozenset(np.flatnonzero(np.isin(self.link_of_arc, list(links))).tolist() if links else ())
+
+    def on_arcs(self, by_link: Floats, combine: np.ufunc = np.add) -> Floats:
+        """One value for each of the plan's arcs. An undirected network has both directions' values in one."""
+        values: Floats = by_link[self.link_of_arc]
+        return combine(values, by_link[self.link_of_arc ^ 1]) if self.plan.network.undirected else values
+
+    def capacities(self, stated: Floats) -> Floats:
+        """Each arc's capacity: that `stated` for its link, or where that is NaN, the plan's."""
+        given = self.on_arcs(stated, np.fmin)
+        return np.where(np.isnan(given), self.plan.network.capacities, given)
 
     def _link_weights(self) -> list[float]:
         """A one-way arc lends its weight to the way back. Cables outside the plan are a last resort."""

@@ -24,10 +24,12 @@ class Links:
         context: Context,
         is_overloaded: Callable[[int], bool],
         changed: Callable[[frozenset[int]], None],
+        is_drained: Callable[[int], bool],
     ) -> None:
         self.down: frozenset[int] = frozenset()
         self.probing = Probing(fabric, switches, context, is_overloaded, self.review)
         self._fabric, self._switches, self._context, self._changed = fabric, switches, context, changed
+        self._is_drained = is_drained
         self._recovers_at: dict[int, float] = {}
         self._recovery, self._alarm = context.timers.new(self.review), context.timers.new(self._report_dead)
 
@@ -80,7 +82,7 @@ class Links:
         return self._silence(link)
 
     def _report_dead(self) -> None:
-        links = sorted(self.down)[::2]
+        links = [link for link in sorted(self.down)[::2] if not self._is_drained(link)]
         faults = {
             self._fabric.cable_name(link): fault for link in links if (fault := self._hidden_fault(link))
         }

@@ -32,7 +32,7 @@ def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple
         raise InputError(
             f"already has {len(plan.regions)} regions, more than --regions {options.regions}", file
         )
-    settings = _settings(plan, problem)
+    settings = settings_of(plan, problem)
     kept = {name: value for name, value in settings.items() if getattr(options, name) is None}
     if kept:
         monitor.note("kept from the plan: " + ", ".join(f"{flag(name)} {_text(kept[name])}" for name in kept))
@@ -46,7 +46,7 @@ def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple
 
 def still_fits(plan: Plan, problem: Problem, options: HybridOptions) -> bool:
     """Whether `plan` is an answer to `problem` and to the completed `options` as it stands."""
-    settings = _settings(plan, problem)
+    settings = settings_of(plan, problem)
     names = ("buckets", "drift", *IN_FIGURES, *IN_LIMITS)
     return plan.traffic_set == problem.traffic_set and all(
         getattr(options, name) == settings.get(name) for name in names
@@ -61,7 +61,8 @@ def changes(earlier: Plan, plan: Plan) -> Iterator[str]:
             yield f"{name.replace('_', ' ')} {old:.4f} to {new:.4f}"
 
 
-def _settings(plan: Plan, problem: Problem) -> dict[str, Any]:
+def settings_of(plan: Plan, problem: Problem) -> dict[str, Any]:
+    """The options that show in `plan` itself."""
     settings: dict[str, Any] = {"buckets": plan.buckets}
     # A plan from before the live bound has no drift to keep.
     if plan.live_bound is not None or (plan.onset_bound is not None and problem.history is not None):

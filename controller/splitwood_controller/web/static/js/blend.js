@@ -21,7 +21,7 @@ export function mountBlend(view) {
       ...shown.map(([pair, weight]) => [`Surge of ${plan.pairNames[pair]}`, weight]),
       ...(rest.length ? [[count(rest.length, "smaller rise"), total(rest)]] : []),
     ];
-    const isBlending = frame.rates && frame.state.region !== null && !frame.state.failure;
+    const isBlending = frame.rates && frame.state.region !== null && !frame.state.failure && !frame.state.rebalanced;
     find("#weights").replaceChildren(...(isBlending ? rows.map(row) : []));
     setText(find("#blend-outcome"), isBlending ? outcome(frame.blend) : "No blend is in force now.");
   };

@@ -13,7 +13,7 @@ export function mountLinks(view) {
     const rows = [...plan.arcs.keys()]
       .sort((a, b) => urgency(b) - urgency(a))
       .map((arc) => {
-        const [{ capacity }, share] = [plan.arcs[arc], frame.utilisation[arc]];
+        const [capacity, share] = [frame.capacities[arc], frame.utilisation[arc]];
         const cells = [rate(capacity), rate(share && share * capacity), view.outage(arc) ?? percent(share)];
         return html(
           "tr",

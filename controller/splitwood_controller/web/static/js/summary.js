@@ -71,6 +71,7 @@ function bound({ plan, frame: { state } }) {
 
 function routing({ plan, frame: { state, blend } }) {
   const pinned = state.pinned !== null && "pinned by an operator";
+  if (state.rebalanced) return ["Rebalanced", `predicted peak ${percent(state.predicted_peak)}, not proven`];
   if (state.failure) return ["Backup", `for ${sentence(state.failure)}`];
   if (state.region === null) return ["Static", pinned || "the plan’s safe split"];
   if (!plan.is_blend)
