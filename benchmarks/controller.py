@@ -3,12 +3,16 @@
     python -m benchmarks.controller change [CASE [CHANGES]]    # root
     python -m benchmarks.controller backup [CASE [ROUNDS]]     # root
     python -m benchmarks.controller failover [CUTS [CASE]]     # root
+    python -m benchmarks.controller surge PLAN PAIR LINK       # root
+    python -m benchmarks.controller replan PLAN LINK           # root
     python -m benchmarks.controller polling [ROUNDS [INTERVAL]]
 
 A CASE is a built-in map, by default abilene, or a folder such as cases/as1239-all.
 `change` is the worst case: both regions have random splits, so each change rewrites nearly every group.
 """
 
+import contextlib
+import itertools
 import json
 import os
 import sys
@@ -19,8 +23,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cases import case
-from splitwood import solve
-from splitwood.model.failures import link_failures
+from splitwood import load_plan, solve
+from splitwood.model.failures import find_link, link_failures
 from splitwood.printing import print_facts
 from splitwood.protection import protect
 from splitwood_scenarios.emulated.lab import MininetLab
@@ -29,6 +33,7 @@ from splitwood_scenarios.simulated.lab import SimulatedLab
 from splitwood_scenarios.wiring import Wiring
 from tests.controller.plans import M, config_of, random_plan
 from tests.controller.running import Controller, until
+from tests.controller.service.taps import Tap
 from tests.examples import random_problem
 
 
@@ -127,6 +132,80 @@ def failover(folder, cuts="10", name="abilene"):
     return [(f"loss in {cuts} cuts: median, most", f"{np.median(outages):.0f} ms, {max(outages):.0f} ms")]
 
 
+@contextlib.contextmanager
+def scaled_down(folder, plan, *flags, **options):
+    """The plan's network at a size that Open vSwitch can carry, behind a tap that times the polls."""
+    scale = 25 * M / plan.network.capacities.max()
+    with (
+        Controller(
+            folder, plan, config_of(plan, scale=scale), "--interval", 1, *flags, **options
+        ) as controller,
+        contextlib.closing(Tap(controller.address)) as tap,
+        MininetLab(Wiring(plan.network, plan.pairs), tap.address, shape=False) as lab,
+    ):
+        controller.wait_until(ready=True)
+        yield controller, lab, tap, scale
+
+
+def surge(folder, file, label, link):
+    """70% of the base, and a surge to 60% in ten polls. The link is cut at its top, and then before it."""
+    plan, facts = load_plan(file), []
+    (base, size), arc = plan.traffic_set.surge.arrays, min(find_link(plan.network, link).arcs)
+    top = 0.6 * size * [pair.label == label for pair in plan.pairs]
+
+    def play(seconds, start, end, window=5):
+        """The peak that the switches count in each `window`, which is in tenths of a second."""
+        samples = [lab.sample()]
+        for step in range(1, 10 * seconds + 1):
+            lab.set_rates(scale * (0.7 * base + top * (start + (end - start) * step / (10 * seconds))))
+            time.sleep(0.1)
+            samples += [lab.sample()] * (step % window == 0)
+        loads = (8 * (b.offered - a.offered) / (b.time - a.time) for a, b in itertools.pairwise(samples))
+        return " ".join(f"{(each / plan.network.capacities / scale).max():.0%}" for each in loads)
+
+    with scaled_down(folder, plan) as (_, lab, _, scale):
+        play(3, 0, 0), play(10, 0, 1)
+        facts.append(("at the top", play(4, 1, 1, 40)))
+        lab.set_link(arc, up=False)
+        facts.append(("after the cut", f"{play(2, 1, 1)}, then {play(4, 1, 1, 40)}"))
+        play(8, 0, 0)
+        facts += [
+            ("a surge after the cut", play(10, 0, 1)),
+            ("level", f"{play(2, 1, 1)}, then {play(4, 1, 1, 40)}"),
+        ]
+    return facts
+
+
+def replan(folder, file, link):
+    """From the decision to solve again until the switches hold the verified plan, under 70% of the base."""
+    plan, log = load_plan(file), folder / "decisions"
+    with scaled_down(folder, plan, "--replan", "--decision-log", log, verify=True) as (
+        controller,
+        lab,
+        tap,
+        scale,
+    ):
+        lab.set_link(min(find_link(plan.network, link).arcs), up=False)
+        controller.wait_for_log("is down")
+        controller.wait_until_in_sync()
+        lab.set_rates(scale * 0.7 * plan.ordinary_rates)
+        until(
+            lambda: (now := controller.state)["plan"]["generation"] == 2 and now["state"] == "steering", 600
+        )
+        done = time.time()
+        time.sleep(4)
+        lab.set_rates(0 * plan.ordinary_rates)
+        time.sleep(1)
+        counts, gaps = lab.sample(), np.concatenate([np.diff(polls)[5:] for polls in tap.polls()])
+    entries = map(json.loads, log.read_text().splitlines())
+    began = next(entry["time"] for entry in entries if "solving the plan again" in entry["text"])
+    return [
+        ("new plan", f"{done - began:.1f} s"),
+        ("longest time between polls", f"{gaps.max():.2f} s"),
+        ("packets lost", f"{(counts.sent - counts.received).sum():.0f} of {counts.sent.sum():.0f}"),
+    ]
+
+
 def usage(pid):
     """A process's CPU seconds and resident megabytes."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
@@ -160,7 +239,7 @@ def polling(folder, rounds="500", interval="1"):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = {"change": change, "backup": backup, "failover": failover, "polling": polling}[
+        benchmark = {each.__name__: each for each in (change, backup, failover, surge, replan, polling)}[
             sys.argv[1]
         ]
         print_facts(benchmark(Path(scratch), *sys.argv[2:]))

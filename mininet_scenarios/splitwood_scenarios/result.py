@@ -167,8 +167,8 @@ class DemoResult:
         figures = self.adaptive.figures
         if unprotected := self.by_variant.get("unprotected"):
             return (
-                f"With a link cut, the busiest link reached {_percent(figures.failure_peak)} under the "
-                f"backup split, and {_percent(unprotected.figures.failure_peak)} with rescaling alone."
+                f"With a link cut, the busiest link reached {_percent(figures.failure_peak)} with the "
+                f"plan's backups, and {_percent(unprotected.figures.failure_peak)} without them."
             )
         if self.stage.plan.is_static:
             direct = self.predicted["shortest_paths"]

@@ -1,7 +1,6 @@
 """When the plan is solved again, and when the plan that it stood in for returns."""
 
 import functools
-import math
 import pickle
 from typing import NamedTuple
 
@@ -38,13 +37,13 @@ class _Network(NamedTuple):
 
 
 class Replanner:
-    """If `automatic`, it says when a new plan is due. It never asks twice for the same reason."""
+    """If `automatic`, it says when a new plan is due. It never asks twice, and so respects a rollback."""
 
     def __init__(self, runner: EngineRunner, sources: Sources, automatic: bool) -> None:
         self._runner, self._engine, self._sources, self._automatic = runner, runner.engine, sources, automatic
-        self._reason: object = None
-        self._due_at = math.inf
-        self._returned_from: Plan | None = None
+        self._network_was: object = None
+        self._tried: set[tuple[str, str]] = set()
+        self._reason, self._since = ("", ""), 0.0
 
     def solve(self) -> LoadPlan:
         """A verified plan for the network as it is. Raises `InputError` if there is none."""
@@ -78,38 +77,39 @@ class Replanner:
         return LoadPlan(new, name, replaces=stood_in_for is not None)
 
     def due(self) -> str | None:
-        """Whether it is time to "return" to the earlier plan or to "replan". Under a pin it never is."""
-        engine, (reason, polls) = self._engine, self._reason_now()
-        if reason != self._reason:
-            self._reason, self._due_at = reason, now() + polls * engine.context.options.interval
-        if now() < self._due_at or engine.replanning or engine.deployment.steering.pinned is not None:
+        """Why the plan should change now: "return", "network" or "traffic". Under a pin it never should."""
+        engine, loop = self._engine, self._engine.loop
+        if (
+            network := (loop.dataplane.down | loop.drains.links, loop.capacities.by_name)
+        ) != self._network_was:
+            self._network_was, self._tried, self._since = network, set(), now()
+        cause = self._cause() if engine.lifecycle.rules.ready and engine.lifecycle.rules.writes else ""
+        if (reason := (cause, self._sources.plans.digest(engine.plans.current.plan))) != self._reason:
+            self._reason, self._since = reason, now()
+        polls = (now() - self._since) / engine.context.options.interval
+        busy = engine.replanning or engine.deployment.steering.pinned is not None
+        if (
+            not cause
+            or busy
+            or reason in self._tried
+            or polls < (_TRAFFIC_POLLS if cause == "traffic" else _NETWORK_POLLS)
+        ):
             return None
-        self._due_at = math.inf
-        if reason == "return":
-            self._returned_from = engine.plans.current.plan
-        return "return" if reason == "return" else "replan"
+        self._tried.add(reason)
+        return cause
 
-    def _reason_now(self) -> tuple[object, float]:
-        """What calls for a change of plan, and for how many polls it must last."""
-        engine, plan = self._engine, self._engine.plans.current.plan
-        if not (engine.lifecycle.rules.ready and engine.lifecycle.rules.writes):
-            return None, math.inf
-        if earlier := self._stood_in_for():
-            if not self._network(earlier.plan).fits(earlier.plan):
-                self._returned_from = None
-            elif plan is not self._returned_from:
-                return "return", _NETWORK_POLLS
+    def _cause(self) -> str:
+        plan, deployment = self._engine.plans.current.plan, self._engine.deployment
+        if (earlier := self._stood_in_for()) and self._network(earlier.plan).fits(earlier.plan):
+            return "return"
         if not self._automatic:
-            return None, math.inf
-        network, deployment = self._network(plan), engine.deployment
+            return ""
+        network = self._network(plan)
         if not network.fits(plan) or (earlier and not network.out_of_use.issuperset(plan.recipe.avoided)):
-            return network, _NETWORK_POLLS
-        crowded = np.max(
-            deployment.installer.routing.adaptation.conditions.other_loads / plan.network.capacities
-        )
-        if crowded > NOISE or (deployment.monitor.estimate is not None and not deployment.steering.inside):
-            return "traffic", _TRAFFIC_POLLS
-        return None, math.inf
+            return "network"
+        others = deployment.installer.routing.adaptation.conditions.other_loads / plan.network.capacities
+        outside = deployment.monitor.estimate is not None and not deployment.steering.inside
+        return "traffic" if outside or others.max() > NOISE else ""
 
     def _stood_in_for(self) -> NamedPlan | None:
         current, previous = self._engine.plans.current, self._engine.plans.previous

@@ -127,3 +127,19 @@ def test_ctl_finds_the_token(cli, server, tmp_path, monkeypatch):
     monkeypatch.setenv("SPLITWOOD_TOKEN", "wrong")
     cli("ctl", "unpin").assert_refused("the token is wrong")
     assert cli("ctl", "--token-file", tmp_path / "splitwood/this/token", "unpin").status == 0
+
+
+def test_ctl_sets_a_capacity_and_returns_to_the_plans(ctl, stage):
+    assert "3->4 at 2.5 Gbit/s" in ctl("capacity", "3->4", "2.5G").out
+    assert "3->4 at 2.5 Gbit/s" in ctl("status").out
+    assert "as planned" in ctl("capacity", "3->4", "plan").out
+    ctl("capacity", "3->4", "fast").assert_refused("expected a number such as")
+
+
+def test_ctl_replans_and_shows_a_rebalance(ctl, stage, server):
+    assert "plan.json, replanned" in ctl("replan").out
+    stage.poll([12e6, 1e6], rebalanced=True, predicted_peak=0.75, reason="rebalanced for the present traffic")
+    assert "rebalanced for the present traffic" in ctl("status").out
+    metrics = ask(server, "GET", "/metrics").body.decode()
+    assert "splitwood_rebalanced 1.0" in metrics
+    assert "splitwood_predicted_peak_utilisation_ratio 0.75" in metrics

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.model import Floats, format_rate
+from splitwood.switching.adaptation import BUSY
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.decision.guarantee import outage_text
 from splitwood_controller.core.decision.steering import Steering
@@ -81,6 +82,8 @@ class Overloads:
             self._fabric.cable_name(link): link for link in above[np.argsort(utilisation[above])].tolist()
         }
         self.suspects, self.beyond_bound = [], [name for name, link in fullest.items() if beyond[link]]
+        # Above a low bound, a link only voids the guarantee. Nobody needs to act on it.
+        fullest = {name: link for name, link in fullest.items() if utilisation[link] > BUSY}
         for name, link in fullest.items():
             self._report(name, link, float(utilisation[link]), poll, bound if beyond[link] else None)
         for name in set(self._context.alarms.subjects("overload")).difference(fullest):
