@@ -18,6 +18,7 @@ from splitwood.planfile import load_plan
 from splitwood.problems import load_problem
 from splitwood.protection import protect
 from splitwood.running.monitor import Monitor
+from splitwood.solving import solve_checked
 from splitwood.traffic.synthetic import generate_traffic
 from splitwood_scenarios import scenario as files
 from splitwood_scenarios.events import Cue, schedule
@@ -159,7 +160,9 @@ class _Builder:
         self._read_traffic(network, None)
         if self._history is None and isinstance(self._scenario.traffic, files.Day):
             self._read_traffic(network, problem(None).pairs)
-        plan = _with_static(run_method(section.method, problem(section.set), self._monitor, **options))
+        method = find_method(section.method)
+        solved = solve_checked(problem(section.set), method, make_options(method, options), self._monitor)
+        plan = _with_static(solved)
         return protect(plan, section.protect, monitor=self._monitor)
 
     def _read_traffic(self, network: Network, pairs: tuple[Pair, ...] | None) -> None:

@@ -79,7 +79,7 @@ def changed_pairs(plan: Plan) -> Indices:
 def blend_weights(plan: Plan, rates: Floats) -> list[tuple[int, float]]:
     """The pairs whose surge splits a blend mixes in at `rates`, with their weights, heaviest first."""
     blend, surge = plan.blend, plan.traffic_set.surge
-    if not (blend and surge) or blend.keeps_ordinary(plan.table, surge, plan.ordinary_split, rates):
+    if not (blend and surge) or plan.keeps_ordinary(rates):
         return []
     weights = blend.weights(surge, rates)
     return [(pair, float(weights[pair])) for pair in np.argsort(-weights).tolist() if weights[pair] > 0]
@@ -95,7 +95,7 @@ def place(plan: Plan, rates: Floats, region: int | None = None) -> Placement:
         sides = min(leaves, key=lambda sides: sum(_shortfall(side, rates) for side in sides))
         split = plan.regions[region].split_at(plan.table, rates)
     optimum = float(optimal_utilisation(plan.table, rates)[0])
-    routable = not plan.traffic_set.routable or optimum <= 1 + 1e-6
+    routable = not plan.traffic_set.routable or optimum <= plan.traffic_set.routable_share + 1e-6
     inside = bool(plan.traffic_set.within_limits(rates, 1e-6)) and routable
     utilisation = plan.table.utilisation(split, rates)
     return Placement(rates, sides, region, split, utilisation, optimum, inside)
@@ -170,7 +170,8 @@ def describe_set(limits: TrafficSet) -> str:
         base = f"each pair up to its busy rate ({format_rate(sum(surge.base))} in all)"
         parts.append(f"{base}, plus {surges} on any pair or spread over several" if any(surge.size) else base)
     if limits.routable:
-        parts.append("any traffic that some split over the paths could carry within capacity")
+        share = "" if limits.routable_share == 1 else f"{limits.routable_share:.0%} of "
+        parts.append(f"any traffic that some split over the paths could carry within {share}capacity")
     if limits.upper is not None:
         between = "between its lower and upper limit" if any(limits.lower or ()) else "up to its limit"
         parts.append(f"each pair {between} ({format_rate(sum(limits.upper))} in all)")

@@ -93,8 +93,10 @@ def _pairs(
 def _traffic_set(plan: Plan, table: PathTable, places: list[int | None], seen: Traffic | None) -> TrafficSet:
     """`places` has each pair's number in `plan`, or None for a new pair."""
     old, recipe = plan.traffic_set, plan.recipe
+    if recipe.options.get("lossless"):
+        old = old.scaled(1 / plan.figures.get("lossless_share", 1.0))
     rates = seen.for_pairs(table.pairs) if seen else np.zeros((1, len(places)))
-    outgrown = seen is not None and not old.within_limits(seen.for_pairs(plan.pairs)[-1], NOISE)
+    outgrown = seen is not None and not plan.traffic_set.within_limits(seen.for_pairs(plan.pairs)[-1], NOISE)
     is_new = np.array([at is None for at in places])
 
     def carried_over(values: tuple[float, ...]) -> Floats:
@@ -111,7 +113,7 @@ def _traffic_set(plan: Plan, table: PathTable, places: list[int | None], seen: T
         if recipe.percentile is None:
             size = np.where(is_new, size, carried_over(surge.size))
         return TrafficSet(surge=Surge(tuple(base.tolist()), tuple(size.tolist()), surge.budget))
-    if old.upper and old == TrafficSet(old.routable, upper=old.upper):
+    if old.upper and not (old.lower or old.rows or old.surge):
         return replace(old, upper=tuple(np.maximum(carried_over(old.upper), needed(rates, True)).tolist()))
     if old.rows and old == TrafficSet(rows=old.rows) and is_hose(plan):
         limits = {row.pairs: row.limit for row in old.rows}
@@ -123,7 +125,9 @@ def _traffic_set(plan: Plan, table: PathTable, places: list[int | None], seen: T
             )
 
         return hose_set(table, limit)
-    if old != TrafficSet(routable=True) and places != list(range(len(plan.pairs))):
+    if replace(old, routable_share=1.0) != TrafficSet(routable=True) and places != list(
+        range(len(plan.pairs))
+    ):
         raise InputError("the plan's traffic set is written for its own pairs, and these have changed")
     return old
 

@@ -1,6 +1,7 @@
 """From a problem to a finished plan: the method, a check of a plug-in's claims, and the backups."""
 
 import dataclasses
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from splitwood.evaluate.verify import with_true_bounds
 from splitwood.formats import NetworkOptions
 from splitwood.formats.options import FilePath
 from splitwood.formats.risk_groups import read_groups
+from splitwood.lossless import solve_lossless
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import Plan, Problem
 from splitwood.model.failures import Failure, find_failure
@@ -107,7 +109,10 @@ def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monit
     monitor.step(f"solving with {method.name}")
     try:
         with stop_when(some_time_after(monitor.should_stop, _FINISHING_SECONDS)):
-            plan = run_configured(method, problem, options, monitor)
+            if getattr(options, "lossless", False) and method.name in PROTECTED_BY_DEFAULT:
+                plan = solve_lossless(problem, options, functools.partial(run_configured, method), monitor)
+            else:
+                plan = run_configured(method, problem, options, monitor)
     except StoppedError:
         raise SolverError(f"stopped before the method {method.name} had a plan") from None
     if ignored := sorted(problem.pair_limits.keys() - plan.pair_limits.keys()):

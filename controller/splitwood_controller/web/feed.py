@@ -186,7 +186,7 @@ def reach(plan: Plan) -> Floats:
             np.minimum.at(most, list(row.pairs), row.limit / np.array(row.weights))
     carried = np.array([_most_carried(pair, plan.network.capacities) for pair in plan.pairs])
     if limits.routable:
-        most = np.minimum(most, carried)
+        most = np.minimum(most, limits.routable_share * carried)
     return np.where(np.isfinite(most) & (most > 0), most, carried)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.evaluate.verify.worst import worst_cases
-from splitwood.model import Floats, Plan, round_to_buckets
+from splitwood.model import Floats, Plan
 from splitwood_scenarios.programmes.programme import (
     RISE_SHARE,
     Moment,
@@ -81,9 +81,7 @@ def fitting_level(plan: Plan, base: Floats, extra: Floats, ceiling: float) -> fl
     table = plan.table
 
     def peak(rates: Floats, seen: Floats) -> float:
-        return float(
-            table.utilisation(round_to_buckets(table, plan.split_at(seen), plan.buckets), rates).max()
-        )
+        return float(table.utilisation(plan.installed_at(seen), rates).max())
 
     def fits(added: Floats) -> bool:
         top = base + added

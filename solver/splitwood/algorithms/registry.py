@@ -69,6 +69,8 @@ def make_options(method: Method, values: Mapping[str, Any]) -> Any:
 
 def run_method(name: str, problem: Problem, monitor: Monitor | None = None, **options: Any) -> Plan:
     """Solve `problem` with the method called `name`."""
+    if options.get("lossless"):
+        raise InputError("a lossless plan takes more than one run of a method; use splitwood.solve")
     method = find_method(name)
     return run_configured(method, problem, make_options(method, options), monitor or Monitor())
 

@@ -12,6 +12,7 @@ from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
 from splitwood.problems.values import Ends, ends_of, failure_names, require, split_of, traffic_of
 from splitwood.programs.ordinary import safest_split
+from splitwood.switching import Switcher
 from splitwood.switching.failover import Conditions, Failover, arcs_named
 
 
@@ -36,13 +37,13 @@ class Routing(Summarised):
         return {"region": self.region, "peak": self.peak, "pairs": len(self.ratios)}
 
 
-def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
+def route(plan: Plan, rates: Any, down: str | Iterable[Any] = (), *, installed: bool = False) -> Routing:
     """The ratios that `plan` prescribes for one matrix, and the link utilisations that they give.
 
     `rates` are in bit/s: a dict by pair, one rate a pair in the plan's order, or a nodes-by-nodes array.
     `down` lists failed links, nodes or shared-risk groups, as ``"A<->B"``, ``("A", "B")`` or a name. The
     answer is what the controller installs at once, before it rebalances. Backup and repair paths follow a
-    pair's own.
+    pair's own. With `installed`, the ratios are rounded as the switches' buckets hold them.
 
     >>> import splitwood
     >>> plan = splitwood.solve(splitwood.load_problem("two-users"), "oblivious")
@@ -57,11 +58,14 @@ def route(plan: Plan, rates: Any, down: str | Iterable[Any] = ()) -> Routing:
     for fault in split_faults(plan.table, split):
         raise InputError(fault)
     if not (names := failure_names(plan.network, down)):
+        split = plan.installed_at(vector) if installed else split
         by_pair = zip(plan.pairs, plan.table.by_pair(split), strict=True)
         shares = [dict(zip(pair.paths, part.tolist(), strict=True)) for pair, part in by_pair]
         utilisation = plan.table.utilisation(split, vector)
     else:
+        split = Switcher(plan).decide(vector, 0.0).split if installed else split
         after = Failover(plan).reroute(split, Conditions(arcs_named(plan, names)), vector)
+        after = after.rounded(plan.buckets) if installed else after
         shares = [dict.fromkeys(pair.paths, 0.0) | after.ratios(k) for k, pair in enumerate(plan.pairs)]
         utilisation = after.utilisation(vector)
     ratios, paths = {}, {}

@@ -157,7 +157,7 @@ def failures(
 
 
 def drill(
-    plan: Plan, steps: int | Sequence[int] = DrillOptions.steps, *, down: Any = (), **settings: Any
+    plan: Plan, steps: int | Sequence[int] | None = None, *, down: Any = (), **settings: Any
 ) -> Records:
     """Play every pair's surge through the controller's policy, as ``splitwood drill`` does.
 
@@ -174,11 +174,11 @@ def drill(
     1.333
     """
     _require_plan(plan, "drill")
-    speeds = np.ravel(steps).tolist()
-    if not all(isinstance(speed, int) for speed in speeds):
+    speeds = None if steps is None else tuple(np.ravel(steps).tolist())
+    if not all(isinstance(speed, int) for speed in speeds or ()):
         raise InputError(f"steps takes whole numbers, not {steps!r:.60}")
     result = drilling.drill(
-        plan, configured(DrillOptions(tuple(speeds), down=failure_names(plan.network, down)), settings)
+        plan, configured(DrillOptions(speeds, down=failure_names(plan.network, down)), settings)
     )
     rows = ({**row, "live_bound": result.live_bound} for row in result.records())
     return Records("drill", rows, ("kind", "steps", "peak", "installed_peak", "static_peak", "worst"))

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from splitwood.bounds.envelope import rounding_shares
-from splitwood.model import Affine, Blend, Floats, Indices, PathTable, Surge
+from splitwood.bounds.envelope import gained_buckets
+from splitwood.model import Blend, Floats, Indices, PathTable, Surge, round_to_buckets
 
 # Any dual variable gives a true limit, and the best of these is close to the best of all.
 _DUALS = np.array([0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0])
@@ -24,18 +24,17 @@ class BlendLimits:
     """The limits of `blend` around the `ordinary` split."""
 
     def __init__(self, table: PathTable, surge: Surge, ordinary: Floats, blend: Blend) -> None:
-        self._table, self._keep_level = table, blend.keep_level
-        self._used = ordinary > 0
+        self._table, self._surge, self._ordinary, self._blend = table, surge, ordinary, blend
+        self._keep_level, self._used = blend.keep_level, ordinary > 0
         for vertex in blend.vertices:
             self._used[vertex.paths[vertex.ratios > 0]] = True
-        slopes = table.shares(ordinary) / table.network.capacities[:, None]
         vertices, pairs, changes = _changes(table, ordinary, blend)
         columns = zip(
             *(np.split(part, changes.indptr[1:-1]) for part in (changes.indices, changes.data)), strict=True
         )
         self._arcs = [
-            _Arc(surge, own, vertices[entries], pairs[entries], change)
-            for own, (entries, change) in zip(slopes, columns, strict=True)
+            _Arc(surge, own, vertices[entries], pairs[entries], change, blend.tight)
+            for own, (entries, change) in zip(table.slopes(ordinary), columns, strict=True)
         ]
 
     def bound(self) -> float:
@@ -45,14 +44,26 @@ class BlendLimits:
     def stale(self) -> float:
         return max(arc.stale for arc in self._arcs)
 
-    def live(self, drift: float, buckets: int) -> float:
-        """With a drift of 0, this is the installed bound."""
-        # Any ratios on the paths in use can occur, as under an affine function of those paths.
-        in_use = Affine(self._used.astype(np.float64), np.zeros(len(self._used)))
-        errors = rounding_shares(self._table, in_use, buckets) / self._table.network.capacities[:, None]
-        return max(
-            arc.live(self._keep_level, drift, own) for arc, own in zip(self._arcs, errors, strict=True)
+    def live(self, drift: float, buckets: int, kept_within: float = np.inf) -> float:
+        """With a drift of 0, this is the installed bound.
+
+        `kept_within` is what the policy lets the ordinary split reach while it keeps that in force.
+        """
+        gained = gained_buckets(self._table, self._used, self._blend.tight)
+        errors = gained / (buckets * self._table.network.capacities[:, None])
+        mixed = max(arc.live(drift, own) for arc, own in zip(self._arcs, errors, strict=True))
+        return max(mixed, min(self._kept(drift, buckets), kept_within))
+
+    def _kept(self, drift: float, buckets: int) -> float:
+        """The ordinary split is kept through part of any surge, until the clamped estimate fills a link."""
+        table, (base, size), budget = self._table, self._surge.arrays, self._surge.budget
+        rounded = table.slopes(round_to_buckets(table, self._ordinary, buckets))
+        errors, steepest = (
+            np.maximum(rounded - table.slopes(self._ordinary), 0.0),
+            (rounded * size).max(axis=1),
         )
+        kept = max(self._keep_level, 1.0) + errors @ base + budget * (errors * size).max(axis=1)
+        return float(np.minimum(kept + drift * steepest, rounded @ base + budget * steepest).max())
 
     def suspects(self, drift: float) -> Indices:
         """The pairs, those first whose vertices come closest to the live bound for `drift`."""
@@ -64,11 +75,12 @@ class _Arc:
     """One arc under the ordinary split (index 0) and under each pair's vertex (1 onwards).
 
     `slopes` is the utilisation that 1 bit/s of each pair causes under the ordinary split. Each of `vertices`
-    adds its entry of `change` to the slope of its entry of `pairs`.
+    adds its entry of `change` to the slope of its entry of `pairs`. Unless the blend is `tight`, any pair may
+    keep its ordinary slope, as one without traffic does.
     """
 
     def __init__(
-        self, surge: Surge, slopes: Floats, vertices: Indices, pairs: Indices, change: Floats
+        self, surge: Surge, slopes: Floats, vertices: Indices, pairs: Indices, change: Floats, tight: bool
     ) -> None:
         (self._base, self._size), self._budget = surge.arrays, surge.budget
         self._rows, self._pairs, size = vertices + 1, pairs, self._size
@@ -78,8 +90,9 @@ class _Arc:
         self._at_base = slopes @ self._base + np.bincount(
             self._rows, self._base[pairs] * change, len(size) + 1
         )
-        # What a pair's full surge adds under its own vertex, at the least, and where a vertex moves it.
-        self._own, self._floor = own * size, np.maximum(own, slopes) * size
+        # What a pair's full surge adds: under its own vertex, unmoved, in any case, and where it is moved.
+        self._own, self._unmoved = own * size, slopes * size
+        self._floor = self._own if tight else np.maximum(self._own, self._unmoved)
         self._moved = (slopes[pairs] + change) * size[pairs]
         self._early = (own - least) * size * self._budget
         self._onset = self._at_base[0] + self._budget * (slopes * size).max()
@@ -91,20 +104,18 @@ class _Arc:
         loads[0] = max(loads[0], min(self._onset, keep_level))
         return loads
 
-    def live(self, keep_level: float, drift: float, errors: Floats) -> float:
-        """The load at the estimate, the whole drift on the steepest pair, and rounding `errors` a bit/s."""
+    def live(self, drift: float, errors: Floats) -> float:
+        """A mix's load at the estimate, the drift on the steepest pair, and rounding `errors` a bit/s."""
         of_surges = errors * self._size
         largest = of_surges.max()
-        # The ordinary split is kept through part of any pair's surge, until the clamped estimate fills a
-        # link. A vertex serves only its own pair's surge.
-        rounded = self.loads(max(keep_level, 1.0)) + self._budget * np.append(largest, of_surges)
+        rounded = self.loads(0.0) + self._budget * np.append(0.0, of_surges)
         drifted = (rounded + drift * (self.steepest + largest)).max()
         return float(min(drifted, self.stale + self._budget * largest) + errors @ self._base)
 
     @cached_property
     def stale(self) -> float:
         """The most that any mix carries on the whole set."""
-        highest = self._floor.copy()
+        highest = np.maximum(self._floor, self._unmoved)
         np.maximum.at(highest, self._pairs, self._moved)
         groups = np.minimum(np.argsort(np.argsort(-highest, kind="stable")), _PAIRS_APART)
         surges = (self._steepest(groups == group) for group in range(groups.max() + 1))
@@ -112,7 +123,20 @@ class _Arc:
 
     def _steepest(self, among: NDArray[np.bool_]) -> Floats:
         """For each split, the most that the full surge of one of these pairs adds."""
-        steepest, listed = np.full(len(self._at_base), self._floor[among].max()), among[self._pairs]
+        floor, count, listed = self._floor[among].max(), len(self._at_base), among[self._pairs]
+        steep = np.flatnonzero(among & (self._unmoved > floor))
+        steep = steep[np.argsort(-self._unmoved[steep])]
+        # Each split has moved the steepest few of these, and the next one counts as it was.
+        ranks = np.full(len(among), len(steep))
+        ranks[steep] = np.arange(len(steep))
+        moved = ranks[self._pairs] < len(steep)
+        rows, ranks = np.divmod(
+            np.sort(self._rows[moved] * len(among) + ranks[self._pairs[moved]]), len(among)
+        )
+        leading = np.bincount(
+            rows[ranks == np.arange(len(rows)) - np.searchsorted(rows, rows)], minlength=count
+        )
+        steepest: Floats = np.append(self._unmoved[steep], floor)[leading]
         np.maximum.at(steepest, self._rows[listed], self._moved[listed])
         return steepest
 

@@ -4,12 +4,13 @@ Every figure here is a utilisation that the plan really reaches, so the truth li
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from splitwood.bounds.blend_limits import BlendLimits
-from splitwood.model import Floats, Plan, Surge, round_to_buckets
+from splitwood.model import Floats, Plan, Surge
 
 # Vertices that are tried for each of the limits, and random mixes of them.
 _SUSPECTS, _MIXES = 12, 100
@@ -34,12 +35,9 @@ class Findings(NamedTuple):
 def search_blend(plan: Plan, surge: Surge, limits: BlendLimits, drift: float, buckets: int) -> Findings:
     """The worst cases among estimates near the suspect vertices, each with its own worst true traffic."""
     table, (base, size) = plan.table, surge.arrays
-    capacities, found = plan.network.capacities[:, None], []
+    plan, found = replace(plan, buckets=buckets), []
     for shares in _estimates(surge, limits, drift):
-        split = plan.split_at(base + size * shares)
-        exact, rounded = (
-            table.shares(each) / capacities for each in (split, round_to_buckets(table, split, buckets))
-        )
+        exact, rounded = (table.slopes(at(base + size * shares)) for at in (plan.split_at, plan.installed_at))
         cases = ((rounded, 0.0), (exact, surge.budget), (rounded, drift))
         found.append([_worst_rise(surge, slopes, shares, rise) for slopes, rise in cases])
     return Findings(*(max(cases, key=lambda case: case.utilisation) for cases in zip(*found, strict=True)))

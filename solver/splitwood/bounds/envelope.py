@@ -16,15 +16,25 @@ _UNUSED = 1e-12
 
 
 def rounding_shares(table: PathTable, affine: Affine, buckets: int) -> Floats:
-    """The most that rounding to `buckets` adds to each pair's share of each arc.
+    """The most that rounding to `buckets` adds to each pair's share of each arc."""
+    return gained_buckets(table, _used_paths(table, affine)) / buckets
 
-    Largest remainders move at most s (n - s) / n buckets onto any s of the n paths in use.
+
+def gained_buckets(table: PathTable, used: NDArray[np.bool_], spares_thin: bool = False) -> Floats:
+    """Arcs by pairs: the most buckets that rounding adds, whatever the ratios on the paths `used`.
+
+    Largest remainders move at most s (n - s) / n buckets onto any s of n paths. Before that,
+    `spare_thin_paths` may move up to one from each thin path to the widest.
     """
-    used = _used_paths(table, affine).astype(np.float64)
-    count = np.maximum(table.pair_sums(used), 1.0)
-    crossing = table.shares(used)
-    moved = crossing * (count - crossing) / count if _loads_once(table) else crossing * (count - 1) / count
-    return moved / buckets
+    is_split = table.pair_sums(used.astype(np.float64)) > 1
+    thin = (used & table.thin & is_split[table.pair_of_path] & spares_thin).astype(np.float64)
+    widest = np.bincount(table.widest, table.pair_sums(thin) > 0, len(used)).astype(np.float64)
+    rounded = np.maximum(used - thin, widest)
+    count, crossing = np.maximum(table.pair_sums(rounded), 1.0), table.shares(rounded)
+    once = _loads_once(table)
+    gained: Floats = crossing * (count - (crossing if once else 1)) / count
+    gained += table.shares(widest) * (table.pair_sums(thin) - table.shares(thin if once else 0 * thin))
+    return gained
 
 
 def widest_shares(table: PathTable, affine: Affine, idle: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -51,10 +61,7 @@ def rate_limits(table: PathTable, traffic_set: TrafficSet, sides: Iterable[Side]
     if traffic_set.surge:
         upper = np.minimum(upper, np.add(traffic_set.surge.base, traffic_set.surge.size))
     if traffic_set.routable:
-        arcs, paths = table.crossings
-        widths = np.full(len(table.paths), np.inf)
-        np.minimum.at(widths, paths, table.network.capacities[arcs])
-        upper = np.minimum(upper, table.pair_sums(widths))
+        upper = np.minimum(upper, traffic_set.routable_share * table.pair_sums(table.widths))
     for _, cut, high in sides:
         if len(cut.pairs) == 1 and cut.weights is None:
             if high:

@@ -14,16 +14,18 @@ from splitwood.switching import guarantee_sentence
 
 # More polls than this would run for hours, and show nothing that a hundred do not.
 _MOST_STEPS = 1000
-_STEPS = ",".join(map(str, DrillOptions.steps))
+_STEPS = ",".join(map(str, DrillOptions.STEPS))
 
 
 @click.command("drill")
 @click.argument("plan_file", metavar="PLAN")
-@click.option("--steps", default=_STEPS, metavar="N,N", help=f"Polls that a surge takes. Default: {_STEPS}.")
+@click.option(
+    "--steps", metavar="N,N", help=f"Polls that a surge takes. Default: {_STEPS} and the plan's speed."
+)
 @flags_of(DrillOptions)
 @down_option
 @json_option
-def command(plan_file: str, steps: str, down: tuple[str, ...], as_json: bool, **settings: Any) -> None:
+def command(plan_file: str, steps: str | None, down: tuple[str, ...], as_json: bool, **settings: Any) -> None:
     """Play every pair's surge against PLAN at several speeds, beside the static split.
 
     A surge rises from the base in equal steps, each routed on the measurement before it. Then it jumps at
@@ -35,7 +37,7 @@ def command(plan_file: str, steps: str, down: tuple[str, ...], as_json: bool, **
     from splitwood.report.tables import drill_table
 
     started = time.perf_counter()
-    options = configured(DrillOptions(_parse_steps(steps), down=down), settings)
+    options = configured(DrillOptions(None if steps is None else _parse_steps(steps), down=down), settings)
     with terminal_monitor() as monitor:
         plan = load_plan(plan_file)
         result = drill(plan, options, monitor)
@@ -53,7 +55,7 @@ def command(plan_file: str, steps: str, down: tuple[str, ...], as_json: bool, **
     say(
         f"With {', '.join(down)} down, no bound covers a surge.\n"
         if down
-        else f"{guarantee_sentence(plan)}\n"
+        else f"{guarantee_sentence(plan, options.interval)}\n"
     )
     say(f"The highest link utilisation in the surges of {result.pairs:,} pairs, {knowledge}:\n")
     drill_table(result).print()

@@ -1,15 +1,17 @@
-"""What the commands say about a plan's backups, and the options that name failures."""
+"""What the commands say about a plan's ordinary day and its backups, and the options that name failures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from splitwood.errors import some
+from splitwood.graph.arcs import stretch_costs
 from splitwood.model import Plan, format_rate
 from splitwood.model.failures import Failure
 from splitwood.model.protection import LEVELS, FailureBounds
+from splitwood.switching.wording import percent_above
 
 groups_option = click.option(
     "--groups",
@@ -24,35 +26,53 @@ failures_option = click.option(
 )
 
 
-def protection_facts(
-    plan: Plan, checked: Mapping[Failure, FailureBounds] | None = None
-) -> list[tuple[str, str]]:
-    """Lines for `print_facts`, from the figures that the plan claims or from those `checked`."""
+verbose_option = click.option("--verbose", is_flag=True, help="Print every bound.")
+
+
+def mean_stretch(plan: Plan) -> float | None:
+    """That of the ordinary split at the base, where there is one."""
+    base = plan.ordinary_rates
+    return float(stretch_costs(plan.table, base) @ plan.ordinary_split) if base.any() else None
+
+
+def everyday_facts(
+    plan: Plan, verbose: bool, checked: Mapping[Failure, FailureBounds] | None = None
+) -> Iterator[tuple[str, str]]:
+    """The ordinary day and the worst failure, by the figures that the plan claims or those `checked`."""
+    if not plan.ratio_faults() and (stretch := mean_stretch(plan)) is not None:
+        peak = plan.table.utilisation(plan.installed_at(plan.ordinary_rates), plan.ordinary_rates).max()
+        yield (
+            "ordinary day",
+            f"the fullest link is at {peak:.0%} with no surge, at a mean stretch of {stretch:.2f}",
+        )
     if (protection := plan.protection) is None:
-        return []
+        return
     bounds = checked or {backup.failure: backup.bounds for backup in protection.backups}
-    worst, failure = FailureBounds.largest(bounds.values()), max(bounds, key=lambda key: bounds[key].bound)
-    traffic = "at the base traffic" if plan.traffic_set.surge else "on the whole traffic set"
-    lost = f"; up to {format_rate(worst.lost)} has no path" if worst.lost else ""
-    facts = [
-        (
-            "failure bound",
-            f"{worst.bound:.4f}  {traffic} once the backup is in; of {len(bounds):,} failures the worst is "
-            f"{failure.label}",
-        ),
-        ("  installed", f"{worst.installed:.4f}  with ratios rounded to {plan.buckets} buckets"),
-        (
+    worst, failure = (
+        FailureBounds.largest(bounds.values()),
+        max(bounds, key=lambda key: bounds[key].installed),
+    )
+    traffic = "with no surge" if plan.traffic_set.surge else "on the whole traffic set"
+    yield (
+        "worst failure",
+        f"{percent_above(worst.installed)} {traffic}, once the backup for {failure.label} is in",
+    )
+    if verbose:
+        lost = f"; up to {format_rate(worst.lost)} has no path" if worst.lost else ""
+        yield (
+            "  failure bound",
+            f"{worst.bound:.4f}  the same with exact ratios, over {len(bounds):,} failures",
+        )
+        yield (
             "  first moment",
             f"{worst.first_moment:.4f}  while ingresses only rescale the ordinary split{lost}",
-        ),
-    ]
-    if plan.traffic_set.surge:
-        facts.append(("  with a surge", f"{worst.surge:.4f}  if a surge comes during a failure"))
+        )
+    if verbose and plan.traffic_set.surge:
+        yield "  with a surge", f"{worst.surge:.4f}  if a surge comes during a failure"
     splitting = [b.failure for b in protection.backups if b.failure.bystanders(plan.pairs, b.cut_off)]
     for name, listed in (("  disconnecting", splitting), ("  unprotected", protection.unfinished)):
         if listed:
-            facts.append((name, some([failure.label for failure in listed])))
-    return facts
+            yield name, some([failure.label for failure in listed])
 
 
 def protection_json(plan: Plan, checked: Mapping[Failure, FailureBounds] | None = None) -> dict[str, Any]:

@@ -14,7 +14,13 @@ import click
 from splitwood.algorithms.registry import find_method, make_options
 from splitwood.cli.problem_options import MethodCommand, ProblemOptions, method_flags, with_problem_options
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import groups_option, protection_facts, protection_json
+from splitwood.cli.protection import (
+    everyday_facts,
+    groups_option,
+    mean_stretch,
+    protection_json,
+    verbose_option,
+)
 from splitwood.errors import InputError, some
 from splitwood.files import check_output
 from splitwood.model import Plan
@@ -41,6 +47,7 @@ _PAUSE_FACTOR = 20
     "--traffic, else none.",
 )
 @groups_option
+@verbose_option
 @json_option
 @click.pass_obj
 def command(
@@ -51,6 +58,7 @@ def command(
     method: str,
     protect: str | None,
     groups: str | None,
+    verbose: bool,
     as_json: bool,
     **flags: Any,
 ) -> None:
@@ -84,17 +92,17 @@ def command(
     seconds = time.monotonic() - started
     if not output:
         note("the plan was not saved; give -o PLAN to keep it")
-    if method == "hybrid" and plan.traffic_set.plain_surge and plan.bound > 1.001 and problem.history:
-        note(
-            "on this surge set, --method blend can bring the bound down to what a perfect controller reaches"
-        )
+    if method == "hybrid" and plan.traffic_set.plain_surge and plan.promise > 1 and problem.history:
+        note("for a plan that loses no traffic, give --method blend --lossless")
     if as_json:
         print_json(
             {**plan.figures, **_summary(plan), **protection_json(plan), "seconds": seconds, "plan": output}
         )
     else:
         say(guarantee_sentence(plan) + "\n")
-        print_facts([*_facts(plan), ("time", f"{seconds:.1f} s"), *([("plan", output)] if output else [])])
+        print_facts(
+            [*_facts(plan, verbose), ("time", f"{seconds:.1f} s"), *([("plan", output)] if output else [])]
+        )
 
 
 command.params.extend(method_flags(command))
@@ -140,6 +148,7 @@ def _summary(plan: Plan) -> dict[str, Any]:
         "drift": plan.drift,
         "onset_bound": plan.onset_bound,
         "static_installed_bound": plan.static_installed_bound,
+        "mean_stretch": mean_stretch(plan),
         "warnings": plan.warnings,
         "bound": plan.bound,
         "installed_bound": plan.installed_bound,
@@ -152,14 +161,14 @@ def _summary(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _facts(plan: Plan) -> Iterator[tuple[str, str]]:
+def _facts(plan: Plan, verbose: bool) -> Iterator[tuple[str, str]]:
     yield "method", f"{plan.method}, for {len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"
     if not plan.blend:
         yield "regions", f"{len(plan.regions):,}"
-    yield from _bounds(plan)
-    yield from protection_facts(plan)
+    yield from _bounds(plan) if verbose else ()
+    yield from everyday_facts(plan, verbose)
     for name, value in plan.figures.items():
-        if name.endswith("_found"):
+        if name.endswith("_found") or (plan.static and not verbose):
             continue
         if isinstance(value, bool | int | str):
             yield name.replace("_", " "), str(value)

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from splitwood.cli.progress import terminal_monitor
-from splitwood.cli.protection import protection_facts, protection_json
+from splitwood.cli.protection import everyday_facts, protection_json, verbose_option
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.claims import understates
@@ -36,6 +36,7 @@ _LISTED = 8
 )
 @click.option("--samples", type=click.IntRange(1, 10**7), help="Estimate that share from this many matrices.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of those samples.")
+@verbose_option
 @json_option
 def command(
     plan_file: str,
@@ -45,6 +46,7 @@ def command(
     congestion: bool,
     samples: int | None,
     seed: int,
+    verbose: bool,
     as_json: bool,
 ) -> int:
     """Recompute the bounds of PLAN from the file alone, and name the worst arc and traffic matrix.
@@ -57,7 +59,7 @@ def command(
         try:
             monitor.step("recomputing the bounds")
             verdict = verify(plan, buckets, drift)
-            result, facts = _result(plan, verdict), _facts(plan, verdict)
+            result, facts = _result(plan, verdict), _facts(plan, verdict, verbose)
             # Ratios that lose traffic are no routing to measure.
             if oblivious_ratio and not plan.ratio_faults():
                 monitor.step("finding the oblivious ratio")
@@ -130,7 +132,7 @@ def _matrix(plan: Plan, rates: Floats) -> dict[str, float]:
     return {pair.label: rate for pair, rate in zip(plan.pairs, rates.tolist(), strict=True)}
 
 
-def _facts(plan: Plan, verdict: Verdict) -> list[tuple[str, str]]:
+def _facts(plan: Plan, verdict: Verdict, verbose: bool) -> list[tuple[str, str]]:
     def line(name: str, case: WorstCase, claim: float | None, meaning: str) -> tuple[str, str]:
         if name in verdict.found:
             meaning += f"; an upper limit, and a search finds {verdict.found[name]:.6f}"
@@ -151,8 +153,8 @@ def _facts(plan: Plan, verdict: Verdict) -> list[tuple[str, str]]:
     facts.append(line("stale", verdict.stale, plan.stale_bound, "with the wrong split in force"))
     if verdict.static and plan.static:
         facts.append(line("static", verdict.static, plan.static.bound, "one split"))
-    if verdict.protection:
-        facts += protection_facts(plan, verdict.protection.by_failure)
+    checked = verdict.protection.by_failure if verdict.protection else None
+    facts = [*(facts if verbose else ()), *everyday_facts(plan, verbose, checked)]
     region = "" if plan.blend else f", in region {verdict.region}"
     facts.append(("worst arc", f"{arc.label} ({format_rate(arc.capacity)}){region}"))
     rates = verdict.worst.rates

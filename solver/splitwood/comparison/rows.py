@@ -177,7 +177,7 @@ def _least_possible_bound(problem: Problem) -> float | None:
     if limits.lower or limits.rows or sum(map(bool, (limits.routable, limits.upper, limits.surge))) != 1:
         return None
     if limits.routable:
-        return 1.0
+        return limits.routable_share
     if limits.upper:
         return float(optimal_utilisation(problem.table, np.array(limits.upper))[0])
     if not limits.surge or limits.surge.budget > 1:

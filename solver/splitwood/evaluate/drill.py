@@ -2,10 +2,12 @@
 
 From the base, one pair *rises* to its full surge in equal steps, each routed on the measurement of the step
 before. Once the controller has caught up, the surge *jumps* at the same speed to the pair that the split then
-in force suits worst.
+in force suits worst. Through an estimator, counters show a step's mean, and the traffic goes on rising while
+the switches change.
 """
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -18,6 +20,7 @@ from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify.live import greatest_rates
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, Plan
+from splitwood.model.traffic_set import CHANGE_SECONDS, polls_for_a_surge
 from splitwood.model.values import Summarised
 from splitwood.running.monitor import Monitor
 
@@ -26,6 +29,7 @@ KINDS: tuple[Kind, ...] = ("rise", "jump")
 
 # Polls at the base before a surge, in which an estimator that has a memory settles.
 _CALM_POLLS = 5
+_PAIRS_THROUGH_AN_ESTIMATOR = 100
 
 
 @dataclass(frozen=True)
@@ -86,7 +90,8 @@ def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | No
     player = _Player(plan, options)
     if warning := player.calm.switcher.warning:
         monitor.note(warning)
-    pairs, speeds = player.surging()[: options.pairs], sorted(set(options.steps))
+    pairs = player.surging()[: options.pairs or (_PAIRS_THROUGH_AN_ESTIMATOR if options.estimator else None)]
+    speeds = sorted({*options.steps} if options.steps else {*options.STEPS, promised_steps(plan, options)})
     polls: dict[tuple[Kind, int], list[_Poll]] = {(kind, steps): [] for kind in KINDS for steps in speeds}
     for number, pair in enumerate(pairs):
         monitor.step("playing each pair's surge", number / len(pairs))
@@ -97,6 +102,13 @@ def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | No
                 polls[kind, steps].append(poll)
     rows = tuple(_row(kind, steps, played) for (kind, steps), played in polls.items() if played)
     return Drill(rows, len(pairs), player.calm.live_bound, options)
+
+
+def promised_steps(plan: Plan, options: DrillOptions) -> int:
+    """The speed that the plan's guarantee states, or without one the slowest of the usual ones."""
+    if plan.live_bound is None or not plan.drift or plan.is_static:
+        return options.STEPS[-1]
+    return math.ceil(polls_for_a_surge(plan.drift, options.interval) - 1e-9)
 
 
 class _Poll(NamedTuple):
@@ -124,6 +136,9 @@ class _Player:
             rescaled = self.calm.failover.avoiding(static.split, self.calm.conditions)
             self._statics = [rescaled.split, rescaled.rounded(plan.buckets).split]
         self._first = self.calm.split
+        self._lag, self._change = (
+            (0.5, CHANGE_SECONDS / options.interval) if options.estimator else (0.0, 0.0)
+        )
         for poll in range(_CALM_POLLS):
             self.calm.decide(self.calm.measure(self._base), (poll - _CALM_POLLS) * self._interval)
 
@@ -134,22 +149,34 @@ class _Player:
 
     def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, _Poll]]:
         follower, top, name = self.calm.fork(), self._top(pair), self._plan.pairs[pair].label
-        for step in range(1, steps + 1):
-            yield "rise", self._poll(follower, name, self._base + (top - self._base) * step / steps, step)
-        yield "rise", self._poll(follower, name, top, steps + 1)
+        for step in range(1, steps + 2 + bool(self._lag)):
+            yield "rise", self._poll(follower, name, (self._base, top), step, steps)
         peaks = np.where(self._surges > 0, self._surge_peaks(follower.split), -np.inf)
         peaks[pair] = -np.inf
         if np.isfinite(peaks[other := int(peaks.argmax())]):
-            name, change = f"{name} to {self._plan.pairs[other].label}", self._top(other) - top
-            for step in range(1, steps + 1):
-                yield "jump", self._poll(follower, name, top + change * step / steps, steps + 1 + step)
+            name, ends = f"{name} to {self._plan.pairs[other].label}", (top, self._top(other))
+            for step in range(1, steps + 1 + bool(self._lag)):
+                yield "jump", self._poll(follower, name, ends, step, steps, steps + 1 + bool(self._lag))
 
-    def _poll(self, follower: Follower, name: str, rates: Floats, number: int) -> _Poll:
+    def _poll(
+        self,
+        follower: Follower,
+        name: str,
+        ends: tuple[Floats, Floats],
+        step: int,
+        steps: int,
+        earlier: int = 0,
+    ) -> _Poll:
+        """The poll `step` of `steps` on the way between two matrices, after so many `earlier` ones."""
+        rates, counted = (
+            ends[0] + (ends[1] - ends[0]) * min(at / steps, 1.0)
+            for at in (step + self._change, step - self._lag)
+        )
         peak, *static = (
             float(self._table.utilisation(split, rates).max()) for split in (follower.split, *self._statics)
         )
         poll = _Poll(name, peak, follower.meet(rates), tuple(static))
-        follower.decide(follower.measure(rates), number * self._interval)
+        follower.decide(follower.measure(counted), (earlier + step) * self._interval)
         return poll
 
     def _top(self, pair: int) -> Floats:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -58,20 +59,35 @@ class ReplayOptions:
 
 @dataclass(frozen=True)
 class DrillOptions:
-    """`steps` lists the speeds: a surge takes that many polls. `down` is as in a replay."""
+    """`steps` lists the speeds: a surge takes that many polls. `down` is as in a replay.
 
-    steps: tuple[int, ...] = (1, 2, 3, 5, 10)
-    estimator: str | None = option(None, _ESTIMATOR, metavar="ports|flows|fused")
-    noise: float = option(0.0, "Error of each counter, with --estimator; 0.01 is 1%.", metavar="SHARE")
+    By default they are `STEPS` and the plan's own speed. An `estimator` of None knows each matrix exactly.
+    """
+
+    STEPS: ClassVar = (1, 2, 3, 5, 10)
+
+    steps: tuple[int, ...] | None = None
+    estimator: str | None = option(
+        "ports",
+        "Measure through this estimator of the controller, or know each matrix.",
+        metavar="ports|flows|fused|exact",
+    )
+    noise: float = option(0.0, "Error of each counter; 0.01 is 1%.", metavar="SHARE")
     seed: int = option(0, "Seed of the noise.", least=0)
-    pairs: int | None = option(None, "Play only the N pairs that load the ordinary split most.", metavar="N")
+    pairs: int | None = option(
+        None,
+        "Play only the N pairs that load the ordinary split most. Default: 100 through an estimator.",
+        metavar="N",
+    )
     interval: float = option(1.0, "Time between polls.", metavar="SECONDS")
     switching: SwitchingOptions = dataclasses.field(default_factory=SwitchingOptions)
     rebalance: bool = option(True, _REBALANCE)
     down: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not self.steps or min(self.steps) < 1:
+        if self.estimator == "exact":
+            object.__setattr__(self, "estimator", None)
+        if self.steps is not None and min(self.steps, default=0) < 1:
             raise InputError("a surge takes at least 1 step")
         if self.pairs is not None and self.pairs < 1:
             raise InputError(f"the drill needs at least 1 pair, not {self.pairs}")

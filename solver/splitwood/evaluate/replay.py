@@ -12,11 +12,10 @@ from splitwood.errors import InputError, some
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.evaluate.trace import Trace, prepare_trace
-from splitwood.graph.arcs import Graph, path_sums
+from splitwood.graph.arcs import Graph, path_sums, stretch_metric
 from splitwood.model import Floats, PathTable, Plan, Traffic, round_to_buckets
 from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
-from splitwood.paths.limits import stretch_metric
 from splitwood.running.monitor import Monitor
 
 # What the hold-down takes an interval to last when the trace has no time stamps.

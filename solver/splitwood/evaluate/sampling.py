@@ -48,7 +48,7 @@ def sample_set(
     if samples is None:
         samples = int(np.clip(300_000 / len(table.pairs), 500, 10_000)) if traffic_set.routable else 10_000
     chains = _Chains(table, traffic_set, max(math.ceil(samples / _DRAWS_A_CHAIN), _FEWEST_CHAINS), seed)
-    capacity = Capacity(table, chains.unit) if traffic_set.routable else None
+    capacity = Capacity(table, chains.unit, traffic_set.routable_share) if traffic_set.routable else None
     if capacity:
         _learn_facets(chains, capacity)
     chains.advance(_WARM_UP)

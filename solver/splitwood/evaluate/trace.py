@@ -49,7 +49,7 @@ def prepare_trace(
         note(f"{idle} of {len(rates)} intervals carry no traffic, and are left out of the ratios")
     inside = traffic_set.within_limits(rates)
     if traffic_set.routable:
-        inside &= optimum <= 1 + _TOLERANCE
+        inside &= optimum <= traffic_set.routable_share + _TOLERANCE
     return Trace(rates, _measure(rates, options), traffic.times, optimum, ~inside, options)
 
 

@@ -21,13 +21,14 @@ class TooLargeError(InputError):
 
 
 class Capacity:
-    """Decides whether matrices are routable.
+    """Decides whether matrices are routable within this `share` of capacity.
 
     `usage[i, p]` is what a bit/s on path p adds to the utilisation of `arcs[i]`; no other arc can be
     fuller than these. `reach` is a rate that no pair can exceed alone, and the default `unit`.
     """
 
-    def __init__(self, table: PathTable, unit: Floats | None = None) -> None:
+    def __init__(self, table: PathTable, unit: Floats | None = None, share: float = 1.0) -> None:
+        table = PathTable(table.network.with_capacities(share * table.network.capacities), table.pairs)
         arcs, paths = table.crossings
         usage = np.zeros((len(table.network.arcs), len(table.paths)))
         np.add.at(usage, (arcs, paths), 1 / table.network.capacities[arcs])

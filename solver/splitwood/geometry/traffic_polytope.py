@@ -23,7 +23,7 @@ def set_polytope(table: PathTable, traffic_set: TrafficSet) -> tuple[Polytope, F
     unit = units_of(upper)
     polytope = limited_part(Polytope.box(lower / unit, upper / unit), traffic_set, unit)
     if polytope is not None and traffic_set.routable:
-        polytope = routable_part(polytope, Capacity(table, unit))
+        polytope = routable_part(polytope, Capacity(table, unit, traffic_set.routable_share))
     if polytope is None:
         raise InputError(EMPTY_SET)
     return polytope, unit

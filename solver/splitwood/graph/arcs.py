@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from splitwood.model import Floats, Indices, Network, Pair, Path
+from splitwood.model import Floats, Indices, Network, Pair, Path, PathTable
 
 # Each hop adds this share of the longest arc to a path's length, so that ties go to fewer hops.
 _HOP = 1e-13
@@ -194,3 +194,17 @@ def path_sums(paths: Sequence[Path], values: Floats) -> Floats:
     """Each path's sum of one value an arc."""
     arcs, rows = flatten(paths)
     return np.bincount(rows, values[arcs], len(paths)).astype(np.float64)
+
+
+def stretch_metric(network: Network) -> Floats:
+    """The arc lengths by which stretch is measured."""
+    timed = all(arc.delay is not None for arc in network.arcs)
+    return np.array([arc.delay if timed else arc.weight for arc in network.arcs], dtype=np.float64)
+
+
+def stretch_costs(table: PathTable, rates: Floats) -> Floats:
+    """Times a split, this gives its mean stretch: how far `rates` travel, over how far they must."""
+    metric = stretch_metric(table.network)
+    least = float(Graph(table.network).pair_distances(metric, table.pairs) @ rates)
+    costs = path_sums(table.paths, metric) * rates[table.pair_of_path]
+    return costs / least if least else np.full(len(costs), 1 / len(rates))

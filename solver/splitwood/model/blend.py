@@ -11,11 +11,13 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model.pairs import PathTable
-from splitwood.model.traffic_set import Surge, clamp_to_surge, surge_shares
+from splitwood.model.traffic_set import Surge, surge_shares
 from splitwood.model.values import Floats, Indices
 
 # What storing ratios with eight decimals can do to their sum.
 _ROUNDING = 1e-7
+# An idle pair counts as sending this share of its surge, so that it has flows to mix.
+_TRICKLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +40,16 @@ class Vertex:
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """One of `vertices` for each pair, and the utilisation up to which the ordinary split stays in force."""
+    """One of `vertices` for each pair, and the utilisation up to which the ordinary split stays in force.
+
+    A `tight` blend was solved for its live bound, which rests on three more rules. The ordinary split stays
+    only while it keeps that bound, a pair with no traffic follows the vertices too, and rounding spares
+    thin paths.
+    """
 
     vertices: tuple[Vertex, ...]
     keep_level: float
-
-    def keeps_ordinary(self, table: PathTable, surge: Surge, ordinary: Floats, rates: Floats) -> bool:
-        """Whether the `ordinary` split stays in force at the estimate `rates`.
-
-        It must also carry the estimate raised to the base, since drift is counted from there.
-        """
-        if table.utilisation(ordinary, rates).max() > self.keep_level:
-            return False
-        raised = clamp_to_surge(surge, rates)
-        return bool(table.utilisation(ordinary, raised).max() <= max(self.keep_level, 1.0))
+    tight: bool = False
 
     def weights(self, surge: Surge, rates: Floats) -> Floats:
         """Each vertex's weight at the estimate `rates`. The ordinary split has what is left of 1."""
@@ -60,7 +58,7 @@ class Blend:
     def mixed(self, table: PathTable, surge: Surge, ordinary: Floats, weights: Floats) -> Floats:
         """The split whose path flows are the vertices' flows, mixed with these `weights`."""
         base, size = surge.arrays
-        path_base = base[table.pair_of_path]
+        path_base = np.maximum(base, self.tight * _TRICKLE * size)[table.pair_of_path]
         flows = ordinary * path_base
         for pair in np.flatnonzero(weights).tolist():
             vertex, own = self.vertices[pair], table.span(pair)
@@ -69,12 +67,6 @@ class Blend:
             flows[own] += weights[pair] * surge.budget * size[pair] * vertex.split(ordinary)[own]
         carried = table.pair_sums(flows)[table.pair_of_path] > 0
         return table.normalise(np.where(carried, flows, ordinary))
-
-    def split_at(self, table: PathTable, surge: Surge, ordinary: Floats, rates: Floats) -> Floats:
-        """The ratios to install at the estimate `rates`."""
-        if self.keeps_ordinary(table, surge, ordinary, rates):
-            return ordinary
-        return self.mixed(table, surge, ordinary, self.weights(surge, rates))
 
     def check(self, table: PathTable) -> None:
         if len(self.vertices) != len(table.pairs):

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from splitwood.errors import InputError
 from splitwood.model.network import Network
@@ -79,6 +79,27 @@ class PathTable:
             groups[index[pair.source], 0].append(number)
             groups[index[pair.target], 1].append(number)
         return {key: tuple(pairs) for key, pairs in sorted(groups.items())}
+
+    @cached_property
+    def widths(self) -> Floats:
+        """The capacity of each path's narrowest arc."""
+        (arcs, paths), widths = self.crossings, np.full(len(self.paths), np.inf)
+        np.minimum.at(widths, paths, self.network.capacities[arcs])
+        return widths
+
+    @cached_property
+    def widest(self) -> Indices:
+        """For each pair, the first of its widest paths."""
+        return np.lexsort((-self.widths, self.pair_of_path))[self.starts]
+
+    @cached_property
+    def thin(self) -> NDArray[np.bool_]:
+        """The paths that are at most half as wide as their pair's widest, so that a bucket weighs double."""
+        return 2 * self.widths <= self.widths[self.widest][self.pair_of_path]
+
+    def slopes(self, split: Floats) -> Floats:
+        """Arcs by pairs: the utilisation that 1 bit/s causes."""
+        return self.shares(split) / self.network.capacities[:, None]
 
     def span(self, pair: int) -> slice:
         """Where the paths of `pair` sit in a split."""
@@ -174,3 +195,10 @@ def bucket_counts(table: PathTable, split: Floats, buckets: int) -> Indices:
 def round_to_buckets(table: PathTable, split: Floats, buckets: int) -> Floats:
     """The split that switches really apply with `buckets` buckets a pair."""
     return bucket_counts(table, split, buckets) / float(buckets)
+
+
+def spare_thin_paths(table: PathTable, split: Floats, buckets: int) -> Floats:
+    """`split` with each thin path rounded down to whole buckets, and the rest on its pair's widest path."""
+    spared = np.where(table.thin, np.floor(np.round(split * buckets, 9)) / buckets, split)
+    spared[table.widest] += np.maximum(table.pair_sums(split - spared), 0.0)
+    return spared

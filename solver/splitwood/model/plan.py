@@ -11,7 +11,7 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.model.blend import Blend
 from splitwood.model.network import Network
-from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, PathTable
+from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, PathTable, round_to_buckets, spare_thin_paths
 from splitwood.model.problem import Recipe
 from splitwood.model.protection import Protection
 from splitwood.model.traffic_set import Surge, TrafficSet, clamp_to_surge, rise
@@ -139,6 +139,11 @@ class Plan(Summarised):
         return any(region.affine for region in self.regions)
 
     @property
+    def promise(self) -> float:
+        """The bound to rely on: the live one, or failing that the one with buckets."""
+        return self.live_bound or self.installed_bound or self.bound
+
+    @property
     def is_static(self) -> bool:
         """Whether one split serves all traffic, so that no estimate is needed."""
         return len(self.regions) == 1 and not self.is_affine and self.blend is None
@@ -198,9 +203,37 @@ class Plan(Summarised):
     def split_at(self, rates: Floats) -> Floats:
         """The ratios that the plan prescribes for the matrix `rates`."""
         if self.blend and (surge := self.clamping_surge):
-            return self.blend.split_at(self.table, surge, self.regions[0].split, rates)
+            ordinary = self.regions[0].split
+            if self.keeps_ordinary(rates):
+                return ordinary
+            return self.blend.mixed(self.table, surge, ordinary, self.blend.weights(surge, rates))
         clamped = self.clamp(rates)
         return self.regions[self.tree.region_of(clamped)].split_at(self.table, clamped)
+
+    def keeps_ordinary(self, rates: Floats) -> bool:
+        """Whether a blend's ordinary split stays in force at the estimate `rates`.
+
+        It must also carry the estimate raised to the base, since drift is counted from there.
+        """
+        assert self.blend is not None
+        level, raised, (slopes, rounded, drifted) = self.blend.keep_level, self.clamp(rates), self._ordinary
+        if (slopes @ rates).max() > level or (slopes @ raised).max() > max(level, 1.0):
+            return False
+        return not self.blend.tight or (rounded @ raised + drifted).max() <= (self.live_bound or math.inf)
+
+    def installed_at(self, rates: Floats) -> Floats:
+        """`split_at`, as buckets hold it."""
+        split = self.split_at(rates)
+        if self.blend and self.blend.tight and not self.keeps_ordinary(rates):
+            split = spare_thin_paths(self.table, split, self.buckets)
+        return round_to_buckets(self.table, split, self.buckets)
+
+    @cached_property
+    def _ordinary(self) -> tuple[Floats, Floats, Floats]:
+        """The slopes of a blend's ordinary split, the same with buckets, and the most that drift adds."""
+        table, split = self.table, self.regions[0].split
+        rounded = table.slopes(round_to_buckets(table, split, self.buckets))
+        return table.slopes(split), rounded, self.drift * (rounded * np.asarray(self.pair_ranges)).max(axis=1)
 
     def ratio_faults(self) -> list[str]:
         """Where ratios are negative or do not sum to 1, so that traffic would be lost or invented."""

@@ -8,7 +8,7 @@ true traffic in the set that lies within the plan's drift of it. `docs/guarantee
 import math
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +17,14 @@ from numpy.typing import NDArray
 from splitwood.errors import InputError
 from splitwood.model.values import Floats, frozen, store_parts, store_tuples
 
-# With measured traffic: a surge that takes ten polls to arrive.
+# With measured traffic: a surge that builds over 20 s, at one poll a second.
 DEFAULT_DRIFT = 0.1
 # A little more than the noise of a rate that is read from port counters.
 DEFAULT_HYSTERESIS = 0.03
+# From a poll until the switches hold the new split. Three steps on Abilene take less.
+CHANGE_SECONDS = 0.1
+# This share of the drift is kept for errors of the estimate.
+_ERROR_ALLOWANCE = 0.2
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,9 @@ class Surge:
 class TrafficSet:
     """The non-negative matrices that meet every limit given.
 
-    `routable` is the paper's T: some split over the paths carries the matrix within capacity. `lower`
-    and `upper` have one rate a pair, in bit/s. `rows` limit sums of rates, and `surge` is a surge set.
+    `routable` is the paper's T: some split over the paths carries the matrix within `routable_share` of
+    capacity. `lower` and `upper` have one rate a pair, in bit/s. `rows` limit sums of rates, and
+    `surge` is a surge set.
 
     >>> import splitwood
     >>> box = splitwood.TrafficSet(upper=[12e6, 4e6])
@@ -88,6 +93,7 @@ class TrafficSet:
     upper: tuple[float, ...] | None = None
     rows: tuple[Row, ...] = ()
     surge: Surge | None = None
+    routable_share: float = 1.0
 
     def __post_init__(self) -> None:
         store_tuples(self, float, "lower", "upper")
@@ -99,8 +105,26 @@ class TrafficSet:
         others = self.routable or self.rows or self.lower is not None or self.upper is not None
         return None if others else self.surge
 
+    def scaled(self, share: float) -> "TrafficSet":
+        """The set with this `share` of each surge, or where it has no surges, of all its traffic."""
+
+        def part(values: tuple[float, ...]) -> tuple[float, ...]:
+            return tuple(share * value for value in values)
+
+        if surge := self.surge:
+            return replace(self, surge=replace(surge, size=part(surge.size)))
+        return replace(
+            self,
+            lower=self.lower and part(self.lower),
+            upper=self.upper and part(self.upper),
+            rows=tuple(replace(row, limit=share * row.limit) for row in self.rows),
+            routable_share=share * self.routable_share if self.routable else 1.0,
+        )
+
     def check(self, pair_count: int) -> None:
         """Refuse limits that do not fit `pair_count` pairs."""
+        if not 0 < self.routable_share < math.inf:
+            raise InputError("must be a number above zero", place="traffic_set.routable_share")
         vectors = {"lower": self.lower, "upper": self.upper}
         if self.surge:
             vectors |= {"surge.base": self.surge.base, "surge.size": self.surge.size}
@@ -163,3 +187,11 @@ def clamp_to_surge(surge: Surge, rates: Floats) -> Floats:
 def rise(rates: Floats, estimate: Floats, ranges: Floats) -> float:
     """The sum over pairs of ``max(0, rate - estimate) / range``. A pair without a range adds nothing."""
     return float((np.maximum(rates - estimate, 0.0) / np.where(ranges > 0, ranges, np.inf)).sum())
+
+
+def polls_for_a_surge(drift: float, interval: float) -> float:
+    """Over how many polls of `interval` seconds a full surge must build, to stay within `drift`.
+
+    A counter's mean is half a poll old when it is read, and serves for a poll and the change after that.
+    """
+    return (1.5 + CHANGE_SECONDS / interval) / (drift * (1 - _ERROR_ALLOWANCE))

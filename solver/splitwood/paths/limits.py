@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
-from splitwood.graph.arcs import Graph, path_sums
+from splitwood.graph.arcs import Graph, path_sums, stretch_metric
 from splitwood.model import Floats, Network, Pair, PathTable, Problem
 
 # Sums of decimal delays must meet a limit that they equal on paper.
@@ -70,12 +70,6 @@ def arc_values(network: Network, attribute: str, flag: str) -> Floats:
                 cause += "; give links a delay in ms or nodes coordinates, or use --max-stretch"
             raise InputError(cause, place=f"link {arc.label}")
     return np.array([getattr(arc, attribute) for arc in network.arcs], dtype=np.float64)
-
-
-def stretch_metric(network: Network) -> Floats:
-    """The arc lengths by which stretch is measured."""
-    timed = all(arc.delay is not None for arc in network.arcs)
-    return np.array([arc.delay if timed else arc.weight for arc in network.arcs], dtype=np.float64)
 
 
 def unmet(pair: Pair, cause: str) -> InputError:

@@ -161,7 +161,7 @@ def _blend(file: schema.PlanFile) -> Blend | None:
     if file.blend is None:
         return None
     vertices = (Vertex(np.array(each.paths, np.intp), frozen(each.ratios)) for each in file.blend.vertices)
-    return Blend(tuple(vertices), file.blend.keep_level)
+    return Blend(tuple(vertices), file.blend.keep_level, "tight-blend" in file.requires)
 
 
 def _network(entry: schema.NetworkEntry) -> Network:

@@ -14,7 +14,7 @@ from splitwood.planfile.protection import Index, ProtectionEntry
 
 FORMAT: Final = "splitwood-plan"
 VERSION: Final = 1
-FEATURES = ("affine", "weighted-cuts", "undirected", "blend")
+FEATURES = ("affine", "weighted-cuts", "undirected", "blend", "tight-blend")
 
 
 class Header(Struct):
@@ -80,6 +80,7 @@ class TrafficSetEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
     upper: list[float] | None = None
     rows: list[RowEntry] = []
     surge: SurgeEntry | None = None
+    routable_share: float = 1.0
 
 
 class NodeEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):

@@ -77,6 +77,7 @@ def _document(plan: Plan) -> schema.PlanFile:
         "weighted-cuts": weighted,
         "undirected": network.undirected,
         "blend": plan.blend is not None,
+        "tight-blend": plan.blend is not None and plan.blend.tight,
     }
     traffic_set = msgspec.to_builtins(plan.traffic_set, enc_hook=_plain)
     return schema.PlanFile(

@@ -72,3 +72,15 @@ def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:
     """For each row of `rates`, the least peak utilisation on the paths of `table`."""
     optimiser = Optimiser(table)
     return np.array([optimiser.solve(row)[0] for row in np.atleast_2d(rates)])
+
+
+def least_overload(table: PathTable, rates: Floats) -> Floats:
+    """A split that loads the arcs beyond their capacities as little as possible, in all."""
+    usage = unit_utilisation(table) * (rates[table.pair_of_path] / table.network.capacities.max())
+    arcs, sums = usage.shape[0], np.ones(len(rates))
+    matrix = scipy.sparse.block_array(
+        [[pair_membership(table), None], [usage, -scipy.sparse.eye_array(arcs)]]
+    )
+    cost = np.append(_WEIGHT_OF_MEAN * usage.sum(axis=0) / arcs, np.ones(arcs))
+    program = Program(cost, matrix, np.append(sums, np.full(arcs, -np.inf)), 1.0)
+    return table.normalise(WarmSolver(program).solve().require("the base traffic").values[:-arcs])

@@ -196,9 +196,8 @@ class Space:
         count, traffic_set = self.pair_count, self.traffic_set
         identity = sparse.eye_array(count, format="csr")
         if traffic_set.routable:
-            whole = Polyhedron(
-                pair_membership(self.table), self.use, np.ones(len(self.arcs)), self.table.pair_of_path
-            )
+            limits = np.full(len(self.arcs), traffic_set.routable_share)
+            whole = Polyhedron(pair_membership(self.table), self.use, limits, self.table.pair_of_path)
         else:
             whole = Polyhedron(identity, sparse.csr_array((0, count)), np.empty(0), np.arange(count))
         if traffic_set.surge:

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from splitwood.graph.arcs import Graph, path_sums
+from splitwood.graph.arcs import Graph, path_sums, stretch_metric
 from splitwood.model import Arc, Floats, Pair, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Ratios
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
-from splitwood.paths.limits import SLACK, stretch_metric
+from splitwood.paths.limits import SLACK
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, PathBudgets, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case

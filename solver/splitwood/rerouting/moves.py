@@ -59,6 +59,8 @@ class ListedMoveProgram(MoveProgram):
     def admit(self, pairs: Indices, effect: sparse.csr_array | None = None) -> None:
         """Let `pairs` move. `effect` (moves by rows) replaces what their base rates would do."""
         moves, new = self._moves, self._moves.of_pairs(pairs)
+        if not len(new):
+            return
         entries = moves.effect[new] if effect is None else effect
         self.column_of[new] = self.add_moves(moves.source[new], entries, self._costs[new])
         # The supplies imply these limits, but with them the dual method takes fewer steps.
@@ -83,11 +85,11 @@ class ListedMoveProgram(MoveProgram):
         return moves.split + gained - np.bincount(moves.source[chosen], amounts, paths)
 
 
-def largest_surge(moves: Moves, pair: int, level: float) -> float:
-    """The most that `pair` can add to the base, in bit/s, while some split keeps every arc within `level`."""
+def largest_surge(moves: Moves, pair: int) -> float:
+    """The most that `pair` can add to the base, in bit/s, while some split fills no arc, or not further."""
     usage = moves.usage[moves.table.span(pair)].toarray()
     unit = 1 / usage.max(axis=1).min()
-    program = Program(-np.ones(len(usage)), usage.T * unit, row_upper=np.maximum(level - moves.loads, 0.0))
+    program = Program(-np.ones(len(usage)), usage.T * unit, row_upper=np.maximum(1 - moves.loads, 0.0))
     moving = ListedMoveProgram(moves, program, np.zeros(len(moves.pair)))
     while True:
         solution = moving.solver.solve("primal").require("the size of a surge")

@@ -2,9 +2,12 @@
 
 Switches do not change at one instant. A link can then carry pairs that have already moved onto it together
 with pairs that have yet to leave it. So the pairs that have room move first, and make room for the others.
+Where pairs must swap places, they move a share of their buckets at a time.
 """
 
+import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 Mask: TypeAlias = NDArray[np.bool_]
 # Each step costs a round trip to the switches, while the surge that called for the change goes on rising.
 _MOST_STEPS = 4
+# Where no order of pairs is safe, all pairs move this many shares of their buckets, one after another.
+_SHARES = (1, 2, 4, 8, 16)
 _ROUNDING = 1e-9
 
 
@@ -43,15 +48,44 @@ def change_steps(
     """
     if plan.live_bound is None:
         return Change((new,), None, False)
-    estimates = [estimate] if previous is None else [estimate, previous]
-    order = _Order(
-        installed_slopes(plan, old),
-        installed_slopes(plan, new),
-        np.array([plan.clamp(estimate) for estimate in estimates]),
-        np.zeros(len(estimate)) if plan.pair_ranges is None else plan.drift * plan.pair_ranges,
-        lambda slopes: np.array([worst_nearby(plan, slopes, estimate) for estimate in estimates]),
-    )
-    return order.steps(plan.table, old, new, plan.live_bound)
+    table, estimates = plan.table, [estimate] if previous is None else [estimate, previous]
+    first, last = (round_to_buckets(table, split, plan.buckets) for split in (old, new))
+    rates = np.array([plan.clamp(estimate) for estimate in estimates])
+    rises = np.zeros(len(estimate)) if plan.pair_ranges is None else plan.drift * plan.pair_ranges
+    before = table.slopes(first)
+
+    def worst(slopes: Floats, moved: float) -> Floats:
+        """What is left of the old split is also limited by the estimate that it was chosen for."""
+        limits = [worst_nearby(plan, slopes, estimate) for estimate in estimates]
+        if previous is not None and 0 < moved < 1:
+            left = np.minimum((1 - moved) * before, slopes)
+            both = worst_nearby(plan, left, previous) + worst_nearby(plan, slopes - left, estimate)
+            limits[0] = np.minimum(limits[0], both)
+        return np.array(limits)
+
+    changes = []
+    for count in _SHARES:
+        shares = [
+            round_to_buckets(table, first + (last - first) * n / count, plan.buckets) for n in range(1, count)
+        ]
+        parts = [
+            _Order(
+                installed_slopes(plan, start),
+                installed_slopes(plan, end),
+                rates,
+                rises,
+                partial(worst, moved=(n + 0.5) / count * (count > 1)),
+            ).steps(table, start, end, plan.live_bound, max(_MOST_STEPS // count, 1))
+            for n, (start, end) in enumerate(itertools.pairwise((old, *shares, new)))
+        ]
+        splits = tuple(split for part in parts for split in part.splits)
+        changes.append(
+            Change(splits, max(part.peak or 0.0 for part in parts), all(part.covered for part in parts))
+        )
+        # Where traffic has outrun the drift, an end is above the bound itself, and speed matters more.
+        if changes[-1].covered or worst(before, 0).min(axis=0).max() > plan.live_bound + _ROUNDING:
+            break
+    return min(changes, key=lambda change: change.peak or 0.0)
 
 
 def unproven_steps(old: "Rerouting", new: "Rerouting", rates: Floats, conditions: "Conditions") -> Change:
@@ -80,13 +114,15 @@ class _Order:
         self._old, self._new, self._rates, self._rises, self._worst = old, new, rates, rises, worst
         self._added = np.maximum(new - old, 0.0)
 
-    def steps(self, table: PathTable, old: Floats, new: Floats, limit: float) -> Change:
+    def steps(
+        self, table: PathTable, old: Floats, new: Floats, limit: float, most: int = _MOST_STEPS
+    ) -> Change:
         limit += _ROUNDING
         waiting = np.logical_or.reduceat(old != new, table.starts)
         at_once = self._peak(waiting, waiting)
         splits: list[Floats] = []
         peak = 0.0
-        while len(splits) < _MOST_STEPS - 1 and self._peak(waiting, waiting) > limit:
+        while len(splits) < most - 1 and self._peak(waiting, waiting) > limit:
             moving = self._with_room(waiting, limit)
             if not moving.any() or np.array_equal(moving, waiting):
                 break
@@ -117,8 +153,7 @@ class _Order:
 
 def installed_slopes(plan: Plan, split: Floats) -> Floats:
     """Arcs by pairs: the utilisation that 1 bit/s causes once `split` is rounded to the plan's buckets."""
-    shares = plan.table.shares(round_to_buckets(plan.table, split, plan.buckets))
-    return shares / plan.network.capacities[:, None]
+    return plan.table.slopes(round_to_buckets(plan.table, split, plan.buckets))
 
 
 def worst_nearby(plan: Plan, slopes: Floats, estimate: Floats) -> Floats:

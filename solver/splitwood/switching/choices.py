@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.model import Blend, Floats, Leaf, Plan, Side, Surge
+from splitwood.model.pairs import spare_thin_paths
 from splitwood.switching.change import installed_slopes, worst_nearby
 from splitwood.switching.wording import routing_name, side_text
 
@@ -95,10 +96,13 @@ class BlendChoices(TreeChoices):
 
     def prescribed(self, rates: Floats) -> Choice:
         table, ordinary = self._plan.table, self._plan.ordinary_split
-        if self._blend.keeps_ordinary(table, self._surge, ordinary, rates):
+        if self._plan.keeps_ordinary(rates):
             return self._at(0, ordinary, rates)
         weights = self._blend.weights(self._surge, rates)
-        return self._at(0, self._blend.mixed(table, self._surge, ordinary, weights), rates, weights)
+        split = self._blend.mixed(table, self._surge, ordinary, weights)
+        if self._blend.tight:
+            split = spare_thin_paths(table, split, self._plan.buckets)
+        return self._at(0, split, rates, weights)
 
     def kept(self, choice: Choice, rates: Floats) -> Choice:
         return self._at(choice.region, choice.split, rates, choice.weights)

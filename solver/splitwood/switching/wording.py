@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from splitwood.model import Cut, Floats, Plan, Side, Surge, format_rate
+from splitwood.model import Cut, Floats, Plan, Side, Surge, TrafficSet, format_rate
+from splitwood.model.traffic_set import polls_for_a_surge
 
 # A longer list of pairs or nodes no longer reads as a phrase.
 _MOST_NAMED = 3
+_SHARES = ("lossless_share", "static_share", "shortest_path_share")
 # A second pair is named as a cause when it did at least this share of what the first did.
 _NOTABLE_SHARE = 0.5
 
@@ -72,21 +74,49 @@ def _cause(plan: Plan, side: Side, rates: Floats, before: Floats | None) -> str:
     return f", mainly through {listed(named)}"
 
 
-def guarantee_sentence(plan: Plan) -> str:
-    """What is guaranteed, for which traffic, at what speed of change, beside the static split.
+def guarantee_sentence(plan: Plan, interval: float = 1.0) -> str:
+    """What is guaranteed, for which traffic, and at what speed with a poll every `interval` seconds.
 
-    The figures include rounding to buckets wherever the plan states them so.
+    A second sentence gives the static split's promise. Figures include buckets wherever the plan's do.
     """
-    installed = plan.bound if plan.installed_bound is None else plan.installed_bound
-    bound = installed if plan.live_bound is None else plan.live_bound
-    claim = f"No link is loaded above {percent_above(bound)} by any traffic in {set_name(plan)}"
-    if plan.is_static:
-        return f"{claim}, however fast it changes, since one static split serves all of it."
-    sentence = f"{claim}, {_speed(plan)}"
-    if plan.static:
-        static = plan.static.bound if plan.static_installed_bound is None else plan.static_installed_bound
-        sentence += f"; the best static split guarantees {percent_above(static)} at any speed"
-    return sentence + "."
+    bound, figures = plan.promise, plan.figures
+    lossless = bound <= 1 + 1e-6 and all(isinstance(figures.get(name), int | float) for name in _SHARES)
+    share, static, shortest = (percent_below(figures[name] if lossless else 1.0) for name in _SHARES)
+    limit = "100%" if lossless else percent_above(bound)
+    text = f"No link exceeds {limit} for {_traffic_text(plan, share)}, {_speed(plan, interval)}."
+    if lossless:
+        text += f" The best static split is safe up to {static}, and shortest paths up to {shortest}."
+    elif plan.static and not plan.is_static:
+        static = percent_above(plan.static_installed_bound or plan.static.bound)
+        text += f" The best static split reaches {static}."
+    return text + _not_covered(plan)
+
+
+def _traffic_text(plan: Plan, share: str) -> str:
+    limits = plan.traffic_set
+    if limits == TrafficSet(routable=True, routable_share=limits.routable_share):
+        share = percent_below(limits.routable_share)
+        return f"any traffic up to {share} of what the plan's {len(plan.table.paths):,} paths could carry"
+    if (surge := limits.plain_surge) is None:
+        return f"any traffic in {set_name(plan)}" + f", as scaled to {share}" * (share != "100%")
+    # Only a set that was built from measured traffic has surges that fill the network.
+    measured, sizes = plan.recipe.percentile is not None, [size for size in surge.size if size]
+    base, whole = ("busy-hour", "what the network could carry") if measured else ("base", "its full size")
+    if not (sizes and surge.budget):
+        return f"{base} traffic with no surge"
+    surges = "a surge" if surge.budget == 1 else f"{surge.budget:g} surges, each"
+    typical = format_rate(float(f"{np.median(sizes):.2g}"))
+    return f"{base} traffic plus {surges} of up to {share} of {whole} ({typical} for a typical pair)"
+
+
+def _not_covered(plan: Plan) -> str:
+    if (surge := plan.traffic_set.surge) is None or all(surge.size):
+        return ""
+    pairs = listed([pair.label for pair, size in zip(plan.pairs, surge.size, strict=True) if not size])
+    loads = plan.table.utilisation(plan.ordinary_split, surge.arrays[0])
+    full = [plan.network.arcs[arc].label for arc in np.flatnonzero(loads >= 1 - 1e-6)]
+    cause = f", as {listed(full)} {'are' if full[1:] else 'is'} already full" if full else ""
+    return f" No surge of {pairs} is covered{cause}."
 
 
 def set_name(plan: Plan) -> str:
@@ -96,7 +126,7 @@ def set_name(plan: Plan) -> str:
         parts["surge"] = _surge_text(traffic_set.surge)
     if traffic_set.routable:
         parts["routable"] = (
-            f"whatever the plan's {len(plan.table.paths):,} paths could carry if it were known"
+            f"up to {percent_below(traffic_set.routable_share)} of what the plan's paths could carry"
         )
     if traffic_set.rows and is_hose(plan):
         parts["hose"] = "each node sends and receives up to its own limit"
@@ -117,11 +147,21 @@ def percent_above(bound: float) -> str:
     return f"{math.ceil(bound * 1000 - 1e-3) / 10:.10g}%"
 
 
-def _speed(plan: Plan) -> str:
+def percent_below(share: float) -> str:
+    return f"{math.floor(share * 100 + 1e-6)}%"
+
+
+def _speed(plan: Plan, interval: float) -> str:
+    if plan.is_static:
+        return "however fast it changes"
     if plan.live_bound is None or not plan.drift:
-        return "once the controller has measured that traffic"
-    unit = "a full surge" if plan.traffic_set.surge else "a pair's range"
-    return f"as long as it rises by at most {plan.drift * 100:.3g}% of {unit} before the controller reacts"
+        return "once the controller has measured it"
+    surge = plan.traffic_set.plain_surge
+    seconds = interval * polls_for_a_surge(plan.drift, interval) * (surge.budget if surge else 1)
+    time = f"{math.ceil(seconds - 1e-9):,} s"
+    return (
+        f"if it builds over {time} or more" if surge else f"if it rises by at most one pair's range in {time}"
+    )
 
 
 def _surge_text(surge: Surge) -> str:

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from splitwood.errors import InputError, suggestion
+from splitwood.errors import InputError, some, suggestion
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
-from splitwood.programs.optimum import Optimiser
+from splitwood.programs.optimum import Optimiser, least_overload
 from splitwood.rerouting.moves import Moves, largest_surge
 from splitwood.running.monitor import Monitor
 
@@ -86,19 +86,23 @@ def _check_options(kind: str, percentile: float | None, margin: float | None, bu
 
 
 def surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], monitor: Monitor) -> Floats:
-    """The most that each pair alone can add to `base` while some split keeps within capacity."""
+    """The most that each pair alone can add to `base` while no link fills, or if it is full, gets fuller."""
     needed, split = Optimiser(table).solve(base)
-    if needed > 1 + _TOLERANCE:
+    overloaded = needed > 1 + _TOLERANCE
+    moves, sizes = (
+        Moves(table, least_overload(table, base) if overloaded else split, base),
+        np.empty(len(base)),
+    )
+    if overloaded:
+        full = [table.network.arcs[arc].label for arc in np.flatnonzero(moves.loads > 1 + _TOLERANCE)]
         note(
-            f"the base of the surge set already loads a link to {needed:.0%} at best, so no pair has room "
-            "to surge; lower --percentile, or check the units of rates and capacities"
+            f"the base of the surge set already loads a link to {needed:.0%} at best, so a pair that cannot "
+            f"avoid {some(full)} has no room to surge; lower --percentile, or check the units of rates and "
+            "capacities"
         )
-        return np.zeros(len(base))
-    moves, sizes = Moves(table, split, base), np.empty(len(base))
-    level = max(float(moves.loads.max()), 1.0)
     for pair in range(len(base)):
         monitor.step("sizing the surges", pair / len(base))
         if monitor.should_stop():
             raise StoppedError
-        sizes[pair] = largest_surge(moves, pair, level)
+        sizes[pair] = largest_surge(moves, pair)
     return np.where(sizes > _NO_ROOM * table.network.capacities.min(), sizes, 0.0)

@@ -15,6 +15,10 @@ class BlendOptions:
     max_onset: str | None = option(
         None, "Keep the ordinary split's worst case at or below this.", metavar="BOUND|static|none"
     )
+    lossless: bool = option(False, "Scale the surges, or else the set, down until the live bound is 100%.")
+    mean_stretch: float | None = option(
+        None, "Keep the ordinary split's paths this near the shortest, on average.", least=1, metavar="FACTOR"
+    )
     max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
     time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
     jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
@@ -24,7 +28,7 @@ class BlendOptions:
 METHODS = (
     Method(
         "blend",
-        "Mixes one split for each pair's surge, for a bound of 1 on the surge set.",
+        "Mixes one split for each pair's surge, on a surge set.",
         "splitwood.algorithms.blend.solve:solve_blend",
         BlendOptions,
         most_pairs=10_000,

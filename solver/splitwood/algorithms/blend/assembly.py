@@ -1,5 +1,6 @@
 """From a blend's splits to a plan with its bounds."""
 
+import math
 from dataclasses import dataclass, replace
 
 from splitwood.bounds.blend_limits import BlendLimits
@@ -30,10 +31,11 @@ class BlendSplits:
     ordinary: Floats
     vertices: tuple[Vertex, ...]
     static: Region | None
+    tight: bool
 
     def blend(self, table: PathTable) -> Blend:
         at_base = float(table.utilisation(self.ordinary, self.surge.arrays[0]).max())
-        return Blend(self.vertices, at_base + _KEEP_SHARE * max(1 - at_base, 0.0))
+        return Blend(self.vertices, at_base + _KEEP_SHARE * max(1 - at_base, 0.0), self.tight)
 
     def limits(self, table: PathTable) -> BlendLimits:
         return BlendLimits(table, self.surge, self.ordinary, self.blend(table))
@@ -42,7 +44,7 @@ class BlendSplits:
 def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: int, search: bool) -> Plan:
     """The plan of `splits`. With `search`, its figures hold the worst cases found beside the upper limits."""
     table, surge, static, limits = problem.table, splits.surge, splits.static, splits.limits(problem.table)
-    bound = limits.bound()
+    bound, live = limits.bound(), limits.live(drift, buckets, 0.0) if drift else None
     rounded = round_to_buckets(table, static.split, buckets) if static else None
     plan = Plan(
         problem.network,
@@ -52,10 +54,10 @@ def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: in
         (Region(splits.ordinary, bound),),
         bound,
         buckets=buckets,
-        installed_bound=limits.live(0.0, buckets),
+        installed_bound=limits.live(0.0, buckets, live or math.inf),
         stale_bound=max(limits.stale(), bound),
-        static=static,
-        live_bound=limits.live(drift, buckets) if drift else None,
+        static=static and Region(static.split, worst_on_surge(table, surge, static.split)),
+        live_bound=live,
         drift=drift,
         hysteresis=DEFAULT_HYSTERESIS if drift else 0.0,
         onset_bound=worst_on_surge(table, surge, splits.ordinary),

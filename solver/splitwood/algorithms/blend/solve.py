@@ -1,17 +1,20 @@
 """The blend method: the static split, the ordinary split, and then a vertex for each pair."""
 
-from collections.abc import Sequence
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
 from splitwood.algorithms.blend import BlendOptions
+from splitwood.algorithms.blend import share as shares
 from splitwood.algorithms.blend.assembly import BlendSplits, assemble, within_stale
 from splitwood.algorithms.blend.vertices import Vertices
 from splitwood.errors import InputError, SolverError
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import DEFAULT_DRIFT, Plan, Problem, Surge, Vertex
+from splitwood.programs.optimum import Optimiser
 from splitwood.programs.ordinary import fit_ordinary, parse_max_onset, safest_split
+from splitwood.programs.promise import AS_GOOD, no_worse_than_static
 from splitwood.running.monitor import Deadline, Monitor
 from splitwood.running.workers import open_workers
 
@@ -25,47 +28,74 @@ _UNCHANGED = Vertex(np.empty(0, dtype=np.intp), np.empty(0))
 
 def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Plan:
     """A blend for `problem`. If it is stopped, the pairs not yet reached keep the ordinary split."""
-    surge = problem.traffic_set.plain_surge
+    surge, table = problem.traffic_set.plain_surge, problem.table
     if surge is None:
         raise InputError(
             "the method blend needs a surge set with no other limit; give --traffic, and no --set"
         )
     drift = options.drift if options.drift is not None else DEFAULT_DRIFT if problem.history else 0.0
     deadline = Deadline(options.time_limit, monitor).share(_SHARE_FOR_SOLVING)
+    share, level, most = 1.0, *((shares.LEVEL, shares.ENOUGH) if options.lossless else (1.0, np.inf))
+
+    def scaled() -> Problem:
+        return replace(problem, traffic_set=problem.traffic_set.scaled(share))
+
+    def plan_with(search: bool) -> Plan:
+        smaller = scaled()
+        whole = replace(splits, surge=smaller.traffic_set.surge or surge, vertices=tuple(vertices))
+        capped = within_stale(table, whole, options.max_stale)
+        plan = assemble(smaller, capped, drift=drift, buckets=options.buckets, search=search)
+        return replace(plan, figures={**plan.figures, "lossless_share": share}) if options.lossless else plan
+
+    if options.lossless:
+        monitor.step("finding the share of the surges")
+        at_base = Optimiser(table).solve(surge.arrays[0])[1]
+        with stop_when(deadline), contextlib.suppress(StoppedError):
+            share = shares.first_share(Vertices(table, surge, at_base, drift, options.buckets))
     with stop_when(deadline):
-        splits = _first_splits(problem, surge, options, monitor)
-
-    def plan_with(vertices: Sequence[Vertex], search: bool) -> Plan:
-        capped = within_stale(problem.table, replace(splits, vertices=tuple(vertices)), options.max_stale)
-        return assemble(problem, capped, drift=drift, buckets=options.buckets, search=search)
-
-    solver = Vertices(problem.table, surge, splits.ordinary, options.max_stale)
-    vertices, needed, done = list(splits.vertices), solver.needed(), 0
+        splits = _first_splits(scaled(), options, bool(drift), monitor)
+    solver = Vertices(table, surge, splits.ordinary, drift, options.buckets, options.max_stale)
+    if options.lossless and drift and share < 1:
+        # The caps on the onset and stale bounds were met for this share.
+        with stop_when(deadline.share(0.5)), contextlib.suppress(StoppedError):
+            share = shares.tightened(
+                solver, share, share if options.max_onset or options.max_stale else 1.0, monitor
+            )
+    vertices, limits = list(splits.vertices), dict.fromkeys(solver.needed(share, level), np.inf)
     monitor.step(_SOLVING, 0.0)
     try:
         with open_workers(solver, options.jobs, options.cluster) as workers, stop_when(deadline):
-            for index, vertex in workers.as_finished(Vertices.solve, [(pair,) for pair in needed]):
-                vertices[needed[index]], done = vertex, done + 1
-                monitor.step(_SOLVING, done / len(needed))
-                monitor.offer(lambda: plan_with(vertices, search=False))
+            # A vertex stays good for smaller surges, so only those above the limit are solved again.
+            pending = list(limits)
+            while pending:
+                tasks = workers.as_finished(Vertices.solve, [(pair, share, level) for pair in pending])
+                for done, (index, solved) in enumerate(tasks, 1):
+                    vertices[pending[index]], limits[pending[index]] = solved
+                    monitor.step(_SOLVING, done / len(pending))
+                    monitor.offer(lambda: plan_with(search=False))
+                if pending := [pair for pair in pending if limits[pair] > most and share > AS_GOOD]:
+                    share = shares.lowered(solver, [max(pending, key=limits.__getitem__)], share)
     except (StoppedError, SolverError) as error:
         monitor.note(
-            f"{str(error) or 'stopped'}: {len(needed) - done:,} of {len(vertices):,} pairs keep the "
-            "ordinary split during their surge, and the bound includes that"
+            f"{str(error) or 'stopped'}: {[*limits.values()].count(np.inf):,} of {len(vertices):,} pairs "
+            "keep the ordinary split during their surge, and the bound includes that"
         )
-        return plan_with(vertices, search=False)
-    monitor.step("working out the bounds")
-    plan = plan_with(vertices, search=True)
-    if plan.bound > _ONE:
-        monitor.note(f"the bound is above 1, because {_why_above_one(plan, surge, options)}")
-    return plan
+        plan = plan_with(search=False)
+    else:
+        monitor.step("working out the bounds")
+        plan = plan_with(search=True)
+        if plan.bound > _ONE and (cause := _why_above_one(plan, surge, options)):
+            monitor.note(f"the bound is above 1, because {cause}")
+    return plan if options.lossless else no_worse_than_static(plan, monitor)
 
 
-def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor: Monitor) -> BlendSplits:
+def _first_splits(problem: Problem, options: BlendOptions, tight: bool, monitor: Monitor) -> BlendSplits:
     """The static and the ordinary split, or the best at hand if there is no time for them."""
     table, max_onset = problem.table, parse_max_onset(options.max_onset)
+    surge = problem.traffic_set.surge
+    assert surge is not None
     splits = BlendSplits(
-        surge, table.normalise(np.ones(len(table.paths))), (_UNCHANGED,) * len(table.pairs), None
+        surge, table.normalise(np.ones(len(table.paths))), (_UNCHANGED,) * len(table.pairs), None, tight
     )
     try:
         monitor.step("finding the static split")
@@ -86,6 +116,7 @@ def _first_splits(problem: Problem, surge: Surge, options: BlendOptions, monitor
             monitor,
             probabilities,
             max_stale=options.max_stale,
+            mean_stretch=options.mean_stretch,
         )
         return replace(splits, ordinary=fitted.split)
     except StoppedError:
@@ -102,4 +133,5 @@ def _why_above_one(plan: Plan, surge: Surge, options: BlendOptions) -> str:
         return f"a vertex must carry {surge.budget:g} full surges of one pair, so it is a loose upper limit"
     if options.max_stale is not None:
         return "--max-stale rules out the splits that carry some of the surges"
-    return "some pair's surge is more than its paths can carry"
+    # With a drift, vertices trade a little of the bound for the live bound.
+    return "" if plan.drift else "some pair's surge is more than its paths can carry"

@@ -1,117 +1,205 @@
 """The split for one pair's full surge.
 
-Its first aim is to carry that surge within capacity. Among the splits that do, it is the safest against
-every other pair's surge, with a small cost for each change from the ordinary split.
+Its first aim is the vertex's part in the live bound: its load, plus what drift and rounding can add. Among
+the splits that meet it, it is the safest against every other pair's surge, with a small cost for each change
+from the ordinary split. `docs/blend.md` derives the terms.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import NDArray
 
-from splitwood.lp import Program, Solution
+from splitwood.bounds.envelope import gained_buckets
+from splitwood.lp import Program, Solution, Status
 from splitwood.model import Floats, PathTable, Surge, Vertex
 from splitwood.rerouting.moves import ListedMoveProgram, Moves
 
-# The first aim outweighs the others so far that the peak is within a millionth of the least possible.
-_WEIGHT_OF_PEAK = 1e7
+# The first aim outweighs the others so far that the limit is within a millionth of the least possible.
+_WEIGHT_OF_LIMIT = 1e7
 # Moving every pair would count as much as this rise in the vertex's worst case.
 _COST_OF_CHANGE = 0.3
 # The worst case is only a second aim, so it is minimised to within this.
 _WORST_CASE_TOLERANCE = 0.005
+# A steep pair that adds less than this to the limit is left where it is.
+LIMIT_TOLERANCE = 5e-4
 # Within the solver's own tolerance, for utilisations and for ratios.
 _EXACT = 1e-9
 # Ratios are stored with this many decimals, which keeps the file small and the bound exact to a millionth.
 _DECIMALS = 8
 
 
+class Solved(NamedTuple):
+    vertex: Vertex
+    limit: float
+
+
 class Vertices:
     """Solves for each vertex apart, so that the result does not depend on the order or on the worker.
 
-    The columns are each arc's utilisation at the base, the `peak` under the vertex's own surge, the `worst`
-    case under any pair's surge, and the moves.
+    The columns are, for each arc, its utilisation at the base, what the vertex's own surge adds to that, and
+    the most that any pair's does. Then come the `limit`, the `worst` case under any surge, and the moves.
+    Surges are full ones in all of these, and a solve is told which share of them counts.
     """
 
-    def __init__(self, table: PathTable, surge: Surge, ordinary: Floats, max_stale: float | None) -> None:
-        base, size = surge.arrays
-        self.moves, self.reach = Moves(table, ordinary, base), surge.budget * size
+    def __init__(
+        self,
+        table: PathTable,
+        surge: Surge,
+        ordinary: Floats,
+        drift: float,
+        buckets: int,
+        max_stale: float | None = None,
+    ) -> None:
+        (base, self.size), self.budget, self.drift = surge.arrays, surge.budget, drift
+        self.moves, self.arcs = Moves(table, ordinary, base), len(table.network.arcs)
+        self.limit, self.worst = 3 * self.arcs, 3 * self.arcs + 1
         # Pairs by arcs: what each pair's surge adds to the utilisation under the ordinary split.
-        self.surges = np.ascontiguousarray((table.shares(ordinary) * self.reach).T / table.network.capacities)
+        self.surges = np.ascontiguousarray((table.slopes(ordinary) * self.size).T)
+        self.steepest = self.surges.max(axis=0)
         # A large pair costs more to move, but less than the many small ones that would do instead.
         self.costs = _COST_OF_CHANGE / 2 * (1 / len(base) + base / (base.sum() or 1.0))[self.moves.pair]
-        arcs = len(table.network.arcs)
-        self.peak, self.worst = arcs, arcs + 1
-        loads, limit = sparse.eye_array(arcs), np.tile([-1.0, 0.0], (arcs, 1))
-        self._matrix = sparse.block_array(
-            [[-loads, None], [loads, limit], [loads, limit[:, ::-1]]], format="csr"
-        )
-        self._steepest = self.surges.max(axis=0)
-        onset = float((self.moves.loads + self._steepest).max())
-        self.max_stale = math.inf if max_stale is None else max(max_stale, onset)
+        every, capacities = np.ones(len(table.paths)), table.network.capacities[:, None]
+        errors = gained_buckets(table, every > 0, True) * bool(drift) / (buckets * capacities)
+        self._base_errors, self._surge_errors = errors @ base, np.ascontiguousarray((errors * self.size).T)
+        self._largest_errors = self._surge_errors.max(axis=0)
+        # Any pair's own ratios are part of every mix, so all vertices agree on the most that those may add.
+        crossing = table.shares(every)
+        room = np.maximum(1 - ((crossing >= table.counts) / capacities) @ base, 0.0)
+        self.own = np.minimum(room, ((crossing > 0) / capacities * self.size).max(axis=1)) + _EXACT
+        onset = float((self.moves.loads + self.budget * self.steepest).max())
+        self._max_stale = math.inf if max_stale is None else max(max_stale, onset)
 
-    def needed(self) -> list[int]:
-        """The pairs whose surge the ordinary split cannot carry, worst first."""
-        peaks = (self.moves.loads + self.surges).max(axis=1)
-        order = np.argsort(-peaks, kind="stable")
-        return [int(pair) for pair in order if peaks[pair] > 1 and self.reach[pair] > 0]
+    def needed(self, share: float, level: float) -> list[int]:
+        """The pairs whose surge takes the ordinary split above `level`, worst first."""
+        surged = self.budget * (self.surges + self._surge_errors)
+        drifted = self.drift * (np.maximum(self.steepest, self.own) + self._largest_errors)
+        limits = (self.moves.loads + self._base_errors + share * (surged + drifted)).max(axis=1)
+        unfit = (limits > level) | (bool(self.drift) & (self.surges > self.own).any(axis=1))
+        unfit &= self.budget * self.size > 0
+        return [pair for pair in np.argsort(-limits, kind="stable").tolist() if unfit[pair]]
 
-    def solve(self, pair: int) -> Vertex:
+    def solve(self, pair: int, share: float, level: float) -> Solved:
+        """The vertex for this `share` of the surges. A limit below `level` is worth nothing."""
         ordinary, table = self.moves.split, self.moves.table
-        split = _VertexProgram(self, pair).solve()
+        split, limit = _VertexProgram(self, pair, share, level).solve()
         moved = np.maximum.reduceat(np.abs(split - ordinary), table.starts) > _EXACT
         ratios = np.where(moved[table.pair_of_path], table.normalise(split).round(_DECIMALS), ordinary)
         paths = np.flatnonzero(ratios != ordinary)
-        return Vertex(paths, ratios[paths])
+        return Solved(Vertex(paths, ratios[paths]), limit)
 
-    def program(self, pair: int) -> Program:
-        loads, arcs = self.moves.loads, len(self.moves.loads)
+    def modest(self, pair: int, share: float, level: float) -> tuple[float, Floats]:
+        """The limit, and what the pair's own surge adds, if it pays for being steeper than any is today."""
+        program = _VertexProgram(self, pair, share, level)
+        program.charge_above(np.minimum(self.own, self.steepest))
+        split, limit = program.solve()
+        paths = self.moves.table.span(pair)
+        return limit, self.size[pair] * split[paths] @ self.moves.usage[paths]
+
+    def rounding(self, pair: int, share: float) -> Floats:
+        """The most that buckets add to each arc."""
+        of_surges = self.budget * self._surge_errors[pair] + self.drift * self._largest_errors
+        rounding: Floats = self._base_errors + share * of_surges
+        return rounding
+
+    def program(self, pair: int, share: float, level: float) -> Program:
+        """The rows define the base load and the own surge, and then keep the limit and the worst case."""
+        count, surge, drift = self.arcs, share * self.budget, share * self.drift
+        arcs, none, free = np.arange(count), np.zeros(count), np.full(count, np.inf)
+        own, steepest, limit, worst = (
+            arcs + count,
+            arcs + 2 * count,
+            0 * arcs + self.limit,
+            0 * arcs + self.worst,
+        )
+        rows = np.repeat([0, 1, 2, 2, 2, 2, 3, 3, 3], count) * count + np.tile(arcs, 9)
+        columns = np.concatenate([arcs, own, arcs, own, steepest, limit, arcs, steepest, worst])
+        values = np.repeat([-1.0, -1.0, 1.0, surge, drift, -1.0, 1.0, surge, -1.0], count)
+        given = -np.concatenate([self.moves.loads, self.surges[pair]])
+        least = np.maximum(self.steepest, self.own * bool(self.drift))
         return Program(
-            np.append(np.zeros(arcs), [_WEIGHT_OF_PEAK, 1.0]),
-            self._matrix,
-            np.append(-loads, np.full(2 * arcs, -np.inf)),
-            -np.concatenate([loads, self.surges[pair], self._steepest]),
-            np.append(np.full(arcs, -np.inf), [1.0, 0.0]),
-            np.append(np.full(arcs + 1, np.inf), self.max_stale),
+            np.append(np.zeros(3 * count), [_WEIGHT_OF_LIMIT, 1.0]),
+            sparse.csr_array((values, (rows, columns))),
+            np.concatenate([given, -free, -free]),
+            np.concatenate([given, -self.rounding(pair, share), none]),
+            np.concatenate([-free, -free, least, [level, 0.0]]),
+            np.concatenate([free, self.own if self.drift else free, free, [np.inf, self._max_stale]]),
         )
 
 
 class _VertexProgram:
-    def __init__(self, vertices: Vertices, pair: int) -> None:
-        self._vertices, self._moves = vertices, vertices.moves
-        self._program = ListedMoveProgram(self._moves, vertices.program(pair), vertices.costs)
+    """An arc counts the ordinary split's steepest pair until that holds the limit up, and is `_opened`."""
+
+    def __init__(self, vertices: Vertices, pair: int, share: float, level: float) -> None:
+        self._vertices, self._moves, self._share, self._level = vertices, vertices.moves, share, level
+        self._program = ListedMoveProgram(self._moves, vertices.program(pair, share, level), vertices.costs)
+        self._rounding = vertices.rounding(pair, share)
         self._guarded: NDArray[np.bool_] = np.zeros(vertices.surges.shape, dtype=np.bool_)
+        self._opened: NDArray[np.bool_] = np.zeros(vertices.arcs, dtype=np.bool_)
         own = self._moves.of_pairs(np.array([pair]))
-        effect = [self._moves.effect[own], self._moves.per_rate[own] * vertices.reach[pair]]
+        effect = [self._moves.effect[own], self._moves.per_rate[own] * vertices.size[pair]]
         self._program.admit(np.array([pair]), sparse.hstack(effect, format="csr"))
 
-    def solve(self) -> Floats:
-        while True:
-            solution = self._program.solver.solve().require("a vertex of the blend")
-            unguarded = self._guard(solution)
-            if not self._program.admit_useful(solution, _WORST_CASE_TOLERANCE) and not unguarded:
-                return self._program.split(solution)
+    def charge_above(self, own: Floats) -> None:
+        """Every other vertex's limit rises by the drift times what this surge adds beyond `own`."""
+        solver, count = self._program.solver, len(own)
+        excess = solver.add_columns(np.array([_WEIGHT_OF_LIMIT * self._share * self._vertices.drift]))
+        rows = sparse.eye_array(count, excess[0], k=count)
+        solver.add_rows(sparse.hstack([rows, -np.ones((count, 1))]), upper=own)
+        solver.set_limits(2 * count + np.arange(count), self._vertices.steepest, np.inf)
 
-    def _guard(self, solution: Solution) -> bool:
-        """Add a row wherever a moved pair's surge would pass the worst case. Says whether it did."""
-        vertices, moves, column_of = self._vertices, self._moves, self._program.column_of
-        chosen = np.flatnonzero(column_of >= 0)
-        chosen = chosen[solution.values[column_of[chosen]] > _EXACT]
-        pairs, owner = np.unique(moves.pair[chosen], return_inverse=True)
-        amounts = solution.values[column_of[chosen]] * vertices.reach[moves.pair[chosen]]
-        by_pair = sparse.csr_array((amounts, (owner, np.arange(len(chosen)))), (len(pairs), len(chosen)))
-        surges = vertices.surges[pairs] + (by_pair @ moves.per_rate[chosen]).toarray()
-        excess = surges + solution.values[: vertices.peak] - solution.values[vertices.worst]
-        rows, arcs = np.nonzero((excess > _WORST_CASE_TOLERANCE) & ~self._guarded[pairs])
+    def solve(self) -> tuple[Floats, float]:
+        vertices, solver = self._vertices, self._program.solver
+        while True:
+            if (solution := solver.solve()).status is Status.INFEASIBLE:
+                # The surge is more than its paths have room for.
+                solver.set_limits(vertices.arcs + np.arange(vertices.arcs), -np.inf, np.inf)
+                solution = solver.solve()
+            solution.require("a vertex of the blend")
+            split = self._program.split(solution)
+            more = self._program.admit_useful(solution, _WORST_CASE_TOLERANCE)
+            if not (self._guard(solution, split) or more or self._open(solution)):
+                return split, float(solution.values[vertices.limit])
+
+    def _open(self, solution: Solution) -> bool:
+        vertices, count = self._vertices, self._vertices.arcs
+        holding = (np.abs(solution.duals[2 * count : 3 * count]) > 1) & (vertices.steepest > vertices.own)
+        arcs = np.flatnonzero(holding & ~self._opened)
+        if not (vertices.drift and len(arcs)) or solution.values[vertices.limit] <= self._level + _EXACT:
+            return False
+        self._opened[arcs] = True
+        self._program.solver.set_limits(2 * count + arcs, vertices.own[arcs], np.inf)
+        return True
+
+    def _guard(self, solution: Solution, split: Floats) -> bool:
+        """Add a row wherever a pair's surge is steeper than the solution allows. Says whether it did."""
+        vertices, moves, share, count = self._vertices, self._moves, self._share, self._vertices.arcs
+        loads, surged, steepest = solution.values[: vertices.limit].reshape(3, count)
+        limit, worst = solution.values[vertices.limit : vertices.worst + 1]
+        allowed = (worst + _WORST_CASE_TOLERANCE - loads) / (share * vertices.budget)
+        if vertices.drift:
+            left = limit + LIMIT_TOLERANCE - loads - self._rounding - share * vertices.budget * surged
+            allowed = np.minimum(allowed, left / (share * vertices.drift))
+        steep = (vertices.surges[:, self._opened] > allowed[self._opened]).any(axis=1)
+        changed = np.flatnonzero(np.abs(split - moves.split) > _EXACT)
+        pairs = np.union1d(moves.table.pair_of_path[changed], np.flatnonzero(steep))
+        owner = moves.table.pair_of_path[changed]
+        amounts = (split - moves.split)[changed] * vertices.size[owner]
+        by_pair = sparse.csr_array(
+            (amounts, (np.searchsorted(pairs, owner), changed)), (len(pairs), len(split))
+        )
+        surges = vertices.surges[pairs] + (by_pair @ moves.usage).toarray()
+        rows, arcs = np.nonzero((surges > np.maximum(allowed, steepest)) & ~self._guarded[pairs])
         if not len(rows):
             return False
-        pairs, count = pairs[rows], len(rows)
+        pairs, added = pairs[rows], np.arange(len(rows))
         self._guarded[pairs, arcs] = True
-        own, row = moves.of_pairs(pairs), np.arange(count).repeat(moves.counts[pairs])
-        values = np.concatenate(
-            [moves.per_rate[own, arcs[row]] * vertices.reach[pairs[row]], np.repeat([1.0, -1.0], count)]
-        )
-        columns = np.concatenate([column_of[own], arcs, np.full(count, vertices.worst)])
-        matrix = sparse.csr_array((values, (np.append(row, np.tile(np.arange(count), 2)), columns)))
+        own, row = moves.of_pairs(pairs), added.repeat(moves.counts[pairs])
+        self._program.admit(np.unique(moves.pair[own[self._program.column_of[own] < 0]]))
+        slopes = moves.per_rate[own, arcs[row]] * vertices.size[pairs[row]] if len(own) else []
+        columns = np.append(self._program.column_of[own], 2 * count + arcs)
+        matrix = sparse.csr_array((np.append(slopes, -np.ones(len(rows))), (np.append(row, added), columns)))
         self._program.solver.add_rows(matrix, upper=-vertices.surges[pairs, arcs])
         return True

@@ -127,7 +127,7 @@ class PlanBuilder:
     def __init__(self, problem: Problem, capacity: Capacity, domain: Polytope, buckets: int) -> None:
         self._problem, self._table, self._buckets = problem, problem.table, buckets
         self._capacities = problem.network.capacities
-        if problem.traffic_set.routable:
+        if problem.traffic_set.routable and problem.traffic_set.routable_share == 1:
             part = limited_part(domain, problem.traffic_set, capacity.unit)
             if part is None:
                 raise InputError("the traffic set is empty: no matrix meets all of its limits at once")

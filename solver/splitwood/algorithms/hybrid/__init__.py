@@ -46,6 +46,7 @@ class ObliviousOptions:
         "Keep the ordinary split's worst case at or below this.",
         metavar="BOUND|static|none",
     )
+    lossless: bool = option(False, "Scale the surges, or else the set, down until the live bound is 100%.")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class HybridOptions(ObliviousOptions):
     depth: int | None = option(None, "With --search paper: stop at this depth.", least=0, metavar="N")
     cuts: str | None = option(
         None, "Cut on sums of pairs, or on single pairs only. Default: sums.", choices=("sums", "axis")
+    )
+    mean_stretch: float | None = option(
+        None, "Keep the ordinary split's paths this near the shortest, on average.", least=1, metavar="FACTOR"
     )
     max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
     resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")

@@ -106,6 +106,7 @@ def _fitted(
             problem.history.probabilities if problem.history else None,
             allowed=static.solver.allowed,
             max_stale=options.max_stale and options.max_stale * _INSIDE,
+            mean_stretch=options.mean_stretch,
         ).split
     except StoppedError:
         monitor.note(

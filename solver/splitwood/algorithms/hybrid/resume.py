@@ -11,7 +11,7 @@ from splitwood.options import flag
 from splitwood.running.monitor import Monitor
 
 # The settings that a plan keeps among its figures, and among its limits.
-IN_FIGURES = ("max_stale", "max_onset", "cuts")
+IN_FIGURES = ("max_stale", "max_onset", "cuts", "mean_stretch")
 IN_LIMITS = ("max_delay", "max_stretch", "max_paths")
 
 

@@ -18,6 +18,7 @@ from splitwood.lp import stop_when
 from splitwood.model import DEFAULT_BUCKETS, Plan, Problem
 from splitwood.programs.ordinary import parse_max_onset
 from splitwood.programs.polyhedron import Space, naming_the_spread
+from splitwood.programs.promise import no_worse_than_static
 from splitwood.running.monitor import Deadline, Monitor, some_time_after
 
 # In a smaller tree, a region of its own for ordinary traffic would cost too much of the bound.
@@ -45,7 +46,10 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
             ordinary = ordinary_day(problem, static, options, drift, earlier, monitor)
             floor = least_bound(static)
         guard_cuts = ordinary is not None and options.search == "best" and options.cuts != "axis"
-        guard_cuts = guard_cuts and (options.regions or math.inf) >= _LEAST_REGIONS_FOR_GUARD_CUTS
+        least_regions = 2 if options.mean_stretch else _LEAST_REGIONS_FOR_GUARD_CUTS
+        guard_cuts = guard_cuts and (options.regions or math.inf) >= least_regions
+        if options.mean_stretch and (problem.history is None or not guard_cuts):
+            raise InputError("--mean-stretch needs --traffic, and the default search with 2 regions or more")
         buckets = options.buckets or DEFAULT_BUCKETS
         assembler = Assembler(problem, static, buckets, drift, ordinary, guard_cuts, options.target)
 
@@ -65,6 +69,9 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
         plan = build(run)
     for text in _notes(plan, assembler, options, floor):
         monitor.note(text)
+    # A target above the static split's bound asks for a looser promise.
+    if (options.target or 0.0) <= static.best.bound:
+        plan = no_worse_than_static(plan, monitor)
     if earlier:
         monitor.note("resumed: " + ", ".join(changes(earlier, plan)))
     return plan
@@ -113,8 +120,3 @@ def _notes(plan: Plan, assembler: Assembler, options: HybridOptions, floor: floa
         yield f"the bound {plan.bound:.4f} has not reached --target {target:g}{cause}"
     if options.affine and not plan.is_affine:
         yield "no offsets lowered the bound, so the plan holds plain ratios"
-    if (plan.live_bound or 0.0) > (plan.static_installed_bound or math.inf) * (1 + 1e-3):
-        yield (
-            f"at this drift the live bound is above the {plan.static_installed_bound:.4f} "
-            "of one static split; --method oblivious is safer for traffic that changes this fast"
-        )

@@ -70,9 +70,10 @@ def least_bound(static: Static) -> float:
     matrix, so the result is never too high; it is exact for a box.
     """
     space, allowed, cases = static.solver.space, static.solver.allowed, static.best.cases[0]
-    if allowed.all() and space.traffic_set == TrafficSet(routable=True):
-        return 1.0
-    most = min(static.best.bound, 1.0 if allowed.all() and space.traffic_set.routable else np.inf)
+    share = space.traffic_set.routable_share
+    if allowed.all() and space.traffic_set == TrafficSet(routable=True, routable_share=share):
+        return share
+    most = min(static.best.bound, share if allowed.all() and space.traffic_set.routable else np.inf)
     pairs = (
         replace(pair, paths=tuple(path for path, kept in zip(pair.paths, flags, strict=True) if kept))
         for pair, flags in zip(space.table.pairs, space.table.by_pair(allowed.astype(float)), strict=True)

@@ -14,7 +14,7 @@ from splitwood.bounds.blend_search import Found, search_blend
 from splitwood.evaluate.verify.claims import false_claims
 from splitwood.evaluate.verify.verdict import Bounds
 from splitwood.evaluate.verify.worst import WorstCase
-from splitwood.model import Blend, Floats, Plan, Region, Vertex
+from splitwood.model import Floats, Plan, Region, Vertex
 
 
 class BlendAudit:
@@ -25,7 +25,7 @@ class BlendAudit:
         assert plan.traffic_set.surge
         # Wild ratios are reported as faults of their own, and must not overflow the sums here.
         vertices = tuple(Vertex(each.paths, each.ratios.clip(0.0, 1.0)) for each in plan.blend.vertices)
-        self._blend, self._surge = Blend(vertices, plan.blend.keep_level), plan.traffic_set.surge
+        self._blend, self._surge = replace(plan.blend, vertices=vertices), plan.traffic_set.surge
         ordinary = Region(plan.ordinary_split.clip(0.0, 1.0), plan.regions[0].bound)
         self._plan = replace(plan, regions=(ordinary,), blend=self._blend)
         self._onset, self._buckets = onset, buckets
@@ -42,15 +42,20 @@ class BlendAudit:
             ("regions[0].bound", plan.regions[0].bound, worst.utilisation),
         ]
         upper_limits = [
-            ("installed_bound", plan.installed_bound, limits.live(0.0, plan.buckets)),
+            ("installed_bound", plan.installed_bound, self._limit(0.0, plan.buckets)),
             ("stale_bound", plan.stale_bound, stale.utilisation),
         ]
         faults = (*false_claims(exact, self._surge.budget <= 1), *false_claims(upper_limits, exact=False))
-        installed = _beside(limits.live(0.0, self._buckets), findings.installed)
+        installed = _beside(self._limit(0.0, self._buckets), findings.installed)
         return Bounds(worst, 0, installed, stale, faults)
 
     def live(self, drift: float, buckets: int) -> WorstCase:
-        return _beside(self._limits.live(drift, buckets), self._findings.live)
+        return _beside(self._limit(drift, buckets), self._findings.live)
+
+    def _limit(self, drift: float, buckets: int) -> float:
+        plan = self._plan
+        checked = self._blend.tight and drift <= plan.drift and buckets == plan.buckets
+        return self._limits.live(drift, buckets, (checked and plan.live_bound) or np.inf)
 
     def _cases(self) -> Iterator[WorstCase]:
         (base, size), ordinary = self._surge.arrays, self._plan.ordinary_split

@@ -215,6 +215,7 @@ class SetProgram:
 
 def bounded_program(table: PathTable, traffic_set: TrafficSet, usage: Floats) -> SetProgram:
     """The program of a set, which is refused if it is empty or lets a rate grow without limit."""
+    usage = usage / traffic_set.routable_share
     reach = _plain_reach(table, traffic_set, usage)
     least = np.array(traffic_set.lower or np.zeros(len(reach)))
     if (short := np.flatnonzero(least > reach * (1 + _TOUCHING))).size:

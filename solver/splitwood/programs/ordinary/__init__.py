@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.graph.arcs import stretch_costs
 from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Region, TrafficSet
 from splitwood.programs.onset import OnsetProgram
 from splitwood.programs.ordinary.descent import Descent, DescentFit
 from splitwood.programs.ordinary.exact import ExactFit, least_onset
-from splitwood.programs.ordinary.sample import Ordinary, Sample
+from splitwood.programs.ordinary.sample import Ordinary, Sample, Stretch
 from splitwood.running.monitor import Monitor
 
 MaxOnset: TypeAlias = float | Literal["static", "none"] | None
@@ -65,12 +66,14 @@ def fit_ordinary(
     *,
     allowed: NDArray[np.bool_] | None = None,
     max_stale: float | None = None,
+    mean_stretch: float | None = None,
 ) -> Ordinary:
     """The best split for `history` (one matrix a row) whose onset bound is at most `max_onset`.
 
     By default it is the safest split that costs at most 2% more than the best. Where the cap allows it, the
     split carries the base of a surge set within capacity. `probabilities` weigh the rows of `history`. Only
     the `allowed` paths carry traffic, and `max_stale` is a further cap, which leaves the default as it is.
+    Its paths are as short as that allows, and within `mean_stretch` in any case.
     """
     monitor, cap = monitor or Monitor(), _cap(max_onset, static)
     weights = np.ones(len(history)) if probabilities is None else probabilities
@@ -79,17 +82,23 @@ def fit_ordinary(
         return Ordinary(static.split, static.bound)
     monitor.step("fitting the ordinary split to the history")
     sample = Sample(table, history[busy], weights[busy], static.split)
-    fit = _fit(table, traffic_set, sample, static, allowed)
+    usual = traffic_set.surge.arrays[0] if traffic_set.surge else sample.mean
+    stretch = Stretch(stretch_costs(table, usual), mean_stretch or math.inf)
+    if (least := float(stretch.costs @ stretch.shortest(table, allowed))) > stretch.most + _PRINTED:
+        raise InputError(f"--mean-stretch {mean_stretch:g} cannot be met: these paths give {least:.4f}")
+    stretch = stretch._replace(most=max(stretch.most, least))
+    fit = _fit(table, traffic_set, sample, static, allowed, stretch)
     ordinary = fit.cheapest(cap)
     if max_onset is None:
         ordinary = fit.safest(ordinary, sample.cost(ordinary.split) * (1 + _ALLOWED_COST))
     if max_stale is not None and ordinary.onset > max_stale:
         ordinary = fit.cheapest(max(max_stale, static.bound))
     if isinstance(fit, ExactFit):
-        usual = traffic_set.surge.arrays[0] if traffic_set.surge else sample.mean
+        guarded = max_onset != "none" or max_stale is not None
         with contextlib.suppress(StoppedError):
-            ordinary = fit.safer_after_failure(ordinary, usual, max_onset != "none" or max_stale is not None)
-    if max_onset is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
+            ordinary = fit.shorter(ordinary, min(cap, max_stale or math.inf), guarded)
+            ordinary = fit.safer_after_failure(ordinary, usual, guarded)
+    if max_onset is mean_stretch is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
         monitor.note(
             f"a sudden surge can load a link to {ordinary.onset:.0%} under the ordinary split, against "
             f"{static.bound:.0%} under the static split; --max-onset BOUND or --max-onset static lowers "
@@ -113,13 +122,14 @@ def _fit(
     sample: Sample,
     static: Region,
     allowed: NDArray[np.bool_] | None,
+    stretch: Stretch,
 ) -> ExactFit | DescentFit:
     if descent := _descent_for(table, traffic_set, allowed):
-        return DescentFit(descent, sample, Ordinary(static.split, static.bound))
+        return DescentFit(descent, sample, Ordinary(static.split, static.bound), stretch)
     program = OnsetProgram(table, traffic_set)
     if allowed is not None:
         program.solver.set_limits(np.flatnonzero(~allowed), 0.0, 0.0)
-    return ExactFit(program, sample, static.split)
+    return ExactFit(program, sample, static.split, stretch)
 
 
 def _descent_for(

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from splitwood.lp import check_stop
 from splitwood.model import Floats, PathTable, Surge
 from splitwood.programs.optimum import unit_utilisation
-from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample
+from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample, Stretch
 from splitwood.programs.worst_case import worst_on_surge
 
 _STEPS = 1500
@@ -82,9 +82,11 @@ class Descent:
 
         return cost
 
-    def minimise(self, aim: Aim, limited: Aim | None = None, limit: float = math.inf) -> Floats:
+    def minimise(
+        self, aim: Aim, limited: Aim | None = None, limit: float = math.inf, stretch: Stretch | None = None
+    ) -> Floats:
         """A split with a low `aim`, and with the aim `limited` close to `limit` or below it."""
-        table, multiplier = self._table, 1.0
+        table, multiplier, on_stretch = self._table, 1.0, TIE_BREAK
         parameters, (mean, square) = self._start.copy(), np.zeros((2, len(table.paths)))
         schedule = zip(np.geomspace(*_STEP_SIZES, _STEPS), np.geomspace(*_SHARPNESS, _STEPS), strict=True)
         for step, (size, sharpness) in enumerate(schedule, 1):
@@ -94,14 +96,14 @@ class Descent:
             by_slope = aim(slopes, sharpness)[1]
             if limited:
                 value, pull = limited(slopes, sharpness)
-                multiplier *= math.exp(
-                    np.clip(_PULL * (value / limit - 1 + _MARGIN), -_MOST_PULL, _MOST_PULL)
-                )
-                multiplier = min(max(multiplier, 1 / _MOST_MULTIPLIER), _MOST_MULTIPLIER)
+                multiplier = _pulled(multiplier, value / limit, 1 / _MOST_MULTIPLIER)
                 by_slope = (by_slope + multiplier * pull) / (1 + multiplier)
             # Any arc that the base overloads pushes back as hard as the aim itself.
             by_slope += (self._base_loads(slopes) > 1)[self._arcs] * self._base
             by_ratio = self._slopes.T @ by_slope
+            if stretch:
+                on_stretch = _pulled(on_stretch, float(stretch.costs @ split) / stretch.most, TIE_BREAK)
+                by_ratio += on_stretch * stretch.costs
             gradient = split * (by_ratio - table.pair_sums(split * by_ratio)[table.pair_of_path])
             mean += (1 - _MOMENTUM) * (gradient - mean)
             square += (1 - _SCALE_MEMORY) * (gradient**2 - square)
@@ -109,7 +111,12 @@ class Descent:
             parameters -= np.maximum.reduceat(parameters, table.starts)[table.pair_of_path]
             parameters = np.maximum(parameters, -_DEEPEST) + self._start
         split = self._split(parameters)
-        return table.normalise(np.where(split < _LEAST_RATIO, 0.0, split))
+        split = table.normalise(np.where(split < _LEAST_RATIO, 0.0, split))
+        if stretch is None:
+            return split
+        shortest = stretch.shortest(table, self._start == 0)
+        length, least = (float(stretch.costs @ each) for each in (split, shortest))
+        return _mix_within(stretch.most, split, length, shortest, least)
 
     def _split(self, parameters: Floats) -> Floats:
         table = self._table
@@ -124,21 +131,29 @@ class Descent:
 class DescentFit:
     """The same questions as `ExactFit` answers. `static` is the safest split known."""
 
-    def __init__(self, descent: Descent, sample: Sample, static: Ordinary) -> None:
+    def __init__(self, descent: Descent, sample: Sample, static: Ordinary, stretch: Stretch) -> None:
         self._descent, self._sample, self._static = descent, sample, static
-        self._cost = descent.cost_on(sample)
+        self._cost, self._stretch = descent.cost_on(sample), stretch
 
     def cheapest(self, cap: float) -> Ordinary:
         descent, static = self._descent, self._static
-        found = descent.judged(descent.minimise(self._cost, descent.onset if cap < math.inf else None, cap))
-        return descent.judged(_mix_within(cap, found.split, found.onset, static.split, static.onset))
+        found = descent.minimise(self._cost, descent.onset if cap < math.inf else None, cap, self._stretch)
+        split = _mix_within(cap, *descent.judged(found), *static)
+        if self._stretch.costs @ split > self._stretch.most * (1 + 1e-9):
+            raise self._stretch.conflict()
+        return descent.judged(split)
 
     def safest(self, cheapest: Ordinary, most_cost: float) -> Ordinary:
         descent, cost = self._descent, self._sample.cost
-        split = descent.minimise(descent.onset, self._cost, most_cost)
+        split = descent.minimise(descent.onset, self._cost, most_cost, self._stretch)
         return descent.judged(
             _mix_within(most_cost, split, cost(split), cheapest.split, cost(cheapest.split))
         )
+
+
+def _pulled(multiplier: float, share_of_limit: float, least: float) -> float:
+    multiplier *= math.exp(min(max(_PULL * (share_of_limit - 1 + _MARGIN), -_MOST_PULL), _MOST_PULL))
+    return min(max(multiplier, least), _MOST_MULTIPLIER)
 
 
 def _mix_within(limit: float, split: Floats, value: float, other: Floats, other_value: float) -> Floats:

@@ -13,16 +13,21 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sparse
 
+from splitwood.errors import SolverError
 from splitwood.model import Floats, PathTable
 from splitwood.programs.onset import OnsetProgram
 from splitwood.programs.optimum import unit_utilisation
-from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample
+from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample, Stretch
 from splitwood.switching.failover import LEAST_RATIO
 
 # A worst case is known only this well, and a cap just below it could leave no split.
 _ROUNDING = 1e-7
 # The fit ends when the rows so far describe the cost this well.
 _COST_TOLERANCE = 2e-3
+# Onset bounds that differ by this share are equally good.
+_AS_GOOD = 2e-3
+# Paths may grow by this much again, to be safer when a link fails.
+_STRETCH_FOR_SAFETY = 0.02
 # Carrying the base within capacity comes before every other aim.
 _WEIGHT_OF_BASE = 1e4
 # No cost is paid for a fall in the onset bound of less than this share of that cost.
@@ -53,18 +58,34 @@ def least_onset(program: OnsetProgram) -> Ordinary:
 class ExactFit:
     """Adds to `program` each interval's peak, with rows for the arcs that turn out to hold it."""
 
-    def __init__(self, program: OnsetProgram, sample: Sample, start: Floats) -> None:
+    def __init__(self, program: OnsetProgram, sample: Sample, start: Floats, stretch: Stretch) -> None:
         self._program, self._sample, self._table = program, sample, program.table
         self._peaks = program.solver.add_columns(np.zeros(len(sample.weights)))
         self._watched = np.zeros((len(sample.weights), len(self._table.network.arcs)), dtype=np.bool_)
         self._watch(start, np.zeros(len(sample.weights)))
+        self._stretch = stretch
+        self._stretch_row = program.solver.add_rows(stretch.costs[None], upper=stretch.most + _ROUNDING)
         mean_rates = (sample.weights @ sample.matrices)[self._table.pair_of_path]
         self._detours = TIE_BREAK * program.usage.mean(axis=0) * mean_rates
 
     def cheapest(self, cap: float) -> Ordinary:
         """The split with the least cost whose onset bound is at most `cap`."""
         self._cap_onset(cap)
-        return self._minimise(math.isfinite(cap), on_cost=1.0)
+        try:
+            return self._minimise(math.isfinite(cap), on_cost=1.0)
+        except SolverError as error:
+            raise self._stretch.conflict() if math.isfinite(self._stretch.most + cap) else error from None
+
+    def shorter(self, ordinary: Ordinary, cap: float, guarded: bool) -> Ordinary:
+        """The split with the shortest paths that is as good as `ordinary`. Later ones stay near that."""
+        self._cap_onset(
+            max(min(ordinary.onset * (1 + _AS_GOOD), cap), ordinary.onset) if guarded else math.inf
+        )
+        with self._cost_within(self._sample.cost(ordinary.split)):
+            found = self._minimise(guarded, on_paths=self._stretch.costs)
+        most = min(float(self._stretch.costs @ found.split) + _STRETCH_FOR_SAFETY, self._stretch.most)
+        self._program.solver.set_row_limits(self._stretch_row, -np.inf, most + _ROUNDING)
+        return found
 
     def safest(self, cheapest: Ordinary, most_cost: float) -> Ordinary:
         """The split with the least onset bound that costs at most `most_cost`, as `cheapest` does."""

@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from splitwood.errors import InputError
 from splitwood.model import Floats, Indices, PathTable
 
 # The weight of the mean utilisation of all arcs: it keeps paths short where the peak does not care.
@@ -19,6 +21,20 @@ class Ordinary(NamedTuple):
 
     split: Floats
     onset: float
+
+
+class Stretch(NamedTuple):
+    """A split's mean stretch is ``costs @ split``, and may be `most`."""
+
+    costs: Floats
+    most: float
+
+    def shortest(self, table: PathTable, allowed: NDArray[np.bool_] | None) -> Floats:
+        costs = self.costs if allowed is None else np.where(allowed, self.costs, np.inf)
+        return table.normalise(costs <= np.minimum.reduceat(costs, table.starts)[table.pair_of_path])
+
+    def conflict(self) -> InputError:
+        return InputError(f"--mean-stretch {self.most:g} cannot be met within --max-onset or --max-stale")
 
 
 class Sample:

@@ -11,11 +11,11 @@ from splitwood.algorithms.known_demand.demands import Demands, PathShares
 from splitwood.algorithms.known_demand.integer import Listed
 from splitwood.algorithms.known_demand.pricing import AnyPath, ListedPaths, PathFinder, shortest_paths
 from splitwood.errors import InputError, SolverError
-from splitwood.graph.arcs import path_sums
+from splitwood.graph.arcs import path_sums, stretch_metric
 from splitwood.graph.labels import TooManyLabelsError, cheapest_within
 from splitwood.model import Floats, Indices, Path, Problem
 from splitwood.options import flag
-from splitwood.paths.limits import SLACK, arc_values, stretch_metric
+from splitwood.paths.limits import SLACK, arc_values
 
 _MOST_COMPARISONS = 3_000_000
 

@@ -29,8 +29,8 @@ from splitwood.algorithms.known_demand.demands import (
 )
 from splitwood.algorithms.known_demand.generation import Budget, Relaxed, least_congestion, shortened
 from splitwood.algorithms.known_demand.pricing import PathFinder, shortest_paths
+from splitwood.graph.arcs import stretch_metric
 from splitwood.model import Floats, Path, Plan, Problem
-from splitwood.paths.limits import stretch_metric
 from splitwood.running.monitor import Deadline, Monitor
 
 # Listing paths stops at these sizes, which keep the programs over them to some seconds.
