@@ -28,7 +28,7 @@ def _file(flag: str, text: str) -> Callable[[Callable[..., None]], Callable[...,
 @click.option(
     "--estimator",
     type=click.Choice(list(ESTIMATORS)),
-    default="ports",
+    default="fused",
     help="Estimate the matrix from port counters, flow counters, or both.",
 )
 @_file("--history", "Past traffic, as the estimator's prior.")

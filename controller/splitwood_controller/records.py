@@ -11,6 +11,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from splitwood.errors import InputError
 from splitwood.files import check_writable, spreadsheet_text
 from splitwood.printing import printable
@@ -94,24 +96,28 @@ class Recorder:
     def __init__(self, path: Path) -> None:
         self._first, self._file = path, _AppendedFile(path)
         self._pairs: Sequence[tuple[str, str]] = ()
+        self._order: list[int] = []
         if not _is_new_or_begins(path, "time,") or not all("->" in label for label in _columns(path)):
             raise InputError("exists, and is not a record of traffic; name another file", path)
         if path.suffix == ".gz":
             raise InputError("a record is plain CSV; name it without .gz", path)
 
     def write(self, record: Record) -> None:
-        if record.pairs is not self._pairs:
-            self._follow(record.pairs)
+        if record.pairs is not self._pairs or np.delete(record.rates, self._order).any():
+            self._follow(record)
         rates = ",".join(f"{rate:.0f}" for rate in record.rates[self._order].tolist())
         self._file.append(f"{_stamp(record.time)},{rates}\n", self._header)
 
-    def _follow(self, pairs: Sequence[tuple[str, str]]) -> None:
-        """Other pairs need other columns, and so a file of their own."""
+    def _follow(self, record: Record) -> None:
+        """A pair that sends and has no column needs a new file."""
+        pairs = record.pairs
         labels = {spreadsheet_text("->".join(ends)): number for number, ends in enumerate(pairs)}
         path, number = self._first, 1
-        while not _is_new_or_begins(path, "time,") or set(columns := _columns(path) or [*labels]) != {
-            *labels
-        }:
+        sending = {label for label, number in labels.items() if record.rates[number]}
+        while not (
+            _is_new_or_begins(path, "time,")
+            and sending <= {*(columns := _columns(path) or [*labels])} <= {*labels}
+        ):
             number += 1
             path = self._first.with_stem(f"{self._first.stem}-{number}")
         if path != self._file.path:

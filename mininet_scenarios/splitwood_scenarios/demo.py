@@ -128,7 +128,7 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
 def _introduce(stage: Stage, setting: Setting, display: Display) -> None:
     plan = stage.plan
     display.say(f"{stage.scenario.title}: {len(plan.network.nodes)} switches, {len(plan.pairs)} pairs")
-    display.say(textwrap.fill(guarantee_sentence(plan), TEXT_WIDTH))
+    display.say(textwrap.fill(guarantee_sentence(plan, stage.scenario.controller.interval), TEXT_WIDTH))
     display.say(f"Back end: {setting.backend}; rates scaled by {stage.scale:g}")
     if isinstance(setting.controller, OutsideController) and any(
         "controller" in cue.action for cue in stage.cues

@@ -79,7 +79,7 @@ def solve_lossless(
     final = _final_share(
         plan, share, grows=not (plan.is_affine or options.max_onset or getattr(options, "max_stale", None))
     )
-    if final < static_share - AS_GOOD * bool(final):
+    if final < static_share - AS_GOOD * bool(final) and not getattr(options, "mean_stretch", None):
         monitor.note(f"the best static split is safe for more than {final:.0%}, so the plan holds that")
         plan, final = static_only(replace(plan, static=Region(static, np.inf))), static_share
     if not final:

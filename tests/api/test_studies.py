@@ -100,7 +100,7 @@ def test_results_print_briefly_and_keep_text_as_text():
 
 def test_a_blend_is_not_judged_by_its_ordinary_split_alone():
     problem = splitwood.load_problem("two-users", pairs=["3->4", "1->4"], traffic=TRACE[:1])
-    plan = splitwood.solve(problem, "blend", protect="none")
+    plan = splitwood.solve(problem, "blend", protect="none", drift=0)
     assert plan.onset_bound > 1.1
     assert splitwood.congestion_probability(plan).probability == 0
     with pytest.raises(splitwood.InputError, match="static plan"):

@@ -124,7 +124,7 @@ def test_a_pairs_own_port_is_its_rate():
 @pytest.mark.parametrize("estimator", ["flows", "fused"])
 def test_flow_counters_tell_apart_what_ports_cannot(estimator):
     plan = dumbbell()
-    assert Bench(plan).run(4, CROSSED).estimate != pytest.approx(CROSSED, rel=0.2)
+    assert Bench(plan, estimator="ports").run(4, CROSSED).estimate != pytest.approx(CROSSED, rel=0.2)
     bench = Bench(plan, dual_stack(config_of(plan)), estimator=estimator)
     assert bench.run(4, CROSSED).estimate == pytest.approx(CROSSED, rel=1e-3)
 
@@ -195,7 +195,9 @@ def test_counters_are_scaled_to_the_plans_units():
 
 def test_start_up_says_which_cuts_the_counters_observe():
     plan = dumbbell((0,), (0, 1), (1, 3))
-    assert Bench(plan).logged("observe 2 of the tree's 3 cuts", "those on A->E are estimated")
+    assert Bench(plan, estimator="ports").logged(
+        "observe 2 of the tree's 3 cuts", "those on A->E are estimated"
+    )
     config = config_of(plan)
     config["switches"]["B"]["edges"].append({"port": 9, "target": "F"})
-    assert Bench(plan, config).logged("port counters observe all 3")
+    assert Bench(plan, config, estimator="ports").logged("port counters observe all 3")

@@ -197,10 +197,12 @@ def test_a_surge_enters_the_record_and_the_decision_log(controller, lab):
     flowing(controller, lab)
     earlier = len(log.read_text().splitlines())
     flowing(controller, lab, HIGH, region=1)
-    polls = controller.state["totals"]["polls"]
-    until(lambda: controller.state["totals"]["polls"] >= polls + 3)
-    recorded = read_traffic(record, PLAN.network).for_pairs(PLAN.pairs)
-    assert sorted(recorded[-3:, 0])[1] == pytest.approx(HIGH[0], rel=0.1)
+
+    def recorded():
+        return sorted(read_traffic(record, PLAN.network).for_pairs(PLAN.pairs)[-3:, 0])[1]
+
+    # Flow counters give the mean of the last two seconds.
+    until(lambda: recorded() == pytest.approx(HIGH[0], rel=0.1))
     decisions = map(json.loads, log.read_text().splitlines()[earlier:])
     assert (0, 1) in [(entry["from_region"], entry["to_region"]) for entry in decisions]
 

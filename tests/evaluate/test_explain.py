@@ -16,7 +16,7 @@ def test_the_tree_in_words(cli, tmp_path):
     assert "|- 3->4 at most 10 Mbit/s: region 0, links up to 100.0%" in text
     assert "`- 3->4 above 10 Mbit/s: region 1, links up to 150.0%" in text
     assert "3->4  50% direct, 50% via 2" in text
-    assert text.startswith("No link is loaded above 150%")
+    assert text.startswith("No link exceeds 150%")
     assert "block-diagonal linear function (fixed ratios in each region) on an orthogonal tree" in text
     leaves = cli("explain", tmp_path / "plan.json", "--json").json["leaves"]
     assert leaves[1]["when"] == [{"pairs": ["3->4"], "relation": "above", "threshold": 1e7}]

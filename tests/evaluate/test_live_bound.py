@@ -100,7 +100,7 @@ def test_an_affine_plan_has_an_upper_limit_that_the_drill_keeps():
 
 def test_the_command_opens_with_the_recomputed_guarantee(cli, tmp_path):
     plan = write_plan(tmp_path, live_plan(live_bound=7.0))
-    assert cli("verify", plan).out.startswith("No link is loaded above 120% by any traffic in the surge set")
+    assert cli("verify", plan).out.startswith("No link exceeds 120% for base traffic plus a surge")
     result = cli("verify", plan, "--drift", 0.4, "--buckets", 100, "--json").json
     assert (result["live_bound"], result["drift"], result["onset_bound"]) == pytest.approx((1.292, 0.4, 1.6))
     assert "100 buckets" in result["warnings"][0]

@@ -36,7 +36,7 @@ def test_verify_gives_the_figures_of_each_failure(cli, edited):
     found = cli("verify", plan, "--json").json
     assert found["failure_bound"] == pytest.approx(0.75)
     assert found["protection"]["failures"][0]["bound"] == pytest.approx(0.75)
-    outcome = cli("verify", plan)
+    outcome = cli("verify", plan, "--verbose")
     assert outcome.status == 0
     assert "1.6 Gbit/s has no path" in outcome.out
 

@@ -60,7 +60,8 @@ def test_a_blend_follows_a_surge_ignores_its_wobble_and_ends_with_it():
     assert [each.switched for each in (calm, first, wobble, full, over)] == [False, True, False, True, True]
     assert wobble.split is first.split
     assert first.reason.startswith(f"blending for {plan.pairs[pair].label} at 90% of its surge; the ordinary")
-    assert (full.weights[pair], full.utilisation) == pytest.approx((1, 1))
+    assert full.weights[pair] == pytest.approx(1)
+    assert 1 <= full.utilisation <= plan.installed_bound
     assert (over.weights, over.split is plan.ordinary_split) == (None, True)
     assert (stale.region, stale.alarm) == (None, Alarm.STALE)
 
@@ -82,10 +83,20 @@ def test_the_pair_that_makes_room_moves_first():
     assert (change.peak, change.covered) == (pytest.approx(0.82), True)
 
 
-def test_a_swap_with_no_room_is_one_step_that_is_not_covered():
-    plan = in_a_queue()
-    change = change_steps(plan, plan.ordinary_split, np.array([0.0, 1, 0, 0, 1]), plan.ordinary_rates)
-    assert (len(change.splits), change.peak, change.covered) == (1, pytest.approx(1.62), False)
+def test_pairs_that_swap_places_move_a_share_of_their_buckets_at_a_time():
+    plan, swapped = in_a_queue(), np.array([0.0, 1, 0, 0, 1])
+    change = change_steps(plan, plan.ordinary_split, swapped, plan.ordinary_rates)
+    assert [split[1] for split in change.splits] == [step / 8 for step in range(1, 9)]
+    assert (change.peak, change.covered) == (pytest.approx(0.92), True)
+    no_room = dataclasses.replace(plan, live_bound=0.82)
+    change = change_steps(no_room, plan.ordinary_split, swapped, plan.ordinary_rates)
+    assert (len(change.splits), change.peak, change.covered) == (16, pytest.approx(0.87), False)
+
+
+def test_an_estimate_that_is_outside_by_less_than_the_drift_raises_no_alarm():
+    plan = live_plan(live_bound=1.5)
+    alarms = [Switcher(plan).decide(np.array([4e6 + share * 12e6, 4e6]), 0).alarm for share in (1.08, 1.2)]
+    assert alarms == [None, Alarm.OUTSIDE]
 
 
 def test_no_half_done_step_passes_the_peak_of_a_change():
@@ -108,17 +119,17 @@ def test_no_half_done_step_passes_the_peak_of_a_change():
 
 def test_the_sentence_gives_the_bound_the_set_the_speed_and_the_static_split():
     assert guarantee_sentence(live_plan(live_bound=1.2001)) == (
-        "No link is loaded above 120.1% by any traffic in the surge set (the base traffic plus one full "
-        "surge, of one pair or shared among several), as long as it rises by at most 10% of a full surge "
-        "before the controller reacts; the best static split guarantees 112% at any speed."
+        "No link exceeds 120.1% for base traffic plus a surge of up to 100% of its full size (9 Mbit/s for a "
+        "typical pair), if it builds over 20 s or more. The best static split reaches 112%."
     )
+    assert "over 39 s" in guarantee_sentence(live_plan(), interval=2)
     assert "once the controller has measured" in guarantee_sentence(two_users_plan())
 
 
 @pytest.mark.parametrize(
     ("traffic_set", "name"),
     [
-        (TrafficSet(routable=True), "the routable set"),
+        (TrafficSet(routable=True), "100% of what the plan's 3 paths could carry"),
         (TrafficSet(upper=(1, 1)), "the box set"),
         (TrafficSet(rows=(Row((0, 1), (1, 1), 5),)), "the hose set"),
         (TrafficSet(rows=(Row((0, 1), (1, 2), 5),)), "the custom set"),

@@ -29,7 +29,7 @@ class Options:
     `history` is the estimator's prior. `secret` goes into LLDP probes, to tell ours from others'.
     """
 
-    estimator: str = "ports"
+    estimator: str = "fused"
     interval: float = 1.0
     switching: SwitchingOptions = field(default_factory=SwitchingOptions)
     history: Traffic | None = None

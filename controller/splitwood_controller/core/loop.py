@@ -136,7 +136,9 @@ class Loop:
 
     def _review_links(self, decides: bool) -> None:
         (sent, received), down = self.poller.link_ends(self.poller.fresh_after), self.dataplane.down
-        self.capacities.review(sent, received, down)
+        binding, rated = self.deployment.binding, np.full(len(sent), np.inf)
+        rated[binding.link_of_arc] = self.capacities.stated_for(binding)
+        self.capacities.review(sent, received, down, rated)
         if decides and not self._context.options.dry_run:
             loads, deployment = np.fmax(sent, received), self.deployment
             loads[list(down)] = 0.0

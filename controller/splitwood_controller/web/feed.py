@@ -85,9 +85,9 @@ class Feed:
 
     def _outline_event(self) -> bytes | None:
         """None until it is ready. Laying out a large map takes longer than a poll may wait."""
-        plan = self._snapshot.plan
+        plan, interval = self._snapshot.plan, self._snapshot.interval
         if self._outline is None or self._outline[0] is not plan:
-            self._outline = plan, self._outliner.submit(lambda: _event("plan", outline(plan)))
+            self._outline = plan, self._outliner.submit(lambda: _event("plan", outline(plan, interval)))
         return self._outline[1].result() if self._outline[1].done() else None
 
     def _record(self, is_new_poll: bool) -> None:
@@ -136,14 +136,14 @@ def _event(name: str, data: Any) -> bytes:
     return b"event: %s\ndata: %s\n\n" % (name.encode(), encode(data))
 
 
-def outline(plan: Plan) -> dict[str, Any]:
+def outline(plan: Plan, interval: float = 1.0) -> dict[str, Any]:
     """What the dashboard needs of a plan: all but the regions' splits, with nodes as indices."""
     network = plan.network
     index = network.node_index
     static = static_region(plan)
     return {
         "name": network.name,
-        "guarantee": guarantee_sentence(plan),
+        "guarantee": guarantee_sentence(plan, interval),
         "nodes": network.nodes,
         "places": lay_out(network).round(1),
         "undirected": network.undirected,

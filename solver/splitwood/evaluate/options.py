@@ -68,7 +68,7 @@ class DrillOptions:
 
     steps: tuple[int, ...] | None = None
     estimator: str | None = option(
-        "ports",
+        "fused",
         "Measure through this estimator of the controller, or know each matrix.",
         metavar="ports|flows|fused|exact",
     )

@@ -33,6 +33,8 @@ _TIGHT_OR_BASIC = np.array([highspy.HighsBasisStatus.kUpper, highspy.HighsBasisS
 # Work is iterations times coefficients. Setting up a solve costs about this many iterations, an iteration's
 # overhead this many coefficients, and an interior-point iteration this many of the simplex method.
 _SET_UP, _OVERHEAD, _INTERIOR = 40, 2_000, 100
+# Devex pricing: exact edge weights for an inherited basis take longer than the few iterations that follow.
+DEVEX = 1
 # What a call costs beside that, mostly in Python.
 _CALL = 1.5e5
 # About what one core of 2 GHz gets through.
@@ -55,7 +57,7 @@ class WarmSolver:
     ) -> None:
         options |= {} if presolve else {"presolve": "off"}
         options |= {} if scale else {"simplex_scale_strategy": 0}
-        self._highs = highspy._core._Highs()
+        self._highs, self._refused = highspy._core._Highs(), False
         # One thread, so that a result does not depend on the machine.
         self._set({"output_flag": False, "threads": 1, **options})
         row_lower, row_upper, lower, upper = program.limits()
@@ -132,6 +134,8 @@ class WarmSolver:
             self._highs.clearSolver()
             self._set(_SETTINGS["dual" if algorithm == "interior" else "interior"])
             status = self._run()
+        if self._refused and self._highs.getModelStatus() == _NOT_RUN:
+            raise SolverError("HiGHS refused to run a linear program")
         if status is not Status.OPTIMAL:
             return Solution(status)
         found, counts = self._highs.getSolution(), self._highs.getInfo()
@@ -160,11 +164,9 @@ class WarmSolver:
         """
         self._highs.resetGlobalScheduler(True)
         try:
-            status = self._highs.run()
+            self._refused = self._highs.run() == highspy.HighsStatus.kError
         finally:
             self._highs.resetGlobalScheduler(True)
-        if status == highspy.HighsStatus.kError and self._highs.getModelStatus() == _NOT_RUN:
-            raise SolverError("HiGHS refused to run a linear program")
 
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():

@@ -83,7 +83,7 @@ class Recipe:
     paths: str | None = None
     percentile: float | None = None
     margin: float = 1.0
-    avoided: tuple[int, ...] = ()
+    avoided: tuple[int, ...] = field(default_factory=tuple)
     stands_in_for: str | None = None
 
 

@@ -48,12 +48,15 @@ def static_only(plan: Plan) -> Plan:
     )
 
 
-def no_worse_than_static(plan: Plan, monitor: Monitor) -> Plan:
-    """`plan`, or its static split if that promises more."""
+def no_worse_than_static(plan: Plan, monitor: Monitor, mean_stretch: float | None) -> Plan:
+    """`plan`, or its static split if that promises more and no limit on the stretch rules it out."""
     if plan.static is None:
         return plan
     ours, theirs = plan.live_bound or plan.bound, plan.live_bound and plan.static_installed_bound
     if ours <= (theirs := theirs or plan.static.bound) + AS_GOOD:
+        return plan
+    if mean_stretch:
+        monitor.note(f"the static split promises {theirs:.1%}, but does not keep to --mean-stretch")
         return plan
     monitor.note(
         f"the {'blend' if plan.blend else 'tree'} would promise only {ours:.1%}, so the plan holds the best "

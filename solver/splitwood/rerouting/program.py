@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.lp import Program, Solution, WarmSolver
+from splitwood.lp import DEVEX, Program, Solution, WarmSolver
 from splitwood.model import Floats, Indices
 
 
@@ -21,7 +21,7 @@ class MoveProgram:
     """
 
     def __init__(self, program: Program, supplies: Floats) -> None:
-        self.solver = WarmSolver(program, presolve=False)
+        self.solver = WarmSolver(program, presolve=False, simplex_dual_edge_weight_strategy=DEVEX)
         self.columns: Indices = np.empty(0, dtype=np.intp)
         self._supplies = supplies
         self._supply_rows = np.full(len(supplies), -1)

@@ -132,6 +132,8 @@ class Adaptation:
         # Hysteresis is for a split that was chosen on these very links.
         afresh = changed or kept.source == "earlier"
         moves = theirs <= ours * (1 + 1e-9 if proven or afresh else 1 - _REAL_GAIN) or (proven and afresh)
+        # A split that was solved for one estimate is not kept for traffic that moves away from it.
+        moves |= proven and improvised and ours > (self.peak or ours) * (1 + _REAL_GAIN)
         self.routing = wanted if moves or self._calm >= _CALM_POLLS else kept
 
     def _peak(self, routing: Rerouting) -> float:

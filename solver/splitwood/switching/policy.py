@@ -223,7 +223,11 @@ def proven_outside(plan: Plan, rates: Floats, split: Floats, peak: float, tolera
     There are no false alarms; a matrix just beyond the routable set may go unnoticed.
     """
     limit = 1 + max(tolerance, 1e-6)
-    if (peak > plan.bound * limit and not plan.blend) or not plan.traffic_set.within_limits(rates, limit - 1):
+    if (surge := plan.clamping_surge) and plan.live_bound and plan.drift:
+        # The live bound allows for an estimate that is wrong by the drift, so the truth may still be inside.
+        nearer = rates - np.maximum(rates - surge.arrays[0], 0.0) * plan.drift / (surge.budget + plan.drift)
+        return peak > plan.live_bound * limit or not plan.traffic_set.within_limits(nearer, limit - 1)
+    if peak > plan.bound * limit or not plan.traffic_set.within_limits(rates, limit - 1):
         return True
     limit *= plan.traffic_set.routable_share
     return plan.traffic_set.routable and peak > limit and _overloads(plan.table, rates, split, limit)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.errors import InputError
+from splitwood.estimation.losses import FULL
 from splitwood.model import Floats, format_rate
 from splitwood.model.failures import Failure, find_link
 from splitwood_controller.core.context import Context
@@ -76,10 +77,12 @@ class Capacities:
             limits[link] = loss.delivers if self._context.clock.now < loss.until else np.inf
         return np.clip(binding.on_arcs(limits, np.minimum), _LEAST_LEFT * capacities, capacities)
 
-    def review(self, sent: Floats, received: Floats, down: Collection[int]) -> None:
+    def review(self, sent: Floats, received: Floats, down: Collection[int], capacities: Floats) -> None:
         """Compare what one poll counted at the two ends of each link. One that is `down` starts afresh."""
         now, alarms = self._context.clock.now, self._context.alarms
         lossy = sent - received > np.maximum(_LOSS * sent, self.stray_rate)
+        # A link that delivers all that it should is only overloaded.
+        lossy &= ~(received >= FULL * capacities)
         self._lossy_polls = np.where(
             np.isnan(sent - received), self._lossy_polls, (self._lossy_polls + 1) * lossy
         )

@@ -137,10 +137,12 @@ class Poller:
         for switch in self._switches.values():
             if switch.connection is not None:
                 self._awaited.add(switch.send(Request.COUNT_PORTS))
+        method = self._options.method
+        is_awaited = method.reads_flows and (self._turns == 1 or not method.reads_ports)
         for turn, (node, request) in enumerate(self._flow_requests, self._context.totals["polls"]):
             if (switch := self._switches[node]).connection is None:
                 continue
-            if request is Request.COUNT_FLOWS and self._options.method.reads_flows:
+            if request is Request.COUNT_FLOWS and is_awaited:
                 self._awaited.add(switch.send(request))
             elif turn % self._turns == 0:
                 switch.send(request)

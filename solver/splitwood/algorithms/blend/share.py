@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from splitwood.algorithms.blend.vertices import LIMIT_TOLERANCE, Vertices
+from splitwood.algorithms.blend.vertices import ANY_WORST_CASE, LIMIT_TOLERANCE, Vertices
 from splitwood.programs.promise import AS_GOOD, largest_share
 from splitwood.running.monitor import Monitor
 
 # A vertex aims at the first of these limits, and is good enough at the second.
 LEVEL, ENOUGH = 1 - 3 * LIMIT_TOLERANCE, 1 - 1.5 * LIMIT_TOLERANCE
 # So few vertices bring the share so close that most of the others are solved only once.
-_SAMPLED = 16
+SAMPLED = 16
 
 
 def lowered(solver: Vertices, pairs: Iterable[int], share: float) -> float:
@@ -23,12 +23,12 @@ def lowered(solver: Vertices, pairs: Iterable[int], share: float) -> float:
 
 
 def _least_limit(solver: Vertices, pair: int, share: float) -> float:
-    return solver.solve(pair, share, 0.0).limit
+    return solver.solve(pair, share, 0.0, ANY_WORST_CASE).limit
 
 
 def first_share(solver: Vertices) -> float:
     needed = solver.needed(1.0, LEVEL)
-    return lowered(solver, needed[:: len(needed) // _SAMPLED + 1], 1.0)
+    return lowered(solver, needed[:: len(needed) // SAMPLED + 1], 1.0)
 
 
 def tightened(solver: Vertices, share: float, most: float, monitor: Monitor) -> float:
@@ -39,4 +39,4 @@ def tightened(solver: Vertices, share: float, most: float, monitor: Monitor) -> 
         limits[pair], added = solver.modest(pair, share, LEVEL)
         np.maximum(own, added + LIMIT_TOLERANCE, out=own)
     solver.own = np.minimum(solver.own, own)
-    return lowered(solver, sorted(limits, key=limits.__getitem__, reverse=True)[:_SAMPLED], most)
+    return lowered(solver, sorted(limits, key=limits.__getitem__, reverse=True)[:SAMPLED], most)

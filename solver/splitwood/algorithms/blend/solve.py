@@ -22,6 +22,7 @@ from splitwood.running.workers import open_workers
 _SHARE_FOR_SOLVING = 0.9
 # A bound that prints as 1.0000.
 _ONE = 1.00005
+_MANY_VERTICES = 1000
 _SOLVING = "solving for each pair's surge"
 _UNCHANGED = Vertex(np.empty(0, dtype=np.intp), np.empty(0))
 
@@ -66,11 +67,16 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     try:
         with open_workers(solver, options.jobs, options.cluster) as workers, stop_when(deadline):
             # A vertex stays good for smaller surges, so only those above the limit are solved again.
-            pending = list(limits)
+            pending, worst = list(limits), 0.0
+            if len(pending) > _MANY_VERTICES:
+                # The bounds are those of the worst vertex, and to beat it takes ten times as long.
+                sample = [(pair, share, level) for pair in pending[:: len(pending) // shares.SAMPLED]]
+                reached, worst = np.max([each[1:] for each in workers.map(Vertices.solve, sample)], axis=0)
+                level = level if options.lossless else reached
             while pending:
-                tasks = workers.as_finished(Vertices.solve, [(pair, share, level) for pair in pending])
+                tasks = workers.as_finished(Vertices.solve, [(pair, share, level, worst) for pair in pending])
                 for done, (index, solved) in enumerate(tasks, 1):
-                    vertices[pending[index]], limits[pending[index]] = solved
+                    vertices[pending[index]], limits[pending[index]], _ = solved
                     monitor.step(_SOLVING, done / len(pending))
                     monitor.offer(lambda: plan_with(search=False))
                 if pending := [pair for pair in pending if limits[pair] > most and share > AS_GOOD]:
@@ -86,7 +92,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
         plan = plan_with(search=True)
         if plan.bound > _ONE and (cause := _why_above_one(plan, surge, options)):
             monitor.note(f"the bound is above 1, because {cause}")
-    return plan if options.lossless else no_worse_than_static(plan, monitor)
+    return plan if options.lossless else no_worse_than_static(plan, monitor, options.mean_stretch)
 
 
 def _first_splits(problem: Problem, options: BlendOptions, tight: bool, monitor: Monitor) -> BlendSplits:

@@ -17,14 +17,16 @@ from splitwood.lp import Program, Solution, Status
 from splitwood.model import Floats, PathTable, Surge, Vertex
 from splitwood.rerouting.moves import ListedMoveProgram, Moves
 
-# The first aim outweighs the others so far that the limit is within a millionth of the least possible.
-_WEIGHT_OF_LIMIT = 1e7
+# The first aim outweighs the others so far that the limit is within a millionth of the least possible, or
+# under a drift, where nobody expects exactly 1, a thousandth. That leaves the solver more of its precision.
+_WEIGHTS_OF_LIMIT = 1e7, 1e4
 # Moving every pair would count as much as this rise in the vertex's worst case.
 _COST_OF_CHANGE = 0.3
 # The worst case is only a second aim, so it is minimised to within this.
 _WORST_CASE_TOLERANCE = 0.005
 # A steep pair that adds less than this to the limit is left where it is.
 LIMIT_TOLERANCE = 5e-4
+ANY_WORST_CASE = 1e3
 # Within the solver's own tolerance, for utilisations and for ratios.
 _EXACT = 1e-9
 # Ratios are stored with this many decimals, which keeps the file small and the bound exact to a millionth.
@@ -34,6 +36,7 @@ _DECIMALS = 8
 class Solved(NamedTuple):
     vertex: Vertex
     limit: float
+    worst: float
 
 
 class Vertices:
@@ -56,6 +59,7 @@ class Vertices:
         (base, self.size), self.budget, self.drift = surge.arrays, surge.budget, drift
         self.moves, self.arcs = Moves(table, ordinary, base), len(table.network.arcs)
         self.limit, self.worst = 3 * self.arcs, 3 * self.arcs + 1
+        self.weight = _WEIGHTS_OF_LIMIT[bool(drift)]
         # Pairs by arcs: what each pair's surge adds to the utilisation under the ordinary split.
         self.surges = np.ascontiguousarray((table.slopes(ordinary) * self.size).T)
         self.steepest = self.surges.max(axis=0)
@@ -81,20 +85,20 @@ class Vertices:
         unfit &= self.budget * self.size > 0
         return [pair for pair in np.argsort(-limits, kind="stable").tolist() if unfit[pair]]
 
-    def solve(self, pair: int, share: float, level: float) -> Solved:
-        """The vertex for this `share` of the surges. A limit below `level` is worth nothing."""
+    def solve(self, pair: int, share: float, level: float, worst: float = 0.0) -> Solved:
+        """The vertex for this `share` of the surges. It need not get below `level`, or below `worst`."""
         ordinary, table = self.moves.split, self.moves.table
-        split, limit = _VertexProgram(self, pair, share, level).solve()
+        split, limit, worst = _VertexProgram(self, pair, share, level, worst).solve()
         moved = np.maximum.reduceat(np.abs(split - ordinary), table.starts) > _EXACT
         ratios = np.where(moved[table.pair_of_path], table.normalise(split).round(_DECIMALS), ordinary)
         paths = np.flatnonzero(ratios != ordinary)
-        return Solved(Vertex(paths, ratios[paths]), limit)
+        return Solved(Vertex(paths, ratios[paths]), limit, worst)
 
     def modest(self, pair: int, share: float, level: float) -> tuple[float, Floats]:
         """The limit, and what the pair's own surge adds, if it pays for being steeper than any is today."""
-        program = _VertexProgram(self, pair, share, level)
+        program = _VertexProgram(self, pair, share, level, ANY_WORST_CASE)
         program.charge_above(np.minimum(self.own, self.steepest))
-        split, limit = program.solve()
+        split, limit, _ = program.solve()
         paths = self.moves.table.span(pair)
         return limit, self.size[pair] * split[paths] @ self.moves.usage[paths]
 
@@ -104,7 +108,7 @@ class Vertices:
         rounding: Floats = self._base_errors + share * of_surges
         return rounding
 
-    def program(self, pair: int, share: float, level: float) -> Program:
+    def program(self, pair: int, share: float, level: float, floor: float) -> Program:
         """The rows define the base load and the own surge, and then keep the limit and the worst case."""
         count, surge, drift = self.arcs, share * self.budget, share * self.drift
         arcs, none, free = np.arange(count), np.zeros(count), np.full(count, np.inf)
@@ -120,11 +124,11 @@ class Vertices:
         given = -np.concatenate([self.moves.loads, self.surges[pair]])
         least = np.maximum(self.steepest, self.own * bool(self.drift))
         return Program(
-            np.append(np.zeros(3 * count), [_WEIGHT_OF_LIMIT, 1.0]),
+            np.append(np.zeros(3 * count), [self.weight, 1.0]),
             sparse.csr_array((values, (rows, columns))),
             np.concatenate([given, -free, -free]),
             np.concatenate([given, -self.rounding(pair, share), none]),
-            np.concatenate([-free, -free, least, [level, 0.0]]),
+            np.concatenate([-free, -free, least, [level, min(floor, self._max_stale)]]),
             np.concatenate([free, self.own if self.drift else free, free, [np.inf, self._max_stale]]),
         )
 
@@ -132,9 +136,11 @@ class Vertices:
 class _VertexProgram:
     """An arc counts the ordinary split's steepest pair until that holds the limit up, and is `_opened`."""
 
-    def __init__(self, vertices: Vertices, pair: int, share: float, level: float) -> None:
+    def __init__(self, vertices: Vertices, pair: int, share: float, level: float, worst: float) -> None:
         self._vertices, self._moves, self._share, self._level = vertices, vertices.moves, share, level
-        self._program = ListedMoveProgram(self._moves, vertices.program(pair, share, level), vertices.costs)
+        self._program = ListedMoveProgram(
+            self._moves, vertices.program(pair, share, level, worst), vertices.costs
+        )
         self._rounding = vertices.rounding(pair, share)
         self._guarded: NDArray[np.bool_] = np.zeros(vertices.surges.shape, dtype=np.bool_)
         self._opened: NDArray[np.bool_] = np.zeros(vertices.arcs, dtype=np.bool_)
@@ -145,12 +151,12 @@ class _VertexProgram:
     def charge_above(self, own: Floats) -> None:
         """Every other vertex's limit rises by the drift times what this surge adds beyond `own`."""
         solver, count = self._program.solver, len(own)
-        excess = solver.add_columns(np.array([_WEIGHT_OF_LIMIT * self._share * self._vertices.drift]))
+        excess = solver.add_columns(np.array([self._vertices.weight * self._share * self._vertices.drift]))
         rows = sparse.eye_array(count, excess[0], k=count)
         solver.add_rows(sparse.hstack([rows, -np.ones((count, 1))]), upper=own)
         solver.set_limits(2 * count + np.arange(count), self._vertices.steepest, np.inf)
 
-    def solve(self) -> tuple[Floats, float]:
+    def solve(self) -> tuple[Floats, float, float]:
         vertices, solver = self._vertices, self._program.solver
         while True:
             if (solution := solver.solve()).status is Status.INFEASIBLE:
@@ -161,7 +167,7 @@ class _VertexProgram:
             split = self._program.split(solution)
             more = self._program.admit_useful(solution, _WORST_CASE_TOLERANCE)
             if not (self._guard(solution, split) or more or self._open(solution)):
-                return split, float(solution.values[vertices.limit])
+                return split, solution.values[vertices.limit], solution.values[vertices.worst]
 
     def _open(self, solution: Solution) -> bool:
         vertices, count = self._vertices, self._vertices.arcs

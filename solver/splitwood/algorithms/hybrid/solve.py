@@ -71,7 +71,7 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
         monitor.note(text)
     # A target above the static split's bound asks for a looser promise.
     if (options.target or 0.0) <= static.best.bound:
-        plan = no_worse_than_static(plan, monitor)
+        plan = no_worse_than_static(plan, monitor, options.mean_stretch)
     if earlier:
         monitor.note("resumed: " + ", ".join(changes(earlier, plan)))
     return plan

@@ -14,13 +14,11 @@ import scipy.sparse as sparse
 
 from splitwood.algorithms.hybrid.region.block import Block, Columns, Entries
 from splitwood.algorithms.hybrid.region.result import Solved, with_offset_slopes
-from splitwood.lp import Flags, Program, WarmSolver
+from splitwood.lp import DEVEX, Flags, Program, WarmSolver
 from splitwood.model import Floats
 
 # A cut's dual variable is capped, so that a cell which is empty only by rounding still gets a sound split.
 _STEEPEST_CUT = 1e4
-# Devex pricing: exact edge weights for an inherited basis take longer than the few iterations that follow.
-_DEVEX = 1
 
 
 class Nearest(NamedTuple):
@@ -59,7 +57,7 @@ class RegionProgram:
 
     def solve(self, shared: tuple[Flags, Flags], interior: bool) -> Solved:
         """From the basis of the `shared` columns and rows and of the blocks, unless by `interior` points."""
-        solver = WarmSolver(self._program(), simplex_dual_edge_weight_strategy=_DEVEX)
+        solver = WarmSolver(self._program(), simplex_dual_edge_weight_strategy=DEVEX)
         if not interior:
             height, width = self._corners[0]
             own = _padded(shared[0], width, False), _padded(shared[1], height, True)
