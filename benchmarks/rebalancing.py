@@ -24,7 +24,9 @@ def play(plan, links, dice):
     """The first peak, the settled one and the best, and the seconds of each poll that rebalanced."""
     down = tuple(link.name for link in dice.choice(link_failures(plan.network), links, replace=False))
     base, size = plan.traffic_set.surge.arrays
-    follower, alone = (Follower(plan, DrillOptions(down=down, rebalance=on)) for on in (True, False))
+    follower, alone = (
+        Follower(plan, DrillOptions(estimator=None, down=down, rebalance=on)) for on in (True, False)
+    )
     rates = 0.7 * base + 0.6 * size * (np.arange(len(base)) == dice.integers(len(base)))
     rates *= follower.table.pair_sums(follower.split) > 0
     alone.decide(rates, 0.0)

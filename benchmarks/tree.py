@@ -38,7 +38,7 @@ def traffic(plan, *names):
     for name in names or ("abilene", "geant"):
         found, loaded = solve(plan, *case(name).arguments), splitwood.load_plan(plan)
         mean = command("replay", plan, "--traffic", case(name).test)["mean"]
-        peak = drill(loaded, DrillOptions(steps=(10,))).row(10, "rise").installed_peak
+        peak = drill(loaded, DrillOptions((10,), "exact")).row(10, "rise").installed_peak
         figures = (*(getattr(loaded, bound) for bound in BOUNDS), mean, peak)
         row(name, found["regions"], *(f"{figure:.3f}" for figure in figures), *costs(found))
 

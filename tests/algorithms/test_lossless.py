@@ -63,7 +63,7 @@ def test_a_tree_on_the_routable_set_keeps_its_cuts_in_place():
 
 def test_a_lossless_plan_is_replanned_from_the_whole_set():
     plan = lossless(measured_problem(8), "blend")
-    again = replan(plan, frozenset(), plan.network.capacities, None)
+    again = replan(plan, frozenset(), plan.network.capacities, measured_problem(8).history)
     assert again.live_bound <= 1
     assert again.traffic_set.surge.size == pytest.approx(plan.traffic_set.surge.size, rel=0.03)
 

@@ -152,7 +152,12 @@ def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Note, mo
             note(f"{name} is left out: {error}")
         return None
 
-    speeds = DrillOptions(pairs=_MOST_DRILLED, switching=options.comparison.replay.switching, rebalance=False)
+    speeds = DrillOptions(
+        estimator=options.comparison.replay.estimator,
+        pairs=_MOST_DRILLED,
+        switching=options.comparison.replay.switching,
+        rebalance=False,
+    )
     drilled = None if plan.is_static else attempt("the drill", lambda limit: drill(plan, speeds, limit))
     if not options.planning:
         return dataclasses.replace(evaluation, drill=drilled)
