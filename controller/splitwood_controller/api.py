@@ -83,6 +83,16 @@ class PortState(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Exit:
+    """The `port` of `node` to which `ingress` sends a `prefix` that several edges have."""
+
+    ingress: str
+    prefix: str
+    node: str
+    port: int
+
+
+@dataclass(frozen=True)
 class Repair:
     """A path that is not one of `pair`'s own, but carries `share` of it during a failure or a drain."""
 
@@ -197,7 +207,7 @@ class Snapshot(Overview):
     each of the plan's paths, after rounding and failures. `measured_split` is the same as counted by the
     groups' buckets, NaN where not yet known. `loads` has the measured rate on each of the plan's arcs, NaN
     where unknown. `weights` has, while a blend is in force, the weight of each pair's surge split in it.
-    `capacity_left` is each arc's capacity over the plan's.
+    `capacity_left` is each arc's capacity over the plan's. `unplanned` has the pairs outside the plan.
     """
 
     plan: Plan
@@ -216,6 +226,8 @@ class Snapshot(Overview):
     repairs: tuple[Repair, ...] = ()
     decisions: tuple[Decision, ...] = ()
     ports: tuple[PortState, ...] = ()
+    unplanned: dict[tuple[str, str], float] = field(default_factory=dict)
+    exits: tuple[Exit, ...] = ()
 
     @property
     def can_roll_back(self) -> bool:

@@ -32,7 +32,8 @@ class _Entry(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Edge(_Entry, frozen=True):
     """A port towards hosts. With `target`, all that enters here belongs to the pair towards that node.
 
-    With `vlan`, the hosts' frames carry that tag, and other edges may share the port.
+    With `vlan`, the hosts' frames carry that tag, and other edges may share the port. Of several edges with
+    one prefix, the highest `preference` wins.
     """
 
     port: PortNumber
@@ -41,6 +42,7 @@ class Edge(_Entry, frozen=True):
     gateways: tuple[str, ...] = ()
     target: str | None = None
     vlan: Annotated[int, msgspec.Meta(ge=1, le=4094)] | None = None
+    preference: int = 0
 
     @property
     def networks(self) -> tuple[Prefix, ...]:
@@ -197,7 +199,7 @@ def _check_unique(config: Config) -> None:
         ports += [(link.a, link.a_port, f"links[{number}]"), (link.b, link.b_port, f"links[{number}]")]
     _require_once((s.datapath_id, f"dpid {s.datapath_id:#x}", f"switches.{name}") for name, s in switches)
     _require_once(((name, port), f"port {port} of {name!r}", place) for name, port, place in ports)
-    _require_once((net, f"prefix {net}", place) for _, edge, place in edges for net in edge.networks)
+    _require_once(((net, place), f"prefix {net}", place) for _, edge, place in edges for net in edge.networks)
 
 
 def _require_once(uses: Iterable[tuple[Hashable, str, str]]) -> None:

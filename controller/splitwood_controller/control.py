@@ -75,8 +75,12 @@ class NotLeader(SplitwoodError):
         self.leader = leader
 
 
+class NotStored(SplitwoodError):
+    """The state folder cannot be written, so a restart would lose the change."""
+
+
 class Control(Protocol):
-    """A running controller. A refused request raises `InputError` or `NotLeader`, and changes nothing."""
+    """A running controller. A refused request raises a `SplitwoodError`, and changes nothing."""
 
     def snapshot(self) -> Snapshot:
         """The same object until something changes."""
@@ -87,8 +91,8 @@ class Control(Protocol):
     def predict(self, change: Change | UploadPlan) -> Prediction:
         """What `change` would do to the present traffic."""
 
-    def apply(self, change: Change | UploadPlan) -> None:
-        """Make `change`, and store it before returning."""
+    def apply(self, change: Change | UploadPlan, force: bool = False) -> None:
+        """Make `change`, and store it before returning. With `force` it stands even if that fails."""
 
     def reload(self) -> None:
         """Read the plan's file and the config again, as SIGHUP does."""

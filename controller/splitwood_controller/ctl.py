@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,9 +13,9 @@ from urllib.parse import quote
 
 import click
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some, suggestion
 from splitwood.model import format_rate
-from splitwood.printing import json_option, note, print_facts, print_json
+from splitwood.printing import json_option, note, print_facts, print_json, print_table
 from splitwood.switching.wording import percent_above
 from splitwood_controller.control import parse_pin
 from splitwood_controller.web.client import Client, RequestRefused
@@ -34,6 +35,12 @@ _token_file = click.option(
     help="Its token. Default: $SPLITWOOD_TOKEN, or the one it keeps.",
 )
 _preview = click.option("--preview", is_flag=True, help="Say what it would do, and change nothing.")
+_force = click.option(
+    "--force", is_flag=True, help="Even if it cannot be stored, or is a drain that is unsafe."
+)
+_top = click.option(
+    "--top", default=10, type=click.IntRange(1), metavar="N", help="How many to list. Default: 10."
+)
 Document = dict[str, Any]
 
 
@@ -74,42 +81,119 @@ def status(client: Client, as_json: bool) -> None:
     if as_json:
         print_json(state)
     else:
-        print_facts(_facts(state, client.ask("GET", "links")["links"]))
+        print_facts(_facts(state, client.ask("GET", "links")["links"], client.ask("GET", "estimate")))
+
+
+@_subcommand
+@_top
+def links(client: Client, top: int, as_json: bool) -> None:
+    """List the fullest links, and those that are down."""
+    found = client.ask("GET", "links")["links"]
+    found.sort(key=lambda link: (link["up"], -(link["utilisation"] or 0.0)))
+    found = found[: top + sum(not link["up"] for link in found)]
+    if as_json:
+        print_json({"links": found})
+        return
+    rows = [
+        (
+            _label(link),
+            _share(link["utilisation"]) if link["up"] else "down",
+            _rate(link["load"]),
+            _rate(link["capacity"]),
+        )
+        for link in found
+    ]
+    print_table(("link", "utilisation", "load", "capacity"), rows)
+
+
+@_subcommand
+@click.argument("pair", metavar="[SOURCE->TARGET]", required=False)
+@_top
+def pairs(client: Client, pair: str | None, top: int, as_json: bool) -> None:
+    """List the largest pairs, or show the paths of one."""
+    estimate = client.ask("GET", "estimate")
+    known = [one | {"planned": key == "pairs"} for key in ("pairs", "unplanned") for one in estimate[key]]
+    if pair is not None:
+        _print_paths(client, pair, {_label(one): one for one in known}, as_json)
+        return
+    largest = sorted(known, key=lambda one: -(one["rate"] or 0.0))[:top]
+    if as_json:
+        print_json({"pairs": largest})
+    else:
+        rows = [(_label(one), _rate(one["rate"]), "yes" if one["planned"] else "no") for one in largest]
+        print_table(("pair", "rate", "in the plan"), rows)
+
+
+def _print_paths(client: Client, name: str, known: dict[str, Document], as_json: bool) -> None:
+    if name not in known:
+        raise InputError(f"no pair {name!r} is in the plan or sends{suggestion(name, known)}")
+    split: Document = next((one for one in client.ask("GET", "splits")["pairs"] if _label(one) == name), {})
+    if as_json:
+        print_json(known[name] | split)
+        return
+    print_facts(
+        [(name, _rate(known[name]["rate"]) + ", outside the plan, on its shortest path" * (not split))]
+    )
+    rows = [
+        (
+            " > ".join(path["nodes"]) + " (detour)" * (key == "detours"),
+            _share(path["planned"]),
+            _share(path["measured"]),
+        )
+        for key in ("paths", "detours")
+        for path in split.get(key, ())
+    ]
+    if rows:
+        print_table(("path", "installed", "measured"), rows)
+
+
+@_subcommand
+def link(client: Client, as_json: bool) -> None:
+    """Print the dashboard's link, with the token that lets it make changes."""
+    client.ask("GET", "state")
+    if as_json:
+        print_json({"link": client.link})
+    else:
+        click.echo(client.link)
 
 
 @_subcommand
 @click.argument("region", metavar="REGION|static")
+@_force
 @_preview
-def pin(client: Client, region: str, preview: bool, as_json: bool) -> None:
+def pin(client: Client, region: str, as_json: bool, **how: bool) -> None:
     """Keep one split in force, whatever the traffic."""
     body = json.dumps({"region": parse_pin(region, "REGION")}).encode()
-    _report(client, client.ask("PUT", "pin", body, preview=preview), "pin", as_json)
+    _report(client, client.ask("PUT", "pin", body, **how), "pin", as_json)
 
 
 @_subcommand
+@_force
 @_preview
-def unpin(client: Client, preview: bool, as_json: bool) -> None:
+def unpin(client: Client, as_json: bool, **how: bool) -> None:
     """Follow the traffic again."""
-    _report(client, client.ask("DELETE", "pin", preview=preview), "pin", as_json)
+    _report(client, client.ask("DELETE", "pin", None, **how), "pin", as_json)
 
 
 @_subcommand
 @click.argument("file", type=_FILE)
+@_force
 @_preview
-def plan(client: Client, file: Path, preview: bool, as_json: bool) -> None:
+def plan(client: Client, file: Path, as_json: bool, **how: bool) -> None:
     """Have the plan in FILE verified, and move to it."""
     try:
         content = file.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read: {error.strerror}", file) from None
-    _report(client, client.ask("PUT", "plan", content, name=file.name, preview=preview), "plan", as_json)
+    _report(client, client.ask("PUT", "plan", content, name=file.name, **how), "plan", as_json)
 
 
 @_subcommand
+@_force
 @_preview
-def rollback(client: Client, preview: bool, as_json: bool) -> None:
+def rollback(client: Client, as_json: bool, **how: bool) -> None:
     """Return to the plan before this one."""
-    _report(client, client.ask("POST", "plan/rollback", preview=preview), "plan", as_json)
+    _report(client, client.ask("POST", "plan/rollback", None, **how), "plan", as_json)
 
 
 @_subcommand
@@ -128,28 +212,29 @@ def replan(client: Client, as_json: bool) -> None:
 @_subcommand
 @click.argument("name", metavar="LINK")
 @click.argument("rate", metavar="RATE|plan")
+@_force
 @_preview
-def capacity(client: Client, name: str, rate: str, preview: bool, as_json: bool) -> None:
+def capacity(client: Client, name: str, rate: str, as_json: bool, **how: bool) -> None:
     """Say what a link can carry now, such as 30G, or return to the plan's capacity."""
     from splitwood.formats.text.numbers import Numbers
 
     path = _path("capacities", name)
     if rate == "plan":
-        answer = client.ask("DELETE", path, preview=preview)
+        answer = client.ask("DELETE", path, None, **how)
     else:
         body = json.dumps({"capacity": Numbers("point").rate(rate, "RATE").value}).encode()
-        answer = client.ask("PUT", path, body, preview=preview)
+        answer = client.ask("PUT", path, body, **how)
     _report(client, answer, "capacities", as_json)
 
 
 @_subcommand
 @click.argument("name", metavar="LINK|SWITCH")
-@click.option("--force", is_flag=True, help="Even if that is not predicted to be safe.")
+@_force
 @_preview
-def drain(client: Client, name: str, force: bool, preview: bool, as_json: bool) -> None:
+def drain(client: Client, name: str, as_json: bool, **how: bool) -> None:
     """Take a link, such as 'A<->B', or a switch out of use."""
     try:
-        answer = client.ask("PUT", _path("drains", name), force=force, preview=preview)
+        answer = client.ask("PUT", _path("drains", name), None, **how)
     except RequestRefused as refusal:
         if prediction := refusal.answer.get("prediction"):
             raise InputError(f"refused: {prediction['text']}; --force drains it anyway") from None
@@ -159,10 +244,11 @@ def drain(client: Client, name: str, force: bool, preview: bool, as_json: bool) 
 
 @_subcommand
 @click.argument("name", metavar="LINK|SWITCH")
+@_force
 @_preview
-def undrain(client: Client, name: str, preview: bool, as_json: bool) -> None:
+def undrain(client: Client, name: str, as_json: bool, **how: bool) -> None:
     """Put a drained link or switch back in use."""
-    _report(client, client.ask("DELETE", _path("drains", name), preview=preview), "drains", as_json)
+    _report(client, client.ask("DELETE", _path("drains", name), None, **how), "drains", as_json)
 
 
 def _path(kind: str, name: str) -> str:
@@ -199,8 +285,7 @@ def _confirmed_state(client: Client, subject: str) -> Document:
             return state
 
 
-def _facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
-    """`state` and `links` are as `/api/state` and `/api/links` give them."""
+def _facts(state: Document, links: list[Document], estimate: Document) -> list[tuple[str, str]]:
     lines = [
         ("controller", _role(state)),
         ("plan", _plan_text(state["plan"]) + "; a new one is being solved" * state["replanning"]),
@@ -213,6 +298,14 @@ def _facts(state: Document, links: list[Document]) -> list[tuple[str, str]]:
     ]
     if state["capacities"]:
         lines.append(("capacities", _capacities_text(state)))
+    if unplanned := sorted(estimate["unplanned"], key=lambda pair: -pair["rate"]):
+        lines.append(
+            ("unplanned", some([f"{_label(pair)} sends {_rate(pair['rate'])}" for pair in unplanned]))
+        )
+    exits = Counter(f"{one['prefix']} by {one['node']}:{one['port']}" for one in state["exits"])
+    lines += _listed(
+        "exits", [f"{way} from {count} of {len(state['switches'])} switches" for way, count in exits.items()]
+    )
     if down := [_label(link) for link in links if not link["up"]]:
         lines.append(("links down", ", ".join(down)))
     alarms = [f"{alarm['text']} (since {_stamp(alarm['since'])})" for alarm in state["alarms"]]
@@ -284,6 +377,14 @@ def _busiest(state: Document, links: list[Document]) -> str:
 
 def _label(link: Document) -> str:
     return f"{link['source']}->{link['target']}"
+
+
+def _rate(rate: float | None) -> str:
+    return "not measured" if rate is None else format_rate(rate)
+
+
+def _share(share: float | None) -> str:
+    return "not measured" if share is None else f"{share:.0%}"
 
 
 def _stamp(time: float) -> str:

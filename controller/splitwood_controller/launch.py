@@ -6,6 +6,7 @@ import os
 import secrets
 import signal
 import ssl
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -178,7 +179,9 @@ def _serve(
             server = Server(service, http, token)
             stack.callback(server.stop)
             url = server.url
-            log("note", f"dashboard at {url if is_token_given else server.link}")
+            log("note", f"dashboard at {url}; `splitwood ctl link` gives the link with its token")
+            if not is_token_given:
+                _show_link(server.link, is_kept=isinstance(store, FolderStore))
         mode = "; dry run, so nothing is written to them" if flags.dry_run else ""
         target = listening.openflow_target(listener, ports.tls)
         log("note", f"waiting for switches on {target} ({framework_name}){mode}")
@@ -193,6 +196,14 @@ def _serve(
             print_json({"openflow": address, "http": url, "framework": framework_name})
         stack.enter_context(supervision.reported(service.snapshot))
         _obey_signals(next_signal, service)
+
+
+def _show_link(link: str, is_kept: bool) -> None:
+    """Only on a terminal: others read a log, and whoever has the token can steer the network."""
+    if sys.stderr.isatty():
+        log("note", f"to make changes, open {link}")
+    elif not is_kept:
+        log("note", f"no change can be made without --token-file or ${access.VARIABLE}, as no token is kept")
 
 
 def _store(flags: Flags, sources: Sources, identity: Identity) -> Store:

@@ -2,6 +2,7 @@
 
 import errno
 import ipaddress
+import os
 import socket
 import ssl
 from pathlib import Path
@@ -10,6 +11,13 @@ from typing import Any, NamedTuple
 from splitwood.errors import InputError
 
 LOOPBACK = "127.0.0.1"
+_LATE = (errno.EADDRNOTAVAIL, socket.EAI_AGAIN, socket.EAI_NONAME)
+
+
+class NotYet(InputError):
+    """An address or name may still come, as at boot, so a service manager should try again."""
+
+    exit_status = os.EX_TEMPFAIL
 
 
 class Endpoint(NamedTuple):
@@ -39,11 +47,12 @@ def listen(endpoint: Endpoint, flag: str = "--listen") -> socket.socket:
     try:
         return socket.create_server(endpoint, family=family, backlog=1024)
     except (OSError, TypeError, UnicodeError) as error:
-        in_use = getattr(error, "errno", None) == errno.EADDRINUSE
+        code = getattr(error, "errno", None)
+        in_use, kind = code == errno.EADDRINUSE, NotYet if code in _LATE else InputError
         reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         cause = f"the port is in use; choose another with {flag}" if in_use else reason
         clients = "HTTP" if flag == "--http" else "switches"
-        raise InputError(f"cannot listen for {clients} on {address_text(endpoint)}: {cause}") from None
+        raise kind(f"cannot listen for {clients} on {address_text(endpoint)}: {cause}") from None
 
 
 def http_url(listener: socket.socket, host: str | None = None) -> str:

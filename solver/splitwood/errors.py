@@ -16,6 +16,8 @@ class SplitwoodError(Exception):
     missing.json: no such file
     """
 
+    exit_status = 2
+
 
 class InputError(SplitwoodError):
     """A file, option or argument is wrong. Reads ``file: place: cause``.

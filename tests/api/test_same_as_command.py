@@ -33,6 +33,7 @@ VALUES = {
     "max_paths": 1,
     "max_delay": 16,
     "max_stretch": 2,
+    "mean_stretch": 1.5,
     "max_hops": 2,
     "max_stale": 1.6,
     "max_onset": "static",

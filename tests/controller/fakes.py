@@ -43,7 +43,7 @@ class FakeSwitch:
         self.received, self.sent, self.matched, self.bucket_bytes = Counter(), Counter(), Counter(), Counter()
         self.dropped, self.port_errors = Counter(), Counter()
         self.connection, self.roles, self.generation = None, {}, None
-        self.group_features = {}
+        self.group_features, self.highest_meter, self.meters, self.metered = {}, 0, {}, {}
         self.leads_to_our_table = self.reports_liveness = True
         self.refuses = lambda message: None
         self.edit_count = lambda count: count
@@ -65,6 +65,8 @@ class FakeSwitch:
                 return self._assign_role(head, message)
             case Request.LIST_GROUP_FEATURES:
                 return [events.GroupFeaturesListed(*head, **self.group_features)]
+            case Request.LIST_METER_FEATURES:
+                return [events.MeterFeaturesListed(*head, self.highest_meter)]
             case Request.LIST_FLOWS:
                 return in_parts(events.FlowsListed, head, self.flows.items())
             case Request.LIST_GROUPS:
@@ -119,7 +121,14 @@ class FakeSwitch:
 
     def _apply(self, message):
         match message:
-            case commands.AddFlow(key, flow):
+            case commands.AddMeter(meter, rate):
+                if meter in self.meters:
+                    return "OFPMMFC_METER_EXISTS"
+                self.meters[meter] = rate
+            case commands.AddFlow(key, flow, meter):
+                if meter and meter not in self.meters:
+                    return "OFPMMFC_UNKNOWN_METER"
+                self.metered[key] = meter
                 if any(name == "group" and value not in self.groups for name, value in flow.actions):
                     return "OFPBAC_BAD_OUT_GROUP"
                 self.flows[key] = flow
@@ -263,7 +272,7 @@ class Bench(Controller):
     `flows[source, target] = n` sends a pair as n equal flows, each hashed to one bucket. `loses(node, port,
     frame)` says whether the cable from that port loses a frame of the controller's, and `black_holes` has the
     (node, port) whose cables lose everything with their carrier up. `passes[node, port]` is the share of the
-    traffic that such a cable delivers.
+    traffic that such a cable delivers. The target in `rates` is a node or an address.
     """
 
     def __init__(self, plan, config=None, seed=0, connect=True, **options):
@@ -274,7 +283,7 @@ class Bench(Controller):
         self.rates, self.flows = {}, {}
         self.after_each_write = lambda: None
         self.loses, self.black_holes = lambda node, port, frame: False, set()
-        self.cables, self.passes = {}, {}
+        self.cables, self.passes, self._counts = {}, {}, None
         for link in self.config.links:
             self.join((link.a, link.a_port), (link.b, link.b_port))
         self.switches = {
@@ -313,6 +322,43 @@ class Bench(Controller):
         for node, port in self.ends(a, b) if report else ():
             for connection in list(self.switches[node].roles):
                 self._deliver(node, events.PortChanged(connection, events.Port(port, up)))
+
+    def set_edge(self, node, up, port=1):
+        self.switches[node].ports[port] = up
+        for connection in list(self.switches[node].roles):
+            self._deliver(node, events.PortChanged(connection, events.Port(port, up)))
+
+    def wipe(self, node):
+        """The switch loses its controller and its tables, and keeps its carrier."""
+        self.disconnect(node)
+        self.switches[node].flows, self.switches[node].groups = {}, {}
+
+    def refresh_counters_every(self, seconds, nodes=None):
+        """As some drivers do: a port reports the counts of its last refresh, and the present time."""
+
+        def lagging(switch, count):
+            past = [
+                entry
+                for entry in self._counts
+                if entry[0] <= self.now - (self.now + count.port / 7) % seconds
+            ]
+            time, totals, rates = past[-1] if past else self._counts[0]
+            more = max(self.now - (self.now + count.port / 7) % seconds - time, 0)
+            received, sent = (int(totals[key] + more * rates[key]) for key in keys(switch, count.port))
+            return count._replace(received=received, sent=sent)
+
+        def keys(switch, port):
+            return (switch.node, port, "received"), (switch.node, port, "sent")
+
+        self._counts = deque([(self.now, self._port_totals(), Counter())], 200)
+        for switch in map(self.switches.get, nodes or self.switches):
+            switch.edit_count = functools.partial(lagging, switch)
+
+    def _port_totals(self):
+        ways = [(switch, way) for switch in self.switches.values() for way in ("received", "sent")]
+        return Counter(
+            {(s.node, port, way): total for s, way in ways for port, total in getattr(s, way).items()}
+        )
 
     def run(self, seconds, rates=None):
         """`rates` has one rate for each of the plan's pairs, in bit/s; they stay until changed."""
@@ -359,16 +405,24 @@ class Bench(Controller):
             node, port = self.cables[start]
         else:
             return
-        far = self.switches[node]
-        if far.leads_to_our_table and not far.mute and not self.loses(*start, packet.frame):
+        far, can_pass = self.switches[node], not self.loses(*start, packet.frame)
+        if packet.frame.startswith(bytes.fromhex(rules.MIRROR_MAC.replace(":", ""))):
+            can_pass &= rules.PROBE_MIRROR in far.flows and (node, port) not in self.black_holes
+            far, (node, port) = switch, start
+        if far.leads_to_our_table and not far.mute and can_pass:
             for connection in [connection for connection, role in far.roles.items() if role != "slave"]:
                 self._deliver(node, events.PacketReceived(connection, port, packet.frame))
 
     def _send_traffic(self, seconds):
+        before = self._counts and seconds and self._port_totals()
         for (source, target), rate in self.rates.items() if seconds else ():
             flows = self.flows.get((source, target))
             for flow in range(flows) if flows else [None]:
-                self.fates(source, target, size=rate * seconds / 8 / (flows or 1), flow=flow)
+                address = None if target in self.switches else target
+                self.fates(source, target, address, rate * seconds / 8 / (flows or 1), flow)
+        if isinstance(before, Counter):
+            rates = Counter({key: more / seconds for key, more in (self._port_totals() - before).items()})
+            self._counts.append((self.now, before, rates))
 
     @property
     def writes(self):

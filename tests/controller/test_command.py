@@ -72,7 +72,7 @@ def test_a_config_saved_on_windows_is_read(run, encoding):
         ("a_port = 2", "a_port = 0", "links[0].a_port"),
         ('b = "B"', 'b = "b"', "links[0].b: unknown switch 'b' (did you mean 'B'?)"),
         ('b = "B"', 'b = "A"', "two different switches"),
-        ("10.2.0.0/16", "10.1.0.0/16", "prefix 10.1.0.0/16 is already used"),
+        ("10.2.0.0/16", '10.2.0.0/16", "10.2.0.0/16', "prefix 10.2.0.0/16 is already used"),
         ("10.2.0.0/16", "10.2.0.1/16", "switches.B.edges[0]: 10.2.0.1/16 has host bits set"),
         ('["10.2.0.0/16"]', "[]", "switches.B: has no prefix"),
         ("02:00:00:00:00:02", "02:00", "not a MAC address"),

@@ -53,6 +53,8 @@ def surveyed(cables, bridges=None, census=None, hosts=None, gateways=None, chatt
                 flows.symmetric_difference_update({(dpid, message.key)})
             case Request.BARRIER:
                 yield events.Confirmed(dpid, xid)
+            case Request.ECHO:
+                yield events.Echoed(dpid, xid)
             case Request.LIST_FLOWS:
                 yield events.FlowsListed(dpid, xid, [])
             case commands.SendPacket(port, frame) if port != EDGE:
@@ -157,3 +159,15 @@ def test_bad_flags_are_refused_before_any_switch_is_touched(cli, tmp_path, monke
     (tmp_path / "kept.toml").write_text("mine")
     cli("discover", "-o", "network.json", "--config", "net.toml", *flags).assert_refused(words)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_many_subnets_are_asked_on_all_ports_at_once_with_progress_and_few_lines():
+    subnets, hosts = [f"10.{n}.0.0/21" for n in range(1, 9)], {n: f"10.{n}.0.200" for n in range(1, 9)}
+    census = Census([ip_network(subnet) for subnet in subnets])
+    survey = surveyed("12 23 34 45 56 67 78", census=census, hosts=hosts)
+    lines = [entry.text for entry in survey._context.log.recent]
+    assert survey._context.clock.now < 11
+    assert len(lines) < 7
+    assert "found 8 switches and 7 links, with 8 hosts; 34% of the addresses asked" in lines
+    assumed = list(Findings(survey, census, names_by_bridge(survey)).assumptions())
+    assert sum("first 1024 addresses" in line for line in assumed) == 1

@@ -223,7 +223,7 @@ def test_an_edge_port_that_the_switch_lacks_is_reported(bench):
     del bench.switches["A"].ports[1]
     bench.rates.clear()
     bench.restart()
-    assert bench.logged("switch A lacks the edge port 1")
+    assert bench.logged("edge port 1 of A is missing")
 
 
 def test_strangers_cannot_pile_up_alarms(bench):

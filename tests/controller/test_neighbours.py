@@ -1,5 +1,6 @@
 """ARP, neighbour discovery and ICMP."""
 
+from collections import Counter
 from ipaddress import ip_address
 
 import dpkt
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.forwarding import gateway
 from splitwood_controller.core.protocol import events, packets, probes, rules
+from splitwood_controller.core.topology.meters import PORT_BUDGET
 from tests.controller.fakes import Bench, Fate
 from tests.controller.plans import config_of, dual_stack, ladder_plan
 
@@ -158,3 +160,39 @@ def test_damaged_frames_are_parsed_or_ignored(frame, at, damage, length):
     damaged = (frame[:at] + damage + frame[at + len(damage) :])[:length]
     parsed = probes.parse(damaged) or packets.parse(damaged)
     assert parsed is None or length >= 34
+
+
+def hand_over(bench, node, port, frame):
+    bench.tell(events.PacketReceived(bench.switches[node].connection, port, frame))
+
+
+def test_one_hosts_scan_does_not_keep_another_from_a_new_host(bench):
+    port = bench.ends("D", "B")[0][1]
+    for number in range(2000):
+        hand_over(bench, "D", port, ping("10.1.0.1", str(ip_address("10.4.1.0") + number)))
+    hand_over(bench, "D", port, ping("10.2.0.1", "10.4.0.7"))
+    bench.run(0)
+    asked = [str(packet.asks) for _, _, packet in sent_to_hosts(bench)]
+    assert (len(asked), asked[-1]) == (257, "10.4.0.7")
+    assert [(alarm.code, alarm.subject) for alarm in bench.snapshot.alarms] == [("flood", "A:1")]
+
+
+def test_an_arp_flood_uses_up_only_its_own_ports_budget(bench):
+    for _ in range(2000):
+        hand_over(bench, "A", 1, asking("10.1.0.1", "10.2.0.1"))
+    hand_over(bench, "B", 1, asking("10.2.0.1", "10.1.0.1"))
+    bench.run(0)
+    assert Counter(node for node, _, _ in sent_to_hosts(bench)) == {"A": PORT_BUDGET, "B": 1}
+    assert bench.logged("port 1 of A sends the controller over 500 packets a second")
+    assert bench.run(12).alarms == ()
+
+
+def test_a_silent_host_is_asked_for_and_forgotten_unless_it_answers(bench):
+    for host in ("10.4.0.7", "10.4.0.8"):
+        hand_over(bench, "D", 1, asking(host, host))
+    bench.run(gateway.HOST_AGE + 6)
+    assert {str(packet.asks) for _, _, packet in sent_to_hosts(bench)} == {"10.4.0.7", "10.4.0.8"}
+    hand_over(bench, "D", 1, asking("10.4.0.7", "10.4.0.7"))
+    bench.run(20)
+    ports = [{fate.port for fate in bench.fates("A", "D", host)} for host in ("10.4.0.7", "10.4.0.8")]
+    assert (ports, bench.alarms()) == ([{1}, {rules.CONTROLLER}], set())

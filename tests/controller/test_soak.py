@@ -5,11 +5,14 @@ import copy
 import dataclasses
 import itertools
 import random
+from collections import Counter
 
 import networkx as nx
 import pytest
 
+from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError
+from splitwood.protection import protect
 from splitwood_controller.config import config_from
 from splitwood_controller.control import Drain, RollBack, SetPin, Undrain
 from splitwood_controller.core.protocol import commands
@@ -142,3 +145,85 @@ def test_every_connected_pair_is_delivered_after_every_event(seed):
         bench.run(event())
         check_delivery(soak, connected_pairs(soak))
         check_convergence(soak)
+
+
+class Faults:
+    """Each public method begins a fault that no switch reports as such, and returns what ends it."""
+
+    def __init__(self, seed):
+        self.dice = random.Random(seed)
+        plan = protect(run_method("oblivious", random_problem(seed, nodes=6, pairs=6, paths=3)))
+        self.bench = bench = Bench(plan, seed=seed)
+        self.hosts = [node for node, switch in bench.config.switches.items() if switch.edges]
+        self.cut, self.size = set(), plan.network.capacities.min()
+        self.usual = [self.dice.uniform(0.01, 0.05) * self.size for _ in plan.pairs]
+        bench.run(5, self.usual)
+
+    def all_traffic_stops(self):
+        self.bench.rates = {}
+        return lambda: self.bench.run(0, self.usual)
+
+    def a_pair_sends_too_much(self):
+        self.bench.rates[self.dice.choice(sorted(self.bench.rates))] = self.dice.uniform(1, 8) * self.size
+        return lambda: self.bench.run(0, self.usual)
+
+    def a_new_site_sends(self):
+        ends = self.dice.choice(self.bench.engine.deployment.binding.unplanned)
+        self.bench.rates[ends] = self.dice.uniform(0.5, 4) * self.size
+        return lambda: self.bench.rates.pop(ends)
+
+    def a_switch_is_wiped(self):
+        self.bench.wipe(node := self.dice.choice(list(self.bench.switches)))
+        self.cut = {node}
+        return lambda: self.bench.connect(node)
+
+    def a_switch_loses_its_controller(self):
+        self.bench.disconnect(node := self.dice.choice(list(self.bench.switches)))
+        return lambda: self.bench.connect(node)
+
+    def an_edge_port_dies(self):
+        self.bench.set_edge(node := self.dice.choice(self.hosts), up=False)
+        return lambda: self.bench.set_edge(node, up=True)
+
+    def a_link_dies_with_its_carrier_up(self):
+        link = self.dice.choice(self.bench.config.links)
+        self.bench.black_holes, self.cut = set(self.bench.ends(link.a, link.b)), {(link.a, link.b)}
+        return self.bench.black_holes.clear
+
+    def counters_go_stale(self):
+        self.bench.refresh_counters_every(1.05)
+        return lambda: None
+
+    def check(self):
+        """Returns whether the guarantee is shown as holding."""
+        bench, guarantee, loads = self.bench, self.bench.snapshot.guarantee, Counter()
+        if guarantee.holds:
+            graph = nx.Graph((link.a, link.b) for link in bench.config.links)
+            graph.remove_edges_from([ends for ends in graph.edges if self.cut & {*ends, ends, ends[::-1]}])
+            check_delivery(
+                self, [ends for ends in itertools.permutations(self.hosts, 2) if nx.has_path(graph, *ends)]
+            )
+            for ends, rate in bench.rates.items():
+                for fate, share in bench.fates(*ends).items():
+                    loads.update(dict.fromkeys(itertools.pairwise(fate.nodes), rate * share))
+            peak = max(loads[arc.source, arc.target] / arc.capacity for arc in bench.plan.network.arcs)
+            assert peak <= guarantee.bound + 0.005
+        return guarantee.holds
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_while_the_guarantee_holds_every_connected_pair_is_delivered_within_the_bound(seed):
+    faults = Faults(seed)
+    names = [name for name in vars(Faults) if not name.startswith("_") and name != "check"]
+    for name in faults.dice.sample(2 * names, 2 * len(names)):
+        print(name)
+        mend = getattr(faults, name)()
+        faults.bench.run(4)
+        for _ in range(4):
+            faults.bench.run(1)
+            faults.check()
+        mend()
+        faults.cut = set()
+        assert any([faults.bench.run(1) and faults.check() for _ in range(12)][-3:]), (
+            faults.bench.snapshot.guarantee
+        )

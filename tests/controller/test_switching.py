@@ -83,7 +83,8 @@ def test_traffic_outside_the_set_raises_an_alarm_until_it_returns(bench):
     assert bench.run(2, [30 * M, M]).region is None
     assert bench.logged("outside the set", "the static split is the safe split")
     assert bench.alarms() == {"outside", "overload"}
-    bench.run(2, [4 * M, M])
+    assert bench.run(2, [4 * M, M]).guarantee.holds
+    bench.run(10)
     assert bench.alarms() == set()
 
 

@@ -25,13 +25,10 @@ def test_every_command_of_the_tutorial_works(cli, tmp_path, monkeypatch):
             subprocess.run(["sh", "-ec", step], check=True)
     plan = load_plan("plan.json")
     assert plan.bound < plan.static.bound
-    assert all(
-        f"{kind} bound" in printed["solve"]
-        for kind in ("live", "installed", "onset", "stale", "static", "failure")
-    )
+    assert all(words in printed["solve"] for words in ("ordinary day", "worst failure"))
     assert "because" in printed["explain"]
     assert len(Path("series.csv").read_text().splitlines()) == 1 + 168
-    assert all(printed[name].startswith("No link is loaded above") for name in ("solve", "verify"))
+    assert all(printed[name].startswith("No link exceeds") for name in ("solve", "verify"))
     assert "worst failure" in printed["what-if"]
     assert "alps" in Path("report.html").read_text()
     assert Path("splits.csv").read_text().startswith("region,")

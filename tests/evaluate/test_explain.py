@@ -5,7 +5,7 @@ import pytest
 
 from splitwood.explain import outline, outline_lines
 from splitwood.model import Cut, Leaf, Plan, Region, Side, Tree
-from splitwood.switching.wording import cut_subject, side_text
+from splitwood.switching.wording import cut_subject, percent_above, side_text
 from tests.examples import random_problem, two_users_plan
 from tests.plans import affine_plan, write_plan, write_trace
 from tests.report.plans import blend_plan
@@ -52,7 +52,7 @@ def test_the_worst_matrix_reaches_the_bound_although_it_lies_on_a_cut(cli, tmp_p
 def test_a_blend_is_explained_by_its_weights(cli, tmp_path):
     plan = blend_plan()
     file, (base, size) = write_plan(tmp_path, plan), plan.traffic_set.surge.arrays
-    assert f"at most {plan.live_bound:.1%} while the controller follows" in cli("explain", file).out
+    assert f"No link exceeds {percent_above(plan.live_bound)} for base traffic" in cli("explain", file).out
     assert "the ordinary one" in cli("explain", file, "--rate", f"{plan.pairs[0].label}=1").out
     assert "the split for a surge of" in cli("explain", file, "--region", plan.pairs[0].label).out
     surge = ("explain", file, "--rate", f"{plan.pairs[0].label}={base[0] + 0.75 * size[0]}")

@@ -21,4 +21,4 @@ def blend_plan():
     problem = dataclasses.replace(
         problem, history=history, traffic_set=set_from_history(problem.table, rates, "surge")
     )
-    return protect(run_method("blend", problem))
+    return protect(run_method("blend", problem, drift=0.005, buckets=256))

@@ -51,7 +51,7 @@ def test_the_page_stands_alone_with_the_verdict_first(page):
     html = page.read_text()
     assert re.findall(r'<section id="(\w+)"', html) == SECTIONS
     assert not re.search(r"https?:|<script|<img", html)
-    assert "No link is loaded above 150%" in html
+    assert "No link exceeds 150%" in html
     assert "Above 100% of its capacity, a link loses traffic." in html
     assert "none of the next" not in html
     assert "With ECMP, the usual routing, the worst case is 200%" in html

@@ -1,15 +1,16 @@
 """The switches and the cables between them: all that does not depend on which plan is in force."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.gateway import Icmp, Neighbours
+from splitwood_controller.core.forwarding.gateway import Budgets, Icmp, Neighbours
 from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.forwarding.sweeper import Sweeper
 from splitwood_controller.core.protocol import events, packets, probes
 from splitwood_controller.core.protocol.commands import Write
 from splitwood_controller.core.topology.audit import Audit
+from splitwood_controller.core.topology.exits import Exits
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.links import Links
 from splitwood_controller.core.topology.roles import Roles
@@ -41,6 +42,9 @@ class Listener(Protocol):
 
     def routes_in_doubt(self) -> None:
         """What the switches can take has changed."""
+
+    def exits_in_doubt(self) -> None:
+        """An edge port or a switch has come or gone."""
 
     def ports_restarted(self, node: str, ports: Iterable[int]) -> None:
         """The next counters of these ports cannot be compared with the last."""
@@ -74,8 +78,11 @@ class Dataplane:
             listener.is_drained,
         )
         self._probing = self._links.probing
+        self.exits = Exits(fabric, self.switches, context, listener.exits_in_doubt)
+        self._budgets = Budgets(fabric, context)
+        self._out_of_touch: set[str] = set()
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
-        self._neighbours = Neighbours(self.pipeline, context)
+        self._neighbours = Neighbours(self.pipeline, self.switches, context, lambda: self.may_send)
         self._icmp = Icmp(fabric, self.switches, context)
         self.sweeper = Sweeper(self.pipeline, self.switches)
         self._watch = context.timers.new(self._drop_silent)
@@ -93,6 +100,21 @@ class Dataplane:
     def unreachable(self) -> frozenset[str]:
         """The switches on which nothing is known to lead to our table."""
         return self._probing.unreachable
+
+    def doubts(self) -> Iterator[str]:
+        """Why some traffic may not be delivered, however empty the links are."""
+        yield from (f"nothing leads to our table on switch {node}" for node in sorted(self.unreachable))
+        yield from self.exits.lost
+        for node, links in self.fabric.arriving.items() if self.may_send else ():
+            if not all(link in self.down or self._probing.forwards(link) for link in links):
+                yield f"switch {node} is out of touch, and not known to forward"
+
+    def choose_exits(self, weights: Sequence[float], drained: frozenset[int]) -> bool:
+        """Returns whether any switch has changed its exit for some prefix."""
+        for node in (changed := self.exits.review(weights, self.down, drained)):
+            self.switches[node].withdraw(self.pipeline.exit_changed(node))
+            self._neighbours.exit_changed(self.switches[node])
+        return bool(changed)
 
     def lead(self, generation: int | None) -> None:
         """Take the switches over. Another controller may have changed them, so they are read again."""
@@ -156,6 +178,7 @@ class Dataplane:
             self._claim_role(switch)
             self._listener.ports_restarted(switch.node, switch.ports)
             self._links.review()
+            self._listener.exits_in_doubt()
             self._watch.by(self._context.clock.now + self._options.interval)
 
     def _claim_role(self, switch: Switch) -> None:
@@ -166,6 +189,8 @@ class Dataplane:
     def _drop(self, switch: Switch, cause: str) -> None:
         self._roster.drop(switch, cause)
         self._listener.routes_in_doubt()
+        self._listener.exits_in_doubt()
+        self._probing.soon()
 
     def _drop_silent(self) -> None:
         self._watch.after(self._options.interval)
@@ -173,6 +198,11 @@ class Dataplane:
         for switch in list(self._roster.by_connection.values()):
             if switch.silence > silence:
                 self._drop(switch, f"has not answered for {silence:g} s")
+        before = self._out_of_touch
+        self._out_of_touch = {node for node, switch in self.switches.items() if switch.out_of_touch}
+        if self._out_of_touch != before:
+            self._listener.exits_in_doubt()
+            self._probing.soon()
 
     def _notified(self, switch: Switch, event: events.SwitchEvent) -> None:
         if isinstance(event, events.Disconnected):
@@ -183,6 +213,7 @@ class Dataplane:
                 if was_up != event.port.up:
                     self._listener.ports_restarted(switch.node, [event.port.number])
                 self._links.review()
+                self._listener.exits_in_doubt()
                 self._probing.soon()
         elif isinstance(event, events.RoleChanged):
             self.roles.told(switch, event)
@@ -193,14 +224,18 @@ class Dataplane:
         if probe := probes.parse(event.frame):
             return self._probing.heard(switch.node, probe, event)
         packet = packets.parse(event.frame) if event.in_our_table else None
+        if packet is None or not self._budgets.take(
+            origin := self._budgets.origin(switch.node, event.port, packet)
+        ):
+            return False
         if isinstance(packet, packets.Neighbour):
             self._neighbours.heard(switch, event.port, packet)
-        elif packet and event.expired:
+        elif event.expired:
             self._icmp.report_expiry(switch, event.port, packet)
-        elif packet and self._icmp.is_ping(switch, packet):
+        elif self._icmp.is_ping(switch, packet):
             self._icmp.answer_ping(switch, event.port, packet)
-        elif packet:
-            self._neighbours.deliver(switch, packet)
+        else:
+            self._neighbours.deliver(switch, packet, origin)
         return isinstance(packet, packets.Neighbour)
 
     def _replied(self, switch: Switch, event: events.Reply) -> bool:
@@ -217,6 +252,8 @@ class Dataplane:
                 self._probing.soon()
         elif isinstance(event, events.GroupFeaturesListed):
             switch.group_style.listed(event)
+        elif isinstance(event, events.MeterFeaturesListed):
+            switch.meters.listed(event)
         elif isinstance(event, events.RoleAssigned):
             self.roles.told(switch, event)
         elif isinstance(event, events.Refused):
@@ -234,7 +271,7 @@ class Dataplane:
     def _refused(self, switch: Switch, event: events.Refused) -> None:
         was_write = switch.refused(event)
         explained = self.roles.refused(switch, event) or switch.group_style.refused(event)
-        if explained or self._audit.asked(switch, event.xid):
+        if switch.meters.refused(event) or explained or self._audit.asked(switch, event.xid):
             return
         self._context.totals["switch_errors"] += 1
         if switch.listing_of(event.xid) == "groups":

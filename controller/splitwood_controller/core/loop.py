@@ -33,6 +33,7 @@ class Loop:
         self.dataplane = Dataplane(binding.fabric, context, self)
         self.poller = Poller(binding.fabric, self.dataplane.switches, context, self._poll_begins)
         self.drains, self.capacities = Drains(binding.fabric, context), Capacities(binding.fabric, context)
+        self.dataplane.choose_exits(binding.weights, frozenset())
         self.deployment = Deployment(binding, self.dataplane, self.poller, self.capacities, context)
         self._gathering = Gathering(self.dataplane.switches, context, self._start)
         self._work, self._sweeping = context.timers.new(self._reroute), context.timers.new(self._sweep)
@@ -42,6 +43,7 @@ class Loop:
         self.dataplane.take_over_from(earlier.dataplane)
         self._gathering.take_over_from(earlier._gathering)
         self.deployment.take_over_from(earlier.deployment)
+        self.exits_in_doubt()
 
     def lead(self, generation: int | None) -> None:
         self._lifecycle.fire(Trigger.ELECTED)
@@ -108,6 +110,14 @@ class Loop:
 
     def links_changed(self, down: frozenset[int]) -> None:
         self.deployment.avoid(down, self.drains.links)
+        self.exits_in_doubt()
+
+    def exits_in_doubt(self) -> None:
+        binding = self.deployment.binding
+        if self.dataplane.choose_exits(binding.weights, self.drains.links):
+            self.poller.follow(binding)
+            self.deployment.installer.routes_in_doubt = True
+        self._context.changes.note()
 
     def routes_in_doubt(self) -> None:
         self.deployment.installer.routes_in_doubt = True

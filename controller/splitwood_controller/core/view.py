@@ -5,7 +5,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from splitwood.model.values import frozen
-from splitwood_controller.api import Guarantee, PortState, Repair, Snapshot, SwitchState, SwitchStatus, Totals
+from splitwood_controller.api import (
+    Exit,
+    Guarantee,
+    PortState,
+    Repair,
+    Snapshot,
+    SwitchState,
+    SwitchStatus,
+    Totals,
+)
 from splitwood_controller.core.decision.guarantee import with_doubts
 from splitwood_controller.core.engine import Engine
 from splitwood_controller.core.forwarding.installer import Installer
@@ -38,6 +47,7 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
         routing.adaptation,
     )
     switches, backup = engine.loop.dataplane.switches.values(), adaptation.routing.backup
+    others = {} if estimate is None else deployment.monitor.other_rates
     present = all(switch.connection is not None and switch.ever_read for switch in switches)
     return Snapshot(
         time=poller.opened_at if poller.opened_at > 0 else context.clock.now,
@@ -79,13 +89,16 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
         capacities=engine.loop.capacities.by_name,
         capacity_left=engine.loop.capacities.stated_for(binding) / binding.plan.network.capacities,
         replanning=engine.replanning,
+        unplanned={ends: rate for ends, rate in others.items() if rate > engine.loop.capacities.stray_rate},
+        exits=tuple(
+            Exit(node, str(prefix), home.node, home.edge.port)
+            for (node, prefix), home in engine.fabric.exits.items()
+        ),
     )
 
 
 def _guarantee(engine: Engine) -> Guarantee:
-    doubts = [
-        f"nothing leads to our table on switch {node}" for node in sorted(engine.loop.dataplane.unreachable)
-    ]
+    doubts = list(engine.loop.dataplane.doubts())
     if (state := engine.lifecycle.rules.shown) in _NOT_STEERING:
         doubts.append(_NOT_STEERING[state])
     if engine.plans.verification in _NOT_PROVEN:

@@ -1,7 +1,8 @@
 """Finding the hosts behind edge ports: by what they send, and by asking for addresses."""
 
+import functools
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from ipaddress import IPv6Address
 from typing import NamedTuple, TypeAlias
 
@@ -13,8 +14,8 @@ End: TypeAlias = tuple[int, int]
 
 # So many addresses of a subnet are asked for on every port, and on a port that has shown no host yet.
 ASKED_EVERYWHERE, ASKED_AT_MOST = 1024, 8192
-# Questions a second: on one port, where they are broadcasts, and in all, which the controller can sustain.
-_PORT_RATE, _TOTAL_RATE = 1000, 4000
+# Questions a second on one port, where they are broadcasts.
+_PORT_RATE = 1000
 # A busy network mentions addresses without end. Only this many are followed up.
 _MAX_MENTIONED = 1024
 # Addresses that are on no link (RFC 7600, RFC 3849), so that a host must answer them through its gateway.
@@ -39,6 +40,11 @@ class Census:
         self._sweeps: dict[End, Iterator[bytes]] = {}
         self._urgent: dict[End, list[bytes]] = {}
         self._inhabited: set[End] = set()
+        self._asked: dict[End, int] = {}
+        # By their place in their subnet, so that the likeliest addresses of all subnets come first.
+        ranked = (enumerate(itertools.islice(subnet.hosts(), ASKED_AT_MOST)) for subnet in subnets)
+        self._addresses = sorted(itertools.chain(*ranked), key=lambda entry: entry[0])
+        self._question = functools.cache(packets.question)
 
     def has_host(self, end: End) -> bool:
         return end in self._inhabited
@@ -52,14 +58,21 @@ class Census:
         """These are now the ports to ask on."""
         self._sweeps = {end: self._sweeps.get(end) or self._sweep(end) for end in sorted(ends)}
 
-    def questions(self, seconds: float) -> list[tuple[End, bytes]]:
-        """The frames to send in the next `seconds`."""
-        due: list[tuple[End, bytes]] = []
-        for end, sweep in self._sweeps.items():
-            urgent = self._urgent.pop(end, ())
-            room = max(0, min(round(_PORT_RATE * seconds), round(_TOTAL_RATE * seconds) - len(due)))
-            due += [(end, frame) for frame in (*urgent, *itertools.islice(sweep, room))]
-        return due
+    @property
+    def progress(self) -> float:
+        """The share of the addresses that the slowest port has been asked for."""
+        return min((self._asked.get(end, 0) for end in self._sweeps), default=0) / max(
+            len(self._addresses), 1
+        )
+
+    def questions(self, seconds: float, busy: Collection[int]) -> list[tuple[End, bytes]]:
+        """The frames to send in the next `seconds`, on all ports but those of the `busy` switches."""
+        return [
+            (end, frame)
+            for end, sweep in self._sweeps.items()
+            if end[0] not in busy
+            for frame in (*self._urgent.pop(end, ()), *itertools.islice(sweep, round(_PORT_RATE * seconds)))
+        ]
 
     def heard(self, end: End, packet: packets.Neighbour | packets.Datagram) -> bool:
         """Returns whether it shows a new host.
@@ -94,12 +107,12 @@ class Census:
 
     def _sweep(self, end: End) -> Iterator[bytes]:
         yield from itertools.starmap(packets.question, list(self._mentioned))
-        for subnet in self.subnets:
-            addresses: Iterable[Address] = subnet.hosts()
-            for count, address in enumerate(addresses):
-                if count >= (ASKED_EVERYWHERE if self.has_host(end) else ASKED_AT_MOST):
-                    break
-                yield packets.question(address)
+        for count, (place, address) in enumerate(self._addresses):
+            self._asked[end] = count
+            if place >= ASKED_EVERYWHERE and self.has_host(end):
+                break
+            yield self._question(address)
+        self._asked[end] = len(self._addresses)
 
 
 def _version(address: Address) -> int:

@@ -184,6 +184,6 @@ def _survey(endpoint: Endpoint, tls: ssl.SSLContext | None, **goal: Any) -> Surv
     if aborted:
         raise click.Abort
     if not survey.ports:
-        advice = "point them there, for example with `ovs-vsctl set-controller` or `mn --controller remote`"
+        advice = "point them there as docs/operating.md shows, or with `mn --controller remote`"
         raise InputError(f"no switch connected to {address} in {WAIT_FOR_FIRST:g} s; {advice}")
     return survey

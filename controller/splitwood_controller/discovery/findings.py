@@ -83,13 +83,13 @@ class Findings:
             yield f"these ports are unused, as they showed no host and no cable: {_some(unused)}"
         if self.transit:
             yield f"these switches have no host, so they only carry others' traffic: {_some(self.transit)}"
-        for subnet in census.subnets:
-            if subnet.num_addresses > ASKED_EVERYWHERE:
-                yield f"no further host lies past the first {ASKED_EVERYWHERE} addresses of {subnet}"
-        for address in census.hosts:
-            if len(places := self._places_of(address)) > 1:
-                first, *others = (self._label(place.end) for place in places)
-                yield f"{address} is at {first}, although it was also heard at {_some(others)}"
+        if large := [str(subnet) for subnet in census.subnets if subnet.num_addresses > ASKED_EVERYWHERE]:
+            yield f"no further host lies past the first {ASKED_EVERYWHERE} addresses of {_some(large)}"
+        repeated = {
+            address: places for address in census.hosts if len(places := self._places_of(address)) > 1
+        }
+        if where := [f"{address} at {self._label(places[0].end)}" for address, places in repeated.items()]:
+            yield f"these were heard at several ports, and are taken to be at the first: {_some(where)}"
         graph = nx.Graph([(a, b) for (a, _), (b, _) in self._cables])
         graph.add_nodes_from(self._names)
         if (parts := nx.number_connected_components(graph)) > 1:

@@ -17,6 +17,7 @@ PATIENCE = 12.0
 _PROBE_INTERVAL, _ASKING_INTERVAL = 0.5, 0.05
 # Seconds for the switches to confirm that the survey's flows are gone.
 _LEAVING = 2.0
+_PROGRESS_INTERVAL = 2.0
 _PROBES = FlowKey.of(rules.TRAP_PRIORITY + 1, eth_type=rules.LLDP, eth_src=probes.PROBE_MAC)
 _ANSWERS = (
     FlowKey.of(rules.TRAP_PRIORITY + 1, eth_dst=ROUTER_MAC, eth_type=rules.ARP),
@@ -53,6 +54,8 @@ class Survey:
         self._probed: set[End] = set()
         self._has_default_flow: set[int] = set()
         self._news_at, self._hinted = now, False
+        self._unechoed: dict[int, float] = {}
+        self._shown, self._show_at = "", now
         self._probing, self._asking = context.timers.new(self._probe), context.timers.new(self._ask)
         self._leaving = context.timers.new(self._finish)
         self._probing.at(now)
@@ -104,8 +107,8 @@ class Survey:
             return
         if dpid not in self.ports:
             self._news_at = self._context.clock.now
-            self._context.log.add("switch", f"found switch {dpid:016x} with {len(event.ports)} ports")
         self._connections[dpid], self._flows[dpid] = event.connection, []
+        self._unechoed.pop(dpid, None)
         self.ports[dpid] = {port.number: port for port in event.ports}
         for key in (_PROBES, *(_ANSWERS if self._census else ())):
             self._trap(dpid, key)
@@ -119,6 +122,8 @@ class Survey:
         elif isinstance(event, events.Refused):
             text = f"switch {dpid:016x} refused a request ({event.cause})"
             self._context.alarms.start("refused", str(dpid), text)
+        elif isinstance(event, events.Echoed):
+            self._unechoed.pop(dpid, None)
         elif isinstance(event, events.PortChanged):
             self.ports[dpid][event.port.number] = event.port
         elif isinstance(event, events.PacketReceived):
@@ -155,6 +160,7 @@ class Survey:
         limit = (
             WAIT_FOR_FIRST if not self.ports else min(QUIET, self._patience) if complete else self._patience
         )
+        self._show_progress()
         if silence >= limit and not self._asking.running:
             self._leave()
             return
@@ -172,12 +178,30 @@ class Survey:
             self._send(dpid, commands.SendPacket(port, frame))
         self._probing.after(_PROBE_INTERVAL)
 
+    def _show_progress(self) -> None:
+        now, census = self._context.clock.now, self._census
+        text = f"found {len(self.ports)} switches and {len(self.cables)} links"
+        if census:
+            text += (
+                f", with {len(census.hosts)} hosts"
+                + f"; {census.progress:.0%} of the addresses asked" * bool(census.subnets)
+            )
+        if self.ports and now >= self._show_at and text != self._shown:
+            self._shown, self._show_at = text, now + _PROGRESS_INTERVAL
+            self._context.log.add("note", text)
+
     def _ask(self) -> None:
+        """All ports at once. A switch gets more questions when an echo shows that it has sent the last."""
         assert self._census is not None
-        if questions := self._census.questions(_ASKING_INTERVAL):
-            self._asking.after(_ASKING_INTERVAL)
+        now = self._context.clock.now
+        questions = self._census.questions(_ASKING_INTERVAL, self._unechoed)
         for (dpid, port), frame in questions:
             self._send(dpid, commands.SendPacket(port, frame))
+        for dpid in {dpid for (dpid, _), _ in questions}:
+            self._unechoed[dpid] = now
+            self._send(dpid, Request.ECHO)
+        if any(now - asked_at < self._patience for asked_at in self._unechoed.values()):
+            self._asking.after(_ASKING_INTERVAL)
 
     def _leave(self) -> None:
         self._context.timers.cancel_all()

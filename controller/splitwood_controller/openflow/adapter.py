@@ -28,6 +28,7 @@ _MESSAGES = [
     *(ofp_event.EventOFPPacketIn, ofp_event.EventOFPPortStatus, ofp_event.EventOFPFlowRemoved),
     *(ofp_event.EventOFPExperimenter, ofp_event.EventOFPErrorMsg, ofp_event.EventOFPRoleReply),
     *(ofp_event.EventOFPBarrierReply, ofp_event.EventOFPEchoReply, ofp_event.EventOFPGroupFeaturesStatsReply),
+    ofp_event.EventOFPMeterFeaturesStatsReply,
     *map(ofp_event.ofp_msg_to_ev_cls, _LISTS),
 ]
 

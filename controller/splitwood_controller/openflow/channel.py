@@ -30,7 +30,9 @@ LISTS = {
     ofp.OFPMP_GROUP_DESC: parser.OFPGroupDescStatsReply,
     ofp.OFPMP_GROUP: parser.OFPGroupStatsReply,
 }
-_WRITTEN_AT_ONCE = 200
+_WRITTEN_AT_ONCE, _READ_AT_ONCE = 200, 1 << 16
+# A full read means that we are behind. Only so many of its packets are taken, to get to the replies.
+_PACKETS_WHEN_BEHIND = 64
 
 
 class BadPeer(Exception):
@@ -92,8 +94,9 @@ class Channel(controller.Datapath):  # type: ignore[misc]
 
     def _read(self, handshake_limit: Any) -> None:
         pending = b""
-        while received := self.socket.recv(1 << 16):
+        while received := self.socket.recv(_READ_AT_ONCE):
             pending, offset = pending + received, 0
+            room = _PACKETS_WHEN_BEHIND if len(received) == _READ_AT_ONCE else _READ_AT_ONCE
             while len(pending) - offset >= _HEADER.size:
                 version, kind, length, xid = _HEADER.unpack_from(pending, offset)
                 expected = version == ofp.OFP_VERSION if self._greeted else kind == ofp.OFPT_HELLO
@@ -103,7 +106,8 @@ class Channel(controller.Datapath):  # type: ignore[misc]
                     )
                 if len(pending) - offset < length:
                     break
-                self._receive(kind, xid, pending[offset : offset + length])
+                if kind != ofp.OFPT_PACKET_IN or (room := room - 1) >= 0:
+                    self._receive(kind, xid, pending[offset : offset + length])
                 offset += length
             pending = pending[offset:]
             if self.state == handler.MAIN_DISPATCHER:

@@ -93,6 +93,11 @@ def reply(connection: int, xid: int, message: Any) -> events.Reply:
             return events.Echoed(connection, xid)
         case ofp.OFPT_ROLE_REPLY:
             return events.RoleAssigned(connection, xid, *_role(message.role, message.generation_id))
+        case ofp.OFPT_MULTIPART_REPLY if message.type == ofp.OFPMP_METER_FEATURES:
+            fit = (one for one in message.body if one.capabilities & ofp.OFPMF_PKTPS and one.max_bands)
+            return events.MeterFeaturesListed(
+                connection, xid, min(sum(one.max_meter for one in fit), ofp.OFPM_MAX)
+            )
         case ofp.OFPT_MULTIPART_REPLY:
             select = bool(message.body.types & 1 << ofp.OFPGT_SELECT)
             weights = bool(message.body.capabilities & ofp.OFPGFC_SELECT_WEIGHT)
@@ -170,6 +175,7 @@ def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
     end = _FLOW.size + len(_match_at(entry, _FLOW.size))
     key, ours = FlowKey(priority, _match(entry[_FLOW.size : end])), cookie & rules.OWNER_MASK == rules.OWNER
     instructions = list(_entries(entry[end:], 8, length_at=2)) if ours else []
+    instructions = [one for one in instructions if int.from_bytes(one[:2]) != ofp.OFPIT_METER]
     if ours and not instructions:
         return key, Flow(cookie, ())
     if len(instructions) != 1 or int.from_bytes(instructions[0][:2]) != ofp.OFPIT_APPLY_ACTIONS:

@@ -29,6 +29,7 @@ _PLAIN_REQUESTS: dict[commands.Message, Any] = {
     Request.BARRIER: parser.OFPBarrierRequest,
     Request.ECHO: parser.OFPEchoRequest,
     Request.LIST_GROUPS: parser.OFPGroupDescStatsRequest,
+    Request.LIST_METER_FEATURES: parser.OFPMeterFeaturesStatsRequest,
     Request.LIST_GROUP_FEATURES: parser.OFPGroupFeaturesStatsRequest,
 }
 
@@ -52,8 +53,9 @@ def _body(message: commands.Message, table: int) -> tuple[int, bytes]:
             return _group_mod(ofp.OFPGC_ADD if new else ofp.OFPGC_MODIFY, group, buckets)
         case commands.DeleteGroup(group):
             return _group_mod(ofp.OFPGC_DELETE, group, ())
-        case commands.AddFlow(key, flow):
+        case commands.AddFlow(key, flow, meter):
             head = _flow_mod(ofp.OFPFC_ADD, table, key, flow.cookie, 0, ofp.OFPFF_SEND_FLOW_REM)
+            head += _serialised(parser.OFPInstructionMeter(meter)) if meter else b""
             return ofp.OFPT_FLOW_MOD, head + _applying(flow.actions)
         case commands.DeleteFlow(key, cookie):
             return ofp.OFPT_FLOW_MOD, _flow_mod(ofp.OFPFC_DELETE_STRICT, table, key, cookie, _WHOLE_COOKIE, 0)
@@ -75,6 +77,9 @@ def _request(message: commands.Message, table: int) -> tuple[int, bytes]:
             owner = Role.PLANNED if message is Request.COUNT_FLOWS else Role.UNPLANNED
             cookie, mask = owner.cookie(), rules.ROLE_MASK
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table, cookie=cookie, cookie_mask=mask)
+        case commands.AddMeter(meter, rate):
+            flags, bands = ofp.OFPMF_PKTPS | ofp.OFPMF_BURST, [parser.OFPMeterBandDrop(rate, rate)]
+            built = parser.OFPMeterMod(PROTOCOL, ofp.OFPMC_ADD, flags, meter, bands)
         case commands.CountBuckets(group):
             built = parser.OFPGroupStatsRequest(PROTOCOL, 0, group)
         case _:

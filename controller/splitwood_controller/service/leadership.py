@@ -9,7 +9,7 @@ import eventlet
 import eventlet.semaphore
 from eventlet import tpool
 
-from splitwood_controller.control import NotLeader
+from splitwood_controller.control import NotLeader, NotStored
 from splitwood_controller.records import now
 from splitwood_controller.service.runner import EngineRunner
 from splitwood_controller.service.sync import StateSync
@@ -35,6 +35,7 @@ class Leadership:
         self._tenure: int | None = None
         self._term = 0
         self._outage: StoreError | None = None
+        self._unwritable: StoreError | None = None
         self._save_at = -math.inf
 
     def start(self) -> None:
@@ -75,8 +76,11 @@ class Leadership:
             raise NotLeader("another controller, which is not a standby of this one, has taken the switches")
 
     @contextlib.contextmanager
-    def change(self) -> Iterator[None]:
-        """What is done to the engine inside is stored on the way out, or else undone."""
+    def change(self, force: bool) -> Iterator[None]:
+        """What is done to the engine inside is stored on the way out, or else undone.
+
+        With `force` it stands although a folder cannot be written, but not without etcd, as another may lead.
+        """
         with self.turn:
             self.require_lead()
             with self._store_watched():
@@ -91,6 +95,9 @@ class Leadership:
             if self._outage:
                 self._runner.restore(before)
                 self.require_lead()
+            if self._unwritable and not force:
+                self._runner.restore(before)
+                raise NotStored(f"{self._unwritable}; a restart would lose the change, so it needs force")
 
     def _campaign(self) -> Election:
         election: Election = tpool.execute(self._store.campaign)
@@ -144,9 +151,10 @@ class Leadership:
         except StoreError as error:
             if self._store.is_shared:
                 raise
-            self._save_at = now() + _SAVE_RETRY_SECONDS
-            self._runner.alarm("state-unwritable", f"{error}; a restart would forget the latest changes")
+            self._unwritable, self._save_at = error, now() + _SAVE_RETRY_SECONDS
+            self._runner.alarm("state-unwritable", f"{error}; changes are refused unless forced")
         else:
+            self._unwritable = None
             self._runner.clear("state-unwritable")
 
     @contextlib.contextmanager

@@ -67,15 +67,15 @@ class Service:
         self._leadership.require_lead()
         return self._engine.predict(self._verified(change) if isinstance(change, UploadPlan) else change)
 
-    def apply(self, change: Change | UploadPlan) -> None:
+    def apply(self, change: Change | UploadPlan, force: bool = False) -> None:
         self._leadership.require_lead()
         if isinstance(change, UploadPlan):
             with self._refusal_logged("a new plan"):
-                self.apply(self._verified(change))
+                self.apply(self._verified(change), force)
             return
         if isinstance(change, RollBack) and (previous := self._engine.plans.previous):
             self._verifier.require_true(previous.plan, previous.name)
-        with self._leadership.change():
+        with self._leadership.change(force):
             self._runner.apply(change)
             self._review_verdict()
 
@@ -89,7 +89,7 @@ class Service:
     def replan(self) -> None:
         self._leadership.require_lead()
         with self._refusal_logged("a new plan"):
-            self.apply(self._replanner.solve())
+            self.apply(self._replanner.solve(), force=True)
         self._runner.clear("replan")
 
     def hang_up(self) -> None:
@@ -114,7 +114,8 @@ class Service:
         config_only = new_config and not self._sync.is_new_file(plan)
         if not config_only:
             self._verifier.require_true(plan, str(self._sources.plan_file))
-        with self._leadership.change():
+        # A restart reads the same files, so it would lose nothing.
+        with self._leadership.change(force=True):
             in_force = plan is self._engine.plans.current.plan
             if new_config:
                 self._sync.reconfigure(config, None if config_only or in_force else named)
@@ -161,7 +162,7 @@ class Service:
         try:
             if returns:
                 self._runner.note("the earlier plan fits the network again", "plan")
-                self.apply(RollBack())
+                self.apply(RollBack(), force=True)
             else:
                 self.replan()
         except (InputError, NotLeader, StoreError) as error:

@@ -30,6 +30,12 @@ _WRITE_SECONDS = 5.0
 _STUCK_SECONDS = 20.0
 # etcd refuses a request above 1.5 MiB.
 _PART_BYTES = 512 << 10
+_NEEDS_TOKEN = (
+    "user name is empty",
+    "invalid auth token",
+    "revision of auth store is old",
+    "CommonName of client",
+)
 
 
 class EtcdStore(Store):
@@ -140,11 +146,31 @@ class _Members:
         for _ in self._clients:
             client = self._clients[self._first]
             try:
-                return request(client)
+                return _signed_in(client, request)
             except (Etcd3Exception, OSError, ValueError, KeyError) as error:
                 cause = f"etcd at {client.base_url} {_describe(error)}"
                 self._first = (self._first + 1) % len(self._clients)
         raise StoreError(cause)
+
+
+def _signed_in(client: Any, request: Callable[[Any], Result]) -> Result:
+    """With authentication on, etcd's gateway takes only a token, which lapses and is lost at a restart."""
+    from etcd3gw.exceptions import Etcd3Exception
+
+    try:
+        return request(client)
+    except Etcd3Exception as error:
+        if not any(words in _describe(error) for words in _NEEDS_TOKEN):
+            raise
+    name, _, password = os.environ.get("ETCDCTL_USER", "").partition(":")
+    if not name:
+        raise ValueError("it has authentication on, so set ETCDCTL_USER=name:password")
+    client.session.headers.pop("Authorization", None)
+    login = {"name": name, "password": os.environ.get("ETCDCTL_PASSWORD", password)}
+    client.session.headers["Authorization"] = client.post(client.get_url("/auth/authenticate"), json=login)[
+        "token"
+    ]
+    return request(client)
 
 
 def parse_members(urls: str) -> list[SplitResult]:
@@ -157,7 +183,9 @@ def parse_members(urls: str) -> list[SplitResult]:
     if not valid:
         raise InputError(f"expected a URL such as http://10.0.0.5:2379, not {urls!r}", place="--etcd")
     if any(each.username for each in members):
-        raise InputError("passwords are not supported; use a client certificate", place="--etcd")
+        raise InputError(
+            "others can read a password in a URL; set ETCDCTL_USER=name:password", place="--etcd"
+        )
     try:
         import etcd3gw  # noqa: F401
     except ImportError:

@@ -8,7 +8,7 @@ import secrets
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from splitwood.errors import InputError, SplitwoodError
 from splitwood.files import read_text
@@ -37,6 +37,11 @@ def resolve_token(token_file: Path | None = None) -> str:
 
 def read_token(token_file: Path) -> str:
     return checked(read_text(token_file).strip(), token_file)
+
+
+def link(url: str, token: str) -> str:
+    """For a browser, which keeps what follows the `#` to itself."""
+    return f"{url.rstrip('/')}/#token={quote(token, safe='')}"
 
 
 def _create(token_file: Path, token: str) -> None:

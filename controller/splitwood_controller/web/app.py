@@ -12,7 +12,7 @@ from werkzeug.exceptions import HTTPException, LengthRequired, RequestEntityTooL
 
 from splitwood.errors import InputError, SplitwoodError, suggestion
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.control import Control, NotLeader
+from splitwood_controller.control import Control, NotLeader, NotStored
 from splitwood_controller.web.access import Access, CrossSite, WrongToken
 from splitwood_controller.web.documents import Refusal, encode
 from splitwood_controller.web.feed import Feed
@@ -119,8 +119,8 @@ def _refuse(error: Exception) -> Response:
         refusal, status = Refusal(str(error), name, url), 503
     elif isinstance(error, WrongToken):
         status, headers = 401, [("WWW-Authenticate", 'Bearer realm="splitwood"')]
-    elif isinstance(error, CrossSite):
-        status = 403
+    elif isinstance(error, CrossSite | NotStored):
+        status = 403 if isinstance(error, CrossSite) else 507
     elif isinstance(error, HTTPException):
         status, headers = error.code or 500, error.get_headers()
         nothing = "there is nothing here; /openapi.json lists what there is"

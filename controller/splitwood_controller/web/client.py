@@ -44,6 +44,12 @@ class Client:
         self.url = self._parts._replace(fragment="", query="").geturl()
         self._token = self._find_token(token_file)
 
+    @property
+    def link(self) -> str:
+        if not self._token:
+            raise InputError(f"its token is not known; give --token-file or ${access.VARIABLE}", self.url)
+        return access.link(self.url, self._token)
+
     def ask(self, method: str, path: str, body: bytes | None = None, **query: str | bool) -> dict[str, Any]:
         given = {name: "true" if value is True else value for name, value in query.items() if value}
         target = f"{self._parts.path.rstrip('/')}/api/{path}" + (f"?{urlencode(given)}" if given else "")

@@ -16,6 +16,7 @@ from splitwood.model import Floats, Plan, Region
 from splitwood.switching.failover import Failover
 from splitwood_controller.api import (
     Decision,
+    Exit,
     Overview,
     Prediction,
     Snapshot,
@@ -54,6 +55,7 @@ class State(Overview):
     peak: float | None
     peak_arc: int | None
     static_peak: float | None
+    exits: tuple[Exit, ...]
 
 
 class PairRate(Struct):
@@ -65,12 +67,16 @@ class PairRate(Struct):
 
 
 class Estimate(Struct):
-    """The traffic matrix, in the plan's order of pairs. `region` holds it, and need not be in force."""
+    """The traffic matrix, in the plan's order of pairs. `region` holds it, and need not be in force.
+
+    `unplanned` has the pairs outside the plan that send.
+    """
 
     time: float
     estimator: str
     region: int | None
     pairs: list[PairRate]
+    unplanned: list[PairRate]
 
 
 class Link(Struct):
@@ -195,6 +201,7 @@ def state(snapshot: Snapshot) -> State:
         peak=None if busiest is None else float(shares[busiest]),
         peak_arc=busiest,
         static_peak=static_peak(snapshot),
+        exits=snapshot.exits,
     )
 
 
@@ -205,7 +212,8 @@ def estimate(snapshot: Snapshot) -> Estimate:
         for index, pair in enumerate(plan.pairs)
     ]
     region = None if rates is None else plan.region_of(rates)
-    return Estimate(snapshot.time, snapshot.estimator, region, pairs)
+    unplanned = [PairRate(*ends, rate) for ends, rate in snapshot.unplanned.items()]
+    return Estimate(snapshot.time, snapshot.estimator, region, pairs, unplanned)
 
 
 def links(snapshot: Snapshot) -> Links:

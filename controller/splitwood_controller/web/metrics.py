@@ -109,6 +109,8 @@ def _switches(snapshot: Snapshot) -> Iterator[Metric]:
 
 
 def _ports(snapshot: Snapshot) -> Iterator[Metric]:
+    ports = [((port.node, str(port.port), port.link or ""), port.up) for port in snapshot.ports]
+    yield _gauge("port_up", "1 while the port is known to be up.", ("node", "port", "link"), ports)
     for name, meaning in (("dropped", "dropped"), ("errors", "found faulty")):
         family = CounterMetricFamily(
             f"splitwood_port_{name}",
@@ -136,6 +138,8 @@ def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
     yield _gauge("link_drained", "1 while the link is drained.", ("arc", "source", "target"), drained)
     rates = [((pair.source, pair.target), pair.rate) for pair in documents.estimate(snapshot).pairs]
     yield _gauge("pair_rate_bits_per_second", "The pair's estimated rate.", ("source", "target"), rates)
+    meaning = "The rate of a pair outside the plan."
+    yield _gauge("unplanned_rate_bits_per_second", meaning, ("source", "target"), snapshot.unplanned.items())
 
 
 def _gauge(name: str, meaning: str, labels: Sequence[str], samples: Iterable[_Sample]) -> Metric:

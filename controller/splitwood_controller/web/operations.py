@@ -35,6 +35,7 @@ _MOST_VIEWERS = 64
 _NO_DEMO, _DEMO_BUSY = (409, "No demo is running."), (429, "Too many commands are waiting.")
 _UNSAFE = (409, "The drain is not predicted to be safe, and is not forced.")
 _NOT_LEADER = (503, "This controller does not lead, or cannot reach etcd.")
+_NOT_STORED = (507, "The change cannot be stored, and is not forced.")
 
 OPERATIONS: list[Operation] = []
 _Handler = TypeVar("_Handler", bound=Callable[..., Any])
@@ -140,12 +141,14 @@ class Handlers:
         """Called by a running demo, to describe itself and collect its commands."""
         return self._feed.demo.sync(status)
 
-    @_operation("PUT", "/api/plan", _NOT_LEADER, body=PlanFile)
-    def load_plan(self, content: bytes, *, name: str = "", preview: bool = False) -> State | Preview:
+    @_operation("PUT", "/api/plan", _NOT_LEADER, _NOT_STORED, body=PlanFile)
+    def load_plan(
+        self, content: bytes, *, name: str = "", force: bool = False, preview: bool = False
+    ) -> State | Preview:
         """Move to this plan file, gzipped or not. A bad or false one is refused and the old one stays."""
         if len(name) > _LONGEST_NAME:
             raise InputError(f"is longer than {_LONGEST_NAME} characters", place="name")
-        return self._make(UploadPlan(self._unzipped(content), name or "the uploaded plan"), preview)
+        return self._make(UploadPlan(self._unzipped(content), name or "the uploaded plan"), force, preview)
 
     @_operation("POST", "/api/plan/reload", _NOT_LEADER)
     def reload_plan(self) -> State:
@@ -159,63 +162,65 @@ class Handlers:
         self._control.replan()
         return documents.state(self._control.snapshot())
 
-    @_operation("POST", "/api/plan/rollback", (409, "There is no earlier plan."), _NOT_LEADER)
-    def roll_back(self, *, preview: bool = False) -> State | Preview:
+    @_operation("POST", "/api/plan/rollback", (409, "There is no earlier plan."), _NOT_LEADER, _NOT_STORED)
+    def roll_back(self, *, force: bool = False, preview: bool = False) -> State | Preview:
         """Return to the plan before this one."""
         snapshot = self._control.snapshot()
         if snapshot.role == "leader" and not snapshot.can_roll_back:
             raise Conflict("there is no earlier plan to return to")
-        return self._make(RollBack(), preview)
+        return self._make(RollBack(), force, preview)
 
-    @_operation("PUT", "/api/pin", _NOT_LEADER, body=documents.PinRequest)
-    def pin(self, wish: documents.PinRequest, *, preview: bool = False) -> State | Preview:
+    @_operation("PUT", "/api/pin", _NOT_LEADER, _NOT_STORED, body=documents.PinRequest)
+    def pin(
+        self, wish: documents.PinRequest, *, force: bool = False, preview: bool = False
+    ) -> State | Preview:
         """Keep one region, or the static split, in force whatever the traffic."""
-        return self._make(SetPin(wish.region), preview)
+        return self._make(SetPin(wish.region), force, preview)
 
-    @_operation("DELETE", "/api/pin", _NOT_LEADER)
-    def unpin(self, *, preview: bool = False) -> State | Preview:
+    @_operation("DELETE", "/api/pin", _NOT_LEADER, _NOT_STORED)
+    def unpin(self, *, force: bool = False, preview: bool = False) -> State | Preview:
         """Follow the traffic again."""
-        return self._make(SetPin(None), preview)
+        return self._make(SetPin(None), force, preview)
 
     @_operation("GET", "/api/drains")
     def get_drains(self) -> Drains:
         """The links and switches that are out of use for maintenance."""
         return Drains(self._control.snapshot().drains)
 
-    @_operation("PUT", "/api/drains/{name}", _UNSAFE, _NOT_LEADER)
+    @_operation("PUT", "/api/drains/{name}", _UNSAFE, _NOT_LEADER, _NOT_STORED)
     def drain(self, *, name: str, force: bool = False, preview: bool = False) -> Drained | Preview:
         """Take the link `A<->B`, or the switch `A`, out of use."""
         prediction = self._control.predict(change := Drain(name, force))
         if not (prediction.safe or force or preview):
             raise UnsafeDrain(prediction)
-        return Preview(prediction) if preview else self._drained(change, prediction)
+        return Preview(prediction) if preview else self._drained(change, force, prediction)
 
-    @_operation("DELETE", "/api/drains/{name}", _NOT_LEADER)
-    def undrain(self, *, name: str, preview: bool = False) -> Drained | Preview:
+    @_operation("DELETE", "/api/drains/{name}", _NOT_LEADER, _NOT_STORED)
+    def undrain(self, *, name: str, force: bool = False, preview: bool = False) -> Drained | Preview:
         """Put a drained link or switch back in use."""
         prediction = self._control.predict(change := Undrain(name))
-        return Preview(prediction) if preview else self._drained(change, prediction)
+        return Preview(prediction) if preview else self._drained(change, force, prediction)
 
-    @_operation("PUT", "/api/capacities/{name}", _NOT_LEADER, body=documents.CapacityRequest)
+    @_operation("PUT", "/api/capacities/{name}", _NOT_LEADER, _NOT_STORED, body=documents.CapacityRequest)
     def set_capacity(
-        self, wish: documents.CapacityRequest, *, name: str, preview: bool = False
+        self, wish: documents.CapacityRequest, *, name: str, force: bool = False, preview: bool = False
     ) -> State | Preview:
         """Say what the link `A<->B`, or its direction `A->B`, can carry now."""
-        return self._make(SetCapacity(name, wish.capacity), preview)
+        return self._make(SetCapacity(name, wish.capacity), force, preview)
 
-    @_operation("DELETE", "/api/capacities/{name}", _NOT_LEADER)
-    def reset_capacity(self, *, name: str, preview: bool = False) -> State | Preview:
+    @_operation("DELETE", "/api/capacities/{name}", _NOT_LEADER, _NOT_STORED)
+    def reset_capacity(self, *, name: str, force: bool = False, preview: bool = False) -> State | Preview:
         """Return a link to the plan's capacity."""
-        return self._make(SetCapacity(name, None), preview)
+        return self._make(SetCapacity(name, None), force, preview)
 
-    def _drained(self, change: Change | UploadPlan, prediction: Prediction) -> Drained:
-        self._control.apply(change)
+    def _drained(self, change: Change | UploadPlan, force: bool, prediction: Prediction) -> Drained:
+        self._control.apply(change, force)
         return Drained(prediction, self._control.snapshot().drains)
 
-    def _make(self, change: Change | UploadPlan, preview: bool) -> State | Preview:
+    def _make(self, change: Change | UploadPlan, force: bool, preview: bool) -> State | Preview:
         if preview:
             return Preview(self._control.predict(change))
-        self._control.apply(change)
+        self._control.apply(change, force)
         return documents.state(self._control.snapshot())
 
     def _unzipped(self, content: bytes) -> bytes:

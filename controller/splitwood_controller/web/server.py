@@ -6,7 +6,6 @@ import socket
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
-from urllib.parse import quote
 
 import eventlet
 import eventlet.greenio
@@ -14,7 +13,7 @@ from eventlet import wsgi
 
 from splitwood_controller import listening
 from splitwood_controller.control import Control
-from splitwood_controller.web.access import Access
+from splitwood_controller.web.access import Access, link
 from splitwood_controller.web.app import create_app
 from splitwood_controller.web.feed import TICK, Feed
 from splitwood_controller.web.operations import EVENTS
@@ -34,7 +33,7 @@ class Server:
         self._socket = eventlet.greenio.GreenSocket(listener)
         self.port = listener.getsockname()[1]
         self.url = listening.http_url(listener)
-        self.link = f"{self.url}#token={quote(token, safe='')}"
+        self.link = link(self.url, token)
 
         self._feed = Feed(control)
         self._app = create_app(

@@ -81,7 +81,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except click.ClickException as error:
         status = _fail(error.format_message())
     except SplitwoodError as error:
-        status = _fail(str(error))
+        status = _fail(str(error), error.exit_status)
     except MemoryError:
         status = _fail("out of memory; try fewer pairs, paths or regions")
     except click.Abort:
@@ -90,6 +90,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     sys.exit(status if isinstance(status, int) else 0)
 
 
-def _fail(message: str) -> int:
+def _fail(message: str, status: int = 2) -> int:
     click.echo(f"splitwood: error: {printable(message)}", err=True)
-    return 2
+    return status

@@ -56,10 +56,25 @@ class PortEstimator(Estimator):
         rows = np.flatnonzero(~np.isnan(measured) & (arriving > 0))
         system = _side_by_side(matrix[rows], diversions[rows])
         values = fit(system, measured[rows], noise[rows], pairs.joined(diverted), precision)
-        self._last, rates = values[: len(planned)], values[: model.pair_count]
+        self._last = self._within_ingress(values[: len(planned)], readings)
+        rates = self._last[planned]
         return Estimate(
             rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]), self._last[~planned]
         )
+
+    def _within_ingress(self, rates: Floats, readings: Readings) -> Floats:
+        """No more than was counted coming in, whatever the fit makes of counters that contradict each other.
+
+        They do when traffic starts or stops, as they are not read at one instant.
+        """
+        model = self.model
+        everything = np.nansum(readings.ports) + np.nansum(model.counted_flows(readings))
+        entering, sources = np.nan_to_num(readings.entering, nan=everything), model.sources
+        own = np.nan_to_num(model.padded(readings.own, 0.0), nan=everything)
+        rates = np.minimum(rates, np.where(model.has_own_port, own, entering[sources]))
+        sent = np.bincount(sources, rates * ~model.has_own_port, model.node_count)
+        scale = np.minimum(entering * (1 + 3 * EDGE_NOISE) / np.maximum(sent, 1e-9), 1.0)
+        return np.where(model.has_own_port, rates, rates * scale[sources])
 
     def _pair_unknowns(
         self, readings: Readings, matrix: Matrix, expected: Floats, precision: float

@@ -1,15 +1,18 @@
 """Two services that share a folder or a real etcd."""
 
+import contextlib
 import json
 import os
+import time
 
+import etcd3gw
 import pytest
 
 from splitwood.errors import InputError
 from splitwood_controller.control import Drain, NotLeader, SetPin
-from splitwood_controller.state.etcd import EtcdStore, parse_members
+from splitwood_controller.state.etcd import LEASE_SECONDS, EtcdStore, parse_members
 from splitwood_controller.state.store import Identity, StoreError
-from tests.controller.service.sites import free_port, soon, upload
+from tests.controller.service.sites import free_port, running_etcd, soon, upload
 
 
 @pytest.fixture(params=["folder", pytest.param("etcd", marks=pytest.mark.live)])
@@ -126,3 +129,30 @@ def test_etcd_holds_long_values_and_lets_only_the_leader_write(etcd):
 def test_a_bad_etcd_url_is_refused(urls):
     with pytest.raises(InputError, match="--etcd"):
         parse_members(urls)
+
+
+@pytest.mark.live
+def test_an_etcd_with_authentication_is_used_with_a_token_that_is_renewed(tmp_path, monkeypatch):
+    with running_etcd(tmp_path) as etcd:
+        admin = etcd3gw.client(port=etcd.port, api_path="/v3/")
+        admin.session.trust_env = False
+        for path, body in (
+            ("user/add", {"name": "root", "password": "a:b"}),
+            ("role/add", {"name": "root"}),
+            ("user/grant", {"user": "root", "role": "root"}),
+            ("enable", {}),
+        ):
+            admin.post(admin.get_url(f"/auth/{path}"), json=body)
+        with contextlib.closing(EtcdStore(etcd.url, Identity("one"))) as store:
+            for user, words in (("", "set ETCDCTL_USER"), ("root:wrong", "invalid user ID or password")):
+                monkeypatch.setenv("ETCDCTL_USER", user)
+                with pytest.raises(StoreError, match=words):
+                    store.campaign()
+            monkeypatch.setenv("ETCDCTL_USER", "root:a:b")
+            tenure = store.campaign().tenure
+            store.write("name", b"value")
+            time.sleep(2 * LEASE_SECONDS)
+            assert store.campaign().tenure == tenure
+            etcd.kill()
+            etcd.start()
+            assert store.read("name") == b"value"

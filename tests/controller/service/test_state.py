@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from splitwood.errors import InputError
-from splitwood_controller.control import Drain, RollBack, SetPin, Undrain
+from splitwood_controller.control import Drain, NotStored, RollBack, SetPin, Undrain
 from splitwood_controller.state.folder import default_folder
 from splitwood_controller.state.store import Inputs
 from tests.controller.service.sites import soon, upload
@@ -121,10 +121,14 @@ def test_with_a_damaged_plan_the_file_serves_and_the_drains_stay(site):
     assert "the stored copy of 4.json is damaged" in again.alarms()["state-damaged"]
 
 
-def test_an_unwritable_state_gets_an_alarm_until_it_can_be_written(site):
+def test_a_change_that_cannot_be_stored_is_refused_unless_forced(site):
     site.state.write_text("a file in the folder's place")
     controller = site.start()
-    controller.apply(SetPin(1))
+    for change in (SetPin(1), Drain("B<->D", force=True)):
+        with pytest.raises(NotStored, match="is not a folder; a restart would lose the change"):
+            controller.apply(change)
+    assert (controller.now.pinned, controller.now.drains) == (None, ())
+    controller.service.apply(SetPin(1), force=True)
     assert (controller.now.role, controller.now.pinned) == ("leader", 1)
     assert "is not a folder" in controller.alarms()["state-unwritable"]
     site.state.unlink()

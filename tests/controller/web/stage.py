@@ -92,7 +92,7 @@ class Stage:
         self._effect(change)
         return self.prediction
 
-    def apply(self, change):
+    def apply(self, change, force=False):
         fields = self._effect(change)
         self._earlier = self.now if "plan" in fields else self._earlier
         self.change(**fields)

@@ -63,7 +63,7 @@ def test_the_top_says_that_all_is_well_and_what_is_guaranteed(browser, stage, se
         page = tab.page
         shows(tab, "#status.ok", "All is well")
         assert (page.inner_text("#claim"), page.inner_text("#bound")) == ("Guaranteed:", "150%")
-        assert page.inner_text("#guarantee").startswith("No link is loaded above 150%")
+        assert page.inner_text("#guarantee").startswith("No link exceeds 150%")
         assert "plan plan.json, generation 1" in page.inner_text("#facts")
 
 

@@ -40,6 +40,7 @@ class Capacities:
         self.stated: dict[Failure, float] = {}
         self._fabric, self._context = fabric, context
         self._lossy_polls = np.zeros(len(fabric.links), dtype=np.intp)
+        self._sent = np.full(len(fabric.links), np.nan)
         self._losses: dict[int, _Loss] = {}
 
     @property
@@ -80,7 +81,9 @@ class Capacities:
     def review(self, sent: Floats, received: Floats, down: Collection[int], capacities: Floats) -> None:
         """Compare what one poll counted at the two ends of each link. One that is `down` starts afresh."""
         now, alarms = self._context.clock.now, self._context.alarms
-        lossy = sent - received > np.maximum(_LOSS * sent, self.stray_rate)
+        # While traffic rises, a counter that lags would look like loss.
+        steady, self._sent = np.where(self._sent < sent, self._sent, sent), sent
+        lossy = steady - received > np.maximum(_LOSS * steady, self.stray_rate)
         # A link that delivers all that it should is only overloaded.
         lossy &= ~(received >= FULL * capacities)
         self._lossy_polls = np.where(

@@ -56,7 +56,7 @@ def _doubts(routing: Routing, steering: Steering, estimate: Floats | None, alarm
     )
     if estimate is None:
         yield "there are no fresh counters, so the traffic is not known"
-    elif ("outside", "") in alarms:
+    elif steering.outside:
         yield "traffic is outside the plan's set"
     elif backup and (routing.adaptation.peak or 0.0) > backup.bounds.installed * (1 + NOISE):
         yield f"traffic is above what the backup for {backup.failure.label} was made for"
@@ -73,6 +73,8 @@ def _doubts(routing: Routing, steering: Steering, estimate: Floats | None, alarm
             yield "a pin keeps the split from following the traffic"
         if steering.warning:
             yield steering.warning
+    if ("loop", "") in alarms:
+        yield "traffic is looping"
     for code, cause in _NOT_INSTALLED.items():
         yield from (f"switch {node} {cause}" for node in alarms.subjects(code))
 

@@ -1,11 +1,14 @@
-"""The alarm for a link that is measured above its capacity or above the bound, and the reason for it."""
+"""The alarms about load: a link above its capacity or the bound, with the reason, and traffic that loops."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
+from splitwood.errors import some
 from splitwood.model import Floats, format_rate
 from splitwood.switching.adaptation import BUSY
 from splitwood_controller.core.context import Context
@@ -21,6 +24,14 @@ _PACKET_BITS = 8 * 1500
 _CLEAR_CUT = 2.5
 # The newest poll's weight in the running mean, whose deviation is then about 0.4 of one poll's.
 _NEWEST = 0.3
+# An excess that does not show in whole per cent.
+_UNSEEN = 0.005
+# Polls for which an alarm outlasts its cause, so that it does not flap.
+_MEMORY = 10
+# Traffic loops if the estimate leaves this share of each link on a cycle unexplained, for so many polls.
+_UNEXPLAINED, _LOOP_POLLS = 0.3, 5
+# Less in one poll may be probes or BFD.
+_LOOP_BITS = 20 * _PACKET_BITS
 
 
 class Excess:
@@ -72,6 +83,7 @@ class Overloads:
         bits = model.capacities * self._fabric.config.scale * context.options.interval
         self._over_capacity, self._over_bound = Excess(bits), Excess(bits)
         self._kinds: dict[str, set[str]] = {}
+        self._unexplained_polls = np.zeros(len(bits), dtype=np.intp)
 
     def review(self, poll: Poll, bound: float | None) -> None:
         utilisation = self._utilisation(poll.offered)
@@ -81,19 +93,45 @@ class Overloads:
         fullest = {
             self._fabric.cable_name(link): link for link in above[np.argsort(utilisation[above])].tolist()
         }
-        self.suspects, self.beyond_bound = [], [name for name, link in fullest.items() if beyond[link]]
+        # The alarm waits for proof beyond the counters' noise, but the guarantee does not.
+        beyond = beyond | (utilisation > (bound or np.inf) + _UNSEEN)
+        self.suspects = []
+        self.beyond_bound = sorted(
+            {self._fabric.cable_name(link) for link in np.flatnonzero(beyond).tolist()}
+        )
+        if self._steering.outside and utilisation.max() > BUSY:
+            self._context.alarms.start(
+                "outside", "", self._steering.outside, _MEMORY * self._context.options.interval
+            )
+        self._review_loops(poll)
         # Above a low bound, a link only voids the guarantee. Nobody needs to act on it.
         fullest = {name: link for name, link in fullest.items() if utilisation[link] > BUSY}
         for name, link in fullest.items():
-            self._report(name, link, float(utilisation[link]), poll, bound if beyond[link] else None)
+            self._report(name, link, float(utilisation[link]), poll, bound)
         for name in set(self._context.alarms.subjects("overload")).difference(fullest):
             self._context.alarms.clear("overload", name, f"link {name} is no longer measured as overloaded")
             self._kinds.pop(name, None)
 
-    def _report(
-        self, name: str, link: int, utilisation: float, poll: Poll, passed_bound: float | None
-    ) -> None:
-        cause, ends = next(self._causes(link, poll, passed_bound)), self._fabric.links[link]
+    def _review_loops(self, poll: Poll) -> None:
+        model, options = self._model, self._context.options
+        least = _LOOP_BITS / options.interval / self._fabric.config.scale
+        suspect = poll.unexplained > np.maximum(_UNEXPLAINED * poll.offered, least)
+        self._unexplained_polls = (self._unexplained_polls + 1) * suspect
+        if len(links := np.flatnonzero(self._unexplained_polls >= _LOOP_POLLS)):
+            sources, targets = model.link_sources[links], model.link_targets[links]
+            graph = sparse.csr_array((np.ones(len(links)), (sources, targets)), (model.node_count,) * 2)
+            _, parts = csgraph.connected_components(graph, connection="strong")
+            if names := sorted(
+                set(map(self._fabric.cable_name, links[parts[sources] == parts[targets]].tolist()))
+            ):
+                text = f"traffic that entered at no edge circles on {some(names)}: look for flows that flood"
+                advice = "such as Open vSwitch's hidden ones, which other_config:disable-in-band=true removes"
+                self._context.alarms.start("loop", "", f"{text}, {advice}", _LOOP_POLLS * options.interval)
+
+    def _report(self, name: str, link: int, utilisation: float, poll: Poll, bound: float | None) -> None:
+        passed_bound = bound if name in self.beyond_bound else None
+        cause = next(self._causes(link, poll, passed_bound, bool(bound and not passed_bound)))
+        ends = self._fabric.links[link]
         against = f", against a bound of {passed_bound:.0%}" if passed_bound else ""
         text = (
             f"link {name} is at {utilisation:.0%} from {ends.source} to {ends.target}{against}: {cause.text}"
@@ -103,7 +141,9 @@ class Overloads:
             self._kinds[name].add(cause.kind)
             self._context.log.add("alarm", text)
 
-    def _causes(self, link: int, poll: Poll, passed_bound: float | None) -> Iterator[Cause]:
+    def _causes(
+        self, link: int, poll: Poll, passed_bound: float | None, is_within_bound: bool
+    ) -> Iterator[Cause]:
         """The likeliest first. The last always applies."""
         routing = self._routing
         if poll.estimate:
@@ -114,11 +154,11 @@ class Overloads:
             yield Cause("failure", outage_text(routing))
         if np.any(routing.adaptation.conditions.weakened(self._plan)[routing.binding.link_of_arc == link]):
             yield Cause("weakened", "it has less capacity than planned, or carries pairs outside the plan")
-        if ("outside", "") in self._context.alarms:
+        if self._steering.outside:
             yield Cause("outside", "traffic is outside the plan's set")
         if self._steering.pinned is not None and not self._plan.is_static:
             yield Cause("pin", "a pin keeps the split from following the traffic")
-        if passed_bound is None:
+        if is_within_bound:
             yield Cause("planned", "the plan's bound allows that for this traffic")
         if poll.estimate is None:
             yield Cause("stale", "there is no fresh estimate to follow")

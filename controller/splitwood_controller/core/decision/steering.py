@@ -28,7 +28,10 @@ class Aim(NamedTuple):
 
 
 class Steering:
-    """Until there is an estimate, the `aim` is the safe split. `inside` says that traffic is in the set."""
+    """Until there is an estimate, the `aim` is the safe split.
+
+    `inside` says that traffic is known to be in the set, and `outside` how it is known not to be.
+    """
 
     def __init__(self, plan: Plan, context: Context) -> None:
         self.pinned: Pin | None = None
@@ -40,7 +43,7 @@ class Steering:
         self.reason = f"{self._name(self.aim)} serves until the first estimate"
         self._confirmed: Aim | None = None
         self._frozen_until = -math.inf
-        self._counts_changes, self.inside = False, True
+        self._counts_changes, self.inside, self.outside = False, True, ""
 
     @property
     def split(self) -> Floats:
@@ -67,6 +70,7 @@ class Steering:
         decision = self._switcher.decide(rates, self._context.clock.now)
         self.aim, self.reason = Aim(decision.region, decision.split, decision.weights), decision.reason
         self._counts_changes, self.inside = True, decision.alarm is None
+        self.outside = decision.reason * (decision.alarm is Alarm.OUTSIDE)
 
     def pin(self, region: Pin | None) -> None:
         _pin(self._switcher, region)
@@ -76,8 +80,16 @@ class Steering:
         """`installs` is false if the aim will not reach the switches: in a dry run, or during a failure."""
         context = self._context
         decision = self._switcher.decide(rates, context.clock.now)
-        self._raise_alarms(decision.alarm, decision.reason, stale_nodes)
-        self.inside = decision.alarm is None
+        self.inside, self.outside = (
+            decision.alarm is None,
+            decision.reason * (decision.alarm is Alarm.OUTSIDE),
+        )
+        if stale_nodes:
+            context.alarms.start(
+                "stale", "", f"{decision.reason} (none from {some_of(stale_nodes, _NAMED_NODES)})"
+            )
+        elif decision.alarm is not Alarm.STALE:
+            context.alarms.clear("stale", "", "counters are fresh again")
         aim, reason = Aim(decision.region, decision.split, decision.weights), decision.reason
         if context.clock.now < self._frozen_until:
             self._switcher.resume(self.aim.region)
@@ -98,6 +110,7 @@ class Steering:
 
     def stop(self) -> None:
         """This controller no longer decides, so the alarms that come with deciding would go stale."""
+        self.outside = ""
         for code in ("outside", "stale"):
             self._context.alarms.clear(code, "")
 
@@ -120,19 +133,6 @@ class Steering:
         if self._plan.blend and aim.region is not None:
             return "the ordinary split" if aim.weights is None else "a blend"
         return routing_name(aim.region)
-
-    def _raise_alarms(self, alarm: Alarm | None, reason: str, stale_nodes: list[str]) -> None:
-        alarms = self._context.alarms
-        if alarm is Alarm.OUTSIDE:
-            alarms.start("outside", "", reason)
-        elif alarm is None:
-            alarms.clear("outside", "", "traffic is back inside the plan's set")
-        else:
-            alarms.clear("outside", "", "whether traffic is inside the plan's set is no longer known")
-        if stale_nodes:
-            alarms.start("stale", "", f"{reason} (none from {some_of(stale_nodes, _NAMED_NODES)})")
-        elif alarm is not Alarm.STALE:
-            alarms.clear("stale", "", "counters are fresh again")
 
 
 def split_for(plan: Plan, pin: Pin | None, rates: Floats) -> tuple[Floats, bool]:

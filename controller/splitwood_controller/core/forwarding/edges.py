@@ -20,7 +20,7 @@ from splitwood_controller.core.protocol.rules import (
     Role,
     tag_of,
 )
-from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.fabric import Attachment, Fabric
 
 # MPLS does not say what it carries, so IPv6 crosses the core with this destination MAC, IPv4 with ours.
 IPV6_MARK = "02:53:57:00:00:06"
@@ -39,11 +39,12 @@ Match = dict[str, int | str]
 
 
 class IngressFlow(NamedTuple):
-    """An ingress flow but for its last actions. `tag` goes into its cookie."""
+    """An ingress flow towards `home`, but for its last actions. `tag` goes into its cookie."""
 
     key: FlowKey
     tag: int
     actions: Actions
+    home: Attachment
 
 
 class EdgeFlows:
@@ -58,7 +59,10 @@ class EdgeFlows:
     def entries(self, source: str, target: str) -> list[IngressFlow]:
         """How packets for `target` enter at `source`: one flow a prefix, and one for each tagged edge."""
         tagged = (entry for edge in self._tagged[source] for entry in self._entries_from(edge, target))
-        return [*self._entries[target], *tagged]
+        serves = self._fabric.serves
+        return [
+            one for one in (*self._entries[target], *tagged) if serves(source, one.home.prefix, one.home.edge)
+        ]
 
     def fixed(self, node: str) -> Flows:
         """Delivery to the prefixes of `node`, and what its edges hand to the controller or drop."""
@@ -67,7 +71,10 @@ class EdgeFlows:
             flows |= dict.fromkeys(self._traps(edge), Flow(Role.TRAP.cookie(), TO_CONTROLLER))
             flows |= dict.fromkeys(self._guards(), Flow(Role.DELIVERY.cookie(), ()))
             for prefix in edge.networks:
-                flows |= self._delivery(node, edge, prefix, edge.mac, rules.PREFIX_PRIORITY, Role.DELIVERY)
+                if self._fabric.serves(node, prefix, edge):
+                    flows |= self._delivery(
+                        node, edge, prefix, edge.mac, rules.PREFIX_PRIORITY, Role.DELIVERY
+                    )
         return flows
 
     def host(self, node: str, edge: Edge, address: Address, mac: str) -> Flows:
@@ -75,11 +82,12 @@ class EdgeFlows:
         return self._delivery(node, edge, ipaddress.ip_network(address), mac, rules.HOST_PRIORITY, Role.HOST)
 
     def _entries_from(self, tagged: Edge | None, target: str) -> Iterator[IngressFlow]:
-        for prefix in self._fabric.prefixes[target]:
+        for home in self._fabric.attached[target]:
+            prefix = home.prefix
             match = self._arriving_by(tagged) if tagged else self._untagged
             mark = Action("eth_dst", IPV6_MARK if prefix.version == 6 else ROUTER_MAC)
             key = _prefix_key(rules.PREFIX_PRIORITY + prefix.prefixlen, prefix, match)
-            yield IngressFlow(key, entry_tag(prefix, tagged), (*_entering(tagged), mark))
+            yield IngressFlow(key, entry_tag(prefix, tagged), (*_entering(tagged), mark), home)
 
     def _arriving_by(self, edge: Edge) -> Match:
         tag = self._untagged if edge.vlan is None else {"vlan_vid": edge.vlan | rules.VLAN_PRESENT}
@@ -133,7 +141,10 @@ def entry_tag(prefix: Prefix, tagged: Edge | None) -> int:
 def ingress_cookies(fabric: Fabric, source: str, target: str, role: Role) -> list[int]:
     """The cookies of the flows at `source` whose counters add up to a pair's traffic."""
     edges = (None, *_tagged(fabric, source))
-    return [role.cookie(entry_tag(net, edge)) for edge in edges for net in fabric.prefixes[target]]
+    prefixes = [
+        home.prefix for home in fabric.attached[target] if fabric.serves(source, home.prefix, home.edge)
+    ]
+    return [role.cookie(entry_tag(prefix, edge)) for edge in edges for prefix in prefixes]
 
 
 def _tagged(fabric: Fabric, node: str) -> list[Edge]:

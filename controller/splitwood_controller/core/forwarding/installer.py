@@ -265,9 +265,12 @@ class Installer:
             self._context.alarms.start("conflict", switch.node, text)
 
     def _report(self) -> None:
-        if lost := self.routing.cut_off:
-            text = f"no route is left for {len(lost)} pairs, such as {lost[0][0]}->{lost[0][1]}"
-            self._context.alarms.start("no-route", "", text)
+        binding = self.binding
+        if lost := [ends for ends in self.routing.cut_off if self._pipeline.edges.entries(*ends)]:
+            planned = sum(ends in binding.pair_index for ends in lost)
+            text = f"no route is left for {planned} of the plan's {len(binding.pair_index)} pairs"
+            text += f" and {len(lost) - planned} outside it" * (planned < len(lost))
+            self._context.alarms.start("no-route", "", f"{text}, such as {'->'.join(lost[0])}")
         else:
             self._context.alarms.clear("no-route", "", "every pair has a route again")
         self._context.changes.note()

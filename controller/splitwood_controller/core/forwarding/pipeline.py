@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.forwarding.edges import IPV6_MARK, EdgeFlows
 from splitwood_controller.core.protocol import rules
 from splitwood_controller.core.protocol.rules import (
@@ -106,14 +107,21 @@ class Pipeline:
     def ingress_from(self, source: str, target: str, role: Role, actions: Actions) -> Flows:
         """The flows at `source` that hand what is addressed to `target` to `actions`."""
         entries = self.edges.entries(source, target)
-        return {key: Flow(role.cookie(tag), first + actions) for key, tag, first in entries}
+        return {key: Flow(role.cookie(tag), first + actions) for key, tag, first, _ in entries}
 
     def fixed_flows(self, node: str) -> Flows:
-        """What `node` holds whatever the plan: the flows of its edges, and the trap for probes."""
+        """What `node` holds whatever the plan: the flows of its edges, and those for probes."""
         if node not in self._fixed:
-            trap = Flow(Role.TRAP.cookie(), rules.TO_CONTROLLER)
-            self._fixed[node] = {rules.PROBE_TRAP: trap} | self.edges.fixed(node)
+            back = (Action("eth_dst", ROUTER_MAC), Action("output", rules.IN_PORT))
+            probes = {rules.PROBE_TRAP: rules.TO_CONTROLLER, rules.PROBE_MIRROR: back}
+            flows = {key: Flow(Role.TRAP.cookie(), actions) for key, actions in probes.items()}
+            self._fixed[node] = flows | self.edges.fixed(node)
         return self._fixed[node]
+
+    def exit_changed(self, node: str) -> set[FlowKey]:
+        """Returns the flows at `node` that would keep its own hosts' packets at the exit that it has left."""
+        before = self._fixed.pop(node, {})
+        return {key for key in before.keys() - self.fixed_flows(node).keys() if "in_port" in dict(key.match)}
 
     def incoming_label(self, node: str, key: FlowKey) -> LinkLabel | None:
         """The link and label that a transit flow at `node` matches."""

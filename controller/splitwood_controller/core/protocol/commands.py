@@ -16,6 +16,14 @@ class AddFlow(Struct, frozen=True):
 
     key: FlowKey
     flow: Flow
+    meter: int | None = None
+
+
+class AddMeter(Struct, frozen=True):
+    """It drops what exceeds `rate` packets a second."""
+
+    meter: int
+    rate: int
 
 
 class DeleteFlow(Struct, frozen=True):
@@ -56,6 +64,7 @@ class Request(enum.Enum):
     LIST_FLOWS = enum.auto()
     LIST_GROUPS = enum.auto()
     LIST_GROUP_FEATURES = enum.auto()
+    LIST_METER_FEATURES = enum.auto()
     COUNT_PORTS = enum.auto()
     COUNT_FLOWS = enum.auto()  # The ingress flows of the plan's pairs.
     COUNT_OTHER_FLOWS = enum.auto()  # Those of all other pairs.
@@ -66,7 +75,7 @@ class CountBuckets(Struct, frozen=True):
 
 
 Write: TypeAlias = AddFlow | DeleteFlow | SetGroup | DeleteGroup
-Message: TypeAlias = Write | Request | CountBuckets | SendPacket | RequestRole
+Message: TypeAlias = Write | AddMeter | Request | CountBuckets | SendPacket | RequestRole
 
 
 class Send(Struct, frozen=True):

@@ -135,6 +135,12 @@ class GroupFeaturesListed(Reply, frozen=True):
     liveness: bool = True
 
 
+class MeterFeaturesListed(Reply, frozen=True):
+    """The `highest` id of a meter that drops by packet rate, or 0 if the switch has none."""
+
+    highest: int
+
+
 class FlowsListed(Reply, frozen=True):
     flows: Sequence[tuple[FlowKey, Flow]]
     more: bool = False

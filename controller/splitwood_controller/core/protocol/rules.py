@@ -66,6 +66,9 @@ class FlowKey(NamedTuple):
 
 
 PROBE_TRAP = FlowKey.of(TRAP_PRIORITY, eth_type=LLDP)
+# A switch sends a probe to this address straight back, which shows that it forwards without a controller.
+MIRROR_MAC = "02:53:57:00:00:03"
+PROBE_MIRROR = FlowKey.of(TRAP_PRIORITY + 2, eth_type=LLDP, eth_dst=MIRROR_MAC)
 
 
 class Flow(NamedTuple):

@@ -32,7 +32,7 @@ class Observations(CounterModel):
             (node, node)
             for node, switch in fabric.config.switches.items()
             if len(switch.edges) > 1
-            or len(fabric.prefixes[node]) > len({p.version for p in fabric.prefixes[node]})
+            or len(fabric.attached[node]) > len({home.prefix.version for home in fabric.attached[node]})
         ]
         super().__init__(
             routing.table,
@@ -75,6 +75,7 @@ class Poll:
     `offered` is what each link was asked to carry, NaN where unknown. `split` is the mean of the splits that
     were installed during it. `estimate` is None if the round gave none, and `before` is the one before it.
     `traffic` has a rate for each of the binding's `all_pairs`, from flow counters wherever they give one.
+    `unexplained` is what each link carries beyond the estimate.
     """
 
     offered: Floats
@@ -82,6 +83,7 @@ class Poll:
     estimate: Estimate | None
     before: Floats | None
     traffic: Floats
+    unexplained: Floats
 
 
 class Monitor:
@@ -152,6 +154,7 @@ class Monitor:
         overdue = self._measured_at < now - self._options.stale_after
         self.stale_nodes = [installer.binding.fabric.nodes[node] for node in np.unique(sources[overdue])]
         fresh, traffic, unplanned = None, self._poller.flow_rates(), installer.binding.unplanned
+        unexplained = np.zeros(len(readings.links))
         if overdue.any():
             self.estimate = None
         elif measured.any():
@@ -165,13 +168,17 @@ class Monitor:
                 else np.nan_to_num(others)
             )
             traffic = np.where(np.isnan(traffic), np.concatenate([fresh.rates, others]), traffic)
+            if modelled:
+                matrix = model.matrix(model.footprints(installer.routing.single), fresh.split)
+                explained = matrix @ model.padded(np.concatenate([fresh.rates, others]), 0.0)
+                unexplained = readings.links - explained[: len(unexplained)]
             # A flow counter that stands still outweighs what the estimator makes of the ports' noise.
             sending = np.flatnonzero(others * traffic[model.pair_count :]).tolist()
             self.estimate, self.other_rates = (
                 fresh.rates,
                 {unplanned[at]: float(others[at]) for at in sending},
             )
-        return Poll(offered_loads(model, readings), split, fresh, before, traffic)
+        return Poll(offered_loads(model, readings), split, fresh, before, traffic, unexplained)
 
     def _mean_split(self, now: float) -> Floats:
         self.splits_will_change()

@@ -14,6 +14,7 @@ from splitwood_controller.core.forwarding.edges import ingress_cookies
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import Role
+from splitwood_controller.core.telemetry.refresh import CLOSE_LOOK, Refreshes
 from splitwood_controller.core.topology.fabric import Binding, Fabric
 from splitwood_controller.core.topology.switch import Switch
 
@@ -21,6 +22,8 @@ from splitwood_controller.core.topology.switch import Switch
 _IMPOSSIBLE = 10.0
 # Flow counters that the estimator does not wait for are read in turns, so as not to hold up a large network.
 _FLOWS_A_SECOND = 2000
+# Each switch's ports are read twice in a row about this often, in seconds, to see if their counters stand.
+_SECOND_LOOKS = 5.0
 
 
 class Reading(NamedTuple):
@@ -90,6 +93,20 @@ class ByteCounter:
         return not came_back and reading.seconds_since(last) >= 0
 
 
+class PortCounter(ByteCounter):
+    """It is measured from one refresh to the next, if it turns out to have them."""
+
+    __slots__ = ("refreshes",)
+
+    def __init__(self, window: float) -> None:
+        super().__init__(window)
+        self.refreshes = Refreshes()
+
+    def rate_since(self, time: float) -> float:
+        rate = super().rate_since(time)
+        return self.refreshes.rate if self.refreshes.period and not math.isnan(rate) else rate
+
+
 class Poller:
     """`opening` is called as each round of polls begins. `faults` has each port's last drops and errors."""
 
@@ -99,9 +116,13 @@ class Poller:
         self._fabric, self._switches, self._context = fabric, switches, context
         self._options = options = context.options
         self._received = {
-            port: ByteCounter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)
+            port: PortCounter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)
         }
-        self._sent = {port: ByteCounter(options.interval / 2) for port in self._received}
+        self._sent = {port: PortCounter(options.interval / 2) for port in self._received}
+        self._watched: set[str] = set()
+        self._stepped: set[str] = set()
+        self._looks: dict[str, int] = {}
+        self._looking = context.timers.new(self._look)
         self._flows: dict[tuple[str, int], ByteCounter] = {}
         self._awaited: set[int] = set()
         self._ceiling = math.inf
@@ -123,10 +144,11 @@ class Poller:
             for cookie in ingress_cookies(fabric, *ends, Role.PLANNED if ends in planned else Role.UNPLANNED)
         }
         self._flows = {key: self._flows.get(key) or ByteCounter(FLOW_WINDOW) for key in keys}
-        self._pair_of_flow = np.array([*keys.values()])
+        self._pair_of_flow = np.array([*keys.values()], dtype=np.intp)
+        self._pair_count = len(binding.all_pairs)
         others = ((source, Request.COUNT_OTHER_FLOWS) for source, _ in binding.unplanned)
         self._flow_requests = list(dict.fromkeys((*((s, Request.COUNT_FLOWS) for s, _ in planned), *others)))
-        self._turns = math.ceil(len(keys) / (_FLOWS_A_SECOND * self._options.interval))
+        self._turns = math.ceil(max(len(keys), 1) / (_FLOWS_A_SECOND * self._options.interval))
 
     def _open_round(self) -> None:
         now, interval = self._context.clock.now, self._options.interval
@@ -134,9 +156,12 @@ class Poller:
         self._patience.after(interval / 2)
         self._next_at = self._next_at + interval if self._next_at + interval / 2 > now else now + interval
         self._opening()
-        for switch in self._switches.values():
+        for turn, switch in enumerate(self._switches.values(), self._context.totals["polls"]):
             if switch.connection is not None:
                 self._awaited.add(switch.send(Request.COUNT_PORTS))
+                if turn % math.ceil(_SECOND_LOOKS / interval) == 0:
+                    self._watched.add(switch.node)
+        self._looking.after(CLOSE_LOOK)
         method = self._options.method
         is_awaited = method.reads_flows and (self._turns == 1 or not method.reads_ports)
         for turn, (node, request) in enumerate(self._flow_requests, self._context.totals["polls"]):
@@ -171,6 +196,9 @@ class Poller:
         expected = event.xid in self._awaited or isinstance(event, events.FlowsCounted)
         prompt = expected and now - self.opened_at < self._options.interval / 4
         if isinstance(event, events.PortsCounted):
+            self._watch(node, event.counts)
+            if event.xid == self._looks.get(node):
+                return
             self.answered_at[node] = now
             for faults in event.faults:
                 before = self.faults.get((node, faults.port), faults).dropped
@@ -186,6 +214,27 @@ class Poller:
                     counter.read(matched, age, now, prompt, ceiling)
         if not event.more:
             self._awaited.discard(event.xid)
+
+    def _look(self) -> None:
+        watched, self._watched = self._watched, set()
+        for node in watched:
+            if self._switches[node].connection is not None:
+                self._looks[node] = self._switches[node].send(Request.COUNT_PORTS)
+
+    def _watch(self, node: str, counts: Iterable[events.PortCount]) -> None:
+        now = self._context.clock.now
+        for port, received, sent, _ in counts:
+            for counters, total in ((self._received, received), (self._sent, sent)):
+                if total is None or (counter := counters.get((node, port))) is None:
+                    continue
+                counter.refreshes.read(total, now)
+                if counter.refreshes.needs_close_look:
+                    self._watched.add(node)
+                    self._looking.by(now + CLOSE_LOOK)
+                    if node not in self._stepped and (period := counter.refreshes.period):
+                        self._stepped.add(node)
+                        text = f"port {port} of {node} refreshes its counters only every {period:.1f} s"
+                        self._context.log.add("switch", f"{text}, so its rates are measured over that")
 
     def refused(self, xid: int) -> None:
         self._awaited.discard(xid)
@@ -222,7 +271,7 @@ class Poller:
         if since is None:
             since = self.opened_at - self._turns * self._options.interval - self._options.stale_after
         rates = [counter.rate_since(since) for counter in self._flows.values()]
-        return np.bincount(self._pair_of_flow, rates) / self._fabric.config.scale
+        return np.bincount(self._pair_of_flow, rates, self._pair_count) / self._fabric.config.scale
 
     def readings(self, binding: Binding) -> Readings:
         """The rates that came in since the round before: older ones would show traffic that never was."""

@@ -41,6 +41,8 @@ class Attachment(NamedTuple):
 
 
 class Fabric:
+    """`exits` has, for each node and each prefix that several edges share, the one that the node uses."""
+
     def __init__(self, config: Config) -> None:
         self.config = config
         self.nodes = tuple(config.switches)
@@ -67,9 +69,10 @@ class Fabric:
             (Attachment(prefix, node, edge) for node, edge in edges for prefix in edge.networks),
             key=lambda attachment: -attachment.prefix.prefixlen,
         )
-        self.prefixes: dict[str, list[Prefix]] = {node: [] for node in self.nodes}
+        self.attached: dict[str, list[Attachment]] = {node: [] for node in self.nodes}
         for attachment in self.attachments:
-            self.prefixes[attachment.node].append(attachment.prefix)
+            self.attached[attachment.node].append(attachment)
+        self.exits: dict[tuple[str, Prefix], Attachment] = {}
         self.families = {attachment.prefix.version for attachment in self.attachments}
         # Too small to outweigh a weight. They favour fewer hops, then the links that are listed first.
         self._tie_breaks = 1e-9 + 1e-11 * np.sqrt(np.linspace(0, 1, len(self.links)))
@@ -82,9 +85,14 @@ class Fabric:
     def owns_group(self, group: int) -> bool:
         return 0 <= group - self.config.first_group < GROUP_RANGE
 
-    def attachment_of(self, address: Address) -> Attachment | None:
-        """Where the longest prefix that holds `address` is attached."""
-        return next((found for found in self.attachments if address in found.prefix), None)
+    def serves(self, node: str, prefix: Prefix, edge: Edge) -> bool:
+        """Whether `edge`, which has `prefix`, is where `node` sends the packets for it."""
+        return not self.exits or (chosen := self.exits.get((node, prefix))) is None or chosen.edge is edge
+
+    def attachment_of(self, address: Address, node: str) -> Attachment | None:
+        """Where `node` sends the packets for `address`."""
+        found = next((found for found in self.attachments if address in found.prefix), None)
+        return found and self.exits.get((node, found.prefix), found)
 
     def cable_name(self, link: int) -> str:
         """Such as ``A<->B``, or ``A<->B #2`` for the second cable between the same switches."""
@@ -152,7 +160,7 @@ class Binding:
             for source in fabric.nodes
             if fabric.config.switches[source].edges
             for target in fabric.nodes
-            if target != source and fabric.prefixes[target] and (source, target) not in self.pair_index
+            if target != source and fabric.attached[target] and (source, target) not in self.pair_index
         ]
         self.all_pairs = (*self.pair_index, *self.unplanned)
         self.weights = self._link_weights()
@@ -204,7 +212,7 @@ class Binding:
             switch, place = self.fabric.config.switches[pair.source], f"switches.{pair.source}"
             if not any(edge.target in (None, pair.target) for edge in switch.edges):
                 raise InputError(f"has no edge at which pair {pair.label} can enter", place=place)
-            if not self.fabric.prefixes[pair.target]:
+            if not self.fabric.attached[pair.target]:
                 cause = f"has no prefix, so nothing can be addressed to pair {pair.label}"
                 raise InputError(cause, place=f"switches.{pair.target}")
             if buckets > (MAX_WEIGHT if switch.weighted else MAX_BUCKETS):

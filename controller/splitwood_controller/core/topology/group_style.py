@@ -1,7 +1,11 @@
 """The form of one switch's groups: what the config asks for, less what the switch turns out to lack."""
 
+import functools
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
+from splitwood.model import Floats, Indices
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
 from splitwood_controller.core.protocol.commands import Request
@@ -10,6 +14,7 @@ from splitwood_controller.core.protocol.rules import ANY_PORT, Bucket, Group, bu
 _NO_WATCH = "its buckets have no watch_port, so a failed first hop waits for the controller"
 _WEIGHTED = "it gets one weighted bucket a path, so a change moves about half of all flows"
 _EQUAL = "it gets equal buckets, although the config says `weighted`"
+_LAYOUTS = 64
 
 
 class GroupStyle:
@@ -71,21 +76,43 @@ class GroupStyle:
 def reassign(current: Group, wanted: Mapping[Bucket, int]) -> Group:
     """A group with the `wanted` number of each bucket, which differs from `current` only where it must.
 
-    A switch hashes each flow to a position, so only the flows at the changed positions move.
+    A switch hashes each flow to a position, so only the flows at the changed positions move. Open vSwitch
+    gives a dead bucket's flows to the next live one. So of many ways to choose and fill those positions,
+    this takes the one that shares a dead port's traffic most nearly in proportion.
     """
-    size = sum(wanted.values())
-    left = dict(wanted)
-    slots = list(current[:size])
-    free = []
-    for position, held in enumerate(slots):
-        if left.get(held):
-            left[held] -= 1
-        else:
-            free.append(position)
-    newcomers = [newcomer for newcomer, count in left.items() for _ in range(count)]
-    for position in free:
-        slots[position] = newcomers.pop()
-    return (*slots, *newcomers)
+    kinds, counts = list(wanted), np.array(list(wanted.values()))
+    index, size = {kind: number for number, kind in enumerate(kinds)}, int(counts.sum())
+    held = np.array([index.get(one, -1) for one in current[:size]] + [-1] * (size - len(current)))
+    lacking = np.maximum(counts - np.bincount(held + 1, minlength=len(kinds) + 1)[1:], 0)
+    if not lacking.any():
+        return current[:size]
+    ports = np.array([kind.watch_port for kind in kinds])
+    orders = _orders(size)[: _LAYOUTS if len(kinds) > 2 and np.ptp(ports) else 1]
+    slots = held[orders]
+    is_kind = slots == np.arange(len(kinds))[:, None, None]
+    kept = (is_kind & (is_kind.cumsum(axis=2) <= counts[:, None, None])).any(axis=0)
+    slots[~kept] = np.tile(np.repeat(np.arange(len(kinds)), lacking), len(orders))
+    np.put_along_axis(layouts := np.empty_like(slots), orders, slots, axis=1)
+    best = np.argmin(_unfairness(layouts, counts, ports)) if len(orders) > 1 else 0
+    return tuple(map(kinds.__getitem__, layouts[best].tolist()))
+
+
+@functools.cache
+def _orders(size: int) -> Indices:
+    return np.random.default_rng(0).permuted(np.tile(np.arange(size), (_LAYOUTS, 1)), axis=1)
+
+
+def _unfairness(layouts: Indices, counts: Indices, ports: Indices) -> Floats:
+    """For each layout, the most buckets by which a path misses its share when any one port dies."""
+    (rows, size), worst = layouts.shape, np.zeros(len(layouts))
+    backwards = layouts[:, ::-1] + len(counts) * np.arange(rows)[:, None]
+    for port in set(ports.tolist()):
+        live = np.flatnonzero((ports != port)[layouts[:, ::-1]]).reshape(rows, -1)
+        taken = np.diff(live, axis=1, append=live[:, :1] + size)
+        shares = np.bincount(backwards.ravel()[live].ravel(), taken.ravel(), rows * len(counts))
+        left = counts * (ports != port)
+        worst = np.maximum(worst, np.abs(shares.reshape(rows, -1) - left * size / left.sum()).max(axis=1))
+    return worst
 
 
 def weighted(wanted: Mapping[Bucket, int]) -> Group:

@@ -66,6 +66,8 @@ class Links:
         return self._silence(link)
 
     def _silence(self, link: int) -> str | None:
+        for one in self.probing.dead_ends & {link, link + 1}:
+            return f"switch {self._fabric.links[one].target} is out of touch, and no probe comes back from it"
         silent = [self._fabric.links[one] for one in (link, link + 1) if one in self.probing.dead]
         if len(silent) == 1:
             return f"no probe crosses it from {silent[0].source} to {silent[0].target}"

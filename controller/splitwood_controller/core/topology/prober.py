@@ -4,7 +4,7 @@ A missed probe starts a trial of many more. A trial is counted in steps and not 
 the switches to answer an echo before and after. So no pause, of a switch or of the controller, can fail it.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from functools import cache
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
@@ -83,6 +83,13 @@ class Prober(Generic[Key]):
 
     def echoed(self, xid: int) -> None:
         self._echoes.discard(xid)
+
+    def keep_only(self, keys: Collection[Key]) -> None:
+        """Forget the verdicts on all other paths."""
+        self.passed.intersection_update(keys)
+        if not self.failed.issubset(keys):
+            self.failed.intersection_update(keys)
+            self._changed()
 
     def start_over(self, failed: Iterable[Key] = ()) -> None:
         self.passed, self.failed, self._unanswered, self._trials = set(), set(failed), {}, {}

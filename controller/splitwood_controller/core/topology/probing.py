@@ -1,8 +1,9 @@
-"""What probes show: dead links, links too small for a full packet, wrong cables, and an unreached table."""
+"""What probes show: dead links and switches, a small MTU, wrong cables, and an unreached table."""
 
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from dpkt.ethernet import ETH_HDR_LEN
 
@@ -46,16 +47,35 @@ class Probing:
         self._full_size = ETH_HDR_LEN + LABEL_KINDS[fabric.config.labels].room + fabric.config.mtu
         self._small = Prober(partial(self._across, False), context, self._can_judge, changed, is_overloaded)
         self._large = Prober(partial(self._across, True), context, self._can_judge_size, self._report_sizes)
+        self._mirrored = Prober(
+            self._there_and_back,
+            context,
+            self._leads_out_of_touch,
+            changed,
+            lambda link: is_overloaded(link ^ 1),
+        )
         self._entered = fabric.nodes if fabric.config.table else ()
         self._tables = Prober(
             self._into_table, context, lambda node: switches[node].traps_probes, self._report_tables
         )
+        self._probers: tuple[Prober[Any], ...] = (self._small, self._large, self._mirrored, self._tables)
         self._sending, self._rounds = False, context.timers.new(self._round)
         self._full_size_at = self._rival_since = self._rival_at = -math.inf
 
     @property
     def dead(self) -> set[int]:
         return self._small.failed
+
+    @property
+    def dead_ends(self) -> set[int]:
+        """The links to a switch that is out of touch, and does not send probes back."""
+        return self._mirrored.failed
+
+    def forwards(self, link: int) -> bool:
+        """Whether the switch at the far end of `link` answers us, or has sent a probe back on it."""
+        return (
+            link in self._mirrored.passed or not self._switches[self._fabric.links[link].target].out_of_touch
+        )
 
     @property
     def unreachable(self) -> frozenset[str]:
@@ -71,7 +91,7 @@ class Probing:
         self._sending = False
         self._rounds.cancel()
         self.miscabled.clear()
-        for prober in (self._small, self._large, self._tables):
+        for prober in self._probers:
             prober.start_over()
 
     def take_over_from(self, earlier: "Probing") -> None:
@@ -80,6 +100,7 @@ class Probing:
         kept = {old: numbers[link] for old, link in enumerate(earlier._fabric.links) if link in numbers}
         self.miscabled = {kept[link]: until for link, until in earlier.miscabled.items() if link in kept}
         self._small.start_over(kept[link] for link in earlier.dead if link in kept)
+        self._mirrored.start_over(kept[link] for link in earlier.dead_ends if link in kept)
         self._report_sizes()
         self._report_tables()
 
@@ -89,7 +110,7 @@ class Probing:
             self._rounds.by(self._context.clock.now + _SETTLING)
 
     def echoed(self, xid: int) -> None:
-        for prober in (self._small, self._large, self._tables):
+        for prober in self._probers:
             prober.echoed(xid)
 
     def heard(self, node: str, probe: Probe, event: events.PacketReceived) -> bool:
@@ -105,6 +126,9 @@ class Probing:
             if entered and node not in self._tables.passed:
                 self._context.changes.note()
             return entered and self._tables.heard(node)
+        if (sender, probe.port) == (node, event.port):
+            self._context.changes.note()
+            return self._mirrored.heard(link)
         if len(event.frame) >= self._fabric.config.mtu:
             self._large.heard(link)
         return self._check_cable(link, node, event.port) | self._small.heard(link)
@@ -120,6 +144,12 @@ class Probing:
         return ProbePath(
             self._switches[link.source], self._switches[link.target], SendPacket(link.out_port, frame)
         )
+
+    def _there_and_back(self, number: int) -> ProbePath:
+        link = self._fabric.links[number]
+        sender = self._switches[link.source]
+        frame = probes.frame_of(Probe(sender.dpid, link.out_port, self._secret), rules.MIRROR_MAC)
+        return ProbePath(sender, sender, SendPacket(link.out_port, frame))
 
     def _into_table(self, node: str) -> ProbePath:
         fabric, switch = self._fabric, self._switches[node]
@@ -139,6 +169,9 @@ class Probing:
         links = [link for link in range(len(self._fabric.links)) if self._is_open(link)]
         self._tables.probe(node for node in self._entered if self._switches[node].traps_probes)
         self._small.probe(links)
+        blind = [link for link in range(len(self._fabric.links)) if self._leads_out_of_touch(link)]
+        self._mirrored.keep_only(blind)
+        self._mirrored.probe(blind)
         if now >= self._full_size_at:
             self._full_size_at = now + _FULL_SIZE_INTERVAL
             self._large.probe(links)
@@ -153,6 +186,13 @@ class Probing:
             return False
         ends_up = sender.is_usable(link.out_port) and receiver.is_usable(link.in_port)
         return ends_up and sender.connection is not None and receiver.traps_probes
+
+    def _leads_out_of_touch(self, number: int) -> bool:
+        """Whether only the near end of the link can be asked, and the far end should send a probe back."""
+        link = self._fabric.links[number]
+        sender, far = self._switches[link.source], self._switches[link.target]
+        mirrors = rules.PROBE_MIRROR in far.flows or number in self.dead_ends
+        return far.out_of_touch and mirrors and sender.traps_probes and sender.is_usable(link.out_port)
 
     def _can_judge(self, link: int) -> bool:
         """Until some probe has come back, the fault may be a flow of another's that takes them all."""

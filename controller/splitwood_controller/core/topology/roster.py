@@ -9,7 +9,8 @@ from splitwood_controller.core.protocol.commands import HangUp
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.switch import Switch
 
-_REMEMBERED = 60.0
+# A peer that is still there dials again within this time, as Open vSwitch waits 8 s at most.
+_REMEMBERED = 10.0
 # How long after the latest arrival the first write waits for switches that are still missing. Where
 # traffic already flows, the wait outlasts the 8 s that Open vSwitch may take to dial again.
 WAIT_WHEN_EMPTY, WAIT_WHEN_RUNNING = 3.0, 10.0
@@ -22,7 +23,7 @@ class Roster:
         self.switches = {node: Switch(node, fabric, context, forgiven) for node in fabric.nodes}
         self.by_connection: dict[int, Switch] = {}
         self._by_dpid = {switch.dpid: switch for switch in self.switches.values()}
-        self._config, self._context = fabric.config, context
+        self._context = context
 
     def admit(self, event: events.Connected) -> Switch | None:
         """The first to claim a datapath id keeps it, until it falls silent."""
@@ -38,7 +39,7 @@ class Roster:
             switch.connect(event.connection, event.ports)
             self._context.log.add("switch", f"switch {switch.node} connected from {event.address}")
             self._context.alarms.clear("disconnected", switch.node, f"switch {switch.node} is back")
-            self._check_edges(switch)
+            self._context.alarms.clear("unknown-switch", dpid)
             return switch
         self._context.outbox.add(HangUp(event.connection))
         return None
@@ -58,11 +59,6 @@ class Roster:
         """A peer dials again from another port, so only its host tells a repeat from news."""
         host = event.address.rpartition(":")[0]
         self._reject("bad-peer", f"{host}: {event.cause}", f"hung up on {event.address}: {event.cause}")
-
-    def _check_edges(self, switch: Switch) -> None:
-        edges = self._config.switches[switch.node].edges
-        if missing := [str(edge.port) for edge in edges if edge.port not in switch.ports]:
-            self._context.log.add("switch", f"switch {switch.node} lacks the edge port {', '.join(missing)}")
 
     def _reject(self, code: str, subject: str, text: str) -> None:
         self._context.totals["rejected_connections"] += 1

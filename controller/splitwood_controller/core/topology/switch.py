@@ -21,6 +21,7 @@ from splitwood_controller.core.protocol.commands import (
 from splitwood_controller.core.protocol.rules import PROBE_TRAP, Action, Flow, FlowKey, Flows, Group, Role
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.group_style import GroupStyle
+from splitwood_controller.core.topology.meters import Meters
 
 ATTEMPTS = 3
 RETRY_DELAY = 0.1
@@ -30,6 +31,8 @@ BATCH = 1000
 _BULK = 50
 # How long what was refused on every attempt is left alone.
 BACK_OFF = 30.0
+# Seconds by which the answer to a poll may be late.
+_LATE = 0.5
 
 
 class Switch:
@@ -38,6 +41,7 @@ class Switch:
     def __init__(self, node: str, fabric: Fabric, context: Context, forgiven: Callable[[], None]) -> None:
         self.node, self.dpid = node, fabric.dpids[node]
         self.group_style = GroupStyle(node, fabric.config.switches[node].weighted, context)
+        self.meters = Meters(node, context)
         self.connection: int | None = None
         self.heard_at = -math.inf
         self._asked_at = math.inf
@@ -83,6 +87,12 @@ class Switch:
         """Seconds since the last reply, or since the request that is still unanswered if that is longer."""
         waiting = self._barrier is not None
         return self._context.clock.awake - (min(self.heard_at, self._asked_at) if waiting else self.heard_at)
+
+    @property
+    def out_of_touch(self) -> bool:
+        """Whether it is disconnected, or has let a poll go unanswered."""
+        late = self._context.clock.awake - self.heard_at > self._context.options.interval + _LATE
+        return self.connection is None or late
 
     @property
     def has_request(self) -> bool:
@@ -149,6 +159,7 @@ class Switch:
         for port in ports:
             self.port_changed(port)
         self.group_style.ask(self.send)
+        self.meters.ask(self.send)
         self._forgive()
         self.read_again()
 
@@ -180,6 +191,13 @@ class Switch:
         self._doomed.append(doomed)
         self._dirty = True
 
+    def withdraw(self, keys: Iterable[FlowKey]) -> None:
+        """Remove these flows without waiting for a sweep."""
+        for key in keys:
+            self.wanted_flows.pop(key, None)
+            if key in self.flows and self.connection is not None:
+                self.delete(DeleteFlow(key, self.flows[key].cookie))
+
     def advance(self, may_write: bool) -> None:
         """Send the next request, unless one is outstanding."""
         if self.connection is None or self._barrier is not None or self._listings or self._retry.running:
@@ -209,6 +227,7 @@ class Switch:
         self.foreign = self._listed_flows.keys() - self.flows.keys()
         self.found_groups(self._listed_groups)
         self._listed_flows, self._listed_groups = {}, {}
+        self.meters.doubt()
         self.ever_read = self._dirty = True
         return True
 
@@ -239,6 +258,8 @@ class Switch:
         """Close the batch. Returns the writes that took effect, and those now given up on."""
         if xid != self._barrier:
             return [], []
+        for key in self.meters.confirmed():
+            self.flows.pop(key, None)
         done = [write for sent, write in self._batch.items() if sent not in self._refused]
         for write in done:
             if isinstance(write, AddFlow):
@@ -252,6 +273,9 @@ class Switch:
         return done, abandoned
 
     def _write(self) -> None:
+        if self.meters.add(self.wanted_flows, self.send):
+            self._barrier, self._asked_at = self.send(Request.BARRIER), self._context.clock.awake
+            return
         # Deletions go in a batch of their own: a switch may reorder what lies between two barriers.
         due: list[Write] = [*self._doomed] or [*self._group_writes(), *self._flow_writes()]
         writes = due[:BATCH]
@@ -273,7 +297,7 @@ class Switch:
     def _flow_writes(self) -> Iterable[AddFlow]:
         for key, flow in self.wanted_flows.items():
             if self.flows.get(key) != flow and self.accepts(key):
-                yield AddFlow(key, flow)
+                yield AddFlow(key, flow, self.meters.for_flow(key, flow))
 
     def _strike(self) -> list[Write]:
         self._must_read = True
