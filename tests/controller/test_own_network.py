@@ -295,6 +295,7 @@ class TestWithOneController:
         until(lambda: net.pings("h3", "10.0.0.6", f"{FULL_SIZE} -W0.2"))
         assert tcp_carries(net, "h6", "h2")
         assert "push_vlan" in net.ofctl("dump-flows", "s6")
+        net.run("ovs-vsctl del-br access -- add-port s6 s6-eth1 -- set Interface s6-eth1 ofport_request=1")
 
     @pytest.mark.parametrize("buckets", [2, 64, 256])
     def test_the_bucket_counts_that_get_no_warning_split_as_planned(self, net, controller, buckets):

@@ -7,13 +7,14 @@ zero length, and in os-ken 5 never report that a switch has gone.
 import contextlib
 import socket
 import struct
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
 import eventlet
 import eventlet.queue
 
+from splitwood_controller.core.protocol.probes import PROBE_MAC
 from splitwood_controller.openflow.framework import controller, handler, ofp, ofp_event, parser
 
 HANDSHAKE_SECONDS = 10.0
@@ -30,9 +31,10 @@ LISTS = {
     ofp.OFPMP_GROUP_DESC: parser.OFPGroupDescStatsReply,
     ofp.OFPMP_GROUP: parser.OFPGroupStatsReply,
 }
-_WRITTEN_AT_ONCE, _READ_AT_ONCE = 200, 1 << 16
-# A full read means that we are behind. Only so many of its packets are taken, to get to the replies.
-_PACKETS_WHEN_BEHIND = 64
+_WRITTEN_AT_ONCE = 200
+_PROBE_MAC = bytes.fromhex(PROBE_MAC.replace(":", ""))
+# A long read means that we are behind. To get to the replies, it gives only so many packets of each sender.
+_BEHIND, _PACKETS_A_SENDER = 1 << 14, 32
 
 
 class BadPeer(Exception):
@@ -94,9 +96,9 @@ class Channel(controller.Datapath):  # type: ignore[misc]
 
     def _read(self, handshake_limit: Any) -> None:
         pending = b""
-        while received := self.socket.recv(_READ_AT_ONCE):
+        while received := self.socket.recv(1 << 16):
             pending, offset = pending + received, 0
-            room = _PACKETS_WHEN_BEHIND if len(received) == _READ_AT_ONCE else _READ_AT_ONCE
+            senders: Counter[bytes] = Counter()
             while len(pending) - offset >= _HEADER.size:
                 version, kind, length, xid = _HEADER.unpack_from(pending, offset)
                 expected = version == ofp.OFP_VERSION if self._greeted else kind == ofp.OFPT_HELLO
@@ -106,8 +108,11 @@ class Channel(controller.Datapath):  # type: ignore[misc]
                     )
                 if len(pending) - offset < length:
                     break
-                if kind != ofp.OFPT_PACKET_IN or (room := room - 1) >= 0:
-                    self._receive(kind, xid, pending[offset : offset + length])
+                data, sender = pending[offset : offset + length], b""
+                if kind == ofp.OFPT_PACKET_IN and len(received) > _BEHIND and (sender := _host_of(data)):
+                    senders[sender] += 1
+                if senders[sender] <= _PACKETS_A_SENDER:
+                    self._receive(kind, xid, data)
                 offset += length
             pending = pending[offset:]
             if self.state == handler.MAIN_DISPATCHER:
@@ -171,6 +176,12 @@ class Channel(controller.Datapath):  # type: ignore[misc]
         if not isinstance(message, parser.OFPErrorMsg):
             for handle in self.ofp_brick.get_handlers(event, state):
                 handle(event)
+
+
+def _host_of(packet_in: bytes) -> bytes:
+    """The frame's source MAC, or nothing for a probe."""
+    frame = 26 + -(-int.from_bytes(packet_in[26:28]) // 8) * 8
+    return packet_in[frame + 6 : frame + 12].replace(_PROBE_MAC, b"")
 
 
 def _hello() -> bytes:
