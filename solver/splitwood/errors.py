@@ -54,6 +54,10 @@ class SolverError(SplitwoodError):
     """
 
 
+class StoppedError(Exception):
+    """Time ran out, or the user asked to stop."""
+
+
 class Caution(str):
     """A note that is a warning: a guess about an input, or a repair to it, that changed a number.
 

@@ -13,16 +13,16 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy.sparse as sparse
 
 from splitwood.errors import InputError
 from splitwood.evaluate.following import Exposure, Follower, count_true, share_true
 from splitwood.evaluate.options import DrillOptions
 from splitwood.evaluate.verify.live import greatest_rates
-from splitwood.lp import StoppedError
 from splitwood.model import Floats, Plan
 from splitwood.model.traffic_set import CHANGE_SECONDS, polls_for_a_surge
 from splitwood.model.values import Summarised
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 
 Kind = Literal["rise", "jump"]
 KINDS: tuple[Kind, ...] = ("rise", "jump")
@@ -94,19 +94,17 @@ def drill(plan: Plan, options: DrillOptions | None = None, monitor: Monitor | No
     speeds = sorted({*options.steps} if options.steps else {*options.STEPS, promised_steps(plan, options)})
     polls: dict[tuple[Kind, int], list[_Poll]] = {(kind, steps): [] for kind in KINDS for steps in speeds}
     for number, pair in enumerate(pairs):
-        monitor.step("playing each pair's surge", number / len(pairs))
-        if monitor.should_stop():
-            raise StoppedError
+        go_on(monitor, "playing each pair's surge", number / len(pairs))
         for steps in speeds:
-            for kind, poll in player.play(pair, steps):
-                polls[kind, steps].append(poll)
+            for kind, played in player.play(pair, steps):
+                polls[kind, steps] += played
     rows = tuple(_row(kind, steps, played) for (kind, steps), played in polls.items() if played)
     return Drill(rows, len(pairs), player.calm.live_bound, options)
 
 
 def promised_steps(plan: Plan, options: DrillOptions) -> int:
-    """The speed that the plan's guarantee states, or without one the slowest of the usual ones."""
-    if plan.live_bound is None or not plan.drift or plan.is_static:
+    """The speed that the plan's guarantee states for an estimator, or else the slowest of the usual ones."""
+    if plan.live_bound is None or not plan.drift or plan.is_static or not options.estimator:
         return options.STEPS[-1]
     return math.ceil(polls_for_a_surge(plan.drift, options.interval) - 1e-9)
 
@@ -131,10 +129,12 @@ class _Player:
             )
         static = plan.regions[0] if plan.is_static else plan.static
         self.calm = Follower(plan, options)
-        self._table, self._statics = self.calm.table, list[Floats]()
+        self._table, self._statics = self.calm.table, list[Any]()
         if static:
             rescaled = self.calm.failover.avoiding(static.split, self.calm.conditions)
-            self._statics = [rescaled.split, rescaled.rounded(plan.buckets).split]
+            self._statics = [
+                self._slopes(split) for split in (rescaled.split, rescaled.rounded(plan.buckets).split)
+            ]
         self._first = self.calm.split
         self._lag, self._change = (
             (0.5, CHANGE_SECONDS / options.interval) if options.estimator else (0.0, 0.0)
@@ -147,37 +147,40 @@ class _Player:
         order = np.argsort(-self._surge_peaks(self._first), kind="stable")
         return [pair for pair in order.tolist() if self._surges[pair] > 0]
 
-    def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, _Poll]]:
+    def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, list[_Poll]]]:
         follower, top, name = self.calm.fork(), self._top(pair), self._plan.pairs[pair].label
-        for step in range(1, steps + 2 + bool(self._lag)):
-            yield "rise", self._poll(follower, name, (self._base, top), step, steps)
+        yield (
+            "rise",
+            self._polls(follower, name, (self._base, top), steps, range(steps + 1 + bool(self._lag))),
+        )
         peaks = np.where(self._surges > 0, self._surge_peaks(follower.split), -np.inf)
         peaks[pair] = -np.inf
         if np.isfinite(peaks[other := int(peaks.argmax())]):
             name, ends = f"{name} to {self._plan.pairs[other].label}", (top, self._top(other))
-            for step in range(1, steps + 1 + bool(self._lag)):
-                yield "jump", self._poll(follower, name, ends, step, steps, steps + 1 + bool(self._lag))
+            first = steps + 1 + bool(self._lag)
+            yield "jump", self._polls(follower, name, ends, steps, range(first, 2 * first - 1))
 
-    def _poll(
-        self,
-        follower: Follower,
-        name: str,
-        ends: tuple[Floats, Floats],
-        step: int,
-        steps: int,
-        earlier: int = 0,
-    ) -> _Poll:
-        """The poll `step` of `steps` on the way between two matrices, after so many `earlier` ones."""
-        rates, counted = (
-            ends[0] + (ends[1] - ends[0]) * min(at / steps, 1.0)
-            for at in (step + self._change, step - self._lag)
-        )
-        peak, *static = (
-            float(self._table.utilisation(split, rates).max()) for split in (follower.split, *self._statics)
-        )
-        poll = _Poll(name, peak, follower.meet(rates), tuple(static))
-        follower.decide(follower.measure(counted), (earlier + step) * self._interval)
-        return poll
+    def _polls(
+        self, follower: Follower, name: str, ends: tuple[Floats, Floats], steps: int, numbers: range
+    ) -> list[_Poll]:
+        """The polls with these `numbers`, of which the first `steps` lead from one matrix to the other."""
+        polls, (start, end) = [], ends
+        statics = [(slopes @ start, slopes @ (end - start)) for slopes in self._statics]
+        for step, number in enumerate(numbers, 1):
+            now, counted = (min(at / steps, 1.0) for at in (step + self._change, step - self._lag))
+            rates = start + (end - start) * now
+            peak = float(self._table.utilisation(follower.split, rates).max())
+            static = tuple(float((first + rise * now).max()) for first, rise in statics)
+            polls.append(_Poll(name, peak, follower.meet(rates), static))
+            follower.decide(follower.measure(start + (end - start) * counted), (number + 1) * self._interval)
+        return polls
+
+    def _slopes(self, split: Floats) -> Any:
+        """`PathTable.slopes`, sparse."""
+        table, used = self._table, split[self._table.crossings[1]] > 0
+        arcs, paths = (part[used] for part in table.crossings)
+        entries = split[paths] / table.network.capacities[arcs], (arcs, table.pair_of_path[paths])
+        return sparse.csr_array(entries, shape=(len(table.network.arcs), len(table.pairs)))
 
     def _top(self, pair: int) -> Floats:
         rates = self._base.copy()
@@ -186,8 +189,12 @@ class _Player:
 
     def _surge_peaks(self, split: Floats) -> Floats:
         """For each pair, the highest utilisation under `split` when that pair alone surges."""
-        slopes = self._table.shares(split) / self._plan.network.capacities[:, None]
-        peaks: Floats = ((slopes @ self._base)[:, None] + slopes * self._surges).max(axis=0)
+        slopes = self._slopes(split)
+        at_base, pairs = slopes @ self._base, slopes.indices
+        peaks = np.full(len(self._base), at_base.max())
+        np.maximum.at(
+            peaks, pairs, at_base.repeat(np.diff(slopes.indptr)) + slopes.data * self._surges[pairs]
+        )
         return peaks
 
 

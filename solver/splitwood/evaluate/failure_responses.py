@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from splitwood.model import Floats, Network, PathTable, Tree
 from splitwood.model.protection import protected_traffic
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, ratios_by_pair
-from splitwood.rerouting.least_peak import least_worst_case
+from splitwood.rerouting.least_peak import PEAK_TOLERANCE, BestRouting, least_worst_case
 from splitwood.switching.failover import Conditions, Failover
 
 
@@ -87,8 +88,16 @@ class ResponseStudy:
         utilisation = (shares / network.capacities[:, None], np.zeros(len(shares)))
         return self._search.of_tree(Tree(), lambda _: utilisation)
 
+    @cached_property
+    def _intact(self) -> BestRouting:
+        return least_worst_case(Choices(self._failover.plan.table), self._protected, self._ordinary)
+
     def _best(self, choices: Choices, matrices: list[Floats]) -> float:
         """No routing beats the best for a single matrix, so those worst for the others give a lower bound."""
+        if self._protected.varying is None:
+            # A failure that cuts nothing off is no better than none, and most are no worse.
+            start, least = self._intact.routing, self._intact.lower_bound * (not choices.cut_off)
+            return least_worst_case(choices, self._protected, start, enough=least * (1 + PEAK_TOLERANCE)).peak
         best = 0.0
         for rates in {rates.tobytes(): rates for rates in matrices}.values():
             best = max(best, least_worst_case(choices, TrafficRange(rates), self._ordinary, enough=best).peak)

@@ -5,10 +5,9 @@ split in force, and a pair with no surviving path loads nothing. Within a leaf o
 linear in the rates, so it is found exactly, as the bound is. What follows is in `failure_responses`.
 """
 
-import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from splitwood.evaluate.worst_load import (
 from splitwood.model import Floats, Network, Plan, Region, Tree
 from splitwood.model.failures import Failure, link_failures, node_failures
 from splitwood.programs.oblivious_ratio import ratio_after, static_split
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 from splitwood.switching.failover import Conditions, Failover, Mask, known_groups
 
 
@@ -89,12 +88,14 @@ def study_failures(
         static_split(plan)
     failures, monitor = failures_of(plan) if failures is None else failures, monitor or Monitor()
     study = _Study(plan, rates, respond, oblivious_ratio)
-    impacts = []
-    for done, failure in enumerate(failures):
-        monitor.step("studying each failure", done / len(failures))
-        remaining = np.ones(len(plan.network.arcs))
-        remaining[list(failure.arcs)] = 1 - capacity_loss
-        impacts.append(study.impact(failure, remaining))
+    arcs = np.arange(len(plan.network.arcs))
+    cases = [
+        study.case(failure, 1 - capacity_loss * np.isin(arcs, list(failure.arcs))) for failure in failures
+    ]
+    impacts: list[FailureImpact] = []
+    for case, worst in zip(cases, study.worst_cases(cases, monitor), strict=True):
+        go_on(monitor, "studying each failure", len(impacts) / len(cases))
+        impacts.append(study.impact(case, worst))
     return sorted(impacts, key=lambda d: (-round(d.severity, 9), -len(d.stranded), -len(d.cut_off)))
 
 
@@ -128,6 +129,16 @@ def _weakened(network: Network, remaining: Floats) -> Network:
     return network.with_capacities(network.capacities * remaining)
 
 
+class _Case(NamedTuple):
+    """A failure, the share of each arc that it leaves, and the routing of each region that meets it."""
+
+    failure: Failure
+    remaining: Floats
+    down: frozenset[int]
+    network: Network
+    regions: Sequence[Region]
+
+
 class _Study:
     def __init__(
         self, plan: Plan, rates: Floats | None, respond: Callable[[Floats], Floats] | None, with_ratio: bool
@@ -140,17 +151,22 @@ class _Study:
         self._vertex_changes = vertex_flow_changes(plan) if plan.blend and not respond else None
         self._served = [] if rates is None else self._regions_serving(rates)
 
-    def impact(self, failure: Failure, remaining: Floats) -> FailureImpact:
-        plan, failover = self._plan, self._failover
+    def case(self, failure: Failure, remaining: Floats) -> _Case:
+        regions = (Region(self._respond(remaining), 0.0),) if self._respond else self._plan.regions
         down = frozenset(np.flatnonzero(remaining <= 0).tolist())
-        network = _weakened(plan.network, remaining)
-        regions = (Region(self._respond(remaining), 0.0),) if self._respond else plan.regions
+        return _Case(failure, remaining, down, _weakened(self._plan.network, remaining), regions)
 
-        @functools.lru_cache(maxsize=16)
-        def utilisation_of(region: Region) -> Linear:
-            return per_capacity(self._loads(region, down), network.capacities)
+    def worst_cases(self, cases: Sequence[_Case], monitor: Monitor) -> list[WorstCase]:
+        def in_region(case: _Case) -> Callable[[int], Linear]:
+            return lambda index: self._utilisation(case, case.regions[index])
 
-        worst = self._search.of_tree(self._tree, lambda index: utilisation_of(regions[index]))
+        return self._search.of_cases(self._tree, list(map(in_region, cases)), monitor)
+
+    def _utilisation(self, case: _Case, region: Region) -> Linear:
+        return per_capacity(self._loads(region, case.down), case.network.capacities)
+
+    def impact(self, case: _Case, worst: WorstCase) -> FailureImpact:
+        plan, failover, (failure, remaining, down, network, regions) = self._plan, self._failover, case
         if self._vertex_changes is not None:
             worst = max(worst, self._worst_vertex(down, network), key=lambda case: case.utilisation)
         first = failover.rescaled(regions[0].split, down)
@@ -164,7 +180,9 @@ class _Study:
             first.cut_off,
             failure.bystanders(plan.pairs, first.cut_off),
             self._responses.responses(down, network),
-            measured=max((_peak(utilisation_of(region), rows) for region, rows in served), default=None),
+            measured=max(
+                (_peak(self._utilisation(case, region), rows) for region, rows in served), default=None
+            ),
             measured_backup=self._measured_backup(Conditions(down)),
             exact=self._is_exact(regions, down),
             oblivious_ratio=ratio,

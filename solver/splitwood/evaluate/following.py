@@ -1,6 +1,7 @@
 """A plan in a closed loop: traffic is measured, the policy decides, and its split takes effect."""
 
 import copy
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from splitwood.model import Floats, Plan
 from splitwood.rerouting.rebalance import Rebalancer
 from splitwood.switching import Decision, Switcher
 from splitwood.switching.adaptation import Adaptation
-from splitwood.switching.failover import Conditions, Failover, arcs_named
+from splitwood.switching.failover import Conditions, Failover, Rerouting, arcs_named
 
 # The verifier's tolerance, so that a peak at the live bound does not count as passing it.
 _TOLERANCE = 1e-6
@@ -53,13 +54,17 @@ class Follower:
             )
         self.split = self.adaptation.choose(plan.ordinary_split, None, self.conditions, inside=True).split
         self._installed: Floats | None = None
+        # A tree returns to the same few splits.
+        self._rounded = functools.lru_cache(64)(
+            lambda split: Rerouting(failover.table, np.frombuffer(split)).rounded(plan.buckets).split
+        )
         self._estimate = plan.ordinary_rates
 
     @property
     def installed(self) -> Floats:
         """The split in force, as switches carry it."""
         if self._installed is None:
-            self._installed = self.adaptation.routing.rounded(self.plan.buckets).split
+            self._installed = self._rounded(self.split.tobytes())
         return self._installed
 
     def measure(self, rates: Floats) -> Floats:

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from splitwood.errors import InputError, some
 from splitwood.evaluate.options import ReplayOptions
-from splitwood.lp import StoppedError
 from splitwood.model import Floats, Pair, PathTable, Traffic, TrafficSet
 from splitwood.programs.optimum import Optimiser
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 
 _TOLERANCE = 1e-6
 
@@ -78,9 +77,7 @@ def note_unmatched(pairs: Sequence[Pair], traffic: Traffic, note: Callable[[str]
 def _optima(table: PathTable, rates: Floats, monitor: Monitor) -> Floats:
     optimiser, optima = Optimiser(table), np.empty(len(rates))
     for interval, matrix in enumerate(rates):
-        monitor.step("finding each interval's best routing", interval / len(rates))
-        if monitor.should_stop():
-            raise StoppedError
+        go_on(monitor, "finding each interval's best routing", interval / len(rates))
         optima[interval] = optimiser.solve(matrix)[0]
     return optima
 

@@ -4,7 +4,7 @@ The routable set depends on the paths, so routings on different paths are only c
 table fixes the set for all of them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +13,8 @@ import scipy.sparse as sparse
 from splitwood.evaluate.verify.adversary import Adversary
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.evaluate.verify.worst import WorstCase, affine_loads
-from splitwood.model import Floats, PathTable, Plan, Region, TrafficSet, Tree
+from splitwood.model import Floats, Indices, PathTable, Plan, Region, Side, TrafficSet, Tree
+from splitwood.running.monitor import Monitor, go_on
 from splitwood.switching.failover import Mask
 
 # Each arc's utilisation, or load, is slopes @ rates + offsets.
@@ -24,17 +25,67 @@ class WorstLoad:
     """Searches the traffic set that `table` and `traffic_set` define. Each search speeds up the next."""
 
     def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
-        program = bounded_program(table, traffic_set, essential_arcs(table)[1])
-        self._adversary = Adversary(program, len(table.network.arcs))
+        self._program = bounded_program(table, traffic_set, essential_arcs(table)[1])
+        self._adversary, self._surge = (
+            Adversary(self._program, len(table.network.arcs)),
+            traffic_set.plain_surge,
+        )
         self._idle = WorstCase(0.0, 0, np.zeros(len(table.pairs)))
 
     def of_tree(self, tree: Tree, utilisation_in: Callable[[int], Linear]) -> WorstCase:
         """The worst case when each region of `tree` loads the arcs as `utilisation_in` says."""
-        worst = self._idle
+        return self.of_cases(tree, [utilisation_in], Monitor())[0]
+
+    def of_cases(
+        self, tree: Tree, cases: Sequence[Callable[[int], Linear]], monitor: Monitor
+    ) -> list[WorstCase]:
+        """`of_tree` for each of `cases`. All take their turn in one leaf, where each teaches the next."""
+        leaves: dict[int, list[tuple[Side, ...]]] = {}
         for leaf, sides in tree.leaves():
-            self._adversary.enter(sides)
-            if peak := self._adversary.above(worst.utilisation, *utilisation_in(leaf.region)):
-                worst = WorstCase(peak.value, peak.function, peak.rates)
+            leaves.setdefault(leaf.region, []).append(sides)
+        worst = self._at_vertices(tree, cases, monitor) if len(tree.nodes) > 1 else [self._idle] * len(cases)
+        for done, region in enumerate(leaves):
+            self._adversary.enter(())
+            suspects = []
+            for number, case in enumerate(cases):
+                go_on(monitor, "finding the worst traffic", (done + number / len(cases)) / len(leaves))
+                slopes, offsets = case(region)
+                ceilings = self._program.ceilings(slopes) + offsets
+                if len(tree.nodes) == 1:
+                    worst[number] = self._raised(worst[number], slopes, offsets, np.arange(len(slopes)))
+                elif len(arcs := np.flatnonzero(ceilings > worst[number].utilisation * (1 + 1e-9))):
+                    suspects.append((number, sparse.csr_array(slopes[arcs]), offsets[arcs], arcs))
+            for sides in leaves[region] if suspects else ():
+                self._adversary.enter(sides)
+                for number, slopes, offsets, arcs in suspects:
+                    worst[number] = self._raised(worst[number], slopes.toarray(), offsets, arcs)
+        return worst
+
+    def _raised(self, worst: WorstCase, slopes: Floats, offsets: Floats, arcs: Indices) -> WorstCase:
+        peak = self._adversary.above(worst.utilisation, slopes, offsets, arcs)
+        return WorstCase(peak.value, int(arcs[peak.function]), peak.rates) if peak else worst
+
+    def _at_vertices(
+        self, tree: Tree, cases: Sequence[Callable[[int], Linear]], monitor: Monitor
+    ) -> list[WorstCase]:
+        """The worst of the single full surges, which rules out most arcs of most leaves."""
+        worst = [self._idle] * len(cases)
+        if not self._surge:
+            return worst
+        base, size = self._surge.arrays[0], self._surge.arrays[1] * min(self._surge.budget, 1.0)
+
+        def vertex(pair: int) -> Floats:
+            return np.where(np.arange(len(base)) == pair, base + size, base)
+
+        homes = np.array([tree.region_of(vertex(pair)) for pair in range(len(base))])
+        for number, case in enumerate(cases):
+            go_on(monitor, "trying each full surge", number / len(cases))
+            for region in np.unique(homes).tolist():
+                (slopes, offsets), pairs = case(region), np.flatnonzero(homes == region)
+                peaks = (slopes @ base + offsets)[:, None] + slopes[:, pairs] * size[pairs]
+                arc, column = np.unravel_index(peaks.argmax(), peaks.shape)
+                if peaks[arc, column] > worst[number].utilisation:
+                    worst[number] = WorstCase(float(peaks[arc, column]), int(arc), vertex(pairs[column]))
         return worst
 
     def of_plan(self, plan: Plan) -> WorstCase:

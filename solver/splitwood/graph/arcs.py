@@ -39,11 +39,10 @@ class Trees:
 
     def paths(self, rows: Indices, nodes: Indices) -> list[Path]:
         """The path from the root of each of `rows` to the matching one of `nodes`."""
-        backwards: list[list[int]] = [[] for _ in rows]
         positions, arcs = self.crossings(rows, nodes)
-        for position, arc in zip(positions.tolist(), arcs.tolist(), strict=True):
-            backwards[position].append(arc)
-        return [tuple(reversed(path)) for path in backwards]
+        hops = tuple(arcs[::-1][np.argsort(positions[::-1], kind="stable")].tolist())
+        ends = np.bincount(positions, minlength=len(rows)).cumsum().tolist()
+        return [hops[start:end] for start, end in itertools.pairwise([0, *ends])]
 
 
 class Graph:

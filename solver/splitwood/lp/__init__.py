@@ -3,9 +3,10 @@
 Scale rates by the largest capacity first: the solvers' tolerances are absolute.
 """
 
+from splitwood.errors import StoppedError
 from splitwood.lp.once import solve_integer, solve_once
 from splitwood.lp.program import Program, Solution, Status
-from splitwood.lp.stopping import StoppedError, check_stop, stop_when
+from splitwood.lp.stopping import check_stop, stop_when
 from splitwood.lp.warm import DEVEX, WORK_A_SECOND, Flags, WarmSolver, work_of
 
 __all__ = [

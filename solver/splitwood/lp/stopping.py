@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import TypeVar
 
+from splitwood.errors import StoppedError
+
 Result = TypeVar("Result")
 
 # A program with fewer coefficients ends within a fraction of a second, so it is not worth a thread.
@@ -13,10 +15,6 @@ LARGE = 10_000
 _POLL_SECONDS = 0.05
 
 _should_stop: ContextVar[Callable[[], bool] | None] = ContextVar("should_stop", default=None)
-
-
-class StoppedError(Exception):
-    """Time ran out, or the user asked to stop."""
 
 
 @contextlib.contextmanager

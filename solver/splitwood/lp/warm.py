@@ -13,7 +13,7 @@ from splitwood.lp.program import Program, Solution, Status
 from splitwood.lp.stopping import LARGE, run_stoppably
 from splitwood.model import Floats, Indices
 
-Algorithm: TypeAlias = Literal["dual", "primal", "either", "interior"]
+Algorithm: TypeAlias = Literal["dual", "primal", "either", "interior", "rough"]
 Flags: TypeAlias = NDArray[np.bool_]
 
 _STATUSES = {
@@ -27,6 +27,7 @@ _SETTINGS: dict[Algorithm, dict[str, Any]] = {
     "primal": {"solver": "simplex", "simplex_strategy": 4},
     "either": {"solver": "simplex", "simplex_strategy": 0},
     "interior": {"solver": "ipm", "simplex_strategy": 1},
+    "rough": {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": 1e-4},
 }
 _NONBASIC_OR_BASIC = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic])
 _TIGHT_OR_BASIC = np.array([highspy.HighsBasisStatus.kUpper, highspy.HighsBasisStatus.kBasic])
@@ -108,6 +109,9 @@ class WarmSolver:
     def basis(self) -> tuple[Flags, Flags]:
         """Which columns and which rows are basic after the last solve. A row that is not basic is tight."""
         rows, columns = self.shape
+        if not self._highs.getInfo().basis_validity:
+            found, upper = self._highs.getSolution(), np.array(self._highs.getLp().row_upper_)
+            return np.abs(found.col_dual) < found.col_value, np.abs(found.row_dual) < upper - found.row_value
         basic = self._highs.getBasicVariables()[1]
         flags = np.zeros(columns + rows, dtype=np.bool_)
         flags[np.where(basic >= 0, basic, columns - 1 - basic)] = True
@@ -124,25 +128,38 @@ class WarmSolver:
         """Choose `dual` after limits changed or rows were added, and `primal` after costs or columns.
 
         `either` leaves that choice to HiGHS. `interior` ignores the last basis and leaves a new one: it is
-        often the fastest start on a large program.
+        often the fastest start on a large program. `rough` stops it within 1e-4 of the optimum, short of a
+        vertex, in a fraction of the time. Its `basis` is a guess, and the solver is then of no further use.
         """
         limit = np.inf if seconds is None else self._highs.getRunTime() + max(seconds, 1e-3)
         self._set({**_SETTINGS[algorithm], "time_limit": limit})
-        status = self._run()
+        status, wasted = self._run(), 0
+        if algorithm == "rough" and self._highs.getInfo().ipm_iteration_count and self._is_near_optimal():
+            status = Status.OPTIMAL
         if status is Status.FAILED and self._highs.getRunTime() < limit:
-            # A stale basis can be ill-conditioned where the program itself is not.
+            # A stale basis can be ill-conditioned where the program itself is not, or too far off.
+            wasted = self._highs.getInfo().simplex_iteration_count
             self._highs.clearSolver()
-            self._set(_SETTINGS["dual" if algorithm == "interior" else "interior"])
+            self._set({"simplex_iteration_limit": highspy.kHighsIInf})
+            self._set(_SETTINGS["dual" if algorithm in ("interior", "rough") else "interior"])
             status = self._run()
         if self._refused and self._highs.getModelStatus() == _NOT_RUN:
             raise SolverError("HiGHS refused to run a linear program")
         if status is not Status.OPTIMAL:
             return Solution(status)
         found, counts = self._highs.getSolution(), self._highs.getInfo()
-        iterations = counts.simplex_iteration_count + _INTERIOR * counts.ipm_iteration_count
+        iterations = max(wasted, 0) + counts.simplex_iteration_count + _INTERIOR * counts.ipm_iteration_count
         work = work_of(iterations, self._highs.getNumNz())
         values, duals = np.array(found.col_value), np.array(found.row_dual)
         return Solution(status, counts.objective_function_value, values, duals, work)
+
+    def _is_near_optimal(self) -> bool:
+        """HiGHS calls the status unknown when the gap is above its usual tolerance."""
+        info, unknown = (
+            self._highs.getInfo(),
+            self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown,
+        )
+        return bool(unknown and max(info.max_primal_infeasibility, info.primal_dual_objective_error) < 1e-3)
 
     def _run(self) -> Status:
         highs, interrupted = self._highs, threading.Event()

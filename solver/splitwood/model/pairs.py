@@ -72,6 +72,13 @@ class PathTable:
         return np.array(arcs, dtype=np.intp), np.array(paths, dtype=np.intp)
 
     @cached_property
+    def _by_arc(self) -> tuple[Indices, Indices, Indices]:
+        """The arcs in use, the paths that cross each in turn, and where each arc's paths start."""
+        order = np.argsort(self.crossings[0], kind="stable")
+        arcs, starts = np.unique(self.crossings[0][order], return_index=True)
+        return arcs, self.crossings[1][order], starts
+
+    @cached_property
     def hose_groups(self) -> dict[tuple[int, int], tuple[int, ...]]:
         """By (node, side), the pairs that start (side 0) or end (side 1) at the node, if there are any."""
         index, groups = self.network.node_index, defaultdict(list)
@@ -123,15 +130,20 @@ class PathTable:
         arcs, paths = self.crossings
         shape = (len(self.network.arcs), len(self.pairs))
         cells = arcs * shape[1] + self.pair_of_path[paths]
-        return np.bincount(cells, split[paths], shape[0] * shape[1]).astype(np.float64).reshape(shape)
+        return (
+            np.bincount(cells, split[paths], shape[0] * shape[1])
+            .astype(np.float64, copy=False)
+            .reshape(shape)
+        )
 
     def loads(self, split: Floats, rates: Floats) -> Floats:
         """Each arc's load in bit/s. `rates` is one matrix, or one a row."""
         if rates.ndim > 1:
             return rates @ self.shares(split).T
-        arcs, paths = self.crossings
-        flows = split * rates[self.pair_of_path]
-        return np.bincount(arcs, flows[paths], len(self.network.arcs)).astype(np.float64)
+        arcs, paths, starts = self._by_arc
+        loads = np.zeros(len(self.network.arcs))
+        loads[arcs] = np.add.reduceat((split * rates.take(self.pair_of_path)).take(paths), starts)
+        return loads
 
     def utilisation(self, split: Floats, rates: Floats) -> Floats:
         """Each arc's load over its capacity."""
@@ -185,10 +197,11 @@ def bucket_counts(table: PathTable, split: Floats, buckets: int) -> Indices:
     exact = np.round(table.normalise(split) * buckets, 9)
     counts = np.floor(exact)
     spare = buckets - table.pair_sums(counts)
-    order = np.lexsort((counts - exact, table.pair_of_path))
-    rank = np.empty(len(order), dtype=np.intp)
-    rank[order] = np.arange(len(order)) - table.starts[table.pair_of_path]
-    rounded: Indices = (counts + (rank < spare[table.pair_of_path])).astype(np.intp)
+    uneven = np.flatnonzero(exact > counts)
+    pairs = table.pair_of_path[uneven]
+    order = uneven[np.lexsort(((counts - exact)[uneven], pairs))]
+    counts[order] += np.arange(len(order)) - np.searchsorted(pairs, pairs) < spare[pairs]
+    rounded: Indices = counts.astype(np.intp)
     return rounded
 
 

@@ -157,8 +157,8 @@ class TrafficSet:
             terms = rates[..., list(row.pairs)] * row.weights
             inside &= terms.sum(axis=-1) <= row.limit + tolerance * np.abs(terms).sum(axis=-1)
         if self.surge:
-            excess = np.maximum(eased - self.surge.base, 0.0)
-            size = np.array(self.surge.size)
+            base, size = self.surge.arrays
+            excess = np.maximum(eased - base, 0.0)
             inside &= (excess <= size).all(axis=-1)
             inside &= (excess / np.where(size > 0, size, 1.0)).sum(axis=-1) <= self.surge.budget
         return inside
@@ -173,7 +173,7 @@ def _require_amounts(values: Iterable[float], name: str) -> None:
 def surge_shares(surge: Surge, rates: Floats) -> Floats:
     """The share of its surge that each pair has made, scaled down where the total passes the budget."""
     base, size = surge.arrays
-    shares = np.clip((rates - base) / np.where(size > 0, size, np.inf), 0.0, 1.0)
+    shares = np.minimum(np.maximum(rates - base, 0.0) / np.where(size > 0, size, np.inf), 1.0)
     total = float(shares.sum())
     return shares if total <= surge.budget else shares * (surge.budget / total)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model.values import Floats, store_parts, store_tuples
+from splitwood.model.values import Floats, Indices, store_parts, store_tuples
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,12 @@ class Cut:
 
     def value(self, rates: Floats) -> float:
         """What is compared with the threshold."""
-        chosen = rates.take(self.pairs)
-        return float(chosen.sum() if self.weights is None else chosen @ self.weights)
+        pairs, weights = self._arrays
+        return float(rates.take(pairs) @ weights)
+
+    @cached_property
+    def _arrays(self) -> tuple[Indices, Floats]:
+        return np.array(self.pairs), np.array(self.weights or np.ones(len(self.pairs)))
 
 
 @dataclass(frozen=True)

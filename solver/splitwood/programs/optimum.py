@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from splitwood.lp import Program, Solution, WarmSolver
+from splitwood.lp import DEVEX, Program, Solution, WarmSolver
 from splitwood.model import Floats, PathTable
 
 # The weight of the mean utilisation beside the peak.
@@ -42,7 +42,9 @@ class Optimiser:
         matrix = scipy.sparse.block_array([[pair_membership(table), None], [usage, -np.ones((arc_count, 1))]])
         cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / arc_count, 1.0)
         row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
-        self._solver = WarmSolver(Program(cost, matrix, row_lower, 0.0), presolve=False)
+        self._solver = WarmSolver(
+            Program(cost, matrix, row_lower, 0.0), presolve=False, simplex_dual_edge_weight_strategy=DEVEX
+        )
         self._path_use = usage.T.tocsr()
 
     def solve(self, rates: Floats) -> tuple[float, Floats]:

@@ -1,9 +1,11 @@
 """The paths that each pair may take while some arcs are down, and the cheapest of them."""
 
+import functools
+import itertools
 import operator
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +36,31 @@ class PathBudgets:
         return bool((self.use[list(path)].sum(axis=0) <= self.most[pair]).all())
 
 
+class Prices(NamedTuple):
+    """What each pair pays on each arc: its `scale` times `common`, plus row `slots[pair]` of `own`.
+
+    Most pairs have slot 0, so that one search for paths serves them all.
+    """
+
+    common: Floats
+    scale: Floats
+    own: Floats
+    slots: Indices
+
+    @classmethod
+    def alike(cls, lengths: Floats, pair_count: int) -> "Prices":
+        return cls(lengths, np.ones(pair_count), 0 * lengths[None], np.zeros(pair_count, dtype=np.intp))
+
+    def at(self, pairs: Indices | int, arcs: Indices | slice = slice(None)) -> Floats:
+        return self.scale[pairs] * self.common[arcs] + self.own[self.slots[pairs], arcs]
+
+
+@functools.lru_cache(4)
+def _laid_out(table: PathTable) -> tuple[Graph, tuple[Indices, Indices], tuple[Indices, Indices]]:
+    """What all failures of one table share: its graph, its pairs' ends and its paths' hops."""
+    return Graph(table.network), pair_ends(table.network, table.pairs), flatten(table.paths)
+
+
 class Choices:
     """Each pair of `table` may take any path that avoids the arcs `down` and keeps its `budgets`.
 
@@ -49,15 +76,23 @@ class Choices:
         budgets: PathBudgets | None = None,
         only: Mapping[int, Sequence[Path]] | None = None,
     ) -> None:
-        self.table, self.graph = table, Graph(table.network)
+        self.table, (self.graph, (self._sources, self._targets), (arcs, numbers)) = table, _laid_out(table)
         self._budgets, self._only, self._down = budgets, only or {}, frozenset(down)
-        self._sources, self._targets = pair_ends(table.network, table.pairs)
         self._barred = np.where(np.isin(np.arange(self.graph.arc_count), list(down)), np.inf, 0.0)
-        self.listed = [self._listed(pair) for pair in range(len(table.pairs))]
-        self._paths = [path for paths in self.listed for path in paths]
-        self._owners = np.repeat(np.arange(len(self.listed)), [len(paths) for paths in self.listed])
-        self._hops = flatten(self._paths)
-        connected = np.isfinite(self.graph.pair_distances(self._barred + 1.0, table.pairs))
+        self._paths, self._owners, self._hops = table.paths, table.pair_of_path, (arcs, numbers)
+        self.listed = [pair.paths for pair in table.pairs]
+        usable = np.bincount(numbers, self._barred[arcs]) == 0
+        for use, most in zip(budgets.use.T, budgets.most.T, strict=True) if budgets else ():
+            usable &= np.bincount(numbers, use[arcs]) <= most[self._owners]
+        for pair in np.unique(self._owners[~usable]).tolist():
+            self.listed[pair] = tuple(itertools.compress(self.listed[pair], usable[table.span(pair)]))
+        if only:
+            self.listed = [tuple(only.get(pair, paths)) for pair, paths in enumerate(self.listed)]
+            self._paths = tuple(itertools.chain.from_iterable(self.listed))
+            self._owners = np.repeat(np.arange(len(self.listed)), list(map(len, self.listed)))
+            self._hops, usable = flatten(self._paths), np.ones(len(self._paths), dtype=np.bool_)
+        self._usable, (roots, rows) = np.flatnonzero(usable), np.unique(self._sources, return_inverse=True)
+        connected = np.isfinite(self.graph.distances(self._barred + 1.0, roots)[rows, self._targets])
         self.cut_off = tuple(np.flatnonzero(~connected).tolist())
         self.beyond_budgets = tuple(
             pair
@@ -66,20 +101,21 @@ class Choices:
         )
         self._open = connected & ~np.isin(np.arange(len(connected)), list(self._only))
 
-    def cheapest(self, pairs: Indices, prices: Floats, surcharge: float = 0.0) -> tuple[list[Path], Floats]:
+    def cheapest(self, pairs: Indices, prices: Prices, surcharge: float = 0.0) -> tuple[list[Path], Floats]:
         """The cheapest path of each of `pairs`, none of which is cut off, and its price.
 
-        `prices` is all pairs by arcs. A path that is not listed costs `surcharge` more.
+        A path that is not listed costs `surcharge` more.
         """
         arcs, numbers = self._hops
-        totals = np.bincount(numbers, prices[self._owners[numbers], arcs], len(self._paths))
-        order = np.lexsort((totals, self._owners))
+        totals = np.bincount(numbers, prices.at(self._owners[numbers], arcs), len(self._paths))
+        order = self._usable[np.isin(self._owners[self._usable], pairs)]
+        order = order[np.lexsort((totals[order], self._owners[order]))]
         owners, firsts = np.unique(self._owners[order], return_index=True)
         least, best = np.full(len(self.listed), np.inf), np.full(len(self.listed), -1)
         least[owners], best[owners] = totals[order[firsts]], order[firsts]
         found = self._undercutting(pairs[self._open[pairs]], prices, least - surcharge)
         finders, (arcs, numbers) = np.array([*found], dtype=np.intp), flatten([*found.values()])
-        offers = np.bincount(numbers, prices[finders[numbers], arcs], len(found)) + surcharge
+        offers = np.bincount(numbers, prices.at(finders[numbers], arcs), len(found)) + surcharge
         cheaper = offers < least[finders]
         least[finders[cheaper]] = offers[cheaper]
         best[finders[cheaper]] = len(self._paths) + np.flatnonzero(cheaper)
@@ -95,29 +131,22 @@ class Choices:
         np.add.at(shares, (self.graph.link_of_arc[arcs], pairs[numbers]), values[numbers])
         return shares[self.graph.link_of_arc]
 
-    def _listed(self, pair: int) -> tuple[Path, ...]:
-        if pair in self._only:
-            return tuple(self._only[pair])
-        usable = (path for path in self.table.pairs[pair].paths if self._down.isdisjoint(path))
-        return tuple(path for path in usable if not self._budgets or self._budgets.allow(pair, path))
-
-    def _undercutting(self, pairs: Indices, prices: Floats, ceilings: Floats) -> dict[int, Path]:
+    def _undercutting(self, pairs: Indices, prices: Prices, ceilings: Floats) -> dict[int, Path]:
         """The cheapest path in the network for those of `pairs` that may have one below their ceiling."""
-        alike: dict[bytes, list[int]] = defaultdict(list)
-        for pair in pairs[ceilings[pairs] > 0].tolist():
-            alike[prices[pair].tobytes()].append(pair)
-        found: dict[int, Path] = {}
-        for group in map(np.array, alike.values()):
+        pairs, found = pairs[ceilings[pairs] > 0], dict[int, Path]()
+        pairs = pairs[np.lexsort((-prices.scale[pairs], prices.slots[pairs]))]
+        for group in np.split(pairs, np.flatnonzero(np.diff(prices.slots[pairs])) + 1) if len(pairs) else ():
             roots, rows = np.unique(self._sources[group], return_inverse=True)
-            trees, targets = self.graph.trees(prices[group[0]] + self._barred, roots), self._targets[group]
-            cheaper = trees.distances[rows, targets] < ceilings[group]
+            trees, targets = self.graph.trees(prices.at(group[0]) + self._barred, roots), self._targets[group]
+            shares = prices.scale[group] / prices.scale[group[0]] if prices.scale[group[0]] else 1.0
+            cheaper = trees.distances[rows, targets] * shares < ceilings[group]
             found.update(
                 zip(group[cheaper].tolist(), trees.paths(rows[cheaper], targets[cheaper]), strict=True)
             )
         if budgets := self._budgets:
             for pair, path in found.items():
                 if not budgets.allow(pair, path) and pair not in self.beyond_budgets:
-                    found[pair] = self._within(budgets, pair, prices[pair]) or self.listed[pair][0]
+                    found[pair] = self._within(budgets, pair, prices.at(pair)) or self.listed[pair][0]
         return found
 
     def _within(self, budgets: PathBudgets, pair: int, prices: Floats) -> Path | None:

@@ -18,7 +18,7 @@ from splitwood.model import Floats, Indices, Path
 from splitwood.model.pairs import Ratios
 from splitwood.programs.polyhedron import Polyhedron
 from splitwood.programs.worst_case import TrafficRange
-from splitwood.rerouting.choices import Choices
+from splitwood.rerouting.choices import Choices, Prices
 from splitwood.rerouting.program import MoveProgram
 
 # Moving a unit of traffic off a working path costs 1. Among equal moves, these prefer a path that the
@@ -93,13 +93,13 @@ def least_worst_case(
 class MoveOptimum(NamedTuple):
     """The least `peak`, the amount of each move, and the dual variables.
 
-    ``prices[pair, link]`` is the cost of a unit of the pair's amount on the link, ``link_duals`` that of a
-    unit of the link's utilisation, and ``supply_duals`` (zero or less) that of a unit of each supply.
+    `prices` has the cost of a unit of each pair's amount on each arc, ``link_duals`` that of a
+    unit of each link's utilisation, and ``supply_duals`` (zero or less) that of a unit of each supply.
     """
 
     peak: float
     amounts: Floats
-    prices: Floats
+    prices: Prices
     link_duals: Floats
     supply_duals: Floats
 
@@ -142,6 +142,7 @@ class _PeakProgram:
         self._changes = sparse.csc_array((0, graph.link_count))
         columns = len(traffic.varying.owner) if traffic.varying else 0
         self._dual_rows = np.full((columns, graph.link_count), -1)
+        self._dual_places: Indices = np.empty((2, 0), dtype=np.intp)
 
     def add_moves(self, supplies: Indices, pairs: Indices, change: Any, costs: Floats) -> None:
         """`change` is moves by links, sparse: the utilisation that moving 1 bit/s adds."""
@@ -149,7 +150,7 @@ class _PeakProgram:
         fixed = (sparse.diags_array(self._traffic.floor[pairs]) @ change).tocoo()
         entries = [(fixed.col + first, fixed.row, fixed.data) for first in self._blocks]
         if varying := self._traffic.varying:
-            moves, columns = np.nonzero(pairs[:, None] == varying.owner)
+            moves, columns = sparse.csr_array(varying.rates)[pairs].nonzero()
             added = (sparse.diags_array(varying.scale[columns]) @ change[moves]).tocoo()
             rows = self._dual_rows[columns[added.row], added.col]
             entries.append((rows[rows >= 0], moves[added.row[rows >= 0]], added.data[rows >= 0]))
@@ -165,14 +166,19 @@ class _PeakProgram:
         # The last entry stands for the rows that do not exist, whose index is -1.
         duals = np.append(np.maximum(-solution.duals, 0.0), 0.0)
         link_duals = duals[: self._graph.link_count]
-        # Pairs whose rate is fixed get the very same prices, so one search for paths serves them all.
         reach = np.where(self._traffic.reach > 0, self._traffic.reach, np.inf)
         at_floor = sum(duals[first : first + len(link_duals)] for first in self._blocks)
-        prices = np.outer(self._traffic.floor / reach, at_floor)
+        own, slots = np.zeros((1, len(link_duals))), np.zeros(len(reach), dtype=np.intp)
         if varying := self._traffic.varying:
-            parts = varying.scale / reach[varying.owner]
-            np.add.at(prices, varying.owner, parts[:, None] * duals[self._dual_rows])
-        prices /= self._graph.scaled_capacities
+            columns, links = self._dual_places[:, duals[self._dual_rows[tuple(self._dual_places)]] > 0]
+            pairs, places = np.unique(varying.owner[columns], return_inverse=True)
+            own, slots[pairs] = np.zeros((len(pairs) + 1, len(link_duals))), np.arange(len(pairs)) + 1
+            parts = varying.scale[columns] / reach[varying.owner[columns]]
+            np.add.at(own, (places + 1, links), parts * duals[self._dual_rows[columns, links]])
+        common, own = (
+            (part / self._graph.scaled_capacities)[..., self._graph.link_of_arc] for part in (at_floor, own)
+        )
+        prices = Prices(np.asarray(common), self._traffic.floor / reach, own, slots)
         amounts = solution.values[self._first_move :]
         return MoveOptimum(
             self._peak, amounts, prices, link_duals * self._row_unit, self._moves.supply_duals(solution)
@@ -235,6 +241,7 @@ class _PeakProgram:
         matrix = sparse.csr_array((values, (rows, places)), shape=(len(columns), len(self._costs)))
         loads = scale * self._start[pairs, links] * self._row_unit
         self._dual_rows[columns, links] = self._solver.add_rows(matrix, upper=-loads)
+        self._dual_places = np.hstack([self._dual_places, [columns, links]])
 
 
 class _Flows:
@@ -258,7 +265,7 @@ class _Flows:
                     kept.append((pair, path, share))
                 else:
                     displaced[pair] += share
-        lengths = np.broadcast_to(self._hop_costs, (len(before), len(weights)))
+        lengths = Prices.alike(self._hop_costs, len(before))
         repairs, costs = choices.cheapest(np.array([*displaced], dtype=np.intp), lengths, _NEW_PATH_COST)
         listed = [*kept, *zip(displaced, repairs, displaced.values(), strict=True)]
         self._pairs = np.array([pair for pair, _, _ in listed], dtype=np.intp)
@@ -278,13 +285,15 @@ class _Flows:
 
     def gaining_moves(self, optimum: MoveOptimum) -> tuple[list[int], list[Path], float]:
         """The moves with the most negative reduced costs, and the most that all moves could gain."""
-        prices = optimum.prices[:, self._graph.link_of_arc]
+        prices = optimum.prices
         arcs, numbers = self._hops
-        present = np.bincount(numbers, prices[self._pairs[numbers], arcs], len(self._pairs))
+        present = np.bincount(numbers, prices.at(self._pairs[numbers], arcs), len(self._pairs))
         room = present + optimum.supply_duals - self._leaving_costs
         hopeful = np.flatnonzero((room > _NOISE) & (self.amounts > 0))
         pairs, places = np.unique(self._pairs[hopeful], return_inverse=True)
-        paths, least = self._choices.cheapest(pairs, prices + self._hop_costs, _NEW_PATH_COST)
+        paths, least = self._choices.cheapest(
+            pairs, prices._replace(own=prices.own + self._hop_costs), _NEW_PATH_COST
+        )
         margins = room[hopeful] - least[places]
         gains = np.where(margins > _NOISE, margins * self.amounts[hopeful], 0.0)
         best = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains)]
@@ -308,20 +317,21 @@ class _Flows:
 
     def least_price(self, optimum: MoveOptimum) -> float:
         """What all traffic pays on its cheapest paths. By weak duality, that bounds the peak from below."""
-        least = self._choices.cheapest(self._served, optimum.prices[:, self._graph.link_of_arc])[1]
+        least = self._choices.cheapest(self._served, optimum.prices)[1]
         return float(least @ self._reach[self._served]) / self.unit
 
     def routing(self, amounts: Floats) -> list[Ratios]:
         """Each pair's ratios after the moves."""
         shares = self._shares.copy()
-        routing: list[Ratios] = [defaultdict(float) for _ in self._reach]
+        routing: list[Ratios] = [{} for _ in self._reach]
         for (number, path), amount in zip(self._moves, amounts.tolist(), strict=True):
             moved = min(self._shares[number] * amount / self.amounts[number], shares[number])
             if moved > _NOISE:
                 moved = moved if shares[number] - moved > _NOISE else shares[number]
                 shares[number] -= moved
-                routing[self._pairs[number]][path] += float(moved)
+                ratios = routing[self._pairs[number]]
+                ratios[path] = ratios.get(path, 0.0) + float(moved)
         for pair, path, share in zip(self._pairs.tolist(), self._paths, shares.tolist(), strict=True):
             if share > 0:
-                routing[pair][path] += share
-        return [dict(ratios) for ratios in routing]
+                routing[pair][path] = routing[pair].get(path, 0.0) + share
+        return routing

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from splitwood.errors import StoppedError
+
 if TYPE_CHECKING:
     from splitwood.model import Plan
 
@@ -36,6 +38,13 @@ class Monitor:
     def should_stop(self) -> bool:
         """Whether to return the best plan so far, as after Ctrl-C."""
         return False
+
+
+def go_on(monitor: Monitor, text: str, done: float) -> None:
+    """Report a step of work that has no use half done, and raise `StoppedError` if it has to stop."""
+    monitor.step(text, done)
+    if monitor.should_stop():
+        raise StoppedError
 
 
 class Deadline:

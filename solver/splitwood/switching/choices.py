@@ -1,10 +1,11 @@
 """The splits that a plan offers for an estimate, and how long each may stay once it is in force."""
 
-from typing import NamedTuple
+import functools
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from splitwood.model import Blend, Floats, Leaf, Plan, Side, Surge
+from splitwood.model import Blend, Cut, Floats, Leaf, Plan, Side, Surge
 from splitwood.model.pairs import spare_thin_paths
 from splitwood.switching.change import installed_slopes, worst_nearby
 from splitwood.switching.wording import routing_name, side_text
@@ -30,6 +31,7 @@ class TreeChoices:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
+        self._band = functools.cache(lambda index: plan.band(cast(Cut, plan.tree.nodes[index]), 1.0))
         self._last_walk: list[Side] = []
         self._last_rates: Floats | None = None
 
@@ -52,12 +54,12 @@ class TreeChoices:
         """Whether a walk could reach the region of `choice` if every cut gave way by `hysteresis`."""
         plan, clamped, pending = self._plan, self._plan.clamp(rates), [0]
         while pending:
-            node = plan.tree.nodes[pending.pop()]
+            node = plan.tree.nodes[index := pending.pop()]
             if isinstance(node, Leaf):
                 if node.region == choice.region:
                     return True
                 continue
-            excess, band = node.value(clamped) - node.threshold, plan.band(node, hysteresis)
+            excess, band = node.value(clamped) - node.threshold, hysteresis * self._band(index)
             if excess <= band:
                 pending.append(node.low)
             if excess > -band:

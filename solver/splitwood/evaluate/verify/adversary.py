@@ -21,6 +21,8 @@ from splitwood.model import Floats, Indices, Side
 _TIE = 1e-9
 # Up to this many coefficients, a rough first bound takes longer than it saves.
 _FEW_COSTS = 200
+# The tighter bounds need several copies of their coefficients, so they take no more than this at a time.
+_COSTS_AT_ONCE = 200_000
 _STEEPEST = 1e3
 # Up to this many variables, least squares finds a proof sooner than a linear program does.
 _FEW_PARTS = 16
@@ -46,7 +48,7 @@ class Adversary:
         self._limits = np.zeros((count, memory))
         self._cut_prices = np.zeros((count, memory, 0))
         self._newest = np.zeros(count, dtype=np.intp)
-        self._empty = False
+        self._empty, self._at_once = False, max(_COSTS_AT_ONCE // parts, 1)
         self._prover = Prover(program) if parts <= _FEW_PARTS else None
         if len(program.limits):
             self._rows[:], self._limits[:] = program.rows[-1], program.limits[-1]
@@ -63,25 +65,33 @@ class Adversary:
                 self._cut_prices = np.pad(self._cut_prices, ((0, 0), (0, 0), (0, missing)))
 
     def above(
-        self, floor: float, slopes: Floats, offsets: Floats | float = 0.0, first: int = 0
+        self, floor: float, slopes: Floats, offsets: Floats | float = 0.0, first: Indices | int = 0
     ) -> Peak | None:
-        """The peak of ``slopes @ rates + offsets`` (functions `first` onwards), if it is above `floor`."""
+        """The peak of ``slopes @ rates + offsets``, if it is above `floor`.
+
+        The functions' numbers go on from `first`, or are listed in it.
+        """
         if self._empty:
             return None
-        program = self._program
-        costs = program.lift(slopes)
-        constants = np.zeros(len(costs)) + offsets
-        boxed = _box_peak(costs, program.lower, program.upper)
-        suspects = (boxed + constants > floor + _TIE).nonzero()[0]
-        if not suspects.size:
-            return None
-        ceilings = self._ceilings(costs[suspects], suspects + first, floor + _TIE - constants[suspects])
-        ceilings += constants[suspects]
-        peak = None
-        for rank in np.argsort(-ceilings).tolist():
-            if ceilings[rank] <= floor + _TIE:
+        constants = np.zeros(len(slopes)) + offsets
+        numbers = np.arange(len(slopes)) + first if isinstance(first, int) else first
+        rough, peak = self._program.ceilings(slopes) + constants, None
+        # On a surge set the highest is often reached, and settles all the others.
+        waiting, count = np.argsort(-rough), 1 if self._program.surge else self._at_once
+        while not self._empty and len(waiting := waiting[rough[waiting] > floor + _TIE]):
+            taken, waiting, count = waiting[:count], waiting[count:], self._at_once
+            if found := self._highest(
+                floor, self._program.lift(slopes[taken]), constants[taken], numbers[taken]
+            ):
+                floor, peak = found.value, found._replace(function=int(taken[found.function]))
+        return peak
+
+    def _highest(self, floor: float, costs: Floats, constants: Floats, numbers: Indices) -> Peak | None:
+        program, peak = self._program, None
+        ceilings = self._ceilings(costs, numbers, floor + _TIE - constants) + constants
+        for function in np.argsort(-ceilings).tolist():
+            if ceilings[function] <= floor + _TIE:
                 break
-            function = int(suspects[rank])
             scale = float(np.abs(costs[function]).max()) or 1.0
             solution = program.maximise(costs[function] / scale)
             if solution.status is Status.INFEASIBLE:
@@ -89,7 +99,7 @@ class Adversary:
                 break
             solution.require("a worst-case traffic matrix")
             row, limit, prices = program.implied_row(solution)
-            self._remember(function + first, row * scale, limit * scale, prices * scale)
+            self._remember(numbers[function], row * scale, limit * scale, prices * scale)
             if self._prover:
                 self._prover.learn(row, limit)
             if (value := solution.objective * scale + float(constants[function])) > floor:

@@ -32,13 +32,13 @@ def essential_arcs(table: PathTable) -> tuple[Indices, Floats]:
 
 
 class _Stop(NamedTuple):
-    """The way to a leaf up to `side`: each pair's least and greatest rate, and the rows of other cuts."""
+    """The way to a leaf up to `side`: each pair's least and greatest rate, and any other cut's row."""
 
     side: Side | None
     least: Floats
     most: Floats
-    rows: Floats
-    limits: Floats
+    rows: tuple[Floats, ...]
+    limits: tuple[float, ...]
 
 
 class SetProgram:
@@ -60,7 +60,7 @@ class SetProgram:
         greatest = self._parts(reach)
         self.unit: Floats = np.where((greatest > 0) & (greatest < np.inf), greatest, _typical(reach, table))
         self.lower, self.upper = self._parts(self._least) / self.unit, greatest / self.unit
-        self._live = greatest > 0
+        self._live, self.surge = greatest > 0, surge
         self._far = 2.0 * len(greatest) if np.isfinite(reach).all() else 1e20
         self.rows, self.limits = self._set_rows(traffic_set)
         self.cut_rows, self.cut_limits = np.zeros((0, len(self.unit))), np.zeros(0)
@@ -70,7 +70,7 @@ class SetProgram:
         self._solver = WarmSolver(program, presolve=False, scale=False)
         self._cost = np.zeros(len(program.cost))
         self._first_cut: int = program.matrix.shape[0]
-        self._way = [_Stop(None, self._least, reach, self.cut_rows, self.cut_limits)]
+        self._way = [_Stop(None, self._least, reach, (), ())]
         # How many cut rows are as in the last leaf, are as in the solver, and have a limit there.
         self._kept = self._loaded_cuts = self._limited_rows = 0
         self._loaded_rows: list[Floats] = []
@@ -81,6 +81,23 @@ class SetProgram:
         """Coefficients of rates (last axis) as coefficients of parts."""
         doubled = len(self.unit) > by_pair.shape[-1]
         return (np.concatenate([by_pair, by_pair], axis=-1) if doubled else by_pair) * self.unit
+
+    def ceilings(self, slopes: Floats) -> Floats:
+        """The most that each row of `slopes` gives on the leaf's box, within any budget of surges."""
+        count = slopes.shape[1]
+        least, room = (
+            (self.lower * self.unit).reshape(-1, count),
+            ((self.upper - self.lower) * self.unit).reshape(-1, count),
+        )
+        rising = np.maximum(slopes, 0.0)
+        ceilings: Floats = slopes @ least.sum(axis=0) + rising @ room[0]
+        if self.surge:
+            size = self.surge.arrays[1]
+            left = max(self.surge.budget - float(least[1] @ (1 / np.where(size > 0, size, np.inf))), 0.0)
+            boxed = rising @ room[1]
+            rising *= size * (room[1] > 0)
+            ceilings += np.minimum(boxed, left * rising.max(axis=1))
+        return ceilings
 
     def rates(self, solution: Solution) -> Floats:
         parts = np.clip(solution.values[: len(self.unit)], self.lower, self.upper)
@@ -101,7 +118,8 @@ class SetProgram:
             return None
         self.lower = self._parts(np.minimum(least, most)) / self.unit
         self.upper = self._parts(most) / self.unit
-        self.cut_rows, self.cut_limits, self._stale = rows, limits, True
+        self.cut_rows, self.cut_limits = np.reshape(rows, (len(rows), len(self.unit))), np.array(limits)
+        self._stale = True
         kept, self._kept = self._kept, len(limits)
         self._loaded_cuts = min(self._loaded_cuts, kept)
         return kept
@@ -186,7 +204,7 @@ class SetProgram:
             sign = -1.0 if side.high else 1.0
             normal = self.lift(sign * cut.normal(len(self._reach)))
             row, limit = self.scaled(normal[None], np.array([sign * cut.threshold]))
-            return _Stop(side, least, most, np.concatenate([rows, row]), np.concatenate([limits, limit]))
+            return _Stop(side, least, most, (*rows, row[0]), (*limits, float(limit[0])))
         least, most, pair = least.copy(), most.copy(), cut.pairs[0]
         if side.high:
             least[pair] = max(least[pair], cut.threshold)

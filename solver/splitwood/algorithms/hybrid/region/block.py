@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.algorithms.hybrid.region.result import Watch, WorstCases
-from splitwood.lp import Flags
+from splitwood.lp import Flags, solve_once
 from splitwood.model import Floats, Indices
 from splitwood.programs.optimum import pair_membership
 from splitwood.programs.polyhedron import Cell, Space
@@ -155,9 +155,20 @@ class Block:
         )
 
     def _ways_in(self) -> Indices:
-        """Columns that can meet the limits which the origin misses. Without them the cell seems empty."""
-        missed = self._limits[len(self._limits) - len(self._cuts) :] < 0
-        return np.flatnonzero((self._cuts[missed] < 0).any(axis=0))
+        """Columns that can meet the limits which the origin misses. Without them the cell seems empty.
+
+        Where they are many, those of one matrix in the cell will do. The others come when they are violated.
+        """
+        columns, missed = self._columns, self._limits[len(self._limits) - len(self._cuts) :] < 0
+        ways = np.flatnonzero((self._cuts[missed] < 0).any(axis=0))
+        if len(ways) * len(self.arcs) > FEW_ROWS:
+            furthest = columns.space.polyhedron(self.cell).program(
+                -self.cell.rows(columns.space.pair_count)[0][missed].sum(axis=0)
+            )
+            if (found := solve_once(furthest, "primal")).optimal:
+                moved = np.where(columns.scale < 0, columns.space.peaks - found.values, found.values)
+                return ways[moved[ways] > TOLERANCE]
+        return ways
 
 
 def _merged(keys: Indices, more: Indices) -> Indices:

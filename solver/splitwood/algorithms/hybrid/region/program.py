@@ -7,7 +7,7 @@ to a over the pair's paths.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -19,6 +19,10 @@ from splitwood.model import Floats
 
 # A cut's dual variable is capped, so that a cell which is empty only by rounding still gets a sound split.
 _STEEPEST_CUT = 1e4
+# Above this, the way from the interior to a vertex can take longer than all before it, and gains under 1e-4.
+_ROUGH_ROWS = 20_000
+# After about as many simplex steps as an interior-point solve costs, that takes over from a poor basis.
+_MOST_STEPS = 1500
 
 
 class Nearest(NamedTuple):
@@ -57,16 +61,20 @@ class RegionProgram:
 
     def solve(self, shared: tuple[Flags, Flags], interior: bool) -> Solved:
         """From the basis of the `shared` columns and rows and of the blocks, unless by `interior` points."""
-        solver = WarmSolver(self._program(), simplex_dual_edge_weight_strategy=DEVEX)
+        patience: dict[str, Any] = {} if interior else {"simplex_iteration_limit": _MOST_STEPS}
+        solver = WarmSolver(self._program(), simplex_dual_edge_weight_strategy=DEVEX, **patience)
         if not interior:
             height, width = self._corners[0]
             own = _padded(shared[0], width, False), _padded(shared[1], height, True)
             solver.start_from(
                 *map(np.concatenate, zip(own, *(block.basis() for block in self._blocks), strict=True))
             )
-        solution = solver.solve("interior" if interior else "either").require("a region's split")
+        solution = solver.solve(
+            ("rough" if self._height > _ROUGH_ROWS else "interior") if interior else "either"
+        ).require("a region's split")
         values, (basic_columns, basic_rows) = solution.values, solver.basis()
         split, offsets = self._routing(values)
+        duals = np.where(basic_rows, 0.0, solution.duals)
         space, bound = self._columns.space, float(values[self._paths])
         weights = space.weights(split)
         at_origin = weights @ self._columns.origin
@@ -77,9 +85,7 @@ class RegionProgram:
             capped = self._cap is not None and block is self._blocks[-1]
             loads, level = (at_origin, self._cap or 0.0) if capped else (with_offsets, bound)
             basis = basic_columns[own_columns], basic_rows[rows]
-            cases.append(
-                block.review(values[own_columns], solution.duals[rows], basis, weights, loads, level)
-            )
+            cases.append(block.review(values[own_columns], duals[rows], basis, weights, loads, level))
         if (least := self._form.least) is not None and len(cases) == 1 + (self._cap is not None):
             on_sums = solution.duals[len(least) : 2 * len(least)]
             cases[0] = with_offset_slopes(cases[0], self._blocks[0].cell, least, on_sums, weights)

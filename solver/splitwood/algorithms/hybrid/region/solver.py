@@ -21,6 +21,8 @@ from splitwood.programs.worst_case import Adversary
 _NEAR_THE_BOUND, _LEAST_NEW_ARCS = 0.97, 16
 # The simplex method's time grows much faster with the arcs than that of the interior-point method.
 _SLOW_ROUND = 3 * WORK_A_SECOND
+# From so many rows on, one interior-point solve of all arcs beats rounds of the simplex method from nothing.
+_MANY_ROWS = 5000
 
 
 class Task(NamedTuple):
@@ -87,9 +89,14 @@ class RegionSolver:
             cells.append(Cell())
             watches.append((solved.on_whole_set or solved.cases[0]).watch)
         adversary = cache(lambda index: Adversary(self.space, cells[index]))
+        every = np.arange(len(self.space.arcs))
+        if interior := not solved.work and len(self.columns.loading(every)) > _MANY_ROWS:
+            watches = [self._watching(watch, np.setdiff1d(every, watch.arcs)) for watch in watches]
         while True:
             solved = self._with_all_rows(cells, watches, form, cap, solved, interior)
             work += solved.work
+            if interior and solved.on_whole_set is None:
+                solved = replace(solved, cases=tuple(map(self._binding_only, solved.cases)))
             if task.rough:
                 yield replace(solved, work=work)
                 return
@@ -161,6 +168,14 @@ class RegionSolver:
             return replace(cases, ceilings=ceilings), NOTHING
         near = doubtful[ceilings[doubtful] > _NEAR_THE_BOUND * level]
         return replace(cases, ceilings=ceilings), near[np.argsort(-ceilings[near].round(9), kind="stable")]
+
+    def _binding_only(self, cases: WorstCases) -> WorstCases:
+        """After a solve of all arcs, most would only slow down the cells that start from this one."""
+        rows, ceilings = cases.watch.rows, np.full(len(cases.ceilings), np.inf)
+        arcs = cases.arcs if len(cases.arcs) else cases.watch.arcs
+        ceilings[arcs] = cases.ceilings[arcs]
+        watch = cases.watch._replace(arcs=arcs, rows=rows[np.isin(rows // self.columns.count, arcs)])
+        return replace(cases, ceilings=ceilings, watch=watch)
 
     def _watching(self, watch: Watch, arcs: Indices) -> Watch:
         if not len(arcs):

@@ -122,12 +122,16 @@ class Grower:
             leaf: min(rivals, key=lambda trial: trial.score + handicap(trial))
             for leaf, rivals in trials.items()
         }
-        # A cut that can reach the goal is worth placing exactly.
+        # A cut that can reach the goal is worth placing exactly, and so is one that takes off only a sliver.
         for _ in range(_LAST_STEPS):
             self._step(
                 winner
                 for winner in winners.values()
-                if goal < winner.bound and winner.expected <= goal + 0.1 * (winner.bound - goal)
+                if goal < winner.bound
+                and (
+                    winner.expected <= goal + 0.1 * (winner.bound - goal)
+                    or winner.spare > winner.bound - goal
+                )
             )
         for leaf, winner in winners.items():
             self._shortlister.learn(shortlists[leaf], winner.total)

@@ -64,6 +64,8 @@ class Halving(Bracket):
         self._softness, self._goal, self.score, self.promise = softness, goal, np.inf, np.inf
         # The worse half's bound at the best threshold so far, and as the slopes predict it at the next.
         self.bound = self.expected = np.inf
+        # How far the better half was below the goal, at the last threshold.
+        self.spare = -np.inf
         # Where another conflict holds both halves' bounds, no slope can correct the first guess. So it
         # follows the sum's mean, with each matrix weighted by the harm that the sum does in it.
         harm = conflict.mix * (conflict.weights[:, total.pairs].mean(axis=1) + 1e-9)
@@ -81,7 +83,9 @@ class Halving(Bracket):
     def learn(self, halves: Sequence[Solved]) -> None:
         assert self.threshold is not None
         (low, high), threshold, parent = halves, self.threshold, self.conflict.solved.bound
-        if (score := self._score(low.bound, high.bound)) < self.score:
+        self.spare = self._goal - min(low.bound, high.bound)
+        # Of two cuts that finish one half and leave the other as it was, the later finishes more.
+        if (score := self._score(low.bound, high.bound)) < self.score + 1e-8 * (self.spare >= 0):
             self.best, self.score = Division(self.total, threshold, self.width, low, high), score
             self.bound = max(low.bound, high.bound)
         self.promise, self.threshold = min(self.promise, score), None
@@ -100,6 +104,7 @@ class Halving(Bracket):
             self.promise = min(self.promise, self._score(*expected))
 
     def _score(self, low: float, high: float) -> float:
+        low, high = max(low, self._goal), max(high, self._goal)
         return round(
             max(low, high) + self._softness * math.log1p(math.exp(-abs(low - high) / self._softness)), 8
         )
