@@ -98,7 +98,7 @@ def solve_protected(
     if not protected:
         return plan
     monitor.offer(lambda: plan)
-    workers = {name: value for name in ("jobs", "cluster") if (value := getattr(options, name, None))}
+    workers = {name: getattr(options, name) for name in ("jobs", "cluster") if hasattr(options, name)}
     return add_backups(plan, level, groups, monitor=monitor, deadline=deadline, **workers)
 
 

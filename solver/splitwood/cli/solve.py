@@ -66,10 +66,12 @@ def command(
 
     NETWORK is a topology file or a built-in name such as abilene.
     """
-    from splitwood.solving import groups_of, solve_protected
+    from splitwood.solving import PROTECTED_BY_DEFAULT, groups_of, solve_protected
 
     chosen, given = find_method(method), {name: value for name, value in flags.items() if value is not None}
-    options = make_options(chosen, given | problem_options.shared_with(method))
+    # Not in Python, where workers would import a script that may not expect it.
+    all_cores = {"jobs": 0} if chosen.name in PROTECTED_BY_DEFAULT and "jobs" in chosen.option_names else {}
+    options = make_options(chosen, all_cores | given | problem_options.shared_with(method))
     if output:
         files = [value for name, value in given.items() if isinstance(value, str) and name != "resume"]
         check_output(output, *problem_options.files, groups, *files)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -30,6 +29,7 @@ from splitwood.paths import select_paths
 from splitwood.problems import load_problem
 from splitwood.programs.oblivious_ratio import oblivious_ratio
 from splitwood.running.monitor import Monitor
+from splitwood.running.workers import cores
 from splitwood.solving import options_for, solve_checked
 
 # Beyond its time limit, a method gets this long to finish its step and to be judged.
@@ -75,16 +75,12 @@ def compare(
             rows[name] = judge_steps(name, own, problem, problem, traffic)
     allowance = 1.25 * options.time_limit + _GRACE_SECONDS + 3 * replaying
     monitor.step("comparing the methods", len(rows) / max(len(names), 1))
-    for row in run_isolated(tasks, options.jobs or min(_cores(), 4), allowance):
+    for row in run_isolated(tasks, options.jobs or min(cores(), 4), allowance):
         rows[row.method] = row
         monitor.step("comparing the methods", len(rows) / len(names))
         for text in (text for text in row.notes if text.startswith("warning")):
             note(f"{row.method}: {text}")
     return [rows[name] for name in names]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Stopwatch(Monitor):

@@ -10,8 +10,8 @@ from splitwood.errors import StoppedError
 
 Result = TypeVar("Result")
 
-# A program with fewer coefficients ends within a fraction of a second, so it is not worth a thread.
-LARGE = 10_000
+# A program with fewer coefficients ends within about a second, so it is not worth a thread.
+LARGE = 40_000
 _POLL_SECONDS = 0.05
 
 _should_stop: ContextVar[Callable[[], bool] | None] = ContextVar("should_stop", default=None)

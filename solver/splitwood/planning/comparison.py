@@ -7,7 +7,7 @@ from splitwood.lp import stop_when
 from splitwood.model import Floats, Plan
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, Amounts, Changes, items
-from splitwood.planning.situation import Figure, Scope, Situation
+from splitwood.planning.situation import STOPPED_EARLY, Figure, Scope, Situation
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.running.monitor import Monitor
 
@@ -84,6 +84,8 @@ def what_if(
     before, after = Situation(plan, plan.network), Situation(plan, changes.network, changes.removed)
     with stop_when(monitor.should_stop):
         rows = tuple(_effects(plan, before, after, changes.factors, scope, monitor))
+    if before.stopped_early or after.stopped_early:
+        monitor.note(STOPPED_EARLY)
     disconnected = tuple(plan.pairs[pair].label for pair in after.disconnected())
     disconnecting = (before.disconnecting(scope), after.disconnecting(scope))
     return WhatIf(tuple(changes.texts), rows, disconnected, *disconnecting, after.on_backup)

@@ -12,7 +12,7 @@ from splitwood.model import Network, Plan
 from splitwood.model.failures import find_link
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, parse_capacity, parse_factor
-from splitwood.planning.situation import Figure, Scope, Situation
+from splitwood.planning.situation import STOPPED_EARLY, Figure, Scope, Situation
 from splitwood.planning.sizing import Enlargement, Sizing
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.running.monitor import Monitor
@@ -107,6 +107,8 @@ def upgrade(
         planned = (today.as_planned(traffic), today.worst_as_planned(traffic, scope))
         best = _solved(today, traffic, scope, monitor)
         checks = _solved(Situation(plan, sizing.network), grown, scope, monitor)
+    if today.stopped_early:
+        monitor.note(STOPPED_EARLY)
     rows = zip(("no failure", "worst failure"), planned, best, checks, strict=False)
     return Upgrade(
         limit,

@@ -1,5 +1,6 @@
 """A plan's pairs on some network, under traffic that does not depend on that network."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from splitwood.protection import failures_of_level
 from splitwood.protection.backup import PathLimits
 from splitwood.rerouting.choices import Choices, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 from splitwood.switching.failover import Conditions, Failover
 
 
@@ -24,6 +25,12 @@ class Figure(NamedTuple):
 
 
 _IDLE = Figure(0.0, None)
+STOPPED_EARLY = (
+    "with so many pairs, the best split on a whole traffic set is the best found, and others may be better"
+)
+# The best split for varying traffic gets this many rounds over the number of pairs: with thousands it
+# would take hours, and the later rounds gain little.
+_PAIR_ROUNDS, _FEWEST_ROUNDS = 150_000, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +49,10 @@ class Scope:
 
 
 class Situation:
-    """`plan` on `network`, which has the plan's arcs and perhaps more, without the arcs `removed`."""
+    """`plan` on `network`, which has the plan's arcs and perhaps more, without the arcs `removed`.
+
+    `stopped_early` says that some `best` was only the best found.
+    """
 
     def __init__(self, plan: Plan, network: Network, removed: frozenset[int] = frozenset()) -> None:
         self.plan, self.network = replace(plan, network=network), network
@@ -50,6 +60,8 @@ class Situation:
         self._failover = Failover(self.plan)
         self._budgets = PathLimits(self.plan).budgets
         self._ordinary = ratios_by_pair(plan.table, plan.ordinary_split)
+        self._static = ratios_by_pair(plan.table, (plan.static or plan.regions[0]).split)
+        self.stopped_early = False
 
     @property
     def on_backup(self) -> bool:
@@ -91,16 +103,25 @@ class Situation:
     ) -> BestRouting:
         return least_worst_case(choices, traffic, start or self._ordinary, enough=enough)
 
-    def best(self, traffic: TrafficRange, choices: Choices, enough: float = 0.0) -> Figure:
+    def best(
+        self, traffic: TrafficRange, choices: Choices, enough: float = 0.0, start: Sequence[Ratios] = ()
+    ) -> Figure:
         """The least worst case, measured on the routing that reaches it; or any figure up to `enough`."""
-        return self._measured(traffic, choices.shares(self.solved(traffic, choices, enough).routing))
+        rounds = max(_PAIR_ROUNDS // len(self._static), _FEWEST_ROUNDS) if traffic.varying else math.inf
+        start = start or (self._static if traffic.varying else self._ordinary)
+        found = least_worst_case(choices, traffic, start, enough=enough, rounds=rounds)
+        self.stopped_early |= found.out_of_rounds
+        if found.peak < enough:
+            return Figure(found.peak, None)
+        return self._measured(traffic, choices.shares(found.routing))
 
     def worst_of_best(self, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> Figure:
         """The failure that is worst when each gets its best routing."""
         failures, worst = self.failures(scope), _IDLE
+        start = () if traffic.varying else self.solved(traffic, self.choices()).routing
         for done, failure in enumerate(failures):
-            monitor.step(f"solving {len(failures):,} failures", done / len(failures))
-            peak = self.best(traffic, self.choices(failure), worst.utilisation).utilisation
+            go_on(monitor, f"solving {len(failures):,} failures", done / len(failures))
+            peak = self.best(traffic, self.choices(failure), worst.utilisation, start).utilisation
             if round(peak, 6) > round(worst.utilisation, 6):
                 worst = Figure(peak, failure.label)
         return worst

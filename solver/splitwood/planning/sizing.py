@@ -20,7 +20,7 @@ from splitwood.model.pairs import Ratios
 from splitwood.planning.situation import Scope, Situation
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.least_peak import BestRouting
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 from splitwood.switching.failover import Mask
 
 # Above the integer solver's own tolerance, so that an inequality is never found twice.
@@ -88,8 +88,9 @@ class Sizing:
         routings: dict[Failure | None, list[Ratios]] = {}
         while True:
             situation, known = Situation(self._plan, self.network), len(self._rows)
-            for failure in (None, *situation.failures(scope)):
-                monitor.step(f"trying an upgrade of {self._steps.sum():,.0f} steps")
+            cases = [None, *situation.failures(scope)]
+            for done, failure in enumerate(cases):
+                go_on(monitor, f"trying an upgrade of {self._steps.sum():,.0f} steps", done / len(cases))
                 choices = situation.choices(failure, own_paths=failure is None)
                 outcome = situation.solved(traffic, choices, self._limit, routings.get(failure, ()))
                 routings[failure] = outcome.routing

@@ -14,9 +14,6 @@ from splitwood.protection.backup import BackupSolver
 from splitwood.running.monitor import Deadline, Monitor
 from splitwood.running.workers import open_workers
 
-# Processes take two or three seconds to start, so less work than this is quicker without them.
-_SECONDS_WORTH_PROCESSES = 6.0
-
 
 def failures_of_level(network: Network, level: str, groups: Iterable[Failure] = ()) -> list[Failure]:
     """The failures that `level` stands for, and the shared-risk `groups`.
@@ -67,9 +64,14 @@ def protect(
         solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
     found: dict[Failure, Backup] = {}
     step = f"planning backups for {len(failures):,} failures"
-    with contextlib.suppress(StoppedError), stop_when(deadline):
+    tasks = [(failure,) for failure in _busiest_first(plan, failures)]
+    with (
+        contextlib.suppress(StoppedError),
+        stop_when(deadline),
+        open_workers(solver, jobs, cluster) as workers,
+    ):
         monitor.step(step, 0.0)
-        for backup in _backups(solver, _busiest_first(plan, failures), jobs, cluster):
+        for _, backup in workers.as_finished(BackupSolver.solve, tasks):
             found[backup.failure] = backup
             monitor.step(step, len(found) / len(failures))
     backups = tuple(found[failure] for failure in failures if failure in found)
@@ -84,18 +86,6 @@ def protect(
 def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
     loads = plan.table.loads(plan.ordinary_split, plan.ordinary_rates)
     return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
-
-
-def _backups(
-    solver: BackupSolver, failures: Sequence[Failure], jobs: int, cluster: str | None
-) -> Iterator[Backup]:
-    """The first is solved here, and its time tells whether the rest are worth other processes."""
-    started, (first, *rest) = time.monotonic(), failures
-    yield solver.solve(first)
-    worthwhile = (time.monotonic() - started) * len(rest) > _SECONDS_WORTH_PROCESSES
-    with open_workers(solver, min(jobs, len(rest)) if worthwhile else 1, cluster) as workers:
-        for _, backup in workers.as_finished(BackupSolver.solve, [(failure,) for failure in rest]):
-            yield backup
 
 
 def _note_gaps(

@@ -140,7 +140,7 @@ class PathLimits:
 
     def trimmed(self, pair: int, ratios: Ratios) -> list[Path] | None:
         """The busiest paths of `ratios` that keep the limits together, or None if all of them do."""
-        if len(ratios) < 2:
+        if len(ratios) < 2 or (len(ratios) <= self._most_paths[pair] and self._most_jitter[pair] == math.inf):
             return None
         kept: list[Path] = []
         for path in sorted(ratios, key=lambda path: -ratios[path]):

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from splitwood.algorithms.registry import run_method
 from splitwood.comparison import CompareOptions
@@ -41,7 +41,7 @@ _GROWTH_ASKED = 1.25
 class ReportOptions:
     """`comparison` also shapes the replay. `groups` are studied beside every link and node.
 
-    The drill and each of the planner's questions get the comparison's time limit.
+    The failures, the drill and each of the planner's questions get the comparison's time limit.
     """
 
     comparison: CompareOptions = field(default_factory=lambda: CompareOptions(BASELINES))
@@ -121,10 +121,26 @@ def evaluate_plan(
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
         rows.append(judge_plan(STATIC_TWIN, twin, problem, trace))
     rows += compare(problem, trace, options.comparison, monitor=monitor)
-    impacts = []
+
+    def attempt(name: str, study: Callable[[Monitor], Result]) -> Result | None:
+        """A study that cannot be had in time is left out, with a note."""
+        try:
+            return study(_TimeLimit(options.comparison.time_limit, monitor, note))
+        except StoppedError:
+            note(f"{name} is left out, as it takes longer than --time-limit")
+        except InputError as error:
+            note(f"{name} is left out: {error}")
+        return None
+
+    impacts: list[FailureImpact] = []
     if options.failures:
-        failures = failures_of(plan, options.groups)
-        impacts = study_failures(plan, failures, None if trace is None else trace.rates, monitor=monitor)
+        failures, rates = failures_of(plan, options.groups), None if trace is None else trace.rates
+        impacts = (
+            attempt(
+                "the study of failures", lambda limit: study_failures(plan, failures, rates, monitor=limit)
+            )
+            or []
+        )
     evaluation = Evaluation(
         verdict,
         JudgedRouting("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
@@ -132,25 +148,18 @@ def evaluate_plan(
         tuple(rows),
         tuple(sorted(impacts, key=_outcome, reverse=True)),
     )
-    return _with_studies(evaluation, options, note, monitor) if verdict.ok else evaluation
+    return _with_studies(evaluation, options, attempt) if verdict.ok else evaluation
 
 
 def _outcome(impact: FailureImpact) -> float:
     return impact.responses.rescaling if impact.responses.backup is None else impact.responses.backup
 
 
-def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Note, monitor: Monitor) -> Evaluation:
-    """Adds the drill and the planner's answers. One that cannot be had in time is left out, with a note."""
-    plan, seconds = evaluation.ours.plan, options.comparison.time_limit
-
-    def attempt(name: str, study: Callable[[Monitor], Result]) -> Result | None:
-        try:
-            return study(_TimeLimit(seconds, monitor))
-        except StoppedError:
-            note(f"{name} is left out, as it takes longer than --time-limit")
-        except InputError as error:
-            note(f"{name} is left out: {error}")
-        return None
+def _with_studies(
+    evaluation: Evaluation, options: ReportOptions, attempt: Callable[[str, Callable[[Monitor], Any]], Any]
+) -> Evaluation:
+    """Adds the drill and the planner's answers."""
+    plan = evaluation.ours.plan
 
     speeds = DrillOptions(
         estimator=options.comparison.replay.estimator,
@@ -172,8 +181,11 @@ def _with_studies(evaluation: Evaluation, options: ReportOptions, note: Note, mo
 
 
 class _TimeLimit(Monitor):
-    def __init__(self, seconds: float, outer: Monitor) -> None:
-        self._is_over, self._outer = Deadline(seconds, outer), outer
+    def __init__(self, seconds: float, outer: Monitor, note: Note) -> None:
+        self._is_over, self._outer, self._note = Deadline(seconds, outer), outer, note
+
+    def note(self, text: str) -> None:
+        self._note(text)
 
     def step(self, text: str, done: float | None = None) -> None:
         self._outer.step(text, done)

@@ -51,6 +51,7 @@ class BestRouting:
     peak: float
     lower_bound: float
     link_weights: Floats
+    out_of_rounds: bool = False
 
 
 def least_worst_case(
@@ -87,7 +88,7 @@ def least_worst_case(
     weight = float(optimum.link_duals.sum()) or 1.0
     link_weights = optimum.link_duals / weight / choices.graph.capacities
     lower_bound = 0.0 if keep_floor else flows.least_price(optimum) / weight
-    return BestRouting(flows.routing(optimum.amounts), optimum.peak, lower_bound, link_weights)
+    return BestRouting(flows.routing(optimum.amounts), optimum.peak, lower_bound, link_weights, rounds < 0)
 
 
 class MoveOptimum(NamedTuple):

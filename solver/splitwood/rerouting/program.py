@@ -21,7 +21,13 @@ class MoveProgram:
     """
 
     def __init__(self, program: Program, supplies: Floats) -> None:
-        self.solver = WarmSolver(program, presolve=False, simplex_dual_edge_weight_strategy=DEVEX)
+        # Costs are not perturbed, as taking that back after each short solve costs more than ties do.
+        self.solver = WarmSolver(
+            program,
+            presolve=False,
+            simplex_dual_edge_weight_strategy=DEVEX,
+            dual_simplex_cost_perturbation_multiplier=0.0,
+        )
         self.columns: Indices = np.empty(0, dtype=np.intp)
         self._supplies = supplies
         self._supply_rows = np.full(len(supplies), -1)

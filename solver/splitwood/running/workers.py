@@ -11,6 +11,7 @@ import os
 import queue
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
@@ -25,6 +26,8 @@ Arguments = Sequence[tuple[Any, ...]]
 _POLL_SECONDS = 0.1
 # Enough batches to even out their lengths, and few enough that sending them costs little.
 _BATCHES_A_WORKER = 3
+# What processes take to start, and a task to get there and back. Each holds a copy of the problem.
+_SECONDS_TO_START, _SECONDS_TO_SEND, _MOST_CORES = 2.0, 0.005, 8
 _CONNECT_SECONDS, _CLOSE_SECONDS = 10, 1
 _PROCESS_DIED = "a worker process died, perhaps for lack of memory (fewer --jobs need less)"
 
@@ -63,13 +66,24 @@ class Workers:
 
 
 class _Pooled(Workers, abc.ABC):
+    _tasks_here, _seconds_here = 0, 0.0
+
     def as_finished(
         self, task: Callable[..., Result], arguments: Arguments, size: int = 1
     ) -> Iterator[tuple[int, Result]]:
         done: queue.SimpleQueue[int] = queue.SimpleQueue()
-        waiting = {}
+        waiting, first = {}, 0
+        while first < len(arguments) and not self._pays():
+            check_stop()
+            started, result = time.monotonic(), task(self.shared, *arguments[first])
+            self._tasks_here, self._seconds_here = (
+                self._tasks_here + 1,
+                self._seconds_here + time.monotonic() - started,
+            )
+            yield first, result
+            first += 1
         try:
-            for start in range(0, len(arguments), size):
+            for start in range(first, len(arguments), size):
                 self._check()
                 with self._losses_named():
                     waiting[start] = self._submit(_Batch(task, arguments[start : start + size]))
@@ -90,6 +104,10 @@ class _Pooled(Workers, abc.ABC):
         check_stop()
 
     @abc.abstractmethod
+    def _pays(self) -> bool:
+        """Whether the next task is better sent away than done here."""
+
+    @abc.abstractmethod
     def _submit(self, batch: "_Batch") -> Any:
         """The future of the batch's results."""
 
@@ -101,9 +119,9 @@ class _Pooled(Workers, abc.ABC):
 class _Processes(_Pooled):
     def __init__(self, shared: Any, jobs: int) -> None:
         super().__init__(shared)
-        self.count = jobs
+        self.count, self._is_asked_for = jobs or min(cores(), _MOST_CORES), jobs > 0
         context = multiprocessing.get_context("spawn")
-        self._pool = futures.ProcessPoolExecutor(jobs, context, _start_process, (shared,))
+        self._pool = futures.ProcessPoolExecutor(self.count, context, _start_process, (shared,))
 
     def close(self) -> None:
         # A worker may be deep in an LP that nobody waits for any more.
@@ -111,6 +129,10 @@ class _Processes(_Pooled):
         self._pool.shutdown(wait=False, cancel_futures=True)
         for process in processes:
             process.kill()
+
+    def _pays(self) -> bool:
+        worthwhile = self._seconds_here > max(_SECONDS_TO_START, _SECONDS_TO_SEND * self._tasks_here)
+        return self._is_asked_for or worthwhile
 
     def _submit(self, batch: "_Batch") -> Any:
         # Processes start here, and inherit the mask: Ctrl-C is for the parent alone.
@@ -126,7 +148,7 @@ class _Processes(_Pooled):
 
 
 class _Cluster(_Pooled):
-    def __init__(self, shared: Any, address: str) -> None:
+    def __init__(self, shared: Any, address: str, note: Callable[[str], None]) -> None:
         super().__init__(shared)
         try:
             import distributed
@@ -140,12 +162,21 @@ class _Cluster(_Pooled):
             raise InputError(f"--cluster {address}: no Dask scheduler answers there ({error})") from None
         # A task rather than scattered data, so that the scheduler can make it again when a worker dies.
         self._remote_shared = self._client.submit(_same, shared, pure=False)
-        self.count = max(1, sum(self._client.nthreads().values()))
+        self._has_workers = False
+        if not self._pays():
+            note(f"the Dask scheduler at {address} has no workers, so this machine works until one comes")
 
     def close(self) -> None:
         # A scheduler that has gone never answers.
         with contextlib.suppress(Exception):
             self._client.close(timeout=_CLOSE_SECONDS)
+
+    def _pays(self) -> bool:
+        if not self._has_workers:
+            with self._losses_named():
+                threads = sum(self._client.nthreads().values())
+            self.count, self._has_workers = max(threads, 1), threads > 0
+        return self._has_workers
 
     def _submit(self, batch: "_Batch") -> Any:
         return self._client.submit(batch, self._remote_shared, pure=False)
@@ -214,7 +245,14 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def open_workers(shared: Any, jobs: int, cluster: str | None) -> contextlib.closing[Workers]:
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def open_workers(
+    shared: Any, jobs: int, cluster: str | None = None, note: Callable[[str], None] = lambda text: None
+) -> contextlib.closing[Workers]:
+    """With 0 `jobs`, the machine's cores join in once the tasks have shown that this pays."""
     if cluster:
-        return contextlib.closing(_Cluster(shared, cluster))
-    return contextlib.closing(_Processes(shared, jobs) if jobs > 1 else Workers(shared))
+        return contextlib.closing(_Cluster(shared, cluster, note))
+    return contextlib.closing(_Processes(shared, jobs) if (jobs or cores()) > 1 else Workers(shared))

@@ -65,7 +65,10 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
     vertices, limits = list(splits.vertices), dict.fromkeys(solver.needed(share, level), np.inf)
     monitor.step(_SOLVING, 0.0)
     try:
-        with open_workers(solver, options.jobs, options.cluster) as workers, stop_when(deadline):
+        with (
+            open_workers(solver, options.jobs, options.cluster, monitor.note) as workers,
+            stop_when(deadline),
+        ):
             # A vertex stays good for smaller surges, so only those above the limit are solved again.
             pending, worst = list(limits), 0.0
             if len(pending) > _MANY_VERTICES:

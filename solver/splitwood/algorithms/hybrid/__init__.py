@@ -65,7 +65,9 @@ class HybridOptions(ObliviousOptions):
     )
     max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
     resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")
-    jobs: int = option(1, "Local cores to use.", least=1, metavar="N")
+    jobs: int = option(
+        1, "Local cores to use. The command's default, 0, takes all where that pays.", least=0, metavar="N"
+    )
     cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
     seed: int = 0
 

@@ -58,7 +58,7 @@ class Run:
             return
         parallel = goal.regions > 1 and not self._reached(self.best, goal)
         with open_workers(
-            self._solver, options.jobs if parallel else 1, options.cluster if parallel else None
+            self._solver, options.jobs if parallel else 1, options.cluster if parallel else None, monitor.note
         ) as workers:
             try:
                 share = _SEARCH_SHARE_WITH_HISTORY if self._ordinary else _SEARCH_SHARE
