@@ -14,6 +14,7 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import highspy
@@ -159,7 +160,9 @@ def main():
             arguments, other, over = make(), None, f"none in {options.limit:g}"
             ours, megabytes = timed(arguments, folder, options.limit)
             if name.startswith("one region"):
-                other = plain_seconds(arguments[1], arguments[3])
+                # Elsewhere, or its memory would count for each later command.
+                with ProcessPoolExecutor(1) as process:
+                    other = process.submit(plain_seconds, arguments[1], arguments[3]).result()
             elif options.other and "blend, " not in name:
                 # A release before the default estimator and tight blends knows neither.
                 same = [word for word in arguments if word not in ("--estimator", "exact")]

@@ -1,8 +1,7 @@
 """Adding a backup for each failure to a plan."""
 
 import contextlib
-import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from splitwood.errors import InputError, suggestion

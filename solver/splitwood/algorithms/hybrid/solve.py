@@ -104,7 +104,7 @@ def _described(plan: Plan, run: Run, assembler: Assembler, options: HybridOption
 def _notes(plan: Plan, assembler: Assembler, options: HybridOptions, floor: float) -> Iterator[str]:
     static, target = assembler.static, options.target
     if not static.optimal:
-        yield "stopped within the first linear program: the plan holds the best split at hand, with its bound"
+        yield "the first linear program has not ended: the plan holds the best split at hand, with its bound"
     if "upper_limits" in plan.figures:
         yield "with no time left to measure, some bounds are upper limits; verify gives the exact ones"
     if floor > 1 + 1e-6:

@@ -12,7 +12,7 @@ from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.lp import StoppedError
 from splitwood.model import PathTable, Problem, TrafficSet
 from splitwood.paths.limits import allowed_paths
-from splitwood.programs.optimum import Optimiser
+from splitwood.programs.optimum import Optimiser, unit_utilisation
 from splitwood.programs.polyhedron import Cell, Space
 from splitwood.programs.worst_case import Adversary
 from splitwood.running.monitor import Monitor
@@ -34,26 +34,37 @@ class Static:
 def best_static(problem: Problem, space: Space, options: HybridOptions, monitor: Monitor) -> Static:
     delay, stretch, most_paths = options.max_delay, options.max_stretch, options.max_paths
     allowed = allowed_paths(problem, delay, stretch)
-    free = _descend(RegionSolver(Columns(space), np.ones_like(allowed)), monitor)
-    static = free if allowed.all() else _descend(replace(free.solver, allowed=allowed), monitor)
+
+    def descend(solver: RegionSolver) -> Static:
+        return _descend(solver, monitor, patient=options.time_limit is not None)
+
+    free = descend(RegionSolver(Columns(space), np.ones_like(allowed)))
+    static = free if allowed.all() else descend(replace(free.solver, allowed=allowed))
     # One path a pair goes at a time, so that the others can take up its share before the next choice.
     for most in range(
         int(problem.table.pair_sums(allowed.astype(float)).max()) - 1, (most_paths or 2**30) - 1, -1
     ):
         ranks = np.where(static.solver.allowed, static.best.split, -1.0)
         allowed = allowed_paths(problem, delay, stretch, most, ranks)
-        static = _descend(replace(free.solver, allowed=allowed), monitor)
+        static = descend(replace(free.solver, allowed=allowed))
     limited = free.optimal and (delay, stretch, most_paths) != (None, None, None)
     return replace(static, unlimited=free.best.bound if limited else None)
 
 
-def _descend(solver: RegionSolver, monitor: Monitor) -> Static:
+def _descend(solver: RegionSolver, monitor: Monitor, patient: bool) -> Static:
     step = "finding the best single split"
     monitor.step(step)
-    best = start = solver.unsolved()
+    # As a current would divide. On a ring, no split is better.
+    conductances = solver.allowed / unit_utilisation(solver.space.table).sum(axis=0)
+    best = start = solver.unsolved(solver.space.table.normalise(conductances) if solver.is_huge else None)
     try:
         # The first rounds ignore most arcs, and can be worse than equal ratios.
         best = replace(start, bound=Adversary(solver.space, Cell()).worst(start.split))
+        if solver.is_huge and not patient:
+            monitor.note(
+                "the best single split would take very long here; give --time-limit to search for it"
+            )
+            raise StoppedError
         for solved in solver.rounds(Task([Cell()], start)):
             best = min(solved, best, key=lambda found: found.bound)
             monitor.step(f"{step}, at most {best.bound:.4f} so far")

@@ -23,6 +23,8 @@ _NEAR_THE_BOUND, _LEAST_NEW_ARCS = 0.97, 16
 _SLOW_ROUND = 3 * WORK_A_SECOND
 # From so many rows on, one interior-point solve of all arcs beats rounds of the simplex method from nothing.
 _MANY_ROWS = 5000
+# With more coefficients than this, that solve takes minutes and gigabytes.
+_HUGE = 5e6
 
 
 class Task(NamedTuple):
@@ -59,6 +61,16 @@ class RegionSolver:
     def space(self) -> Space:
         return self.columns.space
 
+    @property
+    def is_huge(self) -> bool:
+        columns = self.columns
+        return bool(
+            np.diff(columns.by_column.indptr)[
+                columns.loading(np.arange(len(self.space.arcs))) % columns.count
+            ].sum()
+            > _HUGE
+        )
+
     def unsolved(self, split: Floats | None = None) -> Solved:
         """A start for the whole set that takes no LP: `split` or else equal ratios, with a loose bound."""
         space = self.space
@@ -90,7 +102,7 @@ class RegionSolver:
             watches.append((solved.on_whole_set or solved.cases[0]).watch)
         adversary = cache(lambda index: Adversary(self.space, cells[index]))
         every = np.arange(len(self.space.arcs))
-        if interior := not solved.work and len(self.columns.loading(every)) > _MANY_ROWS:
+        if interior := not (solved.work or self.is_huge) and len(self.columns.loading(every)) > _MANY_ROWS:
             watches = [self._watching(watch, np.setdiff1d(every, watch.arcs)) for watch in watches]
         while True:
             solved = self._with_all_rows(cells, watches, form, cap, solved, interior)
