@@ -41,7 +41,7 @@ class Method:
     options: type[Any] = NoOptions
     paths: str = "disjoint:2"
     traffic_set: str | None = None
-    most_pairs: int = 50_000
+    most_pairs: int = 6500
     needs_traffic: bool = False
     baseline: bool = False
 

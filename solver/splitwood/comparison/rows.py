@@ -19,8 +19,8 @@ from splitwood.model import Floats, Plan, Problem, Region, Tree
 from splitwood.programs.optimum import optimal_utilisation
 
 DRILL_STEPS = (3, 10)
-# The drill keeps to the pairs that load the ordinary split most, so that it takes seconds.
-_DRILLED_PAIRS = 600
+# No more pairs' surges are played or solved for, so that a row takes seconds.
+_MOST_PAIRS = 600
 _REPLAY_FIGURES = ("mean", "p99", "max", "switches", "moved", "stretch", "max_utilisation", "overloaded")
 
 
@@ -84,8 +84,10 @@ def drill_peaks(plan: Plan, problem: Problem, options: ReplayOptions) -> dict[in
     surge = problem.traffic_set.plain_surge
     if not (surge and surge.budget and any(surge.size) and (plan.is_static or shares_set(plan, problem))):
         return {}
+    # A split that never changes peaks on the pair that comes first.
+    pairs = 1 if plan.is_static else _MOST_PAIRS
     settings = DrillOptions(
-        DRILL_STEPS, options.estimator, pairs=_DRILLED_PAIRS, switching=options.switching, rebalance=False
+        DRILL_STEPS, options.estimator, pairs=pairs, switching=options.switching, rebalance=False
     )
     result = drill(replace(plan, traffic_set=problem.traffic_set), settings)
     return {steps: result.row(steps).peak for steps in DRILL_STEPS}
@@ -180,7 +182,7 @@ def _least_possible_bound(problem: Problem) -> float | None:
         return limits.routable_share
     if limits.upper:
         return float(optimal_utilisation(problem.table, np.array(limits.upper))[0])
-    if not limits.surge or limits.surge.budget > 1:
+    if not limits.surge or limits.surge.budget > 1 or len(problem.pairs) > _MOST_PAIRS:
         return None
     corners = limits.surge.base + limits.surge.budget * np.diag(limits.surge.size)
     return float(optimal_utilisation(problem.table, corners).max())

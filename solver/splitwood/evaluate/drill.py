@@ -7,6 +7,7 @@ the switches change.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -136,6 +137,8 @@ class _Player:
                 self._slopes(split) for split in (rescaled.split, rescaled.rounded(plan.buckets).split)
             ]
         self._first = self.calm.split
+        # A tree returns to the same few splits.
+        self._peaks_of = functools.lru_cache(64)(lambda split: self._surge_peaks(np.frombuffer(split)))
         self._lag, self._change = (
             (0.5, CHANGE_SECONDS / options.interval) if options.estimator else (0.0, 0.0)
         )
@@ -153,7 +156,7 @@ class _Player:
             "rise",
             self._polls(follower, name, (self._base, top), steps, range(steps + 1 + bool(self._lag))),
         )
-        peaks = np.where(self._surges > 0, self._surge_peaks(follower.split), -np.inf)
+        peaks = np.where(self._surges > 0, self._peaks_of(follower.split.tobytes()), -np.inf)
         peaks[pair] = -np.inf
         if np.isfinite(peaks[other := int(peaks.argmax())]):
             name, ends = f"{name} to {self._plan.pairs[other].label}", (top, self._top(other))

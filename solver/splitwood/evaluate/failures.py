@@ -222,10 +222,9 @@ class _Study:
         usage, (base, size) = displaced_usage(plan.table, self._alive(down)), surge.arrays
         at_base = usage @ (plan.ordinary_split * base[plan.table.pair_of_path])
         # The base is a vertex too, so a change that relieves an arc does not count.
-        rises = (usage @ self._vertex_changes).toarray().clip(min=0.0)
-        use = (at_base[:, None] + rises) / network.capacities[:, None]
-        arc, pair = np.unravel_index(use.argmax(), use.shape)
-        surging = np.arange(len(base)) == pair
+        rises = (usage @ self._vertex_changes).toarray()
+        use = (at_base + rises.max(axis=1, initial=0.0)) / network.capacities
+        surging = np.arange(len(base)) == rises[arc := use.argmax()].argmax()
         return WorstCase(float(use.max()), int(arc), base + surging * min(surge.budget, 1.0) * size)
 
     def _is_exact(self, regions: Sequence[Region], down: Collection[int]) -> bool:

@@ -118,15 +118,13 @@ def displaced_usage(table: PathTable, alive: Mask) -> Any:
     counted in full on every arc that one of its surviving paths crosses. That is exact where a pair has one
     path left.
     """
-    (arcs, paths), times = np.unique(np.array(table.crossings), axis=1, return_counts=True)
     shape = (len(table.network.arcs), len(table.paths))
+    crossed = sparse.csr_array((np.ones(len(table.crossings[0])), table.crossings), shape).tocoo()
+    (arcs, paths), times = crossed.coords, crossed.data
     reach = np.zeros((shape[0], len(table.pairs)))
     np.maximum.at(reach, (arcs, table.pair_of_path[paths]), times * alive[paths])
     broken = sparse.csr_array((~alive * 1.0, (table.pair_of_path, np.arange(shape[1]))))
-    return (
-        sparse.csr_array((times * alive[paths] * 1.0, (arcs, paths)), shape)
-        + sparse.csr_array(reach) @ broken
-    )
+    return sparse.csr_array((times * alive[paths], (arcs, paths)), shape) + sparse.csr_array(reach) @ broken
 
 
 def vertex_flow_changes(plan: Plan) -> Any:

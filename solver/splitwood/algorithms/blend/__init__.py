@@ -33,6 +33,5 @@ METHODS = (
         "Mixes one split for each pair's surge, on a surge set.",
         "splitwood.algorithms.blend.solve:solve_blend",
         BlendOptions,
-        most_pairs=10_000,
     ),
 )

@@ -7,9 +7,6 @@ from splitwood.algorithms.method import Method
 from splitwood.model import Plan
 from splitwood.options import option
 
-# All pairs of 80 nodes. At this size even one region takes minutes.
-MOST_PAIRS = 6500
-
 
 class _PlanFile(str):
     """The name of a plan's file. Copies of the options share it, so that the file is read once."""
@@ -86,13 +83,11 @@ METHODS = (
         "A tree of traffic regions, each with its own split.",
         "splitwood.algorithms.hybrid.solve:solve_hybrid",
         HybridOptions,
-        most_pairs=MOST_PAIRS,
     ),
     Method(
         "oblivious",
         "The one split with the least worst case.",
         "splitwood.algorithms.hybrid.solve:solve_oblivious",
         ObliviousOptions,
-        most_pairs=MOST_PAIRS,
     ),
 )

@@ -76,7 +76,7 @@ class FewestPathsOptions(CountOptions):
 
 def _method(name: str, summary: str, function: str, options: type[LimitOptions]) -> Method:
     solver = f"{__name__}.{function}"
-    return Method(name, summary, solver, options, traffic_set="box", most_pairs=10_000)
+    return Method(name, summary, solver, options, traffic_set="box")
 
 
 METHODS = (
