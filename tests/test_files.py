@@ -37,17 +37,21 @@ def test_each_documented_encoding_reads(text, encoding):
 
 def test_the_first_accent_may_come_late_in_a_stream():
     for encoding in ("utf-8", "cp1252"):
-        assert (
-            "".join(decode_blocks([b"a,b\r", b"\nc,d\n", "Köln,b\n".encode(encoding)]))
-            == "a,b\nc,d\nKöln,b\n"
-        )
+        warnings, blocks = [], [b"a,b\r", b"\nc,d\n", "Köln,b\n".encode(encoding)]
+        assert "".join(decode_blocks(blocks, None, warnings.append)) == "a,b\nc,d\nKöln,b\n"
+        assert len(warnings) == (encoding == "cp1252")
     with pytest.raises(InputError, match="byte 14: is not utf-8 throughout"):
-        list(decode_blocks(["Köln,b\n".encode(), "a,b\nKöln,c\n".encode("cp1252")]))
+        list(decode_blocks(["Köln,b\n".encode(), "a,b\nKöln,c\n".encode("cp1252")], None, print))
 
 
-def test_another_encoding_must_be_named(tmp_path):
+def test_another_encoding_must_be_named(tmp_path, caplog):
     (tmp_path / "sites").write_bytes("東京、大阪\n".encode("shift-jis"))
     assert read_text(tmp_path / "sites", "shift-jis") == "東京、大阪\n"
+    with pytest.raises(InputError, match=r"sites: line 1: is not Windows-1252.*--encoding"):
+        read_text(tmp_path / "sites")
+    assert decode_text("Köln".encode("cp1252")) == "Köln"
+    assert "taken as Windows-1252" in caplog.text
+    (tmp_path / "sites").write_bytes(bytes(range(32)))
     with pytest.raises(InputError, match=r"sites: is not a text file.*--encoding"):
         read_text(tmp_path / "sites")
     with pytest.raises(InputError, match="unknown encoding 'hex'"):

@@ -2,19 +2,17 @@
 
 import codecs
 import io
+import logging
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 
 NOT_TEXT = "is not a text file in UTF-8, UTF-16 or Windows-1252; --encoding names another encoding"
-# Where several encodings fit, the lowest rank is taken: bytes that are valid UTF-8 are so by design.
-_RANKS = {"ascii": 0, "utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "utf_16_le": 2, "utf_16_be": 2}
-_MESS = 2.0  # the library's default of 0.2 suits prose, and turns down tables of names and numbers
-_LEAST_SAMPLE = 256  # bytes; the library's statistics say little about a line or two
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
@@ -35,25 +33,38 @@ def decode_text(content: bytes, encoding: str | None = None) -> str:
     >>> decode_text("Oslo,Bern".encode("utf-16"))
     'Oslo,Bern'
     """
-    return "".join(decode_blocks([content], encoding))
+    return "".join(decode_blocks([content], encoding, logging.getLogger(__name__).warning))
 
 
-def decode_blocks(blocks: Iterable[bytes], encoding: str | None = None) -> Iterator[str]:
+def decode_blocks(
+    blocks: Iterable[bytes], encoding: str | None, warn: Callable[[str], None]
+) -> Iterator[str]:
     """`decode_text` for a stream. The first block that is not ASCII must end with a whole character."""
+    import chardet
+
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    decoder, name, offset = None, "", 0
+    name: str | None = None
+    decoder, offset = None, 0
     for block in blocks:
         # ASCII leaves open what the rest is written in.
         if decoder is None or (name == "ascii" and not block.isascii()):
-            name = check_encoding(encoding) if encoding else _detect(block)
-            decoder = codecs.getincrementaldecoder(name)()
+            known = (*_UNICODE, "cp1252")
+            name = (
+                encoding
+                or chardet.detect(block, max_bytes=len(block) + 1, include_encodings=known)["encoding"]
+            )
+            if not name:
+                raise InputError(NOT_TEXT)
+            decoder = codecs.getincrementaldecoder(check_encoding(name))()
         try:
             text = newlines.decode(decoder.decode(block).removeprefix("\ufeff"))
         except UnicodeError as error:
             at = getattr(error, "start", 0)
             line = block.count(b"\n", 0, at) + 1  # known only in the first block: counting would slow streams
-            cause = f"is not {name.replace('_', '-')} throughout; save it as UTF-8, or see --encoding"
+            cause = f"is not {name} throughout; save it as UTF-8, or see --encoding"
             raise InputError(cause, place=f"byte {offset + at + 1:,}" if offset else f"line {line}") from None
+        if not encoding and str(name).lower() not in _UNICODE:
+            warn(Caution(f"the text is not Unicode, and is taken as {name} (see --encoding)"))
         offset += len(block)
         yield text
     yield newlines.decode("", final=True)
@@ -66,16 +77,6 @@ def check_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {name!r}; use one such as utf-8 or iso-8859-2") from None
     return name
-
-
-def _detect(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    sample = content * (1 + _LEAST_SAMPLE // (len(content) + 1))
-    fitting = from_bytes(sample, cp_isolation=list(_RANKS), threshold=_MESS, preemptive_behaviour=False)
-    if not fitting:
-        raise InputError(NOT_TEXT)
-    return min(fitting, key=lambda match: _RANKS.get(match.encoding, 0)).encoding
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

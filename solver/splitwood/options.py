@@ -66,6 +66,8 @@ def check_option(field: dataclasses.Field[Any], value: Any) -> None:
     if value is None:
         return
     name, kind = flag(field.name), option_type(field)
+    if kind is bool and value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
     if kind in _NUMBERS and not isinstance(value, _NUMBERS[kind][0]):
         raise InputError(f"{name} must be {_NUMBERS[kind][1]}, not {value!r}")
     if (choices := field.metadata.get("choices")) and value not in choices:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from splitwood.algorithms.method import Method
@@ -106,6 +106,8 @@ def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monit
     """The method's own plan. Only Splitwood's methods are trusted to state their bounds."""
     if "margin" in problem.method_options.keys() - method.option_names:
         monitor.note(f"the margin is an option of {problem.method}, and {method.name} does not use it")
+    if method.name in PROTECTED_BY_DEFAULT:  # these can take long
+        _require_kept(problem, method, ("max_delay", "min_reliability"))
     monitor.step(f"solving with {method.name}")
     try:
         with stop_when(some_time_after(monitor.should_stop, _FINISHING_SECONDS)):
@@ -115,12 +117,16 @@ def solve_checked(problem: Problem, method: Method, options: Any, monitor: Monit
                 plan = run_configured(method, problem, options, monitor)
     except StoppedError:
         raise SolverError(f"stopped before the method {method.name} had a plan") from None
-    if ignored := sorted(problem.pair_limits.keys() - plan.pair_limits.keys()):
-        monitor.note(f"the method {method.name} does not keep the pairs' own {' or '.join(ignored)}")
+    _require_kept(problem, method, plan.pair_limits)
     if not method.solver.startswith("splitwood."):
         monitor.step("checking the method's bounds")
         plan = with_true_bounds(plan, monitor.note)
     return plan
+
+
+def _require_kept(problem: Problem, method: Method, kept: Collection[str]) -> None:
+    if ignored := " or ".join(name for name in problem.pair_limits if name not in kept):
+        raise InputError(f"the method {method.name} does not keep the pairs' own {ignored}; k-paths does")
 
 
 def groups_of(problem: Problem | Plan, groups: Any, options: NetworkOptions | None = None) -> list[Failure]:

@@ -52,7 +52,7 @@ def links(network, field="capacity"):
         ("src,dst,capacity\na,b,10Gx4\nb,c,10G + 1G\n", [40, 11], None),
         ("src,dst,capacity\na,b,1-10 Gbps\n", [10], ["range", "line 2"]),
         ("src,dst,capacity,status\na,b,1G,up\na,b,9G,admin down\n", [1], None),
-        ("src,dst,capacity,status\na,b,1G,planned\n", [1], ["'planned'", "taken as up"]),
+        ("src,dst,capacity,status\na,b,1G,pending\n", [1], ["'pending'", "taken as up"]),
         ("src,dst,capacity\na,b,1G\na,b,1G\n", [1, 1], ["parallel", "line 3"]),
         ("src,dst,capacity,circuit\na,b,1G,x\na,b,1G,y\n", [1, 1], None),
         ("src,dst,capacity\na,b,1G\nb,a,1G\nb,c,1G\nc,d,1G\n", [1] * 4, ["doubled", "line 2"]),

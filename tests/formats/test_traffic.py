@@ -281,3 +281,19 @@ def test_what_is_written_reads_back(extra, tmp_path):
 def test_a_wrong_file_says_where_and_why(text, pattern, saved):
     with pytest.raises(InputError, match=f"input: (.*: )?(has )?{pattern}"):
         read_traffic(saved(text))
+
+
+def test_plain_rows_are_read_in_bulk_and_to_the_last_digit(saved, monkeypatch):
+    monkeypatch.setattr("splitwood.formats.traffic.long.read_rate", None)
+    expected = np.random.default_rng(0).lognormal(18, 3, 500).tolist()
+    rows = "".join(f"{at},a,b,{rate!r}\n" for at, rate in enumerate(expected))
+    traffic = read_traffic(saved("time,src,dst,rate\n" + rows), None, TrafficOptions(keep_outliers=True))
+    assert traffic.rates.ravel().tolist() == expected
+
+
+@pytest.mark.parametrize("at", [0, 1])
+def test_a_row_with_a_cell_too_many_is_refused(at, saved):
+    rows = ["1,a,b,5\n", "2,a,b,6\n"]
+    rows[at] = rows[at].replace("\n", ",500\n")
+    with pytest.raises(InputError, match=f"line {at + 2}: expected 4 cells"):
+        read_traffic(saved("time,src,dst,rate\n" + "".join(rows)))

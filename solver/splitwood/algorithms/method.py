@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
+from splitwood.options import option
+
 if TYPE_CHECKING:
     from splitwood.model import Plan, Problem
     from splitwood.running.monitor import Monitor
@@ -14,6 +16,20 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class NoOptions:
     """For a method that has nothing to set."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathOptions:
+    """For a method that keeps the limits which only rule out paths."""
+
+    max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
+    max_stretch: float | None = option(
+        None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
+    )
+    min_reliability: float | None = option(
+        None, "Use no path that is less likely to be up.", least=0, metavar="PROBABILITY"
+    )
+    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 from splitwood.errors import InputError
 from splitwood.evaluate.verify import with_true_bounds
 from splitwood.model import DEFAULT_BUCKETS, Floats, Plan, Problem, Region, Tree
+from splitwood.model.labels import Ends, by_pair, ends_of
 from splitwood.model.plan import split_faults
 from splitwood.model.values import Summarised
-from splitwood.problems.values import Ends, ends_of, failure_names, require, split_of, traffic_of
+from splitwood.problems.values import failure_names, require, split_of, traffic_of
 from splitwood.programs.ordinary import safest_split
 from splitwood.switching import Switcher
 from splitwood.switching.failover import Conditions, Failover, arcs_named
@@ -101,7 +102,7 @@ def plan_from_ratios(
     require(buckets, int, "buckets must be a whole number")
     static = None
     if tree is not None:
-        if isinstance(ratios, Mapping) or not isinstance(ratios, Iterable):
+        if hasattr(ratios, "items") or not isinstance(ratios, Iterable):
             raise InputError("with a tree, ratios is a list with one entry a region")
         static = safest_split(problem.table, problem.traffic_set)
     splits = [split_of(problem.table, given) for given in ([ratios] if tree is None else ratios)]
@@ -122,8 +123,8 @@ def plan_from_ratios(
 
 def _one_matrix(plan: Plan, rates: Any) -> Floats:
     ends = [*map(ends_of, plan.pairs)]
-    if isinstance(rates, Mapping):
-        for source, target in sorted({*map(ends_of, rates)} - set(ends)):
+    if not hasattr(rates, "iterrows") and isinstance(rates := by_pair(rates), dict):
+        for source, target in sorted(rates.keys() - set(ends)):
             raise InputError(f"the plan has no pair {source}->{target}")
         rates = rates or {ends[0]: 0.0}
     matrices = traffic_of(plan.network, rates, ends).for_pairs(plan.pairs)

@@ -1,6 +1,5 @@
 """Judging plans and models from Python: over a trace, beside other methods, in a surge and in a failure."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,11 +14,12 @@ from splitwood.evaluate import replay as replaying
 from splitwood.evaluate.failures import failure_record, failures_of
 from splitwood.evaluate.options import DrillOptions, FailureOptions, ReplayOptions
 from splitwood.evaluate.trace import prepare_trace
-from splitwood.formats import TrafficOptions, read_traffic
+from splitwood.formats import TrafficOptions
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.model import Floats, Plan, Problem, Traffic
+from splitwood.model.labels import ends_of
 from splitwood.options import configured, declared
-from splitwood.problems.values import ends_of, failure_names, require, split_of, traffic_of
+from splitwood.problems.values import failure_names, require, split_of, traffic_of
 from splitwood.programs.oblivious_ratio import oblivious_ratio as find_oblivious_ratio
 from splitwood.report.presentation import Records
 from splitwood.solving import groups_of
@@ -207,10 +207,7 @@ def _require_plan(plan: Plan, function: str) -> None:
 def _traffic(
     owner: Plan | Problem, traffic: Any, options: TrafficOptions | None = None, note: Note = silent
 ) -> Traffic:
-    require(options, TrafficOptions | None, "traffic_options must be a TrafficOptions")
-    if isinstance(traffic, str | os.PathLike):
-        return read_traffic(traffic, owner.network, options or TrafficOptions(), note)
-    return traffic_of(owner.network, traffic, [*map(ends_of, owner.pairs)])
+    return traffic_of(owner.network, traffic, [*map(ends_of, owner.pairs)], options, note)
 
 
 def _splitter(owner: Plan | Problem, ratios: Any) -> Callable[[Floats], Floats]:

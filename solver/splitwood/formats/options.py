@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal, TypeAlias, get_args
 
 from splitwood.errors import Caution, InputError
-from splitwood.options import flag, option
+from splitwood.options import check_option, flag, option, option_type
 
 Note: TypeAlias = Callable[[str], None]
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -27,6 +27,11 @@ class _AnyFile:
     encoding: str | None = option(None, "If not UTF-8, UTF-16 or Windows-1252.", metavar="NAME")
     sheet: str | None = option(None, "The sheet of a workbook, where several would fit.", metavar="NAME")
     strict: bool = option(False, "Refuse input on any warning: a guess or repair that changes a number.")
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if option_type(field) is bool:
+                check_option(field, getattr(self, field.name))
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,7 @@ class TrafficOptions(_AnyFile):
     sampling_rate: float | None = option(None, "Flow records count one packet in N.", metavar="N")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for name in ("step", "sampling_rate"):
             if (value := getattr(self, name)) is not None and not 1 <= value < 1e9:
                 raise InputError(f"{flag(name)} must be from 1 to a billion, not {value:g}")

@@ -42,6 +42,10 @@ def read_links(document: Document, draft: NetworkDraft) -> None:
     draft.settle_directions(True)
 
 
+def is_only_demands(document: Document) -> bool:
+    return "INTERFACES_TABLE" not in document.head.upper()
+
+
 def read_demands(document: Document, request: Request) -> TrafficDraft:
     unit, numbers = request.unit(None), Numbers(request.options.decimal)
     demands = (

@@ -58,7 +58,7 @@ def read_network(source: Any, options: NetworkOptions = PLAIN, note: Note = sile
 
 
 def read_traffic(
-    path: FilePath,
+    path: FilePath | Document,
     network: Network | None = None,
     options: TrafficOptions = _PLAIN_TRAFFIC,
     note: Note = silent,
@@ -96,10 +96,11 @@ def examine_network(source: Any, options: NetworkOptions) -> Reading[Network]:
         document = source if isinstance(source, Document) else _network_document(source, options)
         draft.name = document.stem
         with document.blamed():
-            document = registry.choose_sheet(document, "network", draft.note)
+            document = registry.choose_sheet(document, draft.note, "network")
         with document.blamed():
             format = registry.choose(document, "network", options.format)
             format.function("read")(document, draft)
+            document.warn_of_encoding(draft.note)
             title, network = format.title, finish(draft)
     unit = " and ".join(dict.fromkeys(unit.name for unit in units(draft).values()))
     return Reading(network, title, unit, [f"read as {title}, capacities in {unit}", *notes])

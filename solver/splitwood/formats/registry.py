@@ -19,7 +19,8 @@ class Format(NamedTuple):
     """A format shows by its `signature`, or, if it is a table or binary, by its module's ``recognises``.
 
     The module is imported on first use. It has ``read(document, ...)``, or ``read_all(documents, ...)`` if
-    the format `joins_files`. Where one module has several readers, `suffix` ends the names of this one's.
+    the format `joins_files`, and ``is_only`` if its traffic can look like a network.
+    Where one module has several readers, `suffix` ends the names of this one's.
     """
 
     title: str
@@ -106,15 +107,31 @@ def detect(document: Document, kind: Kind) -> str | None:
         tables = (name for name, format in FORMATS[kind].items() if not format.signature)
         name = next((name for name in tables if FORMATS[kind][name].function("recognises")(document)), None)
         # Rows of a few numbers fit both kinds. Of any other table, the header tells which it is.
-        if name == "csv" and detect(document, "traffic") in ("flows", "wide", "long", "matrix"):
+        if name == "csv" and detect(document, "traffic") not in (None, "flat"):
             return None
         if name == "flat" and FORMATS["network"]["csv"].function("has_header")(document):
             return None
         return name
 
 
-def choose_sheet(document: Document, kind: Kind, note: Note) -> Document:
-    return document.choose_sheet(lambda sheet: detect(sheet, kind) is not None, note)
+def choose_sheet(document: Document, note: Note, *kinds: Kind) -> Document:
+    """A sheet whose headers are known beats one that fits only by its shape."""
+
+    def fit(sheet: Document) -> int:
+        names = {detect(sheet, kind) for kind in kinds} - {None}
+        by_shape = names <= {"csv", "flat"} and not FORMATS["network"]["csv"].function("has_header")(sheet)
+        return len(names) and 2 - by_shape
+
+    return document.choose_sheet(fit, note)
+
+
+def kind_of(document: Document) -> Kind | None:
+    """What a file holds if nobody says. Where both kinds fit, it is a network if it has links."""
+    network, traffic = detect(document, "network"), detect(document, "traffic")
+    if network and traffic in ("sndlib", "pyntm", "flat"):
+        with document.blamed():
+            return "traffic" if FORMATS["traffic"][traffic].function("is_only")(document) else "network"
+    return "traffic" if traffic else "network" if network else None
 
 
 def choose(document: Document, kind: Kind, wanted: str | None) -> Format:
@@ -126,7 +143,7 @@ def choose(document: Document, kind: Kind, wanted: str | None) -> Format:
         )
     if name := format_name(wanted, kind) if wanted else detect(document, kind):
         return formats[name]
-    if name := detect(document, _other(kind)):
+    if (name := detect(document, _other(kind))) and (name != "node-link" or '"nodes"' in document.head):
         found, expected = ("a network", "traffic") if kind == "traffic" else ("traffic", "a network")
         raise InputError(
             f"holds {found} ({FORMATS[_other(kind)][name].title}), not {expected}", document.name
@@ -137,7 +154,10 @@ def choose(document: Document, kind: Kind, wanted: str | None) -> Format:
 def unrecognised(document: Document, *kinds: Kind) -> InputError:
     expected = " or ".join(f"a {kind} format ({', '.join(FORMATS[kind])})" for kind in kinds)
     if "traffic" in kinds:
-        expected += "; traffic in CSV needs columns named A->B, or time, source, target and rate"
+        expected += (
+            "; export traffic as CSV with a header: a column for each A->B (in Grafana, join the series by "
+            "time), or time,source,target,rate, or flow records from nfdump without -q or pmacct's csv output"
+        )
     line, text = next(document.lines(), (1, ""))
     return InputError(
         f"cannot tell the format from {shorten(text)}; expected {expected}", document.name, f"line {line}"

@@ -3,7 +3,7 @@
 import json
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from splitwood.errors import InputError
@@ -11,7 +11,7 @@ from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note, silent
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, rank
 from splitwood.formats.text.names import NodeNames, split_pair
-from splitwood.formats.text.records import Record, read_records
+from splitwood.formats.text.records import read_records
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
 from splitwood.model import Network
 from splitwood.model.failures import Failure
@@ -78,16 +78,14 @@ def _table_members(document: Document, names: NodeNames, note: Note) -> Iterator
     if (records := read_records(document, roles, roles, note)) is not None:
         if idle := sum(not record.groups("group") for record in records):
             note(f"{document.base_name}: {idle:,} of {len(records):,} rows name no group")
-        return _named_members(records)
+        return (
+            _Member(name, [*filter(None, map(record.text, ENDS))], record.place)
+            for record in records
+            for name in record.groups("group")
+        )
     if table := find_named(document, ENDS, lambda columns: len(columns) == len(ENDS)):
         return _members_beside_ends(table)
     return _listed_members(document, names)
-
-
-def _named_members(records: list[Record]) -> Iterator[_Member]:
-    for record in records:
-        ends = [record.text(end) for end in ENDS if record.text(end)]
-        yield from (_Member(name, ends, record.place) for name in record.groups("group"))
 
 
 def _members_beside_ends(table: Table) -> Iterator[_Member]:
@@ -132,17 +130,7 @@ def _resolve(
     if len(written) not in (1, 2):
         raise InputError("expected a group's name, then one node or the two ends of a link", place=place)
     ends = [names.require(end, place) for end in written]
-    if len(ends) == 1:
-        return _arcs_at(network, ends[0]), frozenset(ends)
-    if not (arcs := _arcs_between(network, ends)):
+    arcs = frozenset(at for at, arc in enumerate(network.arcs) if {arc.source, arc.target} >= {*ends})
+    if len(ends) == 2 and (not arcs or ends[0] == ends[1]):
         raise InputError(f"no link joins {ends[0]!r} and {ends[1]!r}", place=place)
-    return arcs, frozenset()
-
-
-def _arcs_at(network: Network, node: str) -> frozenset[int]:
-    return frozenset(index for index, arc in enumerate(network.arcs) if node in (arc.source, arc.target))
-
-
-def _arcs_between(network: Network, ends: Iterable[str]) -> frozenset[int]:
-    wanted = set(ends)
-    return frozenset(index for index, arc in enumerate(network.arcs) if {arc.source, arc.target} == wanted)
+    return arcs, frozenset(ends if len(ends) == 1 else ())

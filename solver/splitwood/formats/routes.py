@@ -3,21 +3,24 @@
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, suggestion
 from splitwood.formats.networks.draft import node_name
 from splitwood.formats.options import PLAIN, FileOptions, FilePath
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import ENDS
+from splitwood.formats.text.headers import ENDS, column_key, find_columns
 from splitwood.formats.text.names import NodeNames, split_pair
-from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.numbers import Numbers, shorten
 from splitwood.formats.text.records import Record, read_records
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
+from splitwood.formats.text.units import quantity_unit
 from splitwood.model import Network, Pair, Path
 
 _TUNNELS = re.compile(r"(\w+)[ \t]+\w+ ?: ?\1-[-\w]+")  # as FIGRET's begin: 0 1:0-1
-_ENDS = ("source", "target")
+Limits: TypeAlias = dict[str, dict[tuple[str, str], float]]  # for each limit, the pairs that have one
+_LIKE_A_LIMIT = re.compile(r"^(max|min)|limit|hops|jitter|stretch|del+a|latenc|rel[ia]+b|paths$")
 _ROLES = ("max_delay", "min_reliability", "max_failure_probability", "max_paths", "max_cost")
 
 
@@ -67,7 +70,7 @@ def pairs_along(network: Network, listed: Iterable[tuple[str, list[str]]]) -> tu
 def read_pairs(path: FilePath, network: Network, options: FileOptions = PLAIN) -> list[tuple[str, str]]:
     """The pairs of a file: JSON, or a line each as ``A,B``, ``A B`` or ``A->B``. A paths file also serves.
 
-    Under a header that names the source and the target, as `options` may, other columns are ignored.
+    Under a header that names the source and the target, as `options` may, other columns are not read here.
     The names in the file at `path` must be nodes of `network`.
 
     >>> import pathlib, splitwood.formats, tempfile
@@ -143,7 +146,7 @@ def _find_list(document: Document, names: NodeNames) -> tuple[Table | None, list
     named = find_named(document, ENDS, lambda columns: len(columns) == 2)
     if named and (table is None or named.line < table.line or not all(map(names.find, named.header))):
         return named, [named.columns(ENDS)[end] for end in ENDS]
-    if table is None or table.follows_header():
+    if table is None or table.header_above():
         table = find_table(document, lambda cells: len(_route(cells, names)) > 1 and cells[0][:1] != "#")
     return table, []
 
@@ -176,29 +179,53 @@ def _split_arrows(text: str, names: NodeNames) -> list[str]:
     return [part.strip() for part in re.split("->|\u2192", text)]
 
 
-def read_pair_limits(
-    path: FilePath, network: Network, options: FileOptions
-) -> dict[str, dict[tuple[str, str], float]]:
-    """For each limit that has a column, the value of each pair whose cell is not empty."""
-    document, names = Document.open(path, options), NodeNames(network)
-    limits: dict[str, dict[tuple[str, str], float]] = {}
-    if document.head.lstrip().startswith(("[", "{")):
-        return limits
+def read_pair_limits(path: FilePath, network: Network, options: FileOptions) -> Limits:
+    """The limits in the columns of a table of pairs, or in the objects of a JSON list."""
+    document = Document.open(path, options)
     with document.blamed():
-        for record in read_records(document, (*_ENDS, *_ROLES), _ENDS) or ():
-            for name, value in _limits(record).items():
-                if value is not None:
-                    source, target = (names.require(record.text(end), record.place) for end in _ENDS)
-                    if limits.setdefault(name, {}).setdefault((source, target), value) != value:
-                        raise InputError(f"gives {source}->{target} a second {name}", place=record.place)
+        if document.head.lstrip().startswith(("[", "{")):
+            data = document.json()[0]
+            entries = data["pairs"] if isinstance(data, dict) else data
+            return limits_by_pair([entry for entry in entries if isinstance(entry, dict)], network)
+        if table := find_named(document, ENDS, lambda columns: len(columns) == 2):
+            _refuse_other_limits(table.header, table.columns((*ENDS, *_ROLES)).values(), table.place)
+        return _limits_in(read_records(document, (*ENDS, *_ROLES), ENDS) or (), network)
+
+
+def limits_by_pair(entries: Iterable[Mapping[str, Any]], network: Network) -> Limits:
+    """The same for dicts, each with a source and a target."""
+    records = []
+    for entry in entries:
+        given = {str(name): value for name, value in entry.items() if value is not None}
+        names, place = tuple(given), f"pair {entry['source']}->{entry['target']}"
+        columns = find_columns(names, (*ENDS, *_ROLES), ())
+        _refuse_other_limits(names, columns.values(), place)
+        records.append(
+            Record(place, {role: (names[at], given[names[at]]) for role, at in columns.items()}, Numbers())
+        )
+    return _limits_in(records, network)
+
+
+def _refuse_other_limits(names: Sequence[str], used: Collection[int], place: str) -> None:
+    for name in (name for at, name in enumerate(names) if at not in used):
+        if _LIKE_A_LIMIT.search(column_key(name)) and not quantity_unit(name)[1]:
+            cause = f"{name!r} is no limit that a pair can have of its own{suggestion(name, _ROLES)}"
+            raise InputError(f"{cause}; those are {', '.join(_ROLES)}", place=place)
+
+
+def _limits_in(records: Iterable[Record], network: Network) -> Limits:
+    names, limits = NodeNames(network), Limits()
+    for record in records:
+        failure = record.number("max_failure_probability")
+        values = {
+            "max_delay": record.delay("max_delay"),
+            "min_reliability": record.number("min_reliability") if failure is None else 1 - failure,
+            "max_paths": record.number("max_paths"),
+            "max_cost": record.number("max_cost"),
+        }
+        for name, value in values.items():
+            if value is not None:
+                source, target = (names.require(record.text(end), record.place) for end in ENDS)
+                if limits.setdefault(name, {}).setdefault((source, target), value) != value:
+                    raise InputError(f"gives {source}->{target} a second {name}", place=record.place)
     return limits
-
-
-def _limits(record: Record) -> dict[str, float | None]:
-    failure = record.number("max_failure_probability")
-    return {
-        "max_delay": record.delay("max_delay"),
-        "min_reliability": record.number("min_reliability") if failure is None else 1 - failure,
-        "max_paths": record.number("max_paths"),
-        "max_cost": record.number("max_cost"),
-    }

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import place_node
@@ -19,36 +18,16 @@ from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, re
 _TOKEN = re.compile(r"(?P<skip>[#?].*)|(?P<mark>[()])|(?P<word>[^\s()]+)")
 
 
-class Node(NamedTuple):
-    place: str
-    name: str
-    coordinates: list[str]
-
-
-class LinkEntry(NamedTuple):
-    place: str
-    source: str
-    target: str
-    installed: str
-    routing_cost: str
-    modules: list[str]
-
-
-class Demand(NamedTuple):
-    place: str
-    source: str
-    target: str
-    routing_unit: str
-    value: str
-
-
 @dataclass
 class Instance:
     """The file's entries, with their numbers still as text."""
 
-    nodes: list[Node] = field(default_factory=list)
-    links: list[LinkEntry] = field(default_factory=list)
-    demands: list[Demand] = field(default_factory=list)
+    # Each entry begins with its place. A node has a name and coordinates.
+    nodes: list[tuple[str, str, list[str]]] = field(default_factory=list)
+    # Source, target, installed capacity, routing cost, and the modules' capacities.
+    links: list[tuple[str, str, str, str, str, list[str]]] = field(default_factory=list)
+    # Source, target, routing unit and value.
+    demands: list[tuple[str, str, str, str, str]] = field(default_factory=list)
     meta: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # what is not used, and its first place
 
@@ -68,17 +47,15 @@ def _from_xml(document: Document) -> Instance:
         on_earth = nodes.attributes.get("coordinatestype") != "pixel"
         for node in nodes.all("node"):
             position = [node.text_at(f"coordinates/{axis}") or "" for axis in "xy" if on_earth]
-            instance.nodes.append(Node(node.place, node.required("id"), position))
+            instance.nodes.append((node.place, node.required("id"), position))
     for link in root.all("networkstructure/links/link"):
         source, target = link.required_text("source"), link.required_text("target")
         installed, cost = link.text_at("preinstalledmodule/capacity"), link.text_at("routingcost")
         modules = [capacity.text for capacity in link.all("additionalmodules/addmodule/capacity")]
-        instance.links.append(LinkEntry(link.place, source, target, installed or "0", cost or "0", modules))
+        instance.links.append((link.place, source, target, installed or "0", cost or "0", modules))
     for demand in root.all("demands/demand"):
         source, target, value = map(demand.required_text, ("source", "target", "demandvalue"))
-        instance.demands.append(
-            Demand(demand.place, source, target, demand.text_at("routingunit") or "1", value)
-        )
+        instance.demands.append((demand.place, source, target, demand.text_at("routingunit") or "1", value))
         for limit in (*demand.all("maxpathlength"), *demand.all("admissiblepaths")):
             instance.skipped.setdefault(f"<{limit.tag}>", limit.place)
     return instance
@@ -110,7 +87,7 @@ def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
         return
     name = tokens.word("a name or ')'")
     if section == "NODES":
-        instance.nodes.append(Node(name.place, name.text, _group(tokens) if tokens.at("(") else []))
+        instance.nodes.append((name.place, name.text, _group(tokens) if tokens.at("(") else []))
         return
     ends = _group(tokens)
     if len(ends) != 2:
@@ -118,13 +95,13 @@ def _read_entry(section: str, tokens: Tokens, instance: Instance) -> None:
     if section == "LINKS":
         fields = ("the installed capacity", "its cost", "the routing cost", "the set-up cost")
         installed, _, cost, _ = (tokens.word(expected).text for expected in fields)
-        instance.links.append(LinkEntry(name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
+        instance.links.append((name.place, ends[0], ends[1], installed, cost, _group(tokens)[::2]))
     else:
         parts = ("the routing unit", "the demand's value", "the longest path or UNLIMITED")
         unit, value, longest = (tokens.word(expected).text for expected in parts)
         if longest.upper() != "UNLIMITED":
             instance.skipped.setdefault("limits on the length of paths", name.place)
-        instance.demands.append(Demand(name.place, ends[0], ends[1], unit, value))
+        instance.demands.append((name.place, ends[0], ends[1], unit, value))
 
 
 def _group(tokens: Tokens) -> list[str]:
@@ -147,9 +124,9 @@ def _skip(tokens: Tokens, depth: int) -> None:
 def read_links(document: Document, draft: NetworkDraft) -> None:
     instance, numbers, unbuilt = parse(document), draft.numbers, 0
     draft.unit = instance.unit()
-    for node in instance.nodes:
-        draft.add_node(node.name, node.place)
-        place_node(draft, node.name, node.coordinates)
+    for place, name, coordinates in instance.nodes:
+        draft.add_node(name, place)
+        place_node(draft, name, coordinates)
     # The native format has no word for pixels, in which several of SNDlib's networks are drawn.
     draft.may_be_drawing = all(value % 1 == 0 for position in draft.positions.values() for value in position)
     for place, source, target, installed, routing_cost, modules in instance.links:
@@ -173,6 +150,10 @@ def read_links(document: Document, draft: NetworkDraft) -> None:
         )
     draft.weigh_by_cost()
     draft.settle_directions(None)
+
+
+def is_only_demands(document: Document) -> bool:
+    return not parse(document).links
 
 
 def read_demands(document: Document, request: Request) -> TrafficDraft:

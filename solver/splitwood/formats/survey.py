@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from splitwood.formats import registry, sndlib
+from splitwood.formats import registry
 from splitwood.formats.options import NetworkOptions, TrafficOptions, silent
 from splitwood.formats.reading import Reading, examine_network, examine_traffic, names_network
 from splitwood.formats.text.archive import documents
@@ -29,10 +29,12 @@ def examine(
     document = first[0]
     if plan := _as_plan(document, source):
         return plan
-    sheet = document.choose_sheet(
-        lambda sheet: any(registry.detect(sheet, kind) for kind in registry.FORMATS), silent
-    )
-    if network is not None or _is_traffic(sheet, network_options, traffic_options):
+    sheet = registry.choose_sheet(document, silent, *registry.FORMATS)
+    if bool(network_options.format) != bool(traffic_options.format):
+        kind: str | None = "traffic" if traffic_options.format else "network"
+    elif not (kind := registry.kind_of(sheet)) and not network_options.format and network is None:
+        raise registry.unrecognised(sheet, "network", "traffic")
+    if network is not None or kind == "traffic":
         return examine_traffic(document, network, traffic_options)
     return examine_network(document.with_options(network_options), network_options)
 
@@ -50,20 +52,6 @@ def _as_plan(document: Document, source: str) -> Plan | None:
     from splitwood.planfile import parse_plan
 
     return parse_plan(document.text().encode(), source)
-
-
-def _is_traffic(document: Document, network_options: NetworkOptions, traffic_options: TrafficOptions) -> bool:
-    if bool(network_options.format) != bool(traffic_options.format):
-        return bool(traffic_options.format)
-    as_network, as_traffic = registry.detect(document, "network"), registry.detect(document, "traffic")
-    if as_network == as_traffic == "sndlib":
-        with document.blamed():
-            return not sndlib.parse(document).links
-    if as_network == as_traffic == "pyntm":
-        return "INTERFACES_TABLE" not in document.head.upper()
-    if not as_network and not as_traffic and not network_options.format:
-        raise registry.unrecognised(document, "network", "traffic")
-    return as_traffic is not None
 
 
 def network_figures(network: Network) -> dict[str, Any]:

@@ -10,13 +10,14 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model.blend import Blend
+from splitwood.model.labels import in_order
 from splitwood.model.network import Network
 from splitwood.model.pairs import DEFAULT_BUCKETS, Pair, PathTable, round_to_buckets, spare_thin_paths
 from splitwood.model.problem import Recipe
 from splitwood.model.protection import Protection
 from splitwood.model.traffic_set import Surge, TrafficSet, clamp_to_surge, rise
 from splitwood.model.tree import Cut, Tree
-from splitwood.model.values import Floats, Summarised
+from splitwood.model.values import Floats, Summarised, numbers
 
 _RATIO_TOLERANCE = 1e-6
 
@@ -110,7 +111,7 @@ class Plan(Summarised):
 
     def __post_init__(self) -> None:
         path_count, pair_count = len(self.table.paths), len(self.pairs)
-        self.traffic_set.check(pair_count)
+        object.__setattr__(self, "traffic_set", self.traffic_set.for_pairs(self.pairs))
         self.tree.check(pair_count, len(self.regions))
         if self.buckets < 1:
             raise InputError("must be at least 1", place="buckets")
@@ -197,11 +198,19 @@ class Plan(Summarised):
 
     def region_of(self, rates: Floats | Sequence[float]) -> int:
         """The region that holds the matrix `rates` (one rate a pair)."""
-        surge = self.clamping_surge
-        return self.tree.region_of(clamp_to_surge(surge, np.asarray(rates)) if surge else rates)
+        return self.tree.region_of(self.clamp(self._vector(rates)))
+
+    def _vector(self, rates: Any) -> Floats:
+        vector = numbers(in_order(rates, self.pairs), "the rates")
+        if vector.shape != (len(self.pairs),) or math.isnan(vector.sum()):
+            raise InputError(
+                f"expected a number for each of the {len(self.pairs):,} pairs, not {rates!r:.60}"
+            )
+        return vector
 
     def split_at(self, rates: Floats) -> Floats:
         """The ratios that the plan prescribes for the matrix `rates`."""
+        rates = self._vector(rates)
         if self.blend and (surge := self.clamping_surge):
             ordinary = self.regions[0].split
             if self.keeps_ordinary(rates):
@@ -223,7 +232,7 @@ class Plan(Summarised):
 
     def installed_at(self, rates: Floats) -> Floats:
         """`split_at`, as buckets hold it."""
-        split = self.split_at(rates)
+        split = self.split_at(rates := self._vector(rates))
         if self.blend and self.blend.tight and not self.keeps_ordinary(rates):
             split = spare_thin_paths(self.table, split, self.buckets)
         return round_to_buckets(self.table, split, self.buckets)

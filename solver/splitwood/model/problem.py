@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from splitwood.errors import InputError
+from splitwood.model.labels import in_order, names_pair
 from splitwood.model.network import Network
 from splitwood.model.pairs import Pair, PathTable
 from splitwood.model.traffic_set import TrafficSet
@@ -43,6 +44,8 @@ class Traffic:
     def __post_init__(self) -> None:
         try:
             object.__setattr__(self, "pairs", tuple((source, target) for source, target in self.pairs))
+            if any(map(names_pair, getattr(self.rates, "keys", list)())):
+                object.__setattr__(self, "rates", np.transpose(in_order(self.rates, self.pairs)))
             for name in ("rates", "times", "probabilities"):
                 if (values := getattr(self, name)) is not None or name == "rates":
                     object.__setattr__(self, name, np.asarray(values, dtype=np.float64))
@@ -117,7 +120,7 @@ class Problem(Summarised):
     recipe: Recipe = field(default_factory=Recipe)
 
     def __post_init__(self) -> None:
-        self.traffic_set.check(len(self.table.pairs))
+        object.__setattr__(self, "traffic_set", self.traffic_set.for_pairs(self.table.pairs))
         for name, values in self.pair_limits.items():
             if name not in PAIR_LIMITS or len(values) != len(self.pairs):
                 raise InputError(f"pair_limits takes one value a pair for any of {', '.join(PAIR_LIMITS)}")

@@ -7,7 +7,7 @@ true traffic in the set that lies within the plan's drift of it. `docs/guarantee
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
+from splitwood.model.labels import in_order, store_rates
+from splitwood.model.pairs import Pair
 from splitwood.model.values import Floats, frozen, store_parts, store_tuples
 
 # With measured traffic: a surge that builds over 20 s, at one poll a second.
@@ -65,7 +67,7 @@ class Surge:
     budget: float
 
     def __post_init__(self) -> None:
-        store_tuples(self, float, "base", "size")
+        store_rates(self, "base", "size")
 
     @cached_property
     def arrays(self) -> tuple[Floats, Floats]:
@@ -96,7 +98,7 @@ class TrafficSet:
     routable_share: float = 1.0
 
     def __post_init__(self) -> None:
-        store_tuples(self, float, "lower", "upper")
+        store_rates(self, "lower", "upper")
         store_parts(self, "rows", Row)
 
     @property
@@ -120,6 +122,16 @@ class TrafficSet:
             rows=tuple(replace(row, limit=share * row.limit) for row in self.rows),
             routable_share=share * self.routable_share if self.routable else 1.0,
         )
+
+    def for_pairs(self, pairs: Sequence[Pair]) -> "TrafficSet":
+        """The set with any labelled rates in the order of `pairs`, which it must fit."""
+        if surge := self.surge:
+            surge = Surge(in_order(surge.base, pairs), in_order(surge.size, pairs), surge.budget)
+        ordered = replace(
+            self, lower=in_order(self.lower, pairs), upper=in_order(self.upper, pairs), surge=surge
+        )
+        ordered.check(len(pairs))
+        return ordered
 
     def check(self, pair_count: int) -> None:
         """Refuse limits that do not fit `pair_count` pairs."""

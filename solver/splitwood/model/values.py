@@ -22,6 +22,13 @@ def frozen(values: ArrayLike) -> Floats:
     return array
 
 
+def numbers(value: Any, what: str) -> Floats:
+    try:
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers in rows of one length, not {value!r:.60}") from None
+
+
 def store_tuples(value: object, convert: Callable[[Any], Any], *names: str) -> None:
     """Replace each field of `value` in `names`, unless it is None, by the tuple of its converted items."""
     for name in names:

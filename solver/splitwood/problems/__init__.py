@@ -1,7 +1,7 @@
 """The steps from a user's arguments to a `Problem`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from splitwood.evaluate.trace import note_unmatched
 from splitwood.formats.options import FilePath, Note, silent
 from splitwood.formats.reading import built_in_pairs
 from splitwood.model import Network, Pair, PathTable, Problem, Traffic, TrafficSet
+from splitwood.model.labels import Ends, ends_of
 from splitwood.model.problem import Recipe
 from splitwood.paths import is_rule, select_paths
 from splitwood.planfile import load_traffic_set
@@ -104,10 +105,14 @@ def load_problem(
     if isinstance(traffic, str | os.PathLike):
         monitor.step("reading the traffic")
         traffic = formats.read_traffic(traffic, network, traffic_options, hear)
+
+    def measured(ends: Sequence[Ends] | None) -> Traffic | None:
+        return None if traffic is None else values.traffic_of(network, traffic, ends, traffic_options, hear)
+
     choice = PairChoice(network, pairs, seed, network_options, hear)
     try:
         monitor.step("choosing the paths")
-        chosen, traffic = _pairs_and_traffic(choice, paths, traffic, defaults)
+        chosen, traffic = _pairs_and_traffic(choice, paths, measured, defaults)
         table = PathTable(network, chosen)
     except InputError as error:
         raise (error.in_file(file) if file and error.place else error) from None
@@ -138,7 +143,7 @@ def load_problem(
             recipe,
         )
     except InputError as error:
-        raise (error.in_file(pairs) if limits else error) from None
+        raise (error.in_file(pairs) if limits and isinstance(pairs, str | os.PathLike) else error) from None
 
 
 def _is_rule(paths: Any) -> bool:
@@ -146,22 +151,23 @@ def _is_rule(paths: Any) -> bool:
 
 
 def _pairs_and_traffic(
-    choice: PairChoice, paths: Any, traffic: Any, method: Method
+    choice: PairChoice,
+    paths: Any,
+    measured: Callable[[Sequence[Ends] | None], Traffic | None],
+    method: Method,
 ) -> tuple[tuple[Pair, ...], Traffic | None]:
     """Each may need the other: given pairs name an array's columns, and traffic gives the default pairs."""
     network, rule = choice.network, method.paths if paths is None else paths
     if _is_rule(rule):
         ends = None if choice.wanted is None else choice.ends()
-        traffic = None if traffic is None else values.traffic_of(network, traffic, ends)
+        traffic = measured(ends)
         ends = choice.default_ends(traffic, method.most_pairs) if ends is None else ends
         return select_paths(network, ends, rule), traffic
     if isinstance(rule, str | os.PathLike):
         chosen = choice.among(formats.read_paths(rule, network, choice.file_options), rule)
     else:
         chosen = choice.among(values.pairs_of(network, rule), None)
-    return chosen, None if traffic is None else values.traffic_of(
-        network, traffic, [*map(values.ends_of, chosen)]
-    )
+    return chosen, measured([*map(ends_of, chosen)])
 
 
 def _default_set(method: Method, traffic: Traffic | None) -> str:

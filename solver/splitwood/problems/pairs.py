@@ -3,8 +3,9 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,12 @@ import numpy as np
 from splitwood import formats
 from splitwood.errors import InputError, some
 from splitwood.formats.options import FilePath, Note
-from splitwood.formats.routes import read_pair_limits
+from splitwood.formats.routes import limits_by_pair, read_pair_limits
 from splitwood.graph.arcs import Graph
 from splitwood.model import Indices, Network, Pair, Traffic
+from splitwood.model.labels import Ends, ends_of
 from splitwood.paths import is_rule
-from splitwood.problems.values import Ends, ends_of, require
+from splitwood.problems.values import require
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class PairChoice:
             return formats.read_pairs(wanted, network, self.file_options)
         if not isinstance(wanted, str):
             require(wanted, Iterable, "pairs takes a rule, a file, or a list of pairs")
-            return [ends_of(pair) for pair in wanted]
+            return [(entry["source"], entry["target"]) for entry in self._entries]
         if wanted == "all":
             return self._connected(_every_pair(network))
         if wanted.startswith("random:"):
@@ -73,9 +75,29 @@ class PairChoice:
         return tuple(by_ends[ends] for ends in wanted)
 
     def limits(self, pairs: Sequence[Pair]) -> dict[str, tuple[float | None, ...]]:
-        """The limits in the columns of a pairs file, with one value for each of `pairs`."""
-        columns = read_pair_limits(self.wanted, self.network, self.file_options) if self._is_file else {}
-        return {name: tuple(values.get(ends_of(pair)) for pair in pairs) for name, values in columns.items()}
+        """The limits that the pairs were given with, with one value for each of `pairs`."""
+        if self._is_file:
+            limits = read_pair_limits(self.wanted, self.network, self.file_options)
+        else:
+            limits = limits_by_pair(
+                [] if isinstance(self.wanted, str | None) else self._entries, self.network
+            )
+        return {name: tuple(values.get(ends_of(pair)) for pair in pairs) for name, values in limits.items()}
+
+    @cached_property
+    def _entries(self) -> list[dict[str, Any]]:
+        """Each pair of a list, a dict or a data frame, as its source, its target and any limits."""
+        wanted, entries = self.wanted, []
+        if hasattr(wanted, "iterrows"):
+            rows = wanted.astype(object).where(wanted.notna(), None).to_dict("records")
+            wanted = rows if "source" in wanted else dict(zip(wanted.index, rows, strict=True))
+        for pair in wanted:
+            own = wanted[pair] if isinstance(wanted, Mapping) else pair if isinstance(pair, Mapping) else None
+            # A dict of rates also names its pairs.
+            own = own if isinstance(own, Mapping) else {}
+            source, target = ends_of([own.get("source"), own.get("target")] if own is pair else pair)
+            entries.append({**own, "source": source, "target": target})
+        return entries
 
     @property
     def _is_file(self) -> bool:

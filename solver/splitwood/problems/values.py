@@ -1,41 +1,28 @@
 """Python values as a researcher would write them: arrays, names, lists of nodes and dicts."""
 
 import itertools
+import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from splitwood.errors import InputError
+from splitwood.formats.options import Note, TrafficOptions, silent
+from splitwood.formats.reading import read_traffic
 from splitwood.formats.routes import pairs_along
+from splitwood.formats.text.document import Document
 from splitwood.model import Floats, Network, Pair, PathTable, Traffic, TrafficSet
+from splitwood.model.labels import Ends, by_pair, ends_of, in_order, names_pair
 from splitwood.model.plan import split_faults
+from splitwood.model.values import numbers
 from splitwood.traffic.sets import hose_set
-
-Ends: TypeAlias = tuple[str, str]
 
 
 def require(value: Any, kind: Any, wanted: str) -> None:
     """Refuse a `value` that is no `kind`. `wanted` is the start of the message."""
     if not isinstance(value, kind):
         raise InputError(f"{wanted}, not {type(value).__name__}")
-
-
-def numbers(value: Any, what: str) -> Floats:
-    try:
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be numbers in rows of one length, not {value!r:.60}") from None
-
-
-def ends_of(pair: Any) -> Ends:
-    """A pair given as ``"A->B"``, as ``("A", "B")`` or as a `Pair`."""
-    if isinstance(pair, Pair):
-        return pair.source, pair.target
-    parts = [part.strip() for part in pair.split("->")] if isinstance(pair, str) else pair
-    if not isinstance(parts, Sequence | np.ndarray) or len(parts) != 2:
-        raise InputError(f'a pair is written "A->B" or ("A", "B"), not {pair!r:.60}')
-    return str(parts[0]), str(parts[1])
 
 
 def pairs_of(network: Network, paths: Any) -> tuple[Pair, ...]:
@@ -56,19 +43,36 @@ def pairs_of(network: Network, paths: Any) -> tuple[Pair, ...]:
     return pairs
 
 
-def traffic_of(network: Network, traffic: Any, ends: Sequence[Ends] | None) -> Traffic:
-    """Rates in bit/s, for one interval or for several along the first axis.
+def traffic_of(
+    network: Network,
+    traffic: Any,
+    ends: Sequence[Ends] | None = None,
+    options: TrafficOptions | None = None,
+    note: Note = silent,
+) -> Traffic:
+    """Rates in bit/s from a file, or for one interval or for several along the first axis.
 
     They come as nodes-by-nodes matrices, as a column for each of `ends`, or by pair in a dict or data frame.
     """
+    require(options, TrafficOptions | None, "traffic_options must be a TrafficOptions")
+    if isinstance(traffic, Mapping) and any(hasattr(rates, "to_frame") for rates in traffic.values()):
+        import pandas
+
+        traffic = pandas.DataFrame(traffic)
+    traffic = _of_frame(network, traffic) if hasattr(traffic, "iterrows") else traffic
+    if isinstance(traffic, str | os.PathLike | Document):
+        return read_traffic(traffic, network, options or TrafficOptions(), note)
     if isinstance(traffic, Traffic):
         return traffic
-    if hasattr(traffic, "items"):
-        by_pair = {ends_of(pair): numbers(rates, "a pair's rates") for pair, rates in traffic.items()}
-        for node in itertools.chain(*by_pair):
+    if isinstance(traffic, list | tuple) and any(hasattr(part, "items") for part in traffic):
+        first, *others = (traffic_of(network, part, ends, options, note) for part in traffic)
+        columns = (in_order(dict(zip(part.pairs, part.rates.T, strict=True)), first.pairs) for part in others)
+        return Traffic(first.pairs, np.vstack([first.rates, *map(np.transpose, columns)]))
+    if isinstance(traffic := by_pair(traffic), dict):
+        for node in itertools.chain(*traffic):
             network.require_node(node, "traffic")
-        rates = numbers([np.ravel(rates) for rates in by_pair.values()], "the pairs' rates")
-        return Traffic(tuple(by_pair), np.atleast_2d(rates.T))
+        rates = numbers([np.ravel(rates) for rates in traffic.values()], "the pairs' rates")
+        return Traffic(tuple(traffic), np.atleast_2d(rates.T))
     rates, count = numbers(traffic, "the traffic"), len(network.nodes)
     # Where both readings fit, a square is a matrix if nothing is sent from a node to itself.
     by_column = ends is not None and rates.ndim in (1, 2) and rates.shape[-1] == len(ends)
@@ -76,11 +80,34 @@ def traffic_of(network: Network, traffic: Any, ends: Sequence[Ends] | None) -> T
         between = rates.reshape(-1, count, count)[:, ~np.eye(count, dtype=np.bool_)]
         return Traffic(tuple(itertools.permutations(network.nodes, 2)), between)
     if ends is None or not by_column:
-        columns = "give pairs or paths" if ends is None else f"one rate for each of the {len(ends):,} pairs"
+        advice = "give pairs or paths" if ends is None else f"one rate for each of the {len(ends):,} pairs"
         raise InputError(
-            f"rates of shape {rates.shape} do not fit: use {count} by {count} matrices, or {columns}"
+            f"rates of shape {rates.shape} do not fit: use {count} by {count} matrices, or {advice}"
         )
     return Traffic(tuple(ends), np.atleast_2d(rates))
+
+
+def _of_frame(network: Network, frame: Any) -> Any:
+    """A data frame as rates by pair or by position, or as its CSV if it has times or other named columns."""
+    rows, columns = ([*map(str, axis)] for axis in frame.axes)
+    is_numbered = set(columns) == {*map(str, range(len(columns)))}
+    if {*rows, *columns} <= {*network.nodes} and (
+        not is_numbered or {*rows} == {*columns} == {*network.nodes}
+    ):
+        cells = frame.set_axis(rows).set_axis(columns, axis=1).stack(future_stack=True)
+        return cells[[source != target for source, target in cells.index]]
+    is_timed = hasattr(frame.index, "year") or any(isinstance(name, str) for name in frame.index.names)
+    if all(map(names_pair, frame.index)) and len(frame) and not hasattr(frame.index[0][0], "year"):
+        return frame if not is_numbered else frame.sort_index(axis=1)
+    if is_numbered and not hasattr(frame.index, "year"):
+        return frame.sort_index(axis=1).to_numpy()
+    if all(map(names_pair, frame.columns)) and not is_timed and frame.index.dtype.kind in "iu":
+        return frame
+    named = frame.set_axis(["->".join(ends_of(name)) if names_pair(name) else name for name in frame], axis=1)
+    keeps_index = is_timed or frame.index.dtype.kind not in "iu"
+    titles = [name or "time" for name in frame.index.names]
+    text = named.to_csv(index=keeps_index, index_label=titles if keeps_index else None)
+    return Document("the data frame", text.encode())
 
 
 def hose_of(table: PathTable, limits: Mapping[Any, Any]) -> TrafficSet:
@@ -111,11 +138,14 @@ def split_of(table: PathTable, ratios: Any) -> Floats:
 
     A row may be padded with zeros. In a dict, a pair with only one path can be left out.
     """
-    if isinstance(ratios, Mapping):
-        by_pair = {ends_of(pair): row for pair, row in ratios.items()}
-        for source, target in sorted(by_pair.keys() - {*map(ends_of, table.pairs)}):
-            raise InputError(f"the problem has no pair {source}->{target}")
-        ratios = [by_pair.get(ends_of(pair), [1.0] * (len(pair.paths) == 1)) for pair in table.pairs]
+    if isinstance(ratios, list | tuple) and any(names_pair(getattr(row, "name", None)) for row in ratios):
+        import pandas
+
+        ratios = pandas.Series(ratios, [getattr(row, "name", None) for row in ratios], dtype=object)
+    if hasattr(ratios, "items"):
+        ratios = in_order(
+            ratios, table.pairs, {ends_of(pair): [1.0] for pair in table.pairs if len(pair.paths) == 1}
+        )
     ratios = np.asarray(ratios) if hasattr(ratios, "__array__") else ratios
     require(ratios, Sequence | np.ndarray, "ratios must be an array, a list or a dict")
     flat = not (np.ndim(ratios) if isinstance(ratios, np.ndarray) else 1) or not any(map(_is_row, ratios))
@@ -136,12 +166,15 @@ def split_of(table: PathTable, ratios: Any) -> Floats:
 
 
 def _is_row(value: Any) -> bool:
-    return isinstance(value, Sequence | Mapping | np.ndarray)
+    return isinstance(value, Sequence | np.ndarray) or hasattr(value, "items")
 
 
 def _row(network: Network, pair: Pair, given: Any) -> Floats:
     place = f"pair {pair.label}"
-    if isinstance(given, Mapping):
+    labels = list(given.keys()) if hasattr(given, "keys") else []
+    if labels and all(isinstance(label, int | np.integer) for label in labels):
+        given = by_pair(given)
+    elif isinstance(given, Mapping) or any(isinstance(label, tuple) for label in labels):
         known = [network.nodes_along(path) for path in pair.paths]
         by_nodes = {tuple(map(str, np.atleast_1d(path))): ratio for path, ratio in given.items()}
         for nodes in sorted(by_nodes.keys() - set(known)):

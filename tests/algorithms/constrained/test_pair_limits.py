@@ -74,8 +74,9 @@ def test_the_flag_serves_the_pairs_with_an_empty_cell(solved, tmp_path):
     assert (plan.pair_limits, plan.limits) == ({"max_delay": (3, 9)}, {"max_delay": 9})
 
 
-def test_a_method_that_ignores_them_says_so(solved):
-    assert "does not keep the pairs' own max_paths" in solved("ecmp", "source,target,max_paths\nA,C,1\n").err
+def test_a_method_that_cannot_keep_them_refuses(solved):
+    for method in ("ecmp", "hybrid"):
+        solved(method, "source,target,max_paths\nA,C,1\n").assert_refused("not keep the pairs' own max_paths")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -223,3 +224,40 @@ def test_ctrl_c_saves_the_plan_so_far(jobs, tmp_path):
     assert "best plan so far" in rest
     assert "Traceback" not in rest
     assert splitwood.verify(splitwood.load_plan(tmp_path / "plan.json")).ok
+
+
+@pytest.mark.slow
+def test_a_cluster_without_workers_is_named_and_costs_nothing():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        plan = splitwood.solve(
+            PROBLEM, regions=8, cluster=cluster.scheduler_address, monitor=(notes := Notes())
+        )
+    assert any("has no workers" in text for text in notes.texts)
+    assert plan_to_json(plan) == plan_to_json(splitwood.solve(PROBLEM, regions=8))
+
+
+@pytest.mark.slow
+def test_cores_that_join_midway_give_the_same_plan(monkeypatch):
+    monkeypatch.setattr("splitwood.running.workers._SECONDS_TO_START", 0.02)
+    monkeypatch.setattr("splitwood.running.workers._SECONDS_TO_SEND", 0.0)
+    plans = (splitwood.solve(PROBLEM, regions=8, jobs=jobs) for jobs in (0, 1))
+    assert len({plan_to_json(plan) for plan in plans}) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_interior_point_start_reaches_the_same_bound(seed, monkeypatch):
+    problem = random_problem(seed, nodes=9, pairs=25)
+    exact = splitwood.solve(problem, "oblivious").bound
+    monkeypatch.setattr("splitwood.algorithms.hybrid.region.solver._MANY_ROWS", 0)
+    plan = splitwood.solve(problem, "oblivious")
+    assert plan.bound == pytest.approx(exact, rel=1e-3)
+    assert splitwood.verify(plan).ok
+
+
+def test_a_huge_ring_gets_a_valid_plan_and_a_note(monkeypatch):
+    monkeypatch.setattr("splitwood.algorithms.hybrid.region.solver._HUGE", 0)
+    plan = splitwood.solve(splitwood.load_problem(nx.cycle_graph(8)), monitor=(notes := Notes()))
+    assert any("give --time-limit" in text for text in notes.texts)
+    assert plan.bound == pytest.approx(2 - 2 / 8)
+    assert splitwood.verify(plan).ok

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from splitwood.algorithms.method import Method
+from splitwood.algorithms.method import Method, PathOptions
 from splitwood.options import option
 
 
 @dataclass(frozen=True)
-class BlendOptions:
+class BlendOptions(PathOptions):
     buckets: int = option(64, "Buckets in a switch's group, for the installed bound.", least=1, metavar="N")
     drift: float | None = option(
         None, "How far traffic may rise between polls. Default: 0.1 with --traffic.", least=0, metavar="SHARE"
@@ -20,7 +20,6 @@ class BlendOptions:
         None, "Keep the ordinary split's paths this near the shortest, on average.", least=1, metavar="FACTOR"
     )
     max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
-    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
     jobs: int = option(
         1, "Local cores to use. The command's default, 0, takes all where that pays.", least=0, metavar="N"
     )

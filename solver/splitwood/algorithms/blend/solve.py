@@ -12,6 +12,7 @@ from splitwood.algorithms.blend.vertices import Vertices
 from splitwood.errors import InputError, SolverError
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import DEFAULT_DRIFT, Plan, Problem, Surge, Vertex
+from splitwood.paths.limits import allowed_paths, claiming
 from splitwood.programs.optimum import Optimiser
 from splitwood.programs.ordinary import fit_ordinary, parse_max_onset, safest_split
 from splitwood.programs.promise import AS_GOOD, no_worse_than_static
@@ -29,6 +30,15 @@ _UNCHANGED = Vertex(np.empty(0, dtype=np.intp), np.empty(0))
 
 def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Plan:
     """A blend for `problem`. If it is stopped, the pairs not yet reached keep the ordinary split."""
+    allowed = allowed_paths(
+        problem, options.max_delay, options.max_stretch, None, None, options.min_reliability
+    )
+    if not allowed.all():
+        kept = iter(allowed)
+        pairs = (
+            replace(pair, paths=tuple(path for path in pair.paths if next(kept))) for pair in problem.pairs
+        )
+        problem = replace(problem, pairs=tuple(pairs))
     surge, table = problem.traffic_set.plain_surge, problem.table
     if surge is None:
         raise InputError(
@@ -46,6 +56,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
         whole = replace(splits, surge=smaller.traffic_set.surge or surge, vertices=tuple(vertices))
         capped = within_stale(table, whole, options.max_stale)
         plan = assemble(smaller, capped, drift=drift, buckets=options.buckets, search=search)
+        plan = claiming(plan, problem, options)
         return replace(plan, figures={**plan.figures, "lossless_share": share}) if options.lossless else plan
 
     if options.lossless:

@@ -51,10 +51,9 @@ def objective_of(table: PathTable, given: str | os.PathLike[str] | Mapping[str, 
         cause = f"--objective must be {', '.join(NAMES)} or a JSON file, and there is no such file"
         raise InputError(cause + suggestion(os.fspath(given), NAMES), given)
     try:
-        terms = msgspec.structs.asdict(msgspec.json.decode(read_text(given), type=_ObjectiveFile))
-        if terms.pop("version") != 1:
-            raise InputError("this release reads only version 1 of an objective", place="version")
-        return _of_terms(table, terms)
+        return _of_terms(
+            table, msgspec.structs.asdict(msgspec.json.decode(read_text(given), type=_ObjectiveFile))
+        )
     except msgspec.DecodeError as error:
         raise InputError(str(error), given) from None
     except InputError as error:
@@ -75,6 +74,8 @@ def _named(table: PathTable, name: str) -> Objective:
 
 def _of_terms(table: PathTable, terms: Mapping[str, Any]) -> Objective:
     given = {name: value for name, value in terms.items() if value is not None}
+    if given.pop("version", 1) != 1:
+        raise InputError("this release reads only version 1 of an objective", place="version")
     if not given or given.keys() - {"linear", "quadratic"}:
         raise InputError("an objective has the keys linear, quadratic or both")
     count = len(table.paths)

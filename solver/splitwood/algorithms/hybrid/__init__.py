@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from splitwood.algorithms.method import Method
+from splitwood.algorithms.method import Method, PathOptions
 from splitwood.model import Plan
 from splitwood.options import option
 
@@ -19,19 +19,14 @@ class _PlanFile(str):
 
 
 @dataclass(frozen=True)
-class ObliviousOptions:
+class ObliviousOptions(PathOptions):
     """An option left at None follows a resumed plan."""
 
     buckets: int | None = option(
         None, "Buckets in a switch's group, for the installed bound. Default: 64.", least=1, metavar="N"
     )
     affine: bool = option(False, "Let a path's flow be slope * rate + offset.")
-    max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
-    max_stretch: float | None = option(
-        None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
-    )
     max_paths: int | None = option(None, "Use at most this many paths a pair.", least=1, metavar="K")
-    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
     drift: float | None = option(
         None,
         "How far traffic may rise between polls. Default: 0.1 with --traffic.",

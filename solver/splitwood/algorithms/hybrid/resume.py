@@ -8,11 +8,11 @@ from splitwood.algorithms.hybrid import HybridOptions
 from splitwood.errors import InputError
 from splitwood.model import Plan, Problem
 from splitwood.options import flag
+from splitwood.paths.limits import PATH_LIMITS
 from splitwood.running.monitor import Monitor
 
 # The settings that a plan keeps among its figures, and among its limits.
 IN_FIGURES = ("max_stale", "max_onset", "cuts", "mean_stretch")
-IN_LIMITS = ("max_delay", "max_stretch", "max_paths")
 
 
 def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple[Plan | None, HybridOptions]:
@@ -47,7 +47,7 @@ def resumed(problem: Problem, options: HybridOptions, monitor: Monitor) -> tuple
 def still_fits(plan: Plan, problem: Problem, options: HybridOptions) -> bool:
     """Whether `plan` is an answer to `problem` and to the completed `options` as it stands."""
     settings = settings_of(plan, problem)
-    names = ("buckets", "drift", *IN_FIGURES, *IN_LIMITS)
+    names = ("buckets", "drift", *IN_FIGURES, *PATH_LIMITS)
     return plan.traffic_set == problem.traffic_set and all(
         getattr(options, name) == settings.get(name) for name in names
     )
@@ -68,7 +68,7 @@ def settings_of(plan: Plan, problem: Problem) -> dict[str, Any]:
     if plan.live_bound is not None or (plan.onset_bound is not None and problem.history is not None):
         settings["drift"] = plan.drift
     settings |= {name: plan.figures[name] for name in IN_FIGURES if name in plan.figures}
-    settings |= {name: plan.limits[name] for name in IN_LIMITS if name in plan.limits}
+    settings |= {name: plan.limits[name] for name in PATH_LIMITS if name in plan.limits}
     return settings | ({"max_paths": int(settings["max_paths"])} if "max_paths" in settings else {})
 
 

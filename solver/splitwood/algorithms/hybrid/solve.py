@@ -10,12 +10,13 @@ import numpy as np
 from splitwood.algorithms.hybrid import HybridOptions, ObliviousOptions
 from splitwood.algorithms.hybrid.assembly import Assembler
 from splitwood.algorithms.hybrid.preparation import capped_solver, drift_of, ordinary_day
-from splitwood.algorithms.hybrid.resume import IN_FIGURES, IN_LIMITS, changes, resumed, still_fits
+from splitwood.algorithms.hybrid.resume import IN_FIGURES, changes, resumed, still_fits
 from splitwood.algorithms.hybrid.run import Run
 from splitwood.algorithms.hybrid.static import best_static, least_bound
 from splitwood.errors import InputError
 from splitwood.lp import stop_when
 from splitwood.model import DEFAULT_BUCKETS, Plan, Problem
+from splitwood.paths.limits import claiming
 from splitwood.programs.ordinary import parse_max_onset
 from splitwood.programs.polyhedron import Space, naming_the_spread
 from splitwood.programs.promise import no_worse_than_static
@@ -91,12 +92,11 @@ def _described(plan: Plan, run: Run, assembler: Assembler, options: HybridOption
         figures["ordinary_share"] = float(np.mean(np.equal(regions, plan.ordinary_region)))
     given = {name: value for name, value in vars(options).items() if value is not None}
     return replace(
-        plan,
+        claiming(plan, assembler.problem, options),
         growth=(
             *(step for step in run.growth if step[0] < count and step[1] >= plan.bound),
             (count, plan.bound),
         ),
-        limits={name: given[name] for name in IN_LIMITS if name in given},
         figures=figures | {name: given[name] for name in IN_FIGURES if name in given},
     )
 

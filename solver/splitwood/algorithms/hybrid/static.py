@@ -33,7 +33,7 @@ class Static:
 
 def best_static(problem: Problem, space: Space, options: HybridOptions, monitor: Monitor) -> Static:
     delay, stretch, most_paths = options.max_delay, options.max_stretch, options.max_paths
-    allowed = allowed_paths(problem, delay, stretch)
+    allowed = allowed_paths(problem, delay, stretch, min_reliability=options.min_reliability)
 
     def descend(solver: RegionSolver) -> Static:
         return _descend(solver, monitor, patient=options.time_limit is not None)
@@ -45,9 +45,9 @@ def best_static(problem: Problem, space: Space, options: HybridOptions, monitor:
         int(problem.table.pair_sums(allowed.astype(float)).max()) - 1, (most_paths or 2**30) - 1, -1
     ):
         ranks = np.where(static.solver.allowed, static.best.split, -1.0)
-        allowed = allowed_paths(problem, delay, stretch, most, ranks)
+        allowed = allowed_paths(problem, delay, stretch, most, ranks, options.min_reliability)
         static = descend(replace(free.solver, allowed=allowed))
-    limited = free.optimal and (delay, stretch, most_paths) != (None, None, None)
+    limited = free.optimal and ((delay, stretch, most_paths) != (None, None, None) or not allowed.all())
     return replace(static, unlimited=free.best.bound if limited else None)
 
 

@@ -60,6 +60,8 @@ def _in_use(plan: Plan) -> NDArray[np.bool_]:
     for row, region in zip(used, _regions(plan), strict=True):
         if region.affine:
             row |= (region.affine.slopes.reshape(len(row), -1) > 0).any(axis=1) | (region.affine.offsets > 0)
+    for vertex in plan.blend.vertices if plan.blend else ():
+        used[0] |= vertex.split(plan.ordinary_split) > 0
     return used
 
 

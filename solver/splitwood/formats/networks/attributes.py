@@ -14,8 +14,14 @@ from splitwood.formats.text.units import MEGABIT, parse_unit
 
 LINK_ROLES = ("capacity", "weight", "delay", "failure_probability", "cost", "srlg", "status", "unit")
 
-_UP = re.compile(r"(admin )?(up|active|enabled|ok|live|operational|current|in ?service|connected|true|yes|1)")
-_DOWN = re.compile(r"(.* |lowerlayer)?(down|inactive|disabled|shut(down)?|failed|decommissioned|false|no|0)")
+_UP = re.compile(
+    r"(admin )?(up|active|enabled|ok|live|online|operational|current|in.?(service|use)|connected|true|yes|1)"
+)
+_DOWN = re.compile(
+    r"(.* |lowerlayer)?(down|inactive|disabled|shut(down)?|failed|off.?line|out.of.service|false|no|0"
+    r"|not.?(present|connect(ed)?)|disconnected|planned|proposed|ordered|(de)?provisioning|decommission(ed|ing)"
+    r"|retired|cancell?ed|ceased|terminated)"
+)
 _LABELS = ("linklabel", "linktype", "linknote", "label")
 
 

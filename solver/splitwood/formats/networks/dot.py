@@ -17,7 +17,7 @@ Attributes: TypeAlias = dict[str, str]
 
 _TOKEN = re.compile(
     r'(?P<skip>//.*|\#.*|/\*(?s:.*?)(?:\*/|\Z))|"(?P<string>(?:[^"\\]|\\(?s:.))*+)(?:"|\\?\Z)'
-    r"|(?P<word>[\w.]+(?:(?<=\d[eE])[-+]\d+)?|-[\d.]+|<(?:[^<>]|<[^<>]*+>)*+>)|(?P<mark>->|--|\S)"
+    r"|(?P<word>[\w.]++(?:(?<=\d[eE])\+\d+|(?:-[\w.]++)*+)|-[\d.]+|<(?:[^<>]|<[^<>]*+>)*+>)|(?P<mark>->|--|\S)"
 )
 
 
@@ -118,13 +118,15 @@ class _Parser:
             return list(dict.fromkeys(subgraph[1]))
         nodes: list[str] = []
         while not nodes or (self.tokens.accept(",") and self.tokens.ahead.kind != "mark"):
-            place, node = self.tokens.ahead.place, self._text("a node or '}'")
+            first, node = self.tokens.ahead, self._text("a node or '}'")
+            if first.kind == "word" and re.match(r"[\w.]+-", first.text):
+                raise InputError(f'a name with a hyphen needs quotes, as in "{node[:60]}"', place=first.place)
             if self.tokens.accept("="):
                 self._text("a value")
                 break
             while self.tokens.accept(":"):
                 self._text("a port")
-            self.draft.mention(node, place)
+            self.draft.mention(node, first.place)
             self.nodes.setdefault(node, dict(defaults["node"]))
             nodes.append(node)
         return nodes

@@ -8,7 +8,15 @@ from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import LINK_ROLES, add_link
 from splitwood.formats.networks.draft import NetworkDraft, sort_nodes
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import ENDS, check_choices, choices, find_columns, rank
+from splitwood.formats.text.headers import (
+    ENDS,
+    MEANS_OTHER,
+    check_choices,
+    choices,
+    column_key,
+    find_columns,
+    rank,
+)
 from splitwood.formats.text.numbers import is_number, shorten
 from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import Row, Table, cell_text, find_table
@@ -17,7 +25,9 @@ from splitwood.formats.text.units import quantity_unit
 _ROLES = (*ENDS, *LINK_ROLES, "directed")
 _UNNAMED = ["source", "target", "capacity", "weight", "delay"]
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_SPEED = re.compile(r"\d{7}|\d[eE]\+?0?([6-9]|1\d)|\d ?[kMGT]")  # a million or more, or with a unit
+_SPEED = re.compile(
+    r"(?<![\d.,])\d{7}|\d[eE]\+?0?([6-9]|1\d)|\d ?[kMGT]"
+)  # a million or more, or with a unit
 
 
 def recognises(document: Document) -> bool:
@@ -72,7 +82,9 @@ def _named(
     # Rows may state a capacity in one of several columns, each with its own unit.
     names = {at: table.header[at] for at in others if rank(table.header[at], "capacity") is not None}
     names |= {at: _attribute(table.header[at], role) for role, at in columns.items() if role in LINK_ROLES}
-    unknown = [at for at in others if at not in names and table.header[at] and table.holds_numbers(at)]
+    unknown = [
+        at for at in others if at not in names and _is_unknown(table.header[at]) and table.holds_numbers(at)
+    ]
     if not named.keys() & {*ENDS}:  # so unknown names may be in the usual order, in another language
         guessed = {
             at: _UNNAMED[at] for at in unknown if 2 <= at < len(_UNNAMED) and _UNNAMED[at] not in columns
@@ -85,6 +97,10 @@ def _named(
         columns[role], names[at] = at, _attribute(table.header[at], role)
     draft.has_columns = True
     return table, columns, names
+
+
+def _is_unknown(header: str) -> bool:
+    return bool(header) and not MEANS_OTHER.search(column_key(header))
 
 
 def _attribute(header: str, role: str) -> str:
@@ -104,9 +120,12 @@ def _unnamed(document: Document, draft: NetworkDraft) -> tuple[Table, dict[str, 
     columns = dict(find_columns(usual, _ROLES, chosen))
     if not columns.keys() >= {*ENDS}:
         raise InputError("--columns leaves no column for the source or the target", place=table.place)
+    for at, name in enumerate([] if chosen else table.header_above()):
+        if name and not _is_unknown(name):
+            columns = {role: column for role, column in columns.items() if column != at or role in ENDS}
     text = f"with no header that names them, the columns from {table.place} on are "
     text += ", ".join(sorted(columns, key=columns.__getitem__))
-    is_guess = len(usual) > 2 and not chosen and table.follows_header()
+    is_guess = len(usual) > 2 and not chosen and bool(table.header_above())
     draft.note(Caution(f"{text} (see --columns)") if is_guess else text)
     draft.has_columns = True
     return table, columns, {at: role for role, at in columns.items() if role in LINK_ROLES}

@@ -9,6 +9,8 @@ from splitwood.formats.networks.draft import NetworkDraft, node_name
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import shorten
 
+_ADVICE = "export links as CSV with source,target,capacity, and demands with source,target,rate"
+
 
 def read(document: Document, draft: NetworkDraft) -> None:
     data, lines = document.json()
@@ -43,7 +45,7 @@ def _fill(data: Mapping[str, Any], lines: Mapping[str, list[int]], draft: Networ
                 place_node(draft, node, position)
     key = next((key for key in ("links", "edges", "arcs") if key in data), None)
     if key is None:
-        raise InputError('expected a list of links under "links" or "edges"')
+        raise InputError(f'expected a list of links under "links" or "edges"; {_ADVICE}')
     links = list(_items(data, key, lines))
     positions = _positions(links, order, draft)
     for place, item in links:
@@ -95,7 +97,7 @@ def _positions(links: list[tuple[str, Any]], order: list[str], draft: NetworkDra
 def _items(data: Mapping[str, Any], key: str, lines: Mapping[str, list[int]]) -> Iterator[tuple[str, Any]]:
     items = data.get(key, [])
     if not isinstance(items, list):
-        raise InputError(f"expected a list, not {shorten(items)}", place=key)
+        raise InputError(f"expected a list, not {shorten(items)}; {_ADVICE}", place=key)
     known = lines.get(key, [])
     for index, item in enumerate(items):
         yield (f"line {known[index]}, " if len(known) == len(items) else "") + f"{key}[{index}]", item

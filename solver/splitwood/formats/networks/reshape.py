@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from splitwood.errors import InputError
 from splitwood.formats.options import Note
 from splitwood.formats.text import counted, listed
@@ -40,23 +42,17 @@ def _merged(ends: tuple[str, str], bundle: list[Arc]) -> Arc:
 
 def drop_leaves(network: Network, note: Note) -> Network:
     """Remove nodes with fewer than two neighbours, until none is left."""
-    neighbours: dict[str, set[str]] = {node: set() for node in network.nodes}
-    for arc in network.arcs:
-        neighbours[arc.source].add(arc.target)
-        neighbours[arc.target].add(arc.source)
-    leaves = [node for node, others in neighbours.items() if len(others) < 2]
-    for leaf in leaves:
-        for other in neighbours.pop(leaf):
-            neighbours[other].remove(leaf)
-            if len(neighbours[other]) == 1:
-                leaves.append(other)
-    if not neighbours:
+    import networkx as nx
+
+    core = nx.k_core(nx.Graph([(arc.source, arc.target) for arc in network.arcs]), 2)
+    if not core:
         raise InputError("--drop-leaves leaves nothing: the network has no cycle")
-    if leaves:
+    if leaves := [node for node in network.nodes if node not in core]:
         note(f"dropped {counted(len(leaves), 'leaf', 'leaves')}: {listed(leaves)}")
-    arcs = tuple(arc for arc in network.arcs if arc.source in neighbours and arc.target in neighbours)
-    positions = {node: at for node, at in network.positions.items() if node in neighbours}
-    return Network(tuple(neighbours), arcs, network.name, positions, transit=network.transit & {*neighbours})
+    nodes = tuple(node for node in network.nodes if node in core)
+    arcs = tuple(arc for arc in network.arcs if arc.source in core and arc.target in core)
+    positions = {node: at for node, at in network.positions.items() if node in core}
+    return Network(nodes, arcs, network.name, positions, transit=network.transit & {*core})
 
 
 def share_capacity(network: Network, note: Note) -> Network:
@@ -77,39 +73,21 @@ def share_capacity(network: Network, note: Note) -> Network:
 
 def report_unreachable(network: Network, note: Note) -> None:
     """Say how many ordered pairs of nodes have no path."""
-    hub = network.nodes[0]
-    onward, backward = defaultdict(list), defaultdict(list)
-    for arc in network.arcs:
-        onward[arc.source].append(arc.target)
-        backward[arc.target].append(arc.source)
+    from scipy.sparse import csgraph, csr_array
+
     size = len(network.nodes)
-    pairs = size * (size - 1)
-    if len(_reached(hub, onward)) == size == len(_reached(hub, backward)):
-        return
-    if None in network.reverse:
-        if size > 2000:
-            note("some pairs have no path, as some links are one-way")
-            return
-        joined = sum(len(_reached(node, onward)) - 1 for node in network.nodes)
-        note(f"{pairs - joined:,} of {pairs:,} pairs have no path; some links are one-way")
-        return
-    parts: list[list[str]] = []
-    seen: set[str] = set()
-    for node in network.nodes:
-        if node not in seen:
-            parts.append(_reached(node, onward))
-            seen.update(parts[-1])
-    parts.sort(key=len, reverse=True)
-    apart = pairs - sum(len(part) * (len(part) - 1) for part in parts)
-    cut_off = listed([node for part in parts[1:] for node in part])
-    note(f"{apart:,} pairs have no path, as the network is in {len(parts)} parts; cut off are {cut_off}")
-
-
-def _reached(start: str, neighbours: dict[str, list[str]]) -> list[str]:
-    order, seen = [start], {start}
-    for node in order:
-        for other in neighbours[node]:
-            if other not in seen:
-                seen.add(other)
-                order.append(other)
-    return order
+    ends = np.array(
+        [[network.node_index[arc.source], network.node_index[arc.target]] for arc in network.arcs]
+    )
+    graph, pairs = csr_array((np.ones(len(ends)), ends.T), (size, size)), size * (size - 1)
+    count, parts = csgraph.connected_components(graph, connection="strong")
+    if count > 1 and None in network.reverse:
+        apart = f"{np.isinf(csgraph.shortest_path(graph)).sum():,}" if size <= 2000 else "some"
+        note(f"{apart} of {pairs:,} pairs have no path; some links are one-way")
+    elif count > 1:
+        sizes = np.bincount(parts)
+        cut_off = listed(
+            [node for node, part in zip(network.nodes, parts, strict=True) if part != sizes.argmax()]
+        )
+        apart = f"{pairs - sizes @ (sizes - 1):,}"
+        note(f"{apart} pairs have no path, as the network is in {count} parts; cut off are {cut_off}")

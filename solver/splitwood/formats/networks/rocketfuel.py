@@ -24,21 +24,15 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document, draft: NetworkDraft) -> None:
     name = Path(document.name).name.removesuffix(".gz")
-    latencies: Document | None
-    if "latenc" in name.lower():
-        weights, latencies = document.sibling(re.sub("latenc(ies|y)", "weights", name)), document
+    is_latency = "latenc" in name.lower()
+    other = document.sibling(re.sub("latenc(ies|y)|weights", "weights" if is_latency else "latencies", name))
+    weights, latencies = (other, document) if is_latency else (document, other if "weights" in name else None)
+    if weights and latencies:
         draft.note(
-            f"weights come from {weights.name}"
-            if weights
-            else "with no weights file beside it, every weight is 1"
+            f"weights come from {weights.name}" if is_latency else f"delays (ms) come from {latencies.name}"
         )
-    else:
-        weights, latencies = (
-            document,
-            document.sibling(name.replace("weights", "latencies")) if "weights" in name else None,
-        )
-        if latencies:
-            draft.note(f"delays (ms) come from {latencies.name}")
+    elif is_latency:
+        draft.note("with no weights file beside it, every weight is 1")
     if document.path and (number := document.path.resolve().parent.name).isdigit():
         draft.name = f"AS{number}"
     delays = (

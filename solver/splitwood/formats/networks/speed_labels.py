@@ -27,6 +27,7 @@ _TOKEN = re.compile(
     rf"""(?P<skip>{_NUMBER}\ ?(?:km|ms|nm|mi|miles)\b)
     |(?P<value>{_NUMBER})[- ]?(?P<prefix>kilo|mega|giga|[kmgt])(?:base[-\w]*
         |\ ?(?:b(?:its?)?(?:\ ?[/p]\ ?s(?:ec)?|s)?|b?e|ig(?:e|abits?)?)?(?:[- ]?ethernet)?{_END})
+    |(?P<bits>{_NUMBER})\ ?(?:b(?:its?)?\ ?[/p]\ ?s(?:ec)?|baud){_END}
     |(?P<megabits>\d+)(?:\ ?base[-\w]*)
     |(?P<carrier>(?:oc|stm|ds|(?-i:[TE]))[- ]?\d{{1,3}})c?(?!\d){_END}
     |(?P<fast>fast\ ?ethernet|fe{_END})
@@ -85,6 +86,8 @@ def read_label(label: str) -> Label | None:
 def _tokens(match: re.Match[str]) -> list[tuple[str, float]]:
     if match["value"] and (unit := find_unit(match["prefix"])):
         return [("S", speed)] if (speed := _number(match["value"]) * unit.factor) else [("S", 0), ("?", 0)]
+    if match["bits"]:
+        return [("S", _number(match["bits"]))]
     if match["carrier"]:
         carried = _CARRIERS.get(re.sub("[- ]", "", match["carrier"].lower()))
         return [("S", carried)] if carried else [("?", 0)]

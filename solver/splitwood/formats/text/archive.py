@@ -29,7 +29,9 @@ def documents(path: FilePath, options: FileOptions) -> Iterator[Document]:
         folders[:] = [name for name in folders if not _is_clutter(name)]
         files += [os.path.join(folder, name) for name in names if not _is_clutter(name)]
         _check_count(len(files), path)
-    for file in sorted(filter(os.path.isfile, files), key=natural_key):
+    # A link such as "latest" beside its file would have that file counted twice.
+    named = sorted(filter(os.path.isfile, files), key=os.path.islink, reverse=True)
+    for file in sorted({os.path.realpath(file): file for file in named}.values(), key=natural_key):
         yield from _members(Document(file, Path(file), options).opened())
 
 

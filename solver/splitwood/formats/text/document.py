@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, AnyStr
+from typing import IO, Any
 
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.files import NOT_TEXT, decode_blocks
@@ -73,8 +73,8 @@ class Document(StoredFile):
         twin.options = options
         return twin
 
-    def choose_sheet(self, fits: Callable[["Document"], bool], note: Note) -> "Document":
-        """Of a workbook, the sheet that holds what is wanted. Any other file is its own only sheet."""
+    def choose_sheet(self, fit: Callable[["Document"], int], note: Note) -> "Document":
+        """Of a workbook, the sheet with the best `fit`. Any other file is its own only sheet."""
         return self
 
     def sibling(self, name: str) -> "Document | None":
@@ -85,13 +85,22 @@ class Document(StoredFile):
                     return Document(os.path.normpath(candidate), candidate, self.options)
         return None
 
+    @cached_property
+    def _warnings(self) -> set[str]:
+        return set()
+
+    def warn_of_encoding(self, note: Note) -> None:
+        """Call it after reading, since the first letter that is not ASCII may come late."""
+        for text in self._warnings:
+            note(text)
+
     def _encoding(self) -> str | None:
         declared = _XML_ENCODING.match(self.start)
         return self.options.encoding or (declared[1].decode() if declared else None)
 
     def _pieces(self) -> Iterator[str]:
         with self.blamed():
-            yield from decode_blocks(self.byte_blocks(), self._encoding())
+            yield from decode_blocks(self.byte_blocks(), self._encoding(), self._warnings.add)
 
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines, each ending in a newline."""
@@ -118,21 +127,13 @@ class Document(StoredFile):
                     yield number, text
 
     def text(self) -> str:
-        return "".join(self._limited(self._pieces()))
-
-    def xml_bytes(self) -> tuple[bytes, str | None]:
-        """The bytes for an XML parser, and their encoding unless the file's declaration gives it."""
-        if self._encoding() and not self.options.encoding:
-            return b"".join(self._limited(self.byte_blocks())), None
-        return self.text().encode(), "utf-8"
-
-    def _limited(self, pieces: Iterator[AnyStr]) -> Iterator[AnyStr]:
-        size = 0
-        for piece in pieces:
-            if (size := size + len(piece)) > sizes.TEXT_BYTES:
-                cause = f"holds more than the limit of {sizes.TEXT_BYTES // sizes.MEGABYTE} MB"
-                raise InputError(cause, self.name)
-            yield piece
+        text = io.StringIO()
+        for piece in self._pieces():
+            if text.write(piece) and text.tell() > sizes.TEXT_BYTES:
+                raise InputError(
+                    f"holds more than the limit of {sizes.TEXT_BYTES // sizes.MEGABYTE} MB", self.name
+                )
+        return text.getvalue()
 
     @cached_property
     def head(self) -> str:
@@ -161,6 +162,7 @@ class Document(StoredFile):
             return json.loads(text), _item_lines(text)
         except json.JSONDecodeError as error:
             cut = "; the file looks cut short" if error.pos >= len(error.doc.rstrip()) else ""
+            cut += "; if it has a record a line, export CSV instead" * (error.msg == "Extra data")
             place = f"line {error.lineno}, column {error.colno}"
             raise InputError(f"not valid JSON: {error.msg.lower()}{cut}", self.name, place) from None
         except RecursionError:
@@ -186,12 +188,13 @@ class _Sheet(Document):
     def named_or_first(self) -> Document:
         return next(filter(_Sheet._is_named, self._all()), self)
 
-    def choose_sheet(self, fits: Callable[[Document], bool], note: Note) -> Document:
+    def choose_sheet(self, fit: Callable[[Document], int], note: Note) -> Document:
         if len(self._sheets) == 1:
             return self
         # --sheet may be meant for another of a command's files, so it counts only where the sheet fits.
-        fitting = [sheet for sheet in self._all() if fits(sheet)] or [self]
-        first, *others = list(filter(_Sheet._is_named, fitting)) or fitting
+        fits = {sheet: score for sheet in self._all() if (score := fit(sheet))} or {self: 1}
+        best = [sheet for sheet in fits if fits[sheet] == max(fits.values())]
+        first, *others = list(filter(_Sheet._is_named, fits)) or best
         titles = listed([repr(sheet._title) for sheet in others])
         if others and self.options.sheet and not self._is_named():
             cause = f"has no sheet {self.options.sheet!r}{suggestion(self.options.sheet, self._sheets)}"

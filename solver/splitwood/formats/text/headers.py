@@ -47,6 +47,7 @@ ROLES = {
     " failed",
     "directed": "directed",
     "unit": "(capacity|bandwidth|speed|rate|traffic)?units?",
+    "sampling": "sampl(e|er|ing)(rate|ratio|factor) sampling(packet)?(interval)?",
     "rate": "(avg|average|mean|total|traffic|bit|data)?(rate|demand|traffic|volume|value|load|throughput"
     "|amount|flow) (avg|average|mean|total|sum|in|out|tx|sent|count|delta|deltacount|if|ifhc|ifhcout)?[@#]",
     "time": f"(start)?(time|timestamp|ts|t|datetime|epoch|unixtime|hour){_ZONE}(s|ms|stamp)?",
@@ -62,8 +63,21 @@ ROLES = {
     "min_reliability": "min(imum)?reliability reliability",
     "max_failure_probability": f"max(imum)?failure(prob|probability)? {_FAILURE}",
 }
+# Words in the name of a column that changes what the numbers beside it mean.
+BEARS_ON_NUMBERS = re.compile(
+    r"sampling|samplerate|direction|^dir$|status|.state$|metric|weight|^stat(istic)?$|multipl|^scale|quantity"
+)
+# Rows or series that differ in such a column or label may be two measurements of the same traffic.
+OF_THE_MEASUREMENT = re.compile(
+    "instance|^job$|^pod$|replica|prometheus|exporter|collector|poller|direction|^dir$|metric|measure|field|counter"
+    "|^stat(istic)?$|^agg"
+)
+# Columns of numbers that are known to be no capacity, weight or delay.
+MEANS_OTHER = re.compile(
+    r"dist|leng|longu|l\u00e4nge|km$|miles|^(lat|lon|lng)(g|g?itude)?$|id$|vlan|mtu|^port(no)?$|^asn|year|util|serial"
+)
 _BRACKETS = re.compile(r"(?<=.)[(\[\uff08].*", re.DOTALL)
-_QUALIFIED = 50  # added to the rank of "capacity (used)", which gives way to any plain name
+_QUALIFIED = 50  # added to the rank of "capacity (used)" or of a plural, which give way to any plain name
 # Several of one command's files have these, and --columns may be meant for another of them.
 _SHARED_ROLES = (*ENDS, "time", "date", "node", "group", "srlg", "unit")
 
@@ -108,6 +122,8 @@ def rank(name: str, role: str) -> int | None:
         for order, pattern in enumerate(_patterns(role)):
             if pattern.fullmatch(key):
                 return order + penalty
+            if role not in ENDS and len(key) > 4 and pattern.fullmatch(key.removesuffix("s")):
+                return order + penalty + _QUALIFIED
     return None
 
 

@@ -12,7 +12,10 @@ from splitwood.formats.text.units import Unit, find_unit
 
 MISSING = frozenset(
     {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "undefined", "\\n", "\u2013", "\u2014"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"}
 )
+# As Grafana shortens a number that has no unit.
+_SHORT = {"Mil": "e6", "Bil": "e9", "Tri": "e12"}
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s].*)?")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
@@ -141,6 +144,8 @@ def _split(text: str) -> tuple[str, str] | None:
         return None
     text = unicodedata.normalize("NFKC", text)
     match = _QUANTITY.fullmatch(_GROUP_SPACE.sub("", text.strip().lstrip("'").replace("\u2212", "-")))
+    if match and match[2] in _SHORT:
+        return match[1] + _SHORT[match[2]], ""
     return (match[1], match[2] or "") if match else None
 
 

@@ -123,17 +123,9 @@ class StoredFile:
         with self._streams() as (raw, stream):
             size = 0
             while data := stream.read(BLOCK):
-                data += _to_character_end(data, stream)
+                data += stream.readline(BLOCK)  # so that no character is cut in two
                 check_expansion(size := size + len(data), raw.tell())
                 yield data
-
-
-def _to_character_end(data: bytes, stream: IO[bytes]) -> bytes:
-    """The bytes up to an ASCII one, in fours so that the units of UTF-16 and UTF-32 stay whole."""
-    more = bytearray()
-    while (more or data)[-1] > 127 and len(more) < BLOCK and (four := stream.read(4)):
-        more += four
-    return bytes(more)
 
 
 def _unpacker(magic: bytes) -> Callable[[IO[bytes]], Any] | None:

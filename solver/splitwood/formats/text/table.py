@@ -10,11 +10,19 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
-from splitwood.errors import InputError
+from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, silent
 from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import check_choices, choices, find_columns, is_chosen, rank
+from splitwood.formats.text.headers import (
+    BEARS_ON_NUMBERS,
+    check_choices,
+    choices,
+    column_key,
+    find_columns,
+    is_chosen,
+    rank,
+)
 from splitwood.formats.text.numbers import Numbers, is_number, learn_numbers
 from splitwood.formats.text.units import find_unit, time_unit
 
@@ -75,8 +83,11 @@ class Table:
 
     def note_unused(self, used: Iterable[int], note: Note) -> None:
         taken = set(used)
-        if unused := [repr(name) for at, name in enumerate(self.header) if name and at not in taken]:
-            note(f"{self.place}: columns not used: {listed(unused, shown=8)}")
+        unused = [name for at, name in enumerate(self.header) if name and at not in taken]
+        if bearing := [repr(name) for name in unused if BEARS_ON_NUMBERS.search(column_key(name))]:
+            note(Caution(f"{self.place}: not used, though it may bear on the numbers: {listed(bearing)}"))
+        if others := [repr(name) for name in unused if repr(name) not in bearing]:
+            note(f"{self.place}: columns not used: {listed(others, shown=8)}")
 
     def holds_numbers(self, column: int) -> bool:
         return self._holds(column, is_number)
@@ -102,10 +113,10 @@ class Table:
         widths = [len(row) for row in self.preview(10)]
         return 2 * widths.count(len(self.header)) >= len(widths)
 
-    def follows_header(self) -> bool:
-        """Whether the line above is as wide as this table, and so is a header rather than a title."""
+    def header_above(self) -> list[str]:
+        """The line above, if it is as wide as this table, and so is a header rather than a title."""
         above = [line for line in self.document.head_lines[: self.line - 1] if line.strip(_FILLER)][-1:]
-        return len(_first_row(above, self.delimiter)) >= len(self.header)
+        return cells if len(cells := _first_row(above, self.delimiter)) >= len(self.header) else []
 
     def rows(self, with_header: bool = False, note: Note = silent) -> Iterator[Row]:
         """The rows that hold data, each with its line number. `with_header`: the first row is data too."""

@@ -3,6 +3,7 @@
 The readings of a local clock become UTC without losing the hour that is read twice in autumn.
 """
 
+import contextlib
 import functools
 import re
 import zoneinfo
@@ -28,7 +29,8 @@ _CLOCK = re.compile(r"(?<![\d:+])(\d{1,2})[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?)
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})([-/. ]) ?(\d{1,2})[-/. ] ?(\d{4}|\d\d)(?![\d:])")
 _ZONE_NAME = re.compile(r"[ [(]([A-Z][A-Za-z]+/[\w/+-]+)[])]?$")
 _PACKED = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?:[-_T .]?(\d\d)[-_:.h]?(\d\d)(?:[-_:.]?(\d\d))?)?(?!\d)"
+    r"(?<!\d)((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)"
+    r"(?:[-_T ./]{0,2}(\d\d)(?:[-_:.h/]?(\d\d)(?:[-_:.m]?(\d\d))?)?)?(?!\d)"
 )
 # What dateutil does not know, or gets wrong: it takes GMT+1 for an hour behind, as POSIX does.
 _NOISE = re.compile(r"(?i:utc|gmt)(?=[-+]\d)|\([^()]* [^()]*\)$|[\u5e74\u6708\u65e5_]")
@@ -72,13 +74,13 @@ def usual_step(times: Floats) -> float | None:
 
 
 def time_in_name(name: str) -> float | None:
-    """The time in a name such as ``tm-2005-01-23-00-15.xml`` or ``20040301-0005``."""
-    if match := _PACKED.search(name):
+    """The time in a name such as ``tm-2005-01-23-00-15.xml``, ``20040301-19`` or ``2004/03/01/1905.csv``."""
+    own = name.rfind("/") + 1
+    if (match := _PACKED.search(name, own)) or (match := _PACKED.search(name, max(own - 14, 0))):
         year, month, day, hour, minute, second = (int(field or 0) for field in match.groups())
-        try:
-            return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
-        except ValueError:
-            return None
+        with contextlib.suppress(ValueError):
+            time = datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+            return time if match.end() > own else None
     return None
 
 

@@ -56,12 +56,12 @@ def parse_xml(document: Document, root: str) -> Element:
     """The document's root element, which must be called `root`."""
     from lxml import etree
 
-    content, encoding = document.xml_bytes()
+    content = document.text().encode()
     if content.count(b"<") > 2 * sizes.ELEMENTS:
         raise InputError(f"more than the limit of {sizes.ELEMENTS:,} elements")
     # Blank lines before the declaration are not XML, so they go after it, where they keep the line numbers.
     content = re.sub(rb"\A(\s++)(<\?xml[^>]*>)", rb"\2\1", content)
-    parser = etree.XMLParser(encoding=encoding, resolve_entities=False, remove_comments=True, recover=True)
+    parser = etree.XMLParser(encoding="utf-8", resolve_entities=False, remove_comments=True, recover=True)
     try:
         tree = etree.fromstring(content, parser)
     except etree.XMLSyntaxError:

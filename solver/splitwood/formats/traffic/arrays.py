@@ -1,7 +1,6 @@
 """NumPy's ``.npy`` and ``.npz``: one matrix, or a series of them. Pickled objects are never loaded."""
 
 import math
-import tokenize
 import warnings
 from typing import Any
 
@@ -50,15 +49,7 @@ def _load(document: Document) -> dict[str, NDArray[Any]]:
         try:
             loaded = np.load(stream, allow_pickle=False)
             arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-        except (
-            ValueError,
-            MemoryError,
-            OverflowError,
-            RuntimeError,
-            SyntaxError,
-            TypeError,
-            tokenize.TokenError,
-        ) as error:
+        except Exception as error:  # numpy passes on whatever a damaged header makes Python's parser raise
             cause = (
                 "holds pickled objects, which could run code"
                 if "allow_pickle" in str(error)

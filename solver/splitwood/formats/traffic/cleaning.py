@@ -3,7 +3,7 @@
 A faulty measurement or a wrong unit must first be told from a real surge.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,8 @@ WILD_TOTAL, SPOILT_TOTAL, FAINT_TOTAL = 100, 3, 1 / 300  # an interval's total o
 RARE = 0.05  # of the intervals
 FAR_TOO_HIGH, TOO_HIGH, TOO_LOW = 100, 10, 0.002  # the utilisation of the busiest node's links
 _SAMPLE_INTERVALS = 500
+# A repair to more intervals than this may change at most this share of them, or of the traffic.
+_FEW, _SMALL_SHARE = 2, 0.1
 
 
 def clean(draft: TrafficDraft, network: Network | None, options: TrafficOptions, note: Note) -> Traffic:
@@ -67,19 +69,30 @@ def _clean_history(draft: TrafficDraft, network: Network | None, options: Traffi
         where = _first_few(never, lambda pair: f"{draft.pair_places[pair]} ({'->'.join(draft.pairs[pair])})")
         note(Caution(f"took as zero {counted(len(never), 'pair')} whose every rate is missing: {where}"))
         draft.rates[:, never], faulty[:, never] = 0, False
-    _report_replaced(draft, faulty, "missing rate", note, with_rates=False)
+    _report_replaced(draft, missing := faulty.copy(), "missing rate", note, with_rates=False)
     negative = (draft.rates < 0) & ~faulty
+    share = negative.sum() / max(np.count_nonzero(draft.rates[~faulty]), 1)
+    cause = "are negative; were they drawn below the axis, or taken from counters that restart?"
+    _refuse_much(draft, negative, share, f"of the rates {cause}")
     _report_replaced(draft, negative, "negative rate", note)
     faulty |= negative
     draft.rates[faulty] = 0
     faulty |= _outliers(draft, network, options, note)
     _fill(draft, faulty)
+    cause = "for missing rates; do series start or end midway? Export zeros there, or a shorter time"
+    _refuse_much(
+        draft,
+        missing,
+        draft.rates[missing].sum() / draft.rates.sum(),
+        f"of the traffic would be made up {cause}",
+    )
     if not options.keep_outliers and (doubtful := _beyond_capacity(draft, network, DOUBTFUL)).any():
         count = counted(int(doubtful.sum()), "rate")
         note(
             f"kept as surges {count} well above what the pair's links carry: {_cells(draft, doubtful, True)}"
         )
-    if len(faint := _faint_intervals(draft)):
+    totals = draft.rates.sum(axis=1)
+    if len(faint := np.flatnonzero(totals < FAINT_TOTAL * np.median(totals))):
         where = _first_few(faint, lambda row: _total(draft, row))
         note(f"kept {counted(len(faint), 'interval')} far below the others, maybe in another unit: {where}")
 
@@ -94,13 +107,32 @@ def _outliers(
     if options.keep_outliers:
         note(f"kept {counted(int(wild.sum()), 'wild outlier')}: {_cells(draft, wild, True)}")
         return np.zeros_like(wild)
+    rows, cause = (
+        np.asarray(wild.any(axis=1)),
+        "is the unit or a time wrong there? --keep-outliers keeps them",
+    )
+    _refuse_much(draft, wild, rows.mean(), f"of the intervals hold wild outliers; {cause}")
+    if (rows[:-2] & rows[1:-1] & rows[2:]).any():  # a glitch does not last
+        _refuse_much(
+            draft,
+            wild,
+            draft.rates[wild].sum() / draft.rates.sum(),
+            f"of the traffic is in lasting outliers; {cause}",
+        )
     _report_replaced(draft, wild, "wild outlier", lambda text: note(Caution(f"{text} (see --keep-outliers)")))
-    if len(spoilt := _spoilt_intervals(draft, wild)):
+    rest = draft.rates.sum(axis=1, where=~wild) * rows
+    if len(spoilt := np.flatnonzero(rest > SPOILT_TOTAL * _median(draft.rates.sum(axis=1)))):
         where = _first_few(spoilt, lambda row: _total(draft, row))
         count = counted(len(spoilt), "interval")
         note(Caution(f"replaced all of {count} with other rates far too high too: {where}"))
         wild[spoilt] = True
     return wild
+
+
+def _refuse_much(draft: TrafficDraft, cells: NDArray[np.bool_], share: float, cause: str) -> None:
+    """Where a repair would rewrite much, it is the reading that is wrong."""
+    if share > _SMALL_SHARE and cells.any(axis=1).sum() > _FEW:
+        raise InputError(f"{share:.0%} {cause}", place=_cells(draft, cells, False).partition(";")[0])
 
 
 def _order_by_time(draft: TrafficDraft, note: Note) -> None:
@@ -111,11 +143,14 @@ def _order_by_time(draft: TrafficDraft, note: Note) -> None:
     if len(early := np.flatnonzero(np.diff(times) < 0) + 1):
         where = _first_few(early, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
         note(f"sorted by time, as {counted(len(early), 'time stamp')} came out of order: {where}")
-    _, kept = np.unique(times, return_index=True)
+    _, kept, which = np.unique(times, return_index=True, return_inverse=True)
     if len(repeats := np.setdiff1d(np.arange(len(times)), kept)):
         if len(kept) == 1 and len(times) > 2:
             cause = f"every row has the time {_stamp(draft, 0)}; were the times cut short on saving?"
             raise InputError(cause, place=draft.place(1))
+        lost = (draft.rates > 0) & (draft.rates != draft.rates[kept[which]])
+        cause = "repeat a time with other rates; were the times cut short on saving, or is a column missing?"
+        _refuse_much(draft, lost, lost.any(axis=1).mean(), f"of the intervals {cause}")
         where = _first_few(repeats, lambda row: f"{draft.place(row)} ({_stamp(draft, row)})")
         count = counted(len(repeats), "repeated time stamp")
         note(Caution(f"kept the first rates, and left out the later ones, of {count}: {where}"))
@@ -216,8 +251,7 @@ def _beyond_capacity(draft: TrafficDraft, network: Network | None, factor: float
     rates = draft.rates
     if network is None:
         return np.zeros(rates.shape, dtype=np.bool_)
-    sending, receiving = _node_capacities(network)
-    sources, targets = _ends(draft, network)
+    (sending, sources), (receiving, targets) = _sides(draft, network)
     # If capacities and rates are in different units, the busiest node's usual load stands for capacity.
     stretch = max(1.0, _median(_node_utilisation(draft, network)[0]))
     ceiling = factor * stretch * np.minimum(sending[sources], receiving[targets])
@@ -226,19 +260,6 @@ def _beyond_capacity(draft: TrafficDraft, network: Network | None, factor: float
         ceiling[pair] = max(ceiling[pair], OVER_OWN_LEVEL * _median(rates[:, pair]))
     beyond: NDArray[np.bool_] = rates > ceiling
     return beyond
-
-
-def _spoilt_intervals(draft: TrafficDraft, wild: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """The intervals whose total stays far too high without their wild rates."""
-    suspects = np.flatnonzero(wild.any(axis=1))
-    rest = draft.rates[suspects].sum(axis=1, where=~wild[suspects])
-    return suspects.compress(rest > SPOILT_TOTAL * _median(draft.rates.sum(axis=1)))
-
-
-def _faint_intervals(draft: TrafficDraft) -> NDArray[np.intp]:
-    """The intervals whose total is so far below the others that they may be in another unit."""
-    totals = draft.rates.sum(axis=1)
-    return np.flatnonzero(totals < FAINT_TOTAL * np.median(totals))
 
 
 def _check_scale(draft: TrafficDraft, network: Network, options: TrafficOptions, note: Note) -> None:
@@ -267,21 +288,17 @@ def _node_utilisation(draft: TrafficDraft, network: Network) -> tuple[Floats, ND
     """In a sample of intervals, the most that any node sends or receives over its links' capacity."""
     intervals = np.arange(0, len(draft.rates), -(-len(draft.rates) // _SAMPLE_INTERVALS))
     levels = np.zeros(len(intervals))
-    for capacity, ends in zip(_node_capacities(network), _ends(draft, network), strict=True):
+    for capacity, ends in _sides(draft, network):
         usable = np.where(capacity > 0, capacity, np.inf)
         loads = [(np.bincount(ends, draft.rates[row], len(usable)) / usable).max() for row in intervals]
         levels = np.maximum(levels, loads)
     return levels, intervals
 
 
-def _node_capacities(network: Network) -> tuple[Floats, Floats]:
-    sending, receiving = np.zeros((2, len(network.nodes)))
-    for arc in network.arcs:
-        sending[network.node_index[arc.source]] += arc.capacity
-        receiving[network.node_index[arc.target]] += arc.capacity
-    return sending, receiving
-
-
-def _ends(draft: TrafficDraft, network: Network) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    sources, targets = np.array([[network.node_index[node] for node in pair] for pair in draft.pairs]).T
-    return sources, targets
+def _sides(draft: TrafficDraft, network: Network) -> Iterator[tuple[Floats, NDArray[np.intp]]]:
+    """What each node can send, and each pair's source. Then what it can receive, and each pair's target."""
+    index = network.node_index
+    for side in (0, 1):
+        nodes = [index[(arc.source, arc.target)[side]] for arc in network.arcs]
+        capacities = np.bincount(nodes, network.capacities, len(index)).astype(np.float64)
+        yield capacities, np.array([index[pair[side]] for pair in draft.pairs])

@@ -1,6 +1,7 @@
 """Traffic as its file gives it, before it is cleaned."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from splitwood.errors import Caution, InputError
 from splitwood.formats import sizes
 from splitwood.formats.options import Note, TrafficOptions
+from splitwood.formats.text.columns import Labels
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import MISSING, Numbers, shorten, unit_in
 from splitwood.formats.text.times import Stamps
@@ -120,6 +122,35 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
         )
         raise InputError(f"{shorten(cell)} {cause}", place=place)
     return rate.value * (own.as_amount or own).factor / own.factor if own.as_amount else rate.value
+
+
+def sampling_factors(column: Labels, request: Request) -> Floats:
+    """For each row, of how many packets one was counted."""
+    if given := request.options.sampling_rate:
+        request.note(f"the rows are taken to count 1 packet in {given:g}, whatever their own sampling rate")
+        return np.full(len(column.which), given)
+    numbers, cells = Numbers("point"), (re.sub("^1[:/]", "", text.strip()) for text in column.texts)
+    each = [
+        0.0 if cell.lower() in MISSING else numbers.number(cell, "the sampling rate", f"line {line}")
+        for cell, line in zip(cells, column.lines, strict=True)
+    ]
+    factors = np.array([1 / rate if 0 < rate < 1 else rate for rate in each]).take(column.which)
+    request.note("the bytes are multiplied by each record's sampling rate (see --sampling-rate)")
+    if (unknown := factors <= 0).any():
+        factors[unknown] = usual = (
+            1.0 if unknown.all() else np.quantile(factors[~unknown], 0.5, method="lower")
+        )
+        cause = f"line {column.lines[column.which[unknown.argmax()]]}: the sampling rate is unknown"
+        request.note(Caution(f"{cause}, and such records are taken as 1 in {usual:g} (see --sampling-rate)"))
+    return factors
+
+
+def only_grow(counts: Floats, least: int) -> bool:
+    """Whether `least` or more intervals look like running counters, which fall only when they are reset."""
+    steps = np.diff(counts, axis=0)
+    resets = (steps < 0) & (counts[1:] < counts[:-1] / 2)
+    rising, falling = int((steps > 0).sum()), int((steps < 0).sum())
+    return bool(len(counts) >= least and falling == resets.sum() and rising >= max(4 * falling, least - 2))
 
 
 class RateRows:

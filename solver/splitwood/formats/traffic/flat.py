@@ -24,6 +24,12 @@ def recognises(document: Document) -> bool:
     return _find(document) is not None
 
 
+def is_only(document: Document) -> bool:
+    """Rows that could be links are matrices if a capacity or a weight would be a zero of the diagonal."""
+    table = _require(document)
+    return any("0" in row[2:4] for row in (table.header, *table.preview(3)))
+
+
 def recognises_abilene(document: Document) -> bool:
     table = _find(document)
     if table is None or len(table.header) not in _ABILENE_WIDTHS:
@@ -37,7 +43,7 @@ def _find(document: Document) -> Table | None:
         return len(cells) >= 4 and sum(map(bool, map(_NUMBER.fullmatch, sample))) >= 0.75 * len(sample)
 
     table = find_table(document, is_matrix)
-    return None if table is None or table.follows_header() else table
+    return None if table is None or table.header_above() else table
 
 
 def _require(document: Document) -> Table:

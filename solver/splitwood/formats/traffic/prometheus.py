@@ -5,6 +5,7 @@ The labels of a series name its two ends, here and in the column names that Graf
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,22 +13,27 @@ import numpy as np
 from splitwood.errors import Caution, InputError
 from splitwood.formats.text import counted, listed
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import ENDS, choices, find_columns
+from splitwood.formats.text.headers import ENDS, OF_THE_MEASUREMENT, choices, column_key, find_columns
 from splitwood.formats.text.numbers import shorten
 from splitwood.formats.text.times import numeric_stamps
-from splitwood.formats.text.units import Unit, quantity_unit
-from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
+from splitwood.formats.text.units import Unit, find_duration, quantity_unit
+from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size, only_grow
 from splitwood.model import Floats
 
 Series: TypeAlias = Mapping[str, str]
 
 _NAME = "__name__"
 _LABEL = re.compile(r'\b([\w.]{1,99}) ?= ?(?:"((?:[^"\\]|\\.)*)"|([^\s,{}">]+))')
-_OF_THE_SCRAPE = {"instance", "job", "pod", "replica", "prometheus", "prometheus_replica"}
+_OPERATION = re.compile(r"(?:^|[:_])(i?rate|deriv|per_?second|increase|delta)_?(\d+[smhd])?(?=$|[:_])")
+_NO_TRAFFIC = re.compile(
+    r"(?i)packets|pkts|pps\b|frames|errors|drops|discards|ratio\b|percent|utili[sz]ation"
+)
+_LEAST_RISING = 4
+_COUNTER = "{0} is a running counter; query its rate, as in rate({0}[5m])"
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
-    result = _result(document.json()[0])
+    result = _result(document.json()[0], request)
     places = [f"series {number}" for number in range(1, len(result) + 1)]
     every, samples = zip(*map(_series, result, places), strict=True)
     unit = request.unit(metric_unit(every))
@@ -43,9 +49,12 @@ def read(document: Document, request: Request) -> TrafficDraft:
     return draft
 
 
-def _result(answer: Any) -> list[Any]:
+def _result(answer: Any, request: Request) -> list[Any]:
     if isinstance(answer, dict) and answer.get("status") == "error":
         raise InputError(f"the query failed: {str(answer.get('error'))[:300]}")
+    for key in ("warnings", "infos", "isPartial"):
+        if isinstance(answer, dict) and answer.get(key):
+            request.note(Caution(f"the server itself warns of its answer, with {key}: {answer[key]!s:.300}"))
     for key in ("data", "result"):
         answer = answer.get(key, answer) if isinstance(answer, dict) else answer
     if not isinstance(answer, list):
@@ -88,17 +97,33 @@ def ends_of(series: Series, request: Request, place: str) -> tuple[str, str]:
 
 
 def metric_unit(every: Sequence[Series]) -> Unit | None:
-    """The unit in the metric's name. There must be one metric, and no counter."""
-    metrics = sorted({series[_NAME] for series in every if _NAME in series})
-    if len(metrics) > 1:
-        raise InputError(f"holds several metrics ({listed(metrics)}); query only the one with the traffic")
-    if metrics and metrics[0].endswith("_total"):
-        raise InputError(f"{metrics[0]} is a running counter; query its rate, as in rate({metrics[0]}[5m])")
-    return quantity_unit(metrics[0])[1] if metrics else None
+    """The unit in the metric's name. A recording rule's ends in its operation: ``sent_bytes:rate5m``."""
+    metric, *others = sorted({series[_NAME] for series in every if _NAME in series}) or [""]
+    if others:
+        raise InputError(
+            f"holds several metrics ({listed([metric, *others])}); query only that of the traffic"
+        )
+    operation, parts = _OPERATION.search(metric), re.sub("_total", "", _OPERATION.sub(":", metric)).split(":")
+    unit = next(filter(None, (quantity_unit(part)[1] for part in parts[::-1])), None)
+    if not unit and _NO_TRAFFIC.search(metric.replace("_", " ")):
+        raise InputError(f"{metric} counts neither bits nor bytes; query the metric that does")
+    if not operation and re.search("_total($|:)", metric):
+        raise InputError(_COUNTER.format(metric))
+    if not (operation and unit and unit.as_amount):
+        return unit
+    if operation[1] not in ("increase", "delta"):
+        return replace(unit, as_amount=None)
+    seconds = find_duration(operation[2] or "")
+    return Unit(f"{unit.name[:-1]}{operation[2]}", unit.factor / seconds) if seconds else unit
 
 
 def add_up(draft: TrafficDraft, every: Sequence[Series], request: Request) -> None:
     """Join the series of one pair, which differ in another label. `every` has the labels of each column."""
+    name = every[0].get(_NAME, "")
+    if draft.unit.is_amount and not _OPERATION.search(name) and only_grow(draft.rates, _LEAST_RISING):
+        raise InputError(_COUNTER.format(name or "the metric"))
+    if not name and only_grow(draft.rates, 3 * _LEAST_RISING):
+        request.note(Caution("the values only grow, as running counters do; if they are, query their rate"))
     first: dict[tuple[str, str], int] = {}
     differing: set[str] = set()
     for column, pair in enumerate(draft.pairs):
@@ -114,7 +139,7 @@ def add_up(draft: TrafficDraft, every: Sequence[Series], request: Request) -> No
         draft.rates[:, kept] = np.where(np.isnan(both).all(axis=1), np.nan, np.nansum(both, axis=1))
     added = counted(len(draft.pairs) - len(first), "series", "series")
     text = f"added {added} to others of the same pair that differ in {listed(sorted(map(repr, differing)))}"
-    if differing & _OF_THE_SCRAPE:
+    if any(map(OF_THE_MEASUREMENT.search, map(column_key, differing))):
         request.note(Caution(f"{text}; if they measure the same traffic, query max by (source, target)"))
     elif differing:
         request.note(text)

@@ -4,6 +4,7 @@ import ipaddress
 import re
 import socket
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +12,14 @@ from numpy.typing import NDArray
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import FilePath, Note
 from splitwood.formats.text import listed
-from splitwood.formats.text.columns import Batch, Cells, characters, labels
+from splitwood.formats.text.columns import Rows, labels
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import choices
 from splitwood.formats.text.numbers import shorten
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
 from splitwood.formats.traffic.draft import Request
 from splitwood.formats.traffic.flow_records import SOURCES, TARGETS
-from splitwood.model import Indices
+from splitwood.model import Floats, Indices
 
 NO_SITE = -1
 
@@ -26,7 +27,13 @@ NO_SITE = -1
 _MAPPED = bytes(10) + b"\xff\xff"
 _IPV4 = int.from_bytes(_MAPPED + bytes(4))
 _LOOKS_LIKE_ADDRESS = re.compile(r"\d+\.\d+\.\d+|[0-9a-fA-F]*:[0-9a-fA-F]*:")
-_KEY_SHAPE = (1 << 20,) * 3  # a key is a source, a target and an exporter
+_KEY_SHAPE = (
+    1 << 20,
+    1 << 20,
+    1 << 20,
+    2,
+)  # a source, a target, an exporter, and whether it saw the flow leave
+_LEAVING = ("1", "e", "egress", "o", "out", "output")
 _STRAYS_SHOWN = 4
 
 
@@ -45,46 +52,17 @@ class Sites:
                 site = numbers.setdefault(request.names.find(node) or node, len(numbers))
                 if blocks.setdefault(_block(prefix, place), site) != site:
                     raise InputError(f"{prefix} is already at another site, or is no address", place=place)
+            document.warn_of_encoding(request.note)
         self.nodes = list(numbers)
         self._defaults = np.array([blocks.pop((0, 128), NO_SITE), blocks.pop((_IPV4, 32), NO_SITE)])
         self._starts, self._sites = _ranges(blocks)
 
-    def find(self, cells: Cells, lines: NDArray[np.int32]) -> tuple[Indices, Indices]:
-        """The site of each address, and its site under a default route such as 0.0.0.0/0."""
-        packed, is_ipv4 = _plain_ipv4(cells)
-        addresses = packed.view("S16").ravel()
-        if len(others := np.flatnonzero(~is_ipv4)):
-            column = labels(cells[others])
-            joined = b"".join(map(_packed, column.texts, column.first_lines(lines[others])))
-            addresses[others] = np.frombuffer(joined, "S16")[column.which]
+    def find(self, cells: Any) -> tuple[Indices, Indices]:
+        """The site of each address in a column, and its site under a default route such as 0.0.0.0/0."""
+        texts, which, lines = labels(cells)
+        addresses = np.frombuffer(b"".join(map(_packed, texts, lines)), "S16")
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
-        return sites, self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)]
-
-
-def _plain_ipv4(cells: Cells) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """The 16 bytes of each cell that is an IPv4 address and nothing else, and which cells those are.
-
-    Most records have addresses of their own, and `socket.inet_pton` on each would double the whole time.
-    """
-    text = np.ascontiguousarray(characters(cells)[:, :16].T)
-    is_digit, is_dot = text - ord("0") < 10, text == ord(".")
-    is_plain = (is_digit | is_dot | (text == 0)).all(axis=0) & (is_dot.sum(axis=0) == 3)
-    is_plain &= (
-        is_digit[0] & ~is_dot[-1] & ~(is_dot[:-1] & ~is_digit[1:]).any(axis=0) & ~text[15:].any(axis=0)
-    )
-    # Reading from the left, a digit makes the octet ten times larger, and a dot moves it into the address.
-    scales, digits = 1 + 9 * is_digit.view(np.uint8) - is_dot, (text - ord("0")) * is_digit
-    shifts = 8 * is_dot.view(np.uint8)
-    address, octet = np.zeros((2, len(cells)), dtype=np.uint32)
-    for scale, digit, shift, dot in zip(scales, digits, shifts, is_dot, strict=True):
-        address <<= shift
-        address |= octet * dot
-        octet *= scale
-        octet += digit
-        is_plain &= octet < 256
-    packed = np.tile(np.frombuffer(_MAPPED + bytes(4), np.uint8), (len(cells), 1))
-    packed[:, 12:] = (address << 8 | octet).astype(">u4")[:, None].view(np.uint8)
-    return packed, is_plain
+        return sites[which], self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)][which]
 
 
 def _packed(text: str, line: int) -> bytes:
@@ -165,21 +143,25 @@ class FlowEnds:
         self._exporter_sites = [NO_SITE]  # the first stands for an exporter that the records do not name
         self.strays: list[str] = []
 
-    def keys(self, batch: Batch, fields: Mapping[str, int]) -> tuple[Indices, Indices]:
+    def keys(self, batch: Rows, fields: Mapping[str, int]) -> tuple[Indices, Indices]:
         """Each record's key, and that of its reverse direction. Both are `NO_SITE` if an end has none."""
         sources, targets = (self._ends(batch, fields, side) for side in (SOURCES, TARGETS))
         exporters, lost = self._exporter_numbers(batch, fields), (sources == NO_SITE) | (targets == NO_SITE)
-        forward = np.ravel_multi_index((sources, targets, exporters), _KEY_SHAPE, mode="clip")
-        back = np.ravel_multi_index((targets, sources, exporters), _KEY_SHAPE, mode="clip")
+        leaving = np.zeros(len(batch), np.intp)
+        if "direction" in fields:
+            texts, which, _ = labels(batch[fields["direction"]])
+            leaving += np.array([text.strip().lower() in _LEAVING for text in texts], np.intp)[which]
+        forward = np.ravel_multi_index((sources, targets, exporters, leaving), _KEY_SHAPE, mode="clip")
+        back = np.ravel_multi_index((targets, sources, exporters, leaving), _KEY_SHAPE, mode="clip")
         return np.where(lost, NO_SITE, forward), np.where(lost, NO_SITE, back)
 
-    def _ends(self, batch: Batch, fields: Mapping[str, int], side: tuple[str, ...]) -> Indices:
+    def _ends(self, batch: Rows, fields: Mapping[str, int], side: tuple[str, ...]) -> Indices:
         """The site of the first field of the `side` that has one, or else that of a default route."""
         first, *others = (field for field in side if field in fields)
-        sites, defaults = self._sites.find(batch.cells[fields[first]], batch.lines)
+        sites, defaults = self._sites.find(batch[fields[first]])
         for field in others:
             if len(rows := np.flatnonzero(sites == NO_SITE)):
-                sites[rows] = self._sites.find(batch.cells[fields[field]][rows], batch.lines[rows])[0]
+                sites[rows] = self._sites.find(batch[fields[field]].iloc[rows])[0]
                 if field == "next_hop" and (sites[rows] != NO_SITE).any():
                     cause = (
                         "some targets are those of the IP next hop, which need not be where traffic leaves"
@@ -187,26 +169,29 @@ class FlowEnds:
                     self._note(Caution(f"{cause}; list their prefixes in --sites"))
         sites = np.where(sites == NO_SITE, defaults, sites)
         if len(self.strays) < _STRAYS_SHOWN and (sites == NO_SITE).any():
-            more = labels(batch.cells[fields[first]][sites == NO_SITE]).texts
+            more = labels(batch[fields[first]][sites == NO_SITE]).texts
             self.strays = list(dict.fromkeys(self.strays + more))[:_STRAYS_SHOWN]
         return sites
 
-    def _exporter_numbers(self, batch: Batch, fields: Mapping[str, int]) -> Indices:
+    def _exporter_numbers(self, batch: Rows, fields: Mapping[str, int]) -> Indices:
         if "exporter" not in fields:
-            return np.zeros(len(batch.lines), dtype=np.intp)
-        texts, which = labels(cells := batch.cells[fields["exporter"]])
-        for at, text in enumerate(texts):
-            if text not in self._exporters:
-                row = np.flatnonzero(which == at)[:1]
-                self._exporters[text] = len(self._exporter_sites)
-                self._exporter_sites += self._sites.find(cells[row], batch.lines[row])[0].tolist()
-        return np.array([self._exporters[text] for text in texts]).take(which)
+            return np.zeros(len(batch), dtype=np.intp)
+        texts, which, lines = labels(cells := batch[fields["exporter"]])
+        for text, site in zip(texts, self._sites.find(cells.loc[lines])[0].tolist(), strict=True):
+            if self._exporters.setdefault(text, len(self._exporter_sites)) == len(self._exporter_sites):
+                self._exporter_sites.append(site)
+        return np.array([self._exporters[text] for text in texts], np.intp).take(which)
 
-    def counted_once(self, keys: Indices) -> dict[tuple[str, str], list[int]]:
+    def counted_once(self, keys: Indices, bits: Floats) -> dict[tuple[str, str], list[int]]:
         """Which of `keys` make up each pair. Each router on its way may export a flow; the first counts."""
         seen: dict[tuple[int, int], dict[int, int]] = {}
+        totals = dict(zip(keys.tolist(), bits.tolist(), strict=True))
         for at in np.argsort(keys).tolist():
-            source, target, exporter = map(int, np.unravel_index(keys[at], _KEY_SHAPE))
+            source, target, exporter, leaving = map(int, np.unravel_index(keys[at], _KEY_SHAPE))
+            if ((other := totals.get(int(keys[at]) ^ 1, -1.0)), leaving) > (bits[at], 1 - leaving):
+                text = "where a router reports a pair both entering and leaving, only the larger side counts"
+                self._note(text if bits[at] > 0.9 * other else Caution(text))
+                continue
             seen.setdefault((source, target), {})[at] = self._exporter_sites[exporter]
         by_pair, nodes = {}, self._sites.nodes
         shared: dict[bool, list[str]] = {}

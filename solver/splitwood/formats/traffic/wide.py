@@ -9,7 +9,6 @@ import re
 import numpy as np
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.text import counted, listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, TIME_ROLES, find_columns, time_columns
 from splitwood.formats.text.names import NodeNames, split_pair
@@ -126,11 +125,7 @@ def _label_columns(table: Table, others: list[int], request: Request) -> tuple[l
     columns = {role: at for role, at in columns.items() if at in others}
     chance = [columns["probability"]] if "probability" in columns else []
     timed = time_columns(table.header, columns) or ([0] if 0 in others and not chance else [])
-    unused = [repr(table.header[c]) for c in others if c not in timed + chance and table.header[c]]
-    if unused:
-        request.note(
-            f"{table.place}: left out {counted(len(unused), 'column')} not named A->B: {listed(unused)}"
-        )
+    table.note_unused({*range(len(table.header))} - {*others} | {*timed, *chance}, request.note)
     return timed, chance
 
 

@@ -5,22 +5,14 @@ Banner and Orda, "Efficient multipath routing schemes for congestion minimizatio
 
 from dataclasses import dataclass
 
-from splitwood.algorithms.method import Method
+from splitwood.algorithms.method import Method, PathOptions
 from splitwood.options import option
 
 
 @dataclass(frozen=True)
-class LimitOptions:
-    max_delay: float | None = option(None, "Use no path with a longer delay.", least=0, metavar="MS")
-    max_stretch: float | None = option(
-        None, "Use no path longer than this many times the pair's shortest.", least=1, metavar="FACTOR"
-    )
+class LimitOptions(PathOptions):
     max_hops: int | None = option(None, "Use no path with more links.", least=1, metavar="N")
-    min_reliability: float | None = option(
-        None, "Use no path that is less likely to be up.", least=0, metavar="PROBABILITY"
-    )
     demand: str = option("mean", "Which rate of each pair's traffic to route.", choices=("mean", "peak"))
-    time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
 
 
 @dataclass(frozen=True)

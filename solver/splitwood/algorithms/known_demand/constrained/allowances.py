@@ -15,7 +15,7 @@ from splitwood.graph.arcs import path_sums, stretch_metric
 from splitwood.graph.labels import TooManyLabelsError, cheapest_within
 from splitwood.model import Floats, Indices, Path, Problem
 from splitwood.options import flag
-from splitwood.paths.limits import SLACK, arc_values
+from splitwood.paths.limits import SLACK, arc_values, asked, risks
 
 _MOST_COMPARISONS = 3_000_000
 
@@ -53,19 +53,6 @@ class Limit:
         return (min(hidden, math.log1p(epsilon)) if self.name == "min_reliability" else hidden) / node_count
 
 
-def asked(problem: Problem, name: str, default: float | None) -> Floats | None:
-    """Each pair's own limit, or else the `default`; None if no pair has any."""
-    own = problem.pair_limits.get(name, (None,) * len(problem.pairs))
-    if default is None and all(value is None for value in own):
-        return None
-    default = no_limit(name) if default is None else default
-    return np.array([default if value is None else value for value in own], dtype=np.float64)
-
-
-def no_limit(name: str) -> float:
-    return 0.0 if name.startswith("min_") else math.inf
-
-
 def limits_of(problem: Problem, demands: Demands, options: LimitOptions) -> list[Limit]:
     network, limits = problem.network, []
     if (longest := asked(problem, "max_delay", options.max_delay)) is not None:
@@ -77,7 +64,9 @@ def limits_of(problem: Problem, demands: Demands, options: LimitOptions) -> list
     if options.max_hops is not None:
         limits.append(plain_limit(demands, "max_hops", options.max_hops, np.ones(len(network.arcs))))
     if (least := asked(problem, "min_reliability", options.min_reliability)) is not None:
-        limits.append(_reliability(demands, least))
+        limits.append(
+            Limit("min_reliability", least, *risks(network, least), lambda risk, pair: math.exp(-risk))
+        )
     return limits
 
 
@@ -95,15 +84,6 @@ def _stretch(demands: Demands, factor: float) -> Limit:
         return length / float(shortest[pair]) if shortest[pair] else math.inf
 
     return Limit("max_stretch", np.full(len(shortest), factor), lengths, factor * shortest, shown)
-
-
-def _reliability(demands: Demands, least: Floats) -> Limit:
-    """A product of probabilities is a sum of their logarithms."""
-    if least.max() > 1:
-        raise InputError(f"--min-reliability is a probability, such as 0.999, not {least.max():g}")
-    lengths = -np.log1p(-arc_values(demands.graph.network, "failure_probability", "--min-reliability"))
-    allowed = np.array([abs(math.log(value)) if value else math.inf for value in least])
-    return Limit("min_reliability", least, lengths, allowed, lambda length, pair: math.exp(-length))
 
 
 class PairLimits:

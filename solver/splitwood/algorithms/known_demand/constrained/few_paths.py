@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from splitwood.algorithms.known_demand.constrained import CountOptions, FewestPathsOptions, KPathsOptions
-from splitwood.algorithms.known_demand.constrained.allowances import Limit, asked, require_paths
+from splitwood.algorithms.known_demand.constrained.allowances import Limit, require_paths
 from splitwood.algorithms.known_demand.constrained.task import Task
 from splitwood.algorithms.known_demand.demands import Demands, PathShares, in_use, unsplit
 from splitwood.algorithms.known_demand.generation import GAP, Budget, least_congestion
@@ -28,7 +28,7 @@ from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Path, Plan, Problem
 from splitwood.model.pairs import Ratios
-from splitwood.paths.limits import SLACK, arc_values
+from splitwood.paths.limits import SLACK, arc_values, asked
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
@@ -39,7 +39,11 @@ _INTEGER_SECONDS = 10.0
 
 def k_paths(problem: Problem, options: KPathsOptions, monitor: Monitor) -> Plan:
     factor = options.path_factor or 1.0
-    counts = _counts(problem, options.max_paths or DEFAULT_PATHS, factor)
+    counts = _counts(
+        problem,
+        options.max_paths or (np.inf if "max_paths" in problem.pair_limits else DEFAULT_PATHS),
+        factor,
+    )
     router = _Router(Task(problem, options, monitor), options)
     routing, guaranteed = router.on_paths(counts, router.relaxed.lower_bound * (1 + 1 / factor))
     return router.plan(routing, counts, {"guarantee": 1 + 1 / factor} if guaranteed else {})
@@ -58,13 +62,16 @@ def fewest_paths(problem: Problem, options: FewestPathsOptions, monitor: Monitor
         raise InputError(cause if router.relaxed.optimal else f"{cause} so far, so try a longer --time-limit")
     if options.path_factor is not None:
         target *= 1 + 1 / options.path_factor
-    caps = _counts(problem, _ANY_COUNT, options.path_factor or 1.0)
-    routing, proven = router.on_fewest_paths(caps, max(target, least))
+    caps = _counts(problem, np.inf, options.path_factor or 1.0)
+    capped = router.on_paths(caps, target)[0]
+    if options.max_utilisation is None:
+        target = max(target, router.demands.congestion(capped))
+    routing, proven = router.on_fewest_paths(caps, max(target, least), capped)
     counts = np.minimum(caps, max(map(len, routing)))
     return router.plan(routing, counts, {"target_utilisation": target, "optimal": proven})
 
 
-def _counts(problem: Problem, default: int, factor: float) -> Indices:
+def _counts(problem: Problem, default: float, factor: float) -> Indices:
     """The most paths for each pair."""
     counts = asked(problem, "max_paths", default)
     assert counts is not None
@@ -105,15 +112,15 @@ class _Router:
         # Under a budget, equal parts may be far from the best split, so only the LP's bound counts.
         return routing, congestion(routing) <= aim or (proven and not self._budget)
 
-    def on_fewest_paths(self, caps: Indices, target: float) -> tuple[PathShares, bool]:
+    def on_fewest_paths(self, caps: Indices, target: float, capped: PathShares) -> tuple[PathShares, bool]:
         """A routing within `target`, and whether it is proven that none has a lower count of paths.
 
-        The heuristics get more and more paths until they succeed. Then, where all paths can be listed, an
-        integer program takes them away again.
+        The heuristics get more and more paths until they succeed, up to the `caps` that `capped` keeps. Then,
+        where all paths can be listed, an integer program takes them away again.
         """
         enough, found = target * (1 + 2 * GAP), None
-        for count in range(1, max(map(len, self.relaxed.routing)) + 1):
-            routing = self.on_paths(np.minimum(caps, count), target)[0]
+        for count in range(1, (widest := max(map(len, capped))) + 1):
+            routing = capped if count == widest else self.on_paths(np.minimum(caps, count), target)[0]
             if self.demands.congestion(routing) <= enough:
                 found = routing
                 break
@@ -128,7 +135,7 @@ class _Router:
         return _required(found, target), not count
 
     def plan(self, routing: PathShares, counts: Indices, figures: dict[str, float]) -> Plan:
-        limits: dict[str, Floats] = {"max_paths": counts.astype(np.float64)}
+        limits: dict[str, Floats] = {"max_paths": np.where(counts < _ANY_COUNT, counts, np.inf)}
         for limit in self._cost_limits:
             costs = np.array(
                 [path_sums(list(s), limit.lengths) @ list(s.values()) for s in map(in_use, routing)]

@@ -6,13 +6,14 @@ optimum, and no path is longer than ``(1 + epsilon) * W``. Banner and Orda, sect
 """
 
 from splitwood.algorithms.known_demand.constrained import LengthOptions
-from splitwood.algorithms.known_demand.constrained.allowances import advice, asked, pair_limits_of
+from splitwood.algorithms.known_demand.constrained.allowances import advice, pair_limits_of
 from splitwood.algorithms.known_demand.constrained.layered import LayeredProgram
 from splitwood.algorithms.known_demand.constrained.task import Task
 from splitwood.algorithms.known_demand.generation import shortened
 from splitwood.errors import InputError, SolverError
 from splitwood.graph.decomposition import loop_free
 from splitwood.model import Plan, Problem
+from splitwood.paths.limits import asked
 from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 100_000

@@ -13,7 +13,6 @@ from splitwood.algorithms.known_demand.constrained.allowances import (
     Limit,
     finder_within,
     limits_of,
-    no_limit,
     pair_limits_of,
     plain_limit,
     require_paths,
@@ -31,6 +30,7 @@ from splitwood.algorithms.known_demand.generation import Budget, Relaxed, least_
 from splitwood.algorithms.known_demand.pricing import PathFinder, shortest_paths
 from splitwood.graph.arcs import stretch_metric
 from splitwood.model import Floats, Path, Plan, Problem
+from splitwood.paths.limits import no_limit
 from splitwood.running.monitor import Deadline, Monitor
 
 # Listing paths stops at these sizes, which keep the programs over them to some seconds.
