@@ -185,3 +185,13 @@ def test_a_guessed_encoding_is_named(notes):
 def test_networks_that_are_refused(name, cause):
     with pytest.raises(InputError, match=cause):
         read_network(EXPORTS / name)
+
+
+def test_a_sampling_rate_has_the_marks_of_its_file(megabits):
+    text = (EXPORTS / "sampling-zero.csv").read_text().replace(",", ";").replace(";1000;", ";1.000;")
+    assert megabits(text) == [[10] * 3] * 2
+
+
+def test_six_columns_of_addresses_and_numbers_are_no_summary(megabits):
+    text = "SRC_IP,DST_IP,PROTO,TOS,PACKETS,BYTES\n\n10.11.0.1,10.12.0.1,6,0,9,1000000\n"
+    assert megabits(text, step=8) == [[1]]

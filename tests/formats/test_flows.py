@@ -176,6 +176,7 @@ def test_many_records_against_a_plain_sum(read, monkeypatch):
             None,
             "line 2: the flow lasts",
         ),
+        ("ts,x,sa,da,ibyt\n", None, "no flow record"),
         ("ts,sa,da,ibyt\nNo matching flows\n", None, "no flow record"),
         ("ts,sa,da,ibyt\n", "10.1.0.0/33,A\n", "sites: line 1: expected a prefix"),
         ("ts,sa,da,ibyt\n", "10.1.0.0/16,A\n10.1.0.0/16,B\n", "sites: line 2: .* another site"),

@@ -297,3 +297,7 @@ def test_a_row_with_a_cell_too_many_is_refused(at, saved):
     rows[at] = rows[at].replace("\n", ",500\n")
     with pytest.raises(InputError, match=f"line {at + 2}: expected 4 cells"):
         read_traffic(saved("time,src,dst,rate\n" + "".join(rows)))
+
+
+def test_names_that_look_like_numbers_stay_text(saved):
+    assert read_traffic(saved("time,src,dst,rate\n1,007,1.10,5\n")).pairs == (("007", "1.10"),)

@@ -11,7 +11,7 @@ from splitwood.errors import StoppedError
 Result = TypeVar("Result")
 
 # A program with fewer coefficients ends within about a second, so it is not worth a thread.
-LARGE = 40_000
+LARGE = 10_000
 _POLL_SECONDS = 0.05
 
 _should_stop: ContextVar[Callable[[], bool] | None] = ContextVar("should_stop", default=None)

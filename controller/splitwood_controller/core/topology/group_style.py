@@ -106,7 +106,7 @@ def _unfairness(layouts: Indices, counts: Indices, ports: Indices) -> Floats:
     """For each layout, the most buckets by which a path misses its share when any one port dies."""
     (rows, size), worst = layouts.shape, np.zeros(len(layouts))
     backwards = layouts[:, ::-1] + len(counts) * np.arange(rows)[:, None]
-    for port in set(ports.tolist()):
+    for port in set(ports.tolist()) if len(set(ports[counts > 0].tolist())) > 1 else ():
         live = np.flatnonzero((ports != port)[layouts[:, ::-1]]).reshape(rows, -1)
         taken = np.diff(live, axis=1, append=live[:, :1] + size)
         shares = np.bincount(backwards.ravel()[live].ravel(), taken.ravel(), rows * len(counts))

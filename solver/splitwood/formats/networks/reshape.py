@@ -73,9 +73,13 @@ def share_capacity(network: Network, note: Note) -> Network:
 
 def report_unreachable(network: Network, note: Note) -> None:
     """Say how many ordered pairs of nodes have no path."""
+    size, reached = len(network.nodes), {network.nodes[0]}
+    for arc in network.arcs * 8:  # this settles most networks, sooner than SciPy is imported
+        reached |= {arc.target} if arc.source in reached else set()
+    if len(reached) == size and None not in network.reverse:
+        return
     from scipy.sparse import csgraph, csr_array
 
-    size = len(network.nodes)
     ends = np.array(
         [[network.node_index[arc.source], network.node_index[arc.target]] for arc in network.arcs]
     )

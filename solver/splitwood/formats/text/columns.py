@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -16,6 +17,7 @@ from splitwood.model import Indices
 # A data frame whose index holds the line numbers, and whose columns have their numbers in the table.
 Rows: TypeAlias = Any
 
+_REMARK = re.compile(rf'\n[ "]*(?:#|(?i:{"|".join(TOTALS)})\b)')
 _BLOCKS_A_BATCH = 24  # six megabytes, over which the cost of each call is small
 
 
@@ -32,13 +34,13 @@ def distinct(keys: Any) -> tuple[Indices, Indices]:
     import pandas
 
     which = pandas.factorize(keys)[0]
-    return np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1)), which
+    return np.maximum.accumulate(which).searchsorted(np.arange(which.max(initial=-1) + 1)), which
 
 
 def labels(cells: Any, tidy: Callable[[str], str] | None = None) -> Labels:
     """Of a column of `Rows`. Texts that `tidy` makes equal count as one."""
-    first, which = distinct(cells.to_numpy())
-    texts = cells.to_numpy()[first]
+    first, which = distinct(cells)
+    texts = cells.iloc[first].to_numpy(object)
     if tidy:
         kept, same = distinct(texts := np.array([*map(tidy, texts)], dtype=object))
         texts, first, which = texts[kept], first[kept], same[which]
@@ -74,7 +76,7 @@ class ColumnReader(NamedTuple):
             while block.count('"') % 2 and len(block) < 1 << 23 and (more := next(blocks, "")):
                 block += more  # a quoted cell with a line break in it
             lines = range(line, line := line + block.count("\n"))
-            if (rows := self._plain(block, lines)) is None:
+            if not block.strip() or (rows := self._plain(block, lines)) is None:
                 parsed = table.parse(io.StringIO(block), lines.start, has_header, note)
                 full = {at: table.fitted(at, row, self.value + 1) for at, row in parsed if not is_aside(row)}
                 texts = {at: [row[at] for row in full.values()] for at in self.texts}
@@ -96,7 +98,7 @@ class ColumnReader(NamedTuple):
                     io.BytesIO(block.encode()),
                     sep=r"\s+" if delimiter == " " else delimiter,
                     names=range(width),
-                    usecols=sorted({0, self.value, *self.texts}) if is_even else None,
+                    usecols=sorted({self.value, *self.texts}) if is_even else None,
                     dtype=dict.fromkeys(range(width), object) | {self.value: float},
                     decimal="," if self.numbers.decimal == "comma" else ".",
                     index_col=False,
@@ -106,8 +108,7 @@ class ColumnReader(NamedTuple):
                 )
         except (ValueError, pandas.errors.ParserWarning):
             return None
-        firsts = [str(cell).strip().lower() for cell in rows[0].unique() if not str(cell)[:1].isdigit()]
-        if len(rows) != len(lines) or any(cell.startswith("#") or cell in TOTALS for cell in firsts):
+        if len(rows) != len(lines) or _REMARK.search("\n" + block):
             return None
         rows[self.value] *= self.factor
         return rows[[*{*self.texts, self.value}]].set_axis(lines)

@@ -124,12 +124,12 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
     return rate.value * (own.as_amount or own).factor / own.factor if own.as_amount else rate.value
 
 
-def sampling_factors(column: Labels, request: Request) -> Floats:
+def sampling_factors(column: Labels, numbers: Numbers, request: Request) -> Floats:
     """For each row, of how many packets one was counted."""
     if given := request.options.sampling_rate:
         request.note(f"the rows are taken to count 1 packet in {given:g}, whatever their own sampling rate")
         return np.full(len(column.which), given)
-    numbers, cells = Numbers("point"), (re.sub("^1[:/]", "", text.strip()) for text in column.texts)
+    cells = (re.sub("^1[:/]", "", text.strip()) for text in column.texts)
     each = [
         0.0 if cell.lower() in MISSING else numbers.number(cell, "the sampling rate", f"line {line}")
         for cell, line in zip(cells, column.lines, strict=True)

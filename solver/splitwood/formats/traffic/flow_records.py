@@ -91,15 +91,15 @@ class FlowFile:
                 Caution(f"no column names the router, so a flow that two see counts twice; {advice}")
             )
         # Counts are whole, so a mark within one parts thousands: a point, if a spreadsheet wrote semicolons.
-        self._numbers = Numbers(request.options.decimal or ("comma" if table.delimiter == ";" else "point"))
+        self.reader = Numbers(request.options.decimal or ("comma" if table.delimiter == ";" else "point"))
 
     def batches(self) -> Iterator[Rows]:
         def count(cell: str, line: int) -> float:
-            return self._numbers.number(cell, "the bytes", f"line {line}")
+            return self.reader.number(cell, "the bytes", f"line {line}")
 
         unused = ("rate", "port", "duration" if "end" in self.fields else "")
         texts = [at for field, at in self.fields.items() if field not in unused]
-        reader = ColumnReader(self._table, texts, self.fields["rate"], self._numbers, 1.0, count)
+        reader = ColumnReader(self._table, texts, self.fields["rate"], self.reader, 1.0, count)
         return reader.batches(True, silent, _is_aside)
 
     def numbers(self, batch: Rows, field: str) -> Floats:
@@ -108,7 +108,7 @@ class FlowFile:
             return np.zeros(len(batch))
         column = labels(batch[self.fields[field]])
         texts = [text.replace(",", ".") for text in column.texts] if field == "duration" else column.texts
-        numbers = Numbers("point") if field == "duration" else self._numbers
+        numbers = Numbers("point") if field == "duration" else self.reader
         if (values := numbers.bare(texts)) is None or not np.isfinite(values).all():
             cells = zip(texts, column.lines, strict=True)
             values = [

@@ -115,7 +115,7 @@ class _Flows:
                 )
                 counts[1, echoes[routers]] = 0
         if "sampling" in file.fields:
-            counts *= sampling_factors(labels(batch[file.fields["sampling"]]), self._request)
+            counts *= sampling_factors(labels(batch[file.fields["sampling"]]), file.reader, self._request)
         else:
             counts *= (given := self._options.sampling_rate or 1)
             self._note(f"the records are taken to count 1 packet in {given:g} (see --sampling-rate)")

@@ -119,15 +119,18 @@ def read(document: Document, request: Request) -> TrafficDraft:
     batches = []
     for batch in reader.batches(has_header, request.note):
         check_size(batch.index[-1], 1)
-        batches.append(batch)
+        batches.append(batch.astype(dict.fromkeys(texts, "category")))  # an eighth of the memory
     if not batches:
         raise InputError("has no row of rates")
-    rows = pandas.concat(batches)
+    rows = pandas.concat([batch[[columns["rate"]]] for batch in batches])
+    for at in set(texts):
+        rows[at] = pandas.api.types.union_categoricals([batch.pop(at) for batch in batches])
+    batches.clear()
     rates = rows[columns["rate"]].to_numpy()
     if "unit" in columns and not request.options.unit:
         rates = rates * _unit_factors(labels(rows[columns["unit"]]), unit)
     if "sampling" in columns:
-        rates = rates * sampling_factors(labels(rows[columns["sampling"]]), request)
+        rates = rates * sampling_factors(labels(rows[columns["sampling"]]), numbers, request)
     pairs, pair_of_row, places = _pairs(rows, columns, request)
     if not time:
         if repeats := [f"line {line}" for line in rows.index[rows.duplicated() & (rates != 0)]]:
@@ -137,7 +140,9 @@ def read(document: Document, request: Request) -> TrafficDraft:
         return matrix_of(
             ((f"line {at}", *pairs[int(pair)], rate) for at, pair, rate in demands), unit, request
         )
-    clock = labels(rows[time[0]] if len(time) == 1 else rows[time[0]] + " " + rows[time[1]], cell_text)
+    clock = labels(
+        rows[time[0]] if len(time) == 1 else rows[time[0]].str.cat(rows[time[1]], sep=" "), cell_text
+    )
     header = table.header[time[-1]] if has_header else ""
     stamps = parse_times(clock.texts, clock.lines, request.options, request.note, header)
     # Two spellings of one time are one interval.

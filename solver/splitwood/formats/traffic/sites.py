@@ -1,6 +1,7 @@
 """Which pair a flow record belongs to. The file of ``--sites`` maps addresses to nodes by longest prefix."""
 
 import ipaddress
+import itertools
 import re
 import socket
 from collections.abc import Iterator, Mapping
@@ -60,7 +61,11 @@ class Sites:
     def find(self, cells: Any) -> tuple[Indices, Indices]:
         """The site of each address in a column, and its site under a default route such as 0.0.0.0/0."""
         texts, which, lines = labels(cells)
-        addresses = np.frombuffer(b"".join(map(_packed, texts, lines)), "S16")
+        try:  # plain IPv4 needs no Python for each address
+            packed = _MAPPED.join([b"", *map(socket.inet_pton, itertools.repeat(socket.AF_INET), texts)])
+        except (OSError, ValueError):
+            packed = b"".join(map(_packed, texts, lines))
+        addresses = np.frombuffer(packed, "S16")
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
         return sites[which], self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)][which]
 
