@@ -56,6 +56,7 @@ def test_traffic(shuffled):
         *with_times,
         shuffled(RATES, [1]),
         shuffled(RATES.T),
+        [shuffled(column) for _, column in shuffled(RATES, [1]).items()],
         shuffled(RATES.set_axis(pd.MultiIndex.from_tuples(pair.split("->") for pair in PAIRS), axis=1), [1]),
         [shuffled(row) for _, row in RATES.iterrows()],
         [shuffled(square(row)) for _, row in RATES.iterrows()],
@@ -67,7 +68,14 @@ def test_ratios(shuffled):
     first = np.array([0.9, 0.3, 0.6, 1.0])
     frame = pd.DataFrame({0: first, 1: 1 - first}, PAIRS)
     rows = [shuffled(row) for _, row in shuffled(frame).iterrows()]
-    for given in (shuffled(frame), shuffled(frame.T), rows, shuffled(pd.Series(frame.to_numpy().ravel()))):
+    named = shuffled(frame.add_prefix("path "))
+    for given in (
+        named,
+        shuffled(frame),
+        shuffled(frame.T),
+        rows,
+        shuffled(pd.Series(frame.to_numpy().ravel())),
+    ):
         assert splitwood.plan_from_ratios(PROBLEM, given).regions[0].split == pytest.approx(
             frame.to_numpy().ravel()
         )
@@ -78,6 +86,8 @@ def test_sets_and_regions(shuffled):
     given = TrafficSet(upper=shuffled(base + size), surge=Surge(shuffled(base), dict(shuffled(size)), 1))
     plain = TrafficSet(upper=[*base + size], surge=Surge([*base], [*size], 1))
     assert splitwood.load_problem(RING, pairs=PAIRS, traffic_set=given).traffic_set == plain
+    split = np.full(8, 0.5)
+    assert (PROBLEM.table.loads(split, shuffled(base)) == PROBLEM.table.loads(split, base.to_numpy())).all()
     for at, pair in enumerate(PAIRS):
         tree = splitwood.Tree([splitwood.Cut([at], 1e6, 1, 2), splitwood.Leaf(0), splitwood.Leaf(1)])
         plan = splitwood.plan_from_ratios(PROBLEM, [[0.5] * 8] * 2, tree=tree)

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.model.pairs import Pair
 
 Ends: TypeAlias = tuple[str, str]
 
@@ -23,7 +22,7 @@ class Labelled(tuple[float, ...]):
 
 def ends_of(pair: Any) -> Ends:
     """A pair given as ``"A->B"``, as ``("A", "B")`` or as a `Pair`."""
-    if isinstance(pair, Pair):
+    if hasattr(pair, "paths"):
         return pair.source, pair.target
     parts = [part.strip() for part in pair.split("->")] if isinstance(pair, str) else pair
     if not isinstance(parts, Sequence | np.ndarray) or len(parts) != 2:
@@ -32,13 +31,12 @@ def ends_of(pair: Any) -> Ends:
 
 
 def by_pair(given: Any) -> dict[Ends, Any] | Any:
-    """A dict, if `given` has labels. Those that count from 0 are positions, and give a list."""
+    """A dict, if `given` has labels. Whole numbers only order the values, and give a list."""
     if not hasattr(given, "items"):
         return given
     by_row = hasattr(given, "iterrows") and not all(map(names_pair, given.columns))
     items = list(given.iterrows() if by_row else given.items())
-    numbers = [label for label, _ in items if isinstance(label, Integral)]
-    if items and sorted(numbers) == [*range(len(items))]:
+    if 0 < len(items) == len({label for label, _ in items if isinstance(label, Integral)}):
         return [value for _, value in sorted(items, key=lambda item: item[0])]
     found: dict[Ends, Any] = {}
     for label, value in items:

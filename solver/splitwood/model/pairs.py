@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from splitwood.errors import InputError
+from splitwood.model.labels import in_order, names_pair
 from splitwood.model.network import Network
 from splitwood.model.values import Floats, Indices
 
@@ -138,6 +139,8 @@ class PathTable:
 
     def loads(self, split: Floats, rates: Floats) -> Floats:
         """Each arc's load in bit/s. `rates` is one matrix, or one a row."""
+        if any(map(names_pair, getattr(rates, "keys", list)())):
+            rates = np.transpose(in_order(rates, self.pairs))
         if rates.ndim > 1:
             return rates @ self.shares(split).T
         arcs, paths, starts = self._by_arc

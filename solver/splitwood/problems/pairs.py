@@ -17,7 +17,7 @@ from splitwood.formats.options import FilePath, Note
 from splitwood.formats.routes import limits_by_pair, read_pair_limits
 from splitwood.graph.arcs import Graph
 from splitwood.model import Indices, Network, Pair, Traffic
-from splitwood.model.labels import Ends, ends_of
+from splitwood.model.labels import Ends, ends_of, names_pair
 from splitwood.paths import is_rule
 from splitwood.problems.values import require
 
@@ -88,7 +88,7 @@ class PairChoice:
     def _entries(self) -> list[dict[str, Any]]:
         """Each pair of a list, a dict or a data frame, as its source, its target and any limits."""
         wanted, entries = self.wanted, []
-        if hasattr(wanted, "iterrows"):
+        if hasattr(wanted, "iterrows") and not any(map(names_pair, wanted)):
             rows = wanted.astype(object).where(wanted.notna(), None).to_dict("records")
             wanted = rows if "source" in wanted else dict(zip(wanted.index, rows, strict=True))
         for pair in wanted:

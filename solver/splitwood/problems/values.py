@@ -3,6 +3,7 @@
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from splitwood.errors import InputError
 from splitwood.formats.options import Note, TrafficOptions, silent
 from splitwood.formats.reading import read_traffic
 from splitwood.formats.routes import pairs_along
+from splitwood.formats.text.archive import natural_key
 from splitwood.formats.text.document import Document
 from splitwood.model import Floats, Network, Pair, PathTable, Traffic, TrafficSet
 from splitwood.model.labels import Ends, by_pair, ends_of, in_order, names_pair
@@ -55,10 +57,11 @@ def traffic_of(
     They come as nodes-by-nodes matrices, as a column for each of `ends`, or by pair in a dict or data frame.
     """
     require(options, TrafficOptions | None, "traffic_options must be a TrafficOptions")
+    traffic = _by_name(traffic)
     if isinstance(traffic, Mapping) and any(hasattr(rates, "to_frame") for rates in traffic.values()):
         import pandas
 
-        traffic = pandas.DataFrame(traffic)
+        traffic = pandas.DataFrame(traffic).sort_index()
     traffic = _of_frame(network, traffic) if hasattr(traffic, "iterrows") else traffic
     if isinstance(traffic, str | os.PathLike | Document):
         return read_traffic(traffic, network, options or TrafficOptions(), note)
@@ -85,6 +88,14 @@ def traffic_of(
             f"rates of shape {rates.shape} do not fit: use {count} by {count} matrices, or {advice}"
         )
     return Traffic(tuple(ends), np.atleast_2d(rates))
+
+
+def _by_name(given: Any) -> Any:
+    """A list of series that are each named after a pair, as a dict."""
+    names = [getattr(part, "name", None) for part in given] if isinstance(given, list | tuple) else []
+    if not any(map(names_pair, names)):
+        return given
+    return by_pair(SimpleNamespace(items=lambda: zip(names, given, strict=True)))
 
 
 def _of_frame(network: Network, frame: Any) -> Any:
@@ -138,10 +149,7 @@ def split_of(table: PathTable, ratios: Any) -> Floats:
 
     A row may be padded with zeros. In a dict, a pair with only one path can be left out.
     """
-    if isinstance(ratios, list | tuple) and any(names_pair(getattr(row, "name", None)) for row in ratios):
-        import pandas
-
-        ratios = pandas.Series(ratios, [getattr(row, "name", None) for row in ratios], dtype=object)
+    ratios = _by_name(ratios)
     if hasattr(ratios, "items"):
         ratios = in_order(
             ratios, table.pairs, {ends_of(pair): [1.0] for pair in table.pairs if len(pair.paths) == 1}
@@ -172,14 +180,14 @@ def _is_row(value: Any) -> bool:
 def _row(network: Network, pair: Pair, given: Any) -> Floats:
     place = f"pair {pair.label}"
     labels = list(given.keys()) if hasattr(given, "keys") else []
-    if labels and all(isinstance(label, int | np.integer) for label in labels):
-        given = by_pair(given)
-    elif isinstance(given, Mapping) or any(isinstance(label, tuple) for label in labels):
+    if isinstance(given, Mapping) or any(isinstance(label, tuple) for label in labels):
         known = [network.nodes_along(path) for path in pair.paths]
         by_nodes = {tuple(map(str, np.atleast_1d(path))): ratio for path, ratio in given.items()}
         for nodes in sorted(by_nodes.keys() - set(known)):
             raise InputError(f"has no path {' '.join(nodes)}; give it to load_problem", place=place)
         given = [by_nodes.pop(nodes, 0.0) for nodes in known]
+    elif labels and all(str(label)[-1:].isdigit() for label in labels):  # as in 0, 1 or path0, path1
+        given = [given[label] for label in sorted(labels, key=lambda label: natural_key(str(label)))]
     row, count = numbers(given, f"the ratios of {pair.label}"), len(pair.paths)
     if row.ndim != 1 or len(row) < count or row[count:].any():
         raise InputError(f"needs one ratio for each of its {count} paths", place=place)
