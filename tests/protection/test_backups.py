@@ -210,7 +210,6 @@ def test_groups_come_from_the_links_and_from_the_caller():
 
 
 @pytest.mark.slow
-def test_workers_find_the_same_backups(monkeypatch):
-    monkeypatch.setattr("splitwood.protection._SECONDS_WORTH_PROCESSES", 0.0)
+def test_workers_find_the_same_backups():
     alone, shared = (protect(awkward_plan(0), jobs=jobs).protection.backups for jobs in (1, 2))
     assert [(b.changes, b.bounds) for b in alone] == [(b.changes, b.bounds) for b in shared]

@@ -145,8 +145,9 @@ def test_a_network_in_two_parts_is_refused():
 def test_a_plan_too_large_for_memory_is_refused():
     nodes = tuple(map(str, range(130)))
     arcs = tuple(Arc(*ends, 1e9) for a, b in itertools.pairwise(nodes) for ends in ((a, b), (b, a)))
+    problem = load_problem(Network(nodes, arcs), method="two-phase", pairs="all")
     with pytest.raises(InputError, match="too large for memory"):
-        run_method("two-phase", hose_problem(Network(nodes, arcs)), equal_split=True)
+        run_method("two-phase", problem, equal_split=True)
 
 
 @pytest.mark.parametrize(
