@@ -120,6 +120,8 @@ class Prediction:
 
     These are None if no traffic is known. `cut_off` names the pairs that it would leave no other way. It is
     `safe` if the traffic is measured, no pair is disconnected, and no link becomes overloaded or more so.
+    `differences` says how the `plan` that it loads differs from the one in force. A change that is sent with
+    this `basis` is made only while the prediction still stands.
     """
 
     peak: float | None
@@ -128,6 +130,9 @@ class Prediction:
     cut_off: tuple[str, ...]
     safe: bool
     text: str
+    plan: str | None = None
+    differences: tuple[str, ...] = ()
+    basis: str = ""
 
 
 class NamedPlan(NamedTuple):
@@ -228,6 +233,7 @@ class Snapshot(Overview):
     ports: tuple[PortState, ...] = ()
     unplanned: dict[tuple[str, str], float] = field(default_factory=dict)
     exits: tuple[Exit, ...] = ()
+    plan_digest: str = ""
 
     @property
     def can_roll_back(self) -> bool:
@@ -237,3 +243,8 @@ class Snapshot(Overview):
     def utilisation(self) -> Floats:
         """Each arc's measured load over its capacity, NaN where unknown."""
         return self.loads / self.plan.network.capacities / self.capacity_left
+
+
+def checksum(digest: str) -> str:
+    """What tells two plan files of one name apart."""
+    return f"SHA-256 {digest[:8]}"

@@ -79,6 +79,14 @@ class NotStored(SplitwoodError):
     """The state folder cannot be written, so a restart would lose the change."""
 
 
+class Unconfirmed(SplitwoodError):
+    """The operator must first see this `prediction`: the change is unsafe, or its preview is out of date."""
+
+    def __init__(self, cause: str, prediction: Prediction) -> None:
+        super().__init__(cause)
+        self.prediction = prediction
+
+
 class Control(Protocol):
     """A running controller. A refused request raises a `SplitwoodError`, and changes nothing."""
 
@@ -91,8 +99,11 @@ class Control(Protocol):
     def predict(self, change: Change | UploadPlan) -> Prediction:
         """What `change` would do to the present traffic."""
 
-    def apply(self, change: Change | UploadPlan, force: bool = False) -> None:
-        """Make `change`, and store it before returning. With `force` it stands even if that fails."""
+    def apply(self, change: Change | UploadPlan, force: bool = False, basis: str = "") -> None:
+        """Make `change`, and store it before returning. With `force` it stands even if that fails.
+
+        With the `basis` of a prediction, it raises `Unconfirmed` unless that prediction still stands.
+        """
 
     def reload(self) -> None:
         """Read the plan's file and the config again, as SIGHUP does."""

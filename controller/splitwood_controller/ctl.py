@@ -17,6 +17,7 @@ from splitwood.errors import InputError, some, suggestion
 from splitwood.model import format_rate
 from splitwood.printing import json_option, note, print_facts, print_json, print_table
 from splitwood.switching.wording import percent_above
+from splitwood_controller.api import checksum
 from splitwood_controller.control import parse_pin
 from splitwood_controller.web.client import Client, RequestRefused
 
@@ -260,7 +261,9 @@ def _path(kind: str, name: str) -> str:
 def _report(client: Client, answer: Document, subject: str, as_json: bool) -> None:
     """Unless the answer is only a preview, wait for the switches, and show what is now true of `subject`."""
     if "prediction" in answer and not as_json:
-        print_facts([("predicted", answer["prediction"]["text"])])
+        print_facts(
+            _listed("predicted", [answer["prediction"]["text"], *answer["prediction"]["differences"]])
+        )
     state = None if set(answer) == {"prediction"} else _confirmed_state(client, subject)
     if as_json:
         print_json(answer)
@@ -271,7 +274,9 @@ def _report(client: Client, answer: Document, subject: str, as_json: bool) -> No
             "drains": _drains_text(state),
             "capacities": _capacities_text(state),
         }
-        print_facts([(f"{subject:<9}", now[subject]), ("switches", _switches_text(state))])
+        log = client.ask("GET", "decisions")["decisions"] if subject == "plan" else []
+        news = _listed("change", [entry["text"] for entry in log if entry["kind"] == "plan"][-1:])
+        print_facts([(f"{subject:<9}", now[subject]), *news, ("switches", _switches_text(state))])
 
 
 def _confirmed_state(client: Client, subject: str) -> Document:
@@ -315,7 +320,7 @@ def _facts(state: Document, links: list[Document], estimate: Document) -> list[t
 def _plan_text(plan: Document) -> str:
     check = {"pending": "being verified", "refuted": "FALSE"}.get(plan["verification"], plan["verification"])
     before = f"; before it: {plan['previous_name']}" if plan["previous_name"] else ""
-    return f"{plan['name']}, generation {plan['generation']}, {check}{before}"
+    return f"{plan['name']}, generation {plan['generation']}, {check}, {checksum(plan['sha256'])}{before}"
 
 
 def _pin_text(state: Document) -> str:

@@ -17,7 +17,8 @@ def parse(content: bytes) -> Result:
     try:
         plan, recoded = parse_plan(content), decode_text(content).encode()
     except InputError as error:
-        return error
+        is_plan = b"splitwood-plan" in content.replace(b"\0", b"")
+        return error if is_plan else InputError("this is not a plan; splitwood solve makes one")
     return plan, None if recoded == content else recoded
 
 

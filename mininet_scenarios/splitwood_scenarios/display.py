@@ -79,7 +79,7 @@ class Display:
             figure = "cut" if arc in down else f"{loads[arc]:.0%}"
             links.add_row(Text(printable(arcs[arc].label)), _bar(float(loads[arc])), figure)
         entries = [
-            Text(printable(f"{entry.time:5.1f} s  {entry.text}"), "dim", no_wrap=True, overflow="ellipsis")
+            Text(printable(f"{entry.time:5.1f} s  {entry.text}"), "dim")
             for entry in recording.entries[-_ENTRIES_SHOWN:]
         ]
         return Group("", status, Text(printable(caption)), "", links, "", *entries)

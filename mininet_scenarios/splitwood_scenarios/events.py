@@ -13,15 +13,13 @@ from splitwood.model.failures import Failure, link_failures
 from splitwood.switching.failover import Failover
 from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
 from splitwood_scenarios.lab import Lab
-from splitwood_scenarios.programmes.peaks import best_surge, changes_split
-from splitwood_scenarios.programmes.programme import RISE_SHARE, Programme, static_peak, static_split, swell
-from splitwood_scenarios.scenario import WORST_LINK, Scenario
+from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, static_split
+from splitwood_scenarios.programmes.surges import PairSurge, rise_seconds, surge_with_room
+from splitwood_scenarios.scenario import WORST_LINK, Scenario, Tuning
 
-EPISODE_SECONDS = 12.0
+_LEAST_MOVE_SECONDS, _TOP_SECONDS = 1.0, 4.0
 # More than this many times what a pair's paths hold would only swamp the machine.
 _MOST_OVERLOAD = 1.5
-# Before a surge, other traffic eases off to this utilisation, to make room even at a programme's peak.
-_EASED_PEAK = 0.5
 
 
 class Cue(NamedTuple):
@@ -73,36 +71,33 @@ def _arc_named(plan: Plan, label: str, event: int) -> int:
 
 
 class Cuts:
-    """A viewer's cut lasts until a viewer ends it, whatever the scenario restores meanwhile."""
+    """The scenario yields to a viewer: a viewer's cut ends its own, and it makes none while that lasts."""
 
     def __init__(self, network: Network, lab: Lab, announce: Callable[[str], None]) -> None:
         self._network, self._lab, self._announce = network, lab, announce
         self._link_of = {arc: link for link in link_failures(network) for arc in link.arcs}
-        self._scripted: set[Failure] = set()
-        self._by_viewer: set[Failure] = set()
+        self._cut: set[Failure] = set()
+        self.by_viewer = False
 
     @property
     def arcs(self) -> frozenset[int]:
-        return frozenset(arc for link in self._scripted | self._by_viewer for arc in link.arcs)
+        return frozenset(arc for link in self._cut for arc in link.arcs)
 
     def cut(self, arc: int, *, by_viewer: bool) -> None:
-        link = {self._link_of[arc]}
-        if by_viewer:
-            self._move_to(self._scripted, self._by_viewer | link)
-        else:
-            self._move_to(self._scripted | link, self._by_viewer)
+        if by_viewer or not self.by_viewer:
+            kept = self._cut if by_viewer == self.by_viewer else set()
+            self._move_to(kept | {self._link_of[arc]}, by_viewer)
 
     def restore(self, arc: int | None, *, by_viewer: bool) -> None:
         """Restore the link that holds `arc`, or with None every link that the caller has cut."""
-        own = self._by_viewer if by_viewer else self._scripted
-        links = own if arc is None else {self._link_of[arc]}
-        scripted = self._scripted if by_viewer and arc is None else self._scripted - links
-        self._move_to(scripted, self._by_viewer - links if by_viewer else self._by_viewer)
+        if arc is None and by_viewer == self.by_viewer:
+            self._move_to(set(), False)
+        elif arc is not None and (by_viewer or not self.by_viewer):
+            self._move_to(self._cut - {self._link_of[arc]}, self.by_viewer)
 
-    def _move_to(self, scripted: set[Failure], by_viewer: set[Failure]) -> None:
-        before, after = self._scripted | self._by_viewer, scripted | by_viewer
-        self._scripted, self._by_viewer = scripted, by_viewer
-        for link in sorted(before ^ after, key=lambda link: link.name):
+    def _move_to(self, links: set[Failure], by_viewer: bool) -> None:
+        before, self._cut, self.by_viewer = self._cut, links, by_viewer and bool(links)
+        for link in sorted(before ^ links, key=lambda link: (link in links, link.name)):
             arc, is_up = min(link.arcs), link in before
             self._lab.set_link(arc, is_up)
             ends = self._network.arcs[arc]
@@ -112,64 +107,74 @@ class Cuts:
 
 
 class Overrides:
-    """The traffic that a viewer asks for on the dashboard, laid over the programme's.
+    """The traffic that a viewer asks for on the dashboard, in place of the programme's.
 
-    The latest command wins: a surge releases its pair from a hold, and the worst case releases all.
+    A surge or the worst case is an episode. It releases all held pairs, rises no faster than the plan allows,
+    and returns to the programme, which waits meanwhile. `steady` is traffic that is sent besides.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, tuning: Tuning, steady: Floats) -> None:
+        self._plan, self._tuning, self._steady = plan, tuning, steady
         self._held: dict[int, float] = {}
-        self._start = self._target = np.zeros(len(plan.pairs))
-        self._since, self._story = -np.inf, ""
+        self._episode, self._since = Programme([], 0.0), -np.inf
 
     @property
     def held(self) -> tuple[HeldRate, ...]:
         return tuple(HeldRate(pair, rate) for pair, rate in self._held.items())
 
-    def obey(self, command: SetRate | Surge | WorstCase | Resume, rates: Floats, now: float) -> str:
-        """Act on `command`, given while `rates` is being sent; says what was done."""
-        if isinstance(command, Resume):
-            self._held, self._since = {}, -np.inf
-            return "Back to the programme"
+    def in_episode(self, now: float) -> bool:
+        return now - self._since < self._episode.duration
+
+    def obey(self, command: SetRate | Surge | WorstCase | Resume, usual: Floats, now: float) -> str:
+        """Act on `command`, given while the programme is at the matrix `usual`; says what was done."""
+        plan, steady = self._plan, self._steady
         if isinstance(command, SetRate):
-            paths, capacities = self._plan.pairs[command.pair].paths, self._plan.network.capacities
-            room = sum(capacities[list(path)].min() for path in paths)
+            room = sum(plan.network.capacities[list(path)].min() for path in plan.pairs[command.pair].paths)
+            self._held.pop(command.pair, None)
             self._held[command.pair] = float(min(command.rate, _MOST_OVERLOAD * room))
             return self._holding(command.pair)
-        episode = self._surge(command.pair, rates) if isinstance(command, Surge) else self._worst_case()
-        self._target, self._story = episode
-        self._start, self._since = rates, now
-        return self._story
+        story, sent, usual = "Back to the programme", self.apply(usual, now) + steady, usual + steady
+        stops: list[tuple[Floats, float]] = []
+        if isinstance(command, WorstCase):
+            stops = [(np.maximum(self._worst, steady), _TOP_SECONDS)]
+            story = (
+                f"The worst matrix for the static split, which reaches {static_peak(plan, self._worst):.0%}"
+            )
+        elif isinstance(command, Surge):
+            among = range(len(plan.pairs)) if command.pair is None else [command.pair]
+            surge = surge_with_room(plan, usual, steady, among)
+            # The controller must have settled in the calm, or there would be no change to see.
+            stops = [
+                (surge.calm, self._tuning.hold_down + 2 * self._tuning.interval),
+                (surge.top, _TOP_SECONDS),
+            ]
+            story = self._story(surge, sent)
+        moments = [Moment(0.0, sent - steady, story)]
+        for rates, stay in (*stops, (usual, 0.0)):
+            seconds = rise_seconds(plan, moments[-1].rates + steady, rates, self._tuning.interval)
+            arrival = moments[-1].time + max(seconds, _LEAST_MOVE_SECONDS)
+            moments += [Moment(arrival, rates - steady), Moment(arrival + stay, rates - steady)]
+        if stops:
+            moments[-3] = moments[-3]._replace(caption="Back to the programme")
+        self._episode, self._since, self._held = Programme(moments, moments[-1].time), now, {}
+        return story
 
-    def apply(self, rates: Floats, now: float) -> Floats:
-        """An episode rises from the traffic at its start, and falls back to the programme's `rates`."""
-        share = (now - self._since) / EPISODE_SECONDS
-        ground = self._start if share < RISE_SHARE else rates
-        mixed = ground + (swell(share) if share < 1 else 0.0) * (self._target - ground)
-        mixed[list(self._held)] = list(self._held.values())
-        return mixed
+    def apply(self, usual: Floats, now: float) -> Floats:
+        rates = (self._episode.rates_at(now - self._since) if self.in_episode(now) else usual).copy()
+        rates[list(self._held)] = list(self._held.values())
+        return rates
 
     def caption(self, now: float) -> str:
         """Empty while the programme plays unchanged."""
-        episode = [self._story] if now - self._since < EPISODE_SECONDS else []
+        episode = [self._episode.caption_at(now - self._since)] if self.in_episode(now) else []
         return "; ".join([*episode, *map(self._holding, self._held)])
 
-    def _surge(self, chosen: int | None, rates: Floats) -> tuple[Floats, str]:
-        plan = self._plan
-        base = rates / max(static_peak(plan, rates) / _EASED_PEAK, 1.0)
-        base[list(self._held)] = list(self._held.values())
-        among = list(range(len(plan.pairs))) if chosen is None else [chosen]
-        pair, target = best_surge(plan, base, among, rates)
-        self._held.pop(pair, None)
-        story = f"{plan.pairs[pair].label} surges to {format_rate(target[pair])}"
-        is_ignored = not plan.is_static and not changes_split(plan, rates, target)
-        return target, story + (", which needs no other split" if is_ignored else "")
-
-    def _worst_case(self) -> tuple[Floats, str]:
-        self._held = {}
-        peak = static_peak(self._plan, self._worst)
-        return self._worst, f"The worst matrix for the static split, which reaches {peak:.0%}"
+    def _story(self, surge: PairSurge, sent: Floats) -> str:
+        story = f"{self._plan.pairs[surge.pair].label} surges to {format_rate(surge.top[surge.pair])}"
+        others, left = (np.delete(rates, surge.pair).sum() for rates in (sent, surge.calm))
+        if left < 0.99 * others:
+            story += f", with other traffic turned down by {1 - left / others:.0%} to make room"
+        return story + ("" if surge.moves else "; this needs no other split")
 
     def _holding(self, pair: int) -> str:
         return f"{self._plan.pairs[pair].label} is held at {format_rate(self._held[pair])}"

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from splitwood.model import Floats
-from splitwood_controller.web.demo import CutLink, DemoCommand, RestoreLink, Resume
+from splitwood_controller.web.demo import CutLink, DemoCommand, RestoreLink, Resume, Surge, WorstCase
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
 from splitwood_scenarios.events import Cue, Cuts, Overrides
@@ -35,7 +35,7 @@ class Player:
     ) -> None:
         self._stage, self._lab, self._watcher = stage, lab, watcher
         self._controller, self._display = controller, display
-        self._overrides = Overrides(stage.plan)
+        self._overrides = Overrides(stage.plan, stage.scenario.controller, stage.tcp_rates)
         self._cuts = Cuts(stage.plan.network, lab, lambda text: self._log("event", text))
         self._recording, self._started = Recording(), 0.0
         self._variant: Variant = "adaptive"
@@ -47,7 +47,7 @@ class Player:
         if variant == "unprotected":
             self._watcher.load_plan(dataclasses.replace(stage.plan, protection=None))
         self._prepare(variant)
-        self._overrides = Overrides(stage.plan)
+        self._overrides = Overrides(stage.plan, stage.scenario.controller, stage.tcp_rates)
         if stage.scenario.tcp and stage.tcp_pair is not None:
             tcp = stage.scenario.tcp
             self._lab.start_tcp(stage.tcp_pair, tcp.flows, tcp.rate * stage.scale, stage.programme.duration)
@@ -105,8 +105,8 @@ class Player:
 
     def _play_once(self, endless: bool = False) -> None:
         programme, cues = self._stage.programme, list(self._stage.cues)
-        frames, told = self._recording.frames, ""
-        while (elapsed := time.monotonic() - self._started) < programme.duration:
+        frames, told, elapsed, last = self._recording.frames, "", 0.0, self._started
+        while elapsed < programme.duration:
             caption = programme.caption_at(elapsed)
             if caption != told:
                 self._display.narrate(elapsed, told := caption)
@@ -119,25 +119,29 @@ class Player:
                 if endless:
                     self._recording.keep_last(_FRAMES_KEPT_WHEN_ENDLESS)
             time.sleep(_TICK_SECONDS)
+            now = time.monotonic()
+            elapsed, last = elapsed + (0.0 if self._overrides.in_episode(now) else now - last), now
 
     def _send(self, rates: Floats, caption: str) -> None:
         self._check()
-        now = time.monotonic()
         for command in self._watcher.new_commands():
-            self._obey(command, now)
+            self._obey(command, rates)
+        now = time.monotonic()
         self._rates = self._overrides.apply(rates, now)
         self._lab.set_rates(self._rates * self._stage.scale)
         self._note_offer()
         caption = _REMINDERS[self._variant] + (self._overrides.caption(now) or caption)
         self._watcher.tell_viewers(caption, self._overrides.held, self._cuts.arcs)
 
-    def _obey(self, command: DemoCommand, now: float) -> None:
+    def _obey(self, command: DemoCommand, usual: Floats) -> None:
         if isinstance(command, CutLink):
             self._cuts.cut(command.arc, by_viewer=True)
         elif isinstance(command, RestoreLink):
             self._cuts.restore(command.arc, by_viewer=True)
         else:
-            self._log("viewer", self._overrides.obey(command, self._rates, now))
+            self._log("viewer", self._overrides.obey(command, usual, time.monotonic()))
+        if isinstance(command, CutLink | Surge | WorstCase):
+            self._undo_events()
         if isinstance(command, Resume):
             self._cuts.restore(None, by_viewer=True)
 
@@ -179,6 +183,8 @@ class Player:
             self._cuts.cut(cue.arc, by_viewer=False)
         elif cue.action == "restore":
             self._cuts.restore(cue.arc, by_viewer=False)
+        elif self._cuts.by_viewer:
+            return
         elif self._controller and cue.action == "kill-controller":
             self._controller.kill()
             self._log("event", "The controller is killed; the switches carry on with what they hold")
@@ -195,6 +201,8 @@ class Player:
         entry = LogEntry(max(time.monotonic() - self._started - ago, 0.0), kind, text)
         self._recording.entries.append(entry)
         self._display.log(entry)
+        if kind in ("viewer", "event"):
+            self._watcher.announce(text)
 
     def _check(self) -> None:
         if self._controller:

@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 
 _PERIOD_SECONDS = 0.08
 _PATIENCE_SECONDS = 90.0
-_LONGEST_TEXT = 1000
+_LONGEST_TEXT, _EVENTS_KEPT = 1000, 8
 _AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
 
 
@@ -85,6 +85,11 @@ class Watcher:
     def tell_viewers(self, caption: str, held: tuple[HeldRate, ...], cut: frozenset[int]) -> None:
         news = {"caption": caption[:_LONGEST_TEXT], "held": held, "cut": tuple(sorted(cut))}
         self._status = msgspec.structs.replace(self._status, **news)
+
+    def announce(self, text: str) -> None:
+        """For the dashboard's log."""
+        events = (*self._status.events[1 - _EVENTS_KEPT :], (time.time(), text[:_LONGEST_TEXT]))
+        self._status = msgspec.structs.replace(self._status, events=events)
 
     def new_decisions(self) -> list[Decision]:
         return _drained(self._decisions)

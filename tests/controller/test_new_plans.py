@@ -73,7 +73,7 @@ def test_one_call_rolls_back(bench):
 
 
 def test_a_plan_that_does_not_fit_is_refused_and_the_old_one_stays(bench):
-    with pytest.raises(InputError, match=r"new: does not fit the config: links: .*A->D.* has no link"):
+    with pytest.raises(InputError, match=r"new: this plan is for another network: .*A->D.* has no link"):
         bench.load(static_plan({"AD": 1.0}, links="AD"))
     assert bench.run(3).generation == 1
     assert bench.writes == []

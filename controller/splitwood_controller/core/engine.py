@@ -10,6 +10,7 @@ from splitwood_controller.config import Config
 from splitwood_controller.control import Change, Drain, LoadPlan, RollBack, SetCapacity, SetPin, Undrain
 from splitwood_controller.core.context import Context, Options
 from splitwood_controller.core.decision.intent import PlanHistory, drain_label
+from splitwood_controller.core.decision.prediction import plan_differences
 from splitwood_controller.core.deployment import Deployment
 from splitwood_controller.core.loop import Loop
 from splitwood_controller.core.protocol import events
@@ -154,10 +155,10 @@ class Engine:
         """What `change` would do to the present traffic."""
         predictor, drains = self.deployment.predictor, self.loop.drains
         match change:
-            case LoadPlan(plan):
-                return predictor.plan("the new plan", bind(NamedPlan(plan, "the plan"), self.fabric))
+            case LoadPlan(plan, name):
+                return predictor.plan("the new plan", NamedPlan(plan, name))
             case RollBack():
-                return predictor.plan("the rollback", bind(self.plans.require_previous(), self.fabric))
+                return predictor.plan("the rollback", self.plans.require_previous())
             case SetPin(pin):
                 return predictor.pin("releasing the pin" if pin is None else f"pinning {pin_name(pin)}", pin)
             case Drain(name):
@@ -225,9 +226,8 @@ class Engine:
         self.lifecycle.fire(trigger)
 
     def _note_plan(self, named: NamedPlan, what: str) -> None:
-        self.plans.change_to(
-            named, what, "" if self.deployment.steering.pinned is None else "; the pin is released"
-        )
+        differences = plan_differences(self.plans.current.plan, named.plan, self.deployment.steering.pinned)
+        self.plans.change_to(named, what, "".join(f". {text.removesuffix('.')}" for text in differences))
 
     def _set_pin(self, pin: Pin | None) -> None:
         if pin != self.deployment.steering.pinned:

@@ -37,7 +37,7 @@ _NOT_PROVEN = {
 }
 
 
-def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
+def snapshot_of(engine: Engine, leader: str | None = None, digest: str = "") -> Snapshot:
     deployment, context, poller = engine.deployment, engine.context, engine.loop.poller
     options, rules = context.options, engine.lifecycle.rules
     binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
@@ -57,6 +57,7 @@ def snapshot_of(engine: Engine, leader: str | None = None) -> Snapshot:
         ready=present and rules.ready and not engine.loop.dataplane.unreachable,
         plan=binding.plan,
         plan_name=plans.current.name,
+        plan_digest=digest,
         generation=plans.generation,
         estimate=None if estimate is None else frozen(estimate),
         region=steering.aim.region,

@@ -10,12 +10,15 @@ import eventlet.semaphore
 from eventlet import tpool
 
 from splitwood.errors import InputError
+from splitwood.model import Plan
 from splitwood_controller import history
-from splitwood_controller.api import NamedPlan, Prediction, Snapshot
+from splitwood_controller.api import NamedPlan, Prediction, Snapshot, checksum
 from splitwood_controller.control import Change, LoadPlan, NotLeader, RollBack, UploadPlan
+from splitwood_controller.core.topology.fabric import bind
 from splitwood_controller.core.view import snapshot_of
 from splitwood_controller.records import log_fault, now
 from splitwood_controller.service.leadership import BEAT, Leadership
+from splitwood_controller.service.previews import require_basis, with_basis
 from splitwood_controller.service.rebalancing import Rebalancer
 from splitwood_controller.service.replanning import Replanner
 from splitwood_controller.service.runner import EngineRunner
@@ -57,7 +60,8 @@ class Service:
     def snapshot(self) -> Snapshot:
         if self._engine.context.changes.take() or self._snapshot is None:
             leader = self._leadership.leader if self._engine.role != "deposed" else None
-            self._snapshot = snapshot_of(self._engine, str(leader) if leader else None)
+            digest = self._plans.digest(self._engine.plans.current.plan)
+            self._snapshot = snapshot_of(self._engine, str(leader) if leader else None, digest)
         return self._snapshot
 
     def plan_file(self) -> bytes:
@@ -65,17 +69,32 @@ class Service:
 
     def predict(self, change: Change | UploadPlan) -> Prediction:
         self._leadership.require_lead()
-        return self._engine.predict(self._verified(change) if isinstance(change, UploadPlan) else change)
+        change = self._verified(change) if isinstance(change, UploadPlan) else change
+        prediction, memory = self._engine.predict(change), self._engine.memory
+        files = [self._file(*memory.current)]
+        if isinstance(change, LoadPlan):
+            files.append(self._file(change.plan, change.name))
+        elif isinstance(change, RollBack) and memory.previous:
+            files.append(self._file(*memory.previous))
+        if files[1:]:
+            swap = f"{files[1]} takes the place of {files[0]}."
+            prediction = dataclasses.replace(prediction, differences=(swap, *prediction.differences))
+        down = sorted(self._engine.loop.dataplane.down)
+        return with_basis(
+            prediction, files, memory.generation, memory.pin, memory.drains, memory.capacities, down
+        )
 
-    def apply(self, change: Change | UploadPlan, force: bool = False) -> None:
+    def apply(self, change: Change | UploadPlan, force: bool = False, basis: str = "") -> None:
         self._leadership.require_lead()
         if isinstance(change, UploadPlan):
             with self._refusal_logged("a new plan"):
-                self.apply(self._verified(change), force)
+                self.apply(self._verified(change), force, basis)
             return
         if isinstance(change, RollBack) and (previous := self._engine.plans.previous):
             self._verifier.require_true(previous.plan, previous.name)
         with self._leadership.change(force):
+            if basis:
+                require_basis(self.predict(change), basis)
             self._runner.apply(change)
             self._review_verdict()
 
@@ -130,8 +149,13 @@ class Service:
             self._sync.note_file(plan)
             self._review_verdict()
 
+    def _file(self, plan: Plan, name: str) -> str:
+        return f"{name} ({checksum(self._plans.digest(plan))})"
+
     def _verified(self, upload: UploadPlan) -> LoadPlan:
         plan = self._plans.read(upload.content, upload.name)
+        # Verifying can take minutes, so a plan for another network is refused first.
+        bind(NamedPlan(plan, upload.name), self._engine.fabric)
         self._verifier.require_true(plan, upload.name)
         return LoadPlan(plan, upload.name)
 

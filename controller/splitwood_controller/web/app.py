@@ -12,12 +12,12 @@ from werkzeug.exceptions import HTTPException, LengthRequired, RequestEntityTooL
 
 from splitwood.errors import InputError, SplitwoodError, suggestion
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.control import Control, NotLeader, NotStored
+from splitwood_controller.control import Control, NotLeader, NotStored, Unconfirmed
 from splitwood_controller.web.access import Access, CrossSite, WrongToken
 from splitwood_controller.web.documents import Refusal, encode
 from splitwood_controller.web.feed import Feed
 from splitwood_controller.web.openapi import JSON, Operation, describe
-from splitwood_controller.web.operations import MOST_PLAN_BYTES, OPERATIONS, Handlers, UnsafeDrain
+from splitwood_controller.web.operations import MOST_PLAN_BYTES, OPERATIONS, Handlers
 from splitwood_controller.web.pace import Turns, in_pieces, read_at_most
 
 _MOST_BODY_BYTES = 16 << 10
@@ -117,6 +117,8 @@ def _refuse(error: Exception) -> Response:
     if isinstance(error, NotLeader):
         name, url = (error.leader.name, error.leader.url) if error.leader else (None, None)
         refusal, status = Refusal(str(error), name, url), 503
+    elif isinstance(error, Unconfirmed):
+        refusal, status = Refusal(str(error), prediction=error.prediction), 409
     elif isinstance(error, WrongToken):
         status, headers = 401, [("WWW-Authenticate", 'Bearer realm="splitwood"')]
     elif isinstance(error, CrossSite | NotStored):
@@ -124,10 +126,7 @@ def _refuse(error: Exception) -> Response:
     elif isinstance(error, HTTPException):
         status, headers = error.code or 500, error.get_headers()
         nothing = "there is nothing here; /openapi.json lists what there is"
-        cause = nothing if status == 404 else error.description or error.name
-        refusal = Refusal(
-            cause, prediction=error.prediction if isinstance(error, UnsafeDrain) else msgspec.UNSET
-        )
+        refusal = Refusal(nothing if status == 404 else error.description or error.name)
     return Response(encode(refusal) + b"\n", status, headers, content_type=JSON)
 
 

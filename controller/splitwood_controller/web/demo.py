@@ -66,7 +66,7 @@ class HeldRate(msgspec.Struct, frozen=True):
 class DemoStatus(msgspec.Struct, frozen=True):
     """What every viewer's controls show: the pairs that are `held`, and the arcs that are `cut`.
 
-    `scale` is the factor by which the demo scales every rate.
+    `scale` is the factor by which the demo scales every rate. `events` has the time and text of its latest.
     """
 
     title: _Text = ""
@@ -75,6 +75,7 @@ class DemoStatus(msgspec.Struct, frozen=True):
     scale: Annotated[float, msgspec.Meta(gt=0)] = 1.0
     held: tuple[HeldRate, ...] = ()
     cut: tuple[Index, ...] = ()
+    events: tuple[tuple[float, _Text], ...] = ()
 
 
 class DemoOrders(msgspec.Struct, frozen=True):

@@ -28,7 +28,7 @@ _failover = functools.lru_cache(maxsize=1)(Failover)
 
 
 class PlanSummary(Struct):
-    """The plan in force. `generation` changes with every load and rollback."""
+    """The plan in force. `generation` changes with every load and rollback. `sha256` is its file's."""
 
     name: str
     generation: int
@@ -38,6 +38,7 @@ class PlanSummary(Struct):
     can_roll_back: bool
     verification: str
     previous_name: str | None
+    sha256: str = ""
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,8 @@ class Drained(Struct):
 class Refusal(Struct):
     """Why a request was refused. Nothing has changed.
 
-    A controller that does not lead names the `leader`, and an unsafe drain comes with its `prediction`.
+    A controller that does not lead names the `leader`, and a change that is unsafe or whose preview is out
+    of date comes with its `prediction`.
     """
 
     error: str
@@ -196,6 +198,7 @@ def state(snapshot: Snapshot) -> State:
             snapshot.can_roll_back,
             snapshot.verification,
             snapshot.previous_plan_name,
+            snapshot.plan_digest,
         ),
         bound=plan.bound,
         peak=None if busiest is None else float(shares[busiest]),

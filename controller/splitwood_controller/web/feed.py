@@ -27,13 +27,13 @@ _TRAIL_POLLS = 30
 
 
 class Point(Struct):
-    """One poll on the timeline. `bound` is the one that held then, if any did."""
+    """One poll on the timeline. `bound` is the one that held then, if any did. `split` names its split."""
 
     time: float
     peak: float | None
     static_peak: float | None
     bound: float | None
-    region: int | None
+    split: str
 
 
 class Feed:
@@ -99,7 +99,9 @@ class Feed:
             self._trail.clear()
         else:
             self._trail.append(self._snapshot.estimate)
-        self._timeline.append(Point(state.time, state.peak, state.static_peak, bound, state.region))
+        self._timeline.append(
+            Point(state.time, state.peak, state.static_peak, bound, _split_name(self._snapshot))
+        )
 
     def _current_frame(self) -> bytes:
         if self._frame is None:
@@ -119,10 +121,19 @@ class Feed:
                 "split": snapshot.split.round(4),
                 "measured_split": snapshot.measured_split.round(4),
                 "repairs": snapshot.repairs,
+                "unplanned": [(*ends, rate) for ends, rate in snapshot.unplanned.items()],
                 "demo": self._demo_status,
             }
             self._frame = _event("frame", frame)
         return self._frame
+
+
+def _split_name(snapshot: Snapshot) -> str:
+    if snapshot.rebalanced or snapshot.failure:
+        return "rebalanced" if snapshot.rebalanced else "backup"
+    if snapshot.plan.blend and snapshot.region is not None:
+        return "ordinary" if snapshot.weights is None else "blend"
+    return "static" if snapshot.region is None else str(snapshot.region)
 
 
 def _blend_weights(snapshot: Snapshot) -> list[tuple[int, float]]:

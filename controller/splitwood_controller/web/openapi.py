@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
-from typing import Any, get_args
+from typing import Any, get_args, get_type_hints
 
 import msgspec
 
@@ -48,7 +48,9 @@ class Operation:
     @cached_property
     def parameters(self) -> dict[str, type]:
         listed = inspect.signature(self.handle).parameters.values()
-        return {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
+        named = {each.name: each.annotation for each in listed if each.kind is each.KEYWORD_ONLY}
+        shared = [get_args(each.annotation)[0] for each in listed if each.kind is each.VAR_KEYWORD]
+        return named | (get_type_hints(shared[0]) if shared else {})
 
     @property
     def results(self) -> tuple[Any, ...]:

@@ -4,13 +4,12 @@ import gzip
 import io
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from werkzeug.exceptions import Conflict, ServiceUnavailable
 
 from splitwood.errors import InputError
 from splitwood.planfile.schema import PlanFile
-from splitwood_controller.api import Prediction
 from splitwood_controller.control import (
     Change,
     Control,
@@ -18,6 +17,7 @@ from splitwood_controller.control import (
     RollBack,
     SetCapacity,
     SetPin,
+    Unconfirmed,
     Undrain,
     UploadPlan,
 )
@@ -33,9 +33,9 @@ _LONGEST_NAME = 255
 EVENTS = "text/event-stream"
 _MOST_VIEWERS = 64
 _NO_DEMO, _DEMO_BUSY = (409, "No demo is running."), (429, "Too many commands are waiting.")
-_UNSAFE = (409, "The drain is not predicted to be safe, and is not forced.")
+_UNCONFIRMED = (409, "The `basis` is out of date, a drain is unsafe, or there is no plan to roll back to.")
 _NOT_LEADER = (503, "This controller does not lead, or cannot reach etcd.")
-_NOT_STORED = (507, "The change cannot be stored, and is not forced.")
+_OF_A_CHANGE = (_UNCONFIRMED, _NOT_LEADER, (507, "The change cannot be stored, and is not forced."))
 
 OPERATIONS: list[Operation] = []
 _Handler = TypeVar("_Handler", bound=Callable[..., Any])
@@ -51,10 +51,12 @@ def _operation(
     return register
 
 
-class UnsafeDrain(Conflict):
-    def __init__(self, prediction: Prediction) -> None:
-        super().__init__(f"{prediction.text.rstrip('.')}; it is refused unless forced")
-        self.prediction = prediction
+class How(TypedDict, total=False):
+    """The parameters that every change takes."""
+
+    force: bool
+    preview: bool
+    basis: str
 
 
 class Handlers:
@@ -141,14 +143,12 @@ class Handlers:
         """Called by a running demo, to describe itself and collect its commands."""
         return self._feed.demo.sync(status)
 
-    @_operation("PUT", "/api/plan", _NOT_LEADER, _NOT_STORED, body=PlanFile)
-    def load_plan(
-        self, content: bytes, *, name: str = "", force: bool = False, preview: bool = False
-    ) -> State | Preview:
+    @_operation("PUT", "/api/plan", *_OF_A_CHANGE, body=PlanFile)
+    def load_plan(self, content: bytes, *, name: str = "", **how: Unpack[How]) -> State | Preview:
         """Move to this plan file, gzipped or not. A bad or false one is refused and the old one stays."""
         if len(name) > _LONGEST_NAME:
             raise InputError(f"is longer than {_LONGEST_NAME} characters", place="name")
-        return self._make(UploadPlan(self._unzipped(content), name or "the uploaded plan"), force, preview)
+        return self._make(UploadPlan(self._unzipped(content), name or "the uploaded plan"), **how)
 
     @_operation("POST", "/api/plan/reload", _NOT_LEADER)
     def reload_plan(self) -> State:
@@ -162,65 +162,64 @@ class Handlers:
         self._control.replan()
         return documents.state(self._control.snapshot())
 
-    @_operation("POST", "/api/plan/rollback", (409, "There is no earlier plan."), _NOT_LEADER, _NOT_STORED)
-    def roll_back(self, *, force: bool = False, preview: bool = False) -> State | Preview:
+    @_operation("POST", "/api/plan/rollback", *_OF_A_CHANGE)
+    def roll_back(self, **how: Unpack[How]) -> State | Preview:
         """Return to the plan before this one."""
         snapshot = self._control.snapshot()
         if snapshot.role == "leader" and not snapshot.can_roll_back:
             raise Conflict("there is no earlier plan to return to")
-        return self._make(RollBack(), force, preview)
+        return self._make(RollBack(), **how)
 
-    @_operation("PUT", "/api/pin", _NOT_LEADER, _NOT_STORED, body=documents.PinRequest)
-    def pin(
-        self, wish: documents.PinRequest, *, force: bool = False, preview: bool = False
-    ) -> State | Preview:
+    @_operation("PUT", "/api/pin", *_OF_A_CHANGE, body=documents.PinRequest)
+    def pin(self, wish: documents.PinRequest, **how: Unpack[How]) -> State | Preview:
         """Keep one region, or the static split, in force whatever the traffic."""
-        return self._make(SetPin(wish.region), force, preview)
+        return self._make(SetPin(wish.region), **how)
 
-    @_operation("DELETE", "/api/pin", _NOT_LEADER, _NOT_STORED)
-    def unpin(self, *, force: bool = False, preview: bool = False) -> State | Preview:
+    @_operation("DELETE", "/api/pin", *_OF_A_CHANGE)
+    def unpin(self, **how: Unpack[How]) -> State | Preview:
         """Follow the traffic again."""
-        return self._make(SetPin(None), force, preview)
+        return self._make(SetPin(None), **how)
 
     @_operation("GET", "/api/drains")
     def get_drains(self) -> Drains:
         """The links and switches that are out of use for maintenance."""
         return Drains(self._control.snapshot().drains)
 
-    @_operation("PUT", "/api/drains/{name}", _UNSAFE, _NOT_LEADER, _NOT_STORED)
-    def drain(self, *, name: str, force: bool = False, preview: bool = False) -> Drained | Preview:
+    @_operation("PUT", "/api/drains/{name}", *_OF_A_CHANGE)
+    def drain(self, *, name: str, **how: Unpack[How]) -> Drained | Preview:
         """Take the link `A<->B`, or the switch `A`, out of use."""
-        prediction = self._control.predict(change := Drain(name, force))
-        if not (prediction.safe or force or preview):
-            raise UnsafeDrain(prediction)
-        return Preview(prediction) if preview else self._drained(change, force, prediction)
+        return self._drain(Drain(name, how.get("force", False)), how)
 
-    @_operation("DELETE", "/api/drains/{name}", _NOT_LEADER, _NOT_STORED)
-    def undrain(self, *, name: str, force: bool = False, preview: bool = False) -> Drained | Preview:
+    @_operation("DELETE", "/api/drains/{name}", *_OF_A_CHANGE)
+    def undrain(self, *, name: str, **how: Unpack[How]) -> Drained | Preview:
         """Put a drained link or switch back in use."""
-        prediction = self._control.predict(change := Undrain(name))
-        return Preview(prediction) if preview else self._drained(change, force, prediction)
+        return self._drain(Undrain(name), how)
 
-    @_operation("PUT", "/api/capacities/{name}", _NOT_LEADER, _NOT_STORED, body=documents.CapacityRequest)
+    @_operation("PUT", "/api/capacities/{name}", *_OF_A_CHANGE, body=documents.CapacityRequest)
     def set_capacity(
-        self, wish: documents.CapacityRequest, *, name: str, force: bool = False, preview: bool = False
+        self, wish: documents.CapacityRequest, *, name: str, **how: Unpack[How]
     ) -> State | Preview:
         """Say what the link `A<->B`, or its direction `A->B`, can carry now."""
-        return self._make(SetCapacity(name, wish.capacity), force, preview)
+        return self._make(SetCapacity(name, wish.capacity), **how)
 
-    @_operation("DELETE", "/api/capacities/{name}", _NOT_LEADER, _NOT_STORED)
-    def reset_capacity(self, *, name: str, force: bool = False, preview: bool = False) -> State | Preview:
+    @_operation("DELETE", "/api/capacities/{name}", *_OF_A_CHANGE)
+    def reset_capacity(self, *, name: str, **how: Unpack[How]) -> State | Preview:
         """Return a link to the plan's capacity."""
-        return self._make(SetCapacity(name, None), force, preview)
+        return self._make(SetCapacity(name, None), **how)
 
-    def _drained(self, change: Change | UploadPlan, force: bool, prediction: Prediction) -> Drained:
-        self._control.apply(change, force)
-        return Drained(prediction, self._control.snapshot().drains)
+    def _drain(self, change: Drain | Undrain, how: How) -> Drained | Preview:
+        prediction = self._control.predict(change)
+        if isinstance(change, Drain) and not (prediction.safe or change.force or how.get("preview")):
+            raise Unconfirmed(f"{prediction.text}; it is refused unless forced", prediction)
+        made = self._make(change, **how)
+        return made if isinstance(made, Preview) else Drained(prediction, made.drains)
 
-    def _make(self, change: Change | UploadPlan, force: bool, preview: bool) -> State | Preview:
+    def _make(
+        self, change: Change | UploadPlan, force: bool = False, preview: bool = False, basis: str = ""
+    ) -> State | Preview:
         if preview:
             return Preview(self._control.predict(change))
-        self._control.apply(change, force)
+        self._control.apply(change, force, basis)
         return documents.state(self._control.snapshot())
 
     def _unzipped(self, content: bytes) -> bytes:

@@ -7,8 +7,8 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.model import Plan, Traffic, format_rate
-from splitwood_scenarios.programmes.peaks import best_surge
 from splitwood_scenarios.programmes.programme import Moment, Programme, swell
+from splitwood_scenarios.programmes.surges import best_surge
 
 DAY_SECONDS = 86400
 _INTERVALS_WITHOUT_TIMES = 288
@@ -56,7 +56,7 @@ def with_flash_crowds(plan: Plan, day: Programme, count: int) -> Programme:
         shares = (times - times.mean()) / width + 0.5
         during = [day.rates_at(at) for at, share in zip(times, shares, strict=True) if swell(share) > 0.9]
         usual = np.mean(during, axis=0)
-        pair, crowded = best_surge(plan, usual, left, usual)
+        pair, _, crowded, _ = best_surge(plan, usual, left)
         extra = crowded - usual
         left.remove(pair)
         crowd = f": a flash crowd adds {format_rate(extra[pair])} to {plan.pairs[pair].label}"

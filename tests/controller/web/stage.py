@@ -89,10 +89,9 @@ class Stage:
         return plan_to_json(self.now.plan)
 
     def predict(self, change):
-        self._effect(change)
-        return self.prediction
+        return dataclasses.replace(self.prediction, plan=self._effect(change).get("plan_name"))
 
-    def apply(self, change, force=False):
+    def apply(self, change, force=False, basis=""):
         fields = self._effect(change)
         self._earlier = self.now if "plan" in fields else self._earlier
         self.change(**fields)

@@ -8,6 +8,7 @@ import numpy as np
 from splitwood.errors import InputError
 from splitwood.model import Floats, Plan, format_rate
 from splitwood.model.failures import Failure, find_failure
+from splitwood.switching.wording import percent_above
 from splitwood_controller.api import NamedPlan, Verification
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.topology.fabric import Fabric
@@ -31,7 +32,7 @@ class PlanHistory:
     def change_to(self, new: NamedPlan, what: str, aside: str = "") -> None:
         self.current, self.previous = new, self.current
         self.generation += 1
-        text = f"{what}: {len(new.plan.regions)} regions, bound {new.plan.bound:.4g}{aside}"
+        text = f"{what}: {len(new.plan.regions)} regions, bound {percent_above(new.plan.promise)}{aside}"
         self._context.log.add("plan", text)
 
     def withdraw(self, why: str) -> None:

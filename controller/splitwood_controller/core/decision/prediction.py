@@ -1,49 +1,51 @@
 """What a pin, a plan, a drain or a capacity would do to the traffic of the moment."""
 
 import copy
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from splitwood.model import Floats
+from splitwood.errors import some
+from splitwood.model import Floats, Plan, format_rate
 from splitwood.model.failures import Failure
 from splitwood.switching.failover import Conditions
-from splitwood_controller.api import Pin, Prediction
+from splitwood.switching.wording import percent_above
+from splitwood_controller.api import NamedPlan, Pin, Prediction
 from splitwood_controller.core.decision.capacities import Capacities
 from splitwood_controller.core.decision.steering import Steering, split_for
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.monitor import Monitor
-from splitwood_controller.core.topology.fabric import Binding
+from splitwood_controller.core.topology.fabric import Binding, bind
 
 # A peak this little above another differs from it by rounding alone.
 _ROUNDING = 1e-6
 
 
+@dataclass
 class Predictor:
     """It asks the code that would carry the change out, and changes nothing. `what` names the change.
 
     It gives the first answer to a change, and does not count on rebalancing.
     """
 
-    def __init__(
-        self, routing: Routing, steering: Steering, monitor: Monitor, capacities: Capacities
-    ) -> None:
-        self._routing, self._steering, self._monitor, self._capacities = (
-            routing,
-            steering,
-            monitor,
-            capacities,
-        )
+    _routing: Routing
+    _steering: Steering
+    _monitor: Monitor
+    _capacities: Capacities
 
     def pin(self, what: str, pin: Pin | None) -> Prediction:
         return self._predict(what, self._routing, pin)
 
-    def plan(self, what: str, binding: Binding) -> Prediction:
-        routing = Routing(binding)
-        routing.avoid(self._routing.down, self._routing.drained)
-        return self._predict(what, routing, None)
+    def plan(self, what: str, named: NamedPlan) -> Prediction:
+        earlier = self._routing
+        routing = Routing(bind(named, earlier.binding.fabric))
+        routing.avoid(earlier.down, earlier.drained)
+        differences = tuple(plan_differences(earlier.binding.plan, named.plan, self._steering.pinned))
+        return replace(self._predict(what, routing, None), plan=named.name, differences=differences)
 
     def drains(self, what: str, drained: frozenset[int]) -> Prediction:
         """`drained` is all the links that would then be drained."""
@@ -73,10 +75,15 @@ class Predictor:
         chosen = copy.copy(routing.adaptation).choose(
             split, rates, conditions, inside=inside, pinned=pin is not None
         )
-        after, before = (
-            _by_link(binding, conditions.utilisation(chosen.rounded(plan.buckets), rates)),
-            self._now(),
+        after = _by_link(binding, conditions.utilisation(chosen.rounded(plan.buckets), rates))
+        before, doubt = self._now(), ""
+        # A plan that claims more capacity does not make the links any faster.
+        today, claimed = (
+            _by_link(b, self._capacities.stated_for(b)) for b in (self._routing.binding, binding)
         )
+        if (is_larger := (claimed > today) & (today > 0)).any():
+            doubt = f" by today's capacities, and {after.max():.0%} at most by its own"
+            after[is_larger] *= claimed[is_larger] / today[is_larger]
         now = None if before is None else float(before.max())
         harmed = after > np.maximum(1.0, 0.0 if before is None else before) + _ROUNDING
         link, worst = (int(values.argmax()) for values in (after, after * harmed))
@@ -84,7 +91,7 @@ class Predictor:
         effect = f"leaves link {name(link)} the fullest, at {after[link]:.0%}"
         effect = f"would overload link {name(worst)} at {after[worst]:.0%}" if harmed.any() else effect
         traffic = "with the measured traffic" if measured else "no traffic is measured; with the plan's base"
-        text = f"{traffic}, {what} {effect}" + ("" if now is None else f" (the peak is now {now:.0%})")
+        text = f"{traffic}, {what} {effect}{doubt}" + ("" if now is None else f" (the peak is now {now:.0%})")
         safe = measured and not (harmed.any() or cut_off)
         return Prediction(float(after[link]), name(link), now, cut_off, safe, text + _cut_off_text(cut_off))
 
@@ -102,6 +109,30 @@ class Predictor:
         if rates is None and binding.plan.traffic_set.surge:
             rates = binding.plan.ordinary_rates
         return rates, routing.conditions(others, self._capacities.usable_for(binding, stated))
+
+
+def plan_differences(old: Plan, new: Plan, pin: Pin | None) -> Iterator[str]:
+    """A sentence for each way in which loading `new` changes more than the splits."""
+    before, after = ({arc.label: arc.capacity for arc in plan.network.arcs} for plan in (old, new))
+    if resized := [
+        f"{label} from {format_rate(before[label])} to {format_rate(capacity)}"
+        for label, capacity in after.items()
+        if not math.isclose(before.get(label, capacity), capacity)
+    ]:
+        yield f"Capacities change: {some(resized, 2)}."
+    known, planned = ({pair.label for pair in plan.pairs} for plan in (old, new))
+    if lacking := sorted(known - planned):
+        yield f"These pairs leave the plan, for their shortest paths: {some(lacking)}."
+    if added := sorted(planned - known):
+        yield f"These pairs join the plan: {some(added)}."
+    if (new.promise, new.traffic_set) != (old.promise, old.traffic_set):
+        traffic = "the same" if new.traffic_set == old.traffic_set else "other"
+        bounds = " to ".join(percent_above(plan.promise) for plan in (old, new))
+        yield f"The guarantee goes from {bounds}, for {traffic} traffic."
+    if old.protection and not new.protection:
+        yield "The plan has no backups for failures."
+    if pin is not None:
+        yield "The pin is released."
 
 
 def _by_link(binding: Binding, by_arc: Floats) -> Floats:

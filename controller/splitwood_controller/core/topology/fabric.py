@@ -239,7 +239,11 @@ def bind(named: NamedPlan, fabric: Fabric) -> Binding:
     try:
         return Binding(named.plan, fabric)
     except InputError as error:
-        raise InputError(f"does not fit the config: {error}", named.name) from None
+        is_foreign = error.place in ("switches", "links")
+        cause = (
+            f"is for another network: {error.cause}" if is_foreign else f"does not fit the config: {error}"
+        )
+        raise InputError(f"this plan {cause}", named.name) from None
 
 
 def _check_nodes(plan: Plan, fabric: Fabric) -> None:

@@ -9,6 +9,11 @@ class TokenMissing extends Error {
   message = "it needs the controller’s token";
 }
 
+/** No answer of the controller's came back, so it may or may not have acted. */
+export class Unanswered extends Error {
+  message = "the controller did not answer";
+}
+
 function fetchWithToken(path, options) {
   const token = currentToken();
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
@@ -16,16 +21,16 @@ function fetchWithToken(path, options) {
 }
 
 /** The controller's answer. `body` is a file, or a value to send as JSON. Throws with the cause in words. */
-export async function send(method, path, body) {
+export async function send(method, path, body, signal) {
   const content = body instanceof Blob ? body : JSON.stringify(body);
-  const options = { method, headers: { "Content-Type": "application/json" }, body: content };
+  const options = { method, headers: { "Content-Type": "application/json" }, body: content, signal };
   if (method !== "GET" && !currentToken() && !(await askForToken(false))) throw new TokenMissing();
   for (;;) {
     const response = await fetchWithToken(path, options).catch(() => null);
-    if (!response) throw new Error("the controller did not answer");
-    const answer = await response.json().catch(() => ({ error: `the answer was ${response.status}` }));
+    const answer = await response?.json().catch(() => null);
+    if (!answer) throw new Unanswered();
     if (response.ok) return answer;
-    if (response.status !== 401) throw new Error(answer.error);
+    if (response.status !== 401) throw Object.assign(new Error(answer.error), answer);
     if (!(await askForToken(Boolean(currentToken())))) throw new TokenMissing();
   }
 }

@@ -1,4 +1,4 @@
-// The pairs that "Automatic" shows: those that put most on the busiest link.
+// The pairs that "Automatic" shows: those that put most on the busiest link. And the link to offer for a cut.
 
 // Well balanced links take turns at being the busiest. Within this much utilisation, the page stays put.
 const LINK_SLACK = 0.03;
@@ -6,8 +6,11 @@ const LINK_SLACK = 0.03;
 const PAIR_SLACK = 0.7;
 // A pair with one path has no split to show, so its load counts for less.
 const ONE_PATH_WEIGHT = 0.25;
+// The link on offer stays while it is this share as full as the best one.
+const CUT_SLACK = 0.3;
 
 export class Focus {
+  link = 0;
   #plan;
   #arc = null;
 
@@ -20,6 +23,7 @@ export class Focus {
   follow(frame) {
     const { peak, peak_arc: busiest } = frame.state;
     if (!frame.rates || busiest === null) return;
+    this.#chooseLink(frame);
     if (this.#arc === null || frame.utilisation[this.#arc] < peak * (1 - LINK_SLACK)) this.#arc = busiest;
     const loads = this.#plan.loadsByPair(this.#arc, frame);
     for (const [pair, load] of loads) {
@@ -36,5 +40,17 @@ export class Focus {
     // A pair that stays on show keeps its axis.
     const isSwapped = this.axes[1] === this.pair || this.axes[0] === second;
     this.axes = isSwapped ? [second, this.pair] : [this.pair, second];
+  }
+
+  /** The fullest of the links in use that the fewest pairs depend on, so that its traffic can move. */
+  #chooseLink({ utilisation }) {
+    const { links, dependants } = this.#plan;
+    const load = (link) => Math.max(...links[link].map((arc) => utilisation[arc]));
+    const least = 0.1 * Math.max(...utilisation);
+    const [best] = [...links.keys()]
+      .filter((link) => load(link) > least)
+      .sort((a, b) => dependants[a] - dependants[b] || load(b) - load(a));
+    if (dependants[this.link] > dependants[best] || load(this.link) < CUT_SLACK * load(best ?? this.link))
+      this.link = best;
   }
 }

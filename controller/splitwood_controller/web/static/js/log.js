@@ -1,4 +1,4 @@
-// The controller's decisions, with the newest first.
+// The controller's decisions and the demo's events, with the newest first.
 import { find, html } from "./dom.js";
 import { clock, sentence } from "./format.js";
 
@@ -17,7 +17,10 @@ export function mountLog(view) {
     for (const [key, { time, text }] of wanted) {
       if (rows.has(key)) continue;
       rows.set(key, html("li", {}, html("time", {}, clock(time)), html("span", {}, sentence(text))));
-      list.prepend(rows.get(key));
+      // The demo's events can arrive after decisions that are newer.
+      rows.get(key).dataset.time = time;
+      const older = [...list.children].find((row) => Number(row.dataset.time) <= time);
+      list.insertBefore(rows.get(key), older ?? null);
     }
   };
 }

@@ -16,6 +16,14 @@ export class Plan {
     this.linkNames = this.link_names.map(sentence);
     this.networkKey = JSON.stringify([this.nodes, this.link_names]);
     this.leadingPairs = this.#findLeadingPairs();
+    this.linkOf = [];
+    this.links.forEach((arcs, link) => arcs.forEach((arc) => (this.linkOf[arc] = link)));
+    /** For each link, the number of pairs that have no path without it. */
+    this.dependants = this.links.map(() => 0);
+    for (const { paths } of this.pairs) {
+      const [first, ...others] = paths.map((path) => path.map((arc) => this.linkOf[arc]));
+      for (const link of first) this.dependants[link] += others.every((path) => path.includes(link));
+    }
   }
 
   #between({ source, target }) {

@@ -18,6 +18,8 @@ export function mountStatus(view) {
     document.title = level === "alarm" ? "⚠ Splitwood" : "Splitwood";
 
     const alarms = view.isLive ? view.frame.state.alarms : [];
+    // The banner keeps its height, so some alarms may be scrolled out of sight.
+    setText(find("#alarm-count"), alarms.length > 1 ? `${alarms.length} alarms` : "");
     onNewAlarms(JSON.stringify(alarms), () => find("#alarms").replaceChildren(...alarms.map(alarmRow)));
   };
 }

@@ -39,6 +39,7 @@ function facts({ plan, frame: { state, demo } }) {
   return [
     plan.name,
     `plan ${state.plan.name}, generation ${state.plan.generation}`,
+    state.plan.sha256 && `SHA-256 ${state.plan.sha256.slice(0, 8)}`,
     count(plan.pairs.length, "pair"),
     demo && (BACKENDS[demo.backend] ?? demo.backend),
     demo && demo.scale !== 1 && `real rates are ${round(demo.scale)} × those shown`,

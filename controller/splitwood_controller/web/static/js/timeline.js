@@ -1,9 +1,9 @@
 // The busiest link over time: measured, computed for the static split, and the bound while it holds.
 import { find, svg } from "./dom.js";
 import { Room, label, line, points, sizeOf, ticks } from "./drawing.js";
-import { percent } from "./format.js";
+import { percent, percentAbove } from "./format.js";
 
-const MARGIN = { left: 38, right: 44, top: 16, bottom: 18 };
+const MARGIN = { left: 38, right: 52, top: 16, bottom: 18 };
 const SHORTEST_SPAN = 20;
 const SERIES = [
   ["bound", "bound"],
@@ -39,9 +39,9 @@ export function mountTimeline(view) {
     chart.replaceChildren(
       ...levels,
       ...ages.map((age) => label([x(now - age), bottom + 11], ago(age, unit), "middle")),
-      ...regionChanges(shown, x, bottom, new Room([width, height])),
+      ...splitChanges(shown, x, bottom, new Room([width, height])),
       ...SERIES.map(([key, style]) => svg("path", { class: `series ${style}`, d: curve(shown, key, x, y) })),
-      ...lastReadings(shown.at(-1), right + 23, y),
+      ...lastReadings(shown.at(-1), right + 27, y),
     );
     const peaks = `${percent(most("peak"))} measured, and ${percent(most("static_peak"))} computed for the static split`;
     chart.setAttribute("aria-label", `Timeline. In the time shown the busiest link reached ${peaks}.`);
@@ -60,10 +60,9 @@ function curve(shown, key, x, y) {
   return shown.map((point, at) => (point[key] === null ? "" : step(point, at))).join("");
 }
 
-function regionChanges(shown, x, bottom, room) {
-  const changes = shown.filter((point, at) => at > 0 && point.region !== shown[at - 1].region);
-  return changes.reverse().flatMap(({ time, region }) => {
-    const text = region === null ? "static" : String(region);
+function splitChanges(shown, x, bottom, room) {
+  const changes = shown.filter((point, at) => at > 0 && point.split !== shown[at - 1].split);
+  return changes.reverse().flatMap(({ time, split: text }) => {
     const box = [x(time), 7, 7 * text.length + 5, 12];
     const rule = line([x(time), MARGIN.top - 2], [x(time), bottom], { class: "change" });
     return room.isFree(box) ? [rule, label(room.take(box), text, "middle")] : [rule];
@@ -76,6 +75,7 @@ function lastReadings(point, x, y) {
   const known = SERIES.filter(([key]) => point[key] !== null).sort(([a], [b]) => point[b] - point[a]);
   return known.map(([key, style]) => {
     above = Math.max(y(point[key]), above + 13);
-    return label([x, above], percent(point[key]), `middle reading ${style}`);
+    const text = (key === "bound" ? percentAbove : percent)(point[key]);
+    return label([x, above], text, `middle reading ${style}`);
   });
 }

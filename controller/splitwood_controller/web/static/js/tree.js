@@ -1,7 +1,7 @@
 // The decision tree with the current walk lit: all of it, or the few levels below a chosen fork.
 import { find, svg, whenChanged } from "./dom.js";
 import { LETTER_WIDTH, chip, chipWidth, label, points, sizeOf } from "./drawing.js";
-import { count, percent, rate, shorten } from "./format.js";
+import { count, percentAbove, rate, shorten } from "./format.js";
 import { isLeaf } from "./plan.js";
 
 const MARGIN = 14;
@@ -91,7 +91,7 @@ function leafMark(plan, { spots, gap }, index) {
   const shape = fits
     ? chip([cx, cy], String(region))
     : svg("circle", { cx, cy, r: gap > 4 ? 2 : 1, class: "leaf" });
-  shape.append(svg("title", {}, `Region ${region}, worst case ${percent(plan.region_bounds[region])}`));
+  shape.append(svg("title", {}, `Region ${region}, up to ${percentAbove(plan.region_bounds[region])} with exact ratios`));
   return shape;
 }
 

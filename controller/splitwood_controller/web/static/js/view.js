@@ -10,6 +10,8 @@ const AUTOMATIC = { x: null, y: null, pair: null, link: null };
 export class View {
   plan = null;
   frame = null;
+  /** The latest frame's state, which stays while a new plan's first frame is awaited. */
+  state = null;
   walk = null;
   timeline = [];
   trail = [];
@@ -36,17 +38,17 @@ export class View {
   }
 
   get pair() {
-    return this.chosen.pair ?? this.#focus.pair;
+    return this.chosen.pair ?? this.frame.demo?.held.at(-1)?.pair ?? this.#focus.pair;
   }
 
   get pairText() {
     return this.plan.pairNames[this.pair] + (this.chosen.pair === null ? " (automatic)" : "");
   }
 
-  /** The link that the demo's button acts on: by default one that is cut, or else a well used one. */
+  /** The link that the demo's button acts on: by default one that is cut, or else one that moves traffic. */
   get link() {
-    const arc = this.frame.demo?.cut[0] ?? this.plan.pairs[this.plan.leadingPairs[0]].paths[0][0];
-    return this.chosen.link ?? this.plan.links.findIndex((arcs) => arcs.includes(arc));
+    const [arc] = this.frame.demo.cut;
+    return this.chosen.link ?? this.plan.linkOf[arc] ?? this.#focus.link;
   }
 
   /** Why an arc carries nothing: "down", "drained", or null while it is in use. */
@@ -97,6 +99,8 @@ export class View {
     const isNewPoll = frame.point.time !== this.timeline.at(-1)?.time;
     this.timeline = [...this.timeline.slice(1 - TIMELINE, isNewPoll ? undefined : -1), frame.point];
     if (isNewPoll) this.trail = frame.rates ? [...this.trail.slice(1 - TRAIL), frame.rates] : [];
+    this.state = frame.state;
+    this.addDecisions((frame.demo?.events ?? []).map(([time, text]) => ({ id: text, time, text })));
     Object.assign(this, { frame, walk: frame.rates && this.plan.walk(frame.clamped ?? frame.rates) });
     this.#focus.follow(frame);
     this.setConnection("live");

@@ -70,6 +70,13 @@ export class Labels {
     return undefined;
   }
 
+  /** A box on one of `segments`, which covers nothing else if that can be had. */
+  placeOn(segments, shares, width, height) {
+    const boxes = segments.flatMap((segment) => shares.map((share) => [...along(segment, share), width, height]));
+    const free = boxes.filter((box) => this.#room.isFree(box));
+    return this.#room.take(free.sort((a, b) => this.#linksUnder(a) - this.#linksUnder(b))[0] ?? boxes[0]);
+  }
+
   #placeName(node, width, mayPoint) {
     const spot = this.#spots[node];
     const outwards = (cosine) => Math.max(-1, Math.min(1, Math.SQRT2 * cosine)) / 2;
