@@ -12,7 +12,7 @@ from splitwood.paths import select_paths
 from splitwood.switching.wording import percent_above
 from splitwood_scenarios.lab import FRAME_BYTES
 from splitwood_scenarios.measures import Figures, Recording
-from splitwood_scenarios.programmes.programme import static_peak, tree_peak
+from splitwood_scenarios.programmes.programme import static_peak
 from splitwood_scenarios.staging import Stage, Variant
 
 _SKIPPED_SHARE = 0.01
@@ -76,7 +76,7 @@ class DemoResult:
         ends = [(pair.source, pair.target) for pair in plan.pairs]
         direct = PathTable(plan.network, select_paths(plan.network, ends, "shortest:1"))
         return {
-            "adaptive": max(tree_peak(plan, rates) for rates in matrices),
+            "adaptive": max(plan.peak_at(rates) for rates in matrices),
             "static": max(static_peak(plan, rates) for rates in matrices),
             "shortest_paths": float(direct.utilisation(np.ones(len(ends)), matrices).max()),
         }

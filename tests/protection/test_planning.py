@@ -113,7 +113,7 @@ def test_upgrade_prints_the_headroom_and_writes_the_network(cli, tmp_path):
     )
     arguments = ("upgrade", plan, "--limit", "80%", "--growth", 2, "--step", "500M")
     lines = [" ".join(line.split()) for line in cli(*arguments, "-o", tmp_path / "net.json").out.splitlines()]
-    assert "no failure 0.800 1.00x 0.400 2.00x A->B" in lines
+    assert "no failure 80.0% 1.00x 40.0% 2.00x A->B" in lines
     assert "A<->B #2 2 1 Gbit/s 2 Gbit/s 2" in lines
     assert "No capacity helps the pairs that these failures disconnect: link B<->C." in lines
     assert (read_network(tmp_path / "net.json").capacities / GIGA).tolist() == [2, 2, 2, 2, 1, 1]

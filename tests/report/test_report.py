@@ -5,6 +5,7 @@ import lxml.html
 import numpy as np
 import pytest
 
+import splitwood
 from splitwood.comparison import CompareOptions
 from splitwood.evaluate.drill import drill
 from splitwood.evaluate.replay import replay
@@ -12,8 +13,10 @@ from splitwood.model import Arc, Network, Traffic, TrafficSet
 from splitwood.report import network_map
 from splitwood.report.charts import replay_chart
 from splitwood.report.evaluation import ReportOptions, evaluate_plan
+from splitwood.report.page import render_report
 from splitwood.report.presentation import percent
-from splitwood.report.summary import recommend
+from splitwood.report.summary import cautions, recommend
+from splitwood.switching.wording import percent_above
 from tests.browser import LAPTOP, PHONE, chromium, open_tab
 from tests.examples import two_users_plan
 from tests.plans import AWKWARD_NAMES, affine_plan, renamed, write_plan, write_trace
@@ -94,6 +97,37 @@ def test_the_recommendation_follows_the_evidence(plan, matrices, advice, reason)
     assert (found.level == "bad") == (advice in ("Add capacity", "Solve again"))
 
 
+@pytest.mark.slow
+def test_the_listed_upgrade_cures_what_the_recommendation_names():
+    plan = replace(two_users_plan(), traffic_set=SMALL)
+    traffic = Traffic((("3", "4"), ("1", "4")), 1e6 * np.array([(4, 4), (4, 15.7), (31, 1), (31, 1)]))
+    options = ReportOptions(CompareOptions(("ecmp",)), failures=False)
+    first = evaluate_plan(plan, traffic, options=options)
+    assert re.match(
+        "Add capacity.*upgrade listed below cures. Meanwhile this plan .* ECMP", str(recommend(first))
+    )
+    assert "needs no upgrade" not in render_report(first)
+    second = evaluate_plan(replace(plan, network=first.upgrade.network), traffic, options=options)
+    assert second.ours.replay.trace.optimum.max() <= 1
+    assert (second.upgrade.links, "Add capacity" in str(recommend(second))) == ((), False)
+
+
+@pytest.mark.slow
+def test_the_summary_names_a_failure_that_ecmp_takes_better_and_those_that_cut_pairs_off():
+    links = [(a, b, 1e9) for a, b in ("AB", "BD", "AC", "CD", "AE", "ED", "DF")]
+    network = Network(
+        tuple("ABCDEF"), tuple(Arc(*ends, size) for a, b, size in links for ends in ((a, b), (b, a)))
+    )
+    paths = [list("ABD"), list("ACD"), list("DF")]
+    problem = splitwood.load_problem(network, paths=paths, traffic_set=TrafficSet(upper=(1.6e9, 1e8)))
+    options = ReportOptions(CompareOptions(("ecmp",)), planning=False)
+    evaluation = evaluate_plan(splitwood.solve(problem, "oblivious"), options=options)
+    said = dict(cautions(evaluation))
+    assert re.search("to 160% before rebalancing.*ECMP reaches 80%", said["Worse than ECMP."])
+    assert said["Cut off."].startswith("Losing link D<->F cuts off 1 pair")
+    assert "Worst router failure" in render_report(evaluation)
+
+
 def test_all_bars_have_one_scale(page):
     bars = re.findall(r"<b>([\d.]+)%</b>.*?width: ([\d.]+)%", page.read_text())
     values, widths = np.array(bars, dtype=float).T
@@ -121,12 +155,24 @@ class TestAProtectedBlend:
             f'//section[@id="{section}"]//td[@data-label="{title}"]/text()'
         )
 
-    def test_its_live_bound_is_marked_as_an_upper_limit(self, blend, column):
-        limit = "\N{LESS-THAN OR EQUAL TO}\N{NO-BREAK SPACE}" + percent(blend.live_bound)
-        assert column("surges", "Fullest link")[:2] == [limit, percent(blend.bound)]
+    def test_its_worst_case_is_one_number_and_marked_as_an_upper_limit(self, blend, blend_page, column):
+        worst = percent_above(blend.live_bound)
+        assert column("surges", "Fullest link")[0] == "\N{LESS-THAN OR EQUAL TO}\N{NO-BREAK SPACE}" + worst
+        assert blend_page.xpath('//h2[.="Worst case"]/..//strong/text()') == [worst]
+        assert blend_page.xpath('//label[.="Worst case"]/following::figcaption/span/text()')[0].startswith(
+            f"{worst} on"
+        )
+        assert column("comparison", "Worst case")[:2] == [worst, percent_above(blend.static_installed_bound)]
+        assert column("failures", "Worst case") == []
+
+    def test_a_sudden_surge_is_one_number(self, blend_page, column):
+        sudden = column("surges", "This plan")[0]
+        assert blend_page.xpath('//th[.="Sudden surge"]/../td/text()')[0] == sudden
+        assert f"can fill a link to {sudden} until" in blend_page.xpath('string(//ul[@class="cautions"])')
+        assert column("planning", "Before")[1] == percent(float(sudden[:-1]) / 100)
 
     def test_it_gets_a_drill(self, blend, blend_page, column):
-        assert column("surges", "This plan")[0] == percent(drill(blend).row(1).installed_peak)
+        assert column("surges", "This plan")[0] == percent_above(drill(blend).row(1).installed_peak)
         assert len(blend_page.xpath('//section[@id="surges"]//polyline')) == 4
 
     def test_its_backups_stand_beside_the_other_responses(self, blend, column):

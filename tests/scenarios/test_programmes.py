@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import types
 
 import numpy as np
@@ -7,19 +8,32 @@ import pytest
 from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.verify import verify
 from splitwood.model import Cut, Leaf, Traffic, Tree
+from splitwood.model.traffic_set import polls_for_a_surge
 from splitwood.programs.optimum import optimal_utilisation
 from splitwood.running.monitor import Monitor
-from splitwood_controller.web.demo import HeldRate, Resume, SetRate, Surge, WorstCase
-from splitwood_scenarios.events import EPISODE_SECONDS, Cuts, Overrides
+from splitwood.switching import Switcher
+from splitwood_controller.web.demo import Resume, SetRate, Surge, WorstCase
+from splitwood_scenarios.events import Cuts, Overrides
 from splitwood_scenarios.programmes import traces
-from splitwood_scenarios.programmes.peaks import best_surge, find_peaks, worst_case_programme
-from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak, tree_peak
-from splitwood_scenarios.scenario import find_scenario
+from splitwood_scenarios.programmes.peaks import find_peaks, worst_case_programme
+from splitwood_scenarios.programmes.programme import Moment, Programme, static_peak
+from splitwood_scenarios.programmes.surges import surge_with_room
+from splitwood_scenarios.scenario import Tuning, built_in, find_scenario
 from splitwood_scenarios.staging import HOPS_A_SECOND, Choices, build_stage, fitting_scale
 from tests.examples import random_problem, two_users, two_users_plan
 
 PLAN = two_users_plan()
 CALM = np.array([2e6, 1e6])
+
+
+def overrides_of(plan):
+    return Overrides(plan, Tuning(), np.zeros(len(plan.pairs)))
+
+
+def episode(overrides, usual, start=0.0, step=0.25):
+    """The matrices from `start` until the programme has the traffic back."""
+    times = itertools.takewhile(overrides.in_episode, itertools.count(start, step))
+    return np.array([overrides.apply(usual, time) for time in times])
 
 
 def test_rates_move_evenly_between_moments_and_hold_beyond_them():
@@ -39,7 +53,7 @@ def test_the_papers_two_worst_matrices_are_found():
 @pytest.mark.parametrize("seed", range(3))
 def test_worst_cases_stay_in_the_set_and_within_the_ceiling(seed):
     plan = run_method("hybrid", random_problem(seed), regions=4)
-    assert all(tree_peak(plan, peak.rates) <= 0.9 + 0.03 for peak in find_peaks(plan, 4, ceiling=0.9))
+    assert all(plan.peak_at(peak.rates) <= 0.9 + 0.03 for peak in find_peaks(plan, 4, ceiling=0.9))
     programme = worst_case_programme(plan, 4, 0.9, 30)
     rates = programme.sampled(10)[::5]
     assert plan.traffic_set.within_limits(rates).all()
@@ -97,7 +111,7 @@ def test_rates_are_scaled_down_or_up_by_a_round_factor():
 
 
 def test_a_held_rate_lasts_until_resumed_and_cannot_swamp_the_machine():
-    overrides = Overrides(PLAN)
+    overrides = overrides_of(PLAN)
     overrides.obey(SetRate(1, 1e18), CALM, 0)
     assert overrides.apply(CALM, 500).tolist() == [2e6, 1.5e7]
     assert overrides.caption(500) == "1->4 is held at 15 Mbit/s"
@@ -106,56 +120,78 @@ def test_a_held_rate_lasts_until_resumed_and_cannot_swamp_the_machine():
 
 
 def test_a_surge_changes_the_region_and_passes():
-    overrides = Overrides(PLAN)
+    overrides = overrides_of(PLAN)
     overrides.obey(Surge(), CALM, 100)
-    assert PLAN.region_of(overrides.apply(CALM, 100 + 0.7 * EPISODE_SECONDS)) == 1
-    assert overrides.apply(CALM, 100 + EPISODE_SECONDS).tolist() == CALM.tolist()
+    assert [
+        region for region, _ in itertools.groupby(map(PLAN.region_of, episode(overrides, CALM, 100)))
+    ] == [0, 1, 0]
+    assert overrides.apply(CALM, 200).tolist() == CALM.tolist()
 
 
 def test_the_worst_case_reaches_the_static_bound():
-    overrides = Overrides(PLAN)
+    overrides = overrides_of(PLAN)
     overrides.obey(WorstCase(), CALM, 0)
-    assert static_peak(PLAN, overrides.apply(CALM, 0.7 * EPISODE_SECONDS)) == pytest.approx(4 / 3)
+    assert max(static_peak(PLAN, rates) for rates in episode(overrides, CALM)) == pytest.approx(4 / 3)
 
 
 @pytest.mark.parametrize("base", [[3e6, 3e6], [6e6, 6e6], [1e6, 0.0]])
 def test_a_surge_that_changes_the_region_is_preferred(base):
     tree = Tree((Cut((1,), 7e6, 1, 2), Leaf(0), Leaf(1)))
-    plan, base = dataclasses.replace(PLAN, tree=tree, regions=PLAN.regions[:1] * 2), np.array(base)
-    _, surged = best_surge(plan, base, [0, 1], base)
+    plan, base = dataclasses.replace(PLAN, tree=tree, regions=PLAN.regions), np.array(base)
+    surged = surge_with_room(plan, base, 0 * base, [0, 1]).top
     assert plan.region_of(surged) != plan.region_of(base)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["few-flows", "paper"])
-def test_a_surge_changes_the_region_at_any_moment_of_a_scenario(name):
+@pytest.mark.parametrize("name", built_in())
+def test_a_surge_at_any_moment_keeps_the_set_and_speed_and_moves_traffic(name):
     stage = build_stage(find_scenario(name), Choices(), Monitor())
-    for time in np.linspace(0, stage.programme.duration, 21):
-        overrides, rates = Overrides(stage.plan), stage.programme.rates_at(time)
-        overrides.obey(Surge(), rates, 0)
-        top = overrides.apply(stage.programme.rates_at(time + 8), 0.7 * EPISODE_SECONDS)
-        assert stage.plan.region_of(top) != stage.plan.region_of(rates)
+    plan, tuning = stage.plan, stage.scenario.controller
+    for time in np.linspace(0, stage.programme.duration, 13):
+        overrides, usual = Overrides(plan, tuning, stage.tcp_rates), stage.programme.rates_at(time)
+        # The third press comes while the second surge rises, and that one while the first does.
+        for press in (0, 3, 6):
+            story = overrides.obey(Surge(), usual, press)
+        sent = episode(overrides, usual, 6, tuning.interval) + stage.tcp_rates
+        assert plan.traffic_set.within_limits(sent, 1e-6).all()
+        if plan.traffic_set.routable:
+            assert optimal_utilisation(plan.table, sent[::4]).max() <= plan.traffic_set.routable_share + 1e-6
+        if plan.is_static:
+            assert story.endswith("needs no other split")
+            continue
+        speed = max(itertools.starmap(plan.drift_between, itertools.pairwise(sent)))
+        assert speed <= 1.001 / polls_for_a_surge(plan.drift, tuning.interval)
+        switcher, pair = Switcher(plan), [pair.label for pair in plan.pairs].index(story.split(" surges")[0])
+        splits = [switcher.decide(rates, at * tuning.interval).split for at, rates in enumerate(sent)]
+        top = len(sent) - 1 - sent[::-1, pair].argmax()
+        calm = top - sent[top::-1, pair].argmin()
+        assert (
+            np.abs(splits[top] - splits[calm]) @ sent[top][plan.table.pair_of_path] > 0.02 * sent[top, pair]
+        )
+        assert ("turned down" in story) == (
+            np.delete(sent[top], pair).sum() < 0.99 * np.delete(sent[0], pair).sum()
+        )
 
 
-@pytest.mark.parametrize("rate", [1e6, 1.9e7])
-def test_a_surge_of_a_held_pair_happens(rate):
-    overrides = Overrides(PLAN)
+@pytest.mark.parametrize("rate", [1e6, 3e7])
+def test_a_surge_releases_the_held_pairs_and_brings_traffic_into_the_set(rate):
+    overrides = overrides_of(PLAN)
     overrides.obey(SetRate(0, rate), CALM, 0)
     overrides.obey(SetRate(1, 5e5), CALM, 0)
-    overrides.obey(Surge(0), overrides.apply(CALM, 1), 1)
-    top = overrides.apply(CALM, 1 + 0.7 * EPISODE_SECONDS)
-    assert (top[0] > 1.1 * rate, top[1], overrides.held) == (True, 5e5, (HeldRate(1, 5e5),))
+    overrides.obey(Surge(0), CALM, 1)
+    top = episode(overrides, CALM, 2).max(axis=0)
+    assert (1e7 < top[0] < 1.9e7, top[1], overrides.held) == (True, CALM[1], ())
 
 
-def test_a_viewers_cut_outlasts_the_programme_and_ends_when_the_viewer_resumes():
+def test_the_scenario_yields_to_a_viewers_cut_until_the_viewer_resumes():
     calls = []
     cuts = Cuts(PLAN.network, types.SimpleNamespace(set_link=lambda *call: calls.append(call)), print)
+    cuts.cut(1, by_viewer=False)
     cuts.cut(0, by_viewer=True)
-    for arc in (0, 1):
-        cuts.cut(arc, by_viewer=False)
-    cuts.restore(None, by_viewer=False)
-    assert cuts.arcs == {0}
     cuts.cut(2, by_viewer=False)
+    for arc in (0, None):
+        cuts.restore(arc, by_viewer=False)
+    assert cuts.arcs == {0}
     cuts.restore(None, by_viewer=True)
-    assert cuts.arcs == {2}
-    assert calls == [(0, False), (1, False), (1, True), (2, False), (0, True)]
+    cuts.cut(2, by_viewer=False)
+    assert calls == [(1, False), (1, True), (0, False), (0, True), (2, False)]

@@ -65,6 +65,15 @@ class Deployment:
             doubts.append(f"during the change that is under way, a link may reach {peak:.0%}")
         return with_doubts(self._planned_guarantee(), *doubts)
 
+    def unreachable_senders(self, links: frozenset[int]) -> list[str]:
+        """The switches that send over `links`, and cannot be told to stop."""
+        routes = (self._routing.routes[path] for path in self.installer.installed.nonzero()[0].tolist())
+        using = (
+            route for route in routes if links.intersection(route) and self._routing.down.isdisjoint(route)
+        )
+        sources = {self.binding.fabric.links[route[0]].source for route in using}
+        return sorted(node for node in sources if self._switches[node].connection is None)
+
     def take_over_from(self, earlier: "Deployment") -> None:
         """Start in the region of the last estimate, so that a new plan moves traffic once, not twice."""
         self.monitor.inherit(earlier.monitor)

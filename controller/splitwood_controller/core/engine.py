@@ -163,7 +163,8 @@ class Engine:
                 return predictor.pin("releasing the pin" if pin is None else f"pinning {pin_name(pin)}", pin)
             case Drain(name):
                 drain = drains.find(name)
-                return predictor.drains(f"draining {drain_label(drain)}", drains.links | drain.arcs)
+                stuck = self.deployment.unreachable_senders(drain.arcs)
+                return predictor.drains(f"draining {drain_label(drain)}", drains.links | drain.arcs, stuck)
             case Undrain(name):
                 drain = drains.find_drained(name)
                 return predictor.drains(f"using {drain_label(drain)} again", drains.links_without(drain))

@@ -66,10 +66,5 @@ def static_split(plan: Plan) -> Floats:
     return (plan.static or plan.regions[0]).split
 
 
-def tree_peak(plan: Plan, rates: Floats) -> float:
-    """The busiest link's utilisation under the split that the plan prescribes for `rates`."""
-    return float(plan.table.utilisation(plan.split_at(rates), rates).max())
-
-
 def static_peak(plan: Plan, rates: Floats) -> float:
     return float(plan.table.utilisation(static_split(plan), rates).max())

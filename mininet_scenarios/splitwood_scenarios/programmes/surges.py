@@ -9,7 +9,7 @@ import numpy as np
 
 from splitwood.model import Floats, Plan
 from splitwood.model.traffic_set import polls_for_a_surge
-from splitwood_scenarios.programmes.programme import static_peak, tree_peak
+from splitwood_scenarios.programmes.programme import static_peak
 
 _LEVELS = np.linspace(0.0, 1.0, 33)[1:].tolist()
 # A surge keeps every link within the first of these. Some plans move nothing until a link is full.
@@ -84,7 +84,7 @@ def _fits(plan: Plan, rates: Floats, ceiling: float) -> bool:
     # The margin is on what exceeds a surge set's base, as pairs at their base have no room for one.
     ground = np.minimum(rates, plan.ordinary_rates)
     seen = ground + _ERRORS[1] * (rates - ground)
-    return bool(limits.within_limits(seen)) and tree_peak(plan, seen) <= ceiling * min(
+    return bool(limits.within_limits(seen)) and plan.peak_at(seen) <= ceiling * min(
         limits.routable_share, 1.0
     )
 

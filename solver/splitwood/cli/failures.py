@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
+import numpy as np
 
 from splitwood.cli.flags import flags_of
 from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
@@ -20,13 +21,14 @@ from splitwood.options import configured, declared
 from splitwood.planfile import load_plan
 from splitwood.printing import json_option, note, print_json, say
 from splitwood.report.tables import failures_table
+from splitwood.switching.wording import percent_above
 
 _SPELLINGS = {"no-change": "rescale", "reoptimize": "reoptimise"}
 _RESPONSES = click.Choice([*declared(FailureOptions)["response"].metadata["choices"], *_SPELLINGS])
 _ORDERS: dict[str, Callable[[FailureImpact], tuple[float, ...]]] = {
     "cut-off": lambda impact: (len(impact.stranded), len(impact.cut_off)),
     "rescaling": lambda impact: (impact.responses.rescaling,),
-    "backup": lambda impact: (impact.responses.backup or impact.responses.rescaling,),
+    "backup": lambda impact: (impact.responses.answer,),
 }
 
 
@@ -42,7 +44,7 @@ _ORDERS: dict[str, Callable[[FailureImpact], tuple[float, ...]]] = {
     "--sort",
     type=click.Choice(["utilisation", *_ORDERS]),
     default="utilisation",
-    help="What counts as worst. Default: utilisation, the column called worst case.",
+    help="What counts as worst. Default: utilisation, the column called just after.",
 )
 @click.option("--top", type=click.IntRange(min=1), metavar="N", help="List only the N worst.")
 @with_traffic_options
@@ -87,18 +89,15 @@ def command(
 
 def _print_summary(plan: Plan, impacts: Sequence[FailureImpact]) -> None:
     traffic = "the base of the surge set" if plan.traffic_set.surge else "the whole traffic set"
-    say("\nThe worst case and its fullest link are for the whole traffic set, just after the failure.")
+    say("\nThe fullest link just after a failure is for the whole traffic set, surges included.")
     say(f"Rescaling (with repair paths), the backup, the IGP and the best routing are for {traffic}.")
     worst = max(impact.utilisation for impact in impacts)
-    say(f"\nThe bound is {plan.bound:.3f} with no failure, and {worst:.3f} just after the worst.")
+    say(f"\nThe worst case is {percent_above(plan.promise)}. A failure can briefly give {worst:.1%}.")
     if planned := [impact.responses for impact in impacts if impact.responses.backup is not None]:
-        backup, rescaling = (
-            max(found.backup or 0.0 for found in planned),
-            max(found.rescaling for found in planned),
-        )
+        backup, rescaling = np.max([(found.answer, found.rescaling) for found in planned], axis=0)
         say(
             f"Failures with a backup: {len(planned):,} of {len(impacts):,}. "
-            f"Their worst is {backup:.3f}, where rescaling reaches {rescaling:.3f}."
+            f"Their worst is {backup:.1%}, where rescaling reaches {rescaling:.1%}."
         )
     elif not plan.protection:
         say("The plan has no backups; solve --protect links adds them.")

@@ -5,16 +5,18 @@ from typing import Any
 
 import click
 
+from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import failures_option
 from splitwood.errors import some
+from splitwood.evaluate.trace import rates_for
 from splitwood.files import check_output
-from splitwood.formats import write_network
+from splitwood.formats import TrafficOptions, write_network
 from splitwood.model import format_rate
 from splitwood.planfile import load_plan
 from splitwood.planning import Upgrade, upgrade
 from splitwood.planning.growth import DEFAULT_MAX_STEPS
-from splitwood.printing import json_option, print_json, say
+from splitwood.printing import json_option, note, print_json, say
 from splitwood.report.tables import enlargements_table, headroom_table
 
 
@@ -38,18 +40,33 @@ from splitwood.report.tables import enlargements_table, headroom_table
     "--keep", multiple=True, metavar="LINK", help="A link that cannot be enlarged. May be repeated."
 )
 @failures_option
+@click.option(
+    "--traffic", metavar="FILE", help="Also size for every matrix in this traffic, with no failure."
+)
+@with_traffic_options
 @click.option("-o", "--output", metavar="FILE", help="Write the upgraded network, as JSON or CSV.")
 @json_option
-def command(plan_file: str, output: str | None, as_json: bool, **question: Any) -> int:
+def command(
+    plan_file: str,
+    output: str | None,
+    traffic: str | None,
+    traffic_options: TrafficOptions,
+    as_json: bool,
+    **question: Any,
+) -> int:
     """Find how far the traffic of PLAN can grow within a limit, and the cheapest links to enlarge.
 
     The traffic is the base of a surge set, or the whole of any other set. A step costs the link's `cost` if
     every link has one, and otherwise 1. The advice is checked by solving the upgraded network.
     """
     if output:
-        check_output(output, plan_file)
+        check_output(output, plan_file, traffic)
     plan = load_plan(plan_file)
     with terminal_monitor() as monitor:
+        if traffic:
+            question["rates"] = rates_for(
+                plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note
+            )
         result = upgrade(plan, **question, monitor=monitor)
     if output:
         write_network(result.network, output)
@@ -57,8 +74,8 @@ def command(plan_file: str, output: str | None, as_json: bool, **question: Any) 
         fields = {name: value for name, value in asdict(result).items() if name != "network"}
         print_json(fields | {"cost": result.cost, "checked": result.checked, "output": output})
     else:
-        traffic = "base traffic" if plan.traffic_set.surge else "whole traffic set"
-        say(f"How far the {traffic} can grow before a link passes {100 * result.limit:g}%:\n")
+        protected = "base traffic" if plan.traffic_set.surge else "whole traffic set"
+        say(f"How far the {protected} can grow before a link passes {100 * result.limit:g}%:\n")
         headroom_table(result).print()
         _print_advice(result)
         if output:
@@ -73,7 +90,7 @@ def _print_advice(result: Upgrade) -> None:
         say(f"\n{kind} for {traffic}, in steps of {format_rate(result.step)}:\n")
         enlargements_table(result).print()
         say(f"\nThe total cost is {result.cost:g}" + ("." if result.priced else ", at 1 a step."))
-        peaks = " and ".join(f"{row.upgraded_peak:.3f} ({row.case})" for row in result.headroom)
+        peaks = " and ".join(f"{row.upgraded_peak:.1%} ({row.case})" for row in result.headroom)
         verdict = "within" if result.checked else "which is NOT within"
         say(f"Solved again, the upgraded network peaks at {peaks}, {verdict} the limit.")
     else:

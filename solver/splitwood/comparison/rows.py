@@ -47,6 +47,7 @@ class MethodRow:
     onset_bound: float | None = None
     drill: Mapping[int, float] = field(default_factory=dict)
     oblivious_ratio: float | None = None
+    installed_bound: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         names: tuple[str, ...] = ("bound", "stale_bound", "regions", "entries", "seconds", "reason", "notes")
@@ -76,6 +77,7 @@ def judge_plan(name: str, plan: Plan, problem: Problem, trace: Trace | None) -> 
         stale_bound=plan.stale_bound,
         live_bound=plan.live_bound,
         onset_bound=plan.onset_bound,
+        installed_bound=plan.installed_bound,
     )
 
 
@@ -169,7 +171,7 @@ def _bounds_elsewhere(plan: Plan, problem: Problem) -> tuple[float | None, float
     if plan.is_affine or plan.blend:
         return None, None
     search = WorstLoad(problem.table, problem.traffic_set)
-    stale = max(search.of_split(plan.table, region.split).utilisation for region in plan.regions)
+    stale = search.of_split(plan.table, *(region.split for region in plan.regions)).utilisation
     return (search.of_plan(plan).utilisation if len(plan.regions) > 1 else stale), stale
 
 

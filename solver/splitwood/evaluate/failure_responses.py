@@ -39,6 +39,11 @@ class Responses:
     best_exact: bool
     disconnected: tuple[int, ...]
 
+    @property
+    def answer(self) -> float:
+        """That of the controller's first answer: the backup, or else rescaling."""
+        return self.rescaling if self.backup is None else self.backup
+
 
 class ResponseStudy:
     """Compares the responses of one plan to one failure after another."""

@@ -93,9 +93,13 @@ class WorstLoad:
         capacities = plan.network.capacities
         return self.of_tree(plan.tree, lambda i: per_capacity(loads(plan.table, plan.regions[i]), capacities))
 
-    def of_split(self, table: PathTable, split: Floats) -> WorstCase:
-        linear = per_capacity(loads(table, Region(split, 0.0)), table.network.capacities)
-        return self.of_tree(Tree(), lambda _: linear)
+    def of_split(self, table: PathTable, *splits: Floats) -> WorstCase:
+        """The worst case under any of `splits`."""
+        worst, arcs = self._idle, np.arange(len(table.network.arcs))
+        self._adversary.enter(())
+        for split in splits:
+            worst = self._raised(worst, table.slopes(split), np.zeros(len(arcs)), arcs)
+        return worst
 
 
 def loads(table: PathTable, region: Region) -> Linear:

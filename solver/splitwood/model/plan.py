@@ -219,6 +219,10 @@ class Plan(Summarised):
         clamped = self.clamp(rates)
         return self.regions[self.tree.region_of(clamped)].split_at(self.table, clamped)
 
+    def peak_at(self, rates: Floats) -> float:
+        """The fullest link's utilisation under `split_at`."""
+        return float(self.table.utilisation(self.split_at(rates), self._vector(rates)).max())
+
     def keeps_ordinary(self, rates: Floats) -> bool:
         """Whether a blend's ordinary split stays in force at the estimate `rates`.
 

@@ -101,7 +101,7 @@ def _effects(
     for case, traffic in cases.items():
         monitor.step(f"solving the {case}")
         sides = ((before, traffic), (after, traffic.scaled(factors)))
-        planned = [side.as_planned(rates) for side, rates in sides]
+        planned = [side.as_planned(rates, buckets=case == "surge") for side, rates in sides]
         yield _effect(case, *planned, *(side.best(rates, side.choices()) for side, rates in sides))
     if before.failures(scope):
         sides = ((before, protected), (after, protected.scaled(factors)))

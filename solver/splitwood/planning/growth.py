@@ -8,7 +8,7 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.lp import stop_when
-from splitwood.model import Network, Plan
+from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import find_link
 from splitwood.model.protection import protected_traffic
 from splitwood.planning.changes import Amount, parse_capacity, parse_factor
@@ -79,6 +79,7 @@ def upgrade(
     failures: str | None = None,
     keep: Iterable[str] = (),
     max_steps: int = DEFAULT_MAX_STEPS,
+    rates: Floats | None = None,
     monitor: Monitor | None = None,
 ) -> Upgrade:
     """How far the protected traffic can grow before a link passes `limit`, and the cheapest upgrade.
@@ -86,7 +87,8 @@ def upgrade(
     The upgrade carries that traffic times `growth` within `limit`: on the plan's own paths with no failure,
     and on any paths in each failure, as backups do. Links grow in both directions by whole multiples of
     `step` (by default the smallest capacity), at most `max_steps` each, and those in `keep` not at all.
-    `failures` is as for `what_if`. A limit that no such upgrade meets is an `InputError`.
+    `failures` is as for `what_if`. Any measured `rates`, one matrix a row, must also fit with no failure.
+    A limit that no such upgrade meets is an `InputError`.
 
     >>> from splitwood import load_problem, solve
     >>> advice = upgrade(solve(load_problem("two-users"), "oblivious"), failures="none")
@@ -103,18 +105,23 @@ def upgrade(
     with stop_when(monitor.should_stop):
         traffic = TrafficRange.of_set(plan.table, protected_traffic(plan.traffic_set))
         grown = traffic.scaled(np.full(len(plan.pairs), growth))
-        sizing.fit(grown, scope, monitor)
-        planned = (today.as_planned(traffic), today.worst_as_planned(traffic, scope))
-        best = _solved(today, traffic, scope, monitor)
-        checks = _solved(Situation(plan, sizing.network), grown, scope, monitor)
+        measured = today.hardest(np.empty((0, len(plan.pairs))) if rates is None else rates, limit / growth)
+        sizing.fit(grown, measured * growth, scope, monitor)
+        planned = {
+            "no failure": today.as_planned(traffic),
+            "worst failure": today.worst_as_planned(traffic, scope),
+        }
+        if len(measured):
+            planned["measured traffic"] = Figure(max(plan.peak_at(row) for row in measured), None)
+        best = _solved(today, traffic, measured, scope, monitor)
+        checks = _solved(Situation(plan, sizing.network), grown, measured * growth, scope, monitor)
     if today.stopped_early:
         monitor.note(STOPPED_EARLY)
-    rows = zip(("no failure", "worst failure"), planned, best, checks, strict=False)
     return Upgrade(
         limit,
         growth,
         step,
-        tuple(_headroom(limit, *row) for row in rows),
+        tuple(_headroom(limit, case, planned[case], best[case], checks[case]) for case in best),
         sizing.enlargements,
         sizing.priced,
         sizing.cheapest,
@@ -123,12 +130,17 @@ def upgrade(
     )
 
 
-def _solved(situation: Situation, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> list[Figure]:
-    """The best split's peak with no failure, and in the worst failure if any counts."""
-    intact = situation.best(traffic, situation.choices(own_paths=True))
-    return (
-        [intact, situation.worst_of_best(traffic, scope, monitor)] if situation.failures(scope) else [intact]
-    )
+def _solved(
+    situation: Situation, traffic: TrafficRange, measured: Floats, scope: Scope, monitor: Monitor
+) -> dict[str, Figure]:
+    """The best split's peak in each case that applies."""
+    own_paths = situation.choices(own_paths=True)
+    peaks = {"no failure": situation.best(traffic, own_paths)}
+    if situation.failures(scope):
+        peaks["worst failure"] = situation.worst_of_best(traffic, scope, monitor)
+    for rates in situation.hardest(measured)[:1]:
+        peaks["measured traffic"] = situation.best(TrafficRange(rates), own_paths)
+    return peaks
 
 
 def _headroom(limit: float, case: str, planned: Figure, best: Figure, check: Figure) -> Headroom:

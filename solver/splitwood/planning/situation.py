@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from splitwood.model import Floats, Network, Plan
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Ratios
+from splitwood.programs.optimum import optimal_utilisation
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.protection import failures_of_level
 from splitwood.protection.backup import PathLimits
@@ -82,10 +85,12 @@ class Situation:
         already = set(self.disconnected())
         return tuple(found.label for found in self.failures(scope) if set(self.disconnected(found)) - already)
 
-    def as_planned(self, traffic: TrafficRange, failure: Failure | None = None) -> Figure:
+    def as_planned(
+        self, traffic: TrafficRange, failure: Failure | None = None, *, buckets: bool = False
+    ) -> Figure:
         """What the controller would do with the plan as it is: the ordinary split, or its failover."""
         routing = self._failover.reroute(self.plan.ordinary_split, Conditions(self._down(failure)))
-        return self._measured(traffic, routing.shares)
+        return self._measured(traffic, (routing.rounded(self.plan.buckets) if buckets else routing).shares)
 
     def worst_as_planned(self, traffic: TrafficRange, scope: Scope) -> Figure:
         figures = (Figure(self.as_planned(traffic, f).utilisation, f.label) for f in self.failures(scope))
@@ -125,6 +130,11 @@ class Situation:
             if round(peak, 6) > round(worst.utilisation, 6):
                 worst = Figure(peak, failure.label)
         return worst
+
+    def hardest(self, matrices: Floats, limit: float = math.inf) -> Floats:
+        """The matrix that is hardest for the plan's paths, and then any others that must pass `limit`."""
+        optima = optimal_utilisation(self.plan.table, matrices) if len(matrices) else np.empty(0)
+        return matrices[np.argsort(-optima)[: max(int((optima > limit).sum()), 1)]]
 
     def _down(self, failure: Failure | None) -> frozenset[int]:
         return self._removed | failure.arcs if failure else self._removed

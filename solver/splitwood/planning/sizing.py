@@ -83,16 +83,17 @@ class Sizing:
             )
         return tuple(link for link in found if link.steps)
 
-    def fit(self, traffic: TrafficRange, scope: Scope, monitor: Monitor) -> None:
-        """Choose steps with which `traffic` keeps the limit, with no failure and with each of `scope`."""
+    def fit(self, traffic: TrafficRange, measured: Floats, scope: Scope, monitor: Monitor) -> None:
+        """Choose steps for `traffic` with no failure and each of `scope`, and for the `measured` matrices."""
         routings: dict[Failure | None, list[Ratios]] = {}
         while True:
             situation, known = Situation(self._plan, self.network), len(self._rows)
-            cases = [None, *situation.failures(scope)]
-            for done, failure in enumerate(cases):
+            cases = [(failure, traffic) for failure in (None, *situation.failures(scope))]
+            cases += [(None, TrafficRange(rates)) for rates in situation.hardest(measured)[:1]]
+            for done, (failure, rates) in enumerate(cases):
                 go_on(monitor, f"trying an upgrade of {self._steps.sum():,.0f} steps", done / len(cases))
                 choices = situation.choices(failure, own_paths=failure is None)
-                outcome = situation.solved(traffic, choices, self._limit, routings.get(failure, ()))
+                outcome = situation.solved(rates, choices, self._limit, routings.get(failure, ()))
                 routings[failure] = outcome.routing
                 if outcome.lower_bound > self._limit * (1 + _VIOLATION):
                     self._require(outcome, failure)

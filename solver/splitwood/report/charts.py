@@ -123,13 +123,13 @@ def growth_chart(plan: Plan) -> Chart | None:
     counts, bounds = np.array(grown, dtype=np.float64).T
     scale = Scale(min(1.0, bounds.min()) if bounds.min() > 0.8 else 0.0, bounds.max())
     across = 100 * np.log2(counts) / math.log2(most)
-    line = scale.line("Worst case", "ours", np.repeat(across, 2)[1:], np.repeat(bounds, 2)[:-1])
+    line = scale.line("Bound", "ours", np.repeat(across, 2)[1:], np.repeat(bounds, 2)[:-1])
     powers = range(0, most.bit_length(), 1 + most.bit_length() // 8)
     marks = [Mark(100 * power / math.log2(most), f"{2**power:,}") for power in powers]
     marks = [*(mark for mark in marks if mark.at < 90), Mark(100.0, f"{most:,}")]
     description = (
-        f"The worst case goes from {bounds[0]:.1%} with {counts[0]:.0f} region to {bounds[-1]:.1%} "
-        f"with {counts[-1]:,.0f}."
+        f"With exact ratios and the traffic known, the bound goes from {bounds[0]:.1%} "
+        f"with {counts[0]:.0f} region to {bounds[-1]:.1%} with {counts[-1]:,.0f}."
     )
     return Chart(description, [line], marks, scale.marks(), scale.capacity())
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from splitwood.algorithms.registry import run_method
 from splitwood.comparison import CompareOptions
@@ -21,7 +21,7 @@ from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.evaluate.worst_load import WorstLoad
 from splitwood.formats.options import Note, silent
 from splitwood.lp import StoppedError
-from splitwood.model import Plan, Problem, Traffic
+from splitwood.model import Floats, Plan, Problem, Traffic, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.planning import Upgrade, WhatIf, upgrade, what_if
 from splitwood.running.monitor import Deadline, Monitor
@@ -50,13 +50,6 @@ class ReportOptions:
     planning: bool = True
 
 
-class FailureOutcome(NamedTuple):
-    """The fullest link on the protected traffic, once the controller has answered `failure`."""
-
-    failure: Failure
-    outcome: float
-
-
 @dataclass(frozen=True, eq=False)
 class JudgedRouting:
     """How one routing fares: its worst case on the set, and its replay if there is traffic."""
@@ -71,7 +64,8 @@ class JudgedRouting:
 class Evaluation:
     """`ours` is the plan, with its bounds as verified, and `rival` ECMP, unless that has too many paths.
 
-    `what_if` shows the effect of the `upgrade`, or of growth where none is needed.
+    `sudden` and `stale` are the onset and stale bounds with buckets. `impacts` are worst first. `what_if`
+    shows the effect of the `upgrade`, or of growth where none is needed.
     """
 
     verdict: Verdict
@@ -79,19 +73,16 @@ class Evaluation:
     rival: JudgedRouting | None
     rows: tuple[MethodRow, ...]
     impacts: tuple[FailureImpact, ...]
+    sudden: float | None
+    stale: float
     drill: Drill | None = None
     upgrade: Upgrade | None = None
     what_if: WhatIf | None = None
 
     @property
     def guaranteed(self) -> float:
-        """The bound that the running network keeps."""
-        return self.verdict.live_bound or self.verdict.installed_bound
-
-    @property
-    def worst_link_failure(self) -> FailureOutcome | None:
-        links = (impact for impact in self.impacts if impact.failure.kind == "link")
-        return next((FailureOutcome(impact.failure, _outcome(impact)) for impact in links), None)
+        """What the page calls the worst case: the bound that the running network keeps."""
+        return self.ours.worst.utilisation
 
 
 def evaluate_plan(
@@ -115,9 +106,10 @@ def evaluate_plan(
     trace = None
     if traffic := traffic or history:
         trace = prepare_trace(plan.table, plan.traffic_set, traffic, options.comparison.replay, note, monitor)
-    rows = [judge_plan(THIS_PLAN, plan, problem, trace)]
-    if (twin := static_twin(plan)) and verdict.static:
-        bound = verdict.static.utilisation
+    sudden, stale = _before_reacting(plan)
+    rows = [dataclasses.replace(judge_plan(THIS_PLAN, plan, problem, trace), stale_bound=stale)]
+    if (twin := static_twin(plan)) and verdict.static_installed:
+        bound = verdict.static_installed.utilisation
         twin = dataclasses.replace(twin, bound=bound, stale_bound=bound)
         rows.append(judge_plan(STATIC_TWIN, twin, problem, trace))
     rows += compare(problem, trace, options.comparison, monitor=monitor)
@@ -143,16 +135,30 @@ def evaluate_plan(
         )
     evaluation = Evaluation(
         verdict,
-        JudgedRouting("This plan", plan, verdict.worst, replay_plan(plan, trace) if trace else None),
+        JudgedRouting(
+            "This plan", plan, verdict.live or verdict.installed, replay_plan(plan, trace) if trace else None
+        ),
         _rival(problem, trace, note),
         tuple(rows),
-        tuple(sorted(impacts, key=_outcome, reverse=True)),
+        tuple(sorted(impacts, key=lambda impact: -impact.responses.answer)),
+        sudden,
+        stale,
     )
     return _with_studies(evaluation, options, attempt) if verdict.ok else evaluation
 
 
-def _outcome(impact: FailureImpact) -> float:
-    return impact.responses.rescaling if impact.responses.backup is None else impact.responses.backup
+def _before_reacting(plan: Plan) -> tuple[float | None, float]:
+    """The worst that any traffic does to the ordinary split, and to any split, as buckets hold them."""
+    search = WorstLoad(plan.table, plan.traffic_set)
+
+    def worst(*splits: Floats) -> float:
+        rounded = (round_to_buckets(plan.table, split, plan.buckets) for split in splits)
+        return search.of_split(plan.table, *rounded).utilisation
+
+    sudden = None if plan.onset_bound is None else worst(plan.ordinary_split)
+    if plan.blend or plan.is_affine:
+        return sudden, max(plan.stale_bound or 0.0, sudden or 0.0)
+    return sudden, worst(*(region.split for region in plan.regions))
 
 
 def _with_studies(
@@ -171,7 +177,8 @@ def _with_studies(
     if not options.planning:
         return dataclasses.replace(evaluation, drill=drilled)
     scope = None if options.failures else "none"
-    advice = attempt("the upgrade", lambda limit: upgrade(plan, failures=scope, monitor=limit))
+    rates = evaluation.ours.replay.trace.rates if evaluation.ours.replay else None
+    advice = attempt("the upgrade", lambda limit: upgrade(plan, failures=scope, rates=rates, monitor=limit))
     sizes = {link.link: link.new_capacity for link in advice.links} if advice else {}
     scale = 1.0 if sizes else _GROWTH_ASKED
     effect = attempt(

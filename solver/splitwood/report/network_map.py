@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from splitwood.graph.layout import HEIGHT, WIDTH, lay_out
 from splitwood.model import Floats, Network, format_rate
 from splitwood.report.evaluation import Evaluation, JudgedRouting
-from splitwood.report.presentation import ResultTable, percent
+from splitwood.report.presentation import BOUND, LOAD, ResultTable, percent
 from splitwood.report.tables import loads_table
 
 SIZE = (WIDTH, HEIGHT)
@@ -87,39 +87,45 @@ def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
         ),
         (
             "Worst case",
-            "Each routing under the covered traffic that is hardest for it.",
-            [(routing.name, _worst_loads(routing, evaluation)) for routing in routings],
+            "Each routing under the covered traffic that is hardest for it. The fullest link shows the most "
+            "that it can reach, and the others their load once the controller has caught up.",
+            [(routing.name, _worst_loads(routing)) for routing in routings],
         ),
     )
     network = evaluation.ours.plan.network
-    spots, panels = draw_loads(network, [each for *_, loads in views for each in loads])
-    drawn = iter(panels)
-    return spots, [
-        View(title, caption, [next(drawn) for _ in loads], loads_table(network, loads))
-        for title, caption, loads in views
-        if loads
-    ]
+    points, drawn = lay_out(network), []
+    strokes = _strokes(network, points)
+    for (title, caption, loads), style in zip(views, (LOAD, LOAD, BOUND), strict=True):
+        panels = [_panel(name, network, strokes, by_arc, style.on_page) for name, by_arc in loads]
+        if loads:
+            drawn.append(View(title, caption, panels, loads_table(network, loads, style)))
+    return _spots(network, points), drawn
 
 
-def _worst_loads(routing: JudgedRouting, evaluation: Evaluation) -> Floats:
-    # The worst matrix often lies on a cut, where the walk would pick the neighbouring region.
-    plan, rates = routing.plan, routing.worst.rates
-    region = plan.regions[evaluation.verdict.region if routing is evaluation.ours else 0]
-    split = plan.split_at(rates) if plan.blend else region.split_at(plan.table, rates)
-    return plan.table.utilisation(split, rates)
+def _worst_loads(routing: JudgedRouting) -> Floats:
+    plan, worst = routing.plan, routing.worst
+    loads = plan.table.utilisation(plan.split_at(worst.rates), worst.rates).clip(max=worst.utilisation)
+    loads[worst.arc] = worst.utilisation
+    return loads
 
 
-def _panel(title: str, network: Network, strokes: list[Stroke], by_arc: Floats) -> Panel:
+def _panel(
+    title: str,
+    network: Network,
+    strokes: list[Stroke],
+    by_arc: Floats,
+    write: Callable[[float], str] = percent,
+) -> Panel:
     arcs = []
     for index in np.argsort(by_arc, kind="stable").tolist():
         arc, share = network.arcs[index], float(by_arc[index])
         stroke, back = strokes[index], network.reverse[index]
         # Traffic that goes one way only is easier to follow along the whole link.
         alone = back is None or by_arc[back] <= 1e-9 < share
-        tip = f"{arc.label}: {percent(share)} of {format_rate(arc.capacity)}"
+        tip = f"{arc.label}: {write(share)} of {format_rate(arc.capacity)}"
         arcs.append((stroke.whole if alone else stroke.half, stroke.width, level(share), tip))
     fullest = int(by_arc.argmax())
-    return Panel(title, f"{percent(by_arc[fullest])} on {network.arcs[fullest].label}", arcs)
+    return Panel(title, f"{write(by_arc[fullest])} on {network.arcs[fullest].label}", arcs)
 
 
 def _strokes(network: Network, points: Floats) -> list[Stroke]:

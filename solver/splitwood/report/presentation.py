@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from splitwood.model.values import cell_text, format_rate, html_table
 from splitwood.printing import print_table
+from splitwood.switching.wording import percent_above
 
 AT_MOST, AT_LEAST = "<= ", ">= "
 _PAGE_SIGNS = {
@@ -42,9 +43,16 @@ class Style(NamedTuple):
     is_number: bool = True
     is_load: bool = False
 
+    def in_terminal(self, value: Any) -> str:
+        return self.terminal.format(value) if isinstance(self.terminal, str) else self.terminal(value)
+
+    def on_page(self, value: Any) -> str:
+        return self._replace(terminal=self.page or self.terminal).in_terminal(value)
+
 
 TEXT = Style("{}", is_number=False)
-LOAD = Style("{:.3f}", percent, is_load=True)
+LOAD = Style("{:.1%}", percent, is_load=True)
+BOUND = Style(percent_above, is_load=True)
 RATE = Style(format_rate)
 
 
@@ -108,8 +116,7 @@ def _cell(column: Column, subject: Any, on_page: bool) -> Cell | None:
     if (found := operator.attrgetter(get)(subject) if isinstance(get, str) else get(subject)) is None:
         return None
     value, sign = found if isinstance(found, Limit) else (found, "")
-    write = style.page if on_page and style.page else style.terminal
-    text = write.format(value) if isinstance(write, str) else write(value)
+    text = style.on_page(value) if on_page else style.in_terminal(value)
     return Cell((_PAGE_SIGNS.get(sign, "") if on_page else sign) + text, style.is_load and is_overload(value))
 
 

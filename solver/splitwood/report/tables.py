@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from splitwood.errors import some
-from splitwood.explain import bounds_in_words, changed_pairs
+from splitwood.explain import changed_pairs
 from splitwood.model import Floats, Network, Plan
 from splitwood.report.presentation import (
     AT_LEAST,
     AT_MOST,
+    BOUND,
     LOAD,
     RATE,
     TEXT,
@@ -29,21 +30,38 @@ if TYPE_CHECKING:
     from splitwood.evaluate.drill import Drill, DrillRow
     from splitwood.evaluate.failures import FailureImpact
     from splitwood.planning import Upgrade, WhatIf
+    from splitwood.report.evaluation import Evaluation
 
 _CASE = Style("{}", str.capitalize, is_number=False)
 _RATIO = Style("{:.3f}", times)
 _GROWTH = Style(lambda factor: times(factor).replace("\N{MULTIPLICATION SIGN}", "x"), times)
-_PEAK = LOAD._replace(terminal="{:.1%}")
 _DECIMAL = Style("{:.3f}")
 
 
-def bounds_table(plan: Plan) -> ResultTable:
+def bounds_table(evaluation: "Evaluation") -> ResultTable:
+    plan = evaluation.ours.plan
+    limit, speed = AT_MOST * bool(plan.blend), "while the controller follows, at the speed stated above"
+    rows = [("Worst case", plan.promise, limit, "at any speed" if plan.is_static else speed)]
+    if not plan.is_static:
+        static = plan.static_installed_bound
+        listed = (
+            (
+                "Once measured",
+                plan.live_bound and plan.installed_bound,
+                limit,
+                "once the controller has caught up",
+            ),
+            ("Sudden surge", evaluation.sudden, "", "when it meets the ordinary split"),
+            ("Before reacting", evaluation.stale, "", "when any traffic meets any of the plan's splits"),
+            ("Static split", static, "", "the worst case of the best single split"),
+        )
+        rows += [(name, value, sign, meaning) for name, value, sign, meaning in listed if value]
     columns = [
-        Column("name", _CASE, None, "Bound"),
-        Column(lambda bound: Limit(bound.value, AT_MOST * bound.is_limit), LOAD, None, "Fullest link"),
-        Column("meaning", TEXT, None, "When it applies"),
+        Column(lambda row: row[0], TEXT, None, "Bound"),
+        Column(lambda row: Limit(*row[1:3]), BOUND, None, "Fullest link"),
+        Column(lambda row: row[3], TEXT, None, "When it applies"),
     ]
-    return ResultTable(bounds_in_words(plan), columns)
+    return ResultTable(rows, columns)
 
 
 def surges_table(plan: Plan, most: int | None) -> ResultTable:
@@ -60,12 +78,12 @@ def surges_table(plan: Plan, most: int | None) -> ResultTable:
     return ResultTable(np.argsort(-changed, kind="stable")[:most].tolist(), columns)
 
 
-def loads_table(network: Network, loads: Sequence[tuple[str, Floats]]) -> ResultTable:
+def loads_table(network: Network, loads: Sequence[tuple[str, Floats]], style: Style = LOAD) -> ResultTable:
     """Each link's utilisation under each title in `loads`, fullest link first."""
     columns = [
         Column(lambda arc: network.arcs[arc].label, TEXT, None, "Link"),
         Column(lambda arc: network.arcs[arc].capacity, RATE, None, "Capacity"),
-        *(Column(by_arc.item, LOAD, None, title) for title, by_arc in loads),
+        *(Column(by_arc.item, style, None, title) for title, by_arc in loads),
     ]
     return ResultTable(np.argsort(-loads[0][1], kind="stable").tolist(), columns)
 
@@ -84,10 +102,10 @@ def drill_table(drill: "Drill") -> ResultTable:
         Column(surge, TEXT, None, "Surge"),
         Column("kind", TEXT, "surge"),
         Column("steps", Style("{}"), "steps"),
-        Column("peak", _PEAK, "peak"),
-        Column("installed_peak", _PEAK, "with buckets", "This plan", "the fullest link in any poll"),
-        Column("static_peak", _PEAK, "static split"),
-        Column("static_installed_peak", _PEAK, None, "Static split", "the same under one fixed split"),
+        Column("peak", BOUND, "peak"),
+        Column("installed_peak", BOUND, "with buckets", "This plan", "the fullest link in any poll"),
+        Column("static_peak", BOUND, "static split"),
+        Column("static_installed_peak", BOUND, None, "Static split", "the same under one fixed split"),
         Column("drift_held", Style("{:.0%}", percent), "drift held", "Within the drift", held),
         Column(passed, Style("{} polls", "{}"), "live bound passed", "Over the bound", over),
         Column("worst", TEXT, "worst surge", "Worst surge", "the pair whose surge filled a link most"),
@@ -104,7 +122,7 @@ def comparison_table(rows: Sequence["MethodRow"]) -> ResultTable:
     mean = "the fullest link's load as a ratio to the optimum's, on average; 1 is ideal"
     moved = "the share of the traffic that changes path from one interval to the next"
     stretch = "the traffic's mean path length, as a ratio to the shortest"
-    bound = "the fullest link for any traffic covered, once the method has reacted"
+    bound = "the fullest link for any traffic covered, while the method follows it"
     stale = "the same while the method still uses a split meant for other traffic"
     share, length = Style("{:.1%}", percent), Style("{:.2f}", times)
     columns = [
@@ -114,23 +132,26 @@ def comparison_table(rows: Sequence["MethodRow"]) -> ResultTable:
         Column("max", _RATIO, "max", "Worst interval", "the same ratio at its highest"),
         Column("moved", share, "moved", "Moved", moved, "traffic that changes path each interval"),
         Column("stretch", length, "stretch", "Path length", stretch, "mean path length over the shortest"),
-        Column("bound", LOAD, "bound", "Worst case", bound, "worst utilisation on the traffic set"),
-        alike("live_bound", _DECIMAL, "live", "the same in the running network, within the plan's drift"),
+        Column("bound", LOAD, "bound", legend="worst utilisation on the traffic set, with exact ratios"),
         Column(
-            "stale_bound", LOAD, "stale", "Before reacting", stale, "the same before the method has reacted"
+            "live_bound", BOUND, "live", legend="the same in the running network, within the plan's drift"
         ),
-        alike("drill_3", _DECIMAL, "drill 3", "peak utilisation of a surge that takes 3 polls"),
-        alike("drill_10", _DECIMAL, "drill 10", "the same in 10 polls"),
+        Column("worst", BOUND, None, "Worst case", bound),
+        Column(
+            "stale_bound", BOUND, "stale", "Before reacting", stale, "the same before the method has reacted"
+        ),
+        alike("drill_3", LOAD, "drill 3", "peak utilisation of a surge that takes 3 polls"),
+        alike("drill_10", LOAD, "drill 10", "the same in 10 polls"),
         alike("oblivious_ratio", _DECIMAL, "oblivious", "worst peak over the best routing's, for any matrix"),
         alike("congestion", Style("{:.1%}"), "congested", "share of the set that overloads a link"),
         alike("entries", Style("{:,}"), "entries", "next hops stored in all switches"),
         alike("seconds", Style("{:.1f}"), "time", "seconds spent solving"),
     ]
-    return ResultTable([SimpleNamespace(**row.to_json()) for row in rows], columns)
+    return ResultTable([SimpleNamespace(**row.to_json(), worst=_worst_case(row)) for row in rows], columns)
 
 
 def failures_table(plan: Plan, impacts: Sequence["FailureImpact"]) -> ResultTable:
-    """The terminal's worst case is that of the first moment. The page's is under the backup, if any."""
+    """For the whole set, the terminal has the first moment, and the page what follows under a backup."""
 
     def fullest(impact: "FailureImpact") -> str | None:
         return plan.network.arcs[impact.arc].label if impact.utilisation > 0 else None
@@ -153,7 +174,7 @@ def failures_table(plan: Plan, impacts: Sequence["FailureImpact"]) -> ResultTabl
     columns = [
         Column("failure.label", TEXT, "failure", "Failure"),
         Column(fullest, TEXT, "fullest link", always=True),
-        Column(at_first, LOAD, "worst case"),
+        Column(at_first, LOAD, "just after"),
         Column("measured", LOAD, "measured"),
         Column("oblivious_ratio", _DECIMAL, "oblivious ratio"),
         Column("responses.rescaling", LOAD, "rescaling", "Rescaling", rescaling),
@@ -161,7 +182,13 @@ def failures_table(plan: Plan, impacts: Sequence["FailureImpact"]) -> ResultTabl
         Column("responses.igp", LOAD, "IGP", "IGP", "ECMP, once routers have reconverged"),
         Column(best, LOAD, "best", "Best", "the best routing on any paths that are left"),
         Column("measured_backup", LOAD, "measured, backup"),
-        Column(settled, LOAD, None, "Worst case", f"any traffic covered, surges included, {under}"),
+        Column(
+            settled,
+            LOAD,
+            None,
+            "With a surge" if plan.traffic_set.surge else None,
+            f"any traffic covered, surges included, {under}",
+        ),
         Column(measured, LOAD, None, "Measured", f"the measured traffic at its worst, {under}"),
         Column(lambda impact: _cut_off(plan, impact), TEXT, "pairs cut off"),
         Column(lambda impact: _disconnected(plan, impact), TEXT, None, "Cut off", no_way),
@@ -206,6 +233,11 @@ def what_if_table(what_if: "WhatIf") -> ResultTable:
         Column("best_after_at", TEXT, "\nbottleneck after", always=True),
     ]
     return ResultTable(what_if.rows, columns)
+
+
+def _worst_case(row: "MethodRow") -> float | None:
+    """Routers share traffic among equal-cost paths without a plan's buckets."""
+    return row.live_bound or (None if "ecmp" in row.method else row.installed_bound) or row.bound
 
 
 def _cut_off(plan: Plan, impact: "FailureImpact") -> str:

@@ -7,11 +7,13 @@ import pytest
 
 from splitwood.model import Arc, Network, Pair, Plan, Region, TrafficSet, Tree
 from splitwood.planfile import plan_to_json
-from splitwood_controller.api import Alarm, Decision, Guarantee, Repair
+from splitwood_controller.api import Alarm, Decision, Exit, Guarantee, Repair
 from splitwood_controller.web.demo import DemoStatus
 from tests.browser import PHONE, chromium, open_tab
 from tests.controller.web.pages import dashboard, pick, poll, shows, with_status
 from tests.controller.web.stage import Stage, crowded_plan, served, sync_demo
+from tests.examples import two_users_plan
+from tests.plans import renamed
 from tests.report.plans import blend_plan
 
 pytestmark = pytest.mark.browser
@@ -38,6 +40,35 @@ def test_every_panel_follows_a_surge(browser, stage, server):
         assert page.locator("#paths tr").last.text_content() == "Bvia 250%50%"
         assert "Moved to region 1." in page.locator("#decisions li").first.inner_text()
         assert page.locator("#timeline line.change").count() == 2
+
+
+def test_the_timeline_rounds_its_bound_up_and_marks_a_blend(browser):
+    stage = Stage(plan := blend_plan())
+    with served(stage) as server, dashboard(browser, server.url) as tab:
+        for weights, name in ((None, "ordinary"), (np.eye(len(plan.pairs))[0], "blend")):
+            for _ in range(1 if name == "ordinary" else 6):
+                poll(stage, plan.ordinary_rates, weights=weights, guarantee=Guarantee(True, "live", 1.1612))
+            shows(tab, "#timeline text", f"^{name}$")
+        assert tab.page.text_content("#timeline .reading.bound") == "116.2%"
+
+
+def test_the_reason_for_a_region_is_never_cut_off(browser):
+    names = {"1": "1", "2": "2", "3": "New York (Pennsauken)", "4": "Washington, DC, by the river"}
+    stage = Stage(renamed(two_users_plan(), names))
+    poll(stage, [16e6, 1e6])
+    with served(stage) as server, dashboard(browser, server.url, size=PHONE) as tab:
+        name = tab.page.locator("#walk span").first
+        assert "by the river" in name.inner_text()
+        assert name.evaluate("(span) => span.scrollWidth <= span.clientWidth")
+
+
+def test_exits_and_pairs_outside_the_plan_are_shown(browser, stage, server):
+    exits = tuple(Exit(node, "0.0.0.0/0", "4", 9) for node in "13")
+    poll(stage, [4e6, 1e6], exits=exits, unplanned={("2", "4"): 3e6}, replanning=True)
+    with dashboard(browser, server.url) as tab:
+        shows(tab, "#exits", "0.0.0.0/0 leaves by 4:9 from 2 switches")
+        shows(tab, "#unplanned", "2 → 4 at 3 Mbit/s")
+        shows(tab, "#status", "A new plan is being solved")
 
 
 def test_a_rate_just_past_a_cut_is_shown_with_enough_digits(browser, stage, server):

@@ -4,10 +4,11 @@ import contextlib
 import threading
 import types
 
+import numpy as np
 import pytest
 
 from splitwood.planfile import plan_to_json
-from splitwood_controller.api import Prediction
+from splitwood_controller.api import Alarm, Guarantee, Prediction
 from splitwood_controller.web.demo import (
     CutLink,
     DemoStatus,
@@ -18,9 +19,9 @@ from splitwood_controller.web.demo import (
     Surge,
     WorstCase,
 )
-from tests.browser import chromium
-from tests.controller.web.pages import dashboard, pick, poll, shows
-from tests.controller.web.stage import served, sync_demo
+from tests.browser import LAPTOP, PHONE, chromium
+from tests.controller.web.pages import all_pairs_plan, dashboard, pick, poll, shows
+from tests.controller.web.stage import Stage, served, sync_demo
 from tests.plans import affine_plan
 
 pytestmark = pytest.mark.browser
@@ -99,6 +100,47 @@ def test_the_controls_show_only_what_the_demo_holds(browser, stage, server):
         demo.status = DemoStatus("Demo")
         slider_shows(tab, "not held: 4 Mbit/s", "20")
     assert demo.commands == [RestoreLink(3)]
+
+
+def test_after_a_reload_the_slider_shows_the_pair_that_is_held(browser, stage, server):
+    poll(stage, [8e6, 1e6])
+    with running_demo(server) as demo, dashboard(browser, server.link) as tab:
+        demo.status = DemoStatus("Demo", held=(HeldRate(1, 1e6),), events=((1e9, "1->4 is held"),))
+        tab.page.reload()
+        slider_shows(tab, "held at 1 Mbit/s", "10")
+        shows(tab, "#decisions li:last-child", "1.→.4 is held")
+
+
+def test_the_link_on_offer_is_one_whose_traffic_can_move(browser):
+    plan = all_pairs_plan("abilene", 4)
+    stage, only = Stage(plan), np.array([pair.label == "ATLAM5->HSTNng" for pair in plan.pairs])
+    poll(stage, 2e9 * only)
+    with (
+        served(stage) as server,
+        running_demo(server) as demo,
+        dashboard(browser, server.link) as tab,
+        tab.page.expect_response("**/demo/commands"),
+    ):
+        tab.page.click("#cut")
+    (arc,) = (command.arc for command in demo.commands)
+    assert "ATLAM5" not in plan.network.arcs[arc].label
+    assert stage.now.loads[[arc, plan.network.reverse[arc]]].max() > 0
+
+
+@pytest.mark.parametrize("size", [PHONE, LAPTOP])
+def test_no_control_moves_when_the_news_grows(browser, stage, server, size):
+    places = "[...document.querySelectorAll('fieldset button')].map((e) => e.getBoundingClientRect().y)"
+    poll(stage, [4e6, 1e6])
+    with running_demo(server) as demo, dashboard(browser, server.link, size=size) as tab:
+        tab.page.locator("#surge").wait_for()
+        before, long = tab.page.evaluate(places), "a rather long story " * 15
+        demo.status = DemoStatus("Demo", long, cut=(3,))
+        alarms = tuple(Alarm("overload", str(at), long, 0.0) for at in range(5))
+        trouble = {"rebalanced": True, "predicted_peak": 1.4, "failed_arcs": frozenset({3})}
+        poll(stage, [19e6, 9e6], alarms=alarms, guarantee=Guarantee(doubts=(long,)), **trouble)
+        shows(tab, "#alarm-count", "5 alarms")
+        shows(tab, "#demo-caption", "story")
+        assert (tab.page.evaluate(places), tab.overflow()) == (before, 0)
 
 
 def test_a_failed_command_is_forgotten_once_the_controller_is_back(browser, stage):

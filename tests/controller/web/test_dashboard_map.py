@@ -71,7 +71,15 @@ def test_abilene_keeps_every_name_and_link_whichever_pair_is_shown(browser, size
     assert [each["shown"].replace(" → ", "->") for each in found] == pairs
     assert [flaw for each in found for flaw in each["flaws"]] == []
     assert all(sorted(each["names"]) == sorted(plan.network.nodes) for each in found)
-    assert np.mean([each["shares"] for each in found]) > 1
+    assert [each["shares"] for each in found] == [len(pair.paths) for pair in plan.pairs[::step]]
+
+
+def test_every_path_has_its_letter_on_a_crowded_map(browser):
+    plan = all_pairs_plan("att", 2)
+    pairs = [pair.label for pair in plan.pairs[::13]]
+    with served(_loaded(plan, 0.9)) as server, dashboard(browser, server.url) as tab:
+        found = tab.page.evaluate(FOR_EACH_PAIR, pairs)
+    assert [(each["shares"], each["flaws"]) for each in found] == [(2, [])] * len(pairs)
 
 
 def test_eighty_nodes_can_be_searched_zoomed_and_panned_on_a_phone(browser):

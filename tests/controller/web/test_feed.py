@@ -31,7 +31,7 @@ def test_a_viewer_gets_the_past_once_and_then_only_changes(stage):
     stage.poll([12e6, 0])
     second = _next(events)
     assert list(second) == ["decisions", "frame"]
-    assert ([each["id"] for each in second["decisions"]], second["frame"]["point"]["region"]) == ([1], 1)
+    assert ([each["id"] for each in second["decisions"]], second["frame"]["point"]["split"]) == ([1], "1")
     assert next(events).startswith(b":")
 
 

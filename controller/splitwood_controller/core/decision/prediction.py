@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,13 +47,17 @@ class Predictor:
         differences = tuple(plan_differences(earlier.binding.plan, named.plan, self._steering.pinned))
         return replace(self._predict(what, routing, None), plan=named.name, differences=differences)
 
-    def drains(self, what: str, drained: frozenset[int]) -> Prediction:
-        """`drained` is all the links that would then be drained."""
+    def drains(self, what: str, drained: frozenset[int], stuck: Sequence[str] = ()) -> Prediction:
+        """`drained` is all that would then be drained. The `stuck` switches would go on using it."""
         routing = copy.copy(self._routing)
         cut_off = _disconnected(routing.binding, routing.down | drained)
         cut_off -= _disconnected(routing.binding, routing.down | routing.drained)
         routing.drained = drained
-        return self._predict(what, routing, self._steering.pinned, tuple(sorted(cut_off)))
+        found = self._predict(what, routing, self._steering.pinned, tuple(sorted(cut_off)))
+        doubts = (
+            f"; switch {node} is not connected, so its traffic cannot be moved yet" for node in stuck[:1]
+        )
+        return replace(found, safe=found.safe and not stuck, text=found.text + "".join(doubts))
 
     def capacities(self, what: str, stated: dict[Failure, float]) -> Prediction:
         return self._predict(what, self._routing, self._steering.pinned, stated=stated)

@@ -8,6 +8,8 @@ import { Picker } from "./picker.js";
 const SETTLING_TIME = 3000;
 
 const pathOf = (kind, name) => `api/${kind}/${encodeURIComponent(name)}`;
+// The config may name a link from its other end.
+const endsOf = (name) => String(name.replace(/ #\d+$/, "").split(/<?->/).sort());
 
 export function mountOperate(view) {
   const [note, file] = [find("#operate-note"), find("#plan-file")];
@@ -67,7 +69,8 @@ export function mountOperate(view) {
   });
   const drainPicker = new Picker(find("#drain"), (at) => {
     const { kind, name } = drainable[at];
-    const [subject, isMade] = [`${kind} ${name}`, ({ drains }) => drains.includes(name)];
+    const subject = `${kind} ${name}`;
+    const isMade = ({ drains }) => drains.map(endsOf).includes(endsOf(name));
     change({ verb: "Drain", subject, method: "PUT", path: pathOf("drains", name), canForce: true, isMade });
   });
   find("#upload").addEventListener("click", () => file.click());

@@ -2,7 +2,7 @@
 import { find, gauge, html, setText, whenChanged } from "./dom.js";
 import { count, round, unitFor } from "./format.js";
 
-const ROWS = 5;
+const ROWS = 4;
 
 export function mountWalk(view, enlarge) {
   const [list, toggle] = [find("#walk"), find("#all-steps")];

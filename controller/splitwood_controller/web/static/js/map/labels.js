@@ -25,6 +25,8 @@ const MOST_WITH_POINTERS = 30;
 const POINTER_COST = 1.4;
 // Half the width of the thickest link, and a little air.
 const LINK_MARGIN = 4;
+// The longest pointer line to a path's letter, in pixels.
+const FURTHEST = 200;
 
 export class Labels {
   #room;
@@ -70,11 +72,19 @@ export class Labels {
     return undefined;
   }
 
-  /** A box on one of `segments`, which covers nothing else if that can be had. */
-  placeOn(segments, shares, width, height) {
-    const boxes = segments.flatMap((segment) => shares.map((share) => [...along(segment, share), width, height]));
-    const free = boxes.filter((box) => this.#room.isFree(box));
-    return this.#room.take(free.sort((a, b) => this.#linksUnder(a) - this.#linksUnder(b))[0] ?? boxes[0]);
+  /** {box, pointer}: the nearest free box to one of `segments` that covers no link, and a line to it. */
+  placeApart(segments, shares, width, height) {
+    const spots = segments.flatMap((segment) => shares.map((share) => along(segment, share)));
+    let crowded;
+    for (let gap = 16; gap < FURTHEST; gap += 8) {
+      for (const [spot, direction] of spots.flatMap((spot) => DIRECTIONS.map((way) => [spot, way]))) {
+        const box = [...moved(spot, direction, gap), width, height];
+        if (!this.#room.isFree(box)) continue;
+        if (!this.#linksUnder(box)) return { box: this.#room.take(box), pointer: [spot, box] };
+        crowded ??= { box, pointer: [spot, box] };
+      }
+    }
+    return crowded;
   }
 
   #placeName(node, width, mayPoint) {

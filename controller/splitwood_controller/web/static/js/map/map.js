@@ -58,9 +58,10 @@ export function mountMap(view) {
       ...byLoad.map((arc) => arcShape(segments[arc], frame.utilisation[arc], view.outage(arc))),
       ...cuts.map(crossShape),
       // Labels claim their room in this order.
-      ...routes.map((route) => routeName(route, routes, spots, labels)),
       ...nodeNames(plan, terminals, labels),
-      ...readings(byLoad.slice(-LABELLED_ARCS).reverse(), frame, segments, labels),
+      ...readings(byLoad.slice(-1), frame, segments, labels),
+      ...routes.flatMap((route) => routeName(route, routes, spots, labels)),
+      ...readings(byLoad.slice(-LABELLED_ARCS, -1).reverse(), frame, segments, labels),
       ...plan.nodes.map((name, node) =>
         nodeShape(name, spots[node], terminals.includes(node), troubled.has(name)),
       ),
@@ -86,7 +87,7 @@ function nodeNames(plan, terminals, labels) {
     ]);
 }
 
-/** A path's letter and share, beside a hop that the pair's other paths avoid, or else on it. */
+/** A path's letter and share, beside a hop that the pair's other paths avoid, or else pointing at it. */
 function routeName(route, routes, spots, labels) {
   const text = `${route.letter} ${percent(route.planned)}`;
   const hopsOf = ({ stops }) => stops.slice(1).map((stop, at) => [stops[at], stop]);
@@ -95,7 +96,10 @@ function routeName(route, routes, spots, labels) {
   const segments = (own.length ? own : hopsOf(route)).map((hop) => hop.map((node) => spots[node]));
   segments.sort((a, b) => distance(...b) - distance(...a));
   const wish = [segments, [0.5, 0.35, 0.65, 0.2, 0.8], chipWidth(text), 18];
-  return chip(labels.placeBeside(...wish) ?? labels.placeOn(...wish), text, "route-name");
+  const beside = labels.placeBeside(...wish);
+  if (beside) return [chip(beside, text, "route-name")];
+  const apart = labels.placeApart(...wish);
+  return apart ? [line(...apart.pointer, { class: "route-pointer" }), chip(apart.box, text, "route-name")] : [];
 }
 
 function readings(arcs, { utilisation }, segments, labels) {
