@@ -97,7 +97,7 @@ def test_the_four_responses_side_by_side(cli, tmp_path):
     assert (cut["cut_off"], cut["disconnected"], cut["best_exact"]) == (["A->B"], [], True)
     assert (found["failures"][0]["rescaling"], found["failure_bound"]) == pytest.approx((1.5, 0.75))
     lines = [" ".join(line.split()) for line in cli("failures", plan).out.splitlines()]
-    assert "link A<->B C->B 1.200 1.500 0.750 1.500 0.750 1 until repaired" in lines
+    assert "link A<->B C->B 120.0% 150.0% 75.0% 150.0% 75.0% 1 until repaired" in lines
 
 
 def test_the_igp_divides_equally_at_each_hop():
@@ -216,8 +216,8 @@ def test_a_tree_has_no_oblivious_ratio(cli, tmp_path):
 def test_the_command_lists_the_worst_first(cli, tmp_path):
     plan, trace = write_plan(tmp_path), write_trace(tmp_path, [(4, 3), (12, 1)])
     lines = [" ".join(line.split()) for line in cli("failures", plan, "--traffic", trace).out.splitlines()]
-    assert lines[2] == "link 2->4 3->4 2.000 1.200 2.000 - 2.000 >= 2.000 1->4"
-    assert lines[9] == "node 4 - 0.000 0.000 0.000 - 0.000 >= 0.000 its own"
+    assert lines[2] == "link 2->4 3->4 200.0% 120.0% 200.0% - 200.0% >= 200.0% 1->4"
+    assert lines[9] == "node 4 - 0.0% 0.0% 0.0% - 0.0% >= 0.0% its own"
     ranked = cli("failures", plan, "--sort", "cut-off", "--top", 3, "--json").json["failures"]
     assert [failure["name"] for failure in ranked] == ["2->4", "2", "1->2"]
     cli("failures", plan, "--capacity-loss", 50).assert_refused("capacity loss")

@@ -121,6 +121,14 @@ def test_upgrade_prints_the_headroom_and_writes_the_network(cli, tmp_path):
     assert (found["links"], found["cost"], found["checked"], len(found["headroom"])) == ([], 0, True, 1)
 
 
+def test_upgrade_also_sizes_for_measured_traffic(cli, tmp_path):
+    plan = write_plan(tmp_path, plan_of(network_of(("AB", 1), ("BC", 1)), {"AB": 0.8, "BC": 0.1}, 1))
+    (trace := tmp_path / "week.csv").write_text("A->B,B->C\n2.5e9,1e8\n1e8,1.2e9\n5e8,5e8\n")
+    found = cli("upgrade", plan, "--failures", "none", "--traffic", trace, "--json").json
+    assert [(link["link"], link["steps"]) for link in found["links"]] == [("A<->B", 2), ("B<->C", 1)]
+    assert (found["headroom"][-1]["best_peak"], found["checked"]) == (pytest.approx(2.5), True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

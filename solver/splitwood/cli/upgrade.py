@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from splitwood.cli.inputs import read_plan_traffic, with_traffic_options
+from splitwood.cli.inputs import read_plan_traffic
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import failures_option
 from splitwood.errors import some
@@ -43,14 +43,12 @@ from splitwood.report.tables import enlargements_table, headroom_table
 @click.option(
     "--traffic", metavar="FILE", help="Also size for every matrix in this traffic, with no failure."
 )
-@with_traffic_options
 @click.option("-o", "--output", metavar="FILE", help="Write the upgraded network, as JSON or CSV.")
 @json_option
 def command(
     plan_file: str,
     output: str | None,
     traffic: str | None,
-    traffic_options: TrafficOptions,
     as_json: bool,
     **question: Any,
 ) -> int:
@@ -65,7 +63,7 @@ def command(
     with terminal_monitor() as monitor:
         if traffic:
             question["rates"] = rates_for(
-                plan.pairs, read_plan_traffic(traffic, plan, traffic_options, note), note
+                plan.pairs, read_plan_traffic(traffic, plan, TrafficOptions(), note), note
             )
         result = upgrade(plan, **question, monitor=monitor)
     if output:

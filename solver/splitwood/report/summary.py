@@ -115,7 +115,7 @@ def _meanwhile(ours: Replay, rival: Replay | None) -> str:
     verdict = (
         "beats" if better and not worse else "does worse than" if worse and not better else "is no surer than"
     )
-    figures = f"overloads a link in {other[0]:,} and reaches {percent(other[1])}"
+    figures = f"overloads a link in {other[0]:,} of them and reaches {percent(other[1])}"
     return f" Meanwhile this plan {verdict} ECMP, which {figures}."
 
 
