@@ -75,6 +75,10 @@ def _subcommand(action: Callable[..., None]) -> click.Command:
     return command.command()(_url(_token_file(json_option(run))))
 
 
+def _change(action: Callable[..., None]) -> click.Command:
+    return _subcommand(_force(_preview(action)))
+
+
 @_subcommand
 def status(client: Client, as_json: bool) -> None:
     """Show the plan, the split, the switches and any trouble."""
@@ -158,28 +162,22 @@ def link(client: Client, as_json: bool) -> None:
         click.echo(client.link)
 
 
-@_subcommand
+@_change
 @click.argument("region", metavar="REGION|static")
-@_force
-@_preview
 def pin(client: Client, region: str, as_json: bool, **how: bool) -> None:
     """Keep one split in force, whatever the traffic."""
     body = json.dumps({"region": parse_pin(region, "REGION")}).encode()
     _report(client, client.ask("PUT", "pin", body, **how), "pin", as_json)
 
 
-@_subcommand
-@_force
-@_preview
+@_change
 def unpin(client: Client, as_json: bool, **how: bool) -> None:
     """Follow the traffic again."""
     _report(client, client.ask("DELETE", "pin", None, **how), "pin", as_json)
 
 
-@_subcommand
+@_change
 @click.argument("file", type=_FILE)
-@_force
-@_preview
 def plan(client: Client, file: Path, as_json: bool, **how: bool) -> None:
     """Have the plan in FILE verified, and move to it."""
     try:
@@ -189,9 +187,7 @@ def plan(client: Client, file: Path, as_json: bool, **how: bool) -> None:
     _report(client, client.ask("PUT", "plan", content, name=file.name, **how), "plan", as_json)
 
 
-@_subcommand
-@_force
-@_preview
+@_change
 def rollback(client: Client, as_json: bool, **how: bool) -> None:
     """Return to the plan before this one."""
     _report(client, client.ask("POST", "plan/rollback", None, **how), "plan", as_json)
@@ -210,11 +206,9 @@ def replan(client: Client, as_json: bool) -> None:
     _report(client, client.ask("POST", "plan/replan"), "plan", as_json)
 
 
-@_subcommand
+@_change
 @click.argument("name", metavar="LINK")
 @click.argument("rate", metavar="RATE|plan")
-@_force
-@_preview
 def capacity(client: Client, name: str, rate: str, as_json: bool, **how: bool) -> None:
     """Say what a link can carry now, such as 30G, or return to the plan's capacity."""
     from splitwood.formats.text.numbers import Numbers
@@ -228,10 +222,8 @@ def capacity(client: Client, name: str, rate: str, as_json: bool, **how: bool) -
     _report(client, answer, "capacities", as_json)
 
 
-@_subcommand
+@_change
 @click.argument("name", metavar="LINK|SWITCH")
-@_force
-@_preview
 def drain(client: Client, name: str, as_json: bool, **how: bool) -> None:
     """Take a link, such as 'A<->B', or a switch out of use."""
     try:
@@ -243,10 +235,8 @@ def drain(client: Client, name: str, as_json: bool, **how: bool) -> None:
     _report(client, answer, "drains", as_json)
 
 
-@_subcommand
+@_change
 @click.argument("name", metavar="LINK|SWITCH")
-@_force
-@_preview
 def undrain(client: Client, name: str, as_json: bool, **how: bool) -> None:
     """Put a drained link or switch back in use."""
     _report(client, client.ask("DELETE", _path("drains", name), None, **how), "drains", as_json)

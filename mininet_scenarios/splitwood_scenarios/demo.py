@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from splitwood.errors import InputError
 from splitwood.switching import guarantee_sentence
+from splitwood_controller.web.access import link
 from splitwood_controller.web.demo import DemoStatus
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
@@ -113,7 +114,7 @@ def _running(stage: Stage, setting: Setting) -> Iterator[tuple[Player, Lab, Disp
             stack.callback(ours.kill)
             ours.start()
             openflow, url = ours.openflow, ours.url
-        display.say(f"Dashboard: {url}#token={setting.token}")
+        display.say(f"Dashboard: {link(url, setting.token)}")
         status = DemoStatus(stage.scenario.title, backend=setting.backend.name, scale=stage.scale)
         watcher = Watcher(url, setting.token, stage.plan, status)
         stack.callback(watcher.close)

@@ -129,7 +129,7 @@ class Overrides:
         """Act on `command`, given while the programme is at the matrix `usual`; says what was done."""
         plan, steady = self._plan, self._steady
         if isinstance(command, SetRate):
-            room = sum(plan.network.capacities[list(path)].min() for path in plan.pairs[command.pair].paths)
+            room = plan.table.widths[plan.table.span(command.pair)].sum()
             self._held.pop(command.pair, None)
             self._held[command.pair] = float(min(command.rate, _MOST_OVERLOAD * room))
             return self._holding(command.pair)

@@ -1,12 +1,14 @@
 """Plays a programme and its events against the clock, and records the counters."""
 
 import dataclasses
+import json
 import time
 from collections.abc import Callable
 
 import numpy as np
 
 from splitwood.model import Floats
+from splitwood.planfile import plan_to_json
 from splitwood_controller.web.demo import CutLink, DemoCommand, RestoreLink, Resume, Surge, WorstCase
 from splitwood_scenarios.controller_process import ControllerProcess
 from splitwood_scenarios.display import Display
@@ -45,7 +47,9 @@ class Player:
         """One run, from an idle network to an idle network."""
         stage = self._stage
         if variant == "unprotected":
-            self._watcher.load_plan(dataclasses.replace(stage.plan, protection=None))
+            self._watcher.client.ask(
+                "PUT", "plan", plan_to_json(dataclasses.replace(stage.plan, protection=None))
+            )
         self._prepare(variant)
         self._overrides = Overrides(stage.plan, stage.scenario.controller, stage.tcp_rates)
         if stage.scenario.tcp and stage.tcp_pair is not None:
@@ -60,7 +64,7 @@ class Player:
         self._undo_events()
         if variant == "unprotected":
             self._watcher.wait_until(lambda state: True, self._check)
-            self._watcher.roll_back()
+            self._watcher.client.ask("POST", "plan/rollback")
         return self._recording
 
     def play_forever(self) -> None:
@@ -85,7 +89,7 @@ class Player:
         if (first.plan.pairs, first.plan.regions) != (len(plan.pairs), len(plan.regions)):
             raise LabError("the controller runs another plan; give the demo the same one with --plan")
         if first.pinned != pin:
-            watcher.pin("static" if static else None)
+            watcher.client.ask("PUT", "pin", json.dumps({"region": pin}).encode())
         watcher.wait_until(
             lambda state: state.pinned == pin and (state.region is None) == static, self._check
         )

@@ -62,7 +62,7 @@ class DemoResult:
         plan = self.stage.plan
         if variant == "static" and plan.static:
             return plan.static_installed_bound or plan.static.bound
-        return plan.live_bound or plan.installed_bound or plan.bound
+        return plan.promise
 
     @property
     def gain(self) -> float:

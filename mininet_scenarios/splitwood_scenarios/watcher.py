@@ -1,22 +1,21 @@
 """Follows the controller through its REST interface, from a thread, so that traffic never waits for it."""
 
 import contextlib
-import http.client
 import itertools
 import queue
 import threading
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 
+from splitwood.errors import SplitwoodError
 from splitwood.model import Floats, Plan
-from splitwood.planfile import plan_to_json
-from splitwood_controller.api import Decision, Pin
+from splitwood_controller.api import Decision
+from splitwood_controller.web.access import link
+from splitwood_controller.web.client import Client, RequestRefused
 from splitwood_controller.web.demo import DemoCommand, DemoOrders, DemoStatus, HeldRate
 from splitwood_controller.web.documents import Decisions, Estimate, Links, Splits, State
 from splitwood_scenarios.lab import LabError
@@ -26,7 +25,7 @@ Item = TypeVar("Item")
 _PERIOD_SECONDS = 0.08
 _PATIENCE_SECONDS = 90.0
 _LONGEST_TEXT, _EVENTS_KEPT = 1000, 8
-_AWAY = (OSError, http.client.HTTPException, msgspec.DecodeError)
+_AWAY = (SplitwoodError, msgspec.ValidationError)
 
 
 class RoutingInForce(NamedTuple):
@@ -68,11 +67,9 @@ class Watcher:
         self.state: State | None = None
         self.down: frozenset[int] = frozenset()
         self.routing: RoutingInForce | None = None
-        self._url, self._token, self._plan = url.rstrip("/"), token, plan
+        self.client, self._plan = Client(link(url, token)), plan
         self._status = msgspec.structs.replace(status, title=status.title[:_LONGEST_TEXT])
         self._last_id, self._last_time = 0, 0.0
-        # A proxy from the environment must not see the token.
-        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         self._decisions: queue.SimpleQueue[Decision] = queue.SimpleQueue()
         self._commands: queue.SimpleQueue[DemoCommand] = queue.SimpleQueue()
         self._trouble: Exception | None = None
@@ -92,28 +89,18 @@ class Watcher:
         self._status = msgspec.structs.replace(self._status, events=events)
 
     def new_decisions(self) -> list[Decision]:
-        return _drained(self._decisions)
+        return [self._decisions.get() for _ in range(self._decisions.qsize())]
 
     def new_commands(self) -> list[DemoCommand]:
-        return _drained(self._commands)
-
-    def pin(self, region: Pin | None) -> None:
-        self._order("PUT", "/api/pin", msgspec.json.encode({"region": region}))
-
-    def load_plan(self, plan: Plan) -> None:
-        self._order("PUT", "/api/plan", plan_to_json(plan))
-
-    def roll_back(self) -> None:
-        self._order("POST", "/api/plan/rollback", b"")
+        return [self._commands.get() for _ in range(self._commands.qsize())]
 
     def wait_until(self, wanted: Callable[[State], bool], check: Callable[[], None]) -> State:
         """The first state from now on that is ready and `wanted`. `check` may raise to end the wait."""
         deadline, old = time.monotonic() + _PATIENCE_SECONDS, self.state
         while (state := self.state) is None or state is old or not (state.ready and wanted(state)):
             check()
-            refused = isinstance(self._trouble, urllib.error.HTTPError) and self._trouble.code < 500
-            if refused or time.monotonic() > deadline:
-                raise LabError(f"the controller at {self._url} {self._complaint(state)}")
+            if isinstance(self._trouble, RequestRefused) or time.monotonic() > deadline:
+                raise LabError(f"the controller at {self.client.url} {self._complaint(state)}")
             time.sleep(0.05)
         return state
 
@@ -127,7 +114,7 @@ class Watcher:
     def _follow(self) -> None:
         while not self._stopped.wait(_PERIOD_SECONDS):
             try:
-                state = self._get("/api/state", State)
+                state = self._get("state", State)
                 if state != self.state:
                     self._read_changes(state)
                 self.state = state
@@ -136,39 +123,23 @@ class Watcher:
                 self.state, self._trouble, self._last_id = None, error, 0
                 continue
             with contextlib.suppress(*_AWAY):
-                orders = self._request("POST", "/api/demo/sync", msgspec.json.encode(self._status))
-                for command in msgspec.json.decode(orders, type=DemoOrders).commands:
+                orders = self.client.ask("POST", "demo/sync", msgspec.json.encode(self._status))
+                for command in msgspec.convert(orders, DemoOrders).commands:
                     self._commands.put(command)
 
     def _read_changes(self, state: State) -> None:
         if state.ready:
-            splits, estimate = self._get("/api/splits", Splits), self._get("/api/estimate", Estimate)
+            splits, estimate = self._get("splits", Splits), self._get("estimate", Estimate)
             if [len(pair.paths) for pair in splits.pairs] == self._plan.table.counts.tolist():
                 self.routing = read_routing(self._plan, splits, estimate)
-        decisions = self._get(f"/api/decisions?since={self._last_id}", Decisions).decisions
+        decisions = self._get("decisions", Decisions, since=str(self._last_id)).decisions
         if not self._last_id or any(decision.kind == "link" for decision in decisions):
-            self.down = frozenset(link.arc for link in self._get("/api/links", Links).links if not link.up)
+            self.down = frozenset(link.arc for link in self._get("links", Links).links if not link.up)
         for decision in decisions:
             if self._last_id or decision.time > self._last_time:
                 self._decisions.put(decision)
         if decisions:
             self._last_id, self._last_time = decisions[-1].id, decisions[-1].time
 
-    def _get(self, path: str, document: type[Item]) -> Item:
-        return msgspec.json.decode(self._request("GET", path), type=document)
-
-    def _order(self, method: str, path: str, body: bytes) -> None:
-        try:
-            self._request(method, path, body)
-        except _AWAY as error:
-            raise LabError(f"the controller at {self._url} did not take {method} {path}: {error}") from None
-
-    def _request(self, method: str, path: str, body: bytes | None = None) -> bytes:
-        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
-        request = urllib.request.Request(self._url + path, body, headers, method=method)
-        with self._opener.open(request, timeout=_PATIENCE_SECONDS) as response:
-            return bytes(response.read())
-
-
-def _drained(waiting: "queue.SimpleQueue[Item]") -> list[Item]:
-    return [waiting.get() for _ in range(waiting.qsize())]
+    def _get(self, path: str, document: type[Item], **query: str) -> Item:
+        return msgspec.convert(self.client.ask("GET", path, None, **query), document)

@@ -234,9 +234,8 @@ def links(snapshot: Snapshot) -> Links:
 
 def splits(snapshot: Snapshot) -> Splits:
     plan = snapshot.plan
-    arcs = plan.network.arcs
     shares = [
-        PathShare([arcs[path[0]].source, *(arcs[arc].target for arc in path)], planned, measured)
+        PathShare(list(plan.network.nodes_along(path)), planned, measured)
         for path, planned, measured in zip(
             plan.table.paths, snapshot.split.tolist(), _known(snapshot.measured_split), strict=True
         )

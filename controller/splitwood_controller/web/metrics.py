@@ -125,17 +125,14 @@ def _ports(snapshot: Snapshot) -> Iterator[Metric]:
 
 def _traffic(snapshot: Snapshot) -> Iterator[Metric]:
     links = documents.links(snapshot).links
-    for name, meaning, field in (
-        ("link_up", "1 while the link is up.", "up"),
-        ("link_capacity_bits_per_second", "The link's capacity.", "capacity"),
-        ("link_utilisation_ratio", "The link's measured load over its capacity.", "utilisation"),
+    labels = [(str(link.arc), link.source, link.target) for link in links]
+    for name, meaning, values in (
+        ("up", "1 while the link is up.", [link.up for link in links]),
+        ("capacity_bits_per_second", "The link's capacity.", [link.capacity for link in links]),
+        ("utilisation_ratio", "Its measured load over its capacity.", [link.utilisation for link in links]),
+        ("drained", "1 while the link is drained.", [link.arc in snapshot.drained_arcs for link in links]),
     ):
-        samples = [((str(link.arc), link.source, link.target), getattr(link, field)) for link in links]
-        yield _gauge(name, meaning, ("arc", "source", "target"), samples)
-    drained = [
-        ((str(link.arc), link.source, link.target), link.arc in snapshot.drained_arcs) for link in links
-    ]
-    yield _gauge("link_drained", "1 while the link is drained.", ("arc", "source", "target"), drained)
+        yield _gauge(f"link_{name}", meaning, ("arc", "source", "target"), zip(labels, values, strict=True))
     rates = [((pair.source, pair.target), pair.rate) for pair in documents.estimate(snapshot).pairs]
     yield _gauge("pair_rate_bits_per_second", "The pair's estimated rate.", ("source", "target"), rates)
     meaning = "The rate of a pair outside the plan."

@@ -94,4 +94,4 @@ def _surge_sizes(plan: Plan, calm: Floats) -> Floats:
     if surge_set := plan.traffic_set.surge:
         base, size = surge_set.arrays
         return np.maximum(base + size - calm, 0.0)
-    return plan.table.pair_sums(np.array([plan.network.capacities[list(p)].min() for p in plan.table.paths]))
+    return plan.table.pair_sums(plan.table.widths)
