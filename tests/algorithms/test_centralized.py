@@ -112,7 +112,7 @@ def test_too_many_pairs_are_refused_with_a_way_out(cli):
 @pytest.mark.parametrize("construction", CONSTRUCTIONS)
 def test_a_tree_estimated_to_be_too_large_is_not_built(monkeypatch, construction):
     monkeypatch.setattr(centralized, "MOST_LEAVES", 10)
-    monkeypatch.setattr(centralized, "walk", None)
+    monkeypatch.setattr(centralized.PlanBuilder, "walk", None)
     with pytest.raises(InputError, match=r"too large.*hybrid"):
         run_method("centralized", random_problem(0, pairs=5), construction=construction)
 

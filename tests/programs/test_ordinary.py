@@ -26,7 +26,8 @@ def fits(traffic_set, *caps):
     static = safest_split(TABLE, traffic_set)
     sample, results = Sample(TABLE, HISTORY, np.ones(len(HISTORY)), static.split), []
     for cap in caps:
-        split, onset = fit_ordinary(TABLE, traffic_set, HISTORY, static, cap)
+        fitted = fit_ordinary(Problem(TABLE.network, TABLE.pairs, traffic_set), HISTORY, static, cap)
+        split, onset = fitted.split, fitted.bound
         assert onset == pytest.approx(worst_case(TABLE, traffic_set, split).utilisation)
         results.append((sample.cost(split), onset))
     return static, results
@@ -66,14 +67,18 @@ def test_the_descent_comes_close_to_the_linear_programs(monkeypatch):
 
 def test_the_base_fits_even_where_the_history_never_saw_it():
     traffic_set, quiet = measured_problem(1, load=0.95).traffic_set, HISTORY * (np.arange(12) == 5)
-    split, _ = fit_ordinary(TABLE, traffic_set, quiet, safest_split(TABLE, traffic_set), "none")
+    split = fit_ordinary(
+        Problem(TABLE.network, TABLE.pairs, traffic_set), quiet, safest_split(TABLE, traffic_set), "none"
+    ).split
     assert TABLE.utilisation(split, traffic_set.surge.arrays[0]).max() <= 1 + 1e-6
 
 
 def test_only_allowed_paths_are_used_and_a_high_onset_is_noted():
     allowed, listener = np.isin(np.arange(len(TABLE.paths)), TABLE.starts), Listener()
     static = safest_split(TABLE, SETS["surge"])
-    split, _ = fit_ordinary(TABLE, SETS["surge"], HISTORY, static, None, listener, allowed=allowed)
+    split = fit_ordinary(
+        Problem(TABLE.network, TABLE.pairs, SETS["surge"]), HISTORY, static, None, listener, allowed=allowed
+    ).split
     assert split == pytest.approx(allowed * 1.0)
     assert "--max-onset" in listener.notes[0]
 

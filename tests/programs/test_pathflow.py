@@ -5,7 +5,7 @@ import pytest
 
 from splitwood.algorithms.known_demand.demands import demands_of, unsplit
 from splitwood.algorithms.known_demand.generation import least_congestion
-from splitwood.algorithms.known_demand.pricing import AnyPath
+from splitwood.algorithms.known_demand.pricing import any_path
 from splitwood.graph.arcs import Graph
 from splitwood.graph.decomposition import decompose, without_loops
 from splitwood.model import Arc, Network
@@ -35,7 +35,7 @@ def test_generated_paths_reach_the_optimum_over_all_paths_at_any_scale(seed):
     problem = exact.random_problem(seed, pairs=6, undirected=bool(seed % 2))
     demands, scale = demands_of(problem, problem.history.rates), 1000.0 ** (seed - 3)
     demands = dataclasses.replace(demands, rates=demands.rates * scale)
-    relaxed = least_congestion(demands, unsplit([pair.paths[0] for pair in problem.pairs]), AnyPath(demands))
+    relaxed = least_congestion(demands, unsplit([pair.paths[0] for pair in problem.pairs]), any_path(demands))
     best = exact.optimum(problem, exact.every_path(problem)) * scale
     assert (relaxed.congestion, relaxed.lower_bound) == pytest.approx((best, best), rel=1e-5, abs=0)
 
@@ -47,7 +47,7 @@ def test_the_lower_bound_is_true_when_stopped_early(rounds):
     start = unsplit([pair.paths[0] for pair in problem.pairs])
     monitor = Monitor()
     monitor.should_stop = lambda: next(answers, True)
-    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(None, monitor))
+    relaxed = least_congestion(demands, start, any_path(demands), stop=Deadline(None, monitor))
     assert relaxed.lower_bound <= exact.optimum(problem, exact.every_path(problem)) < relaxed.congestion
     assert not relaxed.optimal
 
@@ -56,5 +56,5 @@ def test_an_lp_that_is_stopped_half_way_leaves_the_routing_so_far():
     problem, monitor, answers = exact.random_problem(1, pairs=2), Monitor(), iter([False])
     monitor.should_stop = lambda: next(answers, True)
     demands, start = demands_of(problem, problem.history.rates), unsplit([p.paths[0] for p in problem.pairs])
-    relaxed = least_congestion(demands, start, AnyPath(demands), stop=Deadline(None, monitor))
+    relaxed = least_congestion(demands, start, any_path(demands), stop=Deadline(None, monitor))
     assert (relaxed.routing, relaxed.optimal) == (start, False)

@@ -74,7 +74,7 @@ def test_a_case_that_fails_is_skipped_with_its_cause(tmp_path):
 
 def test_the_command_takes_a_paper_then_maps(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(
-        reproduce, "papers", lambda: {"toys": Paper("toys", "", (TOY,), ("abilene",), ("nsfnet",))}
+        reproduce, "papers", lambda: {"toys": Paper("toys", "", ("abilene",), ("nsfnet",), experiments=[TOY])}
     )
 
     def maps(*arguments):

@@ -32,6 +32,33 @@ class PathOptions:
     time_limit: float | None = option(None, "Stop after this long.", least=0, metavar="SECONDS")
 
 
+@dataclass(frozen=True, kw_only=True)
+class LiveOptions(PathOptions):
+    """For a method that states a live bound, and fits the ordinary split to a history."""
+
+    drift: float | None = option(
+        None, "How far traffic may rise between polls. Default: 0.1 with --traffic.", least=0, metavar="SHARE"
+    )
+    max_onset: str | None = option(
+        None, "Keep the ordinary split's worst case at or below this.", metavar="BOUND|static|none"
+    )
+    lossless: bool = option(False, "Scale the surges, or else the set, down until the live bound is 100%.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptiveOptions(LiveOptions):
+    """For a method that finds many splits, and can share out that work."""
+
+    mean_stretch: float | None = option(
+        None, "Keep the ordinary split's paths this near the shortest, on average.", least=1, metavar="FACTOR"
+    )
+    max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
+    jobs: int = option(
+        1, "Local cores to use. The command's default, 0, takes all where that pays.", least=0, metavar="N"
+    )
+    cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
+
+
 @dataclass(frozen=True)
 class Method:
     """A routing method. Name one in the entry-point group ``splitwood.methods`` to add it to the commands.

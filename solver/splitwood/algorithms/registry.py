@@ -9,7 +9,7 @@ import functools
 import importlib
 import math
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -48,10 +48,14 @@ def _registered(listing: str, group: str) -> list[Any]:
 
 
 def find_method(name: str) -> Method:
-    if not isinstance(name, str) or name not in methods():
-        known = ", ".join(sorted(methods()))
-        raise InputError(f"unknown method {name!r}{suggestion(str(name), methods())}; choose from {known}")
+    require_known(name, sorted(methods()))
     return methods()[name]
+
+
+def require_known(name: str, known: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        cause = f"unknown method {name!r}{suggestion(str(name), known)}"
+        raise InputError(f"{cause}; choose from {', '.join(known)}")
 
 
 def make_options(method: Method, values: Mapping[str, Any]) -> Any:
@@ -93,10 +97,7 @@ def _to_repeat(options: Any) -> dict[str, Any]:
     kept: dict[str, Any] = dict(resumed.recipe.options) if resumed else {}
     for field in dataclasses.fields(options):
         value = getattr(options, field.name)
-        if (
-            isinstance(value, int | float | str)
-            and value != field.default
-            and field.name not in _NOT_REPEATED
-        ):
+        repeated = isinstance(value, int | float | str) and field.name not in _NOT_REPEATED
+        if repeated and value != field.default:
             kept[field.name] = math.ceil(float(value)) if field.name == "time_limit" else value
     return kept

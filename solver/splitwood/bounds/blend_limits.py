@@ -29,12 +29,10 @@ class BlendLimits:
         for vertex in blend.vertices:
             self._used[vertex.paths[vertex.ratios > 0]] = True
         vertices, pairs, changes = _changes(table, ordinary, blend)
-        columns = zip(
-            *(np.split(part, changes.indptr[1:-1]) for part in (changes.indices, changes.data)), strict=True
-        )
+        columns = (np.split(part, changes.indptr[1:-1]) for part in (changes.indices, changes.data))
         self._arcs = [
             _Arc(surge, own, vertices[entries], pairs[entries], change, blend.tight)
-            for own, (entries, change) in zip(table.slopes(ordinary), columns, strict=True)
+            for own, entries, change in zip(table.slopes(ordinary), *columns, strict=True)
         ]
 
     def bound(self) -> float:
@@ -58,10 +56,8 @@ class BlendLimits:
         """The ordinary split is kept through part of any surge, until the clamped estimate fills a link."""
         table, (base, size), budget = self._table, self._surge.arrays, self._surge.budget
         rounded = table.slopes(round_to_buckets(table, self._ordinary, buckets))
-        errors, steepest = (
-            np.maximum(rounded - table.slopes(self._ordinary), 0.0),
-            (rounded * size).max(axis=1),
-        )
+        errors = np.maximum(rounded - table.slopes(self._ordinary), 0.0)
+        steepest = (rounded * size).max(axis=1)
         kept = max(self._keep_level, 1.0) + errors @ base + budget * (errors * size).max(axis=1)
         return float(np.minimum(kept + drift * steepest, rounded @ base + budget * steepest).max())
 
@@ -87,9 +83,8 @@ class _Arc:
         own, least = slopes.copy(), slopes.copy()
         own[pairs[vertices == pairs]] += change[vertices == pairs]
         np.minimum.at(least, pairs, slopes[pairs] + change)
-        self._at_base = slopes @ self._base + np.bincount(
-            self._rows, self._base[pairs] * change, len(size) + 1
-        )
+        added = np.bincount(self._rows, self._base[pairs] * change, len(size) + 1)
+        self._at_base = slopes @ self._base + added
         # What a pair's full surge adds: under its own vertex, unmoved, in any case, and where it is moved.
         self._own, self._unmoved = own * size, slopes * size
         self._floor = self._own if tight else np.maximum(self._own, self._unmoved)
@@ -130,12 +125,10 @@ class _Arc:
         ranks = np.full(len(among), len(steep))
         ranks[steep] = np.arange(len(steep))
         moved = ranks[self._pairs] < len(steep)
-        rows, ranks = np.divmod(
-            np.sort(self._rows[moved] * len(among) + ranks[self._pairs[moved]]), len(among)
-        )
-        leading = np.bincount(
-            rows[ranks == np.arange(len(rows)) - np.searchsorted(rows, rows)], minlength=count
-        )
+        keys = np.sort(self._rows[moved] * len(among) + ranks[self._pairs[moved]])
+        rows, ranks = np.divmod(keys, len(among))
+        unbroken = ranks == np.arange(len(rows)) - np.searchsorted(rows, rows)
+        leading = np.bincount(rows[unbroken], minlength=count)
         steepest: Floats = np.append(self._unmoved[steep], floor)[leading]
         np.maximum.at(steepest, self._rows[listed], self._moved[listed])
         return steepest

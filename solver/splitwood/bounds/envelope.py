@@ -53,13 +53,16 @@ def widest_shares(table: PathTable, affine: Affine, idle: Floats, lower: Floats,
     return shares
 
 
-def rate_limits(table: PathTable, traffic_set: TrafficSet, sides: Iterable[Side]) -> tuple[Floats, Floats]:
-    """Each pair's least and greatest rate, as far as one-pair limits and one-pair cuts tell."""
-    count = len(table.pairs)
+def stated_limits(traffic_set: TrafficSet, count: int) -> tuple[Floats, Floats]:
+    """The least and greatest rates that the set states for each of its `count` pairs."""
     lower = np.array(traffic_set.lower or np.zeros(count), dtype=np.float64)
     upper = np.array(traffic_set.upper or np.full(count, np.inf), dtype=np.float64)
-    if traffic_set.surge:
-        upper = np.minimum(upper, np.add(traffic_set.surge.base, traffic_set.surge.size))
+    return lower, np.minimum(upper, np.add(*traffic_set.surge.arrays)) if traffic_set.surge else upper
+
+
+def rate_limits(table: PathTable, traffic_set: TrafficSet, sides: Iterable[Side]) -> tuple[Floats, Floats]:
+    """Each pair's least and greatest rate, as far as one-pair limits and one-pair cuts tell."""
+    lower, upper = stated_limits(traffic_set, len(table.pairs))
     if traffic_set.routable:
         upper = np.minimum(upper, traffic_set.routable_share * table.pair_sums(table.widths))
     for _, cut, high in sides:
@@ -73,10 +76,8 @@ def rate_limits(table: PathTable, traffic_set: TrafficSet, sides: Iterable[Side]
 
 def _used_paths(table: PathTable, affine: Affine) -> NDArray[np.bool_]:
     slopes = np.abs(affine.slopes).reshape(len(table.paths), -1).max(axis=1)
-    used: NDArray[np.bool_] = (slopes > _UNUSED) | (
-        np.abs(affine.offsets) > _UNUSED * table.network.capacities.max()
-    )
-    return used
+    offset = np.abs(affine.offsets) > _UNUSED * table.network.capacities.max()
+    return np.asarray((slopes > _UNUSED) | offset)
 
 
 @functools.lru_cache(maxsize=4)

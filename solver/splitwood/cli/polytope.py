@@ -54,8 +54,15 @@ def command(problem_options: ProblemOptions, output: str | None, as_json: bool) 
         write_atomically(output, draw(plan or run_method("centralized", problem), whole, unit, file_format))
     if as_json:
         print_json({"pairs": labels, "facets": facets, "vertices": vertices, "picture": output})
-    else:
-        _print(labels, facets, vertices, output)
+        return
+    counts = {"pairs": len(labels), "facets": len(facets), "vertices": len(vertices)}
+    facts = [(name, f"{count:,}") for name, count in counts.items()]
+    print_facts([*facts, ("picture", output)] if output else facts)
+    say("\n".join(["", *(_inequality(labels, facet) for facet in facets[:_LISTED]), ""]))
+    rows = ([format_rate(rate) if rate else "0" for rate in row] for row in vertices[:_LISTED])
+    print_table(labels, rows, ())
+    if max(len(facets), len(vertices)) > _LISTED:
+        note(f"only the first {_LISTED} facets and vertices are shown; --json has all")
 
 
 def _plan_in(options: ProblemOptions) -> Plan | None:
@@ -102,22 +109,3 @@ def _inequality(labels: list[str], facet: dict[str, Any]) -> str:
         terms.append(f"{'-' if weight * sign < 0 else '+'} {factor}[{labels[pair]}]")
     limit = format_rate(facet["limit"] * sign) if facet["limit"] else "0"
     return f"{' '.join(terms).removeprefix('+ ')} {'>=' if sign < 0 else '<='} {limit}"
-
-
-def _print(labels: list[str], facets: list[dict[str, Any]], vertices: Floats, output: str | None) -> None:
-    counts = {"pairs": len(labels), "facets": len(facets), "vertices": len(vertices)}
-    print_facts(
-        [
-            *((name, f"{count:,}") for name, count in counts.items()),
-            *([("picture", output)] if output else []),
-        ]
-    )
-    say()
-    for facet in facets[:_LISTED]:
-        say(_inequality(labels, facet))
-    say()
-    print_table(
-        labels, ([format_rate(rate) if rate else "0" for rate in row] for row in vertices[:_LISTED]), ()
-    )
-    if max(len(facets), len(vertices)) > _LISTED:
-        note(f"only the first {_LISTED} facets and vertices are shown; --json has all")

@@ -113,24 +113,17 @@ class TerminalMonitor(Monitor):
     def _log(self) -> None:
         self._log_at = time.monotonic() + _NEXT_LINE_SECONDS
         if self._bar.disable:
+            seconds = time.monotonic() - self._started
             with contextlib.suppress(OSError):
-                print(
-                    f"{self._status} after {time.monotonic() - self._started:.0f} s",
-                    file=sys.stderr,
-                    flush=True,
-                )
+                print(f"{self._status} after {seconds:.0f} s", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def terminal_monitor(keep: Callable[[Callable[[], "Plan"]], None] | None = None) -> Iterator[TerminalMonitor]:
     """A monitor for the length of the block. `keep` hears of each plan that a method offers."""
     console = Console(stderr=True)
-    columns = (
-        SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TimeElapsedColumn(),
-    )
+    text = TextColumn("{task.description}", markup=False)
+    columns = SpinnerColumn(), text, BarColumn(), TimeElapsedColumn()
     bar = Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
     )
@@ -145,10 +138,9 @@ def terminal_monitor(keep: Callable[[Callable[[], "Plan"]], None] | None = None)
             stack.enter_context(bar)
         if threading.current_thread() is threading.main_thread():
             # Under nohup a hang-up is meant to be ignored.
-            for number in (
-                n for n in _SIGNALS if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN
-            ):
-                stack.callback(signal.signal, number, signal.signal(number, monitor.interrupt))
+            for number in _SIGNALS:
+                if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, monitor.interrupt))
         watcher = threading.Thread(target=watch, daemon=True)
         watcher.start()
         stack.callback(watcher.join)

@@ -41,34 +41,25 @@ def everyday_facts(
     """The ordinary day and the worst failure, by the figures that the plan claims or those `checked`."""
     if not plan.ratio_faults() and (stretch := mean_stretch(plan)) is not None:
         peak = plan.table.utilisation(plan.installed_at(plan.ordinary_rates), plan.ordinary_rates).max()
-        yield (
-            "ordinary day",
-            f"the fullest link is at {peak:.0%} with no surge, at a mean stretch of {stretch:.2f}",
-        )
+        fullest = f"the fullest link is at {peak:.0%} with no surge"
+        yield "ordinary day", f"{fullest}, at a mean stretch of {stretch:.2f}"
     if (protection := plan.protection) is None:
         return
     bounds = checked or {backup.failure: backup.bounds for backup in protection.backups}
-    worst, failure = (
-        FailureBounds.largest(bounds.values()),
-        max(bounds, key=lambda key: bounds[key].installed),
-    )
+    worst = FailureBounds.largest(bounds.values())
+    failure = max(bounds, key=lambda key: bounds[key].installed)
     traffic = "with no surge" if plan.traffic_set.surge else "on the whole traffic set"
-    yield (
-        "worst failure",
-        f"{percent_above(worst.installed)} {traffic}, once the backup for {failure.label} is in",
-    )
+    when = f"once the backup for {failure.label} is in"
+    yield "worst failure", f"{percent_above(worst.installed)} {traffic}, {when}"
     if verbose:
         lost = f"; up to {format_rate(worst.lost)} has no path" if worst.lost else ""
-        yield (
-            "  failure bound",
-            f"{worst.bound:.4f}  the same with exact ratios, over {len(bounds):,} failures",
-        )
-        yield (
-            "  first moment",
-            f"{worst.first_moment:.4f}  while ingresses only rescale the ordinary split{lost}",
-        )
-    if verbose and plan.traffic_set.surge:
-        yield "  with a surge", f"{worst.surge:.4f}  if a surge comes during a failure"
+        details = [
+            ("failure bound", worst.bound, f"the same with exact ratios, over {len(bounds):,} failures"),
+            ("first moment", worst.first_moment, f"while ingresses only rescale the ordinary split{lost}"),
+        ]
+        if plan.traffic_set.surge:
+            details.append(("with a surge", worst.surge, "if a surge comes during a failure"))
+        yield from ((f"  {name}", f"{value:.4f}  {meaning}") for name, value, meaning in details)
     splitting = [b.failure for b in protection.backups if b.failure.bystanders(plan.pairs, b.cut_off)]
     for name, listed in (("  disconnecting", splitting), ("  unprotected", protection.unfinished)):
         if listed:

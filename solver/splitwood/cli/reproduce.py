@@ -12,7 +12,6 @@ from splitwood.cli.inputs import with_network_options
 from splitwood.cli.progress import terminal_monitor
 from splitwood.errors import InputError, suggestion
 from splitwood.formats import NetworkOptions
-from splitwood.model import Network
 from splitwood.printing import json_option, note, print_json, print_table, say
 from splitwood.reproduce.experiment import Experiment, Paper, Size, papers, read_maps
 from splitwood.reproduce.plots import columns_of
@@ -59,19 +58,17 @@ def command(
         _list(known, as_json)
         return 0
     chosen, sources = _choose(known, names)
-    work: list[tuple[Paper, Experiment, dict[str, Network]]] = []
-    for paper, experiment in _experiments(chosen, only):
-        if not work or work[-1][0] is not paper:
-            built_in = paper.quick_maps if quick else paper.maps
-            maps = read_maps(paper, sources or built_in, network_options, note)
-        work.append((paper, experiment, maps))
+    work, maps = _experiments(chosen, only), {}
+    for name, paper in {paper.name: paper for paper, _ in work}.items():
+        built_in = paper.quick_maps if quick else paper.maps
+        maps[name] = read_maps(paper, sources or built_in, network_options, note)
     results: list[dict[str, Any]] = []
-    for paper, experiment, maps in work:
+    for paper, experiment in work:
         with terminal_monitor() as monitor:
-            outcome = run_experiment(
-                experiment, maps, Size(quick, seeds), Path(output, paper.name), jobs, monitor
-            )
-        results.append(_result(paper, experiment, outcome))
+            folder = Path(output, paper.name)
+            outcome = run_experiment(experiment, maps[paper.name], Size(quick, seeds), folder, jobs, monitor)
+        files = [str(file) for file in outcome.files]
+        results.append({"paper": paper.name, "name": experiment.name, **vars(outcome), "files": files})
         _report(experiment, outcome, as_json)
         if outcome.stopped:
             note("stopped; the same command goes on from here")
@@ -90,13 +87,10 @@ def _choose(known: Mapping[str, Paper], names: Sequence[str]) -> tuple[list[Pape
     first = names[0] if names else ""
     if first == "all" or first in known:
         return (list(known.values()) if first == "all" else [known[first]]), names[1:]
-    if first and not Path(first).exists() and (near := [name for name in known if _resembles(first, name)]):
-        raise InputError(f"unknown paper {first!r} (did you mean {near[0]!r}?)")
+    for name in known if first and not Path(first).exists() else ():
+        if difflib.SequenceMatcher(None, first.casefold(), name).ratio() > 0.7 or first.startswith(name):
+            raise InputError(f"unknown paper {first!r} (did you mean {name!r}?)")
     return [known[MAIN_PAPER]], names
-
-
-def _resembles(word: str, paper: str) -> bool:
-    return difflib.SequenceMatcher(None, word.casefold(), paper).ratio() > 0.7 or word.startswith(paper)
 
 
 def _experiments(chosen: Sequence[Paper], only: Sequence[str]) -> list[tuple[Paper, Experiment]]:
@@ -118,15 +112,6 @@ def _list(known: Mapping[str, Paper], as_json: bool) -> None:
         say(f"{name}: {known[name].citation}")
         for experiment, title in experiments.items():
             say(f"  {experiment:<18} {title}")
-
-
-def _result(paper: Paper, experiment: Experiment, outcome: ExperimentResult) -> dict[str, Any]:
-    return {
-        "paper": paper.name,
-        "name": experiment.name,
-        **vars(outcome),
-        "files": [*map(str, outcome.files)],
-    }
 
 
 def _report(experiment: Experiment, outcome: ExperimentResult, as_json: bool) -> None:

@@ -182,21 +182,16 @@ def _facts(plan: Plan, verbose: bool) -> Iterator[tuple[str, str]]:
 
 
 def _bounds(plan: Plan) -> Iterator[tuple[str, str]]:
-    adaptive, static = not plan.is_static, plan.static.bound if plan.static else None
     bounds = (
-        (
-            "live",
-            plan.live_bound if adaptive else None,
-            f"in the running network, with a drift of {plan.drift:g}",
-        ),
+        ("live", plan.live_bound, f"in the running network, with a drift of {plan.drift:g}"),
         ("", plan.bound, f"the worst link utilisation on {set_name(plan).partition(' (')[0]}"),
         ("installed", plan.installed_bound, f"with ratios rounded to {plan.buckets} buckets"),
-        ("onset", plan.onset_bound if adaptive else None, "when a sudden surge meets the ordinary split"),
-        ("stale", plan.stale_bound if adaptive else None, "when any traffic of the set meets any split"),
-        ("static", static if adaptive else None, "the best that one fixed split can do"),
+        ("onset", plan.onset_bound, "when a sudden surge meets the ordinary split"),
+        ("stale", plan.stale_bound, "when any traffic of the set meets any split"),
+        ("static", plan.static.bound if plan.static else None, "the best that one fixed split can do"),
     )
     for name, value, meaning in bounds:
         if (found := plan.figures.get(f"{name}_found")) is not None:
             meaning += f"; an upper limit, where a search found {found:.4f}"
-        if value is not None:
+        if value is not None and (name in ("", "installed") or not plan.is_static):
             yield f"{name} bound".strip(), f"{value:.4f}  {meaning}"

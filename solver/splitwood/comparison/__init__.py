@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from splitwood.algorithms.baselines.balancer import Balancer
 from splitwood.algorithms.method import Method
-from splitwood.algorithms.registry import balancers, make_options, methods
-from splitwood.errors import InputError, suggestion
+from splitwood.algorithms.registry import balancers, make_options, methods, require_known
+from splitwood.errors import InputError
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.options import flag, option
 
@@ -36,11 +37,7 @@ class CompareOptions:
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"--jobs must be at least 1, not {self.jobs}")
         for name in self.names:
-            if name not in contenders():
-                known = ", ".join(contenders())
-                raise InputError(
-                    f"unknown method {name!r}{suggestion(name, contenders())}; choose from {known}"
-                )
+            require_known(name, contenders())
         chosen = [methods()[name] for name in self.names if name in methods()]
         for name in self.method_options:
             if not any(name in method.option_names for method in chosen):
@@ -61,6 +58,5 @@ def contenders() -> dict[str, str]:
     """The name and summary of all that can be compared: baselines, methods, then balancers."""
     planned = sorted(methods().values(), key=lambda method: not method.baseline)
     adaptive = sorted(balancers().values(), key=lambda balancer: balancer.foresight)
-    return {method.name: method.summary for method in planned} | {
-        each.name: each.summary for each in adaptive
-    }
+    everything: list[Method | Balancer] = [*planned, *adaptive]
+    return {each.name: each.summary for each in everything}

@@ -86,17 +86,13 @@ def compare(
 class _Stopwatch(Monitor):
     def __init__(self, limit: float) -> None:
         self.notes: list[str] = []
-        self._limit, self._started = limit, time.perf_counter()
-
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        self._limit, self.started = limit, time.perf_counter()
 
     def note(self, text: str) -> None:
         self.notes.append(text)
 
     def should_stop(self) -> bool:
-        return self.seconds > self._limit
+        return time.perf_counter() - self.started > self._limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +111,7 @@ class _Contest:
         watch = _Stopwatch(self.options.time_limit)
         options = options_for(problem, method, self.options.options_of(method))
         plan = solve_checked(problem, method, options, watch)
-        seconds = watch.seconds
+        seconds = time.perf_counter() - watch.started
         return dataclasses.replace(self.judge(name, plan), seconds=seconds, notes=tuple(watch.notes))
 
     def judge_unproven(self, name: str, plan: Plan) -> MethodRow:

@@ -22,8 +22,6 @@ def failure_impacts(
     if options.response != "rescale":
         from splitwood.algorithms.oblivious.more.solve import respond
 
-        responder = functools.partial(
-            respond, plan, response="augment" if options.response == "augment" else "reoptimise"
-        )
+        responder = functools.partial(respond, plan, response=options.response)
     with_ratio = options.oblivious_ratio or responder is not None
     return study_failures(plan, cases, rates, options.capacity_loss, responder, with_ratio, monitor)

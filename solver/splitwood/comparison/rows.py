@@ -15,12 +15,14 @@ from splitwood.evaluate.options import DrillOptions, ReplayOptions
 from splitwood.evaluate.replay import replay_plan, replay_splits
 from splitwood.evaluate.trace import Trace
 from splitwood.evaluate.worst_load import WorstLoad
-from splitwood.model import Floats, Plan, Problem, Region, Tree
+from splitwood.model import Floats, Plan, Problem, Tree
 from splitwood.programs.optimum import optimal_utilisation
+from splitwood.programs.static_plan import plan_for
 
 DRILL_STEPS = (3, 10)
 # No more pairs' surges are played or solved for, so that a row takes seconds.
 _MOST_PAIRS = 600
+_BOUNDS = ("bound", "stale_bound", "live_bound", "onset_bound", "installed_bound")
 _REPLAY_FIGURES = ("mean", "p99", "max", "switches", "moved", "stretch", "max_utilisation", "overloaded")
 
 
@@ -71,14 +73,7 @@ def judge_plan(name: str, plan: Plan, problem: Problem, trace: Trace | None) -> 
     if not shares_set(plan, problem):
         bound, stale = _bounds_elsewhere(plan, problem)
         return replace(row, bound=bound, stale_bound=stale)
-    return replace(
-        row,
-        bound=plan.bound,
-        stale_bound=plan.stale_bound,
-        live_bound=plan.live_bound,
-        onset_bound=plan.onset_bound,
-        installed_bound=plan.installed_bound,
-    )
+    return replace(row, **{name: getattr(plan, name) for name in _BOUNDS})
 
 
 def drill_peaks(plan: Plan, problem: Problem, options: ReplayOptions) -> dict[int, float]:
@@ -194,6 +189,4 @@ def static_twin(plan: Plan) -> Plan | None:
     """The plan that always uses the static split of `plan`."""
     if plan.static is None or plan.is_static:
         return None
-    region = Region(plan.static.split, plan.static.bound)
-    bound = region.bound
-    return Plan(plan.network, plan.pairs, plan.traffic_set, Tree(), (region,), bound, stale_bound=bound)
+    return plan_for(plan, Tree(), (plan.static,), stale_bound=plan.static.bound)

@@ -1,7 +1,7 @@
 """A picture of a traffic set of two or three pairs, with a plan's regions."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -35,10 +35,8 @@ def draw(plan: Plan, whole: Polytope, unit: Floats, file_format: str) -> bytes:
             _flat(axes, plan, cells, unit, scale)
         for axis, pair, most in zip("xyz", plan.pairs, whole.vertices.max(axis=0) * scale, strict=False):
             axes.set(**{f"{axis}label": f"{pair.label} ({name})", f"{axis}lim": (0, 1.04 * most or 1.0)})
-        count = len(plan.regions)
-        axes.set_title(
-            f"{plan.method or 'plan'}: {count:,} region{'s' * (count != 1)}, bound {plan.bound:.4f}"
-        )
+        regions = f"{len(plan.regions):,} region{'s' * (len(plan.regions) != 1)}"
+        axes.set_title(f"{plan.method or 'plan'}: {regions}, bound {plan.bound:.4f}")
         picture = io.BytesIO()
         figure.savefig(picture, format=file_format, dpi=130)
     return picture.getvalue()
@@ -69,7 +67,8 @@ def _solid(axes: Any, cells: Sequence[tuple[int, Polytope]], scale: Floats) -> N
     faces, colours = [], []
     for region, cell in cells:
         centre = cell.vertices.mean(axis=0)
-        for face in _faces(cell):
+        sides = [cell.vertices] if cell.flat else [cell.vertices[on] for on in cell.tight.T[cell.facets]]
+        for face in map(_around, sides):
             faces.append((centre + (0.88 if len(cells) > 1 else 1.0) * (face - centre)) * scale)
             colours.append(_colour(region))
     axes.add_collection3d(
@@ -77,13 +76,6 @@ def _solid(axes: Any, cells: Sequence[tuple[int, Polytope]], scale: Floats) -> N
     )
     axes.view_init(24, 38)
     axes.set_box_aspect(None, zoom=0.9)
-
-
-def _faces(cell: Polytope) -> Iterator[Floats]:
-    if cell.flat:
-        yield _around(cell.vertices)
-    else:
-        yield from (_around(cell.vertices[cell.tight[:, facet]]) for facet in cell.facets)
 
 
 def _around(points: Floats) -> Floats:

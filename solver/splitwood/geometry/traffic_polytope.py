@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from splitwood.bounds.envelope import rate_limits
+from splitwood.bounds.envelope import rate_limits, stated_limits
 from splitwood.errors import InputError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
 from splitwood.geometry.throughput import Capacity, require_few_pairs, routable_part
 from splitwood.model import Floats, Leaf, PathTable, Region, TrafficSet, Tree
-from splitwood.programs.polyhedron import EMPTY_SET, Cell, Space, own_rows
+from splitwood.programs.polyhedron import EMPTY_SET, Space, own_rows
 from splitwood.programs.worst_case import Adversary
 
 # A link that a solver filled exactly is not overloaded by its rounding.
@@ -44,9 +44,9 @@ def enclosing_box(table: PathTable, traffic_set: TrafficSet) -> tuple[Floats, Fl
         raise InputError(EMPTY_SET)
     upper = np.maximum(upper, lower)
     if np.isinf(upper).any():
-        adversary = Adversary(Space(table, traffic_set), Cell())
+        adversary = Adversary(Space(table, traffic_set))
         for pair in np.flatnonzero(np.isinf(upper)).tolist():
-            upper[pair] = adversary.maximise(np.eye(1, len(upper), pair)[0])[0] * adversary.space.unit
+            upper[pair] = adversary.rate(pair) * adversary.space.unit
     return lower, upper
 
 
@@ -56,20 +56,11 @@ def plain_rows(traffic_set: TrafficSet, unit: Floats) -> Floats:
     return unit_rows(np.column_stack([rows, -limits]))
 
 
-def _plain_limits(traffic_set: TrafficSet, unit: Floats) -> tuple[Floats, Floats]:
-    """The least and greatest rates that the set states for single pairs."""
-    lower = np.array(traffic_set.lower or np.zeros(len(unit)), dtype=np.float64)
-    upper = np.array(traffic_set.upper or np.full(len(unit), np.inf), dtype=np.float64)
-    if surge := traffic_set.surge:
-        upper = np.minimum(upper, np.add(surge.base, surge.size))
-    return lower / unit, upper / unit
-
-
 def limited_part(start: Polytope, traffic_set: TrafficSet, unit: Floats) -> Polytope | None:
     """The part that meets every limit of the set but `routable`."""
     if traffic_set == TrafficSet(routable=True):
         return start
-    (lower, upper), axes = _plain_limits(traffic_set, unit), np.eye(len(unit))
+    (lower, upper), axes = np.array(stated_limits(traffic_set, len(unit))) / unit, np.eye(len(unit))
     box = np.vstack([np.column_stack([-axes, lower]), np.column_stack([axes, -upper])[upper < np.inf]])
     polytope = start.clip(np.vstack([box, plain_rows(traffic_set, unit)]))
     if surge := traffic_set.surge:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -15,6 +15,8 @@ from splitwood.model import Floats, Indices, Network, Pair, Path, PathTable
 
 # Each hop adds this share of the longest arc to a path's length, so that ties go to fewer hops.
 _HOP = 1e-13
+# Some pairs' sources, and their targets, as node indices.
+Ends: TypeAlias = tuple[Indices, Indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +134,12 @@ class Graph:
             shape=(self.node_count, self.arc_count),
         )
 
+    def conservation(self, sources: Indices, targets: Indices) -> tuple[Any, Floats]:
+        """(A, b) such that ``A @ flows == b`` for a unit flow a pair, each with its own block of arcs."""
+        nodes, each = np.arange(self.node_count), scipy.sparse.eye_array(len(sources))
+        arriving = 1.0 * (nodes == targets[:, None]) - (nodes == sources[:, None])
+        return scipy.sparse.kron(each, self.incidence, format="csr"), arriving.ravel()
+
     @cached_property
     def link_use(self) -> Any:
         """Links by arcs, sparse: 1 where the arc draws on the link's capacity."""
@@ -177,8 +185,7 @@ class Graph:
         return best
 
 
-def pair_ends(network: Network, pairs: Sequence[Pair]) -> tuple[Indices, Indices]:
-    """The pairs' sources, and their targets, as node indices."""
+def pair_ends(network: Network, pairs: Sequence[Pair]) -> Ends:
     ends = np.array([(network.node_index[p.source], network.node_index[p.target]) for p in pairs], np.intp)
     return ends[:, 0], ends[:, 1]
 

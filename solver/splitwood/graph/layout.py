@@ -46,19 +46,13 @@ def _by_distance(network: Network) -> Floats:
     else:
         hops = nx.floyd_warshall_numpy(graph)
         hops = np.minimum(hops, hops[np.isfinite(hops)].max() + 1)
-        tries = (_least_stress(graph, hops, seed) for seed in range(int(np.clip(200 // len(graph), 1, 8))))
+        apart = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
+        starts = [None, *(nx.random_layout(graph, seed=seed) for seed in range(1, min(200 // len(graph), 8)))]
+        tries = (np.array(list(nx.kamada_kawai_layout(graph, apart, start).values())) for start in starts)
         points = min(tries, key=lambda tried: _crossings(tried[np.array(graph.edges)]))
     points -= points.mean(axis=0)
     widest_first: Floats = points @ np.linalg.svd(points, full_matrices=False)[2].T
     return widest_first
-
-
-def _least_stress(graph: nx.Graph, hops: Floats, seed: int) -> Floats:
-    start = nx.random_layout(graph, seed=seed) if seed else None
-    placed = nx.kamada_kawai_layout(
-        graph, {node: dict(enumerate(row)) for node, row in enumerate(hops)}, start
-    )
-    return np.array([placed[node] for node in graph], dtype=np.float64)
 
 
 def _crossings(segments: Floats) -> int:

@@ -1,14 +1,19 @@
 """A linear program in matrix form, and its solution."""
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from splitwood.errors import SolverError
 from splitwood.model import Floats
+
+# A row of blocks, as SciPy's `block_array` takes it, and its right-hand side.
+Band: TypeAlias = tuple[Sequence[Any], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,18 @@ class Program:
     lower: ArrayLike = 0.0
     upper: ArrayLike = np.inf
     maximise: bool = False
+
+    @classmethod
+    def of_blocks(cls, cost: Floats, equal: list[Band], at_most: list[Band], **others: Any) -> "Program":
+        """The program with these equations and inequalities. `cost` may leave out trailing zeros."""
+        matrix = scipy.sparse.block_array([blocks for blocks, _ in equal + at_most], format="csr")
+        sides = [
+            np.full(next(block for block in blocks if block is not None).shape[0], side, dtype=np.float64)
+            for blocks, side in equal + at_most
+        ]
+        lower = np.concatenate([*sides[: len(equal)], np.full(sum(map(len, sides[len(equal) :])), -np.inf)])
+        cost = np.pad(cost, (0, matrix.shape[1] - len(cost)))
+        return cls(cost, matrix, lower, np.concatenate(sides), **others)
 
     def limits(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Row lower, row upper, variable lower and variable upper limits, as vectors."""

@@ -97,13 +97,11 @@ class WarmSolver:
         _require(self._highs.addRows(count, *_filled(count, lower, upper), *_entries(matrix, count)))
         return first + np.arange(count)
 
-    def add_columns(
-        self, cost: Floats, matrix: Any = None, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf
-    ) -> Indices:
+    def add_columns(self, cost: Floats, matrix: Any = None, upper: ArrayLike = np.inf) -> Indices:
         """Add variables, with the columns of `matrix` in the present rows, and return their indices."""
         first, count = self.shape[1], len(cost)
         entries = _entries(None if matrix is None else matrix.T, count)
-        _require(self._highs.addCols(count, cost, *_filled(count, lower, upper), *entries))
+        _require(self._highs.addCols(count, cost, *_filled(count, 0.0, upper), *entries))
         return first + np.arange(count)
 
     def basis(self) -> tuple[Flags, Flags]:
@@ -155,10 +153,8 @@ class WarmSolver:
 
     def _is_near_optimal(self) -> bool:
         """HiGHS calls the status unknown when the gap is above its usual tolerance."""
-        info, unknown = (
-            self._highs.getInfo(),
-            self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown,
-        )
+        info = self._highs.getInfo()
+        unknown = self._highs.getModelStatus() == highspy.HighsModelStatus.kUnknown
         return bool(unknown and max(info.max_primal_infeasibility, info.primal_dual_objective_error) < 1e-3)
 
     def _run(self) -> Status:

@@ -6,75 +6,103 @@ Length is delay where every link has one, and the IGP weight otherwise.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.graph.arcs import Graph, path_sums, stretch_metric
-from splitwood.model import Floats, Network, Pair, Plan, Problem
+from splitwood.model import Floats, Network, Pair, Path, PathTable, Plan, Problem
 from splitwood.options import flag
 
 # Sums of decimal delays must meet a limit that they equal on paper.
 SLACK = 1 + 1e-9
+Flags: TypeAlias = NDArray[np.bool_]
 PATH_LIMITS = ("max_delay", "max_stretch", "min_reliability", "max_paths")
 
 
-def allowed_paths(
-    problem: Problem,
-    max_delay: float | None = None,
-    max_stretch: float | None = None,
-    max_paths: int | None = None,
-    split: Floats | None = None,
-    min_reliability: float | None = None,
-) -> NDArray[np.bool_]:
-    """A mask over `problem.table.paths` that leaves every pair a path. A pair's own limit comes first.
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A path's sum of `lengths`, one an arc, may be its pair's entry in `allowed`.
 
-    `max_paths` keeps the paths with the largest ratios in `split`, or else the first ones.
+    `values` is what was asked of each pair, and `shown(length, pair)` puts a length in those terms.
     """
-    table, graph = problem.table, Graph(problem.network)
+
+    name: str
+    values: Floats
+    lengths: Floats
+    allowed: Floats
+    shown: Callable[[float, int], float] = lambda length, pair: length
+
+    def wording(self, pair: int) -> str:
+        return f"{flag(self.name)} {self.values[pair]:.10g}"
+
+    def text(self, length: float, pair: int) -> str:
+        return f"{self.shown(length, pair):.10g}{' ms' * (self.name == 'max_delay')}"
+
+    def unmet(self, pair: int, best: float) -> str:
+        return f"no path meets {self.wording(pair)}; its best is {self.text(best, pair)}"
+
+    def admits(self, pair: int, path: Path) -> bool:
+        return bool(self.lengths[list(path)].sum() <= self.allowed[pair] * SLACK)
+
+
+def limits_of(problem: Problem, options: object) -> list[Limit]:
+    """The limits on single paths that `options` or the pairs themselves ask for."""
+    network, limits = problem.network, []
+
+    def wanted(name: str) -> Floats | None:
+        return asked(problem, name, getattr(options, name, None))
+
+    if (longest := wanted("max_delay")) is not None:
+        limits.append(Limit("max_delay", longest, arc_values(network, "delay", "--max-delay"), longest))
+    if (factors := wanted("max_stretch")) is not None:
+        shortest = Graph(network).pair_distances(metric := stretch_metric(network), problem.pairs)
+
+        def stretch(length: float, pair: int) -> float:
+            return length / float(shortest[pair]) if shortest[pair] else math.inf
+
+        limits.append(Limit("max_stretch", factors, metric, factors * shortest, stretch))
+    if (hops := wanted("max_hops")) is not None:
+        limits.append(Limit("max_hops", hops, np.ones(len(network.arcs)), hops))
+    if (least := wanted("min_reliability")) is not None:
+        if least.max() > 1:
+            raise InputError(f"--min-reliability is a probability, such as 0.999, not {least.max():g}")
+        # As logarithms, reliabilities add up.
+        risks = -np.log1p(-arc_values(network, "failure_probability", "--min-reliability"))
+        most = np.array([abs(math.log(value)) if value else math.inf for value in least])
+        limits.append(Limit("min_reliability", least, risks, most, lambda risk, pair: math.exp(-risk)))
+    return limits
+
+
+def allowed_paths(problem: Problem, options: object) -> Flags:
+    """A mask over `problem.table.paths` for those within `limits_of`, which must leave every pair a path."""
+    table = problem.table
     allowed = np.ones(len(table.paths), dtype=np.bool_)
-
-    def keep(
-        name: str, limits: Floats, lengths: Floats, most: Floats, shown: Callable[[float, int], str]
-    ) -> None:
-        sums = np.where(allowed, path_sums(table.paths, lengths), np.inf)
-        allowed[sums > most[table.pair_of_path] * SLACK] = False
+    for limit in limits_of(problem, options):
+        sums = np.where(allowed, path_sums(table.paths, limit.lengths), np.inf)
+        allowed[sums > limit.allowed[table.pair_of_path] * SLACK] = False
         for pair in np.flatnonzero(~np.logical_or.reduceat(allowed, table.starts)).tolist():
-            best, anywhere = sums[table.span(pair)].min(), graph.pair_distances(lengths, table.pairs)[pair]
-            cause = f"no path meets {flag(name)} {limits[pair]:g}; its best is {shown(best, pair)}"
-            if anywhere * SLACK < best:
-                cause += f" among the chosen paths ({shown(anywhere, pair)} is possible with other --paths)"
-            raise unmet(table.pairs[pair], cause)
-
-    if (longest := asked(problem, "max_delay", max_delay)) is not None:
-        delays = arc_values(table.network, "delay", "--max-delay")
-        keep("max_delay", longest, delays, longest, lambda delay, pair: f"{delay:.10g} ms")
-    if (factors := asked(problem, "max_stretch", max_stretch)) is not None:
-        shortest = graph.pair_distances(metric := stretch_metric(table.network), table.pairs)
-        keep(
-            "max_stretch",
-            factors,
-            metric,
-            factors * shortest,
-            lambda length, pair: f"{length / shortest[pair] if shortest[pair] else math.inf:.10g}",
-        )
-    if (least := asked(problem, "min_reliability", min_reliability)) is not None:
-        keep(
-            "min_reliability",
-            least,
-            *risks(table.network, least),
-            lambda risk, pair: f"{math.exp(-risk):.10g}",
-        )
-    if max_paths is not None:
-        if max_paths < 1:
-            raise InputError(f"--max-paths must be at least 1, not {max_paths}")
-        ranks = np.zeros(len(allowed)) if split is None else split
-        for pair in range(len(table.pairs)):
-            candidates = table.starts[pair] + np.flatnonzero(allowed[table.span(pair)])
-            allowed[candidates[np.argsort(-ranks[candidates], kind="stable")][max_paths:]] = False
+            cause = limit.unmet(pair, best := sums[table.span(pair)].min())
+            least = Graph(table.network).pair_distances(limit.lengths, table.pairs)[pair]
+            if least * SLACK < best:
+                cause += f" among the chosen paths ({limit.text(least, pair)} is possible with other --paths)"
+            raise InputError(cause, place=f"pair {table.pairs[pair].label}")
     return allowed
+
+
+def busiest_paths(table: PathTable, allowed: Flags, split: Floats, most: int) -> Flags:
+    """Of each pair's `allowed` paths, at `most` so many: those with the largest ratios, then the first."""
+    order = np.lexsort((-split, ~allowed, table.pair_of_path))
+    return allowed & (np.argsort(order) - table.starts[table.pair_of_path] < most)
+
+
+def pairs_on(table: PathTable, allowed: Flags) -> tuple[Pair, ...]:
+    """The pairs with only their `allowed` paths."""
+    kept = iter(allowed)
+    return tuple(replace(pair, paths=tuple(p for p in pair.paths if next(kept))) for pair in table.pairs)
 
 
 def claiming(plan: Plan, problem: Problem, options: object) -> Plan:
@@ -101,14 +129,6 @@ def no_limit(name: str) -> float:
     return 0.0 if name.startswith("min_") else math.inf
 
 
-def risks(network: Network, least: Floats) -> tuple[Floats, Floats]:
-    """Reliabilities as logarithms, which add up: each arc's, and the most that each of `least` allows."""
-    if least.max() > 1:
-        raise InputError(f"--min-reliability is a probability, such as 0.999, not {least.max():g}")
-    lengths = -np.log1p(-arc_values(network, "failure_probability", "--min-reliability"))
-    return lengths, np.array([abs(math.log(value)) if value else math.inf for value in least])
-
-
 def arc_values(network: Network, attribute: str, flag: str) -> Floats:
     """Each arc's `attribute`, or an error that says that `flag` needs it."""
     for arc in network.arcs:
@@ -118,8 +138,3 @@ def arc_values(network: Network, attribute: str, flag: str) -> Floats:
                 cause += "; give links a delay in ms or nodes coordinates, or use --max-stretch"
             raise InputError(cause, place=f"link {arc.label}")
     return np.array([getattr(arc, attribute) for arc in network.arcs], dtype=np.float64)
-
-
-def unmet(pair: Pair, cause: str) -> InputError:
-    """The error for a limit that `pair` cannot meet."""
-    return InputError(cause, place=f"pair {pair.label}")

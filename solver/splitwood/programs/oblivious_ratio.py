@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.errors import InputError
-from splitwood.graph.arcs import Graph, pair_ends
-from splitwood.lp import Program, WarmSolver
+from splitwood.graph.arcs import Ends, Graph, pair_ends
+from splitwood.lp import Band, Program, WarmSolver
 from splitwood.model import Floats, Indices, Path, PathTable, Plan, TrafficSet
 
 # Sources times arcs times links: beyond this the programs take hours.
@@ -54,11 +54,7 @@ def ratio_after(plan: Plan, remaining: Floats, split: Floats) -> float:
 def static_split(plan: Plan) -> Floats:
     """The plan's one split."""
     split = plan.regions[0].split
-    if (
-        plan.is_affine
-        or plan.blend
-        or any(not np.array_equal(region.split, split) for region in plan.regions)
-    ):
+    if plan.is_affine or plan.blend or any((region.split != split).any() for region in plan.regions):
         raise InputError(
             "the oblivious ratio is defined for a static plan, and this one adapts to the traffic; "
             "solve with --regions 1 or a static method"
@@ -92,7 +88,7 @@ def traffic_range(limits: TrafficSet | None) -> Floats | None:
     return box / float(box.max())
 
 
-def _any_matrix(graph: Graph, ends: tuple[Indices, Indices]) -> _Search:
+def _any_matrix(graph: Graph, ends: Ends) -> _Search:
     """Packs paths into the links, adding those whose pair's weight exceeds their length under the duals."""
 
     def search(weights: Floats, to_beat: float) -> Floats:
@@ -124,7 +120,7 @@ def _any_matrix(graph: Graph, ends: tuple[Indices, Indices]) -> _Search:
     return search
 
 
-def _matrix_in_range(graph: Graph, ends: tuple[Indices, Indices], box: Floats) -> _Search:
+def _matrix_in_range(graph: Graph, ends: Ends, box: Floats) -> _Search:
     """Columns: each pair's rate, each source's flow on each arc, then the range's scale."""
     nodes, pairs = graph.node_count, len(ends[0])
     sources, source_of = np.unique(ends[0], return_inverse=True)
@@ -139,20 +135,16 @@ def _matrix_in_range(graph: Graph, ends: tuple[Indices, Indices], box: Floats) -
     away = np.delete(np.arange(len(sources) * nodes), np.arange(len(sources)) * nodes + sources)
     gains = scipy.sparse.block_diag([graph.incidence] * len(sources), format="csr")
     identity = scipy.sparse.eye_array(pairs)
-    matrix = scipy.sparse.block_array(
-        [
-            [None, scipy.sparse.hstack([graph.link_use] * len(sources)), None],
-            [wanted[away], -gains[away], None],
-            [-identity, None, box[0][:, None]],
-            [identity, None, -box[1][:, None]],
-        ],
-        format="csr",
-    )
-    limits = np.pad(graph.scaled_capacities, (0, matrix.shape[0] - graph.link_count))
-    solver = WarmSolver(Program(np.zeros(matrix.shape[1]), matrix, row_upper=limits, maximise=True))
+    bands: list[Band] = [
+        ([None, scipy.sparse.hstack([graph.link_use] * len(sources)), None], graph.scaled_capacities),
+        ([wanted[away], -gains[away], None], 0.0),
+        ([-identity, None, box[0][:, None]], 0.0),
+        ([identity, None, -box[1][:, None]], 0.0),
+    ]
+    solver = WarmSolver(Program.of_blocks(np.zeros(pairs), [], bands, maximise=True))
 
     def search(weights: Floats, to_beat: float) -> Floats:
-        solver.set_cost(np.pad(weights, (0, matrix.shape[1] - pairs)))
+        solver.set_cost(np.pad(weights, (0, solver.shape[1] - pairs)))
         return np.maximum(solver.solve("primal").require("the adversary's matrix").values[:pairs], 0.0)
 
     return search
@@ -174,11 +166,8 @@ def survivors(plan: Plan, remaining: Floats) -> Survivors | None:
     kept = np.unique(plan.table.pair_of_path[alive]).tolist()
     if not kept:
         return None
-    arcs = (
-        replace(arc, capacity=arc.capacity * left)
-        for arc, left in zip(plan.network.arcs, remaining.tolist(), strict=True)
-        if left > 0
-    )
+    arcs, left = plan.network.arcs, remaining.tolist()
+    damaged = tuple(replace(arcs[arc], capacity=arcs[arc].capacity * left[arc]) for arc in number)
     pairs = []
     for pair in (plan.pairs[index] for index in kept):
         paths = (tuple(number[arc] for arc in path) for path in pair.paths if number.keys() >= set(path))
@@ -187,5 +176,5 @@ def survivors(plan: Plan, remaining: Floats) -> Survivors | None:
         None if limits is None else tuple(limits[index] for index in kept)
         for limits in (plan.traffic_set.lower, plan.traffic_set.upper)
     )
-    table = PathTable(replace(plan.network, arcs=tuple(arcs)), pairs)
+    table = PathTable(replace(plan.network, arcs=damaged), pairs)
     return Survivors(table, np.flatnonzero(alive), TrafficSet(lower=lower, upper=upper))

@@ -6,10 +6,10 @@
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.lp import Program, WarmSolver
+from splitwood.lp import Band, Program, WarmSolver
 from splitwood.model import Floats, Indices, PathTable, Surge, TrafficSet
 from splitwood.programs.optimum import pair_membership, unit_utilisation
-from splitwood.programs.polyhedron import Cell, Space
+from splitwood.programs.polyhedron import Space
 from splitwood.programs.worst_case import Adversary, worst_on_surge
 
 # A row that is violated by less is within the solver's own tolerance.
@@ -31,24 +31,17 @@ class OnsetProgram:
         arcs, paths = self.usage.shape
         self.onset, self.base_peak, self._first_load = paths, paths + 1, paths + 2
         surge = traffic_set.plain_surge
-        self._single_surge = surge if surge and surge.budget <= 1 else None
-        self._adversary = None if self._single_surge else Adversary(Space(table, traffic_set), Cell())
+        # One surge at a time needs no LP for its worst case.
+        self._traffic = surge if surge and surge.budget <= 1 else Adversary(Space(table, traffic_set))
         self._guarded = np.zeros((arcs, len(table.pairs)), dtype=np.bool_)
         # After whole blocks of rows were added, the last basis is of little use.
         self._far_off = False
         base = surge.arrays[0] if surge else np.zeros(len(table.pairs))
         loads, limit = sparse.eye_array(arcs), np.tile([0.0, -1.0], (arcs, 1))
-        blocks = [
-            [pair_membership(table), None, None],
-            [self.usage * base[table.pair_of_path], None, -loads],
-            [None, limit, loads],
-            [None, limit[:, ::-1], loads],
-        ]
-        sums = np.ones(len(table.pairs))
-        row_upper = np.concatenate([sums, np.zeros(3 * arcs)])
-        row_lower = np.concatenate([sums, np.zeros(arcs), np.full(2 * arcs, -np.inf)])
-        matrix = sparse.block_array(blocks, format="csr")
-        self.solver = WarmSolver(Program(np.zeros(matrix.shape[1]), matrix, row_lower, row_upper))
+        at_base = self.usage * base[table.pair_of_path]
+        equal: list[Band] = [([pair_membership(table), None, None], 1.0), ([at_base, None, -loads], 0.0)]
+        at_most: list[Band] = [([None, limit, loads], 0.0), ([None, limit[:, ::-1], loads], 0.0)]
+        self.solver = WarmSolver(Program.of_blocks(np.zeros(paths), equal, at_most))
         self.solver.set_limits(self.base_peak, 1.0, np.inf)
 
     def solve(self, purpose: str) -> tuple[Floats, Floats]:
@@ -58,27 +51,26 @@ class OnsetProgram:
 
     def worst(self, split: Floats) -> float:
         """The largest utilisation that `split` gives any arc on the whole set."""
-        if self._adversary:
-            return self._adversary.worst(split)
-        assert self._single_surge
-        return worst_on_surge(self.table, self._single_surge, split)
+        if isinstance(self._traffic, Surge):
+            return worst_on_surge(self.table, self._traffic, split)
+        return self._traffic.worst(split)
 
     def guard(self, split: Floats, level: float) -> bool:
         """Add rows for the traffic with which `split` passes `level`, and say whether there was any."""
-        if self._adversary:
-            space = self._adversary.space
-            arcs = self._adversary.above(split, level + _EXACT)[0]
+        if isinstance(traffic := self._traffic, Adversary):
+            space, arcs = traffic.space, traffic.above(split, level + _EXACT)
             arcs = arcs[~self._guarded[space.arcs[arcs], 0]]
             for arc in arcs.tolist():
                 self._limit_arc(space, arc)
             self._far_off = bool(len(arcs))
             return bool(len(arcs))
-        assert self._single_surge
-        excess = np.where(self._guarded, 0.0, self._surge_loads(self._single_surge, split) - level)
+        (base, size), slopes = traffic.arrays, self.table.slopes(split)
+        surged = (slopes @ base)[:, None] + slopes * (traffic.budget * size)
+        excess = np.where(self._guarded, 0.0, surged - level)
         # Each pair's worst arc: a pair that leaves it often relieves its other arcs too.
         worst = excess.max(axis=0)
         pairs = np.argsort(-worst, kind="stable")[: min(_ROWS_A_ROUND, np.count_nonzero(worst > _EXACT))]
-        self._limit_surges(self._single_surge, excess.argmax(axis=0)[pairs], pairs)
+        self._limit_surges(traffic, excess.argmax(axis=0)[pairs], pairs)
         return bool(len(pairs))
 
     def limit_loads(self, arcs: Indices, matrices: Floats, columns: Indices) -> None:
@@ -114,9 +106,3 @@ class OnsetProgram:
         values = np.concatenate([on_split.data, *(np.full(count, value) for _, value in terms)])
         shape = (count, self.solver.shape[1])
         self.solver.add_rows(sparse.csr_array((values, (rows, columns)), shape=shape), upper=0.0)
-
-    def _surge_loads(self, surge: Surge, split: Floats) -> Floats:
-        """Arcs by pairs: the arc's utilisation when that pair alone surges."""
-        base, size = surge.arrays
-        slopes = self.table.shares(split) / self.table.network.capacities[:, None]
-        return (slopes @ base)[:, None] + slopes * (surge.budget * size)

@@ -37,14 +37,10 @@ class Optimiser:
     def __init__(self, table: PathTable, short_paths: bool = False) -> None:
         self._table = table
         self._scale = float(table.network.capacities.max())
-        pair_count, arc_count = len(table.pairs), len(table.network.arcs)
-        usage = unit_utilisation(table)
-        matrix = scipy.sparse.block_array([[pair_membership(table), None], [usage, -np.ones((arc_count, 1))]])
-        cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / arc_count, 1.0)
-        row_lower = np.append(np.zeros(pair_count), np.full(arc_count, -np.inf))
-        self._solver = WarmSolver(
-            Program(cost, matrix, row_lower, 0.0), presolve=False, simplex_dual_edge_weight_strategy=DEVEX
-        )
+        usage, peak = unit_utilisation(table), np.ones((len(table.network.arcs), 1))
+        cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / len(peak), 1.0)
+        program = Program.of_blocks(cost, [([pair_membership(table), None], 0.0)], [([usage, -peak], 0.0)])
+        self._solver = WarmSolver(program, presolve=False, simplex_dual_edge_weight_strategy=DEVEX)
         self._path_use = usage.T.tocsr()
 
     def solve(self, rates: Floats) -> tuple[float, Floats]:
@@ -79,10 +75,7 @@ def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:
 def least_overload(table: PathTable, rates: Floats) -> Floats:
     """A split that loads the arcs beyond their capacities as little as possible, in all."""
     usage = unit_utilisation(table) * (rates[table.pair_of_path] / table.network.capacities.max())
-    arcs, sums = usage.shape[0], np.ones(len(rates))
-    matrix = scipy.sparse.block_array(
-        [[pair_membership(table), None], [usage, -scipy.sparse.eye_array(arcs)]]
-    )
+    arcs, excess = usage.shape[0], scipy.sparse.eye_array(usage.shape[0])
     cost = np.append(_WEIGHT_OF_MEAN * usage.sum(axis=0) / arcs, np.ones(arcs))
-    program = Program(cost, matrix, np.append(sums, np.full(arcs, -np.inf)), 1.0)
+    program = Program.of_blocks(cost, [([pair_membership(table), None], 1.0)], [([usage, -excess], 1.0)])
     return table.normalise(WarmSolver(program).solve().require("the base traffic").values[:-arcs])

@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import NDArray
 
 from splitwood.errors import InputError, SolverError
-from splitwood.lp import Program, Status, WarmSolver, solve_once
-from splitwood.model import Floats, Indices, Network, PathTable, TrafficSet, format_rate
+from splitwood.lp import Flags, Program, Status, WarmSolver, solve_once
+from splitwood.model import Floats, Indices, Network, PathTable, Surge, TrafficSet, format_rate
 from splitwood.programs.optimum import pair_membership, unit_utilisation
 
 EMPTY_SET = "the traffic set is empty: no matrix meets all of its limits at once"
@@ -73,14 +72,16 @@ class Cell:
     def rows(self, pair_count: int) -> tuple[Floats, Floats]:
         """(A, b) such that the cell's limits read ``A @ rates <= b``."""
         matrix = np.array([limit.sign * _normal(limit.total, pair_count) for limit in self.limits])
-        return matrix.reshape(-1, pair_count), np.array(
-            [limit.sign * limit.threshold for limit in self.limits]
-        )
+        thresholds = np.array([limit.sign * limit.threshold for limit in self.limits])
+        return matrix.reshape(-1, pair_count), thresholds
 
-    def holds(self, rates: Floats) -> NDArray[np.bool_]:
+    def holds(self, rates: Floats) -> Flags:
         """Whether each matrix, along the last axis of `rates`, meets the cell's limits."""
         matrix, limits = self.rows(rates.shape[-1])
         return np.asarray((rates @ matrix.T <= limits).all(axis=-1))
+
+
+WHOLE = Cell()
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +118,6 @@ class Polyhedron:
             matrix = sparse.vstack([self.matrix, rows @ self.rates], format="csr")
         return replace(self, matrix=matrix, limits=np.concatenate([self.limits, limits]))
 
-    def tidied(self) -> "Polyhedron":
-        rates, matrix = self.rates.copy(), self.matrix.copy()
-        rates.data, matrix.data = _tidy(rates.data), _tidy(matrix.data)
-        return Polyhedron(rates, matrix, _tidy(self.limits), self.owner)
-
     def program(self, weights: Floats) -> Program:
         """The LP that maximises a weighted sum of rates."""
         return Program(weights[self.owner] * self.scale, self.matrix, row_upper=self.limits, maximise=True)
@@ -143,7 +139,10 @@ class Space:
         use.data = _tidy(use.data)
         self.arcs = _undominated(use)
         self.use = use[self.arcs]
-        self.whole = self._polyhedron().tidied()
+        whole = self._polyhedron()
+        rates, matrix = whole.rates.copy(), whole.matrix.copy()
+        rates.data, matrix.data = _tidy(rates.data), _tidy(matrix.data)
+        self.whole = Polyhedron(rates, matrix, _tidy(whole.limits), whole.owner)
         self._largest_total = self._require_bounded()
 
     def polyhedron(self, cell: Cell) -> Polyhedron:
@@ -175,9 +174,8 @@ class Space:
         mixed = np.bincount(matrix.row, matrix.data < 0, matrix.shape[0]) > 0
         capping = (matrix.data > 0) & ~mixed[matrix.row]
         peaks = np.full(matrix.shape[1], np.inf)
-        np.minimum.at(
-            peaks, matrix.col[capping], self.whole.limits[matrix.row[capping]] / matrix.data[capping]
-        )
+        caps = self.whole.limits[matrix.row[capping]] / matrix.data[capping]
+        np.minimum.at(peaks, matrix.col[capping], caps)
         scale = self.whole.scale
         return np.where(np.isfinite(peaks), peaks, self._largest_total / np.where(scale > 0, scale, 1))
 
@@ -201,7 +199,7 @@ class Space:
         else:
             whole = Polyhedron(identity, sparse.csr_array((0, count)), np.empty(0), np.arange(count))
         if traffic_set.surge:
-            whole = self._with_surge(whole)
+            whole = self._with_surge(whole, traffic_set.surge)
         if traffic_set.upper is not None:
             whole = whole.restricted(identity, np.array(traffic_set.upper) / self.unit)
         if traffic_set.lower is not None:
@@ -209,9 +207,8 @@ class Space:
             whole = whole.restricted(-identity[held], -np.array(traffic_set.lower)[held] / self.unit)
         return whole.restricted(*own_rows(traffic_set, np.full(count, self.unit)))
 
-    def _with_surge(self, whole: Polyhedron) -> Polyhedron:
-        surge, count = self.traffic_set.surge, self.pair_count
-        assert surge is not None
+    def _with_surge(self, whole: Polyhedron, surge: Surge) -> Polyhedron:
+        count = self.pair_count
         base, size = np.array(surge.base) / self.unit, sparse.diags_array(np.array(surge.size) / self.unit)
         # Alone, a rate is an ordinary part plus a surge. Otherwise the surge only lifts the rate's ceiling.
         alone = not self.traffic_set.routable

@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 
 from splitwood.lp import Program, Solution, Status, WarmSolver, solve_once, work_of
 from splitwood.model import Floats, Indices, Network, PathTable, Surge, TrafficSet
-from splitwood.programs.polyhedron import Cell, Polyhedron, Space
+from splitwood.programs.polyhedron import WHOLE, Cell, Polyhedron, Space
 
 _SLACK = 1e-9
 # Below this, setting up an LP takes longer than solving it.
@@ -38,9 +38,7 @@ class Maximiser:
         matrix = polyhedron.matrix
         self._by_column = matrix.T.tocsr()
         # These can matter without loading the arc. The first is among them so that no LP is left with none.
-        self._loosening = (
-            np.bincount(np.append(matrix.indices[matrix.data < 0], 0), minlength=matrix.shape[1]) > 0
-        )
+        self._loosening = np.bincount(np.append(matrix.indices[matrix.data < 0], 0), None, len(peaks)) > 0
         self._dual_values, self._covered = np.zeros(count), np.zeros((count, len(peaks)))
 
     def is_empty(self) -> bool:
@@ -48,7 +46,7 @@ class Maximiser:
 
     def maximise(self, weights: Floats) -> tuple[float, Floats]:
         """The largest weighted sum of rates, and a matrix that reaches it."""
-        solution = self._solve(weights[self.polyhedron.owner] * self.polyhedron.scale)
+        solution = self._solve(weights)
         return solution.objective, self.polyhedron.rates @ solution.values
 
     def peak(
@@ -80,12 +78,13 @@ class Maximiser:
 
     def load(self, arc: int, weights: Floats) -> Solution:
         """The LP of one arc's worst case, whose dual variables are kept."""
-        solution = self._solve(weights[self.polyhedron.owner] * self.polyhedron.scale)
+        solution = self._solve(weights)
         duals = np.maximum(solution.duals, 0.0)
         self._dual_values[arc], self._covered[arc] = duals @ self.polyhedron.limits, self._by_column @ duals
         return solution
 
-    def _solve(self, cost: Floats) -> Solution:
+    def _solve(self, weights: Floats) -> Solution:
+        cost = weights[self.polyhedron.owner] * self.polyhedron.scale
         return self._optimum(cost).require("the worst traffic matrix")
 
     def _optimum(self, cost: Floats) -> Solution:
@@ -112,7 +111,7 @@ class Maximiser:
 class Adversary(Maximiser):
     """Finds the worst case of splits on a cell, or on any polyhedron whose columns are at most `peaks`."""
 
-    def __init__(self, space: Space, cell: Cell | Polyhedron, peaks: Floats | None = None) -> None:
+    def __init__(self, space: Space, cell: Cell | Polyhedron = WHOLE, peaks: Floats | None = None) -> None:
         polyhedron = space.polyhedron(cell) if isinstance(cell, Cell) else cell
         super().__init__(polyhedron, space.peaks if peaks is None else peaks, len(space.arcs))
         self.space = space
@@ -121,14 +120,15 @@ class Adversary(Maximiser):
         """The largest utilisation of any arc under `split`."""
         return self.peak(self.space.weights(split), 0.0)
 
-    def above(self, split: Floats, level: float) -> tuple[Indices, Floats]:
-        """The arcs that `split` can load above `level`, each with its worst matrix."""
+    def rate(self, pair: int, sign: int = 1) -> float:
+        """The most that `pair` can send, or with a `sign` of -1 the least."""
+        return sign * self.maximise(sign * np.eye(1, self.space.pair_count, pair)[0])[0]
+
+    def above(self, split: Floats, level: float) -> Indices:
+        """The arcs that `split` can load above `level`."""
         weights = self.space.weights(split)
         doubtful = np.flatnonzero(self.ceilings(weights) > level).tolist()
-        loads = {arc: self.load(arc, weights[arc]) for arc in doubtful}
-        arcs = [arc for arc, solution in loads.items() if solution.objective > level]
-        points = np.array([loads[arc].values for arc in arcs]).reshape(len(arcs), len(self._peaks))
-        return np.array(arcs, dtype=np.intp), (self.polyhedron.rates @ points.T).T
+        return np.array([arc for arc in doubtful if self.load(arc, weights[arc]).objective > level], np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,8 +200,7 @@ class TrafficRange:
 
 def worst_on_surge(table: PathTable, surge: Surge, split: Floats) -> float:
     """The worst utilisation of `split` on a plain surge set."""
-    base, size = surge.arrays
-    slopes = table.shares(split) / table.network.capacities[:, None]
+    (base, size), slopes = surge.arrays, table.slopes(split)
     return _worst_surge(slopes @ base, slopes * size, surge.budget)[0]
 
 

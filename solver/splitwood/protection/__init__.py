@@ -1,7 +1,7 @@
 """Adding a backup for each failure to a plan."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from splitwood.errors import InputError, suggestion
@@ -63,7 +63,8 @@ def protect(
         solver, deadline = BackupSolver(plan), deadline or Deadline(None, monitor)
     found: dict[Failure, Backup] = {}
     step = f"planning backups for {len(failures):,} failures"
-    tasks = [(failure,) for failure in _busiest_first(plan, failures)]
+    loads = plan.table.loads(plan.ordinary_split, plan.ordinary_rates)
+    tasks = [(failure,) for failure in sorted(failures, key=lambda f: -loads[list(f.arcs)].max(initial=0.0))]
     with (
         contextlib.suppress(StoppedError),
         stop_when(deadline),
@@ -75,29 +76,16 @@ def protect(
             monitor.step(step, len(found) / len(failures))
     backups = tuple(found[failure] for failure in failures if failure in found)
     unfinished = tuple(failure for failure in failures if failure not in found)
-    _note_gaps(plan, backups, unfinished, monitor)
-    if not backups:
-        return replace(plan, protection=None)
-    bound = max(backup.bounds.bound for backup in backups)
-    return replace(plan, protection=Protection(bound, level, solver.ordinary, backups, unfinished))
-
-
-def _busiest_first(plan: Plan, failures: Sequence[Failure]) -> list[Failure]:
-    loads = plan.table.loads(plan.ordinary_split, plan.ordinary_rates)
-    return sorted(failures, key=lambda failure: -loads[list(failure.arcs)].max(initial=0.0))
-
-
-def _note_gaps(
-    plan: Plan, backups: Sequence[Backup], unfinished: Sequence[Failure], monitor: Monitor
-) -> None:
     if unfinished:
-        total = len(backups) + len(unfinished)
-        monitor.note(
-            f"stopped with backups for {len(backups):,} of {total:,} failures; no bound holds for the others"
-        )
+        done = f"{len(backups):,} of {len(failures):,} failures"
+        monitor.note(f"stopped with backups for {done}; no bound holds for the others")
     if beyond := [backup for backup in backups if backup.beyond_limits]:
         pair = plan.pairs[beyond[0].beyond_limits[0]]
         monitor.note(
             f"in {len(beyond):,} of the backups some pair has no path within the plan's limits and takes "
             f"another, such as {pair.label} when {beyond[0].failure.label} fails"
         )
+    if not backups:
+        return replace(plan, protection=None)
+    bound = max(backup.bounds.bound for backup in backups)
+    return replace(plan, protection=Protection(bound, level, solver.ordinary, backups, unfinished))

@@ -1,13 +1,13 @@
 """The backup split for one failure, and its bounds."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from splitwood.graph.arcs import Graph, path_sums, stretch_metric
-from splitwood.model import Arc, Floats, Pair, Path, PathTable, Plan, round_to_buckets
+from splitwood.model import Floats, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Ratios
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
@@ -31,9 +31,7 @@ class BackupSolver:
     def __init__(self, plan: Plan) -> None:
         self._table, self._buckets = plan.table, plan.buckets
         # A solver's rounding error on a broken path must not earn its pair a backup path.
-        self.ordinary = plan.table.normalise(
-            np.where(plan.ordinary_split > LEAST_RATIO, plan.ordinary_split, 0.0)
-        )
+        self.ordinary = plan.table.normalise(plan.ordinary_split * (plan.ordinary_split > LEAST_RATIO))
         self._before = ratios_by_pair(plan.table, self.ordinary)
         self._whole = TrafficRange.of_set(plan.table, plan.traffic_set)
         self._protected = self._whole
@@ -55,7 +53,7 @@ class BackupSolver:
 
     def _within_limits(self, failure: Failure, choices: Choices) -> BestRouting:
         free = least_worst_case(choices, self._protected, self._before, least_change=True)
-        if not (only := self._trimmed(free)):
+        if not (only := self._limits.trimmed(free.routing)):
             return free
         # Trimming is greedy, so it could lose to leaving every pair on the paths that it still has.
         surviving = (
@@ -74,7 +72,7 @@ class BackupSolver:
             safest = least_worst_case(
                 choices, self._whole, routing, enough=self._unharmed, keep_floor=True, rounds=rounds
             )
-            if not (trimmed := self._trimmed(safest)):
+            if not (trimmed := self._limits.trimmed(safest.routing)):
                 return safest.routing
             only |= {pair: list(routing[pair]) for pair in trimmed}
             choices = Choices(self._table, failure.arcs, self._limits.budgets, only)
@@ -83,13 +81,9 @@ class BackupSolver:
         while True:
             choices = Choices(self._table, failure.arcs, self._limits.budgets, only)
             outcome = least_worst_case(choices, self._protected, self._before, least_change=True)
-            if not (trimmed := self._trimmed(outcome)):
+            if not (trimmed := self._limits.trimmed(outcome.routing)):
                 return outcome
             only = {**only, **trimmed}
-
-    def _trimmed(self, outcome: BestRouting) -> dict[int, list[Path]]:
-        trimmed = ((pair, self._limits.trimmed(pair, ratios)) for pair, ratios in enumerate(outcome.routing))
-        return {pair: paths for pair, paths in trimmed if paths}
 
     def _bounds(self, failure: Failure, changes: Mapping[int, Ratios]) -> FailureBounds:
         network, protected = self._table.network, self._protected
@@ -110,17 +104,13 @@ class BackupSolver:
         rounded = table.shares(round_to_buckets(table, self.ordinary, self._buckets))
         exact[:, list(changes)] = rounded[:, list(changes)] = 0.0
         if moved := [pair for pair, ratios in changes.items() if ratios]:
-            part = PathTable(table.network, [_widened(table.pairs[pair], changes[pair]) for pair in moved])
-            owners = np.array(moved)[part.pair_of_path].tolist()
-            split = np.array([changes[k].get(path, 0.0) for k, path in zip(owners, part.paths, strict=True)])
+            # Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`.
+            paths = {k: dict.fromkeys((*table.pairs[k].paths, *sorted(changes[k]))) for k in moved}
+            part = PathTable(table.network, [replace(table.pairs[k], paths=tuple(paths[k])) for k in moved])
+            split = np.array([changes[k].get(path, 0.0) for k in moved for path in paths[k]])
             exact[:, moved] = part.shares(split)
             rounded[:, moved] = part.shares(round_to_buckets(part, split, self._buckets))
         return exact, rounded
-
-
-def _widened(pair: Pair, ratios: Ratios) -> Pair:
-    """Rounding breaks ties by the order of the paths, so they stand as in `Failover.table`."""
-    return replace(pair, paths=tuple(dict.fromkeys((*pair.paths, *sorted(ratios)))))
 
 
 class PathLimits:
@@ -133,21 +123,24 @@ class PathLimits:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._delays = self._by_arc(lambda arc: arc.delay)
-        self._most_paths = self._limit("max_paths")
-        self._most_jitter = self._limit("max_jitter") * SLACK
+        self._delays = np.array([arc.delay or 0.0 for arc in plan.network.arcs])
+        self._together = np.transpose([self._limit("max_paths"), self._limit("max_jitter") * SLACK]).tolist()
         self.budgets = self._budgets()
 
-    def trimmed(self, pair: int, ratios: Ratios) -> list[Path] | None:
-        """The busiest paths of `ratios` that keep the limits together, or None if all of them do."""
-        if len(ratios) < 2 or (len(ratios) <= self._most_paths[pair] and self._most_jitter[pair] == math.inf):
-            return None
-        kept: list[Path] = []
-        for path in sorted(ratios, key=lambda path: -ratios[path]):
-            jitter = np.ptp(path_sums([*kept, path], self._delays))
-            if len(kept) < self._most_paths[pair] and jitter <= self._most_jitter[pair]:
-                kept.append(path)
-        return kept if len(kept) < len(ratios) else None
+    def trimmed(self, routing: Sequence[Ratios]) -> dict[int, list[Path]]:
+        """For each pair whose paths break the limits together, the busiest ones that keep them."""
+        found = {}
+        for pair, ratios in enumerate(routing):
+            most, jitter = self._together[pair]
+            if len(ratios) < 2 or (len(ratios) <= most and jitter == math.inf):
+                continue
+            kept: list[Path] = []
+            for path in sorted(ratios, key=ratios.__getitem__, reverse=True):
+                if len(kept) < most and np.ptp(path_sums([*kept, path], self._delays)) <= jitter:
+                    kept.append(path)
+            if 0 < len(kept) < len(ratios):
+                found[pair] = kept
+        return found
 
     def _budgets(self) -> PathBudgets | None:
         network = self._plan.network
@@ -160,9 +153,9 @@ class PathLimits:
             (self._delays, self._limit("max_delay")),
             (np.ones(len(lengths)), self._limit("max_hops")),
             (lengths, stretch * np.where(np.isfinite(stretch), shortest, 1.0)),
-            (self._by_arc(lambda arc: -math.log1p(-(arc.failure_probability or 0.0))), most_risk),
+            (np.array([-math.log1p(-(arc.failure_probability or 0.0)) for arc in network.arcs]), most_risk),
             # The limit is on a pair's mean cost, which holds if each of its paths keeps it.
-            (self._by_arc(lambda arc: arc.cost), self._limit("max_cost")),
+            (np.array([arc.cost or 0.0 for arc in network.arcs]), self._limit("max_cost")),
         ]
         if not (limited := [(use, most * SLACK) for use, most in sums if np.isfinite(most).any()]):
             return None
@@ -173,6 +166,3 @@ class PathLimits:
         plan = self._plan
         common, own = plan.limits.get(name, default), plan.pair_limits.get(name, [None] * len(plan.pairs))
         return np.array([common if value is None else value for value in own], dtype=np.float64)
-
-    def _by_arc(self, value: Callable[[Arc], float | None]) -> Floats:
-        return np.array([value(arc) or 0.0 for arc in self._plan.network.arcs])

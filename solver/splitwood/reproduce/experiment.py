@@ -20,6 +20,8 @@ from splitwood.reproduce import papers as _papers
 # Both are flat and hold only text, numbers and None.
 Case: TypeAlias = Mapping[str, Any]
 Row: TypeAlias = Mapping[str, Any]
+Cases: TypeAlias = Callable[[str, Network, "Size"], Iterable[Case]]
+Measure: TypeAlias = Callable[[Network, Case], Iterable[Row]]
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,8 @@ class Experiment:
 
     name: str
     title: str
-    cases: Callable[[str, Network, Size], Iterable[Case]]
-    measure: Callable[[Network, Case], Iterable[Row]]
+    cases: Cases
+    measure: Measure
     group_by: tuple[str, ...] = ("map",)
     plots: tuple[Plot, ...] = ()
 
@@ -80,11 +82,22 @@ class Paper:
 
     name: str
     citation: str
-    experiments: tuple[Experiment, ...]
-    maps: tuple[str, ...]
-    quick_maps: tuple[str, ...]
+    maps: tuple[str, ...] = ()
+    quick_maps: tuple[str, ...] = ()
     network_options: NetworkOptions = field(default_factory=NetworkOptions)
-    prepare: Callable[[Network], Network] | None = None
+    prepare: Callable[[Network], Network] = lambda network: network
+    experiments: list[Experiment] = field(default_factory=list)
+
+    def experiment(
+        self, name: str, title: str, cases: Cases, group_by: tuple[str, ...], *plots: Plot
+    ) -> Callable[[Measure], Measure]:
+        """Decorates the function that measures one case of a further `Experiment`."""
+
+        def add(measure: Measure) -> Measure:
+            self.experiments.append(Experiment(name, title, cases, measure, group_by, plots))
+            return measure
+
+        return add
 
 
 def papers() -> dict[str, Paper]:
@@ -108,7 +121,7 @@ def read_maps(
         if own.pops and examine_network(source, options).format != "Rocketfuel":
             own = dataclasses.replace(own, pops=False)
         network = read_network(source, dataclasses.replace(own, **chosen), note)
-        maps[source if name in maps else name] = paper.prepare(network) if paper.prepare else network
+        maps[source if name in maps else name] = paper.prepare(network)
     return maps
 
 

@@ -35,14 +35,6 @@ def numbers(rows: Iterable[Row], column: str) -> list[float]:
     return [value for value in values if isinstance(value, int | float) and math.isfinite(value)]
 
 
-def mean_and_margin(values: Sequence[float]) -> tuple[float, float]:
-    """The mean, and half the width of its 95% confidence interval (0 for one value)."""
-    if len(values) < 2:
-        return float(values[0]), 0.0
-    error = np.std(values, ddof=1) / math.sqrt(len(values))
-    return float(np.mean(values)), float(stdtrit(len(values) - 1, 0.975) * error)
-
-
 def summarise(rows: Sequence[Row], group_by: Sequence[str]) -> list[Row]:
     """One row a group: the mean of each numeric column but the seed, and how many `runs` it holds."""
     measured = [name for name in columns_of(rows) if name not in (*group_by, "seed") and numbers(rows, name)]
@@ -119,9 +111,8 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
         if bars:
             width = 0.8 / len(series)
             at = [names.index(x) - 0.4 + width * (number + 0.5) for x in xs]
-            axes.bar(
-                at, means, width, yerr=[means - low, high - means] if (high > low).any() else None, **style
-            )
+            errors = [means - low, high - means] if (high > low).any() else None
+            axes.bar(at, means, width, yerr=errors, **style)
             continue
         marker, dashes = _MARKERS[number % len(_MARKERS)], _DASHES[number % len(_DASHES)]
         axes.plot(xs, means, marker=marker, markersize=4, linestyle=dashes, **style)
@@ -144,7 +135,8 @@ def _panel(axes: Axes, plot: Plot, rows: Sequence[Row], series: Sequence[tuple[A
 
 def _interval(values: Sequence[float]) -> tuple[float, float, float]:
     """The mean and its 95% confidence interval by Student's t, which from few runs can be very wide."""
-    mean, margin = mean_and_margin(values)
+    mean, count = float(np.mean(values)), len(values)
+    margin = stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count) if count > 1 else 0.0
     return mean, mean - margin, mean + margin
 
 

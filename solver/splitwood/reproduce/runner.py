@@ -1,8 +1,9 @@
 """Running an experiment's cases, keeping each so that a stopped run resumes, and writing the results."""
 
+import contextlib
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 from splitwood.errors import InputError, SplitwoodError
 from splitwood.files import write_atomically
 from splitwood.model import Network
-from splitwood.reproduce.experiment import Case, Experiment, Row, Size
+from splitwood.reproduce.experiment import Case, Experiment, Measure, Row, Size
 from splitwood.reproduce.plots import draw, summarise, to_csv
 from splitwood.running.monitor import Monitor
 from splitwood.running.workers import WorkerLostError, open_workers
@@ -29,14 +30,6 @@ class ExperimentResult:
     summary: list[Row] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class _Task:
-    key: str
-    map_name: str
-    network: Network
-    case: Case
-
-
 def run_experiment(
     experiment: Experiment,
     maps: Mapping[str, Network],
@@ -52,62 +45,51 @@ def run_experiment(
         raise InputError(f"cannot make the folder: {error.strerror}", folder) from None
     journal = Journal(folder / f"{experiment.name}.jsonl")
     tasks = [
-        _Task(case_key(network, case), name, network, case)
+        (case_key(network, case), name, case)
         for name, network in maps.items()
         for case in experiment.cases(name, network, size)
     ]
     # Seed by seed, so that a run stopped early has every point of its plots.
-    pending = sorted((task for task in tasks if task.key not in journal.rows), key=_seed)
+    pending = [(key, name, case) for key, name, case in tasks if key not in journal.rows]
+    pending.sort(key=lambda task: int(task[2].get("seed", 0)))
     outcome = ExperimentResult(cases=len(tasks), resumed=len(tasks) - len(pending))
     monitor, step = monitor or Monitor(), f"measuring {folder.name} {experiment.name}"
     monitor.step(step, outcome.resumed / max(len(tasks), 1))
     try:
         with open_workers(experiment.measure, min(jobs, len(pending)), None) as workers:
-            results = workers.as_finished(_measure, [(task,) for task in pending])
+            results = workers.as_finished(_measure, [(maps[name], case) for _, name, case in pending])
             for done, (index, result) in enumerate(results, outcome.resumed + 1):
-                task = pending[index]
+                key, name, case = pending[index]
                 if isinstance(result, str):
-                    case = ", ".join(f"{name} {value}" for name, value in task.case.items())
-                    outcome.skipped.append(f"{task.map_name}, {case}: {result}")
+                    columns = ", ".join(f"{column} {value}" for column, value in case.items())
+                    outcome.skipped.append(f"{name}, {columns}: {result}")
                 else:
-                    journal.add(task.key, result)
+                    journal.add(key, result)
                 monitor.step(step, done / len(tasks))
     except WorkerLostError as error:
         raise WorkerLostError(f"{error}; the same command goes on from here") from None
     except KeyboardInterrupt:
         outcome.stopped = True
-    rows = [
-        {"map": task.map_name, **task.case, **row} for task in tasks for row in journal.rows.get(task.key, ())
-    ]
+    rows = [{"map": name, **case, **row} for key, name, case in tasks for row in journal.rows.get(key, ())]
     if rows:
         outcome.summary = summarise(rows, experiment.group_by)
-        outcome.files = _write(experiment, rows, outcome.summary, folder)
+        contents: dict[str, str | bytes | None] = {
+            f"{experiment.name}.csv": to_csv(rows),
+            f"{experiment.name}-summary.csv": to_csv(outcome.summary),
+            **{f"{plot.name}.png": draw(plot, rows) for plot in experiment.plots},
+        }
+        for file, content in contents.items():
+            if content is not None:
+                write_atomically(folder / file, content)
+                outcome.files.append(folder / file)
     return outcome
 
 
-def _seed(task: _Task) -> int:
-    return int(task.case.get("seed", 0))
-
-
-def _measure(measure: Callable[[Network, Case], Iterable[Row]], task: _Task) -> list[Row] | str:
+def _measure(measure: Measure, network: Network, case: Case) -> list[Row] | str:
     try:
-        return list(measure(task.network, task.case))
+        return list(measure(network, case))
     except SplitwoodError as error:
         return str(error)
-
-
-def _write(experiment: Experiment, rows: Sequence[Row], summary: Sequence[Row], folder: Path) -> list[Path]:
-    contents: dict[str, str | bytes | None] = {
-        f"{experiment.name}.csv": to_csv(rows),
-        f"{experiment.name}-summary.csv": to_csv(summary),
-        **{f"{plot.name}.png": draw(plot, rows) for plot in experiment.plots},
-    }
-    written = []
-    for name, content in contents.items():
-        if content is not None:
-            write_atomically(folder / name, content)
-            written.append(folder / name)
-    return written
 
 
 def case_key(network: Network, case: Case) -> str:
@@ -134,9 +116,10 @@ class Journal:
         except OSError as error:
             raise InputError(f"cannot read: {error.strerror}", path) from None
         for line in lines:
-            match _parsed(line):
-                case {"case": str(key), "rows": list(rows)} if all(map(_is_row, rows)):
-                    self.rows[key] = rows
+            with contextlib.suppress(ValueError, RecursionError):
+                match json.loads(line):
+                    case {"case": str(key), "rows": list(rows)} if all(map(_is_row, rows)):
+                        self.rows[key] = rows
 
     def add(self, key: str, rows: Sequence[Row]) -> None:
         line = json.dumps({"case": key, "rows": [dict(row) for row in rows]}, default=_plain)
@@ -146,13 +129,6 @@ class Journal:
                 stream.write(f"\n{line}")
         except OSError as error:
             raise InputError(f"cannot write: {error.strerror}", self._path) from None
-
-
-def _parsed(line: bytes) -> Any:
-    try:
-        return json.loads(line)
-    except (ValueError, RecursionError):
-        return None
 
 
 def _is_row(row: Any) -> bool:

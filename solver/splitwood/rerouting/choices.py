@@ -18,9 +18,8 @@ from splitwood.model.pairs import Ratios
 def ratios_by_pair(table: PathTable, split: Floats) -> list[Ratios]:
     """`split` as the ratios of each pair's paths in use."""
     routing, used = [Ratios() for _ in table.pairs], np.flatnonzero(split > 0)
-    for pair, path, ratio in zip(
-        table.pair_of_path[used].tolist(), used.tolist(), split[used].tolist(), strict=True
-    ):
+    pairs, ratios = table.pair_of_path[used].tolist(), split[used].tolist()
+    for pair, path, ratio in zip(pairs, used.tolist(), ratios, strict=True):
         routing[pair][table.paths[path]] = routing[pair].get(table.paths[path], 0.0) + ratio
     return routing
 
@@ -140,9 +139,8 @@ class Choices:
             trees, targets = self.graph.trees(prices.at(group[0]) + self._barred, roots), self._targets[group]
             shares = prices.scale[group] / prices.scale[group[0]] if prices.scale[group[0]] else 1.0
             cheaper = trees.distances[rows, targets] * shares < ceilings[group]
-            found.update(
-                zip(group[cheaper].tolist(), trees.paths(rows[cheaper], targets[cheaper]), strict=True)
-            )
+            paths = trees.paths(rows[cheaper], targets[cheaper])
+            found.update(zip(group[cheaper].tolist(), paths, strict=True))
         if budgets := self._budgets:
             for pair, path in found.items():
                 if not budgets.allow(pair, path) and pair not in self.beyond_budgets:

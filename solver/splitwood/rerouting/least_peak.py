@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from splitwood.graph.arcs import Graph, flatten, path_sums
+from splitwood.graph.arcs import flatten, path_sums
 from splitwood.lp import Program, Solution
 from splitwood.model import Floats, Indices, Path
 from splitwood.model.pairs import Ratios
 from splitwood.programs.polyhedron import Polyhedron
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, Prices
-from splitwood.rerouting.program import MoveProgram
+from splitwood.rerouting.moves import MoveProgram
 
 # Moving a unit of traffic off a working path costs 1. Among equal moves, these prefer a path that the
 # switches hold anyway, and then a short one: the second is the cost of an arc of the mean IGP weight.
@@ -78,7 +78,7 @@ def least_worst_case(
     flows = _Flows(choices, traffic, before, keep_floor)
     if not flows.amounts.any():
         return BestRouting(flows.routing(np.empty(0)), 0.0, 0.0, np.zeros(choices.graph.link_count))
-    program = _PeakProgram(choices.graph, traffic, flows, background, keep_floor)
+    program = _PeakProgram(flows, background, keep_floor)
     # The gains of all moves together bound what is left to win, in costs of moving.
     negligible = 1.0 if keep_floor else flows.amounts.sum() * (PEAK_TOLERANCE if least_change else 1.0)
     while (optimum := program.solve()).peak > enough and (rounds := rounds - 1) >= 0:
@@ -117,14 +117,8 @@ class _PeakProgram:
     more row, which limits its load at the floor.
     """
 
-    def __init__(
-        self,
-        graph: Graph,
-        traffic: TrafficRange,
-        flows: "_Flows",
-        background: Floats | float,
-        keep_floor: bool,
-    ) -> None:
+    def __init__(self, flows: "_Flows", background: Floats | float, keep_floor: bool) -> None:
+        graph, traffic = flows.choices.graph, flows.traffic
         start, supplies, unit = flows.utilisation(), flows.amounts, flows.unit
         self._graph, self._traffic, self._start = graph, traffic, start
         self._background = background
@@ -255,7 +249,7 @@ class _Flows:
     def __init__(
         self, choices: Choices, traffic: TrafficRange, before: Sequence[Ratios], all_kept: bool
     ) -> None:
-        self._choices, self._graph, self._reach = choices, choices.graph, traffic.reach
+        self.choices, self.traffic, self._graph, self._reach = choices, traffic, choices.graph, traffic.reach
         weights = self._graph.weights
         self._hop_costs = _HOP_COST * (weights / (weights.mean() or 1.0) + _NOISE)
         self._served = np.setdiff1d(np.arange(len(before)), choices.cut_off)
@@ -292,7 +286,7 @@ class _Flows:
         room = present + optimum.supply_duals - self._leaving_costs
         hopeful = np.flatnonzero((room > _NOISE) & (self.amounts > 0))
         pairs, places = np.unique(self._pairs[hopeful], return_inverse=True)
-        paths, least = self._choices.cheapest(
+        paths, least = self.choices.cheapest(
             pairs, prices._replace(own=prices.own + self._hop_costs), _NEW_PATH_COST
         )
         margins = room[hopeful] - least[places]
@@ -310,7 +304,7 @@ class _Flows:
         self._moves |= dict.fromkeys(new)
         flows: Indices = np.array([number for number, _ in new])
         targets = [path for _, path in new]
-        unlisted = np.array([path not in self._choices.listed[self._pairs[at]] for at, path in new])
+        unlisted = np.array([path not in self.choices.listed[self._pairs[at]] for at, path in new])
         costs = self._leaving_costs[flows] + path_sums(targets, self._hop_costs) + _NEW_PATH_COST * unlisted
         change = self._graph.footprints(targets) - self._footprints[flows]
         program.add_moves(flows, self._pairs[flows], change, costs)
@@ -318,7 +312,7 @@ class _Flows:
 
     def least_price(self, optimum: MoveOptimum) -> float:
         """What all traffic pays on its cheapest paths. By weak duality, that bounds the peak from below."""
-        least = self._choices.cheapest(self._served, optimum.prices)[1]
+        least = self.choices.cheapest(self._served, optimum.prices)[1]
         return float(least @ self._reach[self._served]) / self.unit
 
     def routing(self, amounts: Floats) -> list[Ratios]:

@@ -40,19 +40,16 @@ class Rebalancer:
             self._made_for = made_for
         choices, table = self._choices, failover.table
         movable = np.logical_or.reduceat(usable, table.starts)
-        rates, in_force = (
-            question.rates * movable,
-            failover.avoiding(question.split, conditions).rounded(plan.buckets),
-        )
+        rates = question.rates * movable
+        in_force = failover.avoiding(question.split, conditions).rounded(plan.buckets)
         fixed = conditions.utilisation(in_force, question.rates - rates)
         background, before = fixed[choices.graph.first_arcs], ratios_by_pair(table, in_force.split)
         best = least_worst_case(
             choices, TrafficRange(rates), before, least_change=True, background=background
         )
         rises = (plan.drift or DEFAULT_DRIFT) * (rates if plan.pair_ranges is None else plan.pair_ranges)
-        nearby = TrafficRange.of_set(
-            table, TrafficSet(surge=Surge(tuple(rates), tuple(rises * movable), 1.0))
-        )
+        drift = Surge(tuple(rates), tuple(rises * movable), 1.0)
+        nearby = TrafficRange.of_set(table, TrafficSet(surge=drift))
         routing = least_worst_case(
             choices, nearby, best.routing, background=background, keep_floor=True, rounds=_DRIFT_ROUNDS
         ).routing
@@ -78,11 +75,7 @@ def _in_buckets(
         span = table.span(pair)
         steps = np.zeros((span.stop - span.start, len(fixed)))
         own = (paths >= span.start) & (paths < span.stop)
-        np.add.at(
-            steps,
-            (paths[own] - span.start, arcs[own]),
-            rates[pair] / buckets / capacities[arcs[own]],
-        )
+        np.add.at(steps, (paths[own] - span.start, arcs[own]), rates[pair] / buckets / capacities[arcs[own]])
         parts = exact[span] - counts[span]
         utilisation = utilisation - parts @ steps
         for _ in range(round(parts.sum())):

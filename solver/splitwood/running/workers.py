@@ -3,7 +3,6 @@
 A task's result depends only on its arguments, so the plan does not depend on where it ran.
 """
 
-import abc
 import contextlib
 import math
 import multiprocessing
@@ -15,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from typing import Any, TypeVar
 
 from splitwood.errors import InputError, SolverError
@@ -37,15 +37,19 @@ class WorkerLostError(SolverError):
 
 
 class Workers:
-    """Runs ``task(shared, *arguments)`` in this process. `shared` is sent to each worker once.
+    """Runs ``task(shared, *arguments)`` on `jobs` local cores. `shared` is sent to each worker once.
 
-    Within `stop_when`, waiting for a result can raise `StoppedError`.
+    One job runs in this process. With 0, the machine's cores join in once the tasks have shown that this
+    pays. Within `stop_when`, waiting for a result can raise `StoppedError`.
     """
 
-    count = 1
-
-    def __init__(self, shared: Any) -> None:
-        self.shared = shared
+    def __init__(self, shared: Any, jobs: int = 1) -> None:
+        self.shared, self.count, self._is_asked_for = shared, jobs or min(cores(), _MOST_CORES), jobs > 0
+        self._tasks_here, self._seconds_here = 0, 0.0
+        self._pool: Any = None
+        if self.count > 1:
+            context = multiprocessing.get_context("spawn")
+            self._pool = futures.ProcessPoolExecutor(self.count, context, _start_process, (shared,))
 
     def map(self, task: Callable[..., Result], arguments: Arguments) -> list[Result]:
         """Each task's result, in order."""
@@ -57,36 +61,20 @@ class Workers:
         self, task: Callable[..., Result], arguments: Arguments, size: int = 1
     ) -> Iterator[tuple[int, Result]]:
         """Each task's index and result as soon as it is known. Tasks are sent in batches of `size`."""
-        for index, item in enumerate(arguments):
-            check_stop()
-            yield index, task(self.shared, *item)
-
-    def close(self) -> None:
-        pass
-
-
-class _Pooled(Workers, abc.ABC):
-    _tasks_here, _seconds_here = 0, 0.0
-
-    def as_finished(
-        self, task: Callable[..., Result], arguments: Arguments, size: int = 1
-    ) -> Iterator[tuple[int, Result]]:
         done: queue.SimpleQueue[int] = queue.SimpleQueue()
         waiting, first = {}, 0
         while first < len(arguments) and not self._pays():
             check_stop()
             started, result = time.monotonic(), task(self.shared, *arguments[first])
-            self._tasks_here, self._seconds_here = (
-                self._tasks_here + 1,
-                self._seconds_here + time.monotonic() - started,
-            )
+            self._tasks_here += 1
+            self._seconds_here += time.monotonic() - started
             yield first, result
             first += 1
         try:
             for start in range(first, len(arguments), size):
                 self._check()
                 with self._losses_named():
-                    waiting[start] = self._submit(_Batch(task, arguments[start : start + size]))
+                    waiting[start] = self._submit(partial(_run_batch, task, arguments[start : start + size]))
                     waiting[start].add_done_callback(lambda _, start=start: done.put(start))
             while waiting:
                 self._check()
@@ -100,41 +88,23 @@ class _Pooled(Workers, abc.ABC):
                 with contextlib.suppress(Exception):
                     batch.cancel()
 
+    def close(self) -> None:
+        if self._pool:
+            # A worker may be deep in an LP that nobody waits for any more.
+            processes = list(self._pool._processes.values())
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            for process in processes:
+                process.kill()
+
     def _check(self) -> None:
         check_stop()
 
-    @abc.abstractmethod
     def _pays(self) -> bool:
         """Whether the next task is better sent away than done here."""
-
-    @abc.abstractmethod
-    def _submit(self, batch: "_Batch") -> Any:
-        """The future of the batch's results."""
-
-    @abc.abstractmethod
-    def _losses_named(self) -> contextlib.AbstractContextManager[None]:
-        """Turns the signs of a lost worker into a `WorkerLostError`."""
-
-
-class _Processes(_Pooled):
-    def __init__(self, shared: Any, jobs: int) -> None:
-        super().__init__(shared)
-        self.count, self._is_asked_for = jobs or min(cores(), _MOST_CORES), jobs > 0
-        context = multiprocessing.get_context("spawn")
-        self._pool = futures.ProcessPoolExecutor(self.count, context, _start_process, (shared,))
-
-    def close(self) -> None:
-        # A worker may be deep in an LP that nobody waits for any more.
-        processes = list(self._pool._processes.values())
-        self._pool.shutdown(wait=False, cancel_futures=True)
-        for process in processes:
-            process.kill()
-
-    def _pays(self) -> bool:
         worthwhile = self._seconds_here > max(_SECONDS_TO_START, _SECONDS_TO_SEND * self._tasks_here)
-        return self._is_asked_for or worthwhile
+        return self.count > 1 and (self._is_asked_for or worthwhile)
 
-    def _submit(self, batch: "_Batch") -> Any:
+    def _submit(self, batch: Callable[[Any], list[Any]]) -> Any:
         # Processes start here, and inherit the mask: Ctrl-C is for the parent alone.
         with _interrupts_held():
             return self._pool.submit(_run_in_process, batch)
@@ -147,7 +117,7 @@ class _Processes(_Pooled):
             raise WorkerLostError(_PROCESS_DIED) from None
 
 
-class _Cluster(_Pooled):
+class _Cluster(Workers):
     def __init__(self, shared: Any, address: str, note: Callable[[str], None]) -> None:
         super().__init__(shared)
         try:
@@ -178,7 +148,7 @@ class _Cluster(_Pooled):
             self.count, self._has_workers = max(threads, 1), threads > 0
         return self._has_workers
 
-    def _submit(self, batch: "_Batch") -> Any:
+    def _submit(self, batch: Callable[[Any], list[Any]]) -> Any:
         return self._client.submit(batch, self._remote_shared, pure=False)
 
     @contextlib.contextmanager
@@ -188,25 +158,20 @@ class _Cluster(_Pooled):
         except SolverError:
             raise
         except (Exception, futures.CancelledError) as error:
-            cause = (
-                f"{type(error).__name__}: {error}"
-                if self._client.status == "running"
-                else "its scheduler has gone"
-            )
-            raise WorkerLostError(f"the Dask cluster failed: {cause}") from None
+            self._require_scheduler()
+            raise WorkerLostError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
 
     def _check(self) -> None:
         check_stop()
+        self._require_scheduler()
+
+    def _require_scheduler(self) -> None:
         if self._client.status != "running":
-            raise WorkerLostError("the Dask cluster failed: its scheduler has gone")
+            raise WorkerLostError("the Dask cluster failed: its scheduler has gone") from None
 
 
-class _Batch:
-    def __init__(self, task: Callable[..., Any], arguments: Arguments) -> None:
-        self.task, self.arguments = task, arguments
-
-    def __call__(self, shared: Any) -> list[Any]:
-        return [self.task(shared, *item) for item in self.arguments]
+def _run_batch(task: Callable[..., Result], arguments: Arguments, shared: Any) -> list[Result]:
+    return [task(shared, *item) for item in arguments]
 
 
 _process_shared: list[Any] = []
@@ -225,7 +190,7 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _run_in_process(batch: _Batch) -> list[Any]:
+def _run_in_process(batch: Callable[[Any], list[Any]]) -> list[Any]:
     return batch(_process_shared[0])
 
 
@@ -252,7 +217,4 @@ def cores() -> int:
 def open_workers(
     shared: Any, jobs: int, cluster: str | None = None, note: Callable[[str], None] = lambda text: None
 ) -> contextlib.closing[Workers]:
-    """With 0 `jobs`, the machine's cores join in once the tasks have shown that this pays."""
-    if cluster:
-        return contextlib.closing(_Cluster(shared, cluster, note))
-    return contextlib.closing(_Processes(shared, jobs) if (jobs or cores()) > 1 else Workers(shared))
+    return contextlib.closing(_Cluster(shared, cluster, note) if cluster else Workers(shared, jobs))

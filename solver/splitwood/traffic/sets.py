@@ -9,11 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from splitwood.errors import InputError, some, suggestion
-from splitwood.lp import StoppedError
 from splitwood.model import Floats, PathTable, Row, Surge, TrafficSet
 from splitwood.programs.optimum import Optimiser, least_overload
 from splitwood.rerouting.moves import Moves, largest_surge
-from splitwood.running.monitor import Monitor
+from splitwood.running.monitor import Monitor, go_on
 
 DEFAULT_PERCENTILES = {"surge": 95.0, "box": 100.0, "hose": 100.0}
 _TOLERANCE = 1e-6
@@ -49,9 +48,8 @@ def set_from_history(
     if kind == "box":
         return TrafficSet(upper=tuple(base.tolist()))
     size = surge_sizes(table, base, note, monitor or Monitor())
-    return TrafficSet(
-        surge=Surge(tuple(base.tolist()), tuple(size.tolist()), 1.0 if budget is None else budget)
-    )
+    surge = Surge(tuple(base.tolist()), tuple(size.tolist()), 1.0 if budget is None else budget)
+    return TrafficSet(surge=surge)
 
 
 def capacity_hose(table: PathTable) -> TrafficSet:
@@ -89,10 +87,7 @@ def surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], mon
     """The most that each pair alone can add to `base` while no link fills, or if it is full, gets fuller."""
     needed, split = Optimiser(table).solve(base)
     overloaded = needed > 1 + _TOLERANCE
-    moves, sizes = (
-        Moves(table, least_overload(table, base) if overloaded else split, base),
-        np.empty(len(base)),
-    )
+    moves = Moves(table, least_overload(table, base) if overloaded else split, base)
     if overloaded:
         full = [table.network.arcs[arc].label for arc in np.flatnonzero(moves.loads > 1 + _TOLERANCE)]
         note(
@@ -100,9 +95,8 @@ def surge_sizes(table: PathTable, base: Floats, note: Callable[[str], None], mon
             f"avoid {some(full)} has no room to surge; lower --percentile, or check the units of rates and "
             "capacities"
         )
+    sizes = np.empty(len(base))
     for pair in range(len(base)):
-        monitor.step("sizing the surges", pair / len(base))
-        if monitor.should_stop():
-            raise StoppedError
+        go_on(monitor, "sizing the surges", pair / len(base))
         sizes[pair] = largest_surge(moves, pair)
     return np.where(sizes > _NO_ROOM * table.network.capacities.min(), sizes, 0.0)

@@ -95,7 +95,10 @@ def generate_traffic(
     rates = _fluctuation(random, intervals, len(ends), step, noise)
     rates *= means * (network.capacities.max() / means.sum())
     if daily:
-        for column, offset in enumerate(_local_offsets(network, ends)):
+        east = {node: position[0] for node, position in network.positions.items()}
+        usual = float(np.median(list(east.values()))) if east else 0.0
+        for column, (source, _) in enumerate(ends):
+            offset = east.get(source, usual) / 360 * _DAY  # Each source keeps its solar time.
             phase = 2 * np.pi * ((times + offset) / _DAY - _BUSIEST_HOUR / 24)
             rates[:, column] *= np.maximum(1 - daily * (1 - np.cos(phase)) / 2, 1e-6)
     rates *= utilisation / _hardest(table, rates)
@@ -131,13 +134,6 @@ def _fluctuation(
     values *= noise
     values -= noise**2 / 2
     return np.exp(values, out=values)
-
-
-def _local_offsets(network: Network, ends: Sequence[tuple[str, str]]) -> list[float]:
-    """How far each source's solar time is ahead of UTC, in seconds."""
-    east = {node: position[0] for node, position in network.positions.items()}
-    usual = float(np.median(list(east.values()))) if east else 0.0
-    return [east.get(source, usual) / 360 * _DAY for source, _ in ends]
 
 
 def _hardest(table: PathTable, rates: Floats) -> float:

@@ -110,8 +110,8 @@ def test_a_hard_instance_points_to_epsilon_which_solves_it(monkeypatch):
     lengths = np.array([arc.delay for arc in arcs])
     limit, prices = allowances.Limit("max_delay", 9e3, lengths, np.array([9e3])), np.roll(lengths, 1)[None, :]
     with pytest.raises(InputError, match="give --epsilon"):
-        allowances.LimitedPaths(demands, [limit]).cheapest(np.array([0]), prices)
-    (path,) = allowances.LimitedPaths(demands, [limit], 0.5).cheapest(np.array([0]), prices)
+        allowances.finder_within(demands, [limit], None)(np.array([0]), prices)
+    (path,) = allowances.finder_within(demands, [limit], None, 0.5)(np.array([0]), prices)
     assert lengths[list(path)].sum() <= 1.5 * 9e3
     assert prices[0, list(path)].sum() <= lengths.sum() - 9e3
 

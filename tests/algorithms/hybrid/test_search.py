@@ -28,7 +28,7 @@ def start(problem):
 
 def solved_tree(context, root, cuts):
     layout = Layout({node: Branch(Total((0,)), at, 1.0, low, high) for node, at, low, high in cuts}, {})
-    return context.with_solved(layout, {(leaf,): Task([cell], root) for leaf, cell in layout.cells.items()})
+    return context.solved(layout, {(leaf,): Task([cell], root) for leaf, cell in layout.cells.items()})
 
 
 @pytest.mark.parametrize("slow_round", [np.inf, 0], ids=["simplex", "interior"])

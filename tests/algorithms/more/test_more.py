@@ -7,7 +7,7 @@ from benchmarks.literal_oblivious import literal_program
 from splitwood.algorithms.oblivious.more import arc_flows
 from splitwood.algorithms.oblivious.more.linear import best_linear_routing
 from splitwood.algorithms.oblivious.more.lower_bound import rising_floors
-from splitwood.algorithms.oblivious.more.routings import Routings
+from splitwood.algorithms.oblivious.more.ratio_program import Routings
 from splitwood.algorithms.oblivious.more.solve import respond
 from splitwood.algorithms.registry import run_method
 from splitwood.errors import InputError

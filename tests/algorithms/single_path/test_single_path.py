@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from splitwood.algorithms.known_demand.demands import demands_of, unsplit
+from splitwood.algorithms.known_demand.generation import Relaxed
 from splitwood.algorithms.known_demand.integer import beat_in_whole_parts
-from splitwood.algorithms.known_demand.pricing import ListedPaths
+from splitwood.algorithms.known_demand.pricing import listed_paths
 from splitwood.algorithms.known_demand.rounding import Rounder
 from splitwood.algorithms.known_demand.search import improve
 from splitwood.algorithms.known_demand.single_path import PAPER_ROUNDINGS
@@ -84,14 +85,16 @@ def test_the_integer_program_and_the_search_find_the_optimum_from_a_poor_start(s
         routing, proven = beat_in_whole_parts(demands, unsplit(poor), 1, 100, listed=paths)
         assert proven
         assert demands.congestion(routing) == pytest.approx(best)
-    found = improve(demands, poor, listed, ListedPaths(listed), best_split(problem), np.random.default_rng(0))
+    found = improve(
+        demands, poor, listed, listed_paths(listed), best_split(problem), np.random.default_rng(0)
+    )
     assert demands.congestion(unsplit(found)) == pytest.approx(best)
 
 
 def test_one_shot_roundings_pick_as_the_paper_says():
     problem = exact.random_problem(0)
     paths = sorted(exact.every_path(problem)[0], key=len)
-    relaxed = [{paths[0]: 0.0, paths[-1]: 0.7, paths[1]: 0.3}]
+    relaxed = Relaxed([{paths[0]: 0.0, paths[-1]: 0.7, paths[1]: 0.3}], 1.0, 1.0)
     rounder = Rounder(demands_of(problem, problem.history.rates), relaxed, None, np.random.default_rng(0))
     assert rounder.round("shortest") == [paths[1]]
     assert rounder.round("utilisation") == [paths[-1]]

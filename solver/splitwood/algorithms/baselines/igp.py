@@ -18,7 +18,12 @@ from splitwood.running.monitor import Monitor
 
 
 def shortest_path(problem: Problem, options: NoOptions, monitor: Monitor) -> Plan:
-    return shortest_path_plan(problem, Graph(problem.network).weights)
+    """Of several shortest paths, a pair takes the first that the problem lists."""
+    igp, routes = EqualCost(problem.network, Graph(problem.network).weights), []
+    for pair in problem.pairs:
+        listed = [path for path in pair.paths if igp.is_shortest(path, pair.target)]
+        routes.append({listed[0] if listed else next(igp.paths(pair.source, pair.target))[0]: 1.0})
+    return _plan(problem, routes)
 
 
 def ecmp(problem: Problem, options: NoOptions, monitor: Monitor) -> Plan:
@@ -45,21 +50,8 @@ def ecmp_plan(problem: Problem, weights: Floats) -> Plan:
     return _plan(problem, routes)
 
 
-def shortest_path_plan(problem: Problem, weights: Floats) -> Plan:
-    """Of several shortest paths, a pair takes the first that the problem lists."""
-    igp, routes = EqualCost(problem.network, weights), []
-    for pair in problem.pairs:
-        listed = [path for path in pair.paths if igp.is_shortest(path, pair.target)]
-        routes.append({listed[0] if listed else next(igp.paths(pair.source, pair.target))[0]: 1.0})
-    return _plan(problem, routes)
-
-
 def _plan(problem: Problem, routes: list[dict[Path, float]]) -> Plan:
     # An IGP forwards by target alone, so pairs with one target share their entries.
-    entries = {
-        (pair.target, arc)
-        for pair, route in zip(problem.pairs, routes, strict=True)
-        for path in route
-        for arc in path
-    }
+    routed = zip(problem.pairs, routes, strict=True)
+    entries = {(pair.target, arc) for pair, route in routed for path in route for arc in path}
     return plan_on_paths(problem, routes, figures={"forwarding_entries": len(entries)})

@@ -18,6 +18,7 @@ from splitwood.model import (
     Vertex,
     round_to_buckets,
 )
+from splitwood.programs.static_plan import plan_for
 from splitwood.programs.worst_case import worst_on_surge
 
 # The ordinary split stays until its fullest link is this far from its load at the base to full. That keeps it
@@ -46,13 +47,10 @@ def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: in
     table, surge, static, limits = problem.table, splits.surge, splits.static, splits.limits(problem.table)
     bound, live = limits.bound(), limits.live(drift, buckets, 0.0) if drift else None
     rounded = round_to_buckets(table, static.split, buckets) if static else None
-    plan = Plan(
-        problem.network,
-        problem.pairs,
-        problem.traffic_set,
+    plan = plan_for(
+        problem,
         Tree(),
         (Region(splits.ordinary, bound),),
-        bound,
         buckets=buckets,
         installed_bound=limits.live(0.0, buckets, live or math.inf),
         stale_bound=max(limits.stale(), bound),
@@ -86,7 +84,6 @@ def within_stale(table: PathTable, splits: BlendSplits, max_stale: float | None)
             Vertex(each.paths, (1 - share) * each.ratios + share * static.split[each.paths])
             for each in splits.vertices
         )
-        splits = replace(
-            splits, ordinary=(1 - share) * splits.ordinary + share * static.split, vertices=vertices
-        )
+        ordinary = (1 - share) * splits.ordinary + share * static.split
+        splits = replace(splits, ordinary=ordinary, vertices=vertices)
     return splits

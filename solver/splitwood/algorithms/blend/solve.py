@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from splitwood.algorithms.blend import BlendOptions
-from splitwood.algorithms.blend import share as shares
 from splitwood.algorithms.blend.assembly import BlendSplits, assemble, within_stale
-from splitwood.algorithms.blend.vertices import Vertices
+from splitwood.algorithms.blend.vertices import ENOUGH, LEVEL, SAMPLED, Vertices
 from splitwood.errors import InputError, SolverError
 from splitwood.lp import StoppedError, stop_when
 from splitwood.model import DEFAULT_DRIFT, Plan, Problem, Surge, Vertex
-from splitwood.paths.limits import allowed_paths, claiming
+from splitwood.paths.limits import allowed_paths, claiming, pairs_on
 from splitwood.programs.optimum import Optimiser
 from splitwood.programs.ordinary import fit_ordinary, parse_max_onset, safest_split
 from splitwood.programs.promise import AS_GOOD, no_worse_than_static
@@ -30,15 +29,8 @@ _UNCHANGED = Vertex(np.empty(0, dtype=np.intp), np.empty(0))
 
 def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Plan:
     """A blend for `problem`. If it is stopped, the pairs not yet reached keep the ordinary split."""
-    allowed = allowed_paths(
-        problem, options.max_delay, options.max_stretch, None, None, options.min_reliability
-    )
-    if not allowed.all():
-        kept = iter(allowed)
-        pairs = (
-            replace(pair, paths=tuple(path for path in pair.paths if next(kept))) for pair in problem.pairs
-        )
-        problem = replace(problem, pairs=tuple(pairs))
+    if not (allowed := allowed_paths(problem, options)).all():
+        problem = replace(problem, pairs=pairs_on(problem.table, allowed))
     surge, table = problem.traffic_set.plain_surge, problem.table
     if surge is None:
         raise InputError(
@@ -46,7 +38,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
         )
     drift = options.drift if options.drift is not None else DEFAULT_DRIFT if problem.history else 0.0
     deadline = Deadline(options.time_limit, monitor).share(_SHARE_FOR_SOLVING)
-    share, level, most = 1.0, *((shares.LEVEL, shares.ENOUGH) if options.lossless else (1.0, np.inf))
+    share, level, most = 1.0, *((LEVEL, ENOUGH) if options.lossless else (1.0, np.inf))
 
     def scaled() -> Problem:
         return replace(problem, traffic_set=problem.traffic_set.scaled(share))
@@ -63,16 +55,16 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
         monitor.step("finding the share of the surges")
         at_base = Optimiser(table).solve(surge.arrays[0])[1]
         with stop_when(deadline), contextlib.suppress(StoppedError):
-            share = shares.first_share(Vertices(table, surge, at_base, drift, options.buckets))
+            first = Vertices(table, surge, at_base, drift, options.buckets)
+            needed = first.needed(1.0, LEVEL)
+            share = first.lowered(needed[:: len(needed) // SAMPLED + 1], 1.0)
     with stop_when(deadline):
         splits = _first_splits(scaled(), options, bool(drift), monitor)
     solver = Vertices(table, surge, splits.ordinary, drift, options.buckets, options.max_stale)
     if options.lossless and drift and share < 1:
         # The caps on the onset and stale bounds were met for this share.
         with stop_when(deadline.share(0.5)), contextlib.suppress(StoppedError):
-            share = shares.tightened(
-                solver, share, share if options.max_onset or options.max_stale else 1.0, monitor
-            )
+            share = solver.tightened(share, share if options.max_onset or options.max_stale else 1.0, monitor)
     vertices, limits = list(splits.vertices), dict.fromkeys(solver.needed(share, level), np.inf)
     monitor.step(_SOLVING, 0.0)
     try:
@@ -84,7 +76,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
             pending, worst = list(limits), 0.0
             if len(pending) > _MANY_VERTICES:
                 # The bounds are those of the worst vertex, and to beat it takes ten times as long.
-                sample = [(pair, share, level) for pair in pending[:: len(pending) // shares.SAMPLED]]
+                sample = [(pair, share, level) for pair in pending[:: len(pending) // SAMPLED]]
                 reached, worst = np.max([each[1:] for each in workers.map(Vertices.solve, sample)], axis=0)
                 level = level if options.lossless else reached
             while pending:
@@ -94,7 +86,7 @@ def solve_blend(problem: Problem, options: BlendOptions, monitor: Monitor) -> Pl
                     monitor.step(_SOLVING, done / len(pending))
                     monitor.offer(lambda: plan_with(search=False))
                 if pending := [pair for pair in pending if limits[pair] > most and share > AS_GOOD]:
-                    share = shares.lowered(solver, [max(pending, key=limits.__getitem__)], share)
+                    share = solver.lowered([max(pending, key=limits.__getitem__)], share)
     except (StoppedError, SolverError) as error:
         monitor.note(
             f"{str(error) or 'stopped'}: {[*limits.values()].count(np.inf):,} of {len(vertices):,} pairs "
@@ -114,9 +106,8 @@ def _first_splits(problem: Problem, options: BlendOptions, tight: bool, monitor:
     table, max_onset = problem.table, parse_max_onset(options.max_onset)
     surge = problem.traffic_set.surge
     assert surge is not None
-    splits = BlendSplits(
-        surge, table.normalise(np.ones(len(table.paths))), (_UNCHANGED,) * len(table.pairs), None, tight
-    )
+    even = table.normalise(np.ones(len(table.paths)))
+    splits = BlendSplits(surge, even, (_UNCHANGED,) * len(table.pairs), None, tight)
     try:
         monitor.step("finding the static split")
         static = safest_split(table, problem.traffic_set)
@@ -124,20 +115,9 @@ def _first_splits(problem: Problem, options: BlendOptions, tight: bool, monitor:
         if options.max_stale is not None and options.max_stale < static.bound:
             cause = f"the best static split has {static.bound:.4f}"
             raise InputError(f"--max-stale {options.max_stale:g} cannot be met: {cause}")
-        history = problem.history
-        rates = history.for_pairs(table.pairs) if history else surge.arrays[0][None]
-        probabilities = history.probabilities if history else None
-        fitted = fit_ordinary(
-            table,
-            problem.traffic_set,
-            rates,
-            static,
-            max_onset,
-            monitor,
-            probabilities,
-            max_stale=options.max_stale,
-            mean_stretch=options.mean_stretch,
-        )
+        rates = problem.history.for_pairs(table.pairs) if problem.history else surge.arrays[0][None]
+        limits = options.max_stale, options.mean_stretch
+        fitted = fit_ordinary(problem, rates, static, max_onset, monitor, *limits)
         return replace(splits, ordinary=fitted.split)
     except StoppedError:
         stand_in = "the static split" if splits.static else "an even split over each pair's paths"

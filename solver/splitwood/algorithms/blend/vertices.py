@@ -6,16 +6,19 @@ from the ordinary split. `docs/blend.md` derives the terms.
 """
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import NDArray
 
 from splitwood.bounds.envelope import gained_buckets
-from splitwood.lp import Program, Solution, Status
+from splitwood.lp import Flags, Program, Solution, Status
 from splitwood.model import Floats, PathTable, Surge, Vertex
+from splitwood.programs.promise import AS_GOOD, largest_share
 from splitwood.rerouting.moves import ListedMoveProgram, Moves
+from splitwood.running.monitor import Monitor
 
 # The first aim outweighs the others so far that the limit is within a millionth of the least possible, or
 # under a drift, where nobody expects exactly 1, a thousandth. That leaves the solver more of its precision.
@@ -25,12 +28,16 @@ _COST_OF_CHANGE = 0.3
 # The worst case is only a second aim, so it is minimised to within this.
 _WORST_CASE_TOLERANCE = 0.005
 # A steep pair that adds less than this to the limit is left where it is.
-LIMIT_TOLERANCE = 5e-4
-ANY_WORST_CASE = 1e3
+_LIMIT_TOLERANCE = 5e-4
+_ANY_WORST_CASE = 1e3
 # Within the solver's own tolerance, for utilisations and for ratios.
 _EXACT = 1e-9
 # Ratios are stored with this many decimals, which keeps the file small and the bound exact to a millionth.
 _DECIMALS = 8
+# In a lossless plan, a vertex aims at the first of these limits, and is good enough at the second.
+LEVEL, ENOUGH = 1 - 3 * _LIMIT_TOLERANCE, 1 - 1.5 * _LIMIT_TOLERANCE
+# So few vertices bring the share so close that most of the others are solved only once.
+SAMPLED = 16
 
 
 class Solved(NamedTuple):
@@ -94,13 +101,29 @@ class Vertices:
         paths = np.flatnonzero(ratios != ordinary)
         return Solved(Vertex(paths, ratios[paths]), limit, worst)
 
-    def modest(self, pair: int, share: float, level: float) -> tuple[float, Floats]:
-        """The limit, and what the pair's own surge adds, if it pays for being steeper than any is today."""
-        program = _VertexProgram(self, pair, share, level, ANY_WORST_CASE)
-        program.charge_above(np.minimum(self.own, self.steepest))
-        split, limit, _ = program.solve()
-        paths = self.moves.table.span(pair)
-        return limit, self.size[pair] * split[paths] @ self.moves.usage[paths]
+    def lowered(self, pairs: Iterable[int], share: float) -> float:
+        """The largest share of the surges, up to this one, at which the vertices of `pairs` keep `LEVEL`."""
+
+        def least_limit(pair: int, share: float) -> float:
+            return self.solve(pair, share, 0.0, _ANY_WORST_CASE).limit
+
+        for pair in pairs:
+            share = largest_share(partial(least_limit, pair), share, LEVEL) or AS_GOOD
+        return share
+
+    def tightened(self, share: float, most: float, monitor: Monitor) -> float:
+        """Lower `own` to what the vertices need near `share`, and give the share that this allows."""
+        own, limits = np.zeros(self.arcs), {}
+        for number, pair in enumerate(pairs := np.flatnonzero(self.size).tolist()):
+            monitor.step("finding the share of the surges", number / len(pairs))
+            # The pair's own surge pays for being steeper than any is today.
+            program = _VertexProgram(self, pair, share, LEVEL, _ANY_WORST_CASE)
+            program.charge_above(np.minimum(self.own, self.steepest))
+            split, limits[pair], _ = program.solve()
+            paths = self.moves.table.span(pair)
+            own = np.maximum(own, self.size[pair] * split[paths] @ self.moves.usage[paths] + _LIMIT_TOLERANCE)
+        self.own = np.minimum(self.own, own)
+        return self.lowered(sorted(limits, key=limits.__getitem__, reverse=True)[:SAMPLED], most)
 
     def rounding(self, pair: int, share: float) -> Floats:
         """The most that buckets add to each arc."""
@@ -112,12 +135,8 @@ class Vertices:
         """The rows define the base load and the own surge, and then keep the limit and the worst case."""
         count, surge, drift = self.arcs, share * self.budget, share * self.drift
         arcs, none, free = np.arange(count), np.zeros(count), np.full(count, np.inf)
-        own, steepest, limit, worst = (
-            arcs + count,
-            arcs + 2 * count,
-            0 * arcs + self.limit,
-            0 * arcs + self.worst,
-        )
+        own, steepest = arcs + count, arcs + 2 * count
+        limit, worst = np.full(count, self.limit), np.full(count, self.worst)
         rows = np.repeat([0, 1, 2, 2, 2, 2, 3, 3, 3], count) * count + np.tile(arcs, 9)
         columns = np.concatenate([arcs, own, arcs, own, steepest, limit, arcs, steepest, worst])
         values = np.repeat([-1.0, -1.0, 1.0, surge, drift, -1.0, 1.0, surge, -1.0], count)
@@ -138,12 +157,11 @@ class _VertexProgram:
 
     def __init__(self, vertices: Vertices, pair: int, share: float, level: float, worst: float) -> None:
         self._vertices, self._moves, self._share, self._level = vertices, vertices.moves, share, level
-        self._program = ListedMoveProgram(
-            self._moves, vertices.program(pair, share, level, worst), vertices.costs
-        )
+        program = vertices.program(pair, share, level, worst)
+        self._program = ListedMoveProgram(self._moves, program, vertices.costs)
         self._rounding = vertices.rounding(pair, share)
-        self._guarded: NDArray[np.bool_] = np.zeros(vertices.surges.shape, dtype=np.bool_)
-        self._opened: NDArray[np.bool_] = np.zeros(vertices.arcs, dtype=np.bool_)
+        self._guarded: Flags = np.zeros(vertices.surges.shape, dtype=np.bool_)
+        self._opened: Flags = np.zeros(vertices.arcs, dtype=np.bool_)
         own = self._moves.of_pairs(np.array([pair]))
         effect = [self._moves.effect[own], self._moves.per_rate[own] * vertices.size[pair]]
         self._program.admit(np.array([pair]), sparse.hstack(effect, format="csr"))
@@ -186,12 +204,12 @@ class _VertexProgram:
         limit, worst = solution.values[vertices.limit : vertices.worst + 1]
         allowed = (worst + _WORST_CASE_TOLERANCE - loads) / (share * vertices.budget)
         if vertices.drift:
-            left = limit + LIMIT_TOLERANCE - loads - self._rounding - share * vertices.budget * surged
+            left = limit + _LIMIT_TOLERANCE - loads - self._rounding - share * vertices.budget * surged
             allowed = np.minimum(allowed, left / (share * vertices.drift))
         steep = (vertices.surges[:, self._opened] > allowed[self._opened]).any(axis=1)
         changed = np.flatnonzero(np.abs(split - moves.split) > _EXACT)
-        pairs = np.union1d(moves.table.pair_of_path[changed], np.flatnonzero(steep))
         owner = moves.table.pair_of_path[changed]
+        pairs = np.union1d(owner, np.flatnonzero(steep))
         amounts = (split - moves.split)[changed] * vertices.size[owner]
         by_pair = sparse.csr_array(
             (amounts, (np.searchsorted(pairs, owner), changed)), (len(pairs), len(split))

@@ -11,7 +11,6 @@ all its tight constraints, and not by a basis of them; then no two regions overl
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from splitwood.algorithms.centralized.objectives import Objective
@@ -19,8 +18,9 @@ from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
 from splitwood.geometry.throughput import Capacity
-from splitwood.lp import Program, WarmSolver
+from splitwood.lp import Flags, Program, WarmSolver
 from splitwood.model import Floats
+from splitwood.programs.optimum import pair_membership
 
 _TIGHT = 1e-10
 # Costs are moved by up to this share, so that no two routings tie.
@@ -39,7 +39,7 @@ class Multiparametric:
         self._quadratic = objective.quadratic is not None
         self._random = np.random.default_rng(0)
         self._unit = capacity.unit[table.pair_of_path]
-        self._sums = 1.0 * (table.pair_of_path == np.arange(len(table.pairs))[:, None])
+        self._sums = pair_membership(table).toarray()
         self._matrix = np.vstack([capacity.usage * self._unit, -np.eye(count)])
         self._limits = np.concatenate([np.ones(len(capacity.usage)), np.zeros(count)])
         size = self._unit / self._unit.max()
@@ -56,8 +56,7 @@ class Multiparametric:
         else:
             costs = objective.linear / (np.abs(objective.linear).max() or 1.0)
             costs = costs + _TIE_BREAK * self._random.random(count)
-            arcs = len(capacity.usage)
-            matrix = np.vstack([self._sums, self._matrix[:arcs]])
+            matrix = np.vstack([self._sums, self._matrix[:-count]])
             self._solver = WarmSolver(Program(1e3 * costs * size, matrix, row_upper=1.0), presolve=False)
 
     def examine(self, cell: Polytope) -> Law | Division:
@@ -74,7 +73,8 @@ class Multiparametric:
             if (cutting := np.flatnonzero((overstep > INSIDE) & (height.min(axis=0) < -NEAR))).size:
                 # Measured to give the fewest leaves: the deepest cut, or one through many vertices.
                 through = 0 if self._quadratic else (np.abs(height[:, cutting]) <= NEAR).sum(axis=0)
-                return Division(law.rows[cutting[np.argmax(through + overstep[cutting] / 10)]], self, self)
+                row = law.rows[cutting[np.argmax(through + overstep[cutting] / 10)]]
+                return row, self.examine, self.examine
             if overstep.max() < least:
                 nearest, least = law, overstep.max()
         if nearest is None:
@@ -113,7 +113,7 @@ class Multiparametric:
         flows: Floats = self._basis @ (even - self._moves @ residual[:-1] / residual[-1]) + self._origin
         return flows
 
-    def _law(self, tight: NDArray[np.bool_]) -> Law | None:
+    def _law(self, tight: Flags) -> Law | None:
         """The least flows that keep these constraints `tight`, and the rates for which they are optimal."""
         pairs = len(self._sums)
         equations = np.vstack([self._sums, self._matrix[tight]])

@@ -45,31 +45,24 @@ def objective_of(table: PathTable, given: str | os.PathLike[str] | Mapping[str, 
     """The objective that one of `NAMES`, a JSON file, or a mapping with the file's keys describes."""
     if isinstance(given, Mapping):
         return _of_terms(table, given)
+    if given in ("squared-flow", "squared-utilisation"):
+        use = np.eye(len(table.paths)) if given == "squared-flow" else unit_utilisation(table).toarray()
+        return Objective(np.zeros(len(table.paths)), _definite(use.T @ use))
+    if given == "hops":
+        return Objective(path_sums(table.paths, np.ones(len(table.network.arcs))))
     if given in NAMES:
-        return _named(table, str(given))
+        values = arc_values(table.network, str(given), f"--objective {given}")
+        return Objective(path_sums(table.paths, values))
     if not Path(given).exists():
         cause = f"--objective must be {', '.join(NAMES)} or a JSON file, and there is no such file"
         raise InputError(cause + suggestion(os.fspath(given), NAMES), given)
     try:
-        return _of_terms(
-            table, msgspec.structs.asdict(msgspec.json.decode(read_text(given), type=_ObjectiveFile))
-        )
+        terms = msgspec.json.decode(read_text(given), type=_ObjectiveFile)
+        return _of_terms(table, msgspec.structs.asdict(terms))
     except msgspec.DecodeError as error:
         raise InputError(str(error), given) from None
     except InputError as error:
         raise error.in_file(given) from None
-
-
-def _named(table: PathTable, name: str) -> Objective:
-    count = len(table.paths)
-    if name == "squared-flow":
-        return Objective(np.zeros(count), np.eye(count))
-    if name == "squared-utilisation":
-        use = unit_utilisation(table).toarray()
-        return Objective(np.zeros(count), _definite(use.T @ use))
-    if name == "hops":
-        return Objective(path_sums(table.paths, np.ones(len(table.network.arcs))))
-    return Objective(path_sums(table.paths, arc_values(table.network, name, f"--objective {name}")))
 
 
 def _of_terms(table: PathTable, terms: Mapping[str, Any]) -> Objective:

@@ -5,11 +5,12 @@ and takes the same mix of their routings.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Law
+from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Examine, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights
 from splitwood.geometry.throughput import Capacity
@@ -30,61 +31,51 @@ class Piece(NamedTuple):
     polytope: Polytope
 
 
-class Simplices:
-    """The simplices of one cell. Cuts leave few of them on either side."""
+def triangulated(capacity: Capacity, vertices: Floats, simplices: Indices) -> Examine:
+    """The construction in which each row of `simplices` has one law."""
+    flows, pieces = _vertex_flows(capacity, vertices), []
+    noise = 1e-12 * capacity.unit[capacity.table.pair_of_path, None]
+    for corners in simplices:
+        simplex = Polytope.simplex(vertices[corners])
+        law = np.linalg.solve(np.column_stack([simplex.vertices, np.ones(len(corners))]), flows[corners]).T
+        pieces.append(Piece(Law(np.where(np.abs(law) < noise, 0.0, law), simplex.rows), simplex))
+    return partial(_examine, pieces)
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self._pieces = pieces
 
-    @classmethod
-    def of(cls, capacity: Capacity, vertices: Floats, simplices: Indices) -> "Simplices":
-        flows, pieces = _vertex_flows(capacity, vertices), []
-        noise = 1e-12 * capacity.unit[capacity.table.pair_of_path, None]
-        for corners in simplices:
-            simplex = Polytope.simplex(vertices[corners])
-            law = np.linalg.solve(
-                np.column_stack([simplex.vertices, np.ones(len(corners))]), flows[corners]
-            ).T
-            pieces.append(Piece(Law(np.where(np.abs(law) < noise, 0.0, law), simplex.rows), simplex))
-        return cls(pieces)
-
-    def examine(self, cell: Polytope) -> Law | Division:
-        row = self._best_cut(cell) if len(self._pieces) > 1 else None
-        if row is not None:
-            return Division(row, *self._divide(row))
-        for piece in self._pieces:
-            if piece.law.overstep(cell).max() <= 10 * INSIDE:
-                return piece.law
+def _examine(pieces: Sequence[Piece], cell: Polytope) -> Law | Division:
+    if len(pieces) < 2 or (row := _best_cut(pieces, cell)) is None:
+        for law, _ in pieces:
+            if heights(law.rows, cell.vertices).max() <= 10 * INSIDE:
+                return law
         raise SolverError("rounding left a gap between simplices; try another --construction")
+    below, above = list[Piece](), list[Piece]()
+    least, most = _spans(pieces, row)
+    for piece, lowest, highest in zip(pieces, least.tolist(), most.tolist(), strict=True):
+        if highest <= NEAR or lowest >= -NEAR:
+            (below if highest <= NEAR else above).append(piece)
+            continue
+        for side, part in zip((below, above), piece.polytope.split(row), strict=True):
+            if part is not None:
+                side.append(Piece(piece.law, part))
+    return row, partial(_examine, below), partial(_examine, above)
 
-    def _best_cut(self, cell: Polytope) -> Floats | None:
-        judges = self._pieces[:: len(self._pieces) // _JUDGES + 1]
-        rows = np.concatenate([piece.polytope.rows for piece in judges])
-        # A hyperplane has one name whichever way it faces. Those that many simplices lean on come first.
-        names = np.round(np.abs(rows @ np.sqrt(np.arange(rows.shape[1]) + np.pi)), 7)
-        _, first, uses = np.unique(names, return_index=True, return_counts=True)
-        rows = rows[first[np.argsort(-uses, kind="stable")][: _CANDIDATES + len(cell.rows)]]
-        height = heights(rows, cell.vertices)
-        rows = rows[(height.max(axis=0) > INSIDE) & (height.min(axis=0) < -INSIDE)]
-        if not len(rows):
-            return None
-        least, most = _spans(judges, rows)
-        below, above = (least < -NEAR).sum(axis=0), (most > NEAR).sum(axis=0)
-        best: Floats = rows[np.argmin(below**_GROWTH + above**_GROWTH)]
-        return best
 
-    def _divide(self, row: Floats) -> tuple["Simplices", "Simplices"]:
-        below: list[Piece] = []
-        above: list[Piece] = []
-        least, most = _spans(self._pieces, row)
-        for piece, lowest, highest in zip(self._pieces, least.tolist(), most.tolist(), strict=True):
-            if highest <= NEAR or lowest >= -NEAR:
-                (below if highest <= NEAR else above).append(piece)
-                continue
-            for side, part in zip((below, above), piece.polytope.split(row), strict=True):
-                if part is not None:
-                    side.append(Piece(piece.law, part))
-        return Simplices(below), Simplices(above)
+def _best_cut(pieces: Sequence[Piece], cell: Polytope) -> Floats | None:
+    """The facet of some piece that leaves the fewest on either side."""
+    judges = pieces[:: len(pieces) // _JUDGES + 1]
+    rows = np.concatenate([piece.polytope.rows for piece in judges])
+    # A hyperplane has one name whichever way it faces. Those that many simplices lean on come first.
+    names = np.round(np.abs(rows @ np.sqrt(np.arange(rows.shape[1]) + np.pi)), 7)
+    _, first, uses = np.unique(names, return_index=True, return_counts=True)
+    rows = rows[first[np.argsort(-uses, kind="stable")][: _CANDIDATES + len(cell.rows)]]
+    height = heights(rows, cell.vertices)
+    rows = rows[(height.max(axis=0) > INSIDE) & (height.min(axis=0) < -INSIDE)]
+    if not len(rows):
+        return None
+    least, most = _spans(judges, rows)
+    below, above = (least < -NEAR).sum(axis=0), (most > NEAR).sum(axis=0)
+    best: Floats = rows[np.argmin(below**_GROWTH + above**_GROWTH)]
+    return best
 
 
 def _spans(pieces: Sequence[Piece], rows: Floats) -> tuple[Floats, Floats]:

@@ -7,17 +7,16 @@ from typing import NoReturn
 from splitwood.algorithms.centralized import CentralizedOptions
 from splitwood.algorithms.centralized.multiparametric import Multiparametric
 from splitwood.algorithms.centralized.objectives import Objective, objective_of
-from splitwood.algorithms.centralized.search_tree import Node, PlanBuilder, Tip, estimate_leaves, walk
-from splitwood.algorithms.centralized.simplices import Simplices
+from splitwood.algorithms.centralized.search_tree import Node, PlanBuilder, estimate_leaves
+from splitwood.algorithms.centralized.simplices import triangulated
 from splitwood.errors import InputError, SolverError
 from splitwood.geometry.polytope import Polytope
-from splitwood.geometry.throughput import Capacity, TooLargeError, throughput_polytope
+from splitwood.geometry.throughput import MOST_PAIRS, Capacity, TooLargeError, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation
-from splitwood.model import PathTable, Plan, Problem
+from splitwood.model import Plan, Problem
 from splitwood.programs.ordinary import safest_split
 from splitwood.running.monitor import Monitor
 
-MOST_PAIRS = 12
 MOST_PATHS = 100
 MOST_LEAVES = 100_000
 # Up to this many leaves, the default is the quadratic objective.
@@ -35,7 +34,10 @@ def solve(problem: Problem, options: CentralizedOptions, monitor: Monitor) -> Pl
     if len(table.pairs) > MOST_PAIRS or len(table.paths) > MOST_PATHS:
         cause = f"{len(table.pairs):,} pairs on {len(table.paths):,} paths"
         _refuse(f"{cause} (the limit is {MOST_PAIRS} pairs and {MOST_PATHS} paths)")
-    capacity, objective = Capacity(table), _own_objective(table, options)
+    capacity = Capacity(table)
+    objective = None if options.objective is None else objective_of(table, options.objective)
+    if objective and (asked := options.construction) not in ("auto", objective.kind):
+        raise InputError(f"this --objective is {objective.kind}; leave out --construction {asked}")
     try:
         domain = throughput_polytope(capacity)
         name, root, expected = _construct(capacity, domain, options.construction, objective)
@@ -46,18 +48,17 @@ def solve(problem: Problem, options: CentralizedOptions, monitor: Monitor) -> Pl
         monitor.note(
             f"the set holds matrices that no split can carry; {builder.stretch:.4f} is the least bound"
         )
-    for step in walk(root):
-        builder.add(step)
+    for _ in builder.walk(root):
         if monitor.should_stop():
             raise SolverError("stopped early; centralized routing has no plan until it is complete")
         if builder.leaves > 3 * MOST_LEAVES:
             _refuse(f"more than {3 * MOST_LEAVES:,} leaves, though the estimate was {expected:,.0f}")
-        if isinstance(step, Tip) and builder.leaves % 32 == 0:
+        if builder.leaves % 32 == 0:
             monitor.progress(len(builder.regions), builder.stretch, min(builder.leaves / expected, 0.99))
     figures = {
         "construction": name,
         "estimated_leaves": round(expected),
-        "depth": max(builder.depths.values()),
+        "depth": builder.depth,
         "polytope_vertices": len(domain.vertices),
         "polytope_facets": len(domain.facets),
     }
@@ -72,17 +73,6 @@ def _refuse(size: str) -> NoReturn:
     )
 
 
-def _own_objective(table: PathTable, options: CentralizedOptions) -> Objective | None:
-    if options.objective is None:
-        return None
-    objective = objective_of(table, options.objective)
-    if options.construction not in ("auto", objective.kind):
-        raise InputError(
-            f"this --objective is {objective.kind}; leave out --construction {options.construction}"
-        )
-    return objective
-
-
 def _construct(
     capacity: Capacity, domain: Polytope, name: str, own: Objective | None
 ) -> tuple[str, Node, float]:
@@ -91,15 +81,15 @@ def _construct(
         triangulation, most = Triangulation(domain), MOST_LEAVES // _LEAVES_A_SIMPLEX
         if (count := triangulation.count(most)) > most:
             _refuse(f"more than {most:,} simplices (--construction linear needs fewer regions)")
-        simplices = Simplices.of(capacity, domain.vertices, triangulation.simplices())
+        simplices = triangulated(capacity, domain.vertices, triangulation.simplices())
         return name, Node(domain, simplices), count * _LEAVES_A_SIMPLEX
     squares, lengths = (objective_of(capacity.table, default) for default in ("squared-flow", "weight"))
     if name == "auto" and not own and len(domain.vertices) < _SMALL:
-        root = Node(domain, Multiparametric(capacity, squares))
+        root = Node(domain, Multiparametric(capacity, squares).examine)
         if (expected := estimate_leaves(root, _PROBES, _SMALL)) <= _SMALL:
             return "quadratic", root, expected
     objective = own or (squares if name == "quadratic" else lengths)
-    root = Node(domain, Multiparametric(capacity, objective))
+    root = Node(domain, Multiparametric(capacity, objective).examine)
     if (expected := estimate_leaves(root, _PROBES, MOST_LEAVES)) > MOST_LEAVES:
         hint = "; --construction linear needs fewer" if objective is squares else ""
         rounded = round(expected, 1 - int(math.log10(expected)))

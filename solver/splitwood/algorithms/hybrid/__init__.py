@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from splitwood.algorithms.method import Method, PathOptions
+from splitwood.algorithms.method import AdaptiveOptions, LiveOptions, Method
 from splitwood.model import Plan
 from splitwood.options import option
 
@@ -19,7 +19,7 @@ class _PlanFile(str):
 
 
 @dataclass(frozen=True)
-class ObliviousOptions(PathOptions):
+class ObliviousOptions(LiveOptions):
     """An option left at None follows a resumed plan."""
 
     buckets: int | None = option(
@@ -27,22 +27,10 @@ class ObliviousOptions(PathOptions):
     )
     affine: bool = option(False, "Let a path's flow be slope * rate + offset.")
     max_paths: int | None = option(None, "Use at most this many paths a pair.", least=1, metavar="K")
-    drift: float | None = option(
-        None,
-        "How far traffic may rise between polls. Default: 0.1 with --traffic.",
-        least=0,
-        metavar="SHARE",
-    )
-    max_onset: str | None = option(
-        None,
-        "Keep the ordinary split's worst case at or below this.",
-        metavar="BOUND|static|none",
-    )
-    lossless: bool = option(False, "Scale the surges, or else the set, down until the live bound is 100%.")
 
 
 @dataclass(frozen=True)
-class HybridOptions(ObliviousOptions):
+class HybridOptions(AdaptiveOptions, ObliviousOptions):
     regions: int | None = option(
         None, "Stop at this many regions. Default: up to 256, fewer on large problems.", least=1, metavar="N"
     )
@@ -52,15 +40,7 @@ class HybridOptions(ObliviousOptions):
     cuts: str | None = option(
         None, "Cut on sums of pairs, or on single pairs only. Default: sums.", choices=("sums", "axis")
     )
-    mean_stretch: float | None = option(
-        None, "Keep the ordinary split's paths this near the shortest, on average.", least=1, metavar="FACTOR"
-    )
-    max_stale: float | None = option(None, "Keep the stale bound at or below this.", least=0, metavar="BOUND")
     resume: str | None = option(None, "Grow this plan further.", metavar="PLAN")
-    jobs: int = option(
-        1, "Local cores to use. The command's default, 0, takes all where that pays.", least=0, metavar="N"
-    )
-    cluster: str | None = option(None, "Run the search on this Dask scheduler.", metavar="ADDRESS")
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from splitwood.algorithms.hybrid.region.drift import Drift
 from splitwood.algorithms.hybrid.region.result import Solved
+from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
 from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.lp import StoppedError, check_stop
 from splitwood.model import Affine, Cut, Floats, Side, round_to_buckets
@@ -39,6 +40,11 @@ class Routed:
         if solved.offsets is None or np.abs(solved.offsets).max() <= 1e-13:
             return cls(solved.split, parts, None, tight)
         return cls(solved.split, parts, Affine(solved.split, solved.offsets * space.unit), tight)
+
+
+def routed_regions(space: Space, layout: Layout, tight: bool) -> dict[Leaves, Routed]:
+    regions = layout.regions.items()
+    return {leaves: Routed.of(space, layout.cells_of(leaves), solved, tight) for leaves, solved in regions}
 
 
 class _Question(NamedTuple):
@@ -86,25 +92,18 @@ class BoundFinder:
         if any(region.affine for region in regions):
             shares = (self._widest(region) + self._rounding(region) for region in regions)
             return installed + drift.share * max(float((share * drift.ranges).max()) for share in shares)
-        questions = []
-        for region in regions:
-            rounded = self._rounded(region)
+        # Only on a plain surge set do the cells of the search hold all drifting traffic.
+        more, questions = 0.0 if drift.clamped else np.inf, []
+        for rounded in map(self._rounded, regions):
             weights = rounded[0].weights()
-            # Only on a plain surge set do the cells of the search hold all drifting traffic.
-            more = 0.0 if drift.clamped else np.inf
-            questions += [
-                _Question(
-                    part._replace(ceilings=np.fmin(part.ceilings + more, self.space.ceilings(weights))),
-                    of,
-                    weights @ drift.start,
-                )
-                for part, of, _ in rounded
-            ]
+            for part, of, _ in rounded:
+                ceilings = np.fmin(part.ceilings + more, self.space.ceilings(weights))
+                questions.append(_Question(part._replace(ceilings=ceilings), of, weights @ drift.start))
         return self._highest(questions, drift.adversary)
 
     @cached_property
     def _whole(self) -> Adversary:
-        return Adversary(self.space, Cell())
+        return Adversary(self.space)
 
     def _rounded(self, region: Routed) -> list[_Question]:
         def weights() -> Floats:
@@ -112,12 +111,9 @@ class BoundFinder:
                 return self.space.weights(region.split) + self._rounding(region)
             return self.space.weights(round_to_buckets(self.space.table, region.split, self.buckets))
 
-        added = self.space.ceilings(self._rounding(region))
-        offsets = self._offsets(region)
-        return [
-            _Question(part._replace(ceilings=part.ceilings + added), weights, offsets)
-            for part in region.parts
-        ]
+        added, offsets = self.space.ceilings(self._rounding(region)), self._offsets(region)
+        parts = (part._replace(ceilings=part.ceilings + added) for part in region.parts)
+        return [_Question(part, weights, offsets) for part in parts]
 
     def _highest(
         self, questions: Iterable[_Question], adversary: Callable[[Cell], Adversary] | None = None
@@ -143,25 +139,22 @@ class BoundFinder:
         table = self.space.table
         if region.affine:
             return self._per_capacity(rounding_shares(table, region.affine, self.buckets))
-        return np.maximum(
-            self.space.weights(round_to_buckets(table, region.split, self.buckets) - region.split), 0.0
-        )
+        errors = round_to_buckets(table, region.split, self.buckets) - region.split
+        return np.maximum(self.space.weights(errors), 0.0)
 
     def _widest(self, region: Routed) -> Floats:
         """Weights that no ratios of the region exceed."""
         if not region.affine:
             return self.space.weights(region.split)
-        ranges = (self._rate_limits(cell) for part in region.parts for cell in part.pieces or [part.cell])
-        shares = [widest_shares(self.space.table, region.affine, region.split, *limits) for limits in ranges]
+        space, shares = self.space, []
+        for cell in (cell for part in region.parts for cell in part.pieces or [part.cell]):
+            sides = (
+                Side(0, Cut(of.pairs, at * space.unit, 0, 0, of.weights), high)
+                for of, at, high in cell.limits
+            )
+            limits = rate_limits(space.table, space.traffic_set, sides)
+            shares.append(widest_shares(space.table, region.affine, region.split, *limits))
         return self._per_capacity(np.max(shares, axis=0))
-
-    def _rate_limits(self, cell: Cell) -> tuple[Floats, Floats]:
-        space = self.space
-        sides = (
-            Side(0, Cut(total.pairs, at * space.unit, 0, 0, total.weights), high)
-            for total, at, high in cell.limits
-        )
-        return rate_limits(space.table, space.traffic_set, sides)
 
     def _per_capacity(self, shares: Floats) -> Floats:
         space = self.space

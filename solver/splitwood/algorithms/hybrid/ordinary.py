@@ -5,6 +5,7 @@ hold the history. For each arc that it could overload there, one *guard cut* on 
 matrices that would do so, and those keep the leaf's own routing.
 """
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -50,9 +51,7 @@ class OrdinaryDay:
         """Below this bound, the guard cuts would cut into traffic that the ordinary split carries well."""
         loads = self.history @ self._weights.T
         peak = min(float(np.quantile(loads.max(axis=1), _KEPT)), 1.0)
-        usual_loads = np.maximum(
-            loads[loads.max(axis=1) <= peak].max(axis=0, initial=0.0), self._weights @ self.usual
-        )
+        usual_loads = np.vstack([loads[loads.max(axis=1) <= peak], self._weights @ self.usual]).max(axis=0)
         start, hysteresis, reach = self._margins()
         return float((usual_loads + hysteresis * (usual_loads - start) + reach).max())
 
@@ -74,7 +73,10 @@ class OrdinaryDay:
                     continue
                 outside: Leaves = ()
                 for arc in self._overloaded(part.cell, loads):
-                    total, largest = _load_of(self._weights[arc])
+                    # The arc's load, as a sum whose largest weight is 1.
+                    weights = self._weights[arc]
+                    pairs, largest = np.flatnonzero(weights > 0), float(weights.max())
+                    total = Total(tuple(pairs.tolist()), tuple((weights[pairs] / largest).tolist()))
                     leaf, beyond = layout.cut(leaf, total, loads[arc] / largest, 0.0)
                     outside += (beyond,)
                 ceilings = np.maximum(loads + hysteresis * np.abs(loads - start) + reach, 0.0)
@@ -87,13 +89,10 @@ class OrdinaryDay:
 
     def _margins(self) -> tuple[Floats, float, Floats]:
         """Each arc's load where the hysteresis is counted from, the hysteresis, and what drift adds."""
+        weights = self._weights
         if (drift := self._drift) is None:
-            return np.zeros(len(self._weights)), 0.0, np.zeros(len(self._weights))
-        return (
-            self._weights @ drift.start,
-            drift.hysteresis,
-            drift.share * (self._weights * drift.ranges).max(axis=1),
-        )
+            return np.zeros(len(weights)), 0.0, np.zeros(len(weights))
+        return weights @ drift.start, drift.hysteresis, drift.share * (weights * drift.ranges).max(axis=1)
 
     def _busiest(self, layout: Layout) -> set[int]:
         counts = {leaf: int(cell.holds(self.history).sum()) for leaf, cell in layout.cells.items()}
@@ -107,11 +106,9 @@ class OrdinaryDay:
     def _overloaded(self, cell: Cell, loads: Floats) -> list[int]:
         """The arcs that can pass their entry in `loads`; when time runs out, those that might."""
         adversary = Adversary(self._space, self._drift.widened(cell) if self._drift else cell)
-        try:
+        with contextlib.suppress(StoppedError):
             for arc in np.flatnonzero(adversary.ceilings(self._weights) > loads).tolist():
                 adversary.load(arc, self._weights[arc])
-        except StoppedError:
-            pass
         arcs: list[int] = np.flatnonzero(adversary.ceilings(self._weights) > loads).tolist()
         return arcs
 
@@ -129,9 +126,3 @@ def without_guard_cuts(layout: Layout, groups: list[Leaves], ordinary: Leaves) -
             ]
     simple, remains = layout.simplified(groups)
     return simple, [leaves for leaves in remains if leaves]
-
-
-def _load_of(weights: Floats) -> tuple[Total, float]:
-    """An arc's load as a sum whose largest weight is 1, and the utilisation that a unit of it causes."""
-    pairs, largest = np.flatnonzero(weights > 0), float(weights.max())
-    return Total(tuple(pairs.tolist()), tuple((weights[pairs] / largest).tolist())), largest

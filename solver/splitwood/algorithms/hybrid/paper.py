@@ -8,8 +8,6 @@ that with the largest range. (Algorithm 2 prints argmin for the tie; its prose h
 from collections import deque
 from collections.abc import Iterator
 
-import numpy as np
-
 from splitwood.algorithms.hybrid.region.result import Solved
 from splitwood.algorithms.hybrid.region.solver import Task
 from splitwood.algorithms.hybrid.search.context import Context
@@ -45,8 +43,7 @@ def _generate_cut(context: Context, cell: Cell, solved: Solved) -> Division | No
     space = context.solver.space
     adversary, brackets = Adversary(space, cell), {}
     for pair in range(space.pair_count):
-        axis = np.eye(1, space.pair_count, pair)[0]
-        least, most = -adversary.maximise(-axis)[0], adversary.maximise(axis)[0]
+        least, most = adversary.rate(pair, -1), adversary.rate(pair)
         if most - least > 1e-9:
             brackets[Total((pair,))] = least, most
     widths = {total: most - least for total, (least, most) in brackets.items()}
@@ -57,17 +54,10 @@ def _generate_cut(context: Context, cell: Cell, solved: Solved) -> Division | No
         halves = iter(context.solve(tasks))
         for total, middle in middles.items():
             cut = Division(total, middle, widths[total], next(halves), next(halves))
-            best[total] = min(best.get(total, cut), cut, key=lambda cut: round(_bound(cut) / _TIE))
+            best[total] = min(best.get(total, cut), cut, key=lambda cut: round(cut.bound / _TIE))
             least, most = brackets.pop(total)
             if abs(cut.low.bound - cut.high.bound) >= _TIE:
                 brackets[total] = (middle, most) if cut.low.bound < cut.high.bound else (least, middle)
-    lowest = min(map(_bound, best.values()), default=0.0)
-    return max(
-        (cut for cut in best.values() if _bound(cut) <= lowest + _TIE),
-        key=lambda cut: cut.width,
-        default=None,
-    )
-
-
-def _bound(cut: Division) -> float:
-    return max(cut.low.bound, cut.high.bound)
+    lowest = min((cut.bound for cut in best.values()), default=0.0)
+    tied = (cut for cut in best.values() if cut.bound <= lowest + _TIE)
+    return max(tied, key=lambda cut: cut.width, default=None)

@@ -1,22 +1,22 @@
 """Running the searches that the options ask for, and keeping the best tree through any stop."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
-from splitwood.algorithms.hybrid import HybridOptions
-from splitwood.algorithms.hybrid.assembly import Assembler
-from splitwood.algorithms.hybrid.measure import BoundFinder, Routed
+from splitwood.algorithms.hybrid.assembly import assemble
+from splitwood.algorithms.hybrid.measure import BoundFinder, routed_regions
 from splitwood.algorithms.hybrid.ordinary import without_guard_cuts
 from splitwood.algorithms.hybrid.paper import paper_trees
+from splitwood.algorithms.hybrid.preparation import Preparation
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.algorithms.hybrid.search.context import Context, Goal
 from splitwood.algorithms.hybrid.search.layout import Layout
 from splitwood.algorithms.hybrid.search.loop import Search
 from splitwood.errors import SolverError
 from splitwood.lp import WORK_A_SECOND, StoppedError, stop_when
-from splitwood.model import Plan
-from splitwood.running.monitor import Deadline, Monitor
+from splitwood.model import Leaf, Plan
+from splitwood.running.monitor import Deadline, some_time_after
 from splitwood.running.workers import Workers, open_workers
 
 # With no limit given, a tree grows to this size or for this long; with a target or a time limit, to this
@@ -25,45 +25,43 @@ _DEFAULT_REGIONS, _DEFAULT_WORK, _MOST_REGIONS = 256, 15 * WORK_A_SECOND, 4096
 # The part of a time limit that the search gets. The rest is for measuring, and for any fit to the history.
 _SEARCH_SHARE, _SEARCH_SHARE_WITH_HISTORY = 0.95, 0.8
 _EQUAL = 1e-7
+# However early the stop, the last measurements get this long.
+_GRACE_SECONDS = 1.0
 
 
 class Run:
     """`best` is always a whole tree within the limits, and `growth` lists the (regions, bound) on its way."""
 
-    def __init__(
-        self,
-        assembler: Assembler,
-        solver: RegionSolver,
-        floor: float,
-        options: HybridOptions,
-        monitor: Monitor,
-        build: Callable[["Run"], Plan],
-    ) -> None:
-        self._assembler, self._options, self._monitor, self._build = assembler, options, monitor, build
-        self._static, self._ordinary = assembler.static.best, assembler.ordinary
-        widens = options.search == "best" and not options.affine
-        self._solver = replace(solver, drift=assembler.drift if widens else None)
-        self.floor, self.growth, self.started = floor, [(1, self._static.bound)], False
-        self.best, self.tight = Layout({}, {(0,): self._static}), assembler.static.optimal
+    def __init__(self, given: Preparation, deadline: Deadline) -> None:
+        self._given, self._options, self._monitor = given, given.options, given.monitor
+        self._static, self._ordinary, self._deadline = given.static.best, given.ordinary, deadline
+        self._is_open_ended = given.options.target is not None or given.options.time_limit is not None
+        widens = given.options.search == "best" and not given.options.affine
+        self._solver = replace(given.capped_solver(), drift=given.drift if widens else None)
+        self.growth, self.started = [(1, self._static.bound)], False
+        self.best, self.tight = Layout({}, {(0,): self._static}), given.static.optimal
 
-    def search(self, earlier: Plan | None, deadline: Deadline) -> None:
-        options, monitor = self._options, self._monitor
+    def plan(self) -> Plan:
+        with stop_when(some_time_after(self._deadline, _GRACE_SECONDS)):
+            return assemble(self._given, self.best, self.tight, self.growth)
+
+    def search(self) -> None:
+        options, monitor, earlier = self._options, self._monitor, self._given.earlier
         monitor.progress(1, self._static.bound)
         if earlier is None:
-            monitor.offer(lambda: self._build(self))
+            monitor.offer(self.plan)
         if earlier and earlier.traffic_set == self._solver.space.traffic_set:
             self.growth += earlier.growth[1:-1]
-        goal = self._goal(earlier)
-        if not self._assembler.static.optimal:
+        goal = self._goal()
+        if not self._given.static.optimal:
             return
         parallel = goal.regions > 1 and not self._reached(self.best, goal)
-        with open_workers(
-            self._solver, options.jobs if parallel else 1, options.cluster if parallel else None, monitor.note
-        ) as workers:
+        jobs, cluster = (options.jobs, options.cluster) if parallel else (1, None)
+        with open_workers(self._solver, jobs, cluster, monitor.note) as workers:
             try:
                 share = _SEARCH_SHARE_WITH_HISTORY if self._ordinary else _SEARCH_SHARE
-                self._searches(workers, goal, earlier, deadline.share(share))
-                with stop_when(deadline):
+                self._searches(workers, goal, self._deadline.share(share))
+                with stop_when(self._deadline):
                     solver = replace(self._solver, drift=None) if self.tight else self._solver
                     self._draw_to_ordinary(Context(workers, solver, goal, options.seed))
             except StoppedError:
@@ -72,29 +70,19 @@ class Run:
                 # A lost worker, or an LP that fails: neither takes away from the trees before it.
                 monitor.note(f"{error}; the plan is the best that was found until then")
 
-    def _goal(self, earlier: Plan | None) -> Goal:
-        options, existing = self._options, len(earlier.regions) if earlier else 1
-        regions = options.regions or max(
-            _MOST_REGIONS if self._is_open_ended else _DEFAULT_REGIONS, 2 * existing
-        )
-        if options.depth is not None:
-            regions = options.regions or 2 ** min(options.depth, 30)
-        bound = max(options.target or 0.0, self.floor * (1 + _EQUAL))
-        if self._assembler.guard_cuts and self._ordinary and options.target is None:
+    def _goal(self) -> Goal:
+        given, options = self._given, self._options
+        existing = len(given.earlier.regions) if given.earlier else 1
+        default = max(_MOST_REGIONS if self._is_open_ended else _DEFAULT_REGIONS, 2 * existing)
+        regions = options.regions or (default if options.depth is None else 2 ** min(options.depth, 30))
+        bound = max(options.target or 0.0, given.floor * (1 + _EQUAL))
+        if given.guard_cuts and self._ordinary and options.target is None:
             bound = max(bound, self._ordinary.least_level())
         return Goal(
-            self._static.bound,
-            self.floor,
-            bound,
-            regions - self._assembler.guard_cuts,
-            options.cuts != "axis",
+            self._static.bound, given.floor, bound, regions - given.guard_cuts, options.cuts != "axis"
         )
 
-    @property
-    def _is_open_ended(self) -> bool:
-        return self._options.target is not None or self._options.time_limit is not None
-
-    def _searches(self, workers: Workers, goal: Goal, earlier: Plan | None, deadline: Deadline) -> None:
+    def _searches(self, workers: Workers, goal: Goal, deadline: Deadline) -> None:
         """Each search starts afresh, and is the last if it reaches the goal."""
         options, solver = self._options, self._solver
         most_work = math.inf if options.regions or self._is_open_ended else _DEFAULT_WORK
@@ -107,17 +95,13 @@ class Run:
             # The target is for the bound, which can fall further than the live bound can.
             stages = [(solver, _DEFAULT_WORK), (replace(solver, drift=None), most_work)]
         for number, (stage, work) in enumerate(stages):
-            context, own = (
-                Context(workers, stage, goal, options.seed),
-                deadline.share(1 / (len(stages) - number)),
-            )
+            context = Context(workers, stage, goal, options.seed)
+            own = deadline.share(1 / (len(stages) - number))
             try:
                 with stop_when(own):
-                    last = self._follow(context, self._start(context, earlier), work, own)
+                    last = self._follow(context, self._start(context), work, own)
                     if options.affine and not stage.affine:
-                        self._consider(
-                            self._solved(Context(workers, affine, goal, options.seed), last), affine, 1.0
-                        )
+                        self._consider(Context(workers, affine, goal, options.seed).solved(last), affine, 1.0)
             except StoppedError:
                 continue
             if self._reached(self.best, goal):
@@ -150,9 +134,9 @@ class Run:
                 "--regions or --target to go on"
             )
         elif not options.affine and len(best.regions) < goal.regions and (ending == "stuck" or not goal.sums):
-            cause = "no further cut lowered the bound" + (
-                " by more than the drift adds" if self._solver.drift else ""
-            )
+            cause = "no further cut lowered the bound"
+            if self._solver.drift:
+                cause += " by more than the drift adds"
             if not goal.sums:
                 cause += "; many pairs load a link alike, and only --cuts sums takes them in one cut"
             self._monitor.note(f"stopped at {len(best.regions):,} of {goal.regions:,} regions: {cause}")
@@ -161,55 +145,38 @@ class Run:
         """A target is for the bound itself, which under drift is below that of the widened cells."""
         if layout.bound <= goal.bound or self._options.target is None or not (solver or self._solver).drift:
             return layout.bound <= goal.bound
-        finder = BoundFinder(self._solver.space, self._assembler.buckets)
-        regions = (
-            Routed.of(finder.space, layout.cells_of(leaves), layout.regions[leaves], False)
-            for leaves in layout.worst_first()
-        )
-        return all(finder.bound(region) <= goal.bound for region in regions)
+        finder = BoundFinder(self._solver.space, self._given.buckets)
+        regions = routed_regions(finder.space, layout, False)
+        return all(finder.bound(regions[leaves]) <= goal.bound for leaves in layout.worst_first())
 
     def _consider(self, layout: Layout, solver: RegionSolver, done: float, always: bool = False) -> None:
         if (always or layout.bound < self.best.bound * (1 - 1e-9)) and self._keeps_the_caps(layout, solver):
             regions, bound = len(layout.regions), layout.bound
             self.best, self.tight = layout, solver.drift is None
-            self.growth = [
-                *(step for step in self.growth if step[0] < regions and step[1] >= bound),
-                (regions, bound),
-            ]
-            self._monitor.offer(lambda: self._build(self))
+            self.growth = [step for step in self.growth if step[0] < regions and step[1] >= bound]
+            self.growth.append((regions, bound))
+            self._monitor.offer(self.plan)
         self._monitor.progress(len(self.best.regions), self.best.bound, done)
 
     def _keeps_the_caps(self, layout: Layout, solver: RegionSolver) -> bool:
         """An affine region's ratios move with the rates, so its LP cannot hold its stale bound down."""
         if not solver.affine or solver.max_stale is None:
             return True
-        space = solver.space
-        regions = (
-            Routed.of(space, layout.cells_of(leaves), solved, True)
-            for leaves, solved in layout.regions.items()
-        )
-        return BoundFinder(space, self._assembler.buckets).stale(regions) <= (self._options.max_stale or 0.0)
+        regions = routed_regions(solver.space, layout, True).values()
+        return BoundFinder(solver.space, self._given.buckets).stale(regions) <= (self._options.max_stale or 0)
 
-    def _start(self, context: Context, earlier: Plan | None) -> Layout:
-        if earlier is None:
+    def _start(self, context: Context) -> Layout:
+        if (earlier := self._given.earlier) is None:
             start = Layout({}, {(0,): self._static})
-            return self._solved(context, start) if context.solver.affine else start
+            return context.solved(start) if context.solver.affine else start
         self._monitor.step("solving the regions of the resumed plan")
         layout, groups = Layout.of_tree(earlier.tree, self._solver.space.unit)
         if "ordinary_share" in earlier.figures:
-            ordinary = next(
-                g
-                for g in groups
-                if getattr(earlier.tree.nodes[g[0]], "region", -1) == earlier.ordinary_region
-            )
+            ordinary = next(g for g in groups if earlier.tree.nodes[g[0]] == Leaf(earlier.ordinary_region))
             layout, groups = without_guard_cuts(layout, groups, ordinary)
         starts = {leaves: replace(self._static, cases=self._static.cases * len(leaves)) for leaves in groups}
         layout.regions.update(starts)
-        return context.pruned(self._solved(context, layout))
-
-    def _solved(self, context: Context, layout: Layout) -> Layout:
-        tasks = {leaves: Task(layout.cells_of(leaves), solved) for leaves, solved in layout.regions.items()}
-        return context.with_solved(layout, tasks)
+        return context.pruned(context.solved(layout))
 
     def _draw_to_ordinary(self, context: Context) -> None:
         """Give each region that holds some of the history the split nearest to the ordinary one."""
@@ -222,13 +189,9 @@ class Run:
         self._monitor.step("bringing splits close to the ordinary one")
         # Under drift, a region keeps its slack: rounding to buckets needs it, and so does a target.
         level = max(layout.bound, (self._options.target or 0.0) * (1 - 2 * _EQUAL)) if self.tight else 0.0
-        tasks = {
-            leaves: Task(
-                layout.cells_of(leaves),
-                solved,
-                nearest=ordinary.nearest(max(level, solved.bound) * (1 + _EQUAL)),
-            )
-            for leaves, solved in layout.regions.items()
-            if any(cell.holds(ordinary.history).any() for cell in layout.cells_of(leaves))
-        }
-        self.best, self.tight = context.with_solved(layout, tasks), False
+        tasks = {}
+        for leaves, solved in layout.regions.items():
+            if any(cell.holds(ordinary.history).any() for cell in layout.cells_of(leaves)):
+                nearest = ordinary.nearest(max(level, solved.bound) * (1 + _EQUAL))
+                tasks[leaves] = Task(layout.cells_of(leaves), solved, nearest=nearest)
+        self.best, self.tight = context.solved(layout, tasks), False

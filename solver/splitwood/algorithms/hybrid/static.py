@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from splitwood.algorithms.hybrid.region.result import Solved
 from splitwood.algorithms.hybrid.region.solver import RegionSolver, Task
 from splitwood.lp import StoppedError
 from splitwood.model import PathTable, Problem, TrafficSet
-from splitwood.paths.limits import allowed_paths
+from splitwood.paths.limits import allowed_paths, busiest_paths, pairs_on
 from splitwood.programs.optimum import Optimiser, unit_utilisation
 from splitwood.programs.polyhedron import Cell, Space
 from splitwood.programs.worst_case import Adversary
@@ -32,22 +33,19 @@ class Static:
 
 
 def best_static(problem: Problem, space: Space, options: HybridOptions, monitor: Monitor) -> Static:
-    delay, stretch, most_paths = options.max_delay, options.max_stretch, options.max_paths
-    allowed = allowed_paths(problem, delay, stretch, min_reliability=options.min_reliability)
-
-    def descend(solver: RegionSolver) -> Static:
-        return _descend(solver, monitor, patient=options.time_limit is not None)
+    table, allowed = problem.table, allowed_paths(problem, options)
+    descend = partial(_descend, monitor=monitor, patient=options.time_limit is not None)
 
     free = descend(RegionSolver(Columns(space), np.ones_like(allowed)))
     static = free if allowed.all() else descend(replace(free.solver, allowed=allowed))
     # One path a pair goes at a time, so that the others can take up its share before the next choice.
-    for most in range(
-        int(problem.table.pair_sums(allowed.astype(float)).max()) - 1, (most_paths or 2**30) - 1, -1
+    for most in reversed(
+        range(options.max_paths or 2**30, int(table.pair_sums(allowed.astype(float)).max()))
     ):
-        ranks = np.where(static.solver.allowed, static.best.split, -1.0)
-        allowed = allowed_paths(problem, delay, stretch, most, ranks, options.min_reliability)
+        allowed = busiest_paths(table, allowed, static.best.split, most)
         static = descend(replace(free.solver, allowed=allowed))
-    limited = free.optimal and ((delay, stretch, most_paths) != (None, None, None) or not allowed.all())
+    asked = (options.max_delay, options.max_stretch, options.max_paths) != (None, None, None)
+    limited = free.optimal and (asked or not allowed.all())
     return replace(static, unlimited=free.best.bound if limited else None)
 
 
@@ -59,7 +57,7 @@ def _descend(solver: RegionSolver, monitor: Monitor, patient: bool) -> Static:
     best = start = solver.unsolved(solver.space.table.normalise(conductances) if solver.is_huge else None)
     try:
         # The first rounds ignore most arcs, and can be worse than equal ratios.
-        best = replace(start, bound=Adversary(solver.space, Cell()).worst(start.split))
+        best = replace(start, bound=Adversary(solver.space).worst(start.split))
         if solver.is_huge and not patient:
             monitor.note(
                 "the best single split would take very long here; give --time-limit to search for it"
@@ -85,11 +83,8 @@ def least_bound(static: Static) -> float:
     if allowed.all() and space.traffic_set == TrafficSet(routable=True, routable_share=share):
         return share
     most = min(static.best.bound, share if allowed.all() and space.traffic_set.routable else np.inf)
-    pairs = (
-        replace(pair, paths=tuple(path for path, kept in zip(pair.paths, flags, strict=True) if kept))
-        for pair, flags in zip(space.table.pairs, space.table.by_pair(allowed.astype(float)), strict=True)
-    )
-    optimiser, adversary = Optimiser(PathTable(space.table.network, tuple(pairs))), Adversary(space, Cell())
+    pairs = pairs_on(space.table, allowed)
+    optimiser, adversary = Optimiser(PathTable(space.table.network, pairs)), Adversary(space)
     order = np.argsort(-np.round(cases.mix, 9), kind="stable")[:_MOST_STARTS]
     best = 0.0
     with contextlib.suppress(StoppedError):

@@ -1,6 +1,6 @@
 """Known demands on a network, the utilisation that a routing gives them, and that routing's plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -36,15 +36,11 @@ class Demands:
 
     @classmethod
     def between(
-        cls,
-        network: Network,
-        ends: Sequence[tuple[str, str]],
-        rates: Floats | Sequence[float],
-        probabilities: Floats | None = None,
+        cls, network: Network, ends: Sequence[tuple[str, str]], rates: Floats, chances: Floats | None = None
     ) -> "Demands":
-        """Demands for named pairs; profiles are equally likely unless `probabilities` says otherwise."""
+        """Demands for named pairs; profiles are equally likely unless `chances` says otherwise."""
         matrix = np.atleast_2d(np.asarray(rates, dtype=np.float64))
-        weights = np.ones(len(matrix)) if probabilities is None else probabilities
+        weights = np.ones(len(matrix)) if chances is None else chances
         nodes = np.array([[network.node_index[node] for node in pair] for pair in ends], dtype=np.intp)
         return cls(Graph(network), nodes, matrix, weights / weights.sum())
 
@@ -89,10 +85,6 @@ def in_use(shares: Ratios) -> Ratios:
     return {path: share / total for path, share in kept.items()}
 
 
-def busiest(shares: Ratios) -> Path:
-    return max(shares, key=shares.__getitem__)
-
-
 def demands_of(problem: Problem, rates: Floats, probabilities: Floats | None = None) -> Demands:
     """The problem's pairs with `rates`, unless they are too many or all idle."""
     pairs, arcs = len(problem.pairs), len(problem.network.arcs)
@@ -112,10 +104,8 @@ def given_paths(problem: Problem) -> list[tuple[Path, ...]] | None:
     return [pair.paths for pair in problem.pairs] if problem.paths_given else None
 
 
-def routing_plan(
-    problem: Problem, routing: PathShares, figures: Mapping[str, Any], limits: Mapping[str, float]
-) -> Plan:
+def routing_plan(problem: Problem, routing: PathShares, **fields: Any) -> Plan:
     """The plan for `routing`, without the solver's noise."""
     # The search may have been stopped, and its result must not be lost for that.
     with stop_when(None):
-        return plan_on_paths(problem, [in_use(shares) for shares in routing], figures=figures, limits=limits)
+        return plan_on_paths(problem, [in_use(shares) for shares in routing], **fields)

@@ -3,18 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
-from splitwood.algorithms.known_demand.demands import Demands, PathShares, busiest, in_use, unsplit
+from splitwood.algorithms.known_demand.demands import Demands, PathShares, in_use, unsplit
 from splitwood.algorithms.known_demand.pricing import PathFinder, path_prices
 from splitwood.graph.arcs import path_sums
-from splitwood.lp import Program, Solution, StoppedError, stop_when
-from splitwood.model import Floats, Indices, Path
-from splitwood.rerouting.program import MoveProgram
+from splitwood.lp import Flags, Program, Solution, StoppedError, stop_when
+from splitwood.model import Floats, Indices
+from splitwood.rerouting.moves import MoveProgram
 from splitwood.running.monitor import NEVER, Deadline
 
 GAP = 1e-6
@@ -41,17 +39,6 @@ class Budget:
 
 
 @dataclass(frozen=True, eq=False)
-class MasterOptimum:
-    """`link_duals[k, l]` is the objective's rise for a unit of utilisation; `cost_duals[pair]` that
-    for a unit of mean cost."""
-
-    routing: PathShares
-    objective: float
-    link_duals: Floats
-    cost_duals: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Relaxed:
     """A routing that may split freely, and a congestion below which no routing on these paths can go."""
 
@@ -67,11 +54,10 @@ class Relaxed:
 def least_congestion(
     demands: Demands,
     start: PathShares,
-    finder: PathFinder | None,
-    *,
+    finder: PathFinder,
+    stop: Deadline = NEVER,
     pairs: Iterable[int] | None = None,
     budget: Budget | None = None,
-    stop: Deadline = NEVER,
 ) -> Relaxed:
     """Improve `start`. `pairs` (default: all) may gain paths from `finder`; others keep to those listed.
 
@@ -87,23 +73,30 @@ def least_congestion(
     while not stop():
         try:
             with stop_when(stop):
-                optimum = Master(demands, routing, watched, budget).least_congestion()
+                master = Master(demands, routing, watched, budget)
+                routing, objective = master.least_congestion()
         except StoppedError:
             break
-        routing, use = optimum.routing, demands.utilisations(optimum.routing)
+        use = demands.utilisations(routing)
         if (congestion := float(demands.probabilities @ use.max(axis=1))) <= least * (1 + 1e-9):
             best, least = [dict(shares) for shares in routing], congestion
-        overlooked = _watch_busiest(watched, use)
-        gain, added = 0.0, False
-        if finder is not None and len(growing):
-            prices = _arc_prices(demands, optimum, use, growing, budget)
-            if not overlooked and optimum.objective < last_objective * (1 - 1e-4):
+        # Each link that is busier than all those that have a row gets one.
+        above = use > np.where(watched, use, 0.0).max(axis=1, keepdims=True) * (1 + 1e-9)
+        watched |= above
+        gain, added, overlooked = 0.0, False, above.any()
+        if len(growing):
+            prices = master.prices(use, growing)
+            if not overlooked and objective < last_objective * (1 - 1e-4):
                 _drop_costly_paths(routing, growing, prices)
-                last_objective = optimum.objective
-            least_gain = optimum.objective * GAP / len(growing)
-            most = _NEW_PATHS_A_ROUND if len(use) > 1 else None
-            gain, added = _add_paths(routing, growing, prices, finder, least_gain, most)
-        lower = max(lower, optimum.objective - gain)
+                last_objective = objective
+            found = finder(growing, prices)
+            gains = _listed_prices(routing, growing, prices)[1]
+            gains -= path_prices(found, prices, np.arange(len(growing)))
+            useful = np.flatnonzero(gains > objective * GAP / len(growing) / 2)
+            for index in useful[np.argsort(-gains[useful])[: _NEW_PATHS_A_ROUND if len(use) > 1 else None]]:
+                routing[growing[index]].setdefault(found[index], 0.0)
+            gain, added = float(np.maximum(gains, 0.0).sum()), len(useful) > 0
+        lower = max(lower, objective - gain)
         if least <= lower * (1 + GAP) or not (added or overlooked):
             break
     return Relaxed(best, least, min(lower, least))
@@ -119,27 +112,6 @@ def shortened(
     if shorter is None or demands.congestion(shorter) > congestion * (1 + GAP):
         shorter = routing
     return [in_use(shares) for shares in shorter]
-
-
-def _watch_busiest(watched: NDArray[np.bool_], use: Floats) -> bool:
-    """Give a row to each link that is busier than all those that have one. Says whether there was any."""
-    peaks = np.where(watched, use, 0.0).max(axis=1, keepdims=True)
-    above = use > peaks * (1 + 1e-9)
-    watched |= above
-    return bool(above.any())
-
-
-def _arc_prices(
-    demands: Demands, optimum: MasterOptimum, use: Floats, pairs: Indices, budget: Budget | None
-) -> Floats:
-    graph = demands.graph
-    # Most links have no price. Among paths of one price, this prefers those that avoid busy links.
-    crowding = 1e-10 * (0.05 + (use / (use.max() or 1.0)) ** 4) * demands.probabilities[:, None]
-    by_link = (optimum.link_duals + crowding) / graph.capacities
-    prices: Floats = demands.rates[:, pairs].T @ by_link[:, graph.link_of_arc]
-    if budget:
-        prices += np.outer(optimum.cost_duals[pairs], budget.costs)
-    return prices
 
 
 def _listed_prices(routing: PathShares, pairs: Indices, prices: Floats) -> tuple[Floats, Floats]:
@@ -160,24 +132,6 @@ def _drop_costly_paths(routing: PathShares, pairs: Indices, prices: Floats) -> N
         }
 
 
-def _add_paths(
-    routing: PathShares,
-    pairs: Indices,
-    prices: Floats,
-    finder: PathFinder,
-    least_gain: float,
-    most: int | None,
-) -> tuple[float, bool]:
-    """List each pair's cheapest path if it gains enough. Returns all gains, and whether any was listed."""
-    found = finder.cheapest(pairs, prices)
-    gains = _listed_prices(routing, pairs, prices)[1] - path_prices(found, prices, np.arange(len(pairs)))
-    worthwhile = np.flatnonzero(gains > least_gain / 2)
-    worthwhile = worthwhile[np.argsort(-gains[worthwhile])[:most]]
-    for index in worthwhile:
-        routing[pairs[index]].setdefault(found[index], 0.0)
-    return float(np.maximum(gains, 0.0).sum()), bool(len(worthwhile))
-
-
 class Master:
     """The program for the paths in `routing`, with a row for each `watched` (profile, link).
 
@@ -187,15 +141,15 @@ class Master:
     """
 
     def __init__(
-        self, demands: Demands, routing: PathShares, watched: NDArray[np.bool_], budget: Budget | None = None
+        self, demands: Demands, routing: PathShares, watched: Flags, budget: Budget | None = None
     ) -> None:
         self._demands, self._budget = demands, budget
-        self._bases = [busiest(shares) for shares in routing]
+        self._bases = [max(shares, key=shares.__getitem__) for shares in routing]
         moves = [
             (pair, path) for pair, base in enumerate(self._bases) for path in routing[pair] if path != base
         ]
         self._pairs = np.array([pair for pair, _ in moves], dtype=np.intp)
-        self._paths = [path for _, path in moves]
+        self._paths, self._replaced = [path for _, path in moves], [self._bases[pair] for pair, _ in moves]
         self._profiles, self._links = np.nonzero(watched)
         start = demands.utilisations(unsplit(self._bases))
         # Solver tolerances are absolute, so utilisation is counted in units of the starting peak.
@@ -203,22 +157,34 @@ class Master:
         peaks = -scipy.sparse.eye_array(len(demands.rates), format="csr")[self._profiles]
         program = Program(demands.probabilities, peaks, row_upper=-start[watched] / self._unit)
         self._program = MoveProgram(program, np.ones(demands.pair_count))
-        columns = self._program.add_moves(self._pairs, self._effects(), np.zeros(len(moves)))
+        change = demands.graph.footprints(self._paths) - demands.graph.footprints(self._replaced)
+        cells = change.T.tocsr()[self._links].tocoo()
+        rates = demands.rates[self._profiles[cells.row], self._pairs[cells.col]]
+        cells.data = cells.data * rates / self._unit
+        self._columns = columns = self._program.add_moves(self._pairs, cells.T, np.zeros(len(moves)))
         if budget:
             costs = (self._change(budget.costs) / budget.scales[self._pairs], (self._pairs, columns))
             rows = scipy.sparse.csr_array(costs, shape=(demands.pair_count, self._program.solver.shape[1]))
             room = (budget.limits - path_sums(self._bases, budget.costs)) / budget.scales
             self._cost_rows = self._program.solver.add_rows(rows, upper=room)
 
-    def least_congestion(self) -> MasterOptimum:
+    def least_congestion(self) -> tuple[PathShares, float]:
         solution = self._program.solver.solve("primal").require("the least congestion")
-        duals = np.maximum(-solution.duals, 0.0)
-        link_duals = np.zeros((len(self._demands.rates), self._demands.graph.link_count))
-        link_duals[self._profiles, self._links] = duals[: len(self._links)]
-        cost_duals = np.zeros(self._demands.pair_count)
-        if self._budget:
-            cost_duals = duals[self._cost_rows] * self._unit / self._budget.scales
-        return MasterOptimum(self._routing(solution), solution.objective * self._unit, link_duals, cost_duals)
+        self._duals = np.maximum(-solution.duals, 0.0)
+        return self._routing(solution), solution.objective * self._unit
+
+    def prices(self, use: Floats, pairs: Indices) -> Floats:
+        """What each of `pairs` pays on each arc after `least_congestion`, which gave the links this `use`."""
+        demands, graph = self._demands, self._demands.graph
+        # Most links have no price. Among paths of one price, this prefers those that avoid busy links.
+        by_link = 1e-10 * (0.05 + (use / (use.max() or 1.0)) ** 4) * demands.probabilities[:, None]
+        by_link[self._profiles, self._links] += self._duals[: len(self._links)]
+        prices: Floats = demands.rates[:, pairs].T @ (by_link / graph.capacities)[:, graph.link_of_arc]
+        if budget := self._budget:
+            prices += np.outer(
+                (self._duals[self._cost_rows] * self._unit / budget.scales)[pairs], budget.costs
+            )
+        return prices
 
     def shortest(self, lengths: Floats, congestion: float) -> PathShares | None:
         """The routing with the least traffic times length among those within `congestion`."""
@@ -232,23 +198,12 @@ class Master:
             return None
         return self._routing(solution) if solution.optimal else None
 
-    def _replaced(self) -> list[Path]:
-        return [self._bases[pair] for pair in self._pairs.tolist()]
-
     def _change(self, values: Floats) -> Floats:
-        return path_sums(self._paths, values) - path_sums(self._replaced(), values)
-
-    def _effects(self) -> Any:
-        """Moves by watched links, sparse."""
-        graph, rates = self._demands.graph, self._demands.rates
-        change = (graph.footprints(self._paths) - graph.footprints(self._replaced())).T.tocsr()
-        cells = change[self._links].tocoo()
-        cells.data = cells.data * rates[self._profiles[cells.row], self._pairs[cells.col]] / self._unit
-        return cells.T
+        return path_sums(self._paths, values) - path_sums(self._replaced, values)
 
     def _routing(self, solution: Solution) -> PathShares:
         routing = unsplit(self._bases)
-        shares = np.maximum(solution.values[self._program.columns], 0.0)
+        shares = np.maximum(solution.values[self._columns], 0.0)
         for pair, path, share in zip(self._pairs.tolist(), self._paths, shares.tolist(), strict=True):
             base = self._bases[pair]
             routing[pair][path] = share

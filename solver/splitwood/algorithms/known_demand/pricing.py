@@ -1,7 +1,7 @@
 """Finding each pair's cheapest path, where every pair has its own price on each arc."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,41 +12,34 @@ from splitwood.model import Floats, Indices, Path
 _CELLS_A_BATCH = 1 << 20
 
 
-class PathFinder(Protocol):
-    """The paths that a method may use."""
+# The paths that a method may use: it gives each of some pairs the cheapest under its row of prices, none of
+# which is negative.
+PathFinder: TypeAlias = Callable[[Indices, Floats], list[Path]]
+Listed: TypeAlias = Sequence[Sequence[Path]]
 
-    def cheapest(self, pairs: Indices, prices: Floats) -> list[Path]:
-        """For each of `pairs`, its cheapest path under its row of `prices` (none negative)."""
 
-
-class AnyPath:
+def any_path(demands: Demands) -> PathFinder:
     """Every loop-free path of the network."""
+    graph, step = demands.graph, max(1, _CELLS_A_BATCH // demands.graph.arc_count)
 
-    def __init__(self, demands: Demands) -> None:
-        self._graph, self._ends = demands.graph, demands.ends
+    def cheapest(pairs: Indices, prices: Floats) -> list[Path]:
+        ends, batches = demands.ends[pairs], (slice(at, at + step) for at in range(0, len(pairs), step))
+        return [path for part in batches for path in _bellman_ford(graph, ends[part], prices[part])]
 
-    def cheapest(self, pairs: Indices, prices: Floats) -> list[Path]:
-        step = max(1, _CELLS_A_BATCH // self._graph.arc_count)
-        batches = (slice(start, start + step) for start in range(0, len(pairs), step))
-        return [
-            path
-            for part in batches
-            for path in _bellman_ford(self._graph, self._ends[pairs[part]], prices[part])
-        ]
+    return cheapest
 
 
-class ListedPaths:
+def listed_paths(paths: Listed) -> PathFinder:
     """A given list of paths for each pair."""
 
-    def __init__(self, paths: Sequence[Sequence[Path]]) -> None:
-        self.paths = paths
-
-    def cheapest(self, pairs: Indices, prices: Floats) -> list[Path]:
-        listed = [path for pair in pairs for path in self.paths[pair]]
-        counts = [len(self.paths[pair]) for pair in pairs]
+    def cheapest(pairs: Indices, prices: Floats) -> list[Path]:
+        listed = [path for pair in pairs for path in paths[pair]]
+        counts = [len(paths[pair]) for pair in pairs]
         owners = np.repeat(np.arange(len(pairs)), counts)
         totals = path_prices(listed, prices, owners)
         return [listed[index] for index in np.lexsort((totals, owners))[np.cumsum(counts) - counts]]
+
+    return cheapest
 
 
 def path_prices(paths: Sequence[Path], prices: Floats, rows: Indices) -> Floats:
@@ -57,10 +50,8 @@ def path_prices(paths: Sequence[Path], prices: Floats, rows: Indices) -> Floats:
 
 def shortest_paths(demands: Demands, finder: PathFinder, lengths: Floats) -> list[Path]:
     """Each pair's shortest path by `lengths`; the fewest hops among equals."""
-    prices = lengths + 1e-9 * (lengths.max() or 1.0)
-    return finder.cheapest(
-        np.arange(demands.pair_count), np.broadcast_to(prices, (demands.pair_count, len(prices)))
-    )
+    prices, count = lengths + 1e-9 * (lengths.max() or 1.0), demands.pair_count
+    return finder(np.arange(count), np.broadcast_to(prices, (count, len(prices))))
 
 
 def _bellman_ford(graph: Graph, ends: Indices, prices: Floats) -> list[Path]:

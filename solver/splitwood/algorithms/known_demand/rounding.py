@@ -6,11 +6,11 @@ time-varying traffic" (2006), section IV.
 
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitwood.algorithms.known_demand.demands import Demands, PathShares, in_use, unsplit
+from splitwood.algorithms.known_demand.demands import Demands, in_use, unsplit
 from splitwood.algorithms.known_demand.generation import Relaxed, least_congestion
 from splitwood.algorithms.known_demand.pricing import PathFinder, shortest_paths
 from splitwood.algorithms.known_demand.search import improve
@@ -33,44 +33,34 @@ def relax(demands: Demands, finder: PathFinder, stop: Deadline = NEVER) -> Relax
     return least_congestion(demands, start, finder, stop=stop)
 
 
-def choose_paths(
-    demands: Demands,
-    relaxed: Relaxed,
-    finder: PathFinder,
-    rounding: str,
-    rng: np.random.Generator,
-    stop: Deadline = NEVER,
-) -> list[Path]:
-    """One path a pair by one of the paper's roundings, or else by a search from its iterated one."""
-    if rounding not in ("search", "exact"):
-        return Rounder(demands, relaxed.routing, finder, rng, stop).round(rounding)
-    paths = Rounder(demands, relaxed.routing, finder, rng, stop.share(0.5)).round("iterated-utilisation")
-    return improve(demands, paths, relaxed.routing, finder, relaxed.lower_bound, rng, stop)
-
-
 @dataclass(frozen=True, eq=False)
 class Rounder:
     """Rounds `relaxed`, the LP's routing. The iterated roundings solve the LP again with `finder`."""
 
     demands: Demands
-    relaxed: PathShares
+    relaxed: Relaxed
     finder: PathFinder
     rng: np.random.Generator
     stop: Deadline = NEVER
 
     def round(self, name: str) -> list[Path]:
+        """One path a pair by one of the paper's roundings, or else by a search from its iterated one."""
         roundings: dict[str, Callable[[], list[Path]]] = {
-            "shortest": lambda: self._at_once(_shortest),
+            "shortest": lambda: self._at_once(lambda shares: min(shares, key=len)),
             "utilisation": lambda: self._at_once(_fullest),
             "randomised": lambda: self._best_of_repeats(lambda: self._at_once(self._drawn)),
             "iterated-utilisation": lambda: self._iterate(draw_below=0.0),
             "iterated-randomised": lambda: self._best_of_repeats(lambda: self._iterate(draw_below=np.inf)),
             "iterated-hybrid": lambda: self._best_of_repeats(lambda: self._iterate(draw_below=_UNDECIDED)),
         }
-        return roundings[name]()
+        if name in roundings:
+            return roundings[name]()
+        paths = replace(self, stop=self.stop.share(0.5)).round("iterated-utilisation")
+        routing, least = self.relaxed.routing, self.relaxed.lower_bound
+        return improve(self.demands, paths, routing, self.finder, least, self.rng, self.stop)
 
     def _at_once(self, pick: Callable[[Ratios], Path]) -> list[Path]:
-        return [pick(in_use(shares)) for shares in self.relaxed]
+        return [pick(in_use(shares)) for shares in self.relaxed.routing]
 
     def _drawn(self, shares: Ratios) -> Path:
         paths = list(shares)
@@ -82,7 +72,7 @@ class Rounder:
         A pair's *decidedness* is the sum of its squared shares. Paths are drawn at random once even the
         most decided pair is below `draw_below`.
         """
-        routing, waiting = list(self.relaxed), list(range(self.demands.pair_count))
+        routing, waiting = list(self.relaxed.routing), list(range(self.demands.pair_count))
         while waiting:
             used = {pair: in_use(routing[pair]) for pair in waiting}
             decidedness = {pair: sum(share**2 for share in used[pair].values()) for pair in waiting}
@@ -109,10 +99,6 @@ class Rounder:
             if (steady and len(values) >= _LEAST_REPEATS) or self.stop():
                 break
         return attempts[values.index(min(values))]
-
-
-def _shortest(shares: Ratios) -> Path:
-    return min(shares, key=len)
 
 
 def _fullest(shares: Ratios) -> Path:

@@ -105,9 +105,7 @@ def _widen(pool: Pool, demands: Demands, paths: list[Path], finder: PathFinder, 
     blame: Floats = (prices * present).sum(axis=1)
     pairs = np.flatnonzero(blame)
     for tariff in (prices, prices + present * blame[:, None]):
-        for pair, path in zip(
-            pairs, finder.cheapest(pairs, tariff[pairs][:, graph.link_of_arc]), strict=True
-        ):
+        for pair, path in zip(pairs, finder(pairs, tariff[pairs][:, graph.link_of_arc]), strict=True):
             pool[pair][path] = None
     return blame
 
@@ -146,9 +144,8 @@ class Walk:
         steepest = (self._rates[:, self._owner] * self._scales[:, None] * self._footprints.max(axis=1)).max()
         narrow = sharpness + 2 * steepest < _SINGLE_PRECISION_RANGE
         self._precision: Any = np.float32 if narrow else np.float64
-        self._weights: Floats = (self._probabilities / self._scales / self._congestion()).astype(
-            self._precision
-        )
+        weights = self._probabilities / self._scales / self._congestion()
+        self._weights: Floats = weights.astype(self._precision)
         self._factors: Floats = np.empty((len(self._use), *self._footprints.shape), dtype=self._precision)
         for pair in range(len(pool)):
             self._refresh(pair)
@@ -173,9 +170,8 @@ class Walk:
             if not len(moves):
                 continue
             ranked = moves[changes[moves].argsort()[:_PARTNERS]]
-            for path, rest in zip(
-                self._best_two(ranked, parts, changes[ranked[0]]), rests[turn], strict=False
-            ):
+            chosen = self._best_two(ranked, parts, changes[ranked[0]])
+            for path, rest in zip(chosen, rests[turn], strict=False):
                 resting[self._owner[path]] = turn + rest
                 self._move(path)
             if (congestion := self._congestion()) < least * (1 - 1e-12):

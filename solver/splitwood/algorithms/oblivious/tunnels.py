@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse
 
 from splitwood.errors import InputError
-from splitwood.graph.arcs import Graph, Trees
+from splitwood.graph.arcs import Ends, Graph, Trees
 from splitwood.graph.decomposition import paths_of_flow
-from splitwood.lp import Program, Solution, WarmSolver, solve_once
+from splitwood.lp import Band, Program, Solution, WarmSolver, solve_once
 from splitwood.model import Floats, Indices, Path
 
 # Keyed by source * node_count + target: the flow on each path between the two.
@@ -81,7 +81,7 @@ def route_on_paths(graph: Graph, patterns: Patterns) -> TunnelFlows:
     return program.shortest_routing(program.maximise().objective)
 
 
-def least_utilisation(graph: Graph, ends: tuple[Indices, Indices], rates: Floats) -> float:
+def least_utilisation(graph: Graph, ends: Ends, rates: Floats) -> float:
     """The largest link utilisation under the best routing of `rates` over all paths."""
     matrix = np.zeros((graph.node_count, graph.node_count))
     matrix[ends] = np.where(rates > 1e-10 * rates.max(), rates / rates.max(), 0.0)
@@ -185,16 +185,10 @@ def route_on_links(graph: Graph, patterns: Patterns) -> TunnelFlows:
         )
     away = np.flatnonzero(~np.eye(nodes, dtype=bool))
     arriving = scipy.sparse.block_diag([graph.incidence] * nodes, format="csr")
-    matrix = scipy.sparse.block_array(
-        [
-            [-patterns.demands.tocsr()[away], arriving[away]],
-            [None, scipy.sparse.hstack([graph.link_use] * nodes)],
-            [scipy.sparse.csr_array(patterns.router_use), None],
-        ]
-    )
-    limits = np.concatenate([np.zeros(len(away)), graph.scaled_capacities, np.ones(len(patterns.router_use))])
-    cost = np.append(np.ones(patterns.count), np.zeros(nodes * arcs))
-    program = Program(cost, matrix, np.where(limits > 0, -np.inf, 0.0), limits, maximise=True)
+    conserved: Band = ([-patterns.demands.tocsr()[away], arriving[away]], 0.0)
+    links: Band = ([None, scipy.sparse.hstack([graph.link_use] * nodes)], graph.scaled_capacities)
+    routers: Band = ([scipy.sparse.csr_array(patterns.router_use), None], 1.0)
+    program = Program.of_blocks(np.ones(patterns.count), [conserved], [links, routers], maximise=True)
     values = solve_once(program, "interior").require("two-phase routing").values
     amounts = significant(values[: patterns.count])
     flows = values[patterns.count :].reshape(nodes, arcs)

@@ -10,16 +10,15 @@ import math
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from splitwood.errors import InputError
 from splitwood.graph.arcs import stretch_costs
-from splitwood.lp import StoppedError
-from splitwood.model import Floats, PathTable, Region, TrafficSet
+from splitwood.lp import Flags, StoppedError
+from splitwood.model import Floats, PathTable, Problem, Region, TrafficSet
 from splitwood.programs.onset import OnsetProgram
 from splitwood.programs.ordinary.descent import Descent, DescentFit
-from splitwood.programs.ordinary.exact import ExactFit, least_onset
-from splitwood.programs.ordinary.sample import Ordinary, Sample, Stretch
+from splitwood.programs.ordinary.exact import ExactFit
+from splitwood.programs.ordinary.sample import Sample, Stretch
 from splitwood.running.monitor import Monitor
 
 MaxOnset: TypeAlias = float | Literal["static", "none"] | None
@@ -51,35 +50,39 @@ def parse_max_onset(value: str | float | None) -> MaxOnset:
 def safest_split(table: PathTable, traffic_set: TrafficSet) -> Region:
     """The static split: the one with the least worst case on `traffic_set`."""
     if descent := _descent_for(table, traffic_set):
-        return Region(*descent.judged(descent.minimise(descent.onset)))
-    return Region(*least_onset(OnsetProgram(table, traffic_set)))
+        return descent.judged(descent.minimise(descent.onset))
+    program = OnsetProgram(table, traffic_set)
+    program.solver.set_cost(np.eye(1, program.solver.shape[1], program.onset)[0])
+    while True:
+        split, values = program.solve("the static split")
+        if not program.guard(split, values[program.onset]):
+            return Region(split, program.worst(split))
 
 
 def fit_ordinary(
-    table: PathTable,
-    traffic_set: TrafficSet,
+    problem: Problem,
     history: Floats,
     static: Region,
     max_onset: MaxOnset = None,
     monitor: Monitor | None = None,
-    probabilities: Floats | None = None,
-    *,
-    allowed: NDArray[np.bool_] | None = None,
     max_stale: float | None = None,
     mean_stretch: float | None = None,
-) -> Ordinary:
+    allowed: Flags | None = None,
+) -> Region:
     """The best split for `history` (one matrix a row) whose onset bound is at most `max_onset`.
 
     By default it is the safest split that costs at most 2% more than the best. Where the cap allows it, the
-    split carries the base of a surge set within capacity. `probabilities` weigh the rows of `history`. Only
-    the `allowed` paths carry traffic, and `max_stale` is a further cap, which leaves the default as it is.
-    Its paths are as short as that allows, and within `mean_stretch` in any case.
+    split carries the base of a surge set within capacity. The problem's probabilities, if any, weigh the
+    rows. Only the `allowed` paths carry traffic, and `max_stale` is a further cap, which leaves the default
+    as it is. Its paths are as short as that allows, and within `mean_stretch` in any case.
     """
     monitor, cap = monitor or Monitor(), _cap(max_onset, static)
+    table, traffic_set = problem.table, problem.traffic_set
+    probabilities = problem.history.probabilities if problem.history else None
     weights = np.ones(len(history)) if probabilities is None else probabilities
     busy = history.any(axis=1) & (weights > 0)
     if not busy.any():
-        return Ordinary(static.split, static.bound)
+        return static
     monitor.step("fitting the ordinary split to the history")
     sample = Sample(table, history[busy], weights[busy], static.split)
     usual = traffic_set.surge.arrays[0] if traffic_set.surge else sample.mean
@@ -87,20 +90,23 @@ def fit_ordinary(
     if (least := float(stretch.costs @ stretch.shortest(table, allowed))) > stretch.most + _PRINTED:
         raise InputError(f"--mean-stretch {mean_stretch:g} cannot be met: these paths give {least:.4f}")
     stretch = stretch._replace(most=max(stretch.most, least))
-    fit = _fit(table, traffic_set, sample, static, allowed, stretch)
+    if descent := _descent_for(table, traffic_set, allowed):
+        fit: ExactFit | DescentFit = DescentFit(descent, sample, static, stretch)
+    else:
+        fit = ExactFit(OnsetProgram(table, traffic_set), sample, static.split, stretch, allowed)
     ordinary = fit.cheapest(cap)
     if max_onset is None:
         ordinary = fit.safest(ordinary, sample.cost(ordinary.split) * (1 + _ALLOWED_COST))
-    if max_stale is not None and ordinary.onset > max_stale:
+    if max_stale is not None and ordinary.bound > max_stale:
         ordinary = fit.cheapest(max(max_stale, static.bound))
     if isinstance(fit, ExactFit):
         guarded = max_onset != "none" or max_stale is not None
         with contextlib.suppress(StoppedError):
             ordinary = fit.shorter(ordinary, min(cap, max_stale or math.inf), guarded)
             ordinary = fit.safer_after_failure(ordinary, usual, guarded)
-    if max_onset is mean_stretch is None and ordinary.onset > _WELL_ABOVE_STATIC * static.bound:
+    if max_onset is mean_stretch is None and ordinary.bound > _WELL_ABOVE_STATIC * static.bound:
         monitor.note(
-            f"a sudden surge can load a link to {ordinary.onset:.0%} under the ordinary split, against "
+            f"a sudden surge can load a link to {ordinary.bound:.0%} under the ordinary split, against "
             f"{static.bound:.0%} under the static split; --max-onset BOUND or --max-onset static lowers "
             "that, at some cost on an ordinary day"
         )
@@ -116,25 +122,7 @@ def _cap(max_onset: MaxOnset, static: Region) -> float:
     return max(max_onset, static.bound)
 
 
-def _fit(
-    table: PathTable,
-    traffic_set: TrafficSet,
-    sample: Sample,
-    static: Region,
-    allowed: NDArray[np.bool_] | None,
-    stretch: Stretch,
-) -> ExactFit | DescentFit:
-    if descent := _descent_for(table, traffic_set, allowed):
-        return DescentFit(descent, sample, Ordinary(static.split, static.bound), stretch)
-    program = OnsetProgram(table, traffic_set)
-    if allowed is not None:
-        program.solver.set_limits(np.flatnonzero(~allowed), 0.0, 0.0)
-    return ExactFit(program, sample, static.split, stretch)
-
-
-def _descent_for(
-    table: PathTable, traffic_set: TrafficSet, allowed: NDArray[np.bool_] | None = None
-) -> Descent | None:
+def _descent_for(table: PathTable, traffic_set: TrafficSet, allowed: Flags | None = None) -> Descent | None:
     surge = traffic_set.plain_surge
     if surge and surge.budget <= 1 and len(table.paths) > _MOST_PATHS_EXACT:
         return Descent(table, surge, allowed)

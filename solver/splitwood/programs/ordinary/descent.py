@@ -11,12 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import NDArray
 
-from splitwood.lp import check_stop
-from splitwood.model import Floats, PathTable, Surge
+from splitwood.lp import Flags, check_stop
+from splitwood.model import Floats, PathTable, Region, Surge
 from splitwood.programs.optimum import unit_utilisation
-from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample, Stretch
+from splitwood.programs.ordinary.sample import TIE_BREAK, Sample, Stretch
 from splitwood.programs.worst_case import worst_on_surge
 
 _STEPS = 1500
@@ -42,7 +41,7 @@ Aim = Callable[[Floats, float], tuple[float, Floats]]
 class Descent:
     """Aims are functions of the slopes. Only the `allowed` paths carry traffic."""
 
-    def __init__(self, table: PathTable, surge: Surge, allowed: NDArray[np.bool_] | None = None) -> None:
+    def __init__(self, table: PathTable, surge: Surge, allowed: Flags | None = None) -> None:
         self._start = np.zeros(len(table.paths)) if allowed is None else np.where(allowed, 0.0, -np.inf)
         self._table, self._surge = table, surge
         usage = (unit_utilisation(table) / table.network.capacities.max()).tocoo()
@@ -51,16 +50,14 @@ class Descent:
         keys, entries = np.unique(
             usage.row.astype(np.intp) * count + table.pair_of_path[usage.col], return_inverse=True
         )
-        self._slopes = sparse.csr_array(
-            (usage.data, (entries, usage.col)), shape=(len(keys), len(table.paths))
-        )
+        self._slopes = sparse.csr_array((usage.data, (entries, usage.col)))
         self._arcs, self._pairs = np.divmod(keys, count)
         self._arc_count = len(table.network.capacities)
         self._row_starts = np.searchsorted(self._arcs, np.arange(self._arc_count + 1))
         self._base, self._reach = surge.arrays[0][self._pairs], surge.budget * surge.arrays[1][self._pairs]
 
-    def judged(self, split: Floats) -> Ordinary:
-        return Ordinary(split, worst_on_surge(self._table, self._surge, split))
+    def judged(self, split: Floats) -> Region:
+        return Region(split, worst_on_surge(self._table, self._surge, split))
 
     def onset(self, slopes: Floats, sharpness: float) -> tuple[float, Floats]:
         loads = self._base_loads(slopes)[self._arcs] + slopes * self._reach
@@ -76,9 +73,8 @@ class Descent:
             shape = (self._arc_count, len(matrices))
             loads = sparse.csr_array((slopes, self._pairs, self._row_starts), shape=shape) @ matrices
             weights = (_softmax(loads, sharpness) + TIE_BREAK / len(loads)) * sample.weights
-            return float(loads.max(axis=0) @ sample.weights), np.einsum(
-                "ij,ij->i", weights[self._arcs], rates
-            )
+            gradient = np.einsum("ij,ij->i", weights[self._arcs], rates)
+            return float(loads.max(axis=0) @ sample.weights), gradient
 
         return cost
 
@@ -91,7 +87,7 @@ class Descent:
         schedule = zip(np.geomspace(*_STEP_SIZES, _STEPS), np.geomspace(*_SHARPNESS, _STEPS), strict=True)
         for step, (size, sharpness) in enumerate(schedule, 1):
             check_stop()
-            split = self._split(parameters)
+            split = table.normalise(np.exp(parameters))
             slopes = self._slopes @ split
             by_slope = aim(slopes, sharpness)[1]
             if limited:
@@ -110,19 +106,13 @@ class Descent:
             parameters -= size * mean / (np.sqrt(square / (1 - _SCALE_MEMORY**step)) + 1e-12)
             parameters -= np.maximum.reduceat(parameters, table.starts)[table.pair_of_path]
             parameters = np.maximum(parameters, -_DEEPEST) + self._start
-        split = self._split(parameters)
+        split = table.normalise(np.exp(parameters))
         split = table.normalise(np.where(split < _LEAST_RATIO, 0.0, split))
         if stretch is None:
             return split
         shortest = stretch.shortest(table, self._start == 0)
         length, least = (float(stretch.costs @ each) for each in (split, shortest))
         return _mix_within(stretch.most, split, length, shortest, least)
-
-    def _split(self, parameters: Floats) -> Floats:
-        table = self._table
-        weights = np.exp(parameters)
-        split: Floats = weights / table.pair_sums(weights)[table.pair_of_path]
-        return split
 
     def _base_loads(self, slopes: Floats) -> Floats:
         return np.bincount(self._arcs, slopes * self._base, self._arc_count).astype(np.float64)
@@ -131,24 +121,23 @@ class Descent:
 class DescentFit:
     """The same questions as `ExactFit` answers. `static` is the safest split known."""
 
-    def __init__(self, descent: Descent, sample: Sample, static: Ordinary, stretch: Stretch) -> None:
+    def __init__(self, descent: Descent, sample: Sample, static: Region, stretch: Stretch) -> None:
         self._descent, self._sample, self._static = descent, sample, static
         self._cost, self._stretch = descent.cost_on(sample), stretch
 
-    def cheapest(self, cap: float) -> Ordinary:
+    def cheapest(self, cap: float) -> Region:
         descent, static = self._descent, self._static
         found = descent.minimise(self._cost, descent.onset if cap < math.inf else None, cap, self._stretch)
-        split = _mix_within(cap, *descent.judged(found), *static)
+        split = _mix_within(cap, found, descent.judged(found).bound, static.split, static.bound)
         if self._stretch.costs @ split > self._stretch.most * (1 + 1e-9):
             raise self._stretch.conflict()
         return descent.judged(split)
 
-    def safest(self, cheapest: Ordinary, most_cost: float) -> Ordinary:
+    def safest(self, cheapest: Region, most_cost: float) -> Region:
         descent, cost = self._descent, self._sample.cost
         split = descent.minimise(descent.onset, self._cost, most_cost, self._stretch)
-        return descent.judged(
-            _mix_within(most_cost, split, cost(split), cheapest.split, cost(cheapest.split))
-        )
+        split = _mix_within(most_cost, split, cost(split), cheapest.split, cost(cheapest.split))
+        return descent.judged(split)
 
 
 def _pulled(multiplier: float, share_of_limit: float, least: float) -> float:

@@ -14,10 +14,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.errors import SolverError
-from splitwood.model import Floats, PathTable
+from splitwood.lp import Flags
+from splitwood.model import Floats, PathTable, Region
 from splitwood.programs.onset import OnsetProgram
 from splitwood.programs.optimum import unit_utilisation
-from splitwood.programs.ordinary.sample import TIE_BREAK, Ordinary, Sample, Stretch
+from splitwood.programs.ordinary.sample import TIE_BREAK, Sample, Stretch
 from splitwood.switching.failover import LEAST_RATIO
 
 # A worst case is known only this well, and a cap just below it could leave no split.
@@ -45,20 +46,14 @@ _TIE = 1e-9
 _LEAST_SURVIVING = 0.1
 
 
-def least_onset(program: OnsetProgram) -> Ordinary:
-    cost = np.zeros(program.solver.shape[1])
-    cost[program.onset] = 1.0
-    program.solver.set_cost(cost)
-    while True:
-        split, values = program.solve("the static split")
-        if not program.guard(split, values[program.onset]):
-            return Ordinary(split, program.worst(split))
-
-
 class ExactFit:
     """Adds to `program` each interval's peak, with rows for the arcs that turn out to hold it."""
 
-    def __init__(self, program: OnsetProgram, sample: Sample, start: Floats, stretch: Stretch) -> None:
+    def __init__(
+        self, program: OnsetProgram, sample: Sample, start: Floats, stretch: Stretch, allowed: Flags | None
+    ) -> None:
+        if allowed is not None:
+            program.solver.set_limits(np.flatnonzero(~allowed), 0.0, 0.0)
         self._program, self._sample, self._table = program, sample, program.table
         self._peaks = program.solver.add_columns(np.zeros(len(sample.weights)))
         self._watched = np.zeros((len(sample.weights), len(self._table.network.arcs)), dtype=np.bool_)
@@ -68,7 +63,7 @@ class ExactFit:
         mean_rates = (sample.weights @ sample.matrices)[self._table.pair_of_path]
         self._detours = TIE_BREAK * program.usage.mean(axis=0) * mean_rates
 
-    def cheapest(self, cap: float) -> Ordinary:
+    def cheapest(self, cap: float) -> Region:
         """The split with the least cost whose onset bound is at most `cap`."""
         self._cap_onset(cap)
         try:
@@ -76,33 +71,29 @@ class ExactFit:
         except SolverError as error:
             raise self._stretch.conflict() if math.isfinite(self._stretch.most + cap) else error from None
 
-    def shorter(self, ordinary: Ordinary, cap: float, guarded: bool) -> Ordinary:
+    def shorter(self, ordinary: Region, cap: float, guarded: bool) -> Region:
         """The split with the shortest paths that is as good as `ordinary`. Later ones stay near that."""
-        self._cap_onset(
-            max(min(ordinary.onset * (1 + _AS_GOOD), cap), ordinary.onset) if guarded else math.inf
-        )
+        as_good = max(min(ordinary.bound * (1 + _AS_GOOD), cap), ordinary.bound)
+        self._cap_onset(as_good if guarded else math.inf)
         with self._cost_within(self._sample.cost(ordinary.split)):
             found = self._minimise(guarded, on_paths=self._stretch.costs)
         most = min(float(self._stretch.costs @ found.split) + _STRETCH_FOR_SAFETY, self._stretch.most)
         self._program.solver.set_row_limits(self._stretch_row, -np.inf, most + _ROUNDING)
         return found
 
-    def safest(self, cheapest: Ordinary, most_cost: float) -> Ordinary:
+    def safest(self, cheapest: Region, most_cost: float) -> Region:
         """The split with the least onset bound that costs at most `most_cost`, as `cheapest` does."""
         with self._cost_within(most_cost * (1 - _COST_TOLERANCE)):
             return self._minimise(True, on_cost=_WORTH_OF_COST, on_onset=1.0)
 
-    def safer_after_failure(self, ordinary: Ordinary, rates: Floats, guarded: bool) -> Ordinary:
+    def safer_after_failure(self, ordinary: Region, rates: Floats, guarded: bool) -> Region:
         """A split as good as `ordinary` that overloads less at `rates` in the first moment of a failure."""
-        self._cap_onset(ordinary.onset if guarded else math.inf)
+        self._cap_onset(ordinary.bound if guarded else math.inf)
         with self._cost_within(self._sample.cost(ordinary.split)):
             split = safer_in_first_moment(
-                self._table,
-                rates,
-                ordinary.split,
-                lambda costs: self._minimise(guarded, on_paths=costs).split,
+                self._table, rates, ordinary.split, lambda costs: self._minimise(guarded, costs).split
             )
-        return Ordinary(split, self._program.worst(split))
+        return Region(split, self._program.worst(split))
 
     def _cap_onset(self, cap: float) -> None:
         self._program.solver.set_limits(self._program.onset, 0.0, cap * (1 + _ROUNDING))
@@ -115,8 +106,8 @@ class ExactFit:
         self._program.solver.set_row_limits(limit, -np.inf, np.inf)
 
     def _minimise(
-        self, guarded: bool, on_cost: float = 0.0, on_onset: float = 0.0, on_paths: Floats | float = 0.0
-    ) -> Ordinary:
+        self, guarded: bool, on_paths: Floats | float = 0.0, on_cost: float = 0.0, on_onset: float = 0.0
+    ) -> Region:
         """The split with the least weighted sum of these aims. Unless `guarded`, surges do not count."""
         program = self._program
         cost = np.zeros(program.solver.shape[1])
@@ -128,7 +119,7 @@ class ExactFit:
             split, values = program.solve("the ordinary split")
             unguarded = guarded and program.guard(split, values[program.onset])
             if not self._watch(split, values[self._peaks]) and not unguarded:
-                return Ordinary(split, program.worst(split))
+                return Region(split, program.worst(split))
 
     def _watch(self, split: Floats, peaks: Floats) -> bool:
         """Add a row for each interval's fullest arc, unless `peaks` are nearly right. Says whether it did."""

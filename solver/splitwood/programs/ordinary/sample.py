@@ -16,13 +16,6 @@ _MOST_INTERVALS, _MOST_RATES, _LEAST_INTERVALS = 400, 100_000, 50
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
-class Ordinary(NamedTuple):
-    """A split, and its worst link utilisation on the whole traffic set."""
-
-    split: Floats
-    onset: float
-
-
 class Stretch(NamedTuple):
     """A split's mean stretch is ``costs @ split``, and may be `most`."""
 

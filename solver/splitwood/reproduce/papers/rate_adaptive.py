@@ -17,7 +17,7 @@ from splitwood.geometry.triangulation import Triangulation
 from splitwood.model import Arc, Network, Problem
 from splitwood.paths import select_paths
 from splitwood.problems.pairs import bimodal_pairs
-from splitwood.reproduce.experiment import Case, Experiment, Paper, Plot, Row, Size
+from splitwood.reproduce.experiment import Case, Paper, Plot, Row, Size
 
 # Each case names the rule, so that a journal measured on other paths is not resumed.
 _PATHS = "node-disjoint:2"
@@ -25,6 +25,18 @@ _SAMPLES = 2000
 _EXACT_PAIRS = 5
 # With --quick: the greatest depth for each search and number of pairs.
 _QUICK_DEPTH = {"paper": {7: 3, 14: 2, 21: 1}, "best": {7: 4, 14: 3, 21: 2}}
+
+
+_BOUND, _CONGESTION = "worst-case utilisation", "probability of congestion"
+_SINGLE = "The best single split"
+
+PAPER = Paper(
+    "rate-adaptive",
+    "Németh and Rétvári, on distributed, centralized and hybrid rate-adaptive multipath routing",
+    maps=("nsfnet", "geant", "att"),
+    quick_maps=("nsfnet", "att"),
+    network_options=NetworkOptions(pops=True, drop_leaves=True),
+)
 
 
 def _scenario(network: Network, pairs: int, seed: int) -> Problem:
@@ -41,6 +53,14 @@ def _oblivious_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
         yield from ({"paths": _PATHS, "pairs": pairs, "seed": seed} for pairs in _fitting(network, counts))
 
 
+@PAPER.experiment(
+    "oblivious",
+    "One split: worst case and probability of congestion against pairs (Figure 9)",
+    _oblivious_cases,
+    ("map", "pairs"),
+    Plot("oblivious-bound", _SINGLE, "pairs", "bound", y_label=_BOUND),
+    Plot("oblivious-congestion", _SINGLE, "pairs", "congestion_probability", y_label=_CONGESTION),
+)
 def _oblivious(network: Network, case: Case) -> Iterator[Row]:
     plan = run_method("oblivious", _scenario(network, case["pairs"], case["seed"]))
     congestion = congestion_probability(plan, _SAMPLES if case["pairs"] > _EXACT_PAIRS else None)
@@ -54,6 +74,13 @@ def _centralized_cases(name: str, network: Network, size: Size) -> Iterator[Case
                 yield {"paths": _PATHS, "pairs": pairs, "construction": construction, "seed": seed}
 
 
+@PAPER.experiment(
+    "centralized",
+    "Centralized routing: regions against pairs (Figure 10)",
+    _centralized_cases,
+    ("map", "pairs", "construction"),
+    Plot("centralized-regions", "Centralized routing", "pairs", "regions", ("construction",), log_y=True),
+)
 def _centralized(network: Network, case: Case) -> Iterator[Row]:
     problem = _scenario(network, case["pairs"], case["seed"])
     if case["construction"] == "linear":
@@ -64,21 +91,31 @@ def _centralized(network: Network, case: Case) -> Iterator[Row]:
         yield {"regions": Triangulation(throughput_polytope(Capacity(problem.table))).count()}
 
 
+def _by_depth(column: str, title: str, label: str, log_y: bool = False) -> Plot:
+    name = f"hybrid-{column.partition('_')[0]}"
+    return Plot(
+        name, title, "depth", column, ("search", "routing"), ("map", "pairs"), y_label=label, log_y=log_y
+    )
+
+
 def _hybrid_cases(name: str, network: Network, size: Size) -> Iterator[Case]:
-    for seed in size.seed_range(quick=2, full=50):
-        for pairs in _fitting(network, (7, 14, 21)):
-            for search, routing in itertools.product(("paper", "best"), ("linear", "affine")):
-                for depth in range(1 + (_QUICK_DEPTH[search][pairs] if size.quick else 8)):
-                    yield {
-                        "paths": _PATHS,
-                        "pairs": pairs,
-                        "search": search,
-                        "routing": routing,
-                        "depth": depth,
-                        "seed": seed,
-                    }
+    seeds, counts = size.seed_range(quick=2, full=50), _fitting(network, (7, 14, 21))
+    variants = itertools.product(seeds, counts, ("paper", "best"), ("linear", "affine"))
+    for seed, pairs, search, routing in variants:
+        case = {"paths": _PATHS, "pairs": pairs, "search": search, "routing": routing}
+        for depth in range(1 + (_QUICK_DEPTH[search][pairs] if size.quick else 8)):
+            yield {**case, "depth": depth, "seed": seed}
 
 
+@PAPER.experiment(
+    "hybrid",
+    "Hybrid routing against depth, with the paper's search and ours (Figure 11)",
+    _hybrid_cases,
+    ("map", "pairs", "search", "routing", "depth"),
+    _by_depth("bound", "Hybrid routing: the worst case", _BOUND),
+    _by_depth("congestion_probability", "Hybrid routing: congestion", _CONGESTION),
+    _by_depth("regions", "Hybrid routing: regions in use", "regions", log_y=True),
+)
 def _hybrid(network: Network, case: Case) -> Iterator[Row]:
     """At each depth, the best-first search gets as many regions as the paper's can have."""
     problem, sample = _sampled(network.nodes, network.arcs, network.undirected, case["pairs"], case["seed"])
@@ -101,69 +138,3 @@ def _sampled(
     """Every plan of a scenario is judged on the same matrices."""
     problem = _scenario(Network(nodes, arcs, undirected=undirected), pairs, seed)
     return problem, sample_set(problem.table, problem.traffic_set, _SAMPLES)
-
-
-def _by_depth(column: str, title: str, label: str, log_y: bool = False) -> Plot:
-    name = f"hybrid-{column.partition('_')[0]}"
-    return Plot(
-        name, title, "depth", column, ("search", "routing"), ("map", "pairs"), y_label=label, log_y=log_y
-    )
-
-
-_BOUND, _CONGESTION = "worst-case utilisation", "probability of congestion"
-
-PAPER = Paper(
-    "rate-adaptive",
-    "Németh and Rétvári, on distributed, centralized and hybrid rate-adaptive multipath routing",
-    (
-        Experiment(
-            "oblivious",
-            "One split: worst case and probability of congestion against pairs (Figure 9)",
-            _oblivious_cases,
-            _oblivious,
-            ("map", "pairs"),
-            (
-                Plot("oblivious-bound", "The best single split", "pairs", "bound", y_label=_BOUND),
-                Plot(
-                    "oblivious-congestion",
-                    "The best single split",
-                    "pairs",
-                    "congestion_probability",
-                    y_label=_CONGESTION,
-                ),
-            ),
-        ),
-        Experiment(
-            "centralized",
-            "Centralized routing: regions against pairs (Figure 10)",
-            _centralized_cases,
-            _centralized,
-            ("map", "pairs", "construction"),
-            (
-                Plot(
-                    "centralized-regions",
-                    "Centralized routing",
-                    "pairs",
-                    "regions",
-                    ("construction",),
-                    log_y=True,
-                ),
-            ),
-        ),
-        Experiment(
-            "hybrid",
-            "Hybrid routing against depth, with the paper's search and ours (Figure 11)",
-            _hybrid_cases,
-            _hybrid,
-            ("map", "pairs", "search", "routing", "depth"),
-            (
-                _by_depth("bound", "Hybrid routing: the worst case", _BOUND),
-                _by_depth("congestion_probability", "Hybrid routing: congestion", _CONGESTION),
-                _by_depth("regions", "Hybrid routing: regions in use", "regions", log_y=True),
-            ),
-        ),
-    ),
-    maps=("nsfnet", "geant", "att"),
-    quick_maps=("nsfnet", "att"),
-    network_options=NetworkOptions(pops=True, drop_leaves=True),
-)

@@ -1,5 +1,6 @@
 """The traffic that a region's split must carry while the estimate lags behind. `model.live` defines drift."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -20,7 +21,13 @@ class Drift:
     def __init__(self, space: Space, share: float, hysteresis: float) -> None:
         self.share, self.hysteresis, self._space = share, hysteresis, space
         surge = space.traffic_set.surge
-        self.ranges = surge.arrays[1] / space.unit if surge else _greatest_rates(space)
+        self.ranges = surge.arrays[1] / space.unit if surge else space.reach.copy()
+        if not surge:
+            # The most that each pair can send alone. When time runs out, the others keep their upper limit.
+            adversary = Adversary(space)
+            with contextlib.suppress(StoppedError):
+                for pair in range(space.pair_count):
+                    self.ranges[pair] = max(adversary.rate(pair), 0.0)
         self.clamped = space.traffic_set.plain_surge is not None
         self.start = surge.arrays[0] / space.unit if surge and self.clamped else np.zeros(space.pair_count)
 
@@ -85,18 +92,5 @@ class Drift:
 
 
 def _eased(cell: Cell, margin: Callable[[Total, float], float]) -> Cell:
-    moved = (
-        Limit(total, at + (-1 if high else 1) * margin(total, at), high) for total, at, high in cell.limits
-    )
-    return Cell(tuple(moved))
-
-
-def _greatest_rates(space: Space) -> Floats:
-    """The most that each pair can send alone; when time runs out, an upper limit on it."""
-    adversary, rates = Adversary(space, Cell()), space.reach.copy()
-    try:
-        for pair in range(space.pair_count):
-            rates[pair] = max(adversary.maximise(np.eye(1, space.pair_count, pair)[0])[0], 0.0)
-    except StoppedError:
-        pass
-    return rates
+    moved = [limit.threshold + limit.sign * margin(limit.total, limit.threshold) for limit in cell.limits]
+    return Cell(tuple(Limit(old.total, at, old.high) for old, at in zip(cell.limits, moved, strict=True)))

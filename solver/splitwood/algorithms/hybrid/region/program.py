@@ -15,6 +15,7 @@ import scipy.sparse as sparse
 from splitwood.algorithms.hybrid.region.block import Block, Columns, Entries
 from splitwood.algorithms.hybrid.region.result import Solved, with_offset_slopes
 from splitwood.lp import DEVEX, Flags, Program, WarmSolver
+from splitwood.lp.warm import Algorithm
 from splitwood.model import Floats
 
 # A cut's dual variable is capped, so that a cell which is empty only by rounding still gets a sound split.
@@ -34,29 +35,29 @@ class Nearest(NamedTuple):
 
 
 class Form(NamedTuple):
-    """The paths that a routing may use, each pair's `least` rate if it is affine, and any other aim."""
+    """The paths that a routing may use, each pair's `least` rate if it is affine, any other aim and cap."""
 
     allowed: Flags
     least: Floats | None = None
     nearest: Nearest | None = None
+    cap: float | None = None
 
 
 class RegionProgram:
     """Minimises the bound on `blocks`. With a `cap`, the last is the whole set, held to that instead."""
 
-    def __init__(self, columns: Columns, form: Form, blocks: Sequence[Block], cap: float | None) -> None:
-        self._columns, self._form, self._blocks, self._cap = columns, form, blocks, cap
+    def __init__(self, columns: Columns, form: Form, blocks: Sequence[Block]) -> None:
+        self._columns, self._form, self._blocks, self._cap = columns, form, blocks, form.cap
         self._table = columns.space.table
         self._paths = len(self._table.paths)
         self._entries: list[Entries] = []
-        self._costs: list[Floats] = []
-        self._uppers: list[Floats] = []
+        self._costs_and_uppers: list[Floats] = []
         self._row_limits: list[Floats] = []
         self._height = self._width = 0
         self._add_routing()
         self._corners = [(self._height, self._width)]
         for block in blocks:
-            self._add_block(block, cap if block is blocks[-1] else None)
+            self._add_block(block, form.cap if block is blocks[-1] else None)
             self._corners.append((self._height, self._width))
 
     def solve(self, shared: tuple[Flags, Flags], interior: bool) -> Solved:
@@ -69,9 +70,8 @@ class RegionProgram:
             solver.start_from(
                 *map(np.concatenate, zip(own, *(block.basis() for block in self._blocks), strict=True))
             )
-        solution = solver.solve(
-            ("rough" if self._height > _ROUGH_ROWS else "interior") if interior else "either"
-        ).require("a region's split")
+        from_nothing: Algorithm = "rough" if self._height > _ROUGH_ROWS else "interior"
+        solution = solver.solve(from_nothing if interior else "either").require("a region's split")
         values, (basic_columns, basic_rows) = solution.values, solver.basis()
         split, offsets = self._routing(values)
         duals = np.where(basic_rows, 0.0, solution.duals)
@@ -102,15 +102,13 @@ class RegionProgram:
         return split, (at_least - split) * least[table.pair_of_path]
 
     def _add_routing(self) -> None:
-        (allowed, least, nearest), pair_of_path = self._form, self._table.pair_of_path
+        (allowed, least, nearest, _), pair_of_path = self._form, self._table.pair_of_path
         paths, ones, free = np.arange(self._paths), np.ones(self._paths), np.where(allowed, np.inf, 0.0)
         sums = np.ones(len(self._table.pairs))
         self._entries.append(Entries(pair_of_path, paths, ones))
         self._add_rows(sums, sums)
         self._add_columns(0 * ones, free)
-        self._add_columns(
-            np.array([0.0 if nearest else 1.0]), np.array([nearest.level if nearest else np.inf])
-        )
+        self._add_columns(np.array([0.0 if nearest else 1.0]), nearest.level if nearest else np.inf)
         if least is not None:
             self._entries.append(Entries(self._height + pair_of_path, self._width + paths, ones))
             self._add_rows(least, least)
@@ -120,7 +118,7 @@ class RegionProgram:
             rows = self._height + paths
             self._entries += Entries(rows, paths, ones), Entries(rows, self._width + paths, -ones)
             self._add_rows(-np.inf * ones, nearest.split)
-            self._add_columns(nearest.rates[pair_of_path], np.inf * ones)
+            self._add_columns(nearest.rates[pair_of_path], np.inf)
 
     def _add_block(self, block: Block, cap: float | None) -> None:
         space, least = self._columns.space, self._form.least if cap is None else None
@@ -154,9 +152,8 @@ class RegionProgram:
         self._row_limits.append(np.array([lower, upper]))
         self._height += len(lower)
 
-    def _add_columns(self, cost: Floats, upper: Floats) -> None:
-        self._costs.append(cost)
-        self._uppers.append(upper)
+    def _add_columns(self, cost: Floats, upper: Floats | float) -> None:
+        self._costs_and_uppers.append(np.array([cost, np.full(len(cost), upper)]))
         self._width += len(cost)
 
     def _program(self) -> Program:
@@ -166,9 +163,8 @@ class RegionProgram:
         parts = values[order], columns[order].astype(np.int32), starts.astype(np.int32)
         matrix = sparse.csr_array(parts, shape=(self._height, self._width))
         row_lower, row_upper = np.hstack(self._row_limits)
-        return Program(
-            np.concatenate(self._costs), matrix, row_lower, row_upper, upper=np.concatenate(self._uppers)
-        )
+        cost, upper = np.hstack(self._costs_and_uppers)
+        return Program(cost, matrix, row_lower, row_upper, upper=upper)
 
 
 def _padded(flags: Flags, length: int, filler: bool) -> Flags:

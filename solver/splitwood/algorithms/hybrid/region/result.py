@@ -66,12 +66,8 @@ def least_rates(space: Space, cell: Cell) -> Floats:
     traffic_set = space.traffic_set
     least: Floats = np.array(traffic_set.lower or np.zeros(space.pair_count)) / space.unit
     # Only a sum that is held up can keep a rate above its own lower limits.
-    held_up = {
-        pair
-        for row in traffic_set.rows
-        for pair, weight in zip(row.pairs, row.weights, strict=True)
-        if weight < 0
-    }
+    terms = (term for row in traffic_set.rows for term in zip(row.pairs, row.weights, strict=True))
+    held_up = {pair for pair, weight in terms if weight < 0}
     for (pairs, weights), threshold, high in cell.limits:
         if high and len(pairs) == 1 and weights is None:
             least[pairs[0]] = max(least[pairs[0]], threshold)
@@ -79,7 +75,7 @@ def least_rates(space: Space, cell: Cell) -> Floats:
             held_up.update(pairs)
     if held_up and not (adversary := Adversary(space, cell)).is_empty():
         for pair in sorted(held_up):
-            least[pair] = max(least[pair], -adversary.maximise(-np.eye(1, space.pair_count, pair)[0])[0])
+            least[pair] = max(least[pair], adversary.rate(pair, -1))
     return least
 
 

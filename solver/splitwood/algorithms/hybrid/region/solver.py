@@ -63,13 +63,8 @@ class RegionSolver:
 
     @property
     def is_huge(self) -> bool:
-        columns = self.columns
-        return bool(
-            np.diff(columns.by_column.indptr)[
-                columns.loading(np.arange(len(self.space.arcs))) % columns.count
-            ].sum()
-            > _HUGE
-        )
+        rows = self.columns.loading(np.arange(len(self.space.arcs)))
+        return bool(np.diff(self.columns.by_column.indptr)[rows % self.columns.count].sum() > _HUGE)
 
     def unsolved(self, split: Floats | None = None) -> Solved:
         """A start for the whole set that takes no LP: `split` or else equal ratios, with a loose bound."""
@@ -95,9 +90,10 @@ class RegionSolver:
         """The routing after each check of all arcs, with its true bound. The last is the best."""
         cells = [self.drift.widened(cell) if self.drift else cell for cell in task.cells]
         least = np.min([least_rates(self.space, cell) for cell in cells], axis=0) if self.affine else None
-        form, solved, work, interior = Form(self.allowed, least, task.nearest), task.start, 0.0, False
+        cap = self._cap(task.cells)
+        form, solved, work = Form(self.allowed, least, task.nearest, cap), task.start, 0.0
         watches = [cases.watch for cases in solved.cases]
-        if (cap := self._cap(task.cells)) is not None:
+        if cap is not None:
             cells.append(Cell())
             watches.append((solved.on_whole_set or solved.cases[0]).watch)
         adversary = cache(lambda index: Adversary(self.space, cells[index]))
@@ -105,7 +101,7 @@ class RegionSolver:
         if interior := not (solved.work or self.is_huge) and len(self.columns.loading(every)) > _MANY_ROWS:
             watches = [self._watching(watch, np.setdiff1d(every, watch.arcs)) for watch in watches]
         while True:
-            solved = self._with_all_rows(cells, watches, form, cap, solved, interior)
+            solved = self._with_all_rows(cells, watches, form, solved, interior)
             work += solved.work
             if interior and solved.on_whole_set is None:
                 solved = replace(solved, cases=tuple(map(self._binding_only, solved.cases)))
@@ -133,19 +129,13 @@ class RegionSolver:
                 return
 
     def _with_all_rows(
-        self,
-        cells: Sequence[Cell],
-        watches: Sequence[Watch],
-        form: Form,
-        cap: float | None,
-        start: Solved,
-        interior: bool,
+        self, cells: Sequence[Cell], watches: Sequence[Watch], form: Form, start: Solved, interior: bool
     ) -> Solved:
         """The best routing on the watched arcs, with rows added until none of them is violated."""
         solved, work = start, 0.0
         while True:
             blocks = [Block(self.columns, cell, watch) for cell, watch in zip(cells, watches, strict=True)]
-            solved = RegionProgram(self.columns, form, blocks, cap).solve(solved.basis, interior and not work)
+            solved = RegionProgram(self.columns, form, blocks).solve(solved.basis, interior and not work)
             work += solved.work
             if all(cases.complete for cases in solved.blocks):
                 return replace(solved, work=work)

@@ -42,15 +42,16 @@ class Context:
         self._workers = workers
 
     def solve(self, tasks: Sequence[Task]) -> list[Solved]:
-        found = self._workers.map(
-            _solve, [(task, self.solver.affine, bool(self.solver.drift)) for task in tasks]
-        )
+        affine, drifts = self.solver.affine, bool(self.solver.drift)
+        found = self._workers.map(_solve, [(task, affine, drifts) for task in tasks])
         self.work += sum(solved.work for solved in found)
         self.solves += len(found)
         return found
 
-    def with_solved(self, layout: Layout, tasks: Mapping[Leaves, Task]) -> Layout:
-        """`layout` with the regions that `tasks` names solved anew."""
+    def solved(self, layout: Layout, tasks: Mapping[Leaves, Task] | None = None) -> Layout:
+        """`layout` with the regions that `tasks` names, or else all of them, solved anew."""
+        if tasks is None:
+            tasks = {leaves: Task(layout.cells_of(leaves), start) for leaves, start in layout.regions.items()}
         layout = layout.copy()
         layout.regions.update(zip(tasks, self.solve(list(tasks.values())), strict=True))
         return layout
@@ -63,7 +64,7 @@ class Context:
             if new.cells_of(leaves) != old.cells_of(was)
         }
         new.regions.update({leaves: old.regions[was] for leaves, was in origins.items()})
-        return self.with_solved(new, tasks)
+        return self.solved(new, tasks)
 
     def pruned(self, layout: Layout) -> Layout:
         """`layout` without its empty leaves, and without cuts inside one region."""

@@ -9,8 +9,7 @@ from splitwood.algorithms.hybrid.region.solver import Task
 from splitwood.algorithms.hybrid.search.candidates import Conflict, Shortlister
 from splitwood.algorithms.hybrid.search.context import Context, part_of
 from splitwood.algorithms.hybrid.search.layout import Layout, Leaves
-from splitwood.algorithms.hybrid.search.separate import Separation, easiest_rest, groups
-from splitwood.algorithms.hybrid.search.threshold import Division, Halving
+from splitwood.algorithms.hybrid.search.threshold import Division, Halving, Separation, groups
 from splitwood.lp import WORK_A_SECOND
 from splitwood.programs.polyhedron import Total
 
@@ -63,16 +62,12 @@ class Grower:
         found = self._separations(conflicts) if context.on_surge_set else {}
         others = {leaf: conflict for leaf, conflict in conflicts.items() if leaf not in found}
         found |= self._halves(others, context.goal.doubling_gain(layout), avoiding)
-        tasks = {}
+        tasks, capped = {}, context.solver.max_stale or context.solver.max_onset
         for leaf, (total, threshold, width, *halves) in found.items():
             del layout.regions[leaf,]
             for child, rough in zip(layout.cut(leaf, total, threshold, width), halves, strict=True):
                 layout.regions[child,] = rough
-                if (
-                    np.isinf(rough.cases[0].ceilings).any()
-                    or context.solver.max_stale
-                    or context.solver.max_onset
-                ):
+                if capped or np.isinf(rough.cases[0].ceilings).any():
                     tasks[child,] = Task([layout.cells[child]], rough)
         layout.regions.update(zip(tasks, context.solve(list(tasks.values())), strict=True))
 
@@ -97,9 +92,7 @@ class Grower:
         }
         for leaf, avoided in (avoiding or {}).items():
             others = [item for item in shortlists[leaf].items() if item[0] != avoided]
-            shortlists[leaf] = dict(
-                others[index] for index in self._context.random.permutation(len(others))[:2]
-            )
+            shortlists[leaf] = dict(others[at] for at in self._context.random.permutation(len(others))[:2])
         trials = {
             leaf: [Halving(conflicts[leaf], total, _SOFTNESS * gain, goal) for total in shortlist]
             for leaf, shortlist in shortlists.items()
@@ -111,44 +104,34 @@ class Grower:
 
         self._step(trial for rivals in trials.values() for trial in rivals)
         for part in _SURVIVORS[: max(1, count // 2)]:
+            survivors = []
             for rivals in trials.values():
                 rivals.sort(key=lambda trial: trial.promise + handicap(trial))
-            self._step(
-                trial
-                for rivals in trials.values()
-                for trial in rivals[: max(1, math.ceil(part * len(rivals)))]
-            )
+                survivors += rivals[: max(1, math.ceil(part * len(rivals)))]
+            self._step(survivors)
         winners = {
             leaf: min(rivals, key=lambda trial: trial.score + handicap(trial))
             for leaf, rivals in trials.items()
         }
-        # A cut that can reach the goal is worth placing exactly, and so is one that takes off only a sliver.
         for _ in range(_LAST_STEPS):
-            self._step(
-                winner
-                for winner in winners.values()
-                if goal < winner.bound
-                and (
-                    winner.expected <= goal + 0.1 * (winner.bound - goal)
-                    or winner.spare > winner.bound - goal
-                )
-            )
+            self._step(winner for winner in winners.values() if winner.is_worth_placing())
         for leaf, winner in winners.items():
             self._shortlister.learn(shortlists[leaf], winner.total)
         return {leaf: winner.best for leaf, winner in winners.items() if winner.best}
 
     def _separations(self, conflicts: Mapping[int, Conflict]) -> dict[int, Division]:
         count, sums = self._candidates(16) - 1, self._context.goal.sums
-        trials = {
-            leaf: [
-                Separation(conflict, total, self._aim(conflict.solved.bound))
-                for total in groups(conflict, count, sums)
-            ]
-            for leaf, conflict in conflicts.items()
-        }
+        trials = {}
+        for leaf, conflict in conflicts.items():
+            aim = self._aim(conflict.solved.bound)
+            trials[leaf] = [Separation(conflict, total, aim) for total in groups(conflict, count, sums)]
         while self._step(trial for rivals in trials.values() for trial in rivals):
             pass
         found = {leaf: [trial.best for trial in rivals if trial.best] for leaf, rivals in trials.items()}
+
+        def easiest_rest(cut: Division) -> tuple[float, int]:
+            return round(cut.low.bound, 6), -len(cut.total.pairs)
+
         return {leaf: min(cuts, key=easiest_rest) for leaf, cuts in found.items() if cuts}
 
     def _aim(self, bound: float) -> float:

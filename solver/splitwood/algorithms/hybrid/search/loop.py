@@ -8,7 +8,7 @@ The constants below trade gain against time, and `benchmarks.tree_suite` measure
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from splitwood.algorithms.hybrid.search.context import Context
@@ -45,16 +45,12 @@ _MEMORY = 0.5
 _TUNING_STEPS = 3
 
 
-@dataclass
 class Move:
     """`gain` is what a use takes off the soft bound, in doublings, and `solves` its cost in LPs a region."""
 
-    make: Callable[[Layout], Layout]
-    gain: float
-    solves: float
-
-    def __post_init__(self) -> None:
-        self._hope, self._failed = self.gain, False
+    def __init__(self, make: Callable[[Layout, float], Layout], gain: float, solves: float) -> None:
+        self.make, self.gain, self.solves = make, gain, solves
+        self._hope, self._failed = gain, False
 
     @property
     def rate(self) -> float:
@@ -78,14 +74,14 @@ class Search:
         self, context: Context, layout: Layout, first_work: float, most_work: float, patient: bool
     ) -> None:
         self._context, self._goal, self._layout, self._patient = context, context.goal, layout, patient
-        self._grower, self._tuner = Grower(context, first_work), Tuner(context)
+        self._grower = Grower(context, first_work)
         self._stage, self._growth_solves = 0, 12.0
         # Each record starts high, so that the move is tried.
-        self._tune = Move(self._tuned, gain=0.2, solves=_TUNING_STEPS)
+        self._tune = Move(partial(Tuner(context).tuned, steps=_TUNING_STEPS), gain=0.2, solves=_TUNING_STEPS)
         # A surge set has no other first cut to try, and its cells differ so much that merging starts cold.
         choice = 0.0 if context.on_surge_set else self._goal.regions / (self._goal.regions + _FEW_REGIONS)
         self._merge = Move(self._merged, gain=0.3 * choice, solves=10)
-        self._regrow = Move(self._regrown, gain=0.5 * choice, solves=9)
+        self._regrow = Move(partial(regrown, context, self._grower), gain=0.5 * choice, solves=9)
         self._patience = _PATIENCE if self._goal.sums else _PATIENCE_WITH_SINGLE_PAIRS
         self._most_work = most_work - first_work
         self.ending: Literal["regions", "work", "stuck"] = "regions"
@@ -137,47 +133,34 @@ class Search:
                 move = max(self._tune, self._merge, self._regrow, key=lambda move: move.rate)
                 layout = self._layout
                 solves = max(context.work, _LEAST_WORK) / (context.work or 1.0) * context.solves
-                promise = move.rate * self._goal.doubling_gain(layout) * solves / len(layout.regions)
-                if promise <= worthwhile * max(
-                    self._goal.static - layout.bound, self._goal.doubling_gain(layout)
-                ):
+                doubling = self._goal.doubling_gain(layout)
+                promise = move.rate * doubling * solves / len(layout.regions)
+                if promise <= worthwhile * max(self._goal.static - layout.bound, doubling):
                     break
                 self._make(move)
-                self._fill()
+                if self.ending == "regions":
+                    # A move can leave a cell empty, which frees its region.
+                    self._layout = self._grower.filled(self._layout, self._goal.regions)
                 yield self._layout
 
-    def _fill(self) -> None:
-        """A move can leave a cell empty, which frees its region."""
-        if self.ending == "regions":
-            self._layout = self._grower.filled(self._layout, self._goal.regions)
-
     def _make(self, move: Move) -> None:
-        context, before, softness = self._context, self._layout, self._softness()
+        context, before = self._context, self._layout
+        softness = _SOFTNESS[self._stage] * self._goal.doubling_gain(before)
         work, usual = context.work, (context.work + 1) / (context.solves + 1)
-        after = context.pruned(move.make(before))
+        after = context.pruned(move.make(before, softness))
         gain = round(soft_maximum(before.bounds, softness) - soft_maximum(after.bounds, softness), 9)
-        move.learn(
-            gain / self._goal.doubling_gain(before), (context.work - work) / usual / len(before.regions)
-        )
+        solves = (context.work - work) / usual / len(before.regions)
+        move.learn(gain / self._goal.doubling_gain(before), solves)
         if gain > 0:
             self._layout = after
             if move is not self._tune:
                 self._tune.renew(1.0)
 
-    def _softness(self) -> float:
-        return _SOFTNESS[self._stage] * self._goal.doubling_gain(self._layout)
-
-    def _tuned(self, layout: Layout) -> Layout:
-        return self._tuner.tuned(layout, self._softness(), _TUNING_STEPS)
-
-    def _regrown(self, layout: Layout) -> Layout:
-        return regrown(self._context, self._grower, layout, self._softness())
-
-    def _merged(self, layout: Layout) -> Layout:
+    def _merged(self, layout: Layout, softness: float) -> Layout:
         """Merge, spread the loss over the tree, and spend the freed regions."""
         regions, tuner = len(layout.regions), Tuner(self._context)
-        softness = _SOFTNESS[0] * self._goal.doubling_gain(layout)
+        softest = _SOFTNESS[0] * self._goal.doubling_gain(layout)
         if len((fewer := merged(self._context, layout)).regions) == regions:
             return layout
-        layout = self._grower.filled(tuner.tuned(fewer, softness, 2), regions)
-        return tuner.tuned(layout, self._softness(), 2)
+        layout = self._grower.filled(tuner.tuned(fewer, softest, 2), regions)
+        return tuner.tuned(layout, softness, 2)

@@ -53,9 +53,8 @@ def _couples(context: Context, layout: Layout) -> list[tuple[Leaves, Leaves]]:
             loads = (use[cases.arcs] * cases.matrices[:, space.table.pair_of_path]) @ splits
             row += np.maximum(loads - solved.bound, 0.0).sum(axis=0)
     # Some noise, so that the next attempt meets other partners.
-    harm = np.round(np.sqrt(harm.round(6)) + np.sqrt(harm.T.round(6)), 6) * context.random.uniform(
-        1, 1.3, harm.shape
-    )
+    noise = context.random.uniform(1, 1.3, harm.shape)
+    harm = np.round(np.sqrt(harm.round(6)) + np.sqrt(harm.T.round(6)), 6) * noise
     sizes = np.array([len(leaves) for leaves in regions])
     harm[(sizes[:, None] + sizes > _MOST_LEAVES) | np.eye(len(regions), dtype=np.bool_)] = np.inf
     partners = np.argsort(harm, axis=1, kind="stable")[:, :_PARTNERS]

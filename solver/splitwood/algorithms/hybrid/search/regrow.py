@@ -21,8 +21,7 @@ def regrown(context: Context, grower: Grower, layout: Layout, softness: float) -
     rival.collapse(sizes)
     fixed = set(rival.branches)
     starts = {top: layout.regions[_leaves(layout, top)[0],] for top in sizes}
-    solved = context.solve([Task([rival.cells[top]], start) for top, start in starts.items()])
-    rival.regions.update({(top,): found for top, found in zip(sizes, solved, strict=True)})
+    rival = context.solved(rival, {(top,): Task([rival.cells[top]], start) for top, start in starts.items()})
     grower.divide(rival, list(sizes), avoiding={top: layout.branches[top].total for top in sizes})
     for count in range(2, max(sizes.values(), default=0)):
         growing = [_leaves(rival, top) for top, size in sizes.items() if size > count]
@@ -50,9 +49,8 @@ def _subtrees(layout: Layout, most: int) -> dict[int, int]:
     """The largest subtrees of up to `most` leaves that share no region, each with its number of leaves."""
     sizes = {leaf: 1 for leaf in layout.cells if (leaf,) in layout.regions}
     for node in reversed(layout.in_order()):
-        if (branch := layout.branches.get(node)) and sizes.get(branch.low, most) + sizes.get(
-            branch.high, most
-        ) <= most:
+        branch = layout.branches.get(node)
+        if branch and sizes.get(branch.low, most) + sizes.get(branch.high, most) <= most:
             sizes[node] = sizes.pop(branch.low) + sizes.pop(branch.high)
     return {top: size for top, size in sizes.items() if size > 1}
 
@@ -62,6 +60,5 @@ def _leaves(layout: Layout, top: int) -> list[int]:
 
 
 def _score(layout: Layout, top: int, softness: float) -> float:
-    return round(
-        soft_maximum(np.array([layout.regions[leaf,].bound for leaf in _leaves(layout, top)]), softness), 8
-    )
+    bounds = np.array([layout.regions[leaf,].bound for leaf in _leaves(layout, top)])
+    return round(soft_maximum(bounds, softness), 8)

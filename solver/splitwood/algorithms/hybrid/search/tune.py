@@ -6,7 +6,7 @@ those linear models, within a radius for each threshold that shrinks when it tur
 """
 
 from collections.abc import Container, Hashable
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sparse
@@ -22,13 +22,8 @@ _MODELS_KEPT = 4
 # For each unit of its radius, a threshold's step changes no region's bound by more than this many times a
 # doubling's gain, plus this many times the softness.
 _STRIDE, _SOFT_STRIDE = 2.0, 25.0
-
-
-class _Model(NamedTuple):
-    """A region's bound as ``offset + slopes @ thresholds``, over the limits of its cells in turn."""
-
-    offset: float
-    slopes: Floats
+# A region's bound as ``offset + slopes @ thresholds``, over the limits of its cells in turn.
+_Model: TypeAlias = tuple[float, Floats]
 
 
 class Tuner:
@@ -81,15 +76,15 @@ class Tuner:
             signs, thresholds = np.array([(limit.sign, limit.threshold) for limit in limits]).T
             sources = np.array([place[source] for leaf in leaves for source in layout.sources[leaf]])
             now = signs * np.concatenate([cases.slopes for cases in solved.cases])
-            newest = _Model(solved.bound - float(now @ thresholds), now)
+            newest = solved.bound - float(now @ thresholds), now
             name = leaves, tuple((limit.total, limit.high) for limit in limits)
-            older = [model for model in self._models.get(name, ()) if model.offset != newest.offset]
+            older = [model for model in self._models.get(name, ()) if model[0] != newest[0]]
             models[name] = [*older[1 - _MODELS_KEPT :], newest]
-            for model in models[name]:
-                movable = np.abs(model.slopes) > 1e-9
-                heights.append(min(solved.bound, model.offset + float(model.slopes @ thresholds)))
+            for offset, own in models[name]:
+                movable = np.abs(own) > 1e-9
+                heights.append(min(solved.bound, offset + float(own @ thresholds)))
                 columns.append(sources[movable])
-                slopes.append(model.slopes[movable])
+                slopes.append(own[movable])
         self._models = models
         rows = np.concatenate(slopes), np.concatenate(columns), np.cumsum([0, *map(len, columns)])
         return np.array(heights), sparse.csr_array(rows, shape=(len(heights), len(layout.branches)))

@@ -6,29 +6,26 @@ that and of thinning out the LP's paths, which also serves many pairs and limits
 
 import bisect
 import functools
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from splitwood.algorithms.known_demand.constrained import CountOptions, FewestPathsOptions, KPathsOptions
-from splitwood.algorithms.known_demand.constrained.allowances import Limit, require_paths
+from splitwood.algorithms.known_demand.constrained.allowances import require_paths
 from splitwood.algorithms.known_demand.constrained.task import Task
 from splitwood.algorithms.known_demand.demands import Demands, PathShares, in_use, unsplit
 from splitwood.algorithms.known_demand.generation import GAP, Budget, least_congestion
-from splitwood.algorithms.known_demand.integer import (
-    Listed,
-    beat_in_whole_parts,
-    fit_on_few_paths,
-    variable_count,
-)
-from splitwood.algorithms.known_demand.rounding import choose_paths
+from splitwood.algorithms.known_demand.integer import beat_in_whole_parts, fit_on_few_paths, variable_count
+from splitwood.algorithms.known_demand.pricing import Listed
+from splitwood.algorithms.known_demand.rounding import Rounder
 from splitwood.errors import InputError
 from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Path, Plan, Problem
 from splitwood.model.pairs import Ratios
-from splitwood.paths.limits import SLACK, arc_values, asked
+from splitwood.paths.limits import SLACK, Limit, arc_values, asked
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
@@ -39,11 +36,8 @@ _INTEGER_SECONDS = 10.0
 
 def k_paths(problem: Problem, options: KPathsOptions, monitor: Monitor) -> Plan:
     factor = options.path_factor or 1.0
-    counts = _counts(
-        problem,
-        options.max_paths or (np.inf if "max_paths" in problem.pair_limits else DEFAULT_PATHS),
-        factor,
-    )
+    default = np.inf if "max_paths" in problem.pair_limits else DEFAULT_PATHS
+    counts = _counts(problem, options.max_paths or default, factor)
     router = _Router(Task(problem, options, monitor), options)
     routing, guaranteed = router.on_paths(counts, router.relaxed.lower_bound * (1 + 1 / factor))
     return router.plan(routing, counts, {"guarantee": 1 + 1 / factor} if guaranteed else {})
@@ -106,7 +100,7 @@ class _Router:
                 routing, proven = min(routing, self._refitted([shares]), key=congestion), True
         elif congestion(routing) > aim and small and not task.limits and not task.stop():
             routing, proven = beat_in_whole_parts(
-                self.demands, routing, count, self._seconds, listed=task.listed, budget=self._budget
+                self.demands, routing, count, self._seconds, task.listed, self._budget
             )
             routing = self._refitted(routing)
         # Under a budget, equal parts may be far from the best split, so only the LP's bound counts.
@@ -118,7 +112,7 @@ class _Router:
         The heuristics get more and more paths until they succeed, up to the `caps` that `capped` keeps. Then,
         where all paths can be listed, an integer program takes them away again.
         """
-        enough, found = target * (1 + 2 * GAP), None
+        enough, found, proven = target * (1 + 2 * GAP), None, False
         for count in range(1, (widest := max(map(len, capped))) + 1):
             routing = capped if count == widest else self.on_paths(np.minimum(caps, count), target)[0]
             if self.demands.congestion(routing) <= enough:
@@ -130,9 +124,14 @@ class _Router:
                 self.demands, self._every_path, most, enough, self._seconds, self._budget
             )
             if fewer is None:
-                return _required(found, target), proven
+                break
             found = self._refitted(fewer)
-        return _required(found, target), not count
+        if found is None:
+            raise InputError(
+                f"found no routing within a utilisation of {target:.7g} that keeps each pair's max_paths; "
+                "raise those or --max-utilisation"
+            )
+        return found, not count or proven
 
     def plan(self, routing: PathShares, counts: Indices, figures: dict[str, float]) -> Plan:
         limits: dict[str, Floats] = {"max_paths": np.where(counts < _ANY_COUNT, counts, np.inf)}
@@ -141,7 +140,7 @@ class _Router:
                 [path_sums(list(s), limit.lengths) @ list(s.values()) for s in map(in_use, routing)]
             )
             limits["max_cost"] = np.where(costs > limit.values * SLACK, costs, limit.values)
-        return self._task.plan(routing, self.relaxed.lower_bound, limits=limits, figures=figures)
+        return self._task.plan(routing, self.relaxed.lower_bound, figures, False, **limits)
 
     @property
     def _seconds(self) -> float:
@@ -162,7 +161,7 @@ class _Router:
         """On one path, a budget is one more limit on that path."""
         finder = self._task.finder(extra=self._cost_limits)
         relaxed = self._task.relax(finder) if self._budget else self.relaxed
-        return unsplit(choose_paths(self.demands, relaxed, finder, "search", self._rng, self._task.stop))
+        return unsplit(Rounder(self.demands, relaxed, finder, self._rng, self._task.stop).round("search"))
 
     def _thinned(self, counts: Indices) -> PathShares:
         """Take the least used path from each pair that has too many, solve again, and repeat."""
@@ -182,26 +181,10 @@ class _Router:
         del paths[1 if paths[0] == cheapest else 0]
         return {path: float(path == cheapest) for path in paths}
 
-    def _refitted(self, routing: PathShares, growing: list[int] | None = None) -> PathShares:
+    def _refitted(self, routing: PathShares, growing: Sequence[int] = ()) -> PathShares:
         """The best ratios on the routing's paths; only the `growing` pairs may gain others."""
-        again = least_congestion(
-            self.demands,
-            routing,
-            self._finder,
-            pairs=growing or (),
-            budget=self._budget,
-            stop=self._task.stop,
-        )
+        again = least_congestion(self.demands, routing, self._finder, self._task.stop, growing, self._budget)
         return [in_use(shares) for shares in again.routing]
-
-
-def _required(routing: PathShares | None, target: float) -> PathShares:
-    if routing is None:
-        raise InputError(
-            f"found no routing within a utilisation of {target:.7g} that keeps each pair's max_paths; "
-            "raise those or --max-utilisation"
-        )
-    return routing
 
 
 def in_equal_parts(demands: Demands, parts: int, budget: Budget | None = None) -> Ratios | None:
@@ -222,8 +205,7 @@ def _fit(demands: Demands, parts: int, congestion: float, budget: Budget | None)
     """Procedure Test: the cheapest flow on capacities rounded down to whole parts. Its vertices are whole."""
     graph, (source, target) = demands.graph, demands.ends[0].tolist()
     room = np.floor(congestion * graph.capacities * parts / demands.rates[0, 0] * SLACK)
-    gain = np.zeros(graph.node_count)
-    gain[[source, target]] = -parts, parts
+    gain = np.bincount([source, target], [-parts, parts], graph.node_count)
     costs = budget.costs if budget else graph.weights
     upper = np.minimum(room, parts)[graph.link_of_arc]
     solution = solve_once(Program(costs / (costs.max() or 1.0), graph.incidence, gain, gain, upper=upper))

@@ -5,7 +5,9 @@ Packets that take paths of different delay arrive out of order. For one pair, tr
 gather delay. Loop-free paths, and windows for many pairs, are our additions.
 """
 
+import heapq
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,17 +16,19 @@ from splitwood.algorithms.known_demand.constrained import JitterOptions
 from splitwood.algorithms.known_demand.constrained.allowances import PairLimits, advice, plain_limit
 from splitwood.algorithms.known_demand.constrained.layered import LayeredProgram
 from splitwood.algorithms.known_demand.constrained.task import Task
-from splitwood.algorithms.known_demand.constrained.windows import Windows, best_window
-from splitwood.algorithms.known_demand.demands import PathShares
+from splitwood.algorithms.known_demand.demands import PathShares, in_use
+from splitwood.algorithms.known_demand.generation import GAP, least_congestion
+from splitwood.algorithms.known_demand.pricing import listed_paths
 from splitwood.errors import InputError, SolverError
 from splitwood.graph.arcs import path_sums
 from splitwood.graph.decomposition import loop_free, without_loops
-from splitwood.model import Floats, Plan, Problem
+from splitwood.model import Floats, Path, Plan, Problem
 from splitwood.model.pairs import Ratios
 from splitwood.paths.limits import SLACK, arc_values
 from splitwood.running.monitor import Monitor
 
 _MOST_VARIABLES = 30_000
+_RECENTRINGS = 4
 
 
 def jitter_limited(problem: Problem, options: JitterOptions, monitor: Monitor) -> Plan:
@@ -56,20 +60,14 @@ def _on_loop_free_paths(task: Task, delays: Floats, jitter: float) -> Plan:
         candidates = [
             list(dict.fromkeys([*paths, *used])) for (paths, _), used in zip(found, routing, strict=True)
         ]
-        windows = Windows(task.demands, candidates, delays, _width(jitter, delays))
+        windows = _Windows(task, candidates, delays, _width(jitter, delays))
         if len(routing) == 1:
-            routing, proven = windows.best_for_one_pair(task.stop)
+            routing, proven = windows.best_for_one_pair()
             proven &= found[0][1]
         else:
-            routing = windows.good_for_many_pairs(routing, task.stop)
+            routing = windows.good_for_many_pairs(routing)
     figures = {"jitter": _jitter(routing, delays)}
-    return task.plan(
-        routing,
-        relaxed.lower_bound,
-        proven=proven,
-        limits={"max_jitter": np.full(len(routing), jitter)},
-        figures=figures,
-    )
+    return task.plan(routing, relaxed.lower_bound, figures, proven, max_jitter=np.full(len(routing), jitter))
 
 
 def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions) -> Plan:
@@ -85,23 +83,17 @@ def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions)
     ]
     step = min(jitter, longest) * (options.epsilon or 0.0) / (2 * node_count)
     width = math.ceil(jitter / step) + hops if step else _width(jitter, delays)
-    bounded = PairLimits(
-        task.demands, 0, limits, [step, *(limit.step(0, options.epsilon, node_count) for limit in limits[1:])]
-    )
+    bounded = PairLimits(task.demands, 0, limits, options.epsilon, step)
     remedy = f"{advice(options.epsilon)}, lower --max-hops or --max-delay, or use --loops avoid"
     program = LayeredProgram(task.demands, [bounded], _MOST_VARIABLES, remedy)
     task.begin()
     lower_bound = task.relax(task.finder()).lower_bound
-    walks, proven = best_window(
-        task.demands,
-        program.arrivals,
-        width,
-        lambda low, high: program.solve(low, high, task.stop.seconds_left),
-        task.stop,
+    walks, proven = _best_window(
+        task, program.arrivals, width, lambda low, high: program.solve(low, high, task.stop.seconds_left)
     )
     if walks is None:
         raise SolverError(f"the layered LP did not end within the time limit; {remedy}")
-    routing, figures = walks, {"lp_variables": program.variable_count}
+    routing, figures = walks, dict[str, Any](lp_variables=program.variable_count)
     if options.loops == "buffer":
         routing = [loop_free(task.demands.graph, walks[0])]
         figures |= _holds(task, walks[0], delays)
@@ -109,13 +101,8 @@ def _on_walks(task: Task, delays: Floats, jitter: float, options: JitterOptions)
     claimed = jitter if reached <= _width(jitter, delays) else reached
     if claimed != jitter:
         task.monitor.note(f"on the links alone the jitter is {reached:.6g} ms, which is what the plan claims")
-    return task.plan(
-        routing,
-        lower_bound,
-        proven=proven,
-        limits={"max_jitter": np.array([claimed])},
-        figures={"jitter": reached, **figures},
-    )
+    figures = {"jitter": reached, **figures}
+    return task.plan(routing, lower_bound, figures, proven, max_jitter=np.array([claimed]))
 
 
 def _holds(task: Task, walks: Ratios, delays: Floats) -> dict[str, Any]:
@@ -140,3 +127,100 @@ def _width(jitter: float, delays: Floats) -> float:
 
 def _jitter(routing: PathShares, delays: Floats) -> float:
     return max(float(np.ptp(path_sums(list(shares), delays))) for shares in routing)
+
+
+def _best_window(
+    task: Task, arrivals: Floats, width: float, solve: Callable[[float, float], PathShares | None]
+) -> tuple[PathShares | None, bool]:
+    """For one pair, the least congested of ``solve(low, low + width)``, and whether all were covered.
+
+    `arrivals` holds the possible path lengths in order. Algorithm RDJM tries every `low`. Here one
+    solve over a whole run of windows bounds them all, so that most runs need no closer look.
+    """
+    reach = np.searchsorted(arrivals, arrivals + width, side="right") - 1
+    highs, lows = np.unique(reach, return_index=True)
+    best = solve(arrivals[lows[0]], arrivals[highs[0]])
+    if best is None:
+        return None, False
+    least = task.demands.congestion(best)
+    runs = [(0.0, 1, len(lows) - 1)] if len(lows) > 1 else []
+    while runs and runs[0][0] < least * (1 - GAP):
+        _, first, last = heapq.heappop(runs)
+        routing = None if task.stop() else solve(arrivals[lows[first]], arrivals[highs[last]])
+        if routing is None:
+            return best, False
+        congestion = task.demands.congestion(routing)
+        if first < last:
+            middle = (first + last) // 2
+            # Rounded, so that equal bounds tie and the search goes down to a single window.
+            bound = float(f"{congestion:.8g}")
+            heapq.heappush(runs, (bound, first, middle))
+            heapq.heappush(runs, (bound, middle + 1, last))
+        elif congestion < least * (1 - GAP):
+            best, least = routing, congestion
+    return best, True
+
+
+class _Windows:
+    """Candidate paths for each pair, in order of delay, of which only those `width` apart go together."""
+
+    def __init__(self, task: Task, candidates: Sequence[Sequence[Path]], delays: Floats, width: float):
+        self._task, self._delays, self._width = task, delays, width
+        self._paths = [
+            [paths[i] for i in path_sums(paths, delays).argsort(kind="stable")] for paths in candidates
+        ]
+        self._lengths = [path_sums(paths, delays) for paths in self._paths]
+
+    def best_for_one_pair(self) -> tuple[PathShares, bool]:
+        def solve(low: float, high: float) -> PathShares:
+            paths = self._between(0, low, high)
+            return self._solve([{paths[0]: 1.0}], [paths])
+
+        routing, complete = _best_window(self._task, np.unique(self._lengths[0]), self._width, solve)
+        assert routing is not None
+        return routing, complete and not self._task.stop()
+
+    def good_for_many_pairs(self, relaxed: PathShares) -> PathShares:
+        """The better of two starts: each pair's fastest window, or the one that `relaxed` fills most."""
+        fastest = [{paths[0]: 1.0} for paths in self._paths]
+        starts = (fastest, self._narrowed(relaxed))
+        return min((self._recentred(start) for start in starts), key=self._task.demands.congestion)
+
+    def _between(self, pair: int, low: float, high: float) -> list[Path]:
+        lengths = self._lengths[pair]
+        return self._paths[pair][np.searchsorted(lengths, low) : np.searchsorted(lengths, high, side="right")]
+
+    def _solve(self, start: PathShares, allowed: Sequence[Sequence[Path]]) -> PathShares:
+        routing = least_congestion(self._task.demands, start, listed_paths(allowed), self._task.stop).routing
+        return [in_use(shares) for shares in routing]
+
+    def _narrowed(self, routing: PathShares) -> PathShares:
+        """Confine each pair that is spread too widely, let the others make up for it, and repeat."""
+        routing, allowed, free = list(routing), list(self._paths), set(range(len(routing)))
+        while wide := [pair for pair in sorted(free) if self._spread(routing[pair]) > self._width]:
+            free -= set(wide)
+            for pair in wide:
+                lengths, shares = path_sums(list(routing[pair]), self._delays), list(routing[pair].values())
+                inside = (lengths >= lengths[:, None]) & (lengths - lengths[:, None] <= self._width)
+                kept = inside[(inside @ shares).argmax()]
+                routing[pair] = in_use(dict(zip(routing[pair], (kept * shares).tolist(), strict=True)))
+                allowed[pair] = self._around(pair, routing[pair], 0.5)
+            routing = self._solve(routing, allowed)
+        return routing
+
+    def _recentred(self, routing: PathShares) -> PathShares:
+        """Slide each window up and down around the paths in use, which can only help."""
+        for turn in range(_RECENTRINGS):
+            allowed = [self._around(pair, shares, turn % 2) for pair, shares in enumerate(routing)]
+            routing = self._solve(routing, allowed)
+        return routing
+
+    def _around(self, pair: int, shares: Ratios, below: float) -> list[Path]:
+        """The paths of a window that holds `shares`, with the part `below` of its spare width under them."""
+        lengths = path_sums(list(shares), self._delays)
+        spare = max(self._width - self._spread(shares), 0.0) * (1 - 1e-12)
+        low = lengths.min() - below * spare
+        return self._between(pair, low, lengths.max() + (1 - below) * spare)
+
+    def _spread(self, shares: Ratios) -> float:
+        return float(np.ptp(path_sums(list(shares), self._delays)))

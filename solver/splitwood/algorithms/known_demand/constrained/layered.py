@@ -69,21 +69,17 @@ class LayeredProgram:
         graph, count = self._demands.graph, self.variable_count
         columns = np.arange(count)
         cells = (np.concatenate([self._tails, self._heads]), np.tile(columns, 2))
-        balance = scipy.sparse.csr_array((np.repeat([1.0, -1.0], count), cells), (self._state_count, count))[
-            1:
-        ]
-        supply = np.zeros(self._state_count)
-        supply[self._sources] = 1.0
+        balance = scipy.sparse.csr_array((np.repeat([1.0, -1.0], count), cells), (self._state_count, count))
+        supply = np.bincount(self._sources, minlength=self._state_count)
         links = graph.link_of_arc[self._arcs]
         use = self._demands.rates[0, self._pairs] / graph.capacities[links]
         link_count = graph.link_count
         loads = scipy.sparse.csr_array((use / np.median(use[use > 0]), (links, columns)), (link_count, count))
         outside = (self._heads == _SINK) & ((self._travelled < low) | (self._travelled > high))
-        program = Program(
+        program = Program.of_blocks(
             np.append(np.zeros(count), 1.0),
-            scipy.sparse.block_array([[balance, None], [loads, -np.ones((link_count, 1))]], format="csr"),
-            np.append(supply[1:], np.full(link_count, -np.inf)),
-            np.append(supply[1:], np.zeros(link_count)),
+            [([balance[1:], None], supply[1:])],
+            [([loads, -np.ones((link_count, 1))], 0.0)],
             upper=np.append(np.where(outside, 0.0, np.inf), np.inf),
         )
         solution = solve_once(program, "primal", seconds=seconds)
@@ -93,7 +89,6 @@ class LayeredProgram:
         for pair, source in enumerate(self._sources):
             flows = np.where(self._pairs == pair, solution.values[:count], 0.0)
             layered = decompose(self._tails, self._heads, flows, source, {_SINK: 1.0})[_SINK]
-            routing.append(
-                in_use({tuple(self._arcs[list(path)].tolist()): flow for path, flow in layered.items()})
-            )
+            walks = {tuple(self._arcs[list(path)].tolist()): flow for path, flow in layered.items()}
+            routing.append(in_use(walks))
         return routing

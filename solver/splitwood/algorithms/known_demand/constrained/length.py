@@ -6,7 +6,7 @@ optimum, and no path is longer than ``(1 + epsilon) * W``. Banner and Orda, sect
 """
 
 from splitwood.algorithms.known_demand.constrained import LengthOptions
-from splitwood.algorithms.known_demand.constrained.allowances import advice, pair_limits_of
+from splitwood.algorithms.known_demand.constrained.allowances import PairLimits, advice
 from splitwood.algorithms.known_demand.constrained.layered import LayeredProgram
 from splitwood.algorithms.known_demand.constrained.task import Task
 from splitwood.algorithms.known_demand.generation import shortened
@@ -36,31 +36,17 @@ def reliable(problem: Problem, options: LengthOptions, monitor: Monitor) -> Plan
 
 
 def _solve(task: Task, options: LengthOptions) -> Plan:
-    if options.lp == "layered":
-        return _solve_layered(task, options.epsilon)
-    task.begin()
-    relaxed = task.relax(task.finder(options.epsilon))
-    return task.plan(relaxed.routing, relaxed.lower_bound)
-
-
-def _solve_layered(task: Task, epsilon: float | None) -> Plan:
+    if options.lp == "paths":
+        task.begin()
+        relaxed = task.relax(task.finder(options.epsilon))
+        return task.plan(relaxed.routing, relaxed.lower_bound, {})
     if task.listed is not None:
         raise InputError("--lp layered chooses among all paths; leave out --paths")
-    pair_limits = (
-        pair_limits_of(task.demands, pair, task.limits, epsilon) for pair in range(task.demands.pair_count)
-    )
-    program = LayeredProgram(
-        task.demands, pair_limits, _MOST_VARIABLES, f"{advice(epsilon)}, or use --lp paths"
-    )
+    pairs, remedy = range(task.demands.pair_count), f"{advice(options.epsilon)}, or use --lp paths"
+    pair_limits = (PairLimits(task.demands, pair, task.limits, options.epsilon) for pair in pairs)
+    program = LayeredProgram(task.demands, pair_limits, _MOST_VARIABLES, remedy)
     task.begin()
-    walks = program.solve(seconds=task.stop.seconds_left)
-    if walks is None:
-        raise SolverError(
-            f"the layered LP did not end within the time limit; {advice(epsilon)}, or use --lp paths"
-        )
-    routing = shortened(
-        task.demands, [loop_free(task.demands.graph, shares) for shares in walks], task.lengths
-    )
-    return task.plan(
-        routing, task.demands.congestion(routing), figures={"lp_variables": program.variable_count}
-    )
+    if (walks := program.solve(seconds=task.stop.seconds_left)) is None:
+        raise SolverError(f"the layered LP did not end within the time limit; {remedy}")
+    routing = shortened(task.demands, [loop_free(task.demands.graph, own) for own in walks], task.lengths)
+    return task.plan(routing, task.demands.congestion(routing), {"lp_variables": program.variable_count})

@@ -3,17 +3,17 @@
 import dataclasses
 import heapq
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from splitwood.algorithms.known_demand.constrained import LimitOptions
 from splitwood.algorithms.known_demand.constrained.allowances import (
-    Limit,
+    PairLimits,
+    admitted,
     finder_within,
-    limits_of,
-    pair_limits_of,
+    loosest,
     plain_limit,
     require_paths,
 )
@@ -28,9 +28,10 @@ from splitwood.algorithms.known_demand.demands import (
 )
 from splitwood.algorithms.known_demand.generation import Budget, Relaxed, least_congestion, shortened
 from splitwood.algorithms.known_demand.pricing import PathFinder, shortest_paths
-from splitwood.graph.arcs import stretch_metric
+from splitwood.graph.arcs import path_sums, stretch_metric
+from splitwood.graph.labels import Sums
 from splitwood.model import Floats, Path, Plan, Problem
-from splitwood.paths.limits import no_limit
+from splitwood.paths.limits import Limit, limits_of, no_limit
 from splitwood.running.monitor import Deadline, Monitor
 
 # Listing paths stops at these sizes, which keep the programs over them to some seconds.
@@ -50,7 +51,7 @@ class Task:
         self.demands = demands_of(problem, np.ones(len(problem.pairs)) if rates is None else rates)
         self.listed = given_paths(problem)
         self.lengths = stretch_metric(problem.network)
-        self.limits = limits_of(problem, self.demands, options)
+        self.limits = limits_of(problem, options)
         require_paths(self.demands, self.limits, self.listed)
 
     def begin(self) -> None:
@@ -81,26 +82,22 @@ class Task:
     def candidates(self, pair: int, lengths: Floats) -> tuple[list[Path], bool]:
         """The pair's shortest loop-free paths within the limits, and whether these are all of them."""
         if self.listed is not None:
-            return [
-                path for path in self.listed[pair] if all(each.admits(pair, path) for each in self.limits)
-            ], True
+            return admitted(self.limits, pair, self.listed[pair]), True
         most = max(_CANDIDATES_IN_ALL // self.demands.pair_count, _LEAST_CANDIDATES)
         any_length = plain_limit(self.demands, "max_delay", math.inf, lengths)
-        bounded = pair_limits_of(self.demands, pair, [any_length, *self.limits])
-        ahead = self.demands.distances_to(bounded.target, lengths).tolist()
-        queue: list[tuple[float, tuple[float, ...], tuple[int, ...], Path]] = [
-            (0.0, bounded.nothing, (bounded.source,), ())
-        ]
+        own = PairLimits(self.demands, pair, [any_length, *self.limits], None)
+        ahead = self.demands.distances_to(own.target, lengths).tolist()
+        queue: list[tuple[float, Sums, tuple[int, ...], Path]] = [(0.0, own.nothing, (own.source,), ())]
         paths: list[Path] = []
         for _ in range(most * _STEPS_A_CANDIDATE):
             if not queue or len(paths) == most:
                 break
             _, used, nodes, path = heapq.heappop(queue)
-            if nodes[-1] == bounded.target:
+            if nodes[-1] == own.target:
                 paths.append(path)
                 continue
             for arc, head in self.demands.graph.leaving[nodes[-1]]:
-                if head not in nodes and (after := bounded.extend(used, arc, head)) is not None:
+                if head not in nodes and (after := own.extend(used, arc, head)) is not None:
                     heapq.heappush(queue, (after[0] + ahead[head], after, (*nodes, head), (*path, arc)))
         return paths, not queue
 
@@ -108,10 +105,9 @@ class Task:
         self,
         routing: PathShares,
         lower_bound: float,
-        *,
+        figures: dict[str, Any],
         proven: bool = False,
-        limits: Mapping[str, Floats] | None = None,
-        figures: Mapping[str, Any] | None = None,
+        **limits: Floats,
     ) -> Plan:
         """The plan, claiming only the limits that it meets. `proven` says that `routing` is the optimum."""
         routing = [in_use(shares) for shares in routing]
@@ -121,33 +117,34 @@ class Task:
             self.monitor.note(
                 "stopped early, with the best routing so far; a longer --time-limit may improve it"
             )
-        met = {limit.name: limit.met_by(routing) for limit in self.limits}
-        for limit in self.limits:
-            for pair in np.flatnonzero(met[limit.name] != limit.values)[:1].tolist():
-                claimed = _loosest(limit.name, met[limit.name][met[limit.name] != limit.values])
-                self.monitor.note(
-                    f"--epsilon let a path pass {limit.wording(pair)}: the plan claims {claimed:.6g}"
-                )
-        summary = {
+        met = {limit.name: self._met(limit, routing) for limit in self.limits}
+        summary: dict[str, Any] = {
             "utilisation": congestion,
             "unlimited_utilisation": min(self._unlimited.congestion, congestion),
             "lp_bound": min(lower_bound, congestion),
             "optimal": optimal,
             "most_paths": max(map(len, routing)),
         }
-        met |= limits or {}
-        common = {name: value for name in met if (value := _loosest(name, met[name])) != no_limit(name)}
+        met |= limits
+        common = {name: value for name in met if (value := loosest(name, met[name])) != no_limit(name)}
         by_pair = {
             name: tuple(None if value == no_limit(name) else value for value in met[name].tolist())
             for name in self.problem.pair_limits
             if name in met
         }
-        plan = routing_plan(self.problem, routing, summary | dict(figures or {}), common)
-        return dataclasses.replace(plan, pair_limits=by_pair)
+        summary |= figures
+        return routing_plan(self.problem, routing, figures=summary, limits=common, pair_limits=by_pair)
 
-
-def _loosest(name: str, values: Floats) -> float:
-    return float(values.min() if name.startswith("min_") else values.max())
+    def _met(self, limit: Limit, routing: PathShares) -> Floats:
+        """For each pair the limit itself if `routing` keeps it, and otherwise its worst value."""
+        met = limit.values.copy()
+        for pair, shares in enumerate(routing):
+            if beyond := [path for path in shares if not limit.admits(pair, path)]:
+                met[pair] = limit.shown(float(path_sums(beyond, limit.lengths).max()), pair)
+        if len(passed := np.flatnonzero(met != limit.values)):
+            cause = f"--epsilon let a path pass {limit.wording(passed[0])}"
+            self.monitor.note(f"{cause}: the plan claims {loosest(limit.name, met[passed]):.6g}")
+        return met
 
 
 def _rates(problem: Problem, demand: str) -> Floats | None:

@@ -23,8 +23,8 @@ from splitwood.algorithms.known_demand.demands import (
 )
 from splitwood.algorithms.known_demand.generation import least_congestion
 from splitwood.algorithms.known_demand.integer import beat_in_whole_parts, variable_count
-from splitwood.algorithms.known_demand.pricing import AnyPath, ListedPaths, PathFinder
-from splitwood.algorithms.known_demand.rounding import choose_paths, relax
+from splitwood.algorithms.known_demand.pricing import PathFinder, any_path, listed_paths
+from splitwood.algorithms.known_demand.rounding import Rounder, relax
 from splitwood.algorithms.known_demand.single_path import SinglePathOptions
 from splitwood.algorithms.known_demand.single_path.profiles import profiles_of
 from splitwood.errors import InputError
@@ -46,10 +46,10 @@ def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Pla
             "choose fewer --pairs or --paths, or leave --rounding at search"
         )
     stop = Deadline(DEFAULT_SECONDS if options.time_limit is None else options.time_limit, monitor)
-    finder = AnyPath(demands) if listed is None else ListedPaths(listed)
+    finder = any_path(demands) if listed is None else listed_paths(listed)
     relaxed = relax(demands, finder, stop.share(0.5))
     rng = np.random.default_rng(options.seed)
-    routing = unsplit(choose_paths(demands, relaxed, finder, options.rounding, rng, stop))
+    routing = unsplit(Rounder(demands, relaxed, finder, rng, stop).round(options.rounding))
     optimal = dataclasses.replace(relaxed, congestion=demands.congestion(routing)).optimal
     if options.rounding == "exact" and not optimal and not stop():
         routing, optimal = beat_in_whole_parts(demands, routing, 1, stop.seconds_left, listed=listed)
@@ -65,7 +65,7 @@ def solve(problem: Problem, options: SinglePathOptions, monitor: Monitor) -> Pla
     }
     if (ratio := profile_ratio(demands, routing, finder, stop)) is not None:
         figures["profile_oblivious_ratio"] = ratio
-    return routing_plan(problem, routing, figures, {"max_paths": 1})
+    return routing_plan(problem, routing, figures=figures, limits={"max_paths": 1})
 
 
 def profile_ratio(

@@ -38,14 +38,16 @@ def focus_pairs(
     if box is None and has_linear_routing(graph) and linear_rows(network) <= PATIENT_ROWS:
         # One direction of each pair is enough: the other takes the same paths backwards.
         both, which = np.unique(np.sort([sources, targets], axis=0), axis=1, return_inverse=True)
-        start = ArcFlows.of_linear(best_linear_routing(network, seconds), Graph(undirected(network)), *both)
+        start = ArcFlows.of_linear(
+            best_linear_routing(network, seconds), Graph(undirected(network)), (both[0], both[1])
+        )
         forward = _focused_paths(start, count, None, seconds)
         chosen = [
             forward[number] if source < target else tuple(map(graph.turned, forward[number]))
             for number, source, target in zip(which.ravel(), sources, targets, strict=True)
         ]
     else:
-        start = solve_whole(graph, sources, targets, box, seconds)
+        start = solve_whole(graph, (sources, targets), box, seconds)
         chosen = _focused_paths(start, count, box, seconds)
     return tuple(Pair(*pair, paths) for pair, paths in zip(ends, chosen, strict=True))
 
@@ -55,10 +57,10 @@ def _focused_paths(
 ) -> list[tuple[Path, ...]]:
     graph = start.graph
     # A trace of hop count keeps flow from circling where the penalty is zero.
-    penalties = _penalties(graph, start.sources, start.targets) + 1e-3
+    penalties = _penalties(graph, *start.ends) + 1e-3
     costs = penalties * _PENALTY_FACTOR / (penalties * start.flows).sum()
-    if box is not None or len(start.sources) * graph.link_count <= _SMALL:
-        flows = solve_whole(graph, start.sources, start.targets, box, seconds, costs)
+    if box is not None or len(start.flows) * graph.link_count <= _SMALL:
+        flows = solve_whole(graph, start.ends, box, seconds, costs)
     else:
         flows = start.cheapest(costs, stretch=True)
     chosen = []

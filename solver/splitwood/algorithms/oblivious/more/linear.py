@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import NDArray
 
 from splitwood.algorithms.oblivious.more.ratio_program import require_room, solve_in_time
 from splitwood.graph.arcs import Graph
-from splitwood.lp import Program
+from splitwood.lp import Band, Flags, Program
 from splitwood.model import Floats, Indices, Network
 
 
@@ -23,7 +22,7 @@ class LinearRouting:
     graph: Graph
     ratio: float
     flows: Floats
-    pressed: NDArray[np.bool_]
+    pressed: Flags
 
     def arc_flows(self, sources: Indices, targets: Indices) -> Floats:
         """Pairs by arcs."""
@@ -38,9 +37,8 @@ class LinearRouting:
 
 def has_linear_routing(graph: Graph) -> bool:
     """Whether the network is connected and every link is alike in both directions."""
-    return graph.is_symmetric and bool(
-        np.isfinite(graph.distances(np.ones(graph.arc_count), np.array([0]))).all()
-    )
+    first, *others = graph.network.nodes
+    return graph.is_symmetric and all(graph.joins(first, other) for other in others)
 
 
 def linear_rows(network: Network) -> int:
@@ -61,27 +59,15 @@ def best_linear_routing(network: Network, seconds: float | None) -> LinearRoutin
     nodes, links, capacities = graph.node_count, graph.link_count, graph.scaled_capacities
     incidence, each = graph.incidence[:, graph.first_arcs], sparse.eye_array(links**2)
     between_ends = sparse.kron(incidence.T, sparse.eye_array(links))
-    matrix = sparse.block_array(
-        [
-            [sparse.kron(sparse.eye_array(nodes), incidence), None, None],
-            [between_ends, -each, None],
-            [-between_ends, -each, None],
-            [None, sparse.kron(capacities[None], sparse.diags_array(1 / capacities)), -np.ones((links, 1))],
-        ],
-        format="csr",
-    )
-    matrix.eliminate_zeros()
+    loads = sparse.kron(capacities[None], sparse.diags_array(1 / capacities))
     arriving = (np.eye(nodes) - np.eye(nodes)[0]).ravel()
-    rest = (0, matrix.shape[0] - len(arriving))
-    cost, lower, upper = (
-        np.zeros(matrix.shape[1]),
-        np.zeros(matrix.shape[1]),
-        np.full(matrix.shape[1], np.inf),
-    )
-    cost[-1], lower[links : nodes * links], upper[:links] = 1.0, -np.inf, 0.0
-    program = Program(
-        cost, matrix, np.pad(arriving, rest, constant_values=-np.inf), np.pad(arriving, rest), lower, upper
-    )
+    equal: list[Band] = [([sparse.kron(sparse.eye_array(nodes), incidence), None, None], arriving)]
+    at_most: list[Band] = [([sign * between_ends, -each, None], 0.0) for sign in (1, -1)]
+    at_most.append(([None, loads, -np.ones((links, 1))], 0.0))
+    cost, lower, upper = np.zeros((3, (nodes + links) * links + 1))
+    cost[-1], lower[links : nodes * links], upper[links:] = 1.0, -np.inf, np.inf
+    program = Program.of_blocks(cost, equal, at_most, lower=lower, upper=upper)
+    program.matrix.eliminate_zeros()
     solution = solve_in_time(program, seconds)
     flows = solution.values[: nodes * links].reshape(nodes, links)
     forwards, backwards = -solution.duals[nodes**2 : -links].reshape(2, links, links)

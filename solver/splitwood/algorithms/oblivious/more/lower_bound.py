@@ -6,12 +6,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import scipy.sparse as sparse
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from splitwood.algorithms.oblivious.more.linear import LinearRouting
 from splitwood.graph.arcs import Graph, Trees
-from splitwood.lp import Program, WarmSolver
+from splitwood.lp import Flags, Program, WarmSolver
 from splitwood.model import Floats, Indices
 
 _WHOLE = 2**28  # One unit of flow, as SciPy's maximum flow needs integers.
@@ -95,7 +94,7 @@ def _violated_cuts(graph: Graph, lengths: Floats, sources: Indices, targets: Ind
 
 def _minimum_cuts(
     graph: Graph, room: Floats, sources: Indices, targets: Indices
-) -> Iterator[tuple[Indices, NDArray[np.bool_]]]:
+) -> Iterator[tuple[Indices, Flags]]:
     """The short pairs and their source sides: first the cuts nearest the source, then nearest the target.
 
     One maximum flow serves all pairs, on a graph with a copy of the network for each.
@@ -122,9 +121,7 @@ def _minimum_cuts(
         yield short, sides if root == start else ~sides
 
 
-def _cut_rows(
-    graph: Graph, trees: list[Trees], sides: NDArray[np.bool_], sources: Indices, targets: Indices
-) -> Any:
+def _cut_rows(graph: Graph, trees: list[Trees], sides: Flags, sources: Indices, targets: Indices) -> Any:
     at_tail, at_head = sides[:, graph.tails[graph.first_arcs]], sides[:, graph.heads[graph.first_arcs]]
     rows, columns, values = [], [], []
     for link, tree in enumerate(trees):

@@ -1,24 +1,83 @@
-"""The least oblivious ratio as one linear program: the paper's (14) to (18)."""
+"""The least oblivious ratio as one linear program, on given paths or on arcs: the paper's (14) to (18)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 import scipy.sparse as sparse
 
-from splitwood.algorithms.oblivious.more.routings import Routings
 from splitwood.errors import InputError
-from splitwood.graph.arcs import Graph
-from splitwood.lp import Program, Solution, Status, solve_once
-from splitwood.model import Floats, Indices
+from splitwood.graph.arcs import Graph, flatten, pair_ends
+from splitwood.lp import Band, Program, Solution, Status, solve_once
+from splitwood.model import Floats, Indices, PathTable
+from splitwood.programs.optimum import pair_membership
 
 # This many rows take about _PATIENCE seconds, and time grows with their square. MOST_ROWS need some 10 GB.
 PATIENT_ROWS = 150_000
 _PATIENCE = 300.0
 MOST_ROWS = 4_000_000
 ADVICE = "keep fewer --pairs, or shrink the network with --undirected, --drop-leaves or --pops"
+
+
+@dataclass(frozen=True, eq=False)
+class Routings:
+    """All ``x >= 0`` with ``equations @ x == totals``.
+
+    Row ``link * pairs + pair`` of `shares` gives the part of that pair's rate on that link. Where
+    turning every arc round maps the routings onto themselves, x[i] becomes ``x[mirror[i]]``.
+    """
+
+    graph: Graph
+    sources: Indices
+    targets: Indices
+    equations: Any
+    totals: Floats
+    shares: Any
+    mirror: Indices | None = None
+
+    @classmethod
+    def on_paths(cls, table: PathTable) -> "Routings":
+        """The paper's path-routing (6)."""
+        graph, count, (arcs, paths) = Graph(table.network), len(table.pairs), flatten(table.paths)
+        rows = graph.link_of_arc[arcs] * count + table.pair_of_path[paths]
+        shares = _ones(rows, paths, (graph.link_count * count, len(table.paths)))
+        ends, mirror = pair_ends(table.network, table.pairs), _mirrored_paths(table, graph)
+        return cls(graph, *ends, pair_membership(table), np.ones(count), shares, mirror)
+
+    @classmethod
+    def on_arcs(cls, graph: Graph, sources: Indices, targets: Indices) -> "Routings":
+        """The paper's arc-routing (1); x has one block of arcs a pair."""
+        count = len(sources)
+        pairs, arcs = np.divmod(np.arange(count * graph.arc_count), graph.arc_count)
+        shares = _ones(graph.link_of_arc[arcs] * count + pairs, np.arange(len(arcs)))
+        routings = cls(graph, sources, targets, *graph.conservation(sources, targets), shares)
+        opposite = routings.opposite_pairs()
+        if graph.network.undirected or not graph.is_symmetric or opposite is None:
+            return routings
+        back = np.array(graph.network.reverse)
+        return replace(routings, mirror=opposite[pairs] * graph.arc_count + back[arcs])
+
+    def opposite_pairs(self) -> Indices | None:
+        """For each pair the one from its target to its source, if all have one."""
+        number = np.full((self.graph.node_count, self.graph.node_count), -1)
+        number[self.sources, self.targets] = np.arange(len(self.sources))
+        opposite: Indices = number[self.targets, self.sources]
+        return opposite if opposite.min() >= 0 else None
+
+    def pinned(self, variables: Indices, values: Floats) -> "Routings":
+        """The routings in which `variables` keep `values`."""
+        rows = sparse.eye_array(self.shares.shape[1], format="csr")[variables]
+        equations = sparse.vstack([self.equations, rows], format="csr")
+        return replace(self, equations=equations, totals=np.append(self.totals, values), mirror=None)
+
+
+def _mirrored_paths(table: PathTable, graph: Graph) -> Indices | None:
+    if table.network.undirected or not graph.is_symmetric:
+        return None
+    number = {path: index for index, path in enumerate(table.paths)}
+    mirror = np.array([number.get(graph.turned(path), -1) for path in table.paths])
+    return mirror if mirror.min() >= 0 and len(number) == len(mirror) else None
 
 
 class TooLargeError(InputError):
@@ -47,11 +106,6 @@ def require_room(rows: float, seconds: float | None) -> None:
         )
 
 
-def require_room_for_arcs(graph: Graph, pair_count: int, seconds: float | None) -> None:
-    """`require_room` on the least that the arc-based program can need, before anything is built."""
-    require_room(pair_count * (graph.node_count + graph.link_count / 2), seconds)
-
-
 def solve_in_time(program: Program, seconds: float | None) -> Solution:
     solution = solve_once(program, "interior", seconds=seconds)
     if solution.status is Status.FAILED and seconds is not None:
@@ -73,7 +127,11 @@ class RatioProgram:
         self._box = None if box is None else box / box.mean()
         self._distances = DistanceRows(routings.graph)
         graph, pair_count = routings.graph, len(routings.sources)
-        self._mirror = routings.mirror if self._box_is_symmetric() else None
+        self._mirror = routings.mirror
+        if self._box is not None:
+            opposite = routings.opposite_pairs()
+            if opposite is None or not np.allclose(self._box, self._box[:, opposite], rtol=1e-9, atol=0):
+                self._mirror = None
         crossing = np.diff(routings.shares.indptr).reshape(graph.link_count, pair_count) > 0
         links = np.flatnonzero(crossing.any(axis=1))
         if self._mirror is not None:
@@ -94,21 +152,15 @@ class RatioProgram:
         """Minimise the ratio, plus ``cost @ routing`` where given."""
         require_room(self.rows, self._seconds)
         graph, count = self._routings.graph, self._routings.shares.shape[1]
-        equations, totals = self._equations()
+        equal: list[Band] = [([self._routings.equations, None, None], self._routings.totals)]
+        if self._mirror is not None:
+            each = sparse.eye_array(count, format="csr")
+            first = np.flatnonzero(np.arange(count) < self._mirror)
+            equal.append(([each[first] - each[self._mirror[first]], None, None], 0.0))
         on_routing, on_ratio, own = zip(*map(self._link_rows, self._blocks), strict=True)
-        matrix = sparse.block_array(
-            [
-                [equations, None, None],
-                [sparse.vstack(on_routing), sparse.vstack(on_ratio), sparse.block_diag(own)],
-            ],
-            format="csr",
-        )
-        objective = np.zeros(matrix.shape[1])
-        objective[:count], objective[count] = 0.0 if cost is None else cost, 1.0
-        rest = (0, matrix.shape[0] - len(totals))
-        program = Program(
-            objective, matrix, np.pad(totals, rest, constant_values=-np.inf), np.pad(totals, rest)
-        )
+        links = [sparse.vstack(on_routing), sparse.vstack(on_ratio), sparse.block_diag(own)]
+        objective = np.append(np.zeros(count) if cost is None else cost, 1.0)
+        program = Program.of_blocks(objective, equal, [(links, 0.0)])
         values = np.maximum(solve_in_time(program, self._seconds).values, 0.0)
         lengths, start = np.zeros((graph.link_count, graph.link_count)), count + 1
         for link, block in zip(self._blocks, own, strict=True):
@@ -118,28 +170,13 @@ class RatioProgram:
             start += block.shape[1]
         return RatioOptimum(float(values[count]), values[:count], lengths)
 
-    def _box_is_symmetric(self) -> bool:
-        if self._box is None:
-            return True
-        opposite = self._routings.opposite_pairs()
-        return opposite is not None and np.allclose(self._box, self._box[:, opposite], rtol=1e-9, atol=0)
-
-    def _equations(self) -> tuple[Any, Floats]:
-        routings = self._routings
-        if self._mirror is None:
-            return routings.equations, routings.totals
-        identity = sparse.eye_array(len(self._mirror), format="csr")
-        first = np.flatnonzero(np.arange(len(self._mirror)) < self._mirror)
-        ties = identity[first] - identity[self._mirror[first]]
-        return sparse.vstack([routings.equations, ties]), np.pad(routings.totals, (0, len(first)))
-
     def _link_rows(self, link: int) -> tuple[Any, Any, Any]:
         """The link's rows, all ``<= 0`` and multiplied by its capacity: on the routing, on the ratio, and
         on its own lengths, distances and kappas."""
         routings, (pairs, rows) = self._routings, self._blocks[link]
         graph, count = routings.graph, len(routings.sources)
         shares = routings.shares[link * count : (link + 1) * count]
-        on_distances, on_lengths = self._distances.matrices(rows)
+        on_distances, on_lengths = self._distances.on_distances[rows], self._distances.on_lengths[rows]
         columns = self._distances.column(routings.sources, routings.targets)
         used = np.union1d(on_distances.indices, columns)
         distances = sparse.eye_array(len(used), format="csr")[np.searchsorted(used, columns)]
@@ -163,7 +200,7 @@ class DistanceRows:
     The paper writes ``w(i, v) <= w(i, u) + length(u, v)`` for every source and arc. A path can as well
     be shortened at its first arc, and induction needs only one of the two ends for each (i, j). Taking
     the end with fewer arcs, and one variable for both directions where links are undirected, leaves a
-    third of the rows.
+    third of the rows. They read ``on_distances @ w <= on_lengths @ lengths``.
     """
 
     def __init__(self, graph: Graph) -> None:
@@ -177,10 +214,9 @@ class DistanceRows:
         rest = np.concatenate([nodes, heads]), np.concatenate([tails, nodes])
         rows, onward = np.arange(2 * len(arcs)), rest[0] != rest[1]
         shape = (len(rows), graph.node_count**2)
-        self._distances = _ones(rows, self.column(self._starts, self._ends), shape) - _ones(
-            rows[onward], self.column(*rest)[onward], shape
-        )
-        self._lengths = _ones(rows, np.tile(graph.link_of_arc[arcs], 2), (len(rows), graph.link_count))
+        whole = _ones(rows, self.column(self._starts, self._ends), shape)
+        self.on_distances = whole - _ones(rows[onward], self.column(*rest)[onward], shape)
+        self.on_lengths = _ones(rows, np.tile(graph.link_of_arc[arcs], 2), (len(rows), graph.link_count))
         entering = np.bincount(graph.heads, minlength=graph.node_count)
         leaving = np.bincount(graph.tails, minlength=graph.node_count)
         self._for_all = self._proper & (self._at_end == (entering[self._ends] <= leaving[self._starts]))
@@ -202,10 +238,6 @@ class DistanceRows:
         )
         return np.flatnonzero(min(choices, key=np.count_nonzero))
 
-    def matrices(self, rows: Indices) -> tuple[Any, Any]:
-        """(A, B) such that the rows read ``A @ w <= B @ lengths``."""
-        return self._distances[rows], self._lengths[rows]
 
-
-def _ones(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
-    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+def _ones(rows: Indices, columns: Indices, shape: tuple[int, int] | None = None) -> Any:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)

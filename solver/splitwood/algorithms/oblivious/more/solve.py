@@ -1,21 +1,19 @@
 """The methods `more` and `arc-oblivious`, the range of a margin, and the response to a failure."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from splitwood.algorithms.oblivious.more import ArcOptions, PathOptions
 from splitwood.algorithms.oblivious.more.arc_flows import optimal_flows
 from splitwood.algorithms.oblivious.more.focus import focus_pairs
-from splitwood.algorithms.oblivious.more.ratio_program import RatioProgram
-from splitwood.algorithms.oblivious.more.routings import Routings
+from splitwood.algorithms.oblivious.more.ratio_program import RatioProgram, Routings
 from splitwood.algorithms.oblivious.tunnels import least_utilisation
 from splitwood.errors import InputError
 from splitwood.graph.arcs import Graph, pair_ends
 from splitwood.model import Floats, Plan, Problem, TrafficSet
 from splitwood.programs.oblivious_ratio import adversary, static_split, survivors, traffic_range
-from splitwood.programs.static_plan import static_plan
+from splitwood.programs.static_plan import on_routes, static_plan
 from splitwood.running.monitor import Monitor
 
 
@@ -35,7 +33,7 @@ def on_paths(problem: Problem, options: PathOptions, monitor: Monitor) -> Plan:
         pairs = focus_pairs(problem.network, ends, options.refocus, box, options.time_limit)
         problem = replace(problem, pairs=pairs)
     best = RatioProgram(Routings.on_paths(problem.table), box, options.time_limit).solve()
-    return _plan(problem, best.routing, {} if options.margin is None else {"margin": options.margin})
+    return _plan(problem, best.routing, options.margin)
 
 
 def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
@@ -45,14 +43,9 @@ def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
     """
     problem = _with_margin(problem, options.margin, monitor)
     graph, ends = Graph(problem.network), pair_ends(problem.network, problem.pairs)
-    best = optimal_flows(graph, *ends, traffic_range(problem.traffic_set), options.time_limit, monitor)
+    best = optimal_flows(graph, ends, traffic_range(problem.traffic_set), options.time_limit, monitor)
     routes = best.cheapest(np.ones_like(best.flows)).paths()
-    pairs = tuple(
-        replace(pair, paths=tuple(ratios)) for pair, ratios in zip(problem.pairs, routes, strict=True)
-    )
-    split = np.array([ratio for ratios in routes for ratio in ratios.values()])
-    figures = {"ratio_floor": best.floor} | ({} if options.margin is None else {"margin": options.margin})
-    return _plan(replace(problem, pairs=pairs), split, figures)
+    return _plan(*on_routes(problem, routes), options.margin, ratio_floor=best.floor)
 
 
 def _with_margin(problem: Problem, margin: float | None, monitor: Monitor) -> Problem:
@@ -66,10 +59,12 @@ def _with_margin(problem: Problem, margin: float | None, monitor: Monitor) -> Pr
             "a gravity matrix, as there is no --traffic; the best routing just fits the top of that range"
         )
     monitor.note(f"the traffic set is every rate within a factor {margin:g} of {origin}")
-    return replace(problem, traffic_set=range_around(base, margin))
+    lower, upper = tuple((base / margin).tolist()), tuple((base * margin).tolist())
+    return replace(problem, traffic_set=TrafficSet(lower=lower, upper=upper))
 
 
-def _plan(problem: Problem, split: Floats, figures: dict[str, float]) -> Plan:
+def _plan(problem: Problem, split: Floats, margin: float | None, **figures: float) -> Plan:
+    figures |= {} if margin is None else {"margin": margin}
     # The figure is measured on the split as saved, so it does not rest on the program's tolerances.
     split = problem.table.normalise(np.where(split > 1e-9, split, 0.0))
     ratio = adversary(problem.table, split, problem.traffic_set).ratio
@@ -96,11 +91,7 @@ def measured_rates(problem: Problem) -> Floats | None:
     return rates
 
 
-def range_around(base: Floats, margin: float) -> TrafficSet:
-    return TrafficSet(lower=tuple((base / margin).tolist()), upper=tuple((base * margin).tolist()))
-
-
-def respond(plan: Plan, remaining: Floats, response: Literal["reoptimise", "augment"]) -> Floats:
+def respond(plan: Plan, remaining: Floats, response: str) -> Floats:
     """The split of least oblivious ratio when each arc has the share `remaining` of its capacity left.
 
     `reoptimise` may change every pair. `augment`, LP (18) of section V-C, changes only the pairs that send

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,14 +11,6 @@ from splitwood.graph.arcs import Graph
 from splitwood.graph.decomposition import paths_of_flow
 from splitwood.model import Floats, Indices
 from splitwood.running.monitor import Monitor
-
-
-@dataclass(frozen=True, eq=False)
-class _Step:
-    """A unit of traffic through each of some relays: its cost V(k), and its flows by phase, relay and arc."""
-
-    costs: Floats
-    flows: Floats
 
 
 def approximate(
@@ -47,13 +38,13 @@ def approximate(
         lengths = (weights[: graph.link_count] / graph.scaled_capacities)[graph.link_of_arc]
         fees = weights[graph.link_count :] @ router_use
         chosen = np.arange(len(relays)) if equal_split else phases.cheapest(lengths, fees, floors)
-        unit = phases.route(lengths, chosen)
-        upper_bound = min(upper_bound, 1 / float(np.mean(unit.costs + fees[chosen])))
-        loads = np.bincount(graph.link_of_arc, unit.flows.sum(axis=(0, 1)), graph.link_count)
+        costs, by_phase = phases.route(lengths, chosen)
+        upper_bound = min(upper_bound, 1 / float(np.mean(costs + fees[chosen])))
+        loads = np.bincount(graph.link_of_arc, by_phase.sum(axis=(0, 1)), graph.link_count)
         use = np.append(loads / graph.scaled_capacities, router_use[:, chosen].sum(axis=1))
         amount = 1 / use.max()
         amounts[chosen] += amount
-        flows[:, chosen] += amount * unit.flows
+        flows[:, chosen] += amount * by_phase
         used += amount * use
         weights *= 1 + step * amount * use
         growth = weights.sum()
@@ -73,10 +64,8 @@ class _Phases:
 
     def __init__(self, graph: Graph, hose: Hose, relays: Indices) -> None:
         self._relays = relays
-        self._phases = (
-            (Graph(graph.network, reverse=True), hose.ingress / graph.unit),
-            (graph, hose.egress / graph.unit),
-        )
+        towards = Graph(graph.network, reverse=True)
+        self._phases = (towards, hose.ingress / graph.unit), (graph, hose.egress / graph.unit)
 
     def cheapest(self, lengths: Floats, fees: Floats, floors: Floats) -> Indices:
         """The relay of least cost. Costs only rise, so `floors` (updated here) spare most of the searches."""
@@ -86,7 +75,8 @@ class _Phases:
             floors[rivals] = self._costs(lengths, rivals) + fees[rivals]
         return np.array([floors.argmin()])
 
-    def route(self, lengths: Floats, chosen: Indices) -> _Step:
+    def route(self, lengths: Floats, chosen: Indices) -> tuple[Floats, Floats]:
+        """A unit through each `chosen` relay: its cost V(k), and its flows by phase, relay and arc."""
         costs, flows = np.zeros(len(chosen)), []
         for graph, limits in self._phases:
             trees, nodes = graph.trees(lengths, self._relays[chosen]), np.flatnonzero(limits)
@@ -95,7 +85,7 @@ class _Phases:
             positions, arcs = trees.crossings(rows, ends)
             cells = rows[positions] * graph.arc_count + arcs
             flows.append(np.bincount(cells, limits[ends[positions]], len(chosen) * graph.arc_count))
-        return _Step(costs, np.reshape(flows, (2, len(chosen), -1)))
+        return costs, np.reshape(flows, (2, len(chosen), -1))
 
     def tunnels(self, amounts: Floats, flows: Floats) -> Tunnels:
         tunnels: Tunnels = defaultdict(lambda: defaultdict(float))

@@ -15,9 +15,8 @@ from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import Numbers, shorten
 from splitwood.formats.text.records import read_records
-from splitwood.lp import WarmSolver
 from splitwood.model import Floats, Indices, Network, PathTable, Problem, TrafficSet
-from splitwood.programs.polyhedron import Space
+from splitwood.programs.worst_case import TrafficRange
 from splitwood.traffic.sets import hose_set
 
 _FIELDS = ("ingress", "egress", "capacity")
@@ -40,23 +39,12 @@ class Hose:
         limits = _stated_limits(problem.traffic_set, groups)
         if limits is None:
             note("the traffic set is no hose; planning for the smallest hose that holds it")
-            space = Space(table, problem.traffic_set)
-            solver = WarmSolver(space.whole.program(np.zeros(len(table.pairs))))
-            limits = {}
-            for side, pairs in groups.items():
-                solver.set_cost(space.whole.rates[list(pairs)].sum(axis=0))
-                limits[side] = max(solver.solve("primal").require("a hose limit").objective, 0.0) * space.unit
+            traffic = TrafficRange.of_set(table, problem.traffic_set)
+            limits = {side: traffic.total(pairs) for side, pairs in groups.items()}
         sides = np.zeros((len(table.network.nodes), 2))
         for side, limit in limits.items():
             sides[side] = limit
         return cls(sides[:, 0], sides[:, 1], np.full(len(sides), np.inf))
-
-    def for_pairs(self, table: PathTable) -> "Hose":
-        """These limits, but 0 where no pair starts or ends."""
-        used = np.zeros((len(self.ingress), 2))
-        for side in table.hose_groups:
-            used[side] = 1.0
-        return Hose(self.ingress * used[:, 0], self.egress * used[:, 1], self.capacity)
 
     def traffic_set(self, table: PathTable) -> TrafficSet:
         return hose_set(table, lambda node, side: (self.ingress, self.egress)[side][node])
@@ -132,10 +120,8 @@ def _json_entries(document: Document) -> Iterator[_Entry]:
         raise InputError('expected an object such as {"A": {"ingress": 1e9, "egress": 2e9}}')
     # Objects stay tuples of items, so that a repeated node is seen.
     for node, values in json.loads(document.text(), object_pairs_hook=tuple):
-        place, fields = (
-            f"node {shorten(node)}",
-            values if isinstance(values, tuple) else [("ingress", values)],
-        )
+        place = f"node {shorten(node)}"
+        fields = values if isinstance(values, tuple) else [("ingress", values)]
         for name, _ in fields:
             if name not in _FIELDS:
                 raise InputError(f"unknown field {shorten(name)}{suggestion(name, _FIELDS)}", place=place)

@@ -12,7 +12,6 @@ from splitwood.algorithms.oblivious.tunnels import (
     PathProgram,
     Patterns,
     Tunnels,
-    least_utilisation,
     route_on_links,
     route_on_paths,
 )
@@ -21,10 +20,11 @@ from splitwood.algorithms.oblivious.two_phase.approximation import approximate
 from splitwood.algorithms.oblivious.two_phase.hose import Hose, read_hose
 from splitwood.errors import InputError
 from splitwood.formats.text.numbers import Numbers
-from splitwood.graph.arcs import Graph, pair_ends
+from splitwood.graph.arcs import Ends, Graph, pair_ends
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
-from splitwood.programs.static_plan import static_plan
+from splitwood.model.pairs import Ratios
+from splitwood.programs.static_plan import on_routes, static_plan
 from splitwood.running.monitor import Monitor
 
 # Each arc of each path costs about 150 bytes by the time the plan is written.
@@ -48,12 +48,12 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
         hops = graph.distances(np.ones(graph.arc_count))
         _require_room(2 * len(problem.pairs) * graph.node_count * hops[np.isfinite(hops)].mean())
     throughput, shares, tunnels = maximise_throughput(graph, hose, options, monitor)
-    pairs, split = _through_relays(graph, problem.pairs, shares, tunnels)
+    routed, split = on_routes(problem, _through_relays(graph, problem.pairs, shares, tunnels))
     # What is routable depends on the paths, so such a set gives way to its hose.
     own_set = options.hose or problem.traffic_set.routable
     traffic_set = hose.traffic_set(problem.table) if own_set else problem.traffic_set
     scale = _scale(graph, hose)
-    ceiling = scale * throughput_ceiling(graph, hose.scaled(scale), pair_ends(problem.network, pairs))
+    ceiling = scale * throughput_ceiling(graph, hose.scaled(scale), pair_ends(problem.network, problem.pairs))
     figures: dict[str, Any] = {
         "throughput": throughput,
         "efficiency": min(throughput / ceiling, 1.0),
@@ -61,7 +61,7 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
         "intermediate_nodes": int(np.count_nonzero(shares)),
         "shares": dict(zip(problem.network.nodes, shares.tolist(), strict=True)),
     }
-    return static_plan(replace(problem, pairs=pairs, traffic_set=traffic_set), split, figures=figures)
+    return static_plan(replace(routed, traffic_set=traffic_set), split, figures=figures)
 
 
 def maximise_throughput(
@@ -86,14 +86,15 @@ def maximise_throughput(
 
 
 def _hose(problem: Problem, options: Options, monitor: Monitor) -> Hose:
+    sources, targets = pair_ends(problem.network, problem.pairs)
     if options.hose:
-        hose = read_hose(options.hose, problem.network, monitor.note, options.traffic_options).for_pairs(
-            problem.table
-        )
+        hose = read_hose(options.hose, problem.network, monitor.note, options.traffic_options)
+        # A limit counts only where some pair starts or ends.
+        sends, receives = (np.isin(np.arange(len(hose.ingress)), ends) for ends in (sources, targets))
+        hose = Hose(hose.ingress * sends, hose.egress * receives, hose.capacity)
         monitor.note(f"the limits in {options.hose} take the place of any other traffic set")
     else:
         hose = Hose.around(problem, monitor.note)
-    sources, targets = pair_ends(problem.network, problem.pairs)
     if not (hose.ingress[sources] * hose.egress[targets]).any():
         raise InputError("the hose limits allow no traffic between any pair", options.hose)
     if options.node_capacity is None:
@@ -129,10 +130,8 @@ def _require_room(hops: float) -> None:
         )
 
 
-def _through_relays(
-    graph: Graph, pairs: tuple[Pair, ...], shares: Floats, tunnels: Tunnels
-) -> tuple[tuple[Pair, ...], Floats]:
-    """Each pair's end-to-end paths, busiest first, and the split over them."""
+def _through_relays(graph: Graph, pairs: tuple[Pair, ...], shares: Floats, tunnels: Tunnels) -> list[Ratios]:
+    """Each pair's end-to-end paths, busiest first."""
     count = graph.node_count
     legs: dict[int, list[tuple[Path, float]]] = {node * (count + 1): [((), 1.0)] for node in range(count)}
     for tunnel, paths in tunnels.items():
@@ -141,7 +140,7 @@ def _through_relays(
     relays = [(relay, float(shares[relay])) for relay in np.flatnonzero(shares).tolist()]
     mean_hops = sum(len(path) for paths in tunnels.values() for path in paths) / max(len(tunnels), 1)
     _require_room(2 * len(pairs) * len(relays) * mean_hops)
-    routed, split = [], []
+    routes = []
     for pair, source, target in zip(pairs, *np.array(pair_ends(graph.network, pairs)).tolist(), strict=True):
         ratios: dict[Path, float] = defaultdict(float)
         for relay, share in relays:
@@ -149,10 +148,8 @@ def _through_relays(
             # Only a pair whose limit is zero lacks a tunnel; it goes directly.
             for path, ratio in _joined(first, second) if first and second else [(pair.paths[0], 1.0)]:
                 ratios[path] += share * ratio
-        busiest = sorted(ratios, key=ratios.__getitem__, reverse=True)
-        routed.append(replace(pair, paths=tuple(busiest)))
-        split += [ratios[path] for path in busiest]
-    return tuple(routed), np.array(split)
+        routes.append(dict(sorted(ratios.items(), key=lambda item: -item[1])))
+    return routes
 
 
 def _joined(
@@ -171,7 +168,7 @@ def _joined(
         room -= ratio
 
 
-def throughput_ceiling(graph: Graph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
+def throughput_ceiling(graph: Graph, hose: Hose, ends: Ends) -> float:
     """An upper bound on the throughput of every routing of the pairs `ends`, even an adaptive one.
 
     Appendix B takes the hose matrix that needs the most bandwidth on fewest-hop paths, and asks what
@@ -190,12 +187,7 @@ def throughput_ceiling(graph: Graph, hose: Hose, ends: tuple[Indices, Indices]) 
     return ceiling
 
 
-def pipe_throughput(graph: Graph, hose: Hose, ends: tuple[Indices, Indices]) -> float:
-    """The throughput when each pair gets a pipe of its own for the most that it could ever send."""
-    return 1 / least_utilisation(graph, ends, np.minimum(hose.ingress[ends[0]], hose.egress[ends[1]]))
-
-
-def _heaviest_matrix(graph: Graph, hose: Hose, ends: tuple[Indices, Indices], lengths: Floats) -> Floats:
+def _heaviest_matrix(graph: Graph, hose: Hose, ends: Ends, lengths: Floats) -> Floats:
     """The program (16)-(18)."""
     count, nodes = len(lengths), graph.node_count
     rows = scipy.sparse.csr_array(

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import networkx as nx
 import numpy as np
+import scipy.sparse
 
-from splitwood.lp import Program, solve_integer, solve_once
-from splitwood.model import Arc, Floats, Network, Pair, Path, PathTable, Plan, Problem, Traffic, TrafficSet
+from splitwood.lp import Band, Program, solve_integer, solve_once
+from splitwood.model import Arc, Network, Pair, Path, PathTable, Plan, Problem, Traffic, TrafficSet
 
 
 def random_problem(seed: int, pairs: int = 1, nodes: int = 6, undirected: bool = False) -> Problem:
@@ -47,16 +48,13 @@ def reliability(network: Network, path: Path) -> float:
 
 
 def used_paths(plan: Plan) -> list[list[Path]]:
-    ratios = plan.table.by_pair(plan.regions[0].split)
-    return [
-        list(itertools.compress(pair.paths, shares > 0))
-        for pair, shares in zip(plan.pairs, ratios, strict=True)
-    ]
+    ratios = iter(plan.regions[0].split)
+    return [[path for path in pair.paths if next(ratios) > 0] for pair in plan.pairs]
 
 
 def congestion(problem: Problem, plan: Plan) -> float:
     """The plan's peak utilisation on the problem's matrix."""
-    return float(plan.table.utilisation(plan.regions[0].split, _rates(problem)).max())
+    return float(plan.table.utilisation(plan.regions[0].split, np.array(problem.traffic_set.upper)).max())
 
 
 def optimum(
@@ -71,24 +69,18 @@ def optimum(
     count = len(table.paths)
     loads = np.zeros((len(network.arcs), count))
     np.add.at(loads, table.crossings, 1.0)
-    loads *= _rates(problem)[table.pair_of_path] / network.capacities[:, None]
+    loads *= np.array(problem.traffic_set.upper)[table.pair_of_path] / network.capacities[:, None]
     own = (table.pair_of_path == np.arange(len(pairs))[:, None]).astype(np.float64)
     # The columns are each path's flow, whether it is used, and the multiple of the matrix that fits.
-    blocks = [(own, 0 * own, -1.0, 0.0, 0.0), (loads, 0 * loads, 0.0, -np.inf, 1.0)]
+    fits, none = np.ones((len(pairs), 1)), scipy.sparse.csr_array(own.shape)
+    at_most: list[Band] = [([loads, None, None], 1.0)]
     if most is not None:
-        blocks.append((np.diag(loads.max(axis=0)), -np.eye(count), 0.0, -np.inf, 0.0))
-        blocks.append((0 * own, own, 0.0, -np.inf, most))
+        at_most += ([np.diag(loads.max(axis=0)), -np.eye(count), None], 0.0), ([None, own, None], most)
     if cost is not None:
         costs = [total(network, path, "cost") for path in table.paths]
-        blocks.append((own * costs, 0 * own, -cost, -np.inf, 0.0))
-    program = Program(
-        np.append(np.zeros(2 * count), 1.0),
-        np.block([[flows, used, np.full((len(flows), 1), fit)] for flows, used, fit, _, _ in blocks]),
-        np.concatenate([np.full(len(block[0]), block[3]) for block in blocks]),
-        np.concatenate([np.full(len(block[0]), block[4]) for block in blocks]),
-        upper=np.concatenate([np.full(count, np.inf), np.ones(count), [np.inf]]),
-        maximise=True,
-    )
+        at_most.append(([own * costs, None, -cost * fits], 0.0))
+    aim, upper = np.append(np.zeros(2 * count), 1.0), np.repeat([np.inf, 1.0, np.inf], [count, count, 1])
+    program = Program.of_blocks(aim, [([own, none, -fits], 0.0)], at_most, upper=upper, maximise=True)
     solution = solve_once(program) if most is None else solve_integer(program, range(count, 2 * count))
     return 1 / solution.require("the exact optimum").objective
 
@@ -100,10 +92,6 @@ def jitter_optimum(problem: Problem, paths: Sequence[Path], jitter: float) -> fl
         [path for path in paths if low <= delays[path] <= low + jitter] for low in set(delays.values())
     )
     return min(optimum(problem, [window]) for window in windows)
-
-
-def _rates(problem: Problem) -> Floats:
-    return np.array(problem.traffic_set.upper)
 
 
 def _walks(network: Network, source: str, target: str, hops: int, loops: bool) -> Iterator[Path]:
