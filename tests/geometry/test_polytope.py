@@ -6,8 +6,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from splitwood.formats import write_network
 from splitwood.geometry.polytope import Polytope, unit_rows
-from splitwood.geometry.throughput import Capacity, throughput_polytope
-from splitwood.geometry.traffic_polytope import set_polytope
+from splitwood.geometry.traffic_polytope import Capacity, set_polytope, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation, directions, volume
 from splitwood.model import Surge, TrafficSet
 from splitwood.planfile import save_plan

@@ -24,7 +24,7 @@ class BlendLimits:
     """The limits of `blend` around the `ordinary` split."""
 
     def __init__(self, table: PathTable, surge: Surge, ordinary: Floats, blend: Blend) -> None:
-        self._table, self._surge, self._ordinary, self._blend = table, surge, ordinary, blend
+        self._table, self._surge, self._ordinary, self.blend = table, surge, ordinary, blend
         self._keep_level, self._used = blend.keep_level, ordinary > 0
         for vertex in blend.vertices:
             self._used[vertex.paths[vertex.ratios > 0]] = True
@@ -47,7 +47,7 @@ class BlendLimits:
 
         `kept_within` is what the policy lets the ordinary split reach while it keeps that in force.
         """
-        gained = gained_buckets(self._table, self._used, self._blend.tight)
+        gained = gained_buckets(self._table, self._used, self.blend.tight)
         errors = gained / (buckets * self._table.network.capacities[:, None])
         mixed = max(arc.live(drift, own) for arc, own in zip(self._arcs, errors, strict=True))
         return max(mixed, min(self._kept(drift, buckets), kept_within))

@@ -14,8 +14,7 @@ from splitwood.errors import InputError
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats.survey import plan_in
 from splitwood.geometry.polytope import NEAR, Polytope
-from splitwood.geometry.throughput import TooLargeError
-from splitwood.geometry.traffic_polytope import set_polytope
+from splitwood.geometry.traffic_polytope import TooLargeError, set_polytope
 from splitwood.model import Floats, Plan, Problem, format_rate
 from splitwood.printing import json_option, note, print_facts, print_json, print_table, say
 

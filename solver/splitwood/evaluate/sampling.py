@@ -14,8 +14,7 @@ import numpy as np
 from splitwood.errors import InputError, SolverError
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.geometry.polytope import NEAR, heights
-from splitwood.geometry.throughput import Capacity
-from splitwood.geometry.traffic_polytope import enclosing_box, plain_rows, units_of
+from splitwood.geometry.traffic_polytope import Capacity, enclosing_box, plain_rows, units_of
 from splitwood.model import Floats, Indices, PathTable, TrafficSet
 
 _DRAWS_A_CHAIN = 20

@@ -17,7 +17,7 @@ MAX_PATHS = 1000
 def _focus_paths(graph: Graph, ends: Indices, count: int) -> Iterator[tuple[Path, ...]]:
     """Up to K paths from an optimal oblivious routing that prefers to stay near shortest paths."""
     # The other rules need no LP solver, which takes a while to load.
-    from splitwood.algorithms.oblivious.more.focus import focus_pairs
+    from splitwood.algorithms.oblivious.more.arc_flows import focus_pairs
     from splitwood.algorithms.oblivious.more.ratio_program import TooLargeError
 
     try:

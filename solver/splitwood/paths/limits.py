@@ -116,13 +116,17 @@ def claiming(plan: Plan, problem: Problem, options: object) -> Plan:
     return replace(plan, limits={name: limits[name] for name in limits if name not in own}, pair_limits=own)
 
 
-def asked(problem: Problem, name: str, default: float | None) -> Floats | None:
-    """Each pair's own limit, or else the `default`; None if no pair has any."""
-    own = problem.pair_limits.get(name, (None,) * len(problem.pairs))
-    if default is None and all(value is None for value in own):
-        return None
-    default = no_limit(name) if default is None else default
+def own_limits(owner: Problem | Plan, name: str, default: float) -> Floats:
+    """Each pair's own limit, or else the `default`."""
+    own = owner.pair_limits.get(name, (None,) * len(owner.pairs))
     return np.array([default if value is None else value for value in own], dtype=np.float64)
+
+
+def asked(problem: Problem, name: str, default: float | None) -> Floats | None:
+    """`own_limits`, or None if no pair has any limit."""
+    if default is None and all(value is None for value in problem.pair_limits.get(name, ())):
+        return None
+    return own_limits(problem, name, no_limit(name) if default is None else default)
 
 
 def no_limit(name: str) -> float:

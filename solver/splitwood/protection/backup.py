@@ -11,7 +11,7 @@ from splitwood.model import Floats, Path, PathTable, Plan, round_to_buckets
 from splitwood.model.failures import Failure
 from splitwood.model.pairs import Ratios
 from splitwood.model.protection import Backup, FailureBounds, protected_traffic
-from splitwood.paths.limits import SLACK
+from splitwood.paths.limits import SLACK, no_limit, own_limits
 from splitwood.programs.worst_case import TrafficRange
 from splitwood.rerouting.choices import Choices, PathBudgets, ratios_by_pair
 from splitwood.rerouting.least_peak import BestRouting, least_worst_case
@@ -148,7 +148,7 @@ class PathLimits:
         stretch = self._limit("max_stretch")
         shortest = Graph(network).pair_distances(lengths, self._plan.pairs)
         with np.errstate(divide="ignore"):
-            most_risk = -np.log(self._limit("min_reliability", 0.0))
+            most_risk = -np.log(self._limit("min_reliability"))
         sums = [
             (self._delays, self._limit("max_delay")),
             (np.ones(len(lengths)), self._limit("max_hops")),
@@ -161,8 +161,5 @@ class PathLimits:
             return None
         return PathBudgets(*map(np.column_stack, zip(*limited, strict=True)))
 
-    def _limit(self, name: str, default: float = math.inf) -> Floats:
-        """Each pair's own limit, or else the plan's."""
-        plan = self._plan
-        common, own = plan.limits.get(name, default), plan.pair_limits.get(name, [None] * len(plan.pairs))
-        return np.array([common if value is None else value for value in own], dtype=np.float64)
+    def _limit(self, name: str) -> Floats:
+        return own_limits(self._plan, name, self._plan.limits.get(name, no_limit(name)))

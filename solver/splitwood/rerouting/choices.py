@@ -31,9 +31,6 @@ class PathBudgets:
     use: Floats
     most: Floats
 
-    def allow(self, pair: int, path: Path) -> bool:
-        return bool((self.use[list(path)].sum(axis=0) <= self.most[pair]).all())
-
 
 class Prices(NamedTuple):
     """What each pair pays on each arc: its `scale` times `common`, plus row `slots[pair]` of `own`.
@@ -143,7 +140,8 @@ class Choices:
             found.update(zip(group[cheaper].tolist(), paths, strict=True))
         if budgets := self._budgets:
             for pair, path in found.items():
-                if not budgets.allow(pair, path) and pair not in self.beyond_budgets:
+                within = (budgets.use[list(path)].sum(axis=0) <= budgets.most[pair]).all()
+                if not within and pair not in self.beyond_budgets:
                     found[pair] = self._within(budgets, pair, prices.at(pair)) or self.listed[pair][0]
         return found
 

@@ -14,18 +14,14 @@ METHODS = (
     ),
 )
 
+_AFRESH = f"{__name__}.balancer:solve_afresh"
 BALANCERS = (
-    Balancer("re-solve", "The best split for the last matrix measured.", f"{__name__}.balancer:solve_afresh"),
-    Balancer(
-        "optimum",
-        "The best split for each matrix, known ahead.",
-        f"{__name__}.balancer:solve_afresh",
-        foresight=True,
-    ),
+    Balancer("re-solve", "The best split for the last matrix measured.", _AFRESH),
+    Balancer("optimum", "The best split for each matrix, known ahead.", _AFRESH, foresight=True),
     Balancer(
         "adaptive-k",
         "The best split on 20 shortest paths for each matrix, known ahead.",
-        f"{__name__}.balancer:solve_afresh",
+        _AFRESH,
         "shortest:20",
         foresight=True,
     ),

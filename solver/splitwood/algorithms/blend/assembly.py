@@ -34,12 +34,10 @@ class BlendSplits:
     static: Region | None
     tight: bool
 
-    def blend(self, table: PathTable) -> Blend:
-        at_base = float(table.utilisation(self.ordinary, self.surge.arrays[0]).max())
-        return Blend(self.vertices, at_base + _KEEP_SHARE * max(1 - at_base, 0.0), self.tight)
-
     def limits(self, table: PathTable) -> BlendLimits:
-        return BlendLimits(table, self.surge, self.ordinary, self.blend(table))
+        at_base = float(table.utilisation(self.ordinary, self.surge.arrays[0]).max())
+        blend = Blend(self.vertices, at_base + _KEEP_SHARE * max(1 - at_base, 0.0), self.tight)
+        return BlendLimits(table, self.surge, self.ordinary, blend)
 
 
 def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: int, search: bool) -> Plan:
@@ -60,7 +58,7 @@ def assemble(problem: Problem, splits: BlendSplits, *, drift: float, buckets: in
         hysteresis=DEFAULT_HYSTERESIS if drift else 0.0,
         onset_bound=worst_on_surge(table, surge, splits.ordinary),
         static_installed_bound=None if rounded is None else worst_on_surge(table, surge, rounded),
-        blend=splits.blend(table),
+        blend=limits.blend,
     )
     if not search:
         return plan

@@ -8,7 +8,6 @@ from the ordinary split. `docs/blend.md` derives the terms.
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
@@ -38,12 +37,6 @@ _DECIMALS = 8
 LEVEL, ENOUGH = 1 - 3 * _LIMIT_TOLERANCE, 1 - 1.5 * _LIMIT_TOLERANCE
 # So few vertices bring the share so close that most of the others are solved only once.
 SAMPLED = 16
-
-
-class Solved(NamedTuple):
-    vertex: Vertex
-    limit: float
-    worst: float
 
 
 class Vertices:
@@ -92,20 +85,23 @@ class Vertices:
         unfit &= self.budget * self.size > 0
         return [pair for pair in np.argsort(-limits, kind="stable").tolist() if unfit[pair]]
 
-    def solve(self, pair: int, share: float, level: float, worst: float = 0.0) -> Solved:
-        """The vertex for this `share` of the surges. It need not get below `level`, or below `worst`."""
+    def solve(self, pair: int, share: float, level: float, worst: float = 0.0) -> tuple[Vertex, float, float]:
+        """The vertex for this `share` of the surges, its limit and its worst case.
+
+        These need not get below `level` and `worst`.
+        """
         ordinary, table = self.moves.split, self.moves.table
         split, limit, worst = _VertexProgram(self, pair, share, level, worst).solve()
         moved = np.maximum.reduceat(np.abs(split - ordinary), table.starts) > _EXACT
         ratios = np.where(moved[table.pair_of_path], table.normalise(split).round(_DECIMALS), ordinary)
         paths = np.flatnonzero(ratios != ordinary)
-        return Solved(Vertex(paths, ratios[paths]), limit, worst)
+        return Vertex(paths, ratios[paths]), limit, worst
 
     def lowered(self, pairs: Iterable[int], share: float) -> float:
         """The largest share of the surges, up to this one, at which the vertices of `pairs` keep `LEVEL`."""
 
         def least_limit(pair: int, share: float) -> float:
-            return self.solve(pair, share, 0.0, _ANY_WORST_CASE).limit
+            return self.solve(pair, share, 0.0, _ANY_WORST_CASE)[1]
 
         for pair in pairs:
             share = largest_share(partial(least_limit, pair), share, LEVEL) or AS_GOOD

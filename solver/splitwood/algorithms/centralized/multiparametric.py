@@ -17,7 +17,7 @@ from splitwood.algorithms.centralized.objectives import Objective
 from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights, unit_rows
-from splitwood.geometry.throughput import Capacity
+from splitwood.geometry.traffic_polytope import Capacity
 from splitwood.lp import Flags, Program, WarmSolver
 from splitwood.model import Floats
 from splitwood.programs.optimum import pair_membership

@@ -15,8 +15,7 @@ import numpy as np
 from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.errors import InputError
 from splitwood.geometry.polytope import NEAR, Polytope
-from splitwood.geometry.throughput import Capacity
-from splitwood.geometry.traffic_polytope import limited_part, set_polytope
+from splitwood.geometry.traffic_polytope import Capacity, limited_part, set_polytope
 from splitwood.model import Affine, Cut, Floats, Leaf, Plan, Problem, Region, Tree
 from splitwood.programs.polyhedron import EMPTY_SET
 from splitwood.programs.static_plan import plan_for

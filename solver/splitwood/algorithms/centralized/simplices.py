@@ -13,10 +13,11 @@ import numpy as np
 from splitwood.algorithms.centralized.search_tree import INSIDE, Division, Examine, Law
 from splitwood.errors import SolverError
 from splitwood.geometry.polytope import NEAR, Polytope, heights
-from splitwood.geometry.throughput import Capacity
+from splitwood.geometry.traffic_polytope import Capacity
 from splitwood.graph.arcs import Graph, path_sums
 from splitwood.lp import Program, WarmSolver
 from splitwood.model import Floats, Indices
+from splitwood.programs.optimum import pair_membership
 
 _CANDIDATES = 64
 _JUDGES = 300
@@ -90,7 +91,7 @@ def _vertex_flows(capacity: Capacity, vertices: Floats) -> Floats:
     """Each vertex's cheapest routing within capacity, in bit/s."""
     table = capacity.table
     unit = capacity.unit[table.pair_of_path]
-    sums = table.pair_of_path == np.arange(len(table.pairs))[:, None]
+    sums = pair_membership(table).toarray()
     lengths = path_sums(table.paths, Graph(table.network).weights)
     cost = lengths / (lengths.max() or 1.0) * unit / unit.max()
     solver = WarmSolver(Program(cost, np.vstack([sums, capacity.usage * unit]), row_upper=1.0))

@@ -11,7 +11,7 @@ from splitwood.algorithms.centralized.search_tree import Node, PlanBuilder, esti
 from splitwood.algorithms.centralized.simplices import triangulated
 from splitwood.errors import InputError, SolverError
 from splitwood.geometry.polytope import Polytope
-from splitwood.geometry.throughput import MOST_PAIRS, Capacity, TooLargeError, throughput_polytope
+from splitwood.geometry.traffic_polytope import MOST_PAIRS, Capacity, TooLargeError, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation
 from splitwood.model import Plan, Problem
 from splitwood.programs.ordinary import safest_split

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +99,7 @@ class BoundFinder:
             for part, of, _ in rounded:
                 ceilings = np.fmin(part.ceilings + more, self.space.ceilings(weights))
                 questions.append(_Question(part._replace(ceilings=ceilings), of, weights @ drift.start))
-        return self._highest(questions, drift.adversary)
+        return self._highest(questions, drift)
 
     @cached_property
     def _whole(self) -> Adversary:
@@ -115,17 +115,29 @@ class BoundFinder:
         parts = (part._replace(ceilings=part.ceilings + added) for part in region.parts)
         return [_Question(part, weights, offsets) for part in parts]
 
-    def _highest(
-        self, questions: Iterable[_Question], adversary: Callable[[Cell], Adversary] | None = None
-    ) -> float:
+    def _highest(self, questions: Iterable[_Question], drift: Drift | None = None) -> float:
         """Questions go by their ceilings, so that the first answers settle most of the others."""
-        adversary = adversary or (lambda cell: Adversary(self.space, cell))
+        adversary = drift.adversary if drift else partial(Adversary, self.space)
+
+        def highest_in(part: Part, weights: Floats, offsets: Floats | float, found: float) -> float:
+            check_stop()
+            if (whole := adversary(part.cell)).is_empty():
+                return found
+            most = whole.peak(weights, found, offsets, part.ceilings)
+            if not part.pieces:
+                return most
+            ceilings = np.minimum(part.ceilings, whole.ceilings(weights) + offsets)
+            for piece in part.pieces:
+                if found < most * (1 - 1e-9):
+                    found = highest_in(Part(piece, ceilings), weights, offsets, found)
+            return found
+
         found = 0.0
         for part, weights, offsets in sorted(questions, key=lambda question: -question.part.ceilings.max()):
             if part.ceilings.max() <= found * (1 + 1e-9):
                 break
             try:
-                found = _highest_in(part, weights(), offsets, found, adversary)
+                found = highest_in(part, weights(), offsets, found)
             except StoppedError:
                 self.exact = False
                 return float(part.ceilings.max())
@@ -159,19 +171,3 @@ class BoundFinder:
     def _per_capacity(self, shares: Floats) -> Floats:
         space = self.space
         return shares[space.arcs] * space.unit / space.table.network.capacities[space.arcs, None]
-
-
-def _highest_in(
-    part: Part, weights: Floats, offsets: Floats | float, found: float, adversary: Callable[[Cell], Adversary]
-) -> float:
-    check_stop()
-    if (whole := adversary(part.cell)).is_empty():
-        return found
-    most = whole.peak(weights, found, offsets, part.ceilings)
-    if not part.pieces:
-        return most
-    ceilings = np.minimum(part.ceilings, whole.ceilings(weights) + offsets)
-    for piece in part.pieces:
-        if found < most * (1 - 1e-9):
-            found = _highest_in(Part(piece, ceilings), weights, offsets, found, adversary)
-    return found

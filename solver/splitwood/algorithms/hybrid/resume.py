@@ -1,6 +1,5 @@
 """Taking up an earlier plan: its tree, and every setting that the user does not give anew."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -51,14 +50,6 @@ def still_fits(plan: Plan, problem: Problem, options: HybridOptions) -> bool:
     return plan.traffic_set == problem.traffic_set and all(
         getattr(options, name) == settings.get(name) for name in names
     )
-
-
-def changes(earlier: Plan, plan: Plan) -> Iterator[str]:
-    """What resuming `earlier` has done to its size and its bounds."""
-    yield f"regions {len(earlier.regions):,} to {len(plan.regions):,}"
-    for name in ("bound", "live_bound", "onset_bound", "stale_bound"):
-        if (old := getattr(earlier, name)) is not None and (new := getattr(plan, name)) is not None:
-            yield f"{name.replace('_', ' ')} {old:.4f} to {new:.4f}"
 
 
 def settings_of(plan: Plan, problem: Problem) -> dict[str, Any]:

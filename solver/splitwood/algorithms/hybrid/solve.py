@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from splitwood.algorithms.hybrid import HybridOptions, ObliviousOptions
 from splitwood.algorithms.hybrid.preparation import Preparation
-from splitwood.algorithms.hybrid.resume import changes, resumed, still_fits
+from splitwood.algorithms.hybrid.resume import resumed, still_fits
 from splitwood.algorithms.hybrid.run import Run
 from splitwood.errors import InputError
 from splitwood.lp import stop_when
@@ -46,7 +46,11 @@ def solve_hybrid(problem: Problem, options: HybridOptions, monitor: Monitor) -> 
     if (options.target or 0.0) <= given.static.best.bound:
         plan = no_worse_than_static(plan, monitor, options.mean_stretch)
     if earlier:
-        monitor.note("resumed: " + ", ".join(changes(earlier, plan)))
+        changes = [f"regions {len(earlier.regions):,} to {len(plan.regions):,}"]
+        for name in ("bound", "live_bound", "onset_bound", "stale_bound"):
+            if (old := getattr(earlier, name)) is not None and (new := getattr(plan, name)) is not None:
+                changes.append(f"{name.replace('_', ' ')} {old:.4f} to {new:.4f}")
+        monitor.note("resumed: " + ", ".join(changes))
     return plan
 
 

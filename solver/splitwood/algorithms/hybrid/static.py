@@ -44,8 +44,8 @@ def best_static(problem: Problem, space: Space, options: HybridOptions, monitor:
     ):
         allowed = busiest_paths(table, allowed, static.best.split, most)
         static = descend(replace(free.solver, allowed=allowed))
-    asked = (options.max_delay, options.max_stretch, options.max_paths) != (None, None, None)
-    limited = free.optimal and (asked or not allowed.all())
+    given = (options.max_delay, options.max_stretch, options.max_paths) != (None, None, None)
+    limited = free.optimal and (given or not allowed.all())
     return replace(static, unlimited=free.best.bound if limited else None)
 
 

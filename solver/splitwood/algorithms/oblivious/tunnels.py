@@ -59,14 +59,11 @@ class TunnelFlows:
         """The multiple of the patterns' mix that fits, worked out from the paths and their ratios alone."""
         shares = self.amounts / self.amounts.sum()
         demands = patterns.demands @ shares
-        arcs: list[int] = []
-        flows: list[float] = []
+        flows: dict[Path, float] = {}
         for tunnel in np.flatnonzero(demands).tolist():
             scale = demands[tunnel] / sum(self.tunnels[tunnel].values())
-            for path, flow in self.tunnels[tunnel].items():
-                arcs += path
-                flows += [flow * scale] * len(path)
-        links = np.bincount(graph.link_of_arc[arcs], flows, graph.link_count) / graph.scaled_capacities
+            flows |= {path: flow * scale for path, flow in self.tunnels[tunnel].items()}
+        links = [*flows.values()] @ graph.footprints([*flows], per_capacity=False) / graph.scaled_capacities
         return 1 / float(max(links.max(), (patterns.router_use @ shares).max(initial=0.0)))
 
 

@@ -12,7 +12,7 @@ from splitwood.algorithms.registry import run_method
 from splitwood.evaluate.congestion import congestion_on, congestion_probability
 from splitwood.evaluate.sampling import Sample, sample_set
 from splitwood.formats import NetworkOptions
-from splitwood.geometry.throughput import Capacity, throughput_polytope
+from splitwood.geometry.traffic_polytope import Capacity, throughput_polytope
 from splitwood.geometry.triangulation import Triangulation
 from splitwood.model import Arc, Network, Problem
 from splitwood.paths import select_paths

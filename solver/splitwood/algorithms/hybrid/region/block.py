@@ -162,9 +162,8 @@ class Block:
         columns, missed = self._columns, self._limits[len(self._limits) - len(self._cuts) :] < 0
         ways = np.flatnonzero((self._cuts[missed] < 0).any(axis=0))
         if len(ways) * len(self.arcs) > FEW_ROWS:
-            furthest = columns.space.polyhedron(self.cell).program(
-                -self.cell.rows(columns.space.pair_count)[0][missed].sum(axis=0)
-            )
+            inwards = -self.cell.rows(columns.space.pair_count)[0][missed].sum(axis=0)
+            furthest = columns.space.polyhedron(self.cell).program(inwards)
             if (found := solve_once(furthest, "primal")).optimal:
                 moved = np.where(columns.scale < 0, columns.space.peaks - found.values, found.values)
                 return ways[moved[ways] > TOLERANCE]

@@ -61,7 +61,8 @@ class Shortlister:
         chosen: dict[Total, str] = {}
         while families and len(chosen) < count:
             taken = Counter(chosen.values())
-            family = max(families, key=lambda name: self._success(name) / (1 + taken[name]))
+            success = {name: (self._wins[name] + 1) / (self._tries[name] + 4) for name in families}
+            family = max(families, key=lambda name: success[name] / (1 + taken[name]))
             fresh = (total for total in families[family] if total not in chosen and conflict.spread(total))
             if (total := next(fresh, None)) is None:
                 del families[family]
@@ -74,9 +75,6 @@ class Shortlister:
         self._wins[shortlist[winner]] += 1
         if 1 < len(winner.pairs) < _LEAST_PAIRS_OF_AN_ARC:
             self._known[winner] = None
-
-    def _success(self, family: str) -> float:
-        return (self._wins[family] + 1) / (self._tries[family] + 4)
 
     def _families(self, conflict: Conflict) -> dict[str, Iterator[Total]]:
         if not self._sums:

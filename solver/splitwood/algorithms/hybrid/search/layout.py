@@ -67,9 +67,8 @@ class Layout:
 
     def copy(self) -> "Layout":
         twin = copy.copy(self)
-        vars(twin).update(
-            {name: dict(value) for name, value in vars(self).items() if isinstance(value, dict)}
-        )
+        twin.branches, twin.regions = dict(self.branches), dict(self.regions)
+        twin.cells, twin.sources = dict(self.cells), dict(self.sources)
         return twin
 
     def cells_of(self, leaves: Leaves) -> tuple[Cell, ...]:

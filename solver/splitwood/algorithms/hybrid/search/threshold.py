@@ -13,8 +13,8 @@ from splitwood.programs.polyhedron import Total
 
 # The first threshold tried lies between these parts of the sum's range.
 _FIRST_GUESS = (0.3, 0.9)
-_STEPS = 3
-# A cut within this part of the way from the aim to the cell's own bound is deep enough.
+_SEPARATING_STEPS = 3
+# A separating cut within this part of the way from the aim to the cell's own bound is deep enough.
 _SLACK = 0.2
 # A group is the pairs whose surge loads an arc by at least one of these shares of the heaviest.
 _SHARES = (0.7, 0.95, 0.3)
@@ -165,7 +165,7 @@ class Separation(Bracket):
             return
         self._tried.append((threshold, solved))
         gap = self._aim - self._slack / 2 - solved.bound
-        done = abs(gap) <= self._slack / 2 or len(self._tried) == _STEPS
+        done = abs(gap) <= self._slack / 2 or len(self._tried) == _SEPARATING_STEPS
         self.threshold = None if done else self.narrow(threshold, gap, self.slope(solved, True))
 
     def _deepest(self) -> tuple[float, Solved]:

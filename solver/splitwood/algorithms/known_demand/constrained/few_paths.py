@@ -25,7 +25,7 @@ from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
 from splitwood.model import Floats, Indices, Path, Plan, Problem
 from splitwood.model.pairs import Ratios
-from splitwood.paths.limits import SLACK, Limit, arc_values, asked
+from splitwood.paths.limits import SLACK, Limit, arc_values, asked, own_limits
 from splitwood.running.monitor import Monitor
 
 DEFAULT_PATHS = 2
@@ -67,8 +67,7 @@ def fewest_paths(problem: Problem, options: FewestPathsOptions, monitor: Monitor
 
 def _counts(problem: Problem, default: float, factor: float) -> Indices:
     """The most paths for each pair."""
-    counts = asked(problem, "max_paths", default)
-    assert counts is not None
+    counts = own_limits(problem, "max_paths", default)
     return np.ceil(np.minimum(counts * factor / SLACK, _ANY_COUNT)).astype(np.intp)
 
 

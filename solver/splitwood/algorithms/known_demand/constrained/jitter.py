@@ -197,7 +197,7 @@ class _Windows:
     def _narrowed(self, routing: PathShares) -> PathShares:
         """Confine each pair that is spread too widely, let the others make up for it, and repeat."""
         routing, allowed, free = list(routing), list(self._paths), set(range(len(routing)))
-        while wide := [pair for pair in sorted(free) if self._spread(routing[pair]) > self._width]:
+        while wide := [pair for pair in sorted(free) if _jitter([routing[pair]], self._delays) > self._width]:
             free -= set(wide)
             for pair in wide:
                 lengths, shares = path_sums(list(routing[pair]), self._delays), list(routing[pair].values())
@@ -218,9 +218,6 @@ class _Windows:
     def _around(self, pair: int, shares: Ratios, below: float) -> list[Path]:
         """The paths of a window that holds `shares`, with the part `below` of its spare width under them."""
         lengths = path_sums(list(shares), self._delays)
-        spare = max(self._width - self._spread(shares), 0.0) * (1 - 1e-12)
+        spare = max(self._width - _jitter([shares], self._delays), 0.0) * (1 - 1e-12)
         low = lengths.min() - below * spare
         return self._between(pair, low, lengths.max() + (1 - below) * spare)
-
-    def _spread(self, shares: Ratios) -> float:
-        return float(np.ptp(path_sums(list(shares), self._delays)))

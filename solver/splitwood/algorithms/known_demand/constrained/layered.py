@@ -5,7 +5,7 @@ an arc out of a state. Flow is conserved in each state, and no state lies beyond
 decomposition gives paths within the limits. Only states that can occur are written out.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.sparse
@@ -26,13 +26,12 @@ class LayeredProgram:
         self, demands: Demands, pair_limits: Iterable[PairLimits], most_variables: int, advice: str
     ) -> None:
         self._demands = demands
-        self._state_count = 1
-        self._sources: list[int] = []
-        steps: list[tuple[int, int, int, int, float]] = []
+        self._state_count, self._sources, steps = 1, list[int](), []
         for pair, bounded in enumerate(pair_limits):
-            self._unfold(pair, bounded, steps, most_variables)
-            if len(steps) > most_variables:
-                raise InputError(f"the layered LP would have over {most_variables:,} variables; {advice}")
+            for step in self._unfold(bounded):
+                steps.append((pair, *step))
+                if len(steps) > most_variables:
+                    raise InputError(f"the layered LP would have over {most_variables:,} variables; {advice}")
         table = np.array(steps)
         self._pairs, self._arcs, self._tails, self._heads = table[:, :4].astype(np.intp).T
         self._travelled = table[:, 4]
@@ -40,9 +39,8 @@ class LayeredProgram:
         # By the first limit, the lengths with which flow can arrive.
         self.arrivals = np.unique(self._travelled[self._heads == _SINK])
 
-    def _unfold(
-        self, pair: int, bounded: PairLimits, steps: list[tuple[int, int, int, int, float]], most: int
-    ) -> None:
+    def _unfold(self, bounded: PairLimits) -> Iterator[tuple[int, int, int, float]]:
+        """Each arc between two of the pair's states, and the length by the first limit after it."""
         # Sums that differ only by rounding errors are one state.
         grains = [1e-11 * (largest or 1.0) for largest in np.max(bounded.lengths, axis=0).tolist()]
         first = self._state_count
@@ -57,9 +55,7 @@ class LayeredProgram:
                 if head != bounded.target and key not in numbers:
                     numbers[key] = first + len(states)
                     states.append((head, after))
-                steps.append((pair, arc, tail, numbers.get(key, _SINK), after[0]))
-            if len(steps) > most:
-                break
+                yield arc, tail, numbers.get(key, _SINK), after[0]
         self._state_count += len(states)
 
     def solve(

@@ -1,21 +1,40 @@
-"""Optimal oblivious routing on arcs (Applegate and Cohen's LP, the paper's (16)), and its paths."""
+"""Optimal oblivious routing on arcs (Applegate and Cohen's LP, the paper's (16)), and its paths.
+
+The rule focusK takes its paths from such a routing that is pressed towards each pair's shortest path.
+"""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from splitwood.algorithms.oblivious.more.linear import LinearRouting, best_linear_routing, has_linear_routing
+from splitwood.algorithms.oblivious.more.linear import (
+    LinearRouting,
+    best_linear_routing,
+    has_linear_routing,
+    linear_rows,
+    undirected,
+)
 from splitwood.algorithms.oblivious.more.lower_bound import rising_floors
-from splitwood.algorithms.oblivious.more.ratio_program import RatioProgram, Routings, require_room
-from splitwood.graph.arcs import Ends, Graph
+from splitwood.algorithms.oblivious.more.ratio_program import (
+    PATIENT_ROWS,
+    RatioProgram,
+    Routings,
+    require_room,
+)
+from splitwood.graph.arcs import Ends, Graph, pair_ends
 from splitwood.graph.decomposition import paths_of_flow
 from splitwood.lp import Program, solve_once
-from splitwood.model import Floats, Path
+from splitwood.model import Floats, Indices, Network, Pair, Path
 from splitwood.running.monitor import Monitor
 
 _PROOF_SECONDS = 30.0
 _GAP = 1e-5
+_PENALTY_FACTOR = 0.1
+_LEAST_RATIO = 0.001
+# Pairs times links up to which the penalty LP is solved whole, in a second or two.
+_SMALL = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,16 +111,75 @@ def optimal_flows(
                         f"had reached {floor:.4f} when it was stopped, and --time-limit gives it longer"
                     )
                 return replace(ArcFlows.of_linear(linear, graph, ends), floor=floor)
-    return solve_whole(graph, ends, box, seconds)
+    return _solve_whole(graph, ends, box, seconds)
 
 
-def solve_whole(
+def _solve_whole(
     graph: Graph, ends: Ends, box: Floats | None, seconds: float | None, costs: Floats | None = None
 ) -> ArcFlows:
     """LP (16) in one piece, or with `costs` (pairs by arcs) the penalty LP (17)."""
     # The least that the program can need, before anything is built.
     require_room(len(ends[0]) * (graph.node_count + graph.link_count / 2), seconds)
     program = RatioProgram(Routings.on_arcs(graph, *ends), box, seconds)
-    best = program.solve(None if costs is None else costs.ravel())
-    floor, lengths = best.ratio if costs is None else 1.0, best.lengths if box is None else None
-    return ArcFlows(graph, ends, best.routing.reshape(len(ends[0]), -1), best.ratio, floor, lengths)
+    flows, ratio, lengths = program.solve(None if costs is None else costs.ravel())
+    floor, proof = ratio if costs is None else 1.0, lengths if box is None else None
+    return ArcFlows(graph, ends, flows.reshape(len(ends[0]), -1), ratio, floor, proof)
+
+
+def focus_pairs(
+    network: Network,
+    ends: Sequence[tuple[str, str]],
+    count: int,
+    box: Floats | None = None,
+    seconds: float | None = None,
+) -> tuple[Pair, ...]:
+    """Up to `count` paths for each of `ends`, for any traffic or for the range `box`.
+
+    LP (17) minimises the ratio plus a factor (beta) times the flows' penalty relative to that of
+    LP (16)'s routing. Without a range, a large program keeps the lengths of (16) up to a factor.
+    """
+    graph = Graph(network)
+    sources, targets = pair_ends(network, [Pair(*pair, ()) for pair in ends])
+    if box is None and has_linear_routing(graph) and linear_rows(network) <= PATIENT_ROWS:
+        # One direction of each pair is enough: the other takes the same paths backwards.
+        both, which = np.unique(np.sort([sources, targets], axis=0), axis=1, return_inverse=True)
+        start = ArcFlows.of_linear(
+            best_linear_routing(network, seconds), Graph(undirected(network)), (both[0], both[1])
+        )
+        forward = _focused_paths(start, count, None, seconds)
+        chosen = [
+            forward[number] if source < target else tuple(map(graph.turned, forward[number]))
+            for number, source, target in zip(which.ravel(), sources, targets, strict=True)
+        ]
+    else:
+        start = _solve_whole(graph, (sources, targets), box, seconds)
+        chosen = _focused_paths(start, count, box, seconds)
+    return tuple(Pair(*pair, paths) for pair, paths in zip(ends, chosen, strict=True))
+
+
+def _focused_paths(
+    start: ArcFlows, count: int, box: Floats | None, seconds: float | None
+) -> list[tuple[Path, ...]]:
+    graph = start.graph
+    # A trace of hop count keeps flow from circling where the penalty is zero.
+    penalties = _penalties(graph, *start.ends) + 1e-3
+    costs = penalties * _PENALTY_FACTOR / (penalties * start.flows).sum()
+    if box is not None or len(start.flows) * graph.link_count <= _SMALL:
+        flows = _solve_whole(graph, start.ends, box, seconds, costs)
+    else:
+        flows = start.cheapest(costs, stretch=True)
+    chosen = []
+    for ratios in flows.paths():
+        used = [path for path, ratio in ratios.items() if ratio >= min(_LEAST_RATIO, max(ratios.values()))]
+        chosen.append(tuple(sorted(used[:count], key=len)))
+    return chosen
+
+
+def _penalties(graph: Graph, sources: Indices, targets: Indices) -> Floats:
+    """Pairs by arcs: the mean hop count from the arc's ends to the pair's shortest inverse-capacity path."""
+    hops = np.minimum(np.round(graph.distances(np.ones(graph.arc_count))), graph.node_count)
+    pairs, arcs = graph.trees(1 / graph.scaled_capacities[graph.link_of_arc]).crossings(sources, targets)
+    away = hops[:, sources].T.copy()
+    np.minimum.at(away, pairs, hops[:, graph.heads[arcs]].T)
+    penalties: Floats = (away[:, graph.tails] + away[:, graph.heads]) / 2
+    return penalties

@@ -84,15 +84,6 @@ class TooLargeError(InputError):
     """A program that is refused for its size."""
 
 
-@dataclass(frozen=True, eq=False)
-class RatioOptimum:
-    """A routing, its ratio, and for each link the lengths (the paper's pi) that prove it."""
-
-    ratio: float
-    routing: Floats
-    lengths: Floats
-
-
 def require_room(rows: float, seconds: float | None) -> None:
     """Refuse a program that would exhaust memory, or outlast both a few minutes and `seconds`."""
     if rows > MOST_ROWS:
@@ -148,8 +139,11 @@ class RatioProgram:
             if self.rows > MOST_ROWS:
                 require_room(self.rows * len(links) / len(self._blocks), seconds)
 
-    def solve(self, cost: Floats | None = None) -> RatioOptimum:
-        """Minimise the ratio, plus ``cost @ routing`` where given."""
+    def solve(self, cost: Floats | None = None) -> tuple[Floats, float, Floats]:
+        """Minimise the ratio, plus ``cost @ routing`` where given.
+
+        Gives the routing, its ratio, and for each link the lengths (the paper's pi) that prove it.
+        """
         require_room(self.rows, self._seconds)
         graph, count = self._routings.graph, self._routings.shares.shape[1]
         equal: list[Band] = [([self._routings.equations, None, None], self._routings.totals)]
@@ -168,7 +162,7 @@ class RatioProgram:
             if self._mirror is not None:
                 lengths[graph.network.reverse[link]] = lengths[link, np.array(graph.network.reverse)]
             start += block.shape[1]
-        return RatioOptimum(float(values[count]), values[:count], lengths)
+        return values[:count], float(values[count]), lengths
 
     def _link_rows(self, link: int) -> tuple[Any, Any, Any]:
         """The link's rows, all ``<= 0`` and multiplied by its capacity: on the routing, on the ratio, and

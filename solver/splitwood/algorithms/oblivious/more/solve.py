@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from splitwood.algorithms.oblivious.more import ArcOptions, PathOptions
-from splitwood.algorithms.oblivious.more.arc_flows import optimal_flows
-from splitwood.algorithms.oblivious.more.focus import focus_pairs
+from splitwood.algorithms.oblivious.more.arc_flows import focus_pairs, optimal_flows
 from splitwood.algorithms.oblivious.more.ratio_program import RatioProgram, Routings
 from splitwood.algorithms.oblivious.tunnels import least_utilisation
 from splitwood.errors import InputError
@@ -32,8 +31,8 @@ def on_paths(problem: Problem, options: PathOptions, monitor: Monitor) -> Plan:
         ends = [(pair.source, pair.target) for pair in problem.pairs]
         pairs = focus_pairs(problem.network, ends, options.refocus, box, options.time_limit)
         problem = replace(problem, pairs=pairs)
-    best = RatioProgram(Routings.on_paths(problem.table), box, options.time_limit).solve()
-    return _plan(problem, best.routing, options.margin)
+    split, _, _ = RatioProgram(Routings.on_paths(problem.table), box, options.time_limit).solve()
+    return _plan(problem, split, options.margin)
 
 
 def on_arcs(problem: Problem, options: ArcOptions, monitor: Monitor) -> Plan:
@@ -109,6 +108,6 @@ def respond(plan: Plan, remaining: Floats, response: str) -> Floats:
         if len(unaffected) == len(left.paths):
             return split
         routings = routings.pinned(unaffected, split[left.paths][unaffected])
-    best = RatioProgram(routings, traffic_range(left.limits)).solve()
-    split[left.paths] = left.table.normalise(best.routing)
+    best, _, _ = RatioProgram(routings, traffic_range(left.limits)).solve()
+    split[left.paths] = left.table.normalise(best)
     return split

@@ -15,9 +15,9 @@ from splitwood.formats.text.document import Document
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import Numbers, shorten
 from splitwood.formats.text.records import read_records
-from splitwood.model import Floats, Indices, Network, PathTable, Problem, TrafficSet
-from splitwood.programs.worst_case import TrafficRange
-from splitwood.traffic.sets import hose_set
+from splitwood.lp import WarmSolver
+from splitwood.model import Floats, Indices, Network, Problem, TrafficSet
+from splitwood.programs.polyhedron import Space
 
 _FIELDS = ("ingress", "egress", "capacity")
 _Entry = tuple[str, str, dict[str, float]]  # place, node, rates
@@ -39,15 +39,16 @@ class Hose:
         limits = _stated_limits(problem.traffic_set, groups)
         if limits is None:
             note("the traffic set is no hose; planning for the smallest hose that holds it")
-            traffic = TrafficRange.of_set(table, problem.traffic_set)
-            limits = {side: traffic.total(pairs) for side, pairs in groups.items()}
+            space = Space(table, problem.traffic_set)
+            solver = WarmSolver(space.whole.program(np.zeros(len(table.pairs))))
+            limits = {}
+            for side, pairs in groups.items():
+                solver.set_cost(space.whole.rates[list(pairs)].sum(axis=0))
+                limits[side] = max(solver.solve("primal").require("a hose limit").objective, 0.0) * space.unit
         sides = np.zeros((len(table.network.nodes), 2))
         for side, limit in limits.items():
             sides[side] = limit
         return cls(sides[:, 0], sides[:, 1], np.full(len(sides), np.inf))
-
-    def traffic_set(self, table: PathTable) -> TrafficSet:
-        return hose_set(table, lambda node, side: (self.ingress, self.egress)[side][node])
 
     def scaled(self, factor: float) -> "Hose":
         return Hose(self.ingress * factor, self.egress * factor, self.capacity)

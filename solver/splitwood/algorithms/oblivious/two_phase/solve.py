@@ -26,6 +26,7 @@ from splitwood.model import Floats, Indices, Pair, Path, Plan, Problem
 from splitwood.model.pairs import Ratios
 from splitwood.programs.static_plan import on_routes, static_plan
 from splitwood.running.monitor import Monitor
+from splitwood.traffic.sets import hose_set
 
 # Each arc of each path costs about 150 bytes by the time the plan is written.
 _MOST_HOPS = 15_000_000
@@ -50,8 +51,9 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
     throughput, shares, tunnels = maximise_throughput(graph, hose, options, monitor)
     routed, split = on_routes(problem, _through_relays(graph, problem.pairs, shares, tunnels))
     # What is routable depends on the paths, so such a set gives way to its hose.
-    own_set = options.hose or problem.traffic_set.routable
-    traffic_set = hose.traffic_set(problem.table) if own_set else problem.traffic_set
+    if options.hose or problem.traffic_set.routable:
+        limits = hose.ingress, hose.egress
+        routed = replace(routed, traffic_set=hose_set(problem.table, lambda node, side: limits[side][node]))
     scale = _scale(graph, hose)
     ceiling = scale * throughput_ceiling(graph, hose.scaled(scale), pair_ends(problem.network, problem.pairs))
     figures: dict[str, Any] = {
@@ -61,7 +63,7 @@ def solve(problem: Problem, options: Options, monitor: Monitor) -> Plan:
         "intermediate_nodes": int(np.count_nonzero(shares)),
         "shares": dict(zip(problem.network.nodes, shares.tolist(), strict=True)),
     }
-    return static_plan(replace(routed, traffic_set=traffic_set), split, figures=figures)
+    return static_plan(routed, split, figures=figures)
 
 
 def maximise_throughput(
