@@ -2,71 +2,22 @@
 
 import struct
 from collections.abc import Iterator
-from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-VERSION = 4
+from os_ken.ofproto import ofproto_v1_3 as ofp
+
 HEADER = struct.Struct("!BBHI")
 MULTIPART = struct.Struct("!HH4x")
 FLOW_FILTER = struct.Struct("!B3xII4xQQ")
 FLOW_STATS = struct.Struct("!HBxIIHHHH4xQQQ")
-REPLY_MORE = 1
-ANY = 0xFFFFFFFF
-ALL_TABLES = 0xFF
-VLAN_PRESENT = 0x1000
-_BASIC_CLASS = 0x8000
-
-
-class Type(IntEnum):
-    HELLO = 0
-    ERROR = 1
-    ECHO_REQUEST = 2
-    ECHO_REPLY = 3
-    FEATURES_REQUEST = 5
-    GET_CONFIG_REQUEST = 7
-    SET_CONFIG = 9
-    PACKET_IN = 10
-    PORT_STATUS = 12
-    PACKET_OUT = 13
-    FLOW_MOD = 14
-    GROUP_MOD = 15
-    MULTIPART_REQUEST = 18
-    MULTIPART_REPLY = 19
-    BARRIER_REQUEST = 20
-    ROLE_REQUEST = 24
-    SET_ASYNC = 28
-
-
-class Part(IntEnum):
-    DESC = 0
-    FLOW = 1
-    PORT_STATS = 4
-    GROUP = 6
-    GROUP_DESC = 7
-    GROUP_FEATURES = 8
-    METER = 9
-    PORT_DESC = 13
-
-
-class Field(IntEnum):
-    IN_PORT = 0
-    METADATA = 2
-    ETH_DST = 3
-    ETH_SRC = 4
-    ETH_TYPE = 5
-    VLAN_VID = 6
-    IP_PROTO = 10
-    IPV4_SRC = 11
-    IPV4_DST = 12
-    MPLS_LABEL = 34
-    MPLS_BOS = 36
+_FIELDS = {field.oxm_type: field.name for field in ofp.oxm_types}
 
 
 class Message(NamedTuple):
     type: int
     xid: int
     body: bytes = b""
-    version: int = VERSION
+    version: int = ofp.OFP_VERSION
 
     def pack(self) -> bytes:
         return HEADER.pack(self.version, self.type, HEADER.size + len(self.body), self.xid) + self.body
@@ -75,7 +26,7 @@ class Message(NamedTuple):
 class Term(NamedTuple):
     """One field of a match: it holds when the packet's field, under `mask`, is `value`."""
 
-    field: int
+    field: str
     value: int
     mask: int
 
@@ -109,14 +60,13 @@ def records(data: bytes, length_at: int = 0) -> Iterator[bytes]:
 
 
 def parse_term(data: bytes, start: int) -> tuple[Term, int]:
-    """The OXM field at `start`, and where it ends. Fields of other classes get numbers above ours."""
-    group, code, length = struct.unpack_from("!HBB", data, start)
+    """The OXM field at `start`, and where it ends."""
+    code, length = divmod(struct.unpack_from("!I", data, start)[0], 1 << 8)
     size = length // 2 if code & 1 else length
     end = start + 4 + length
     value = int.from_bytes(data[start + 4 : start + 4 + size])
     mask = int.from_bytes(data[end - size : end]) if code & 1 else (1 << 8 * size) - 1
-    field = code >> 1 if group == _BASIC_CLASS else (group + 1) << 8 | code >> 1
-    return Term(field, value & mask, mask), end
+    return Term(_FIELDS.get(code >> 1, str(code >> 1)), value & mask, mask), end
 
 
 def parse_match(data: bytes, start: int) -> tuple[Match, int]:

@@ -214,7 +214,7 @@ def test_a_mangled_request_never_stops_the_switch(bench):
     for _ in range(300):
         mangled = bytearray(body[: rng.integers(1, len(body) + 1)])
         mangled[rng.integers(len(mangled))] = rng.integers(256)
-        bench.agent.receive("1", wire.Message(wire.Type.FLOW_MOD, 1, bytes(mangled)))
+        bench.agent.receive("1", wire.Message(of.OFPT_FLOW_MOD, 1, bytes(mangled)))
     assert {reply.msg_type for _, reply in bench.inbox} == {of.OFPT_ERROR}
     assert bench.play([400 * PACKET_BITS, 0], 1).received[0] == 400
 

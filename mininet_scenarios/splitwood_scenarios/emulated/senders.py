@@ -121,22 +121,16 @@ class Senders:
 
 
 class Transfer:
-    """`client` and `server` are processes on the two hosts, and `address` is the server's."""
+    """TCP connections from one host to another. `pids` names a process on each node's host."""
 
     def __init__(
-        self, client: int, server: int, address: str, flows: int, rate: float, seconds: float
+        self, wiring: Wiring, pids: Mapping[str, int], pair: int, flows: int, rate: float, seconds: float
     ) -> None:
+        ends = wiring.pairs[pair]
+        client, server, address = pids[ends.source], pids[ends.target], str(wiring.address(ends.target))
         if not shutil.which("iperf3"):
             raise LabError("TCP traffic needs iperf3 (apt-get install iperf3)")
-        listen = [
-            *on_host(server),
-            "iperf3",
-            "--server",
-            "--one-off",
-            "--interval",
-            "0",
-            "--forceflush",
-        ]
+        listen = [*on_host(server), "iperf3", "--server", "--one-off", "--interval=0", "--forceflush"]
         self._server = subprocess.Popen(listen, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
         assert self._server.stdout
         self._server.stdout.readline()

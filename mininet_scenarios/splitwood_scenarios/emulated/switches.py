@@ -9,22 +9,23 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from splitwood.model import Floats
 from splitwood_scenarios import wire
 from splitwood_scenarios.emulated.system import run
 from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES, LabError
-from splitwood_scenarios.wire import Message, Part, Type
+from splitwood_scenarios.wire import Message
 from splitwood_scenarios.wiring import Wiring
 
 # Covered by a file system of our own, which vanishes with the namespace.
 RUN_FOLDER = "/dev/shm"
 SHAPING_COOKIE = 0x5A9E
-_FLOWS = wire.FLOW_FILTER.pack(wire.ALL_TABLES, wire.ANY, wire.ANY, SHAPING_COOKIE, 0xFFFF) + wire.EMPTY_MATCH
-_METERS = struct.pack("!I4x", wire.ANY)
+_FLOWS = wire.FLOW_FILTER.pack(ofp.OFPTT_ALL, ofp.OFPP_ANY, ofp.OFPG_ANY, SHAPING_COOKIE, 0xFFFF)
+_METERS = struct.pack("!I4x", ofp.OFPM_ALL)
 _REQUESTS = b"".join(
-    Message(Type.MULTIPART_REQUEST, 0, wire.MULTIPART.pack(part, 0) + body).pack()
-    for part, body in ((Part.FLOW, _FLOWS), (Part.METER, _METERS))
+    Message(ofp.OFPT_MULTIPART_REQUEST, 0, wire.MULTIPART.pack(part, 0) + body).pack()
+    for part, body in ((ofp.OFPMP_FLOW, _FLOWS + wire.EMPTY_MATCH), (ofp.OFPMP_METER, _METERS))
 )
 # A meter's id, and the packets that its first band dropped.
 _METER_STATS = struct.Struct("!I36xQ")
@@ -45,13 +46,8 @@ def start_daemons() -> int:
             raise LabError("ovsdb-server did not start")
         time.sleep(0.01)
     # Flow counters advance once a revalidation. Each packet is a new flow, so caching flows is no use.
-    settings = [
-        "max-revalidator=100",
-        "n-revalidator-threads=1",
-        "n-handler-threads=1",
-        "emc-insert-inv-prob=0",
-    ]
-    settings = [f"other_config:{setting}" for setting in settings]
+    config = "max-revalidator=100 n-revalidator-threads=1 n-handler-threads=1 emc-insert-inv-prob=0"
+    settings = [f"other_config:{setting}" for setting in config.split()]
     run("ovs-vsctl", "--retry", "--no-wait", "init", "--", "set", "Open_vSwitch", ".", *settings)
     return _daemon("ovs-vswitchd", "--disable-system", "--pidfile")
 
@@ -121,11 +117,11 @@ class Counters:
             self._channel(node).sendall(_REQUESTS)
         for node, channel in self._channels.items():
             replies = _read_replies(channel)
-            for record in wire.records(replies[Part.METER], length_at=4):
+            for record in wire.records(replies[ofp.OFPMP_METER], length_at=4):
                 meter, packets = _METER_STATS.unpack_from(record)
                 if (arc := self._arc_into.get((node, meter))) is not None:
                     shed[arc] = packets
-            for record in wire.records(replies[Part.FLOW]):
+            for record in wire.records(replies[ofp.OFPMP_FLOW]):
                 *_, cookie, packets, _ = wire.FLOW_STATS.unpack_from(record)
                 if cookie >> 16 < len(hopped):
                     hopped[cookie >> 16] = packets
@@ -136,7 +132,7 @@ class Counters:
             channel = self._channels[node] = socket.socket(socket.AF_UNIX)
             channel.settimeout(30)
             channel.connect(f"{RUN_FOLDER}/s{self._wiring.dpid(node)}.mgmt")
-            channel.sendall(Message(Type.HELLO, 0).pack())
+            channel.sendall(Message(ofp.OFPT_HELLO, 0).pack())
         return self._channels[node]
 
 
@@ -147,9 +143,9 @@ def _read_replies(channel: socket.socket) -> dict[int, bytes]:
     while data := channel.recv(1 << 18):
         buffer += data
         for message in wire.take_messages(buffer):
-            if message.type == Type.MULTIPART_REPLY:
+            if message.type == ofp.OFPT_MULTIPART_REPLY:
                 part, flags = wire.MULTIPART.unpack_from(message.body)
                 bodies[part] += message.body[wire.MULTIPART.size :]
-                if part == Part.METER and not flags & wire.REPLY_MORE:
+                if part == ofp.OFPMP_METER and not flags & ofp.OFPMPF_REPLY_MORE:
                     return bodies
     raise ConnectionError("a switch hung up")

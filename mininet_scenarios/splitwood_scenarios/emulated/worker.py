@@ -62,11 +62,7 @@ class Worker:
         run("ip", "-batch", "-", text="".join(lines))
 
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
-        ends = self._wiring.pairs[pair]
-        address = str(self._wiring.address(ends.target))
-        self._transfer = Transfer(
-            self._pids[ends.source], self._pids[ends.target], address, flows, rate, seconds
-        )
+        self._transfer = Transfer(self._wiring, self._pids, pair, flows, rate, seconds)
 
     def finish_tcp(self) -> TcpResult:
         return self._transfer.finish()

@@ -1,34 +1,22 @@
 """All switches and links, with each pair's traffic flowing through them as a fluid. No sockets, no clock."""
 
 import collections
+import socket
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from os_ken.ofproto import ether
+from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from splitwood.model import Floats
 from splitwood_scenarios.lab import BURST_SECONDS, FRAME_BYTES, Sample
-from splitwood_scenarios.simulated.tables import (
-    CONTROLLER,
-    IN_PORT,
-    TABLE,
-    Action,
-    Bucket,
-    Counter,
-    Group,
-    GroupType,
-    Port,
-    Switch,
-    Verb,
-)
-from splitwood_scenarios.wire import VLAN_PRESENT, Field
+from splitwood_scenarios.simulated.tables import GOTO_TABLE, Action, Counter, Group, Port, Switch
 from splitwood_scenarios.wiring import HOST_PORT, Wiring
 
 _MOST_STEPS = 256
 _LABEL_BYTES = 4
-_MPLS = 0x8847
-_IPV4, _UDP = 0x0800, 17
 _SETTLING_ROUNDS = 6
 
 
@@ -41,10 +29,10 @@ class Packet:
     `end` is the (node, port) where it left the switches, or None if they dropped it.
     """
 
-    fields: Mapping[int, int]
+    fields: Mapping[str, int]
     size: int
     share: float = 1.0
-    covered: tuple[Mapping[int, int], ...] = ()
+    covered: tuple[Mapping[str, int], ...] = ()
     counted: tuple[tuple[Counter, int, int], ...] = ()
     crossed: tuple[tuple[int, int], ...] = ()
     end: tuple[str, int] | None = None
@@ -52,97 +40,79 @@ class Packet:
     def count(self, counter: Counter) -> "Packet":
         return replace(self, counted=(*self.counted, (counter, len(self.crossed), self.size)))
 
-    def set(self, field: int, value: int) -> "Packet":
+    def set(self, field: str, value: int) -> "Packet":
         return replace(self, fields={**self.fields, field: value})
 
 
-class Forwarding:
-    """Follows a packet through the switches' tables, down every bucket that it could take."""
+def arrive(switch: Switch, port: int, packet: Packet) -> Iterator[Packet]:
+    """Each fate of a packet that enters `switch` at `port`, down every bucket that it could take."""
+    return _look_up(switch, 0, packet.set("in_port", port).count(switch.ports[port].received))
 
-    def __init__(self, switches: Mapping[str, Switch]) -> None:
-        self._switches = switches
 
-    def arrive(self, node: str, port: int, packet: Packet) -> Iterator[Packet]:
-        """Each fate of a packet that enters `node` at `port`."""
-        switch = self._switches[node]
-        packet = packet.set(Field.IN_PORT, port).set(Field.METADATA, 0).count(switch.ports[port].received)
-        return self._look_up(switch, 0, packet)
+def apply(switch: Switch, actions: tuple[Action, ...], packet: Packet) -> Iterator[Packet]:
+    """Only the first action that sends the packet on is followed: nothing is copied."""
+    if len(packet.counted) < _MOST_STEPS:
+        for action in actions:
+            if action.verb == ofp.OFPAT_OUTPUT:
+                return _output(switch, action.value, packet)
+            if action.verb == ofp.OFPAT_GROUP and action.value in switch.groups:
+                return _group(switch, switch.groups[action.value], packet)
+            if action.verb == GOTO_TABLE:
+                return _look_up(switch, action.value, packet)
+            packet = _rewritten(packet, action)
+    return iter([packet])
 
-    def apply(self, switch: Switch, actions: tuple[Action, ...], packet: Packet) -> Iterator[Packet]:
-        """Only the first action that sends the packet on is followed: nothing is copied."""
-        if len(packet.counted) < _MOST_STEPS:
-            for action in actions:
-                if action.verb == Verb.OUTPUT:
-                    return self._output(switch, action.value, packet)
-                if action.verb == Verb.GROUP:
-                    return self._group(switch, switch.groups.get(action.value), packet)
-                if action.verb == Verb.GOTO_TABLE:
-                    return self._look_up(switch, action.value, packet)
-                packet = _rewritten(packet, action)
+
+def _look_up(switch: Switch, table: int, packet: Packet) -> Iterator[Packet]:
+    flow = switch.lookup(table, packet.fields)
+    return apply(switch, flow.actions, packet.count(flow.counter)) if flow else iter([packet])
+
+
+def _group(switch: Switch, group: Group, packet: Packet) -> Iterator[Packet]:
+    packet, copies = packet.count(group.counter), collections.Counter(group.buckets)
+    weights = {bucket: bucket.weight * copies[bucket] for bucket in copies if switch.is_live(bucket)}
+    if not (total := sum(weights.values())):
+        yield packet
+    for bucket in filter(weights.get, weights):
+        branch = replace(packet, share=packet.share * (weights[bucket] / total))
+        yield from apply(switch, bucket.actions, branch.count(group.bucket_counters[bucket]))
+
+
+def _output(switch: Switch, number: int, packet: Packet) -> Iterator[Packet]:
+    if number == ofp.OFPP_CONTROLLER:
+        return iter([replace(packet, end=(switch.node, number))])
+    if number == ofp.OFPP_TABLE:
+        return _look_up(switch, 0, packet)
+    # A switch sends a packet back where it came from only when told so by name.
+    came_from = packet.fields["in_port"]
+    port = switch.ports.get(leaves_by := came_from if number == ofp.OFPP_IN_PORT else number)
+    if port is None or number == came_from or not port.up:
         return iter([packet])
-
-    def _look_up(self, switch: Switch, table: int, packet: Packet) -> Iterator[Packet]:
-        flow = switch.lookup(table, packet.fields)
-        return self.apply(switch, flow.actions, packet.count(flow.counter)) if flow else iter([packet])
-
-    def _group(self, switch: Switch, group: Group | None, packet: Packet) -> Iterator[Packet]:
-        if group is None:
-            yield packet
-            return
-        packet = packet.count(group.counter)
-        shares = _bucket_shares(switch, group)
-        if not shares:
-            yield packet
-        for bucket, share in shares.items():
-            branch = replace(packet, share=packet.share * share).count(group.bucket_counters[bucket])
-            yield from self.apply(switch, bucket.actions, branch)
-
-    def _output(self, switch: Switch, number: int, packet: Packet) -> Iterator[Packet]:
-        if number == CONTROLLER:
-            return iter([replace(packet, end=(switch.node, CONTROLLER))])
-        if number == TABLE:
-            return self._look_up(switch, 0, packet)
-        # A switch sends a packet back where it came from only when told so by name.
-        came_from = packet.fields[Field.IN_PORT]
-        port = switch.ports.get(came_from if number == IN_PORT else number)
-        if port is None or number == came_from or not port.up:
-            return iter([packet])
-        packet = packet.count(port.transmitted)
-        if port.peer is None:
-            return iter([replace(packet, end=(switch.node, came_from if number == IN_PORT else number))])
-        if port.arc is not None:
-            packet = replace(packet, crossed=(*packet.crossed, (port.arc, packet.size)))
-        return self.arrive(*port.peer, packet)
-
-
-def _bucket_shares(switch: Switch, group: Group) -> dict[Bucket, float]:
-    copies = collections.Counter(group.buckets)
-    live = [bucket for bucket in copies if switch.is_live(bucket)]
-    if group.type != GroupType.SELECT:
-        return dict.fromkeys(live[:1], 1.0)
-    total = sum(bucket.weight * copies[bucket] for bucket in live)
-    return {bucket: bucket.weight * copies[bucket] / total for bucket in live if bucket.weight}
+    packet = packet.count(port.transmitted)
+    if port.peer is None:
+        return iter([replace(packet, end=(switch.node, leaves_by))])
+    if port.arc is not None:
+        packet = replace(packet, crossed=(*packet.crossed, (port.arc, packet.size)))
+    return arrive(*port.peer, packet)
 
 
 def _rewritten(packet: Packet, action: Action) -> Packet:
     fields = packet.fields
-    if action.verb == Verb.SET_FIELD:
-        tagged = VLAN_PRESENT if action.field == Field.VLAN_VID else 0
+    if action.verb == ofp.OFPAT_SET_FIELD:
+        tagged = ofp.OFPVID_PRESENT if action.field == "vlan_vid" else 0
         return packet.set(action.field, action.value | tagged)
-    if action.verb in (Verb.PUSH_MPLS, Verb.PUSH_VLAN):
-        pushed: dict[int, int] = {Field.VLAN_VID: VLAN_PRESENT}
-        if action.verb == Verb.PUSH_MPLS:
-            bottom = int(fields[Field.ETH_TYPE] != _MPLS)
-            pushed = {Field.ETH_TYPE: _MPLS, Field.MPLS_LABEL: 0, Field.MPLS_BOS: bottom}
+    if action.verb in (ofp.OFPAT_PUSH_MPLS, ofp.OFPAT_PUSH_VLAN):
+        pushed = {"vlan_vid": ofp.OFPVID_PRESENT}
+        if action.verb == ofp.OFPAT_PUSH_MPLS:
+            bottom = int(fields["eth_type"] != ether.ETH_TYPE_MPLS)
+            pushed = {"eth_type": ether.ETH_TYPE_MPLS, "mpls_label": 0, "mpls_bos": bottom}
         under = {field: fields.get(field, 0) for field in pushed}
         size = packet.size + _LABEL_BYTES
         return replace(packet, fields={**fields, **pushed}, covered=(*packet.covered, under), size=size)
-    if action.verb in (Verb.POP_MPLS, Verb.POP_VLAN) and packet.covered:
-        size = packet.size - _LABEL_BYTES
-        packet = replace(
-            packet, fields={**fields, **packet.covered[-1]}, covered=packet.covered[:-1], size=size
-        )
-        return packet.set(Field.ETH_TYPE, action.value) if action.verb == Verb.POP_MPLS else packet
+    if action.verb in (ofp.OFPAT_POP_MPLS, ofp.OFPAT_POP_VLAN) and packet.covered:
+        size, fields = packet.size - _LABEL_BYTES, {**fields, **packet.covered[-1]}
+        packet = replace(packet, fields=fields, covered=packet.covered[:-1], size=size)
+        return packet.set("eth_type", action.value) if action.verb == ofp.OFPAT_POP_MPLS else packet
     return packet
 
 
@@ -192,7 +162,6 @@ class Fabric:
         self.wiring = wiring
         self.now = now
         self.switches = _cabled(wiring, now)
-        self.forwarding = Forwarding(self.switches)
         pairs = len(wiring.pairs)
         self._packet_rates, self._sent, self._received = np.zeros(pairs), np.zeros(pairs), np.zeros(pairs)
         self._byte_rates = wiring.network.capacities / 8 if shape else None
@@ -251,7 +220,7 @@ class Fabric:
         for index, pair in enumerate(self.wiring.pairs):
             if index not in self._fates:
                 packet = _test_packet(self.wiring, pair.source, pair.target)
-                self._fates[index] = list(self.forwarding.arrive(pair.source, HOST_PORT, packet))
+                self._fates[index] = list(arrive(self.switches[pair.source], HOST_PORT, packet))
         self._users = defaultdict(set)
         for index, fates in self._fates.items():
             for counter in {counter for fate in fates for counter, _, _ in fate.counted}:
@@ -265,21 +234,22 @@ def _cabled(wiring: Wiring, now: float) -> dict[str, Switch]:
         switches[node].ports[HOST_PORT] = Port(Counter(now), Counter(now))
     for arc in range(len(wiring.network.arcs)):
         near, far = wiring.cable(arc)
-        for (node, port), peer in ((near, far), (far, near)):
+        for (node, port), (other, its_port) in ((near, far), (far, near)):
+            peer = (switches[other], its_port)
             switches[node].ports.setdefault(port, Port(Counter(now), Counter(now), peer))
         switches[near[0]].ports[near[1]].arc = arc
     return switches
 
 
 def _test_packet(wiring: Wiring, source: str, target: str) -> Packet:
-    fields: dict[int, int] = {
-        Field.ETH_SRC: _number(wiring.mac(source)),
-        Field.ETH_DST: _number(wiring.mac(target)),
-        Field.ETH_TYPE: _IPV4,
-        Field.VLAN_VID: 0,
-        Field.IP_PROTO: _UDP,
-        Field.IPV4_SRC: int(wiring.address(source)),
-        Field.IPV4_DST: int(wiring.address(target)),
+    fields = {
+        "eth_src": _number(wiring.mac(source)),
+        "eth_dst": _number(wiring.mac(target)),
+        "eth_type": ether.ETH_TYPE_IP,
+        "vlan_vid": 0,
+        "ip_proto": socket.IPPROTO_UDP,
+        "ipv4_src": int(wiring.address(source)),
+        "ipv4_dst": int(wiring.address(target)),
     }
     return Packet(fields, FRAME_BYTES)
 
@@ -287,7 +257,7 @@ def _test_packet(wiring: Wiring, source: str, target: str) -> Packet:
 def _is_delivered(wiring: Wiring, pair: int, packet: Packet) -> bool:
     """A host takes only bare packets that are addressed to it."""
     target = wiring.pairs[pair].target
-    addressed = packet.fields[Field.ETH_DST] == _number(wiring.mac(target))
+    addressed = packet.fields["eth_dst"] == _number(wiring.mac(target))
     return packet.end == (target, HOST_PORT) and addressed and not packet.covered
 
 

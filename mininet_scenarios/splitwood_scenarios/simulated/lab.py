@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
+from os_ken.ofproto import ofproto_v1_3 as ofp
 
 from splitwood.model import Floats
 from splitwood_scenarios import wire
 from splitwood_scenarios.lab import Address, Lab, Sample, TcpResult
 from splitwood_scenarios.simulated.agent import Agent
 from splitwood_scenarios.simulated.fabric import Fabric
-from splitwood_scenarios.wire import Message, Type
+from splitwood_scenarios.wire import Message
 from splitwood_scenarios.wiring import Wiring
 
 Result = TypeVar("Result")
@@ -107,7 +108,7 @@ class SimulatedLab(Lab):
             await asyncio.sleep(_RETRY_SECONDS)
 
     async def _converse(self, node: str, reader: asyncio.StreamReader) -> None:
-        self._send(node, Message(Type.HELLO, 0))
+        self._send(node, Message(ofp.OFPT_HELLO, 0))
         buffer = bytearray()
         while data := await reader.read(1 << 18):
             buffer += data

@@ -2,104 +2,70 @@
 
 import functools
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import NamedTuple
 
-from splitwood_scenarios import wire
+from os_ken.ofproto import ofproto_v1_3 as ofp
 
-IN_PORT = 0xFFFFFFF8
-TABLE = 0xFFFFFFF9
-CONTROLLER = 0xFFFFFFFD
+from splitwood_scenarios import wire
 
 
 class Refusal(Exception):
     """A request that the switch answers with this error type and code."""
 
 
-BAD_VERSION, BAD_TYPE, BAD_MULTIPART, BAD_LENGTH = (1, 0), (1, 1), (1, 2), (1, 6)
-BAD_ACTION, BAD_OUT_GROUP, UNSUPPORTED_INSTRUCTION, BAD_TABLE = (2, 0), (2, 9), (3, 1), (3, 2)
-BAD_FLOW_COMMAND, IS_SLAVE, STALE_GENERATION = (5, 6), (1, 10), (11, 0)
-GROUP_EXISTS, GROUP_LOOP, UNKNOWN_GROUP = (6, 0), (6, 7), (6, 8)
-BAD_GROUP_TYPE, BAD_GROUP_COMMAND = (6, 10), (6, 11)
-
-
-class Verb(IntEnum):
-    OUTPUT = 0
-    COPY_TTL_OUT = 11
-    COPY_TTL_IN = 12
-    SET_MPLS_TTL = 15
-    DEC_MPLS_TTL = 16
-    PUSH_VLAN = 17
-    POP_VLAN = 18
-    PUSH_MPLS = 19
-    POP_MPLS = 20
-    GROUP = 22
-    DEC_IP_TTL = 24
-    SET_FIELD = 25
-    # An instruction on the wire, and the last action of a flow here.
-    GOTO_TABLE = -1
+# The actions that the controller writes.
+VERBS = {ofp.OFPAT_OUTPUT, ofp.OFPAT_GROUP, ofp.OFPAT_SET_FIELD, ofp.OFPAT_DEC_NW_TTL}
+VERBS |= {ofp.OFPAT_PUSH_VLAN, ofp.OFPAT_POP_VLAN, ofp.OFPAT_PUSH_MPLS, ofp.OFPAT_POP_MPLS}
+# An instruction on the wire, and the last action of a flow here.
+GOTO_TABLE = -1
+_BUCKET = struct.Struct("!2xHI8x")
 
 
 class Action(NamedTuple):
-    verb: Verb
+    verb: int
     value: int = 0
-    field: int = 0
+    field: str = ""
 
 
 class Bucket(NamedTuple):
     weight: int
     watch_port: int
-    watch_group: int
     actions: tuple[Action, ...]
 
 
-_GOTO_TABLE, _WRITE_METADATA, _APPLY_ACTIONS = 1, 2, 4
-_BUCKET = struct.Struct("!2xHII4x")
-_KNOWN = frozenset(Verb)
-
-
 def parse_instructions(data: bytes) -> tuple[Action, ...]:
-    applied: list[Action] = []
-    last: list[Action] = []
+    steps: list[Action] = []
     for record in wire.records(data, length_at=2):
-        (kind,) = struct.unpack_from("!H", record)
-        if kind == _APPLY_ACTIONS:
-            applied += parse_actions(record[8:])
-        elif kind == _WRITE_METADATA:
-            value, mask = struct.unpack_from("!8xQQ", record)
-            last.insert(0, Action(Verb.SET_FIELD, value & mask, wire.Field.METADATA))
-        elif kind == _GOTO_TABLE:
-            last.append(Action(Verb.GOTO_TABLE, *struct.unpack_from("!4xB", record)))
+        kind = int.from_bytes(record[:2])
+        if kind == ofp.OFPIT_APPLY_ACTIONS:
+            steps[:0] = parse_actions(record[8:])
+        elif kind == ofp.OFPIT_GOTO_TABLE:
+            steps.append(Action(GOTO_TABLE, *struct.unpack_from("!4xB", record)))
         else:
-            raise Refusal(*UNSUPPORTED_INSTRUCTION)
-    return (*applied, *last)
+            raise Refusal(ofp.OFPET_BAD_INSTRUCTION, ofp.OFPBIC_UNSUP_INST)
+    return tuple(steps)
 
 
 def parse_actions(data: bytes) -> tuple[Action, ...]:
     return tuple(map(_action, wire.records(data, length_at=2)))
 
 
-def parse_buckets(data: bytes) -> tuple[Bucket, ...]:
-    return tuple(map(_bucket, wire.records(data)))
-
-
 @functools.lru_cache(maxsize=8192)
-def _bucket(record: bytes) -> Bucket:
-    weight, watch_port, watch_group = _BUCKET.unpack_from(record)
-    return Bucket(weight, watch_port, watch_group, parse_actions(record[_BUCKET.size :]))
+def parse_bucket(record: bytes) -> Bucket:
+    weight, watch_port = _BUCKET.unpack_from(record)
+    return Bucket(weight, watch_port, parse_actions(record[_BUCKET.size :]))
 
 
 def _action(record: bytes) -> Action:
-    (code,) = struct.unpack_from("!H", record)
-    if code not in _KNOWN:
-        raise Refusal(*BAD_ACTION)
-    verb = Verb(code)
-    if verb == Verb.SET_FIELD:
+    if (verb := int.from_bytes(record[:2])) not in VERBS:
+        raise Refusal(ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_TYPE)
+    if verb == ofp.OFPAT_SET_FIELD:
         term, _ = wire.parse_term(record, 4)
         return Action(verb, term.value, term.field)
-    return Action(verb, *struct.unpack_from("!4xI" if verb in (Verb.OUTPUT, Verb.GROUP) else "!4xH", record))
+    is_wide = verb in (ofp.OFPAT_OUTPUT, ofp.OFPAT_GROUP)
+    return Action(verb, *struct.unpack_from("!4xI" if is_wide else "!4xH", record))
 
 
 @dataclass(eq=False, slots=True)
@@ -111,11 +77,11 @@ class Counter:
 
 @dataclass(eq=False)
 class Port:
-    """`arc` is the arc that leaves here, if any does; `peer` is the (node, port) across the link."""
+    """`arc` is the arc that leaves here, if any does; `peer` is the (switch, port) across the link."""
 
     received: Counter
     transmitted: Counter
-    peer: tuple[str, int] | None = None
+    peer: "tuple[Switch, int] | None" = None
     arc: int | None = None
     up: bool = True
 
@@ -133,16 +99,10 @@ class Flow:
     counter: Counter
 
 
-class GroupType(IntEnum):
-    ALL = 0
-    SELECT = 1
-    INDIRECT = 2
-    FAST_FAILOVER = 3
-
-
 @dataclass(eq=False)
 class Group:
-    type: int
+    """A SELECT group, which is the only type that the controller writes."""
+
     buckets: tuple[Bucket, ...]
     encoded: bytes
     counter: Counter
@@ -150,7 +110,7 @@ class Group:
     bucket_counters: dict[Bucket, Counter]
 
 
-_Shape = tuple[tuple[int, int], ...]
+_Shape = tuple[tuple[str, int], ...]
 
 
 @dataclass(eq=False)
@@ -162,11 +122,9 @@ class Switch:
     # By table, by the fields and masks matched, by their values, by priority: one look-up a shape.
     _flows: dict[int, dict[_Shape, dict[tuple[int, ...], dict[int, Flow]]]] = field(default_factory=dict)
 
-    def flows(self) -> Iterator[Flow]:
-        for shapes in self._flows.values():
-            for by_values in shapes.values():
-                for by_priority in by_values.values():
-                    yield from by_priority.values()
+    def flows(self) -> list[Flow]:
+        by_values = (one for shapes in self._flows.values() for one in shapes.values())
+        return [flow for one in by_values for alike in one.values() for flow in alike.values()]
 
     def alike(self, table: int, match: wire.Match) -> dict[int, Flow]:
         """The flows with exactly this match, by priority. Changing the result changes the table."""
@@ -175,7 +133,7 @@ class Switch:
         by_values = self._flows.setdefault(table, {}).setdefault(shape, {})
         return by_values.setdefault(tuple(term.value for term in terms), {})
 
-    def lookup(self, table: int, packet: Mapping[int, int]) -> Flow | None:
+    def lookup(self, table: int, packet: Mapping[str, int]) -> Flow | None:
         found: list[Flow] = []
         for shape, by_values in self._flows.get(table, {}).items():
             values = tuple(packet[name] & mask if name in packet else -1 for name, mask in shape)
@@ -183,9 +141,5 @@ class Switch:
         return max(found, key=lambda flow: flow.priority, default=None)
 
     def is_live(self, bucket: Bucket) -> bool:
-        if bucket.watch_port != wire.ANY:
-            return bucket.watch_port in self.ports and self.ports[bucket.watch_port].up
-        if bucket.watch_group != wire.ANY:
-            watched = self.groups.get(bucket.watch_group)
-            return watched is not None and any(map(self.is_live, watched.bucket_counters))
-        return True
+        watched = self.ports.get(bucket.watch_port)
+        return watched.up if watched else bucket.watch_port == ofp.OFPP_ANY
