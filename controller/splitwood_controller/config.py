@@ -7,13 +7,12 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Hashable, Iterable
-from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
 
-from splitwood.errors import InputError, suggestion
-from splitwood.files import decode_text
+from splitwood.errors import InputError, misfit, naming, suggestion
+from splitwood.files import decode_text, reading
 
 Prefix: TypeAlias = ipaddress.IPv4Network | ipaddress.IPv6Network
 Address: TypeAlias = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -85,10 +84,8 @@ class Config(_Entry, frozen=True):
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read and check the TOML or JSON file at `path`."""
-    try:
+    with naming(path):
         return config_from(read_document(path, _without_repeats))
-    except InputError as error:
-        raise error.in_file(path) from None
 
 
 def config_from(document: Any) -> Config:
@@ -115,11 +112,8 @@ def config_from(document: Any) -> Config:
 
 def read_document(path: str | os.PathLike[str], make_object: Callable[[Any], Any] = dict) -> Any:
     """What is in the TOML or JSON file at `path`. `make_object` makes JSON's objects."""
-    try:
-        with Path(path).open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}") from None
+    with reading(path) as stream:
+        content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise InputError("is larger than the limit of 16 MiB")
     text = decode_text(content)
@@ -145,9 +139,7 @@ def convert(document: Any, layout: Any, within: str = "") -> Any:
     try:
         return msgspec.convert(document, layout)
     except msgspec.ValidationError as error:
-        cause, _, place = str(error).partition(" - at ")
-        place = (within + place.strip("`$")).lstrip(".")
-        raise InputError(cause[0].lower() + cause[1:], place=place or None) from None
+        raise misfit(error, within) from None
 
 
 def _require_switch(config: Config, name: str, place: str) -> None:
@@ -185,21 +177,18 @@ def _check_unique(config: Config) -> None:
         for name, switch in switches
         for number, edge in enumerate(switch.edges)
     ]
-    _require_once(
-        (
-            (name, e.port, e.vlan),
-            f"port {e.port} of {name!r}" + (f" with vlan {e.vlan}" if e.vlan else ""),
-            place,
-        )
-        for name, e, place in edges
-    )
+    _require_once(_port_use(name, edge.port, place, edge.vlan) for name, edge, place in edges)
     places = {(name, edge.port): place for name, edge, place in edges}
     ports = [(name, port, place) for (name, port), place in places.items()]
     for number, link in enumerate(config.links):
         ports += [(link.a, link.a_port, f"links[{number}]"), (link.b, link.b_port, f"links[{number}]")]
     _require_once((s.datapath_id, f"dpid {s.datapath_id:#x}", f"switches.{name}") for name, s in switches)
-    _require_once(((name, port), f"port {port} of {name!r}", place) for name, port, place in ports)
+    _require_once(_port_use(*port) for port in ports)
     _require_once(((net, place), f"prefix {net}", place) for _, edge, place in edges for net in edge.networks)
+
+
+def _port_use(switch: str, port: int, place: str, vlan: int | None = None) -> tuple[Hashable, str, str]:
+    return (switch, port, vlan), f"port {port} of {switch!r}" + (f" with vlan {vlan}" if vlan else ""), place
 
 
 def _require_once(uses: Iterable[tuple[Hashable, str, str]]) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from splitwood.errors import InputError
+from splitwood.files import reading
 
 LOOPBACK = "127.0.0.1"
 _LATE = (errno.EADDRNOTAVAIL, socket.EAI_AGAIN, socket.EAI_NONAME)
@@ -29,10 +30,8 @@ def parse_endpoint(text: str, flag: str) -> Endpoint:
     """``HOST:PORT``, ``[IPV6]:PORT``, or a port alone, which means loopback."""
     host, _, port = text.rpartition(":")
     bracketed = host.startswith("[") and host.endswith("]")
-    if (
-        not (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 1 << 16)
-        or (":" in host) > bracketed
-    ):
+    is_port = port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 1 << 16
+    if not is_port or (":" in host and not bracketed):
         raise InputError(f"expected HOST:PORT or a port from 0 to 65535, not {text!r}", place=flag)
     return Endpoint(host.strip("[]") or LOOPBACK, int(port))
 
@@ -83,10 +82,8 @@ def tls_context(certificate: Path | None, key: Path | None, authority: Path | No
     context: ssl.SSLContext = green_ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.verify_mode = ssl.CERT_REQUIRED
     for path in (certificate, key, authority):
-        try:
-            path.open("rb").close()
-        except OSError as error:
-            raise InputError(f"cannot read: {error.strerror}", path) from None
+        with reading(path):
+            pass  # OpenSSL would not say which file it cannot open.
     try:
         context.load_verify_locations(authority)
     except ssl.SSLError:

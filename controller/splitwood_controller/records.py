@@ -1,5 +1,6 @@
 """What a running controller writes: its log, the decision log and the record of the traffic."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -31,10 +32,8 @@ def now() -> float:
 def log(kind: str, text: str, at: float | None = None) -> None:
     """One line on standard error. A closed terminal must not stop the controller."""
     line = printable(f"{_stamp(at)} {kind:<8} {text}").replace("\n", "\\n")
-    try:
+    with contextlib.suppress(OSError):
         print(line, file=sys.stderr, flush=True)
-    except OSError:
-        return
 
 
 def log_fault(doing: str) -> None:
@@ -68,11 +67,7 @@ class _AppendedFile:
 class Records:
     """Where decisions and traffic go. A standby turns `to_files` off, as the files may be the leader's."""
 
-    def __init__(
-        self,
-        decisions: Path | None = None,
-        record: Path | None = None,
-    ):
+    def __init__(self, decisions: Path | None = None, record: Path | None = None) -> None:
         self.to_files, self.history = True, History()
         self._decisions = _AppendedFile(decisions) if decisions else None
         if decisions and not _is_new_or_begins(decisions, '{"id": '):

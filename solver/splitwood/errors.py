@@ -1,8 +1,9 @@
 """The errors that users see. The command line prints them as one line and exits with 2."""
 
+import contextlib
 import difflib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class SplitwoodError(Exception):
@@ -64,6 +65,21 @@ class Caution(str):
     It travels through any `note` callback as the text it is. Commands repeat it at the end of their
     output, plans record it, and ``--strict`` refuses the input.
     """
+
+
+@contextlib.contextmanager
+def naming(file: str | os.PathLike[str]) -> Iterator[None]:
+    """Within this, an `InputError` names `file`, unless it already names one."""
+    try:
+        yield
+    except InputError as error:
+        raise error.in_file(file) from None
+
+
+def misfit(error: Exception, within: str = "") -> InputError:
+    """msgspec's `error` about a value that does not fit its type, which lies `within` another."""
+    cause, _, place = str(error).partition(" - at ")
+    return InputError(cause[0].lower() + cause[1:], place=(within + place.strip("`$")).lstrip(".") or None)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Reading bytes as text, and writing files so that a failure never leaves half of one."""
 
 import codecs
+import contextlib
 import io
 import logging
 import os
@@ -9,20 +10,26 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from splitwood.errors import Caution, InputError
+from splitwood.errors import Caution, InputError, naming
 
 NOT_TEXT = "is not a text file in UTF-8, UTF-16 or Windows-1252; --encoding names another encoding"
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
+@contextlib.contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[io.BufferedReader]:
+    """The open file at `path`. Within this, errors name it."""
+    try:
+        with naming(path), Path(path).open("rb") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", path) from None
+
+
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
     """The text of the file at `path`, as `decode_text` gives it. Errors name the file."""
-    try:
-        return decode_text(Path(path).read_bytes(), encoding)
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}", path) from error
-    except InputError as error:
-        raise error.in_file(path) from None
+    with reading(path) as stream:
+        return decode_text(stream.read(), encoding)
 
 
 def decode_text(content: bytes, encoding: str | None = None) -> str:
@@ -40,7 +47,7 @@ def decode_blocks(
     blocks: Iterable[bytes], encoding: str | None, warn: Callable[[str], None]
 ) -> Iterator[str]:
     """`decode_text` for a stream. The first block that is not ASCII must end with a whole character."""
-    import chardet
+    from chardet import detect
 
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     name: str | None = None
@@ -49,10 +56,7 @@ def decode_blocks(
         # ASCII leaves open what the rest is written in.
         if decoder is None or (name == "ascii" and not block.isascii()):
             known = (*_UNICODE, "cp1252")
-            name = (
-                encoding
-                or chardet.detect(block, max_bytes=len(block) + 1, include_encodings=known)["encoding"]
-            )
+            name = encoding or detect(block, max_bytes=len(block) + 1, include_encodings=known)["encoding"]
             if not name:
                 raise InputError(NOT_TEXT)
             decoder = codecs.getincrementaldecoder(check_encoding(name))()

@@ -8,7 +8,7 @@ import pytest
 
 from splitwood.model import Cut, Leaf, Surge, Traffic, TrafficSet, Tree
 from splitwood_controller.core.protocol import events
-from splitwood_controller.core.telemetry.poller import ByteCounter
+from splitwood_controller.core.telemetry.counters import ByteCounter
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, dual_stack, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from splitwood.errors import InputError
@@ -55,11 +55,6 @@ class Options:
     def patience(self) -> float:
         """Seconds after which an answer from the solver is of no use."""
         return max(10.0, _STALE_POLLS * self.interval)
-
-
-def some_of(names: Sequence[str], most: int) -> str:
-    """For a line of the log: the first few `names`, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 class Clock:
@@ -232,6 +227,14 @@ class Alarms:
         self._lapses.pop((code, subject), None)
         if alarm := self._standing.pop((code, subject), None):
             self._log.add("clear", text or f"over: {alarm.text}")
+
+    def update(self, code: str, texts: Mapping[str, str], ended: str = "") -> None:
+        """Make `texts`, by subject, all the alarms with `code`. `ended` words the end of a subject's."""
+        for subject in self.subjects(code):
+            if subject not in texts:
+                self.clear(code, subject, ended.format(subject))
+        for subject, text in texts.items():
+            self.start(code, subject, text)
 
     def let_lapse(self) -> None:
         for key in [key for key, until in self._lapses.items() if until <= self._clock.now]:

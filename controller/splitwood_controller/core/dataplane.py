@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.forwarding.gateway import Budgets, Icmp, Neighbours
+from splitwood_controller.core.forwarding.gateway import Gateway
 from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.forwarding.sweeper import Sweeper
-from splitwood_controller.core.protocol import events, packets, probes
-from splitwood_controller.core.protocol.commands import Write
+from splitwood_controller.core.protocol import events, probes
+from splitwood_controller.core.protocol.commands import Request, Write
 from splitwood_controller.core.topology.audit import Audit
 from splitwood_controller.core.topology.exits import Exits
 from splitwood_controller.core.topology.fabric import Fabric
@@ -79,11 +79,9 @@ class Dataplane:
         )
         self._probing = self._links.probing
         self.exits = Exits(fabric, self.switches, context, listener.exits_in_doubt)
-        self._budgets = Budgets(fabric, context)
         self._out_of_touch: set[str] = set()
         self._audit = Audit(self.switches, context, lambda: self.may_send, listener.groups_read)
-        self._neighbours = Neighbours(self.pipeline, self.switches, context, lambda: self.may_send)
-        self._icmp = Icmp(fabric, self.switches, context)
+        self._gateway = Gateway(self.pipeline, self.switches, context, lambda: self.may_send)
         self.sweeper = Sweeper(self.pipeline, self.switches)
         self._watch = context.timers.new(self._drop_silent)
 
@@ -113,7 +111,7 @@ class Dataplane:
         """Returns whether any switch has changed its exit for some prefix."""
         for node in (changed := self.exits.review(weights, self.down, drained)):
             self.switches[node].withdraw(self.pipeline.exit_changed(node))
-            self._neighbours.exit_changed(self.switches[node])
+            self._gateway.exit_changed(self.switches[node])
         return bool(changed)
 
     def lead(self, generation: int | None) -> None:
@@ -128,7 +126,7 @@ class Dataplane:
     def stand_by(self) -> None:
         self.roles.stand_by()
         self._probing.stop()
-        self._neighbours.stop()
+        self._gateway.stop()
         for switch in self._roster.by_connection.values():
             self._claim_role(switch)
 
@@ -155,7 +153,9 @@ class Dataplane:
                 switch.heard()
                 return self._replied(switch, event)
             if isinstance(event, events.PacketReceived):
-                return self.may_send and self._received(switch, event)
+                if probe := probes.parse(event.frame):
+                    return self.may_send and self._probing.heard(switch.node, probe, event)
+                return self.may_send and self._gateway.received(switch, event)
             self._notified(switch, event)
         return True
 
@@ -220,24 +220,6 @@ class Dataplane:
         elif isinstance(event, events.FlowRemoved):
             self._audit.removed(switch, event)
 
-    def _received(self, switch: Switch, event: events.PacketReceived) -> bool:
-        if probe := probes.parse(event.frame):
-            return self._probing.heard(switch.node, probe, event)
-        packet = packets.parse(event.frame) if event.in_our_table else None
-        if packet is None or not self._budgets.take(
-            origin := self._budgets.origin(switch.node, event.port, packet)
-        ):
-            return False
-        if isinstance(packet, packets.Neighbour):
-            self._neighbours.heard(switch, event.port, packet)
-        elif event.expired:
-            self._icmp.report_expiry(switch, event.port, packet)
-        elif self._icmp.is_ping(switch, packet):
-            self._icmp.answer_ping(switch, event.port, packet)
-        else:
-            self._neighbours.deliver(switch, packet, origin)
-        return isinstance(packet, packets.Neighbour)
-
     def _replied(self, switch: Switch, event: events.Reply) -> bool:
         if isinstance(event, Counted):
             self._listener.counted(switch.node, event)
@@ -264,7 +246,7 @@ class Dataplane:
         if not switch.listed(event):
             return self._audit.listed(switch, event)
         self._listener.tables_read(switch)
-        self._neighbours.adopt(switch)
+        self._gateway.adopt(switch)
         self._probing.soon()
         return True
 
@@ -274,9 +256,9 @@ class Dataplane:
         if switch.meters.refused(event) or explained or self._audit.asked(switch, event.xid):
             return
         self._context.totals["switch_errors"] += 1
-        if switch.listing_of(event.xid) == "groups":
+        if switch.listings.get(event.xid) is Request.LIST_GROUPS:
             self._listed(switch, events.GroupsListed(event.connection, event.xid, ()))
-        elif switch.listing_of(event.xid) == "flows":
+        elif event.xid in switch.listings:
             self._drop(switch, f"cannot list table {self.fabric.config.table} ({event.cause})")
         elif not was_write:
             self._listener.counted(switch.node, event)

@@ -52,7 +52,8 @@ class Census:
     def gateways(self, place: Place) -> list[Address]:
         """For each family, the first address that hosts at `place` asked for and that nobody has."""
         unowned = [address for address in self._sought.get(place, ()) if address not in self.hosts]
-        return [next(group) for _, group in itertools.groupby(sorted(unowned, key=_version), _version)]
+        first = {address.version: address for address in reversed(unowned)}
+        return [first[version] for version in sorted(first)]
 
     def look_at(self, ends: Collection[End]) -> None:
         """These are now the ports to ask on."""
@@ -61,9 +62,8 @@ class Census:
     @property
     def progress(self) -> float:
         """The share of the addresses that the slowest port has been asked for."""
-        return min((self._asked.get(end, 0) for end in self._sweeps), default=0) / max(
-            len(self._addresses), 1
-        )
+        asked = min((self._asked.get(end, 0) for end in self._sweeps), default=0)
+        return asked / max(len(self._addresses), 1)
 
     def questions(self, seconds: float, busy: Collection[int]) -> list[tuple[End, bytes]]:
         """The frames to send in the next `seconds`, on all ports but those of the `busy` switches."""
@@ -74,7 +74,7 @@ class Census:
             for frame in (*self._urgent.pop(end, ()), *itertools.islice(sweep, round(_PORT_RATE * seconds)))
         ]
 
-    def heard(self, end: End, packet: packets.Neighbour | packets.Datagram) -> bool:
+    def heard(self, end: End, packet: packets.Packet) -> bool:
         """Returns whether it shows a new host.
 
         Only ARP and neighbour discovery do. An IP packet may come from behind a router, so its addresses
@@ -113,10 +113,6 @@ class Census:
                 break
             yield self._question(address)
         self._asked[end] = len(self._addresses)
-
-
-def _version(address: Address) -> int:
-    return address.version
 
 
 def _is_routable(address: Address) -> bool:

@@ -77,11 +77,7 @@ def command(
     choose_framework("os-ken")
     survey = _survey(endpoint, tls_context(tls_cert, tls_key, tls_ca), census=census, patience=wait)
     findings = Findings(survey, census, names_by_bridge(survey), rate)
-    counts = {
-        "switches": len(survey.ports),
-        "links": len(survey.cables),
-        "hosts": sum(map(len, findings.hosts.values())),
-    }
+    counts = survey.counts | {"hosts": sum(map(len, findings.hosts.values()))}
     found = ", ".join(f"{count} {what}" for what, count in counts.items())
     if not survey.cables:
         raise InputError(f"found {found}; there is nothing to route without a cable between two switches")
@@ -92,15 +88,8 @@ def command(
     if as_json:
         print_json({"network": str(output), "config": str(config), **counts, "assumed": assumed})
         return
-    next_step = f"splitwood solve {shlex.quote(str(output))} -o plan.json"
-    print_facts(
-        [
-            ("found", found),
-            *(("assumed", text) for text in assumed),
-            ("wrote", f"{output}, {config}"),
-            ("next", next_step),
-        ]
-    )
+    facts = [("found", found), *(("assumed", text) for text in assumed), ("wrote", f"{output}, {config}")]
+    print_facts([*facts, ("next", f"splitwood solve {shlex.quote(str(output))} -o plan.json")])
 
 
 def _subnet(text: str) -> Prefix:
@@ -150,11 +139,9 @@ def draft(plan: Plan, path: Path, endpoint: Endpoint, tls: ssl.SSLContext | None
     write_atomically(path, as_toml(config, comments))
     note(verdict)
     if as_json:
-        print_json(
-            {"config": str(path), "switches": len(names), "links": len(survey.cables), "names": verdict}
-        )
+        print_json({"config": str(path), **survey.counts, "names": verdict})
     else:
-        found = f"{len(names)} switches, {len(survey.cables)} links"
+        found = "{switches} switches, {links} links".format_map(survey.counts)
         print_facts([("found", found), ("wrote", str(path)), ("next", "add the prefixes, then run --check")])
 
 

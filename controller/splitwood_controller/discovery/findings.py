@@ -10,10 +10,10 @@ from typing import Any
 
 import networkx as nx
 
+from splitwood.errors import some
 from splitwood.model import Arc, Network
 from splitwood.model.values import format_rate
 from splitwood_controller.config import Address
-from splitwood_controller.core.context import some_of
 from splitwood_controller.core.protocol.rules import LOCAL
 from splitwood_controller.discovery.census import ASKED_EVERYWHERE, Census, End, Place
 from splitwood_controller.discovery.survey import Survey
@@ -21,7 +21,7 @@ from splitwood_controller.discovery.survey import Survey
 # For a link whose ports advertise no speed.
 DEFAULT_CAPACITY = 1e9
 # A longer list in a message is cut short.
-_some = functools.partial(some_of, most=6)
+_some = functools.partial(some, most=6)
 
 
 class Findings:
@@ -33,21 +33,22 @@ class Findings:
         self._survey, self._census, self._names, self._capacity = survey, census, names, capacity
         self._cables = sorted(survey.cables)
         self._edge_ports = {(dpid, port.number): port for dpid in names for port in survey.edge_ports(dpid)}
+        # A host may have been overheard through a cable before that was known for one.
+        self._places = {
+            address: [place for place in places if place.end in self._edge_ports]
+            for address, places in census.hosts.items()
+        }
         self.hosts: dict[Place, list[Address]] = defaultdict(list)
         for address in sorted(census.hosts, key=lambda address: (address.version, int(address))):
-            if places := self._places_of(address):
+            if places := self._places[address]:
                 self.hosts[places[0]].append(address)
         self.transit = [names[dpid] for dpid in sorted(names.keys() - {place.end[0] for place in self.hosts})]
 
     def network(self) -> Network:
         arcs = [
-            Arc(
-                self._names[near[0]],
-                self._names[far[0]],
-                self._capacity or self._speed(cable) or DEFAULT_CAPACITY,
-            )
+            Arc(self._names[near], self._names[far], self._capacity or self._speed(cable) or DEFAULT_CAPACITY)
             for cable in self._cables
-            for near, far in (cable, cable[::-1])
+            for (near, _), (far, _) in (cable, cable[::-1])
         ]
         nodes = tuple(self._names[dpid] for dpid in sorted(self._names))
         return Network(nodes, tuple(arcs), transit=frozenset(self.transit))
@@ -85,19 +86,13 @@ class Findings:
             yield f"these switches have no host, so they only carry others' traffic: {_some(self.transit)}"
         if large := [str(subnet) for subnet in census.subnets if subnet.num_addresses > ASKED_EVERYWHERE]:
             yield f"no further host lies past the first {ASKED_EVERYWHERE} addresses of {_some(large)}"
-        repeated = {
-            address: places for address in census.hosts if len(places := self._places_of(address)) > 1
-        }
-        if where := [f"{address} at {self._label(places[0].end)}" for address, places in repeated.items()]:
+        repeated = ((address, places[0]) for address, places in self._places.items() if len(places) > 1)
+        if where := [f"{address} at {self._label(place.end)}" for address, place in repeated]:
             yield f"these were heard at several ports, and are taken to be at the first: {_some(where)}"
         graph = nx.Graph([(a, b) for (a, _), (b, _) in self._cables])
         graph.add_nodes_from(self._names)
         if (parts := nx.number_connected_components(graph)) > 1:
             yield f"the network is in {parts} parts with no cable between them"
-
-    def _places_of(self, address: Address) -> list[Place]:
-        """A host may have been overheard through a cable before that was known for one."""
-        return [place for place in self._census.hosts[address] if place.end in self._edge_ports]
 
     def _prefixes(self, place: Place) -> list[str]:
         """A named subnet whose hosts are all at `place`, and otherwise each host by itself."""

@@ -1,7 +1,6 @@
 """Finding switches, and the cables between them by LLDP. Like the engine, it does no input or output."""
 
 import math
-from collections.abc import Iterator
 
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.context import Context
@@ -18,12 +17,11 @@ _PROBE_INTERVAL, _ASKING_INTERVAL = 0.5, 0.05
 # Seconds for the switches to confirm that the survey's flows are gone.
 _LEAVING = 2.0
 _PROGRESS_INTERVAL = 2.0
-_PROBES = FlowKey.of(rules.TRAP_PRIORITY + 1, eth_type=rules.LLDP, eth_src=probes.PROBE_MAC)
+_PRIORITY = rules.TRAP_PRIORITY + 1
+_PROBES = FlowKey.of(_PRIORITY, eth_type=rules.LLDP, eth_src=probes.PROBE_MAC)
 _ANSWERS = (
-    FlowKey.of(rules.TRAP_PRIORITY + 1, eth_dst=ROUTER_MAC, eth_type=rules.ARP),
-    FlowKey.of(
-        rules.TRAP_PRIORITY + 1, eth_dst=ROUTER_MAC, eth_type=rules.IPV6, ip_proto=58, icmpv6_type=136
-    ),
+    FlowKey.of(_PRIORITY, eth_dst=ROUTER_MAC, eth_type=rules.ARP),
+    FlowKey.of(_PRIORITY, eth_dst=ROUTER_MAC, eth_type=rules.IPV6, ip_proto=58, icmpv6_type=136),
 )
 _TABLE_MISS = FlowKey.of(0)
 
@@ -63,6 +61,10 @@ class Survey:
     @property
     def wake_at(self) -> float:
         return math.inf if self.finished else self._context.timers.next_at
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"switches": len(self.ports), "links": len(self.cables)}
 
     def edge_ports(self, dpid: int) -> list[events.Port]:
         """The switch's own ports that have no cable to a switch."""
@@ -148,20 +150,14 @@ class Survey:
         if news:
             self._news_at = self._context.clock.now
 
-    def _open_ends(self) -> Iterator[End]:
-        return (
-            (dpid, port.number) for dpid in self._connections for port in self.edge_ports(dpid) if port.up
-        )
-
     def _probe(self) -> None:
-        silence, ends = self._context.clock.now - self._news_at, list(self._open_ends())
+        silence = self._context.clock.now - self._news_at
+        ends = [(dpid, one.number) for dpid in self._connections for one in self.edge_ports(dpid) if one.up]
         unexplained = [end for end in ends if self._census and not self._census.has_host(end)]
         complete = not unexplained and len(self.ports) >= self._expected
-        limit = (
-            WAIT_FOR_FIRST if not self.ports else min(QUIET, self._patience) if complete else self._patience
-        )
+        patience = min(QUIET, self._patience) if complete else self._patience
         self._show_progress()
-        if silence >= limit and not self._asking.running:
+        if silence >= (patience if self.ports else WAIT_FOR_FIRST) and not self._asking.running:
             self._leave()
             return
         if unexplained and silence >= 2 * QUIET and not self._hinted:
@@ -182,10 +178,8 @@ class Survey:
         now, census = self._context.clock.now, self._census
         text = f"found {len(self.ports)} switches and {len(self.cables)} links"
         if census:
-            text += (
-                f", with {len(census.hosts)} hosts"
-                + f"; {census.progress:.0%} of the addresses asked" * bool(census.subnets)
-            )
+            text += f", with {len(census.hosts)} hosts"
+            text += f"; {census.progress:.0%} of the addresses asked" if census.subnets else ""
         if self.ports and now >= self._show_at and text != self._shown:
             self._shown, self._show_at = text, now + _PROGRESS_INTERVAL
             self._context.log.add("note", text)

@@ -9,7 +9,7 @@ import os
 import secrets
 from typing import Any
 
-from splitwood.errors import InputError
+from splitwood.errors import naming
 from splitwood.planfile import load_plan
 from splitwood_controller.api import Decision
 from splitwood_controller.config import load_config
@@ -34,10 +34,8 @@ class SplitwoodApp(Adapter):
             return None
         options = Options(secret=secrets.token_hex(8), rebalance=False)
         loaded = load_plan(plan), load_config(config)
-        try:
+        with naming(config):
             self.engine = Engine(*loaded, options, now(), os.path.basename(plan))
-        except InputError as error:
-            raise error.in_file(config) from None
         self._inbox = hub.Queue()
         self.attach(self._inbox.put, self.engine.fabric.config.table)
         return hub.spawn(self._run)

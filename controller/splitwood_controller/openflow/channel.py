@@ -60,20 +60,18 @@ class Channel(controller.Datapath):  # type: ignore[misc]
         return bool(self.is_active)
 
     def close(self) -> None:
+        plain: Any = getattr(self.socket, "fd", self.socket)
         with contextlib.suppress(OSError):
-            socket.socket.shutdown(
-                self.socket.fd if hasattr(self.socket, "fd") else self.socket, socket.SHUT_RDWR
-            )
+            socket.socket.shutdown(plain, socket.SHUT_RDWR)
 
     def serve(self) -> None:
         """Returns when the peer has gone; raises `BadPeer` if it broke the protocol."""
         self.socket.settimeout(None)
         self.socket.sendall(_hello())
         writer = eventlet.spawn(self._write)
+        too_slow = BadPeer("it did not finish the OpenFlow handshake")
         try:
-            with eventlet.Timeout(
-                HANDSHAKE_SECONDS, BadPeer("it did not finish the OpenFlow handshake")
-            ) as limit:
+            with eventlet.Timeout(HANDSHAKE_SECONDS, too_slow) as limit:
                 self._read(limit)
         finally:
             writer.kill()
@@ -126,13 +124,11 @@ class Channel(controller.Datapath):  # type: ignore[misc]
         part = int.from_bytes(data[8:10]) if kind == ofp.OFPT_MULTIPART_REPLY else None
         if kind == ofp.OFPT_PACKET_IN:
             self._pass_unparsed(parser.OFPPacketIn(self), kind, xid, data)
-        elif part in LISTS:
-            if self.state != handler.MAIN_DISPATCHER:
-                raise BadPeer(f"it sent a malformed message of type {kind}")
+        elif part in LISTS and self.state == handler.MAIN_DISPATCHER:
             self._pass_unparsed(LISTS[part](self), kind, xid, data)
-        elif message := self._parse(kind, xid, data):
+        elif part not in LISTS and (message := self._parse(kind, xid, data)):
             self._dispatch(message)
-        elif kind in _ESSENTIAL or part == ofp.OFPMP_PORT_DESC:
+        elif kind in _ESSENTIAL or part in (*LISTS, ofp.OFPMP_PORT_DESC):
             raise BadPeer(f"it sent a malformed message of type {kind}")
         if len(self._outbox) > 1 << 20:
             raise BadPeer("it does not read what we send")
@@ -157,9 +153,8 @@ class Channel(controller.Datapath):  # type: ignore[misc]
         if not _offers_our_version(hello):
             text = b"only OpenFlow 1.3 is supported"
             header = _HEADER.pack(min(hello[0], ofp.OFP_VERSION), ofp.OFPT_ERROR, 12 + len(text), xid)
-            self.socket.sendall(
-                header + struct.pack("!HH", ofp.OFPET_HELLO_FAILED, ofp.OFPHFC_INCOMPATIBLE) + text
-            )
+            codes = struct.pack("!HH", ofp.OFPET_HELLO_FAILED, ofp.OFPHFC_INCOMPATIBLE)
+            self.socket.sendall(header + codes + text)
             offered = f"1.{hello[0] - 1}" if 1 <= hello[0] <= 6 else f"version {hello[0]:#x}"
             raise BadPeer(f"it speaks OpenFlow {offered} but not 1.3")
         self._greeted = True

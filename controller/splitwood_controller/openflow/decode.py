@@ -12,16 +12,8 @@ from functools import lru_cache
 from typing import Any
 
 from splitwood_controller.core.protocol import events, rules
-from splitwood_controller.core.protocol.rules import (
-    Action,
-    Actions,
-    Bucket,
-    ControllerRole,
-    Flow,
-    FlowKey,
-    Group,
-)
-from splitwood_controller.openflow.encode import ETH_DST_HEADER, ROLES
+from splitwood_controller.core.protocol.rules import Action, Actions, Flow, FlowKey
+from splitwood_controller.openflow.encode import ACTIONS, ETH_DST_HEADER, ROLES
 from splitwood_controller.openflow.framework import ofp, parser
 
 _FLOW = struct.Struct("!HBxIIHHHH4xQQQ")
@@ -35,17 +27,7 @@ _ONF_ROLE_STATUS = (0x4F4E4600, 1911)
 _ROLE_NAMES = {number: name for name, number in ROLES.items()}
 _UNSUPPORTED_32, _UNSUPPORTED_64 = (1 << 32) - 1, (1 << 64) - 1
 _UNREADABLE = (Action("unreadable"),)
-_PLAIN_ACTIONS = {
-    ofp.OFPAT_DEC_NW_TTL: "dec_nw_ttl",
-    ofp.OFPAT_PUSH_MPLS: "push_mpls",
-    ofp.OFPAT_PUSH_VLAN: "push_vlan",
-    ofp.OFPAT_POP_VLAN: "pop_vlan",
-}
-_VALUED_ACTIONS = {
-    ofp.OFPAT_OUTPUT: ("output", "port"),
-    ofp.OFPAT_GROUP: ("group", "group_id"),
-    ofp.OFPAT_POP_MPLS: ("pop_mpls", "ethertype"),
-}
+_ACTIONS = {kind.cls_action_type: (name, attribute) for name, (kind, attribute) in ACTIONS.items()}
 
 
 def list_reply(connection: int, xid: int, data: bytes, counting_flows: bool) -> events.Reply:
@@ -95,9 +77,8 @@ def reply(connection: int, xid: int, message: Any) -> events.Reply:
             return events.RoleAssigned(connection, xid, *_role(message.role, message.generation_id))
         case ofp.OFPT_MULTIPART_REPLY if message.type == ofp.OFPMP_METER_FEATURES:
             fit = (one for one in message.body if one.capabilities & ofp.OFPMF_PKTPS and one.max_bands)
-            return events.MeterFeaturesListed(
-                connection, xid, min(sum(one.max_meter for one in fit), ofp.OFPM_MAX)
-            )
+            highest = min(sum(one.max_meter for one in fit), ofp.OFPM_MAX)
+            return events.MeterFeaturesListed(connection, xid, highest)
         case ofp.OFPT_MULTIPART_REPLY:
             select = bool(message.body.types & 1 << ofp.OFPGT_SELECT)
             weights = bool(message.body.capabilities & ofp.OFPGFC_SELECT_WEIGHT)
@@ -113,7 +94,7 @@ def role_status(connection: int, message: Any) -> events.RoleChanged | None:
     return events.RoleChanged(connection, *_role(*_ROLE.unpack_from(message.data)))
 
 
-def _role(role: int, generation: int) -> tuple[ControllerRole, int | None]:
+def _role(role: int, generation: int) -> tuple[rules.ControllerRole, int | None]:
     return _ROLE_NAMES.get(role, "equal"), _count(generation)
 
 
@@ -176,11 +157,9 @@ def _flow(entry: bytes) -> tuple[FlowKey, Flow]:
     key, ours = FlowKey(priority, _match(entry[_FLOW.size : end])), cookie & rules.OWNER_MASK == rules.OWNER
     instructions = list(_entries(entry[end:], 8, length_at=2)) if ours else []
     instructions = [one for one in instructions if int.from_bytes(one[:2]) != ofp.OFPIT_METER]
-    if ours and not instructions:
-        return key, Flow(cookie, ())
-    if len(instructions) != 1 or int.from_bytes(instructions[0][:2]) != ofp.OFPIT_APPLY_ACTIONS:
-        return key, Flow(cookie, _UNREADABLE)
-    return key, Flow(cookie, _actions(instructions[0][8:]))
+    if [int.from_bytes(one[:2]) for one in instructions] == [ofp.OFPIT_APPLY_ACTIONS]:
+        return key, Flow(cookie, _actions(instructions[0][8:]))
+    return key, Flow(cookie, () if ours and not instructions else _UNREADABLE)
 
 
 def _match_at(data: bytes, start: int) -> bytes:
@@ -230,18 +209,16 @@ def _actions(data: bytes) -> Actions:
 
 def _action(data: bytes) -> Action:
     kind = int.from_bytes(data[:2])
-    if kind in _PLAIN_ACTIONS:
-        return Action(_PLAIN_ACTIONS[kind])
-    if kind in _VALUED_ACTIONS:
-        name, attribute = _VALUED_ACTIONS[kind]
-        return Action(name, getattr(parser.OFPAction.parser(data, 0), attribute))
+    if kind in _ACTIONS:
+        name, attribute = _ACTIONS[kind]
+        return Action(name, getattr(parser.OFPAction.parser(data, 0), attribute) if attribute else 0)
     if kind == ofp.OFPAT_SET_FIELD and int.from_bytes(data[4:6]) == ofp.OFPXMC_OPENFLOW_BASIC:
         return Action(*_term(data[4 : 8 + data[7]]))
     return Action("unreadable", data.hex())
 
 
 @lru_cache(1 << 10)
-def _group(entry: bytes) -> tuple[int, Group | None]:
+def _group(entry: bytes) -> tuple[int, rules.Group | None]:
     _, kind, group = _GROUP.unpack_from(entry)
     if kind != ofp.OFPGT_SELECT:
         return group, None
@@ -249,7 +226,7 @@ def _group(entry: bytes) -> tuple[int, Group | None]:
 
 
 @lru_cache(1 << 12)
-def _bucket(data: bytes) -> Bucket:
+def _bucket(data: bytes) -> rules.Bucket:
     _, weight, watch_port, watch_group = _BUCKET.unpack_from(data)
     actions = _actions(data[_BUCKET.size :]) if watch_group == ofp.OFPG_ANY else _UNREADABLE
     return rules.bucket(weight, watch_port, actions)

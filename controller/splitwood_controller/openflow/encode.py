@@ -22,12 +22,22 @@ ROLES: dict[ControllerRole, int] = {
 }
 # Every label is another MAC, so no cache helps there, and the framework's reading of a MAC is slow.
 ETH_DST_HEADER = struct.pack("!I", ofp.OXM_OF_ETH_DST)
-_VLAN = 0x8100
+# Each action but set-field, with the attribute that holds its value.
+ACTIONS = {
+    "output": (parser.OFPActionOutput, "port"),
+    "group": (parser.OFPActionGroup, "group_id"),
+    "dec_nw_ttl": (parser.OFPActionDecNwTtl, None),
+    "push_mpls": (parser.OFPActionPushMpls, None),
+    "pop_mpls": (parser.OFPActionPopMpls, "ethertype"),
+    "push_vlan": (parser.OFPActionPushVlan, None),
+    "pop_vlan": (parser.OFPActionPopVlan, None),
+}
 _WHOLE_COOKIE = (1 << 64) - 1
 _CACHED = 1 << 15
 _PLAIN_REQUESTS: dict[commands.Message, Any] = {
     Request.BARRIER: parser.OFPBarrierRequest,
     Request.ECHO: parser.OFPEchoRequest,
+    Request.COUNT_PORTS: parser.OFPPortStatsRequest,
     Request.LIST_GROUPS: parser.OFPGroupDescStatsRequest,
     Request.LIST_METER_FEATURES: parser.OFPMeterFeaturesStatsRequest,
     Request.LIST_GROUP_FEATURES: parser.OFPGroupFeaturesStatsRequest,
@@ -36,10 +46,8 @@ _PLAIN_REQUESTS: dict[commands.Message, Any] = {
 
 def encode(message: commands.Message, xid: int, table: int) -> bytes:
     kind, body = _body(message, table)
-    return (
-        struct.pack(ofp.OFP_HEADER_PACK_STR, ofp.OFP_VERSION, kind, ofp.OFP_HEADER_SIZE + len(body), xid)
-        + body
-    )
+    length = ofp.OFP_HEADER_SIZE + len(body)
+    return struct.pack(ofp.OFP_HEADER_PACK_STR, ofp.OFP_VERSION, kind, length, xid) + body
 
 
 def _body(message: commands.Message, table: int) -> tuple[int, bytes]:
@@ -66,13 +74,10 @@ def _body(message: commands.Message, table: int) -> tuple[int, bytes]:
 def _request(message: commands.Message, table: int) -> tuple[int, bytes]:
     match message:
         case commands.RequestRole(role, generation):
-            built = parser.OFPRoleRequest(
-                PROTOCOL, ROLES[role] if role else ofp.OFPCR_ROLE_NOCHANGE, generation
-            )
+            number = ROLES[role] if role else ofp.OFPCR_ROLE_NOCHANGE
+            built = parser.OFPRoleRequest(PROTOCOL, number, generation)
         case Request.LIST_FLOWS:
             built = parser.OFPFlowStatsRequest(PROTOCOL, table_id=table)
-        case Request.COUNT_PORTS:
-            built = parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY)
         case Request.COUNT_FLOWS | Request.COUNT_OTHER_FLOWS:
             owner = Role.PLANNED if message is Request.COUNT_FLOWS else Role.UNPLANNED
             cookie, mask = owner.cookie(), rules.ROLE_MASK
@@ -98,9 +103,8 @@ def _flow_mod(command: int, table: int, key: FlowKey, cookie: int, mask: int, fl
     head = (cookie, mask, table, command, *no_timeouts, key.priority, *anywhere, flags)
     # In the order of their numbers, which puts each field after those that it depends on.
     fields = b"".join(sorted(_field(*field) for field in key.match))
-    return struct.pack(ofp.OFP_FLOW_MOD_PACK_STR0, *head) + _padded(
-        struct.pack("!HH", ofp.OFPMT_OXM, 4 + len(fields)) + fields
-    )
+    match = _padded(struct.pack("!HH", ofp.OFPMT_OXM, 4 + len(fields)) + fields)
+    return struct.pack(ofp.OFP_FLOW_MOD_PACK_STR0, *head) + match
 
 
 def _applying(actions: Actions) -> bytes:
@@ -132,17 +136,11 @@ def _field(name: str, value: Any) -> bytes:
 @lru_cache(_CACHED)
 def _action(action: Action) -> bytes:
     name, value = action
-    makers = {
-        "output": lambda: parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER),
-        "group": lambda: parser.OFPActionGroup(value),
-        "dec_nw_ttl": parser.OFPActionDecNwTtl,
-        "push_mpls": lambda: parser.OFPActionPushMpls(rules.MPLS),
-        "pop_mpls": lambda: parser.OFPActionPopMpls(value),
-        "push_vlan": lambda: parser.OFPActionPushVlan(_VLAN),
-        "pop_vlan": parser.OFPActionPopVlan,
-    }
-    if name in makers:
-        return _serialised(makers[name]())
+    if name == "output":
+        return _serialised(parser.OFPActionOutput(value, ofp.OFPCML_NO_BUFFER))
+    if name in ACTIONS:
+        kind, attribute = ACTIONS[name]
+        return _serialised(kind(value) if attribute else kind())
     body = _padded(bytes(4) + _field(name, value))
     return struct.pack("!HH", ofp.OFPAT_SET_FIELD, len(body)) + body[4:]
 

@@ -12,7 +12,7 @@ import eventlet
 import eventlet.greenio
 
 from splitwood.errors import InputError
-from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol import events
 from splitwood_controller.listening import address_text
 from splitwood_controller.openflow.adapter import Adapter
 from splitwood_controller.openflow.channel import HANDSHAKE_SECONDS, BadPeer, Channel
@@ -52,11 +52,9 @@ class OpenFlowServer:
     ) -> None:
         self._listener, self._tls = eventlet.greenio.GreenSocket(listener), tls
         self._app, self._deliver = _start_apps(apps), deliver
+        self.carry_out = self._app.carry_out
         self._app.attach(deliver, table)
         self._accepting = eventlet.spawn(self._accept)
-
-    def carry_out(self, command: commands.Send | commands.HangUp) -> None:
-        self._app.carry_out(command)
 
     def stop(self) -> None:
         self._accepting.kill()

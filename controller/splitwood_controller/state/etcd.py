@@ -92,9 +92,7 @@ class EtcdStore(Store):
 
     def close(self) -> None:
         self._closed.set()
-        if lease := self._lease:
-            with contextlib.suppress(StoreError):
-                self._ask(lambda client: type(lease)(lease.id, client).revoke())
+        self._on_lease(self._asker, "revoke")
 
     def _part(self, name: str, number: int) -> str:
         return self._prefix + (f"{name}#{number}" if number else name)
@@ -106,50 +104,41 @@ class EtcdStore(Store):
     def _as_leader(self, request: dict[str, Any]) -> None:
         """etcd itself checks that the lead is still ours, in one transaction with the change."""
         self._asked_at = time.monotonic()
-        ours = {
-            "key": _coded(self._prefix + "leader"),
-            "target": "LEASE",
-            "result": "EQUAL",
-            "lease": self._lease.id if self._lease else -1,
-        }
-        self._writer.prefer(self._asker)
-        answer = self._writer.ask(
-            lambda client: client.transaction({"compare": [ours], "success": [request]})
-        )
-        if not answer.get("succeeded"):
+        lease = self._lease.id if self._lease else -1
+        ours = {"key": _coded(self._prefix + "leader"), "target": "LEASE", "result": "EQUAL", "lease": lease}
+        self._writer.first = self._asker.first
+        change = {"compare": [ours], "success": [request]}
+        if not self._writer.ask(lambda client: client.transaction(change)).get("succeeded"):
             raise StoreError("this controller's lease in etcd has ended")
 
     def _renew(self, members: "_Members") -> None:
         while not self._closed.wait(_RENEWAL_SECONDS):
-            if self._lease and time.monotonic() - self._asked_at < _STUCK_SECONDS:
-                with contextlib.suppress(StoreError):
-                    members.ask(self._refresh)
+            if time.monotonic() - self._asked_at < _STUCK_SECONDS:
+                self._on_lease(members, "refresh")
 
-    def _refresh(self, client: Any) -> None:
+    def _on_lease(self, members: "_Members", action: str) -> None:
         if lease := self._lease:
-            type(lease)(lease.id, client).refresh()
+            with contextlib.suppress(StoreError):
+                members.ask(lambda client: getattr(type(lease)(lease.id, client), action)())
 
 
 class _Members:
-    """A client for each member. The one that answered last is asked first."""
+    """A client for each member. The one that answered last is asked `first`."""
 
     def __init__(self, members: Sequence[SplitResult], timeout: float) -> None:
         self._clients = [_client(member, timeout) for member in members]
-        self._first = 0
-
-    def prefer(self, other: "_Members") -> None:
-        self._first = other._first
+        self.first = 0
 
     def ask(self, request: Callable[[Any], Result]) -> Result:
         from etcd3gw.exceptions import Etcd3Exception
 
         for _ in self._clients:
-            client = self._clients[self._first]
+            client = self._clients[self.first]
             try:
                 return _signed_in(client, request)
             except (Etcd3Exception, OSError, ValueError, KeyError) as error:
                 cause = f"etcd at {client.base_url} {_describe(error)}"
-                self._first = (self._first + 1) % len(self._clients)
+                self.first = (self.first + 1) % len(self._clients)
         raise StoreError(cause)
 
 
@@ -167,9 +156,8 @@ def _signed_in(client: Any, request: Callable[[Any], Result]) -> Result:
         raise ValueError("it has authentication on, so set ETCDCTL_USER=name:password")
     client.session.headers.pop("Authorization", None)
     login = {"name": name, "password": os.environ.get("ETCDCTL_PASSWORD", password)}
-    client.session.headers["Authorization"] = client.post(client.get_url("/auth/authenticate"), json=login)[
-        "token"
-    ]
+    answer = client.post(client.get_url("/auth/authenticate"), json=login)
+    client.session.headers["Authorization"] = answer["token"]
     return request(client)
 
 

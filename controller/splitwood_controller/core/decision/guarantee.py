@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from splitwood.errors import some
 from splitwood.model import Floats
 from splitwood.model.protection import Backup
 from splitwood.switching.failover import NOISE
 from splitwood_controller.api import DecisionKind, Guarantee
-from splitwood_controller.core.context import Alarms, Context, some_of
+from splitwood_controller.core.context import Alarms, Context
 from splitwood_controller.core.decision.steering import Steering
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.topology.fabric import Fabric
@@ -124,4 +125,4 @@ def outage_text(routing: Routing) -> str:
 
 def _links_text(fabric: Fabric, links: Collection[int]) -> str:
     names = sorted({fabric.cable_name(link) for link in links})
-    return f"link {names[0]} is" if len(names) == 1 else f"links {some_of(names, _NAMED_LINKS)} are"
+    return f"link {names[0]} is" if len(names) == 1 else f"links {some(names, _NAMED_LINKS)} are"

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, some
 from splitwood.model import Floats, Plan, Region
 from splitwood.switching import Alarm, Switcher, change_steps
 from splitwood.switching.change import unproven_steps
 from splitwood.switching.wording import routing_name
 from splitwood_controller.api import Pin
-from splitwood_controller.core.context import Context, some_of
+from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.topology.switch import BACK_OFF
 
@@ -86,7 +86,7 @@ class Steering:
         )
         if stale_nodes:
             context.alarms.start(
-                "stale", "", f"{decision.reason} (none from {some_of(stale_nodes, _NAMED_NODES)})"
+                "stale", "", f"{decision.reason} (none from {some(stale_nodes, _NAMED_NODES)})"
             )
         elif decision.alarm is not Alarm.STALE:
             context.alarms.clear("stale", "", "counters are fresh again")

@@ -10,16 +10,7 @@ from typing import NamedTuple
 
 from splitwood_controller.config import ROUTER_MAC, Address, Edge, Prefix
 from splitwood_controller.core.protocol import packets, rules
-from splitwood_controller.core.protocol.rules import (
-    TO_CONTROLLER,
-    Action,
-    Actions,
-    Flow,
-    FlowKey,
-    Flows,
-    Role,
-    tag_of,
-)
+from splitwood_controller.core.protocol.rules import Action, Actions, Flow, FlowKey, Flows, Role, tag_of
 from splitwood_controller.core.topology.fabric import Attachment, Fabric
 
 # MPLS does not say what it carries, so IPv6 crosses the core with this destination MAC, IPv4 with ours.
@@ -27,11 +18,7 @@ IPV6_MARK = "02:53:57:00:00:06"
 _UNICAST = "00:00:00:00:00:00/01:00:00:00:00:00"
 _DECREMENT = Action("dec_nw_ttl")
 # Link-local, multicast and broadcast addresses, which a default route would otherwise take.
-_NEVER_ROUTED = tuple(
-    map(
-        ipaddress.ip_network, ("169.254.0.0/16", "224.0.0.0/4", "255.255.255.255/32", "fe80::/10", "ff00::/8")
-    )
-)
+_NEVER_ROUTED = ("169.254.0.0/16", "224.0.0.0/4", "255.255.255.255/32", "fe80::/10", "ff00::/8")
 _ECHO_REQUEST = {4: {"ip_proto": 1, "icmpv4_type": 8}, 6: {"ip_proto": 58, "icmpv6_type": 128}}
 _NEIGHBOUR_DISCOVERY = tuple({"eth_type": rules.IPV6, "ip_proto": 58, "icmpv6_type": n} for n in (135, 136))
 
@@ -51,10 +38,15 @@ class EdgeFlows:
     def __init__(self, fabric: Fabric) -> None:
         self._fabric = fabric
         self._configured = {attachment.prefix for attachment in fabric.attachments}
-        tags = fabric.config.labels == "vlan" or any(_tagged(fabric, node) for node in fabric.nodes)
+        self._tagged = {node: _tagged(fabric, node) for node in fabric.nodes}
+        tags = fabric.config.labels == "vlan" or any(self._tagged.values())
         self._untagged: Match = {"vlan_vid": 0} if tags else {}
         self._entries = {node: list(self._entries_from(None, node)) for node in fabric.nodes}
-        self._tagged = {node: _tagged(fabric, node) for node in fabric.nodes}
+        self._guards = [
+            _prefix_key(rules.GUARD_PRIORITY, never, {})
+            for never in map(ipaddress.ip_network, _NEVER_ROUTED)
+            if any(never.supernet(new_prefix=bits) in self._configured for bits in range(never.prefixlen))
+        ]
 
     def entries(self, source: str, target: str) -> list[IngressFlow]:
         """How packets for `target` enter at `source`: one flow a prefix, and one for each tagged edge."""
@@ -68,18 +60,16 @@ class EdgeFlows:
         """Delivery to the prefixes of `node`, and what its edges hand to the controller or drop."""
         flows: Flows = {}
         for edge in self._fabric.config.switches[node].edges:
-            flows |= dict.fromkeys(self._traps(edge), Flow(Role.TRAP.cookie(), TO_CONTROLLER))
-            flows |= dict.fromkeys(self._guards(), Flow(Role.DELIVERY.cookie(), ()))
+            flows |= dict.fromkeys(self._traps(edge), Flow(Role.TRAP.cookie(), rules.TO_CONTROLLER))
+            flows |= dict.fromkeys(self._guards, Flow(Role.DELIVERY.cookie(), ()))
             for prefix in edge.networks:
                 if self._fabric.serves(node, prefix, edge):
-                    flows |= self._delivery(
-                        node, edge, prefix, edge.mac, rules.PREFIX_PRIORITY, Role.DELIVERY
-                    )
+                    flows |= self._delivery(node, edge, prefix, edge.mac, Role.DELIVERY)
         return flows
 
     def host(self, node: str, edge: Edge, address: Address, mac: str) -> Flows:
         """Delivery to a host that was learned at `edge`."""
-        return self._delivery(node, edge, ipaddress.ip_network(address), mac, rules.HOST_PRIORITY, Role.HOST)
+        return self._delivery(node, edge, ipaddress.ip_network(address), mac, Role.HOST)
 
     def _entries_from(self, tagged: Edge | None, target: str) -> Iterator[IngressFlow]:
         for home in self._fabric.attached[target]:
@@ -104,17 +94,9 @@ class EdgeFlows:
             to_gateway = _addressed_to(ipaddress.ip_network(gateway))
             yield FlowKey.of(rules.GATEWAY_PRIORITY, **to_gateway, **_ECHO_REQUEST[gateway.version])
 
-    def _guards(self) -> Iterator[FlowKey]:
-        for never in _NEVER_ROUTED:
-            if any(
-                never.supernet(new_prefix=length) in self._configured for length in range(never.prefixlen)
-            ):
-                yield _prefix_key(rules.GUARD_PRIORITY, never, {})
-
-    def _delivery(
-        self, node: str, edge: Edge, prefix: Prefix, mac: str | None, base: int, role: Role
-    ) -> Flows:
+    def _delivery(self, node: str, edge: Edge, prefix: Prefix, mac: str | None, role: Role) -> Flows:
         """One flow for what comes from the core, and one above it for each edge of the same switch."""
+        base = rules.HOST_PRIORITY if role is Role.HOST else rules.PREFIX_PRIORITY
         priority, cookie = base + prefix.prefixlen, role.cookie()
         flows = {_prefix_key(priority, prefix, self._untagged): Flow(cookie, _leaving(edge, mac, edge.port))}
         for entrance in self._fabric.config.switches[node].edges:
@@ -166,8 +148,7 @@ def _entering(edge: Edge | None) -> Actions:
 
 def _leaving(edge: Edge, mac: str | None, port: int) -> Actions:
     if mac is None:
-        return TO_CONTROLLER
-    tag = (
-        () if edge.vlan is None else (Action("push_vlan"), Action("vlan_vid", edge.vlan | rules.VLAN_PRESENT))
-    )
+        return rules.TO_CONTROLLER
+    vlan = rules.LABEL_KINDS["vlan"]
+    tag = () if edge.vlan is None else (*vlan.push, vlan.label(edge.vlan))
     return Action("eth_src", ROUTER_MAC), Action("eth_dst", mac.lower()), *tag, Action("output", port)

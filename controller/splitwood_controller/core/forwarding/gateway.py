@@ -9,9 +9,8 @@ from typing import TypeAlias
 from splitwood_controller.config import Address, Edge
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.pipeline import Pipeline
-from splitwood_controller.core.protocol import packets, rules
+from splitwood_controller.core.protocol import events, packets, rules
 from splitwood_controller.core.protocol.commands import SendPacket
-from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.meters import PORT_BUDGET
 from splitwood_controller.core.topology.switch import Switch
 
@@ -48,23 +47,40 @@ class _Host:
     questions: int = 0
 
 
-class Neighbours:
-    """Answers for the gateway, and finds the hosts of edges that have no `mac`."""
+class _Allowance:
+    """A token bucket that holds one second's worth."""
+
+    def __init__(self, rate: int) -> None:
+        self._rate, self._tokens, self._filled_at = rate, float(rate), 0.0
+
+    def take(self, now: float) -> bool:
+        self._tokens = min(self._rate, self._tokens + (now - self._filled_at) * self._rate)
+        self._filled_at = now
+        if allowed := self._tokens >= 1:
+            self._tokens -= 1
+        return allowed
+
+
+class Gateway:
+    """Answers what switches hand to the controller, and finds the hosts of edges that have no `mac`."""
 
     def __init__(
-        self,
-        pipeline: Pipeline,
-        switches: Mapping[str, Switch],
-        context: Context,
-        may_send: Callable[[], bool],
+        self, pipeline: Pipeline, switches: Mapping[str, Switch], context: Context, sends: Callable[[], bool]
     ) -> None:
-        self._switches, self._may_send = switches, may_send
+        self._switches, self._may_send = switches, sends
         self._edges, self._fabric, self._context = pipeline.edges, pipeline.fabric, context
         self._hosts: dict[str, dict[Address, _Host]] = defaultdict(dict)
         self._sought: dict[tuple[str, Address], _Search] = {}
         self._searches: Counter[Origin] = Counter()
         self._stray_tags: set[tuple[str, int, int | None]] = set()
         self._asking, self._ageing = context.timers.new(self._ask_again), context.timers.new(self._age)
+        self._budgets: dict[Origin, _Allowance] = defaultdict(lambda: _Allowance(PORT_BUDGET))
+        self._errors = {node: _Allowance(ERRORS_A_SECOND) for node in switches}
+        self._echoes = {node: _Allowance(ECHOES_A_SECOND) for node in switches}
+        self._own = {
+            node: {packets.ROUTER_LINK_LOCAL, *(a for edge in switch.edges for a in edge.gateway_addresses)}
+            for node, switch in self._fabric.config.switches.items()
+        }
 
     def adopt(self, switch: Switch) -> None:
         """Know the hosts that `switch` holds and no others: if it restarted, its hosts may have too."""
@@ -79,7 +95,50 @@ class Neighbours:
                 if edge and edge.port == done.get("output"):
                     self._learn(switch, edge, address, str(done["eth_dst"]))
 
-    def heard(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
+    def received(self, switch: Switch, event: events.PacketReceived) -> bool:
+        """Returns whether a host may have been learned."""
+        packet, port = packets.parse(event.frame) if event.in_our_table else None, event.port
+        if packet is None or not (origin := self._within_budget(switch.node, port, packet)):
+            return False
+        if isinstance(packet, packets.Neighbour):
+            self._heard(switch, port, packet)
+        elif event.expired or (packet.echo is not None and packet.destination in self._own[switch.node]):
+            self._answer(switch, port, packet, event.expired)
+        else:
+            self._deliver(switch, packet, origin)
+        return isinstance(packet, packets.Neighbour)
+
+    def _within_budget(self, node: str, port: int, packet: packets.Packet) -> Origin | None:
+        """Where the packet entered, if that port may send more: a flood or scan harms only its own port."""
+        # A packet that has crossed the core is traced by its source address.
+        if isinstance(packet, packets.Datagram) and (node, port) not in self._fabric.edges:
+            home = self._fabric.attachment_of(packet.source, node)
+            node, port = (home.node, home.edge.port) if home else (node, port)
+        if self._budgets[node, port].take(self._context.clock.now):
+            return node, port
+        text = f"port {port} of {node} sends the controller over {PORT_BUDGET} packets a second"
+        self._context.alarms.start("flood", f"{node}:{port}", f"{text}; the rest are dropped", _FLOOD_MEMORY)
+        return None
+
+    def _answer(self, switch: Switch, port: int, packet: packets.Datagram, expired: bool) -> None:
+        """A ping, or an expired TTL. A packet keeps its sender's MAC, so the reply can go there."""
+        source, node = packet.source, switch.node
+        if source.is_multicast or source.is_unspecified or source.is_loopback:
+            return
+        if packets.is_multicast(packet.mac):
+            return
+        if expired and (packet.destination.is_multicast or not packet.reportable):
+            return
+        edge = self._fabric.edge_at(node, port, packet.vlan)
+        if (node, port) not in self._fabric.edges and (home := self._fabric.attachment_of(source, node)):
+            switch, edge = self._switches[home.node], home.edge
+        allowance = (self._errors if expired else self._echoes)[node]
+        if edge and switch.connection is not None and allowance.take(self._context.clock.now):
+            router = _router_for(edge, source)
+            reply = packets.time_exceeded(router, packet) if expired else packets.echo_reply(packet)
+            switch.send(SendPacket(edge.port, packets.forwarded(reply, packet.mac, edge.vlan)))
+
+    def _heard(self, switch: Switch, port: int, neighbour: packets.Neighbour) -> None:
         if packets.is_multicast(neighbour.mac) or neighbour.address.is_unspecified:
             return
         edge = self._fabric.edge_at(switch.node, port, neighbour.vlan)
@@ -91,14 +150,10 @@ class Neighbours:
             search = self._sought.pop((switch.node, neighbour.address), None)
             for packet in search.waiting if search else ():
                 switch.send(SendPacket(port, packets.forwarded(packet, neighbour.mac, edge.vlan)))
-        if (
-            neighbour.asks
-            and neighbour.asks != neighbour.address
-            and self._speaks_for(switch, edge, neighbour.asks)
-        ):
+        if (asks := neighbour.asks) and asks != neighbour.address and self._speaks_for(switch, edge, asks):
             switch.send(SendPacket(port, packets.answer(neighbour)))
 
-    def deliver(self, switch: Switch, datagram: packets.Datagram, origin: Origin) -> None:
+    def _deliver(self, switch: Switch, datagram: packets.Datagram, origin: Origin) -> None:
         """Pass on a packet for a host that has no flow yet. It waits while the host is asked for."""
         address, key = datagram.destination, (switch.node, datagram.destination)
         if (edge := self._learning_edge(switch, address)) is None:
@@ -139,10 +194,8 @@ class Neighbours:
         since = self._context.clock.now - HOST_AGE
         for node, hosts in self._hosts.items() if self._may_send() else ():
             switch = self._switches[node]
-            silent = [
-                item for item in hosts.items() if item[1].heard_at < since and switch.connection is not None
-            ]
-            for address, host in silent[:_ASKED_AT_ONCE]:
+            silent = [(address, host) for address, host in hosts.items() if host.heard_at < since]
+            for address, host in silent[:_ASKED_AT_ONCE] if switch.connection is not None else ():
                 host.questions += 1
                 if host.questions > _QUESTIONS:
                     self._forget(switch, address)
@@ -162,14 +215,8 @@ class Neighbours:
     def _learning_edge(self, switch: Switch, address: Address) -> Edge | None:
         """The edge of `switch` at which a host with `address` would be learned."""
         home = self._fabric.attachment_of(address, switch.node)
-        if (
-            home is None
-            or home.node != switch.node
-            or home.edge.mac
-            or address in home.edge.gateway_addresses
-        ):
-            return None
-        return home.edge
+        edge = home.edge if home and home.node == switch.node else None
+        return None if edge is None or edge.mac or address in edge.gateway_addresses else edge
 
     def _learn(self, switch: Switch, edge: Edge, address: Address, mac: str) -> None:
         hosts, now = self._hosts[switch.node], self._context.clock.now
@@ -191,96 +238,6 @@ class Neighbours:
             sent = "untagged frames" if neighbour.vlan is None else f"frames tagged {neighbour.vlan}"
             text = f"{neighbour.address} sends {sent} to port {port} of {switch.node}"
             self._context.log.add("note", f"{text}, which does not fit its edge's `vlan`")
-
-
-class _Allowance:
-    """A token bucket that holds one second's worth."""
-
-    def __init__(self, rate: int) -> None:
-        self._rate, self._tokens, self._filled_at = rate, float(rate), 0.0
-
-    def take(self, now: float) -> bool:
-        self._tokens, self._filled_at = (
-            min(self._rate, self._tokens + (now - self._filled_at) * self._rate),
-            now,
-        )
-        if allowed := self._tokens >= 1:
-            self._tokens -= 1
-        return allowed
-
-
-class Budgets:
-    """What each edge port may send to the controller, so that a flood or a scan harms only its own port."""
-
-    def __init__(self, fabric: Fabric, context: Context) -> None:
-        self._fabric, self._context = fabric, context
-        self._left: dict[Origin, _Allowance] = defaultdict(lambda: _Allowance(PORT_BUDGET))
-
-    def origin(self, node: str, port: int, packet: packets.Neighbour | packets.Datagram) -> Origin:
-        """A packet that has crossed the core is traced by its source address."""
-        if isinstance(packet, packets.Neighbour) or (node, port) in self._fabric.edges:
-            return node, port
-        home = self._fabric.attachment_of(packet.source, node)
-        return (home.node, home.edge.port) if home else (node, port)
-
-    def take(self, origin: Origin) -> bool:
-        if not (allowed := self._left[origin].take(self._context.clock.now)):
-            node, port = origin
-            text = f"port {port} of {node} sends the controller over {PORT_BUDGET} packets a second"
-            self._context.alarms.start(
-                "flood", f"{node}:{port}", f"{text}; the rest are dropped", _FLOOD_MEMORY
-            )
-        return allowed
-
-
-class Icmp:
-    def __init__(self, fabric: Fabric, switches: Mapping[str, Switch], context: Context) -> None:
-        self._fabric, self._switches, self._clock = fabric, switches, context.clock
-        self._errors = {node: _Allowance(ERRORS_A_SECOND) for node in switches}
-        self._echoes = {node: _Allowance(ECHOES_A_SECOND) for node in switches}
-        self._addresses = {
-            node: {packets.ROUTER_LINK_LOCAL, *(a for edge in switch.edges for a in edge.gateway_addresses)}
-            for node, switch in fabric.config.switches.items()
-        }
-
-    def is_ping(self, switch: Switch, datagram: packets.Datagram) -> bool:
-        """Whether `datagram` is a ping of one of the switch's gateways."""
-        return datagram.echo is not None and datagram.destination in self._addresses[switch.node]
-
-    def answer_ping(self, switch: Switch, port: int, ping: packets.Datagram) -> None:
-        if (origin := self._origin(switch, port, ping)) and self._echoes[switch.node].take(self._clock.now):
-            _reply(*origin, ping, packets.echo_reply(ping))
-
-    def report_expiry(self, switch: Switch, port: int, expired: packets.Datagram) -> None:
-        origin = self._origin(switch, port, expired) if expired.reportable else None
-        if (
-            origin
-            and not expired.destination.is_multicast
-            and self._errors[switch.node].take(self._clock.now)
-        ):
-            _reply(*origin, expired, packets.time_exceeded(_router_for(origin[1], expired.source), expired))
-
-    def _origin(self, switch: Switch, port: int, datagram: packets.Datagram) -> tuple[Switch, Edge] | None:
-        """Where the sender is. A packet keeps its sender's MAC across the core, so the reply can go there."""
-        source = datagram.source
-        if (
-            packets.is_multicast(datagram.mac)
-            or source.is_multicast
-            or source.is_unspecified
-            or source.is_loopback
-        ):
-            return None
-        if (switch.node, port) in self._fabric.edges:
-            edge = self._fabric.edge_at(switch.node, port, datagram.vlan)
-            return (switch, edge) if edge else None
-        home = self._fabric.attachment_of(source, switch.node)
-        if home is None or self._switches[home.node].connection is None:
-            return None
-        return self._switches[home.node], home.edge
-
-
-def _reply(switch: Switch, edge: Edge, datagram: packets.Datagram, packet: bytes) -> None:
-    switch.send(SendPacket(edge.port, packets.forwarded(packet, datagram.mac, edge.vlan)))
 
 
 def _router_for(edge: Edge, host: Address) -> Address:

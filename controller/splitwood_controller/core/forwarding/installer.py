@@ -5,7 +5,7 @@ confirmed its label, and an ingress flow at a group only once that exists. The s
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -235,26 +235,24 @@ class Installer:
             self._buckets[path] = bucket(1, segment.out_port, segment.entry)
         return self._buckets[path]
 
-    def paths_by_actions(self, pair: int) -> dict[Actions, int]:
-        segments = (
-            (path, self._pipeline.segment(self.routing.routes[path])) for path in self.routing.spans[pair]
-        )
-        return {segment.entry: path for path, segment in segments if segment}
+    def share_out(self, split: Floats, pair: int, weights: Collection[tuple[Bucket, int]]) -> None:
+        """Set the pair's part of `split` to the share of the `weights` that buckets send on each route."""
+        span, total = self.routing.spans[pair], sum(weight for _, weight in weights) or 1
+        segments = ((path, self._pipeline.segment(self.routing.routes[path])) for path in span)
+        paths = {segment.entry: path for path, segment in segments if segment}
+        split[span.start : span.stop] = 0.0
+        for held, weight in weights:
+            if weight and held.actions in paths:
+                split[paths[held.actions]] += weight / total
 
     def recognise(self, switch: Switch, groups: Iterable[int]) -> None:
         """Update `installed` from what `groups` hold."""
         for group in groups:
             ends = (switch.node, self.binding.fabric.group_targets.get(group, ""))
-            if (pair := self.binding.pair_index.get(ends)) is None or group not in switch.groups:
-                continue
-            paths, span = self.paths_by_actions(pair), self.routing.spans[pair]
-            weights = [(held.actions, held.weight * n) for held, n in Counter(switch.groups[group]).items()]
-            total = sum(weight for _, weight in weights) or 1
-            self.installed[span.start : span.stop] = 0.0
-            for actions, weight in weights:
-                if actions in paths:
-                    self.installed[paths[actions]] += weight / total
-            self._context.changes.note()
+            if (pair := self.binding.pair_index.get(ends)) is not None and group in switch.groups:
+                weights = [(held, held.weight * n) for held, n in Counter(switch.groups[group]).items()]
+                self.share_out(self.installed, pair, weights)
+                self._context.changes.note()
 
     def _report_conflicts(self, switch: Switch, flows: Flows) -> None:
         if not switch.foreign:

@@ -12,17 +12,7 @@ from typing import TypeAlias
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.forwarding.edges import IPV6_MARK, EdgeFlows
 from splitwood_controller.core.protocol import rules
-from splitwood_controller.core.protocol.rules import (
-    LABEL_KINDS,
-    Action,
-    Actions,
-    Flow,
-    FlowKey,
-    Flows,
-    Role,
-    label_among,
-    tag_of,
-)
+from splitwood_controller.core.protocol.rules import Action, Actions, Flow, FlowKey, Flows, Role, tag_of
 from splitwood_controller.core.topology.fabric import Fabric, Route
 
 # A link, and a label on it. It may be of another kind than the config's, left by an earlier run.
@@ -93,7 +83,7 @@ class Segment:
 class Pipeline:
     def __init__(self, fabric: Fabric) -> None:
         self.fabric, self.edges = fabric, EdgeFlows(fabric)
-        self._kind = LABEL_KINDS[fabric.config.labels]
+        self._kind = rules.LABEL_KINDS[fabric.config.labels]
         self._labels = Labels(fabric, self._kind.numbers)
         self._segments: dict[Route, Segment | None] = {}
         self._fixed: dict[str, Flows] = {}
@@ -126,7 +116,7 @@ class Pipeline:
     def incoming_label(self, node: str, key: FlowKey) -> LinkLabel | None:
         """The link and label that a transit flow at `node` matches."""
         back = self.fabric.leaving.get((node, int(dict(key.match).get("in_port", 0))))
-        label = label_among(key.match)
+        label = rules.label_among(key.match)
         return None if back is None or label is None else (back ^ 1, label)
 
     def outgoing_label(self, node: str, actions: Actions, in_link: int | None) -> LinkLabel | None:
@@ -134,7 +124,7 @@ class Pipeline:
         port = int(dict(actions).get("output", 0))
         turns_back = port == rules.IN_PORT and in_link is not None
         link = (in_link or 0) ^ 1 if turns_back else self.fabric.leaving.get((node, port))
-        label = None if link is None else label_among(actions)
+        label = None if link is None else rules.label_among(actions)
         return None if link is None or label is None else (link, label)
 
     def adopt(self, node: str, flows: Flows) -> None:
@@ -159,18 +149,18 @@ class Pipeline:
         rest, number = self.segment(route[1:]), self._labels.assign(route[0], digest)
         if rest is None or number is None:
             return None
-        label, cookie = self._kind.label(number), Role.TRANSIT.cookie(digest)
-        flows = tuple(
-            (key, Flow(cookie, actions)) for key, actions in self._transit(link.in_port, label, rest)
-        )
+        label = self._kind.label(number)
+        flows = tuple(self._transit(link.in_port, label, rest, digest))
         return Segment((*self._kind.push, label, output), link.out_port, label, link.target, flows, rest)
 
-    def _transit(self, in_port: int, label: Action, rest: Segment) -> Iterator[tuple[FlowKey, Actions]]:
+    def _transit(
+        self, in_port: int, label: Action, rest: Segment, digest: int
+    ) -> Iterator[tuple[FlowKey, Flow]]:
         match: dict[str, int | str] = {"in_port": in_port, label.name: label.value, **dict(self._kind.needs)}
         # A switch drops what is sent to the port it came from, unless that is asked for by name.
         output = Action("output", rules.IN_PORT if rest.out_port == in_port else rest.out_port)
-        step = rest.label or self._kind.pop
-        yield FlowKey.of(rules.TRANSIT_PRIORITY, **match), (step, output)
+        step, cookie = rest.label or self._kind.pop, Role.TRANSIT.cookie(digest)
+        yield FlowKey.of(rules.TRANSIT_PRIORITY, **match), Flow(cookie, (step, output))
         if step.name == "pop_mpls" and 6 in self.fabric.families:
             marked = FlowKey.of(rules.TRANSIT_PRIORITY + 1, eth_dst=IPV6_MARK, **match)
-            yield marked, (Action("pop_mpls", rules.IPV6), output)
+            yield marked, Flow(cookie, (Action("pop_mpls", rules.IPV6), output))

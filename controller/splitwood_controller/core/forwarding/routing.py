@@ -57,35 +57,23 @@ class Routing:
 
     def conditions(self, other_rates: Mapping[tuple[str, str], float], capacities: Floats) -> Conditions:
         """`other_rates` is the traffic of pairs outside the plan, and `capacities` has one value an arc."""
-        binding, loads, out_of_use = (
-            self.binding,
-            np.zeros(len(self.binding.fabric.links)),
-            self.down | self.drained,
-        )
-        tree = functools.cache(
-            lambda target: binding.fabric.routes_to(target, binding.weights, out_of_use, ())
-        )
+        binding, fabric, out_of_use = self.binding, self.binding.fabric, self.down | self.drained
+        loads = np.zeros(len(fabric.links))
+        tree = functools.cache(lambda target: fabric.routes_to(target, binding.weights, out_of_use, ()))
         for (source, target), rate in other_rates.items():
             route = self.single.get((source, target), ())
             if not (route and out_of_use.isdisjoint(route)):
                 route = tree(target).get(source, route if self.down.isdisjoint(route) else ())
             loads[list(route)] += rate
         left = capacities / binding.plan.network.capacities
-        return Conditions(
-            binding.arcs_on(self.down),
-            binding.arcs_on(self.drained),
-            self.blocked,
-            left,
-            binding.on_arcs(loads),
-        )
+        down, drained = binding.arcs_on(self.down), binding.arcs_on(self.drained)
+        return Conditions(down, drained, self.blocked, left, binding.on_arcs(loads))
 
     def follow(self, split: Floats) -> Indices:
         """Make `split` the one in force. Returns how many of its pair's buckets each route gets."""
         conditions = self.conditions({}, self.binding.plan.network.capacities)
-        self.rerouting, self.intact = (
-            self.failover.avoiding(split, conditions),
-            self.failover.is_intact(conditions),
-        )
+        self.rerouting = self.failover.avoiding(split, conditions)
+        self.intact = self.failover.is_intact(conditions)
         ratios = self.rerouting.split
         counts: Indices = bucket_counts(self.table, ratios, self.binding.plan.buckets) * (ratios > 0)
         return counts

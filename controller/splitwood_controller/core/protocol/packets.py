@@ -1,7 +1,7 @@
 """The frames that the controller reads and writes as a router: ARP, neighbour discovery and ICMP."""
 
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import dpkt
 from dpkt import arp, ethernet, icmp, icmp6, ip, ip6
@@ -54,7 +54,10 @@ class Datagram(NamedTuple):
     reportable: bool = True
 
 
-def parse(frame: bytes) -> Neighbour | Datagram | None:
+Packet: TypeAlias = Neighbour | Datagram
+
+
+def parse(frame: bytes) -> Packet | None:
     """None for whatever else, however malformed."""
     try:
         outer = ethernet.Ethernet(frame)
@@ -81,10 +84,8 @@ def is_multicast(mac: str) -> bool:
 
 def frame_to(mac: str, kind: int, payload: bytes, vlan: int | None = None, source: str = ROUTER_MAC) -> bytes:
     if vlan is not None:
-        kind, payload = (
-            ethernet.ETH_TYPE_8021Q,
-            ethernet.VLANtag8021Q(id=vlan, type=kind).pack_hdr() + payload,
-        )
+        payload = ethernet.VLANtag8021Q(id=vlan, type=kind).pack_hdr() + payload
+        kind = ethernet.ETH_TYPE_8021Q
     header: bytes = ethernet.Ethernet(dst=_packed(mac), src=_packed(source), type=kind).pack_hdr()
     return (header + payload).ljust(_SHORTEST_FRAME, b"\0")
 
@@ -134,13 +135,11 @@ def time_exceeded(router: Address, expired: Datagram) -> bytes:
 
 
 def _parse_arp(message: Any, vlan: int | None) -> Neighbour | None:
-    over_ethernet = (message.hrd, message.pro, message.hln, message.pln) == (
-        arp.ARP_HRD_ETH,
-        rules.IPV4,
-        6,
-        4,
-    )
-    if not over_ethernet or message.op not in (arp.ARP_OP_REQUEST, arp.ARP_OP_REPLY):
+    layout = (message.hrd, message.pro, message.hln, message.pln)
+    if layout != (arp.ARP_HRD_ETH, rules.IPV4, 6, 4) or message.op not in (
+        arp.ARP_OP_REQUEST,
+        arp.ARP_OP_REPLY,
+    ):
         return None
     asks = IPv4Address(message.tpa) if message.op == arp.ARP_OP_REQUEST else None
     return Neighbour(message.sha.hex(":"), IPv4Address(message.spa), asks, vlan)
@@ -155,7 +154,7 @@ def _parse_ipv4(header: Any, packet: bytes, mac: str, vlan: int | None) -> Datag
     return Datagram(mac, ip_address(header.src), ip_address(header.dst), packet, vlan, echo, reportable)
 
 
-def _parse_ipv6(header: Any, packet: bytes, mac: str, vlan: int | None) -> Neighbour | Datagram | None:
+def _parse_ipv6(header: Any, packet: bytes, mac: str, vlan: int | None) -> Packet | None:
     if header.v != 6:
         return None
     source, destination = IPv6Address(header.src), IPv6Address(header.dst)
@@ -169,9 +168,8 @@ def _parse_ipv6(header: Any, packet: bytes, mac: str, vlan: int | None) -> Neigh
             return Neighbour(mac, source, IPv6Address(about), vlan)
         return Neighbour(mac, IPv6Address(about), None, vlan)
     echo = bytes(header.data.data) if kind == icmp6.ICMP6_ECHO_REQUEST else None
-    return Datagram(
-        mac, source, destination, packet, vlan, echo, kind is None or kind >= icmp6.ICMP6_ECHO_REQUEST
-    )
+    reportable = kind is None or kind >= icmp6.ICMP6_ECHO_REQUEST
+    return Datagram(mac, source, destination, packet, vlan, echo, reportable)
 
 
 def _icmp(source: Address, destination: Address, kind: int, body: bytes, ttl: int = _TTL) -> bytes:

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
-from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for, observability
+from splitwood.errors import some
+from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for
+from splitwood.estimation.counters import NO_SINGLE_ROUTES
 from splitwood.estimation.losses import offered_loads
 from splitwood.model import Cut, Floats
 from splitwood.switching.adaptation import BUSY
 from splitwood.switching.wording import cut_subject
-from splitwood_controller.core.context import Context, Options, some_of
+from splitwood_controller.core.context import Context, Options
 from splitwood_controller.core.forwarding.installer import Installer
 from splitwood_controller.core.forwarding.routing import Routing
 from splitwood_controller.core.telemetry.poller import Poller
@@ -44,10 +47,29 @@ class Observations(CounterModel):
         )
 
 
-def hidden_cuts(observations: Observations, split: Floats) -> tuple[list[Cut], int]:
-    """The cuts that port counters do not determine under the plan's `split`, and the number of all cuts."""
-    routing = observations.routing
-    return observability.hidden_cuts(observations, routing.binding.plan.tree, routing.failover.widen(split))
+def hidden_cuts(model: Observations, split: Floats) -> tuple[list[Cut], int]:
+    """The cuts that port counters do not determine under the plan's `split`, and the number of all cuts.
+
+    A cut compares c @ rates with a threshold. The counters fix that sum exactly when c lies in the row space
+    of their matrix. Any other cut rests partly on the estimator's prior.
+    """
+    tree, split = model.routing.binding.plan.tree, model.routing.failover.widen(split)
+    cuts = [node for node in tree.nodes if isinstance(node, Cut)]
+    unknown = model.planned & ~model.has_own_port
+    if not cuts or not unknown.any():
+        return [], len(cuts)
+    matrix = model.matrix(model.footprints(NO_SINGLE_ROUTES), split)[:, np.flatnonzero(unknown)]
+    gram = matrix @ matrix.T
+    values, vectors = linalg.eigh(gram if isinstance(gram, np.ndarray) else gram.toarray())
+    kept = values > 1e-9 * values.max()
+    whitening = vectors[:, kept] / np.sqrt(values[kept])
+    hidden: dict[object, bool] = {}
+    for cut in cuts:
+        if (cut.pairs, cut.weights) not in hidden:
+            normal = cut.normal(len(unknown))[unknown]
+            seen = (matrix @ normal) @ whitening
+            hidden[cut.pairs, cut.weights] = bool(seen @ seen < (1 - 1e-6) * (normal @ normal))
+    return [cut for cut in cuts if hidden[cut.pairs, cut.weights]], len(cuts)
 
 
 def describe_observability(observations: Observations, split: Floats, options: Options) -> str:
@@ -59,12 +81,11 @@ def describe_observability(observations: Observations, split: Floats, options: O
         return f"flow counters observe all {total} of the tree's cuts (ports alone: {total - len(hidden)})"
     if not hidden:
         return f"port counters observe all {total} of the tree's cuts"
-    subjects = list(
-        dict.fromkeys(cut_subject(plan, cut) for cut in {cut.pairs: cut for cut in hidden}.values())
-    )
+    distinct = {cut.pairs: cut for cut in hidden}.values()
+    subjects = list(dict.fromkeys(cut_subject(plan, cut) for cut in distinct))
     return (
         f"port counters observe {total - len(hidden)} of the tree's {total} cuts exactly; those on "
-        f"{some_of(subjects, _NAMED)} are estimated (--estimator fused would measure them)"
+        f"{some(subjects, _NAMED)} are estimated (--estimator fused would measure them)"
     )
 
 
@@ -162,11 +183,8 @@ class Monitor:
             modelled = len(unplanned) <= MAX_UNPLANNED
             readings = replace(readings, other_flows=others) if modelled else readings
             fresh = self._estimator.estimate(readings, split, installer.routing.single)
-            others = (
-                fresh.others[: len(others)]
-                if modelled and fresh.others is not None
-                else np.nan_to_num(others)
-            )
+            told = fresh.others if modelled else None
+            others = np.nan_to_num(others) if told is None else told[: len(others)]
             traffic = np.where(np.isnan(traffic), np.concatenate([fresh.rates, others]), traffic)
             if modelled:
                 matrix = model.matrix(model.footprints(installer.routing.single), fresh.split)
@@ -174,10 +192,8 @@ class Monitor:
                 unexplained = readings.links - explained[: len(unexplained)]
             # A flow counter that stands still outweighs what the estimator makes of the ports' noise.
             sending = np.flatnonzero(others * traffic[model.pair_count :]).tolist()
-            self.estimate, self.other_rates = (
-                fresh.rates,
-                {unplanned[at]: float(others[at]) for at in sending},
-            )
+            self.estimate = fresh.rates
+            self.other_rates = {unplanned[at]: float(others[at]) for at in sending}
         return Poll(offered_loads(model, readings), split, fresh, before, traffic, unexplained)
 
     def _mean_split(self, now: float) -> Floats:
@@ -200,10 +216,8 @@ class Monitor:
         """Nodes that answer, and whose links are all counted: what enters them follows by subtraction."""
         fabric, poller = self._installer.binding.fabric, self._poller
         unknown = {fabric.links[link].source for link in np.flatnonzero(np.isnan(links))}
-        answered = poller.answered_at
-        return np.array(
-            [node not in unknown and answered[node] >= poller.fresh_after for node in fabric.nodes]
-        )
+        answered, since = poller.answered_at, poller.fresh_after
+        return np.array([node not in unknown and answered[node] >= since for node in fabric.nodes])
 
     def _cut_off(self) -> NDArray[np.bool_]:
         """Nodes whose every link is down send nothing, whatever their counters would say."""

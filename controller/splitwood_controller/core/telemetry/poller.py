@@ -1,9 +1,8 @@
 """Polling counters in rounds, and turning them into the rates that the estimator reads."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from splitwood_controller.core.forwarding.edges import ingress_cookies
 from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import Role
-from splitwood_controller.core.telemetry.refresh import CLOSE_LOOK, Refreshes
+from splitwood_controller.core.telemetry.counters import CLOSE_LOOK, ByteCounter, PortCounter
 from splitwood_controller.core.topology.fabric import Binding, Fabric
 from splitwood_controller.core.topology.switch import Switch
 
@@ -26,87 +25,6 @@ _FLOWS_A_SECOND = 2000
 _SECOND_LOOKS = 5.0
 
 
-class Reading(NamedTuple):
-    """`age` is by the switch's clock. `time` is by ours, and NaN if the reply came too late to time it."""
-
-    total: int
-    age: float | None
-    time: float
-
-    def seconds_since(self, earlier: "Reading") -> float:
-        """By the switch's clock, unless it has none, or one of whole seconds that ours can refine."""
-        ours = self.time - earlier.time
-        if self.age is None or earlier.age is None or self.age == earlier.age:
-            return ours
-        theirs = self.age - earlier.age
-        coarse = self.age % 1 == 0 and earlier.age % 1 == 0
-        return ours if coarse and theirs > 0 and not abs(theirs - ours) >= 1 else theirs
-
-
-class ByteCounter:
-    """One byte counter, whose rate is taken over at least `window` seconds, with no false spike.
-
-    A reading that cannot be compared with the last gives no rate, and is the start of the next one.
-    """
-
-    __slots__ = ("_peak", "_readings", "_window", "measured_at", "rate")
-
-    def __init__(self, window: float) -> None:
-        self.rate, self.measured_at = math.nan, -math.inf
-        self._window = 0.95 * window
-        self._readings: deque[Reading] = deque(maxlen=64)
-        self._peak: int | None = None
-
-    def restart(self) -> None:
-        """The port flapped, or the switch was away."""
-        self._readings.clear()
-
-    def read(self, count: int | None, age: float | None, now: float, prompt: bool, ceiling: float) -> None:
-        """Take a reading. A rate above `ceiling`, in bit/s, is taken for a glitch."""
-        if count is None or (age is None and not prompt):
-            return
-        readings, reading = self._readings, Reading(count, age, now if prompt else math.nan)
-        if readings and not self._follows(readings[-1], reading):
-            readings.clear()
-        while len(readings) > 1 and reading.seconds_since(readings[1]) >= self._window:
-            readings.popleft()
-        if readings and (seconds := reading.seconds_since(readings[0])) >= self._window:
-            rate = 8 * (count - readings[0].total) / seconds
-            if rate <= ceiling:
-                self.rate, self.measured_at = rate, now
-            else:
-                readings.clear()
-        readings.append(reading)
-
-    def rate_since(self, time: float) -> float:
-        """The rate in bit/s if it was measured at or after `time`, else NaN."""
-        return self.rate if self.measured_at >= time else math.nan
-
-    def _follows(self, last: Reading, reading: Reading) -> bool:
-        if reading.total < last.total:
-            # A reset or a wrap, or a false reading after which the old count will be back.
-            self._peak = last.total
-            return False
-        came_back = self._peak is not None and reading.total >= self._peak
-        if reading.total > last.total:
-            self._peak = None
-        return not came_back and reading.seconds_since(last) >= 0
-
-
-class PortCounter(ByteCounter):
-    """It is measured from one refresh to the next, if it turns out to have them."""
-
-    __slots__ = ("refreshes",)
-
-    def __init__(self, window: float) -> None:
-        super().__init__(window)
-        self.refreshes = Refreshes()
-
-    def rate_since(self, time: float) -> float:
-        rate = super().rate_since(time)
-        return self.refreshes.rate if self.refreshes.period and not math.isnan(rate) else rate
-
-
 class Poller:
     """`opening` is called as each round of polls begins. `faults` has each port's last drops and errors."""
 
@@ -115,10 +33,9 @@ class Poller:
     ) -> None:
         self._fabric, self._switches, self._context = fabric, switches, context
         self._options = options = context.options
-        self._received = {
-            port: PortCounter(options.interval / 2) for port in (*fabric.leaving, *fabric.edges)
-        }
-        self._sent = {port: PortCounter(options.interval / 2) for port in self._received}
+        ports = (*fabric.leaving, *fabric.edges)
+        self._received = {port: PortCounter(options.interval / 2) for port in ports}
+        self._sent = {port: PortCounter(options.interval / 2) for port in ports}
         self._watched: set[str] = set()
         self._stepped: set[str] = set()
         self._looks: dict[str, int] = {}
@@ -127,8 +44,7 @@ class Poller:
         self._awaited: set[int] = set()
         self._ceiling = math.inf
         self.answered_at = dict.fromkeys(fabric.nodes, -math.inf)
-        self.opened_at = self._closed_at = -math.inf
-        self.fresh_after = -math.inf
+        self.opened_at = self._closed_at = self.fresh_after = -math.inf
         self.faults: dict[tuple[str, int], events.PortFaults] = {}
         self._dropping: dict[tuple[str, int], bool] = {}
         self._opening, self._open, self._next_at = opening, False, context.clock.now
@@ -227,11 +143,11 @@ class Poller:
             for counters, total in ((self._received, received), (self._sent, sent)):
                 if total is None or (counter := counters.get((node, port))) is None:
                     continue
-                counter.refreshes.read(total, now)
-                if counter.refreshes.needs_close_look:
+                counter.watch(total, now)
+                if counter.needs_close_look:
                     self._watched.add(node)
                     self._looking.by(now + CLOSE_LOOK)
-                    if node not in self._stepped and (period := counter.refreshes.period):
+                    if node not in self._stepped and (period := counter.period):
                         self._stepped.add(node)
                         text = f"port {port} of {node} refreshes its counters only every {period:.1f} s"
                         self._context.log.add("switch", f"{text}, so its rates are measured over that")

@@ -1,6 +1,7 @@
 """The splits as the groups' buckets count them. They are shown and explain alarms, but steer nothing."""
 
 import math
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -73,34 +74,19 @@ class Sampler:
     def counted(self, event: events.BucketsCounted) -> None:
         if event.xid not in self._asked or not event.counts:
             return
-        pair, group = self._asked.pop(event.xid)
-        sample = _Sample(self._clock.now, group, [count for count in event.counts[0][1] if count is not None])
-        if len(sample.counts) != len(group):
+        (pair, group), now = self._asked.pop(event.xid), self._clock.now
+        totals, last = [count for count in event.counts[0][1] if count is not None], self._last.get(pair)
+        earlier = last if last and last.group == group else None
+        if len(totals) != len(group) or (earlier and now - earlier.time < _LEAST_SECONDS):
             return
-        last = self._last.get(pair)
-        if last and last.group == group:
-            if sample.time - last.time < _LEAST_SECONDS:
-                return
-            self._measure(
-                pair, group, [now - then for now, then in zip(sample.counts, last.counts, strict=True)]
-            )
-        else:
-            self._measured_at[pair] = -math.inf
-        self._last[pair] = sample
-
-    def _measure(self, pair: int, group: Group, counts: list[int]) -> None:
-        if min(counts, default=0) < 0 or not (total := sum(counts)):
-            self._measured_at[pair] = -math.inf
-            return
-        paths, span = self._installer.paths_by_actions(pair), self._installer.routing.spans[pair]
-        self._split[span.start : span.stop] = 0.0
-        for held, count in zip(group, counts, strict=True):
-            if count and held.actions in paths:
-                self._split[paths[held.actions]] += count / total
-        # A weighted bucket stands for a whole path, and says nothing of single flows.
-        equal = len(group) == self._installer.binding.plan.buckets > 1
-        self._fullest_bucket[pair] = max(counts) / total if equal else math.nan
-        self._measured_at[pair] = self._clock.now
+        counts = list(map(operator.sub, totals, earlier.counts)) if earlier else []
+        self._last[pair], self._measured_at[pair] = _Sample(now, group, totals), -math.inf
+        if any(counts) and min(counts) >= 0:
+            self._installer.share_out(self._split, pair, list(zip(group, counts, strict=True)))
+            # A weighted bucket stands for a whole path, and says nothing of single flows.
+            equal = len(group) == self._installer.binding.plan.buckets > 1
+            self._fullest_bucket[pair] = max(counts) / sum(counts) if equal else math.nan
+            self._measured_at[pair] = now
 
     def _group_of(self, pair: int) -> tuple[Switch, int]:
         binding = self._installer.binding

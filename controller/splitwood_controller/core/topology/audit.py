@@ -2,29 +2,23 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol import commands, events
+from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.topology.switch import Switch
 
 Kind = Literal["groups", "flows"]
 
 
-class Pace(NamedTuple):
-    """A pass over all switches takes `seconds`, or longer if it would read more than `a_second` entries."""
-
-    request: commands.Message
-    seconds: float
-    a_second: int
-
-
-# The limits keep the audit of a large network to a small part of the work of polling it.
-_PACES: dict[Kind, Pace] = {
-    "groups": Pace(Request.LIST_GROUPS, 2.0, 200),
-    "flows": Pace(Request.LIST_FLOWS, 10.0, 200),
+# For each kind, the request and the seconds that a pass over all switches takes.
+_PACES: dict[Kind, tuple[Request, float]] = {
+    "groups": (Request.LIST_GROUPS, 2.0),
+    "flows": (Request.LIST_FLOWS, 10.0),
 }
+# A pass takes longer rather than read more, which keeps it a small part of the work of polling.
+_ENTRIES_A_SECOND = 200
 # Seconds between turns, in each of which a few switches are read.
 _TURN = 0.5
 # Seconds for which the alarm outlasts the repair.
@@ -95,10 +89,10 @@ class Audit:
 
     def _ask(self) -> None:
         self._timer.after(_TURN)
-        for kind, pace in _PACES.items():
+        for kind, (request, seconds) in _PACES.items():
             held = sum(len(s.flows if kind == "flows" else s.groups) for s in self._switches.values())
-            share = _TURN / max(pace.seconds, held / pace.a_second)
+            share = _TURN / max(seconds, held / _ENTRIES_A_SECOND)
             count, self._due[kind] = divmod(self._due[kind] + share * len(self._switches), 1)
             for switch in itertools.islice(self._turns[kind], int(count)):
                 if switch.connection is not None and not switch.busy:
-                    self._asked[switch.node, kind] = (switch.send(pace.request), {})
+                    self._asked[switch.node, kind] = (switch.send(request), {})

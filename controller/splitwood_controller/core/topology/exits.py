@@ -43,13 +43,11 @@ class Exits:
             return fabric.routes_to(target, weights, out_of_use, ())
 
         def rank(node: str, home: Attachment) -> tuple[float, ...]:
-            route, back_at = (
-                tree(home.node, down).get(node),
-                self._back_at.get((home.node, home.edge.port), 0.0),
-            )
+            route = tree(home.node, down).get(node)
+            back_at = self._back_at.get((home.node, home.edge.port), 0.0)
             back_at += RECOVERY * any(other.node == node for other in self._homes[home.prefix])
             return (
-                route is None or self._is_down(home.node, home.edge.port),
+                route is None or bool(self._fault(home)),
                 back_at == math.inf,
                 node not in tree(home.node, down | drained),
                 node != home.node and now < back_at,
@@ -63,36 +61,29 @@ class Exits:
             for prefix, homes in self._shared.items()
             for node in fabric.nodes
         }
-        return {
-            node for (node, prefix), home in fabric.exits.items() if before.get((node, prefix)) is not home
-        }
+        return {key[0] for key, home in fabric.exits.items() if before.get(key) is not home}
 
-    def _is_down(self, node: str, port: int) -> bool:
-        return self._switches[node].heard_at > -math.inf and not self._switches[node].is_usable(port)
+    def _fault(self, home: Attachment) -> str | None:
+        return self._switches[home.node].port_fault(home.edge.port)
 
     def _review_ports(self) -> None:
-        alarms, now, self.lost = self._context.alarms, self._context.clock.now, []
-        down = {}
+        now, down, self.lost = self._context.clock.now, {}, []
         for node, port in self._fabric.edges:
             switch = self._switches[node]
-            if self._is_down(node, port):
-                down[f"{node}:{port}"] = self._describe(node, port)
-            if self._is_down(node, port) or (switch.out_of_touch and switch.heard_at > -math.inf):
+            if fault := switch.port_fault(port):
+                down[f"{node}:{port}"] = self._describe(node, port, f"edge {fault}")
+            if fault or (switch.out_of_touch and switch.heard_at > -math.inf):
                 self._back_at[node, port] = math.inf
             elif self._back_at.get((node, port)) == math.inf:
                 self._back_at[node, port] = now + RECOVERY
         for back_at in (at + later for at in self._back_at.values() for later in (0, RECOVERY)):
             if now < back_at < math.inf:
                 self._recovery.by(back_at)
-        for subject in set(alarms.subjects("edge-down")).difference(down):
-            alarms.clear("edge-down", subject, f"edge port {subject} is no longer down")
-        for subject, text in down.items():
-            alarms.start("edge-down", subject, text)
+        self._context.alarms.update("edge-down", down, "edge port {} is no longer down")
 
-    def _describe(self, node: str, port: int) -> str:
-        text = f"edge port {port} of {node} is {'down' if port in self._switches[node].ports else 'missing'}"
+    def _describe(self, node: str, port: int, fault: str) -> str:
         own = [home.prefix for home in self._fabric.attached[node] if home.edge.port == port]
-        if lost := [str(p) for p in own if all(self._is_down(h.node, h.edge.port) for h in self._homes[p])]:
-            self.lost.append(f"{text}, so nothing reaches {some(lost)}")
+        if lost := [str(prefix) for prefix in own if all(map(self._fault, self._homes[prefix]))]:
+            self.lost.append(f"{fault}, so nothing reaches {some(lost)}")
             return self.lost[-1]
-        return f"{text}; other edges serve its prefixes" if own else text
+        return f"{fault}; other edges serve its prefixes" if own else fault

@@ -27,7 +27,10 @@ class GroupStyle:
         """The group that shares flows among buckets as `wanted`, for a switch that now holds `held`."""
         if not self._watching:
             wanted = {bucket(one.weight, ANY_PORT, one.actions): count for one, count in wanted.items()}
-        return weighted(wanted) if self._weighted else reassign(held, wanted)
+        if not self._weighted:
+            return reassign(held, wanted)
+        # One bucket a path, for switches that allow few. A change then moves about half of all flows.
+        return tuple(bucket(count, one.watch_port, one.actions) for one, count in wanted.items() if count)
 
     def ask(self, send: Callable[[commands.Message], int]) -> None:
         self._asked = send(Request.LIST_GROUP_FEATURES)
@@ -113,8 +116,3 @@ def _unfairness(layouts: Indices, counts: Indices, ports: Indices) -> Floats:
         left = counts * (ports != port)
         worst = np.maximum(worst, np.abs(shares.reshape(rows, -1) - left * size / left.sum()).max(axis=1))
     return worst
-
-
-def weighted(wanted: Mapping[Bucket, int]) -> Group:
-    """One bucket a path, for switches that allow few. A change then moves about half of all flows."""
-    return tuple(bucket(count, one.watch_port, one.actions) for one, count in wanted.items() if count)

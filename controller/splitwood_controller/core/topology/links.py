@@ -1,6 +1,5 @@
 """Which links can be used: by the state of their ports, and by what probes show."""
 
-import math
 from collections.abc import Callable, Mapping
 
 from splitwood_controller.core.context import Context
@@ -59,19 +58,11 @@ class Links:
 
     def _fault(self, link: int) -> str | None:
         for switch, port in self._ends(link):
-            if switch.heard_at > -math.inf and not switch.is_usable(port):
-                return f"port {port} of {switch.node} is {'down' if port in switch.ports else 'missing'}"
+            if fault := switch.port_fault(port):
+                return fault
         if link in self.probing.miscabled or link + 1 in self.probing.miscabled:
             return "it is miscabled"
-        return self._silence(link)
-
-    def _silence(self, link: int) -> str | None:
-        for one in self.probing.dead_ends & {link, link + 1}:
-            return f"switch {self._fabric.links[one].target} is out of touch, and no probe comes back from it"
-        silent = [self._fabric.links[one] for one in (link, link + 1) if one in self.probing.dead]
-        if len(silent) == 1:
-            return f"no probe crosses it from {silent[0].source} to {silent[0].target}"
-        return "no probe crosses it" if silent else None
+        return self.probing.silence(link)
 
     def _hidden_fault(self, link: int) -> str | None:
         """The fault of a link whose carrier is up, which nobody would see on the switches' lights."""
@@ -81,14 +72,12 @@ class Links:
         for switch, port in ends:
             if not switch.is_usable(port):
                 return f"port {port} of {switch.node} is not live"
-        return self._silence(link)
+        return self.probing.silence(link)
 
     def _report_dead(self) -> None:
-        links = [link for link in sorted(self.down)[::2] if not self._is_drained(link)]
-        faults = {
-            self._fabric.cable_name(link): fault for link in links if (fault := self._hidden_fault(link))
-        }
-        for name in self._context.alarms.subjects("dead-link") - faults.keys():
-            self._context.alarms.clear("dead-link", name)
-        for name, fault in faults.items():
-            self._context.alarms.start("dead-link", name, f"link {name} is dead with its carrier up: {fault}")
+        texts = {}
+        for link in sorted(self.down)[::2]:
+            if not self._is_drained(link) and (fault := self._hidden_fault(link)):
+                name = self._fabric.cable_name(link)
+                texts[name] = f"link {name} is dead with its carrier up: {fault}"
+        self._context.alarms.update("dead-link", texts)

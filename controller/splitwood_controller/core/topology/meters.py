@@ -51,9 +51,8 @@ class Meters:
         was_added = self._adding.pop(event.xid, None) is not None
         if was_added and self._highest and event.cause != "OFPMMFC_METER_EXISTS" and not event.deposed:
             self._highest, self._adding = 0, {xid: [] for xid in self._adding}
-            self._context.log.add(
-                "switch", f"switch {self._node} refused a meter ({event.cause}), and gets none"
-            )
+            text = f"switch {self._node} refused a meter ({event.cause}), and gets none"
+            self._context.log.add("switch", text)
         return was_added or event.xid == self._question
 
     def confirmed(self) -> list[FlowKey]:

@@ -12,7 +12,7 @@ from splitwood_controller.core.protocol import events, probes, rules
 from splitwood_controller.core.protocol.commands import SendPacket
 from splitwood_controller.core.protocol.probes import Probe
 from splitwood_controller.core.protocol.rules import LABEL_KINDS
-from splitwood_controller.core.topology.fabric import Fabric
+from splitwood_controller.core.topology.fabric import DirectedLink, Fabric
 from splitwood_controller.core.topology.prober import ProbePath, Prober
 from splitwood_controller.core.topology.switch import Switch
 
@@ -29,7 +29,7 @@ _OWN_TABLE = 0
 
 
 class Probing:
-    """`dead` and `miscabled` hold links. `changed` is told when they change."""
+    """`miscabled` holds links. `changed` is told when they change, or the `silence` of any."""
 
     def __init__(
         self,
@@ -48,11 +48,7 @@ class Probing:
         self._small = Prober(partial(self._across, False), context, self._can_judge, changed, is_overloaded)
         self._large = Prober(partial(self._across, True), context, self._can_judge_size, self._report_sizes)
         self._mirrored = Prober(
-            self._there_and_back,
-            context,
-            self._leads_out_of_touch,
-            changed,
-            lambda link: is_overloaded(link ^ 1),
+            self._there_and_back, context, self._is_blind, changed, lambda link: is_overloaded(link ^ 1)
         )
         self._entered = fabric.nodes if fabric.config.table else ()
         self._tables = Prober(
@@ -62,20 +58,19 @@ class Probing:
         self._sending, self._rounds = False, context.timers.new(self._round)
         self._full_size_at = self._rival_since = self._rival_at = -math.inf
 
-    @property
-    def dead(self) -> set[int]:
-        return self._small.failed
-
-    @property
-    def dead_ends(self) -> set[int]:
-        """The links to a switch that is out of touch, and does not send probes back."""
-        return self._mirrored.failed
+    def silence(self, link: int) -> str | None:
+        """Which probes fail on the cable whose first direction is `link`, if any do."""
+        for one in self._mirrored.failed & {link, link + 1}:
+            return f"switch {self._fabric.links[one].target} is out of touch, and no probe comes back from it"
+        silent = [self._fabric.links[one] for one in (link, link + 1) if one in self._small.failed]
+        if len(silent) == 1:
+            return f"no probe crosses it from {silent[0].source} to {silent[0].target}"
+        return "no probe crosses it" if silent else None
 
     def forwards(self, link: int) -> bool:
         """Whether the switch at the far end of `link` answers us, or has sent a probe back on it."""
-        return (
-            link in self._mirrored.passed or not self._switches[self._fabric.links[link].target].out_of_touch
-        )
+        far = self._switches[self._fabric.links[link].target]
+        return link in self._mirrored.passed or not far.out_of_touch
 
     @property
     def unreachable(self) -> frozenset[str]:
@@ -99,8 +94,8 @@ class Probing:
         numbers = {link: number for number, link in enumerate(self._fabric.links)}
         kept = {old: numbers[link] for old, link in enumerate(earlier._fabric.links) if link in numbers}
         self.miscabled = {kept[link]: until for link, until in earlier.miscabled.items() if link in kept}
-        self._small.start_over(kept[link] for link in earlier.dead if link in kept)
-        self._mirrored.start_over(kept[link] for link in earlier.dead_ends if link in kept)
+        self._small.start_over(kept[link] for link in earlier._small.failed if link in kept)
+        self._mirrored.start_over(kept[link] for link in earlier._mirrored.failed if link in kept)
         self._report_sizes()
         self._report_tables()
 
@@ -133,21 +128,22 @@ class Probing:
             self._large.heard(link)
         return self._check_cable(link, node, event.port) | self._small.heard(link)
 
-    def _across(self, full_size: bool, number: int) -> ProbePath:
+    def _ends(self, number: int) -> tuple[DirectedLink, Switch, Switch]:
         link = self._fabric.links[number]
-        probe = Probe(self._fabric.dpids[link.source], link.out_port, self._secret)
+        return link, self._switches[link.source], self._switches[link.target]
+
+    def _across(self, full_size: bool, number: int) -> ProbePath:
+        link, sender, receiver = self._ends(number)
+        probe = Probe(sender.dpid, link.out_port, self._secret)
         frame = probes.frame_of(probe)
         if full_size:
             # Most links allow four bytes more for a VLAN tag, and for nothing else.
             tag = LABEL_KINDS["vlan"].numbers[0] if self._fabric.config.labels == "vlan" else None
             frame = probes.frame_of(probe, vlan=tag).ljust(self._full_size, b"\0")
-        return ProbePath(
-            self._switches[link.source], self._switches[link.target], SendPacket(link.out_port, frame)
-        )
+        return ProbePath(sender, receiver, SendPacket(link.out_port, frame))
 
     def _there_and_back(self, number: int) -> ProbePath:
-        link = self._fabric.links[number]
-        sender = self._switches[link.source]
+        link, sender, _ = self._ends(number)
         frame = probes.frame_of(Probe(sender.dpid, link.out_port, self._secret), rules.MIRROR_MAC)
         return ProbePath(sender, sender, SendPacket(link.out_port, frame))
 
@@ -156,9 +152,7 @@ class Probing:
         ports = [edge.port for edge in fabric.config.switches[node].edges]
         ports += [fabric.links[link].in_port for link in fabric.arriving[node]]
         frame = probes.frame_of(Probe(switch.dpid, _OWN_TABLE, self._secret), probes.NEAREST_BRIDGE)
-        return ProbePath(
-            switch, switch, SendPacket(rules.TABLE, frame, ports[0] if ports else rules.CONTROLLER)
-        )
+        return ProbePath(switch, switch, SendPacket(rules.TABLE, frame, *ports[:1]))
 
     def _round(self) -> None:
         now = self._context.clock.now
@@ -169,7 +163,7 @@ class Probing:
         links = [link for link in range(len(self._fabric.links)) if self._is_open(link)]
         self._tables.probe(node for node in self._entered if self._switches[node].traps_probes)
         self._small.probe(links)
-        blind = [link for link in range(len(self._fabric.links)) if self._leads_out_of_touch(link)]
+        blind = [link for link in range(len(self._fabric.links)) if self._is_blind(link)]
         self._mirrored.keep_only(blind)
         self._mirrored.probe(blind)
         if now >= self._full_size_at:
@@ -180,18 +174,16 @@ class Probing:
 
     def _is_open(self, number: int) -> bool:
         """Whether a probe on the link should come back."""
-        link = self._fabric.links[number]
-        sender, receiver = self._switches[link.source], self._switches[link.target]
+        link, sender, receiver = self._ends(number)
         if self._entered and link.target not in self._tables.passed:
             return False
         ends_up = sender.is_usable(link.out_port) and receiver.is_usable(link.in_port)
         return ends_up and sender.connection is not None and receiver.traps_probes
 
-    def _leads_out_of_touch(self, number: int) -> bool:
+    def _is_blind(self, number: int) -> bool:
         """Whether only the near end of the link can be asked, and the far end should send a probe back."""
-        link = self._fabric.links[number]
-        sender, far = self._switches[link.source], self._switches[link.target]
-        mirrors = rules.PROBE_MIRROR in far.flows or number in self.dead_ends
+        link, sender, far = self._ends(number)
+        mirrors = rules.PROBE_MIRROR in far.flows or number in self._mirrored.failed
         return far.out_of_touch and mirrors and sender.traps_probes and sender.is_usable(link.out_port)
 
     def _can_judge(self, link: int) -> bool:
@@ -211,10 +203,8 @@ class Probing:
             self.miscabled[link] = self._context.clock.now + _MEMORY
             if link ^ 1 not in self.miscabled or link % 2 == 0:
                 found = f"port {expected.out_port} of {expected.source} leads to port {port} of {node}"
-                text = (
-                    f"link {name}: {found}, but the config says port {expected.in_port} of {expected.target}"
-                )
-                alarms.start("cabling", name, text, lasts=_MEMORY)
+                said = f"the config says port {expected.in_port} of {expected.target}"
+                alarms.start("cabling", name, f"link {name}: {found}, but {said}", lasts=_MEMORY)
         elif was_wrong:
             del self.miscabled[link]
             alarms.clear("cabling", name, f"link {name} is cabled as the config says")
@@ -247,12 +237,8 @@ class Probing:
         self._context.alarms.start("mtu", "", f"full-size packets do not cross {cables}: {advice}")
 
     def _report_tables(self) -> None:
-        table, alarms = self._fabric.config.table, self._context.alarms
-        for node in set(alarms.subjects("table-unreached")) - self._tables.failed:
-            alarms.clear("table-unreached", node)
-        for node in sorted(self._tables.failed):
-            advice = f"add a flow to table 0 with goto_table:{table}, for IP, ARP and LLDP"
-            alarms.start(
-                "table-unreached", node, f"nothing leads to table {table} of switch {node}: {advice}"
-            )
+        table, nodes = self._fabric.config.table, sorted(self._tables.failed)
+        advice = f"add a flow to table 0 with goto_table:{table}, for IP, ARP and LLDP"
+        texts = {node: f"nothing leads to table {table} of switch {node}: {advice}" for node in nodes}
+        self._context.alarms.update("table-unreached", texts)
         self._context.changes.note()

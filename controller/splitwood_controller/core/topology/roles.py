@@ -85,10 +85,8 @@ class Roles:
             self._lost(switch)
         elif (claimed or event.cause.startswith("OFPRRFC")) and switch.node not in self._without_roles:
             self._without_roles.add(switch.node)
-            text = (
-                f"switch {switch.node} has no controller roles ({event.cause}), so it obeys every controller"
-            )
-            self._context.log.add("switch", text)
+            text = f"switch {switch.node} has no controller roles ({event.cause})"
+            self._context.log.add("switch", f"{text}, so it obeys every controller")
         return claimed or event.deposed or event.cause.startswith("OFPRRFC")
 
     def _lost(self, switch: Switch) -> None:

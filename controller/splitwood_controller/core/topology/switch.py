@@ -10,14 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from splitwood_controller.core.context import Context
 from splitwood_controller.core.protocol import commands, events
-from splitwood_controller.core.protocol.commands import (
-    AddFlow,
-    DeleteFlow,
-    DeleteGroup,
-    Request,
-    SetGroup,
-    Write,
-)
+from splitwood_controller.core.protocol.commands import AddFlow, DeleteFlow, DeleteGroup, SetGroup, Write
 from splitwood_controller.core.protocol.rules import PROBE_TRAP, Action, Flow, FlowKey, Flows, Group, Role
 from splitwood_controller.core.topology.fabric import Fabric
 from splitwood_controller.core.topology.group_style import GroupStyle
@@ -64,7 +57,7 @@ class Switch:
         self._batch: dict[int, Write] = {}
         self._refused: dict[int, events.Refused] = {}
         self._barrier: int | None = None
-        self._listings: dict[int, str] = {}
+        self.listings: dict[int, commands.Request] = {}
         self._listed_flows: Flows = {}
         self._listed_groups: dict[int, Group | None] = {}
         self._must_read = False
@@ -76,7 +69,7 @@ class Switch:
     @property
     def reading(self) -> bool:
         """Whether its tables are being read, so that `flows` and `groups` may be out of date."""
-        return bool(self._listings) or self._must_read
+        return bool(self.listings) or self._must_read
 
     @property
     def synced(self) -> bool:
@@ -117,6 +110,12 @@ class Switch:
         port = self.port_states.get(number)
         return port is not None and port.up and (port.live or not self._reports_liveness)
 
+    def port_fault(self, number: int) -> str | None:
+        """Why a port is known to be of no use. Nothing is known of a switch that has never answered."""
+        if self.heard_at == -math.inf or self.is_usable(number):
+            return None
+        return f"port {number} of {self.node} is {'down' if number in self.ports else 'missing'}"
+
     def heard(self) -> None:
         self.heard_at = self._context.clock.awake
 
@@ -140,9 +139,8 @@ class Switch:
         self.wanted_groups, self._dirty = {}, True
 
     def want_no_hosts(self) -> None:
-        self.wanted_flows = {
-            key: flow for key, flow in self.wanted_flows.items() if not flow.has_role(Role.HOST)
-        }
+        for key in [key for key, flow in self.wanted_flows.items() if flow.has_role(Role.HOST)]:
+            del self.wanted_flows[key]
 
     def accepts(self, key: FlowKey) -> bool:
         """Whether a flow with `key` can be expected to arrive on the switch."""
@@ -165,7 +163,7 @@ class Switch:
 
     def disconnect(self) -> None:
         self.connection = self._barrier = None
-        self._batch, self._refused, self._listings, self._doomed = {}, {}, {}, []
+        self._batch, self._refused, self.listings, self._doomed = {}, {}, {}, []
         self._must_read = False
         self._retry.cancel()
         self._back_off.cancel()
@@ -200,28 +198,29 @@ class Switch:
 
     def advance(self, may_write: bool) -> None:
         """Send the next request, unless one is outstanding."""
-        if self.connection is None or self._barrier is not None or self._listings or self._retry.running:
+        if self.connection is None or self._barrier is not None or self.listings or self._retry.running:
             return
         if self._must_read:
             self._must_read, self._listed_flows, self._listed_groups, self._doomed = False, {}, {}, []
-            self._listings = {
-                self.send(Request.LIST_FLOWS): "flows",
-                self.send(Request.LIST_GROUPS): "groups",
-            }
+            lists = (commands.Request.LIST_FLOWS, commands.Request.LIST_GROUPS)
+            self.listings = {self.send(request): request for request in lists}
         elif self._dirty and may_write:
-            self._write()
+            if not (adds_meters := self.meters.add(self.wanted_flows, self.send)):
+                self._write()
+            if adds_meters or self._batch:
+                self._barrier, self._asked_at = self.send(commands.Request.BARRIER), self._context.clock.awake
 
     def listed(self, event: events.FlowsListed | events.GroupsListed) -> bool:
         """Returns whether the tables are now read in full."""
-        if event.xid not in self._listings:
+        if event.xid not in self.listings:
             return False
         if isinstance(event, events.FlowsListed):
             self._listed_flows.update(event.flows)
         else:
             self._listed_groups.update(event.groups)
         if not event.more:
-            del self._listings[event.xid]
-        if self._listings:
+            del self.listings[event.xid]
+        if self.listings:
             return False
         self.flows = {key: flow for key, flow in self._listed_flows.items() if flow.ours}
         self.foreign = self._listed_flows.keys() - self.flows.keys()
@@ -244,9 +243,6 @@ class Switch:
 
     def leads_to(self, group: int) -> bool:
         return any(Action("group", group) in flow.actions for flow in self.flows.values())
-
-    def listing_of(self, xid: int) -> str | None:
-        return self._listings.get(xid)
 
     def refused(self, event: events.Refused) -> bool:
         """Returns whether it was a write that the switch refused."""
@@ -273,28 +269,18 @@ class Switch:
         return done, abandoned
 
     def _write(self) -> None:
-        if self.meters.add(self.wanted_flows, self.send):
-            self._barrier, self._asked_at = self.send(Request.BARRIER), self._context.clock.awake
-            return
-        # Deletions go in a batch of their own: a switch may reorder what lies between two barriers.
-        due: list[Write] = [*self._doomed] or [*self._group_writes(), *self._flow_writes()]
-        writes = due[:BATCH]
+        """Deletions go in a batch of their own: a switch may reorder what lies between two barriers."""
+        due: list[Write] = [*self._doomed] or [*self._missing()]
         self._dirty, self._doomed = bool(self._doomed) or len(due) > BATCH, self._doomed[BATCH:]
-        if not writes:
-            return
-        for write in writes:
+        for write in due[:BATCH]:
             self._batch[self.send(write)] = write
-            self._context.totals[
-                "flow_mods" if isinstance(write, AddFlow | DeleteFlow) else "group_mods"
-            ] += 1
-        self._barrier, self._asked_at = self.send(Request.BARRIER), self._context.clock.awake
+            kind = "flow_mods" if isinstance(write, AddFlow | DeleteFlow) else "group_mods"
+            self._context.totals[kind] += 1
 
-    def _group_writes(self) -> Iterable[SetGroup]:
+    def _missing(self) -> Iterable[Write]:
         for id_, buckets in self.wanted_groups.items():
             if self.groups.get(id_) != buckets and id_ not in self.given_up:
                 yield SetGroup(id_, buckets, new=id_ not in self.groups)
-
-    def _flow_writes(self) -> Iterable[AddFlow]:
         for key, flow in self.wanted_flows.items():
             if self.flows.get(key) != flow and self.accepts(key):
                 yield AddFlow(key, flow, self.meters.for_flow(key, flow))
