@@ -141,16 +141,15 @@ def cuts_shown(root: Branch) -> int:
     branches = [root]
     for branch in branches:
         branches += branch.children
-    return sum(len(branch.children) - 1 for branch in branches if branch.children)
+    return sum(not branch.children for branch in branches) - 1
 
 
 def telling_sides(placement: Placement, most: int | None) -> list[Side]:
     """The cuts that the matrix is above, and those it comes closest to, in the order of the walk."""
 
     def interest(side: Side) -> tuple[bool, float]:
-        return side.high, (side.cut.value(placement.rates) - side.cut.threshold) / (
-            abs(side.cut.threshold) or 1
-        )
+        cut = side.cut
+        return side.high, (cut.value(placement.rates) - cut.threshold) / (abs(cut.threshold) or 1)
 
     count = most and max(most, sum(side.high for side in placement.sides))
     kept = {side.node for side in sorted(placement.sides, key=interest, reverse=True)[:count]}
@@ -183,18 +182,12 @@ def describe_set(limits: TrafficSet) -> str:
     return "; and ".join(parts) or "any traffic"
 
 
-def path_nodes(plan: Plan, path: int) -> list[str]:
-    """The nodes along the path with the number `path` in the plan's table."""
-    arcs = [plan.network.arcs[arc] for arc in plan.table.paths[path]]
-    return [arcs[0].source, *(arc.target for arc in arcs)]
-
-
 def split_text(plan: Plan, split: Floats, pair: int) -> str:
     """``70% direct, 30% via B > C`` for one pair."""
     span = plan.table.span(pair)
     parts = []
     for path in sorted(range(span.start, span.stop), key=lambda path: -split[path]):
-        via = path_nodes(plan, path)[1:-1]
+        via = plan.network.nodes_along(plan.table.paths[path])[1:-1]
         if split[path] >= 0.0005:
             parts.append(f"{100 * split[path]:.3g}% " + (f"via {' > '.join(via)}" if via else "direct"))
     return ", ".join(parts)
@@ -239,8 +232,6 @@ def _regions_below(plan: Plan) -> dict[int, frozenset[int]]:
             order += [cut.low, cut.high]
     below: dict[int, frozenset[int]] = {}
     for index in reversed(order):
-        node = nodes[index]
-        below[index] = (
-            frozenset({node.region}) if isinstance(node, Leaf) else below[node.low] | below[node.high]
-        )
+        one = nodes[index]
+        below[index] = frozenset({one.region}) if isinstance(one, Leaf) else below[one.low] | below[one.high]
     return below

@@ -88,25 +88,16 @@ def splits_csv(plan: Plan, splits: Sequence[Split]) -> str:
     """One line for each split and path. Affine flows add ``slope`` and ``offset`` (bit/s)."""
     if any(split.affine and split.affine.slopes.ndim > 1 for split in splits):
         raise InputError("a centralized plan's flows depend on every rate and do not fit CSV; use JSON")
-    affine = any(split.affine for split in splits)
     header = ["region", "source", "target", "path", "nodes", "arcs", "ratio", "weight"]
+    header += ["slope", "offset"] * any(split.affine for split in splits)
 
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for split in splits:
-            for index, line in enumerate(split.lines):
-                path = _path_json(plan, line)
-                flow = (
-                    (split.affine.slopes[index], split.affine.offsets[index])
-                    if split.affine
-                    else (line.ratio, 0)
-                )
-                yield (
-                    *(split.name, path["source"], path["target"], line.number),
-                    *(" > ".join(path["nodes"]), _spaced(line.path), line.ratio, line.weight),
-                    *map(float, flow if affine else ()),
-                )
+    def row(split: Split, index: int, line: Line) -> tuple[Any, ...]:
+        pair, affine = plan.pairs[line.pair], split.affine
+        path = (line.number, " > ".join(plan.network.nodes_along(line.path)), " ".join(map(str, line.path)))
+        flow = (affine.slopes.item(index), affine.offsets.item(index)) if affine else (line.ratio, 0.0)
+        return (split.name, pair.source, pair.target, *path, line.ratio, line.weight, *flow)[: len(header)]
 
-    return _csv(header + ["slope", "offset"] * affine, rows())
+    return _csv(header, (row(split, *entry) for split in splits for entry in enumerate(split.lines)))
 
 
 def conditions_csv(plan: Plan, splits: Sequence[Split]) -> str:
@@ -194,15 +185,8 @@ def time_text(seconds: float, style: str = "%Y-%m-%dT%H:%M:%SZ") -> str:
 
 
 def _path_json(plan: Plan, line: Line) -> dict[str, Any]:
-    pair = plan.pairs[line.pair]
-    nodes = list(plan.network.nodes_along(line.path))
-    return {
-        "source": pair.source,
-        "target": pair.target,
-        "path": line.number,
-        "nodes": nodes,
-        "arcs": [*line.path],
-    }
+    source, *_, target = nodes = list(plan.network.nodes_along(line.path))
+    return {"source": source, "target": target, "path": line.number, "nodes": nodes, "arcs": [*line.path]}
 
 
 def _formula(plan: Plan, side: Side) -> str:
@@ -210,10 +194,6 @@ def _formula(plan: Plan, side: Side) -> str:
     if side.cut.weights is not None:
         labels = [f"({weight!r}) * {label}" for weight, label in zip(side.cut.weights, labels, strict=True)]
     return " + ".join(labels)
-
-
-def _spaced(numbers: Iterable[int]) -> str:
-    return " ".join(map(str, numbers))
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -237,9 +217,8 @@ def _chosen_regions(plan: Plan, wanted: str | None) -> dict[int | str, Region]:
         regions[STATIC] = plan.static
     labels = [pair.label for pair in plan.pairs] if plan.blend else []
     if plan.blend and wanted in labels:
-        return {
-            wanted: Region(plan.blend.vertices[labels.index(wanted)].split(plan.ordinary_split), plan.bound)
-        }
+        vertex = plan.blend.vertices[labels.index(wanted)]
+        return {wanted: Region(vertex.split(plan.ordinary_split), plan.bound)}
     kept = {name: region for name, region in regions.items() if wanted in (None, str(name))}
     if not kept:
         others = (f" and {STATIC}" if plan.static else "") + suggestion(str(wanted), labels)

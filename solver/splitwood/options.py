@@ -89,14 +89,11 @@ def configured(options: Value, settings: Mapping[str, Any]) -> Value:
         if option_type(known[name]) is str and not isinstance(value, str | None):
             raise InputError(f"{flag(name)} must be a name, not {value!r}")
         check_option(known[name], value)
-    changed: Value = _replaced(
-        options, {name: value for name, value in settings.items() if value is not None}
-    )
-    return changed
+    return _replaced(options, {name: value for name, value in settings.items() if value is not None})
 
 
-def _replaced(options: Any, given: Mapping[str, Any]) -> Any:
+def _replaced(options: Value, given: Mapping[str, Any]) -> Value:
     changes = {}
     for name, value in vars(options).items():
         changes[name] = _replaced(value, given) if dataclasses.is_dataclass(value) else given.get(name, value)
-    return dataclasses.replace(options, **changes)
+    return dataclasses.replace(options, **changes)  # type: ignore[type-var]

@@ -3,6 +3,7 @@
 As a process, it serves the controller: it reads the arguments of `replan` as a pickle, and writes a plan.
 """
 
+import itertools
 import pickle
 import sys
 from dataclasses import replace
@@ -56,9 +57,7 @@ def replan(
         recipe=replace(plan.recipe, avoided=tuple(sorted(avoided)), stands_in_for=stands_in_for),
     )
     shown = {"drift": plan.drift, "affine": plan.is_affine, **settings_of(plan, problem)}
-    options = {
-        name: value for name, value in shown.items() if name in method.option_names
-    } | plan.recipe.options
+    options = {name: shown[name] for name in shown if name in method.option_names} | plan.recipe.options
     level, groups = (plan.protection.level, plan.protection.groups) if plan.protection else ("none", [])
     new = solve_protected(problem, method, make_options(method, options), level, groups, Monitor())
     if not avoided.isdisjoint(new.table.crossings[0].tolist()):
@@ -73,9 +72,7 @@ def _pairs(
     arcs = [arc for arc in range(len(network.arcs)) if arc not in avoided]
     left = replace(network, arcs=tuple(network.arcs[arc] for arc in arcs))
     paths = {(pair.source, pair.target): pair.paths for pair in plan.pairs}
-    sending = (
-        (ends for ends, rates in zip(seen.pairs, seen.rates.T, strict=True) if rates.any()) if seen else ()
-    )
+    sending = itertools.compress(seen.pairs, map(np.any, seen.rates.T)) if seen else ()
     graph, nodes = Graph(left), network.node_index.keys()
     connected = [
         ends for ends in dict.fromkeys((*paths, *sending)) if nodes >= {*ends} and graph.joins(*ends)
@@ -125,9 +122,8 @@ def _traffic_set(plan: Plan, table: PathTable, places: list[int | None], seen: T
             )
 
         return hose_set(table, limit)
-    if replace(old, routable_share=1.0) != TrafficSet(routable=True) and places != list(
-        range(len(plan.pairs))
-    ):
+    same_pairs = places == list(range(len(plan.pairs)))
+    if not same_pairs and replace(old, routable_share=1.0) != TrafficSet(routable=True):
         raise InputError("the plan's traffic set is written for its own pairs, and these have changed")
     return old
 

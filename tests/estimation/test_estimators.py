@@ -5,7 +5,7 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood.estimation import ESTIMATORS, CounterModel, Estimate, Estimator, Readings, SimulatedCounters
-from splitwood.estimation.losses import offered_loads
+from splitwood.estimation.counters import offered_loads
 from tests.controller.fakes import Bench
 from tests.controller.plain_network import ring_plan
 from tests.controller.plans import M, ladder_plan, static_plan

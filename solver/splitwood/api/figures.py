@@ -30,11 +30,8 @@ def plot(result: Plan | Replay | Records) -> Figure:
     >>> figure.axes[0].get_xlabel()
     'regions'
     """
-    require(
-        result,
-        Plan | Replay | Records,
-        "plot takes a plan, or what replay, drill, compare or failures returns",
-    )
+    wanted = "plot takes a plan, or what replay, drill, compare or failures returns"
+    require(result, Plan | Replay | Records, wanted)
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure((7.0, 4.0), layout="constrained")
         axes = figure.add_subplot()

@@ -177,9 +177,8 @@ def drill(
     speeds = None if steps is None else tuple(np.ravel(steps).tolist())
     if not all(isinstance(speed, int) for speed in speeds or ()):
         raise InputError(f"steps takes whole numbers, not {steps!r:.60}")
-    result = drilling.drill(
-        plan, configured(DrillOptions(speeds, down=failure_names(plan.network, down)), settings)
-    )
+    options = configured(DrillOptions(speeds, down=failure_names(plan.network, down)), settings)
+    result = drilling.drill(plan, options)
     rows = ({**row, "live_bound": result.live_bound} for row in result.records())
     return Records("drill", rows, ("kind", "steps", "peak", "installed_peak", "static_peak", "worst"))
 

@@ -2,11 +2,7 @@
 
 import click
 
-from splitwood.cli.inputs import (
-    network_for_traffic,
-    with_network_options,
-    with_traffic_options,
-)
+from splitwood.cli.inputs import network_for_traffic, with_network_options, with_traffic_options
 from splitwood.errors import Caution
 from splitwood.files import check_output
 from splitwood.formats import NetworkOptions, TrafficOptions, read_network, write_network, write_traffic

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import click
 
-from splitwood.errors import InputError
+from splitwood.errors import InputError, naming
 from splitwood.evaluate.hashing import compare_schemes, shifted
 from splitwood.model import Floats, Plan
 from splitwood.planfile import load_plan
@@ -34,21 +34,16 @@ def command(
     plan = load_plan(plan_file)
     change, splits = _splits(plan, next_file)
     buckets = buckets or plan.buckets
-    try:
+    with naming(plan_file):
         results = compare_schemes(plan.table, splits, flows, buckets, seed)
-    except InputError as error:
-        raise error.in_file(plan_file) from None
     if as_json:
         print_json({"change": change, "flows": flows, "buckets": buckets, "schemes": [*map(asdict, results)]})
         return
     say(f"Shares of a pair's {flows:,} flows, with {buckets} buckets. The change: {change}.")
-    print_table(
-        ("scheme", "on the wrong path", "in the worst pair", "moved", "had to move"),
-        (
-            [r.scheme, *(f"{v:.2%}" for v in (r.error, r.worst_error, r.moved, r.least_moved))]
-            for r in results
-        ),
+    rows = (
+        [r.scheme, *map("{:.2%}".format, (r.error, r.worst_error, r.moved, r.least_moved))] for r in results
     )
+    print_table(("scheme", "on the wrong path", "in the worst pair", "moved", "had to move"), rows)
 
 
 def _splits(plan: Plan, next_file: str | None) -> tuple[str, list[Floats]]:
@@ -68,7 +63,5 @@ def _splits(plan: Plan, next_file: str | None) -> tuple[str, list[Floats]]:
     if len(plan.regions) > 1:
         splits = [region.split for region in plan.regions[:_MOST_REGIONS]]
         return f"through the first {len(splits)} regions in turn", splits
-    return f"{_SHIFT:.0%} from each pair's busiest path to its second", [
-        first,
-        shifted(plan.table, first, _SHIFT),
-    ]
+    splits = [first, shifted(plan.table, first, _SHIFT)]
+    return f"{_SHIFT:.0%} from each pair's busiest path to its second", splits

@@ -25,16 +25,6 @@ _STORE = "splitwood.inputs"
 _FOR_ANY_FILE = ("decimal", "columns", "encoding", "sheet", "strict")
 
 
-def _as_given(parse: Callable[[str], object]) -> Callable[[str], str]:
-    """A check that leaves the text as it is."""
-
-    def check(text: str) -> str:
-        parse(text)
-        return text
-
-    return check
-
-
 def _step(text: str) -> float:
     return find_duration(text) or Numbers().number(text, "the step, in seconds or as in 5min")
 
@@ -60,16 +50,16 @@ def _format_of(*kinds: Kind) -> Callable[[str], str]:
     return check
 
 
-# What turns a flag's text into its value, or refuses it before any file is read.
+# What turns a flag's text into its value, or refuses it before any file is read. Some stay text.
 _PARSERS: dict[str, Callable[[str], Any]] = {
     "file_format": _format_of("network", "traffic"),
     "network_format": _format_of("network"),
     "traffic_format": _format_of("traffic"),
-    **dict.fromkeys(("unit", "capacity_unit", "traffic_unit"), _as_given(parse_unit)),
-    "columns": _as_given(parse_choices),
+    **dict.fromkeys(("unit", "capacity_unit", "traffic_unit"), lambda text: parse_unit(text) and text),
+    "columns": lambda text: parse_choices(text) and text,
     "encoding": check_encoding,
     "default_capacity": _capacity,
-    "timezone": _as_given(parse_zone),
+    "timezone": lambda text: parse_zone(text) and text,
     "step": _step,
     "sampling_rate": _sampling_rate,
 }
@@ -97,14 +87,10 @@ def _field_flags(kind: type, shared: bool) -> Callable[[Command], Command]:
     return flags_of(kind, *names, **changes)
 
 
+_FORMAT_HELP = "The file's format, where its content does not show it."
 _UNIT_HELP = "The unit of bare numbers, such as Mbps. With a network and traffic, the traffic's."
 _SHARED = (
-    _flag(
-        "--format",
-        "file_format",
-        metavar="NAME",
-        help="The file's format, where its content does not show it.",
-    ),
+    _flag("--format", "file_format", metavar="NAME", help=_FORMAT_HELP),
     _flag("--unit", metavar="UNIT", help=_UNIT_HELP),
     _field_flags(NetworkOptions, shared=True),
 )
@@ -125,12 +111,12 @@ network_for_traffic = click.option(
 
 def with_network_options(command: Command) -> Command:
     """Adds the network flags, and hands `command` the keyword ``network_options``."""
-    return _with(command, _NETWORK, "network_options", _network_options)
+    return _with(command, "network")
 
 
 def with_traffic_options(command: Command) -> Command:
     """Adds the traffic flags, and hands `command` the keyword ``traffic_options``."""
-    return _with(command, _TRAFFIC, "traffic_options", _traffic_options)
+    return _with(command, "traffic")
 
 
 def read_plan_traffic(path: str, plan: Plan, options: TrafficOptions, note: Note) -> Traffic:
@@ -141,32 +127,22 @@ def read_plan_traffic(path: str, plan: Plan, options: TrafficOptions, note: Note
     return traffic
 
 
-def _with(
-    command: Command,
-    flags: tuple[Callable[[Command], Command], ...],
-    keyword: str,
-    build: Callable[[dict[str, Any], bool], object],
-) -> Command:
+def _with(command: Command, kind: Kind) -> Command:
+    flags, build = (_NETWORK, _network_options) if kind == "network" else (_TRAFFIC, _traffic_options)
+
     @functools.wraps(command)
     def wrapper(*arguments: Any, **keywords: Any) -> Any:
         context = click.get_current_context()
-        _check_format_applies(context.meta[_STORE])
-        options = build(context.meta[_STORE], _reads_two_files(context))
-        return command(*arguments, **keywords, **{keyword: options})
+        name = (given := context.meta[_STORE])["file_format"]
+        if name and not any(f"{read}_format" in given and format_name(name, read) for read in FORMATS):
+            raise InputError(f"--format {name} fits no file that this command reads")
+        return command(*arguments, **keywords, **{f"{kind}_options": build(given, _reads_two_files(context))})
 
-    has_shared = any(
-        parameter.name == "file_format" for parameter in getattr(command, "__click_params__", ())
-    )
+    has_shared = any(one.name == "file_format" for one in getattr(command, "__click_params__", ()))
     decorated: Command = wrapper
     for flag in reversed(flags if has_shared else _SHARED + flags):
         decorated = flag(decorated)
     return decorated
-
-
-def _check_format_applies(given: dict[str, Any]) -> None:
-    name = given["file_format"]
-    if name and not any(f"{kind}_format" in given and format_name(name, kind) for kind in FORMATS):
-        raise InputError(f"--format {name} fits no file that this command reads")
 
 
 def _reads_two_files(context: click.Context) -> bool:

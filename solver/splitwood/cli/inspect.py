@@ -59,14 +59,9 @@ def command(
 
 def _network(figures: Mapping[str, Any]) -> Facts:
     yield "network", f"{figures['name']}, read as {figures['format']}"
-    yield (
-        "nodes",
-        f"{figures['nodes']:,}"
-        + (f", {located:,} with a position" if (located := figures["positions"]) else ""),
-    )
-    parallel = (
-        f", {figures['parallel_links']:,} of them parallel to another" if figures["parallel_links"] else ""
-    )
+    located, twins = figures["positions"], figures["parallel_links"]
+    yield "nodes", f"{figures['nodes']:,}" + (f", {located:,} with a position" if located else "")
+    parallel = f", {twins:,} of them parallel to another" if twins else ""
     yield "links", f"{figures['links']:,}{parallel}" + (", undirected" if figures["undirected"] else "")
     yield "arcs", f"{figures['arcs']:,}"
     yield "capacity", _range(figures["capacity"], format_rate)
@@ -87,10 +82,8 @@ def _traffic(figures: Mapping[str, Any]) -> Facts:
         yield "time", " to ".join(dict.fromkeys((figures["start"], figures["end"]))) + " UTC"
     yield "total", f"{format_rate(figures['mean_total'])} mean, {format_rate(figures['peak_total'])} peak"
     yield "unit", figures["unit"]
-    yield (
-        "largest",
-        ", ".join(f"{top['pair']} {format_rate(top['mean'])}" for top in figures["largest_pairs"]),
-    )
+    largest = (f"{top['pair']} {format_rate(top['mean'])}" for top in figures["largest_pairs"])
+    yield "largest", ", ".join(largest)
 
 
 def _plan(figures: Mapping[str, Any]) -> Facts:

@@ -96,24 +96,18 @@ def with_problem_options(function: Command) -> Command:
 
 
 class MethodFlag(click.Option):
-    """A flag that only some methods take."""
+    """A flag that only some methods take. `uses` has each one's field."""
 
-    def __init__(self, name: str, uses: Mapping[str, dataclasses.Field[Any]], kind: type) -> None:
-        self.methods = tuple(uses)
-        first = next(iter(uses.values()))
-        choices = dict.fromkeys(
-            choice for field in uses.values() for choice in field.metadata.get("choices", ())
+    def __init__(self, uses: Mapping[str, dataclasses.Field[Any]]) -> None:
+        self.methods, fields = tuple(uses), list(uses.values())
+        helps = [help_of(field) for field in fields]
+        texts = helps[:1] if len(set(helps)) == 1 else map("{}: {}".format, uses, helps)
+        choices = dict.fromkeys(choice for field in fields for choice in field.metadata.get("choices", ()))
+        kind, metavar = option_type(fields[0]), fields[0].metadata.get("metavar") or "|".join(choices) or None
+        takes: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind, "metavar": metavar}
+        super().__init__(
+            [spelling_of(fields[0]), fields[0].name], default=None, help=" ".join(texts), **takes
         )
-        helps = dict.fromkeys(help_of(field) for field in uses.values())
-        if len(helps) > 1:
-            helps = dict.fromkeys(f"{method}: {help_of(field)}" for method, field in uses.items())
-        if kind is bool:
-            super().__init__([spelling_of(first), name], is_flag=True, default=None, help=" ".join(helps))
-        else:
-            metavar = first.metadata.get("metavar") or ("|".join(choices) or None)
-            super().__init__(
-                [spelling_of(first), name], type=kind, default=None, metavar=metavar, help=" ".join(helps)
-            )
 
 
 class MethodCommand(click.Command):
@@ -135,10 +129,8 @@ def method_flags(command: click.Command) -> list[click.Parameter]:
     """A flag for each field of a method's options that `command` does not have already."""
     taken = {word for parameter in command.params for word in parameter.opts} | {*map(flag, SHARED)}
     uses: dict[str, dict[str, dataclasses.Field[Any]]] = defaultdict(dict)
-    kinds: dict[str, type] = {}
     for method in methods().values():
         for field in dataclasses.fields(method.options):
             if field.init and flag(field.name) not in taken:
                 uses[field.name][method.name] = field
-                kinds.setdefault(field.name, option_type(field))
-    return [MethodFlag(name, fields, kinds[name]) for name, fields in uses.items()]
+    return [MethodFlag(fields) for fields in uses.values()]

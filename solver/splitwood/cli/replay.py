@@ -70,10 +70,7 @@ def _facts(plan: "Plan", result: "Replay") -> Iterator[tuple[str, str]]:
     peak = int(result.utilisation.argmax())
     when = f"in interval {peak}" if trace.times is None else f"at {time_text(trace.times[peak])}"
     yield "intervals", f"{figures['intervals']:,}, {trace.options.describe()}"
-    yield (
-        "over the optimum",
-        f"mean {figures['mean']:.3f}, p99 {figures['p99']:.3f}, max {figures['max']:.3f}",
-    )
+    yield "over the optimum", "mean {mean:.3f}, p99 {p99:.3f}, max {max:.3f}".format_map(figures)
     yield "mean utilisation", f"{figures['mean_utilisation']:.1%}  (optimum {figures['mean_optimum']:.1%})"
     arc = plan.network.arcs[result.arcs[peak]]
     yield "peak utilisation", f"{figures['max_utilisation']:.1%}  on {arc.label} {when}"

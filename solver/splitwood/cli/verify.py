@@ -10,7 +10,7 @@ import numpy as np
 
 from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import everyday_facts, protection_json, verbose_option
-from splitwood.errors import InputError
+from splitwood.errors import naming
 from splitwood.evaluate.verify import verify
 from splitwood.evaluate.verify.claims import understates
 from splitwood.evaluate.verify.verdict import Verdict
@@ -54,21 +54,18 @@ def command(
     Exits with 1 if the plan claims anything that is not true.
     """
     started = time.perf_counter()
-    with terminal_monitor() as monitor:
+    with terminal_monitor() as monitor, naming(plan_file):
         plan = load_plan(plan_file, check_ratios=False)
-        try:
-            monitor.step("recomputing the bounds")
-            verdict = verify(plan, buckets, drift)
-            result, facts = _result(plan, verdict), _facts(plan, verdict, verbose)
-            # Ratios that lose traffic are no routing to measure.
-            if oblivious_ratio and not plan.ratio_faults():
-                monitor.step("finding the oblivious ratio")
-                _add_oblivious_ratio(plan, result, facts)
-            if (congestion or samples) and not plan.ratio_faults():
-                monitor.step("measuring the probability of congestion")
-                _add_congestion(plan, samples, seed, result, facts)
-        except InputError as error:
-            raise error.in_file(plan_file) from None
+        monitor.step("recomputing the bounds")
+        verdict = verify(plan, buckets, drift)
+        result, facts = _result(plan, verdict), _facts(plan, verdict, verbose)
+        # Ratios that lose traffic are no routing to measure.
+        if oblivious_ratio and not plan.ratio_faults():
+            monitor.step("finding the oblivious ratio")
+            _add_oblivious_ratio(plan, result, facts)
+        if (congestion or samples) and not plan.ratio_faults():
+            monitor.step("measuring the probability of congestion")
+            _add_congestion(plan, samples, seed, result, facts)
     result |= {"ok": not result["faults"], "seconds": time.perf_counter() - started}
     for warning in result["warnings"]:
         note(warning)

@@ -1,4 +1,7 @@
-"""What a network's counters read, as a linear function of its traffic."""
+"""What a network's counters read, as a linear function of its traffic.
+
+Full links drop traffic. Beyond one, counters show what survived rather than what was sent.
+"""
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
@@ -9,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from splitwood.model import Floats, Indices, PathTable
+from splitwood.model.labels import Ends
 
-Ends: TypeAlias = tuple[str, str]
 # For each pair that has one, the links of the route that takes whatever the split leaves of it.
 SingleRoutes: TypeAlias = Mapping[Ends, Sequence[int]]
 Matrix: TypeAlias = Floats | sparse.csr_array
@@ -20,6 +23,8 @@ _DENSE_CELLS = 100_000
 # A smaller share of a pair is rounding error.
 _LEAST_SHARE = 1e-9
 NO_SINGLE_ROUTES: SingleRoutes = {}
+# A link that carries this share of its capacity is taken to be full: counters miss the framing.
+FULL = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,9 +138,8 @@ class CounterModel:
         column = np.full(len(self._column_of_route), -1)
         column[paths] = np.arange(len(paths))
         kept = (columns := column[footprints.routes]) >= 0
-        return _dense(
-            footprints.values[kept], footprints.rows[kept], columns[kept], (self.row_count, len(paths))
-        )
+        shape = (self.row_count, len(paths))
+        return _dense(footprints.values[kept], footprints.rows[kept], columns[kept], shape)
 
     def _lay_out(self) -> None:
         links, lengths = _joined([self._single.get(ends, ()) for ends in self.ends])
@@ -148,10 +152,9 @@ class CounterModel:
     def _assemble(self, on_links: Floats, delivered: Floats) -> Footprints:
         columns, links, nodes = self._column_of_route, len(self.capacities), self.node_count
         every = np.arange(len(columns))
+        entering, leaving = links + self.sources[columns], links + nodes + self.targets[columns]
         return Footprints(
-            np.concatenate(
-                [self._links, links + self.sources[columns], links + nodes + self.targets[columns]]
-            ),
+            np.concatenate([self._links, entering, leaving]),
             np.concatenate([self._route_of_hop, every, every]),
             np.concatenate([on_links, ~self.has_own_port[columns], delivered]),
         )
@@ -165,3 +168,38 @@ def _joined(routes: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
 def _dense(values: Floats, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Floats:
     sums = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
     return sums.astype(np.float64, copy=False).reshape(shape)
+
+
+def survival_of(model: CounterModel, readings: Readings) -> Survival | None:
+    """The share of each link's traffic that gets through, or None if no link is full.
+
+    What reaches a node and does not leave it was dropped there. That is laid first on links that arrive with
+    more than their capacity, which a policer behind the counter explains, and then on full links that leave.
+    """
+    links, nodes = np.nan_to_num(readings.links), model.node_count
+    full = links >= FULL * model.capacities
+    if not full.any():
+        return None
+    own = np.bincount(model.sources[model.planned], np.nan_to_num(readings.own), nodes)
+    arriving = readings.entering + own + np.bincount(model.link_targets, readings.links, nodes)
+    departing = readings.leaving + np.bincount(model.link_sources, readings.links, nodes)
+    dropped = np.maximum(np.nan_to_num(arriving - departing), 0.0)
+    excess = np.maximum(links - model.capacities, 0.0)
+    policed = np.minimum(excess, _shared(dropped, excess, model.link_targets))
+    dropped -= np.bincount(model.link_targets, policed, nodes)
+    queued_out = _shared(dropped, links * full, model.link_sources)
+    counted = np.where(full, links, 1.0)
+    return Survival(counted / (counted + queued_out), 1 - policed / counted)
+
+
+def offered_loads(model: CounterModel, readings: Readings) -> Floats:
+    """What each link was asked to carry in bit/s, which is more than a full one's counter shows."""
+    survival = survival_of(model, readings)
+    return readings.links if survival is None else readings.links / survival.before
+
+
+def _shared(amounts: Floats, weights: Floats, nodes: Indices) -> Floats:
+    """Each node's amount, shared among its links in proportion to `weights`."""
+    totals = np.bincount(nodes, weights, len(amounts))
+    shared: Floats = amounts[nodes] * weights / np.where(totals > 0, totals, 1.0)[nodes]
+    return shared

@@ -56,9 +56,8 @@ class Gravity:
     def _totals(self, rates: Floats) -> tuple[Floats, Floats]:
         """What each node sends, and what it receives."""
         model = self._model
-        sent, received = (
-            np.bincount(nodes, rates, model.node_count) for nodes in (model.sources, model.targets)
-        )
+        sent = np.bincount(model.sources, rates, model.node_count)
+        received = np.bincount(model.targets, rates, model.node_count)
         return sent.astype(np.float64), received.astype(np.float64)
 
     def _scaled(self, shape: Floats, entering: Floats, leaving: Floats) -> Floats:

@@ -3,18 +3,24 @@
 It is tomogravity (Zhang, Roughan, Duffield and Greenberg, "Fast accurate computation of large-scale IP
 traffic matrices from link loads", SIGMETRICS 2003) with four changes. The prior is the last estimate, drawn
 towards the gravity model or the history as far as traffic has changed. The fit prefers few causes
-(`fitting`). Pairs may stray from their splits (`large_flows`). And full links drop traffic (`losses`).
+(`fitting`). Pairs may stray from their splits (`large_flows`). And full links drop traffic (`counters`).
 """
 
 import numpy as np
 from scipy import sparse
 
-from splitwood.estimation.counters import CounterModel, Footprints, Matrix, Readings, SingleRoutes
+from splitwood.estimation import counters
+from splitwood.estimation.counters import (
+    CounterModel,
+    Footprints,
+    Matrix,
+    Readings,
+    SingleRoutes,
+)
 from splitwood.estimation.estimator import Estimate, Estimator
 from splitwood.estimation.fitting import Unknowns, fit
 from splitwood.estimation.gravity import Gravity
 from splitwood.estimation.large_flows import LargeFlows
-from splitwood.estimation.losses import survival_of
 from splitwood.model import Floats, Traffic
 
 # Standard deviations: of a link's and an edge's reading as shares of it, and of a pair's change in one poll.
@@ -43,7 +49,7 @@ class PortEstimator(Estimator):
     def estimate(self, readings: Readings, split: Floats, single: SingleRoutes) -> Estimate:
         model, measured, planned = self.model, readings.ports, self.model.planned
         precision = _PRECISION * max(float(np.nanmax(measured, initial=0.0)), 1.0)
-        survival = survival_of(model, readings)
+        survival = counters.survival_of(model, readings)
         footprints = model.footprints(single, survival)
         matrix = model.matrix(footprints, split)
         pairs = self._pair_unknowns(readings, matrix, self._expected(readings, matrix, footprints), precision)
@@ -58,9 +64,8 @@ class PortEstimator(Estimator):
         values = fit(system, measured[rows], noise[rows], pairs.joined(diverted), precision)
         self._last = self._within_ingress(values[: len(planned)], readings)
         rates = self._last[planned]
-        return Estimate(
-            rates, self._large_flows.learn(split, rates, paths, values[len(planned) :]), self._last[~planned]
-        )
+        real_split = self._large_flows.learn(split, rates, paths, values[len(planned) :])
+        return Estimate(rates, real_split, self._last[~planned])
 
     def _within_ingress(self, rates: Floats, readings: Readings) -> Floats:
         """No more than was counted coming in, whatever the fit makes of counters that contradict each other.
@@ -110,10 +115,8 @@ class PortEstimator(Estimator):
     def _prior(self, readings: Readings, expected: Floats) -> tuple[Floats, Floats]:
         """Each column's prior rate and its standard deviation, by its flow counter or else the last poll."""
         flows = self.model.counted_flows(readings)
-        spread, counted = (
-            USUAL_CHANGE * np.sqrt(expected * expected[self.model.planned].mean()),
-            ~np.isnan(flows),
-        )
+        spread = USUAL_CHANGE * np.sqrt(expected * expected[self.model.planned].mean())
+        counted = ~np.isnan(flows)
         return np.where(counted, flows, expected), np.where(counted, FLOW_NOISE * flows, spread)
 
     def _first_guess(self, surprise: Floats, readings: Readings) -> Floats:

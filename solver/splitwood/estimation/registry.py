@@ -76,9 +76,8 @@ class SimulatedCounters:
             lagging = rates if self._before is None else (rates + self._before) / 2
             flows = lagging * normal(1, self._flow_noise, len(rates))
         self._before = rates.copy()
-        return self._estimator.estimate(
-            Readings(links, entering, leaving, unknown, flows), split, NO_SINGLE_ROUTES
-        ).rates
+        readings = Readings(links, entering, leaving, unknown, flows)
+        return self._estimator.estimate(readings, split, NO_SINGLE_ROUTES).rates
 
     def fork(self) -> "SimulatedCounters":
         """A copy that goes on from the same state by itself."""

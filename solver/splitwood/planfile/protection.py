@@ -13,6 +13,14 @@ from splitwood.model.protection import Backup, FailureBounds, Level, Protection
 from splitwood.model.values import frozen
 
 Index = Annotated[int, Meta(ge=0)]
+# For each of a backup's bounds, its key in the file.
+BOUND_KEYS = {
+    "bound": "bound",
+    "installed": "installed_bound",
+    "first_moment": "first_moment_bound",
+    "surge": "surge_bound",
+    "lost": "first_moment_lost",
+}
 
 
 class FailureEntry(Struct, omit_defaults=True, kw_only=True):
@@ -60,13 +68,9 @@ def read_protection(entry: ProtectionEntry, table: PathTable) -> Protection:
         _backup(backup, table, paths, f"protection.backups[{number}]")
         for number, backup in enumerate(entry.backups)
     )
-    return Protection(
-        entry.failure_bound,
-        entry.level,
-        frozen([ratio for ratios in entry.ordinary for ratio in ratios]),
-        tuple(backups),
-        tuple(_failure(failure, table, "protection.unfinished") for failure in entry.unfinished),
-    )
+    unfinished = (_failure(failure, table, "protection.unfinished") for failure in entry.unfinished)
+    ordinary = frozen([ratio for ratios in entry.ordinary for ratio in ratios])
+    return Protection(entry.failure_bound, entry.level, ordinary, tuple(backups), tuple(unfinished))
 
 
 def _all_paths(entry: ProtectionEntry, table: PathTable) -> list[list[Path]]:
@@ -102,13 +106,7 @@ def _backup(entry: BackupEntry, table: PathTable, paths: list[list[Path]], place
             if number >= len(paths[pair]):
                 raise InputError(f"pair {table.pairs[pair].label} has no path {number}", place=place)
             changes[pair][paths[pair][number]] = ratio
-    bounds = FailureBounds(
-        entry.bound,
-        entry.installed_bound,
-        entry.first_moment_bound,
-        entry.first_moment_lost,
-        entry.surge_bound,
-    )
+    bounds = FailureBounds(**{name: getattr(entry, key) for name, key in BOUND_KEYS.items()})
     return Backup(_failure(entry, table, place), changes, bounds, tuple(entry.beyond_limits))
 
 
@@ -134,11 +132,7 @@ def _failure_fields(failure: Failure) -> dict[str, Any]:
 def _backup_entry(backup: Backup, paths: list[tuple[Path, ...]]) -> BackupEntry:
     return BackupEntry(
         **_failure_fields(backup.failure),
-        bound=backup.bounds.bound,
-        installed_bound=backup.bounds.installed,
-        first_moment_bound=backup.bounds.first_moment,
-        first_moment_lost=backup.bounds.lost,
-        surge_bound=backup.bounds.surge,
+        **{key: getattr(backup.bounds, name) for name, key in BOUND_KEYS.items()},
         beyond_limits=list(backup.beyond_limits),
         changes=[
             (pair, [(paths[pair].index(path), ratio) for path, ratio in ratios.items()])

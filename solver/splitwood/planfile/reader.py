@@ -5,31 +5,15 @@ import json
 import os
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 
-from splitwood.errors import InputError
-from splitwood.files import decode_text
-from splitwood.model import (
-    DEFAULT_BUCKETS,
-    Affine,
-    Arc,
-    Blend,
-    Cut,
-    Floats,
-    Leaf,
-    Network,
-    Pair,
-    PathTable,
-    Plan,
-    Region,
-    TrafficSet,
-    Tree,
-    Vertex,
-)
+from splitwood import model
+from splitwood.errors import InputError, misfit, naming
+from splitwood.files import decode_text, reading
+from splitwood.model import Cut, Floats, Leaf, Pair, Plan, Region, TrafficSet
 from splitwood.model.problem import Recipe
 from splitwood.model.values import frozen
 from splitwood.planfile import schema
@@ -55,40 +39,34 @@ def load_plan(path: str | os.PathLike[str], *, check_ratios: bool = True) -> Pla
 
 def parse_plan(content: bytes, name: str = "plan", *, check_ratios: bool = True) -> Plan:
     """The plan that `content` holds; errors call it `name`."""
-    try:
+    with naming(name):
         text = decode_text(content)
         _check_header(_decode(text, schema.Header))
         plan = _plan(_decode(text, schema.PlanFile))
         if check_ratios and (faults := plan.ratio_faults()):
             raise InputError(faults[0])
-    except InputError as error:
-        raise error.in_file(name) from None
     return plan
 
 
 def load_traffic_set(path: str | os.PathLike[str], pair_count: int) -> TrafficSet:
     """Read a JSON file that is a `traffic_set`, or that has one under that key, as a plan does."""
-    try:
+    with naming(path):
         text = decode_text(plan_bytes(path))
         nested = _decode(text, dict[str, msgspec.Raw]).get("traffic_set")
         entry = _decode(bytes(nested).decode() if nested else text, schema.TrafficSetEntry)
         traffic_set = msgspec.convert(entry, TrafficSet, from_attributes=True)
         traffic_set.check(pair_count)
-    except InputError as error:
-        raise error.in_file(path) from None
     return traffic_set
 
 
 def plan_bytes(path: str | os.PathLike[str]) -> bytes:
     """The content of the file at `path`, unzipped."""
-    try:
-        with Path(path).open("rb") as stream:
-            zipped = stream.peek(2)[:2] == b"\x1f\x8b"
+    with reading(path) as stream:
+        zipped = stream.peek(2)[:2] == b"\x1f\x8b"
+        try:
             content = (gzip.GzipFile(fileobj=stream) if zipped else stream).read(MAX_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("the compressed file is damaged or cut short", path) from None
-    except OSError as error:
-        raise InputError(f"cannot read: {error.strerror}", path) from None
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError("the compressed file is damaged or cut short") from None
     if len(content) > MAX_BYTES:
         raise InputError("is larger than the limit of 1 GiB", path)
     return content
@@ -98,8 +76,7 @@ def _decode(text: str, layout: type[Entry]) -> Entry:
     try:
         return msgspec.json.decode(text, type=layout)
     except msgspec.ValidationError as error:
-        cause, _, place = str(error).partition(" - at ")
-        raise InputError(cause[0].lower() + cause[1:], place=place.strip("`$.") or None) from None
+        raise misfit(error) from None
     except (msgspec.DecodeError, RecursionError):
         raise _syntax_error(text) from None
 
@@ -132,47 +109,32 @@ def _check_header(header: schema.Header) -> None:
 
 
 def _plan(file: schema.PlanFile) -> Plan:
-    pairs = tuple(Pair(pair.source, pair.target, tuple(map(tuple, pair.paths))) for pair in file.pairs)
-    network = _network(file.network)
+    pairs = msgspec.convert(file.pairs, tuple[Pair, ...], from_attributes=True)
+    network, backups = msgspec.convert(msgspec.to_builtins(file.network), model.Network), file.protection
     return Plan(
         network=network,
         pairs=pairs,
         traffic_set=msgspec.convert(file.traffic_set, TrafficSet, from_attributes=True),
-        tree=Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
+        tree=model.Tree(tuple(_node(node, f"tree[{index}]") for index, node in enumerate(file.tree))),
         regions=tuple(_region(entry, pairs, f"regions[{index}]") for index, entry in enumerate(file.regions)),
-        buckets=file.buckets or DEFAULT_BUCKETS,
+        buckets=file.buckets or model.DEFAULT_BUCKETS,
         static=_region(file.static, pairs, "static") if file.static else None,
-        growth=tuple(file.growth),
-        limits=file.limits,
-        pair_limits={name: tuple(values) for name, values in file.pair_limits.items()},
-        figures=file.figures,
-        protection=read_protection(file.protection, PathTable(network, pairs)) if file.protection else None,
-        warnings=tuple(file.warnings),
-        ranges=None if file.ranges is None else tuple(file.ranges),
+        protection=read_protection(backups, model.PathTable(network, pairs)) if backups else None,
         blend=_blend(file),
         recipe=file.recipe or Recipe(),
         **schema.plain_fields(file),
     )
 
 
-def _blend(file: schema.PlanFile) -> Blend | None:
+def _blend(file: schema.PlanFile) -> model.Blend | None:
     if (file.blend is not None) != ("blend" in file.requires):
         raise InputError('must list "blend" if the plan has a blend, and only then', place="requires")
     if file.blend is None:
         return None
-    vertices = (Vertex(np.array(each.paths, np.intp), frozen(each.ratios)) for each in file.blend.vertices)
-    return Blend(tuple(vertices), file.blend.keep_level, "tight-blend" in file.requires)
-
-
-def _network(entry: schema.NetworkEntry) -> Network:
-    arcs = tuple(map(_arc, entry.arcs))
-    return Network(tuple(entry.nodes), arcs, entry.name, entry.positions, entry.undirected)
-
-
-def _arc(entry: schema.ArcEntry) -> Arc:
-    given = {name: value for name, value in msgspec.structs.asdict(entry).items() if value is not None}
-    given["risk_groups"] = tuple(entry.risk_groups)
-    return Arc(**given)
+    vertices = (
+        model.Vertex(np.array(each.paths, np.intp), frozen(each.ratios)) for each in file.blend.vertices
+    )
+    return model.Blend(tuple(vertices), file.blend.keep_level, "tight-blend" in file.requires)
 
 
 def _node(entry: schema.NodeEntry, place: str) -> Cut | Leaf:
@@ -195,10 +157,8 @@ def _region(entry: schema.RegionEntry, pairs: Sequence[Pair], place: str) -> Reg
         raise InputError("expected either ratios, or affine with one of slopes and gains", place=place)
     if any(len(row) != len(pairs) for rows in affine.gains or () for row in rows):
         raise InputError(f"expected {len(pairs)} gains a path", place=f"{place}.affine.gains")
-    function = Affine(
-        _flat(affine.slopes or affine.gains or [], pairs, f"{place}.affine"),
-        _flat(affine.offsets, pairs, f"{place}.affine.offsets"),
-    )
+    slopes = _flat(affine.slopes or affine.gains or [], pairs, f"{place}.affine")
+    function = model.Affine(slopes, _flat(affine.offsets, pairs, f"{place}.affine.offsets"))
     return Region(_flat(affine.idle_ratios, pairs, f"{place}.affine.idle_ratios"), entry.bound, function)
 
 

@@ -35,13 +35,13 @@ class ArcEntry(Struct, omit_defaults=True):
     delay: float | None = None
     failure_probability: float | None = None
     cost: float | None = None
-    risk_groups: list[str] = []
+    risk_groups: tuple[str, ...] = ()
 
 
 class NetworkEntry(Struct, omit_defaults=True):
     """Positions are (longitude, latitude). Where undirected, both directions share a link's capacity."""
 
-    nodes: list[str]
+    nodes: tuple[str, ...]
     arcs: list[ArcEntry]
     name: str = ""
     positions: dict[str, tuple[float, float]] = {}
@@ -53,7 +53,7 @@ class PairEntry(Struct):
 
     source: str
     target: str
-    paths: list[list[Index]]
+    paths: tuple[tuple[Index, ...], ...]
 
 
 class RowEntry(Struct, forbid_unknown_fields=True):
@@ -142,36 +142,29 @@ class PlanFile(Struct, omit_defaults=True, kw_only=True):
     static_installed_bound: float | None = None
     buckets: Annotated[int, Meta(ge=1)] | None = None
     limits: dict[str, float] = {}
-    pair_limits: dict[str, list[float | None]] = {}
+    pair_limits: dict[str, tuple[float | None, ...]] = {}
     figures: dict[str, Any] = {}
     network: NetworkEntry
     pairs: list[PairEntry]
     traffic_set: TrafficSetEntry
-    ranges: list[float] | None = None
+    ranges: tuple[float, ...] | None = None
     tree: list[NodeEntry]
     regions: list[RegionEntry]
     usual_region: Index | None = None
     blend: BlendEntry | None = None
     static: RegionEntry | None = None
-    growth: list[tuple[int, float]] = []
+    growth: tuple[tuple[int, float], ...] = ()
     protection: ProtectionEntry | None = None
-    warnings: list[str] = []
+    warnings: tuple[str, ...] = ()
     recipe: Recipe | None = None
 
 
 def plain_fields(source: object) -> dict[str, Any]:
-    """The names and numbers that a plan and its file hold alike, from either of them."""
-    bounds = (
-        "bound",
-        "installed_bound",
-        "stale_bound",
-        "live_bound",
-        "onset_bound",
-        "static_installed_bound",
-    )
-    return {
-        name: getattr(source, name) for name in (*bounds, "method", "drift", "hysteresis", "usual_region")
-    }
+    """What a plan and its file hold alike, from either of them."""
+    names = [name for name in PlanFile.__struct_fields__ if name.endswith("bound")]
+    names += ["method", "drift", "hysteresis", "usual_region", "ranges", "growth", "warnings"]
+    tables = {name: dict(getattr(source, name)) for name in ("limits", "pair_limits", "figures")}
+    return {name: getattr(source, name) for name in names} | tables
 
 
 def plan_schema() -> dict[str, Any]:

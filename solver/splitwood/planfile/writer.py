@@ -10,7 +10,7 @@ import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.files import write_atomically
-from splitwood.model import Arc, Blend, Cut, Floats, Leaf, PathTable, Plan, Region
+from splitwood.model import Blend, Cut, Floats, Leaf, PathTable, Plan, Region
 from splitwood.model.problem import Recipe
 from splitwood.planfile import schema
 from splitwood.planfile.protection import protection_entry
@@ -70,7 +70,7 @@ def _plain(value: Any) -> Any:
 
 
 def _document(plan: Plan) -> schema.PlanFile:
-    network = plan.network
+    network, arcs = plan.network, [schema.ArcEntry(**vars(arc)) for arc in plan.network.arcs]
     weighted = any(isinstance(node, Cut) and node.weights is not None for node in plan.tree.nodes)
     used = {
         "affine": plan.is_affine,
@@ -85,26 +85,16 @@ def _document(plan: Plan) -> schema.PlanFile:
         version=schema.VERSION,
         requires=[feature for feature in schema.FEATURES if used[feature]],
         buckets=plan.buckets,
-        limits=dict(plan.limits),
-        pair_limits={name: list(values) for name, values in plan.pair_limits.items()},
-        figures=dict(plan.figures),
         network=schema.NetworkEntry(
-            list(network.nodes),
-            [_arc(arc) for arc in network.arcs],
-            network.name,
-            dict(network.positions),
-            network.undirected,
+            network.nodes, arcs, network.name, {**network.positions}, network.undirected
         ),
-        pairs=[schema.PairEntry(pair.source, pair.target, [*map(list, pair.paths)]) for pair in plan.pairs],
+        pairs=[schema.PairEntry(pair.source, pair.target, pair.paths) for pair in plan.pairs],
         traffic_set=msgspec.convert(traffic_set, schema.TrafficSetEntry),
         tree=[_node(node) for node in plan.tree.nodes],
         regions=[_region(plan.table, region) for region in plan.regions],
         static=_region(plan.table, plan.static) if plan.static else None,
-        growth=list(plan.growth),
         protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
-        warnings=list(plan.warnings),
         recipe=None if plan.recipe == Recipe() else plan.recipe,
-        ranges=None if plan.ranges is None else list(plan.ranges),
         blend=_blend(plan.blend) if plan.blend else None,
         **schema.plain_fields(plan),
     )
@@ -113,11 +103,6 @@ def _document(plan: Plan) -> schema.PlanFile:
 def _blend(blend: Blend) -> schema.BlendEntry:
     vertices = [schema.VertexEntry(each.paths.tolist(), each.ratios.tolist()) for each in blend.vertices]
     return schema.BlendEntry(blend.keep_level, vertices)
-
-
-def _arc(arc: Arc) -> schema.ArcEntry:
-    fields: dict[str, Any] = vars(arc) | {"risk_groups": list(arc.risk_groups)}
-    return schema.ArcEntry(**fields)
 
 
 def _node(node: Cut | Leaf) -> schema.NodeEntry:

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from splitwood import formats
-from splitwood.algorithms.method import Method
 from splitwood.algorithms.registry import find_method
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.evaluate.trace import note_unmatched
@@ -27,17 +26,8 @@ from splitwood.running.monitor import Monitor
 from splitwood.traffic import sets
 
 SET_NAMES = ("routable", "surge", "hose", "box")
-
-
-@dataclass(frozen=True)
-class _SetShape:
-    percentile: float | None
-    margin: float | None
-    budget: float | None
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            require(value, int | float | np.number | None, f"{name} must be a number")
+# The percentile, the margin and the surge budget.
+_Shape = tuple[float | None, float | None, float | None]
 
 
 def load_problem(
@@ -83,10 +73,8 @@ def load_problem(
     require(seed, int | np.integer, "seed must be a whole number")
     require(network_options, formats.NetworkOptions | None, "network_options must be a NetworkOptions")
     require(traffic_options, formats.TrafficOptions | None, "traffic_options must be a TrafficOptions")
-    network_options, traffic_options = (
-        network_options or formats.NetworkOptions(),
-        traffic_options or formats.TrafficOptions(),
-    )
+    network_options = network_options or formats.NetworkOptions()
+    traffic_options = traffic_options or formats.TrafficOptions()
     for_method = {"seed": seed, "traffic_options": traffic_options}
     if margin is not None and "margin" in defaults.option_names:
         for_method["margin"], margin = margin, None
@@ -110,22 +98,21 @@ def load_problem(
         return None if traffic is None else values.traffic_of(network, traffic, ends, traffic_options, hear)
 
     choice = PairChoice(network, pairs, seed, network_options, hear)
+    rule = defaults.paths if paths is None else paths
     try:
         monitor.step("choosing the paths")
-        chosen, traffic = _pairs_and_traffic(choice, paths, measured, defaults)
+        chosen, traffic = _pairs_and_traffic(choice, rule, measured, defaults.most_pairs)
         table = PathTable(network, chosen)
     except InputError as error:
         raise (error.in_file(file) if file and error.place else error) from None
     if traffic is not None:
         note_unmatched(chosen, traffic, hear)
     monitor.step("building the traffic set")
-    wanted = _default_set(defaults, traffic) if traffic_set is None else traffic_set
-    traffic_set = _build_set(
-        table, wanted, traffic, _SetShape(percentile, margin, surge_budget), hear, monitor
-    )
-    limits = choice.limits(chosen)
-    rule = defaults.paths if paths is None else paths
-    recipe = Recipe(paths=rule if _is_rule(rule) else None)
+    unmeasured = "hose" if defaults.traffic_set == "hose" else "routable"
+    usual = unmeasured if traffic is None else defaults.traffic_set or "surge"
+    wanted, shape = usual if traffic_set is None else traffic_set, (percentile, margin, surge_budget)
+    traffic_set = _build_set(table, wanted, traffic, shape, hear, monitor)
+    limits, recipe = choice.limits(chosen), Recipe(paths=rule if _is_rule(rule) else None)
     if isinstance(wanted, str) and wanted in sets.DEFAULT_PERCENTILES and traffic is not None:
         level = sets.DEFAULT_PERCENTILES[wanted] if percentile is None else percentile
         recipe = replace(recipe, percentile=float(level), margin=float(margin or 1))
@@ -151,34 +138,26 @@ def _is_rule(paths: Any) -> bool:
 
 
 def _pairs_and_traffic(
-    choice: PairChoice,
-    paths: Any,
-    measured: Callable[[Sequence[Ends] | None], Traffic | None],
-    method: Method,
+    choice: PairChoice, rule: Any, measured: Callable[[Sequence[Ends] | None], Traffic | None], most: int
 ) -> tuple[tuple[Pair, ...], Traffic | None]:
     """Each may need the other: given pairs name an array's columns, and traffic gives the default pairs."""
-    network, rule = choice.network, method.paths if paths is None else paths
     if _is_rule(rule):
         ends = None if choice.wanted is None else choice.ends()
         traffic = measured(ends)
-        ends = choice.default_ends(traffic, method.most_pairs) if ends is None else ends
-        return select_paths(network, ends, rule), traffic
+        ends = choice.default_ends(traffic, most) if ends is None else ends
+        return select_paths(choice.network, ends, rule), traffic
     if isinstance(rule, str | os.PathLike):
-        chosen = choice.among(formats.read_paths(rule, network, choice.file_options), rule)
+        chosen = choice.among(formats.read_paths(rule, choice.network, choice.file_options), rule)
     else:
-        chosen = choice.among(values.pairs_of(network, rule), None)
+        chosen = choice.among(values.pairs_of(choice.network, rule), None)
     return chosen, measured([*map(ends_of, chosen)])
 
 
-def _default_set(method: Method, traffic: Traffic | None) -> str:
-    if traffic is None:
-        return "hose" if method.traffic_set == "hose" else "routable"
-    return method.traffic_set or "surge"
-
-
 def _build_set(
-    table: PathTable, name: Any, traffic: Traffic | None, shape: _SetShape, note: Note, monitor: Monitor
+    table: PathTable, name: Any, traffic: Traffic | None, shape: _Shape, note: Note, monitor: Monitor
 ) -> TrafficSet:
+    for what, value in zip(("percentile", "margin", "budget"), shape, strict=True):
+        require(value, int | float | np.number | None, f"{what} must be a number")
     if isinstance(name, TrafficSet):
         return name
     if isinstance(name, Mapping):
@@ -188,12 +167,10 @@ def _build_set(
     )
     if isinstance(name, str) and name in SET_NAMES[1:] and traffic is not None:
         rates = traffic.for_pairs(table.pairs)
-        return sets.set_from_history(
-            table, rates, name, shape.percentile, shape.margin, shape.budget, note, monitor=monitor
-        )
+        return sets.set_from_history(table, rates, name, *shape, note, monitor=monitor)
     if name in ("surge", "box"):
         raise InputError(f"--set {name} is built from measured traffic; give --traffic")
-    if shape != _SetShape(None, None, None):
+    if shape != (None, None, None):
         raise InputError(
             "--percentile, --margin and --surge-budget shape a surge, hose or box set built from --traffic"
         )

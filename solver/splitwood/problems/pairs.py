@@ -79,8 +79,8 @@ class PairChoice:
         if self._is_file:
             limits = read_pair_limits(self.wanted, self.network, self.file_options)
         else:
-            limits = limits_by_pair(
-                [] if isinstance(self.wanted, str | None) else self._entries, self.network
+            limits = (
+                {} if isinstance(self.wanted, str | None) else limits_by_pair(self._entries, self.network)
             )
         return {name: tuple(values.get(ends_of(pair)) for pair in pairs) for name, values in limits.items()}
 
@@ -107,28 +107,20 @@ class PairChoice:
 
     def _connected(self, ends: Sequence[Ends]) -> list[Ends]:
         graph = Graph(self.network)
-        kept: list[Ends] = []
-        lost: list[str] = []
         for source, target in ends:
             self.network.require_node(source, f"pair {source}->{target}")
             self.network.require_node(target, f"pair {source}->{target}")
-            if graph.joins(source, target):
-                kept.append((source, target))
-            else:
-                lost.append(f"{source}->{target}")
-        if not kept:
+        if not (kept := [pair for pair in ends if graph.joins(*pair)]):
             raise InputError("no two nodes are joined by a path", place="pairs")
-        if lost:
+        if len(kept) < len(ends):
+            lost = ["->".join(pair) for pair in ends if not graph.joins(*pair)]
             self.note(
                 f"left out {len(lost):,} of {len(ends):,} pairs because they have no path: {some(lost)}"
             )
         return kept
 
     def _sample(self, available: int) -> Indices:
-        if (count := _count(self.wanted)) > available:
-            raise InputError(
-                f"--pairs random:{count} asks for more than the {available:,} pairs that have a path"
-            )
+        count = _available("random", _count(self.wanted), available)
         return np.sort(np.random.default_rng(self.seed).choice(available, count, False))
 
 
@@ -145,6 +137,12 @@ def _count(rule: str) -> int:
     return int(count)
 
 
+def _available(rule: str, count: int, most: int) -> int:
+    if count > most:
+        raise InputError(f"--pairs {rule}:{count} asks for more than the {most:,} pairs that have a path")
+    return count
+
+
 def bimodal_pairs(network: Network, count: int, seed: int) -> list[tuple[str, str]]:
     """`count` pairs that have a path. With the same seed, a larger count only adds pairs.
 
@@ -154,8 +152,5 @@ def bimodal_pairs(network: Network, count: int, seed: int) -> list[tuple[str, st
     """
     graph = Graph(network)
     ends = graph.joined_pairs()
-    if count > len(ends):
-        raise InputError(
-            f"--pairs bimodal:{count} asks for more than the {len(ends):,} pairs that have a path"
-        )
+    count = _available("bimodal", count, len(ends))
     return graph.named(ends[np.random.default_rng(seed).permutation(len(ends))[:count]])

@@ -1,5 +1,6 @@
 """Python values as a researcher would write them: arrays, names, lists of nodes and dicts."""
 
+import functools
 import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -102,9 +103,8 @@ def _of_frame(network: Network, frame: Any) -> Any:
     """A data frame as rates by pair or by position, or as its CSV if it has times or other named columns."""
     rows, columns = ([*map(str, axis)] for axis in frame.axes)
     is_numbered = set(columns) == {*map(str, range(len(columns)))}
-    if {*rows, *columns} <= {*network.nodes} and (
-        not is_numbered or {*rows} == {*columns} == {*network.nodes}
-    ):
+    nodes = set(network.nodes)
+    if {*rows} == {*columns} == nodes if is_numbered else {*rows, *columns} <= nodes:
         cells = frame.set_axis(rows).set_axis(columns, axis=1).stack(future_stack=True)
         return cells[[source != target for source, target in cells.index]]
     is_timed = hasattr(frame.index, "year") or any(isinstance(name, str) for name in frame.index.names)
@@ -151,18 +151,15 @@ def split_of(table: PathTable, ratios: Any) -> Floats:
     """
     ratios = _by_name(ratios)
     if hasattr(ratios, "items"):
-        ratios = in_order(
-            ratios, table.pairs, {ends_of(pair): [1.0] for pair in table.pairs if len(pair.paths) == 1}
-        )
+        single = {ends_of(pair): [1.0] for pair in table.pairs if len(pair.paths) == 1}
+        ratios = in_order(ratios, table.pairs, single)
     ratios = np.asarray(ratios) if hasattr(ratios, "__array__") else ratios
     require(ratios, Sequence | np.ndarray, "ratios must be an array, a list or a dict")
     flat = not (np.ndim(ratios) if isinstance(ratios, np.ndarray) else 1) or not any(map(_is_row, ratios))
     if flat or len(ratios) != len(table.pairs):
         split = numbers(ratios, "the ratios")
     else:
-        split = np.concatenate(
-            [_row(table.network, *given) for given in zip(table.pairs, ratios, strict=True)]
-        )
+        split = np.concatenate([*map(functools.partial(_row, table.network), table.pairs, ratios)])
     if split.shape != (len(table.paths),):
         raise InputError(
             f"ratios of shape {split.shape} do not fit: give one for each of the {len(table.paths):,} paths, "
@@ -199,6 +196,4 @@ def failure_names(network: Network, down: Any) -> tuple[str, ...]:
     require(down, Iterable | None, "down takes names of links or nodes")
     is_link = isinstance(down, tuple) and len(down) == 2 and all(str(n) in network.nodes for n in down)
     listed = [down] if isinstance(down, str) or is_link else down or ()
-    return tuple(
-        "<->".join(map(str, name)) if isinstance(name, list | tuple) else str(name) for name in listed
-    )
+    return tuple("<->".join(map(str, one)) if isinstance(one, list | tuple) else str(one) for one in listed)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.estimation.losses import FULL
+from splitwood.estimation.counters import FULL
 from splitwood.model import Floats, format_rate
 from splitwood.model.failures import Failure, find_link
 from splitwood_controller.core.context import Context

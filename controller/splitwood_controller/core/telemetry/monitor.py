@@ -9,8 +9,7 @@ from scipy import linalg
 
 from splitwood.errors import some
 from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for
-from splitwood.estimation.counters import NO_SINGLE_ROUTES
-from splitwood.estimation.losses import offered_loads
+from splitwood.estimation.counters import NO_SINGLE_ROUTES, offered_loads
 from splitwood.model import Cut, Floats
 from splitwood.switching.adaptation import BUSY
 from splitwood.switching.wording import cut_subject

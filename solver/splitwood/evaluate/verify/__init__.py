@@ -4,7 +4,6 @@ The solvers minimise over splits; this package only maximises over traffic matri
 of its own.
 """
 
-import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -44,7 +43,7 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
     ranges = None
     if drift is not None and plan.pair_ranges is None:
         ranges = tuple(greatest_rates(plan.table, plan.traffic_set).tolist())
-        plan = dataclasses.replace(plan, ranges=ranges)
+        plan = replace(plan, ranges=ranges)
     search = Search(plan.table, plan.traffic_set, plan.is_affine)
     onset = search.on_whole_set(plan.ordinary_split)
     blend = BlendAudit(plan, onset, drift or 0.0, buckets) if plan.blend else None
@@ -63,9 +62,8 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
         }
         static_installed = rounded[buckets]
         claims.append(("static.bound", plan.static.bound, static.utilisation))
-        claims.append(
-            ("static_installed_bound", plan.static_installed_bound, rounded[plan.buckets].utilisation)
-        )
+        truth = rounded[plan.buckets].utilisation
+        claims.append(("static_installed_bound", plan.static_installed_bound, truth))
     faults = [*plan.ratio_faults(), *bounds.faults, *false_claims(claims)]
     if plan.live_bound is not None:
         claim = ("live_bound", plan.live_bound, live(plan.drift, plan.buckets).utilisation)
@@ -99,7 +97,14 @@ def with_true_bounds(plan: Plan, note: Callable[[str], None] = lambda text: None
     for fault in plan.ratio_faults():
         raise InputError(fault)
     verdict = verify(plan)
-    corrected = _with_bounds_of(plan, verdict)
+    # The verifier finds only the worst region's bound, which holds for the others too.
+    regions = tuple(
+        replace(region, bound=min(region.bound, verdict.bound) if verdict.ok else verdict.bound)
+        for region in plan.regions
+    )
+    protection = None if verdict.protection and verdict.protection.faults else plan.protection
+    checked = verdict.checked(plan)
+    corrected = replace(checked, regions=regions, onset_bound=verdict.onset_bound, protection=protection)
     if not verdict.ok:
         for fault in verify(corrected).faults:
             raise InputError(fault)
@@ -108,16 +113,3 @@ def with_true_bounds(plan: Plan, note: Callable[[str], None] = lambda text: None
             f"its bounds were recomputed, and the bound is {verdict.bound:.4f}"
         )
     return corrected
-
-
-def _with_bounds_of(plan: Plan, verdict: Verdict) -> Plan:
-    # The verifier finds only the worst region's bound, which holds for the others too.
-    regions = (min(region.bound, verdict.bound) if verdict.ok else verdict.bound for region in plan.regions)
-    return replace(
-        verdict.checked(plan),
-        regions=tuple(
-            replace(region, bound=bound) for region, bound in zip(plan.regions, regions, strict=True)
-        ),
-        onset_bound=verdict.onset_bound,
-        protection=None if verdict.protection and verdict.protection.faults else plan.protection,
-    )

@@ -80,9 +80,8 @@ class Adversary:
         waiting, count = np.argsort(-rough), 1 if self._program.surge else self._at_once
         while not self._empty and len(waiting := waiting[rough[waiting] > floor + _TIE]):
             taken, waiting, count = waiting[:count], waiting[count:], self._at_once
-            if found := self._highest(
-                floor, self._program.lift(slopes[taken]), constants[taken], numbers[taken]
-            ):
+            costs = self._program.lift(slopes[taken])
+            if found := self._highest(floor, costs, constants[taken], numbers[taken]):
                 floor, peak = found.value, found._replace(function=int(taken[found.function]))
         return peak
 

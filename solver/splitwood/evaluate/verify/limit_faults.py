@@ -81,12 +81,12 @@ def _largest(plan: Plan, by_path: Floats) -> Floats:
     return np.maximum.reduceat(by_path, plan.table.starts, axis=-1)
 
 
-def _delay(plan: Plan) -> Floats:
-    return _largest(plan, _sums(plan, "delay"))
+def _longest(plan: Plan, attribute: str, transform: Callable[[float], float] = float) -> Floats:
+    return _largest(plan, _sums(plan, attribute, transform))
 
 
-def _hops(plan: Plan) -> Floats:
-    return _largest(plan, _sums(plan, "weight", lambda _: 1.0))
+def _reliability(plan: Plan) -> Floats:
+    return np.exp(-_longest(plan, "failure_probability", lambda p: -math.log1p(-p)))
 
 
 def _stretch(plan: Plan) -> Floats:
@@ -97,7 +97,7 @@ def _stretch(plan: Plan) -> Floats:
     sources = {pair.source for pair in plan.pairs}
     distances = {source: nx.single_source_dijkstra_path_length(graph, source) for source in sources}
     shortest = np.array([distances[pair.source][pair.target] for pair in plan.pairs], dtype=np.float64)
-    longest = _largest(plan, _sums(plan, attribute))
+    longest = _longest(plan, attribute)
     return np.divide(longest, shortest, out=np.where(longest > 0, np.inf, 1.0), where=shortest > 0)
 
 
@@ -110,30 +110,26 @@ def _jitter(plan: Plan) -> Floats:
     return np.asarray(spread.max(axis=0))
 
 
-def _reliability(plan: Plan) -> Floats:
-    return np.exp(-_largest(plan, _sums(plan, "failure_probability", lambda p: -math.log1p(-p))))
-
-
 def _path_count(plan: Plan) -> Floats:
     return np.asarray(plan.table.pair_sums(_in_use(plan).astype(np.float64)).max(axis=0))
 
 
 def _cost(plan: Plan) -> Floats:
     costs = _sums(plan, "cost")
-    if plan.is_affine:
-        return _largest(plan, costs)
-    return np.asarray(
-        np.max([plan.table.pair_sums(region.split * costs) for region in _regions(plan)], axis=0)
-    )
+    means = plan.table.pair_sums(np.array([region.split for region in _regions(plan)]) * costs)
+    return _largest(plan, costs) if plan.is_affine else means.max(axis=0)
 
 
 # For each limit: how to say a pair's value, and that value for every pair.
 _MEASURES: dict[str, tuple[str, Callable[[Plan], Floats]]] = {
-    "max_delay": ("uses a path of {:.8g} ms", _delay),
-    "max_hops": ("uses a path of {:g} hops", _hops),
+    "max_delay": ("uses a path of {:.8g} ms", lambda plan: _longest(plan, "delay")),
+    "max_hops": ("uses a path of {:g} hops", lambda plan: _longest(plan, "weight", lambda _: 1.0)),
     "max_stretch": ("uses a path of stretch {:.8g}", _stretch),
     "max_jitter": ("uses paths that differ by {:.8g} ms", _jitter),
     "min_reliability": ("uses a path of reliability {:.8g}", _reliability),
-    "max_paths": ("uses {:g} paths at once", _path_count),
+    "max_paths": (
+        "uses {:g} paths at once",
+        _path_count,
+    ),
     "max_cost": ("has a mean path cost of {:.8g}", _cost),
 }

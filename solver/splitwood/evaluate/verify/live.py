@@ -15,7 +15,7 @@ from splitwood.evaluate.verify.claims import TOLERANCE
 from splitwood.evaluate.verify.program import SetProgram
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, affine_loads, require_found
 from splitwood.lp import Program, Status, WarmSolver
-from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet, round_to_buckets
+from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet
 
 
 def live_case(plan: Plan, drift: float, buckets: int) -> WorstCase:
@@ -54,9 +54,7 @@ class _LiveAudit:
             self._check_affine(region.affine, region.split, sides)
             return
         banded = [_moved_out(side, plan.band(side.cut, plan.hysteresis)) for side in sides]
-        slopes = search.slopes(
-            plan.table.shares(round_to_buckets(plan.table, region.split.clip(0, 1), self._buckets))
-        )
+        slopes = search.rounded_slopes(region.split, self._buckets)
         if self._surge:
             search.adversary.enter([_moved_out(side, self._reach(side)) for side in banded])
             offsets = np.zeros(len(slopes))
@@ -112,9 +110,7 @@ class _LiveAudit:
         drifted = self._drift * ((widest + rounding) * self._ranges).max(axis=1)
         search.adversary.enter(sides)
         offsets = search.slopes((offsets + drifted)[:, None])[:, 0]
-        self.worst = (
-            search.above(self.worst.utilisation, search.slopes(slopes + rounding), offsets) or self.worst
-        )
+        self.worst = search.raised(self.worst, slopes + rounding, offsets)
 
 
 def _two_copies(single: SetProgram, ranges: Floats, drift: float) -> Program:

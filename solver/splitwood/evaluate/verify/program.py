@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+from scipy.sparse import block_array, csr_array
 
 from splitwood.errors import InputError
 from splitwood.lp import Program, Solution, Status, WarmSolver
@@ -85,10 +85,8 @@ class SetProgram:
     def ceilings(self, slopes: Floats) -> Floats:
         """The most that each row of `slopes` gives on the leaf's box, within any budget of surges."""
         count = slopes.shape[1]
-        least, room = (
-            (self.lower * self.unit).reshape(-1, count),
-            ((self.upper - self.lower) * self.unit).reshape(-1, count),
-        )
+        least = (self.lower * self.unit).reshape(-1, count)
+        room = ((self.upper - self.lower) * self.unit).reshape(-1, count)
         rising = np.maximum(slopes, 0.0)
         ceilings: Floats = slopes @ least.sum(axis=0) + rising @ room[0]
         if self.surge:
@@ -172,7 +170,7 @@ class SetProgram:
         return rows / scale[:, None], (limits / scale).clip(-self._far, self._far)
 
     def _program(self) -> Program:
-        rows, parts = scipy.sparse.csr_array(self.rows), len(self.unit)
+        rows, parts = csr_array(self.rows), len(self.unit)
         if self._usage is None:
             return Program(np.zeros(parts), rows, -np.inf, self.limits, self.lower, self.upper, maximise=True)
         table, usage = self._table, self._usage
@@ -181,16 +179,10 @@ class SetProgram:
         flow_unit = np.minimum(1 / usage.max(axis=0), size[table.pair_of_path])
         offered = (self.unit / size[self.pair_of_part], (self.pair_of_part, np.arange(parts)))
         carried = (-flow_unit / size[table.pair_of_path], (table.pair_of_path, np.arange(paths)))
-        matrix = scipy.sparse.block_array(
-            [
-                [rows, None],
-                [None, scipy.sparse.csr_array(usage * flow_unit)],
-                [scipy.sparse.csr_array(offered), scipy.sparse.csr_array(carried)],
-            ]
-        )
+        loads, balance = csr_array(usage * flow_unit), [csr_array(offered), csr_array(carried)]
         return Program(
             np.zeros(parts + paths),
-            matrix,
+            block_array([[rows, None], [None, loads], balance]),
             -np.inf,
             np.concatenate([self.limits, np.ones(len(usage)), np.zeros(count)]),
             np.concatenate([self.lower, np.zeros(paths)]),

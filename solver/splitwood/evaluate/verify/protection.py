@@ -7,21 +7,14 @@ import networkx as nx
 import numpy as np
 
 from splitwood.evaluate.verify.adversary import Adversary
-from splitwood.evaluate.verify.claims import understates
+from splitwood.evaluate.verify.claims import false_claims, understates
 from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
 from splitwood.model import Floats, Plan, Region, TrafficSet, Tree
 from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
 from splitwood.model.protection import Backup, FailureBounds, Protection, protected_traffic
+from splitwood.planfile.protection import BOUND_KEYS
 from splitwood.switching.failover import Failover, Rerouting
-
-# The key in the plan file of each of a backup's utilisations.
-_KEYS = {
-    "bound": "bound",
-    "installed": "installed_bound",
-    "first_moment": "first_moment_bound",
-    "surge": "surge_bound",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +41,7 @@ def check_protection(plan: Plan) -> ProtectionCheck | None:
         found = (*audit.routing_faults(backup), *audit.claim_faults(backup.bounds, bounds))
         faults += [f"the backup for {backup.failure.label}: {fault}" for fault in found]
     worst = max(bounds.bound for bounds in by_failure.values())
-    if understates(protection.bound, worst):
-        faults.insert(
-            0, f"failure_bound: claims {protection.bound:.8g}, but the utilisation reaches {worst:.8g}"
-        )
-    return ProtectionCheck(by_failure, tuple(faults))
+    return ProtectionCheck(by_failure, (*false_claims([("failure_bound", protection.bound, worst)]), *faults))
 
 
 def _coverage_faults(plan: Plan, protection: Protection) -> Iterator[str]:
@@ -116,13 +105,13 @@ class _Audit:
         )
 
     def claim_faults(self, claims: FailureBounds, truths: FailureBounds) -> Iterator[str]:
-        for name, key in _KEYS.items():
-            claim, truth = getattr(claims, name), getattr(truths, name)
-            if understates(claim, truth):
-                yield f"{key} claims {claim:.8g}, but the utilisation reaches {truth:.8g}"
         unit = self._plan.network.capacities.max()
-        if understates(claims.lost / unit, truths.lost / unit):
-            yield f"first_moment_lost claims {claims.lost:.8g} bit/s, but {truths.lost:.8g} have no path"
+        for name, key in BOUND_KEYS.items():
+            claim, truth = getattr(claims, name), getattr(truths, name)
+            if name != "lost" and understates(claim, truth):
+                yield f"{key} claims {claim:.8g}, but the utilisation reaches {truth:.8g}"
+            elif name == "lost" and understates(claim / unit, truth / unit):
+                yield f"{key} claims {claim:.8g} bit/s, but {truth:.8g} have no path"
 
     def routing_faults(self, backup: Backup) -> Iterator[str]:
         table, split = self._failover.table, self._failover.backup_split(backup)

@@ -10,7 +10,7 @@ from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_share
 from splitwood.evaluate.verify.claims import TOLERANCE, allowance, false_claims
 from splitwood.evaluate.verify.verdict import Bounds
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, require_found
-from splitwood.model import Affine, Floats, Plan, Side, format_rate, round_to_buckets
+from splitwood.model import Affine, Floats, Plan, Side, format_rate
 
 # Beyond this a slope is no routing, and would overflow the sums.
 _STEEPEST = 1e12
@@ -39,8 +39,7 @@ class _Loads(NamedTuple):
 
 class _Audit:
     def __init__(self, plan: Plan, search: Search, buckets: int) -> None:
-        self._plan, self._table, self._buckets = plan, plan.table, buckets
-        self._search = search
+        self._plan, self._table, self._search, self._buckets = plan, plan.table, search, buckets
         self._worst, self._worst_region = NOTHING, 0
         self._installed = dict.fromkeys((buckets, plan.buckets), NOTHING)
         self._understated: dict[int, float] = {}
@@ -84,11 +83,9 @@ class _Audit:
             ("bound", plan.bound, worst.utilisation),
             ("installed_bound", plan.installed_bound, self._installed[plan.buckets].utilisation),
             ("stale_bound", plan.stale_bound, stale.utilisation),
-            *(
-                (f"regions[{index}].bound", plan.regions[index].bound, truth)
-                for index, truth in sorted(self._understated.items())
-            ),
         ]
+        for index, truth in sorted(self._understated.items()):
+            claims.append((f"regions[{index}].bound", plan.regions[index].bound, truth))
         faults = (*self._flow_faults.values(), *false_claims(claims))
         return Bounds(worst, self._worst_region, self._installed[self._buckets], stale, faults)
 
@@ -115,10 +112,7 @@ class _Audit:
         table, search, region = self._table, self._search, self._plan.regions[index]
         if not (affine := region.affine):
             split = np.clip(region.split, 0.0, 1.0)
-            rounded = {
-                buckets: search.slopes(table.shares(round_to_buckets(table, split, buckets)))
-                for buckets in self._installed
-            }
+            rounded = {buckets: search.rounded_slopes(split, buckets) for buckets in self._installed}
             return _Loads(search.slopes(table.shares(split)), np.zeros(len(search.arcs)), rounded, None)
         gains, constants = self._gains(affine)
         slopes = search.usage @ gains

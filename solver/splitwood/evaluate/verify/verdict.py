@@ -89,7 +89,5 @@ class Verdict(Summarised):
         )
 
     def _facts(self) -> dict[str, object]:
-        bounds = {
-            name: getattr(self, name) for name in ("bound", "installed_bound", "live_bound", "stale_bound")
-        }
-        return {"ok": self.ok, **bounds, "faults": len(self.faults) or None}
+        names = ("ok", "bound", "installed_bound", "live_bound", "stale_bound")
+        return {name: getattr(self, name) for name in names} | {"faults": len(self.faults) or None}

@@ -7,7 +7,7 @@ import numpy as np
 from splitwood.errors import SolverError
 from splitwood.evaluate.verify.adversary import Adversary
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
-from splitwood.model import Affine, Floats, PathTable, TrafficSet
+from splitwood.model import Affine, Floats, PathTable, TrafficSet, round_to_buckets
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +43,16 @@ class Search:
         slopes: Floats = shares[self.arcs] * self._per_capacity
         return slopes
 
+    def rounded_slopes(self, split: Floats, buckets: int) -> Floats:
+        return self.slopes(self._table.shares(round_to_buckets(self._table, split.clip(0.0, 1.0), buckets)))
+
     def above(self, floor: float, slopes: Floats, offsets: Floats | float = 0.0) -> WorstCase | None:
         peak = self.adversary.above(floor, slopes, offsets)
         return WorstCase(peak.value, int(self.arcs[peak.function]), peak.rates) if peak else None
 
-    def raised(self, case: WorstCase, shares: Floats) -> WorstCase:
+    def raised(self, case: WorstCase, shares: Floats, offsets: Floats | float = 0.0) -> WorstCase:
         """The worse of `case` and the worst case of `shares`."""
-        return self.above(case.utilisation, self.slopes(shares)) or case
+        return self.above(case.utilisation, self.slopes(shares), offsets) or case
 
     def on_whole_set(self, split: Floats) -> WorstCase:
         self.adversary.enter(())
