@@ -67,6 +67,11 @@ class Caution(str):
     """
 
 
+def prefixed(prefix: str, note: str) -> str:
+    """`note` after `prefix`, and still a `Caution` if it was one."""
+    return type(note)(prefix + note)
+
+
 @contextlib.contextmanager
 def naming(file: str | os.PathLike[str]) -> Iterator[None]:
     """Within this, an `InputError` names `file`, unless it already names one."""

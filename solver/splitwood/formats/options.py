@@ -121,8 +121,3 @@ def strictly(note: Note, options: FileOptions) -> Note:
         note(text)
 
     return refuse_warnings if options.strict else note
-
-
-def prefixed(prefix: str, text: str) -> str:
-    """`text` after `prefix`, and still a warning if it was one."""
-    return type(text)(prefix + text)

@@ -1,5 +1,6 @@
 """pyNTM's model file: tables of interfaces (one an arc), nodes, demands and LSPs, each under its title."""
 
+import itertools
 import re
 
 from splitwood.errors import InputError
@@ -17,22 +18,21 @@ _TABLES = {
     "DEMANDS_TABLE": ("source target rate", 3),
 }
 _HEADER_WORDS = {"node_object_name": "source", "remote_node_object_name": "target", "dest": "target"}
+_HEADER_WORDS |= {"cost": "weight", "circuit_id": "circuit", "traffic": "rate"}
 
 
 def read_links(document: Document, draft: NetworkDraft) -> None:
     tables = _read_tables(document)
     for place, node in tables.pop("NODES_TABLE", []):
-        draft.mention(node["name"], place)
+        draft.mention(place, node["name"])
         set_position(draft, node["name"], node)
     draft.may_be_drawing = True  # pyNTM's "lon" and "lat" place the nodes of its plots
-    interfaces = tables.pop("INTERFACES_TABLE", [])
     # Parallel arcs pair up in order, so the two interfaces of a circuit are brought together.
-    first = {row["circuit"]: at for at, (_, row) in reversed(list(enumerate(interfaces))) if row["circuit"]}
-    for _, (place, row) in sorted(
-        enumerate(interfaces), key=lambda item: first.get(item[1][1]["circuit"], item[0])
-    ):
-        draft.mention(row["source"], place)
-        draft.mention(row["target"], place)
+    circuits: dict[str, list[tuple[str, dict[str, str]]]] = {}
+    for place, row in tables.pop("INTERFACES_TABLE", []):
+        circuits.setdefault(row["circuit"] or place, []).append((place, row))
+    for place, row in itertools.chain(*circuits.values()):
+        draft.mention(place, row["source"], row["target"])
         attributes = {"weight": row["weight"], "capacity": row["capacity"]}
         add_link(draft, row["source"], row["target"], attributes, place, two_way=False)
     if demands := tables.pop("DEMANDS_TABLE", []):
@@ -55,9 +55,6 @@ def read_demands(document: Document, request: Request) -> TrafficDraft:
     return matrix_of(demands, unit, request)
 
 
-_HEADER_WORDS |= {"cost": "weight", "circuit_id": "circuit", "traffic": "rate"}
-
-
 def _read_tables(document: Document) -> dict[str, list[tuple[str, dict[str, str]]]]:
     """For each title, its rows with their places."""
     tables: dict[str, list[tuple[str, dict[str, str]]]] = {}
@@ -72,17 +69,14 @@ def _read_tables(document: Document) -> dict[str, list[tuple[str, dict[str, str]
             usual, least = _TABLES.get(title, ("", 0))
             if not columns:
                 separator = next((mark for mark in ",;" if mark in line.partition("#")[0]), "")
-                columns = [
-                    _HEADER_WORDS.get(name.lower(), name.lower()) for name in _fields(line, separator, 0)
-                ]
+                columns = [_HEADER_WORDS.get(name, name) for name in _fields(line.lower(), separator, 0)]
                 columns = columns if {*usual.split()[:least]} <= {*columns} else usual.split()
                 continue
             if len(fields := _fields(line, separator, least)) < least:
                 expected = " ".join(usual.split()[:least])
                 raise InputError(f"expected {expected}, not {shorten(line)}", place=place)
-            tables[title].append(
-                (place, dict.fromkeys(usual.split(), "") | dict(zip(columns, fields, strict=False)))
-            )
+            row = dict.fromkeys(usual.split(), "") | dict(zip(columns, fields, strict=False))
+            tables[title].append((place, row))
     return tables
 
 

@@ -5,29 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from splitwood.errors import InputError, suggestion
+import numpy as np
+
+from splitwood.errors import InputError, naming, prefixed, suggestion
 from splitwood.formats import registry
 from splitwood.formats.networks import builtin, node_link
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.networks.finish import finish, units
-from splitwood.formats.options import (
-    PLAIN,
-    FilePath,
-    NetworkOptions,
-    Note,
-    TrafficOptions,
-    prefixed,
-    silent,
-    strictly,
-)
+from splitwood.formats.options import FilePath, NetworkOptions, Note, TrafficOptions, silent, strictly
 from splitwood.formats.text.archive import documents
 from splitwood.formats.text.document import Document
 from splitwood.formats.traffic.cleaning import clean
+from splitwood.formats.traffic.draft import Request
 from splitwood.formats.traffic.series import read_series
 from splitwood.model import Network, Traffic
 
 Content = TypeVar("Content", Network, Traffic)
-_PLAIN_TRAFFIC = TrafficOptions()
+_PLAIN_NETWORK, _PLAIN_TRAFFIC = NetworkOptions(), TrafficOptions()
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class Reading(Generic[Content]):
     assumptions: list[str]
 
 
-def read_network(source: Any, options: NetworkOptions = PLAIN, note: Note = silent) -> Network:
+def read_network(source: Any, options: NetworkOptions = _PLAIN_NETWORK, note: Note = silent) -> Network:
     """The network in a file, under a built-in name, or in a NetworkX graph.
 
     `source` is a path, a name such as ``"abilene"`` or ``"topozoo/Renater2010"``, or the graph. A file's
@@ -110,14 +104,13 @@ def examine_traffic(
     path: FilePath | Document, network: Network | None, options: TrafficOptions
 ) -> Reading[Traffic]:
     notes: list[str] = []
-    note = strictly(notes.append, options)
+    request = Request(network, options, strictly(notes.append, options))
     if not isinstance(path, str | os.PathLike | Document):
         raise InputError(f"expected a file, a folder or an archive, not {type(path).__name__}")
-    try:
-        series = read_series(path, network, options, note)
-        traffic = clean(series, network, options, note)
-    except InputError as error:
-        raise error.in_file(path.name if isinstance(path, Document) else path) from None
+    name = path.name if isinstance(path, Document) else path
+    with naming(name), np.errstate(over="ignore", invalid="ignore"):
+        series = read_series(path, request)
+        traffic = clean(series, request)
     heading = f"read as {series.format}, rates in {series.unit.name}"
     return Reading(traffic, series.format, series.unit.name, [heading, *notes])
 

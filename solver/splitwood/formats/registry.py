@@ -38,19 +38,15 @@ class Format(NamedTuple):
     def is_signed(self, document: Document) -> bool:
         if self.is_binary or document.is_numpy:
             return self.is_binary and bool(self.function("recognises")(document))
-        return bool(
-            self.signature
-            and re.search(self.signature, document.head[:_SIGNED_WITHIN], re.IGNORECASE | re.MULTILINE)
-        )
+        return bool(self.signature and re.search(f"(?im){self.signature}", document.head[:_SIGNED_WITHIN]))
 
 
 def _xml(root: str) -> str:
     return rf"\A\s*+(?=<)(?s:.){{0,8000}}?<(\w{{1,20}}:)?{root}[\s>]"
 
 
-_SNDLIB = r"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|" + _xml(
-    "(networkStructure|demands)"
-)
+_SNDLIB_XML = _xml("(networkStructure|demands)")
+_SNDLIB = rf"^\?SNDlib native|^[ \t]*+(NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$|{_SNDLIB_XML}"
 _REPETITA_GRAPH = r"^[ \t]*+NODES[ \t]++\d++[ \t]*+\n\s*+label"
 _PYNTM = r"^[ \t]*+(INTERFACES|DEMANDS)_TABLE[ \t,;]*+$"
 _PROMETHEUS = r'\A\s*+[\[{](?s:.){0,400}?("resultType"|"errorType"|"metric"\s*+:\s*+\{)'

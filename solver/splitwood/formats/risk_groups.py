@@ -4,7 +4,7 @@ import json
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 from splitwood.errors import InputError
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note, silent
@@ -20,12 +20,8 @@ from splitwood.model.failures import Failure
 _OTHER_ROLES = ("capacity", "weight", "delay", "failure_probability", "cost", "status", "directed", "unit")
 
 
-class _Member(NamedTuple):
-    """One node, or the two `ends` of a link, in the group `name`."""
-
-    name: str
-    ends: list[str]
-    place: str
+# A group's name, one node or the two ends of a link, and where that stands.
+_Member: TypeAlias = tuple[str, list[str], str]
 
 
 def read_groups(
@@ -40,9 +36,8 @@ def read_groups(
     groups: dict[str, Failure] = {}
     with document.blamed():
         is_json = document.head.lstrip().startswith(("{", "["))
-        for name, ends, place in (
-            _json_members(document) if is_json else _table_members(document, names, note)
-        ):
+        members = _json_members(document) if is_json else _table_members(document, names, note)
+        for name, ends, place in members:
             arcs, nodes = _resolve(network, names, ends, place)
             # A group that fell apart over its spelling would understate the risk.
             key = unicodedata.normalize("NFKC", name).casefold()
@@ -64,7 +59,7 @@ def _json_members(document: Document) -> Iterator[_Member]:
             raise InputError("expected a list of links and nodes", place=f"group {name!r}")
         for number, member in enumerate(members, 1):
             ends = member if isinstance(member, list) else [member]
-            yield _Member(name, [str(end) for end in ends], f"group {name!r}, member {number}")
+            yield name, [str(end) for end in ends], f"group {name!r}, member {number}"
 
 
 def _refuse_repeats(items: list[tuple[str, Any]]) -> None:
@@ -79,11 +74,11 @@ def _table_members(document: Document, names: NodeNames, note: Note) -> Iterator
         if idle := sum(not record.groups("group") for record in records):
             note(f"{document.base_name}: {idle:,} of {len(records):,} rows name no group")
         return (
-            _Member(name, [*filter(None, map(record.text, ENDS))], record.place)
+            (name, [*filter(None, map(record.text, ENDS))], record.place)
             for record in records
             for name in record.groups("group")
         )
-    if table := find_named(document, ENDS, lambda columns: len(columns) == len(ENDS)):
+    if table := find_named(document, ENDS):
         return _members_beside_ends(table)
     return _listed_members(document, names)
 
@@ -119,7 +114,7 @@ def _listed_members(document: Document, names: NodeNames) -> Iterator[_Member]:
 def _member(name: str, ends: list[str], line: int) -> _Member:
     if not name:
         raise InputError("the group has no name", place=f"line {line}")
-    return _Member(name, list(filter(None, ends)), f"line {line}")
+    return name, list(filter(None, ends)), f"line {line}"
 
 
 def _resolve(

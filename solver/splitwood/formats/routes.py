@@ -97,9 +97,8 @@ def _nodes(written: list[str], names: NodeNames, place: str) -> tuple[str, ...]:
 
 
 def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[str, list[str]]]:
-    if _TUNNELS.fullmatch(
-        next((line for _, line in document.lines() if line[0] != "#"), "")[:2000].partition(",")[0]
-    ):
+    first = next((line for _, line in document.lines() if line[0] != "#"), "")
+    if _TUNNELS.fullmatch(first[:2000].partition(",")[0]):
         yield from _tunnels(document)
         return
     if not document.head.lstrip().startswith(("[", "{")):
@@ -109,10 +108,9 @@ def _entries(document: Document, names: NodeNames, what: str) -> Iterator[tuple[
     key = f"{what}s" if isinstance(data, dict) else ""
     if not isinstance(data := data.get(key) if key else data, list):
         raise InputError(f'expected a JSON list of {what}s, such as [["A", "B"], ["A", "C"]]')
-    for number, (entry, line) in enumerate(
-        zip(data, itertools.chain(lines[key], itertools.repeat(1)), strict=False), 1
-    ):
-        place = f"line {line}, {what} {number}"
+    starts = iter(lines[key])
+    for number, entry in enumerate(data, 1):
+        place = f"line {next(starts, 1)}, {what} {number}"
         if isinstance(entry, dict) and what == "pair":
             entry = [entry.get("source"), entry.get("target")]
         elif isinstance(entry, str):
@@ -143,7 +141,7 @@ def _find_list(document: Document, names: NodeNames) -> tuple[Table | None, list
         return len(route) > 1 and any(map(names.find, route[:2]))
 
     table = find_table(document, starts_list)
-    named = find_named(document, ENDS, lambda columns: len(columns) == 2)
+    named = find_named(document, ENDS)
     if named and (table is None or named.line < table.line or not all(map(names.find, named.header))):
         return named, [named.columns(ENDS)[end] for end in ENDS]
     if table is None or table.header_above():
@@ -187,7 +185,7 @@ def read_pair_limits(path: FilePath, network: Network, options: FileOptions) -> 
             data = document.json()[0]
             entries = data["pairs"] if isinstance(data, dict) else data
             return limits_by_pair([entry for entry in entries if isinstance(entry, dict)], network)
-        if table := find_named(document, ENDS, lambda columns: len(columns) == 2):
+        if table := find_named(document, ENDS):
             _refuse_other_limits(table.header, table.columns((*ENDS, *_ROLES)).values(), table.place)
         return _limits_in(read_records(document, (*ENDS, *_ROLES), ENDS) or (), network)
 
@@ -200,9 +198,7 @@ def limits_by_pair(entries: Iterable[Mapping[str, Any]], network: Network) -> Li
         names, place = tuple(given), f"pair {entry['source']}->{entry['target']}"
         columns = find_columns(names, (*ENDS, *_ROLES), ())
         _refuse_other_limits(names, columns.values(), place)
-        records.append(
-            Record(place, {role: (names[at], given[names[at]]) for role, at in columns.items()}, Numbers())
-        )
+        records.append(Record(place, columns, names, list(given.values()), Numbers()))
     return _limits_in(records, network)
 
 

@@ -62,12 +62,9 @@ def _from_xml(document: Document) -> Instance:
 
 
 def _from_native(document: Document) -> Instance:
-    text = document.text()
-    instance = Instance()
+    text, instance = document.text(), Instance()
     # The meta section is free text, with brackets of its own, so it is read by the line.
-    if meta := re.search(
-        r"^[ \t]*META[ \t]*\((.*?)(?:^[ \t]*\)|\Z)", text, re.MULTILINE | re.DOTALL | re.IGNORECASE
-    ):
+    if meta := re.search(r"(?ims)^[ \t]*META[ \t]*\((.*?)(?:^[ \t]*\)|\Z)", text):
         entries = (line.partition("=") for line in meta[1].split("\n"))
         instance.meta = {key.strip().lower(): value.strip() for key, _, value in entries}
         text = text[: meta.start()] + "\n" * meta[0].count("\n") + text[meta.end() :]
@@ -129,10 +126,8 @@ def read_links(document: Document, draft: NetworkDraft) -> None:
         place_node(draft, name, coordinates)
     # The native format has no word for pixels, in which several of SNDlib's networks are drawn.
     draft.may_be_drawing = all(value % 1 == 0 for position in draft.positions.values() for value in position)
-    for place, source, target, installed, routing_cost, modules in instance.links:
-        link = Link(
-            source, target, place, cost=numbers.number(routing_cost, "the routing cost", place) or None
-        )
+    for place, source, target, installed, cost, modules in instance.links:
+        link = Link(source, target, place, cost=numbers.number(cost, "the routing cost", place) or None)
         if (capacity := numbers.rate(installed, "the installed capacity", place)).value:
             link.capacity = capacity
         elif modules and draft.options.default_capacity is None:

@@ -29,11 +29,7 @@ def read_links(document: Document, draft: NetworkDraft) -> None:
     igp = {link.required("id"): link for link in root.all("igp/links/link")}
     for link in root.all("topology/links/link"):
         source, target = _end(link, "from"), _end(link, "to")
-        foreign = [
-            end
-            for end in link.children
-            if end.attributes.get("as", "") not in ("", root.attributes.get("asid"))
-        ]
+        foreign = {end.attributes.get("as", "") for end in link.children} - {"", root.attributes.get("asid")}
         if foreign and ("asid" in root.attributes or not {source, target} <= draft.labels.keys()):
             draft.remark("left out links to other domains", link.place)
             continue

@@ -30,24 +30,21 @@ def add_link(
 ) -> None:
     """Add the link, unless its status says that it is down."""
     draft.attribute_names.update(dict.fromkeys(map(str, attributes)))
-    given = {
-        str(name): value for name, value in attributes.items() if value is not None and str(value).strip()
-    }
+    given = {str(key): value for key, value in attributes.items() if value is not None and str(value).strip()}
     by_key = {column_key(name): value for name, value in given.items()}
     # The Topology Zoo's LinkSpeed is a piece of its label, such as "<10", and no capacity by itself.
     from_zoo = not by_key.keys().isdisjoint(("linkspeedraw", "linkspeedunits", "linklabel"))
     names = tuple(name for name in given if not (from_zoo and column_key(name) == "linkspeed"))
     columns = find_columns(names, LINK_ROLES, draft.choices())
-    fields = {role: (names[at], given[names[at]]) for role, at in columns.items()}
-    draft.used_names.update({name: role for role, (name, _) in fields.items()})
-    record = Record(place, fields, draft.numbers, f"{source}->{target}")
+    draft.used_names.update({names[at]: role for role, at in columns.items()})
+    record = Record(place, columns, names, [*map(given.get, names)], draft.numbers, f"{source}->{target}")
     if _is_down(draft, record):
         draft.remark("left out as down", f"{place} ({record.owner})")
         return
     link = Link(source, target, place, two_way, risk_groups=record.groups("srlg"))
     link.weight, link.cost = record.number("weight"), record.number("cost")
     link.delay, link.failure_probability = record.delay("delay"), record.number("failure_probability")
-    if record.has("capacity"):
+    if "capacity" in columns:
         _set_capacity(draft, link, record)
     else:
         link.capacity = _labelled_speed(draft, by_key, place)
@@ -63,17 +60,17 @@ def _is_down(draft: NetworkDraft, record: Record) -> bool:
             Caution("taken as up, though their status says neither"), f"{record.place} ({shorten(status)})"
         )
         return False
-    return bool(_DOWN.fullmatch(status)) != (column_key(record.fields["status"][0]) == "failed")
+    return bool(_DOWN.fullmatch(status)) != (column_key(record.field("status")[0]) == "failed")
 
 
 def _set_capacity(draft: NetworkDraft, link: Link, record: Record) -> None:
-    name, value = record.fields["capacity"]
+    name, value = record.field("capacity")
     label = read_label(value) if isinstance(value, str) and not is_number(value) else None
     if label and label.speed:
         link.capacity = _speed(draft, label, value, link.place)
         return
     link.capacity = draft.numbers.rate(value, record.what("capacity"), link.place)
-    if record.has("unit") and not is_number(record.text("unit")):  # a number is an interface's logical unit
+    if "unit" in record.columns and not is_number(record.text("unit")):  # a number is a logical interface
         link.unit = parse_unit(record.text("unit"), link.place)
     else:
         link.unit = record.unit("capacity") or (MEGABIT if column_key(name) == "ifhighspeed" else None)

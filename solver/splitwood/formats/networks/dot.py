@@ -40,9 +40,7 @@ def read(document: Document, draft: NetworkDraft) -> None:
         add_link(draft, *ends, attributes, place, two_way=direction in ("both", "none"))
     if draft.options.one_way is not None:
         draft.settle_directions(None)
-    _fold_hosts(
-        draft, {node for node, attributes in parser.nodes.items() if attributes.get("type") == "host"}
-    )
+    _fold_hosts(draft, {node for node, given in parser.nodes.items() if given.get("type") == "host"})
     draft.weigh_by_cost()
 
 
@@ -126,7 +124,7 @@ class _Parser:
                 break
             while self.tokens.accept(":"):
                 self._text("a port")
-            self.draft.mention(node, first.place)
+            self.draft.mention(first.place, node)
             self.nodes.setdefault(node, dict(defaults["node"]))
             nodes.append(node)
         return nodes
@@ -136,9 +134,8 @@ class _Parser:
         while self.tokens.accept("["):
             while not self.tokens.accept("]"):
                 name = self._text("an attribute or ']'").lower()
-                attributes[name] = (
-                    self._text(f"a value for {name[:40]!r}") if self.tokens.accept("=") else "true"
-                )
+                has_value = self.tokens.accept("=")
+                attributes[name] = self._text(f"a value for {name[:40]!r}") if has_value else "true"
                 self.tokens.accept(",", ";")
         return attributes
 

@@ -78,10 +78,11 @@ class NetworkDraft:
             raise InputError(f"more than the limit of {sizes.NODES:,} nodes", place=place)
         self.labels[node] = whole_text((label or "").strip() or node)
 
-    def mention(self, node: str, place: str) -> None:
+    def mention(self, place: str, *nodes: str) -> None:
         """For formats in which a link may name a node that is not declared."""
-        if node not in self.labels:
-            self.add_node(node, place)
+        for node in nodes:
+            if node not in self.labels:
+                self.add_node(node, place)
 
     def add_link(self, link: Link) -> None:
         for node in (link.source, link.target):
@@ -107,7 +108,6 @@ class NetworkDraft:
             one_way = self.options.one_way
         elif one_way is None:
             ends = {(link.source, link.target) for link in self.links if link.source != link.target}
-            is_mirrored = [(link.target, link.source) in ends for link in self.links]
             one_way = 2 * sum((target, source) in ends for source, target in ends) > len(ends)
             if one_way:
                 text = "links are listed in both directions, so each entry is one way (see --two-way)"
@@ -115,8 +115,8 @@ class NetworkDraft:
                 text = "each link runs both ways, with its full capacity in each (see --one-way)"
             odd = [
                 f"{link.place} ({self.label(link)})"
-                for link, mirrored in zip(self.links, is_mirrored, strict=True)
-                if mirrored != one_way and link.source != link.target
+                for link in self.links
+                if ((link.target, link.source) in ends) != one_way and link.source != link.target
             ]
             exception = "with no way back" if one_way else "doubled, being listed both ways"
             self.note(Caution(f"{text}; {exception}: {listed(odd)}") if odd else text)

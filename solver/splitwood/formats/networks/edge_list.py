@@ -7,16 +7,9 @@ from collections.abc import Iterator
 from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.attributes import LINK_ROLES, add_link
 from splitwood.formats.networks.draft import NetworkDraft, sort_nodes
+from splitwood.formats.text import headers
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import (
-    ENDS,
-    MEANS_OTHER,
-    check_choices,
-    choices,
-    column_key,
-    find_columns,
-    rank,
-)
+from splitwood.formats.text.headers import ENDS, choices, column_key, find_columns, rank
 from splitwood.formats.text.numbers import is_number, shorten
 from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import Row, Table, cell_text, find_table
@@ -25,9 +18,8 @@ from splitwood.formats.text.units import quantity_unit
 _ROLES = (*ENDS, *LINK_ROLES, "directed")
 _UNNAMED = ["source", "target", "capacity", "weight", "delay"]
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_SPEED = re.compile(
-    r"(?<![\d.,])\d{7}|\d[eE]\+?0?([6-9]|1\d)|\d ?[kMGT]"
-)  # a million or more, or with a unit
+# A million or more, or with a unit.
+_SPEED = re.compile(r"(?<![\d.,])\d{7}|\d[eE]\+?0?([6-9]|1\d)|\d ?[kMGT]")
 
 
 def recognises(document: Document) -> bool:
@@ -52,6 +44,7 @@ def _without_header(document: Document) -> Table | None:
 def read(document: Document, draft: NetworkDraft) -> None:
     found = find_ends(document, _ROLES)
     table, columns, names = _named(*found, draft) if found else _unnamed(document, draft)
+    draft.has_columns = True
     ends, directed = [columns[end] for end in ENDS], columns.get("directed")
     numeric = [columns[role] for role in LINK_ROLES[:5] if role in columns]
     draft.numbers = table.numbers(numeric, draft.note)
@@ -60,8 +53,7 @@ def read(document: Document, draft: NetworkDraft) -> None:
         source, target = (cell_text(row[at]) for at in ends)
         if not source or not target:
             raise InputError("expected a source and a target", place=place)
-        draft.mention(source, place)
-        draft.mention(target, place)
+        draft.mention(place, source, target)
         two_way = directed is not None and not _truth(row[directed], place)
         add_link(draft, source, target, {name: row[at] for at, name in names.items()}, place, two_way)
     if found:
@@ -82,12 +74,11 @@ def _named(
     # Rows may state a capacity in one of several columns, each with its own unit.
     names = {at: table.header[at] for at in others if rank(table.header[at], "capacity") is not None}
     names |= {at: _attribute(table.header[at], role) for role, at in columns.items() if role in LINK_ROLES}
-    unknown = [
-        at for at in others if at not in names and _is_unknown(table.header[at]) and table.holds_numbers(at)
-    ]
+    unknown = [at for at in others if at not in names and _is_unknown(table.header[at])]
+    unknown = list(filter(table.holds_numbers, unknown))
     if not named.keys() & {*ENDS}:  # so unknown names may be in the usual order, in another language
         guessed = {
-            at: _UNNAMED[at] for at in unknown if 2 <= at < len(_UNNAMED) and _UNNAMED[at] not in columns
+            at: role for at, role in enumerate(_UNNAMED[2:], 2) if at in unknown and role not in columns
         }
     else:
         speeds = [at for at in unknown if all(_SPEED.search(row[at]) for row in table.preview(5) if row[at:])]
@@ -95,12 +86,11 @@ def _named(
     for at, role in guessed.items():
         draft.note(Caution(f"{table.place}: {table.header[at]!r} is taken as the {role} (see --columns)"))
         columns[role], names[at] = at, _attribute(table.header[at], role)
-    draft.has_columns = True
     return table, columns, names
 
 
 def _is_unknown(header: str) -> bool:
-    return bool(header) and not MEANS_OTHER.search(column_key(header))
+    return bool(header) and not headers.MEANS_OTHER.search(column_key(header))
 
 
 def _attribute(header: str, role: str) -> str:
@@ -116,7 +106,7 @@ def _unnamed(document: Document, draft: NetworkDraft) -> tuple[Table, dict[str, 
     if table is None:
         raise InputError("expected a header such as source,target,capacity", place="line 1")
     usual, chosen = tuple(_UNNAMED[: len(table.header)]), choices(draft.options)
-    check_choices(usual, _ROLES, chosen, draft.note)
+    headers.check_choices(usual, _ROLES, chosen, draft.note)
     columns = dict(find_columns(usual, _ROLES, chosen))
     if not columns.keys() >= {*ENDS}:
         raise InputError("--columns leaves no column for the source or the target", place=table.place)
@@ -127,7 +117,6 @@ def _unnamed(document: Document, draft: NetworkDraft) -> tuple[Table, dict[str, 
     text += ", ".join(sorted(columns, key=columns.__getitem__))
     is_guess = len(usual) > 2 and not chosen and bool(table.header_above())
     draft.note(Caution(f"{text} (see --columns)") if is_guess else text)
-    draft.has_columns = True
     return table, columns, {at: role for role, at in columns.items() if role in LINK_ROLES}
 
 

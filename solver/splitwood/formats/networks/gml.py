@@ -30,7 +30,9 @@ class _Block:
 
 
 def read(document: Document, draft: NetworkDraft) -> None:
-    graph = next((block for block in _parse(document.text()).blocks if block.key == "graph"), None)
+    tokens = Tokens(_LINE_WITH_QUOTES.sub(_mend_quotes, document.text()), _TOKEN)
+    file = _fill(_Block("file", "line 1"), tokens, 0)
+    graph = next((block for block in file.blocks if block.key == "graph"), None)
     if graph is None:
         raise InputError("expected graph [ ... ]", place="line 1")
     draft.name = graph.values.get("label") or graph.values.get("name") or draft.name
@@ -41,10 +43,6 @@ def read(document: Document, draft: NetworkDraft) -> None:
         add_link(draft, edge.required("source"), edge.required("target"), edge.values, edge.place, True)
     draft.settle_directions(graph.values.get("directed", "0").lower() in ("1", "true"))
     sort_links(draft)
-
-
-def _parse(text: str) -> _Block:
-    return _fill(_Block("file", "line 1"), Tokens(_LINE_WITH_QUOTES.sub(_mend_quotes, text), _TOKEN), 0)
 
 
 def _mend_quotes(line: re.Match[str]) -> str:

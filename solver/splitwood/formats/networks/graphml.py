@@ -64,15 +64,10 @@ class _Keys:
                     defaults[name] = default
 
     def values(self, element: Element) -> dict[str, str]:
-        given = {data.required("key"): data.text for data in element.all("data")}
-        values = self._defaults[element.tag] | {
-            self._names.get(key, key): text for key, text in given.items()
-        }
-        drawn = [
-            " ".join(label.text.split()) for label in element.all(f"data/*/{element.tag}label")
-        ]  # by yEd
-        if any(drawn):
-            values.setdefault(
-                "label", " ".join(drawn).strip() if element.tag == "edge" else next(filter(None, drawn))
-            )
+        given = ((data.required("key"), data.text) for data in element.all("data"))
+        values = self._defaults[element.tag] | {self._names.get(key, key): text for key, text in given}
+        drawn = [" ".join(label.text.split()) for label in element.all(f"data/*/{element.tag}label")]
+        if any(drawn):  # by yEd
+            label = " ".join(drawn).strip() if element.tag == "edge" else next(filter(None, drawn))
+            values.setdefault("label", label)
         return values

@@ -56,8 +56,8 @@ def _fill(data: Mapping[str, Any], lines: Mapping[str, list[int]], draft: Networ
             )
         ends = [node_name(fields[end], place) for end in ("source", "target")]
         ends = [positions.get(node, node) for node in ends]
-        for node in ends if not order else ():
-            draft.mention(node, place)
+        if not order:
+            draft.mention(place, *ends)
         if "capacity" in fields and fields["capacity"] is None:
             raise InputError(
                 f"expected a number for the capacity of {'->'.join(ends)}, not null", place=place

@@ -35,14 +35,10 @@ def read(document: Document, draft: NetworkDraft) -> None:
         draft.note("with no weights file beside it, every weight is 1")
     if document.path and (number := document.path.resolve().parent.name).isdigit():
         draft.name = f"AS{number}"
-    delays = (
-        {(source, target): value for source, target, value, _ in _lines(latencies, "latency")}
-        if latencies
-        else {}
-    )
+    listed = _lines(latencies, "latency") if latencies else ()
+    delays = {(source, target): value for source, target, value, _ in listed}
     for source, target, value, place in _lines(weights or document, "weight" if weights else "latency"):
-        draft.mention(source, place)
-        draft.mention(target, place)
+        draft.mention(place, source, target)
         delay = delays.get((source, target), delays.get((target, source)))
         draft.add_link(Link(source, target, place, weight=value if weights else None, delay=delay))
     draft.inverse_weights = weights is not None

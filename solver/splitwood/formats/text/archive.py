@@ -10,8 +10,7 @@ from pathlib import Path, PurePosixPath
 from splitwood.errors import InputError
 from splitwood.formats import sizes
 from splitwood.formats.options import FileOptions, FilePath
-from splitwood.formats.text.document import Document
-from splitwood.formats.text.stored import check_expansion
+from splitwood.formats.text.document import Document, check_expansion
 
 
 def natural_key(name: str) -> list[str]:
@@ -38,11 +37,8 @@ def documents(path: FilePath, options: FileOptions) -> Iterator[Document]:
 def _members(document: Document) -> Iterator[Document]:
     document.check_packing()
     if document.zip_members() and not document.is_numpy:
-        yield from _zip_members(document)
-    elif document.start[257:262] == b"ustar":
-        yield from _tar_members(document)
-    else:
-        yield document
+        return _zip_members(document)
+    return _tar_members(document) if document.start[257:262] == b"ustar" else iter([document])
 
 
 def _tar_members(archive: Document) -> Iterator[Document]:

@@ -1,16 +1,23 @@
-"""A file as text, whatever its encoding. A workbook is the text of one of its sheets."""
+"""A file as text, whatever its compression and encoding. A workbook is the text of one of its sheets."""
 
+import bz2
+import contextlib
 import copy
 import csv
+import gzip
 import io
 import json
+import lzma
 import os
 import re
 import warnings
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
+from tarfile import TarError
 from typing import IO, Any
 
 from splitwood.errors import Caution, InputError, suggestion
@@ -18,8 +25,14 @@ from splitwood.files import NOT_TEXT, decode_blocks
 from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text import listed
-from splitwood.formats.text.stored import BLOCK, StoredFile, check_expansion
 from splitwood.formats.text.units import find_unit
+
+BLOCK = 1 << 18
+
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ORDINARY_EXPANSION = 12
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, rb"BZh\d1AY&SY": bz2.open}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, TarError, zipfile.BadZipFile, NotImplementedError)
 
 EMPTY = "is empty"
 OLD_WORKBOOK = "is an old or encrypted Excel workbook; save it as .xlsx, or the sheet as CSV"
@@ -33,8 +46,98 @@ _GAP = re.compile(r"[\s,:]*")
 _DECODER = json.JSONDecoder()
 
 
-class Document(StoredFile):
-    """A stored file, read as text."""
+def check_expansion(size: int, stored: int) -> None:
+    """Refuse `size` bytes that came out of `stored` bytes, if no real file would."""
+    if size > sizes.STREAM_BYTES:
+        raise InputError(f"holds more than the limit of {sizes.STREAM_BYTES // sizes.MEGABYTE:,} MB")
+    if size > max(sizes.EXPANSION_FREE_BYTES, sizes.EXPANSION * stored):
+        cause = f"decompresses to more than the limit of {sizes.EXPANSION} times its size"
+        raise InputError(f"{cause}; if that is right, unpack it first")
+
+
+class Document:
+    """One file, on disk or out of an archive. It can be read any number of times, piece by piece."""
+
+    def __init__(self, name: str, content: Path | bytes, options: FileOptions = PLAIN) -> None:
+        self.name, self.options = name, options
+        self.path = content if isinstance(content, Path) else None
+        self._content, self._warnings = content, set[str]()
+        self.size = content.stat().st_size if isinstance(content, Path) else len(content)
+
+    def zip_members(self) -> dict[str, int]:
+        """The names and sizes of the files in this one, if it is a zip archive."""
+        if not self.start.startswith(_ZIP):
+            return {}
+        try:
+            with self.binary() as stream, zipfile.ZipFile(stream) as bundle:
+                return {member.filename: member.file_size for member in bundle.infolist()}
+        except ValueError as error:
+            raise InputError(f"cannot read the archive: {error}", self.name) from error
+
+    @cached_property
+    def is_numpy(self) -> bool:
+        members = self.zip_members()
+        is_npz = bool(members) and all(name.endswith(".npy") for name in members)
+        return is_npz or self.start.startswith(b"\x93NUMPY")
+
+    @property
+    def base_name(self) -> str:
+        return Path(self.name).name
+
+    @property
+    def stem(self) -> str:
+        return self.base_name.split(".")[0]
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Within this, errors name the document."""
+        try:
+            yield
+        except InputError as error:
+            raise error.in_file(self.name) from None
+        except _DAMAGE as error:
+            cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+            raise InputError(f"cannot read: {cause}", self.name) from error
+
+    @contextlib.contextmanager
+    def _streams(self) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+        """The bytes as stored, and decompressed."""
+        content = self._content
+        with self.blamed(), content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as raw:
+            magic = raw.read(10)
+            raw.seek(0)
+            unpack = next((unpack for mark, unpack in _UNPACKERS.items() if re.match(mark, magic)), None)
+            with unpack(raw) if unpack else raw as stream:
+                yield raw, stream
+
+    @contextlib.contextmanager
+    def binary(self) -> Iterator[IO[bytes]]:
+        """The decompressed bytes."""
+        with self._streams() as (_, stream):
+            yield stream
+
+    def check_packing(self) -> None:
+        """Decompress for as long as the file looks like a bomb, which is far quicker than parsing it."""
+        with self._streams() as (raw, stream):
+            size = 0
+            while raw is not stream and (data := stream.read(8 * BLOCK)):
+                check_expansion(size := size + len(data), raw.tell())
+                if size < _ORDINARY_EXPANSION * raw.tell():
+                    return
+
+    def _byte_blocks(self) -> Iterator[bytes]:
+        with self._streams() as (raw, stream):
+            size = 0
+            while data := stream.read(BLOCK):
+                data += stream.readline(BLOCK)  # so that no character is cut in two
+                check_expansion(size := size + len(data), raw.tell())
+                yield data
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first decompressed bytes."""
+        with self.binary() as stream:
+            return stream.read(512)
 
     @classmethod
     def open(cls, path: FilePath, options: FileOptions = PLAIN) -> "Document":
@@ -55,14 +158,16 @@ class Document(StoredFile):
         return Document(name, content, options).opened()
 
     def opened(self) -> "Document":
-        """This file, or if it is a workbook its first sheet."""
+        """This file, or if it is a workbook the sheet that is asked for, or else its first."""
         parts = self.zip_members()
         if "xl/workbook.xml" in parts:
             with self.binary() as stream:
                 check_expansion(sum(parts.values()), self.size)
                 if not (sheets := _sheets_as_csv(stream)):
                     raise InputError(EMPTY)
-            return _Sheet(self.name, sheets, next(iter(sheets)), self.options).named_or_first()
+            wanted = (self.options.sheet or "").casefold()
+            title = next((title for title in sheets if title.casefold() == wanted), next(iter(sheets)))
+            return _Sheet(self.name, sheets, title, self.options)
         if {"[Content_Types].xml", "mimetype"} & set(parts):
             raise InputError("is an office document but no .xlsx workbook; save the sheet as CSV", self.name)
         return self
@@ -85,10 +190,6 @@ class Document(StoredFile):
                     return Document(os.path.normpath(candidate), candidate, self.options)
         return None
 
-    @cached_property
-    def _warnings(self) -> set[str]:
-        return set()
-
     def warn_of_encoding(self, note: Note) -> None:
         """Call it after reading, since the first letter that is not ASCII may come late."""
         for text in self._warnings:
@@ -100,7 +201,7 @@ class Document(StoredFile):
 
     def _pieces(self) -> Iterator[str]:
         with self.blamed():
-            yield from decode_blocks(self.byte_blocks(), self._encoding(), self._warnings.add)
+            yield from decode_blocks(self._byte_blocks(), self._encoding(), self._warnings.add)
 
     def blocks(self) -> Iterator[str]:
         """The text in blocks of whole lines, each ending in a newline."""
@@ -179,20 +280,15 @@ class _Sheet(Document):
     def _encoding(self) -> str:
         return "utf-8"
 
-    def _all(self) -> list["_Sheet"]:
-        return [_Sheet(self._workbook, self._sheets, title, self.options) for title in self._sheets]
-
     def _is_named(self) -> bool:
         return self._title.casefold() == (self.options.sheet or "").casefold()
-
-    def named_or_first(self) -> Document:
-        return next(filter(_Sheet._is_named, self._all()), self)
 
     def choose_sheet(self, fit: Callable[[Document], int], note: Note) -> Document:
         if len(self._sheets) == 1:
             return self
         # --sheet may be meant for another of a command's files, so it counts only where the sheet fits.
-        fits = {sheet: score for sheet in self._all() if (score := fit(sheet))} or {self: 1}
+        sheets = (_Sheet(self._workbook, self._sheets, title, self.options) for title in self._sheets)
+        fits = {sheet: score for sheet in sheets if (score := fit(sheet))} or {self: 1}
         best = [sheet for sheet in fits if fits[sheet] == max(fits.values())]
         first, *others = list(filter(_Sheet._is_named, fits)) or best
         titles = listed([repr(sheet._title) for sheet in others])

@@ -103,9 +103,8 @@ def _checked(entries: Choices) -> Choices:
     checked = []
     for written, column in entries:
         role = written.strip().lower().replace("-", "_")
-        role = (
-            role if role in ROLES else next((known for known in ROLES if rank(role, known) is not None), "")
-        )
+        if role not in ROLES:
+            role = next((known for known in ROLES if rank(role, known) is not None), "")
         if not str(column).strip():
             raise InputError(f"expected ROLE=COLUMN, such as capacity=Speed, not {written!r}")
         if not role:
@@ -206,11 +205,7 @@ def _is_called(name: str, column: str) -> bool:
 
 def time_columns(header: Sequence[str], columns: Mapping[str, int]) -> list[int]:
     """The column that holds the time, or the two that hold date and time of day."""
-    if "time" in columns and any(
-        word in column_key(header[columns["time"]]) for word in ("stamp", "epoch", "date")
-    ):
-        return [columns["time"]]
     clock = [columns[role] for role in ("date", "time") if role in columns]
-    if len(clock) == 2 and column_key(header[clock[1]]) in ("t", "ts"):
+    if len(clock) == 2 and re.search("stamp|epoch|date|^ts?$", column_key(header[clock[1]])):
         return clock[1:]
     return clock or ([columns["interval"]] if "interval" in columns else [])

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from splitwood.errors import InputError
-from splitwood.formats.options import Note, prefixed, silent, strictly
+from splitwood.errors import InputError, prefixed
+from splitwood.formats.options import Note, silent, strictly
 from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, find_columns
@@ -20,34 +20,37 @@ _TEXT_ROLES = ("source", "target", "node", "group")
 
 @dataclass(frozen=True)
 class Record:
-    """One row, or the attributes of one link. `fields` gives each role its column's name and its value.
+    """One row, or the attributes of one link. `columns` has each role's place in `names` and `values`.
 
     The methods that read a number give None where there is no value.
     """
 
     place: str
-    fields: Mapping[str, tuple[str, Any]]
+    columns: Mapping[str, int]
+    names: Sequence[str]
+    values: Sequence[Any]
     numbers: Numbers
     owner: str = ""
 
-    def has(self, role: str) -> bool:
-        return role in self.fields
+    def field(self, role: str) -> tuple[str, Any]:
+        """The name and the value, both empty if there is no such column."""
+        return (self.names[at], self.values[at]) if (at := self.columns.get(role)) is not None else ("", "")
 
     def text(self, role: str) -> str:
-        return cell_text(str(self.fields[role][1])) if role in self.fields else ""
+        return cell_text(str(self.field(role)[1]))
 
     def what(self, role: str) -> str:
         return f"the {role.replace('_', ' ')} of {self.owner}" if self.owner else role
 
     def unit(self, role: str) -> Unit | None:
         """The unit of rate in the column's name."""
-        return quantity_unit(self.fields[role][0])[1]
+        return quantity_unit(self.field(role)[0])[1]
 
     def number(self, role: str) -> float | None:
         """A percent sign, in the value or in the column's name, makes it hundredths."""
         if self._is_blank(role):
             return None
-        name, value = self.fields[role]
+        name, value = self.field(role)
         in_percent = "%" in name or "%" in str(value)
         value = value.strip().removesuffix("%") if isinstance(value, str) else value
         return self.numbers.number(value, self.what(role), self.place) / (100 if in_percent else 1)
@@ -56,14 +59,14 @@ class Record:
         """In bit/s."""
         if self._is_blank(role):
             return None
-        rate = self.numbers.rate(self.fields[role][1], self.what(role), self.place)
+        rate = self.numbers.rate(self.field(role)[1], self.what(role), self.place)
         return rate.value * (1 if rate.has_unit else (self.unit(role) or BIT).factor)
 
     def delay(self, role: str) -> float | None:
         """In ms, which is also the unit of a bare number."""
         if self._is_blank(role):
             return None
-        name, value = self.fields[role]
+        name, value = self.field(role)
         seconds = time_unit(name) or 1e-3
         parts = re.fullmatch(r"(.*\d)\s*([^\W\d]+)", value.strip()[:100]) if isinstance(value, str) else None
         if parts and (own := find_duration(parts[2])):
@@ -72,7 +75,7 @@ class Record:
 
     def groups(self, role: str) -> tuple[str, ...]:
         """The names in a list, or in a cell such as ``north;channel`` or ``101 102``."""
-        value = self.fields[role][1] if role in self.fields else ""
+        value = self.field(role)[1]
         if not isinstance(value, list | tuple | set):
             text = cell_text(str(value))
             value = text.split() if re.fullmatch(r"[\d\s]*", text) else re.split(r"[,;|\n]", text)
@@ -93,23 +96,15 @@ def read_records(
     told = strictly(lambda text: note(prefixed(f"{document.base_name}: ", text)), document.options)
     wanted = tuple(roles)
 
-    def fits(columns: Mapping[str, int]) -> bool:
-        return all(role in columns for role in required)
-
-    sheet = document.choose_sheet(lambda sheet: find_named(sheet, wanted, fits) is not None, told)
-    if (table := find_named(sheet, wanted, fits)) is None:
+    sheet = document.choose_sheet(lambda sheet: find_named(sheet, wanted, required) is not None, told)
+    if (table := find_named(sheet, wanted, required)) is None:
         return None
     with sheet.blamed():
         columns = table.check_columns(wanted, told)
         table.note_unused(columns.values(), told)
         numbers = table.numbers([at for role, at in columns.items() if role not in _TEXT_ROLES], told)
         rows = ((line, table.fitted(line, cells, 1)) for line, cells in table.rows(note=told))
-        return [
-            Record(
-                f"line {line}", {role: (table.header[at], row[at]) for role, at in columns.items()}, numbers
-            )
-            for line, row in rows
-        ]
+        return [Record(f"line {line}", columns, table.header, row, numbers) for line, row in rows]
 
 
 def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[str, int]] | None:
@@ -117,7 +112,7 @@ def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[s
 
     Beside a column of numbers with a known name, ends with unknown names are the two columns of text.
     """
-    named = find_named(document, roles, lambda columns: columns.keys() >= {*ENDS})
+    named = find_named(document, roles, ENDS)
 
     def has_known_name(cells: list[str]) -> bool:
         known = find_columns(tuple(cells[:300]), roles, choices(document.options))
@@ -127,9 +122,8 @@ def find_ends(document: Document, roles: tuple[str, ...]) -> tuple[Table, dict[s
         if named and named.line <= table.line:
             break
         columns = table.columns(roles)
-        if table.is_regular() and any(
-            table.holds_numbers(columns[role]) for role in columns.keys() - {*ENDS}
-        ):
+        others = (at for role, at in columns.items() if role not in ENDS)
+        if table.is_regular() and any(map(table.holds_numbers, others)):
             return table, columns | _unnamed_ends(table, columns)
     return (named, named.columns(roles)) if named else None
 

@@ -5,24 +5,16 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, silent
-from splitwood.formats.text import listed
+from splitwood.formats.text import headers, listed
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import (
-    BEARS_ON_NUMBERS,
-    check_choices,
-    choices,
-    column_key,
-    find_columns,
-    is_chosen,
-    rank,
-)
+from splitwood.formats.text.headers import choices, column_key, find_columns, rank
 from splitwood.formats.text.numbers import Numbers, is_number, learn_numbers
 from splitwood.formats.text.units import find_unit, time_unit
 
@@ -72,19 +64,17 @@ class Table:
     def check_columns(self, roles: tuple[str, ...], note: Note) -> dict[str, int]:
         """`columns`, for the table that is going to be read."""
         chosen, columns = choices(self.document.options), self.columns(roles)
-        check_choices(self.header, roles, chosen, note)
+        headers.check_choices(self.header, roles, chosen, note)
         for role, at in columns.items():
-            if self.header.count(self.header[at]) > 1 and self.header[at] and role not in dict(chosen):
-                cause = (
-                    f"the column {self.header[at]!r} is there twice; choose with --columns {role}={at + 1}"
-                )
+            if (name := self.header[at]) and self.header.count(name) > 1 and role not in dict(chosen):
+                cause = f"the column {name!r} is there twice; choose with --columns {role}={at + 1}"
                 raise InputError(cause, place=self.place)
         return columns
 
     def note_unused(self, used: Iterable[int], note: Note) -> None:
         taken = set(used)
         unused = [name for at, name in enumerate(self.header) if name and at not in taken]
-        if bearing := [repr(name) for name in unused if BEARS_ON_NUMBERS.search(column_key(name))]:
+        if bearing := [repr(name) for name in unused if headers.BEARS_ON_NUMBERS.search(column_key(name))]:
             note(Caution(f"{self.place}: not used, though it may bear on the numbers: {listed(bearing)}"))
         if others := [repr(name) for name in unused if repr(name) not in bearing]:
             note(f"{self.place}: columns not used: {listed(others, shown=8)}")
@@ -97,9 +87,8 @@ class Table:
 
     def _holds(self, column: int, fits: Callable[[str], object]) -> bool:
         """Whether the first cells under `column` all fit, as far as they are filled."""
-        cells = [
-            row[column] for row in self.preview(10) if row[column:] and row[column] and row != self.header
-        ]
+        rows = (row for row in self.preview(10) if row != self.header)
+        cells = [row[column] for row in rows if row[column:] and row[column]]
         return bool(cells) and all(map(fits, cells))
 
     def preview(self, count: int) -> list[list[str]]:
@@ -170,14 +159,12 @@ def find_table(document: Document, is_header: Callable[[list[str]], bool]) -> Ta
     return next(find_tables(document, is_header), None)
 
 
-def find_named(
-    document: Document, roles: tuple[str, ...], fits: Callable[[Mapping[str, int]], bool]
-) -> Table | None:
-    """The table whose header has columns for `roles` that `fits` accepts. Words above it are a title."""
-    chosen = choices(document.options)
+def find_named(document: Document, roles: tuple[str, ...], required: Sequence[str] = ()) -> Table | None:
+    """The table whose header has the `required` of `roles`, by default all. Words above it are a title."""
+    chosen, needed = choices(document.options), set(required or roles)
 
     def is_header(cells: list[str]) -> bool:
-        return len(cells) > 1 and fits(find_columns(tuple(cells[:300]), roles, chosen))
+        return len(cells) > 1 and find_columns(tuple(cells[:300]), roles, chosen).keys() >= needed
 
     found = None
     headed = (table for table in find_tables(document, is_header) if not _is_data(table, roles))
@@ -195,7 +182,7 @@ def _is_data(table: Table, roles: tuple[str, ...]) -> bool:
     unsure = {
         table.header[at]
         for role, at in table.columns(roles).items()
-        if rank(table.header[at], role) != 0 and not is_chosen(table.header[at], role, chosen)
+        if rank(table.header[at], role) != 0 and not headers.is_chosen(table.header[at], role, chosen)
     }
     below = {cell for row in table.preview(50) if row != table.header for cell in row} if unsure else set()
     return bool(unsure and (unsure & below or any(map(is_number, table.header[:200]))))
@@ -234,11 +221,7 @@ def _with_units(table: Table) -> Table:
         for unit in units
     ]
     looks_like_units = any(is_unit) or (len(units) > 1 and units[0] in ("", "-"))
-    if (
-        not looks_like_units
-        or len(units) > len(table.header)
-        or any(re.search(r"\d", unit) for unit in units)
-    ):
+    if not looks_like_units or len(units) > len(table.header) or re.search(r"\d", "".join(units)):
         return table
     header = [
         f"{name} ({unit})" if known else name

@@ -67,10 +67,14 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.4g} s"
 
 
+def lower_median(values: Floats) -> float:
+    """Never a mean of two, which one outlier could drag along."""
+    return float(np.quantile(values, 0.5, method="lower"))
+
+
 def usual_step(times: Floats) -> float | None:
     """The median step between the distinct `times`."""
-    steps = np.diff(np.unique(times))
-    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else None
+    return lower_median(steps) if len(steps := np.diff(np.unique(times))) else None
 
 
 def time_in_name(name: str) -> float | None:

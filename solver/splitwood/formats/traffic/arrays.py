@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats.text import listed
-from splitwood.formats.text.document import Document
+from splitwood.formats.text.document import Document, check_expansion
 from splitwood.formats.text.headers import choices, find_columns
-from splitwood.formats.text.stored import check_expansion
 from splitwood.formats.text.times import Stamps, numeric_stamps, parse_times
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
 from splitwood.formats.traffic.node_order import NodeOrder, node_order
@@ -50,11 +49,8 @@ def _load(document: Document) -> dict[str, NDArray[Any]]:
             loaded = np.load(stream, allow_pickle=False)
             arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
         except Exception as error:  # numpy passes on whatever a damaged header makes Python's parser raise
-            cause = (
-                "holds pickled objects, which could run code"
-                if "allow_pickle" in str(error)
-                else str(error)[:200]
-            )
+            is_pickled = "allow_pickle" in str(error)
+            cause = "holds pickled objects, which could run code" if is_pickled else str(error)[:200]
             raise InputError(f"cannot read the array: {cause}; save plain numbers with numpy.save") from None
     return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
@@ -65,10 +61,8 @@ def _traffic_array(arrays: dict[str, NDArray[Any]], request: Request) -> NDArray
     tables = [name for name in names if numeric[name].ndim > 1] or list(names)
     named = find_columns(names, ("rate",), chosen).get("rate")
     if not tables or (named is None and len(tables) > 1):
-        among = (
-            f" among {listed(list(map(repr, tables)), shown=12)}; give --columns rate=NAME" if tables else ""
-        )
-        raise InputError(f"expected one array of numbers{among}")
+        among = f" among {listed(list(map(repr, tables)), shown=12)}; give --columns rate=NAME"
+        raise InputError(f"expected one array of numbers{among if tables else ''}")
     name = tables[0] if named is None else names[named]
     if others := [repr(other) for other in arrays if other != name]:
         request.note(f"the rates are those of {name!r}; arrays not used: {listed(others)}")

@@ -17,7 +17,7 @@ from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.columns import Labels
 from splitwood.formats.text.names import NodeNames
 from splitwood.formats.text.numbers import MISSING, Numbers, shorten, unit_in
-from splitwood.formats.text.times import Stamps
+from splitwood.formats.text.times import Stamps, lower_median
 from splitwood.formats.text.units import BIT, Unit, parse_unit
 from splitwood.model import Floats, Network
 
@@ -41,11 +41,8 @@ class Request:
     def units(self, stated: Sequence[Unit | None]) -> list[Unit]:
         """The unit of each column. The user's overrules a `stated` one only if all columns state the same."""
         given = parse_unit(self.options.unit) if self.options.unit else None
-        units = (
-            [given] * len(stated)
-            if given and len({*stated}) == 1
-            else [own or given or BIT for own in stated]
-        )
+        overruled = given if len({*stated}) == 1 else None
+        units = [overruled or own or given or BIT for own in stated]
         if vague := next((unit for unit in units if unit.vague and unit is not given), None):
             self.note(Caution(f"the unit names no time, and is taken as {vague.name} (see --unit)"))
         return [unit.as_amount or unit for unit in units]
@@ -93,11 +90,17 @@ class TrafficDraft:
         if len(kept) < len(self.pairs):
             self.lines = self.lines.take(kept, axis=1) if self.lines.shape[1] > 1 else self.lines
             self.rates = self.rates.take(kept, axis=1)
-            self.amounts = (
-                self.amounts if isinstance(self.amounts, bool) else self.amounts.take(kept, axis=-1)
-            )
+            if not isinstance(self.amounts, bool):
+                self.amounts = self.amounts.take(kept, axis=-1)
             self.pairs = [self.pairs[index] for index in kept]
             self.pair_places = [self.pair_places[index] for index in kept]
+
+    def refuse_repeats(self) -> None:
+        first: dict[tuple[str, str], str] = {}
+        for pair, place in zip(self.pairs, self.pair_places, strict=True):
+            if pair in first:
+                raise InputError(f"the pair {'->'.join(pair)} is already at {first[pair]}", place=place)
+            first[pair] = place
 
 
 def check_size(intervals: int, pairs: int) -> None:
@@ -115,11 +118,8 @@ def read_rate(cell: str, numbers: Numbers, unit: Unit, what: str, place: str) ->
     if not (own := unit_in(cell)):
         return rate.value * unit.factor
     if bool(own.as_amount) != unit.is_amount:
-        cause = (
-            "is a rate, among counts"
-            if unit.is_amount
-            else "is an amount; --unit bytes reads counts an interval"
-        )
+        among_rates = "is an amount; --unit bytes reads counts an interval"
+        cause = "is a rate, among counts" if unit.is_amount else among_rates
         raise InputError(f"{shorten(cell)} {cause}", place=place)
     return rate.value * (own.as_amount or own).factor / own.factor if own.as_amount else rate.value
 
@@ -137,9 +137,7 @@ def sampling_factors(column: Labels, numbers: Numbers, request: Request) -> Floa
     factors = np.array([1 / rate if 0 < rate < 1 else rate for rate in each]).take(column.which)
     request.note("the bytes are multiplied by each record's sampling rate (see --sampling-rate)")
     if (unknown := factors <= 0).any():
-        factors[unknown] = usual = (
-            1.0 if unknown.all() else np.quantile(factors[~unknown], 0.5, method="lower")
-        )
+        factors[unknown] = usual = 1.0 if unknown.all() else lower_median(factors[~unknown])
         cause = f"line {column.lines[column.which[unknown.argmax()]]}: the sampling rate is unknown"
         request.note(Caution(f"{cause}, and such records are taken as 1 in {usual:g} (see --sampling-rate)"))
     return factors

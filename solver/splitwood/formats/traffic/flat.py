@@ -58,9 +58,8 @@ def read(document: Document, request: Request) -> TrafficDraft:
     size = math.isqrt(width)
     is_told = request.options.format is not None and size * size == width and len(order.nodes) != width
     if not is_told and sum(1 for _ in itertools.islice(table.rows(with_header=True), width + 1)) == width:
-        numbers = _rows(
-            table, [f"column {at + 1}" for at in range(width)], 1, BIT, replace(request, note=silent)
-        )
+        labels = [f"column {at + 1}" for at in range(width)]
+        numbers = _rows(table, labels, 1, BIT, replace(request, note=silent))
         if order.is_one_matrix(numbers.rates(), request) or size * size != width:
             return read_square(document, request, order)
     if size * size != width:

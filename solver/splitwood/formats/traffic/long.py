@@ -6,19 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.text import counted, listed
+from splitwood.formats.text import counted, headers, listed
 from splitwood.formats.text.columns import ColumnReader, Labels, Rows, distinct, labels
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.headers import (
-    ENDS,
-    OF_THE_MEASUREMENT,
-    TIME_ROLES,
-    check_unit,
-    choices,
-    column_key,
-    rank,
-    time_columns,
-)
+from splitwood.formats.text.headers import ENDS, choices, column_key, rank, time_columns
 from splitwood.formats.text.numbers import is_number
 from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import DATE, Table, cell_text, find_table
@@ -34,7 +25,7 @@ from splitwood.formats.traffic.draft import (
 )
 from splitwood.model import Floats, Indices
 
-_ROLES = (*ENDS, *TIME_ROLES, "rate", "unit", "sampling", "capacity")
+_ROLES = (*ENDS, *headers.TIME_ROLES, "rate", "unit", "sampling", "capacity")
 _UNNAMED = {"time": 0, "source": 1, "target": 2, "rate": 3}
 
 
@@ -65,9 +56,7 @@ def _find(document: Document) -> _Layout | None:
         return _Layout(found[0], _completed(*found))
     table = find_table(document, is_entry)
     # The middle columns must look like nodes rather than like measurements.
-    if table and all(
-        not is_number(name) or (name.isdecimal() and len(name) < 5) for name in table.header[1:3]
-    ):
+    if table and all(not is_number(end) or (end.isdecimal() and len(end) < 5) for end in table.header[1:3]):
         return _Layout(table, _UNNAMED, has_header=False)
     return None
 
@@ -76,24 +65,20 @@ def _completed(table: Table, columns: dict[str, int]) -> dict[str, int]:
     """`columns`, with a time and a rate whose names are not the usual ones."""
     if "unit" in columns and table.holds_numbers(columns["unit"]):  # an interface's logical unit
         del columns["unit"]
-    if (
-        "interval" in columns
-        and not columns.keys() >= {*ENDS}
-        and not table.holds_numbers(columns["interval"])
-    ):
+    lacks_end = not columns.keys() >= {*ENDS}
+    if "interval" in columns and lacks_end and not table.holds_numbers(columns["interval"]):
         del columns["interval"]  # as in Start,End,Bandwidth
     others = [at for at in range(len(table.header)) if at not in columns.values()]
     if not time_columns(table.header, columns):
         is_plain = "rate" in columns and rank(table.header[columns["rate"]], "rate") == 0
         dated = [at for at in others if table.holds_dates(at) and (is_plain or at == 0)]
-        return columns | (
-            {"time": dated[0]} if dated and "rate" in columns and "capacity" not in columns else {}
-        )
-    if "rate" not in columns and "capacity" in columns:
+        if dated and "rate" in columns and "capacity" not in columns:
+            columns["time"] = dated[0]
+    elif "capacity" in columns:
         if column_key(quantity_unit(table.header[columns["capacity"]])[0]) in ("bw", "bandwidth"):
-            return columns | {"rate": columns["capacity"]}
-    elif "rate" not in columns and len(others) == 1:
-        return columns | {"rate": others[0]}
+            columns.setdefault("rate", columns["capacity"])
+    elif len(others) == 1:
+        columns.setdefault("rate", others[0])
     return columns
 
 
@@ -136,22 +121,17 @@ def read(document: Document, request: Request) -> TrafficDraft:
         if repeats := [f"line {line}" for line in rows.index[rows.duplicated() & (rates != 0)]]:
             cause = "rows that repeat an earlier one in every column are added too"
             request.note(Caution(f"{cause}: {listed(repeats)}"))
-        demands = zip(rows.index, pair_of_row, rates.tolist(), strict=True)
-        return matrix_of(
-            ((f"line {at}", *pairs[int(pair)], rate) for at, pair, rate in demands), unit, request
-        )
-    clock = labels(
-        rows[time[0]] if len(time) == 1 else rows[time[0]].str.cat(rows[time[1]], sep=" "), cell_text
-    )
+        demands = zip(rows.index, map(pairs.__getitem__, pair_of_row), rates.tolist(), strict=True)
+        return matrix_of(((f"line {at}", *pair, rate) for at, pair, rate in demands), unit, request)
+    clock = labels(rows[time[0]].str.cat(rows[time[1]], sep=" ") if time[1:] else rows[time[0]], cell_text)
     header = table.header[time[-1]] if has_header else ""
     stamps = parse_times(clock.texts, clock.lines, request.options, request.note, header)
     # Two spellings of one time are one interval.
     times = stamps or Stamps(np.arange(len(clock.texts), dtype=np.float64), dated=False)
     moments = distinct(times.values)[1][clock.which]
     check_size(len(clock.texts), len(pairs))
-    again = _repeats(
-        rows, moments * len(pairs) + pair_of_row, {at: table.header[at] for at in others}, request
-    )
+    titles = {at: table.header[at] for at in others}
+    again = _repeats(rows, moments * len(pairs) + pair_of_row, titles, request)
     kept = again < 2
     heads, intervals = distinct((2 * moments + again)[kept])
     cells, lines = intervals * len(pairs) + pair_of_row[kept], np.zeros((len(heads), len(pairs)), np.int32)
@@ -178,7 +158,7 @@ def _check_header(layout: _Layout, time: list[int], request: Request) -> list[in
             "cannot tell which column holds the rates; give --columns rate=...", place=table.place
         )
     if not request.options.unit:
-        check_unit(table.header[columns["rate"]], request.note)
+        headers.check_unit(table.header[columns["rate"]], request.note)
     used = [*time, *(columns[role] for role in (*ENDS, "rate", "unit", "sampling") if role in columns)]
     for at, name in enumerate([] if time else table.header):
         if at not in used and (table.holds_dates(at) or re.search("time|date", column_key(name))):
@@ -227,7 +207,7 @@ def _repeats(rows: Rows, cells: Indices, others: dict[int, str], request: Reques
         names = [name for at, name in others.items() if rows[at].iloc[shared].nunique() > 1]
         text = f"added {counted(int(added), 'row')} to others of one time and pair that differ in "
         text += listed([*map(repr, names)])
-        twice = any(map(OF_THE_MEASUREMENT.search, map(column_key, names)))
+        twice = any(map(headers.OF_THE_MEASUREMENT.search, map(column_key, names)))
         request.note(Caution(f"{text}; if they measure the same traffic, export only one") if twice else text)
     if len(dropped := rows.index[again > 1]):
         where = listed([f"line {line}" for line in dropped[:4]], len(dropped))

@@ -19,7 +19,7 @@ def recognises(document: Document) -> bool:
 
 
 def _find(document: Document) -> Table | None:
-    if find_named(document, ENDS, lambda columns: len(columns) == 2):
+    if find_named(document, ENDS):
         return None
     return next(filter(_heads_matrix, itertools.islice(find_tables(document, _are_names), 10)), None)
 
@@ -82,13 +82,8 @@ def read(document: Document, request: Request) -> TrafficDraft:
         sources.append(spelled.get(source) or spelled.get(source.casefold(), source))
         cells = table.fitted(line, cells, columns[-1] + (sources[-1] != targets[-1]))
         # The diagonal is left empty, or crossed out in any way.
-        rows.add(
-            line,
-            [
-                cells[at] if target != sources[-1] or is_number(cells[at]) else "0"
-                for at, target in zip(columns, targets, strict=True)
-            ],
-        )
+        rates = ((cells[at], target == sources[-1]) for at, target in zip(columns, targets, strict=True))
+        rows.add(line, ["0" if on_diagonal and not is_number(cell) else cell for cell, on_diagonal in rates])
     request.note("rows are sources and columns are targets")
     if one_sided := sorted(set(sources) ^ set(targets)):
         request.note(f"{table.place}: named only along the top or only down the side: {listed(one_sided)}")

@@ -44,9 +44,8 @@ class NodeOrder(NamedTuple):
         if len(self.nodes) in (width, size) or size * size != width:
             return len(self.nodes) == width or (size * size != width and len(self.nodes) != size + 1)
         # No node sends to itself, so the zeros show where the diagonal is.
-        as_one, as_many = (
-            not np.nan_to_num(own).any() for own in (square.diagonal(), square[:, :: size + 1])
-        )
+        as_one = not np.nan_to_num(square.diagonal()).any()
+        as_many = not np.nan_to_num(square[:, :: size + 1]).any()
         is_one = as_one and not as_many
         readings = [f"{width} matrices of {size} x {size}", f"one matrix of {width} x {width}"]
         text = f"the numbers are taken as {readings[is_one]}, not as {readings[not is_one]}"
@@ -76,10 +75,8 @@ def _listed(order: Document, nodes: list[str], request: Request) -> list[str]:
     if len(set(names)) < len(names):
         line, name = next(entry for index, entry in enumerate(lines) if entry[1] in names[:index])
         raise InputError(f"{name!r} is listed twice", place=f"line {line}")
-    if (
-        len(names) == len(nodes)
-        and not any(map(request.names.find, names))
-        and all(map(_HOST.fullmatch, names))
+    if len(names) == len(nodes) and all(
+        _HOST.fullmatch(one) and not request.names.find(one) for one in names
     ):
         # The DOT reader folded the hosts into their switches, and put those in the hosts' order.
         switch = dict(zip(sorted(names, key=natural_key), nodes, strict=True))

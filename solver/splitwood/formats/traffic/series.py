@@ -1,4 +1,4 @@
-"""One traffic file, or a folder or archive of them joined into one history."""
+"""One history from a file, folder or archive, and what needs all its times: zones, polls and counts."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -8,25 +8,28 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from splitwood.errors import Caution, InputError
+from splitwood.errors import Caution, InputError, prefixed
 from splitwood.files import NOT_TEXT
 from splitwood.formats import registry
-from splitwood.formats.options import FilePath, Note, TrafficOptions, prefixed, silent
+from splitwood.formats.options import FilePath, Note, TrafficOptions, silent
 from splitwood.formats.text import counted, listed
 from splitwood.formats.text.archive import documents, natural_key
 from splitwood.formats.text.document import EMPTY, OLD_WORKBOOK, Document
 from splitwood.formats.text.times import (
+    GAP,
     Stamps,
+    format_duration,
+    settle_clock,
     time_in_name,
     to_utc,
+    usual_step,
     zone_of,
 )
-from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
-from splitwood.formats.traffic.intervals import settle_intervals
-from splitwood.formats.traffic.pairs import refuse_repeats
-from splitwood.model import Network
+from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size, only_grow
 
 _NOTES_SHOWN = 20
+_LEAST_RISING = 6  # intervals in which every count grows, before that suggests running counters
+_SHORTEST_POLL = 60.0  # seconds: what is assumed where no pair is measured twice
 
 
 class _Part(NamedTuple):
@@ -44,21 +47,18 @@ class _Part(NamedTuple):
         return None if time is None else Stamps(np.array([time]), local=True)
 
 
-def read_series(
-    source: FilePath | Document, network: Network | None, options: TrafficOptions, note: Note
-) -> TrafficDraft:
-    found = iter([source]) if isinstance(source, Document) else documents(source, options)
-    first = list(itertools.islice(found, 2))
-    if not first:
+def read_series(source: FilePath | Document, request: Request) -> TrafficDraft:
+    found = iter([source]) if isinstance(source, Document) else documents(source, request.options)
+    if not (first := list(itertools.islice(found, 2))):
         raise InputError("holds no file")
-    request = Request(network, options, note)
-    with np.errstate(over="ignore", invalid="ignore"):
-        draft = (
-            _read(first[0], request)
-            if len(first) == 1
-            else _read_many(itertools.chain(first, found), request)
-        )
-        settle_intervals(draft, options, note)
+    draft = _read_many(itertools.chain(first, found), request) if first[1:] else _read(first[0], request)
+    options, note = request.options, request.note
+    if draft.stamps and draft.stamps.local:
+        draft.stamps = Stamps(settle_clock(draft.stamps.values, zone_of(draft.stamps, options), note))
+    if draft.stamps and draft.stamps.dated:
+        _join_polls(draft, draft.stamps, options, note)
+    if np.any(draft.amounts):
+        _counts_to_rates(draft, options, note)
     return draft
 
 
@@ -79,9 +79,8 @@ def _read(document: Document, request: Request, more: Iterable[Document] = ()) -
 def _read_many(found: Iterable[Document], request: Request) -> TrafficDraft:
     files = _traffic_files(found, request)
     first = next(files)
-    if registry.choose(
-        registry.choose_sheet(first, silent, "traffic"), "traffic", request.options.format
-    ).joins_files:
+    sheet = registry.choose_sheet(first, silent, "traffic")
+    if registry.choose(sheet, "traffic", request.options.format).joins_files:
         return _read(first, request, files)
     return _joined(itertools.chain([first], files), request)
 
@@ -118,7 +117,7 @@ def _joined(files: Iterable[Document], request: Request) -> TrafficDraft:
             draft = _read(document, quiet)
             if draft.probabilities is not None:
                 raise InputError("profiles with probabilities must all be in one file")
-            refuse_repeats(draft)
+            draft.refuse_repeats()
             for pair, place in zip(draft.pairs, draft.pair_places, strict=True):
                 if numbers.setdefault(pair, len(places)) == len(places):
                     places.append(f"{document.base_name}, {place}")
@@ -132,9 +131,7 @@ def _joined(files: Iterable[Document], request: Request) -> TrafficDraft:
     if len(said) > _NOTES_SHOWN:
         request.note(f"{len(said) - _NOTES_SHOWN:,} more notes on single files are not shown")
     parts, stamps = _in_order(parts, request.options, request.note)
-    rates, lines, amounts = (
-        np.zeros((intervals, len(places)), kind) for kind in (np.float64, np.int32, np.bool_)
-    )
+    rates, lines, amounts = (np.zeros((intervals, len(places)), kind) for kind in (float, np.int32, bool))
     whole = replace(parts[0].draft, pairs=[*numbers], pair_places=places, rates=rates, lines=lines, files=[])
     for file, draft, columns in parts:
         cells = slice(len(whole.files), len(whole.files) + len(draft.rates)), columns
@@ -160,6 +157,52 @@ def _in_order(parts: list[_Part], options: TrafficOptions, note: Note) -> tuple[
             times[index] = to_utc(stamps.values, zone)
     order = np.argsort([values[0] for values in times], kind="stable").tolist()
     values = np.concatenate([times[index] for index in order])
-    return [parts[index] for index in order], every[0]._replace(values=values) if on_one_clock else Stamps(
-        values
+    stamps = every[0]._replace(values=values) if on_one_clock else Stamps(values)
+    return [parts[index] for index in order], stamps
+
+
+def _join_polls(draft: TrafficDraft, stamps: Stamps, options: TrafficOptions, note: Note) -> None:
+    """Rows with different pairs are one interval if they lie far closer together than a pair's own rows."""
+    if (measured := (draft.lines > 0) & ~np.isnan(draft.rates)).all():
+        return
+    order = np.argsort(stamps.values, kind="stable")
+    times, measured = stamps.values[order], measured[order]
+    own = np.concatenate([np.diff(times[rows]) for rows in measured.T])
+    step = np.quantile(own[own > 0], 0.1, method="lower") if own.any() else options.step or _SHORTEST_POLL
+    starts, seen = [0], measured[0]
+    for row in range(1, len(times)):
+        if times[row] - times[row - 1] >= step / 2 or (seen & measured[row]).any():
+            starts.append(row)
+        seen = measured[row] | (seen if starts[-1] != row else False)
+    if len(starts) == len(times):
+        return
+    longest = (np.maximum.reduceat(times, starts) - times[starts]).max()
+    text = (
+        f"{len(times):,} time stamps are taken as {len(starts):,} polls of up to {format_duration(longest)}"
     )
+    note(text if longest < step / 4 else Caution(text))
+    rates = np.add.reduceat(np.where(measured, draft.rates[order], 0.0), starts)
+    lines = np.maximum.reduceat(draft.lines[order], starts)
+    rates[(lines > 0) & ~np.logical_or.reduceat(measured, starts)] = np.nan
+    if np.ndim(draft.amounts) == 2:
+        draft.amounts = np.logical_or.reduceat(np.asarray(draft.amounts)[order], starts)
+    draft.keep_intervals(order[starts])
+    draft.rates, draft.lines = rates, lines
+
+
+def _counts_to_rates(draft: TrafficDraft, options: TrafficOptions, note: Note) -> None:
+    times = draft.stamps.values if draft.stamps and draft.stamps.dated else np.zeros(len(draft.rates))
+    if not (step := options.step or usual_step(times)):
+        cause = "holds counts of bytes or bits, and no two times to tell how long an interval is"
+        raise InputError(f"{cause}; give --step, or --unit B/s if they are rates")
+    lengths = np.full(len(times), step)
+    if not options.step:  # an interval lasts until the next, unless some are missing between them
+        distinct, which = np.unique(times, return_inverse=True)
+        steps = np.append(np.diff(distinct), step)
+        lengths = np.where(steps > GAP * step, step, steps)[which]
+        if steps.min() < step / GAP:
+            note(Caution("the steps in time are uneven, so each count lasts until the next (see --step)"))
+    if only_grow(draft.rates[np.argsort(times, kind="stable")], _LEAST_RISING):
+        note(Caution("the counts only grow, as running counters do; if they are, export their increase"))
+    note(f"the counts are divided by the interval of {format_duration(step)} (see --step and --unit)")
+    np.divide(draft.rates, lengths[:, None], out=draft.rates, where=draft.amounts)

@@ -19,21 +19,18 @@ from splitwood.formats.text.headers import choices
 from splitwood.formats.text.numbers import shorten
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
 from splitwood.formats.traffic.draft import Request
-from splitwood.formats.traffic.flow_records import SOURCES, TARGETS
 from splitwood.model import Floats, Indices
 
 NO_SITE = -1
+# The fields of a record that may tell each end, in the order in which they are tried.
+SOURCES, TARGETS = ("source", "exporter"), ("target", "egress", "next_hop")
 
 # IPv4 is held as the range of IPv6 that maps it (RFC 4291), so that one table serves both.
 _MAPPED = bytes(10) + b"\xff\xff"
 _IPV4 = int.from_bytes(_MAPPED + bytes(4))
 _LOOKS_LIKE_ADDRESS = re.compile(r"\d+\.\d+\.\d+|[0-9a-fA-F]*:[0-9a-fA-F]*:")
-_KEY_SHAPE = (
-    1 << 20,
-    1 << 20,
-    1 << 20,
-    2,
-)  # a source, a target, an exporter, and whether it saw the flow leave
+# A source, a target, an exporter, and whether it saw the flow leave.
+_KEY_SHAPE = (1 << 20, 1 << 20, 1 << 20, 2)
 _LEAVING = ("1", "e", "egress", "o", "out", "output")
 _STRAYS_SHOWN = 4
 
@@ -42,9 +39,8 @@ class Sites:
     """`nodes` names the sites. An address has a site, given as its index there, or `NO_SITE`."""
 
     def __init__(self, path: FilePath, request: Request) -> None:
-        document = Document.open(path, request.options).choose_sheet(
-            lambda sheet: bool(_find(sheet)), request.note
-        )
+        file = Document.open(path, request.options)
+        document = file.choose_sheet(lambda sheet: bool(_find(sheet)), request.note)
         numbers: dict[str, int] = {}
         # (first address, number of host bits) gives the site. Collectors write zeros for an unknown address.
         blocks = {(_IPV4, 0): NO_SITE, (0, 0): NO_SITE}
@@ -91,7 +87,7 @@ def _entries(document: Document, request: Request) -> Iterator[tuple[str, str, s
     """Every address in a row belongs to the row's node, in whatever columns they stand."""
     if (first_row := _find(document)) is None:
         raise InputError("expected rows such as 10.1.0.0/16,Oslo: a prefix or an address, and its node")
-    named = find_named(document, ("prefix", "node"), lambda columns: "node" in columns)
+    named = find_named(document, ("prefix", "node"), ["node"])
     named = named if named and named.line < first_row.line else None
     columns = named.check_columns(("prefix", "node"), request.note) if named else {}
     only = columns["prefix"] if named and "prefix" in dict(choices(request.options)) else None
@@ -117,9 +113,8 @@ def _block(prefix: str, place: str) -> tuple[int, int]:
         raise InputError(
             f"expected a prefix such as 10.1.0.0/16, not {shorten(prefix)}", place=place
         ) from None
-    return int(block.network_address) + (
-        _IPV4 if block.version == 4 else 0
-    ), block.max_prefixlen - block.prefixlen
+    first = int(block.network_address) + (_IPV4 if block.version == 4 else 0)
+    return first, block.max_prefixlen - block.prefixlen
 
 
 def _ranges(blocks: dict[tuple[int, int], int]) -> tuple[NDArray[np.bytes_], Indices]:
