@@ -127,14 +127,9 @@ def _options(flags: Flags, plan: Plan) -> Options:
 
         history = read_traffic(flags.history, plan.network, note=note)
     switching = SwitchingOptions(hysteresis=flags.hysteresis, hold_down=flags.hold_down)
+    secret = secrets.token_hex(8)
     return Options(
-        flags.estimator,
-        flags.interval,
-        switching,
-        history,
-        flags.dry_run,
-        secrets.token_hex(8),
-        flags.rebalance,
+        flags.estimator, flags.interval, switching, history, flags.dry_run, secret, flags.rebalance
     )
 
 

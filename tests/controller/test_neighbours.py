@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.forwarding import gateway
-from splitwood_controller.core.protocol import events, packets, probes, rules
+from splitwood_controller.core.protocol import events, packets, rules
 from splitwood_controller.core.topology.meters import PORT_BUDGET
 from tests.controller.fakes import Bench, Fate
 from tests.controller.plans import config_of, dual_stack, ladder_plan
@@ -150,7 +150,7 @@ FRAMES = [
     asking("fd00:4::7", "fe80::1"),
     ping("10.4.0.7", "10.4.0.254"),
     ping("fd00:4::7", "fe80::1"),
-    probes.frame_of(probes.Probe(1, 2, "s")),
+    packets.probe_frame(packets.Probe(1, 2, "s")),
 ]
 
 
@@ -158,7 +158,7 @@ FRAMES = [
 @given(st.sampled_from(FRAMES), st.integers(0, 80), st.binary(max_size=4), st.integers(0, 90))
 def test_damaged_frames_are_parsed_or_ignored(frame, at, damage, length):
     damaged = (frame[:at] + damage + frame[at + len(damage) :])[:length]
-    parsed = probes.parse(damaged) or packets.parse(damaged)
+    parsed = packets.parse_probe(damaged) or packets.parse(damaged)
     assert parsed is None or length >= 34
 
 

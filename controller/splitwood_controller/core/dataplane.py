@@ -7,7 +7,7 @@ from splitwood_controller.core.context import Context
 from splitwood_controller.core.forwarding.gateway import Gateway
 from splitwood_controller.core.forwarding.pipeline import Pipeline
 from splitwood_controller.core.forwarding.sweeper import Sweeper
-from splitwood_controller.core.protocol import events, probes
+from splitwood_controller.core.protocol import events, packets
 from splitwood_controller.core.protocol.commands import Request, Write
 from splitwood_controller.core.topology.audit import Audit
 from splitwood_controller.core.topology.exits import Exits
@@ -153,7 +153,7 @@ class Dataplane:
                 switch.heard()
                 return self._replied(switch, event)
             if isinstance(event, events.PacketReceived):
-                if probe := probes.parse(event.frame):
+                if probe := packets.parse_probe(event.frame):
                     return self.may_send and self._probing.heard(switch.node, probe, event)
                 return self.may_send and self._gateway.received(switch, event)
             self._notified(switch, event)

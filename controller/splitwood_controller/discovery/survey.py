@@ -4,7 +4,7 @@ import math
 
 from splitwood_controller.config import ROUTER_MAC
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol import commands, events, packets, probes, rules
+from splitwood_controller.core.protocol import commands, events, packets, rules
 from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.protocol.rules import Flow, FlowKey, Role
 from splitwood_controller.discovery.census import Census, End
@@ -18,7 +18,7 @@ _PROBE_INTERVAL, _ASKING_INTERVAL = 0.5, 0.05
 _LEAVING = 2.0
 _PROGRESS_INTERVAL = 2.0
 _PRIORITY = rules.TRAP_PRIORITY + 1
-_PROBES = FlowKey.of(_PRIORITY, eth_type=rules.LLDP, eth_src=probes.PROBE_MAC)
+_PROBES = FlowKey.of(_PRIORITY, eth_type=rules.LLDP, eth_src=packets.PROBE_MAC)
 _ANSWERS = (
     FlowKey.of(_PRIORITY, eth_dst=ROUTER_MAC, eth_type=rules.ARP),
     FlowKey.of(_PRIORITY, eth_dst=ROUTER_MAC, eth_type=rules.IPV6, ip_proto=58, icmpv6_type=136),
@@ -138,7 +138,7 @@ class Survey:
                 self._trap(dpid, _TABLE_MISS)
 
     def _heard(self, here: End, frame: bytes) -> None:
-        probe, news = probes.parse(frame), False
+        probe, news = packets.parse_probe(frame), False
         if probe and probe.secret == self._secret and probe.dpid in self.ports:
             there = (probe.dpid, probe.port)
             news = not self._cabled.issuperset((here, there))
@@ -170,7 +170,7 @@ class Survey:
             self._asking.by(self._context.clock.now + _ASKING_INTERVAL)
         self._probed = set(ends)
         for dpid, port in ends:
-            frame = probes.frame_of(probes.Probe(dpid, port, self._secret), probes.NEAREST_BRIDGE)
+            frame = packets.probe_frame(packets.Probe(dpid, port, self._secret), packets.NEAREST_BRIDGE)
             self._send(dpid, commands.SendPacket(port, frame))
         self._probing.after(_PROBE_INTERVAL)
 

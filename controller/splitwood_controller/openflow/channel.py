@@ -14,7 +14,7 @@ from typing import Any
 import eventlet
 import eventlet.queue
 
-from splitwood_controller.core.protocol.probes import PROBE_MAC
+from splitwood_controller.core.protocol.packets import PROBE_MAC
 from splitwood_controller.openflow.framework import controller, handler, ofp, ofp_event, parser
 
 HANDSHAKE_SECONDS = 10.0

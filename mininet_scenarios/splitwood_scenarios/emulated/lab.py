@@ -91,7 +91,7 @@ class MininetLab(Lab):
         self._worker = None
 
     def set_rates(self, rates: Sequence[float] | Floats) -> None:
-        self._call("set_rates", [float(rate) for rate in rates])
+        self._call("senders.set_rates", [float(rate) for rate in rates])
 
     def sample(self) -> Sample:
         return cast(Sample, self._call("sample"))
@@ -103,11 +103,11 @@ class MininetLab(Lab):
         self._call("start_tcp", pair, flows, rate, seconds)
 
     def finish_tcp(self) -> TcpResult:
-        return cast(TcpResult, self._call("finish_tcp"))
+        return cast(TcpResult, self._call("transfer.finish"))
 
     def open_prompt(self) -> None:
         """Hand standard input to Mininet's prompt, and return at once."""
-        self._call("open_prompt")
+        self._call("prompting.set")
 
     def interrupt_prompt(self) -> None:
         """Pass Ctrl-C on with the next `prompt_is_open`. Safe in a signal handler."""

@@ -1,6 +1,7 @@
 """The first process inside the namespaces: builds the network, then answers `MininetLab`."""
 
 import contextlib
+import operator
 import os
 import resource
 import select
@@ -17,16 +18,19 @@ from splitwood_scenarios.emulated import relay, switches, topology
 from splitwood_scenarios.emulated.senders import Senders, Transfer
 from splitwood_scenarios.emulated.switches import Counters
 from splitwood_scenarios.emulated.system import deepen_port_buffers, on_host, run
-from splitwood_scenarios.lab import Address, Sample, TcpResult
+from splitwood_scenarios.lab import Address, Sample
 from splitwood_scenarios.wiring import Wiring
 
 
 class Worker:
-    """`outside` is a descriptor of the network namespace in which the controller is reached."""
+    """`outside` is a descriptor of the network namespace in which the controller is reached.
+
+    A request names a method of the worker, or of its `senders`, `transfer` or `prompting`.
+    """
 
     def __init__(self, outside: int) -> None:
         self._outside = outside
-        self._prompting = threading.Event()
+        self.prompting = threading.Event()
 
     def build(self, wiring: Wiring, controllers: list[Address], shape: bool) -> None:
         self._wiring = wiring
@@ -42,15 +46,12 @@ class Worker:
         for node in wiring.network.nodes if shape else ():
             switches.shape_links(wiring, node)
         self._pids = {node: self._net[f"h{wiring.dpid(node)}"].pid for node in wiring.hosts}
-        self._senders = Senders(wiring, self._pids)
+        self.senders = Senders(wiring, self._pids)
         self._counters = Counters(wiring)
-
-    def set_rates(self, rates: list[float]) -> None:
-        self._senders.set_rates(rates)
 
     def sample(self) -> Sample:
         shed, hopped = self._counters.shed_and_hopped()
-        senders = self._senders
+        senders = self.senders
         sent, received, skipped = senders.sent.copy(), senders.received.copy(), senders.skipped.copy()
         return Sample(time.monotonic(), sent, received, skipped, self._counters.offered(), shed, hopped)
 
@@ -62,27 +63,21 @@ class Worker:
         run("ip", "-batch", "-", text="".join(lines))
 
     def start_tcp(self, pair: int, flows: int, rate: float, seconds: float) -> None:
-        self._transfer = Transfer(self._wiring, self._pids, pair, flows, rate, seconds)
-
-    def finish_tcp(self) -> TcpResult:
-        return self._transfer.finish()
-
-    def open_prompt(self) -> None:
-        self._prompting.set()
+        self.transfer = Transfer(self._wiring, self._pids, pair, flows, rate, seconds)
 
     def prompt_is_open(self, interrupt: bool) -> bool:
-        if interrupt and self._prompting.is_set():
+        if interrupt and self.prompting.is_set():
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-        return self._prompting.is_set()
+        return self.prompting.is_set()
 
     def keep_prompt(self) -> None:
         """The main thread's job, since only it hears signals."""
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        while self._prompting.wait():
+        while self.prompting.wait():
             try:
                 topology.converse(self._net)
             finally:
-                self._prompting.clear()
+                self.prompting.clear()
 
     def run(self, command: list[str], host: str | None) -> str:
         return run(*([] if host is None else on_host(self._pids[host])), *command)
@@ -125,7 +120,7 @@ def serve(connection: Connection, worker: Worker) -> None:
         while True:
             name, arguments = connection.recv()
             try:
-                connection.send((None, getattr(worker, name)(*arguments)))
+                connection.send((None, operator.attrgetter(name)(worker)(*arguments)))
             except (Exception, SystemExit) as error:
                 connection.send((str(error) or repr(error), None))
     os._exit(0)

@@ -14,9 +14,8 @@ from splitwood.formats import NetworkOptions, TrafficOptions, read_traffic
 from splitwood.formats.options import Note
 from splitwood.formats.registry import FORMATS, Kind, format_name
 from splitwood.formats.text.headers import parse_choices
-from splitwood.formats.text.numbers import Numbers
+from splitwood.formats.text.numbers import Numbers, find_duration, parse_unit
 from splitwood.formats.text.times import parse_zone
-from splitwood.formats.text.units import find_duration, parse_unit
 from splitwood.model import Plan, Traffic
 from splitwood.options import declared
 

@@ -22,6 +22,7 @@ from splitwood.printing import json_option, note, print_facts, print_json, say
 from splitwood.switching import guarantee_sentence
 
 _LISTED = 8
+_UNSOUND = "Nothing is guaranteed, because the plan's ratios lose or invent traffic."
 
 
 @click.command("verify")
@@ -81,7 +82,8 @@ def command(
 def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
     return {
         "ok": verdict.ok,
-        "guarantee_text": _guarantee(plan, verdict),
+        # From the recomputed figures, and not from the plan's claims.
+        "guarantee_text": _UNSOUND if plan.ratio_faults() else guarantee_sentence(verdict.checked(plan)),
         "bound": verdict.bound,
         "installed_bound": verdict.installed_bound,
         "stale_bound": verdict.stale_bound,
@@ -101,13 +103,6 @@ def _result(plan: Plan, verdict: Verdict) -> dict[str, Any]:
         "faults": list(verdict.faults),
         "warnings": list(_warnings(plan, verdict)),
     }
-
-
-def _guarantee(plan: Plan, verdict: Verdict) -> str:
-    """The opening sentence, from the recomputed figures and not from the plan's claims."""
-    if plan.ratio_faults():
-        return "Nothing is guaranteed, because the plan's ratios lose or invent traffic."
-    return guarantee_sentence(verdict.checked(plan))
 
 
 def _warnings(plan: Plan, verdict: Verdict) -> Iterator[str]:

@@ -16,7 +16,7 @@ _SIGNED_WITHIN = 65_536  # characters, which leaves room for any licence in a co
 
 
 class Format(NamedTuple):
-    """A format shows by its `signature`, or, if it is a table or binary, by its module's ``recognises``.
+    """A format shows by its `signature`, or, if it is a table, by what its module's ``recognise`` finds.
 
     The module is imported on first use. It has ``read(document, ...)``, or ``read_all(documents, ...)`` if
     the format `joins_files`, and ``is_only`` if its traffic can look like a network.
@@ -37,7 +37,7 @@ class Format(NamedTuple):
 
     def is_signed(self, document: Document) -> bool:
         if self.is_binary or document.is_numpy:
-            return self.is_binary and bool(self.function("recognises")(document))
+            return self.is_binary and document.is_numpy
         return bool(self.signature and re.search(f"(?im){self.signature}", document.head[:_SIGNED_WITHIN]))
 
 
@@ -100,8 +100,8 @@ def detect(document: Document, kind: Kind) -> str | None:
             return name
         if _signed(document, _other(kind)) or re.match(r"\s*+(<[?!]|\[\s*+[\[{\"])", document.head):
             return None
-        tables = (name for name, format in FORMATS[kind].items() if not format.signature)
-        name = next((name for name in tables if FORMATS[kind][name].function("recognises")(document)), None)
+        tables = (item for item in FORMATS[kind].items() if not (item[1].signature or item[1].is_binary))
+        name = next((name for name, format in tables if format.function("recognise")(document)), None)
         # Rows of a few numbers fit both kinds. Of any other table, the header tells which it is.
         if name == "csv" and detect(document, "traffic") not in (None, "flat"):
             return None

@@ -9,10 +9,9 @@ from splitwood.errors import InputError
 from splitwood.formats.networks.attributes import place_node
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.numbers import Numbers, shorten
-from splitwood.formats.text.units import KILOBIT
+from splitwood.formats.text.numbers import KILOBIT, Numbers, shorten
 from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate
-from splitwood.formats.traffic.node_order import node_order
+from splitwood.formats.traffic.flat import node_order
 
 _GRAPH = {"NODES": "label x y", "EDGES": "label src dest weight bw delay"}
 _LONGEST_IN_MILLISECONDS = 500

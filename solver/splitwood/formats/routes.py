@@ -12,10 +12,9 @@ from splitwood.formats.options import PLAIN, FileOptions, FilePath
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, column_key, find_columns
 from splitwood.formats.text.names import NodeNames, split_pair
-from splitwood.formats.text.numbers import Numbers, shorten
+from splitwood.formats.text.numbers import Numbers, quantity_unit, shorten
 from splitwood.formats.text.records import Record, read_records
 from splitwood.formats.text.table import Table, cell_text, find_named, find_table
-from splitwood.formats.text.units import quantity_unit
 from splitwood.model import Network, Pair, Path
 
 _TUNNELS = re.compile(r"(\w+)[ \t]+\w+ ?: ?\1-[-\w]+")  # as FIGRET's begin: 0 1:0-1

@@ -8,10 +8,9 @@ from splitwood.formats.networks.attributes import place_node
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.text import counted
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.numbers import Numbers
+from splitwood.formats.text.numbers import MEGABIT, Numbers, Unit, parse_unit
 from splitwood.formats.text.times import time_in_name
 from splitwood.formats.text.tokens import Tokens
-from splitwood.formats.text.units import MEGABIT, Unit, parse_unit
 from splitwood.formats.text.xml_tree import parse_xml
 from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate
 

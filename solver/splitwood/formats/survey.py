@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -55,15 +54,13 @@ def _as_plan(document: Document, source: str) -> Plan | None:
 
 
 def network_figures(network: Network) -> dict[str, Any]:
-    ends = Counter(
-        frozenset((network.arcs[link[0]].source, network.arcs[link[0]].target)) for link in network.links
-    )
+    neighbours = {frozenset((arc.source, arc.target)) for arc in network.arcs}
     return {
         "name": network.name,
         "nodes": len(network.nodes),
         "arcs": len(network.arcs),
         "links": len(network.links),
-        "parallel_links": sum(ends.values()) - len(ends),
+        "parallel_links": len(network.links) - len(neighbours),
         "undirected": network.undirected,
         "capacity": _spread(network.capacities.tolist()),
         "weight": _spread([arc.weight for arc in network.arcs]),

@@ -8,9 +8,8 @@ from splitwood.errors import InputError
 from splitwood.formats.networks.attributes import add_link, set_position
 from splitwood.formats.networks.draft import NetworkDraft
 from splitwood.formats.text.document import Document
-from splitwood.formats.text.numbers import Numbers
+from splitwood.formats.text.numbers import KILOBIT, Numbers, Unit, parse_unit
 from splitwood.formats.text.times import parse_times
-from splitwood.formats.text.units import KILOBIT, Unit, parse_unit
 from splitwood.formats.text.xml_tree import Element, parse_xml
 from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate
 

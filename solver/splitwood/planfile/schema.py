@@ -169,4 +169,5 @@ def plain_fields(source: object) -> dict[str, Any]:
 
 def plan_schema() -> dict[str, Any]:
     """The JSON Schema of a plan file."""
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **msgspec.json.schema(PlanFile)}
+    layout = msgspec.json.decode(msgspec.json.encode(msgspec.json.schema(PlanFile)))  # with no tuples
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **layout}

@@ -8,9 +8,9 @@ from typing import Any
 from dpkt.ethernet import ETH_HDR_LEN
 
 from splitwood_controller.core.context import Context
-from splitwood_controller.core.protocol import events, probes, rules
+from splitwood_controller.core.protocol import events, packets, rules
 from splitwood_controller.core.protocol.commands import SendPacket
-from splitwood_controller.core.protocol.probes import Probe
+from splitwood_controller.core.protocol.packets import Probe
 from splitwood_controller.core.protocol.rules import LABEL_KINDS
 from splitwood_controller.core.topology.fabric import DirectedLink, Fabric
 from splitwood_controller.core.topology.prober import ProbePath, Prober
@@ -135,23 +135,23 @@ class Probing:
     def _across(self, full_size: bool, number: int) -> ProbePath:
         link, sender, receiver = self._ends(number)
         probe = Probe(sender.dpid, link.out_port, self._secret)
-        frame = probes.frame_of(probe)
+        frame = packets.probe_frame(probe)
         if full_size:
             # Most links allow four bytes more for a VLAN tag, and for nothing else.
             tag = LABEL_KINDS["vlan"].numbers[0] if self._fabric.config.labels == "vlan" else None
-            frame = probes.frame_of(probe, vlan=tag).ljust(self._full_size, b"\0")
+            frame = packets.probe_frame(probe, vlan=tag).ljust(self._full_size, b"\0")
         return ProbePath(sender, receiver, SendPacket(link.out_port, frame))
 
     def _there_and_back(self, number: int) -> ProbePath:
         link, sender, _ = self._ends(number)
-        frame = probes.frame_of(Probe(sender.dpid, link.out_port, self._secret), rules.MIRROR_MAC)
+        frame = packets.probe_frame(Probe(sender.dpid, link.out_port, self._secret), rules.MIRROR_MAC)
         return ProbePath(sender, sender, SendPacket(link.out_port, frame))
 
     def _into_table(self, node: str) -> ProbePath:
         fabric, switch = self._fabric, self._switches[node]
         ports = [edge.port for edge in fabric.config.switches[node].edges]
         ports += [fabric.links[link].in_port for link in fabric.arriving[node]]
-        frame = probes.frame_of(Probe(switch.dpid, _OWN_TABLE, self._secret), probes.NEAREST_BRIDGE)
+        frame = packets.probe_frame(Probe(switch.dpid, _OWN_TABLE, self._secret), packets.NEAREST_BRIDGE)
         return ProbePath(switch, switch, SendPacket(rules.TABLE, frame, *ports[:1]))
 
     def _round(self) -> None:

@@ -71,14 +71,10 @@ def verify(plan: Plan, buckets: int | None = None, drift: float | None = None) -
     protection = check_protection(plan)
     faults += [*limit_faults(plan), *(protection.faults if protection else ())]
     found = blend.found if blend else {}
-    return Verdict(
-        bounds.worst,
-        bounds.region,
-        bounds.installed,
-        bounds.stale,
-        static,
-        buckets,
-        tuple(faults),
+    return replace(
+        bounds,
+        faults=tuple(faults),
+        static=static,
         live=None if drift is None else live(drift, buckets),
         drift=drift or 0.0,
         onset=onset,

@@ -12,7 +12,7 @@ import numpy as np
 from splitwood.bounds.blend_limits import BlendLimits
 from splitwood.bounds.blend_search import Found, search_blend
 from splitwood.evaluate.verify.claims import false_claims
-from splitwood.evaluate.verify.verdict import Bounds
+from splitwood.evaluate.verify.verdict import Verdict
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Floats, Plan, Region, Vertex
 
@@ -33,7 +33,7 @@ class BlendAudit:
         self._findings = search_blend(self._plan, self._surge, self._limits, drift, buckets)
         self.found = {name: case.utilisation for name, case in self._findings._asdict().items()}
 
-    def bounds(self) -> Bounds:
+    def bounds(self) -> Verdict:
         plan, limits, findings = self._plan, self._limits, self._findings
         worst = max(self._cases(), key=lambda case: case.utilisation)
         stale = _beside(max(limits.stale(), findings.stale.utilisation), findings.stale)
@@ -47,7 +47,7 @@ class BlendAudit:
         ]
         faults = (*false_claims(exact, self._surge.budget <= 1), *false_claims(upper_limits, exact=False))
         installed = _beside(self._limit(0.0, self._buckets), findings.installed)
-        return Bounds(worst, 0, installed, stale, faults)
+        return Verdict(worst, 0, installed, stale, self._buckets, faults)
 
     def live(self, drift: float, buckets: int) -> WorstCase:
         return _beside(self._limit(drift, buckets), self._findings.live)

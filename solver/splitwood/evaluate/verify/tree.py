@@ -8,7 +8,7 @@ import numpy as np
 
 from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
 from splitwood.evaluate.verify.claims import TOLERANCE, allowance, false_claims
-from splitwood.evaluate.verify.verdict import Bounds
+from splitwood.evaluate.verify.verdict import Verdict
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, require_found
 from splitwood.model import Affine, Floats, Plan, Side, format_rate
 
@@ -17,7 +17,7 @@ _STEEPEST = 1e12
 _REGIONS_REMEMBERED = 256
 
 
-def tree_bounds(plan: Plan, search: Search, buckets: int) -> Bounds:
+def tree_bounds(plan: Plan, search: Search, buckets: int) -> Verdict:
     """The bound, the stale bound, and the installed bound for `buckets`, with the false claims among them."""
     audit = _Audit(plan, search, buckets)
     for leaf, sides in plan.tree.leaves():
@@ -75,7 +75,7 @@ class _Audit:
         offsets += [loads.offsets - known.utilisation for known in self._installed.values()]
         return self._search.adversary.above(0.0, np.concatenate(slopes), np.concatenate(offsets)) is None
 
-    def finish(self) -> Bounds:
+    def finish(self) -> Verdict:
         plan, worst = self._plan, require_found(self._worst)
         self._search.adversary.enter(())
         stale = self._stale()
@@ -87,7 +87,9 @@ class _Audit:
         for index, truth in sorted(self._understated.items()):
             claims.append((f"regions[{index}].bound", plan.regions[index].bound, truth))
         faults = (*self._flow_faults.values(), *false_claims(claims))
-        return Bounds(worst, self._worst_region, self._installed[self._buckets], stale, faults)
+        return Verdict(
+            worst, self._worst_region, self._installed[self._buckets], stale, self._buckets, faults
+        )
 
     def _stale(self) -> WorstCase:
         plan, table, stale = self._plan, self._table, NOTHING

@@ -2,22 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from splitwood.evaluate.verify.protection import ProtectionCheck
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Plan
 from splitwood.model.values import Summarised
-
-
-class Bounds(NamedTuple):
-    """The three worst cases that every plan has, and its false claims about them."""
-
-    worst: WorstCase
-    region: int
-    installed: WorstCase
-    stale: WorstCase
-    faults: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +24,9 @@ class Verdict(Summarised):
     region: int
     installed: WorstCase
     stale: WorstCase
-    static: WorstCase | None
     buckets: int
     faults: tuple[str, ...]
+    static: WorstCase | None = None
     live: WorstCase | None = None
     drift: float = 0.0
     onset: WorstCase | None = None

@@ -8,9 +8,8 @@ from splitwood.errors import Caution, InputError
 from splitwood.formats.networks.draft import Link, NetworkDraft
 from splitwood.formats.networks.speed_labels import Label, read_label
 from splitwood.formats.text.headers import column_key, find_columns
-from splitwood.formats.text.numbers import Rate, is_number, shorten
+from splitwood.formats.text.numbers import MEGABIT, Rate, is_number, parse_unit, shorten
 from splitwood.formats.text.records import Record
-from splitwood.formats.text.units import MEGABIT, parse_unit
 
 LINK_ROLES = ("capacity", "weight", "delay", "failure_probability", "cost", "srlg", "status", "unit")
 

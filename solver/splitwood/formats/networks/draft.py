@@ -10,8 +10,7 @@ from splitwood.formats import sizes
 from splitwood.formats.options import NetworkOptions, Note
 from splitwood.formats.text import listed
 from splitwood.formats.text.headers import Choices, choices
-from splitwood.formats.text.numbers import Numbers, Rate, shorten
-from splitwood.formats.text.units import Unit
+from splitwood.formats.text.numbers import Numbers, Rate, Unit, shorten
 
 
 @dataclass(slots=True)

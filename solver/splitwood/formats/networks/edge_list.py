@@ -10,10 +10,9 @@ from splitwood.formats.networks.draft import NetworkDraft, sort_nodes
 from splitwood.formats.text import headers
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, column_key, find_columns, rank
-from splitwood.formats.text.numbers import is_number, shorten
+from splitwood.formats.text.numbers import is_number, quantity_unit, shorten
 from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import Row, Table, cell_text, find_table
-from splitwood.formats.text.units import quantity_unit
 
 _ROLES = (*ENDS, *LINK_ROLES, "directed")
 _UNNAMED = ["source", "target", "capacity", "weight", "delay"]
@@ -22,7 +21,7 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 _SPEED = re.compile(r"(?<![\d.,])\d{7}|\d[eE]\+?0?([6-9]|1\d)|\d ?[kMGT]")
 
 
-def recognises(document: Document) -> bool:
+def recognise(document: Document) -> bool:
     return has_header(document) or _without_header(document) is not None
 
 

@@ -16,7 +16,7 @@ from splitwood.formats.options import Note
 from splitwood.formats.text import counted, listed
 from splitwood.formats.text.headers import check_choices, check_unit, choices
 from splitwood.formats.text.names import fold
-from splitwood.formats.text.units import BIT, Unit, parse_unit
+from splitwood.formats.text.numbers import BIT, Unit, parse_unit
 from splitwood.model import Arc, Network, format_rate
 
 FIBRE_KM_PER_MS = 200.0

@@ -12,7 +12,7 @@ from splitwood.formats.text.numbers import Numbers, is_number, shorten
 _ROUTER = re.compile(r"[^,;]+(,\+[^,;]*)+\d")
 
 
-def recognises(document: Document) -> bool:
+def recognise(document: Document) -> bool:
     """By routers named like ``San+Jose,+CA4062``, or by the file's usual name."""
     rows = [line.split() for line in document.head_lines[:200] if line.strip() and not line.startswith("#")]
     name = Path(document.name).name.removesuffix(".gz")

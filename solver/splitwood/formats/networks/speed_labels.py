@@ -9,7 +9,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from splitwood.formats.text.units import find_unit
+from splitwood.formats.text.numbers import find_unit
 
 _SONET_STEP = 51.84e6
 _CARRIERS = {

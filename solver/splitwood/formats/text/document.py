@@ -20,12 +20,12 @@ from pathlib import Path
 from tarfile import TarError
 from typing import IO, Any
 
-from splitwood.errors import Caution, InputError, suggestion
+from splitwood.errors import Caution, InputError, naming, suggestion
 from splitwood.files import NOT_TEXT, decode_blocks
 from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text import listed
-from splitwood.formats.text.units import find_unit
+from splitwood.formats.text.numbers import find_unit
 
 BLOCK = 1 << 18
 
@@ -39,9 +39,7 @@ OLD_WORKBOOK = "is an old or encrypted Excel workbook; save it as .xlsx, or the 
 
 _HEAD_LINES = 60
 # A declaration of UTF-8 is often left standing when an editor saves the file otherwise, so it says little.
-_XML_ENCODING = re.compile(
-    rb"""\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""", re.IGNORECASE
-)
+_XML_ENCODING = re.compile(rb"""(?i)\s*<\?xml[^>]*?encoding\s*=\s*["'](?!utf|(?:us-)?ascii)([\w.-]+)""")
 _GAP = re.compile(r"[\s,:]*")
 _DECODER = json.JSONDecoder()
 
@@ -92,9 +90,8 @@ class Document:
     def blamed(self) -> Iterator[None]:
         """Within this, errors name the document."""
         try:
-            yield
-        except InputError as error:
-            raise error.in_file(self.name) from None
+            with naming(self.name):
+                yield
         except _DAMAGE as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise InputError(f"cannot read: {cause}", self.name) from error
@@ -220,12 +217,8 @@ class Document:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Each line that is not blank, stripped, with its number."""
-        number = 0
-        for block in self.blocks():
-            for line in block[:-1].split("\n"):
-                number += 1
-                if text := line.strip():
-                    yield number, text
+        lines = (line.strip() for block in self.blocks() for line in block[:-1].split("\n"))
+        return ((number, text) for number, text in enumerate(lines, 1) if text)
 
     def text(self) -> str:
         text = io.StringIO()

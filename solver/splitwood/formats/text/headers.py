@@ -8,7 +8,7 @@ from typing import TypeAlias
 from splitwood.errors import Caution, InputError, suggestion
 from splitwood.formats.options import FileOptions, Note
 from splitwood.formats.text import listed
-from splitwood.formats.text.units import quantity_unit, time_unit
+from splitwood.formats.text.numbers import quantity_unit, time_unit
 
 Choices: TypeAlias = tuple[tuple[str, str], ...]
 

@@ -11,9 +11,17 @@ from splitwood.formats.options import Note, silent, strictly
 from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, find_columns
-from splitwood.formats.text.numbers import MISSING, Numbers, is_number
+from splitwood.formats.text.numbers import (
+    BIT,
+    MISSING,
+    Numbers,
+    Unit,
+    find_duration,
+    is_number,
+    quantity_unit,
+    time_unit,
+)
 from splitwood.formats.text.table import Table, cell_text, find_named, find_tables
-from splitwood.formats.text.units import BIT, Unit, find_duration, quantity_unit, time_unit
 
 _TEXT_ROLES = ("source", "target", "node", "group")
 

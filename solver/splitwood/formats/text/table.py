@@ -15,8 +15,7 @@ from splitwood.formats.options import Note, silent
 from splitwood.formats.text import headers, listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import choices, column_key, find_columns, rank
-from splitwood.formats.text.numbers import Numbers, is_number, learn_numbers
-from splitwood.formats.text.units import find_unit, time_unit
+from splitwood.formats.text.numbers import Numbers, find_unit, is_number, learn_numbers, time_unit
 
 Row: TypeAlias = tuple[int, list[str]]
 

@@ -13,13 +13,9 @@ from splitwood.formats.text.document import Document, check_expansion
 from splitwood.formats.text.headers import choices, find_columns
 from splitwood.formats.text.times import Stamps, numeric_stamps, parse_times
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size
-from splitwood.formats.traffic.node_order import NodeOrder, node_order
+from splitwood.formats.traffic.flat import NodeOrder, node_order
 
 _NODE_ARRAYS = ("nodes", "names", "node_names")
-
-
-def recognises(document: Document) -> bool:
-    return document.is_numpy
 
 
 def read(document: Document, request: Request) -> TrafficDraft:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text import counted, listed
+from splitwood.formats.text.numbers import BIT
 from splitwood.formats.text.times import GAP, format_duration, format_time, lower_median
-from splitwood.formats.text.units import BIT
 from splitwood.formats.traffic.draft import Request, TrafficDraft
 from splitwood.model import Floats, Network, Traffic, format_rate
 

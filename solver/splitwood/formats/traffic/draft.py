@@ -16,9 +16,8 @@ from splitwood.formats import sizes
 from splitwood.formats.options import Note, TrafficOptions
 from splitwood.formats.text.columns import Labels
 from splitwood.formats.text.names import NodeNames
-from splitwood.formats.text.numbers import MISSING, Numbers, shorten, unit_in
+from splitwood.formats.text.numbers import BIT, MISSING, Numbers, Unit, parse_unit, shorten, unit_in
 from splitwood.formats.text.times import Stamps, lower_median
-from splitwood.formats.text.units import BIT, Unit, parse_unit
 from splitwood.model import Floats, Network
 
 

@@ -16,10 +16,9 @@ from splitwood.formats.text import counted, listed, times
 from splitwood.formats.text.columns import ColumnReader, Rows, labels
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, column_key, find_columns
-from splitwood.formats.text.numbers import Numbers, is_number
+from splitwood.formats.text.numbers import Numbers, Unit, is_number
 from splitwood.formats.text.table import Table, find_table
 from splitwood.formats.text.times import Stamps, format_duration, lower_median
-from splitwood.formats.text.units import Unit
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size, sampling_factors
 from splitwood.formats.traffic.sites import NO_SITE, SOURCES, TARGETS, FlowEnds, Sites
 from splitwood.model import Floats, Indices
@@ -53,10 +52,6 @@ _DAY, _SMALL_SHARE = 86_400, 0.1
 _MOST_PIECES = 1_000_000  # of records cut at the intervals' borders, that are held at one time
 
 
-def recognises(document: Document) -> bool:
-    return _find_records(document) is not None
-
-
 def read_all(documents: Iterable[Document], request: Request) -> TrafficDraft:
     """A flow may reach into the intervals of other files, so all files are added up together."""
     notes: dict[str, None] = {}  # every batch would say the same
@@ -70,7 +65,7 @@ def read_all(documents: Iterable[Document], request: Request) -> TrafficDraft:
     return draft
 
 
-def _find_records(document: Document) -> Table | None:
+def recognise(document: Document) -> Table | None:
     def is_header(cells: list[str]) -> bool:
         fields = _fields(cells, document).keys()
         return "rate" in fields and all(fields & {*side} for side in (SOURCES, TARGETS))
@@ -99,7 +94,7 @@ class _FlowFile:
     """`fields` gives the column of each field that the records have."""
 
     def __init__(self, document: Document, request: Request) -> None:
-        if (table := _find_records(document)) is None:
+        if (table := recognise(document)) is None:
             raise InputError("expected flow records, headed as in SRC_IP,DST_IP,BYTES", place="line 1")
         self._table, self._request, self.fields = table, request, _fields(table.header, document)
         if table.delimiter == " " and not table.is_regular():

@@ -10,11 +10,10 @@ from splitwood.formats.text import counted, headers, listed
 from splitwood.formats.text.columns import ColumnReader, Labels, Rows, distinct, labels
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, column_key, rank, time_columns
-from splitwood.formats.text.numbers import is_number
+from splitwood.formats.text.numbers import Unit, is_number, parse_unit, quantity_unit
 from splitwood.formats.text.records import check_ends, find_ends
 from splitwood.formats.text.table import DATE, Table, cell_text, find_table
 from splitwood.formats.text.times import Stamps, parse_times
-from splitwood.formats.text.units import Unit, parse_unit, quantity_unit
 from splitwood.formats.traffic.draft import (
     Request,
     TrafficDraft,
@@ -35,7 +34,7 @@ class _Layout(NamedTuple):
     has_header: bool = True
 
 
-def recognises(document: Document) -> bool:
+def recognise(document: Document) -> bool:
     layout = _find(document)
     if layout is None or "rate" not in layout.columns:
         return False

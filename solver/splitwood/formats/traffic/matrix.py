@@ -7,18 +7,13 @@ from splitwood.errors import InputError
 from splitwood.formats.text import listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS
-from splitwood.formats.text.numbers import MISSING, is_number
+from splitwood.formats.text.numbers import MISSING, is_number, quantity_unit, split_unit
 from splitwood.formats.text.table import TOTALS, Table, cell_text, find_named, find_tables
-from splitwood.formats.text.units import quantity_unit, split_unit
 from splitwood.formats.traffic import flat
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
 
 
-def recognises(document: Document) -> bool:
-    return _find(document) is not None
-
-
-def _find(document: Document) -> Table | None:
+def recognise(document: Document) -> Table | None:
     if find_named(document, ENDS):
         return None
     return next(filter(_heads_matrix, itertools.islice(find_tables(document, _are_names), 10)), None)
@@ -51,9 +46,9 @@ def _is_rate(cell: str) -> bool:
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
-    table = _find(document)
+    table = recognise(document)
     if table is None:
-        if flat.recognises(document):
+        if flat.recognise(document):
             return flat.read_square(document, request)
         raise InputError("expected node names along the top and down the side of a matrix", place="line 1")
     if max(map(len, table.preview(2))) > len(table.header):

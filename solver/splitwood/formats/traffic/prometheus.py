@@ -14,9 +14,8 @@ from splitwood.errors import Caution, InputError
 from splitwood.formats.text import counted, listed
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, OF_THE_MEASUREMENT, choices, column_key, find_columns
-from splitwood.formats.text.numbers import shorten
+from splitwood.formats.text.numbers import Unit, find_duration, quantity_unit, shorten
 from splitwood.formats.text.times import numeric_stamps
-from splitwood.formats.text.units import Unit, find_duration, quantity_unit
 from splitwood.formats.traffic.draft import Request, TrafficDraft, check_size, only_grow
 from splitwood.model import Floats
 

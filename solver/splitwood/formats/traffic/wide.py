@@ -12,10 +12,9 @@ from splitwood.errors import Caution, InputError
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, TIME_ROLES, find_columns, time_columns
 from splitwood.formats.text.names import NodeNames, split_pair
-from splitwood.formats.text.numbers import Numbers, is_number
+from splitwood.formats.text.numbers import Numbers, Unit, is_number, split_unit
 from splitwood.formats.text.table import Table, find_table, find_tables
 from splitwood.formats.text.times import parse_times
-from splitwood.formats.text.units import Unit, split_unit
 from splitwood.formats.traffic.draft import RateRows, Request, TrafficDraft
 from splitwood.formats.traffic.prometheus import add_up, ends_of, labels_in, metric_unit
 from splitwood.model import Floats
@@ -25,11 +24,7 @@ _OTHER_JOINTS = (" to ", ">", "|", " - ", "-", "_", ":", "/", " ")
 _ODD_UNIT = re.compile(r"(?i)[([][^][()]*(/|pps|%|packets|percent)[^][()]*[])]$")
 
 
-def recognises(document: Document) -> bool:
-    return _find(document) is not None
-
-
-def _find(document: Document) -> Table | None:
+def recognise(document: Document) -> Table | None:
     def has_arrows(cells: list[str]) -> bool:
         is_pair = (split_pair(cell, _NO_NAMES) or ("{" in cell and labels_in(cell)) for cell in cells[:50])
         return (any(is_pair) or _has_legends(cells)) and not any(map(is_number, cells[:50]))
@@ -59,7 +54,7 @@ def _other_joint(header: list[str]) -> str | None:
 
 
 def read(document: Document, request: Request) -> TrafficDraft:
-    table = _find(document)
+    table = recognise(document)
     if table is None:
         raise InputError("expected a header such as time,A->B,A->C", place="line 1")
     titles, every = _titles(table), [labels_in(cell) for cell in table.header]
