@@ -12,8 +12,7 @@ from splitwood.cli.progress import terminal_monitor
 from splitwood.cli.protection import everyday_facts, protection_json, verbose_option
 from splitwood.errors import naming
 from splitwood.evaluate.verify import verify
-from splitwood.evaluate.verify.claims import understates
-from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.verdict import Verdict, understates
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Floats, Plan, format_rate
 from splitwood.model.pairs import bucket_warning

@@ -10,13 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from splitwood.estimation import counters
-from splitwood.estimation.counters import (
-    CounterModel,
-    Footprints,
-    Matrix,
-    Readings,
-    SingleRoutes,
-)
+from splitwood.estimation.counters import CounterModel, Footprints, Matrix, Readings, SingleRoutes
 from splitwood.estimation.estimator import Estimate, Estimator
 from splitwood.estimation.fitting import Unknowns, fit
 from splitwood.estimation.gravity import Gravity

@@ -4,8 +4,7 @@ import itertools
 import re
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position
 from splitwood.formats.text import counted
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import Numbers, shorten

@@ -6,8 +6,7 @@ Both are made of sections: a line ``NAME count``, a line of column names, then t
 from collections.abc import Mapping
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.attributes import place_node
-from splitwood.formats.networks.draft import Link, NetworkDraft
+from splitwood.formats.networks.draft import Link, NetworkDraft, place_node
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import KILOBIT, Numbers, shorten
 from splitwood.formats.traffic.draft import Request, TrafficDraft, matrix_of, read_rate

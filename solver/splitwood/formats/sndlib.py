@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import place_node
-from splitwood.formats.networks.draft import Link, NetworkDraft
+from splitwood.formats.networks.draft import Link, NetworkDraft, place_node
 from splitwood.formats.text import counted
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import MEGABIT, Numbers, Unit, parse_unit

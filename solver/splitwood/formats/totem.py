@@ -5,8 +5,7 @@ matrix, as ``<src id><dst id>rate</dst></src>``.
 """
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import KILOBIT, Numbers, Unit, parse_unit
 from splitwood.formats.text.times import parse_times

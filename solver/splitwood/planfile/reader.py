@@ -5,6 +5,7 @@ import json
 import os
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import msgspec
@@ -14,10 +15,11 @@ from splitwood import model
 from splitwood.errors import InputError, misfit, naming
 from splitwood.files import decode_text, reading
 from splitwood.model import Cut, Floats, Leaf, Pair, Plan, Region, TrafficSet
+from splitwood.model.failures import Failure
 from splitwood.model.problem import Recipe
+from splitwood.model.protection import Backup, FailureBounds, Protection
 from splitwood.model.values import frozen
 from splitwood.planfile import schema
-from splitwood.planfile.protection import read_protection
 
 MAX_BYTES = 1 << 30
 Entry = TypeVar("Entry")
@@ -119,7 +121,7 @@ def _plan(file: schema.PlanFile) -> Plan:
         regions=tuple(_region(entry, pairs, f"regions[{index}]") for index, entry in enumerate(file.regions)),
         buckets=file.buckets or model.DEFAULT_BUCKETS,
         static=_region(file.static, pairs, "static") if file.static else None,
-        protection=read_protection(backups, model.PathTable(network, pairs)) if backups else None,
+        protection=_protection(backups, model.PathTable(network, pairs)) if backups else None,
         blend=_blend(file),
         recipe=file.recipe or Recipe(),
         **schema.plain_fields(file),
@@ -170,3 +172,56 @@ def _flat(nested: Sequence[Sequence[Any]], pairs: Sequence[Pair], place: str) ->
             cause = f"has {len(values)} values for the {len(pair.paths)} paths of {pair.label}"
             raise InputError(cause, place=place)
     return frozen([value for values in nested for value in values])
+
+
+def _protection(entry: schema.ProtectionEntry, table: model.PathTable) -> Protection:
+    """The protection that `entry` describes, for a plan with the paths of `table`."""
+    if [len(ratios) for ratios in entry.ordinary] != table.counts.tolist():
+        raise InputError("needs one ratio for each path of each pair", place="protection.ordinary")
+    paths = _all_paths(entry, table)
+    backups = (
+        _backup(backup, table, paths, f"protection.backups[{number}]")
+        for number, backup in enumerate(entry.backups)
+    )
+    unfinished = (_failure(failure, table, "protection.unfinished") for failure in entry.unfinished)
+    ordinary = frozen([ratio for ratios in entry.ordinary for ratio in ratios])
+    return Protection(entry.failure_bound, entry.level, ordinary, tuple(backups), tuple(unfinished))
+
+
+def _all_paths(entry: schema.ProtectionEntry, table: model.PathTable) -> list[list[model.Path]]:
+    paths = [list(pair.paths) for pair in table.pairs]
+    for number, (pair, arcs) in enumerate(entry.paths):
+        if pair >= len(paths):
+            raise InputError(f"there is no pair {pair}", place=f"protection.paths[{number}]")
+        paths[pair].append(tuple(arcs))
+    widened = [replace(pair, paths=tuple(own)) for pair, own in zip(table.pairs, paths, strict=True)]
+    try:
+        model.PathTable(table.network, widened)
+    except InputError as error:
+        raise InputError(error.cause, place=f"protection.paths, {error.place}") from None
+    return paths
+
+
+def _failure(entry: schema.FailureEntry, table: model.PathTable, place: str) -> Failure:
+    if max(entry.arcs, default=0) >= len(table.network.arcs):
+        raise InputError(f"there is no arc {max(entry.arcs)}", place=place)
+    for node in entry.nodes:
+        table.network.require_node(node, place)
+    return Failure(entry.kind, entry.name, frozenset(entry.arcs), frozenset(entry.nodes))
+
+
+def _backup(
+    entry: schema.BackupEntry, table: model.PathTable, paths: list[list[model.Path]], place: str
+) -> Backup:
+    for pair in (*entry.beyond_limits, *(pair for pair, _ in entry.changes)):
+        if pair >= len(paths):
+            raise InputError(f"there is no pair {pair}", place=place)
+    changes: dict[int, dict[model.Path, float]] = {}
+    for pair, ratios in entry.changes:
+        changes[pair] = {}
+        for number, ratio in ratios:
+            if number >= len(paths[pair]):
+                raise InputError(f"pair {table.pairs[pair].label} has no path {number}", place=place)
+            changes[pair][paths[pair][number]] = ratio
+    bounds = FailureBounds(**{name: getattr(entry, key) for name, key in schema.BOUND_KEYS.items()})
+    return Backup(_failure(entry, table, place), changes, bounds, tuple(entry.beyond_limits))

@@ -1,7 +1,7 @@
 """The layout of a plan file, version 1.
 
 What a reader must not ignore, such as affine regions or a blend, is named in `requires`, so that a
-reader that does not know it fails instead of misreading the plan.
+reader that does not know it fails instead of misreading the plan. It can ignore `protection`.
 """
 
 from typing import Annotated, Any, Final, Literal
@@ -10,11 +10,22 @@ import msgspec
 from msgspec import Meta, Struct
 
 from splitwood.model.problem import Recipe
-from splitwood.planfile.protection import Index, ProtectionEntry
+from splitwood.model.protection import Level
 
 FORMAT: Final = "splitwood-plan"
 VERSION: Final = 1
 FEATURES = ("affine", "weighted-cuts", "undirected", "blend", "tight-blend")
+
+
+Index = Annotated[int, Meta(ge=0)]
+# For each of a backup's bounds, its key in the file.
+BOUND_KEYS = {
+    "bound": "bound",
+    "installed": "installed_bound",
+    "first_moment": "first_moment_bound",
+    "surge": "surge_bound",
+    "lost": "first_moment_lost",
+}
 
 
 class Header(Struct):
@@ -123,6 +134,42 @@ class BlendEntry(Struct, forbid_unknown_fields=True):
 
     keep_level: float
     vertices: list[VertexEntry]
+
+
+class FailureEntry(Struct, omit_defaults=True, kw_only=True):
+    """What fails: a link, a node or a shared-risk group, with all the arcs that go down."""
+
+    kind: Literal["link", "node", "group"]
+    name: str
+    arcs: list[Index]
+    nodes: list[str] = []
+
+
+class BackupEntry(FailureEntry, omit_defaults=True, kw_only=True):
+    """Each change is a pair with the (path, ratio) that it uses; none if the failure disconnects it.
+
+    A pair's paths are numbered from 0: first those under `pairs`, then its backup paths.
+    """
+
+    bound: float
+    installed_bound: float
+    first_moment_bound: float
+    first_moment_lost: float
+    surge_bound: float
+    beyond_limits: list[Index] = []
+    changes: list[tuple[Index, list[tuple[Index, float]]]]
+
+
+class ProtectionEntry(Struct, omit_defaults=True):
+    """Backup splits as changes to the `ordinary` ratios. `paths` lists the backup paths as (pair, arcs)."""
+
+    version: Literal[1]
+    level: Level
+    failure_bound: float
+    ordinary: list[list[float]]
+    paths: list[tuple[Index, list[Index]]]
+    backups: Annotated[list[BackupEntry], Meta(min_length=1)]
+    unfinished: list[FailureEntry] = []
 
 
 class PlanFile(Struct, omit_defaults=True, kw_only=True):

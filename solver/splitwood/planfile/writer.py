@@ -3,17 +3,18 @@
 import gzip
 import math
 import os
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 import numpy as np
 
 from splitwood.errors import InputError
 from splitwood.files import write_atomically
-from splitwood.model import Blend, Cut, Floats, Leaf, PathTable, Plan, Region
+from splitwood.model import Blend, Cut, Floats, Leaf, Path, PathTable, Plan, Region
+from splitwood.model.failures import Failure
 from splitwood.model.problem import Recipe
+from splitwood.model.protection import Backup, Level, Protection
 from splitwood.planfile import schema
-from splitwood.planfile.protection import protection_entry
 
 _ONE_ENTRY_A_LINE = ("pairs", "tree", "regions")
 
@@ -93,7 +94,7 @@ def _document(plan: Plan) -> schema.PlanFile:
         tree=[_node(node) for node in plan.tree.nodes],
         regions=[_region(plan.table, region) for region in plan.regions],
         static=_region(plan.table, plan.static) if plan.static else None,
-        protection=protection_entry(plan.protection, plan.table) if plan.protection else None,
+        protection=_protection(plan.protection, plan.table) if plan.protection else None,
         recipe=None if plan.recipe == Recipe() else plan.recipe,
         blend=_blend(plan.blend) if plan.blend else None,
         **schema.plain_fields(plan),
@@ -130,3 +131,33 @@ def _region(table: PathTable, region: Region) -> schema.RegionEntry:
     else:
         affine.gains = nested(region.affine.slopes)
     return schema.RegionEntry(affine=affine, bound=region.bound)
+
+
+def _protection(protection: Protection, table: PathTable) -> schema.ProtectionEntry:
+    extra = protection.extra_paths(table)
+    paths = [(*pair.paths, *more) for pair, more in zip(table.pairs, extra, strict=True)]
+    return schema.ProtectionEntry(
+        version=1,
+        level=cast(Level, protection.level),
+        failure_bound=protection.bound,
+        ordinary=[ratios.tolist() for ratios in table.by_pair(protection.ordinary)],
+        paths=[(pair, list(path)) for pair, more in enumerate(extra) for path in more],
+        backups=[_backup(backup, paths) for backup in protection.backups],
+        unfinished=[schema.FailureEntry(**_failure_fields(failure)) for failure in protection.unfinished],
+    )
+
+
+def _failure_fields(failure: Failure) -> dict[str, Any]:
+    return vars(failure) | {"arcs": sorted(failure.arcs), "nodes": sorted(failure.nodes)}
+
+
+def _backup(backup: Backup, paths: list[tuple[Path, ...]]) -> schema.BackupEntry:
+    return schema.BackupEntry(
+        **_failure_fields(backup.failure),
+        **{key: getattr(backup.bounds, name) for name, key in schema.BOUND_KEYS.items()},
+        beyond_limits=list(backup.beyond_limits),
+        changes=[
+            (pair, [(paths[pair].index(path), ratio) for path, ratio in ratios.items()])
+            for pair, ratios in sorted(backup.changes.items())
+        ],
+    )

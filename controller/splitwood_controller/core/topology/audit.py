@@ -9,6 +9,7 @@ from splitwood_controller.core.protocol import events
 from splitwood_controller.core.protocol.commands import Request
 from splitwood_controller.core.topology.switch import Switch
 
+# The attributes of a switch that are audited.
 Kind = Literal["groups", "flows"]
 
 
@@ -58,7 +59,11 @@ class Audit:
         del self._asked[switch.node, kind]
         if switch.busy:
             return False  # A write of ours may have overtaken the list.
-        return self._check(switch, kind, entries) if self._we_write() else self._follow(switch, kind, entries)
+        if not self._we_write():
+            return self._follow(switch, kind, entries)
+        if differs := any(entries.get(key) != entry for key, entry in getattr(switch, kind).items()):
+            self._put_back(switch, f"changed {kind} of ours on")
+        return differs
 
     def removed(self, switch: Switch, event: events.FlowRemoved) -> None:
         if event.key in switch.flows and self._we_write():
@@ -66,12 +71,6 @@ class Audit:
 
     def asked(self, switch: Switch, xid: int) -> bool:
         return any(self._asked.get((switch.node, kind), (None,))[0] == xid for kind in _PACES)
-
-    def _check(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
-        held = switch.flows if kind == "flows" else switch.groups
-        if differs := any(listed.get(key) != entry for key, entry in held.items()):
-            self._put_back(switch, f"changed {kind} of ours on")
-        return differs
 
     def _follow(self, switch: Switch, kind: Kind, listed: dict[Any, Any]) -> bool:
         if kind == "flows":
@@ -90,7 +89,7 @@ class Audit:
     def _ask(self) -> None:
         self._timer.after(_TURN)
         for kind, (request, seconds) in _PACES.items():
-            held = sum(len(s.flows if kind == "flows" else s.groups) for s in self._switches.values())
+            held = sum(len(getattr(switch, kind)) for switch in self._switches.values())
             share = _TURN / max(seconds, held / _ENTRIES_A_SECOND)
             count, self._due[kind] = divmod(self._due[kind] + share * len(self._switches), 1)
             for switch in itertools.islice(self._turns[kind], int(count)):

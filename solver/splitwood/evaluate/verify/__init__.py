@@ -11,12 +11,11 @@ from dataclasses import replace
 
 from splitwood.errors import InputError
 from splitwood.evaluate.verify.blend import BlendAudit
-from splitwood.evaluate.verify.claims import false_claims
 from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.evaluate.verify.live import greatest_rates, live_case, range_faults
 from splitwood.evaluate.verify.protection import check_protection
 from splitwood.evaluate.verify.tree import tree_bounds
-from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.verdict import Verdict, false_claims
 from splitwood.evaluate.verify.worst import Search, WorstCase
 from splitwood.model import Plan, round_to_buckets
 

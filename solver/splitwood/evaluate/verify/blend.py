@@ -11,8 +11,7 @@ import numpy as np
 
 from splitwood.bounds.blend_limits import BlendLimits
 from splitwood.bounds.blend_search import Found, search_blend
-from splitwood.evaluate.verify.claims import false_claims
-from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.verdict import Verdict, false_claims
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Floats, Plan, Region, Vertex
 

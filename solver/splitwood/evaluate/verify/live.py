@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
-from splitwood.evaluate.verify.claims import TOLERANCE
 from splitwood.evaluate.verify.program import SetProgram
+from splitwood.evaluate.verify.verdict import TOLERANCE
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, affine_loads, require_found
 from splitwood.lp import Program, Status, WarmSolver
 from splitwood.model import Affine, Floats, PathTable, Plan, Side, TrafficSet

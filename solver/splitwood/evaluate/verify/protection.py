@@ -1,33 +1,20 @@
 """Recomputing the bounds of a plan's backups, as the controller would install them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 
 from splitwood.evaluate.verify.adversary import Adversary
-from splitwood.evaluate.verify.claims import false_claims, understates
 from splitwood.evaluate.verify.limit_faults import limit_faults
 from splitwood.evaluate.verify.program import bounded_program, essential_arcs
+from splitwood.evaluate.verify.verdict import ProtectionCheck, false_claims, understates
 from splitwood.model import Floats, Plan, Region, TrafficSet, Tree
-from splitwood.model.failures import Failure, group_failures, link_failures, node_failures
+from splitwood.model.failures import group_failures, link_failures, node_failures
 from splitwood.model.protection import Backup, FailureBounds, Protection, protected_traffic
-from splitwood.planfile.protection import BOUND_KEYS
+from splitwood.planfile.schema import BOUND_KEYS
 from splitwood.switching.failover import Failover, Rerouting
-
-
-@dataclass(frozen=True, eq=False)
-class ProtectionCheck:
-    """The recomputed bounds of each failure, and each claim that is false."""
-
-    by_failure: dict[Failure, FailureBounds]
-    faults: tuple[str, ...]
-
-    @property
-    def bounds(self) -> FailureBounds:
-        """The largest of each figure over all failures."""
-        return FailureBounds.largest(self.by_failure.values())
 
 
 def check_protection(plan: Plan) -> ProtectionCheck | None:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.bounds.envelope import rate_limits, rounding_shares, widest_shares
-from splitwood.evaluate.verify.claims import TOLERANCE, allowance, false_claims
-from splitwood.evaluate.verify.verdict import Verdict
+from splitwood.evaluate.verify.verdict import TOLERANCE, Verdict, allowance, false_claims
 from splitwood.evaluate.verify.worst import NOTHING, Search, WorstCase, require_found
 from splitwood.model import Affine, Floats, Plan, Side, format_rate
 

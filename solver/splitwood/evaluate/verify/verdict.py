@@ -1,12 +1,40 @@
-"""What checking a plan finds."""
+"""What checking a plan finds, beside what the plan claims. A claim above the truth is true."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from splitwood.evaluate.verify.protection import ProtectionCheck
 from splitwood.evaluate.verify.worst import WorstCase
 from splitwood.model import Plan
+from splitwood.model.failures import Failure
+from splitwood.model.protection import FailureBounds
 from splitwood.model.values import Summarised
+
+TOLERANCE = 1e-6
+
+
+def allowance(claim: float) -> float:
+    """The most that the truth may be: the claim, plus the solvers' rounding error."""
+    return claim + TOLERANCE * max(abs(claim), 0.1)
+
+
+def understates(claim: float | None, truth: float) -> bool:
+    return claim is not None and not truth <= allowance(claim)
+
+
+def false_claims(claims: Iterable[tuple[str, float | None, float]], exact: bool = True) -> Iterator[str]:
+    """A sentence for each (name, claim, truth) that is understated. An inexact truth is an upper limit."""
+    for name, claim, truth in claims:
+        if understates(claim, truth):
+            reality = "the utilisation reaches" if exact else "the least that can be proven is"
+            yield f"{name}: claims {claim:.8g}, but {reality} {truth:.8g}"
+
+
+class ProtectionCheck(NamedTuple):
+    """The recomputed bounds of each failure, and each claim that is false."""
+
+    by_failure: dict[Failure, FailureBounds]
+    faults: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

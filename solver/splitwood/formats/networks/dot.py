@@ -7,8 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from splitwood.errors import Caution, InputError
 from splitwood.formats import sizes
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position
 from splitwood.formats.text.archive import natural_key
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.tokens import Tokens

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import LINK_ROLES, add_link
-from splitwood.formats.networks.draft import NetworkDraft, sort_nodes
+from splitwood.formats.networks.draft import LINK_ROLES, NetworkDraft, add_link, sort_nodes
 from splitwood.formats.text import headers
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import ENDS, choices, column_key, find_columns, rank

@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import LINK_ROLES
-from splitwood.formats.networks.draft import Link, NetworkDraft, whole_text
+from splitwood.formats.networks.draft import LINK_ROLES, Link, NetworkDraft, whole_text
 from splitwood.formats.options import Note
 from splitwood.formats.text import counted, listed
 from splitwood.formats.text.headers import check_choices, check_unit, choices

@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass, field
 
 from splitwood.errors import InputError
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft, sort_links
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position, sort_links
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.tokens import Tokens
 

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft, sort_links
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position, sort_links
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.xml_tree import Element, parse_xml
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import add_link, set_position
-from splitwood.formats.networks.draft import NetworkDraft
+from splitwood.formats.networks.draft import NetworkDraft, add_link, set_position
 from splitwood.formats.text.document import Document
 
 _FIELD = re.compile(r'"((?:[^"\\]|\\.?)*+)"?|(\S+)')

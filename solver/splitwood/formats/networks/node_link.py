@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from splitwood.errors import Caution, InputError
-from splitwood.formats.networks.attributes import add_link, place_node, set_position
-from splitwood.formats.networks.draft import NetworkDraft, node_name
+from splitwood.formats.networks.draft import NetworkDraft, add_link, node_name, place_node, set_position
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.numbers import shorten
 
