@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.cases import case
 from splitwood import read_traffic, solve
-from splitwood.estimation import SimulatedCounters
+from splitwood.estimation.registry import SimulatedCounters
 from splitwood.model import round_to_buckets
 from splitwood.planfile import load_plan
 from splitwood.printing import print_table

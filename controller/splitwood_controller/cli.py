@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from splitwood.estimation import ESTIMATORS
+from splitwood.estimation.registry import ESTIMATORS
 from splitwood.printing import json_option
 from splitwood_controller.openflow.choice import PACKAGES, choose_framework
 

@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import dataclasses
-import io
 import json
 import sys
 import time
@@ -15,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.files import check_writable, spreadsheet_text
+from splitwood.files import check_writable, csv_text, spreadsheet_text
 from splitwood.printing import printable
 from splitwood_controller.api import Decision
 from splitwood_controller.core.protocol.commands import Record
@@ -117,8 +116,7 @@ class Recorder:
             path = self._first.with_stem(f"{self._first.stem}-{number}")
         if path != self._file.path:
             log("note", f"the network has other pairs than {self._file.path}: recording to {path}")
-        csv.writer(line := io.StringIO(), lineterminator="\n").writerow(["time", *columns])
-        self._pairs, self._file.path, self._header = pairs, path, line.getvalue()
+        self._pairs, self._file.path, self._header = pairs, path, csv_text([["time", *columns]])
         self._order = [labels[label] for label in columns]
 
 

@@ -11,7 +11,7 @@ import click
 
 from splitwood.cli.inputs import with_traffic_options
 from splitwood.errors import InputError
-from splitwood.estimation import ESTIMATORS
+from splitwood.estimation.registry import ESTIMATORS
 from splitwood.files import check_writable, write_atomically
 from splitwood.formats import TrafficOptions
 from splitwood.printing import json_option, note, print_json, print_table, printable, say

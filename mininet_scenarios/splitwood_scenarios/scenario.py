@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import msgspec
 
 from splitwood.errors import InputError, suggestion
-from splitwood.estimation import estimator_named
+from splitwood.estimation.registry import estimator_named
 from splitwood.model.protection import Level
 from splitwood_controller.config import convert, read_document
 

@@ -1,8 +1,7 @@
 """Plans and replays as tables, for routers that do not speak OpenFlow and for spreadsheets."""
 
-import csv
 import datetime
-import io
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError, suggestion
-from splitwood.files import spreadsheet_text
+from splitwood.files import csv_text, spreadsheet_text
 from splitwood.model import Affine, Floats, Path, PathTable, Plan, Region, Side, bucket_counts
 from splitwood.switching.failover import Conditions, Failover, Rerouting
 
@@ -197,12 +196,7 @@ def _formula(plan: Plan, side: Side) -> str:
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    # With this terminator the writer quotes a cell that holds either of its characters.
-    writer = csv.writer(text, lineterminator="\r\n")
-    writer.writerow(header)
-    writer.writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue()
+    return csv_text(itertools.chain([header], (map(_cell, row) for row in rows)), "\r\n")
 
 
 def _cell(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import csv
 import io
 import logging
 import os
@@ -114,6 +115,12 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             _replace(Path(path).resolve(), data)
     except OSError as error:
         raise InputError(f"cannot write: {error.strerror}", path) from error
+
+
+def csv_text(rows: Iterable[Iterable[object]], line_end: str = "\n") -> str:
+    """A cell is quoted if it holds a comma, a quote or a character of `line_end`."""
+    csv.writer(text := io.StringIO(), lineterminator=line_end).writerows(rows)
+    return text.getvalue()
 
 
 def spreadsheet_text(text: str) -> str:

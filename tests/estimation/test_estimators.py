@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from splitwood.errors import InputError
-from splitwood.estimation import ESTIMATORS, CounterModel, Estimate, Estimator, Readings, SimulatedCounters
-from splitwood.estimation.counters import offered_loads
+from splitwood.estimation.counters import CounterModel, Readings, offered_loads
+from splitwood.estimation.estimator import Estimate, Estimator
+from splitwood.estimation.registry import ESTIMATORS, SimulatedCounters
 from tests.controller.fakes import Bench
 from tests.controller.plain_network import ring_plan
 from tests.controller.plans import M, ladder_plan, static_plan

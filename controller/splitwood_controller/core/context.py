@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from splitwood.errors import InputError
-from splitwood.estimation import Estimator, estimator_named
+from splitwood.estimation.estimator import Estimator
+from splitwood.estimation.registry import estimator_named
 from splitwood.model import Traffic
 from splitwood.switching import SwitchingOptions
 from splitwood_controller.api import Alarm, Decision, DecisionKind

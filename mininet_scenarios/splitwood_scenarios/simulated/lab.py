@@ -37,7 +37,8 @@ class SimulatedLab(Lab):
         self._writers: dict[str, asyncio.StreamWriter] = {}
         self._stepped = 0.0
         self._udp_rates, self._tcp_rates = np.zeros(len(wiring.pairs)), np.zeros(len(wiring.pairs))
-        self._loop = asyncio.new_event_loop()
+        self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+        self._loop = self._runner.get_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
 
     def start(self) -> None:
@@ -50,11 +51,7 @@ class SimulatedLab(Lab):
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
-            if tasks := asyncio.all_tasks(self._loop):
-                for task in tasks:
-                    task.cancel()
-                self._loop.run_until_complete(asyncio.wait(tasks))
-        self._loop.close()
+        self._runner.close()
 
     def set_rates(self, rates: Sequence[float] | Floats) -> None:
         self._udp_rates = np.array(rates, dtype=np.float64)

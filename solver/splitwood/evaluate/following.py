@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from splitwood.errors import InputError
-from splitwood.estimation import SimulatedCounters
+from splitwood.estimation.registry import SimulatedCounters
 from splitwood.evaluate.options import DrillOptions, ReplayOptions
 from splitwood.model import Floats, Plan
 from splitwood.rerouting.rebalance import Rebalancer

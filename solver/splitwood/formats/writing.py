@@ -1,6 +1,5 @@
 """Splitwood's own formats: node-link JSON or a CSV edge list, and wide CSV."""
 
-import csv
 import gzip
 import io
 import json
@@ -8,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from splitwood.files import spreadsheet_text, write_atomically
+from splitwood.files import csv_text, spreadsheet_text, write_atomically
 from splitwood.formats.options import FilePath
 from splitwood.formats.text.times import format_time
 from splitwood.model import Arc, Network, Traffic
@@ -121,6 +120,4 @@ def _number(value: float) -> str:
 
 
 def _csv_row(cells: list[str]) -> str:
-    row = io.StringIO()
-    csv.writer(row).writerow(cells)
-    return row.getvalue().removesuffix("\r\n") + "\n"
+    return csv_text([cells], "\r\n").removesuffix("\r\n") + "\n"

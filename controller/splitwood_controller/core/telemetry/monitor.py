@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from splitwood.errors import some
-from splitwood.estimation import CounterModel, Estimate, Readings, estimator_for
-from splitwood.estimation.counters import NO_SINGLE_ROUTES, offered_loads
+from splitwood.estimation.counters import NO_SINGLE_ROUTES, CounterModel, Readings, offered_loads
+from splitwood.estimation.estimator import Estimate
+from splitwood.estimation.registry import estimator_for
 from splitwood.model import Cut, Floats
 from splitwood.switching.adaptation import BUSY
 from splitwood.switching.wording import cut_subject

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from splitwood.estimation import Readings
+from splitwood.estimation.counters import Readings
 from splitwood.model import Floats
 from splitwood_controller.core.context import FLOW_WINDOW, Context
 from splitwood_controller.core.forwarding.edges import ingress_cookies

@@ -24,7 +24,6 @@ class _Edge(NamedTuple):
     source: str
     target: str
     place: str
-    is_arrow: bool
     attributes: Attributes
 
 
@@ -33,8 +32,8 @@ def read(document: Document, draft: NetworkDraft) -> None:
     parser.graph()
     for node, attributes in parser.nodes.items():
         set_position(draft, node, attributes)
-    for source, target, place, is_arrow, attributes in parser.edges.values():
-        direction = attributes.get("dir", "forward" if is_arrow else "none").lower()
+    for source, target, place, attributes in parser.edges.values():
+        direction = attributes.get("dir", "forward" if parser.directed else "none").lower()
         ends = (target, source) if direction == "back" else (source, target)
         add_link(draft, *ends, attributes, place, two_way=direction in ("both", "none"))
     if draft.options.one_way is not None:
@@ -50,10 +49,10 @@ class _Parser:
         self.edges: dict[object, _Edge] = {}
         self._subgraphs: dict[str, tuple[dict[str, Attributes], list[str]]] = {}
         self._strict = self._keyword("strict")
-        self._directed = self._keyword("digraph")
+        self.directed = self._keyword("digraph")
 
     def graph(self) -> None:
-        if not self._directed and not self._keyword("graph"):
+        if not self.directed and not self._keyword("graph"):
             self.tokens.fail("'digraph' or 'graph'")
         if not self.tokens.at("{"):
             self._text("the graph's name")
@@ -80,8 +79,8 @@ class _Parser:
         place = self.tokens.ahead.place
         groups = [self._ends(defaults, depth)]
         while self.tokens.at("->", "--"):
-            if (self.tokens.take().text == "->") != self._directed:
-                right, kind = ("->", "digraph") if self._directed else ("--", "graph")
+            if (self.tokens.take().text == "->") != self.directed:
+                right, kind = ("->", "digraph") if self.directed else ("--", "graph")
                 self.draft.remark(Caution(f"a {kind} joins nodes with {right}, so that is assumed"), place)
             groups.append(self._ends(defaults, depth))
         attributes = self._attributes()
@@ -90,12 +89,12 @@ class _Parser:
                 self.nodes[node] |= attributes
         for sources, targets in itertools.pairwise(groups):
             for source, target in itertools.product(sources, targets):
-                self._edge(_Edge(source, target, place, self._directed, dict(defaults["edge"])), attributes)
+                self._edge(_Edge(source, target, place, dict(defaults["edge"])), attributes)
         return list(itertools.chain(*groups))
 
     def _edge(self, edge: _Edge, attributes: Attributes) -> None:
         """In a strict graph, or under one key, a second edge between two nodes only restates the first."""
-        ends = edge[:2] if self._directed else frozenset(edge[:2])
+        ends = edge[:2] if self.directed else frozenset(edge[:2])
         identity = ends if self._strict else (ends, attributes.get("key", len(self.edges)))
         if identity in self.edges:
             self.draft.remark("edges that restate an earlier one are merged with it", edge.place)

@@ -3,7 +3,6 @@
 import bz2
 import contextlib
 import copy
-import csv
 import gzip
 import io
 import json
@@ -21,7 +20,7 @@ from tarfile import TarError
 from typing import IO, Any
 
 from splitwood.errors import Caution, InputError, naming, suggestion
-from splitwood.files import NOT_TEXT, decode_blocks
+from splitwood.files import NOT_TEXT, csv_text, decode_blocks
 from splitwood.formats import sizes
 from splitwood.formats.options import PLAIN, FileOptions, FilePath, Note
 from splitwood.formats.text import listed
@@ -321,9 +320,7 @@ def _as_csv(sheet: Any) -> str:
     for merged in sheet.merged_cells.ranges:  # a cell merged downwards holds for each of its rows
         for row in rows[merged.min_row : merged.max_row]:
             row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
+    return csv_text(rows)
 
 
 def _text(cell: Any) -> str:
