@@ -261,8 +261,8 @@ def _report(client: Client, answer: Document, subject: str, as_json: bool) -> No
         now = {
             "pin": _pin_text(state),
             "plan": _plan_text(state["plan"]),
-            "drains": _drains_text(state),
-            "capacities": _capacities_text(state),
+            "drains": _drains_text(state) or "none",
+            "capacities": _capacities_text(state) or "as planned",
         }
         log = client.ask("GET", "decisions")["decisions"] if subject == "plan" else []
         news = _listed("change", [entry["text"] for entry in log if entry["kind"] == "plan"][-1:])
@@ -289,7 +289,7 @@ def _facts(state: Document, links: list[Document], estimate: Document) -> list[t
         ("busiest link", _busiest(state, links)),
         ("switches", _switches_text(state)),
         ("pin", _pin_text(state)),
-        ("drains", _drains_text(state)),
+        ("drains", _drains_text(state) or "none"),
     ]
     if state["capacities"]:
         lines.append(("capacities", _capacities_text(state)))
@@ -318,17 +318,11 @@ def _pin_text(state: Document) -> str:
 
 
 def _drains_text(state: Document) -> str:
-    return (
-        ", ".join(name + " (not yet empty)" * (name in state["draining"]) for name in state["drains"])
-        or "none"
-    )
+    return ", ".join(name + " (not yet empty)" * (name in state["draining"]) for name in state["drains"])
 
 
 def _capacities_text(state: Document) -> str:
-    return (
-        ", ".join(f"{name} at {format_rate(rate)}" for name, rate in state["capacities"].items())
-        or "as planned"
-    )
+    return ", ".join(f"{name} at {format_rate(rate)}" for name, rate in state["capacities"].items())
 
 
 def _switches_text(state: Document) -> str:

@@ -54,7 +54,5 @@ class History:
             traffic = Traffic(stored["pairs"].tolist(), stored["rates"], stored["times"])
         except (ValueError, LookupError, EOFError, OSError, zipfile.BadZipFile) as error:
             raise InputError(f"is damaged ({error})") from None
-        self.pairs, self.intervals = (
-            traffic.pairs,
-            dict(zip(stored["times"].tolist(), traffic.rates, strict=True)),
-        )
+        self.pairs = traffic.pairs
+        self.intervals = dict(zip(stored["times"].tolist(), traffic.rates, strict=True))

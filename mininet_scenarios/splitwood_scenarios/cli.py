@@ -150,14 +150,9 @@ def _stage(file: Path, flags: _Flags) -> "Stage":
 def _list(as_json: bool) -> None:
     scenarios = [(name, file, load_scenario(file)) for name, file in built_in().items()]
     if as_json:
-        facts = ("title", "description", "duration")
         listed = [
-            {
-                "name": name,
-                "file": str(file),
-                "default": name == DEFAULT,
-                **{f: getattr(scenario, f) for f in facts},
-            }
+            {"name": name, "file": str(file), "default": name == DEFAULT}
+            | {fact: getattr(scenario, fact) for fact in ("title", "description", "duration")}
             for name, file, scenario in scenarios
         ]
         return print_json({"scenarios": listed})

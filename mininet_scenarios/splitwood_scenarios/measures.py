@@ -234,12 +234,10 @@ def _split_error(wiring: Wiring, stretches: Sequence[_Stretch]) -> float | None:
     parting = np.bincount(forks)[forks] > 1
     counted, planned = np.zeros(len(forks)), np.zeros(len(forks))
 
-    def gaps(fewest: int) -> tuple[list[float], Floats]:
+    def gaps(fewest: int) -> tuple[list[float], NDArray[np.bool_]]:
         counts, plans = np.bincount(forks, counted)[forks], np.bincount(forks, planned)[forks]
         full = parting & (counts >= fewest) & (plans > 0)
-        return np.abs(counted[full] / counts[full] - planned[full] / plans[full]).tolist(), np.where(
-            full, 0.0, 1.0
-        )
+        return np.abs(counted[full] / counts[full] - planned[full] / plans[full]).tolist(), ~full
 
     errors: list[float] = []
     # On an undirected network the plan's shares merge the two directions of a link.

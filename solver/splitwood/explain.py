@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from splitwood.model import Cut, Floats, Indices, Leaf, Plan, Side, TrafficSet, format_rate
 from splitwood.programs.optimum import optimal_utilisation
-from splitwood.switching.wording import cut_subject
+from splitwood.switching.wording import cut_subject, percent_above
 
 
 @dataclass
@@ -41,17 +40,8 @@ class Placement:
     inside: bool
 
 
-class NamedBound(NamedTuple):
-    """`is_limit` says that `value` is an upper limit, which no traffic need reach."""
-
-    name: str
-    value: float
-    meaning: str
-    is_limit: bool = False
-
-
-def bounds_in_words(plan: Plan) -> list[NamedBound]:
-    """The bounds that `plan` states, the one to rely on first."""
+def bounds_in_words(plan: Plan) -> Iterator[tuple[str, str]]:
+    """The name and the text of each bound that `plan` states, the one to rely on first."""
     rounding = f"with ratios rounded to {plan.buckets} buckets"
     if plan.is_static:
         listed = [("bound", plan.bound, "with exact ratios"), ("installed", plan.installed_bound, rounding)]
@@ -60,14 +50,23 @@ def bounds_in_words(plan: Plan) -> list[NamedBound]:
             ("live", plan.live_bound, f"while the controller follows, with a drift of {plan.drift:g}"),
             ("bound", plan.bound, "once the traffic is measured, with exact ratios"),
             ("installed", plan.installed_bound, f"once it is measured, {rounding}"),
-            ("onset", plan.onset_bound, "when a sudden surge meets the ordinary split"),
+            ("onset", plan.onset_bound, "when a sudden surge meets the ordinary split, with exact ratios"),
             ("stale", plan.stale_bound, "when any traffic meets any of the plan's splits"),
-            ("static", plan.static.bound if plan.static else None, "with the best single split"),
+            (
+                "static",
+                plan.static.bound if plan.static else None,
+                "with the best single split, and exact ratios",
+            ),
         ]
     if plan.protection:
         traffic = ", with no surge" if plan.traffic_set.surge else ""
         listed.append(("failure", plan.protection.bound, f"once a failure's backup split is in{traffic}"))
-    return [_named_bound(plan, kind, value, meaning) for kind, value, meaning in listed if value is not None]
+    for kind, value, meaning in listed:
+        if isinstance(found := plan.figures.get(f"{kind}_found"), float):
+            meaning += f"; a search found {found:.1%}"
+        if value is not None:
+            limit = "at most " if plan.blend and kind in ("live", "installed", "stale") else ""
+            yield kind if kind == "bound" else f"{kind} bound", f"{limit}{percent_above(value)} {meaning}"
 
 
 def changed_pairs(plan: Plan) -> Indices:
@@ -198,13 +197,6 @@ def heaviest_pairs(plan: Plan, placement: Placement, arc: int, count: int) -> li
     carried = plan.table.shares(placement.split)[arc] * placement.rates
     ranked = np.argsort(-carried, kind="stable")[:count].tolist()
     return [(pair, float(carried[pair])) for pair in ranked if carried[pair] > 0]
-
-
-def _named_bound(plan: Plan, kind: str, value: float, meaning: str) -> NamedBound:
-    if isinstance(found := plan.figures.get(f"{kind}_found"), float):
-        meaning += f"; a search found {found:.1%}"
-    is_limit = plan.blend is not None and kind in ("live", "installed", "stale")
-    return NamedBound(kind if kind == "bound" else f"{kind} bound", value, meaning, is_limit)
 
 
 def _ways(plan: Plan, chain: list[Cut]) -> list[tuple[int, str]]:

@@ -129,12 +129,10 @@ class Deployment:
         self._outages.review()
 
     def rebalanced(self, answer: Rebalanced) -> None:
-        context, adaptation, asked, before = (
-            self._context,
-            self._adaptation,
-            answer.asked,
-            self._adaptation.peak,
-        )
+        context = self._context
+        adaptation = self._adaptation
+        asked = answer.asked
+        before = self._adaptation.peak
         is_current = (
             asked.plan is self.binding.plan and context.clock.now - asked.time <= context.options.patience
         )

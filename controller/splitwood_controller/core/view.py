@@ -42,10 +42,8 @@ def snapshot_of(engine: Engine, leader: str | None = None, digest: str = "") -> 
     options, rules = context.options, engine.lifecycle.rules
     binding, steering, installer = deployment.binding, deployment.steering, deployment.installer
     estimate, routing, plans = deployment.monitor.estimate, installer.routing, engine.plans
-    loads, adaptation = (
-        binding.on_arcs(poller.link_rates(context.clock.now - options.stale_after)),
-        routing.adaptation,
-    )
+    loads = binding.on_arcs(poller.link_rates(context.clock.now - options.stale_after))
+    adaptation = routing.adaptation
     switches, backup = engine.loop.dataplane.switches.values(), adaptation.routing.backup
     others = {} if estimate is None else deployment.monitor.other_rates
     present = all(switch.connection is not None and switch.ever_read for switch in switches)

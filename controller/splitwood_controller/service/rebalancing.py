@@ -48,10 +48,8 @@ class Rebalancer:
         try:
             child = self._ready_child()
             while (asked := self._asked) and asked.plan is self._plan:
-                self._asked, limit = (
-                    None,
-                    eventlet.spawn_after(self._engine.context.options.patience, child.kill),
-                )
+                self._asked = None
+                limit = eventlet.spawn_after(self._engine.context.options.patience, child.kill)
                 try:
                     split = tpool.execute(_exchange, child, asked.question, True)
                 finally:

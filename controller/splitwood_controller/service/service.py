@@ -125,10 +125,8 @@ class Service:
 
     def _reload(self) -> None:
         config, plan = self._sources.read_config(), self._sources.read_plan()
-        named, new_config = (
-            NamedPlan(plan, self._sources.plan_file.name),
-            config != self._engine.fabric.config,
-        )
+        named = NamedPlan(plan, self._sources.plan_file.name)
+        new_config = config != self._engine.fabric.config
         # An operator who has edited only the config does not mean to undo an upload or a rollback.
         config_only = new_config and not self._sync.is_new_file(plan)
         if not config_only:

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from msgspec import UNSET, Struct, UnsetType
 
-from splitwood.model import Floats, Plan, Region
+from splitwood.model import Floats
 from splitwood.switching.failover import Failover
 from splitwood_controller.api import (
     Decision,
@@ -251,19 +251,12 @@ def splits(snapshot: Snapshot) -> Splits:
     return Splits(snapshot.time, snapshot.region, pairs)
 
 
-def static_region(plan: Plan) -> Region | None:
-    """The one split to compare the tree with. A plan of one fixed split is its own."""
-    if plan.static is None and plan.is_static:
-        return plan.regions[0]
-    return plan.static
-
-
 def static_peak(snapshot: Snapshot) -> float | None:
     """What the static split would give for the estimate, rescaled off links that are down or drained.
 
     A pair with no surviving path is left out, so this never overstates the static split's peak.
     """
-    static = static_region(snapshot.plan)
+    static = snapshot.plan.static_region
     if static is None or snapshot.estimate is None:
         return None
     if unused := snapshot.failed_arcs | snapshot.drained_arcs:

@@ -16,7 +16,7 @@ from splitwood_controller.api import Snapshot
 from splitwood_controller.control import Control
 from splitwood_controller.web import documents
 from splitwood_controller.web.demo import DemoDesk
-from splitwood_controller.web.documents import encode, static_region
+from splitwood_controller.web.documents import encode
 from splitwood_controller.web.health import assess
 
 TICK = 0.1
@@ -151,7 +151,6 @@ def outline(plan: Plan, interval: float = 1.0) -> dict[str, Any]:
     """What the dashboard needs of a plan: all but the regions' splits, with nodes as indices."""
     network = plan.network
     index = network.node_index
-    static = static_region(plan)
     return {
         "name": network.name,
         "guarantee": guarantee_sentence(plan, interval),
@@ -180,7 +179,7 @@ def outline(plan: Plan, interval: float = 1.0) -> dict[str, Any]:
         "is_blend": plan.blend is not None,
         "is_static": plan.is_static,
         "has_static": plan.static is not None and not plan.is_static,
-        "static_bound": static.bound if static else None,
+        "static_bound": plan.static_region and plan.static_region.bound,
     }
 
 

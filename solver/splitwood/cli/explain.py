@@ -144,8 +144,7 @@ def _print_tree(plan: Plan, root: explain.Branch, show_all: bool) -> None:
         ("routes", f"{len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"),
         ("covers", explain.describe_set(plan.traffic_set)),
     ]
-    for name, value, meaning, is_limit in explain.bounds_in_words(plan):
-        facts.append((name, f"{'at most ' * is_limit}{value:.1%} {meaning}"))
+    facts += explain.bounds_in_words(plan)
     print_facts(facts)
     say()
     if plan.blend:

@@ -128,10 +128,9 @@ class _Player:
             raise InputError(
                 "no pair has room to surge in the plan's traffic set, so there is nothing to drill"
             )
-        static = plan.regions[0] if plan.is_static else plan.static
         self.calm = Follower(plan, options)
         self._table, self._statics = self.calm.table, list[Any]()
-        if static:
+        if static := plan.static_region:
             rescaled = self.calm.failover.avoiding(static.split, self.calm.conditions)
             self._statics = [
                 self._slopes(split) for split in (rescaled.split, rescaled.rounded(plan.buckets).split)

@@ -26,10 +26,8 @@ class WorstLoad:
 
     def __init__(self, table: PathTable, traffic_set: TrafficSet) -> None:
         self._program = bounded_program(table, traffic_set, essential_arcs(table)[1])
-        self._adversary, self._surge = (
-            Adversary(self._program, len(table.network.arcs)),
-            traffic_set.plain_surge,
-        )
+        self._adversary = Adversary(self._program, len(table.network.arcs))
+        self._surge = traffic_set.plain_surge
         self._idle = WorstCase(0.0, 0, np.zeros(len(table.pairs)))
 
     def of_tree(self, tree: Tree, utilisation_in: Callable[[int], Linear]) -> WorstCase:

@@ -150,6 +150,11 @@ class Plan(Summarised):
         return len(self.regions) == 1 and not self.is_affine and self.blend is None
 
     @property
+    def static_region(self) -> Region | None:
+        """The one split to compare with. A plan of one fixed split is its own."""
+        return self.regions[0] if self.is_static else self.static
+
+    @property
     def clamping_surge(self) -> Surge | None:
         """The surge set that estimates are clamped to: a plain one, in a blend or under a live bound."""
         return self.traffic_set.plain_surge if self.blend or self.live_bound is not None else None

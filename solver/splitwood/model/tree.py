@@ -155,8 +155,7 @@ class Tree:
             elif len(node.pairs) == 1 and node.weights is None:
                 steps.append((node.pairs[0], None, node.threshold, node.low, node.high))
             else:
-                weights = np.ones(len(node.pairs)) if node.weights is None else np.array(node.weights)
-                steps.append((np.array(node.pairs), weights, node.threshold, node.low, node.high))
+                steps.append((*node._arrays, node.threshold, node.low, node.high))
         return steps
 
 

@@ -106,15 +106,13 @@ class Changes:
 
     def _new_arc(self, source: str, target: str, *, capacity: float) -> Arc:
         """A new link is taken to be as long as the shortest way between its ends today."""
-        network, graph = self._plan.network, Graph(self._plan.network)
+        graph, index = Graph(self._plan.network), self.network.node_index
 
         def length(values: Floats) -> float:
-            distance = graph.distances(values, np.array([network.node_index[source]]))[
-                0, network.node_index[target]
-            ]
+            distance = graph.distances(values, np.array([index[source]]))[0, index[target]]
             return float(distance if np.isfinite(distance) else values.max())
 
-        delays = [arc.delay for arc in network.arcs]
+        delays = [arc.delay for arc in self._plan.network.arcs]
         delay = None if None in delays else length(np.array(delays))
         return Arc(source, target, capacity, length(graph.weights), delay)
 

@@ -144,15 +144,7 @@ def _solved(
 
 
 def _headroom(limit: float, case: str, planned: Figure, best: Figure, check: Figure) -> Headroom:
-    def growth(figure: Figure) -> float:
-        return limit / figure.utilisation if figure.utilisation else math.inf
+    def with_growth(figure: Figure) -> tuple[float, float]:
+        return figure.utilisation, limit / figure.utilisation if figure.utilisation else math.inf
 
-    return Headroom(
-        case,
-        planned.utilisation,
-        growth(planned),
-        best.utilisation,
-        growth(best),
-        best.where,
-        check.utilisation,
-    )
+    return Headroom(case, *with_growth(planned), *with_growth(best), best.where, check.utilisation)

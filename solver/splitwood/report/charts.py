@@ -17,14 +17,8 @@ from splitwood.model import Floats, Plan
 
 _POINTS = 340
 _HOUR = 3600
-_TIME_STEPS = (
-    1,
-    10,
-    60,
-    300,
-    900,
-    *(hours * _HOUR for hours in (1, 3, 6, 12, 24, 48, 168, 336, 720, 2190, 8760)),
-)
+_HOUR_STEPS = (1, 3, 6, 12, 24, 48, 168, 336, 720, 2190, 8760)
+_TIME_STEPS = (1, 10, 60, 300, 900, *(hours * _HOUR for hours in _HOUR_STEPS))
 
 
 class Series(NamedTuple):

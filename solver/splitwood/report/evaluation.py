@@ -124,15 +124,11 @@ def evaluate_plan(
             note(f"{name} is left out: {error}")
         return None
 
-    impacts: list[FailureImpact] = []
-    if options.failures:
-        failures, rates = failures_of(plan, options.groups), None if trace is None else trace.rates
-        impacts = (
-            attempt(
-                "the study of failures", lambda limit: study_failures(plan, failures, rates, monitor=limit)
-            )
-            or []
-        )
+    def study(limit: Monitor) -> list[FailureImpact]:
+        rates = None if trace is None else trace.rates
+        return study_failures(plan, failures_of(plan, options.groups), rates, monitor=limit)
+
+    impacts = attempt("the study of failures", study) if options.failures else None
     evaluation = Evaluation(
         verdict,
         JudgedRouting(
@@ -140,7 +136,7 @@ def evaluate_plan(
         ),
         _rival(problem, trace, note),
         tuple(rows),
-        tuple(sorted(impacts, key=lambda impact: -impact.responses.answer)),
+        tuple(sorted(impacts or (), key=lambda impact: -impact.responses.answer)),
         sudden,
         stale,
     )

@@ -74,17 +74,11 @@ def draw_loads(network: Network, loads: Sequence[tuple[str, Floats]]) -> tuple[l
 def draw_maps(evaluation: Evaluation) -> tuple[list[Spot], list[View]]:
     routings = [routing for routing in (evaluation.ours, evaluation.rival) if routing]
     replays = [(routing.name, routing.replay) for routing in routings if routing.replay]
+    means = [(name, replay.mean_by_arc) for name, replay in replays]
+    peaks = [(name, replay.peak_by_arc) for name, replay in replays]
     views = (
-        (
-            "Average load",
-            "Each link's mean over the measured traffic.",
-            [(n, r.mean_by_arc) for n, r in replays],
-        ),
-        (
-            "Highest load",
-            "Each link's highest in the measured traffic.",
-            [(n, r.peak_by_arc) for n, r in replays],
-        ),
+        ("Average load", "Each link's mean over the measured traffic.", means),
+        ("Highest load", "Each link's highest in the measured traffic.", peaks),
         (
             "Worst case",
             "Each routing under the covered traffic that is hardest for it. The fullest link shows the most "

@@ -50,11 +50,9 @@ def _lacks_backup(routing: Routing) -> bool:
 
 
 def _doubts(routing: Routing, steering: Steering, estimate: Floats | None, alarms: Alarms) -> Iterator[str]:
-    plan, backup, conditions = (
-        routing.binding.plan,
-        routing.adaptation.routing.backup,
-        routing.adaptation.conditions,
-    )
+    plan = routing.binding.plan
+    backup = routing.adaptation.routing.backup
+    conditions = routing.adaptation.conditions
     if estimate is None:
         yield "there are no fresh counters, so the traffic is not known"
     elif steering.outside:

@@ -80,10 +80,8 @@ class Steering:
         """`installs` is false if the aim will not reach the switches: in a dry run, or during a failure."""
         context = self._context
         decision = self._switcher.decide(rates, context.clock.now)
-        self.inside, self.outside = (
-            decision.alarm is None,
-            decision.reason * (decision.alarm is Alarm.OUTSIDE),
-        )
+        self.inside = decision.alarm is None
+        self.outside = decision.reason * (decision.alarm is Alarm.OUTSIDE)
         if stale_nodes:
             context.alarms.start(
                 "stale", "", f"{decision.reason} (none from {some(stale_nodes, _NAMED_NODES)})"
