@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 from tests.browser import chromium, open_tab
 
-SIZE = (1366, 945)
+SIZE = (1366, 1100)
 SECONDS_A_FRAME = 1.0
 SPEED_UP = 2
 COLOURS = 160

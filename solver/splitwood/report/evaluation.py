@@ -173,7 +173,8 @@ def _with_studies(
     if not options.planning:
         return dataclasses.replace(evaluation, drill=drilled)
     scope = None if options.failures else "none"
-    rates = evaluation.ours.replay.trace.rates if evaluation.ours.replay else None
+    trace = evaluation.ours.replay.trace if evaluation.ours.replay else None
+    rates = trace.rates[trace.optimum >= min(trace.optimum.max(), 1.0)] if trace else None
     advice = attempt("the upgrade", lambda limit: upgrade(plan, failures=scope, rates=rates, monitor=limit))
     sizes = {link.link: link.new_capacity for link in advice.links} if advice else {}
     scale = 1.0 if sizes else _GROWTH_ASKED
