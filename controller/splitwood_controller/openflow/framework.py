@@ -1,8 +1,5 @@
 """The parts of the chosen framework that we use. os-ken is a fork of Ryu, with the same modules."""
 
-# ruff: noqa: F401
-# mypy: implicit-reexport
-
 from splitwood_controller.openflow.choice import chosen_framework
 
 # The manager comes first, or its import and the controller's form a cycle.
@@ -22,3 +19,16 @@ else:
     from os_ken.ofproto import ofproto_protocol as protocol
     from os_ken.ofproto import ofproto_v1_3 as ofp
     from os_ken.ofproto import ofproto_v1_3_parser as parser
+
+__all__ = [
+    "App",
+    "AppManager",
+    "controller",
+    "handler",
+    "hub",
+    "ofp",
+    "ofp_event",
+    "ofp_handler",
+    "parser",
+    "protocol",
+]

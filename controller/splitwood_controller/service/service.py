@@ -152,8 +152,9 @@ class Service:
 
     def _verified(self, upload: UploadPlan) -> LoadPlan:
         plan = self._plans.read(upload.content, upload.name)
-        # Verifying can take minutes, so a plan for another network is refused first.
-        bind(NamedPlan(plan, upload.name), self._engine.fabric)
+        if not self._verifier.is_verified(plan):
+            # Verifying can take minutes, so a plan for another network is refused first.
+            bind(NamedPlan(plan, upload.name), self._engine.fabric)
         self._verifier.require_true(plan, upload.name)
         return LoadPlan(plan, upload.name)
 

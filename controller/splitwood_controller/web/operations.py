@@ -188,12 +188,12 @@ class Handlers:
     @_operation("PUT", "/api/drains/{name}", *_OF_A_CHANGE)
     def drain(self, *, name: str, **how: Unpack[How]) -> Drained | Preview:
         """Take the link `A<->B`, or the switch `A`, out of use."""
-        return self._drain(Drain(name, how.get("force", False)), how)
+        return self._drain(Drain(name, how.get("force", False)), **how)
 
     @_operation("DELETE", "/api/drains/{name}", *_OF_A_CHANGE)
     def undrain(self, *, name: str, **how: Unpack[How]) -> Drained | Preview:
         """Put a drained link or switch back in use."""
-        return self._drain(Undrain(name), how)
+        return self._drain(Undrain(name), **how)
 
     @_operation("PUT", "/api/capacities/{name}", *_OF_A_CHANGE, body=documents.CapacityRequest)
     def set_capacity(
@@ -207,12 +207,16 @@ class Handlers:
         """Return a link to the plan's capacity."""
         return self._make(SetCapacity(name, None), **how)
 
-    def _drain(self, change: Drain | Undrain, how: How) -> Drained | Preview:
+    def _drain(
+        self, change: Drain | Undrain, force: bool = False, preview: bool = False, basis: str = ""
+    ) -> Drained | Preview:
         prediction = self._control.predict(change)
-        if isinstance(change, Drain) and not (prediction.safe or change.force or how.get("preview")):
+        if preview:
+            return Preview(prediction)
+        if isinstance(change, Drain) and not (prediction.safe or force):
             raise Unconfirmed(f"{prediction.text}; it is refused unless forced", prediction)
-        made = self._make(change, **how)
-        return made if isinstance(made, Preview) else Drained(prediction, made.drains)
+        self._control.apply(change, force, basis)
+        return Drained(prediction, self._control.snapshot().drains)
 
     def _make(
         self, change: Change | UploadPlan, force: bool = False, preview: bool = False, basis: str = ""

@@ -11,7 +11,7 @@ from splitwood.model import Floats, Plan
 from splitwood.model.traffic_set import polls_for_a_surge
 from splitwood_scenarios.programmes.programme import static_peak
 
-_LEVELS = np.linspace(0.0, 1.0, 33)[1:].tolist()
+_STEPS = 32
 # A surge keeps every link within the first of these. Some plans move nothing until a link is full.
 _CEILINGS = (0.97, 1.000001)
 # What holds despite these errors is not swallowed by hysteresis, nor by the estimate's noise.
@@ -40,11 +40,9 @@ def best_surge(plan: Plan, calm: Floats, among: Sequence[int], ceiling: float = 
     before = [plan.installed_at(error * calm) for error in _ERRORS]
 
     def surge_of(pair: int) -> PairSurge:
-        extra = sizes * (np.arange(len(sizes)) == pair)
-        fitting = bisect.bisect(
-            _LEVELS, False, key=lambda level: not _fits(plan, calm + level * extra, ceiling)
-        )
-        top = calm + fitting / len(_LEVELS) * extra
+        step, counts = sizes * (np.arange(len(sizes)) == pair) / _STEPS, range(1, _STEPS + 1)
+        fitting = bisect.bisect(counts, False, key=lambda n: not _fits(plan, calm + n * step, ceiling))
+        top = calm + fitting * step
         after = [plan.installed_at(error * top) for error in _ERRORS]
         rates = top[plan.table.pair_of_path]
         moved = min(np.abs(new - old) @ rates / 2 for old, new in itertools.product(before, after))
@@ -84,9 +82,8 @@ def _fits(plan: Plan, rates: Floats, ceiling: float) -> bool:
     # The margin is on what exceeds a surge set's base, as pairs at their base have no room for one.
     ground = np.minimum(rates, plan.ordinary_rates)
     seen = ground + _ERRORS[1] * (rates - ground)
-    return bool(limits.within_limits(seen)) and plan.peak_at(seen) <= ceiling * min(
-        limits.routable_share, 1.0
-    )
+    most = ceiling * min(limits.routable_share, 1.0)
+    return bool(limits.within_limits(seen)) and plan.peak_at(seen) <= most
 
 
 def _surge_sizes(plan: Plan, calm: Floats) -> Floats:
