@@ -6,10 +6,12 @@ import pytest
 
 from splitwood.errors import InputError
 from splitwood_controller.control import RollBack
+from splitwood_controller.core.decision.prediction import plan_differences
 from splitwood_controller.core.protocol import commands
 from tests.controller.fakes import Bench
 from tests.controller.plans import M, config_of, ladder_plan, random_plan, static_plan
 from tests.examples import random_problem
+from tests.protection.test_planning import network_of, plan_of
 
 OTHER = {"AEFD": 0.5, "ABCD": 0.5, "DCA": 1.0}
 
@@ -102,3 +104,8 @@ def test_a_link_that_is_down_stays_unused_under_a_new_plan(bench):
     bench.load(static_plan(OTHER))
     bench.run(1)
     assert bench.routes("A", "D") == {"ABCD": 1.0}
+
+
+def test_a_new_capacity_is_named_on_any_of_several_parallel_links():
+    old, new = (plan_of(network_of(("AB", first), ("AB", 1)), {"AB": 0.5}) for first in (1, 10))
+    assert "A->B from 2 Gbit/s to 11 Gbit/s" in next(plan_differences(old, new, None))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -117,7 +118,10 @@ class Predictor:
 
 def plan_differences(old: Plan, new: Plan, pin: Pin | None) -> Iterator[str]:
     """A sentence for each way in which loading `new` changes more than the splits."""
-    before, after = ({arc.label: arc.capacity for arc in plan.network.arcs} for plan in (old, new))
+    before, after = Counter[str](), Counter[str]()
+    for totals, plan in ((before, old), (after, new)):
+        for arc in plan.network.arcs:  # Parallel links count together.
+            totals[arc.label] += round(arc.capacity)
     if resized := [
         f"{label} from {format_rate(before[label])} to {format_rate(capacity)}"
         for label, capacity in after.items()
