@@ -127,9 +127,6 @@ _MEASURES: dict[str, tuple[str, Callable[[Plan], Floats]]] = {
     "max_stretch": ("uses a path of stretch {:.8g}", _stretch),
     "max_jitter": ("uses paths that differ by {:.8g} ms", _jitter),
     "min_reliability": ("uses a path of reliability {:.8g}", _reliability),
-    "max_paths": (
-        "uses {:g} paths at once",
-        _path_count,
-    ),
+    "max_paths": ("uses {:g} paths at once", _path_count),
     "max_cost": ("has a mean path cost of {:.8g}", _cost),
 }
