@@ -1,8 +1,9 @@
 """Flow records from pmacct or nfdump, streamed into a matrix for each interval."""
 
+import contextlib
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC
 from typing import Any
@@ -49,6 +50,7 @@ _YEAR = 365 * 86_400  # an earlier stamp is that of a clock which was never set
 _USUAL_STEP = 300.0  # seconds: how often nfcapd starts a new file
 _BYTES = Unit("bytes a record", 8.0)
 _DAY, _SMALL_SHARE = 86_400, 0.1
+_MOST_MALFORMED = 100  # each costs a pass over its batch
 _MOST_PIECES = 1_000_000  # of records cut at the intervals' borders, that are held at one time
 
 
@@ -110,13 +112,14 @@ class _FlowFile:
         # Counts are whole, so a mark within one parts thousands: a point, if a spreadsheet wrote semicolons.
         self.reader = Numbers(request.options.decimal or ("comma" if table.delimiter == ";" else "point"))
 
-    def batches(self) -> Iterator[Rows]:
+    def batches(self, spare: Callable[[], contextlib.AbstractContextManager[None]]) -> Iterator[Rows]:
         def count(cell: str, line: int) -> float:
             return self.reader.number(cell, "the bytes", f"line {line}")
 
         unused = ("rate", "port", "duration" if "end" in self.fields else "")
         texts = [at for field, at in self.fields.items() if field not in unused]
-        reader = ColumnReader(self._table, texts, self.fields["rate"], self.reader, 1.0, count)
+        varied = [self.fields[field] for field in (*ENDS, *_TIMES) if field in self.fields]
+        reader = ColumnReader(self._table, texts, self.fields["rate"], self.reader, 1.0, count, varied, spare)
         return reader.batches(True, silent, _is_aside)
 
     def numbers(self, batch: Rows, field: str) -> Floats:
@@ -170,13 +173,13 @@ def _plain_stamps(cells: NDArray[Any]) -> Stamps | None:
     """ISO 8601 with no zone, or Unix time. Nearly every record has its own stamp, so numpy reads them."""
     try:
         with warnings.catch_warnings(action="error"):  # numpy warns of a zone
-            if re.match(r"\d{4}-\d\d-\d\d[ T]", cells[0]):
+            if re.match(rb"\d{4}-\d\d-\d\d[ T]", (cells := cells.astype("S", copy=False))[0]):
                 seconds = cells.astype("datetime64[us]").astype(np.int64) / 1e6
                 return Stamps(seconds, local=True) if seconds.min() >= 0 and seconds.max() < 1e10 else None
             values = cells.astype(np.float64)
     except (ValueError, Warning):
         return None
-    if not np.isfinite(values).all() or re.fullmatch(r"\d{12}(\d\d)?", cells[0]):  # as in 20240301120000
+    if not np.isfinite(values).all() or re.fullmatch(rb"\d{12}(\d\d)?", cells[0]):  # as in 20240301120000
         return None
     if (is_set := values != 0).any():
         if not (stamps := times.numeric_stamps(values[is_set])).dated:
@@ -196,7 +199,7 @@ class _Flows:
         # Records with times of their own, and those that a collector has already added up by interval.
         self._timed, self._binned = _Totals(self._options.step or _USUAL_STEP), _Totals(1.0)
         self._undated_files, self._records, self._all_bits, self._lost_bits = 0, 0, 0.0, 0.0
-        self._files, self._mistimed = 0, list[str]()
+        self._files, self._mistimed, self._malformed = 0, list[str](), list[InputError]()
 
     def read(self, document: Document) -> None:
         file = _FlowFile(document, self._request)
@@ -208,17 +211,37 @@ class _Flows:
         self._files = files
         has_spans = time is None and file.fields.keys() & {"start", "end", "duration"}
         totals = self._timed if has_spans else self._binned
-        for batch in file.batches():
-            self._records += len(batch)
-            if time is None:
-                batch, starts, ends = self._spans(file, batch, document.base_name)
-            else:
-                starts, ends = np.full((2, len(batch)), time)
-            for keys, bits in zip(self._ends.keys(batch, file.fields), self._bits(file, batch), strict=True):
-                self._all_bits += bits.sum()
-                self._lost_bits += bits[keys == NO_SITE].sum()
-                kept = (keys != NO_SITE) & (bits > 0)
-                totals.add(starts[kept], ends[kept], keys[kept], bits[kept])
+        for batch in file.batches(lambda: self._sparing(document)):
+            while len(batch):
+                with self._sparing(document):
+                    self._add(file, batch, time, totals, document.base_name)
+                    break
+                if (rest := batch["line " + batch.index.astype(str) != self._malformed[-1].place]).equals(
+                    batch
+                ):
+                    raise self._malformed[-1]
+                batch = rest
+
+    @contextlib.contextmanager
+    def _sparing(self, document: Document) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._malformed.append(error.in_file(document.name))
+            if len(self._malformed) > _MOST_MALFORMED:
+                raise self._malformed[0] from None
+
+    def _add(self, file: _FlowFile, batch: Rows, time: float | None, totals: "_Totals", name: str) -> None:
+        directions = zip(self._ends.keys(batch, file.fields), self._bits(file, batch), strict=True)
+        fits, starts, ends = np.ones(len(batch), bool), *np.full((2, len(batch)), time or 0.0)
+        if time is None:
+            fits, starts, ends = self._spans(file, batch, name)
+        self._records += len(batch)
+        for keys, bits in ((keys[fits], bits[fits]) for keys, bits in directions):
+            self._all_bits += bits.sum()
+            self._lost_bits += bits[keys == NO_SITE].sum()
+            kept = (keys != NO_SITE) & (bits > 0)
+            totals.add(starts[kept], ends[kept], keys[kept], bits[kept])
 
     def _time_of(self, document: Document) -> float:
         if (time := times.time_in_name(document.name)) is not None:
@@ -250,8 +273,8 @@ class _Flows:
             self._note(f"the records are taken to count 1 packet in {given:g} (see --sampling-rate)")
         return counts * _BYTES.factor
 
-    def _spans(self, file: _FlowFile, batch: Rows, name: str) -> tuple[Rows, Floats, Floats]:
-        """The records whose times fit those of the others, with their starts and ends."""
+    def _spans(self, file: _FlowFile, batch: Rows, name: str) -> tuple[Any, Floats, Floats]:
+        """Which records' times fit those of the others, and their starts and ends."""
         stamps, ends = file.spans(batch)
         starts, lengths = stamps.values, np.abs(ends - stamps.values)
         distances = np.abs(ends - np.quantile(ends, 0.5, method="higher"))
@@ -264,9 +287,15 @@ class _Flows:
         starts, ends = starts[~wrong], ends[~wrong]
         if stamps.local and self._options.timezone and len(starts):
             starts, ends = self._clock.spans(starts, ends)
-        return batch[~wrong], starts, ends
+        return ~wrong, starts, ends
 
     def draft(self) -> TrafficDraft:
+        if len(malformed := self._malformed) > min(max(1, _SMALL_SHARE * self._records), self._records):
+            raise malformed[0]
+        if malformed:
+            self._note(
+                Caution(f"left out {counted(len(malformed), 'record')}: {listed([*map(str, malformed)])}")
+            )
         if not self._records:
             raise InputError("holds no flow record")
         if len(mistimed := self._mistimed) > min(max(1, _SMALL_SHARE * self._records), self._records - 1):

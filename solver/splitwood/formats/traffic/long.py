@@ -103,7 +103,7 @@ def read(document: Document, request: Request) -> TrafficDraft:
     batches = []
     for batch in reader.batches(has_header, request.note):
         check_size(batch.index[-1], 1)
-        batches.append(batch.astype(dict.fromkeys(texts, "category")))  # an eighth of the memory
+        batches.append(batch)
     if not batches:
         raise InputError("has no row of rates")
     rows = pandas.concat([batch[[columns["rate"]]] for batch in batches])
@@ -131,9 +131,10 @@ def read(document: Document, request: Request) -> TrafficDraft:
     check_size(len(clock.texts), len(pairs))
     titles = {at: table.header[at] for at in others}
     again = _repeats(rows, moments * len(pairs) + pair_of_row, titles, request)
-    kept = again < 2
+    kept = again < 2 if again.max() > 1 else slice(None)  # a slice copies nothing
     heads, intervals = distinct((2 * moments + again)[kept])
     cells, lines = intervals * len(pairs) + pair_of_row[kept], np.zeros((len(heads), len(pairs)), np.int32)
+    del moments, intervals, pair_of_row  # each is as long as the file
     lines.ravel()[cells[::-1]] = rows.index[kept][::-1]
     totals = np.bincount(cells, rates[kept], lines.size).astype(np.float64, copy=False).reshape(lines.shape)
     stamps = times._replace(values=times.values[clock.which[kept][heads]]) if stamps or again.any() else None
@@ -188,7 +189,7 @@ def _pairs(
     sources, targets = (labels(rows[columns[end]], spelled) for end in ENDS)
     for line in (end.lines[end.texts.index("")] for end in (sources, targets) if "" in end.texts):
         raise InputError("expected a source and a target", place=f"line {line}")
-    first, which = distinct(sources.which * len(targets.texts) + targets.which)
+    first, which = distinct(sources.which * np.int64(len(targets.texts)) + targets.which)
     pairs = [(sources.texts[sources.which[row]], targets.texts[targets.which[row]]) for row in first]
     return pairs, which, [f"line {line}" for line in rows.index[first]]
 
@@ -199,8 +200,8 @@ def _repeats(rows: Rows, cells: Indices, others: dict[int, str], request: Reques
     Rows that differ in those add up. A first repeat goes into a second interval of the same time. That is
     kept if the clock went back, and otherwise left out with a warning, once the times are settled.
     """
-    again, counts = np.zeros(len(cells), dtype=np.intp), np.bincount(cells)
-    if len(shared := np.flatnonzero(counts[cells] > 1)):
+    again, counts = np.zeros_like(cells), np.bincount(cells)
+    if len(shared := np.flatnonzero((counts > 1)[cells])):
         again[shared] = rows.iloc[shared].groupby([cells[shared], *others], sort=False).cumcount()
     if added := np.count_nonzero(again == 0) - np.count_nonzero(counts):
         names = [name for at, name in others.items() if rows[at].iloc[shared].nunique() > 1]

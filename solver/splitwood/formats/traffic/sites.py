@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from splitwood.errors import Caution, InputError
 from splitwood.formats.options import FilePath, Note
 from splitwood.formats.text import listed
-from splitwood.formats.text.columns import Rows, labels
+from splitwood.formats.text.columns import Rows, labels, texts_of
 from splitwood.formats.text.document import Document
 from splitwood.formats.text.headers import choices
 from splitwood.formats.text.numbers import shorten
@@ -56,14 +56,14 @@ class Sites:
 
     def find(self, cells: Any) -> tuple[Indices, Indices]:
         """The site of each address in a column, and its site under a default route such as 0.0.0.0/0."""
-        texts, which, lines = labels(cells)
+        texts = texts_of(cells)
         try:  # plain IPv4 needs no Python for each address
             packed = _MAPPED.join([b"", *map(socket.inet_pton, itertools.repeat(socket.AF_INET), texts)])
         except (OSError, ValueError):
-            packed = b"".join(map(_packed, texts, lines))
+            packed = b"".join(map(_packed, texts, cells.index))
         addresses = np.frombuffer(packed, "S16")
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
-        return sites[which], self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)][which]
+        return sites, self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)]
 
 
 def _packed(text: str, line: int) -> bytes:
