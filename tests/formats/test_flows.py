@@ -192,3 +192,30 @@ def test_the_command_line(cli, samples):
     flags = ("--sites", samples / "sites.csv", "--step", "1min", "--sampling-rate", "1:10", "--json")
     assert cli("inspect", samples / "nfdump.csv", *flags).json["mean_total"] == 60_000
     cli("inspect", samples / "nfdump.csv", "--step", "0").assert_refused("--step")
+
+
+GOOD = [f"2024-03-01 12:00:{second:02},10.1.0.1,10.2.0.1,1500\n" for second in range(50)]
+
+
+@pytest.mark.parametrize(
+    ("record", "cause"),
+    [
+        ("2024-03-01 12:00:07,10.1.0.256,10.2.0.1,9", "expected an IP address"),
+        (f"2024-03-01 12:00:07,10.1.0.1{' ' * 70}7,10.2.0.1,9", "expected an IP address"),
+        ("2024-03-01 12:00:07,10.1.0.1,10.2.0.1,-9", "the bytes"),
+        ("2024-03-01 12:00:07,10.1.0.1,10.2.0.1,many", "the bytes"),
+        ("2024-03-01 12:61:07,10.1.0.1,10.2.0.1,9", "12:61"),
+        ("2024-03-01 12:00:07,10.1.0.1,10.2", "expected 4 cells"),
+    ],
+)
+@pytest.mark.parametrize("at", [0, 20, 50])
+def test_one_malformed_record_is_named_and_left_out(record, cause, at, read, notes):
+    text = "".join(["ts,sa,da,ibyt\n", *GOOD[:at], record + "\n", *GOOD[at:]])
+    assert by_pair(read(text)) == {("Oslo", "Bern"): [2000]}
+    assert notes.warns("left out 1 record", f"line {at + 2}", cause)
+
+
+@pytest.mark.parametrize("count", [6, 200])
+def test_many_malformed_records_refuse_the_file(count, read):
+    with pytest.raises(InputError, match="input: line 52: expected an IP address"):
+        read("".join(["ts,sa,da,ibyt\n", *GOOD, "2024-03-01 12:00:07,Oslo,10.2.0.1,9\n" * count]))
