@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from splitwood.errors import InputError, some
 from splitwood.evaluate.options import ReplayOptions
 from splitwood.model import Floats, Pair, PathTable, Traffic, TrafficSet
-from splitwood.programs.optimum import Optimiser
-from splitwood.running.monitor import Monitor, go_on
+from splitwood.programs.optimum import optimal_utilisation
+from splitwood.running.monitor import Monitor
 
 _TOLERANCE = 1e-6
 
@@ -43,7 +43,7 @@ def prepare_trace(
     """`traffic` for the pairs of `table`, with the optimum on its paths."""
     options = options or ReplayOptions()
     rates = rates_for(table.pairs, traffic, note)
-    optimum = _optima(table, rates, monitor or Monitor())
+    optimum = optimal_utilisation(table, rates, monitor or Monitor())
     if idle := int((optimum <= 0).sum()):
         note(f"{idle} of {len(rates)} intervals carry no traffic, and are left out of the ratios")
     inside = traffic_set.within_limits(rates)
@@ -72,14 +72,6 @@ def note_unmatched(pairs: Sequence[Pair], traffic: Traffic, note: Callable[[str]
         note(f"left out {share:.2%} of the traffic, which has no paths here: {some(unrouted)}")
     if unmeasured := sorted(routed - volumes.keys()):
         note(f"took as zero what the traffic lacks: {some(unmeasured)}")
-
-
-def _optima(table: PathTable, rates: Floats, monitor: Monitor) -> Floats:
-    optimiser, optima = Optimiser(table), np.empty(len(rates))
-    for interval, matrix in enumerate(rates):
-        go_on(monitor, "finding each interval's best routing", interval / len(rates))
-        optima[interval] = optimiser.solve(matrix)[0]
-    return optima
 
 
 def _measure(rates: Floats, options: ReplayOptions) -> Floats:

@@ -5,6 +5,7 @@ import scipy.sparse
 
 from splitwood.lp import DEVEX, Program, Solution, WarmSolver
 from splitwood.model import Floats, PathTable
+from splitwood.running.monitor import Monitor, go_on
 
 # The weight of the mean utilisation beside the peak.
 _WEIGHT_OF_MEAN = 1e-3
@@ -31,14 +32,15 @@ class Optimiser:
     most ``u`` times its capacity. Only the rates change, so the dual simplex needs few steps.
 
     Many splits reach the least peak. A `short_paths` optimiser picks one that also loads the other links
-    little, as one would install; its peak can be a hair above the least.
+    little, as one would install; its peak can be a hair above the least. A greater `weight` of the peak
+    narrows that hair.
     """
 
-    def __init__(self, table: PathTable, short_paths: bool = False) -> None:
+    def __init__(self, table: PathTable, short_paths: bool = False, weight: float = 1.0) -> None:
         self._table = table
         self._scale = float(table.network.capacities.max())
         usage, peak = unit_utilisation(table), np.ones((len(table.network.arcs), 1))
-        cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / len(peak), 1.0)
+        cost = np.append(short_paths * _WEIGHT_OF_MEAN * usage.sum(axis=0) / len(peak), weight)
         program = Program.of_blocks(cost, [([pair_membership(table), None], 0.0)], [([usage, -peak], 0.0)])
         self._solver = WarmSolver(program, presolve=False, simplex_dual_edge_weight_strategy=DEVEX)
         self._path_use = usage.T.tocsr()
@@ -66,10 +68,14 @@ class Optimiser:
         return self._solver.solve().require("the best routing of one matrix")
 
 
-def optimal_utilisation(table: PathTable, rates: Floats) -> Floats:
-    """For each row of `rates`, the least peak utilisation on the paths of `table`."""
-    optimiser = Optimiser(table)
-    return np.array([optimiser.solve(row)[0] for row in np.atleast_2d(rates)])
+def optimal_utilisation(table: PathTable, rates: Floats, monitor: Monitor | None = None) -> Floats:
+    """For each row of `rates`, the least peak utilisation on the paths of `table`, to a millionth."""
+    # With ties broken, the simplex method does not wander among equally good splits.
+    optimiser, optima = Optimiser(table, short_paths=True, weight=1e3), list[float]()
+    for matrix in (rates := np.atleast_2d(rates)):
+        go_on(monitor or Monitor(), "finding each interval's best routing", len(optima) / len(rates))
+        optima.append(optimiser.solve(matrix)[0])
+    return np.array(optima)
 
 
 def least_overload(table: PathTable, rates: Floats) -> Floats:
