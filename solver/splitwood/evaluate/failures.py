@@ -7,6 +7,7 @@ linear in the rates, so it is found exactly, as the bound is. What follows is in
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -216,13 +217,19 @@ class _Study:
             return table.pair_sums(usage.toarray() * gains), usage @ affine.offsets
         return usage @ gains, usage @ affine.offsets
 
+    @cached_property
+    def _intact(self) -> tuple[Any, Floats]:
+        usage = displaced_usage(self._plan.table, self._alive(()))
+        return usage, (usage @ self._vertex_changes).toarray()
+
     def _worst_vertex(self, down: Collection[int], network: Network) -> WorstCase:
         plan, surge = self._plan, self._plan.traffic_set.surge
         assert surge is not None
         usage, (base, size) = displaced_usage(plan.table, self._alive(down)), surge.arrays
         at_base = usage @ (plan.ordinary_split * base[plan.table.pair_of_path])
         # The base is a vertex too, so a change that relieves an arc does not count.
-        rises = (usage @ self._vertex_changes).toarray()
+        intact, intact_rises = self._intact
+        rises = intact_rises + ((usage - intact) @ self._vertex_changes).toarray()
         use = (at_base + rises.max(axis=1, initial=0.0)) / network.capacities
         surging = np.arange(len(base)) == rises[arc := use.argmax()].argmax()
         return WorstCase(float(use.max()), int(arc), base + surging * min(surge.budget, 1.0) * size)

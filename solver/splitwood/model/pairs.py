@@ -202,7 +202,8 @@ def bucket_counts(table: PathTable, split: Floats, buckets: int) -> Indices:
     spare = buckets - table.pair_sums(counts)
     uneven = np.flatnonzero(exact > counts)
     pairs = table.pair_of_path[uneven]
-    order = uneven[np.lexsort(((counts - exact)[uneven], pairs))]
+    # Complex numbers sort by their real part first, which is in order already, so this beats `lexsort`.
+    order = uneven[np.argsort(pairs + 1j * (counts - exact)[uneven], kind="stable")]
     counts[order] += np.arange(len(order)) - np.searchsorted(pairs, pairs) < spare[pairs]
     rounded: Indices = counts.astype(np.intp)
     return rounded

@@ -102,9 +102,10 @@ class Choices:
 
         A path that is not listed costs `surcharge` more.
         """
-        arcs, numbers = self._hops
+        asked = np.isin(self._owners, pairs)
+        arcs, numbers = (part[asked[self._hops[1]]] for part in self._hops)
         totals = np.bincount(numbers, prices.at(self._owners[numbers], arcs), len(self._paths))
-        order = self._usable[np.isin(self._owners[self._usable], pairs)]
+        order = self._usable[asked[self._usable]]
         order = order[np.lexsort((totals[order], self._owners[order]))]
         owners, firsts = np.unique(self._owners[order], return_index=True)
         least, best = np.full(len(self.listed), np.inf), np.full(len(self.listed), -1)

@@ -207,15 +207,17 @@ class _PeakProgram:
         duals = values[1 : self._first_move].reshape(self._graph.link_count, len(varying.limits))
         cells = (self._pairs, np.arange(len(self._pairs)))
         amounts = sparse.csr_array((values[self._first_move :], cells), (len(self._start), len(self._pairs)))
-        loads = self._start * self._row_unit + (amounts @ self._changes).toarray()
-        uncovered = varying.scale[:, None] * loads[varying.owner] - varying.matrix.T @ duals.T
-        risks = np.where(self._dual_rows < 0, uncovered.clip(min=0.0), 0.0) * self._traffic.peaks[:, None]
+        loads = (amounts @ self._changes).toarray(order="C") + self._start * self._row_unit
+        risks = loads[varying.owner] * varying.scale[:, None]
+        risks -= varying.matrix.T @ duals.T
+        risks[tuple(self._dual_places)] = 0.0
+        np.multiply(risks.clip(min=0.0, out=risks), self._traffic.peaks[:, None], out=risks)
         certain = self._traffic.floor @ loads + self._background * self._row_unit + duals @ varying.limits
         ceilings = certain + risks.sum(axis=0)
         if self._traffic.budget is not None and self._traffic.budget <= 1:
             # One surge at a time is worst. The rows nearest the top lift the peak above most others.
-            alone = certain + risks
-            ceilings, risks = alone.max(axis=0), risks * (alone > (alone.max() + values[0]) / 2)
+            ceilings = certain + risks.max(axis=0)
+            risks *= risks > (ceilings.max() + values[0]) / 2 - certain
         links = np.flatnonzero((ceilings > values[0] * (1 + _SLACK)) & risks.any(axis=0))
         columns = np.argsort(-risks[:, links], axis=0, kind="stable")[:_ROWS_A_LINK]
         ranks, places = np.nonzero(risks[columns, links] > 0)
