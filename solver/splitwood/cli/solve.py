@@ -22,12 +22,13 @@ from splitwood.cli.protection import (
     verbose_option,
 )
 from splitwood.errors import InputError, some
+from splitwood.explain import bounds_in_words
 from splitwood.files import check_output
 from splitwood.model import Plan
 from splitwood.model.protection import LEVELS
 from splitwood.planfile import save_plan
 from splitwood.printing import json_option, note, print_facts, print_json, say
-from splitwood.switching.wording import guarantee_sentence, set_name
+from splitwood.switching.wording import guarantee_sentence
 
 # Reading the input and building its set may pass the time limit by this much, rather than leave no plan.
 _GRACE_SECONDS = 1.0
@@ -167,7 +168,7 @@ def _facts(plan: Plan, verbose: bool) -> Iterator[tuple[str, str]]:
     yield "method", f"{plan.method}, for {len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"
     if not plan.blend:
         yield "regions", f"{len(plan.regions):,}"
-    yield from _bounds(plan) if verbose else ()
+    yield from bounds_in_words(plan) if verbose else ()
     yield from everyday_facts(plan, verbose)
     for name, value in plan.figures.items():
         if name.endswith("_found") or (plan.static and not verbose):
@@ -179,19 +180,3 @@ def _facts(plan: Plan, verbose: bool) -> Iterator[tuple[str, str]]:
             yield name.replace("_", " "), some([f"{key} {part:.3g}" for key, part in parts], 8)
         elif isinstance(value, float):
             yield name.replace("_", " "), f"{value:.4f}" if 0.1 <= abs(value) < 1e4 else f"{value:.4g}"
-
-
-def _bounds(plan: Plan) -> Iterator[tuple[str, str]]:
-    bounds = (
-        ("live", plan.live_bound, f"in the running network, with a drift of {plan.drift:g}"),
-        ("", plan.bound, f"the worst link utilisation on {set_name(plan).partition(' (')[0]}"),
-        ("installed", plan.installed_bound, f"with ratios rounded to {plan.buckets} buckets"),
-        ("onset", plan.onset_bound, "when a sudden surge meets the ordinary split"),
-        ("stale", plan.stale_bound, "when any traffic of the set meets any split"),
-        ("static", plan.static.bound if plan.static else None, "the best that one fixed split can do"),
-    )
-    for name, value, meaning in bounds:
-        if (found := plan.figures.get(f"{name}_found")) is not None:
-            meaning += f"; an upper limit, where a search found {found:.4f}"
-        if value is not None and (name in ("", "installed") or not plan.is_static):
-            yield f"{name} bound".strip(), f"{value:.4f}  {meaning}"

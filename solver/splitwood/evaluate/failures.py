@@ -7,7 +7,6 @@ linear in the rates, so it is found exactly, as the bound is. What follows is in
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,6 +149,9 @@ class _Study:
         self._tree = Tree() if respond else plan.tree
         self._search = WorstLoad(plan.table, plan.traffic_set)
         self._vertex_changes = vertex_flow_changes(plan) if plan.blend and not respond else None
+        if self._vertex_changes is not None:
+            self._intact = displaced_usage(plan.table, self._alive(()))
+            self._intact_rises = (self._intact @ self._vertex_changes).toarray()
         self._served = [] if rates is None else self._regions_serving(rates)
 
     def case(self, failure: Failure, remaining: Floats) -> _Case:
@@ -217,19 +219,13 @@ class _Study:
             return table.pair_sums(usage.toarray() * gains), usage @ affine.offsets
         return usage @ gains, usage @ affine.offsets
 
-    @cached_property
-    def _intact(self) -> tuple[Any, Floats]:
-        usage = displaced_usage(self._plan.table, self._alive(()))
-        return usage, (usage @ self._vertex_changes).toarray()
-
     def _worst_vertex(self, down: Collection[int], network: Network) -> WorstCase:
         plan, surge = self._plan, self._plan.traffic_set.surge
         assert surge is not None
         usage, (base, size) = displaced_usage(plan.table, self._alive(down)), surge.arrays
         at_base = usage @ (plan.ordinary_split * base[plan.table.pair_of_path])
         # The base is a vertex too, so a change that relieves an arc does not count.
-        intact, intact_rises = self._intact
-        rises = intact_rises + ((usage - intact) @ self._vertex_changes).toarray()
+        rises = self._intact_rises + ((usage - self._intact) @ self._vertex_changes).toarray()
         use = (at_base + rises.max(axis=1, initial=0.0)) / network.capacities
         surging = np.arange(len(base)) == rises[arc := use.argmax()].argmax()
         return WorstCase(float(use.max()), int(arc), base + surging * min(surge.budget, 1.0) * size)

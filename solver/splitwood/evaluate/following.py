@@ -53,7 +53,6 @@ class Follower:
                 plan, options.estimator, None, noise, noise, options.seed, self.table
             )
         self.split = self.adaptation.choose(plan.ordinary_split, None, self.conditions, inside=True).split
-        self._installed: Floats | None = None
         # A tree returns to the same few splits.
         self._rounded = functools.lru_cache(64)(
             lambda split: Rerouting(failover.table, np.frombuffer(split)).rounded(plan.buckets).split
@@ -63,9 +62,7 @@ class Follower:
     @property
     def installed(self) -> Floats:
         """The split in force, as switches carry it."""
-        if self._installed is None:
-            self._installed = self._rounded(self.split.tobytes())
-        return self._installed
+        return self._rounded(self.split.tobytes())
 
     def measure(self, rates: Floats) -> Floats:
         """The estimate of the true `rates`, under the split in force."""
@@ -78,7 +75,7 @@ class Follower:
         if self._rebalancer and (question := adaptation.question):
             adaptation.take(question, self._rebalancer.answer(question))
         if changed := not np.array_equal(adaptation.routing.split, self.split):
-            self.split, self._installed = adaptation.routing.split, None
+            self.split = adaptation.routing.split
         self._estimate = estimate
         return (
             replace(decision, reason=adaptation.reason, switched=changed) if adaptation.reason else decision

@@ -32,8 +32,7 @@ class Optimiser:
     most ``u`` times its capacity. Only the rates change, so the dual simplex needs few steps.
 
     Many splits reach the least peak. A `short_paths` optimiser picks one that also loads the other links
-    little, as one would install; its peak can be a hair above the least. A greater `weight` of the peak
-    narrows that hair.
+    little, as one would install; its peak can be a hair above the least, less so at a greater `weight`.
     """
 
     def __init__(self, table: PathTable, short_paths: bool = False, weight: float = 1.0) -> None:

@@ -158,14 +158,11 @@ class _Cluster(Workers):
         except SolverError:
             raise
         except (Exception, futures.CancelledError) as error:
-            self._require_scheduler()
+            self._check()
             raise WorkerLostError(f"the Dask cluster failed: {type(error).__name__}: {error}") from None
 
     def _check(self) -> None:
         check_stop()
-        self._require_scheduler()
-
-    def _require_scheduler(self) -> None:
         if self._client.status != "running":
             raise WorkerLostError("the Dask cluster failed: its scheduler has gone") from None
 

@@ -85,9 +85,7 @@ class ColumnReader(NamedTuple):
                 *skipped, block = block.split("\n", first_line - line)
                 line += len(skipped)
             block = "".join([block, *itertools.islice(blocks, _BLOCKS_A_BATCH - 1)])
-            while (
-                '"' in block and block.count('"') % 2 and len(block) < 1 << 23 and (more := next(blocks, ""))
-            ):
+            while block.count('"') % 2 and len(block) < 1 << 23 and (more := next(blocks, "")):
                 block += more  # a quoted cell with a line break in it
             if (rows := self._plain(block, line)) is not None:
                 line += len(rows)

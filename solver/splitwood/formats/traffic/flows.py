@@ -161,12 +161,9 @@ class _FlowFile:
 def _is_aside(cells: list[str]) -> bool:
     """Whether this is one of pmacct's markers, or a line of nfdump's summary."""
     filled = list(filter(None, cells))
+    figures = (is_number(cell) and cell.count(".") < 2 for cell in filled)
     is_short = len(filled) <= _SUMMARY_FIGURES
-    return is_short and (any(map(_ASIDE.match, filled)) or sum(map(_is_figure, filled)) == _SUMMARY_FIGURES)
-
-
-def _is_figure(cell: str) -> bool:
-    return is_number(cell) and cell.count(".") < 2
+    return is_short and (any(map(_ASIDE.match, filled)) or sum(figures) == _SUMMARY_FIGURES)
 
 
 def _plain_stamps(cells: NDArray[Any]) -> Stamps | None:
