@@ -168,7 +168,7 @@ def _facts(plan: Plan, verbose: bool) -> Iterator[tuple[str, str]]:
     yield "method", f"{plan.method}, for {len(plan.pairs):,} pairs on {len(plan.table.paths):,} paths"
     if not plan.blend:
         yield "regions", f"{len(plan.regions):,}"
-    yield from bounds_in_words(plan) if verbose else ()
+    yield from (fact for fact in bounds_in_words(plan) if verbose and fact[0] != "failure bound")
     yield from everyday_facts(plan, verbose)
     for name, value in plan.figures.items():
         if name.endswith("_found") or (plan.static and not verbose):
