@@ -98,15 +98,14 @@ def plain_seconds(network, pairs):
     return time.process_time() - started
 
 
-def rows(folder):
-    """Each row's name, and a function that gives its arguments, with any plan solved first."""
+def rows(folder, checkout=None):
+    """Each row's name, and a function that gives its arguments, with any plan solved first by `checkout`."""
 
     def plan(name, method):
         if not (file := folder / f"{name}-{method}.json").exists():
             size = ["--regions", 2] if (name, method) == ("as3967-routers", "tree") else []
-            timed(
-                ["solve", *case(f"cases/{name}").arguments, *METHODS[method], *size, "-o", file], folder, 1e4
-            )
+            arguments = ["solve", *case(f"cases/{name}").arguments, *METHODS[method], *size, "-o", file]
+            timed(arguments, folder, 1e4, checkout)
         return file
 
     def ring():
@@ -154,6 +153,8 @@ def main():
     header("Work", "CPU s", "MB", "The other's CPU s", "Ratio")
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.plans or Path(scratch)).resolve()
+        (elsewhere := folder / "other").mkdir(parents=True, exist_ok=True)
+        others = dict(rows(elsewhere, options.other))
         for name, make in rows(folder):
             if not any(pattern in name for pattern in options.patterns):
                 continue
@@ -163,11 +164,10 @@ def main():
                 # Elsewhere, or its memory would count for each later command.
                 with ProcessPoolExecutor(1) as process:
                     other = process.submit(plain_seconds, arguments[1], arguments[3]).result()
-            elif options.other and "blend, " not in name:
-                # A release before the default estimator and tight blends knows neither.
-                same = [word for word in arguments if word not in ("--estimator", "exact")]
-                same = same[:-2] if "solve a blend" in name else same
-                other = timed(same, folder, options.limit, options.other)[0] or over
+            elif options.other:
+                # An earlier release knows no other estimator than the exact one.
+                same = [word for word in others[name]() if word not in ("--estimator", "exact")]
+                other = timed(same, elsewhere, options.limit, options.other)[0] or over
             times = (
                 f"{each:.1f}" if isinstance(each, float) else each or "" for each in (ours or over, other)
             )

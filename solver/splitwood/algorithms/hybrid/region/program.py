@@ -22,8 +22,8 @@ from splitwood.model import Floats
 _STEEPEST_CUT = 1e4
 # Above this, the way from the interior to a vertex can take longer than all before it, and gains under 1e-4.
 _ROUGH_ROWS = 20_000
-# After about as many simplex steps as an interior-point solve costs, that takes over from a poor basis.
-_MOST_STEPS = 1500
+# After so many simplex steps for each row, the basis is a poor one, and the interior-point method takes over.
+_STEPS_A_ROW = 3
 
 
 class Nearest(NamedTuple):
@@ -62,7 +62,9 @@ class RegionProgram:
 
     def solve(self, shared: tuple[Flags, Flags], interior: bool) -> Solved:
         """From the basis of the `shared` columns and rows and of the blocks, unless by `interior` points."""
-        patience: dict[str, Any] = {} if interior else {"simplex_iteration_limit": _MOST_STEPS}
+        patience: dict[str, Any] = (
+            {} if interior else {"simplex_iteration_limit": _STEPS_A_ROW * self._height}
+        )
         solver = WarmSolver(self._program(), simplex_dual_edge_weight_strategy=DEVEX, **patience)
         if not interior:
             height, width = self._corners[0]
