@@ -59,7 +59,7 @@ class Follower:
         )
         self._estimate = plan.ordinary_rates
 
-    @property
+    @functools.cached_property
     def installed(self) -> Floats:
         """The split in force, as switches carry it."""
         return self._rounded(self.split.tobytes())
@@ -76,10 +76,9 @@ class Follower:
             adaptation.take(question, self._rebalancer.answer(question))
         if changed := not np.array_equal(adaptation.routing.split, self.split):
             self.split = adaptation.routing.split
-        self._estimate = estimate
-        return (
-            replace(decision, reason=adaptation.reason, switched=changed) if adaptation.reason else decision
-        )
+            vars(self).pop("installed", None)
+        self._estimate, reason = estimate, adaptation.reason
+        return replace(decision, reason=reason, switched=changed) if reason else decision
 
     def meet(self, rates: Floats) -> Exposure:
         plan, live_bound = self.plan, self.live_bound
