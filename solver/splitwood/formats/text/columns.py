@@ -41,7 +41,6 @@ def distinct(keys: Any) -> tuple[Indices, Indices]:
 
 
 def texts_of(cells: Any) -> list[str]:
-    """Of a column of `Rows`."""
     values = cells.to_numpy()
     return b"\n".join(values.tolist()).decode().split("\n") if values.dtype.kind == "S" else [*values]
 
