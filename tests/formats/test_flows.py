@@ -219,3 +219,11 @@ def test_one_malformed_record_is_named_and_left_out(record, cause, at, read, not
 def test_many_malformed_records_refuse_the_file(count, read):
     with pytest.raises(InputError, match="input: line 52: expected an IP address"):
         read("".join(["ts,sa,da,ibyt\n", *GOOD, "2024-03-01 12:00:07,Oslo,10.2.0.1,9\n" * count]))
+
+
+def test_malformed_and_mistimed_records_share_one_limit(read, notes):
+    faulty = ["2024-03-01 12:00:07,Oslo,10.2.0.1,9\n", "1970-01-01 00:00:07,10.1.0.1,10.2.0.1,9\n"]
+    assert by_pair(read("".join(["ts,sa,da,ibyt\n", *GOOD, *faulty * 2]))) == {("Oslo", "Bern"): [2000]}
+    assert notes.warns("left out 4 records", "line 52", "line 53")
+    with pytest.raises(InputError, match=r"line 52: .*faulty records: 8 of 58"):
+        read("".join(["ts,sa,da,ibyt\n", *GOOD, *faulty * 4]))

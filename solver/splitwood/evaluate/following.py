@@ -58,11 +58,14 @@ class Follower:
             lambda split: Rerouting(failover.table, np.frombuffer(split)).rounded(plan.buckets).split
         )
         self._estimate = plan.ordinary_rates
+        self._installed: Floats | None = None
 
-    @functools.cached_property
+    @property
     def installed(self) -> Floats:
         """The split in force, as switches carry it."""
-        return self._rounded(self.split.tobytes())
+        if self._installed is None:
+            self._installed = self._rounded(self.split.tobytes())
+        return self._installed
 
     def measure(self, rates: Floats) -> Floats:
         """The estimate of the true `rates`, under the split in force."""
@@ -75,8 +78,7 @@ class Follower:
         if self._rebalancer and (question := adaptation.question):
             adaptation.take(question, self._rebalancer.answer(question))
         if changed := not np.array_equal(adaptation.routing.split, self.split):
-            self.split = adaptation.routing.split
-            vars(self).pop("installed", None)
+            self.split, self._installed = adaptation.routing.split, None
         self._estimate, reason = estimate, adaptation.reason
         return replace(decision, reason=reason, switched=changed) if reason else decision
 

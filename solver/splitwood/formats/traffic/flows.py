@@ -47,6 +47,7 @@ _ASIDE = re.compile(r"Summary$|avg_bps$|No match|--(START|END)")
 _SUMMARY_FIGURES = 6
 _NFDUMP_FORMAT = "csv:%ts,%td,%sa,%da,%byt,%ra,%nhb"
 _YEAR = 365 * 86_400  # an earlier stamp is that of a clock which was never set
+_CLOCK_HINT = "did the exporter give no times, or is its clock wrong?"
 _USUAL_STEP = 300.0  # seconds: how often nfcapd starts a new file
 _BYTES = Unit("bytes a record", 8.0)
 _DAY, _SMALL_SHARE = 86_400, 0.1
@@ -158,6 +159,11 @@ class _FlowFile:
         return stamps._replace(values=stamps.values[column.which])
 
 
+def _line_of(error: InputError) -> int | None:
+    """The line of the record at fault, unless the error is not that of one record."""
+    return int(found[1]) if (found := re.fullmatch(r"line (\d+)", error.place or "")) else None
+
+
 def _is_aside(cells: list[str]) -> bool:
     """Whether this is one of pmacct's markers, or a line of nfdump's summary."""
     filled = list(filter(None, cells))
@@ -196,7 +202,7 @@ class _Flows:
         # Records with times of their own, and those that a collector has already added up by interval.
         self._timed, self._binned = _Totals(self._options.step or _USUAL_STEP), _Totals(1.0)
         self._undated_files, self._records, self._all_bits, self._lost_bits = 0, 0, 0.0, 0.0
-        self._files, self._mistimed, self._malformed = 0, list[str](), list[InputError]()
+        self._files, self._malformed, self._left_out = 0, 0, list[InputError]()
 
     def read(self, document: Document) -> None:
         file = _FlowFile(document, self._request)
@@ -209,31 +215,35 @@ class _Flows:
         has_spans = time is None and file.fields.keys() & {"start", "end", "duration"}
         totals = self._timed if has_spans else self._binned
         for batch in file.batches(lambda: self._sparing(document)):
+            # The parsers are those of all tables, and stop at the first bad cell. So they start again.
             while len(batch):
                 with self._sparing(document):
-                    self._add(file, batch, time, totals, document.base_name)
+                    self._add(file, batch, time, totals, document.name)
                     break
-                if (rest := batch["line " + batch.index.astype(str) != self._malformed[-1].place]).equals(
-                    batch
-                ):
-                    raise self._malformed[-1]
-                batch = rest
+                batch = batch.drop(_line_of(self._left_out[-1]))
 
     @contextlib.contextmanager
     def _sparing(self, document: Document) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            self._malformed.append(error.in_file(document.name))
-            if len(self._malformed) > _MOST_MALFORMED:
-                raise self._malformed[0] from None
+            if _line_of(error) is None:
+                raise
+            self._left_out.append(error.in_file(document.name))
+            self._malformed += 1
+            if self._malformed > _MOST_MALFORMED:
+                raise self._refusal(f"over {_MOST_MALFORMED}") from None
+
+    def _refusal(self, count: str) -> InputError:
+        first = self._left_out[0]
+        return InputError(f"{first.cause} (faulty records: {count})", first.file, first.place)
 
     def _add(self, file: _FlowFile, batch: Rows, time: float | None, totals: "_Totals", name: str) -> None:
         directions = zip(self._ends.keys(batch, file.fields), self._bits(file, batch), strict=True)
         fits, starts, ends = np.ones(len(batch), bool), *np.full((2, len(batch)), time or 0.0)
         if time is None:
             fits, starts, ends = self._spans(file, batch, name)
-        self._records += len(batch)
+        self._records += int(fits.sum())
         for keys, bits in ((keys[fits], bits[fits]) for keys, bits in directions):
             self._all_bits += bits.sum()
             self._lost_bits += bits[keys == NO_SITE].sum()
@@ -277,32 +287,23 @@ class _Flows:
         distances = np.abs(ends - np.quantile(ends, 0.5, method="higher"))
         usual = max(np.quantile(distances, 0.75, method="lower"), lower_median(lengths))
         wrong = (lengths > max(_DAY, 10 * usual)) | (starts < _YEAR) | (distances > max(_YEAR, 10 * usual))
-        self._mistimed += [
-            f"{name}, line {line}: the flow lasts {format_duration(length)} from {times.format_time(start)}"
-            for line, start, length in zip(batch.index[wrong], starts[wrong], lengths[wrong], strict=True)
-        ]
+        for line, start, length in zip(batch.index[wrong], starts[wrong], lengths[wrong], strict=True):
+            cause = f"the flow lasts {format_duration(length)} from {times.format_time(start)}"
+            self._left_out.append(InputError(f"{cause}; {_CLOCK_HINT}", name, f"line {line}"))
         starts, ends = starts[~wrong], ends[~wrong]
         if stamps.local and self._options.timezone and len(starts):
             starts, ends = self._clock.spans(starts, ends)
         return ~wrong, starts, ends
 
     def draft(self) -> TrafficDraft:
-        if len(malformed := self._malformed) > min(max(1, _SMALL_SHARE * self._records), self._records):
-            raise malformed[0]
-        if malformed:
+        if faulty := len(self._left_out):
+            if not self._records or faulty > max(1, _SMALL_SHARE * (self._records + faulty)):
+                raise self._refusal(f"{faulty:,} of {self._records + faulty:,}")
             self._note(
-                Caution(f"left out {counted(len(malformed), 'record')}: {listed([*map(str, malformed)])}")
+                Caution(f"left out {counted(faulty, 'record')}: {listed([*map(str, self._left_out)])}")
             )
         if not self._records:
             raise InputError("holds no flow record")
-        if len(mistimed := self._mistimed) > min(max(1, _SMALL_SHARE * self._records), self._records - 1):
-            cause = "did the exporter give no times, or is its clock wrong?"
-            raise InputError(
-                f"{len(mistimed):,} of {self._records:,} records are mistimed ({mistimed[0]}); {cause}"
-            )
-        if mistimed:
-            count = counted(len(mistimed), "record")
-            self._note(Caution(f"left out {count} with an impossible time: {listed(mistimed)}"))
         starts, keys, bits, step = self._intervals()
         strays = f", such as {', '.join(self._ends.strays)}" if self._ends.strays else ""
         if not len(keys):

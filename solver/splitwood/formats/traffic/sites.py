@@ -56,12 +56,12 @@ class Sites:
 
     def find(self, cells: Any) -> tuple[Indices, Indices]:
         """The site of each address in a column, and its site under a default route such as 0.0.0.0/0."""
-        texts = texts_of(cells)
         try:  # plain IPv4 needs no Python for each address
-            packed = _MAPPED.join([b"", *map(socket.inet_pton, itertools.repeat(socket.AF_INET), texts)])
+            plain = map(socket.inet_pton, itertools.repeat(socket.AF_INET), texts_of(cells))
+            addresses = np.frombuffer(_MAPPED.join([b"", *plain]), "S16")
         except (OSError, ValueError):
-            packed = b"".join(map(_packed, texts, cells.index))
-        addresses = np.frombuffer(packed, "S16")
+            texts, which, lines = labels(cells)
+            addresses = np.frombuffer(b"".join(map(_packed, texts, lines)), "S16")[which]
         sites = self._sites[np.searchsorted(self._starts, addresses, "right") - 1]
         return sites, self._defaults[(addresses.astype("S12") == _MAPPED).astype(np.intp)]
 
