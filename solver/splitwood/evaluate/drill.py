@@ -151,16 +151,13 @@ class _Player:
 
     def play(self, pair: int, steps: int) -> Iterator[tuple[Kind, list[_Poll]]]:
         follower, top, name = self.calm.fork(), self._top(pair), self._plan.pairs[pair].label
-        yield (
-            "rise",
-            self._polls(follower, name, (self._base, top), steps, range(steps + 1 + bool(self._lag))),
-        )
+        count = steps + 1 + bool(self._lag)
+        yield "rise", self._polls(follower, name, (self._base, top), steps, range(count))
         peaks = np.where(self._surges > 0, self._peaks_of(follower.split.tobytes()), -np.inf)
         peaks[pair] = -np.inf
         if np.isfinite(peaks[other := int(peaks.argmax())]):
             name, ends = f"{name} to {self._plan.pairs[other].label}", (top, self._top(other))
-            first = steps + 1 + bool(self._lag)
-            yield "jump", self._polls(follower, name, ends, steps, range(first, 2 * first - 1))
+            yield "jump", self._polls(follower, name, ends, steps, range(count, 2 * count - 1))
 
     def _polls(
         self, follower: Follower, name: str, ends: tuple[Floats, Floats], steps: int, numbers: range

@@ -106,14 +106,12 @@ class Switcher:
 
     def pin(self, region: int | None) -> None:
         """Use `region` from the next decision on, whatever the traffic; None releases the pin."""
-        if region is not None:
-            self._require_region(region)
+        self._require_region(region)
         self.pinned = region
 
     def resume(self, region: int | None) -> None:
         """Take `region` (None: the static split) as in force, after a restart or a rolled-back change."""
-        if region is not None:
-            self._require_region(region)
+        self._require_region(region)
         self._in_force = self._stored(region) if region is not None or self._has_static else None
         self._hold_until, self._choices = -math.inf, choices_of(self.plan)
 
@@ -211,8 +209,8 @@ class Switcher:
         self._in_force = choice
         return switched
 
-    def _require_region(self, region: int) -> None:
-        if not 0 <= region < len(self.plan.regions):
+    def _require_region(self, region: int | None) -> None:
+        if region is not None and not 0 <= region < len(self.plan.regions):
             raise InputError(f"there is no region {region}; the plan has 0 to {len(self.plan.regions) - 1}")
 
 

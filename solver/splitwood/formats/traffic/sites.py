@@ -56,9 +56,10 @@ class Sites:
 
     def find(self, cells: Any) -> tuple[Indices, Indices]:
         """The site of each address in a column, and its site under a default route such as 0.0.0.0/0."""
-        try:  # plain IPv4 needs no Python for each address
-            plain = map(socket.inet_pton, itertools.repeat(socket.AF_INET), texts_of(cells))
-            addresses = np.frombuffer(_MAPPED.join([b"", *plain]), "S16")
+        try:  # plain addresses need no call of Python for each
+            texts = [text if ":" in text else "0:0:0:0:0:ffff:" + text for text in texts_of(cells)]
+            packed = map(socket.inet_pton, itertools.repeat(socket.AF_INET6), texts)
+            addresses = np.frombuffer(b"".join(packed), "S16")
         except (OSError, ValueError):
             texts, which, lines = labels(cells)
             addresses = np.frombuffer(b"".join(map(_packed, texts, lines)), "S16")[which]
