@@ -228,3 +228,8 @@ def test_malformed_and_mistimed_records_share_one_limit(read, notes):
     assert notes.warns("left out 4 records", "line 52", "line 53")
     with pytest.raises(InputError, match=r"line 52: .*faulty records: 8 of 58"):
         read("".join(["ts,sa,da,ibyt\n", *GOOD, *faulty * 4]))
+
+
+def test_mistimed_records_are_all_counted_and_the_first_named(read, notes):
+    read("".join(["ts,sa,da,ibyt\n", *GOOD * 2, "1970-01-01 00:00:07,10.1.0.1,10.2.0.1,9\n" * 7]))
+    assert notes.warns("left out 7 records", "line 102", "line 105", "and 3 more")

@@ -202,7 +202,7 @@ class _Flows:
         # Records with times of their own, and those that a collector has already added up by interval.
         self._timed, self._binned = _Totals(self._options.step or _USUAL_STEP), _Totals(1.0)
         self._undated_files, self._records, self._all_bits, self._lost_bits = 0, 0, 0.0, 0.0
-        self._files, self._malformed, self._left_out = 0, 0, list[InputError]()
+        self._files, self._malformed, self._mistimed, self._left_out = 0, 0, 0, list[InputError]()
 
     def read(self, document: Document) -> None:
         file = _FlowFile(document, self._request)
@@ -287,21 +287,21 @@ class _Flows:
         distances = np.abs(ends - np.quantile(ends, 0.5, method="higher"))
         usual = max(np.quantile(distances, 0.75, method="lower"), lower_median(lengths))
         wrong = (lengths > max(_DAY, 10 * usual)) | (starts < _YEAR) | (distances > max(_YEAR, 10 * usual))
-        for line, start, length in zip(batch.index[wrong], starts[wrong], lengths[wrong], strict=True):
-            cause = f"the flow lasts {format_duration(length)} from {times.format_time(start)}"
-            self._left_out.append(InputError(f"{cause}; {_CLOCK_HINT}", name, f"line {line}"))
+        self._mistimed += int(wrong.sum())
+        for at in np.flatnonzero(wrong)[:4]:  # no more are named, and a whole file may be mistimed
+            cause = f"the flow lasts {format_duration(lengths[at])} from {times.format_time(starts[at])}"
+            self._left_out.append(InputError(f"{cause}; {_CLOCK_HINT}", name, f"line {batch.index[at]}"))
         starts, ends = starts[~wrong], ends[~wrong]
         if stamps.local and self._options.timezone and len(starts):
             starts, ends = self._clock.spans(starts, ends)
         return ~wrong, starts, ends
 
     def draft(self) -> TrafficDraft:
-        if faulty := len(self._left_out):
+        if faulty := self._malformed + self._mistimed:
             if not self._records or faulty > max(1, _SMALL_SHARE * (self._records + faulty)):
                 raise self._refusal(f"{faulty:,} of {self._records + faulty:,}")
-            self._note(
-                Caution(f"left out {counted(faulty, 'record')}: {listed([*map(str, self._left_out)])}")
-            )
+            named = listed([*map(str, self._left_out)], faulty)
+            self._note(Caution(f"left out {counted(faulty, 'record')}: {named}"))
         if not self._records:
             raise InputError("holds no flow record")
         starts, keys, bits, step = self._intervals()
