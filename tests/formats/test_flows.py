@@ -90,6 +90,7 @@ def test_pmacct(capture, read, tmp_path, notes):
         "pcap_savefile": capture,
         "plugins": "print[stamped], print[binned]",
         "print_output": "csv",
+        "print_refresh_time": 3600,  # pmacctd drops packets if a purge falls in its start-up pause
         "aggregate[stamped]": "src_host, dst_host, timestamp_start, timestamp_end, sampling_rate",
         "print_output_file[stamped]": tmp_path / "stamped.csv",
         "print_output_file_append": "true",
